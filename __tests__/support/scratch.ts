@@ -1,0 +1,51 @@
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+
+const folders = [];
+afterAll(() => folders.splice(0).forEach((folder) => rmSync(folder, { recursive: true, force: true })));
+
+/** Nothing of the developer's own: no keys, no git settings, no CI variables. */
+export const cleanEnv = {
+  PATH: process.env.PATH,
+  GIT_CONFIG_GLOBAL: '/dev/null',
+  GIT_CONFIG_NOSYSTEM: '1',
+  GIT_AUTHOR_NAME: 'Test',
+  GIT_AUTHOR_EMAIL: 'test@example.com',
+  GIT_COMMITTER_NAME: 'Test',
+  GIT_COMMITTER_EMAIL: 'test@example.com',
+};
+
+/** Writes `{path: content}` under `root`. A null content deletes the file. */
+export function writeFiles(root, files) {
+  for (const [path, content] of Object.entries(files)) {
+    const target = join(root, path);
+    mkdirSync(dirname(target), { recursive: true });
+    if (content === null) rmSync(target);
+    else writeFileSync(target, content);
+  }
+}
+
+export function scratchDir(files = {}) {
+  const root = realpathSync(mkdtempSync(join(tmpdir(), 'visor-test-')));
+  folders.push(root);
+  writeFiles(root, files);
+  return root;
+}
+
+/** A real repository on branch `main`, with `files` as its first commit. */
+export function scratchRepo(files = {}) {
+  const root = scratchDir();
+  const git = (...args) =>
+    execFileSync('git', args, { cwd: root, env: cleanEnv, encoding: 'utf8', maxBuffer: 2 ** 28 });
+  const commit = (changes = {}, message = 'Change') => {
+    writeFiles(root, changes);
+    git('add', '-A');
+    git('commit', '-q', '--allow-empty', '-m', message);
+    return git('rev-parse', 'HEAD').trim();
+  };
+  git('init', '-q', '-b', 'main');
+  commit(files, 'Start');
+  return { root, git, commit, write: (changes) => writeFiles(root, changes) };
+}

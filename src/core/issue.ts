@@ -1,0 +1,57 @@
+import type { Side } from './diff.js';
+
+/** Worst first. */
+export const SEVERITIES = ['critical', 'error', 'warning', 'info'] as const;
+export type Severity = (typeof SEVERITIES)[number];
+
+/** Something wrong with the code, as a model, a linter or `scan` reports it. Line 0 means "no line". */
+export interface Finding {
+  file: string;
+  line: number;
+  endLine?: number;
+  /** `LEFT` when `line` is a removed line, numbered as in the base. */
+  side?: Side;
+  ruleId: string;
+  message: string;
+  severity: Severity;
+  category: string;
+  /** Advice in words. */
+  suggestion?: string;
+  /** The whole new text of `line` to `endLine`, without the last line ending. Empty deletes those lines. */
+  replacement?: string;
+  /** The text of `line`. Never set for a line that holds a secret. */
+  quote?: string;
+  /** Names the finding's place in a way that survives moved lines and new wording. */
+  fingerprint?: string;
+  /** A model's finding that the verifying pass could not look at. */
+  unverified?: boolean;
+}
+
+/**
+ * Workflows see one list of issues, but only a `finding` is about the code. An `error` says that the step
+ * broke, and a `condition` that a `fail_if`, a contract or a limit was violated.
+ */
+export type IssueKind = 'finding' | 'error' | 'condition';
+
+export interface Issue extends Finding {
+  kind: IssueKind;
+  checkName: string;
+  group: string;
+  schema?: string;
+  timestamp: number;
+}
+
+export const isAtLeast = (severity: Severity, floor: Severity): boolean =>
+  SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(floor);
+
+export const worstFirst = (a: Finding, b: Finding): number =>
+  SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity) ||
+  Number(a.file > b.file) - Number(a.file < b.file) ||
+  a.line - b.line;
+
+/** Findings that concern no file name one of these instead. */
+const PLACELESS = new Set(['', 'system', 'contract', 'unknown']);
+
+export const hasFile = (finding: Finding): boolean => !PLACELESS.has(finding.file);
+
+export const hasLine = (finding: Finding): boolean => hasFile(finding) && finding.line > 0;

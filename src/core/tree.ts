@@ -1,0 +1,11 @@
+/**
+ * The files of one version of a repository: a working directory or a commit. Paths are relative to its root,
+ * with `/`. A tree never yields anything outside itself, under `.git`, or ignored by git.
+ */
+export interface Tree {
+  /** The file's bytes, or undefined when the tree has no such file. Rejects when it could not find out. */
+  read(path: string): Promise<Uint8Array | undefined>;
+  list(): Promise<string[]>;
+  /** Reads many files as cheaply as the tree can. One that costs too much to get comes without `bytes`. */
+  readAll(paths: string[]): AsyncIterable<{ path: string; bytes?: Uint8Array }>;
+}
