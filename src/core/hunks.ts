@@ -1,0 +1,84 @@
+import type { ChangedFile, DiffLine, Hunk } from './diff.js';
+
+export interface HunkHeader {
+  oldStart: number;
+  oldCount: number;
+  newStart: number;
+  newCount: number;
+  heading: string;
+}
+
+const HEADER = /^@@ -(\d+)(?:,(\d+))? \+(\d+)(?:,(\d+))? @@(.*)$/s;
+
+export function parseHunkHeader(row: string): HunkHeader | undefined {
+  const match = HEADER.exec(row);
+  if (!match) return undefined;
+  const [, oldStart, oldCount = '1', newStart, newCount = '1', heading = ''] = match;
+  return {
+    oldStart: Number(oldStart),
+    oldCount: Number(oldCount),
+    newStart: Number(newStart),
+    newCount: Number(newCount),
+    heading: heading.trim(),
+  };
+}
+
+/** Forgives wrong counts in a header, as patches in fixtures are typed by hand. */
+export function parseHunks(patch: string): Hunk[] {
+  const hunks: Hunk[] = [];
+  const rows = patch.split('\n');
+  if (rows.at(-1) === '') rows.pop();
+  let lines: DiffLine[] | undefined;
+  let [oldLine, newLine, oldEnd] = [0, 0, 0];
+
+  for (const row of rows) {
+    const header = parseHunkHeader(row);
+    if (header) {
+      lines = [];
+      hunks.push({ heading: header.heading, lines });
+      [oldLine, newLine, oldEnd] = [header.oldStart, header.newStart, header.oldStart + header.oldCount];
+    } else if (!lines) {
+      continue;
+    } else if (row.startsWith('\\')) {
+      removeEnding(lines.at(-1));
+    } else if (row.startsWith('+')) {
+      lines.push({ kind: 'added', newLine: newLine++, ...splitEnding(row.slice(1)) });
+    } else if (row.startsWith('-')) {
+      lines.push({ kind: 'removed', oldLine: oldLine++, ...splitEnding(row.slice(1)) });
+    } else if (row.startsWith(' ') || oldLine < oldEnd) {
+      // Editors and mail programs trim the space that marks a line of context.
+      const content = row.startsWith(' ') ? row.slice(1) : row;
+      lines.push({ kind: 'context', oldLine: oldLine++, newLine: newLine++, ...splitEnding(content) });
+    }
+  }
+  return hunks;
+}
+
+const splitEnding = (content: string): Pick<DiffLine, 'text' | 'ending'> =>
+  content.endsWith('\r') ? { text: content.slice(0, -1), ending: '\r\n' } : { text: content, ending: '\n' };
+
+function removeEnding(line: DiffLine | undefined): void {
+  if (!line) return;
+  // With no line feed after it, a carriage return is part of the text.
+  if (line.ending === '\r\n') line.text += '\r';
+  line.ending = '';
+}
+
+const parsed = new WeakMap<ChangedFile, Hunk[]>();
+
+/** The result is shared between callers, who must not change it. */
+export function hunksOf(file: ChangedFile): Hunk[] {
+  const hunks = parsed.get(file) ?? parseHunks(file.patch ?? '');
+  parsed.set(file, hunks);
+  return hunks;
+}
+
+/** The exact content of an added file. Undefined for any other, and when its patch is missing or partial. */
+export function wholeText(file: ChangedFile): string | undefined {
+  if (file.status !== 'added' || file.patch === undefined) return undefined;
+  const lines = hunksOf(file).flatMap((hunk) => hunk.lines);
+  const isWhole =
+    lines.length >= file.additions &&
+    lines.every((line, index) => line.kind === 'added' && line.newLine === index + 1);
+  return isWhole ? lines.map((line) => line.text + line.ending).join('') : undefined;
+}
