@@ -1,0 +1,29 @@
+import { once, type Dictionary } from '../core/values.js';
+
+export { JavaScriptError } from './sandbox/error.js';
+export { syntaxProblem } from './sandbox/syntax.js';
+export { withText } from './sandbox/text-mark.js';
+
+export interface EvaluateOptions {
+  /** Counts from when the script starts, and includes the time that its host functions take. */
+  timeoutMs?: number;
+  signal?: AbortSignal;
+}
+
+const DEFAULT_TIMEOUT_MS = 10_000;
+
+const loadPool = once(() => import('./sandbox/pool.js'));
+
+/**
+ * Runs an expression or a function body in the sandbox. Each own key of `variables` is a name in scope, read
+ * only if the script uses it. The script gets copies of data, and its calls to host functions block until they
+ * settle. Rejects with a `JavaScriptError`, or with the reason of the signal.
+ */
+export async function evaluate(
+  source: string,
+  variables: Dictionary,
+  { timeoutMs = DEFAULT_TIMEOUT_MS, signal }: EvaluateOptions = {},
+): Promise<unknown> {
+  const { runInPool } = await loadPool();
+  return runInPool({ source, variables, timeoutMs }, signal);
+}

@@ -1,0 +1,60 @@
+import type { Dictionary } from '../../../core/values.js';
+import type { Link, Natives } from './link.js';
+
+/** `names` and `ahead` are those of the `Task`, as JSON. */
+export type Runner = (script: () => Promise<unknown>, names: string, ahead: string) => Promise<void>;
+
+export function createRunner(natives: Natives, link: Link): Runner {
+  const { defineProperty } = Object;
+
+  // Variables are globals, which is what lets a script declare the same names itself.
+  function assign(name: string, value: unknown): unknown {
+    Reflect.defineProperty(globalThis, name, { value, writable: true, configurable: true });
+    return value;
+  }
+
+  function offer(name: string): void {
+    if (name === 'undefined' || name === 'NaN' || name === 'Infinity') return;
+    defineProperty(globalThis, name, {
+      get: () => assign(name, link.ask({ kind: 'member', ref: 0, key: name })),
+      set: (value) => assign(name, value),
+      configurable: true,
+    });
+  }
+
+  function describe(thrown: unknown): string {
+    if (thrown instanceof Error) return `${thrown.name}: ${thrown.message}`;
+    if (typeof thrown !== 'object' || thrown === null) return String(thrown);
+    return 'message' in thrown ? String(thrown.message) : link.serialize(thrown);
+  }
+
+  function report(thrown: unknown): void {
+    try {
+      natives.threw(describe(thrown), thrown instanceof Error ? `${thrown.stack}` : '');
+    } catch {
+      natives.threw('The script threw a value that cannot be shown.', '');
+    }
+  }
+
+  function serializeResult(value: unknown): string {
+    try {
+      return link.serialize(value);
+    } catch (error) {
+      if (!(error instanceof TypeError) || error.message !== 'circular reference') throw error;
+      throw new TypeError('the result contains itself (a circular reference), so it cannot be returned');
+    }
+  }
+
+  return async (script, names, ahead) => {
+    try {
+      const sent = link.unpack(ahead) as Dictionary;
+      for (const name of JSON.parse(names) as string[]) {
+        if (Object.hasOwn(sent, name)) assign(name, sent[name]);
+        else offer(name);
+      }
+      natives.returned(serializeResult(await script()));
+    } catch (thrown) {
+      report(thrown);
+    }
+  };
+}

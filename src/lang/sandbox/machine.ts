@@ -1,0 +1,110 @@
+import releaseSync from '@jitl/quickjs-singlefile-cjs-release-sync';
+import {
+  newQuickJSWASMModuleFromVariant,
+  newVariant,
+  type QuickJSContext,
+  type QuickJSHandle,
+} from 'quickjs-emscripten-core';
+import { isUtf8 } from 'node:buffer';
+import { messageOf } from '../../core/values.js';
+import { compile } from './compile.js';
+import { JavaScriptError } from './error.js';
+import type { Natives } from './guest/link.js';
+import { answerLocaleCall } from './locale.js';
+import { CappedMemory, MEMORY_LIMIT_MIB } from './memory.js';
+import { PRELUDE } from './prelude.js';
+import type { Outcome, Task } from './protocol.js';
+
+export interface Machine {
+  run(task: Task): { outcome: Outcome; reusable: boolean };
+  /** Forgets the last script. */
+  reset(): void;
+}
+
+const STACK_BYTES = 1024 * 1024;
+const SCRIPT_FILE = 'script.js';
+const SCRIPT_FRAME = /\bscript\.js:(\d+)/;
+
+const OUT_OF_MEMORY = `The script ran past its memory limit of ${MEMORY_LIMIT_MIB} MiB.`;
+const TOO_DEEP = 'The script ran past its stack limit: its recursion is too deep or has no end.';
+const NEVER_SETTLES = 'The script waits for a promise that can never settle.';
+
+/** Handles are never disposed of here: `reset` takes back all that a script allocated. */
+export async function startMachine(askHost: Natives['askHost']): Promise<Machine> {
+  const memory = new CappedMemory();
+  // The package is CommonJS, so its default export may come wrapped once more.
+  const variant = 'default' in releaseSync ? (releaseSync.default as typeof releaseSync) : releaseSync;
+  const quickJs = await newQuickJSWASMModuleFromVariant(newVariant(variant, { wasmMemory: memory }));
+  const runtime = quickJs.newRuntime({ maxStackSizeBytes: STACK_BYTES });
+  const context = runtime.newContext();
+
+  let outcome: Outcome | undefined;
+
+  function failure(message: string, stack = ''): Outcome {
+    const line = Number(SCRIPT_FRAME.exec(stack)?.[1]) || undefined;
+    if (memory.exhausted || /^InternalError: (?:out of memory|string too long)/.test(message)) {
+      return { kind: 'failed', message: OUT_OF_MEMORY, line };
+    }
+    const overflowed = /^(?:InternalError|SyntaxError): stack overflow|^Maximum call stack/.test(message);
+    return { kind: 'failed', message: overflowed ? TOO_DEEP : message, line };
+  }
+
+  const natives = nativesIn(context, {
+    askHost,
+    askLocale: answerLocaleCall,
+    random: Math.random,
+    toBase64: (json) => Buffer.from(String(JSON.parse(json))).toString('base64'),
+    fromBase64: (json) => JSON.stringify(decodeBase64(String(JSON.parse(json)))),
+    returned: (json) => void (outcome = { kind: 'returned', json }),
+    threw: (message, stack) => void (outcome = failure(message, stack)),
+  });
+  const setUp = context.evalCode(PRELUDE, 'prelude.js', { type: 'global' }).unwrap();
+  const runner = context.callFunction(setUp, context.undefined, natives).unwrap();
+
+  function execute({ source, names, ahead }: Task): Outcome {
+    const script = context.evalCode(compile(source, names), SCRIPT_FILE, { type: 'global' });
+    if (script.error) {
+      const error = context.dump(script.error);
+      return failure(`${error?.name}: ${error?.message}`, error?.stack);
+    }
+    const scope = [JSON.stringify(names), ahead].map((json) => context.newString(json));
+    context.callFunction(runner, context.undefined, script.value, ...scope);
+    runtime.executePendingJobs();
+    return outcome ?? failure(NEVER_SETTLES);
+  }
+
+  return {
+    reset: memory.snapshot(),
+    run(task) {
+      outcome = undefined;
+      try {
+        return { outcome: execute(task), reusable: !memory.bloated };
+      } catch (error) {
+        if (error instanceof JavaScriptError) {
+          return { outcome: { kind: 'failed', message: error.message, line: error.line }, reusable: true };
+        }
+        // An exception that unwinds through WebAssembly leaves its stack pointer astray.
+        return { outcome: failure(messageOf(error)), reusable: false };
+      }
+    },
+  };
+}
+
+function nativesIn(context: QuickJSContext, natives: Natives): QuickJSHandle {
+  const object = context.newObject();
+  for (const [name, native] of Object.entries(natives)) {
+    const handle = context.newFunction(name, (...args) => {
+      const result: unknown = native(...args.map((arg) => context.getString(arg)));
+      if (typeof result === 'number') return context.newNumber(result);
+      return typeof result === 'string' ? context.newString(result) : undefined;
+    });
+    context.setProp(object, name, handle);
+  }
+  return object;
+}
+
+/** Bytes that are not UTF-8 come back one character each, as from the standard `atob`. */
+function decodeBase64(encoded: string): string {
+  const bytes = Buffer.from(encoded, 'base64');
+  return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
+}
