@@ -1,0 +1,70 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { fileURLToPath } from 'node:url';
+import { inputVariables, prepareJob } from './github/runner-env.js';
+import { annotationsIn, parseCommands, parseOutputs, shownOf } from './github/runner-output.js';
+import { emptyWorkspace } from './github/workspaces.js';
+
+export * from './github/events.js';
+export { checkout, emptyWorkspace } from './github/workspaces.js';
+
+const PROJECT_ROOT = fileURLToPath(new URL('../..', import.meta.url));
+const MEBIBYTE = 1024 * 1024;
+
+async function resultOf(child, job) {
+  const [[exitCode, signal], stdout, stderr] = await Promise.all([
+    once(child, 'close'),
+    text(child.stdout),
+    text(child.stderr),
+  ]);
+  const outputs = parseOutputs(readFileSync(job.GITHUB_OUTPUT, 'utf8'));
+  if (Buffer.byteLength(Object.values(outputs).join('')) > MEBIBYTE)
+    throw new Error("The job's outputs exceed 1 MB.");
+  const summary = readFileSync(job.GITHUB_STEP_SUMMARY);
+  const commands = [stdout, stderr].flatMap(parseCommands);
+  const annotations = annotationsIn(commands);
+  return {
+    exitCode,
+    signal,
+    stdout,
+    stderr,
+    outputs,
+    // A runner drops an oversized summary whole.
+    summary: summary.length > MEBIBYTE ? '' : summary.toString(),
+    commands,
+    annotations,
+    shownAnnotations: shownOf(annotations),
+    masks: commands.filter(({ name }) => name === 'add-mask').map(({ message }) => message),
+  };
+}
+
+/** Starts the bundle as a runner does. A run that is still going when `github` closes is killed. */
+export function startAction({
+  github,
+  event,
+  workspace = emptyWorkspace(github),
+  inputs = {},
+  env = {},
+  actionRoot = PROJECT_ROOT,
+}) {
+  const job = prepareJob(github, event, workspace);
+  const child = spawn(process.env.VISOR_TEST_NODE ?? process.execPath, [join(actionRoot, 'dist/index.js')], {
+    cwd: workspace,
+    env: { ...job, ...inputVariables(github, event, actionRoot, inputs), ...env },
+    stdio: ['ignore', 'pipe', 'pipe'],
+  });
+  const finished = resultOf(child, job);
+  github.cleanups.push(() => {
+    child.kill('SIGKILL');
+    // A process that the Action started could hold the pipes open for ever.
+    child.stdout.destroy();
+    child.stderr.destroy();
+    return Promise.allSettled([finished]);
+  });
+  return { child, finished };
+}
+
+export const runAction = (options) => startAction(options).finished;

@@ -1,0 +1,75 @@
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { addComment } from './issues.js';
+import { pullOf } from './review-comments.js';
+import { issueShape, pullShape, repositoryShape, userShape } from './shapes.js';
+
+let webhooks;
+
+function example(name, action) {
+  webhooks ??= JSON.parse(
+    readFileSync(createRequire(import.meta.url).resolve('@octokit/webhooks-examples'), 'utf8'),
+  );
+  const { examples } = webhooks.find((webhook) => webhook.name === name);
+  const { installation, ...payload } = examples.find((each) => each.action === action) ?? examples[0];
+  return payload;
+}
+
+const isRecord = (value) => value !== null && typeof value === 'object' && !Array.isArray(value);
+
+function overlay(under, over) {
+  if (!isRecord(under) || !isRecord(over)) return over;
+  const merged = Object.entries(over).map(([key, value]) => [key, overlay(under[key], value)]);
+  return { ...under, ...Object.fromEntries(merged) };
+}
+
+function buildEvent(github, name, action, sender, fields, overrides) {
+  // The examples' remaining links must lead to the loopback server too, should anything follow one.
+  const sample = JSON.stringify(example(name, action))
+    .replaceAll('https://api.github.com', github.apiUrl)
+    .replace(/https:\/\/(github\.com|avatars\d*\.githubusercontent\.com)/g, github.url)
+    .replaceAll('Codertocat/Hello-World', `${github.owner}/${github.repo}`);
+  const ours = {
+    action,
+    repository: repositoryShape(github),
+    sender: sender ?? userShape(github, 'ghost'),
+    ...fields,
+  };
+  return { name, payload: structuredClone([JSON.parse(sample), ours, overrides].reduce(overlay)) };
+}
+
+/** Each builder returns `{ name, payload }` as things stand now. `overrides` is merged deeply into the payload. */
+export function pullRequestEvent(github, pull, action = 'opened', overrides = {}) {
+  const fields = {
+    number: pull.number,
+    pull_request: { ...pullShape(github, pull), ...(action === 'closed' && { state: 'closed' }) },
+    ...(action === 'synchronize' && {
+      before: pull.pushedHeads.at(-2) ?? pull.base.sha,
+      after: pull.head.sha,
+    }),
+  };
+  return buildEvent(github, 'pull_request', action, userShape(github, pull.author), fields, overrides);
+}
+
+export const pullRequestTargetEvent = (...args) => ({
+  ...pullRequestEvent(...args),
+  name: 'pull_request_target',
+});
+
+export function issuesEvent(github, issue, action = 'opened', overrides = {}) {
+  const fields = { issue: issueShape(github, issue) };
+  return buildEvent(github, 'issues', action, userShape(github, issue.author), fields, overrides);
+}
+
+/** `comment` is one that the server holds, or the text or `{ body, author, association }` of one to add. */
+export function issueCommentEvent(github, issue, comment, overrides = {}) {
+  const details = typeof comment === 'string' ? { body: comment } : comment;
+  const stored = details.id ? details : addComment(github, issue, details);
+  const fields = { issue: issueShape(github, issue), comment: stored };
+  return buildEvent(github, 'issue_comment', 'created', stored.user, fields, overrides);
+}
+
+export function reviewCommentEvent(github, comment, overrides = {}) {
+  const fields = { pull_request: pullShape(github, pullOf(github, comment)), comment };
+  return buildEvent(github, 'pull_request_review_comment', 'created', comment.user, fields, overrides);
+}

@@ -1,0 +1,82 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { parseDiff } from './diff.js';
+
+export const gitEnv = {
+  PATH: process.env.PATH,
+  GIT_CONFIG_GLOBAL: '/dev/null',
+  GIT_CONFIG_NOSYSTEM: '1',
+  GIT_AUTHOR_NAME: 'GitHub',
+  GIT_AUTHOR_EMAIL: 'noreply@example.com',
+  GIT_COMMITTER_NAME: 'GitHub',
+  GIT_COMMITTER_EMAIL: 'noreply@example.com',
+};
+
+export const runGit = (cwd, ...args) =>
+  execFileSync('git', args, { cwd, env: gitEnv, maxBuffer: 2 ** 30, stdio: 'pipe' });
+
+/** Only for questions about object ids, whose answers never change. */
+function cached(compute) {
+  const answers = new Map();
+  return (...ids) => {
+    const key = ids.join(' ');
+    if (!answers.has(key)) answers.set(key, compute(...ids));
+    return answers.get(key);
+  };
+}
+
+function parseTreeEntry(record) {
+  const [, mode, type, sha, size, path] = /^(\d+) (\w+) (\w+) +(\S+)\t(.*)$/s.exec(record);
+  return { path, mode, type, sha, ...(type === 'blob' && { size: Number(size) }) };
+}
+
+function parseCommit(record) {
+  const [sha, tree, parents, name, email, date, ...message] = record.split('\n');
+  return {
+    sha,
+    tree,
+    parents: parents.split(' ').filter(Boolean),
+    author: { name, email, date },
+    message: message.join('\n').trimEnd(),
+  };
+}
+
+export function openRepository(root) {
+  const text = (...args) => runGit(root, ...args).toString();
+  const records = (...args) =>
+    text(...args)
+      .split('\0')
+      .filter(Boolean);
+  const idOrNothing = (...args) => {
+    const { status, stdout } = spawnSync('git', args, { cwd: root, env: gitEnv, encoding: 'utf8' });
+    return status === 0 ? stdout.trim() : undefined;
+  };
+  const lookUp = (ref, type) =>
+    idOrNothing('rev-parse', '-q', '--verify', '--end-of-options', `${ref}^{${type}}`);
+  const lookUpId = cached(lookUp);
+  const log = (...args) =>
+    records('log', '-z', '--format=%H%n%T%n%P%n%an%n%ae%n%aI%n%B', ...args).map(parseCommit);
+
+  return {
+    resolve: (ref, type = 'commit') => (/^[0-9a-f]{40}$/.test(ref) ? lookUpId : lookUp)(ref, type),
+    setRef: (name, sha) => text('update-ref', ...(sha ? [name, sha] : ['-d', name])),
+    mergeBase: cached((one, other) => idOrNothing('merge-base', one, other)),
+    commit: cached((sha) => log('-1', sha)[0]),
+    commits: cached((from, to) => log('--reverse', `${from}..${to}`)),
+    blob: cached((sha) => runGit(root, 'cat-file', 'blob', sha)),
+    /** Every entry at any depth, by path. */
+    tree: cached((sha) => {
+      const entries = records('ls-tree', '-r', '-t', '-l', '-z', sha).map(parseTreeEntry);
+      return new Map(entries.map((entry) => [entry.path, entry]));
+    }),
+    diff: cached((from, to) => {
+      const diffTree = (...format) => text('diff-tree', '-r', '-M', '-l0', ...format, from, to);
+      return parseDiff(diffTree('--raw', '-z'), diffTree('-p'));
+    }),
+    /** The test merge of a pull request, or null on a conflict. */
+    merge: cached((base, head) => {
+      const tree = idOrNothing('merge-tree', '--write-tree', base, head);
+      if (!tree) return null;
+      return text('commit-tree', tree, '-p', base, '-p', head, '-m', `Merge ${head} into ${base}`).trim();
+    }),
+  };
+}

@@ -1,0 +1,72 @@
+import { placeComment } from './anchors.js';
+import { openIssue } from './issues.js';
+import { ok, paged, raw, Refusal } from './replies.js';
+import { reviewCommentsOn } from './review-comments.js';
+import { commitShape, fileShape, listedPullShape, pullDiff, pullShape } from './shapes.js';
+
+/** `fork` is false, true or 'deleted'. */
+export function openPull(hub, { base = hub.defaultBranch, head, draft = false, fork = false, ...details }) {
+  const pull = Object.assign(openIssue(hub, { title: 'Improve the widgets', ...details }), {
+    draft,
+    fork,
+    base: { ref: base },
+    head: { ref: head },
+    pushedHeads: [],
+  });
+  return push(hub, pull);
+}
+
+/** Commits reach a pull request only through this, so a test decides when its head moves. */
+export function push(hub, pull, ref = pull.head.ref) {
+  const [base, head] = [pull.base.ref, ref].map((name) => {
+    const sha = hub.git.resolve(name);
+    if (!sha) throw new Error(`${hub.root} has no commit named "${name}".`);
+    return sha;
+  });
+  pull.base.sha = base;
+  pull.head.sha = head;
+  pull.pushedHeads.push(head);
+  pull.mergeCommit = hub.git.merge(base, head);
+  hub.git.setRef(`refs/pull/${pull.number}/head`, head);
+  hub.git.setRef(`refs/pull/${pull.number}/merge`, pull.mergeCommit);
+  for (const comment of reviewCommentsOn(hub, pull)) placeComment(hub, pull, comment);
+  return pull;
+}
+
+export const wantsDiff = ({ headers }) => /[./](diff|patch)\b/.test(headers.accept ?? '');
+
+export function diffReply({ limits }, { text, files }) {
+  const tooLarge = (what) =>
+    new Refusal(406, `Sorry, the diff exceeded the maximum number of ${what}.`, {
+      errors: [{ resource: 'PullRequest', field: 'diff', code: 'too_large' }],
+    });
+  if (files.length > limits.diffFiles) throw tooLarge(`files (${limits.diffFiles})`);
+  if (text.split('\n').length - 1 > limits.diffLines) throw tooLarge(`lines (${limits.diffLines})`);
+  return raw(text, 'application/vnd.github.diff; charset=utf-8');
+}
+
+function listPulls(hub, request) {
+  const { state = 'open', head, base } = request.query;
+  const pulls = hub.issues
+    .filter((issue) => issue.head && [issue.state, 'all'].includes(state))
+    .map((pull) => listedPullShape(hub, pull))
+    // GitHub ignores a head filter that does not name the owner.
+    .filter(
+      (pull) => (!head?.includes(':') || pull.head.label === head) && (!base || pull.base.ref === base),
+    );
+  return paged(request, pulls.reverse());
+}
+
+export const pullRoutes = {
+  'GET /repos/{owner}/{repo}/pulls': listPulls,
+  'GET /repos/{owner}/{repo}/pulls/{n}': (hub, request) =>
+    wantsDiff(request) ? diffReply(hub, pullDiff(hub, request.pull)) : ok(pullShape(hub, request.pull)),
+  'GET /repos/{owner}/{repo}/pulls/{n}/files': (hub, request) => {
+    const files = pullDiff(hub, request.pull).files.slice(0, hub.limits.listedFiles);
+    return paged(request, files, (file) => fileShape(hub, file, request.pull.head.sha));
+  },
+  'GET /repos/{owner}/{repo}/pulls/{n}/commits': (hub, request) => {
+    const commits = hub.git.commits(request.pull.base.sha, request.pull.head.sha).slice(0, 250);
+    return paged(request, commits, (commit) => commitShape(hub, commit));
+  },
+};
