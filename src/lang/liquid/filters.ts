@@ -1,0 +1,91 @@
+import { filters as standardFilters, type Context, type FilterImplOptions } from 'liquidjs';
+import { hasMinPermission, isFirstTimer } from '../../core/permissions.js';
+import { isDictionary, jsonOrText, toList, valueAt } from '../../core/values.js';
+import { safeLabel } from '../labels.js';
+import { chatHistory } from './chat-history.js';
+import { escapeJson } from './json.js';
+import { toText } from './marks.js';
+import { renderingOf } from './rendering.js';
+import { singleQuoted } from './shell/variables.js';
+import { whereExpression } from './where.js';
+
+type Handler = Extract<FilterImplOptions, (...args: never[]) => unknown>;
+export type Filter = (this: ThisParameterType<Handler>, input: unknown, ...args: unknown[]) => unknown;
+
+const ESCAPED_CHARACTERS: Record<string, string> = { n: '\n', r: '\r', t: '\t' };
+
+const standard = (filter: FilterImplOptions): Filter =>
+  typeof filter === 'function' ? filter : filter.handler;
+
+const STANDARD = Object.fromEntries(
+  Object.entries(standardFilters).map(([name, filter]) => [name, standard(filter)]),
+);
+
+const json: Filter = function (input, indent) {
+  // Printing nothing would leave a hole in the document.
+  if (input === undefined && renderingOf(this.context).target === 'json') return 'null';
+  return STANDARD.json?.call(this, input, indent);
+};
+
+const shellEscape: Filter = (input) => singleQuoted(toText(input));
+
+function isNotEmpty(value: unknown): boolean {
+  if (typeof value === 'string' || Array.isArray(value)) return value.length > 0;
+  return isDictionary(value) && Object.keys(value).length > 0;
+}
+
+const memoryOf = (context: Context) => renderingOf(context).scope.memory;
+
+const associationOf = (input: unknown, context: Context): string | undefined =>
+  toText(input) || renderingOf(context).scope.association;
+
+const hasRank = (level: string): Filter =>
+  function (input) {
+    return hasMinPermission(associationOf(input, this.context), level);
+  };
+
+export const FILTERS: Record<string, Filter> = {
+  ...STANDARD,
+  json,
+  to_json: json,
+  parse_json: (input) => (typeof input === 'string' ? jsonOrText(input) : input),
+  json_escape: (input) => escapeJson(toText(input)),
+  shell_escape: shellEscape,
+  escape_shell: shellEscape,
+  shell_escape_double: (input) => `"${toText(input).replace(/[\\$`"!]/g, '\\$&')}"`,
+  base64: (input) => Buffer.from(toText(input)).toString('base64'),
+  base64_decode: (input) => Buffer.from(toText(input), 'base64').toString(),
+  unescape_newlines: (input) =>
+    toText(input).replace(/\\([nrt])/g, (written, letter: string) => ESCAPED_CHARACTERS[letter] ?? written),
+  safe_label: (input) => safeLabel(toText(input)),
+  safe_label_list: (input) => toList(input).map(toText).map(safeLabel).filter(Boolean),
+  get: (input, path) => valueAt(input, toText(path)),
+  not_empty: isNotEmpty,
+  coalesce: (...values) => values.find(isNotEmpty) ?? values.find((value) => value != null),
+  regex_search: (input, pattern) => new RegExp(toText(pattern)).exec(toText(input))?.[0] ?? '',
+  where_exp(input, name, test) {
+    return whereExpression(toList(input), toText(name), toText(test), this.context);
+  },
+  chat_history(_, ...args) {
+    return chatHistory(args, renderingOf(this.context).scope.variables);
+  },
+  memory_get(key, namespace) {
+    return memoryOf(this.context).get(toText(key), toText(namespace) || undefined);
+  },
+  memory_has(key, namespace) {
+    return memoryOf(this.context).has(toText(key), toText(namespace) || undefined);
+  },
+  memory_list(namespace) {
+    return memoryOf(this.context).list(toText(namespace) || undefined);
+  },
+  has_min_permission(input, level) {
+    return hasMinPermission(associationOf(input, this.context), toText(level));
+  },
+  is_owner: hasRank('OWNER'),
+  is_member: hasRank('MEMBER'),
+  is_collaborator: hasRank('COLLABORATOR'),
+  is_contributor: hasRank('CONTRIBUTOR'),
+  is_first_timer(input) {
+    return isFirstTimer(associationOf(input, this.context));
+  },
+};
