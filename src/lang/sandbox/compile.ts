@@ -31,6 +31,8 @@ export const compile = (source: string, variableNames: string[]): string =>
   `(async function () {${bodyOf(source, variableNames)}\n})`;
 
 function bodyOf(source: string, variableNames: string[]): string {
+  if (/^\s*return\s/.test(source)) return source;
+
   const expression = mayBeMistakenForStatement(source) ? attempt(() => wholeExpression(source)) : undefined;
   if (typeof expression === 'string') return `return (${expression})`;
 

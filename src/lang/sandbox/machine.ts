@@ -6,7 +6,7 @@ import {
   type QuickJSHandle,
 } from 'quickjs-emscripten-core';
 import { isUtf8 } from 'node:buffer';
-import { messageOf } from '../../core/values.js';
+import { messageOf, parseJson, toList } from '../../core/values.js';
 import { compile } from './compile.js';
 import { JavaScriptError } from './error.js';
 import type { Natives } from './guest/link.js';
@@ -14,6 +14,7 @@ import { answerLocaleCall } from './locale.js';
 import { CappedMemory, MEMORY_LIMIT_MIB } from './memory.js';
 import { PRELUDE } from './prelude.js';
 import type { Outcome, Task } from './protocol.js';
+import { withoutOptimizer } from './tiering.js';
 
 export interface Machine {
   run(task: Task): { outcome: Outcome; reusable: boolean };
@@ -28,17 +29,18 @@ const SCRIPT_FRAME = /\bscript\.js:(\d+)/;
 const OUT_OF_MEMORY = `The script ran past its memory limit of ${MEMORY_LIMIT_MIB} MiB.`;
 const TOO_DEEP = 'The script ran past its stack limit: its recursion is too deep or has no end.';
 const NEVER_SETTLES = 'The script waits for a promise that can never settle.';
+const UNSPEAKABLE = 'The script threw a value that cannot be shown.';
 
 /** Handles are never disposed of here: `reset` takes back all that a script allocated. */
 export async function startMachine(askHost: Natives['askHost']): Promise<Machine> {
   const memory = new CappedMemory();
   // The package is CommonJS, so its default export may come wrapped once more.
   const variant = 'default' in releaseSync ? (releaseSync.default as typeof releaseSync) : releaseSync;
-  const quickJs = await newQuickJSWASMModuleFromVariant(newVariant(variant, { wasmMemory: memory }));
+  const quickJs = await withoutOptimizer(() =>
+    newQuickJSWASMModuleFromVariant(newVariant(variant, { wasmMemory: memory })),
+  );
   const runtime = quickJs.newRuntime({ maxStackSizeBytes: STACK_BYTES });
   const context = runtime.newContext();
-
-  let outcome: Outcome | undefined;
 
   function failure(message: string, stack = ''): Outcome {
     const line = Number(SCRIPT_FRAME.exec(stack)?.[1]) || undefined;
@@ -55,8 +57,6 @@ export async function startMachine(askHost: Natives['askHost']): Promise<Machine
     random: Math.random,
     toBase64: (json) => Buffer.from(String(JSON.parse(json))).toString('base64'),
     fromBase64: (json) => JSON.stringify(decodeBase64(String(JSON.parse(json)))),
-    returned: (json) => void (outcome = { kind: 'returned', json }),
-    threw: (message, stack) => void (outcome = failure(message, stack)),
   });
   const setUp = context.evalCode(PRELUDE, 'prelude.js', { type: 'global' }).unwrap();
   const runner = context.callFunction(setUp, context.undefined, natives).unwrap();
@@ -68,15 +68,18 @@ export async function startMachine(askHost: Natives['askHost']): Promise<Machine
       return failure(`${error?.name}: ${error?.message}`, error?.stack);
     }
     const scope = [JSON.stringify(names), ahead].map((json) => context.newString(json));
-    context.callFunction(runner, context.undefined, script.value, ...scope);
+    const promise = context.callFunction(runner, context.undefined, script.value, ...scope).unwrap();
     runtime.executePendingJobs();
-    return outcome ?? failure(NEVER_SETTLES);
+    const state = context.getPromiseState(promise);
+    if (state.type === 'pending') return failure(NEVER_SETTLES);
+    if (state.type === 'fulfilled') return { kind: 'returned', json: context.getString(state.value) };
+    const [message = UNSPEAKABLE, stack] = toList(parseJson(context.getString(state.error))).map(String);
+    return failure(message, stack);
   }
 
   return {
     reset: memory.snapshot(),
     run(task) {
-      outcome = undefined;
       try {
         return { outcome: execute(task), reusable: !memory.bloated };
       } catch (error) {

@@ -50,7 +50,8 @@ export class CappedMemory extends WebAssembly.Memory {
    */
   snapshot(): () => void {
     const statics = new Uint8Array(this.buffer.slice(0, STATIC_END));
-    const heap = new Uint8Array(this.buffer.slice(BEFORE_HEAP, this.#endOfUse()));
+    // One page more, for the allocator's footer, which follows the free space at the top of the heap.
+    const heap = new Uint8Array(this.buffer.slice(BEFORE_HEAP, this.#endOfUse() + PAGE));
     return () => {
       const bytes = new Uint8Array(this.buffer);
       bytes.set(statics);
@@ -58,11 +59,11 @@ export class CappedMemory extends WebAssembly.Memory {
     };
   }
 
-  /** The allocator writes a footer at the top of its heap, so nothing is in use past the last written page. */
+  /** A fresh heap is dense, so its first blank page lies past its end. Reading on would make pages resident. */
   #endOfUse(): number {
     const blank = Buffer.alloc(PAGE);
-    let end = this.buffer.byteLength;
-    while (blank.equals(new Uint8Array(this.buffer, end - PAGE, PAGE))) end -= PAGE;
+    let end = BEFORE_HEAP + PAGE;
+    while (!blank.equals(new Uint8Array(this.buffer, end, PAGE))) end += PAGE;
     return end;
   }
 }

@@ -14,5 +14,5 @@ export const PRELUDE = `(natives) => {
   (${addHelpers})();
   (${addWebFunctions})(natives, link);
   (${addIntl})(link, ${JSON.stringify(INTL_METHODS)}, ${JSON.stringify(LOCALE_METHODS)});
-  return (${createRunner})(natives, link);
+  return (${createRunner})(link);
 }`;

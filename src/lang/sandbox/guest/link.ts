@@ -10,8 +10,6 @@ export interface Natives {
   random(): number;
   toBase64(json: string): string;
   fromBase64(json: string): string;
-  returned(json: string): void;
-  threw(message: string, stack: string): void;
 }
 
 export interface Link {

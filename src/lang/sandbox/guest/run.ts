@@ -1,10 +1,10 @@
 import type { Dictionary } from '../../../core/values.js';
-import type { Link, Natives } from './link.js';
+import type { Link } from './link.js';
 
-/** `names` and `ahead` are those of the `Task`, as JSON. */
-export type Runner = (script: () => Promise<unknown>, names: string, ahead: string) => Promise<void>;
+/** Takes the `names` and `ahead` of a `Task`, and yields the result or rejects with `[message, stack]`, all as JSON. */
+export type Runner = (script: () => Promise<unknown>, names: string, ahead: string) => Promise<string>;
 
-export function createRunner(natives: Natives, link: Link): Runner {
+export function createRunner(link: Link): Runner {
   const { defineProperty } = Object;
 
   // Variables are globals, which is what lets a script declare the same names itself.
@@ -28,20 +28,14 @@ export function createRunner(natives: Natives, link: Link): Runner {
     return 'message' in thrown ? String(thrown.message) : link.serialize(thrown);
   }
 
-  function report(thrown: unknown): void {
-    try {
-      natives.threw(describe(thrown), thrown instanceof Error ? `${thrown.stack}` : '');
-    } catch {
-      natives.threw('The script threw a value that cannot be shown.', '');
-    }
-  }
-
   function serializeResult(value: unknown): string {
     try {
       return link.serialize(value);
     } catch (error) {
       if (!(error instanceof TypeError) || error.message !== 'circular reference') throw error;
-      throw new TypeError('the result contains itself (a circular reference), so it cannot be returned');
+      throw new TypeError('the result contains itself (a circular reference), so it cannot be returned', {
+        cause: error,
+      });
     }
   }
 
@@ -52,9 +46,9 @@ export function createRunner(natives: Natives, link: Link): Runner {
         if (Object.hasOwn(sent, name)) assign(name, sent[name]);
         else offer(name);
       }
-      natives.returned(serializeResult(await script()));
+      return serializeResult(await script());
     } catch (thrown) {
-      report(thrown);
+      throw link.serialize([describe(thrown), thrown instanceof Error ? thrown.stack : '']);
     }
   };
 }
