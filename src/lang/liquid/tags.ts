@@ -14,6 +14,7 @@ import {
 import { Marked } from './marks.js';
 import { PieceEmitter, print } from './output.js';
 import { ReadFileTag } from './readfile.js';
+import { renderingOf } from './rendering.js';
 
 /** After a comma or a colon, the same words are arguments of the last filter. */
 const LOOP_OPTIONS = /(?<![,:|\s])(\s+(reversed|(limit|offset)\s*:\s*[^\s,]+),?)*\s*$/;
@@ -40,7 +41,8 @@ class MarkingCaptureTag extends CaptureTag {
     const plain = pieces.map((piece) => (piece.kind === 'data' ? piece.unescaped : undefined) ?? piece.text);
     const unescaped = plain.join('');
     const marked = new Marked(unescaped === text ? { text } : { text, unescaped }, pieces);
-    Object.assign(context.bottom(), { [this.variable]: marked });
+    const needsMarks = renderingOf(context).target !== 'text';
+    Object.assign(context.bottom(), { [this.variable]: needsMarks ? marked : text });
   }
 }
 
