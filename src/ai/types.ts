@@ -23,6 +23,8 @@ export interface ModelTarget extends ModelChoice {
   model: string;
   baseUrl?: string;
   sessionToken?: string;
+  /** The variable or config key that the credentials came from, for messages. */
+  credentialSource?: string;
 }
 
 export interface RetrySettings {
@@ -96,6 +98,8 @@ export interface ModelLimits {
   concurrency?: number;
   /** Input and output tokens of all requests together. */
   maxTokens: number;
+  /** How long a server may stay silent before its request counts as failed. */
+  stallTimeoutMs?: number;
 }
 
 export interface ModelServices {
