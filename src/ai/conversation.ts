@@ -45,7 +45,8 @@ export async function converse(question: Question, caller: Caller, { mask }: Mod
 
 async function runToolLoop(conversation: Conversation): Promise<Received> {
   const { question, caller, toolbox, messages, toolSignal } = conversation;
-  const isSpent = (): boolean => conversation.roundsLeft <= 0 || toolSignal.aborted;
+  const isSpent = (): boolean =>
+    question.tools.length === 0 || conversation.roundsLeft <= 0 || toolSignal.aborted;
 
   for (let declined = 0; ;) {
     question.signal.throwIfAborted();
