@@ -1,0 +1,66 @@
+import type { ChangedFile, Hunk } from '../../core/diff.js';
+import { hunksOf, wholeText } from '../../core/hunks.js';
+import { once } from '../../core/values.js';
+import { sideOf, versionsOf, type Versions } from './versions.js';
+
+/** Consecutive lines of the new file, the first of which is number `firstLine`. */
+export interface Passage {
+  firstLine: number;
+  lines: string[];
+}
+
+export interface ScannedFile {
+  path: string;
+  isNew: boolean;
+  hunks: Hunk[];
+  /** The text of each added line, by its number. */
+  added: Map<number, string>;
+  /** What the patch shows of the new file. */
+  excerpts: Passage[];
+  /** The whole file before and after, if it can be had. May cost a read. */
+  versions(): Promise<Versions | undefined>;
+  /** The whole new file as one passage, or else the excerpts. May cost a read. */
+  passages(): Promise<Passage[]>;
+}
+
+export function scannedFile(file: ChangedFile, read: () => Promise<string | undefined>): ScannedFile {
+  const hunks = hunksOf(file);
+  const isNew = file.status === 'added';
+  const added = new Map<number, string>();
+  const excerpts: Passage[] = [];
+  for (const hunk of hunks) {
+    const firstLine = hunk.lines.find((line) => line.kind !== 'removed')?.newLine;
+    if (firstLine) excerpts.push({ firstLine, lines: sideOf(hunk, 'after') });
+    for (const { kind, newLine, text } of hunk.lines)
+      if (kind === 'added' && newLine) added.set(newLine, text);
+  }
+
+  const versions = once(async () => {
+    const text = wholeText(file) ?? (await read());
+    return text === undefined ? undefined : versionsOf(text, hunks);
+  });
+  const passages = async (): Promise<Passage[]> => {
+    const whole = await versions();
+    return whole ? [{ firstLine: 1, lines: whole.after }] : excerpts;
+  };
+  return { path: file.filename, isNew, hunks, added, excerpts, versions, passages };
+}
+
+export function addsLine(file: ScannedFile, pattern: RegExp): boolean {
+  for (const text of file.added.values()) if (pattern.test(text)) return true;
+  return false;
+}
+
+/** Maps an offset in `text` to its line, counting from 0, and to the offset at which that line starts. */
+export function lineFinder(text: string): (offset: number) => { index: number; start: number } {
+  const starts = once(() => [0, ...Array.from(text.matchAll(/\n/g), (match) => match.index + 1)]);
+  return (offset) => {
+    let [low, high] = [0, starts().length - 1];
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2);
+      if ((starts()[middle] ?? 0) <= offset) low = middle;
+      else high = middle - 1;
+    }
+    return { index: low, start: starts()[low] ?? 0 };
+  };
+}
