@@ -1,0 +1,55 @@
+import type { Edit } from './diagnostic.js';
+
+export interface LineFix {
+  line: number;
+  endLine: number;
+  replacement: string;
+}
+
+/** A fix further than this from its finding, such as a new import, would pull the comment away from it. */
+const MAX_DISTANCE = 5;
+
+const linesOf = (text: string): string[] => text.match(/[^\n]*\n|[^\n]+/g) ?? [];
+const endingOf = (line = ''): string => (line.endsWith('\r\n') ? '\r\n' : line.endsWith('\n') ? '\n' : '');
+const textOf = (line: string): string => line.slice(0, line.length - endingOf(line).length);
+
+/** The same change as `edits`, as new text for a run of lines that includes `line`. Undefined if there is none. */
+export function wholeLineFix(source: string, edits: Edit[], line: number): LineFix | undefined {
+  const fixed = applied(source, edits);
+  if (fixed === undefined || fixed === source) return undefined;
+  const [before, after] = [linesOf(source), linesOf(fixed)];
+  const growth = after.length - before.length;
+  const anchor = Math.min(line, before.length);
+
+  // The lines from `start` up to `end` differ, counting from 0.
+  let [start, end] = [0, before.length];
+  while (before[start] === after[start]) start++;
+  while (end > start && end + growth > start && before[end - 1] === after[end + growth - 1]) end--;
+  if (anchor > 0) {
+    if (start - anchor >= MAX_DISTANCE || anchor - end > MAX_DISTANCE) return undefined;
+    [start, end] = [Math.min(start, anchor - 1), Math.max(end, anchor)];
+  }
+  // Nothing can be put in the place of no lines, and one empty line would read as a deletion.
+  if (end === start || (end + growth === start + 1 && textOf(after[start] ?? '') === '')) {
+    if (end < before.length) end++;
+    else if (start > 0) start--;
+    else return undefined;
+  }
+
+  const [old, fresh] = [before.slice(start, end), after.slice(start, end + growth)];
+  const texts = fresh.map(textOf);
+  const ending = endingOf(old[0]) || endingOf(before[0]) || '\n';
+  const keepsEndings = fresh.length === 0 || texts.join(ending) + endingOf(old.at(-1)) === fresh.join('');
+  return keepsEndings ? { line: start + 1, endLine: end, replacement: texts.join('\n') } : undefined;
+}
+
+/** Undefined when edits overlap or lie outside the text. */
+function applied(source: string, edits: Edit[]): string | undefined {
+  let [result, copied] = ['', 0];
+  for (const { start, end, text } of edits.toSorted((a, b) => a.start - b.start || a.end - b.end)) {
+    if (start < copied || end < start || end > source.length) return undefined;
+    result += source.slice(copied, start) + text;
+    copied = end;
+  }
+  return result + source.slice(copied);
+}
