@@ -1,0 +1,106 @@
+import { randomBytes } from 'node:crypto';
+import * as fs from 'node:fs/promises';
+import { hostname } from 'node:os';
+import { basename, dirname, join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDictionary } from '../../core/values.js';
+
+/** How long to wait for a holder that is on another machine, or hangs. */
+const PATIENCE_MS = 10_000;
+const MAX_PAUSE_MS = 50;
+const HOST = encodeURIComponent(hostname());
+
+export const codeOf = (error: unknown): string | undefined =>
+  isDictionary(error) && typeof error.code === 'string' ? error.code : undefined;
+
+/** A rejection handler that lets the given system errors pass as undefined. */
+export const unless =
+  (...codes: string[]) =>
+  (error: unknown): undefined => {
+    if (!codes.includes(codeOf(error) ?? '')) throw error;
+    return undefined;
+  };
+
+type Produce<T> = () => Promise<{ text: string; value: T }>;
+
+/**
+ * Replaces a file with what `produce` makes of it, atomically and one process at a time.
+ *
+ * Each contender puts a claim in the folder `<file>.lock`, and holds the lock if it finds no other there. The new
+ * text is written into the claim, and renaming that over the file both commits and unlocks. So removing a claim that
+ * seems abandoned is always safe: an owner that was only slow cannot commit, and starts again.
+ */
+export async function rewriteFile<T>(path: string, produce: Produce<T>): Promise<T> {
+  const target = await followLinks(path);
+  const lock = `${target}.lock`;
+  const firstSeen = new Map<string, number>();
+  for (let attempt = 1; ; attempt++) {
+    await fs.mkdir(lock).catch(unless('EEXIST'));
+    const rivals = await claimsIn(lock);
+    const done = rivals.length === 0 ? await tryRewrite(target, lock, produce) : undefined;
+    if (done) return done.value;
+    for (const rival of rivals) {
+      const since = firstSeen.get(rival) ?? Date.now();
+      firstSeen.set(rival, since);
+      if (ownerIsGone(rival) || Date.now() - since > PATIENCE_MS) {
+        await fs.rm(join(lock, rival), { force: true, recursive: true });
+      }
+    }
+    await sleep(Math.random() * Math.min(2 ** attempt, MAX_PAUSE_MS));
+  }
+}
+
+async function tryRewrite<T>(
+  target: string,
+  lock: string,
+  produce: Produce<T>,
+): Promise<{ value: T } | undefined> {
+  const claim = join(lock, `${process.pid}.${randomBytes(8).toString('hex')}.${HOST}`);
+  const handle = await fs.open(claim, 'wx').catch(unless('ENOENT'));
+  if (!handle) return undefined;
+  try {
+    if ((await claimsIn(lock)).length > 1) return undefined;
+    const { text, value } = await produce();
+    await keepPermissions(target, handle);
+    await handle.writeFile(text);
+    await handle.datasync();
+    await handle.close();
+    return await fs.rename(claim, target).then(() => ({ value }), unless('ENOENT'));
+  } finally {
+    await handle.close();
+    await fs.rm(claim, { force: true });
+    await fs.rmdir(lock).catch(unless('ENOENT', 'ENOTEMPTY', 'EEXIST'));
+  }
+}
+
+const claimsIn = async (lock: string): Promise<string[]> =>
+  (await fs.readdir(lock).catch(unless('ENOENT'))) ?? [];
+
+function ownerIsGone(claim: string): boolean {
+  const [, pid, host] = /^(\d+)\.\w+\.(.*)$/.exec(claim) ?? [];
+  if (host !== HOST) return false;
+  try {
+    process.kill(Number(pid), 0);
+    return false;
+  } catch (error) {
+    return codeOf(error) === 'ESRCH';
+  }
+}
+
+async function keepPermissions(target: string, handle: fs.FileHandle): Promise<void> {
+  const existing = await fs.stat(target).catch(unless('ENOENT'));
+  if (!existing) return;
+  // A rename would replace a read-only file without complaint.
+  await fs.access(target, fs.constants.W_OK);
+  await handle.chmod(existing.mode);
+}
+
+/** Where the file really is, or will be when a link dangles. Its folder is created. */
+async function followLinks(path: string): Promise<string> {
+  const existing = await fs.realpath(path).catch(unless('ENOENT'));
+  if (existing) return existing;
+  await fs.mkdir(dirname(path), { recursive: true });
+  const folder = await fs.realpath(dirname(path));
+  const link = await fs.readlink(path).catch(unless('ENOENT', 'EINVAL'));
+  return link ? followLinks(resolve(folder, link)) : join(folder, basename(path));
+}
