@@ -19,10 +19,12 @@ export interface Finding {
   suggestion?: string;
   /** The whole new text of `line` to `endLine`, without the last line ending. Empty deletes those lines. */
   replacement?: string;
-  /** The text of `line`. Never set for a line that holds a secret. */
+  /** The text of `line`, with secrets masked. */
   quote?: string;
   /** Names the finding's place in a way that survives moved lines and new wording. */
   fingerprint?: string;
+  /** Whether the patch shows `line`. Only there can a comment be put. */
+  inDiff?: boolean;
   /** A model's finding that the verifying pass could not look at. */
   unverified?: boolean;
 }

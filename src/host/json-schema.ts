@@ -15,12 +15,15 @@ const loadAjv = once(async (): Promise<Ajv> => {
   });
 });
 
+/** Without an id, ajv cannot resolve `$ref: "#"`. */
+const ROOT_ID = 'urn:visor:schema';
+
 const compiled = new Map<string, ValidateFunction>();
 
 /** Why `value` breaks `schema`, in words; empty when it does not. Throws when the schema itself is wrong. */
 export async function schemaViolations(schema: Dictionary, value: unknown): Promise<string[]> {
   const key = JSON.stringify(schema);
-  const validate = compiled.get(key) ?? (await loadAjv()).compile(schema);
+  const validate = compiled.get(key) ?? (await loadAjv()).compile({ $id: ROOT_ID, ...schema });
   compiled.set(key, validate);
   return validate(value) ? [] : unique((validate.errors ?? []).map(describe));
 }

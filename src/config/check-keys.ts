@@ -1,0 +1,167 @@
+import type { ErrorObject } from 'ajv';
+import { nearest } from '../core/nearest.js';
+import { lineWithin, type Position, type Problem } from '../core/problem.js';
+import { isDictionary, type Dictionary } from '../core/values.js';
+import { syntaxProblem } from '../lang/javascript.js';
+import { inspectTemplate } from '../lang/templates.js';
+import { unitOf } from './durations.js';
+import type { Checked } from './grammar.js';
+import type { JsonType, Key } from './keys.js';
+import { keyPosition, valuePosition } from './positions.js';
+
+export interface Subject {
+  value: Dictionary;
+  /** Such as `steps.lint`; empty at the top level. */
+  path: string;
+  at: Position | undefined;
+}
+
+export function didYouMean(word: string, known: readonly string[]): string | undefined {
+  const guess = nearest(word, [...known]);
+  return guess === undefined ? undefined : `Did you mean "${guess}"?`;
+}
+
+export const chooseFrom = (word: string, known: readonly string[]): string =>
+  didYouMean(word, known) ?? `Choose from: ${known.slice(0, 30).join(', ')}.`;
+
+/**
+ * Checks a mapping against the union of some declarations. On the way it makes the value what they promise:
+ * unknown and empty keys go, and a scalar of the wrong kind is read as its author meant it.
+ */
+export async function checkKeys(subject: Subject, declarations: Checked[]): Promise<Problem[]> {
+  const found: (Problem | Promise<Problem[]>)[] = [];
+  const properties = Object.assign({}, ...declarations.map(({ keys }) => keys.properties));
+
+  function visitMembers(container: object, key: Key, path: string): void {
+    const isList = Array.isArray(container);
+    for (const name of Object.keys(container)) {
+      const known = key.properties && Object.hasOwn(key.properties, name) ? key.properties[name] : undefined;
+      const member = isList ? key.items : (known ?? key.additionalProperties);
+      const memberPath = isList ? `${path}[${name}]` : joinPath(path, name);
+      if (member) visit(container, name, member, memberPath);
+      else if (!isList && key.properties) {
+        // Like Compose, leave `x-` keys free as a home for YAML anchors.
+        if (!name.startsWith('x-'))
+          found.push(unknownKey(container, name, path, Object.keys(key.properties)));
+        Reflect.deleteProperty(container, name);
+      }
+    }
+  }
+
+  function visit(container: object, name: string, key: Key, path: string): void {
+    const at = valuePosition(container, name);
+    if (key['x-inert']) {
+      const message = `\`${path}\` has no effect in this implementation.`;
+      found.push({ severity: 'warning', at: keyPosition(container, name), message });
+    }
+    if (!key.type) return;
+    const value = coerce(Reflect.get(container, name), key.type, at);
+    if (value === null && !key.type.includes('null') && !Array.isArray(container)) {
+      Reflect.deleteProperty(container, name);
+      return;
+    }
+    Reflect.set(container, name, value);
+    if (typeof value === 'object' && value !== null) visitMembers(value, key, path);
+    else if (typeof value === 'string' && key['x-language']) found.push(checkSource(value, key, path, at));
+    else if (typeof value === 'number' && key['x-unit']) found.push(...checkUnit(value, key, path, at));
+  }
+
+  visitMembers(subject.value, { properties }, subject.path);
+  for (const { validate } of declarations) {
+    if (validate(subject.value)) continue;
+    found.push(...(validate.errors ?? []).map((error) => explain(error, subject, { properties })));
+  }
+  return (await Promise.all(found)).flat();
+}
+
+const joinPath = (path: string, name: string): string => (path ? `${path}.${name}` : name);
+
+function unknownKey(container: object, name: string, path: string, known: string[]): Problem {
+  return {
+    severity: 'warning',
+    kind: 'unknown-key',
+    at: keyPosition(container, name),
+    message: `Unknown key "${name}"${path ? ` in \`${path}\`` : ''}.`,
+    hint: didYouMean(name, known),
+  };
+}
+
+function coerce(value: unknown, types: JsonType[], at: Position | undefined): unknown {
+  const takesNumber = types.includes('number') || types.includes('integer');
+  const isStray =
+    (typeof value === 'number' && !takesNumber) || (typeof value === 'boolean' && !types.includes('boolean'));
+  if (isStray && types.includes('string')) {
+    // As written, so that `version: 1.0` is not "1" and `PYTHON: 3.10` is not "3.1".
+    const written = at?.source.text.slice(at.start, at.end);
+    return written && Number(written) === value ? written : String(value);
+  }
+  if (typeof value !== 'string' || types.includes('string')) return value;
+  if (takesNumber && /^-?\d+(\.\d+)?$/.test(value)) return Number(value);
+  return types.includes('boolean') && /^(true|false)$/.test(value) ? value === 'true' : value;
+}
+
+async function checkSource(source: string, key: Key, path: string, at?: Position): Promise<Problem[]> {
+  const plain = source.replace(/\$\{\{[^{}]*\}\}/g, 'x');
+  const language = key['x-language'];
+  if (language !== 'js') {
+    const notes = await inspectTemplate(plain, language === 'shell' ? 'shell' : 'text');
+    // A broken template fails only its own step, and only if that runs.
+    return notes.map(({ message, hint, line }) => ({
+      severity: 'warning',
+      at: at && lineWithin(at, line),
+      message: `In \`${path}\`: ${message}`,
+      hint,
+    }));
+  }
+  const problem = syntaxProblem(plain);
+  if (!problem) return [];
+  const message = `JavaScript syntax error in \`${path}\`: ${problem.message}`;
+  return [
+    { severity: key['x-must-parse'] ? 'error' : 'warning', at: at && lineWithin(at, problem.line), message },
+  ];
+}
+
+function checkUnit(amount: number, key: Key, path: string, at?: Position): Problem[] {
+  const unit = unitOf(amount, key);
+  if (unit === key['x-unit']) return [];
+  const message = `\`${path}\` is read as ${amount} ${unit === 's' ? 'seconds' : 'milliseconds'}.`;
+  return [{ severity: 'warning', at, message, hint: `Say so with a unit: ${amount}${unit}.` }];
+}
+
+const TYPE_WORDS: Record<JsonType, string> = {
+  string: 'text',
+  number: 'a number',
+  integer: 'a whole number',
+  boolean: 'true or false',
+  array: 'a list',
+  object: 'a mapping',
+  null: 'null',
+};
+
+function explain(error: ErrorObject, subject: Subject, root: Key): Problem {
+  let { path, at } = subject;
+  let value: unknown = subject.value;
+  let key: Key | undefined = root;
+  for (const segment of error.instancePath.split('/').slice(1)) {
+    const name = segment.replaceAll('~1', '/').replaceAll('~0', '~');
+    const container = value as object;
+    const isList = Array.isArray(container);
+    path = isList ? `${path}[${name}]` : joinPath(path, name);
+    key = isList ? key?.items : (key?.properties?.[name] ?? key?.additionalProperties);
+    value = Reflect.get(container, name);
+    at = (isDictionary(value) ? keyPosition : valuePosition)(container, name) ?? at;
+  }
+  const problem = (message: string, hint?: string): Problem => ({ severity: 'error', at, message, hint });
+  const choices = (key?.enum ?? key?.items?.enum)?.map(String);
+
+  if (error.keyword === 'required') {
+    const name = String(error.params.missingProperty);
+    return problem(`\`${path}\` needs \`${name}\`.`, key?.properties?.[name]?.description);
+  }
+  if (error.keyword === 'type') {
+    return problem(`\`${path}\` must be ${key?.type?.map((type) => TYPE_WORDS[type]).join(' or ')}.`);
+  }
+  if (error.keyword === 'minimum') return problem(`\`${path}\` must be at least ${error.params.limit}.`);
+  const invalid = `Invalid value ${JSON.stringify(value)} for \`${path}\`.`;
+  return problem(invalid, choices ? chooseFrom(String(value), choices) : `Write ${key?.['x-expected']}.`);
+}

@@ -1,0 +1,73 @@
+import type { Position, Problem } from '../core/problem.js';
+import { isDictionary, type Dictionary } from '../core/values.js';
+import { checkKeys, chooseFrom } from './check-keys.js';
+import { checkSteps } from './check-steps.js';
+import type { Step, StepDefinition } from './config.js';
+import type { Grammar } from './grammar.js';
+import { linkSteps, typeOf } from './graph.js';
+import { joinPrompts } from './merge.js';
+import { keyPosition, valuePosition } from './positions.js';
+import type { Settings } from './settings-keys.js';
+
+export interface Checking {
+  settings: Settings;
+  steps: Map<string, Step>;
+  problems: Problem[];
+}
+
+/** Finds every problem of a merged config in one pass. It consumes `data`. */
+export async function checkConfig(data: Dictionary, grammar: Grammar, top?: Position): Promise<Checking> {
+  const problems = await checkKeys({ value: data, path: '', at: top }, [grammar.settings]);
+  const isWorkflow = 'id' in data || 'inputs' in data || 'outputs' in data;
+  const missing = (key: string, hint: string): Problem => ({
+    severity: 'error',
+    at: top,
+    message: `Missing required key \`${key}\`.`,
+    hint,
+  });
+  if (!data.version && !isWorkflow) problems.push(missing('version', 'Add `version: "1.0"`.'));
+  if (!data.steps) problems.push(missing('steps', 'Add `steps:`, or `extends: default`.'));
+
+  const written = isDictionary(data.steps) ? data.steps : {};
+  const definitions: [string, StepDefinition][] = [];
+  for (const [id, value] of Object.entries(written)) {
+    if (value === null) {
+      delete written[id];
+      continue;
+    }
+    problems.push(...(await checkStep(id, value, keyPosition(written, id), grammar)));
+    definitions.push([id, isDictionary(value) ? value : {}]);
+  }
+
+  const settings: Settings = data;
+  const { steps, problems: graphProblems } = linkSteps(definitions);
+  return { settings, steps, problems: [...problems, ...graphProblems, ...checkSteps(steps, settings)] };
+}
+
+async function checkStep(
+  id: string,
+  value: unknown,
+  at: Position | undefined,
+  grammar: Grammar,
+): Promise<Problem[]> {
+  const path = `steps.${id}`;
+  if (!isDictionary(value)) {
+    return [
+      { severity: 'error', at, message: `\`${path}\` must be a mapping.`, hint: 'Start with `type:`.' },
+    ];
+  }
+  const type = typeOf(value);
+  const own = Object.hasOwn(grammar.types, type) ? grammar.types[type] : undefined;
+  joinPrompts(value);
+  if (own) return checkKeys({ value, path, at }, [grammar.common, own]);
+
+  const hint =
+    type === 'webhook'
+      ? 'Use `http` to send a request, or `http_input` to receive one.'
+      : chooseFrom(type, Object.keys(grammar.types));
+  const common = await checkKeys({ value, path, at }, [grammar.common]);
+  return [
+    { severity: 'error', at: valuePosition(value, 'type'), message: `Invalid step type "${type}".`, hint },
+    ...common.filter((problem) => problem.kind !== 'unknown-key'),
+  ];
+}

@@ -1,0 +1,112 @@
+/**
+ * The words in which config keys are declared. A declaration is a JSON Schema that also carries its
+ * TypeScript type, so the types, the validator and the schema for editors cannot drift apart.
+ */
+import { toList, type Dictionary } from '../core/values.js';
+
+export type JsonType = 'string' | 'number' | 'integer' | 'boolean' | 'array' | 'object' | 'null';
+export type Language = 'liquid' | 'shell' | 'js';
+
+export interface Key<T = unknown> {
+  type?: JsonType[];
+  description?: string;
+  default?: unknown;
+  enum?: readonly unknown[];
+  pattern?: string;
+  minimum?: number;
+  items?: Key;
+  properties?: Record<string, Key>;
+  required?: readonly string[];
+  additionalProperties?: Key;
+  /** The string is source code, whose syntax is checked at load. */
+  'x-language'?: Language;
+  /** A syntax error stops the load, where it would otherwise warn. */
+  'x-must-parse'?: boolean;
+  /** Accepted for the sake of existing configs, with a warning that it has no effect. */
+  'x-inert'?: boolean;
+  /** The unit of a duration that is written as a bare number. */
+  'x-unit'?: 's' | 'ms';
+  /** An implausible bare number is read in the other unit. */
+  'x-guess-unit'?: boolean;
+  /** What `pattern` asks for, in words. */
+  'x-expected'?: string;
+  /** Never set: it only carries the type. */
+  readonly value?: T;
+}
+
+export type ValueOf<K> = K extends Key<infer T> ? T : never;
+type Extra = Omit<Key, 'value'>;
+type Shape<P, R extends keyof P> = { [K in R]: ValueOf<P[K]> } & {
+  [K in Exclude<keyof P, R>]?: ValueOf<P[K]>;
+};
+
+const scalar =
+  <T>(type: JsonType[], base: Extra = {}) =>
+  (description?: string, extra: Extra = {}): Key<T> => ({ type, description, ...base, ...extra });
+
+export const text = scalar<string>(['string']);
+export const flag = scalar<boolean>(['boolean']);
+export const number = scalar<number>(['number']);
+export const count = scalar<number>(['integer'], { minimum: 0 });
+export const liquid = scalar<string>(['string'], { 'x-language': 'liquid' });
+export const shell = scalar<string>(['string'], { 'x-language': 'shell' });
+export const js = scalar<string>(['string'], { 'x-language': 'js' });
+export const condition = scalar<string | boolean>(['string', 'boolean'], { 'x-language': 'js' });
+export const dictionary = scalar<Dictionary>(['object']);
+
+export const anything = (description?: string): Key => ({ description });
+
+export const inert = (): Key => ({ description: 'Has no effect.', 'x-inert': true });
+
+export const inertKeys = (...names: string[]): Record<never, Key> =>
+  Object.fromEntries(names.map((name) => [name, inert()]));
+
+export const duration = (unit: 's' | 'ms', description: string, extra: Extra = {}): Key<number | string> => ({
+  type: ['number', 'string'],
+  description: `${description} A bare number is ${unit === 's' ? 'seconds' : 'milliseconds'}.`,
+  minimum: 0,
+  pattern: '^\\s*\\d+(\\.\\d+)?\\s*(ms|s|m|h)?\\s*$|\\{\\{',
+  'x-expected': 'a duration such as 500ms, 30s, 5m or 1h',
+  'x-unit': unit,
+  ...extra,
+});
+
+export const choice = <const T extends string>(
+  values: readonly T[],
+  description?: string,
+  extra: Extra = {},
+): Key<T> => ({ type: ['string'], enum: values, description, ...extra });
+
+export const listOf = <T>(items: Key<T>, description?: string): Key<T[]> => ({
+  type: ['array'],
+  items,
+  description,
+});
+
+export const mapOf = <T>(values: Key<T>, description?: string): Key<Record<string, T>> => ({
+  type: ['object'],
+  additionalProperties: values,
+  description,
+});
+
+export const shape = <P extends Record<string, Key>, const R extends keyof P & string = never>(
+  properties: P,
+  options: { description?: string; required?: readonly R[] } = {},
+): Key<Shape<P, R>> => ({ type: ['object'], properties, ...options });
+
+/** The two must differ in JSON type. That keeps errors exact, where `anyOf` would report both sides. */
+export const either = <A, B>(a: Key<A>, b: Key<B>, description?: string): Key<A | B> => ({
+  ...b,
+  ...a,
+  type: [...toList(a.type), ...toList(b.type)],
+  description: description ?? a.description ?? b.description,
+});
+
+export function oneOrMany<T>(item: Key<T>, description?: string): Key<T | T[]> {
+  // `enum` holds for every JSON type, so it would refuse the list itself.
+  const { enum: values, ...one } = item;
+  const words = values && { pattern: `^(${values.join('|')})$` };
+  return either<T, T[]>({ ...one, ...words }, listOf(item), description);
+}
+
+export const nullable = <T>(key: Key<T>): Key<T | null> => either<T, null>(key, { type: ['null'] });

@@ -1,0 +1,44 @@
+/** Parsed YAML is plain data. Where each member was written is kept beside it, and follows it through merges. */
+import type { Position } from '../core/problem.js';
+
+export interface Member {
+  key: Position;
+  value: Position;
+}
+
+const members = new WeakMap<object, Map<string, Member>>();
+
+export const memberOf = (container: object, key: string | number): Member | undefined =>
+  members.get(container)?.get(String(key));
+
+export const valuePosition = (container: object, key: string | number): Position | undefined =>
+  memberOf(container, key)?.value;
+
+export const keyPosition = (container: object, key: string | number): Position | undefined =>
+  memberOf(container, key)?.key;
+
+/** Sets an own member, even one named `__proto__`, and remembers where it was written. */
+export function setMember(container: object, key: string | number, value: unknown, member?: Member): void {
+  if (key === '__proto__') {
+    Object.defineProperty(container, key, { value, enumerable: true, writable: true, configurable: true });
+  } else {
+    Reflect.set(container, key, value);
+  }
+  if (!member) return;
+  const known = members.get(container) ?? new Map<string, Member>();
+  members.set(container, known.set(String(key), member));
+}
+
+/** A deep copy that knows the same positions. */
+export function copyTree<T>(value: T): T {
+  if (typeof value !== 'object' || value === null) return value;
+  const copy = Array.isArray(value) ? [] : {};
+  for (const [key, item] of Object.entries(value)) setMember(copy, key, copyTree(item), memberOf(value, key));
+  return copy as T;
+}
+
+/** The position of `container[key]`, or of its item `index` when it is a list. */
+export function itemPosition(container: object, key: string, index: number): Position | undefined {
+  const value: unknown = Reflect.get(container, key);
+  return (Array.isArray(value) && valuePosition(value, index)) || valuePosition(container, key);
+}

@@ -1,0 +1,80 @@
+import { basename, dirname, join, relative, resolve } from 'node:path';
+import { UserError, type SourceFile } from '../core/problem.js';
+import { decodeText } from '../core/text.js';
+import { messageOf } from '../core/values.js';
+import { BUNDLED, isInside, type Project } from './project.js';
+
+export interface SourceOptions {
+  project: Project;
+  /** URL prefixes that a config may pull in. None by default; `false` refuses them all. */
+  allowedRemotes?: string[] | false;
+}
+
+const CONFIG_NAMES = ['visor.yaml', 'visor.yml', '.visor.yaml', '.visor.yml'];
+const REMOTE_TIMEOUT_MS = 30_000;
+const MAX_REDIRECTS = 5;
+
+export const DEFAULT_CONFIG = join(BUNDLED, 'visor.yaml');
+
+export const isUrl = (location: string): boolean => /^https?:\/\//i.test(location);
+
+/** The first config in the project's root, then in the working directory, else the bundled default. */
+export async function discoverConfig(project: Project): Promise<string> {
+  for (const folder of new Set([project.root, project.cwd])) {
+    for (const path of CONFIG_NAMES.map((name) => join(folder, name))) {
+      if ((await project.read(path)) !== undefined) return path;
+    }
+  }
+  return DEFAULT_CONFIG;
+}
+
+/** The absolute path or URL of `reference`, as written in the file at `from`. */
+export function locate(reference: string, from: string): string {
+  if (reference === 'default') return DEFAULT_CONFIG;
+  if (reference.startsWith('visor://')) return join(BUNDLED, `${basename(reference).split('.')[0]}.yaml`);
+  if (isUrl(reference)) return reference;
+  return isUrl(from) ? new URL(reference, from).href : resolve(dirname(from), reference);
+}
+
+export async function readSource(location: string, options: SourceOptions): Promise<SourceFile> {
+  const name = displayName(location, options.project);
+  const text = isUrl(location)
+    ? await download(location, options.allowedRemotes ?? [])
+    : await options.project.read(location);
+  if (text === undefined) throw new UserError(`There is no file ${name}. Check the path.`);
+  return { location, name, text: text.replace(/\r\n?/g, '\n') };
+}
+
+function displayName(location: string, { cwd, root }: Project): string {
+  if (isUrl(location)) return location;
+  if (isInside(BUNDLED, location)) return `visor://${basename(location)}`;
+  return isInside(root, location) ? relative(cwd, location) : location;
+}
+
+async function download(url: string, allowed: string[] | false, redirects = 0): Promise<string> {
+  if (allowed === false) throw new UserError(`Remote configs are turned off, so ${url} is not loaded.`);
+  if (!allowed.some((prefix) => isUnder(prefix, url))) {
+    throw new UserError(
+      `${url} is not an allowed remote config. A config can run commands, so allow its address ` +
+        'with --allowed-remote-patterns or VISOR_ALLOWED_REMOTE_PATTERNS.',
+    );
+  }
+  const response = await fetch(url, {
+    redirect: 'manual',
+    signal: AbortSignal.timeout(REMOTE_TIMEOUT_MS),
+  }).catch((error: Error) => {
+    throw new UserError(`Could not fetch ${url}: ${messageOf(error.cause ?? error)}.`, { cause: error });
+  });
+  const next = response.headers.get('location');
+  if (next && redirects < MAX_REDIRECTS) return download(new URL(next, url).href, allowed, redirects + 1);
+  if (!response.ok) throw new UserError(`Could not fetch ${url}: the server answered ${response.status}.`);
+  return decodeText(new Uint8Array(await response.arrayBuffer()));
+}
+
+/** Compares whole hosts and path segments, so that `/team` does not let `/team-evil` in. */
+function isUnder(prefix: string, url: string): boolean {
+  if (!URL.canParse(prefix) || !URL.canParse(url)) return false;
+  const [allowed, asked] = [new URL(prefix.replace(/\*+$/, '')), new URL(url)];
+  const folder = allowed.pathname.replace(/\/?$/, '/');
+  return allowed.origin === asked.origin && `${asked.pathname}/`.startsWith(folder);
+}

@@ -1,0 +1,27 @@
+export class DeadlineError extends Error {}
+
+/** Runs `work` with a signal that also aborts after `ms`, and then rejects with a `DeadlineError`. */
+export async function withDeadline<T>(
+  outer: AbortSignal,
+  ms: number | undefined,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  if (!ms) return work(outer);
+  outer.throwIfAborted();
+  const controller = new AbortController();
+  const relay = (): void => controller.abort(outer.reason);
+  const expire = (): void => controller.abort(new DeadlineError(`Timed out after ${formatDuration(ms)}.`));
+  const timer = setTimeout(expire, ms);
+  outer.addEventListener('abort', relay);
+  try {
+    return await work(controller.signal);
+  } catch (error) {
+    throw controller.signal.aborted ? controller.signal.reason : error;
+  } finally {
+    clearTimeout(timer);
+    outer.removeEventListener('abort', relay);
+  }
+}
+
+export const formatDuration = (ms: number): string =>
+  ms < 1000 ? `${Math.round(ms)} ms` : `${Number((ms / 1000).toFixed(1))} s`;

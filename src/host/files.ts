@@ -1,0 +1,16 @@
+import { mkdir, writeFile } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
+import { UserError } from '../core/problem.js';
+import { messageOf } from '../core/values.js';
+
+/** Writes a file that the user asked for, with the folders above it. Resolves to its absolute path. */
+export async function writeOutput(cwd: string, path: string, content: string): Promise<string> {
+  const target = resolve(cwd, path);
+  try {
+    await mkdir(dirname(target), { recursive: true });
+    await writeFile(target, content);
+    return target;
+  } catch (error) {
+    throw new UserError(`Could not write ${path}: ${messageOf(error)}`, { cause: error });
+  }
+}
