@@ -1,0 +1,98 @@
+/** Executes a step in all the scopes that it was queued for. Items run side by side and are recorded in order. */
+import type { Step } from '../config/config.js';
+import type { Execution, StepOutcome } from '../core/result.js';
+import type { Dictionary } from '../core/values.js';
+import { execute, type Executed } from './execute.js';
+import { BEFORE_EXECUTION, frameFor, withLocals } from './frames.js';
+import { refusal } from './gate.js';
+import { initialise } from './helpers.js';
+import type { Frame } from './host.js';
+import type { Loop } from './loops.js';
+import type { Entry } from './queue.js';
+import { record, recordAcross, recordForAll } from './record.js';
+import { spread, type Unit } from './spread.js';
+import { addInnerHistory, addToHistory, ledgerOf, stop, type Run } from './state.js';
+
+export interface Batch {
+  loop?: Loop;
+  /** The units that executed, in order. */
+  executed: (Unit & { execution: Execution })[];
+  initResults: Dictionary;
+}
+
+export async function runBatch(run: Run, step: Step, entries: Entry[]): Promise<Batch> {
+  const started = performance.now();
+  const { loop, units, refused } = await spread(run, step, entries);
+  const batch: Batch = { loop, executed: [], initResults: {} };
+  for (const { scope, execution } of refused) {
+    (scope.item ? record : recordForAll)(run, step, scope, execution);
+    if (execution.status === 'failed' && run.failFast) stop(run, 'fail_fast');
+  }
+
+  const start = starter(run, step, batch.initResults);
+  const finished: (Ending | undefined)[] = [];
+  let recorded = 0;
+  const limit = run.host.traits(step).serial ? 1 : (step.definition.max_parallelism ?? Infinity);
+  await run.workers.spread(units, limit, async (unit, index) => {
+    finished[index] = { unit, ...(await start(unit)) };
+    for (let next = finished[recorded]; next; next = finished[++recorded]) commit(run, step, batch, next);
+  });
+
+  if (loop && units.length > 0)
+    recordAcross(
+      run,
+      step,
+      loop,
+      units.map((unit) => unit.view.scope),
+    );
+  ledgerOf(run, step).durationMs += performance.now() - started;
+  return batch;
+}
+
+interface Ending extends Executed {
+  unit: Unit;
+  refused?: boolean;
+}
+
+/** Units pass the gate and reach the step type strictly in order, however long each of them then takes. */
+function starter(
+  run: Run,
+  step: Step,
+  initResults: Dictionary,
+): (unit: Unit) => Promise<Omit<Ending, 'unit'>> {
+  let turn: Promise<unknown> = Promise.resolve();
+  let work: ((frame: Frame) => Promise<StepOutcome>) | undefined;
+
+  async function admit({ entry, view }: Unit): Promise<Execution | undefined> {
+    const refused = await refusal(run, step, entry, view);
+    if (refused || work) return refused;
+    run.host.emit({ type: 'step-started', step: step.id });
+    work = (frame) => run.host.runStep(frame);
+    if (!step.definition.on_init) return undefined;
+    const frame = withLocals(frameFor(run, step, entry, view, initResults), BEFORE_EXECUTION);
+    await initialise(run, frame, initResults).catch((error: unknown) => (work = () => Promise.reject(error)));
+    return undefined;
+  }
+
+  return (unit) => {
+    const admitted = turn.then(() => admit(unit));
+    turn = admitted;
+    return admitted.then((execution) =>
+      execution
+        ? { execution, inner: [], refused: true }
+        : execute(run, step, { ...unit, initResults }, work as NonNullable<typeof work>),
+    );
+  };
+}
+
+function commit(run: Run, step: Step, batch: Batch, { unit, execution, inner, refused }: Ending): void {
+  (batch.loop ? record : recordForAll)(run, step, unit.view.scope, execution);
+  if (execution.status === 'skipped') return;
+  if (refused) {
+    if (run.failFast) stop(run, 'fail_fast');
+    return;
+  }
+  addInnerHistory(run, step, inner);
+  addToHistory(run, execution);
+  batch.executed.push({ ...unit, execution });
+}

@@ -1,0 +1,139 @@
+/** A step's life from the queue on: execute, record, and take the hooks that its results call for. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { descendantsOf, type Step } from '../config/config.js';
+import type { Hook } from '../config/step-keys.js';
+import type { Execution } from '../core/result.js';
+import { isDictionary, type Dictionary } from '../core/values.js';
+import { runBatch, type Batch } from './batch.js';
+import { frameFor, outputLocals, withLocals } from './frames.js';
+import { followHook, type Routed } from './hook.js';
+import type { Frame } from './host.js';
+import type { Loop } from './loops.js';
+import type { Entry } from './queue.js';
+import { reportOf } from './reports.js';
+import { itemScopes, outwards } from './scope.js';
+import type { Unit } from './spread.js';
+import { enqueue, ledgerOf, stop, type Run } from './state.js';
+
+type HookName = 'on_success' | 'on_fail' | 'on_finish';
+
+/** The caller keeps the step's node active meanwhile. */
+export async function runStep(run: Run, step: Step, entries: Entry[]): Promise<void> {
+  const running = runBatch(run, step, entries);
+  run.queue.node(step).recorded = running.then(() => undefined);
+  const batch = await running;
+  await route(run, step, batch);
+  run.host.emit({ type: 'step-finished', report: reportOf(run, step) });
+}
+
+async function runNow(run: Run, step: Step, entries: Entry[]): Promise<void> {
+  if (run.stopped) return;
+  const node = run.queue.node(step);
+  ledgerOf(run, step);
+  run.queue.begin(node);
+  run.queue.remove(node, (scope) => entries.some((entry) => outwards(scope).includes(entry.scope)));
+  await runStep(run, step, entries).finally(() => run.queue.end(node));
+}
+
+async function route(run: Run, step: Step, { loop, executed, initResults }: Batch): Promise<void> {
+  const take = (name: HookName, unit: Unit, execution: Execution): Promise<Routed | undefined> =>
+    takeHook(run, step, name, { ...unit, execution, initResults });
+
+  let delayMs = 0;
+  for (const { execution, ...unit } of executed) {
+    if (execution.status === 'failed') {
+      const routed = await take('on_fail', unit, execution);
+      delayMs = Math.max(delayMs, routed?.retryDelayMs ?? 0);
+      if (run.failFast && !routed?.jumped && routed?.retryDelayMs === undefined) stop(run, 'fail_fast');
+      continue;
+    }
+    const opened = run.loops.opened.get(step);
+    if (step.definition.on_finish && opened && !run.stopped) {
+      const scope = opened === loop ? (unit.entry.scope.item?.parent ?? run.root) : unit.entry.scope;
+      run.queue.add(run.queue.node(step, 'finish'), { ...unit.entry, scope });
+    }
+    if (!loop) await take('on_success', unit, execution);
+  }
+
+  const outside = run.root.results.get(step.id);
+  const [first] = executed;
+  if (loop && first && outside && !hasFailedItem(run, step, loop)) {
+    await take('on_success', plainUnit({ event: first.entry.event, scope: run.root }), outside);
+  }
+  if (delayMs > 0) holdBack(run, step, delayMs);
+}
+
+const plainUnit = (entry: Entry): Unit => ({ entry, view: { scope: entry.scope, beside: [] } });
+
+const hasFailedItem = (run: Run, step: Step, loop: Loop): boolean =>
+  itemScopes(loop, run.root).some((scope) => scope.results.get(step.id)?.status === 'failed');
+
+/** Keeps a queued step from starting for a while, without keeping its slot from others. */
+function holdBack(run: Run, step: Step, delayMs: number): void {
+  const node = run.queue.node(step);
+  const { signal } = run.host;
+  run.queue.begin(node);
+  run.workers.background(async () => {
+    // It rejects only when the run is cancelled, and then the queue is empty.
+    await sleep(Math.min(delayMs, 2 ** 31 - 1), undefined, { signal }).catch(() => undefined);
+    run.queue.end(node);
+  });
+}
+
+/** `on_finish`, once the mapped steps of a forEach step are through. */
+export async function finishLoop(run: Run, step: Step, entries: Entry[]): Promise<void> {
+  for (const entry of entries) {
+    const execution = entry.scope.results.get(step.id);
+    const items = execution?.output;
+    if (execution?.status !== 'success' || !Array.isArray(items) || items.length === 0) continue;
+    const routed = await takeHook(run, step, 'on_finish', {
+      ...plainUnit(entry),
+      execution,
+      initResults: {},
+    });
+    if (routed?.ran && !routed.jumped) requeueSkipped(run, step, entry);
+  }
+  run.host.emit({ type: 'step-finished', report: reportOf(run, step) });
+}
+
+/** What `on_finish` ran may have made their `if` true. */
+function requeueSkipped(run: Run, step: Step, { scope, event }: Entry): void {
+  const reason = (other: Step): string | undefined => scope.results.get(other.id)?.skip?.reason;
+  for (const descendant of descendantsOf(step)) {
+    if (reason(descendant) !== 'if_condition') continue;
+    const blocked = [...descendantsOf(descendant)].filter((other) => reason(other) === 'dependency_failed');
+    for (const other of [descendant, ...blocked]) enqueue(run, other, { scope, event });
+  }
+}
+
+async function takeHook(
+  run: Run,
+  step: Step,
+  name: HookName,
+  { entry, view, execution, initResults }: Unit & { execution: Execution; initResults: Dictionary },
+): Promise<Routed | undefined> {
+  const defaults = name === 'on_fail' ? run.config.settings.routing?.defaults?.on_fail : undefined;
+  if (run.stopped || !(defaults || step.definition[name])) return undefined;
+  const hook: Hook = { ...defaults, ...step.definition[name] };
+  const { output, issues } = execution;
+  const items = step.definition.forEach && Array.isArray(output) ? output : undefined;
+  const base = withLocals(frameFor(run, step, entry, view, initResults), {
+    ...outputLocals(output, issues),
+    attempt: name === 'on_success' ? undefined : (entry.scope.used.runs.get(step.id) ?? 1),
+    error: name === 'on_fail' ? errorOf(execution) : undefined,
+    forEach: items && {
+      items: items.length,
+      last_wave_size: items.length,
+      last_items: items,
+      is_parent: true,
+    },
+  });
+  const frame = (): Frame => withLocals(base, { loop: entry.scope.used.loops });
+  return followHook({ run, step, hook, entry, execution, frame, runNow: (...now) => runNow(run, ...now) });
+}
+
+function errorOf({ output, fault, issues }: Execution): Dictionary {
+  const { stdout = '', stderr = '', exit_code: exitCode } = isDictionary(output) ? output : {};
+  const message = fault?.message ?? issues.findLast((issue) => issue.kind !== 'finding')?.message;
+  return { message, stdout, stderr, exitCode };
+}

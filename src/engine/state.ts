@@ -1,0 +1,68 @@
+import type { Config, Step } from '../config/config.js';
+import type { Issue } from '../core/issue.js';
+import type { Execution, RunResult } from '../core/result.js';
+import type { EngineHost } from './host.js';
+import type { Loops } from './loops.js';
+import type { Entry, Queue } from './queue.js';
+import type { Scope } from './scope.js';
+import type { Plan } from './select.js';
+import type { Workers } from './workers.js';
+
+/** What has become of one step so far. */
+export interface Ledger {
+  latest: Map<Scope, Execution>;
+  /** The step as its dependents outside any loop see it. */
+  outside?: Execution;
+  /** Raised by its hooks, after its result was recorded. */
+  routingIssues: Issue[];
+  durationMs: number;
+}
+
+export interface Run {
+  config: Config;
+  plan: Plan;
+  loops: Loops;
+  host: EngineHost;
+  failFast: boolean;
+  queue: Queue;
+  workers: Workers;
+  root: Scope;
+  /** Has every step that was ever queued. */
+  ledgers: Map<Step, Ledger>;
+  history: Execution[];
+  historyByStep: Map<string, Execution[]>;
+  stopped?: RunResult['stopped'];
+}
+
+export function ledgerOf(run: Run, step: Step): Ledger {
+  let ledger = run.ledgers.get(step);
+  if (!ledger) {
+    ledger = { latest: new Map(), routingIssues: [], durationMs: 0 };
+    run.ledgers.set(step, ledger);
+    run.host.emit({ type: 'step-queued', step: step.id });
+  }
+  return ledger;
+}
+
+export function enqueue(run: Run, step: Step, entry: Entry): void {
+  if (run.stopped) return;
+  ledgerOf(run, step);
+  run.queue.add(run.queue.node(step), entry);
+}
+
+/** Steps that are running finish; nothing else starts. */
+export function stop(run: Run, reason: NonNullable<RunResult['stopped']>): void {
+  if (run.stopped !== 'cancelled') run.stopped = reason;
+  run.queue.clear();
+}
+
+export function addToHistory(run: Run, execution: Execution): void {
+  run.history.push(execution);
+  const earlier = run.historyByStep.get(execution.step);
+  if (earlier) earlier.push(execution);
+  else run.historyByStep.set(execution.step, [execution]);
+}
+
+export function addInnerHistory(run: Run, caller: Step, inner: Execution[]): void {
+  for (const execution of inner) addToHistory(run, { ...execution, step: `${caller.id}.${execution.step}` });
+}
