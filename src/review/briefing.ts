@@ -1,0 +1,95 @@
+/** What a model is told about the pull request, the issue or the chat. It is the same for every step. */
+import type { Comment, Context, Conversation, GitHubIssue, PullRequest } from '../core/context.js';
+import { estimateTokens, plural } from '../core/text.js';
+import { sum } from '../core/values.js';
+import { whatHappened } from './numbered-diff.js';
+import { groupTag, textTag } from './tags.js';
+
+const MAX_BODY_CHARS = 20_000;
+const MAX_COMMENT_CHARS = 4000;
+const MAX_COMMENTS_CHARS = 24_000;
+const FILE_LIST_TOKENS = { least: 1500, most: 12_000 };
+
+export interface BriefingOptions {
+  /** Leaves out Visor's own comments, which would only make a reviewer repeat itself. */
+  withoutOwnComments: boolean;
+  /** The size of the diff that follows. The file list is kept in proportion. */
+  diffTokens?: number;
+}
+
+const cut = (text: string, max: number): string =>
+  text.length > max ? `${text.slice(0, max)}\n[${text.length - max} more characters are cut]` : text;
+
+export function describeSubject(context: Context, options: BriefingOptions): string {
+  const { pr, issue } = context;
+  const talk = [
+    describeComments((context.comments ?? []).filter(({ group }) => !(group && options.withoutOwnComments))),
+    context.comment ? describeComment('triggering_comment', context.comment, MAX_BODY_CHARS) : '',
+  ];
+  if (issue && !issue.isPullRequest) return groupTag('github_issue', [...describeIssue(issue), ...talk]);
+  return pr ? groupTag('pull_request', [...describePullRequest(pr, options), ...talk]) : '';
+}
+
+function describePullRequest(pr: PullRequest, { diffTokens = Infinity }: BriefingOptions): string[] {
+  const { files } = pr;
+  const totals = `${plural(files.length, 'file')}, +${sum(files.map((file) => file.additions))} -${sum(files.map((file) => file.deletions))}`;
+  let room = Math.min(FILE_LIST_TOKENS.most, Math.max(FILE_LIST_TOKENS.least, diffTokens));
+  const listed = files
+    .map((file) => `${file.filename} (${whatHappened(file)}, +${file.additions} -${file.deletions})`)
+    .filter((row) => (room -= estimateTokens(row)) >= 0);
+  const unlisted = files.length - listed.length + (pr.unlistedFiles ?? 0);
+  return [
+    textTag('number', String(pr.number)),
+    textTag('title', pr.title),
+    textTag('author', pr.author),
+    textTag('base_branch', pr.base),
+    textTag('head_branch', pr.head),
+    textTag('totals', totals),
+    textTag('description', cut(pr.body, MAX_BODY_CHARS)),
+    textTag(
+      'files',
+      [...listed, ...(unlisted ? [`[${plural(unlisted, 'more file')} cut from this list]`] : [])].join('\n'),
+    ),
+  ];
+}
+
+const describeIssue = (issue: GitHubIssue): string[] => [
+  textTag('number', String(issue.number)),
+  textTag('title', issue.title),
+  textTag('author', issue.author),
+  textTag('state', issue.state),
+  textTag('created_at', issue.createdAt),
+  textTag('labels', issue.labels.join(', ')),
+  textTag('assignees', issue.assignees.join(', ')),
+  textTag('milestone', issue.milestone),
+  textTag('description', cut(issue.body, MAX_BODY_CHARS)),
+];
+
+const describeComment = (name: string, { author, body, createdAt }: Comment, max: number): string =>
+  textTag(name, cut(body, max), { author, created_at: createdAt });
+
+function describeComments(comments: Comment[]): string {
+  let room = MAX_COMMENTS_CHARS;
+  const newest = comments
+    .toReversed()
+    .map((comment) => describeComment('comment', comment, MAX_COMMENT_CHARS))
+    .filter((text) => (room -= text.length) >= 0);
+  const older = comments.length - newest.length;
+  return groupTag('earlier_comments', [
+    older ? `[${plural(older, 'older comment')} cut]` : '',
+    ...newest.reverse(),
+  ]);
+}
+
+export function describeConversation(conversation: Conversation | undefined): string {
+  if (!conversation) return '';
+  const { transport, thread, messages = [], current } = conversation;
+  return groupTag(
+    'chat_conversation',
+    [
+      ...messages.map(({ role, user, text }) => textTag('message', text, { role, user })),
+      textTag('current_message', current?.text, { role: current?.role, user: current?.user }),
+    ],
+    { transport, thread: thread?.id },
+  );
+}

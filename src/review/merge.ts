@@ -1,0 +1,81 @@
+/** The same defect, told by several steps or several times, becomes one finding. */
+import { worstFirst, type Finding } from '../core/issue.js';
+import { groupBy, unique } from '../core/values.js';
+import { placeIdOf, squeeze } from './places.js';
+
+export interface ReportedFinding extends Finding {
+  /** The steps that found it. */
+  steps: string[];
+  /** Set when its line belongs to an earlier commit than the head. */
+  commit?: string;
+}
+
+const FILLER = new Set(
+  (
+    'the and for with that this when which from into will can are not its but has have than then there here ' +
+    'should could would may does line code use used because instead without issue unknown'
+  ).split(' '),
+);
+
+/** Two steps rarely share words by chance about one line; one step says the same thing twice only verbatim. */
+const SHARED_WORDS = { acrossSteps: 0.34, withinStep: 0.8 };
+
+function wordsOf(text: string): Set<string> {
+  const words = text.toLowerCase().match(/[\p{L}\p{N}_]{3,}/gu) ?? [];
+  return new Set(words.filter((word) => !FILLER.has(word)).map((word) => word.slice(0, 6)));
+}
+
+const ruleName = ({ ruleId }: Finding): string => ruleId.split('/').at(-1)?.toLowerCase() ?? '';
+
+const isFromTool = ({ fingerprint = '' }: Finding): boolean => fingerprint.includes(':');
+
+/** Whether two findings on one line are about the same thing. */
+export function isSameDefect(a: Finding, b: Finding, { sameStep }: { sameStep: boolean }): boolean {
+  if (a.message === b.message) return true;
+  if (sameStep && isFromTool(a)) return false;
+  const sameFix = a.replacement !== undefined && squeeze(a.replacement) === squeeze(b.replacement ?? '\0');
+  const sameRule = ruleName(a) === ruleName(b) && ruleName(a) !== 'unknown' && !isFromTool(a);
+  // Names from the line itself come up in anything that is said about it.
+  const code = wordsOf(a.quote ?? '');
+  const [ours = [], theirs = []] = [a, b].map((f) =>
+    [...wordsOf(f.message)].filter((word) => !code.has(word)),
+  );
+  const shared = ours.filter((word) => theirs.includes(word)).length;
+  const overlap = shared / Math.max(3, Math.min(ours.length, theirs.length));
+  if (sameStep) return overlap >= SHARED_WORDS.withinStep;
+  return (
+    sameFix || overlap >= SHARED_WORDS.acrossSteps || (sameRule && (shared > 0 || ruleName(a).includes('-')))
+  );
+}
+
+/** Worst first. A merged finding has the highest severity and the wording that came with it. */
+export function mergeFindings(findings: ReportedFinding[]): ReportedFinding[] {
+  const byPlace = groupBy(
+    findings.toSorted(worstFirst),
+    (f) => placeIdOf(f.fingerprint) || `${f.file}:${f.side}:${f.line}`,
+  );
+  return [...byPlace.values()]
+    .flatMap((here) => {
+      const merged: ReportedFinding[] = [];
+      for (const finding of here) {
+        const twin = merged.find((other) =>
+          isSameDefect(other, finding, {
+            sameStep: finding.steps.some((step) => other.steps.includes(step)),
+          }),
+        );
+        if (twin) absorb(twin, finding);
+        else merged.push({ ...finding });
+      }
+      return merged;
+    })
+    .sort(worstFirst);
+}
+
+function absorb(kept: ReportedFinding, other: ReportedFinding): void {
+  kept.steps = unique([...kept.steps, ...other.steps]);
+  kept.suggestion ??= other.suggestion;
+  kept.unverified &&= other.unverified;
+  if (kept.replacement === undefined && other.replacement !== undefined) {
+    Object.assign(kept, { replacement: other.replacement, endLine: other.endLine });
+  }
+}

@@ -1,0 +1,103 @@
+/** Puts every bundle before the model, in smaller pieces if it must, and notes which files did not get there. */
+import { ModelError, type Message } from '../ai/types.js';
+import type { ChangedFile } from '../core/diff.js';
+import type { Finding } from '../core/issue.js';
+import { Slots } from '../core/slots.js';
+import type { Dictionary } from '../core/values.js';
+import { describeSubject } from './briefing.js';
+import { describeBundle, filesOf, halve, sizeOf, type Bundle } from './bundles.js';
+import { toFinding } from './raw-findings.js';
+import { FINDINGS_FORMAT } from './reply-formats.js';
+import type { Reviewer } from './reviewer.js';
+import { describeRules, rulesFor } from './rules.js';
+import { textTag } from './tags.js';
+
+/** When a diff this small is "too long", the rest of the prompt is the trouble. */
+const SMALLEST_BUNDLE_TOKENS = 250;
+
+export interface Lens {
+  system: string;
+  /** The step's own prompt. */
+  instructions: string;
+  /** What this step found on the last push in the files that it now reads again. */
+  earlier: Finding[];
+}
+
+export interface Reading {
+  findings: Finding[];
+  missed: Map<ChangedFile, unknown>;
+  /** The conversation of each bundle that was read. */
+  conversations: Message[][];
+}
+
+export const findingsIn = (reply: unknown): Finding[] =>
+  (reply as { issues: Dictionary[] }).issues.map((raw) => toFinding(raw, { file: 'unknown', line: 1 }));
+
+export async function readBundles(bundles: Bundle[], lens: Lens, reviewer: Reviewer): Promise<Reading> {
+  const slots = new Slots(reviewer.concurrency);
+  let refusedSize = Infinity;
+  let hopeless: unknown;
+
+  async function read(bundle: Bundle, reading: Reading): Promise<void> {
+    const size = sizeOf(bundle);
+    const smaller = size > SMALLEST_BUNDLE_TOKENS ? halve(bundle) : undefined;
+    if (!smaller || size < refusedSize) {
+      try {
+        if (hopeless) throw hopeless;
+        const messages = [openingMessage(bundle, lens, reviewer)];
+        const answer = await reviewer.ask({ system: lens.system, messages, format: FINDINGS_FORMAT });
+        reading.findings.push(...findingsIn(answer.value));
+        reading.conversations.push(answer.messages);
+        return;
+      } catch (error) {
+        const isTooLong = error instanceof ModelError && error.failure === 'prompt-too-long';
+        if (isTooLong && size <= SMALLEST_BUNDLE_TOKENS) hopeless = error;
+        if (!isTooLong || !smaller || hopeless) {
+          for (const file of filesOf(bundle)) reading.missed.set(file, error);
+          return;
+        }
+        refusedSize = Math.min(refusedSize, size);
+      }
+    }
+    for (const half of smaller) await read(half, reading);
+  }
+
+  const readings = bundles.map((): Reading => ({ findings: [], missed: new Map(), conversations: [] }));
+  await Promise.all(
+    bundles.map((bundle, index) => slots.use(() => read(bundle, readings[index] as Reading))),
+  );
+  return {
+    findings: readings.flatMap((reading) => reading.findings),
+    missed: new Map(readings.flatMap((reading) => [...reading.missed])),
+    conversations: readings.flatMap((reading) => reading.conversations),
+  };
+}
+
+/** All that differs between lenses comes after the prefix, which the provider can then cache. */
+function openingMessage(bundle: Bundle, lens: Lens, { context, material }: Reviewer): Message {
+  const paths = filesOf(bundle).map((file) => file.filename);
+  const isPartial = paths.length < material.reviewable.length || bundle.some((piece) => !piece.isWhole);
+  const prefix = [
+    describeSubject(context, { withoutOwnComments: true, diffTokens: sizeOf(bundle) }),
+    describeRules(rulesFor(material.rules, paths)),
+    describeBundle(
+      bundle,
+      isPartial ? '[The rest of the change is reviewed separately. Report on the diff above only.]' : '',
+    ),
+  ];
+  const open = lens.earlier.filter((finding) => paths.includes(finding.file));
+  const reminder = textTag(
+    'open_findings',
+    open.map((f) => `${f.file}: ${f.message} (quote: ${f.quote?.trim()})`).join('\n'),
+  );
+  const text = [
+    lens.instructions,
+    ...(reminder
+      ? [
+          'You reported these on an earlier push. Report again each that still holds: one left out counts as fixed.',
+          reminder,
+        ]
+      : []),
+  ];
+  return { role: 'user', prefix: prefix.filter(Boolean).join('\n\n'), text: text.join('\n\n') };
+}
