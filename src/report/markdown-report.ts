@@ -1,0 +1,27 @@
+import { changedFiles } from '../core/context.js';
+import type { RunResult } from '../core/result.js';
+import { groupBy } from '../core/values.js';
+import type { Review } from '../review/summary.js';
+import * as blocks from './blocks.js';
+import { detailedRow, stepContent } from './job-summary.js';
+import { plainText } from './markdown.js';
+import { coverageLine } from './wording.js';
+import { totalsLine } from './terminal.js';
+
+/** `--output markdown`. `isReview` puts the verdict first. */
+export function markdownReport({ context, steps }: RunResult, review: Review, isReview: boolean): string {
+  const categories = [...groupBy(review.findings, (finding) => finding.category)].map(
+    ([category, findings]) =>
+      `#### ${plainText(category)}\n\n${findings.map((f) => detailedRow(context, f)).join('\n')}`,
+  );
+  return blocks.joinBlocks([
+    isReview ? blocks.headline(review) : '### Visor',
+    isReview && coverageLine(review, changedFiles(context).length),
+    totalsLine(steps, review),
+    ...categories,
+    blocks.titled('Failed conditions', blocks.objectionRows(review).join('\n')),
+    ...blocks.gapBlocks(review, Infinity),
+    ...steps.map(stepContent),
+    blocks.leftOutBlock(review, Infinity),
+  ]);
+}

@@ -1,0 +1,35 @@
+export interface GraphNode {
+  id: string;
+  note?: string;
+  look: 'success' | 'failed' | 'skipped' | 'planned';
+  dependsOn: string[];
+}
+
+const LOOKS: Record<GraphNode['look'], string> = {
+  success: 'fill:#dafbe1,stroke:#1a7f37,color:#1f2328',
+  failed: 'fill:#ffebe9,stroke:#cf222e,color:#1f2328',
+  skipped: 'fill:#f6f8fa,stroke:#8c959f,color:#59636e,stroke-dasharray:4',
+  planned: 'fill:#ddf4ff,stroke:#0969da,color:#1f2328',
+};
+
+/** Mermaid's own entities, so that no name can end a label. */
+const label = (text: string): string =>
+  text.replace(/[^\p{L}\p{N} ,._/-]/gu, (char) => `#${char.codePointAt(0)};`);
+
+export function mermaid(nodes: GraphNode[]): string {
+  const names = new Map(nodes.map(({ id }, index) => [id, `s${index}`]));
+  const looks = new Set(nodes.map((node) => node.look));
+  return [
+    'flowchart LR',
+    ...nodes.map(
+      ({ id, note, look }) =>
+        `  ${names.get(id)}["${label(id)}${note ? `<br>${label(note)}` : ''}"]:::${look}`,
+    ),
+    ...nodes.flatMap(({ id, dependsOn }) =>
+      dependsOn
+        .filter((parent) => names.has(parent))
+        .map((parent) => `  ${names.get(parent)} --> ${names.get(id)}`),
+    ),
+    ...[...looks].map((look) => `  classDef ${look} ${LOOKS[look]}`),
+  ].join('\n');
+}

@@ -1,0 +1,60 @@
+import { hasFile, type Severity } from '../core/issue.js';
+import { unique, type Dictionary } from '../core/values.js';
+import type { ReportedFinding } from '../review/merge.js';
+import type { Review } from '../review/summary.js';
+
+/** Code scanning refuses a run with more. */
+export const MAX_SARIF_RESULTS = 25_000;
+
+const LEVELS: Record<Severity, string> = {
+  critical: 'error',
+  error: 'error',
+  warning: 'warning',
+  info: 'note',
+};
+
+const ruleIdOf = ({ steps, ruleId }: ReportedFinding): string => `${steps[0]}/${ruleId}`;
+
+/** SARIF 2.1.0, worst first. A step that broke is a notification, not a result. */
+export function sarif(review: Review, version: string, maxResults = MAX_SARIF_RESULTS): Dictionary {
+  const findings = review.findings.filter((finding) => finding.file !== 'system').slice(0, maxResults);
+  const rules = new Map(unique(findings.map(ruleIdOf)).map((id, index) => [id, index]));
+  const notifications = [...review.troubles, ...review.keyless].map(({ step, cause }) => ({
+    level: 'warning',
+    message: { text: `${step}: ${cause}` },
+  }));
+  return {
+    $schema: 'https://json.schemastore.org/sarif-2.1.0.json',
+    version: '2.1.0',
+    runs: [
+      {
+        tool: {
+          driver: {
+            name: 'Visor',
+            version,
+            rules: [...rules.keys()].map((id) => ({ id, shortDescription: { text: id } })),
+          },
+        },
+        invocations: [
+          { executionSuccessful: review.troubles.length === 0, toolExecutionNotifications: notifications },
+        ],
+        results: findings.map((finding) => ({
+          ruleId: ruleIdOf(finding),
+          ruleIndex: rules.get(ruleIdOf(finding)),
+          level: LEVELS[finding.severity],
+          message: { text: [finding.message, finding.suggestion].filter(Boolean).join('\n\n') },
+          locations: hasFile(finding) ? [locationOf(finding)] : undefined,
+          partialFingerprints: finding.fingerprint ? { 'visor/v1': finding.fingerprint } : undefined,
+          properties: { severity: finding.severity, category: finding.category },
+        })),
+      },
+    ],
+  };
+}
+
+function locationOf({ file, line, endLine = line, side }: ReportedFinding): Dictionary {
+  const uri = file.toWellFormed().split('/').map(encodeURIComponent).join('/');
+  const region =
+    line > 0 && side !== 'LEFT' ? { startLine: line, endLine: Math.max(line, endLine) } : undefined;
+  return { physicalLocation: { artifactLocation: { uri, uriBaseId: '%SRCROOT%' }, region } };
+}
