@@ -1,0 +1,134 @@
+/** Each group's comment, rendered whole from this run's steps and from what the comment held before. */
+import { commentGroup, type StepReport } from '../core/result.js';
+import { isDictionary } from '../core/values.js';
+import * as blocks from '../report/blocks.js';
+import { cutMarkdown } from '../report/markdown.js';
+import { findingList, reviewComment, type CommentView } from '../report/review-comment.js';
+import type { Review } from '../review/summary.js';
+import { idMarker, MAX_BODY_CHARS, section, sectionsOf, stateMarker } from './comment-format.js';
+import type { Outlet } from './outlet.js';
+
+/** What the sections get of a comment whose findings need room too. */
+const SECTIONS_BESIDE_FINDINGS = 12_000;
+/** The verdict, the lists of what was missed, and the footer. */
+const FRAME_BYTES = { whole: 3000, withGaps: 30_000 };
+
+export interface Snapshot {
+  /** The steps that have finished. */
+  steps: StepReport[];
+  review: Review;
+  pending: string[];
+  startedAt: number;
+}
+
+export const threadName = ({ client, number }: Outlet): string =>
+  `${client.repo.owner}/${client.repo.repo}#${number}`;
+
+/** For a new issue everything goes in one new comment. */
+export const groupFor = ({ context }: Outlet, step: { group?: string }): string =>
+  context.event === 'issue_opened' ? 'dynamic' : commentGroup(step);
+
+const reviews = ({ type, schema, coverage, output }: StepReport): boolean =>
+  type === 'scan' ||
+  schema === 'code-review' ||
+  coverage !== undefined ||
+  (type === 'command' && isDictionary(output) && Array.isArray(output.issues));
+
+/** Undefined when there is nothing to say, and nothing said before to take back. */
+export function commentBody(
+  outlet: Outlet,
+  group: string,
+  snapshot: Snapshot,
+  before: string | undefined,
+): string | undefined {
+  const { config, context, runUrl } = outlet;
+  const { review, pending, startedAt } = snapshot;
+  const members = [...config.steps.values()]
+    .filter((step) => groupFor(outlet, step.definition) === group)
+    .map(({ id }) => id);
+  const isMember = new Set(members);
+  const ran = new Map(
+    snapshot.steps.filter(({ step }) => isMember.has(step)).map((step) => [step.step, step]),
+  );
+  const kept = sectionsOf(before ?? '', members);
+  const texts = members.flatMap((id): [string, string][] => {
+    const step = ran.get(id);
+    // A step that broke or had no key leaves its last words standing, beside the note that it did.
+    const isSilent =
+      !step || review.records[id]?.standing === 'broken' || step.skip?.reason === 'no_credentials';
+    const text = (step && blocks.contentBlock(step)) || (isSilent && kept.get(id));
+    return text ? [[id, text]] : [];
+  });
+
+  const isNew = group === 'dynamic';
+  const isReview = group === 'review' && context.pr !== undefined;
+  const isOwn = (step: string): boolean => (isNew ? ran : isMember).has(step);
+  const findings = isReview
+    ? review.findings
+    : review.findings.filter((finding) => finding.steps.some(isOwn));
+  const troubles = review.troubles.filter(({ step }) => isOwn(step));
+  const objections = review.objections.filter(({ checkName }) => isOwn(checkName));
+  const hasReviewer = [...ran.values()].some(
+    (step) => (isReview || !step.skip) && step.skip?.reason !== 'if_condition' && reviews(step),
+  );
+  const hasNews = texts.length + findings.length + objections.length > 0 || hasReviewer;
+  const isToldElsewhere =
+    !isReview && snapshot.steps.some((step) => groupFor(outlet, step) === 'review' && reviews(step));
+  const wantsKey = isReview && review.keyless.some(({ step }) => isOwn(step));
+  if (!hasNews && !wantsKey && !before && (troubles.length === 0 || isToldElsewhere)) return undefined;
+
+  const records = Object.entries(review.records).filter(([step]) => isMember.has(step));
+  const head = [
+    idMarker(group, threadName(outlet)),
+    !isNew && stateMarker({ startedAt, steps: Object.fromEntries(records) }),
+  ]
+    .filter(Boolean)
+    .join('\n');
+  const maxBytes = MAX_BODY_CHARS - head.length - 100;
+  const hasGaps =
+    review.troubles.length + review.objections.length + review.fixed.length + review.dropped.length > 0 ||
+    review.coverage !== undefined;
+  const sectionRoom =
+    findings.length > 20
+      ? SECTIONS_BESIDE_FINDINGS
+      : maxBytes - FRAME_BYTES[hasGaps && isReview ? 'withGaps' : 'whole'] - findings.length * 400;
+  const view: CommentView = {
+    context,
+    runUrl,
+    maxBytes,
+    pending,
+    sections: fitSections(texts, sectionRoom),
+    answersQuestions: [...config.steps.values()].some((step) => step.definition.command === 'visor'),
+  };
+  const body = isReview
+    ? reviewComment(review, view)
+    : plainComment({ ...review, findings, troubles, objections }, view);
+  return `${head}\n${blocks.byteSize(body) > maxBytes ? cutMarkdown(body, maxBytes, '_The rest is cut._') : body}`;
+}
+
+function plainComment(review: Review, view: CommentView): string {
+  const frame = [
+    ...view.sections,
+    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.objectionRows(review), 1000)),
+    blocks.titled('Did not complete', blocks.rowsWithin(blocks.troubleRows(review.troubles), 1800)),
+  ];
+  const room = view.maxBytes - blocks.byteSize(blocks.joinBlocks(frame));
+  const list = findingList(review.findings, { ...view, maxBytes: room });
+  return (
+    blocks.joinBlocks([...frame, list]) || (view.pending?.length ? 'In progress.' : 'Nothing to report.')
+  );
+}
+
+/** Short sections stay whole, and the long ones share what is left. */
+function fitSections(texts: [step: string, text: string][], maxBytes: number): string[] {
+  const fitted = new Map<string, string>();
+  let room = maxBytes;
+  texts
+    .toSorted((a, b) => a[1].length - b[1].length)
+    .forEach(([step, text], index) => {
+      const share = Math.max(100, Math.floor(room / (texts.length - index)) - section(step, '').length - 50);
+      fitted.set(step, section(step, cutMarkdown(text, share, '_The rest is cut._')));
+      room -= blocks.byteSize(fitted.get(step) ?? '');
+    });
+  return texts.map(([step]) => fitted.get(step) ?? '');
+}

@@ -1,0 +1,117 @@
+/**
+ * The hidden structure of our comments:
+ *
+ *     <!-- visor-comment-id:visor-thread-GROUP-OWNER/REPO#N -->
+ *     <!-- visor-state:1:BASE64 -->
+ *     …
+ *     <!-- visor-section:STEP -->
+ *     …
+ *     <!-- visor-section-end -->
+ *
+ * The first two count only in that position. A section's text cannot hold a marker, not even as code.
+ */
+import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
+import { SEVERITIES, worstFirst } from '../core/issue.js';
+import type { StepRecord } from '../core/review-record.js';
+import { isDictionary } from '../core/values.js';
+
+export const MAX_BODY_CHARS = 65_536;
+export const ID_PREFIX = '<!-- visor-comment-id:';
+const STATE_VERSION = 1;
+const MAX_STATE_CHARS = 24_000;
+const MAX_STATE_BYTES = 16 * 2 ** 20;
+
+export interface CommentState {
+  /** When the run that wrote it started. */
+  startedAt: number;
+  steps: Record<string, StepRecord>;
+}
+
+const encodeName = (name: string): string => encodeURIComponent(name.toWellFormed());
+
+export const idMarker = (group: string, thread: string): string =>
+  `${ID_PREFIX}visor-thread-${group.replace(/[<>\r\n]/g, '_')}-${thread} -->`;
+
+/** The group of a comment that starts with a marker for `thread`, which is `owner/repo#n`. */
+export function groupOf(body: string, thread: string): string | undefined {
+  const [first = ''] = body.trimStart().split(/\r?\n/, 1);
+  const [, id = ''] = /^<!-- visor-comment-id:visor-thread-(.*?) -->/.exec(first) ?? [];
+  // A repository keeps its comments when it is renamed or moved, but then a group's name is hard to tell from its owner's.
+  const exact = id.toLowerCase().endsWith(`-${thread.toLowerCase()}`) && id.slice(0, -thread.length - 1);
+  return (
+    exact ||
+    (id.endsWith(thread.slice(thread.indexOf('#'))) ? /^(review|overview|dynamic)-/.exec(id)?.[1] : undefined)
+  );
+}
+
+export const section = (step: string, markdown: string): string =>
+  `<!-- visor-section:${encodeName(step)} -->\n\n${defuseMarkers(markdown)}\n\n<!-- visor-section-end -->`;
+
+export const defuseMarkers = (markdown: string): string =>
+  markdown.replace(/<!--(?=\s*\/?visor)/g, '<!--\u200b');
+
+export function sectionsOf(body: string, steps: Iterable<string>): Map<string, string> {
+  const names = new Map([...steps].map((step) => [encodeName(step), step]));
+  const found = body
+    .replaceAll('\r\n', '\n')
+    .matchAll(/^<!-- visor-section:(\S+) -->\n([^]*?)\n<!-- visor-section-end -->$/gm);
+  return new Map(
+    [...found].flatMap(([, name = '', text = '']) =>
+      names.has(name) ? [[names.get(name) as string, text.trim()]] : [],
+    ),
+  );
+}
+
+export const withoutMarkers = (body: string): string =>
+  body.replace(/^<!-- \/?visor.*? -->\r?\n?/gm, '').trim();
+
+/** When the state is too large, the largest records keep only their worst findings, and those steps start afresh. */
+export function stateMarker(state: CommentState): string {
+  for (let keep = Infinity, steps = state.steps; ;) {
+    const json = JSON.stringify({ ...state, steps });
+    const packed = brotliCompressSync(json, { params: { [constants.BROTLI_PARAM_QUALITY]: 5 } }).toString(
+      'base64',
+    );
+    if (packed.length <= MAX_STATE_CHARS) return `<!-- visor-state:${STATE_VERSION}:${packed} -->`;
+    if (keep === 0) return '';
+    const size = ({ findings, basis }: StepRecord): number =>
+      Math.max(findings.length, basis?.patches.length ?? 0, 1);
+    keep = Math.floor(Math.max(...Object.values(steps).map(size)) / 2);
+    const shrink = (record: StepRecord): StepRecord =>
+      size(record) <= keep
+        ? record
+        : { ...record, basis: undefined, findings: record.findings.toSorted(worstFirst).slice(0, keep) };
+    steps = Object.fromEntries(Object.entries(steps).map(([step, record]) => [step, shrink(record)]));
+  }
+}
+
+/** Undefined for state that is missing, damaged or of an unknown version. That only costs a full review. */
+export function stateOf(body: string): CommentState | undefined {
+  const [, second = ''] = body.trimStart().split(/\r?\n/, 2);
+  const [, version, packed = ''] = /^<!-- visor-state:(\d+):(\S+) -->$/.exec(second) ?? [];
+  if (Number(version) !== STATE_VERSION) return undefined;
+  try {
+    const state = JSON.parse(
+      brotliDecompressSync(Buffer.from(packed, 'base64'), { maxOutputLength: MAX_STATE_BYTES }).toString(),
+    );
+    return typeof state.startedAt === 'number' && Object.values(state.steps).every(isRecord)
+      ? state
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function isRecord(record: unknown): boolean {
+  const isFinding = (f: unknown): boolean =>
+    isDictionary(f) &&
+    [f.file, f.message, f.ruleId].every((text) => typeof text === 'string') &&
+    typeof f.line === 'number' &&
+    SEVERITIES.some((severity) => severity === f.severity);
+  return (
+    isDictionary(record) &&
+    typeof record.commit === 'string' &&
+    Array.isArray(record.findings) &&
+    record.findings.every(isFinding)
+  );
+}

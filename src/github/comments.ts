@@ -1,0 +1,93 @@
+/** The one writer of a thread's comments. */
+import type { Comment, Context } from '../core/context.js';
+import { unique } from '../core/values.js';
+import { commentBody, groupFor, threadName, type Snapshot } from './comment-bodies.js';
+import { groupOf, stateOf, withoutMarkers } from './comment-format.js';
+import { unlessMissing } from './errors.js';
+import { attempt, commentPermission, onlyOurs, type Outlet } from './outlet.js';
+import { toComment } from './payloads.js';
+import { postComment } from './thread.js';
+
+interface Posted {
+  id: number;
+  url: string;
+  body: string;
+}
+
+export interface Comments {
+  /** Reads the thread: what people said, and what earlier runs recorded. */
+  read(): Promise<Pick<Context, 'comments' | 'earlier'>>;
+  /** Whether a run that started later has written already. */
+  isOvertaken(startedAt: number): boolean;
+  write(snapshot: Snapshot, options: { onlyWritten: boolean }): Promise<void>;
+  urlOf(group: string): string | undefined;
+}
+
+export function commentsOn(outlet: Outlet): Comments {
+  const { client, config, context, number } = outlet;
+  const { octokit, repo } = client;
+  // What this run posted stays here, as the next list may not show it yet.
+  const posted = new Map<string, Posted>();
+  const written = new Set<string>();
+
+  async function read(): ReturnType<Comments['read']> {
+    const all = await octokit.paginate(octokit.issues.listComments, {
+      ...repo,
+      issue_number: number,
+      per_page: 100,
+    });
+    const groupIn = ({ body = '' }: { body?: string }): string | undefined =>
+      groupOf(body ?? '', threadName(outlet));
+    const ours = new Set(await onlyOurs(outlet, all.filter(groupIn)));
+    // Should two overlapping runs have made one each, the oldest is kept up.
+    for (const comment of [...ours].reverse()) {
+      const group = groupIn(comment) ?? '';
+      const isOther = written.has(group) && posted.get(group)?.id !== comment.id;
+      if (group !== 'dynamic' && !isOther)
+        posted.set(group, { id: comment.id, url: comment.html_url, body: comment.body ?? '' });
+    }
+    const records = [...posted].flatMap(([group, { body }]) =>
+      Object.entries(stateOf(body)?.steps ?? {}).filter(([id]) => {
+        const step = config.steps.get(id);
+        return step && groupFor(outlet, step.definition) === group;
+      }),
+    );
+    const comments = all
+      .filter(({ id }) => id !== context.comment?.id)
+      .map((raw): Comment =>
+        ours.has(raw)
+          ? { ...toComment(raw), body: withoutMarkers(raw.body ?? ''), group: groupIn(raw) }
+          : toComment(raw),
+      );
+    return { comments, earlier: Object.fromEntries(records) };
+  }
+
+  async function writeGroup(group: string, snapshot: Snapshot): Promise<void> {
+    const before = posted.get(group);
+    const body = commentBody(outlet, group, snapshot, before?.body);
+    if (body === undefined || body === before?.body) return;
+    const updated =
+      before &&
+      (await octokit.issues.updateComment({ ...repo, comment_id: before.id, body }).catch(unlessMissing));
+    posted.set(group, { ...(before && updated ? before : await postComment(client, number, body)), body });
+    written.add(group);
+  }
+
+  return {
+    read,
+    isOvertaken: (startedAt) =>
+      [...posted.values()].some(({ body }) => (stateOf(body)?.startedAt ?? 0) > startedAt),
+    async write(snapshot, { onlyWritten }) {
+      const groups = unique(snapshot.steps.map((step) => groupFor(outlet, step)));
+      // The overview comes first in the conversation, as it is meant to be read first.
+      for (const group of groups.sort((a, b) => Number(a === 'review') - Number(b === 'review'))) {
+        if ((group === 'dynamic' && snapshot.pending.length > 0) || (onlyWritten && !written.has(group)))
+          continue;
+        await attempt(outlet, `post the ${group} comment`, commentPermission(outlet), () =>
+          writeGroup(group, snapshot),
+        );
+      }
+    },
+    urlOf: (group) => posted.get(group)?.url,
+  };
+}

@@ -1,0 +1,39 @@
+import { isDictionary, messageOf, valueAt } from '../core/values.js';
+
+export const statusOf = (error: unknown): number | undefined =>
+  isDictionary(error) && typeof error.status === 'number' ? error.status : undefined;
+
+export const headerOf = (error: unknown, name: string): string | undefined =>
+  valueAt(error, `response.headers['${name}']`) as string | undefined;
+
+export function isRateLimit(error: unknown): boolean {
+  const status = statusOf(error);
+  const says =
+    headerOf(error, 'retry-after') ||
+    headerOf(error, 'x-ratelimit-remaining') === '0' ||
+    /rate limit/i.test(messageOf(error));
+  return status === 429 || (status === 403 && Boolean(says));
+}
+
+export const isDenied = (error: unknown): boolean => statusOf(error) === 403 && !isRateLimit(error);
+
+/** A server error, a broken connection or a timeout. A write may or may not have been stored. */
+export const isTransient = (error: unknown): boolean => (statusOf(error) ?? 500) >= 500;
+
+export function explain(error: unknown): string {
+  const status = valueAt(error, 'response') ? statusOf(error) : undefined;
+  const message = messageOf(error)
+    .replace(/ - https?:\S+$/, '')
+    .slice(0, 500);
+  return status ? `GitHub answered ${status}${message ? `: ${message}` : ''}` : message;
+}
+
+/** Names the permission that a refused write needs. */
+export const explainWrite = (error: unknown, permission: string): string =>
+  isDenied(error)
+    ? `the token lacks the permission \`${permission}: write\` (${explain(error)})`
+    : explain(error);
+
+export const unlessMissing = (error: unknown): undefined => {
+  if (statusOf(error) !== 404) throw error;
+};

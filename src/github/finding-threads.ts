@@ -1,0 +1,110 @@
+/** The threads that our inline comments started. */
+import { valueAt } from '../core/values.js';
+import { shortSha } from '../report/wording.js';
+import { placeIdOf } from '../review/places.js';
+import type { Review } from '../review/summary.js';
+import { explain } from './errors.js';
+import { attempt, onlyOurs, type Outlet } from './outlet.js';
+import { isBot } from './payloads.js';
+
+const MARKER = /^<!-- visor-finding:([\w-]+) -->\r?\n/;
+const FIXED = '✅ **Fixed**';
+
+const THREADS_QUERY = `query($owner: String!, $repo: String!, $number: Int!, $after: String) {
+  repository(owner: $owner, name: $repo) { pullRequest(number: $number) {
+    reviewThreads(first: 100, after: $after) {
+      nodes { id isResolved comments(first: 1) { nodes { databaseId } } }
+      pageInfo { hasNextPage endCursor }
+    }
+  } }
+}`;
+const RESOLVE =
+  'mutation($threadId: ID!) { resolveReviewThread(input: { threadId: $threadId }) { thread { id } } }';
+
+export interface FindingThread {
+  commentId: number;
+  place: string;
+  body: string;
+  path: string;
+  side?: string;
+  /** Where GitHub shows it on the head. Absent once its line has changed. */
+  line?: number;
+  hasReply: boolean;
+}
+
+interface ThreadPage {
+  nodes: { id: string; isResolved: boolean }[];
+  pageInfo?: { hasNextPage: boolean; endCursor: string };
+}
+
+export const findingMarker = (place: string): string => `<!-- visor-finding:${place} -->`;
+
+export async function readThreads(outlet: Outlet): Promise<FindingThread[]> {
+  const { client, context, number } = outlet;
+  const { octokit, repo } = client;
+  const all = await octokit.paginate(octokit.pulls.listReviewComments, {
+    ...repo,
+    pull_number: number,
+    per_page: 100,
+  });
+  const answered = new Set(all.filter(({ user }) => !isBot(user)).map((comment) => comment.in_reply_to_id));
+  const ours = await onlyOurs(
+    outlet,
+    all.filter(({ body, in_reply_to_id }) => !in_reply_to_id && MARKER.test(body)),
+  );
+  return ours.map(({ id, body, path, side, line, commit_id }) => ({
+    commentId: id,
+    place: MARKER.exec(body)?.[1] ?? '',
+    body,
+    path,
+    side,
+    line: commit_id === context.pr?.headSha ? (line ?? undefined) : undefined,
+    hasReply: answered.has(id),
+  }));
+}
+
+/** Resolves the threads of fixed findings. Where a person has replied, or the token may not, the comment says so instead. */
+export async function closeFixedThreads(
+  outlet: Outlet,
+  { fixed }: Review,
+  threads: FindingThread[],
+): Promise<void> {
+  const { client, context, log } = outlet;
+  const places = new Set(fixed.map((finding) => placeIdOf(finding.fingerprint)));
+  const due = threads.filter(({ place, body }) => places.has(place) && !body.includes(FIXED));
+  if (due.length === 0) return;
+  let mayResolve = true;
+  const giveUp = (error: unknown): undefined => {
+    mayResolve = false;
+    log.info(
+      `Threads cannot be resolved, which takes \`contents: write\`, so their comments are edited: ${explain(error)}.`,
+    );
+  };
+  const nodes = await threadNodes(outlet).catch(giveUp);
+
+  for (const { commentId, place, body, hasReply } of due) {
+    const node = nodes?.get(commentId);
+    if (node?.isResolved) continue;
+    if (node && mayResolve && !hasReply) {
+      await client.graphql(RESOLVE, { threadId: node.id }).catch(giveUp);
+      if (mayResolve) continue;
+    }
+    const text = body.replace(MARKER, '').replace(/^(`{3,})suggestion/gm, '$1');
+    const edited = `${findingMarker(place)}\n${FIXED} in ${shortSha(context.pr?.headSha ?? '')}.\n\n${text}`;
+    await attempt(outlet, 'mark a finding as fixed', 'pull-requests', () =>
+      client.octokit.pulls.updateReviewComment({ ...client.repo, comment_id: commentId, body: edited }),
+    );
+  }
+}
+
+/** By the id of each thread's first comment. */
+async function threadNodes({ client, number }: Outlet): Promise<Map<unknown, ThreadPage['nodes'][number]>> {
+  const nodes: ThreadPage['nodes'] = [];
+  for (let after: string | null | undefined = null; after !== undefined;) {
+    const data = await client.graphql(THREADS_QUERY, { ...client.repo, number, after });
+    const page = valueAt(data, 'repository.pullRequest.reviewThreads') as ThreadPage;
+    nodes.push(...page.nodes);
+    after = page.pageInfo?.hasNextPage ? page.pageInfo.endCursor : undefined;
+  }
+  return new Map(nodes.map((node) => [valueAt(node, 'comments.nodes[0].databaseId'), node]));
+}

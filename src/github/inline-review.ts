@@ -1,0 +1,129 @@
+/** The pull request review: inline comments, and the verdict where the config asks for one. */
+import { changedFiles } from '../core/context.js';
+import { plural } from '../core/text.js';
+import { inlineComments, type InlineComment } from '../report/inline-comments.js';
+import { linkTo } from '../report/markdown.js';
+import { tally, VERDICTS } from '../report/wording.js';
+import { hashOf } from '../review/hash.js';
+import type { Review } from '../review/summary.js';
+import { explain, isDenied, statusOf } from './errors.js';
+import { closeFixedThreads, findingMarker, readThreads } from './finding-threads.js';
+import { attempt, type Outlet } from './outlet.js';
+import { decideEvent, REVIEW_MARKER, type ReviewEvent } from './review-verdict.js';
+
+export async function publishReview(
+  outlet: Outlet,
+  review: Review,
+  summaryUrl: string | undefined,
+): Promise<void> {
+  const { config, context } = outlet;
+  const wanted = inlineComments(review.findings, changedFiles(context), config.settings.review ?? {});
+  const threads =
+    wanted.length + review.fixed.length > 0
+      ? await attempt(outlet, 'read the review threads', 'pull-requests', () => readThreads(outlet))
+      : [];
+  // Without knowing what is there, posting could only repeat it.
+  const fresh = wanted.filter(
+    (comment) =>
+      threads?.every(
+        ({ place, path, line, side }) =>
+          place !== comment.place &&
+          !(path === comment.path && side === comment.side && line === comment.line),
+      ) ?? false,
+  );
+  const event =
+    (await attempt(outlet, 'update the verdict', 'pull-requests', () => decideEvent(outlet, review))) ??
+    'COMMENT';
+  if (fresh.length > 0 || event !== 'COMMENT') {
+    const { icon, name } = VERDICTS[review.verdict];
+    const where = summaryUrl ? ` ${linkTo('The review comment', summaryUrl)} has the whole review.` : '';
+    const news = fresh.length > 0 ? ` ${plural(fresh.length, 'new comment')} below.` : '';
+    const marker = `${REVIEW_MARKER}${hashOf(
+      context.pr?.headSha,
+      event,
+      fresh.map(({ place }) => place),
+    )} -->`;
+    const body = `${marker}\n${icon} **${name}:** ${tally(review)}.${news}${where}`;
+    await attempt(outlet, 'post the review', 'pull-requests', () =>
+      submit(outlet, { body, marker, event, comments: fresh }),
+    );
+  }
+  await closeFixedThreads(outlet, review, threads ?? []);
+}
+
+interface Submission {
+  body: string;
+  marker: string;
+  event: ReviewEvent;
+  comments: InlineComment[];
+}
+
+const toRequest = ({
+  place,
+  path,
+  side,
+  line,
+  startLine,
+  body,
+}: InlineComment): { path: string; body: string; line: number; side: 'LEFT' | 'RIGHT' } => ({
+  path,
+  side,
+  line,
+  ...(startLine && { start_line: startLine, start_side: side }),
+  body: `${findingMarker(place)}\n${body}`,
+});
+
+async function submit(outlet: Outlet, submission: Submission): Promise<void> {
+  const { client, context, number, log } = outlet;
+  const { octokit, repo } = client;
+  const { body, marker, event, comments } = submission;
+  const target = { ...repo, pull_number: number };
+  try {
+    await client.createOnce<unknown>(
+      () =>
+        octokit.pulls.createReview({
+          ...target,
+          commit_id: context.pr?.headSha,
+          body,
+          event,
+          comments: comments.map(toRequest),
+        }),
+      async () =>
+        (await octokit.paginate(octokit.pulls.listReviews, { ...target, per_page: 100 })).find((r) =>
+          r.body?.startsWith(marker),
+        ),
+    );
+  } catch (error) {
+    const isAboutVerdict =
+      comments.length === 0 || isDenied(error) || /approv|request changes/i.test(explain(error));
+    if (event !== 'COMMENT' && isAboutVerdict && (statusOf(error) === 422 || isDenied(error))) {
+      log.warn(
+        `Could not ${event === 'APPROVE' ? 'approve' : 'request changes'}, so the review is a comment: ${explain(error)}.`,
+      );
+      return submit(outlet, { ...submission, event: 'COMMENT' });
+    }
+    if (statusOf(error) !== 422 || comments.length === 0) throw error;
+    // One comment that GitHub will not place sinks the whole review, and it does not say which.
+    log.info(`GitHub refused the review as a whole (${explain(error)}). Its comments go one by one.`);
+    for (const comment of comments)
+      await attempt(outlet, `comment on ${comment.path}`, 'pull-requests', () =>
+        submitAlone(outlet, comment),
+      );
+    if (event !== 'COMMENT') await submit(outlet, { ...submission, comments: [] });
+  }
+}
+
+async function submitAlone(outlet: Outlet, comment: InlineComment): Promise<void> {
+  const { client, context, number } = outlet;
+  const target = { ...client.repo, pull_number: number, commit_id: context.pr?.headSha ?? '' };
+  const post = (request: { path: string; body: string; subject_type?: 'file' }): Promise<unknown> =>
+    client.createOnce<unknown>(
+      () => client.octokit.pulls.createReviewComment({ ...target, ...request }),
+      async () => (await readThreads(outlet)).find(({ place }) => place === comment.place),
+    );
+  await post(toRequest(comment)).catch((error: unknown) => {
+    if (statusOf(error) !== 422) throw error;
+    const body = `${findingMarker(comment.place)}\nLine ${comment.startLine ?? comment.line}:\n\n${comment.plainBody}`;
+    return post({ path: comment.path, body, subject_type: 'file' });
+  });
+}

@@ -1,0 +1,54 @@
+import type { Config } from '../config/config.js';
+import type { Context } from '../core/context.js';
+import type { Log } from '../core/log.js';
+import { ACTIONS_BOT, type Client } from './client.js';
+import { explainWrite, isRateLimit } from './errors.js';
+
+/** Where one run's results go, and how that went. */
+export interface Outlet {
+  client: Client;
+  config: Config;
+  context: Context;
+  /** The pull request's or issue's. */
+  number: number;
+  runUrl?: string;
+  log: Log;
+  /** The permissions whose writes failed. */
+  failed: Set<string>;
+  wasRateLimited: boolean;
+  /** Our login as a write's answer gave it, for when GitHub will not say otherwise. */
+  seenLogin?: string;
+}
+
+/** A failed write is a warning. The rest of the review still goes out. */
+export async function attempt<T>(
+  outlet: Outlet,
+  what: string,
+  permission: string,
+  write: () => Promise<T>,
+): Promise<T | undefined> {
+  try {
+    return await write();
+  } catch (error) {
+    outlet.wasRateLimited ||= isRateLimit(error);
+    outlet.log[outlet.failed.has(permission) ? 'info' : 'warn'](
+      `Could not ${what}: ${explainWrite(error, permission)}.`,
+    );
+    outlet.failed.add(permission);
+    return undefined;
+  }
+}
+
+export const commentPermission = ({ context }: Outlet): string => (context.pr ? 'pull-requests' : 'issues');
+
+/** Anyone can paste a marker, so only what we wrote ourselves counts. */
+export async function onlyOurs<T extends { user?: { login: string } | null }>(
+  outlet: Outlet,
+  marked: T[],
+): Promise<T[]> {
+  if (marked.length === 0) return [];
+  const login = (await outlet.client.login()) ?? outlet.seenLogin ?? ACTIONS_BOT;
+  // GraphQL may leave out the suffix that the REST API gives an App's name.
+  const names = [login, `${login}[bot]`].map((name) => name.toLowerCase());
+  return marked.filter(({ user }) => names.includes(user?.login.toLowerCase() ?? ''));
+}

@@ -1,0 +1,61 @@
+/**
+ * When requests go out. Octokit's throttling plugin spaces every write by a second or more, and its retry
+ * plugin repeats creates blindly, so this does their work instead.
+ */
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Log } from '../core/log.js';
+import { Slots } from '../core/slots.js';
+import { headerOf, isRateLimit, isTransient } from './errors.js';
+
+/** https://docs.github.com/rest/using-the-rest-api/rate-limits-for-the-rest-api#about-secondary-rate-limits */
+const WRITES_A_MINUTE = 80;
+const MINUTE_MS = 60_000;
+const READS_AT_ONCE = 8;
+const LONGEST_WAIT_MS = 2 * MINUTE_MS;
+const FIRST_DELAY_MS = 200;
+
+export const backOff = (attempt: number): Promise<void> => sleep(FIRST_DELAY_MS * 3 ** attempt);
+
+export type Pacer = <T>(
+  send: () => Promise<T>,
+  request: { isWrite: boolean; isRepeatable: boolean },
+) => Promise<T>;
+
+export function createPacer(retries: number, log: Log): Pacer {
+  const lanes = { write: new Slots(1), read: new Slots(READS_AT_ONCE) };
+  const writeTimes: number[] = [];
+  /** Once waiting has not helped, later requests do not wait either, or a run would never end. */
+  let isExhausted = false;
+
+  async function spaced<T>(send: () => Promise<T>): Promise<T> {
+    const waitMs = (writeTimes.at(-WRITES_A_MINUTE) ?? -Infinity) + MINUTE_MS - Date.now();
+    if (waitMs > 0 && retries > 0) await sleep(waitMs);
+    return send().finally(() => writeTimes.push(Date.now()));
+  }
+
+  return (send, { isWrite, isRepeatable }) =>
+    lanes[isWrite ? 'write' : 'read'].use(async () => {
+      for (let attempt = 0; ; attempt++) {
+        try {
+          return await (isWrite ? spaced(send) : send());
+        } catch (error) {
+          if (isRateLimit(error)) {
+            const waitMs = rateLimitWait(error);
+            isExhausted ||= attempt >= retries && waitMs > 5000;
+            if (isExhausted || attempt >= retries || waitMs > LONGEST_WAIT_MS) throw error;
+            log.info(`GitHub's rate limit is reached. Waiting ${Math.ceil(waitMs / 1000)} s.`);
+            await sleep(waitMs);
+          } else if (isRepeatable && isTransient(error) && attempt < retries) await backOff(attempt);
+          else throw error;
+        }
+      }
+    });
+}
+
+function rateLimitWait(error: unknown): number {
+  const seconds = Number(headerOf(error, 'retry-after'));
+  if (seconds >= 0) return seconds * 1000;
+  const reset =
+    headerOf(error, 'x-ratelimit-remaining') === '0' ? Number(headerOf(error, 'x-ratelimit-reset')) : NaN;
+  return reset > 0 ? Math.max(1000, reset * 1000 - Date.now()) : MINUTE_MS;
+}

@@ -1,0 +1,133 @@
+/** Webhook payloads and API objects as plain context. Any user in them may be deleted, and any body null. */
+import type { Comment, Context, EventName, GitHubIssue, PullRequest, Repository } from '../core/context.js';
+import type { Dictionary } from '../core/values.js';
+
+type User = { login?: string; type?: string } | null | undefined;
+type Label = string | { name?: string };
+
+export interface RawPull {
+  number: number;
+  title?: string;
+  body?: string | null;
+  user?: User;
+  author_association?: string;
+  state?: string;
+  draft?: boolean;
+  labels?: Label[];
+  changed_files?: number;
+  base?: { ref?: string; sha?: string; repo?: { full_name?: string } | null };
+  head?: { ref?: string; sha?: string; repo?: { full_name?: string } | null };
+}
+
+export interface RawIssue extends Pick<
+  RawPull,
+  'number' | 'title' | 'body' | 'user' | 'author_association' | 'state' | 'labels'
+> {
+  assignees?: User[] | null;
+  milestone?: { title?: string } | null;
+  created_at?: string;
+  updated_at?: string;
+  pull_request?: unknown;
+}
+
+export interface RawComment {
+  id?: number;
+  body?: string | null;
+  user?: User;
+  author_association?: string;
+  created_at?: string;
+}
+
+export interface Payload extends Dictionary {
+  action?: string;
+  before?: string;
+  pull_request?: RawPull;
+  issue?: RawIssue;
+  comment?: RawComment;
+  repository?: {
+    name?: string;
+    full_name?: string;
+    description?: string | null;
+    stargazers_count?: number;
+    default_branch?: string;
+  };
+}
+
+/** What GitHub itself calls a deleted user. */
+const loginOf = (user: User): string => user?.login ?? 'ghost';
+
+const namesOf = (labels: Label[] = []): string[] =>
+  labels.flatMap((label) => (typeof label === 'string' ? label : (label.name ?? [])));
+
+export const isBot = (user: User): boolean => user?.type === 'Bot' || loginOf(user).endsWith('[bot]');
+
+/** Undefined for an event that starts no steps. */
+export function eventFor(name: string, { action }: Payload): EventName | undefined {
+  if (name === 'pull_request' || name === 'pull_request_target') {
+    return action === 'opened' ? 'pr_opened' : action === 'closed' ? 'pr_closed' : 'pr_updated';
+  }
+  if (name === 'issues') return action === 'opened' ? 'issue_opened' : undefined;
+  if (name === 'issue_comment') return action === 'deleted' ? undefined : 'issue_comment';
+  return name === 'schedule' || name === 'workflow_dispatch' ? 'schedule' : undefined;
+}
+
+export const isFork = ({ base, head }: RawPull): boolean =>
+  head?.repo === null || head?.repo?.full_name !== base?.repo?.full_name;
+
+export const toPullRequest = (pull: RawPull): PullRequest => ({
+  number: pull.number,
+  title: pull.title ?? '',
+  body: pull.body ?? '',
+  author: loginOf(pull.user),
+  authorAssociation: pull.author_association,
+  base: pull.base?.ref ?? '',
+  head: pull.head?.ref ?? '',
+  baseSha: pull.base?.sha,
+  headSha: pull.head?.sha,
+  state: pull.state,
+  draft: pull.draft,
+  labels: namesOf(pull.labels),
+  files: [],
+});
+
+const toIssue = (issue: RawIssue): GitHubIssue => ({
+  number: issue.number,
+  title: issue.title ?? '',
+  body: issue.body ?? '',
+  state: issue.state ?? 'open',
+  author: loginOf(issue.user),
+  labels: namesOf(issue.labels),
+  assignees: (issue.assignees ?? []).map(loginOf),
+  milestone: issue.milestone?.title,
+  createdAt: issue.created_at,
+  updatedAt: issue.updated_at,
+  isPullRequest: Boolean(issue.pull_request),
+});
+
+export const toComment = (comment: RawComment): Comment => ({
+  id: comment.id,
+  author: loginOf(comment.user),
+  body: comment.body ?? '',
+  createdAt: comment.created_at,
+});
+
+/** All that the payload alone tells. A pull request's files take requests of their own. */
+export function toContext(event: EventName, payload: Payload, repository: Repository): Context {
+  const { pull_request: pull, issue, comment, action } = payload;
+  const subject = comment ?? issue ?? pull;
+  return {
+    event,
+    action,
+    repository,
+    pr: pull && toPullRequest(pull),
+    issue: issue && toIssue(issue),
+    comment: comment && toComment(comment),
+    association: subject?.author_association ?? 'NONE',
+    payload,
+  };
+}
+
+export function parseRepository(fullName: string | undefined, serverUrl: string): Repository | undefined {
+  const [, owner, name] = /^([^/\s]+)\/([^/\s]+)$/.exec(fullName ?? '') ?? [];
+  return owner && name ? { owner, name, serverUrl } : undefined;
+}

@@ -1,0 +1,183 @@
+/** Follows a run and puts its results on GitHub. */
+import type { Config, Step } from '../config/config.js';
+import type { Context } from '../core/context.js';
+import type { Log } from '../core/log.js';
+import type { RunEvent, RunResult, StepReport } from '../core/result.js';
+import { toList } from '../core/values.js';
+import { checkRunView, type CheckRunView } from '../report/check-run.js';
+import { maskStep } from '../report/masking.js';
+import { summarize, type Review } from '../review/summary.js';
+import { checkRunsOn } from './check-runs.js';
+import type { Client } from './client.js';
+import { commentsOn } from './comments.js';
+import { explain } from './errors.js';
+import { publishReview } from './inline-review.js';
+import type { Outlet } from './outlet.js';
+import { acknowledge } from './reactions.js';
+
+/** A quick run writes each comment once. A slow one shows its progress at most this often. */
+const PROGRESS_DELAY_MS = 3000;
+const ALL_STEPS = 'Code Review';
+
+export interface PublishOptions {
+  comments: boolean;
+  checks: boolean;
+  reactions: boolean;
+  runUrl?: string;
+  log: Log;
+  mask: (text: string) => string;
+}
+
+export interface Published {
+  reviewUrl?: string;
+  checkRunUrls: string[];
+  /** The permissions whose writes failed. */
+  failed: Set<string>;
+  wasRateLimited: boolean;
+}
+
+export interface Publisher {
+  /** With the thread's comments and the records of earlier runs. */
+  context: Context;
+  onEvent(event: RunEvent): void;
+  /** With no result, the run crashed. */
+  finish(outcome?: { result: RunResult; review: Review }): Promise<Published>;
+}
+
+const routes = ({ definition }: Step): boolean =>
+  Boolean(definition.on_success ?? definition.on_fail ?? definition.on_finish);
+
+const closing = (conclusion: CheckRunView['conclusion'], title: string): CheckRunView => ({
+  conclusion,
+  title,
+  summary: `${title}.`,
+  annotations: [],
+});
+
+export async function openPublisher(
+  client: Client,
+  config: Config,
+  given: Context,
+  number: number,
+  options: PublishOptions,
+): Promise<Publisher> {
+  const { log, mask, runUrl } = options;
+  const startedAt = Date.now();
+  const outlet: Outlet = {
+    client,
+    config,
+    context: given,
+    number,
+    runUrl,
+    log,
+    failed: new Set(),
+    wasRateLimited: false,
+  };
+  const { pr_comment: commentSettings, github_checks: checkSettings } = config.settings.output ?? {};
+  const postsComments = options.comments && commentSettings?.enabled !== false;
+  const headSha = given.pr?.headSha;
+  const checks =
+    options.checks && checkSettings?.enabled !== false && headSha ? checkRunsOn(outlet, headSha) : undefined;
+  const perStep = checkSettings?.per_check !== false;
+  const comments = commentsOn(outlet);
+
+  const unacknowledge = options.reactions ? await acknowledge(outlet) : undefined;
+  const known = await comments
+    .read()
+    .catch((error: unknown) => log.warn(`Could not read the comments: ${explain(error)}.`));
+  const context = { ...given, ...known };
+  outlet.context = context;
+
+  const pending = new Set<string>();
+  const finished = new Map<string, StepReport>();
+  let mayRunAgain = Boolean(config.settings.routing?.defaults);
+  let timer: NodeJS.Timeout | undefined;
+  let writing: Promise<unknown> = Promise.resolve();
+
+  /** Another run may have written since we last looked, or the head may have moved. */
+  async function mayWrite(): Promise<boolean> {
+    const { octokit, repo } = client;
+    const [pull, isRead] = await Promise.all([
+      headSha ? octokit.pulls.get({ ...repo, pull_number: number }).catch(() => undefined) : undefined,
+      comments.read().then(
+        () => true,
+        () => known !== undefined,
+      ),
+    ]);
+    if (!isRead) {
+      outlet.failed.add('pull-requests');
+      log.warn('No comment is posted, as ours could not be looked for.');
+      return false;
+    }
+    const current = pull?.data.head?.sha ?? headSha;
+    const isLatest = current === headSha && !comments.isOvertaken(startedAt);
+    if (!isLatest) log.info('A newer run or commit has taken over, so this run posts no comments.');
+    return isLatest;
+  }
+
+  async function showProgress(): Promise<void> {
+    if (pending.size === 0 || outlet.failed.has('pull-requests') || !(await mayWrite())) return;
+    const steps = [...finished.values()];
+    await comments.write(
+      { steps, review: summarize({ context, steps }), pending: [...pending], startedAt },
+      { onlyWritten: false },
+    );
+  }
+
+  function onEvent(event: RunEvent): void {
+    if (event.type === 'step-queued') {
+      const step = config.steps.get(event.step) as Step;
+      const on = toList(step.definition.on);
+      pending.add(step.id);
+      mayRunAgain ||= routes(step);
+      // An answer to a comment is no verdict on the commit.
+      if (on.length === 0 || on.some((name) => name.startsWith('pr_')))
+        checks?.open(perStep ? step.id : ALL_STEPS);
+    }
+    if (event.type !== 'step-finished') return;
+    const report = maskStep(event.report, mask);
+    pending.delete(report.step);
+    finished.set(report.step, report);
+    if (perStep && !mayRunAgain && report.skip?.reason !== 'run_stopped')
+      void checks?.complete(report.step, checkRunView(context, [report]));
+    if (!postsComments || timer) return;
+    timer = setTimeout(() => {
+      timer = undefined;
+      writing = writing.then(showProgress);
+    }, PROGRESS_DELAY_MS);
+  }
+
+  async function finish(outcome?: { result: RunResult; review: Review }): Promise<Published> {
+    clearTimeout(timer);
+    const isCancelled = outcome?.result.stopped === 'cancelled';
+    const closeChecks = async (): Promise<string[]> =>
+      (await checks?.close((name) => {
+        if (!outcome) return closing('failure', 'Visor crashed; the log says why');
+        const steps = outcome.result.steps.filter(({ step }) => !perStep || step === name);
+        const wasCut = isCancelled && steps.some(({ skip }) => skip?.reason === 'run_stopped');
+        return wasCut ? closing('cancelled', 'The run was cancelled') : checkRunView(context, steps);
+      })) ?? [];
+    // A cancelled job has only seconds left, and a check run left open would block the merge for good.
+    if (isCancelled) await closeChecks();
+
+    await writing;
+    if (outcome && postsComments && outcome.result.steps.length > 0 && (await mayWrite())) {
+      const { result, review } = outcome;
+      await comments.write(
+        { steps: result.steps, review, pending: [], startedAt },
+        { onlyWritten: isCancelled },
+      );
+      const judgesCode = result.steps.some(
+        (step) => step.group !== 'dynamic' && step.group !== 'fact-validation',
+      );
+      if (context.pr && judgesCode && !isCancelled)
+        await publishReview(outlet, review, comments.urlOf('review'));
+    }
+    const checkRunUrls = await closeChecks();
+    await unacknowledge?.(outcome !== undefined && !isCancelled);
+    const { failed, wasRateLimited } = outlet;
+    return { reviewUrl: comments.urlOf('review'), checkRunUrls, failed, wasRateLimited };
+  }
+
+  return { context, onEvent, finish };
+}

@@ -1,0 +1,142 @@
+/** A pull request's files, with all that GitHub's list leaves out put back. */
+import type { PullRequest } from '../core/context.js';
+import type { ChangedFile, FileStatus } from '../core/diff.js';
+import { Slots } from '../core/slots.js';
+import { once, type Env } from '../core/values.js';
+import { diffCommits, diffTexts, type Git } from '../host/git.js';
+import type { Client } from './client.js';
+import { treeAt, type RemoteTree } from './remote-tree.js';
+
+const EMPTY_BLOB = 'e69de29bb2d1d6434b8b29ae775ad8c2e48c5391';
+const LISTED_AT_MOST = 3000;
+/** Sparing a request for each of these. Any other file without a patch is looked at. */
+const BINARY_NAME =
+  /\.(png|jpe?g|gif|webp|avif|ico|icns|bmp|tiff?|psd|pdf|zip|gz|tgz|bz2|xz|zst|7z|jar|war|whl|woff2?|ttf|otf|eot|mp[34]|mov|webm|wav|ogg|wasm|exe|dll|so|dylib|class|pyc|bin|sqlite3?|parquet|docx?|xlsx?|pptx?)$/i;
+const STATUSES: Record<string, FileStatus> = {
+  added: 'added',
+  copied: 'added',
+  removed: 'removed',
+  renamed: 'renamed',
+};
+
+interface ListedFile {
+  sha: string | null;
+  filename: string;
+  status: string;
+  additions: number;
+  deletions: number;
+  patch?: string;
+  previous_filename?: string;
+}
+
+export interface PullSources {
+  client: Client;
+  git: Git | undefined;
+  env: Env;
+}
+
+export async function pullFiles(
+  sources: PullSources,
+  pr: Omit<PullRequest, 'files'>,
+  expected: number,
+): Promise<Pick<PullRequest, 'files' | 'unlistedFiles'> & { head: RemoteTree }> {
+  const { client, git, env } = sources;
+  const { octokit, repo } = client;
+  const { baseSha = '', headSha = '' } = pr;
+  const listed: ListedFile[] = await octokit.paginate(octokit.pulls.listFiles, {
+    ...repo,
+    pull_number: pr.number,
+    per_page: 100,
+  });
+  const head = treeAt({ client, git, sha: headSha, first: listed.map((file) => file.filename) });
+  const fromGit = once(async () => {
+    const files = git && (await diffCommits(git, baseSha, headSha).catch(() => undefined));
+    return files && new Map(files.map((file) => [file.filename, file]));
+  });
+  const before = once(async () => {
+    const sha = await octokit.repos
+      .compareCommitsWithBasehead({ ...repo, basehead: `${baseSha}...${headSha}`, per_page: 1 })
+      .then(({ data }) => data.merge_base_commit.sha)
+      .catch(() => undefined);
+    return { tree: treeAt({ client, git, sha: sha ?? baseSha }), isMergeBase: sha !== undefined };
+  });
+
+  async function rebuild(file: ChangedFile): Promise<ChangedFile> {
+    const known = (await fromGit())?.get(file.filename);
+    if (known) return known;
+    const base = file.status === 'added' ? undefined : await before();
+    const oldPath = file.previousFilename ?? file.filename;
+    const [old, now] = await Promise.all([
+      base?.tree.read(oldPath),
+      file.status === 'removed' ? undefined : head.read(file.filename),
+    ]);
+    if ((base && !old) || (file.status !== 'removed' && !now))
+      throw new Error('A version of the file is missing.');
+    const diff = await diffTexts(old, now, env);
+    // The tip of the base may have moved on. It will do only if it gives the counts that GitHub has.
+    const isRight =
+      !base ||
+      base.isMergeBase ||
+      diff.kind === 'binary' ||
+      (diff.additions === file.additions && diff.deletions === file.deletions);
+    if (!isRight) throw new Error('The merge base is unknown.');
+    const [from, to] =
+      diff.patch || diff.kind
+        ? []
+        : await Promise.all([base?.tree.modeOf(oldPath), head.modeOf(file.filename)]);
+    return {
+      ...file,
+      ...diff,
+      changes: diff.additions + diff.deletions,
+      mode: from && to && from !== to ? { from, to } : undefined,
+    };
+  }
+
+  async function complete(given: ListedFile): Promise<ChangedFile> {
+    const file = toChangedFile(given);
+    if (file.patch) return { ...file, kind: await kindOf(file, head) };
+    const isPlain = file.changes === 0 && (file.status === 'renamed' || given.sha === EMPTY_BLOB);
+    if (isPlain) return file;
+    if (file.changes === 0 && BINARY_NAME.test(file.filename)) return { ...file, kind: 'binary' };
+    // Changes without a patch are what marks a file as not reviewed.
+    return rebuild(file).catch(() => ({ ...file, changes: Math.max(1, file.changes) }));
+  }
+
+  const slots = new Slots(4);
+  const files = await Promise.all(listed.map((file) => slots.use(() => complete(file))));
+  if (listed.length < LISTED_AT_MOST || expected <= listed.length) return { files, head };
+  const names = new Set(listed.map((file) => file.filename));
+  const rest = (await fromGit())?.values();
+  if (!rest) return { files, head, unlistedFiles: expected - listed.length };
+  return { files: [...files, ...[...rest].filter((file) => !names.has(file.filename))], head };
+}
+
+function toChangedFile({
+  filename,
+  status,
+  additions = 0,
+  deletions = 0,
+  patch,
+  previous_filename,
+}: ListedFile): ChangedFile {
+  return {
+    filename,
+    previousFilename: previous_filename,
+    status: STATUSES[status] ?? 'modified',
+    additions,
+    deletions,
+    changes: additions + deletions,
+    patch: patch || undefined,
+  };
+}
+
+async function kindOf(
+  { filename, patch = '', changes }: ChangedFile,
+  head: RemoteTree,
+): Promise<ChangedFile['kind']> {
+  if (changes > 2) return undefined;
+  if (/^@@.*\n([-+]Subproject commit [0-9a-f]{40,64}\n?)+$/.test(patch)) return 'submodule';
+  // A link's text is one line with no ending.
+  const mayBeLink = /^@@ -\S+ \+1 @@[^]*\n\\ .*\n?$/.test(patch);
+  return mayBeLink && (await head.modeOf(filename)) === '120000' ? 'symlink' : undefined;
+}

@@ -1,0 +1,125 @@
+import type { Tree } from '../core/tree.js';
+import { isDictionary, once, parseJson } from '../core/values.js';
+import { hasCommit, type Git } from '../host/git.js';
+import { commitTree, normalizePath, readBlobs } from '../host/trees.js';
+import type { Client } from './client.js';
+import { unlessMissing } from './errors.js';
+
+/** `GITHUB_TOKEN` has 1,000 requests an hour, for all the runs of a repository. */
+const MAX_DOWNLOADS = { single: 300, bulk: 100 };
+const BULK_BATCH = 200;
+
+export interface CommitSource {
+  client: Client;
+  git: Git | undefined;
+  sha: string;
+  /** Listed first, so that a search that cannot afford every file gets to these. */
+  first?: string[];
+}
+
+export interface RemoteTree extends Tree {
+  /** A file's git mode, if it can be told. */
+  modeOf(path: string): Promise<string | undefined>;
+}
+
+/**
+ * A commit's files, whatever is checked out. A checkout of another commit still has most of the same blobs, so
+ * GitHub is asked once for their ids, and then only for those that are missing. Nothing is ever fetched into it.
+ */
+export function treeAt(source: CommitSource): RemoteTree {
+  const { git, sha } = source;
+  const remote = apiTree(source);
+  const tree = once(async (): Promise<Tree> =>
+    git && (await hasCommit(git, sha).catch(() => false)) ? commitTree(git, sha) : remote,
+  );
+  return {
+    read: async (path) => (await tree()).read(path),
+    list: async () => (await tree()).list(),
+    async *readAll(paths) {
+      yield* (await tree()).readAll(paths);
+    },
+    modeOf: remote.modeOf,
+  };
+}
+
+function apiTree({ client, git, sha, first = [] }: CommitSource): RemoteTree {
+  const { octokit, repo } = client;
+  const listing = once(async () => {
+    const { data } = await octokit.git.getTree({ ...repo, tree_sha: sha, recursive: 'true' });
+    const blobs = data.tree.filter((entry) => entry.type === 'blob');
+    return { entries: new Map(blobs.map((entry) => [entry.path, entry])), isWhole: !data.truncated };
+  });
+  const listingIfAny = once(() => listing().catch(() => undefined));
+  const downloads = new Map<string, Promise<Uint8Array | undefined>>();
+
+  async function fetchRaw(path: string): Promise<Uint8Array | undefined> {
+    const url = `/repos/{owner}/{repo}/contents/${path.toWellFormed().split('/').map(encodeURIComponent).join('/')}`;
+    const response = await octokit
+      .request({
+        method: 'GET',
+        url,
+        ...repo,
+        ref: sha,
+        mediaType: { format: 'raw' },
+        request: { parseSuccessResponseBody: false },
+      })
+      .catch(unlessMissing);
+    if (!response) return undefined;
+    const bytes = new Uint8Array(await new Response(response.data).arrayBuffer());
+    return response.headers['content-type']?.startsWith('application/json') ? fromDescription(bytes) : bytes;
+  }
+
+  function download(path: string, limit: number): Promise<Uint8Array | undefined> {
+    if (!downloads.has(path) && downloads.size >= limit) {
+      return Promise.reject(
+        new Error(`${path} is not checked out, and the requests for reading files are used up.`),
+      );
+    }
+    const bytes = downloads.get(path) ?? fetchRaw(path);
+    downloads.set(path, bytes);
+    return bytes;
+  }
+
+  async function fromDisk(paths: string[]): Promise<(Uint8Array | undefined)[]> {
+    const entries = git && (await listingIfAny())?.entries;
+    const ids = paths.map((path) => entries?.get(path)?.sha ?? '');
+    const blobs =
+      git && entries ? await readBlobs(git, ids.filter(Boolean)).catch(() => undefined) : undefined;
+    return ids.map((id) => blobs?.get(id));
+  }
+
+  return {
+    async read(given) {
+      const path = normalizePath(given);
+      const known = await listingIfAny();
+      if (!path || (known?.isWhole && !known.entries.has(path))) return undefined;
+      return (await fromDisk([path]))[0] ?? download(path, MAX_DOWNLOADS.single);
+    },
+    async list() {
+      const { entries } = await listing();
+      return [...new Set([...first.filter((path) => entries.has(path)), ...entries.keys()])];
+    },
+    async *readAll(paths) {
+      for (let start = 0; start < paths.length; start += BULK_BATCH) {
+        const batch = paths.slice(start, start + BULK_BATCH);
+        const local = await fromDisk(batch);
+        const read = batch.map(async (path, index) => ({
+          path,
+          bytes: local[index] ?? (await download(path, MAX_DOWNLOADS.bulk).catch(() => undefined)),
+        }));
+        yield* await Promise.all(read);
+      }
+    },
+    modeOf: async (path) => (await listingIfAny())?.entries.get(path)?.mode,
+  };
+}
+
+/** For a folder, a submodule or a link that leaves the repository, GitHub sends a description instead. */
+function fromDescription(bytes: Uint8Array): Uint8Array | undefined {
+  const value = parseJson(Buffer.from(bytes).toString());
+  const sample = Array.isArray(value) ? value[0] : value;
+  if (!isDictionary(sample) || !('type' in sample && 'sha' in sample)) return bytes;
+  return sample === value && sample.encoding === 'base64'
+    ? Buffer.from(String(sample.content), 'base64')
+    : undefined;
+}

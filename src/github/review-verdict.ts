@@ -1,0 +1,46 @@
+import type { Review } from '../review/summary.js';
+import { attempt, onlyOurs, type Outlet } from './outlet.js';
+
+export const REVIEW_MARKER = '<!-- visor-review:';
+
+export type ReviewEvent = 'COMMENT' | 'APPROVE' | 'REQUEST_CHANGES';
+
+/** Dismisses our verdicts that no longer hold, and gives the one that is still to be submitted. */
+export async function decideEvent(outlet: Outlet, review: Review): Promise<ReviewEvent> {
+  const { client, config, context, number } = outlet;
+  const { approve, request_changes: requestChanges } = config.settings.review ?? {};
+  if (!approve && !requestChanges) return 'COMMENT';
+  const { octokit, repo } = client;
+  const target = { ...repo, pull_number: number };
+  const all = await octokit.paginate(octokit.pulls.listReviews, { ...target, per_page: 100 });
+  const ours = await onlyOurs(
+    outlet,
+    all.filter(({ body }) => body?.startsWith(REVIEW_MARKER)),
+  );
+
+  const isClean = review.verdict === 'looks-good' || review.verdict === 'checks-only';
+  // A change cannot earn approval by silencing its own findings, nor from a model that was not asked for any.
+  const mayApprove =
+    review.verdict === 'looks-good' &&
+    review.coverage !== undefined &&
+    !review.dropped.some(({ cause }) => cause === 'suppressed-by-change');
+  for (const { id, state } of ours) {
+    const isOutdated = (state === 'CHANGES_REQUESTED' && isClean) || (state === 'APPROVED' && !mayApprove);
+    const message = isClean ? 'The findings are fixed.' : 'The approval does not hold for the latest commit.';
+    if (!isOutdated) continue;
+    await attempt(outlet, 'dismiss an earlier review', 'pull-requests', () =>
+      octokit.pulls.dismissReview({ ...target, review_id: id, message }),
+    );
+  }
+
+  if (approve && mayApprove) {
+    // Also a comment, which is what a refused approval became.
+    const isSaid = ours.some(
+      ({ commit_id, state, body }) =>
+        commit_id === context.pr?.headSha && state !== 'DISMISSED' && body.includes('Looks good'),
+    );
+    return isSaid ? 'COMMENT' : 'APPROVE';
+  }
+  const isBlocking = ours.some(({ state }) => state === 'CHANGES_REQUESTED');
+  return requestChanges && review.verdict === 'changes-needed' && !isBlocking ? 'REQUEST_CHANGES' : 'COMMENT';
+}
