@@ -1,0 +1,37 @@
+import type { Config } from '../config/config.js';
+import { loadConfig, type ConfigSource, type LoadedConfig } from '../config/load.js';
+import type { SourceOptions } from '../config/sources.js';
+import type { Log } from '../core/log.js';
+import { formatProblem } from '../core/problem.js';
+import { commaList } from '../core/text.js';
+import type { Env } from '../core/values.js';
+import { loadGrammar } from './grammar.js';
+
+export const readConfig = (source: ConfigSource, options: SourceOptions): Promise<LoadedConfig> =>
+  loadConfig(source, { ...options, grammar: loadGrammar() });
+
+/** Loads configs for running: each file once, with its warnings in the log. Advice is left to `visor validate`. */
+export function configLoader(options: SourceOptions, log: Log): (source: ConfigSource) => Promise<Config> {
+  const files = new Map<string, Promise<Config>>();
+  const logged = new Set<string>();
+  async function load(source: ConfigSource): Promise<Config> {
+    const { config, warnings } = await readConfig(source, options);
+    for (const text of warnings.filter(({ kind }) => kind !== 'advice').map(formatProblem)) {
+      if (!logged.has(text)) log.warn(text.replace(/(^|: )warning: /, '$1'));
+      logged.add(text);
+    }
+    return config;
+  }
+  return (source) => {
+    if (typeof source !== 'string') return load(source);
+    const config = files.get(source) ?? load(source);
+    files.set(source, config);
+    return config;
+  };
+}
+
+export function allowedRemotes(env: Env, given?: string): SourceOptions['allowedRemotes'] {
+  return env.VISOR_NO_REMOTE_EXTENDS === 'true'
+    ? false
+    : commaList(given ?? env.VISOR_ALLOWED_REMOTE_PATTERNS ?? '');
+}

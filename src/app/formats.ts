@@ -1,0 +1,29 @@
+import type { RunResult } from '../core/result.js';
+import { groupedJson, systemJson } from '../report/json.js';
+import { painter, terminalReport, type TerminalOptions } from '../report/terminal.js';
+import { summarize } from '../review/summary.js';
+import { version } from './version.js';
+
+export type Format = 'table' | 'json' | 'markdown' | 'sarif';
+
+/** A masked result as text. */
+export async function formatResult(
+  result: RunResult,
+  format: Format,
+  {
+    mask,
+    paint = painter(false),
+    isReview = false,
+  }: Pick<TerminalOptions, 'mask'> & Partial<TerminalOptions>,
+): Promise<string> {
+  if (format === 'json') {
+    const cancelled = result.stopped === 'cancelled' && systemJson('The run was cancelled.');
+    return JSON.stringify({ ...groupedJson(result.steps), ...cancelled }, null, 2);
+  }
+  const review = summarize(result);
+  if (format === 'sarif')
+    return JSON.stringify((await import('../report/sarif.js')).sarif(review, version()), null, 2);
+  if (format === 'markdown')
+    return (await import('../report/markdown-report.js')).markdownReport(result, review, isReview);
+  return terminalReport(result, review, { paint, mask, isReview });
+}

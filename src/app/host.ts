@@ -1,0 +1,102 @@
+/** Hands the engine its step types. */
+import { schemaOf } from '../config/config.js';
+import type { StepOutcome } from '../core/result.js';
+import { isDictionary, mapStrings, type Dictionary } from '../core/values.js';
+import type { EngineHost, Frame, HelperItem } from '../engine/host.js';
+import { schemaViolations } from '../host/json-schema.js';
+import { expandActionsStyle } from '../lang/expand.js';
+import { renderValue } from '../lang/templates.js';
+import { settleFindings } from '../review/settle.js';
+import type { StepCall } from '../steps/call.js';
+import { contentOf } from '../steps/content.js';
+import { StepFault } from '../steps/faults.js';
+import { STEP_TYPES, traitsOf } from '../steps/registry.js';
+import { resolveSchema } from '../steps/schemas.js';
+import type { Stage } from './stage.js';
+
+export function engineHost({ services, emit }: Stage, callFor: (frame: Frame) => StepCall): EngineHost {
+  return {
+    traits: traitsOf,
+    runStep: (frame) => runStep(callFor(frame)),
+    runHelper: (item, args, frame) => runHelper(item, args, callFor(frame)),
+    async schemaViolations(frame, output) {
+      const schema = schemaOf(frame.step.definition) && (await resolveSchema(callFor(frame)));
+      return schema ? schemaViolations(schema, output) : [];
+    },
+    evaluate(source, frame) {
+      const { definition } = frame.step;
+      // Where the step has the source as a key of its own, an error can name its line.
+      const key = Object.keys(definition).find((name) => definition[name] === source);
+      return callFor(frame).evaluate(key ? definition : { source }, key ?? 'source');
+    },
+    render(value, frame) {
+      const call = callFor(frame);
+      return renderValue(
+        mapStrings(value, (text) => expandActionsStyle(text, call.env)),
+        call.scope(),
+      );
+    },
+    emit,
+    log: services.log,
+    signal: services.signal,
+  };
+}
+
+async function runStep(call: StepCall): Promise<StepOutcome> {
+  let outcome: StepOutcome;
+  try {
+    outcome = (await call.services.standIn?.(call)) ?? (await runType(call));
+  } catch (error) {
+    if (!(error instanceof StepFault)) throw error;
+    return error.outcome;
+  }
+  if (outcome.findings) outcome = await settle(call, outcome);
+  if (outcome.fault || outcome.failed || outcome.skipped) return outcome;
+  return { ...outcome, content: await contentOf(call, outcome) };
+}
+
+async function runType(call: StepCall): Promise<StepOutcome> {
+  const { type } = call.step;
+  const { run } = (await STEP_TYPES[type]?.load()) ?? {};
+  if (!run)
+    throw new Error(`Steps of type ${type} can be validated and mocked, but not run, in this release.`);
+  return run(call as StepCall<never>);
+}
+
+async function settle(
+  { step, config, shared, services }: StepCall,
+  outcome: StepOutcome,
+): Promise<StepOutcome> {
+  const { output, findings: given = [] } = outcome;
+  await Promise.allSettled(shared.scans);
+  const { findings, dropped } = await settleFindings(given, shared.change, {
+    fromModel: STEP_TYPES[step.type]?.asksModel ?? false,
+    suppression: config.settings.output?.suppressionEnabled !== false,
+    mask: services.secrets.mask,
+  });
+  // Conditions read `output.issues`, and must not see what was filtered or suppressed.
+  const isStale =
+    isDictionary(output) && Array.isArray(output.issues) && output.issues.length !== findings.length;
+  return {
+    ...outcome,
+    output: isStale ? { ...output, issues: findings } : output,
+    findings,
+    dropped: [...(outcome.dropped ?? []), ...dropped],
+  };
+}
+
+async function runHelper(item: HelperItem, args: Dictionary, call: StepCall): Promise<StepOutcome> {
+  if (item.workflow !== undefined) {
+    const { callWorkflow, findWorkflow } = await import('../steps/workflows.js');
+    const request = {
+      inputs: args,
+      overrides: item.overrides,
+      outputMapping: item.output_mapping,
+      name: item.workflow,
+    };
+    return callWorkflow(call, await findWorkflow(call, item.workflow), request);
+  }
+  const { resolveTools } = await import('../steps/toolbox.js');
+  const [tool] = await resolveTools(call, [item.tool ?? '']);
+  return { output: await tool?.call(args, call.services.signal) };
+}

@@ -1,0 +1,164 @@
+/** The one thing that the faces call to run a config. */
+import { setMaxListeners } from 'node:events';
+import type { Config } from '../config/config.js';
+import type { Settings } from '../config/settings-keys.js';
+import { changedFiles, type Context } from '../core/context.js';
+import type { RunEvent, RunResult } from '../core/result.js';
+import { mapStrings, once, type Dictionary } from '../core/values.js';
+import { runEngine } from '../engine/engine.js';
+import { planRun, type Plan, type Selection, type TagFilter } from '../engine/select.js';
+import { openMemory } from '../host/memory/store.js';
+import { expandVariables } from '../lang/expand.js';
+import { openChange } from '../review/change.js';
+import type { Services, Shared } from '../steps/call.js';
+import { callMaker } from './calls.js';
+import { engineHost } from './host.js';
+import type { Stage } from './stage.js';
+import { workflowOutputs } from './workflow-outputs.js';
+
+const DEFAULTS = { parallelism: 3, workflowDepth: 3, maxTokens: 3_000_000 };
+
+export interface RunOptions extends Partial<Pick<Selection, 'events' | 'requested' | 'exempt'>> {
+  /** Replaces the config's `tag_filter`. */
+  tags?: TagFilter;
+  /** Replaces top-level keys of the config. */
+  settings?: Settings;
+  /** For steps that set no `timeout`. */
+  timeoutMs?: number;
+  codeContext?: Shared['codeContext'];
+  inputs?: Dictionary;
+  onEvent?(event: RunEvent): void;
+}
+
+export function plan(config: Config, context: Context, options: RunOptions): Plan {
+  const { events = [context.event], requested, exempt, tags = config.settings.tag_filter } = options;
+  return planRun(config, { events, requested, exempt, tags, changedPaths: pathsOf(context) });
+}
+
+const pathsOf = (context: Context): string[] => changedFiles(context).map((file) => file.filename);
+
+export async function run(
+  given: Config,
+  context: Context,
+  services: Services,
+  options: RunOptions = {},
+): Promise<RunResult> {
+  const replaced = Object.entries(options.settings ?? {}).filter(([, value]) => value !== undefined);
+  const config = { ...given, settings: { ...given.settings, ...Object.fromEntries(replaced) } };
+  // Every running step listens for the end of the run.
+  setMaxListeners(0, services.signal);
+  const start = {
+    config,
+    context,
+    services,
+    shared: sharedFor(config, context, services, options),
+    inputs: { ...defaultInputs(config), ...options.inputs },
+    prefix: '',
+    depth: 0,
+    timeouts: { any: options.timeoutMs },
+    emit: (event: RunEvent) => options.onEvent?.(event),
+  };
+  return runStage(start, plan(config, context, options));
+}
+
+const defaultInputs = ({ settings }: Config): Dictionary =>
+  Object.fromEntries((settings.inputs ?? []).map((input) => [input.name, input.default]));
+
+function sharedFor({ settings }: Config, context: Context, services: Services, options: RunOptions): Shared {
+  const files = changedFiles(context);
+  const limits = {
+    concurrency: settings.max_ai_concurrency,
+    maxTokens: settings.limits?.max_tokens || DEFAULTS.maxTokens,
+  };
+  return {
+    codeContext: options.codeContext ?? 'diff',
+    change: openChange(files, services.head),
+    material: once(async () =>
+      (await import('../review/material.js')).gatherMaterial(
+        files,
+        services.base,
+        settings.review ?? {},
+        services.log,
+      ),
+    ),
+    models: once(async () =>
+      (await import('../ai/models.js')).createModels(limits, {
+        log: services.log,
+        mask: services.secrets.mask,
+      }),
+    ),
+    sessions: new Map(),
+    scans: [],
+  };
+}
+
+async function runStage(start: Omit<Stage, 'memory' | 'runInner'>, planned: Plan): Promise<RunResult> {
+  const startedAt = Date.now();
+  const { config, context, services } = start;
+  const { settings } = config;
+  const memorySettings = mapStrings(settings.memory ?? {}, (text) => expandVariables(text, services.env));
+  const stage: Stage = {
+    ...start,
+    memory: await openMemory(memorySettings, services.cwd),
+    runInner: (inner) => runInner(stage, inner),
+  };
+  const callFor = callMaker(stage);
+  const { locals, ...result } = await runEngine(config, planned, engineHost(stage, callFor), {
+    maxParallelism: settings.max_parallelism ?? DEFAULTS.parallelism,
+    failFast: settings.fail_fast ?? false,
+  });
+  const outputs = await workflowOutputs(stage, callFor, locals);
+  return { context, ...result, outputs, startedAt, durationMs: Date.now() - startedAt };
+}
+
+async function runInner(outer: Stage, inner: Parameters<Stage['runInner']>[0]): Promise<RunResult> {
+  const limit = outer.config.settings.limits?.max_workflow_depth ?? DEFAULTS.workflowDepth;
+  if (outer.depth >= limit) {
+    throw new Error(
+      `Workflow nesting depth limit exceeded: more than ${limit} levels. Raise limits.max_workflow_depth.`,
+    );
+  }
+  const config = underCaller(inner.config, outer.config);
+  const selection = {
+    events: [inner.context.event],
+    tags: 'off' as const,
+    changedPaths: pathsOf(inner.context),
+  };
+  return runStage(
+    { ...outer, ...inner, config, depth: outer.depth + 1, emit: () => undefined },
+    planRun(config, selection),
+  );
+}
+
+/** A workflow uses its caller's models, variables, tools and limits, where it names none of its own. */
+function underCaller(workflow: Config, caller: Config): Config {
+  const {
+    ai_provider,
+    ai_model,
+    ai_mcp_servers,
+    max_parallelism,
+    max_ai_concurrency,
+    review,
+    output,
+    sandbox,
+  } = caller.settings;
+  const inherited = {
+    ai_provider,
+    ai_model,
+    ai_mcp_servers,
+    max_parallelism,
+    max_ai_concurrency,
+    review,
+    output,
+    sandbox,
+  };
+  const united = (['env', 'tools', 'limits', 'sandboxes'] as const).map((key) => [
+    key,
+    { ...caller.settings[key], ...workflow.settings[key] },
+  ]);
+  return {
+    ...workflow,
+    settings: { ...inherited, ...workflow.settings, ...Object.fromEntries(united) },
+    workflows: new Map([...caller.workflows, ...workflow.workflows]),
+  };
+}

@@ -1,0 +1,23 @@
+import type { Config } from '../config/config.js';
+import type { Context } from '../core/context.js';
+import type { Memory } from '../core/memory.js';
+import type { RunEvent, RunResult } from '../core/result.js';
+import type { Dictionary } from '../core/values.js';
+import type { Services, Shared } from '../steps/call.js';
+
+/** One config being run: the top-level one, or a workflow that a step called. */
+export interface Stage {
+  config: Config;
+  context: Context;
+  services: Services;
+  shared: Shared;
+  memory: Memory;
+  inputs: Dictionary;
+  /** The names of the steps that led here, each followed by a dot. */
+  prefix: string;
+  depth: number;
+  /** For steps that set no `timeout`: all of them, and ai steps. */
+  timeouts: { any?: number; ai?: number };
+  emit(event: RunEvent): void;
+  runInner(inner: Pick<Stage, 'config' | 'context' | 'inputs' | 'prefix' | 'timeouts'>): Promise<RunResult>;
+}

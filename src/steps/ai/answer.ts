@@ -1,0 +1,91 @@
+/** An ai step that holds one conversation. */
+import { ModelError, type Answer, type ReplyFormat } from '../../ai/types.js';
+import type { ChangedFile } from '../../core/diff.js';
+import type { StepOutcome } from '../../core/result.js';
+import { isDictionary, parseJson } from '../../core/values.js';
+import { filesOf, type Bundle } from '../../review/bundles.js';
+import { patchHash } from '../../review/material.js';
+import { textTag } from '../../review/tags.js';
+import { resolveSchema } from '../schemas.js';
+import { earlierRecord, setupOf } from './earlier.js';
+import type { Model } from './model.js';
+import {
+  contextFor,
+  filesFor,
+  firstBundle,
+  paragraphs,
+  smallerBundle,
+  wordingOf,
+  type Wording,
+} from './prompt.js';
+import { keepSession, sessionToReuse } from './sessions.js';
+import type { AiCall } from './settings.js';
+
+const UPDATE_NOTE =
+  'Below is what you wrote for an earlier push. The diff above has only the files that changed since; the file list is complete. ' +
+  'Write it anew for the pull request as a whole, keeping what still holds.';
+
+export async function answer(call: AiCall, model: Model): Promise<StepOutcome> {
+  const schema = await resolveSchema(call);
+  const format = schema && { schema };
+  const wording = await wordingOf(call);
+  const session = sessionToReuse(call);
+  if (session) {
+    const messages = [...session.messages, { role: 'user' as const, text: wording.instructions }];
+    const reply = await model.ask({ system: wording.system, messages, format });
+    keepSession(call, { ...session, messages: reply.messages }, session);
+    return { output: outputOf(reply, format) };
+  }
+
+  const files = await filesFor(call);
+  if (call.step.schema !== 'overview' || files.length === 0) {
+    return { output: outputOf(await askAbout(call, model, files, wording, format), format) };
+  }
+
+  const { rules } = await call.shared.material();
+  const setup = setupOf(call, model.targets);
+  const earlier = earlierRecord(call, setup)?.basis;
+  const before = parseJson(earlier?.text ?? '');
+  const known = new Set(isDictionary(before) ? earlier?.patches : []);
+  const patches = files.map((file) => patchHash(file, rules));
+  const due = files.filter((file) => !known.has(patchHash(file, rules)));
+  let output = before;
+  if (due.length > 0 || known.size !== patches.length) {
+    const reminder =
+      isDictionary(before) && paragraphs([UPDATE_NOTE, textTag('earlier_overview', String(before.text))]);
+    const instructions = paragraphs([wording.instructions, reminder]);
+    output = (await askAbout(call, model, due, { ...wording, instructions }, format)).value;
+  }
+  return { output, basis: { setup, patches, text: JSON.stringify(output) } };
+}
+
+const outputOf = ({ text, value }: Answer, format: ReplyFormat | undefined): unknown =>
+  format ? value : { text: text.trim(), content: text.trim() };
+
+/** Sends as much of the diff as the model takes. */
+async function askAbout(
+  call: AiCall,
+  model: Model,
+  files: ChangedFile[],
+  { system, instructions }: Wording,
+  format: ReplyFormat | undefined,
+  bundle: Bundle = firstBundle(call, files),
+): Promise<Answer> {
+  const prefix = (await contextFor(call, files, bundle)) || undefined;
+  try {
+    const reply = await model.ask({
+      system,
+      messages: [{ role: 'user', prefix, text: instructions }],
+      format,
+    });
+    const all = files.length > 0 ? (await call.shared.material()).reviewable.length : NaN;
+    const hasWholeChange = filesOf(bundle).length === all && bundle.every((piece) => piece.isWhole);
+    keepSession(call, { messages: reply.messages, hasWholeChange }, undefined);
+    return reply;
+  } catch (error) {
+    const smaller =
+      error instanceof ModelError && error.failure === 'prompt-too-long' && smallerBundle(bundle);
+    if (!smaller) throw error;
+    return askAbout(call, model, files, { system, instructions }, format, smaller);
+  }
+}

@@ -1,0 +1,71 @@
+/** An ai step with schema `code-review`. */
+import type { StepOutcome } from '../../core/result.js';
+import { describeConversation } from '../../review/briefing.js';
+import { findingsIn } from '../../review/read-bundles.js';
+import { FINDINGS_FORMAT } from '../../review/reply-formats.js';
+import { examine, reviewChange } from '../../review/review-change.js';
+import type { Reviewer } from '../../review/reviewer.js';
+import { earlierRecord, setupOf } from './earlier.js';
+import { faultOf, type Model } from './model.js';
+import { contextFor, contextParts, paragraphs, wordingOf } from './prompt.js';
+import { keepSession, sessionToReuse } from './sessions.js';
+import type { AiCall } from './settings.js';
+
+const DEFAULT_CONCURRENCY = 4;
+
+export async function review(call: AiCall, model: Model): Promise<StepOutcome> {
+  const { context, config, services, shared } = call;
+  const { system, instructions } = await wordingOf(call);
+  const parts = await contextParts(call);
+  const material = await shared.material();
+  const reviewer: Reviewer = {
+    context,
+    change: shared.change,
+    material,
+    settings: config.settings.review ?? {},
+    ask: model.ask,
+    concurrency: config.settings.max_ai_concurrency ?? DEFAULT_CONCURRENCY,
+    mask: services.secrets.mask,
+    log: services.log,
+  };
+
+  const session = sessionToReuse(call);
+  // A conversation that saw only part of the change cannot stand in for reading it.
+  if (session?.hasWholeChange || !parts.diff) {
+    const prefix = session ? undefined : await contextFor(call, [], []);
+    const messages = [...(session?.messages ?? []), { role: 'user' as const, prefix, text: instructions }];
+    const answer = await model.ask({ system, messages, format: FINDINGS_FORMAT });
+    keepSession(
+      call,
+      { messages: answer.messages, hasWholeChange: session?.hasWholeChange ?? false },
+      session,
+    );
+    const { findings, dropped } = await examine(findingsIn(answer.value), reviewer);
+    const reviewed = material.reviewable.map((file) => file.filename);
+    const coverage = {
+      reviewed,
+      unchanged: [],
+      excluded: material.excluded,
+      unreviewed: material.unreadable,
+    };
+    return { output: { issues: findings }, findings, dropped, coverage: parts.diff ? coverage : undefined };
+  }
+
+  const setup = setupOf(call, model.targets);
+  const lens = {
+    system,
+    instructions: paragraphs([parts.chat && describeConversation(context.conversation), instructions]),
+  };
+  const { findings, dropped, coverage, patches, failure, conversations } = await reviewChange(
+    lens,
+    earlierRecord(call, setup),
+    reviewer,
+  );
+  const [messages] = conversations;
+  const hasWholeChange =
+    conversations.length === 1 && coverage.reviewed.length === material.reviewable.length;
+  if (messages) keepSession(call, { messages, hasWholeChange }, undefined);
+  const fault = failure === undefined ? undefined : faultOf(failure);
+  const output = fault && findings.length === 0 ? undefined : { issues: findings };
+  return { output, findings, dropped, coverage, basis: { setup, patches }, fault };
+}

@@ -1,0 +1,53 @@
+import * as k from '../config/keys.js';
+import { changedFiles } from '../core/context.js';
+import { LOG_LEVELS } from '../core/log.js';
+import { joinParts, type TextPart } from '../core/parts.js';
+import type { StepOutcome } from '../core/result.js';
+import { plural } from '../core/text.js';
+import { isDictionary, messageOf, type Dictionary } from '../core/values.js';
+import { renderParts } from '../lang/templates.js';
+import type { StepCall } from './call.js';
+
+export const keys = k.shape(
+  {
+    message: k.liquid('What to log. It is also the content and `output.text`.'),
+    level: k.choice(LOG_LEVELS, 'The level to log at.', { default: 'info' }),
+    include_pr_context: k.flag('Logs a line about the change.', { default: true }),
+    include_dependencies: k.flag('Logs a line about its dependencies.', { default: true }),
+    include_metadata: k.flag('Logs the step and the time.', { default: true }),
+  },
+  { description: 'Writes a message to the log. It never fails.' },
+);
+
+export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> {
+  const { step, context, services } = call;
+  const { message = '', level = 'info' } = call.keys;
+  const outputs = call.scope().variables.outputs as Dictionary;
+  const dependencies = step.parents.map(({ id }) => {
+    const output = outputs[id];
+    const issues = isDictionary(output) && Array.isArray(output.issues) ? output.issues : [];
+    return [id, { issueCount: issues.length, issues }] as const;
+  });
+  const timestamp = new Date().toISOString();
+  const scope = call.scope({
+    filenames: changedFiles(context).map((file) => file.filename),
+    dependencyCount: dependencies.length,
+    dependencies: Object.fromEntries(dependencies),
+    metadata: { timestamp },
+  });
+  const content = await renderParts(message, scope).catch((error: unknown): TextPart[] => {
+    services.log.warn(`${step.id}: its message could not be rendered: ${messageOf(error)}`);
+    return [{ text: message, authored: false }];
+  });
+
+  const text = joinParts(content).trim();
+  const { pr } = context;
+  const after = dependencies.map(([id, { issueCount }]) => `${id} (${plural(issueCount, 'issue')})`);
+  const notes = [
+    call.keys.include_pr_context !== false && pr && `change: ${pr.title}, ${plural(pr.files.length, 'file')}`,
+    call.keys.include_dependencies !== false && after.length > 0 && `after: ${after.join(', ')}`,
+    call.keys.include_metadata !== false && `step ${step.id} at ${timestamp}`,
+  ].filter(Boolean);
+  services.log[level](notes.length > 0 ? `${text}\n  (${notes.join('; ')})` : text);
+  return { output: { text }, content };
+}

@@ -1,0 +1,54 @@
+import * as k from '../config/keys.js';
+import { SEVERITIES } from '../core/issue.js';
+import type { StepOutcome } from '../core/result.js';
+import { SCAN_RULES } from '../review/scan/rule-ids.js';
+import type { StepCall } from './call.js';
+
+export const keys = k.shape(
+  {
+    rules: k.shape(
+      Object.fromEntries(
+        Object.entries(SCAN_RULES).map(([id, about]) => [id, k.flag(about, { default: true })]),
+      ),
+    ),
+    patterns: k.listOf(
+      k.shape(
+        {
+          id: k.text(),
+          regex: k.text(),
+          paths: k.oneOrMany(k.text()),
+          message: k.text(),
+          severity: k.choice(SEVERITIES),
+        },
+        { required: ['id', 'regex'] },
+      ),
+      "The team's own rules: `id`, `regex`, and optionally `paths`, `message` and `severity`.",
+    ),
+  },
+  { description: 'Checks added lines for mistakes that need no model to see.' },
+);
+
+export async function run({
+  keys: own,
+  shared,
+  services,
+}: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> {
+  const { files, head } = shared.change;
+  const scanning = import('../review/scan/scan.js').then(async ({ scan }) => {
+    const { findings, secrets } = await scan(files, {
+      head,
+      rules: own.rules as Record<string, boolean>,
+      patterns: own.patterns,
+    });
+    for (const secret of secrets) services.secrets.add(secret);
+    return findings;
+  });
+  shared.scans.push(scanning);
+  const findings = await scanning;
+  const unreviewed = files
+    .filter((file) => file.patch === undefined && file.changes > 0 && !file.kind)
+    .map((file) => ({ file: file.filename, reason: 'its diff could not be had from GitHub or git' }));
+  const coverage =
+    unreviewed.length > 0 ? { reviewed: [], unchanged: [], excluded: [], unreviewed } : undefined;
+  return { output: { issues: findings }, findings, coverage };
+}

@@ -1,0 +1,106 @@
+/** What a script can call. Each function gives a text that starts with "ERROR:" where it would throw. */
+import { withDeadline } from '../core/deadline.js';
+import { truncate } from '../core/text.js';
+import { isDictionary, jsonOrText, messageOf, toList, type Dictionary, type Env } from '../core/values.js';
+import type { Tool } from '../tools/tool.js';
+import type { StepCall } from './call.js';
+import { runCommand } from './shell.js';
+
+const DEFAULT_TIMEOUT_MS = 30_000;
+
+type Call = StepCall<{ enable_fetch?: boolean; enable_bash?: boolean }>;
+
+interface FetchArguments {
+  url?: string;
+  method?: string;
+  headers?: Record<string, string>;
+  body?: unknown;
+  timeout?: number;
+}
+
+interface BashArguments {
+  command?: string;
+  cwd?: string;
+  env?: Env;
+  timeout?: number;
+}
+
+const identifier = (name: string): string => name.replace(/\W/g, '_').replace(/^\d/, '_$&');
+
+const quietly =
+  <A extends unknown[]>(work: (...args: A) => Promise<unknown>) =>
+  (...args: A): Promise<unknown> =>
+    work(...args).catch((error: unknown) => `ERROR: ${messageOf(error)}`);
+
+export function scriptFunctions(call: Call, tools: Tool[], signal: AbortSignal): Dictionary {
+  const callTool = quietly(async (name: string, args: Dictionary = {}) => {
+    const tool = tools.find((candidate) => identifier(candidate.name) === identifier(String(name)));
+    const names = tools.map((other) => identifier(other.name)).join(', ') || 'none';
+    if (!tool) throw new Error(`Custom tool not found: ${name}. Available tools: ${names}`);
+    const result = await tool.call(args, signal);
+    return typeof result === 'string' && /^[[{]/.test(result) ? jsonOrText(result) : result;
+  });
+  return {
+    ...Object.fromEntries(
+      tools.map(({ name }) => [identifier(name), (args?: Dictionary) => callTool(name, args)]),
+    ),
+    callTool,
+    listTools: () => tools.map(({ name, description }) => ({ name: identifier(name), description })),
+    schedule: () => 'ERROR: schedule() is not available in this release.',
+    ...(call.keys.enable_fetch && {
+      fetch: quietly((first: string | FetchArguments, rest?: FetchArguments) =>
+        request(typeof first === 'string' ? { ...rest, url: first } : first, signal),
+      ),
+    }),
+    ...(call.keys.enable_bash && {
+      bash: quietly((given: string | BashArguments) =>
+        bash(call, typeof given === 'string' ? { command: given } : given, signal),
+      ),
+    }),
+    ...(call.services.github && {
+      github: quietly(
+        async ({ op = '', values, value }: { op?: string; values?: unknown; value?: unknown }) => {
+          await (await import('./github.js')).operate(call, op, toList(values ?? value));
+          return { success: true, op };
+        },
+      ),
+    }),
+  };
+}
+
+async function request(given: FetchArguments, outer: AbortSignal): Promise<unknown> {
+  const { url, method = 'GET', body, timeout = DEFAULT_TIMEOUT_MS } = given;
+  if (!url) throw new Error('fetch() needs `url`.');
+  const headers = new Headers(given.headers);
+  const isData = isDictionary(body) || Array.isArray(body);
+  if (isData && !headers.has('content-type')) headers.set('content-type', 'application/json');
+  const hasBody = body !== undefined && !/^(GET|HEAD)$/i.test(method);
+  return withDeadline(outer, timeout, async (signal) => {
+    const init = {
+      method,
+      headers,
+      signal,
+      body: hasBody ? (isData ? JSON.stringify(body) : String(body)) : undefined,
+    };
+    const response = await fetch(url, init).catch((error: Error) => {
+      throw new Error(messageOf(error.cause ?? error), { cause: error });
+    });
+    const text = await response.text();
+    if (!response.ok) throw new Error(`HTTP ${response.status}: ${truncate(text, 2000)}`);
+    return response.headers.get('content-type')?.includes('json') ? jsonOrText(text) : text;
+  });
+}
+
+async function bash(call: Call, given: BashArguments, signal: AbortSignal): Promise<unknown> {
+  const { command, cwd, env, timeout = DEFAULT_TIMEOUT_MS } = given;
+  if (!command) throw new Error('bash() needs `command`.');
+  const { stopped, ...result } = await runCommand(call, {
+    script: command,
+    cwd,
+    env,
+    timeoutMs: timeout,
+    signal,
+  });
+  if (stopped) throw new Error(stopped.message);
+  return result;
+}

@@ -1,0 +1,56 @@
+import { resolve } from 'node:path';
+import { formatDuration } from '../core/deadline.js';
+import { decodeText } from '../core/text.js';
+import type { Env } from '../core/values.js';
+import { MAX_OUTPUT_BYTES, runShell } from '../host/process.js';
+import type { StepCall } from './call.js';
+
+export interface ShellRequest {
+  script: string;
+  stdin?: string;
+  /** From the working directory. */
+  cwd?: string;
+  env?: Env;
+  timeoutMs?: number;
+  signal?: AbortSignal;
+}
+
+export interface ShellResult {
+  stdout: string;
+  stderr: string;
+  exitCode: number;
+  /** Why Visor ended the command, if it did. */
+  stopped?: { isTimeout: boolean; message: string };
+}
+
+/** Every command of a step goes through here: its own, its tools' and its script's. */
+export async function runCommand(call: StepCall, request: ShellRequest): Promise<ShellResult> {
+  const { services } = call;
+  const sandbox = call.keys.sandbox ?? call.config.settings.sandbox;
+  if (sandbox)
+    throw new Error(`The sandbox "${sandbox}" is not available, and the command will not run without it.`);
+  const { stdin, timeoutMs, signal = services.signal } = request;
+  const cwd = resolve(services.cwd, request.cwd ?? '');
+  const env = { ...(await call.childEnv()), ...request.env };
+  const { stdout, stderr, exitCode, stopped } = await runShell(request.script, {
+    cwd,
+    env,
+    stdin,
+    timeoutMs,
+    signal,
+  });
+  const messages = {
+    timeout: `Command timed out after ${formatDuration(timeoutMs ?? 0)}.`,
+    cancelled: 'Command was cancelled.',
+    'too-much-output': `Command printed more than ${MAX_OUTPUT_BYTES / 2 ** 20} MiB.`,
+  };
+  return {
+    stdout: textOf(stdout),
+    stderr: textOf(stderr),
+    exitCode,
+    stopped: stopped && { isTimeout: stopped === 'timeout', message: messages[stopped] },
+  };
+}
+
+/** NUL-separated output can look like UTF-16, so only a byte-order mark counts. */
+const textOf = (bytes: Buffer): string => ((bytes[0] ?? 0) >= 0xef ? decodeText(bytes) : bytes.toString());
