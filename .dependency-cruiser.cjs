@@ -2,6 +2,7 @@
 const LAYERS = [
   'action',
   'cli',
+  'library',
   'testing',
   'app',
   'steps',

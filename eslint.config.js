@@ -2,7 +2,7 @@ import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-const FACES = ['src/action/**', 'src/cli/**', 'src/sdk.ts', 'src/bundle.ts'];
+const FACES = ['src/action/**', 'src/cli/**', 'src/library/**', 'src/bundle.ts'];
 
 export default typescript.config(
   { ignores: ['dist/', 'build/'] },

@@ -1,9 +1,10 @@
-// Builds dist/: the shared chunks, the two entry files, and the files that they read at run time.
+// Builds dist/: the shared chunks, the three entry files, and the files that they read at run time.
 import { minify } from '@swc/core';
 import ncc from '@vercel/ncc';
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { editorSchema, grammarModule, readDeclarations } from './grammar.js';
 
 const root = resolve(import.meta.dirname, '..');
 process.chdir(root);
@@ -16,39 +17,46 @@ function write(name, content, mode = 0o644) {
 }
 
 // ncc minifies only the entry, so every file goes through swc instead.
-const small = async (code) =>
-  (await minify(String(code), { module: true, ecma: 2022, compress: true, mangle: true, keep_classnames: true }))
-    .code;
+async function small(code, module = true) {
+  return (await minify(String(code), { module, ecma: 2022, compress: true, mangle: true })).code;
+}
 
 async function bundle(entry, name) {
-  const license = `licenses/${name.replace(/\.js$/, '.txt')}`;
   const { code, assets } = await ncc(join(compiled, entry), {
     filename: name,
     esm: true,
     cache: false,
     quiet: true,
-    assetBuilds: false,
     target: 'es2022',
-    license,
+    license: `licenses/${name.replace(/\.js$/, '.txt')}`,
   });
-  write(name, await small(code));
-  for (const [asset, { source }] of Object.entries(assets)) {
-    write(asset, asset.endsWith('.js') ? await small(source) : source);
-  }
+  const files = [[name, { source: code }], ...Object.entries(assets)];
+  await Promise.all(
+    files.map(async ([file, { source }]) => write(file, file.endsWith('.js') ? await small(source) : source)),
+  );
 }
 
 rmSync(join(root, 'build'), { recursive: true, force: true });
-execFileSync(
-  process.execPath,
-  ['node_modules/typescript/bin/tsc', '--noEmit', 'false', '--noCheck', '--outDir', compiled],
-  { stdio: 'inherit' },
-);
-await bundle('lang/sandbox/worker.js', 'sandbox-worker.js');
-if (existsSync('defaults')) cpSync('defaults', join(staging, 'defaults'), { recursive: true });
+const tscFlags = ['--noEmit', 'false', '--noCheck', '--declaration', '--outDir', compiled];
+execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', ...tscFlags], { stdio: 'inherit' });
 
-// File by file, so that a test that is running never finds dist/ empty.
-mkdirSync('dist', { recursive: true });
-for (const name of readdirSync(staging)) {
-  rmSync(join('dist', name), { recursive: true, force: true });
-  renameSync(join(staging, name), join('dist', name));
-}
+await bundle('bundle.js', 'main.js');
+await bundle('lang/sandbox/worker.js', 'sandbox-worker.js');
+write('index.js', "import { startAction } from './main.js';\nawait startAction();\n");
+write('cli.js', "#!/usr/bin/env node\nimport { startCli } from './main.js';\nawait startCli();\n", 0o755);
+write('sdk.js', "export { loadConfig, resolveChecks, runChecks } from './main.js';\n");
+for (const name of ['sdk.d.ts', 'library/types.d.ts'])
+  write(`types/${name}`, readFileSync(join(compiled, name)));
+
+const declarations = await readDeclarations(compiled);
+write('grammar.cjs', await small(grammarModule(declarations), false));
+write('visor.schema.json', `${JSON.stringify(editorSchema(declarations))}\n`);
+const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
+write('package.json', `${JSON.stringify({ type: 'module', version })}\n`);
+cpSync('defaults', join(staging, 'defaults'), {
+  recursive: true,
+  filter: (path) => !path.endsWith('.tests.yaml'),
+});
+
+rmSync('dist', { recursive: true, force: true });
+renameSync(staging, 'dist');

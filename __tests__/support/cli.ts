@@ -1,0 +1,35 @@
+import { spawn } from 'node:child_process';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { cleanEnv, scratchDir, writeFiles } from './scratch.js';
+
+export const PROJECT_ROOT = fileURLToPath(new URL('../..', import.meta.url));
+
+/** Starts the bundled command. `finished` resolves to `{ exitCode, stdout, stderr }`. */
+export function startVisor(args, { cwd, env = {}, input = '' }) {
+  const node = process.env.VISOR_TEST_NODE ?? process.execPath;
+  const child = spawn(node, [join(PROJECT_ROOT, 'dist/cli.js'), ...args], {
+    cwd,
+    env: { ...cleanEnv, ...env },
+  });
+  const output = { stdout: '', stderr: '' };
+  for (const name of ['stdout', 'stderr'])
+    child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
+  // The command is free to end without reading its input.
+  child.stdin.on('error', () => child.stdin.destroy()).end(input);
+  const finished = new Promise((resolve) =>
+    child.on('close', (exitCode) => resolve({ exitCode, ...output })),
+  );
+  return { child, finished };
+}
+
+export const visor = (args, options) => startVisor(args, options).finished;
+
+/** Runs a config, given as YAML or as data, in a folder of its own. `steps` has each JSON entry by name. */
+export async function runConfig(config, { args = [], files = {}, cwd = scratchDir(), ...options } = {}) {
+  const text = typeof config === 'string' ? config : JSON.stringify({ version: '1.0', ...config }, null, 2);
+  writeFiles(cwd, { ...files, '.visor.yaml': text });
+  const run = await visor(['--output', 'json', ...args], { cwd, ...options });
+  const entries = Object.values(JSON.parse(run.stdout)).flat();
+  return { ...run, cwd, steps: Object.fromEntries(entries.map((entry) => [entry.checkName, entry])) };
+}

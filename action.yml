@@ -1,0 +1,125 @@
+name: Visor review
+description: Reviews pull requests and runs YAML workflows of model calls, commands and scripts.
+branding:
+  icon: eye
+  color: blue
+
+inputs:
+  github-token:
+    description: The token for GitHub. The credentials of an App win over it.
+    default: ${{ github.token }}
+  app-id:
+    description: The id of a GitHub App to sign in as.
+  private-key:
+    description: The App's private key, as PEM text, Base64 or a path.
+  installation-id:
+    description: The App's installation. By default it is looked up.
+  config-path:
+    description: The config file. By default `.visor.yaml`, else the bundled config.
+  checks:
+    description: Steps to run, with commas. Each is a step's name, that name without `-check`, or a part of names.
+    default: all
+  tags:
+    description: Tagged steps run if they have one of these tags. Untagged steps always run.
+    default: github
+  exclude-tags:
+    description: Steps with one of these tags do not run.
+  ai-provider:
+    description: Replaces the config's `ai_provider`.
+  ai-model:
+    description: Replaces the config's `ai_model`.
+  auto-review:
+    description: Whether pull request events start a review. Commands work either way.
+    default: 'true'
+  comment-on-pr:
+    description: Whether to post comments, inline ones included.
+    default: 'true'
+  create-check:
+    description: Whether to create check runs.
+    default: 'true'
+  add-labels:
+    description: Whether steps may change labels.
+    default: 'true'
+  add-reactions:
+    description: Whether to react to what started the run.
+    default: 'true'
+  dry-run:
+    description: Writes nothing to GitHub but the job summary.
+    default: 'false'
+  fail-on-critical:
+    description: Fails the job on a critical finding.
+    default: 'false'
+  fail-on-api-error:
+    description: Fails the job when a key is refused or a rate limit is reached.
+    default: 'false'
+  max-parallelism:
+    description: How many steps run at once. Left at 1, the config's value wins.
+    default: '1'
+  fail-fast:
+    description: Starts no more steps after a failure. Left false, the config's value wins.
+    default: 'false'
+  output-format:
+    description: With `sarif`, fills the output `sarif-report`. In `cli` mode, the format that is printed.
+    default: json
+  sarif-file:
+    description: A path to write the findings to, as SARIF.
+  allowed-remote-patterns:
+    description: URL prefixes that `extends` and `imports` may load, with commas.
+  mode:
+    description: With `cli`, behaves as the `visor` command and posts nothing.
+    default: github-actions
+  debug:
+    description: Logs more.
+    default: 'false'
+  visor-config-path:
+    description: The older name of `config-path`.
+  visor-checks:
+    description: The older name of `checks`.
+  owner:
+    description: Replaces the owner in `GITHUB_REPOSITORY`.
+  repo:
+    description: Replaces the name in `GITHUB_REPOSITORY`.
+
+outputs:
+  verdict:
+    description: '`looks-good`, `changes-needed`, `incomplete` or `checks-only`. Empty when no steps ran.'
+  total-issues:
+    description: The number of open findings.
+  critical-issues:
+    description: How many of them are critical.
+  review-url:
+    description: The URL of the review comment.
+  report-file:
+    description: The path of a JSON file with the whole run.
+  sarif-report:
+    description: 'With `output-format: sarif`, the worst findings that fit in an output. `sarif-file` has all.'
+  tokens-used:
+    description: The input and output tokens of all model requests.
+  checks-executed:
+    description: The number of steps that ran.
+  check-runs-created:
+    description: The number of check runs.
+  check-runs-urls:
+    description: Their URLs, with commas.
+  checks-api-available:
+    description: Whether check runs could be created.
+  review-completed:
+    description: Whether steps ran and the run came to its end. `verdict` tells how it went.
+  pr-action:
+    description: The action of the pull request event, such as `opened`.
+  incremental-analysis:
+    description: Whether the event was a push to the pull request.
+  issues-found:
+    description: The older name of `total-issues`.
+  auto-review-completed:
+    description: The older name of `review-completed`.
+  repo-name:
+    description: The repository's name.
+  repo-description:
+    description: The repository's description.
+  repo-stars:
+    description: The repository's number of stars.
+
+runs:
+  using: node24
+  main: dist/index.js

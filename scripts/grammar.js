@@ -1,0 +1,82 @@
+// Turns the key declarations of the compiled source into the validator and the schema for editors.
+import { Ajv } from 'ajv';
+import standaloneCode from 'ajv/dist/standalone/index.js';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+
+export async function readDeclarations(compiled) {
+  const load = (path) => import(pathToFileURL(join(compiled, path)));
+  const { STEP_TYPES } = await load('steps/registry.js');
+  const types = await Promise.all(
+    Object.entries(STEP_TYPES).map(async ([type, { load }]) => [type, (await load()).keys]),
+  );
+  // Through JSON, which drops the members that are undefined.
+  return JSON.parse(
+    JSON.stringify({
+      settings: (await load('config/settings-keys.js')).settingsKeys,
+      common: (await load('config/step-keys.js')).commonKeys,
+      suite: (await load('testing/suite-keys.js')).suiteKeys,
+      types: Object.fromEntries(types),
+    }),
+  );
+}
+
+/** The source of a CommonJS module that exports a `Grammar`. */
+export function grammarModule({ types, ...others }) {
+  const all = [...Object.entries(others), ...Object.entries(types)];
+  const ajv = new Ajv({
+    allErrors: true,
+    strict: false,
+    messages: false,
+    unicodeRegExp: false,
+    code: { source: true },
+  });
+  for (const [name, keys] of all) ajv.addSchema(withoutProse(keys), name);
+  const validators = standaloneCode(ajv, Object.fromEntries(all.map(([name]) => [name, name])));
+  if (validators.includes('require(')) throw new Error('The validator must not need ajv at run time.');
+  return `const validators = {};
+    (function (exports) { ${validators} })(validators);
+    const checked = (all) => Object.fromEntries(Object.entries(all).map(([name, keys]) => [name, { keys, validate: validators[name] }]));
+    module.exports = { ...checked(JSON.parse(${JSON.stringify(JSON.stringify(others))})), types: checked(JSON.parse(${JSON.stringify(JSON.stringify(types))})) };`;
+}
+
+const withoutProse = (keys) =>
+  JSON.parse(
+    JSON.stringify(keys, (name, value) =>
+      name === 'description' && typeof value === 'string' ? undefined : value,
+    ),
+  );
+
+/** Nothing is required in it, since a file may complete what it extends. */
+export function editorSchema({ settings, common, suite, types }) {
+  const step = {
+    type: ['object', 'null'],
+    properties: {
+      ...common.properties,
+      type: { ...common.properties.type, enum: [...Object.keys(types), 'logger'] },
+    },
+    allOf: Object.entries(types).map(([type, { properties }]) => ({
+      if: { properties: { type: { const: type } }, required: type === 'ai' ? [] : ['type'] },
+      then: { properties },
+    })),
+  };
+  const steps = (key) => ({
+    ...key,
+    type: ['object', 'null'],
+    additionalProperties: { $ref: '#/definitions/step' },
+  });
+  const { properties } = settings;
+  return {
+    $schema: 'http://json-schema.org/draft-07/schema#',
+    title: 'Visor config',
+    type: 'object',
+    properties: {
+      ...properties,
+      version: { ...properties.version, type: ['string', 'number'] },
+      steps: steps(properties.steps),
+      checks: steps(properties.checks),
+      tests: { ...properties.tests, ...suite },
+    },
+    definitions: { step },
+  };
+}

@@ -1,0 +1,116 @@
+/** What a run leaves in the job: its summary, annotations, files, outputs and exit code. */
+import { tmpdir } from 'node:os';
+import type { PublishedRun } from '../app/published-run.js';
+import { version } from '../app/version.js';
+import { changedFiles } from '../core/context.js';
+import { totalTokens } from '../core/usage.js';
+import { writeOutput } from '../host/files.js';
+import { ANNOTATION_LEVELS, isAnnotatable } from '../report/check-run.js';
+import { jobSummary } from '../report/job-summary.js';
+import { reportJson } from '../report/json.js';
+import { MAX_SARIF_RESULTS, sarif } from '../report/sarif.js';
+import { byCause, coverageLine, placeName, tally, VERDICTS } from '../report/wording.js';
+import type { Review } from '../review/summary.js';
+import type { Job } from './job.js';
+
+/** A job's outputs may hold 1 MB together, counted in UTF-16. */
+const MAX_SARIF_OUTPUT_CHARS = 400_000;
+
+/** The outputs of a job in which nothing ran. */
+export function startingOutputs({ payload }: Job): Record<string, string | number | boolean> {
+  const { repository, pull_request: pull, action = '' } = payload;
+  return {
+    'repo-name': repository?.name ?? '',
+    'repo-description': repository?.description ?? '',
+    'repo-stars': repository?.stargazers_count ?? 0,
+    'pr-action': pull ? action : '',
+    'incremental-analysis': Boolean(pull) && action === 'synchronize',
+    'total-issues': 0,
+    'issues-found': 0,
+    'critical-issues': 0,
+    'checks-executed': 0,
+    'check-runs-created': 0,
+    'check-runs-urls': '',
+    'checks-api-available': false,
+    'review-completed': false,
+    'auto-review-completed': false,
+    'tokens-used': 0,
+  };
+}
+
+export async function conclude(
+  job: Job,
+  { result, review, published }: PublishedRun,
+): Promise<{ outputs: Record<string, string | number | boolean>; exitCode: number }> {
+  const { runner, inputs, env, workspace } = job;
+  const { log } = runner;
+  const { findings, verdict } = review;
+  runner.writeSummary(jobSummary(result, review));
+  for (const { steps, cause, remedy = '' } of byCause([...review.troubles, ...review.keyless]))
+    log.warn(`${steps.join(', ')}: ${cause} ${remedy}`.trim());
+  if (result.context.pr)
+    log.info(
+      `${VERDICTS[verdict].name}: ${tally(review)}. ${coverageLine(review, changedFiles(result.context).length)}`,
+    );
+  if (published && published.failed.size > 0) annotateFindings(job, review);
+
+  const reportName = `visor-report-${result.startedAt}.json`;
+  const reportFile = await writeOutput(
+    env.RUNNER_TEMP || tmpdir(),
+    reportName,
+    JSON.stringify(reportJson(result, review), null, 2),
+  );
+  if (inputs.sarifFile)
+    await writeOutput(workspace, inputs.sarifFile, JSON.stringify(sarif(review, version())));
+
+  const critical = findings.filter(({ severity }) => severity === 'critical').length;
+  const hasApiError = published?.wasRateLimited || result.steps.some((step) => step.fault?.api);
+  const failures = [
+    inputs.failOnCritical && critical > 0 && 'There is a critical finding, and `fail-on-critical` is true.',
+    inputs.failOnApiError &&
+      hasApiError &&
+      'A key was refused or a rate limit was reached, and `fail-on-api-error` is true.',
+  ].filter((message) => typeof message === 'string');
+  failures.forEach(log.error);
+
+  const urls = published?.checkRunUrls ?? [];
+  const isCompleted = result.stopped !== 'cancelled';
+  const outputs = {
+    verdict,
+    'total-issues': findings.length,
+    'issues-found': findings.length,
+    'critical-issues': critical,
+    'review-url': published?.reviewUrl ?? '',
+    'sarif-report': inputs.outputFormat === 'sarif' ? sarifOutput(review) : '',
+    'check-runs-created': urls.length,
+    'check-runs-urls': urls.join(),
+    'checks-api-available': urls.length > 0,
+    'checks-executed': result.steps.filter(({ status }) => status !== 'skipped').length,
+    'review-completed': isCompleted,
+    'auto-review-completed': isCompleted,
+    'report-file': reportFile,
+    'tokens-used': totalTokens(review.usage),
+  };
+  return { outputs, exitCode: Number(failures.length > 0) };
+}
+
+/** Where writes are refused, as on a fork, these put the worst findings on their lines all the same. */
+function annotateFindings({ runner }: Job, { findings }: Review): void {
+  for (const finding of findings) {
+    const { file, line, endLine = line, severity, steps, message } = finding;
+    const level = ANNOTATION_LEVELS[severity];
+    const place = isAnnotatable(finding) ? { file, line, endLine: Math.max(line, endLine) } : undefined;
+    const text = place ? message : [placeName(finding), message].filter(Boolean).join(': ');
+    runner.annotate(level === 'failure' ? 'error' : level, text, {
+      ...place,
+      title: `Visor: ${steps.join(', ')}`,
+    });
+  }
+}
+
+function sarifOutput(review: Review): string {
+  for (let count = Math.min(MAX_SARIF_RESULTS, review.findings.length); ; count = Math.floor(count * 0.8)) {
+    const text = JSON.stringify(sarif(review, version(), count));
+    if (text.length <= MAX_SARIF_OUTPUT_CHARS || count === 0) return text;
+  }
+}

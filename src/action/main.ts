@@ -1,0 +1,68 @@
+import { abortOnSignals } from '../app/signals.js';
+import { lineAndColumn, ProblemsError, UserError } from '../core/problem.js';
+import { messageOf } from '../core/values.js';
+import { explain, isRateLimit, statusOf } from '../github/errors.js';
+import { codeBlock, safeInline } from '../report/markdown.js';
+import { conclude, startingOutputs } from './conclude.js';
+import { cliArguments, inputText, readInputs } from './inputs.js';
+import { openJob } from './job.js';
+import { respond } from './respond.js';
+import { openRunner, type Runner } from './runner.js';
+
+/** The Action. Resolves to the exit code. */
+export async function main(): Promise<number> {
+  const env = { ...process.env };
+  const isDebug = inputText(env, 'debug') === 'true' || env.RUNNER_DEBUG === '1';
+  const runner = openRunner(env, isDebug);
+  let outputs = {};
+  try {
+    const inputs = readInputs(env);
+    if (inputs.mode === 'cli')
+      return await (await import('../cli/main.js')).main(cliArguments(inputs, isDebug));
+    const interrupt = abortOnSignals(process);
+    const job = await openJob(runner, inputs, env, interrupt.signal);
+    outputs = startingOutputs(job);
+    const response = await respond(job);
+    if (typeof response === 'string') {
+      runner.log.info(`Nothing to review: ${response}.`);
+      runner.writeSummary(`### Visor\n\nNo steps ran: ${safeInline(response)}.\n`);
+      return 0;
+    }
+    const conclusion = await conclude(job, response);
+    outputs = { ...outputs, ...conclusion.outputs };
+    return interrupt.exitCode() ?? conclusion.exitCode;
+  } catch (error) {
+    outputs = { ...outputs, verdict: 'incomplete' };
+    reportFailure(runner, error);
+    return 1;
+  } finally {
+    runner.setOutputs(outputs);
+  }
+}
+
+function reportFailure(runner: Runner, error: unknown): void {
+  const message = describe(error);
+  const errors =
+    error instanceof ProblemsError ? error.problems.filter(({ severity }) => severity === 'error') : [];
+  for (const { at, message: text, hint = '' } of errors) {
+    const { line = 0, column = 0 } = at ? lineAndColumn(at) : {};
+    runner.annotate('error', `${text} ${hint}`.trim(), at && { file: at.source.name, line, col: column });
+  }
+  runner.log[errors.length > 0 ? 'info' : 'error'](message);
+  runner.writeSummary(
+    `### ⚠️ Incomplete: Visor could not run\n\n${codeBlock(runner.secrets.mask(message).slice(0, 100_000))}\n`,
+  );
+}
+
+function describe(error: unknown): string {
+  if (error instanceof UserError) return error.message;
+  const status = statusOf(error);
+  if (status === undefined) return error instanceof Error ? String(error.stack) : messageOf(error);
+  const remedy =
+    status === 401
+      ? 'Check `github-token`, or the credentials of the App.'
+      : status < 500 && !isRateLimit(error)
+        ? 'The token needs `contents: read` and `pull-requests: write` on this repository.'
+        : 'Run the job again later.';
+  return `${explain(error)}. ${remedy}`;
+}

@@ -1,0 +1,103 @@
+import type { Command } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
+import { EVENTS, type EventName } from '../core/context.js';
+import { commaList } from '../core/text.js';
+import type { Verbosity } from './terminal.js';
+
+export const FORMATS = ['table', 'json', 'markdown', 'sarif'] as const;
+
+export interface ConfigFlags extends Verbosity {
+  config?: string;
+  remoteExtends?: boolean;
+  allowedRemotePatterns?: string;
+}
+
+export interface SelectionFlags extends ConfigFlags {
+  check?: string[];
+  event?: EventName | 'all';
+  tags?: string[];
+  excludeTags?: string[];
+}
+
+export interface RunFlags extends SelectionFlags {
+  output: (typeof FORMATS)[number];
+  outputFile?: string;
+  message?: string;
+  timeout?: string;
+  maxParallelism?: number;
+  failFast?: boolean;
+  aiProvider?: string;
+  aiModel?: string;
+  enableCodeContext?: boolean;
+  disableCodeContext?: boolean;
+  analyzeBranchDiff?: boolean;
+  githubToken?: string;
+  githubAppId?: string;
+  githubPrivateKey?: string;
+  githubInstallationId?: string;
+}
+
+export interface ReviewFlags extends RunFlags {
+  base?: string;
+  diff?: string;
+  pr?: string;
+  post?: boolean;
+}
+
+export function positiveNumber(text: string): number {
+  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number of at least 1.');
+  return Number(text);
+}
+
+function duration(text: string): string {
+  if (!/^\d+(\.\d+)?(ms|s|m|h)?$/.test(text))
+    throw new InvalidArgumentError('Give milliseconds, or a duration such as 30s or 5m.');
+  return text;
+}
+
+const list = (text: string, earlier: string[] = []): string[] => [...earlier, ...commaList(text)];
+
+export const withVerbosity = (command: Command): Command =>
+  command
+    .option('-v, --verbose', 'log more')
+    .option('-q, --quiet', 'log only warnings and errors')
+    .option('--debug', 'log more, with stack traces');
+
+export const withConfigFlags = (command: Command): Command =>
+  withVerbosity(command)
+    .option('--config <path>', 'the config file (default: .visor.yaml, else the bundled one)')
+    .option(
+      '--allowed-remote-patterns <urls>',
+      'URL prefixes that `extends` and `imports` may load, with commas',
+    )
+    .option('--no-remote-extends', 'load no config from a URL');
+
+export const withSelectionFlags = (command: Command): Command =>
+  withConfigFlags(command)
+    .option('-c, --check <step>', 'this step and those it depends on (repeatable)', list)
+    .addOption(
+      new Option('--event <event>', 'the event to run for; `all` ignores `on`').choices([...EVENTS, 'all']),
+    )
+    .option('--tags <tags>', 'also run steps with one of these tags', list)
+    .option('--exclude-tags <tags>', 'leave out steps with one of these tags', list);
+
+export const withRunFlags = (command: Command): Command =>
+  withSelectionFlags(command)
+    .addOption(
+      new Option('-o, --output <format>', 'the format of the result').choices(FORMATS).default('table'),
+    )
+    .option('--output-file <path>', 'write the result here instead of stdout')
+    .option('--message <text>', 'the answer to human-input steps')
+    .option(
+      '--timeout <duration>',
+      'the limit for steps that set none, such as 5m (a bare number is ms)',
+      duration,
+    )
+    .option('--max-parallelism <n>', 'how many steps run at once', positiveNumber)
+    .option('--fail-fast', 'start no more steps after a failure')
+    .option('--ai-provider <name>', "replace the config's `ai_provider`")
+    .option('--ai-model <id>', "replace the config's `ai_model`")
+    .option('--github-token <token>', 'instead of GITHUB_TOKEN')
+    .option('--github-app-id <id>', 'instead of GITHUB_APP_ID')
+    .option('--github-private-key <key>', "instead of GITHUB_APP_PRIVATE_KEY: the key's text or path")
+    .option('--github-installation-id <id>', 'instead of GITHUB_APP_INSTALLATION_ID');

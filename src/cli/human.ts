@@ -1,0 +1,63 @@
+import { resolve } from 'node:path';
+import { createInterface } from 'node:readline';
+import { decodeText } from '../core/text.js';
+import { once } from '../core/values.js';
+import { printable } from '../report/terminal.js';
+import type { HumanQuestion, Services } from '../steps/call.js';
+import { readStdin, type Terminal } from './terminal.js';
+
+/** `--message`, else what is piped in, else the person at the terminal. */
+export function askAtTerminal(
+  terminal: Terminal,
+  { project }: Services,
+  message: string | undefined,
+): Services['askHuman'] {
+  const piped = once(async () => decodeText(await readStdin()));
+  let previous: Promise<unknown> = Promise.resolve();
+  return async (question, signal) => {
+    if (message !== undefined) {
+      const isPath = /^[^\n]*[\\/][^\n]*$/.test(message);
+      return (
+        (isPath ? await project.read(resolve(terminal.cwd, message)).catch(() => undefined) : undefined) ??
+        message
+      );
+    }
+    if (!process.stdin.isTTY) {
+      const text = await Promise.race([piped(), rejectOnAbort(signal)]);
+      return text.trim() ? text : undefined;
+    }
+    if (terminal.env.CI) return undefined;
+    // Steps that ask at the same time take turns at the one keyboard.
+    const answer = previous.then(() => prompt(terminal, question, signal));
+    previous = answer.catch(() => undefined);
+    return answer;
+  };
+}
+
+const rejectOnAbort = (signal: AbortSignal): Promise<never> =>
+  new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason), { once: true }));
+
+async function prompt(terminal: Terminal, question: HumanQuestion, signal: AbortSignal): Promise<string> {
+  const { multiline, placeholder, allowEmpty } = question;
+  const hints = [
+    placeholder,
+    question.default && `default: ${question.default}`,
+    multiline && 'end with Ctrl+D',
+  ].filter(Boolean);
+  terminal.status('');
+  process.stderr.write(
+    `${printable(terminal.secrets.mask(question.prompt))}${hints.length > 0 ? ` (${printable(hints.join('; '))})` : ''}\n`,
+  );
+  const reader = createInterface({ input: process.stdin, output: process.stderr, prompt: '> ', signal });
+  reader.on('SIGINT', () => process.emit('SIGINT'));
+  const lines: string[] = [];
+  reader.prompt();
+  for await (const line of reader) {
+    lines.push(line);
+    if (!multiline && (line.trim() || allowEmpty || question.default !== undefined)) break;
+    reader.prompt();
+  }
+  reader.close();
+  signal.throwIfAborted();
+  return lines.join('\n');
+}

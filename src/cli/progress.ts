@@ -1,0 +1,20 @@
+import type { RunEvent } from '../core/result.js';
+import { painter, stepRow } from '../report/terminal.js';
+import type { Terminal } from './terminal.js';
+
+/** One line on a TTY that says what is running. With `--verbose`, also a line for each step that ends. */
+export function progress({ status, log, level }: Terminal): (event: RunEvent) => void {
+  const queued = new Set<string>();
+  const running = new Set<string>();
+  const done = new Set<string>();
+  return (event) => {
+    if (event.type === 'step-queued') queued.add(event.step);
+    else if (event.type === 'step-started') running.add(event.step);
+    else {
+      running.delete(event.report.step);
+      done.add(event.report.step);
+      if (level === 'debug') log.info(stepRow(event.report, painter(false)));
+    }
+    status(running.size > 0 ? `[${done.size}/${queued.size}] ${[...running].join(', ')} …` : '');
+  };
+}

@@ -1,0 +1,77 @@
+import { readFile } from 'node:fs/promises';
+import { basename, resolve } from 'node:path';
+import { localPull, type LocalPull } from '../app/local.js';
+import { run, type RunOptions } from '../app/run.js';
+import { conversationOf, type Context } from '../core/context.js';
+import { UserError } from '../core/problem.js';
+import { emptyRun, type RunResult } from '../core/result.js';
+import { decodeText, plural } from '../core/text.js';
+import { messageOf } from '../core/values.js';
+import { parseGitDiff } from '../host/git-diff.js';
+import { maskResult } from '../report/masking.js';
+import type { Services } from '../steps/call.js';
+import type { ReviewFlags } from './flags.js';
+import { askAtTerminal } from './human.js';
+import { showResult } from './output.js';
+import { openConfig, READ_ONLY, runOptionsOf, withGitHub } from './setup.js';
+import { readStdin, type Terminal } from './terminal.js';
+
+/** `visor review` */
+export async function review(terminal: Terminal, flags: ReviewFlags): Promise<number> {
+  const { log, secrets } = terminal;
+  if (flags.post && !flags.pr) throw new UserError('--post needs --pr, the pull request to post to.');
+  const { config, services: local } = await openConfig(terminal, flags);
+  const { event = 'pr_updated' } = flags;
+  const options: RunOptions = {
+    ...runOptionsOf(terminal, config, flags),
+    events: flags.event === 'all' ? 'all' : flags.event ? [flags.event] : ['pr_opened', 'pr_updated'],
+  };
+  const start: Context = {
+    event: event === 'all' ? 'manual' : event,
+    conversation: conversationOf(flags.message),
+  };
+  const services = { ...local, askHuman: askAtTerminal(terminal, local, flags.message) };
+
+  let result: RunResult;
+  let isPosted = true;
+  if (flags.pr) {
+    ({ result, isPosted } = await (
+      await import('./review-pull.js')
+    ).reviewPull(terminal, flags, { config, services, start, options }));
+  } else {
+    const { pr, description, base } = flags.diff
+      ? await readPatch(terminal, flags.diff, local)
+      : await localPull(local.git, { mode: 'review', base: flags.base });
+    log.info(
+      pr.files.length > 0
+        ? `Reviewing ${description}: ${plural(pr.files.length, 'file')}.`
+        : `There is nothing to review in ${description}.`,
+    );
+    const context = { ...start, pr };
+    const connected = await withGitHub({ ...services, base }, terminal, flags, { policy: READ_ONLY });
+    if (pr.files.length === 0 && flags.output === 'table') return 0;
+    result =
+      pr.files.length > 0
+        ? maskResult(await run(config, context, connected, options), secrets.mask)
+        : emptyRun(context);
+  }
+  if (result.steps.length === 0 && result.context.pr?.files.length)
+    log.warn('No step runs for a pull request. `visor plan --event pr_updated` says why.');
+  return (await showResult(terminal, flags, config, result, true)) || Number(!isPosted);
+}
+
+async function readPatch({ cwd }: Terminal, path: string, { base }: Services): Promise<LocalPull> {
+  const name = path === '-' ? 'the patch on stdin' : path;
+  try {
+    const files = parseGitDiff(
+      decodeText(path === '-' ? await readStdin() : await readFile(resolve(cwd, path))),
+    );
+    return {
+      pr: { number: 0, title: basename(name), body: '', author: '', base: '', head: '', files },
+      description: name,
+      base,
+    };
+  } catch (error) {
+    throw new UserError(`Could not read ${name}: ${messageOf(error)}`, { cause: error });
+  }
+}

@@ -1,0 +1,76 @@
+/** The process as the commands see it. */
+import { join } from 'node:path';
+import { parseEnv } from 'node:util';
+import { readText } from '../config/project.js';
+import { LOG_LEVELS, logTo, type Log, type LogLevel } from '../core/log.js';
+import type { Env } from '../core/values.js';
+import { createSecrets, type Secrets } from '../host/secrets.js';
+import { painter, printable, type Paint } from '../report/terminal.js';
+
+export interface Terminal {
+  cwd: string;
+  env: Env;
+  log: Log;
+  level: LogLevel;
+  secrets: Secrets;
+  signal: AbortSignal;
+  /** For stdout. */
+  paint: Paint;
+  /** Writes the result. Nothing else goes to stdout. */
+  print(text: string): void;
+  /** Shows a line that the next log line replaces. Only on a TTY. */
+  status(text: string): void;
+}
+
+export interface Verbosity {
+  debug?: boolean;
+  verbose?: boolean;
+  quiet?: boolean;
+}
+
+const CLEAR_LINE = '\r\x1b[2K';
+
+export async function openTerminal(flags: Verbosity, signal: AbortSignal): Promise<Terminal> {
+  const cwd = process.cwd();
+  const { stdout, stderr } = process;
+  const env: Env = {
+    ...parseEnv((await readText(join(cwd, '.env')).catch(() => undefined)) ?? ''),
+    ...process.env,
+  };
+  const secrets = createSecrets(env);
+  const level = flags.debug || flags.verbose ? 'debug' : flags.quiet ? 'warn' : 'info';
+  const hasColor = (stream: NodeJS.WriteStream): boolean =>
+    !env.NO_COLOR && (Boolean(stream.isTTY) || Number(env.FORCE_COLOR) > 0);
+  const paintLog = painter(hasColor(stderr));
+  const labels = {
+    debug: paintLog('dim', 'debug: '),
+    info: '',
+    warn: paintLog('yellow', 'warning: '),
+    error: paintLog('red', 'error: '),
+  };
+  let statusLine = '';
+
+  return {
+    cwd,
+    env,
+    level,
+    secrets,
+    signal,
+    paint: painter(hasColor(stdout)),
+    log: logTo((at, message) => {
+      if (LOG_LEVELS.indexOf(at) < LOG_LEVELS.indexOf(level)) return;
+      const text = printable(secrets.mask(message.replace(/\p{Cc}\[[\d;]*m/gu, '')));
+      stderr.write(`${statusLine && CLEAR_LINE}${labels[at]}${text}\n${statusLine}`);
+    }),
+    print: (text) => void stdout.write(`${text}\n`),
+    status(text) {
+      if (!stderr.isTTY || level === 'warn' || (!text && !statusLine)) return;
+      statusLine = paintLog('dim', printable(text).slice(0, (stderr.columns || 80) - 1));
+      stderr.write(CLEAR_LINE + statusLine);
+    },
+  };
+}
+
+export async function readStdin(): Promise<Buffer> {
+  return Buffer.concat(await process.stdin.toArray());
+}

@@ -1,0 +1,3 @@
+import * as k from '../config/keys.js';
+
+export const suiteKeys = k.shape({});
