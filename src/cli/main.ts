@@ -39,7 +39,7 @@ export async function main(argv: string[]): Promise<number> {
     <Flags extends Verbosity>(load: () => Promise<Handler<Flags>>) =>
     async (...given: unknown[]): Promise<void> => {
       const command = given.at(-1) as Command;
-      const flags = command.opts<Flags & Record<string, unknown>>();
+      const flags = flagsOf(command) as Flags & Record<string, unknown>;
       const [handler, terminal] = await Promise.all([
         load(),
         import('./terminal.js').then((m) => m.openTerminal(flags, interrupt.signal)),
@@ -122,6 +122,13 @@ export async function main(argv: string[]): Promise<number> {
     return error.exitCode;
   }
   return interrupt.exitCode() ?? exitCode;
+}
+
+/** A flag counts before the command's name as well as after it. */
+function flagsOf(command: Command): Record<string, unknown> {
+  const typed = (source: Command | null): [string, unknown][] =>
+    Object.entries(source?.opts() ?? {}).filter(([name]) => source?.getOptionValueSource(name) === 'cli');
+  return { ...command.opts(), ...Object.fromEntries([...typed(command.parent), ...typed(command)]) };
 }
 
 function checkUsage(command: Command, { log }: Terminal): void {

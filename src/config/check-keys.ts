@@ -1,7 +1,8 @@
 import type { ErrorObject } from 'ajv';
 import { nearest } from '../core/nearest.js';
 import { lineWithin, type Position, type Problem } from '../core/problem.js';
-import { isDictionary, type Dictionary } from '../core/values.js';
+import { parseRegex } from '../core/regex.js';
+import { isDictionary, messageOf, type Dictionary } from '../core/values.js';
 import { syntaxProblem } from '../lang/javascript.js';
 import { inspectTemplate } from '../lang/templates.js';
 import { unitOf } from './durations.js';
@@ -38,7 +39,9 @@ export async function checkKeys(subject: Subject, declarations: Checked[]): Prom
       const known = key.properties && Object.hasOwn(key.properties, name) ? key.properties[name] : undefined;
       const member = isList ? key.items : (known ?? key.additionalProperties);
       const memberPath = isList ? `${path}[${name}]` : joinPath(path, name);
-      if (member) visit(container, name, member, memberPath);
+      if (key.required?.includes(name) && Reflect.get(container, name) === '')
+        Reflect.deleteProperty(container, name);
+      else if (member) visit(container, name, member, memberPath);
       else if (!isList && key.properties) {
         // Like Compose, leave `x-` keys free as a home for YAML anchors.
         if (!name.startsWith('x-'))
@@ -66,7 +69,8 @@ export async function checkKeys(subject: Subject, declarations: Checked[]): Prom
     else if (typeof value === 'number' && key['x-unit']) found.push(...checkUnit(value, key, path, at));
   }
 
-  visitMembers(subject.value, { properties }, subject.path);
+  const required = declarations.flatMap(({ keys }) => keys.required ?? []);
+  visitMembers(subject.value, { properties, required }, subject.path);
   for (const { validate } of declarations) {
     if (validate(subject.value)) continue;
     found.push(...(validate.errors ?? []).map((error) => explain(error, subject, { properties })));
@@ -103,6 +107,7 @@ function coerce(value: unknown, types: JsonType[], at: Position | undefined): un
 async function checkSource(source: string, key: Key, path: string, at?: Position): Promise<Problem[]> {
   const plain = source.replace(/\$\{\{[^{}]*\}\}/g, 'x');
   const language = key['x-language'];
+  if (language === 'regex') return checkRegex(source, path, at);
   if (language !== 'js') {
     const notes = await inspectTemplate(plain, language === 'shell' ? 'shell' : 'text');
     // A broken template fails only its own step, and only if that runs.
@@ -115,10 +120,20 @@ async function checkSource(source: string, key: Key, path: string, at?: Position
   }
   const problem = syntaxProblem(plain);
   if (!problem) return [];
-  const message = `JavaScript syntax error in \`${path}\`: ${problem.message}`;
+  const message = `JavaScript syntax error in \`${path}\`: ${problem.message.replace(/^SyntaxError: /, '')}`;
   return [
     { severity: key['x-must-parse'] ? 'error' : 'warning', at: at && lineWithin(at, problem.line), message },
   ];
+}
+
+function checkRegex(source: string, path: string, at?: Position): Problem[] {
+  try {
+    parseRegex(source);
+    return [];
+  } catch (error) {
+    const message = `\`${path}\` is not a valid regular expression.`;
+    return [{ severity: 'error', at, message, hint: messageOf(error) }];
+  }
 }
 
 function checkUnit(amount: number, key: Key, path: string, at?: Position): Problem[] {

@@ -6,7 +6,7 @@ import type { Step, StepDefinition } from './config.js';
 import type { Grammar } from './grammar.js';
 import { linkSteps, typeOf } from './graph.js';
 import { joinPrompts } from './merge.js';
-import { keyPosition, valuePosition } from './positions.js';
+import { entriesInOrder, keyPosition, valuePosition } from './positions.js';
 import type { Settings } from './settings-keys.js';
 
 export interface Checking {
@@ -28,9 +28,15 @@ export async function checkConfig(data: Dictionary, grammar: Grammar, top?: Posi
   if (!data.version && !isWorkflow) problems.push(missing('version', 'Add `version: "1.0"`.'));
   if (!data.steps) problems.push(missing('steps', 'Add `steps:`, or `extends: default`.'));
 
+  const { memory } = data;
+  if (isDictionary(memory) && memory.storage === 'file' && !memory.file) {
+    const message = '`memory` needs `file` for `storage: file`.';
+    problems.push({ severity: 'error', at: valuePosition(memory, 'storage'), message });
+  }
+
   const written = isDictionary(data.steps) ? data.steps : {};
   const definitions: [string, StepDefinition][] = [];
-  for (const [id, value] of Object.entries(written)) {
+  for (const [id, value] of entriesInOrder(written)) {
     if (value === null) {
       delete written[id];
       continue;

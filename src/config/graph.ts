@@ -33,17 +33,13 @@ export function linkSteps(definitions: [string, StepDefinition][]): {
 function toStep(id: string, definition: StepDefinition, index: number): Step {
   const { depends_on, forEach, criticality, continue_on_failure } = definition;
   const schema = schemaOf(definition);
-  const entries = [...toList(depends_on), ...(typeof forEach === 'string' ? [forEach] : [])];
+  const entries = [...toList(depends_on), forEach].filter((entry) => typeof entry === 'string');
   return {
     id,
     type: typeOf(definition),
     definition,
     index,
-    needs: entries.map((entry) =>
-      String(entry)
-        .split('|')
-        .map((name) => name.trim()),
-    ),
+    needs: entries.map((entry) => entry.split('|').map((name) => name.trim())),
     parents: [],
     children: [],
     continueOnFailure: continue_on_failure ?? criticality === 'info',

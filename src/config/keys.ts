@@ -5,7 +5,7 @@
 import { toList, type Dictionary } from '../core/values.js';
 
 export type JsonType = 'string' | 'number' | 'integer' | 'boolean' | 'array' | 'object' | 'null';
-export type Language = 'liquid' | 'shell' | 'js';
+export type Language = 'liquid' | 'shell' | 'js' | 'regex';
 
 export interface Key<T = unknown> {
   type?: JsonType[];
@@ -51,6 +51,7 @@ export const count = scalar<number>(['integer'], { minimum: 0 });
 export const liquid = scalar<string>(['string'], { 'x-language': 'liquid' });
 export const shell = scalar<string>(['string'], { 'x-language': 'shell' });
 export const js = scalar<string>(['string'], { 'x-language': 'js' });
+export const regex = scalar<string>(['string'], { 'x-language': 'regex' });
 export const condition = scalar<string | boolean>(['string', 'boolean'], { 'x-language': 'js' });
 export const dictionary = scalar<Dictionary>(['object']);
 

@@ -1,5 +1,5 @@
 import { isDictionary, toList, unique, type Dictionary } from '../core/values.js';
-import { memberOf, setMember } from './positions.js';
+import { entriesInOrder, memberOf, setMember } from './positions.js';
 
 const REPLACED_WHOLE = new Set(['schema', 'output_schema']);
 
@@ -16,11 +16,11 @@ export function mergeConfigs(base: Dictionary, over: Dictionary): Dictionary {
 function mergeMaps(base: Dictionary, over: Dictionary, path: string[]): Dictionary {
   const isStep = path.length === 2 && path[0] === 'steps';
   const merged: Dictionary = {};
-  for (const [key, value] of Object.entries(base)) {
+  for (const [key, value] of entriesInOrder(base)) {
     const replaced = isStep && key === 'appendPrompt' && 'prompt' in over;
     if (over[key] !== null && !replaced) setMember(merged, key, value, memberOf(base, key));
   }
-  for (const [key, value] of Object.entries(over)) {
+  for (const [key, value] of entriesInOrder(over)) {
     const inherited = Object.hasOwn(merged, key) ? merged[key] : undefined;
     if (value === null && Object.hasOwn(base, key)) continue;
     let result = value;
@@ -39,7 +39,7 @@ export function uniteSteps(file: Dictionary): void {
   const lists = [file.checks, file.steps].filter((steps) => steps !== undefined && steps !== null);
   const united: Dictionary = {};
   for (const steps of lists.filter(isDictionary)) {
-    for (const [id, step] of Object.entries(steps)) setMember(united, id, step, memberOf(steps, id));
+    for (const [id, step] of entriesInOrder(steps)) setMember(united, id, step, memberOf(steps, id));
   }
   // What is no mapping stays, for validation to point at.
   const steps = lists.find((list) => !isDictionary(list)) ?? united;

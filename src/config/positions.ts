@@ -29,11 +29,19 @@ export function setMember(container: object, key: string | number, value: unknow
   members.set(container, known.set(String(key), member));
 }
 
+/** As they were written. `Object.entries` would move the keys that are numbers to the front. */
+export function entriesInOrder(container: object): [string, unknown][] {
+  const keys = new Set([...(members.get(container)?.keys() ?? []), ...Object.keys(container)]);
+  return [...keys]
+    .filter((key) => Object.hasOwn(container, key))
+    .map((key) => [key, Reflect.get(container, key)]);
+}
+
 /** A deep copy that knows the same positions. */
 export function copyTree<T>(value: T): T {
   if (typeof value !== 'object' || value === null) return value;
   const copy = Array.isArray(value) ? [] : {};
-  for (const [key, item] of Object.entries(value)) setMember(copy, key, copyTree(item), memberOf(value, key));
+  for (const [key, item] of entriesInOrder(value)) setMember(copy, key, copyTree(item), memberOf(value, key));
   return copy as T;
 }
 

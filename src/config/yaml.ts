@@ -1,7 +1,7 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, parseDocument, type YAMLError, type YAMLMap } from 'yaml';
 import { ProblemsError, type Position, type SourceFile } from '../core/problem.js';
 import { isDictionary, toList, type Dictionary } from '../core/values.js';
-import { copyTree, memberOf, setMember } from './positions.js';
+import { copyTree, entriesInOrder, memberOf, setMember } from './positions.js';
 
 /** Aliases of aliases grow exponentially. No real config comes near this many values. */
 const MAX_VALUES = 1_000_000;
@@ -44,6 +44,9 @@ export function parseYaml(source: SourceFile): unknown {
       if (size > MAX_VALUES) fail(positionOf(node), `Aliases expand to more than ${MAX_VALUES} values.`);
       return copyTree(target.value);
     }
+    if (isScalar(node) && typeof node.value === 'string' && node.value.includes('\ufffd')) {
+      fail(positionOf(node), 'This text has bytes that are not UTF-8.', 'Save the file as UTF-8.');
+    }
     const before = size++;
     const value = isMap(node) ? convertMap(node) : isSeq(node) ? convertList(node.items) : scalarOf(node);
     if (isNode(node) && node.anchor) anchors.set(node.anchor, { value, size: size - before });
@@ -66,12 +69,14 @@ export function parseYaml(source: SourceFile): unknown {
       if (isMap(pair.key)) {
         fail(positionOf(node), 'YAML reads an unquoted "{{" as a mapping.', 'Put the template in quotes.');
       }
-      const key = isScalar(pair.key) ? String(pair.key.source) : String(convert(pair.key));
+      const name = convert(pair.key);
+      // As written, so that a step called `007` or `1.0` keeps its name.
+      const key = String(isScalar(pair.key) ? pair.key.source : name);
       if (key === '<<') {
         for (const base of toList(convert(pair.value))) {
           if (!isDictionary(base)) return fail(member.value, '`<<` takes a mapping or a list of mappings.');
-          for (const [name, value] of Object.entries(base)) {
-            if (!Object.hasOwn(map, name)) setMember(map, name, value, memberOf(base, name));
+          for (const [other, value] of entriesInOrder(base)) {
+            if (!Object.hasOwn(map, other)) setMember(map, other, value, memberOf(base, other));
           }
         }
         continue;

@@ -15,7 +15,7 @@ export const keys = k.shape(
       k.shape(
         {
           id: k.text(),
-          regex: k.text(),
+          regex: k.regex(),
           paths: k.oneOrMany(k.text()),
           message: k.text(),
           severity: k.choice(SEVERITIES),

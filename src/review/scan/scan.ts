@@ -48,9 +48,7 @@ const FILES_AT_ONCE = 20;
 export async function scan(files: ChangedFile[], options: ScanOptions): Promise<ScanResult> {
   const isOn = (id: string): boolean => options.rules?.[id] !== false;
   const rules = Object.entries(RULES).filter(([id]) => isOn(id));
-  const searches = await Promise.all(
-    (options.patterns ?? []).filter(({ id }) => isOn(id)).map(patternSearch),
-  );
+  const searches = (options.patterns ?? []).filter(({ id }) => isOn(id)).map(patternSearch);
   const edited = files.filter(({ status, kind, patch }) => status !== 'removed' && !kind && patch);
   const read = headReader(options.head, edited);
 

@@ -1,6 +1,8 @@
 import { createContext, Script } from 'node:vm';
 import type { Finding, Severity } from '../../core/issue.js';
+import { parseRegex } from '../../core/regex.js';
 import { isDictionary, messageOf, toList } from '../../core/values.js';
+import { looseMatcher } from '../../host/globs.js';
 import type { ScannedFile } from './scanned-file.js';
 
 export interface TeamPattern {
@@ -15,19 +17,19 @@ export type PatternSearch = (files: ScannedFile[]) => Finding[];
 
 const TIME_LIMIT_MS = 2000;
 
-export function compileRegex({ id, regex }: Pick<TeamPattern, 'id' | 'regex'>): RegExp {
-  const [prefix = '', flags = ''] = /^\(\?([ims]+)\)/.exec(regex) ?? [];
+function compileRegex({ id, regex }: Pick<TeamPattern, 'id' | 'regex'>): RegExp {
   try {
-    return new RegExp(regex.slice(prefix.length), /\\p\{/i.test(regex) ? `${flags}u` : flags);
+    return parseRegex(regex);
   } catch (error) {
     throw new Error(`The regex of scan pattern "${id}" is not valid. ${messageOf(error)}`, { cause: error });
   }
 }
 
-export async function patternSearch(pattern: TeamPattern): Promise<PatternSearch> {
+export function patternSearch(pattern: TeamPattern): PatternSearch {
   const { id, severity = 'warning', message = `This line matches the team's pattern \`${id}\`.` } = pattern;
   const regex = compileRegex(pattern);
-  const applies = await pathFilter(toList(pattern.paths));
+  const globs = toList(pattern.paths);
+  const applies = globs.length > 0 ? looseMatcher(globs) : () => true;
   // Only a script's timeout can interrupt a regular expression that backtracks without end.
   const script = new Script('search()');
   const context = createContext();
@@ -55,19 +57,4 @@ export async function patternSearch(pattern: TeamPattern): Promise<PatternSearch
     }
     return findings;
   };
-}
-
-/** A glob without a slash matches at any depth, and one that starts with `!` takes files out. */
-async function pathFilter(globs: string[]): Promise<(path: string) => boolean> {
-  if (globs.length === 0) return () => true;
-  const { default: picomatch } = await import('picomatch');
-  const anyOf = (list: string[]): ((path: string) => boolean) =>
-    picomatch(
-      list.map((glob) => (glob.includes('/') ? glob.replace(/\/$/, '/**') : `**/${glob}`)),
-      { dot: true },
-    );
-  const wanted = globs.filter((glob) => !glob.startsWith('!'));
-  const isWanted = anyOf(wanted.length > 0 ? wanted : ['*']);
-  const isExcluded = anyOf(globs.filter((glob) => glob.startsWith('!')).map((glob) => glob.slice(1)));
-  return (path) => isWanted(path) && !isExcluded(path);
 }

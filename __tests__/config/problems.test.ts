@@ -1,0 +1,106 @@
+import { readConfig } from '../../src/app/configs.js';
+import { diskProject } from '../../src/config/project.js';
+import { scratchDir } from '../support/scratch.js';
+
+async function problemsOf(text) {
+  const project = diskProject(scratchDir({ '.visor.yaml': `version: '1.0'\n${text}` }));
+  const problems = await readConfig(undefined, { project }).then(
+    ({ warnings }) => warnings,
+    (error) => error.problems ?? Promise.reject(error),
+  );
+  return problems
+    .filter(({ kind }) => kind !== 'advice' || text.includes('# advice'))
+    .map(({ severity, message, hint }) => [`${severity}: ${message}`, hint].filter(Boolean).join(' '));
+}
+
+const step = (keys) => `steps:\n  a: { ${keys} }`;
+
+test.each([
+  ['', 'error: Missing required key `steps`.'],
+  ['steps: [a]', 'error: `steps` must be a mapping.'],
+  ['steps: { a: echo }', 'error: `steps.a` must be a mapping.'],
+  ['steps: {}\nmax_parallelism: 0', 'error: `max_parallelism` must be at least 1.'],
+  ['steps: {}\nsteps: {}', 'error: "steps" is set twice.'],
+  [
+    'steps: {}\nreview: { inline: { maxx: 1 } }',
+    'warning: Unknown key "maxx" in `review.inline`. Did you mean "max"?',
+  ],
+  [
+    'steps: {}\noutput: { pr_comment: { collapse: true } }',
+    'warning: `output.pr_comment.collapse` has no effect',
+  ],
+  ['steps: {}\nsandbox: jail', 'error: No sandbox is named "jail".'],
+  ['steps: {}\nmemory: { storage: file }', 'error: `memory` needs `file`'],
+  [step('type: comand, exec: x'), 'error: Invalid step type "comand". Did you mean "command"?'],
+  [step('type: webhook'), 'Use `http` to send'],
+  [step('type: constructor'), 'error: Invalid step type "constructor".'],
+  [step('on: [pr_opened]'), 'error: `steps.a` needs `prompt`.'],
+  [step("prompt: ''"), 'error: `steps.a` needs `prompt`.'],
+  [step('type: command'), 'error: `steps.a` needs `exec`.'],
+  [step('type: http, url: u'), 'error: `steps.a` needs `body`.'],
+  [step('type: http_client'), 'error: `steps.a` needs `url`.'],
+  [step('type: http_input'), 'error: `steps.a` needs `endpoint`.'],
+  [
+    step('type: noop, on: [scheduled]'),
+    'error: Invalid value "scheduled" for `steps.a.on[0]`. Did you mean "schedule"?',
+  ],
+  [step('type: noop, on: pr_open'), 'Did you mean "pr_opened"?'],
+  [step('type: noop, tags: [-x]'), 'error: Invalid value "-x" for `steps.a.tags[0]`. Write a tag'],
+  [step('type: noop, depends_on: a'), 'error: Circular dependency: a → a.'],
+  [step('type: noop, depends_on: [~]'), 'error: `steps.a.depends_on[0]` must be text.'],
+  [step('type: noop, on_finish: {}'), 'error: "a" has `on_finish`'],
+  [step('type: noop, on_fail: { goto: b }'), 'warning: "a" routes to "b"'],
+  [
+    step('type: noop, on_fail: { transitions: [x] }'),
+    'error: `steps.a.on_fail.transitions[0]` must be a mapping.',
+  ],
+  [step('type: noop, timeout: soon'), 'Write a duration such as'],
+  [step('type: noop, if: "a ="'), 'warning: JavaScript syntax error in `steps.a.if`'],
+  [step('type: script, content: "return ("'), 'error: JavaScript syntax error in `steps.a.content`'],
+  [
+    step('type: command, exec: x, transform_js: "a b"'),
+    'error: JavaScript syntax error in `steps.a.transform_js`',
+  ],
+  [
+    step('type: command, exec: x, timeout: 30000'),
+    'warning: `steps.a.timeout` is read as 30000 milliseconds. Say so with a unit: 30000ms.',
+  ],
+  [step('prompt: x, timeout: 60'), 'warning: `steps.a.timeout` is read as 60 seconds.'],
+  [step('prompt: "{{ pr.title | upcaes }}"'), 'upcase'],
+  [step('type: command, exec: "{{ pr.title | raw }}"'), 'warning: In `steps.a.exec`'],
+  [
+    step('type: scan, patterns: [{ id: x, regex: "(" }]'),
+    'error: `steps.a.patterns[0].regex` is not a valid regular expression',
+  ],
+  [step('type: scan, rules: { debuger: false }'), 'Did you mean "debugger"?'],
+  [
+    'steps:\n  a:\n    prompt: {{ pr.title }}',
+    'error: YAML reads an unquoted "{{" as a mapping. Put the template in quotes.',
+  ],
+  ['steps:\n  a:\n    prompt: x\n    triggers: [*.ts]', 'error: No anchor is named ".ts".'],
+  ['steps:\n\ta: { type: noop }', 'Indent with spaces.'],
+  [`${step('type: github, op: labels.add')} # advice`, 'warning: "a" has no `criticality`.'],
+  [
+    `${step('type: noop, criticality: external')} # advice`,
+    'warning: "a" is external, but has no precondition.',
+  ],
+  [
+    `${step('prompt: x, criticality: internal, if: true')} # advice`,
+    'warning: "a" is internal, but nothing checks its output.',
+  ],
+])('%j gives one problem', async (text, expected) => {
+  expect(await problemsOf(text)).toEqual([expect.stringContaining(expected)]);
+});
+
+test.each([
+  'steps:',
+  "steps: {}\nmax_parallelism: '4'\nfail_fast: 'true'",
+  step('type: logger, message: hi, depends_on: ~, on: []'),
+  step('type: command, exec: true, timeout: 5m, if: false'),
+  step('type: noop, on_success: { transitions: [{ when: true, to: null }] }'),
+  step('type: memory, operation: set, key: k, value: null'),
+  step('prompt: "Use ${{ env.MODEL }}", if: "\'${{ env.X }}\' === \'y\'"'),
+  'steps:\n  a: { type: noop }\n  b: { type: noop }\n  c: { type: noop, depends_on: "a | b" }',
+])('%j is fine', async (text) => {
+  expect(await problemsOf(text)).toEqual([]);
+});
