@@ -95,7 +95,10 @@ export function fileNotes(notes: FileNote[], maxBytes: number): string {
 /** What did not happen, and which files nobody read. `maxBytes` is for each part. */
 export function gapBlocks(review: Review, maxBytes: number): string[] {
   const { troubles, keyless, coverage, unlistedFiles } = review;
-  const { unreviewed = [] } = coverage ?? {};
+  const causes = new Set(troubles.map(({ cause }) => cause));
+  const unreviewed = (coverage?.unreviewed ?? []).map((note) =>
+    causes.has(note.reason) ? { ...note, reason: 'for the cause above' } : note,
+  );
   const unlisted =
     unlistedFiles > 0 &&
     `- GitHub lists no more than 3,000 files, which leaves ${plural(unlistedFiles, 'file')} unseen. Check out with \`fetch-depth: 0\` to include them.`;

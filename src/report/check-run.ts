@@ -46,6 +46,9 @@ const hasFailed = (step: StepReport): boolean =>
   Boolean(step.coverage?.unreviewed.length) ||
   step.issues.some(({ kind, ruleId }) => kind === 'error' || ruleId === GLOBAL_FAIL_IF);
 
+const looksForFindings = ({ type, schema }: StepReport): boolean =>
+  type === 'scan' || schema === 'code-review';
+
 export function checkRunView(context: Context, steps: StepReport[]): CheckRunView {
   const review = summarize({ context: { ...context, earlier: undefined }, steps });
   const skip = steps.every((step) => step.skip) ? steps[0]?.skip : undefined;
@@ -57,7 +60,11 @@ export function checkRunView(context: Context, steps: StepReport[]): CheckRunVie
     missedFiles || steps.some(hasFailed) ? 'failure' : skip || isUnread ? 'neutral' : 'success';
 
   const counts = countsOf([...review.findings, ...review.objections]);
-  const title = skip ? `Skipped: ${skip.detail}` : isBroken ? 'Did not complete' : counts.replace(/^n/, 'N');
+  const title = skip
+    ? `Skipped: ${skip.detail}`
+    : isBroken
+      ? 'Did not complete'
+      : counts.replace(/^no findings/, steps.some(looksForFindings) ? 'No findings' : 'Done');
   const summary = blocks.joinBlocks([
     skip && !isUnread && !isBroken && blocks.sentence(`Skipped: ${skip.detail}`),
     ...blocks.gapBlocks({ ...review, unlistedFiles: missedFiles ? review.unlistedFiles : 0 }, 4000),
@@ -71,7 +78,7 @@ export function checkRunView(context: Context, steps: StepReport[]): CheckRunVie
   return {
     conclusion,
     title: truncate(oneLine(title), MAX_TITLE_CHARS),
-    summary: cutMarkdown(summary || 'No findings.', MAX_SUMMARY_BYTES, '_The rest is cut._'),
+    summary: cutMarkdown(summary || `${title}.`, MAX_SUMMARY_BYTES, '_The rest is cut._'),
     annotations: steps
       .flatMap(findingsOf)
       .filter(isAnnotatable)

@@ -51,7 +51,7 @@ export function jobSummary({ context, steps }: RunResult, review: Review): strin
   ];
   const room = MAX_BYTES - blocks.byteSize(blocks.joinBlocks([...top, ...bottom]));
   const findings = blocks.rowsWithin(
-    review.findings.map((finding) => detailedRow(context, finding)),
+    review.findings.map((finding) => `${detailedRow(context, finding)}\n`),
     room,
   );
   return `${blocks.joinBlocks([...top, findings, ...bottom])}\n`;
@@ -73,6 +73,8 @@ export function stepContent(step: StepReport): string {
   return content && `#### ${plainText(step.step)}\n\n${content}`;
 }
 
+const unbroken = (text: string): string => text.replaceAll(' ', '\u00a0');
+
 function stepTable(steps: StepReport[]): string {
   const rows = steps.map((step) => {
     const { status, skip, issues, durationMs, usage } = step;
@@ -84,10 +86,10 @@ function stepTable(steps: StepReport[]): string {
         : '';
     const cells = [
       plainText(step.step),
-      `${STATUS_ICONS[status]} ${status}`,
+      unbroken(`${STATUS_ICONS[status]} ${status}`),
       note,
-      skip ? '' : formatDuration(durationMs),
-      tokensOf(usage),
+      skip ? '' : unbroken(formatDuration(durationMs)),
+      unbroken(tokensOf(usage).replace(/ tokens?/, '')),
     ];
     return `| ${cells.join(' | ')} |`;
   });

@@ -60,14 +60,14 @@ export function findingList(findings: ReportedFinding[], { context, runUrl, maxB
   const rows: { isOutside: boolean; text: string }[] = [];
   for (const finding of findings) {
     const text = blocks.findingRow(context, finding);
-    if ((room -= blocks.byteSize(text) + 1) < 0) break;
+    if ((room -= blocks.byteSize(text) + 2) < 0) break;
     rows.push({ isOutside: finding.line > 0 && !finding.inDiff && changedFiles(context).length > 0, text });
   }
   const list = (isOutside: boolean): string =>
     rows
       .filter((row) => row.isOutside === isOutside)
       .map((row) => row.text)
-      .join('\n');
+      .join('\n\n');
   const cut = findings.length - rows.length;
   const where = runUrl ? linkTo('job summary', runUrl) : 'job summary';
   return blocks.joinBlocks([
