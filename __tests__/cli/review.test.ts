@@ -18,6 +18,17 @@ test('the example patch gives its findings with their code, and no secret', asyn
   expect(stdout).toMatch(/Changes needed: 2 critical, 1 error, 2 warnings\. No model read this change\.\n$/);
 });
 
+test.each([
+  ['CR endings', (text) => text.replaceAll('\n', '\r')],
+  ['spaces after its file names', (text) => text.replace(/^(---|\+\+\+) .*/gm, '$& ')],
+  ['UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le')],
+])('a patch with %s reads like the clean one', async (_, save) => {
+  const text = readFileSync(EXAMPLE, 'utf8');
+  const review = async (input) =>
+    (await visor(['review', '--diff', '-'], { cwd: scratchDir(), input })).stdout;
+  expect(await review(save(text))).toBe(await review(text));
+});
+
 test('the bundle runs wherever it is copied, with nothing beside it', () => {
   const cwd = scratchDir();
   cpSync(join(PROJECT_ROOT, 'dist'), join(cwd, 'a folder'), { recursive: true });

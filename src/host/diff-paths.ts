@@ -17,7 +17,8 @@ export function unquote(name: string): string {
 /** What follows `--- ` or `+++ `: a name, then perhaps a time. `diff -N` dates a missing file to the epoch. */
 export function parseLabel(label: string): { name: string; isEpoch: boolean } {
   const end = label.search(/\t| \d{4}-\d\d-\d\d \d\d:\d\d:\d\d/);
-  if (end < 0) return { name: unquote(label), isEpoch: false };
+  // Git puts a tab after a name with spaces, so spaces at the end of any other are an editor's.
+  if (end < 0) return { name: unquote(label.trimEnd()), isEpoch: false };
   const name = label[end] === '\t' ? label.slice(0, end) : label.slice(0, end).trimEnd();
   return { name: unquote(name), isEpoch: Date.parse(label.slice(end).trim()) === 0 };
 }

@@ -26,7 +26,7 @@ export function parseGitDiff(text: string): ChangedFile[] {
 
 /** Only headers show whether colours and carriage returns were added to the diff or belong to its files. */
 function cleanRows(text: string): string[] {
-  let rows = text.replace(/^\ufeff/, '').split('\n');
+  let rows = text.replace(/^\ufeff/, '').split(text.includes('\n') ? '\n' : '\r');
   if (rows.at(-1) === '') rows.pop();
   const isHeader = (row: string): boolean => /^(diff --git |@@ -\d)/.test(row);
   if (rows.some((row) => row.startsWith('\x1b[') && isHeader(stripVTControlCharacters(row)))) {
