@@ -14,6 +14,8 @@ export interface Exposure {
 /** With these a script can reach a variable without spelling its name. */
 const INDIRECT_ACCESS = /\b(?:eval|Function|globalThis|this)\b|\\u/;
 
+const NAMED_MEMBER = /(?<![\w$.])(\w+)(?:\??\.([\w$]+)|\[['"]([^'"\\]+)['"]\])/g;
+
 export function expose(source: string, variables: Dictionary): Exposure {
   const records = [variables];
   const functions: HostFunction[] = [];
@@ -36,16 +38,27 @@ export function expose(source: string, variables: Dictionary): Exposure {
 
   const offered = Object.getOwnPropertyNames(variables);
   const names = INDIRECT_ACCESS.test(source) ? offered : offered.filter((name) => source.includes(name));
-  return {
-    task: { source, names, ahead: packed(cheapVariables(variables, names)) },
-    answer(question) {
-      try {
-        return reply(parseFromGuest(question) as Question);
-      } catch (error) {
-        return thrown(error);
-      }
-    },
-  };
+  const cheap = cheapVariables(variables, names);
+  const ahead = packed(cheap);
+
+  function answer(question: string): string | Promise<string> {
+    try {
+      return reply(parseFromGuest(question) as Question);
+    } catch (error) {
+      return thrown(error);
+    }
+  }
+
+  // Waking the other thread costs more than most scripts do, so `outputs.x` travels with the task.
+  const answers = new Map<string, string>();
+  for (const [, name = '', dotted, quoted] of source.matchAll(NAMED_MEMBER)) {
+    const record = cheap[name];
+    if (!isLazyRecord(record)) continue;
+    const question: Question = { kind: 'member', ref: refs.ofRecord(record), key: dotted ?? quoted ?? '' };
+    const json = JSON.stringify(question);
+    if (!answers.has(json)) answers.set(json, answer(json) as string);
+  }
+  return { task: { source, names, ahead, answers }, answer };
 }
 
 /** Sending these along saves a round trip each, and runs no getter. */

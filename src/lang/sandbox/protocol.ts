@@ -15,6 +15,8 @@ export interface Task {
   names: string[];
   /** A `Parcel` with those of them that cost nothing to send ahead. */
   ahead: string;
+  /** The `Answer` to each `Question` that the source is likely to ask, as JSON. */
+  answers: Map<string, string>;
 }
 
 /** `ref` numbers a lazy record or a host function within one evaluation. Record 0 is the variables. */

@@ -23,8 +23,10 @@ function receive<Message>(): Message {
   }
 }
 
-const machine = await startMachine((json) => exchange<string>({ kind: 'question', json }));
-let task = exchange<Task>({ kind: 'ready' });
+const machine = await startMachine(
+  (json): string => task.answers.get(json) ?? exchange({ kind: 'question', json }),
+);
+let task: Task = exchange<Task>({ kind: 'ready' });
 for (;;) {
   const finished = machine.run(task);
   port.postMessage({ kind: 'finished', ...finished } satisfies WorkerMessage);
