@@ -3,6 +3,7 @@ import { setMaxListeners } from 'node:events';
 import type { Config } from '../config/config.js';
 import type { Settings } from '../config/settings-keys.js';
 import { changedFiles, type Context } from '../core/context.js';
+import { Resources } from '../core/resources.js';
 import type { RunEvent, RunResult } from '../core/result.js';
 import { mapStrings, once, type Dictionary } from '../core/values.js';
 import { runEngine } from '../engine/engine.js';
@@ -58,7 +59,9 @@ export async function run(
     timeouts: { any: options.timeoutMs },
     emit: (event: RunEvent) => options.onEvent?.(event),
   };
-  return runStage(start, plan(config, context, options));
+  return runStage(start, plan(config, context, options)).finally(() =>
+    start.shared.resources.close(services.log),
+  );
 }
 
 const defaultInputs = ({ settings }: Config): Dictionary =>
@@ -88,6 +91,7 @@ function sharedFor({ settings }: Config, context: Context, services: Services, o
       }),
     ),
     sessions: new Map(),
+    resources: new Resources(),
     scans: [],
   };
 }

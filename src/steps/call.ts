@@ -6,6 +6,7 @@ import type { CommonKeys } from '../config/step-keys.js';
 import type { Context } from '../core/context.js';
 import type { Log } from '../core/log.js';
 import type { Memory } from '../core/memory.js';
+import type { Resources } from '../core/resources.js';
 import type { RunResult, StepOutcome } from '../core/result.js';
 import type { Tree } from '../core/tree.js';
 import type { Dictionary, Env } from '../core/values.js';
@@ -67,6 +68,8 @@ export interface Shared {
   models(): Promise<Models>;
   /** By the path of the step that holds each. */
   sessions: Map<string, Session>;
+  /** Servers, tokens, checkouts and the like, which are opened once a run and closed at its end. */
+  resources: Resources;
   /** Scans that are under way. What they find is masked before a model sees the change. */
   scans: Promise<unknown>[];
 }
