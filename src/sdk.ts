@@ -15,15 +15,21 @@ export async function loadConfig(
 export function resolveChecks(ids: string[], config: Partial<VisorConfig> | undefined): string[] {
   const steps = { ...config?.checks, ...config?.steps };
   const ordered = new Set<string>();
-  function visit(id: string, path: string[]): void {
-    if (path.includes(id))
-      throw new Error(`Circular dependency: ${[...path.slice(path.indexOf(id)), id].join(' → ')}.`);
+  const path = new Set<string>();
+  function visit(id: string): void {
+    if (path.has(id)) {
+      const ids = [...path, id];
+      throw new Error(`Circular dependency: ${ids.slice(ids.indexOf(id)).join(' → ')}.`);
+    }
     if (ordered.has(id)) return;
-    const parents = [steps[id]?.depends_on ?? []].flat().flatMap((entry) => entry.split('|'));
-    for (const parent of parents) visit(parent.trim(), [...path, id]);
+    const { depends_on, forEach } = steps[id] ?? {};
+    const entries = [depends_on ?? [], typeof forEach === 'string' ? forEach : []].flat();
+    path.add(id);
+    for (const parent of entries.flatMap((entry) => entry.split('|'))) visit(parent.trim());
+    path.delete(id);
     ordered.add(id);
   }
-  for (const id of ids) visit(id, []);
+  for (const id of ids) visit(id);
   return [...ordered];
 }
 

@@ -4,8 +4,9 @@ import type { Step } from '../config/config.js';
 import { toMilliseconds } from '../config/durations.js';
 import { valuePosition } from '../config/positions.js';
 import type { Context, EventName } from '../core/context.js';
-import { lineAndColumn, lineWithin } from '../core/problem.js';
-import { mapStrings, once, type Dictionary, type Env } from '../core/values.js';
+import { lazyRecord } from '../core/lazy.js';
+import { lineAndColumn, lineWithin, type Position } from '../core/problem.js';
+import { mapStrings, once, type Env } from '../core/values.js';
 import type { Frame } from '../engine/host.js';
 import { templateEnv } from '../host/secrets.js';
 import { expandActionsStyle, expandVariables } from '../lang/expand.js';
@@ -23,28 +24,28 @@ function memoized<K, V>(compute: (key: K) => V): (key: K) => V {
 export function callMaker(stage: Stage): (frame: Frame) => StepCall {
   const { config, services, shared, memory, inputs } = stage;
   const functions = scriptServices(memory, services.log);
-  const checksMeta = once(() =>
-    Object.fromEntries(
-      [...config.steps.values()].map(({ id, type, definition }) => [id, { type, group: definition.group }]),
-    ),
+  const checksMeta = lazyRecord(
+    () => config.steps.keys(),
+    (id) => {
+      const step = config.steps.get(id);
+      return step && { type: step.type, group: step.definition.group };
+    },
   );
   const forEvent = memoized((event: EventName | undefined) => {
     const context: Context = { ...stage.context, event: event ?? stage.context.event };
     return { context, variables: contextVariables(context) };
   });
 
-  const environmentOf = (outer: Env, declared: Env): { declared: Env; all: Env; visible: () => Env } => {
+  function environmentOf(outer: Env, written: Env = {}): { declared: Env; all: Env; visible: () => Env } {
+    const around = { ...services.env, ...outer };
+    const declared = { ...outer, ...mapStrings(written, (text) => expandVariables(text, around)) };
     services.secrets.addFrom(declared);
-    const all = { ...outer, ...declared };
+    const all = { ...services.env, ...declared };
     return { declared, all, visible: once(() => templateEnv(all, Object.keys(declared))) };
-  };
-  const expanded = (values: Env = {}, env: Env): Env =>
-    mapStrings(values, (text) => expandVariables(text, env));
-  const top = environmentOf(services.env, expanded(config.settings.env, services.env));
+  }
+  const top = environmentOf(stage.callerEnv, config.settings.env);
   const forStep = memoized(({ definition }: Step) => {
-    const env = definition.env
-      ? environmentOf(services.env, { ...top.declared, ...expanded(definition.env, top.all) })
-      : top;
+    const env = definition.env ? environmentOf(top.declared, definition.env) : top;
     return {
       env,
       keys: mapStrings(definition, (text) =>
@@ -62,6 +63,8 @@ export function callMaker(stage: Stage): (frame: Frame) => StepCall {
       checkName: step.id,
       schema: step.schema,
       group,
+      inputs,
+      checks_meta: checksMeta,
     };
     const path = stage.prefix + step.id;
     return {
@@ -81,12 +84,8 @@ export function callMaker(stage: Stage): (frame: Frame) => StepCall {
         variables: {
           ...variables.template,
           ...about,
-          inputs,
           get env() {
             return options?.withSecrets ? env.all : env.visible();
-          },
-          get checks_meta() {
-            return checksMeta();
           },
           get memory() {
             return memory.getAll();
@@ -99,16 +98,23 @@ export function callMaker(stage: Stage): (frame: Frame) => StepCall {
         readFile: (file) => services.project.read(resolve(services.project.root, file)),
         log: services.log,
       }),
-      evaluate: (holder, key, extra, timeoutMs) =>
-        evaluate(
-          expandActionsStyle(String(Reflect.get(holder, key)), env.all),
-          { ...variables.script, ...about, ...functions, inputs, env: env.all, ...locals, ...extra },
+      evaluate(holder, key, extra, timeoutMs) {
+        const source = String(Reflect.get(holder, key));
+        const where = (): Position | undefined =>
+          valuePosition(holder, key) ?? whereWritten(source, [step.definition, config.settings]);
+        return evaluate(
+          expandActionsStyle(source, env.all),
+          { ...variables.script, ...about, ...functions, env: env.all, ...locals, ...extra },
           { timeoutMs, signal: services.signal },
-        ).catch((error: unknown) => Promise.reject(withYamlLine(error, holder, key))),
-      runWorkflow: (inner, innerInputs, { name, aiTimeoutMs = stage.timeouts.ai } = {}) =>
+        ).catch((error: unknown) => Promise.reject(withYamlLine(error, where())));
+      },
+      runWorkflow: (inner, innerInputs, { name, aiTimeoutMs = stage.timeouts.ai, signal } = {}) =>
         stage.runInner({
           config: inner,
           context: { ...context, earlier: undefined },
+          events: event ? [event] : stage.events,
+          callerEnv: env.declared,
+          services: signal ? { ...services, signal: AbortSignal.any([services.signal, signal]) } : services,
           inputs: innerInputs,
           prefix: name ? `${path}.${name}.` : `${path}.`,
           timeouts: { ...stage.timeouts, ai: aiTimeoutMs },
@@ -128,8 +134,16 @@ function timeoutOf(
   return toMilliseconds(written, key) ?? (usual && (inherited ?? usual));
 }
 
-function withYamlLine(error: unknown, holder: Dictionary | object, key: string): unknown {
-  const at = valuePosition(holder, key);
+function whereWritten(source: string, holder: unknown): Position | undefined {
+  if (typeof holder !== 'object' || holder === null) return undefined;
+  for (const [key, value] of Object.entries(holder)) {
+    const at = value === source ? valuePosition(holder, key) : whereWritten(source, value);
+    if (at) return at;
+  }
+  return undefined;
+}
+
+function withYamlLine(error: unknown, at: Position | undefined): unknown {
   if (!(error instanceof JavaScriptError) || !at) return error;
   const { line } = lineAndColumn(lineWithin(at, error.line ?? 1));
   return new Error(`${error.message} (${at.source.name}:${line})`, { cause: error });

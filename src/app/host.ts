@@ -16,19 +16,18 @@ import type { Stage } from './stage.js';
 
 export function engineHost({ services, emit }: Stage, callFor: (frame: Frame) => StepCall): EngineHost {
   return {
-    traits: traitsOf,
+    traits(step) {
+      const traits = traitsOf(step);
+      // A stand-in hands out its answers in turn, which for inner steps is item order only if items never overlap.
+      return services.standIn && step.type === 'workflow' ? { ...traits, serial: true } : traits;
+    },
     runStep: (frame) => runStep(callFor(frame)),
     runHelper: (item, args, frame) => runHelper(item, args, callFor(frame)),
     async schemaViolations(frame, output) {
       const schema = schemaOf(frame.step.definition) && (await resolveSchema(callFor(frame)));
       return schema ? schemaViolations(schema, output) : [];
     },
-    evaluate(source, frame) {
-      const { definition } = frame.step;
-      // Where the step has the source as a key of its own, an error can name its line.
-      const key = Object.keys(definition).find((name) => definition[name] === source);
-      return callFor(frame).evaluate(key ? definition : { source }, key ?? 'source');
-    },
+    evaluate: (source, frame) => callFor(frame).evaluate({ source }, 'source'),
     render(value, frame) {
       const call = callFor(frame);
       return renderValue(

@@ -3,9 +3,10 @@ import { setMaxListeners } from 'node:events';
 import type { Config } from '../config/config.js';
 import type { Settings } from '../config/settings-keys.js';
 import { changedFiles, type Context } from '../core/context.js';
+import { UserError } from '../core/problem.js';
 import { Resources } from '../core/resources.js';
 import type { RunEvent, RunResult } from '../core/result.js';
-import { mapStrings, once, type Dictionary } from '../core/values.js';
+import { mapStrings, messageOf, once, type Dictionary } from '../core/values.js';
 import { runEngine } from '../engine/engine.js';
 import { planRun, type Plan, type Selection, type TagFilter } from '../engine/select.js';
 import { openMemory } from '../host/memory/store.js';
@@ -46,11 +47,11 @@ export async function run(
 ): Promise<RunResult> {
   const replaced = Object.entries(options.settings ?? {}).filter(([, value]) => value !== undefined);
   const config = { ...given, settings: { ...given.settings, ...Object.fromEntries(replaced) } };
-  // Every running step listens for the end of the run.
-  setMaxListeners(0, services.signal);
   const start = {
     config,
     context,
+    events: options.events ?? [context.event],
+    callerEnv: {},
     services,
     shared: sharedFor(config, context, services, options),
     inputs: { ...defaultInputs(config), ...options.inputs },
@@ -100,10 +101,14 @@ async function runStage(start: Omit<Stage, 'memory' | 'runInner'>, planned: Plan
   const startedAt = Date.now();
   const { config, context, services } = start;
   const { settings } = config;
+  // Every running step listens for the end of the run.
+  setMaxListeners(0, services.signal);
   const memorySettings = mapStrings(settings.memory ?? {}, (text) => expandVariables(text, services.env));
   const stage: Stage = {
     ...start,
-    memory: await openMemory(memorySettings, services.cwd),
+    memory: await openMemory(memorySettings, services.cwd).catch((error: unknown) =>
+      Promise.reject(new UserError(messageOf(error), { cause: error })),
+    ),
     runInner: (inner) => runInner(stage, inner),
   };
   const callFor = callMaker(stage);
@@ -123,46 +128,29 @@ async function runInner(outer: Stage, inner: Parameters<Stage['runInner']>[0]): 
     );
   }
   const config = underCaller(inner.config, outer.config);
-  const selection = {
-    events: [inner.context.event],
-    tags: 'off' as const,
-    changedPaths: pathsOf(inner.context),
-  };
+  const selection = { events: inner.events, tags: 'off' as const, changedPaths: pathsOf(inner.context) };
   return runStage(
     { ...outer, ...inner, config, depth: outer.depth + 1, emit: () => undefined },
     planRun(config, selection),
   );
 }
 
-/** A workflow uses its caller's models, variables, tools and limits, where it names none of its own. */
+const INHERITED = [
+  ...(['ai_provider', 'ai_model', 'ai_mcp_servers', 'max_parallelism', 'max_ai_concurrency'] as const),
+  ...(['review', 'output', 'sandbox'] as const),
+];
+const UNITED = ['tools', 'limits', 'sandboxes'] as const;
+
+/** A workflow uses its caller's models, tools and limits, where it names none of its own. */
 function underCaller(workflow: Config, caller: Config): Config {
-  const {
-    ai_provider,
-    ai_model,
-    ai_mcp_servers,
-    max_parallelism,
-    max_ai_concurrency,
-    review,
-    output,
-    sandbox,
-  } = caller.settings;
-  const inherited = {
-    ai_provider,
-    ai_model,
-    ai_mcp_servers,
-    max_parallelism,
-    max_ai_concurrency,
-    review,
-    output,
-    sandbox,
-  };
-  const united = (['env', 'tools', 'limits', 'sandboxes'] as const).map((key) => [
-    key,
-    { ...caller.settings[key], ...workflow.settings[key] },
-  ]);
+  const [own, theirs] = [workflow.settings, caller.settings];
+  const settings = [
+    ...INHERITED.map((key) => [key, own[key] ?? theirs[key]]),
+    ...UNITED.map((key) => [key, { ...theirs[key], ...own[key] }]),
+  ];
   return {
     ...workflow,
-    settings: { ...inherited, ...workflow.settings, ...Object.fromEntries(united) },
+    settings: { ...own, ...Object.fromEntries(settings) },
     workflows: new Map([...caller.workflows, ...workflow.workflows]),
   };
 }

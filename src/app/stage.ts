@@ -2,13 +2,18 @@ import type { Config } from '../config/config.js';
 import type { Context } from '../core/context.js';
 import type { Memory } from '../core/memory.js';
 import type { RunEvent, RunResult } from '../core/result.js';
-import type { Dictionary } from '../core/values.js';
+import type { Dictionary, Env } from '../core/values.js';
+import type { Selection } from '../engine/select.js';
 import type { Services, Shared } from '../steps/call.js';
 
 /** One config being run: the top-level one, or a workflow that a step called. */
 export interface Stage {
   config: Config;
   context: Context;
+  /** What `on` is held against. */
+  events: Selection['events'];
+  /** The variables that the calling step and its config declared. */
+  callerEnv: Env;
   services: Services;
   shared: Shared;
   memory: Memory;
@@ -19,5 +24,10 @@ export interface Stage {
   /** For steps that set no `timeout`: all of them, and ai steps. */
   timeouts: { any?: number; ai?: number };
   emit(event: RunEvent): void;
-  runInner(inner: Pick<Stage, 'config' | 'context' | 'inputs' | 'prefix' | 'timeouts'>): Promise<RunResult>;
+  runInner(
+    inner: Pick<
+      Stage,
+      'config' | 'context' | 'events' | 'callerEnv' | 'services' | 'inputs' | 'prefix' | 'timeouts'
+    >,
+  ): Promise<RunResult>;
 }

@@ -1,8 +1,10 @@
 import type { Step } from '../config/config.js';
+import { copyTree } from '../config/positions.js';
 import { lazyRecord, withHidden } from '../core/lazy.js';
 import { isDictionary, jsonOrText, messageOf, type Dictionary } from '../core/values.js';
 import type { Frame } from '../engine/host.js';
-import { renderText } from '../lang/templates.js';
+import { expandActionsStyle } from '../lang/expand.js';
+import { renderJson } from '../lang/templates.js';
 import type { StepCall } from '../steps/call.js';
 import type { Stage } from './stage.js';
 
@@ -35,8 +37,7 @@ export async function workflowOutputs(
   const values: Dictionary = {};
   for (const output of declared) {
     try {
-      if (output.value_js) values[output.name] = await call.evaluate(output, 'value_js');
-      else values[output.name] = jsonOrText((await renderText(output.value ?? 'null', call.scope())).trim());
+      values[output.name] = await valueOf(call, output);
     } catch (error) {
       services.log.warn(`${id}: the output "${output.name}" threw: ${messageOf(error)}`);
       values[output.name] = null;
@@ -45,9 +46,22 @@ export async function workflowOutputs(
   return values;
 }
 
-/** `steps.x` and `steps.x.output` both mean `outputs.x`. A plain value can have no member, so there only the second does. */
+async function valueOf(call: StepCall, output: { value?: string; value_js?: string }): Promise<unknown> {
+  const { value = 'null', value_js } = output;
+  if (value_js)
+    return call.evaluate(Object.assign(copyTree(output), { value_js: shortened(value_js) }), 'value_js');
+  return jsonOrText((await renderJson(shortened(expandActionsStyle(value, call.env)), call.scope())).trim());
+}
+
+/** `steps.x` and `steps.x.output` both mean `outputs.x`, even where that is a plain value, which has no members. */
+const shortened = (source: string): string =>
+  source.replace(/(?<![\w$.])(steps(?:\??\.[\w$-]+|(?:\?\.)?\[[^\]]+\]))\??\.output(?![\w$-])/g, '$1');
+
+/** For `const step = steps.x`, and then `step.output`. */
 function asStep(output: unknown): unknown {
-  if (Array.isArray(output)) return withHidden([...output], { output });
-  if (isDictionary(output)) return 'output' in output ? output : withHidden({ ...output }, { output });
-  return output === undefined ? undefined : { output };
+  if (Array.isArray(output))
+    return withHidden(Object.defineProperties([], Object.getOwnPropertyDescriptors<object>(output)), {
+      output,
+    });
+  return isDictionary(output) && !('output' in output) ? withHidden({ ...output }, { output }) : output;
 }

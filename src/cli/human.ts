@@ -23,7 +23,7 @@ export function askAtTerminal(
       );
     }
     if (!process.stdin.isTTY) {
-      const text = await Promise.race([piped(), rejectOnAbort(signal)]);
+      const text = await piped();
       return text.trim() ? text : undefined;
     }
     if (terminal.env.CI) return undefined;
@@ -34,10 +34,8 @@ export function askAtTerminal(
   };
 }
 
-const rejectOnAbort = (signal: AbortSignal): Promise<never> =>
-  new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason), { once: true }));
-
 async function prompt(terminal: Terminal, question: HumanQuestion, signal: AbortSignal): Promise<string> {
+  signal.throwIfAborted();
   const { multiline, placeholder, allowEmpty } = question;
   const hints = [
     placeholder,

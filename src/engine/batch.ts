@@ -10,11 +10,13 @@ import type { Frame } from './host.js';
 import type { Loop } from './loops.js';
 import type { Entry } from './queue.js';
 import { record, recordAcross, recordForAll } from './record.js';
+import type { Scope } from './scope.js';
 import { spread, type Unit } from './spread.js';
-import { addInnerHistory, addToHistory, ledgerOf, stop, type Run } from './state.js';
+import { addInnerHistory, addToHistory, failFast, ledgerOf, type Run } from './state.js';
 
 export interface Batch {
   loop?: Loop;
+  items: Scope[];
   /** The units that executed, in order. */
   executed: (Unit & { execution: Execution })[];
   initResults: Dictionary;
@@ -22,11 +24,11 @@ export interface Batch {
 
 export async function runBatch(run: Run, step: Step, entries: Entry[]): Promise<Batch> {
   const started = performance.now();
-  const { loop, units, refused } = await spread(run, step, entries);
-  const batch: Batch = { loop, executed: [], initResults: {} };
+  const { loop, items, units, refused } = await spread(run, step, entries);
+  const batch: Batch = { loop, items, executed: [], initResults: {} };
   for (const { scope, execution } of refused) {
     (scope.item ? record : recordForAll)(run, step, scope, execution);
-    if (execution.status === 'failed' && run.failFast) stop(run, 'fail_fast');
+    if (execution.status === 'failed') failFast(run);
   }
 
   const start = starter(run, step, batch.initResults);
@@ -38,13 +40,8 @@ export async function runBatch(run: Run, step: Step, entries: Entry[]): Promise<
     for (let next = finished[recorded]; next; next = finished[++recorded]) commit(run, step, batch, next);
   });
 
-  if (loop && units.length > 0)
-    recordAcross(
-      run,
-      step,
-      loop,
-      units.map((unit) => unit.view.scope),
-    );
+  if (loop && items.length > 0 && refused.every(({ scope }) => scope.item))
+    recordAcross(run, step, loop, items);
   ledgerOf(run, step).durationMs += performance.now() - started;
   return batch;
 }
@@ -88,10 +85,7 @@ function starter(
 function commit(run: Run, step: Step, batch: Batch, { unit, execution, inner, refused }: Ending): void {
   (batch.loop ? record : recordForAll)(run, step, unit.view.scope, execution);
   if (execution.status === 'skipped') return;
-  if (refused) {
-    if (run.failFast) stop(run, 'fail_fast');
-    return;
-  }
+  if (refused) return failFast(run);
   addInnerHistory(run, step, inner);
   addToHistory(run, execution);
   batch.executed.push({ ...unit, execution });

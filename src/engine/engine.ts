@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { Config } from '../config/config.js';
 import { lazyRecord } from '../core/lazy.js';
 import type { RunResult } from '../core/result.js';
@@ -8,7 +9,7 @@ import { findLoops } from './loops.js';
 import { Queue } from './queue.js';
 import { reportOf } from './reports.js';
 import { finishLoop, runStep } from './route.js';
-import { rootScope } from './scope.js';
+import { plainView, rootScope } from './scope.js';
 import type { Plan } from './select.js';
 import { enqueue, stop, type Run } from './state.js';
 import { Workers, type Work } from './workers.js';
@@ -35,7 +36,9 @@ export async function runEngine(
   const workers = new Workers(maxParallelism, nextStep);
   const root = rootScope();
   const records = { ledgers: new Map(), history: [], historyByStep: new Map() };
-  const run: Run = { config, plan, loops, host, failFast, queue, workers, root, ...records };
+  const stopping = new AbortController();
+  setMaxListeners(0, stopping.signal);
+  const run: Run = { config, plan, loops, host, failFast, queue, workers, root, stopping, ...records };
 
   function nextStep(): Work | undefined {
     const { node, entries = [] } = queue.take() ?? {};
@@ -55,7 +58,7 @@ export async function runEngine(
 }
 
 function finalLocals(run: Run): Dictionary {
-  const variables = outputVariables(run, { scope: run.root, beside: [] });
+  const variables = outputVariables(run, plainView(run.root));
   const all = variables.outputs as Dictionary;
   const hasRun = (id: string): boolean => run.root.results.get(id)?.status !== 'skipped';
   const outputs = lazyRecord(

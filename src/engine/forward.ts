@@ -3,7 +3,7 @@ import { ancestorsOf, descendantsOf, inDependencyOrder, reachable, type Step } f
 import type { EventName } from '../core/context.js';
 import { runsIn, type Loop } from './loops.js';
 import type { Entry } from './queue.js';
-import { lookUp, type Scope } from './scope.js';
+import { lookUp, plainView, type Scope } from './scope.js';
 import { enqueue, type Run } from './state.js';
 
 function leave(scope: Scope, mustLeave: (loop: Loop) => boolean): Scope {
@@ -35,10 +35,12 @@ export function queueDescendants(run: Run, target: Step, { scope, event }: Entry
 
 /** The ancestors that match the event and have not executed, parents first. */
 export function missingAncestors(run: Run, target: Step, scope: Scope, event: EventName | undefined): Step[] {
-  const isMissing = (step: Step): boolean =>
-    (lookUp({ scope, beside: [] }, step.id)?.status ?? 'skipped') === 'skipped' &&
-    !run.plan.eventObjection(step, event) &&
-    !run.plan.tagObjection(step);
-  const missing = reachable([target], (step) => step.parents.filter(isMissing));
-  return inDependencyOrder([...missing].sort((a, b) => a.index - b.index));
+  const isPending = (step: Step): boolean =>
+    (lookUp(plainView(scope), step.id)?.status ?? 'skipped') === 'skipped';
+  const pending = [...reachable([target], (step) => step.parents.filter(isPending))].sort(
+    (a, b) => a.index - b.index,
+  );
+  return inDependencyOrder(pending).filter(
+    (step) => !run.plan.eventObjection(step, event) && !run.plan.tagObjection(step),
+  );
 }

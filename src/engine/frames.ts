@@ -16,9 +16,14 @@ export function frameFor(run: Run, step: Step, entry: Entry, view: View, extra: 
     outwards(view.scope)
       .flatMap((scope) => (scope.item ? [{ check: scope.item.loop.owner.id, index: scope.item.index }] : []))
       .reverse();
+  function issuesOf(id: string): Dictionary | undefined {
+    const issues = lookUp(view, id)?.issues;
+    return issues && { issues, issueCount: issues.length };
+  }
   const locals = {
     ...item?.bindings,
     ...outputVariables(run, view, extra),
+    dependencies: lazyRecord(() => step.parents.map(({ id }) => id), issuesOf),
     args: entry.args ?? {},
     foreach: item && { key: item.value, index: item.index, total: item.total, path: path() },
   };
@@ -85,6 +90,16 @@ export function outputLocals(value: unknown, stepIssues: Issue[]): Dictionary {
 
 export const BEFORE_EXECUTION = outputLocals({ issues: [] }, []);
 
+/** A plain value has no members, so the two that conditions may ask of one are read from where they are. */
+function respelled(source: string, output: unknown): string {
+  if (typeof output !== 'object' || output === null) {
+    return source.replace(/(?<![\w$.])output\??\.issues\b/g, 'globalThis.issues');
+  }
+  // A failed command has `error: true`, and `output.error.includes(…)` means the text beside it.
+  const isFlagged = 'message' in output && 'error' in output && output.error === true;
+  return isFlagged ? source.replace(/(?<![\w$.])(output\??\.)error(?=\??\.\w+\()/g, '$1message') : source;
+}
+
 /** An expression's value. One that throws is logged, and gives undefined. */
 export async function valueOf(
   run: Run,
@@ -94,7 +109,7 @@ export async function valueOf(
 ): Promise<unknown> {
   if (typeof source !== 'string') return source;
   try {
-    return await run.host.evaluate(source, frame);
+    return await run.host.evaluate(respelled(source, frame.locals.output), frame);
   } catch (error) {
     if (!run.host.signal.aborted)
       run.host.log.warn(`${frame.step.id}: \`${key}\` threw: ${messageOf(error)}`);

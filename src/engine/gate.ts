@@ -18,7 +18,7 @@ export function dependencyRefusal(run: Run, step: Step, entry: Entry, view: View
     if (ids.some((id) => entry.routedBy?.includes(id))) continue;
     const members = ids
       .map((id) => ({ parent: run.config.steps.get(id) as Step, result: lookUp(view, id) }))
-      .filter(({ parent, result }) => result || !run.plan.isIgnored(parent));
+      .filter(({ parent, result }) => result || !run.plan.isIgnored(parent, entry.event));
     if (members.length === 0 || members.some(({ parent, result }) => isMet(parent, result))) continue;
 
     const failedStep = members

@@ -10,24 +10,35 @@ const MAX_INIT_ITEMS = 50;
 
 export const nameOf = (item: HelperItem): string => item.step ?? item.workflow ?? item.tool ?? '';
 
-/** A hook's `run`, then what its `run_js` gives. That is evaluated only after the first have run. */
-export async function* runItems(run: Run, hook: Hook, frame: Frame): AsyncGenerator<HelperItem> {
-  const toItems = (list: unknown): HelperItem[] =>
-    toList(list).flatMap((item) =>
-      isDictionary(item) ? [item] : typeof item === 'string' && item ? [{ step: item }] : [],
-    );
-  yield* toItems(hook.run);
-  yield* toItems(await valueOf(run, frame, 'run_js', hook.run_js));
-}
+const toItems = (list: unknown): HelperItem[] =>
+  toList(list).flatMap((item) =>
+    isDictionary(item) ? [item] : typeof item === 'string' && item ? [{ step: item }] : [],
+  );
 
-export const argumentsOf = async (run: Run, item: HelperItem, frame: Frame): Promise<Dictionary> =>
-  (await run.host.render(item.with ?? {}, frame)) as Dictionary;
+/** A hook's `run`, then what its `run_js` gives, each with its `with` rendered when its turn has come. */
+export async function* runItems(run: Run, hook: Hook, frame: () => Frame): AsyncGenerator<HelperItem> {
+  async function rendered(item: HelperItem, isTemplate: (value: unknown) => boolean): Promise<HelperItem> {
+    const templates = Object.fromEntries(
+      Object.entries(item.with ?? {}).filter(([, value]) => isTemplate(value)),
+    );
+    return {
+      ...item,
+      with: { ...item.with, ...((await run.host.render(templates, frame())) as Dictionary) },
+    };
+  }
+  for (const item of toItems(hook.run)) yield await rendered(item, () => true);
+  // What the script did not spell out may be a pull request's own words, and stays data.
+  const isSpelledOut = (value: unknown): boolean =>
+    typeof value === 'string' && String(hook.run_js).includes(value);
+  for (const item of toItems(await valueOf(run, frame(), 'run_js', hook.run_js)))
+    yield await rendered(item, isSpelledOut);
+}
 
 /** Runs one item on behalf of the frame's step, and enters it in the history under that step's name. */
 export async function callHelper(run: Run, item: HelperItem, frame: Frame): Promise<Execution> {
   const started = performance.now();
   const outcome = await attempt(async () => {
-    const args = await argumentsOf(run, item, frame);
+    const args = item.with ?? {};
     if (item.step === undefined) return run.host.runHelper(item, args, frame);
     const step = run.config.steps.get(item.step);
     if (!step) throw new Error(`No step is named "${item.step}".`);
@@ -55,7 +66,7 @@ export const whyFailed = ({ fault, issues }: Execution): string =>
 /** Fills `results`, which the frame already reads, so that each item sees those before it. */
 export async function initialise(run: Run, frame: Frame, results: Dictionary): Promise<void> {
   let count = 0;
-  for await (const item of runItems(run, frame.step.definition.on_init ?? {}, frame)) {
+  for await (const item of runItems(run, frame.step.definition.on_init ?? {}, () => frame)) {
     if (++count > MAX_INIT_ITEMS) throw new Error(`on_init may run at most ${MAX_INIT_ITEMS} items.`);
     const execution = await callHelper(run, item, frame);
     if (execution.status === 'failed') {

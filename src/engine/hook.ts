@@ -3,16 +3,16 @@ import { descendantsOf, type Step } from '../config/config.js';
 import { toMilliseconds } from '../config/durations.js';
 import type { Hook } from '../config/step-keys.js';
 import type { EventName } from '../core/context.js';
-import type { Execution, Fault } from '../core/result.js';
+import type { Fault } from '../core/result.js';
 import { messageOf } from '../core/values.js';
 import { missingAncestors, queueDescendants, scopeOfTarget } from './forward.js';
 import { valueOf } from './frames.js';
-import { argumentsOf, callHelper, nameOf, runItems, whyFailed } from './helpers.js';
+import { callHelper, nameOf, runItems, whyFailed } from './helpers.js';
 import type { Frame, HelperItem } from './host.js';
 import { conditionIssue, faultIssue } from './issues.js';
 import type { Entry } from './queue.js';
-import { itemScopes, outwards, type Scope } from './scope.js';
-import { enqueue, ledgerOf, type Run } from './state.js';
+import { itemScopes, type Result } from './scope.js';
+import { enqueue, failFast, type Run } from './state.js';
 
 const DEFAULT_MAX_LOOPS = 10;
 
@@ -21,7 +21,7 @@ export interface Routing {
   step: Step;
   hook: Hook;
   entry: Entry;
-  execution: Execution;
+  execution: Result;
   /** Made anew for each expression, as `loop` changes on the way. */
   frame: () => Frame;
   /** Runs a step to the end of its own hooks, in the slot that this one holds. */
@@ -39,16 +39,14 @@ export interface Routed {
 class Refused extends Error {}
 
 export async function followHook(routing: Routing): Promise<Routed> {
-  const { run, step, hook, execution } = routing;
+  const { run, step, hook, execution, frame } = routing;
   const routed: Routed = { ran: false, jumped: false };
   const queued = new Set<Step>();
-  const frame: Frame = { ...routing.frame() };
   try {
     for await (const item of runItems(run, hook, frame)) {
       if (run.stopped) return routed;
       await runItem(routing, item, queued);
       routed.ran = true;
-      frame.locals = routing.frame().locals;
     }
     routed.retryDelayMs = retry(routing, queued);
     const destination = await chooseJump(routing);
@@ -60,23 +58,21 @@ export async function followHook(routing: Routing): Promise<Routed> {
     if (!(error instanceof Refused)) {
       const fault: Fault = { ruleId: 'error', message: messageOf(error) };
       Object.assign(execution, { status: 'failed', fault: execution.fault ?? fault });
-      ledgerOf(run, step).routingIssues.push(faultIssue(step, fault));
+      execution.issues.push(faultIssue(step, fault));
+      failFast(run);
     }
   }
   return routed;
 }
 
-function spend({ run, step, entry }: Routing, action: string): void {
+function spend({ run, step, entry, execution }: Routing, action: string): void {
   const budget = run.config.settings.routing?.max_loops ?? DEFAULT_MAX_LOOPS;
   if (entry.scope.used.loops < budget) {
     entry.scope.used.loops++;
     return;
   }
   const message = `Routing loop budget exceeded (max_loops=${budget}): "${step.id}" did not ${action}.`;
-  const { routingIssues } = ledgerOf(run, step);
-  if (!routingIssues.some((issue) => issue.message === message)) {
-    routingIssues.push(conditionIssue(step, `${step.id}/routing/loop_budget_exceeded`, message));
-  }
+  execution.issues.push(conditionIssue(step, `${step.id}/routing/loop_budget_exceeded`, message));
   throw new Refused();
 }
 
@@ -87,8 +83,12 @@ function targetNamed({ run, step }: Routing, id: string): Step {
 }
 
 /** One entry, or with `fanout: map` one for each item of the step that routes. */
-function entriesFor({ run, step, entry }: Routing, target: Step, wish: Omit<Entry, 'scope'>): Entry[] {
-  const loop = run.loops.opened.get(step) ?? run.loops.driving.get(step)?.[0];
+function entriesFor(
+  { run, step, entry, execution }: Routing,
+  target: Step,
+  wish: Omit<Entry, 'scope'>,
+): Entry[] {
+  const loop = Array.isArray(execution.output) && (run.loops.opened.get(step) ?? execution.across);
   const scopes =
     loop && target.definition.fanout === 'map' && !run.loops.driving.has(target)
       ? itemScopes(loop, entry.scope)
@@ -103,29 +103,26 @@ async function runItem(routing: Routing, item: HelperItem, queued: Set<Step>): P
     const execution = await callHelper(run, item, routing.frame());
     entry.scope.results.set(item.as ?? nameOf(item), execution);
     if (execution.status === 'failed') throw new Error(`"${nameOf(item)}" failed: ${whyFailed(execution)}`);
+    routing.execution.issues.push(...execution.issues.filter(({ kind }) => kind === 'finding'));
     return;
   }
 
   const target = targetNamed(routing, item.step);
   const { event } = entry;
   const scope = scopeOfTarget(run, target, entry.scope);
-  const args = item.with && (await argumentsOf(run, item, routing.frame()));
   for (const ancestor of missingAncestors(run, target, scope, event)) {
     const node = run.queue.node(ancestor);
+    // Recording never waits for a hook or for a slot, so this wait ends.
     if (node.active > 0) await node.recorded;
     else if (missingAncestors(run, target, scope, event).includes(ancestor)) {
       await routing.runNow(ancestor, [{ scope: scopeOfTarget(run, ancestor, scope), event }]);
     }
   }
   // Queued first, so that a jump of the target can cancel them. They wait, as the target is busy.
-  const node = run.queue.node(target);
-  run.queue.begin(node);
-  try {
+  await run.queue.hold(run.queue.node(target), () => {
     for (const step of queueDescendants(run, target, { scope, event })) queued.add(step);
-    await routing.runNow(target, entriesFor(routing, target, { event, args }));
-  } finally {
-    run.queue.end(node);
-  }
+    return routing.runNow(target, entriesFor(routing, target, { event, args: item.with }));
+  });
   const result = scope.results.get(target.id);
   if (item.as && result) entry.scope.results.set(item.as, result);
 }
@@ -172,9 +169,8 @@ function jump(routing: Routing, destination: Destination, queued: Set<Step>): vo
   const event = destination.event ?? entry.event;
   const scope = scopeOfTarget(run, target, entry.scope);
 
-  const isInScope = (other: Scope): boolean => outwards(other).includes(entry.scope);
   for (const descendant of descendantsOf(step)) {
-    if (!queued.has(descendant)) run.queue.remove(run.queue.node(descendant), isInScope);
+    if (!queued.has(descendant)) run.queue.remove(run.queue.node(descendant), entry.scope);
   }
   for (const ancestor of missingAncestors(run, target, scope, event)) {
     if (run.queue.node(ancestor).active > 0) continue;

@@ -2,11 +2,11 @@
  * The queue. A node is busy while it is queued or running, or while any ancestor is, and it may start once no
  * parent is busy. Only changes of that one bit travel along edges, which keeps the work linear.
  */
-import { ancestorsOf, descendantsOf, type Config, type Step } from '../config/config.js';
+import { descendantsOf, type Config, type Step } from '../config/config.js';
 import type { EventName } from '../core/context.js';
-import type { Dictionary } from '../core/values.js';
+import { unique, type Dictionary } from '../core/values.js';
 import { runsIn, type Loops } from './loops.js';
-import type { Scope } from './scope.js';
+import { outwards, type Scope } from './scope.js';
 
 /** One wish to run a step in a scope. */
 export interface Entry {
@@ -15,6 +15,8 @@ export interface Entry {
   args?: Dictionary;
   /** The steps that routed here. A dependency on one of them counts as met. */
   routedBy?: string[];
+  /** The items inside `scope` for which the wish has been met or withdrawn. */
+  without?: Set<Scope>;
 }
 
 export interface Node {
@@ -23,10 +25,11 @@ export interface Node {
   phase: 'run' | 'finish';
   entries: Map<Scope, Entry>;
   /** Settles when the latest start has recorded its results, before it routes. */
-  recorded?: Promise<void>;
+  recorded?: Promise<unknown>;
   active: number;
   busy: boolean;
   busyParents: number;
+  parents: Node[];
   children: Node[];
 }
 
@@ -37,27 +40,34 @@ export class Queue {
 
   constructor({ steps }: Config, loops: Loops) {
     for (const step of steps.values()) {
-      for (const parent of step.parents) this.node(parent).children.push(this.node(step));
+      for (const parent of step.parents) link(this.node(parent), this.node(step));
     }
-    for (const [step, loop] of loops.opened) {
-      if (!step.definition.on_finish) continue;
-      const finish = this.node(step, 'finish');
-      const mapped = [...descendantsOf(step)].filter((other) => runsIn(loops, other, loop));
-      for (const member of [step, ...mapped]) this.node(member).children.push(finish);
-      for (const member of mapped)
-        if (member.definition.on_finish) this.node(member, 'finish').children.push(finish);
-      // A reducer that a mapped step waits for cannot in turn wait for the end of the loop.
-      const before = new Set([...mapped, ...ancestorsOf(...mapped)]);
+    const endings = [...loops.opened]
+      .filter(([step]) => step.definition.on_finish)
+      .map(([step, loop]) => ({
+        step,
+        finish: this.node(step, 'finish'),
+        mapped: [...descendantsOf(step)].filter((other) => runsIn(loops, other, loop)),
+      }));
+    for (const { step, finish, mapped } of endings) {
+      for (const member of [step, ...mapped]) link(this.node(member), finish);
+      for (const member of mapped) if (member.definition.on_finish) link(this.node(member, 'finish'), finish);
+    }
+    for (const { step, finish, mapped } of endings) {
+      // A reducer that the end of the loop waits for, however indirectly, cannot in turn wait for it.
+      const before = new Set([finish]);
+      for (const node of before) node.parents.forEach((parent) => before.add(parent));
       const after = (mapped.length > 0 ? mapped : [step]).flatMap((member) => member.children);
       for (const reducer of new Set(after))
-        if (!before.has(reducer)) finish.children.push(this.node(reducer));
+        if (!before.has(this.node(reducer))) link(finish, this.node(reducer));
     }
   }
 
   node(step: Step, phase: Node['phase'] = 'run'): Node {
     let node = this.#nodes[phase].get(step);
     if (!node) {
-      node = { step, phase, entries: new Map(), active: 0, busy: false, busyParents: 0, children: [] };
+      const links = { parents: [], children: [] };
+      node = { step, phase, entries: new Map(), active: 0, busy: false, busyParents: 0, ...links };
       this.#nodes[phase].set(step, node);
     }
     return node;
@@ -70,19 +80,25 @@ export class Queue {
       scope: entry.scope,
       event: entry.event ?? event,
       args: entry.args ?? args,
-      routedBy: [...routedBy, ...(entry.routedBy ?? [])],
+      routedBy: unique([...routedBy, ...(entry.routedBy ?? [])]),
+      without: new Set(),
     });
     this.#update(node);
   }
 
-  remove(node: Node, isMeant: (scope: Scope) => boolean): void {
-    for (const scope of node.entries.keys()) if (isMeant(scope)) node.entries.delete(scope);
+  /** Withdraws every wish to run the step in `scope`, or in the items inside it. */
+  remove(node: Node, scope: Scope): void {
+    const inside = scope.loops.size > 0 ? node.entries.keys() : [scope];
+    for (const other of inside) if (outwards(other).includes(scope)) node.entries.delete(other);
+    for (const around of outwards(scope)) node.entries.get(around)?.without?.add(scope);
     this.#update(node);
   }
 
   clear(): void {
-    for (const node of [...this.#nodes.run.values(), ...this.#nodes.finish.values()])
-      this.remove(node, () => true);
+    for (const node of [...this.#nodes.run.values(), ...this.#nodes.finish.values()]) {
+      node.entries.clear();
+      this.#update(node);
+    }
   }
 
   /** The first node that may start, with its entries. It is active until `end`. */
@@ -91,19 +107,25 @@ export class Queue {
       if (!isReady(node)) continue;
       const entries = [...node.entries.values()];
       node.entries.clear();
-      this.begin(node);
+      this.#begin(node);
       return { node, entries };
     }
     return undefined;
   }
 
-  begin(node: Node): void {
-    node.active++;
+  end(node: Node): void {
+    node.active--;
     this.#update(node);
   }
 
-  end(node: Node): void {
-    node.active--;
+  /** Keeps the node, and all that wait for it, from starting while `work` lasts. */
+  async hold(node: Node, work: () => Promise<unknown>): Promise<void> {
+    this.#begin(node);
+    await work().finally(() => this.end(node));
+  }
+
+  #begin(node: Node): void {
+    node.active++;
     this.#update(node);
   }
 
@@ -130,6 +152,11 @@ export class Queue {
     }
     if (this.#ready[low] !== node) this.#ready.splice(low, 0, node);
   }
+}
+
+function link(parent: Node, child: Node): void {
+  parent.children.push(child);
+  child.parents.push(parent);
 }
 
 const isReady = (node: Node): boolean => node.entries.size > 0 && node.active === 0 && node.busyParents === 0;

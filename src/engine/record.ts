@@ -2,14 +2,15 @@
 import type { Step } from '../config/config.js';
 import { withHidden } from '../core/lazy.js';
 import type { Execution } from '../core/result.js';
-import { unique } from '../core/values.js';
+import { groupBy } from '../core/values.js';
 import { opensLoop, type Loop } from './loops.js';
-import { itemScopes, openLoop, outwards, type Result, type Scope } from './scope.js';
+import { openLoop, outwards, type Result, type Scope } from './scope.js';
 import { ledgerOf, type Run } from './state.js';
 
 export function record(run: Run, step: Step, scope: Scope, execution: Execution): void {
   scope.results.set(step.id, execution);
   const { latest } = ledgerOf(run, step);
+  if (execution.skip?.reason === 'forEach_empty' && !scope.item) latest.clear();
   // A skip is no execution, so it does not take an earlier one out of the report.
   if (execution.status !== 'skipped' || (latest.get(scope)?.status ?? 'skipped') === 'skipped') {
     latest.set(scope, execution);
@@ -23,20 +24,27 @@ export function record(run: Run, step: Step, scope: Scope, execution: Execution)
 
 /** For a step that is not mapped. Wherever routing ran it, its latest output is the same for all. */
 export function recordForAll(run: Run, step: Step, scope: Scope, execution: Execution): void {
+  const ledger = ledgerOf(run, step);
+  if (!scope.item) for (const earlier of ledger.latest.keys()) earlier.results.delete(step.id);
   record(run, step, scope, execution);
   run.root.results.set(step.id, execution);
-  ledgerOf(run, step).outside = undefined;
+  ledger.outside = undefined;
 }
 
 /** Gives each scope around the items its view of a mapped step: a list, which succeeds if any item does. */
-export function recordAcross(run: Run, step: Step, loop: Loop, touched: Scope[]): void {
-  for (const scope of unique(touched.flatMap((item) => outwards(item).slice(1)))) {
-    const items = itemScopes(loop, scope).map((item) => item.results.get(step.id));
-    scope.results.set(step.id, across(step, loop, items));
+export function recordAcross(run: Run, step: Step, loop: Loop, items: Scope[]): void {
+  const seen = items.flatMap((item) =>
+    outwards(item)
+      .slice(1)
+      .map((from) => ({ from, result: item.results.get(step.id) })),
+  );
+  for (const [scope, inside] of groupBy(seen, ({ from }) => from)) {
+    const results = inside.map(({ result }) => result);
+    if (results.some(Boolean)) scope.results.set(step.id, across(step, loop, results));
   }
   const ledger = ledgerOf(run, step);
   ledger.outside = run.root.results.get(step.id);
-  const current = new Set(itemScopes(loop, run.root));
+  const current = new Set(items);
   for (const scope of ledger.latest.keys()) if (!current.has(scope)) ledger.latest.delete(scope);
 }
 

@@ -1,6 +1,7 @@
 import type { Step } from '../config/config.js';
 import { mergeNotes, mergeSpending } from '../core/notes.js';
 import type { Execution, StepReport } from '../core/result.js';
+import { unique } from '../core/values.js';
 import { skipped } from './issues.js';
 import { mostTelling } from './record.js';
 import { ledgerOf, type Run } from './state.js';
@@ -12,11 +13,12 @@ const WHY_STOPPED = {
 };
 
 export function reportOf(run: Run, step: Step): StepReport {
-  const { latest, outside, routingIssues, durationMs } = ledgerOf(run, step);
+  const { latest, outside, durationMs } = ledgerOf(run, step);
   const executions = [...latest.values()];
   const history = run.historyByStep.get(step.id) ?? [];
   const telling = mostTelling(executions) ?? neverStarted(run, step);
-  const hookBroke = routingIssues.some((issue) => issue.kind === 'error');
+  // The hooks that a mapped step takes once leave their mark on its view from outside.
+  const judged = outside ? [...executions, outside] : executions;
   const count = (status: string): number => history.filter((execution) => execution.status === status).length;
   return {
     ...mergeNotes(executions),
@@ -27,11 +29,11 @@ export function reportOf(run: Run, step: Step): StepReport {
     schema: step.schema,
     dependsOn: step.parents.map((parent) => parent.id),
     continueOnFailure: step.continueOnFailure,
-    status: hookBroke ? 'failed' : telling.status,
+    status: outside?.status === 'failed' ? 'failed' : telling.status,
     skip: telling.skip,
-    fault: executions.find((execution) => execution.fault)?.fault,
+    fault: judged.find((execution) => execution.fault)?.fault,
     output: (outside ?? executions.at(-1) ?? telling).output,
-    issues: [...executions.flatMap((execution) => execution.issues), ...routingIssues],
+    issues: unique(judged.flatMap((execution) => execution.issues)),
     runs: { success: count('success'), failed: count('failed') },
     durationMs,
   };

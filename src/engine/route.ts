@@ -8,19 +8,20 @@ import { runBatch, type Batch } from './batch.js';
 import { frameFor, outputLocals, withLocals } from './frames.js';
 import { followHook, type Routed } from './hook.js';
 import type { Frame } from './host.js';
-import type { Loop } from './loops.js';
 import type { Entry } from './queue.js';
 import { reportOf } from './reports.js';
-import { itemScopes, outwards } from './scope.js';
-import type { Unit } from './spread.js';
-import { enqueue, ledgerOf, stop, type Run } from './state.js';
+import { itemScopes } from './scope.js';
+import { plainUnit, type Unit } from './spread.js';
+import { enqueue, failFast, ledgerOf, type Run } from './state.js';
 
 type HookName = 'on_success' | 'on_fail' | 'on_finish';
 
 /** The caller keeps the step's node active meanwhile. */
 export async function runStep(run: Run, step: Step, entries: Entry[]): Promise<void> {
-  const running = runBatch(run, step, entries);
-  run.queue.node(step).recorded = running.then(() => undefined);
+  const node = run.queue.node(step);
+  // A hook may run a step that is running already. It takes its turn, so that the latest result is the last.
+  const running = Promise.resolve(node.recorded).then(() => runBatch(run, step, entries));
+  node.recorded = running;
   const batch = await running;
   await route(run, step, batch);
   run.host.emit({ type: 'step-finished', report: reportOf(run, step) });
@@ -30,12 +31,13 @@ async function runNow(run: Run, step: Step, entries: Entry[]): Promise<void> {
   if (run.stopped) return;
   const node = run.queue.node(step);
   ledgerOf(run, step);
-  run.queue.begin(node);
-  run.queue.remove(node, (scope) => entries.some((entry) => outwards(scope).includes(entry.scope)));
-  await runStep(run, step, entries).finally(() => run.queue.end(node));
+  await run.queue.hold(node, () => {
+    for (const { scope } of entries) run.queue.remove(node, scope);
+    return runStep(run, step, entries);
+  });
 }
 
-async function route(run: Run, step: Step, { loop, executed, initResults }: Batch): Promise<void> {
+async function route(run: Run, step: Step, { loop, items, executed, initResults }: Batch): Promise<void> {
   const take = (name: HookName, unit: Unit, execution: Execution): Promise<Routed | undefined> =>
     takeHook(run, step, name, { ...unit, execution, initResults });
 
@@ -44,7 +46,7 @@ async function route(run: Run, step: Step, { loop, executed, initResults }: Batc
     if (execution.status === 'failed') {
       const routed = await take('on_fail', unit, execution);
       delayMs = Math.max(delayMs, routed?.retryDelayMs ?? 0);
-      if (run.failFast && !routed?.jumped && routed?.retryDelayMs === undefined) stop(run, 'fail_fast');
+      if (!routed?.jumped && routed?.retryDelayMs === undefined) failFast(run);
       continue;
     }
     const opened = run.loops.opened.get(step);
@@ -57,52 +59,48 @@ async function route(run: Run, step: Step, { loop, executed, initResults }: Batc
 
   const outside = run.root.results.get(step.id);
   const [first] = executed;
-  if (loop && first && outside && !hasFailedItem(run, step, loop)) {
+  if (loop && first && outside && !items.some(({ results }) => results.get(step.id)?.status === 'failed')) {
     await take('on_success', plainUnit({ event: first.entry.event, scope: run.root }), outside);
   }
   if (delayMs > 0) holdBack(run, step, delayMs);
 }
 
-const plainUnit = (entry: Entry): Unit => ({ entry, view: { scope: entry.scope, beside: [] } });
-
-const hasFailedItem = (run: Run, step: Step, loop: Loop): boolean =>
-  itemScopes(loop, run.root).some((scope) => scope.results.get(step.id)?.status === 'failed');
-
 /** Keeps a queued step from starting for a while, without keeping its slot from others. */
-function holdBack(run: Run, step: Step, delayMs: number): void {
-  const node = run.queue.node(step);
-  const { signal } = run.host;
-  run.queue.begin(node);
-  run.workers.background(async () => {
-    // It rejects only when the run is cancelled, and then the queue is empty.
-    await sleep(Math.min(delayMs, 2 ** 31 - 1), undefined, { signal }).catch(() => undefined);
-    run.queue.end(node);
-  });
+function holdBack({ workers, queue, stopping }: Run, step: Step, delayMs: number): void {
+  // It rejects only when the run has stopped, and then the queue is empty.
+  const wait = (): Promise<void> =>
+    sleep(Math.min(delayMs, 2 ** 31 - 1), undefined, { signal: stopping.signal }).catch(() => undefined);
+  workers.background(() => queue.hold(queue.node(step), wait));
 }
 
 /** `on_finish`, once the mapped steps of a forEach step are through. */
 export async function finishLoop(run: Run, step: Step, entries: Entry[]): Promise<void> {
-  for (const entry of entries) {
-    const execution = entry.scope.results.get(step.id);
-    const items = execution?.output;
-    if (execution?.status !== 'success' || !Array.isArray(items) || items.length === 0) continue;
-    const routed = await takeHook(run, step, 'on_finish', {
-      ...plainUnit(entry),
-      execution,
-      initResults: {},
-    });
-    if (routed?.ran && !routed.jumped) requeueSkipped(run, step, entry);
-  }
+  // The step is routing, so neither it nor its descendants may start.
+  await run.queue.hold(run.queue.node(step), async () => {
+    for (const entry of entries) {
+      const execution = entry.scope.results.get(step.id);
+      const items = execution?.output;
+      if (execution?.status !== 'success' || !Array.isArray(items) || items.length === 0) continue;
+      const routed = await takeHook(run, step, 'on_finish', {
+        ...plainUnit(entry),
+        execution,
+        initResults: {},
+      });
+      if (routed?.ran) requeueSkipped(run, step, entry);
+    }
+  });
   run.host.emit({ type: 'step-finished', report: reportOf(run, step) });
 }
 
-/** What `on_finish` ran may have made their `if` true. */
-function requeueSkipped(run: Run, step: Step, { scope, event }: Entry): void {
-  const reason = (other: Step): string | undefined => scope.results.get(other.id)?.skip?.reason;
+/** What `on_finish` ran may have made their `if` true. The steps that they blocked come along. */
+function requeueSkipped(run: Run, step: Step, { scope: home, event }: Entry): void {
   for (const descendant of descendantsOf(step)) {
-    if (reason(descendant) !== 'if_condition') continue;
-    const blocked = [...descendantsOf(descendant)].filter((other) => reason(other) === 'dependency_failed');
-    for (const other of [descendant, ...blocked]) enqueue(run, other, { scope, event });
+    const loop = home.results.get(descendant.id)?.across;
+    for (const scope of loop ? itemScopes(loop, home) : [home]) {
+      const { reason, failedStep } = scope.results.get(descendant.id)?.skip ?? {};
+      const mayRunNow = reason === 'if_condition' || (reason === 'dependency_failed' && !failedStep);
+      if (mayRunNow) enqueue(run, descendant, { scope, event });
+    }
   }
 }
 

@@ -1,6 +1,6 @@
 import type { Execution } from '../core/result.js';
 import type { Dictionary } from '../core/values.js';
-import type { Loop } from './loops.js';
+import { isWithin, type Loop } from './loops.js';
 
 export interface Result extends Execution {
   /** Set on the view of a mapped step from outside this loop. */
@@ -55,13 +55,10 @@ export const enclosing = (scope: Scope, loop: Loop): Scope | undefined =>
 export function itemScopes(loop: Loop, scope: Scope): Scope[] {
   const own = enclosing(scope, loop);
   if (own) return [own];
-  const homes = loop.outer ? itemScopes(loop.outer, scope) : [];
-  if (homes.length > 0) return homes.flatMap((home) => home.loops.get(loop) ?? []);
-  return (
-    outwards(scope)
-      .find((other) => other.loops.has(loop))
-      ?.loops.get(loop) ?? []
-  );
+  const isHome = ({ item, loops }: Scope): boolean => !item || loops.has(loop) || isWithin(loop, item.loop);
+  const within = ({ loops }: Scope): Scope[] =>
+    [...loops].flatMap(([other, items]) => (other === loop ? items : items.flatMap(within)));
+  return within(outwards(scope).find(isHome) as Scope);
 }
 
 /** Where an execution looks things up: its scope, and the same position in the other loops that it depends on. */
@@ -69,6 +66,8 @@ export interface View {
   scope: Scope;
   beside: { loop: Loop; scope: Scope | undefined }[];
 }
+
+export const plainView = (scope: Scope): View => ({ scope, beside: [] });
 
 export function lookUp({ scope, beside }: View, id: string): Result | undefined {
   const chain = outwards(scope);

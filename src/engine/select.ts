@@ -30,7 +30,7 @@ export interface Plan {
   eventObjection(step: Step, event?: EventName): string | undefined;
   tagObjection(step: Step): string | undefined;
   /** Whether dependents go on as if they did not depend on this step. */
-  isIgnored(step: Step): boolean;
+  isIgnored(step: Step, event?: EventName): boolean;
 }
 
 const isDisabled = ({ definition }: Step): boolean =>
@@ -49,7 +49,8 @@ export function planRun({ steps }: Config, selection: Selection): Plan {
   const eventObjection: Plan['eventObjection'] = (step, event) =>
     objectToEvent(step, event ? [event] : selection.events) ?? objectToPaths(step, selection.changedPaths);
   const tagObjection: Plan['tagObjection'] = (step) => objectToTags(step, selection.tags, exempt);
-  const isIgnored = (step: Step): boolean => Boolean(tagObjection(step)) && !eventObjection(step);
+  const isIgnored: Plan['isIgnored'] = (step, event) =>
+    Boolean(tagObjection(step)) && !eventObjection(step, event);
 
   function objectToRequest(step: Step): string | undefined {
     if (isDisabled(step)) return 'it has `on: []`, so only routing can run it';

@@ -7,7 +7,16 @@ import { dependencyRefusal } from './gate.js';
 import { failed, skipped } from './issues.js';
 import { repeatsItself, type Loop } from './loops.js';
 import type { Entry } from './queue.js';
-import { enclosing, itemScopes, lookUp, openLoop, outwards, type Scope, type View } from './scope.js';
+import {
+  enclosing,
+  itemScopes,
+  lookUp,
+  openLoop,
+  outwards,
+  plainView,
+  type Scope,
+  type View,
+} from './scope.js';
 import type { Run } from './state.js';
 
 export interface Unit {
@@ -18,12 +27,14 @@ export interface Unit {
 export interface Spread {
   /** Set when the units are the items of this loop. */
   loop?: Loop;
+  /** All the items that the loop had at the start, whether they are among the units or not. */
+  items: Scope[];
   units: Unit[];
   /** Entries that came to nothing before any item. */
   refused: { scope: Scope; execution: Execution }[];
 }
 
-const plainView = (scope: Scope): View => ({ scope, beside: [] });
+export const plainUnit = (entry: Entry): Unit => ({ entry, view: plainView(entry.scope) });
 
 export async function spread(run: Run, step: Step, entries: Entry[]): Promise<Spread> {
   const candidates = run.loops.driving.get(step) ?? [];
@@ -31,32 +42,34 @@ export async function spread(run: Run, step: Step, entries: Entry[]): Promise<Sp
   if (!loop) {
     // Routing runs a step that says `fanout: map` once for each item of the step that routed to it.
     const routed = step.definition.fanout === 'map' ? entries[0]?.scope.item?.loop : undefined;
-    return {
-      loop: routed,
-      units: entries.map((entry) => ({ entry, view: plainView(entry.scope) })),
-      refused: [],
-    };
+    const items = routed ? itemScopes(routed, run.root) : [];
+    return { loop: routed, items, units: entries.map(plainUnit), refused: [] };
   }
 
-  const units = new Map<Scope, Unit>();
+  const wishes = new Map<Scope, Entry>();
   const refused: Spread['refused'] = [];
-  const parallel = others.map((other) => ({ loop: other, scopes: itemScopes(other, run.root) }));
-  // Outer entries first, so that an item's own entry has the last word on it and the order stays.
+  // Outer entries first, so that an item's own entry has the last word on it.
   for (const entry of entries.toSorted((a, b) => outwards(a.scope).length - outwards(b.scope).length)) {
-    const items = await itemsFor(run, step, entry, loop);
-    if (!Array.isArray(items)) {
-      refused.push({ scope: entry.scope, execution: items });
+    const meant = await itemsFor(run, step, entry, loop);
+    if (!Array.isArray(meant)) {
+      refused.push({ scope: entry.scope, execution: meant });
       continue;
     }
-    for (const scope of items) {
-      const beside = parallel.map((other) => ({
-        loop: other.loop,
-        scope: other.scopes[scope.item?.index ?? 0],
-      }));
-      units.set(scope, { entry: { ...entry, scope }, view: { scope, beside } });
+    for (const scope of meant) {
+      if (!outwards(scope).some((other) => entry.without?.has(other))) wishes.set(scope, { ...entry, scope });
     }
   }
-  return { loop, units: [...units.values()], refused };
+
+  const parallel = others.map((other) => ({ loop: other, scopes: itemScopes(other, run.root) }));
+  const besideOf = ({ item }: Scope): View['beside'] =>
+    parallel.map((other) => ({ loop: other.loop, scope: other.scopes[item?.index ?? 0] }));
+  // This puts the wishes in order, and leaves out those for the items of a list that has been replaced.
+  const items = itemScopes(loop, run.root);
+  const units = items.flatMap((scope) => {
+    const entry = wishes.get(scope);
+    return entry ? [{ entry, view: { scope, beside: besideOf(scope) } }] : [];
+  });
+  return { loop, items, units, refused };
 }
 
 /** False for a loop whose step failed or never ran, as the unused side of `a|b` does. */
@@ -70,15 +83,12 @@ function hasRun(run: Run, loop: Loop): boolean {
 async function itemsFor(run: Run, step: Step, entry: Entry, loop: Loop): Promise<Scope[] | Execution> {
   const own = enclosing(entry.scope, loop);
   if (own) return [own];
+  const given = repeatsItself(step) ? [] : itemScopes(loop, entry.scope);
+  if (given.length > 0) return given;
   const blocked = dependencyRefusal(run, step, entry, plainView(entry.scope));
-  if (blocked) {
-    for (const scope of itemScopes(loop, entry.scope)) scope.results.delete(step.id);
-    return blocked;
-  }
+  if (blocked) return blocked;
   try {
-    const items = repeatsItself(step)
-      ? await ownItems(run, step, entry, loop)
-      : itemScopes(loop, entry.scope);
+    const items = repeatsItself(step) ? await ownItems(run, step, entry, loop) : [];
     return items.length > 0
       ? items
       : skipped(step, { reason: 'forEach_empty', detail: 'there are no items' });
@@ -87,12 +97,19 @@ async function itemsFor(run: Run, step: Step, entry: Entry, loop: Loop): Promise
   }
 }
 
+const SOLE_OUTPUT = /^\s*\{\{([^{}]*?)-?\}\}\s*$/;
+
+const parsed = (value: unknown): unknown =>
+  typeof value === 'string' ? jsonOrText(value.trim() || '[]') : value;
+
 async function ownItems(run: Run, step: Step, entry: Entry, loop: Loop): Promise<Scope[]> {
   const { forEach } = step.definition;
   const view = plainView(entry.scope);
   if (!isDictionary(forEach))
     return openLoop(entry.scope, loop, toList(lookUp(view, String(forEach))?.output), 'item');
-  const rendered = await run.host.render(forEach.items, frameFor(run, step, entry, view));
-  const items = typeof rendered === 'string' ? jsonOrText(rendered.trim() || '[]') : rendered;
+  // Liquid would print a list as its items run together.
+  const source =
+    typeof forEach.items === 'string' ? forEach.items.replace(SOLE_OUTPUT, '{{$1 | json }}') : forEach.items;
+  const items = parsed(parsed(await run.host.render(source, frameFor(run, step, entry, view))));
   return openLoop(entry.scope, loop, toList(items), forEach.itemVar ?? 'item');
 }

@@ -1,5 +1,4 @@
 import type { Config, Step } from '../config/config.js';
-import type { Issue } from '../core/issue.js';
 import type { Execution, RunResult } from '../core/result.js';
 import type { EngineHost } from './host.js';
 import type { Loops } from './loops.js';
@@ -13,8 +12,6 @@ export interface Ledger {
   latest: Map<Scope, Execution>;
   /** The step as its dependents outside any loop see it. */
   outside?: Execution;
-  /** Raised by its hooks, after its result was recorded. */
-  routingIssues: Issue[];
   durationMs: number;
 }
 
@@ -32,12 +29,14 @@ export interface Run {
   history: Execution[];
   historyByStep: Map<string, Execution[]>;
   stopped?: RunResult['stopped'];
+  /** Aborts with `stopped`, and so ends the waits for retries. */
+  stopping: AbortController;
 }
 
 export function ledgerOf(run: Run, step: Step): Ledger {
   let ledger = run.ledgers.get(step);
   if (!ledger) {
-    ledger = { latest: new Map(), routingIssues: [], durationMs: 0 };
+    ledger = { latest: new Map(), durationMs: 0 };
     run.ledgers.set(step, ledger);
     run.host.emit({ type: 'step-queued', step: step.id });
   }
@@ -54,6 +53,11 @@ export function enqueue(run: Run, step: Step, entry: Entry): void {
 export function stop(run: Run, reason: NonNullable<RunResult['stopped']>): void {
   if (run.stopped !== 'cancelled') run.stopped = reason;
   run.queue.clear();
+  run.stopping.abort();
+}
+
+export function failFast(run: Run): void {
+  if (run.failFast && !run.stopped) stop(run, 'fail_fast');
 }
 
 export function addToHistory(run: Run, execution: Execution): void {

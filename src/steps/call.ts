@@ -98,7 +98,7 @@ export interface StepCall<Keys = unknown> {
   runWorkflow(
     config: Config,
     inputs: Dictionary,
-    options?: { name?: string; aiTimeoutMs?: number },
+    options?: { name?: string; aiTimeoutMs?: number; signal?: AbortSignal },
   ): Promise<RunResult>;
   services: Services;
   shared: Shared;

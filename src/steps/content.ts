@@ -1,7 +1,7 @@
 /** A step's Markdown for people. Findings are not part of it: reports list those themselves. */
 import type { TextPart } from '../core/parts.js';
 import type { StepOutcome } from '../core/result.js';
-import { isDictionary } from '../core/values.js';
+import { isDictionary, messageOf } from '../core/values.js';
 import { renderParts } from '../lang/templates.js';
 import type { StepCall } from './call.js';
 import { readSchemaFile, readStepFile } from './schemas.js';
@@ -10,13 +10,13 @@ const own = (text: string): TextPart => ({ text, authored: true });
 const data = (text: string): TextPart => ({ text, authored: false });
 
 export async function contentOf(call: StepCall, outcome: StepOutcome): Promise<TextPart[]> {
-  const { output, findings = [], issues = [] } = outcome;
-  const template = await templateOf(call);
-  if (template) {
-    const variables = { output, issues: [...findings, ...issues], checkName: call.step.id };
-    const parts = await renderParts(template, call.scope(variables));
-    if (parts.some(({ text }) => text.trim())) return parts;
-  }
+  const { output, findings = [] } = outcome;
+  // The step has done its work, and a slip in its wording must not undo that.
+  const parts = await fromTemplate(call, outcome).catch((error: unknown): TextPart[] => {
+    call.services.log.warn(`${call.step.id}: its template could not be rendered: ${messageOf(error)}`);
+    return [];
+  });
+  if (parts.some(({ text }) => text.trim())) return parts;
   if (outcome.content) return outcome.content;
 
   const { text, response, message, tags } = isDictionary(output) ? output : { text: output };
@@ -32,6 +32,14 @@ export async function contentOf(call: StepCall, outcome: StepOutcome): Promise<T
     ...notes.flatMap(([name, value]) => [own('- '), data(`${name}: ${String(value)}`), own('\n')]),
     own('\n</details>'),
   ];
+}
+
+async function fromTemplate(
+  call: StepCall,
+  { output, findings = [], issues = [] }: StepOutcome,
+): Promise<TextPart[]> {
+  const template = await templateOf(call);
+  return template ? renderParts(template, call.scope({ output, issues: [...findings, ...issues] })) : [];
 }
 
 async function templateOf(call: StepCall): Promise<string | undefined> {

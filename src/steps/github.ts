@@ -53,23 +53,21 @@ export async function operate(
   const github =
     services.github ??
     fail('missing_octokit', 'There are no GitHub credentials.', 'Set GITHUB_TOKEN, or those of an App.');
-  const thread =
-    (await github.thread(context)) ??
-    fail(
-      'missing_context',
-      'This run has no repository and pull request or issue number.',
-      'Limit the step with `on`.',
-    );
+  const texts = values.flat().map((value) => String(value ?? ''));
 
   try {
+    const thread =
+      (await github.thread(context)) ??
+      fail(
+        'missing_context',
+        'This run has no repository and pull request or issue number.',
+        'Limit the step with `on`.',
+      );
     if (op === 'comment.create') {
-      const body = values
-        .map(String)
-        .filter((line) => line.trim())
-        .join('\n');
+      const body = texts.filter((line) => line.trim()).join('\n');
       return body ? await thread.comment(services.secrets.mask(body)) : {};
     }
-    const labels = labelsIn(values.map((value) => services.secrets.mask(String(value ?? ''))));
+    const labels = labelsIn(texts.map(services.secrets.mask));
     if (op === 'labels.remove') for (const label of labels) await thread.removeLabel(label);
     else if (labels.length > 0) await thread.addLabels(labels);
     return { labels };

@@ -1,3 +1,4 @@
+import { untilAborted } from '../ai/waiting.js';
 import * as k from '../config/keys.js';
 import { DeadlineError, withDeadline } from '../core/deadline.js';
 import type { StepOutcome } from '../core/result.js';
@@ -32,8 +33,9 @@ export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepO
       timeout: call.timeoutMs,
       default: own.default,
     };
-    const answer = await withDeadline(services.signal, call.timeoutMs, async (signal) =>
-      services.askHuman?.(question, signal),
+    const answer = await withDeadline(services.signal, call.timeoutMs, (signal) =>
+      // Neither a pipe nor a caller's hook can be made to stop.
+      untilAborted(Promise.resolve(services.askHuman?.(question, signal)), signal),
     ).catch((error: unknown) => {
       if (error instanceof DeadlineError && own.default !== undefined) return undefined;
       throw error;

@@ -4,7 +4,7 @@ import { LOG_LEVELS } from '../core/log.js';
 import { joinParts, type TextPart } from '../core/parts.js';
 import type { StepOutcome } from '../core/result.js';
 import { plural } from '../core/text.js';
-import { isDictionary, messageOf, type Dictionary } from '../core/values.js';
+import { messageOf } from '../core/values.js';
 import { renderParts } from '../lang/templates.js';
 import type { StepCall } from './call.js';
 
@@ -22,17 +22,13 @@ export const keys = k.shape(
 export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> {
   const { step, context, services } = call;
   const { message = '', level = 'info' } = call.keys;
-  const outputs = call.scope().variables.outputs as Dictionary;
-  const dependencies = step.parents.map(({ id }) => {
-    const output = outputs[id];
-    const issues = isDictionary(output) && Array.isArray(output.issues) ? output.issues : [];
-    return [id, { issueCount: issues.length, issues }] as const;
-  });
+  const dependencies = Object.entries(
+    call.scope().variables.dependencies as Record<string, { issueCount: number }>,
+  );
   const timestamp = new Date().toISOString();
   const scope = call.scope({
     filenames: changedFiles(context).map((file) => file.filename),
     dependencyCount: dependencies.length,
-    dependencies: Object.fromEntries(dependencies),
     metadata: { timestamp },
   });
   const content = await renderParts(message, scope).catch((error: unknown): TextPart[] => {

@@ -91,7 +91,9 @@ async function runTool(
   }
   const extra = { args, stdout, stderr, exitCode };
   const value = parsed === undefined ? stdout.trimEnd() : parsed;
-  return transformed(call as StepCall<Transforms>, value, { of: definition, text: stdout, extra });
+  // JavaScript is expanded where it is evaluated.
+  const of = { transform: definition.transform, transform_js: written.transform_js };
+  return transformed(call as StepCall<Transforms>, value, { of, text: stdout, extra });
 }
 
 /** The caller cannot change what `preset` says. */
@@ -109,12 +111,12 @@ function workflowTool(call: StepCall, name: string, workflow: Config, preset: Di
         .filter((input) => input.required !== false && !('default' in input))
         .map((input) => input.name),
     },
-    async call(args) {
+    async call(args, signal) {
       const {
         output,
         failed,
         issues = [],
-      } = await callWorkflow(call, workflow, { inputs: { ...args, ...preset }, name });
+      } = await callWorkflow(call, workflow, { inputs: { ...args, ...preset }, name, signal });
       if (failed)
         throw new Error(issues.find((issue) => issue.kind !== 'finding')?.message ?? 'The workflow failed.');
       return output;

@@ -46,10 +46,11 @@ export async function run(call: Call): Promise<StepOutcome> {
 
 export async function inputsOf(call: Call): Promise<Dictionary> {
   const inputs: Dictionary = {};
+  const written = call.written.args ?? call.written.workflow_inputs ?? {};
   for (const [name, value] of Object.entries(call.keys.args ?? call.keys.workflow_inputs ?? {})) {
     if (typeof value === 'string') inputs[name] = await renderText(value, call.scope());
     else if (isDictionary(value) && typeof value.expression === 'string') {
-      inputs[name] = await call.evaluate(value, 'expression', {
+      inputs[name] = await call.evaluate(written[name] as Dictionary, 'expression', {
         loadConfig: (path: string) => readData(call, path),
       });
     } else inputs[name] = value;

@@ -18,6 +18,8 @@ export interface WorkflowCall {
   /** Goes between the caller's name and those of the inner steps. */
   name?: string;
   aiTimeoutMs?: number;
+  /** Ends the workflow before the run itself ends. */
+  signal?: AbortSignal;
 }
 
 /** By id, else as a file. */
@@ -48,6 +50,7 @@ export async function callWorkflow(
   const inputs = await checkedInputs(workflow, request.inputs);
   const config = request.overrides ? await overridden(call, workflow, request.overrides) : workflow;
   const result = await call.runWorkflow(config, inputs, request);
+  request.signal?.throwIfAborted();
   const { id, definition } = call.step;
   const output = result.outputs ?? undeclaredOutput(result);
   const mapping = Object.entries(request.outputMapping ?? {});
