@@ -1,4 +1,5 @@
 /** `fetch` for addresses that a config names: it keeps credentials at their origin, and bounds what it reads. */
+import { unescape } from 'node:querystring';
 import { messageOf } from '../core/values.js';
 
 export const MAX_RESPONSE_BYTES = 32 * 2 ** 20;
@@ -9,7 +10,15 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 const HARMLESS_HEADERS = ['accept', 'accept-language', 'user-agent'];
 
 /** A query often holds a key, and a webhook's path is one. */
-const hostOf = (url: string): string => new URL(url).host;
+export const hostOf = (url: string | URL): string => new URL(url).host;
+
+export function httpUrl(address: string): URL {
+  if (/^https?:\/\//i.test(address) && URL.canParse(address)) return new URL(address);
+  throw new Error(`"${address}" is not an http or https URL.`);
+}
+
+export const basicAuthorization = (userAndPassword: string): string =>
+  `Basic ${Buffer.from(userAndPassword).toString('base64')}`;
 
 /** Never repeats a request. The body's stream fails once it passes `maxBytes`. */
 export async function guardedFetch(
@@ -17,11 +26,7 @@ export async function guardedFetch(
   init: RequestInit = {},
   maxBytes = MAX_RESPONSE_BYTES,
 ): Promise<Response> {
-  const address = input instanceof Request ? input.url : String(input);
-  if (!/^https?:\/\//i.test(address) || !URL.canParse(address)) {
-    throw new Error(`"${address}" is not an http or https URL.`);
-  }
-  const first = new Request(input, init);
+  const first = input instanceof Request ? new Request(input, init) : requestTo(String(input), init);
   const signal = init.signal ?? first.signal;
   let { url, method } = first;
   let headers = new Headers(first.headers);
@@ -35,7 +40,7 @@ export async function guardedFetch(
       },
     );
     const location = REDIRECTS.includes(response.status) && response.headers.get('location');
-    if (!location) return bounded(response, url, maxBytes);
+    if (!location) return bounded(response, url, maxBytes, signal);
     await response.body?.cancel();
 
     const next = new URL(location, url);
@@ -52,8 +57,18 @@ export async function guardedFetch(
         throw new Error(`${hostOf(url)} redirects to ${next.host}, which is not given the request's body.`);
       headers = new Headers([...headers].filter(([name]) => HARMLESS_HEADERS.includes(name)));
     }
-    url = next.href;
+    url = Object.assign(next, { username: '', password: '' }).href;
   }
+}
+
+/** `fetch` refuses a URL with a password, and quotes it in the error. */
+function requestTo(address: string, init: RequestInit): Request {
+  const url = httpUrl(address);
+  const headers = new Headers(init.headers);
+  if ((url.username || url.password) && !headers.has('authorization')) {
+    headers.set('authorization', basicAuthorization(unescape(`${url.username}:${url.password}`)));
+  }
+  return new Request(Object.assign(url, { username: '', password: '' }), { ...init, headers });
 }
 
 function reasonOf({ cause, message }: Error): string {
@@ -61,7 +76,12 @@ function reasonOf({ cause, message }: Error): string {
   return messageOf(cause instanceof AggregateError ? cause.errors[0] : (cause ?? message));
 }
 
-async function bounded(response: Response, url: string, maxBytes: number): Promise<Response> {
+async function bounded(
+  response: Response,
+  url: string,
+  maxBytes: number,
+  signal: AbortSignal,
+): Promise<Response> {
   const tooLarge = (): Error =>
     new Error(`The response from ${hostOf(url)} is larger than ${maxBytes / 2 ** 20} MiB.`);
   if (!response.body) return response;
@@ -69,15 +89,21 @@ async function bounded(response: Response, url: string, maxBytes: number): Promi
     await response.body.cancel();
     throw tooLarge();
   }
+  const reader = response.body.getReader();
   let bytes = 0;
-  const counter = new TransformStream<Uint8Array, Uint8Array>({
-    transform(chunk, controller) {
-      bytes += chunk.length;
-      if (bytes > maxBytes) throw tooLarge();
-      controller.enqueue(chunk);
+  const body = new ReadableStream<Uint8Array>({
+    async pull(controller) {
+      const { done, value } = await reader.read().catch((error: Error) => {
+        signal.throwIfAborted();
+        throw new Error(`The response from ${hostOf(url)} broke off: ${reasonOf(error)}`, { cause: error });
+      });
+      if (done) return controller.close();
+      bytes += value.length;
+      if (bytes <= maxBytes) return controller.enqueue(value);
+      await reader.cancel();
+      throw tooLarge();
     },
+    cancel: (reason) => reader.cancel(reason),
   });
-  return Object.defineProperty(new Response(response.body.pipeThrough(counter), response), 'url', {
-    value: url,
-  });
+  return Object.defineProperty(new Response(body, response), 'url', { value: url });
 }

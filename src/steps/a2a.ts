@@ -1,5 +1,10 @@
 import * as k from '../config/keys.js';
 import { transformKeys } from '../config/tool-keys.js';
+import type { StepOutcome } from '../core/result.js';
+import type { StepCall } from './call.js';
+import { faultAs } from './faults.js';
+import type { Answer } from './http/a2a-messages.js';
+import { transformed, withFindings } from './transforms.js';
 
 export const keys = k.shape(
   {
@@ -26,3 +31,22 @@ export const keys = k.shape(
   },
   { description: 'Gives a task to another agent, over the A2A protocol.' },
 );
+
+type Call = StepCall<k.ValueOf<typeof keys>>;
+
+export async function run(call: Call): Promise<StepOutcome> {
+  const answer = await faultAs('a2a/error', async () => (await import('./http/a2a-task.js')).askAgent(call));
+  const { text, data, task } = answer;
+  const reports = data.map((part) => withFindings(call, part));
+  const output = await transformed(call, outputOf(answer, reports), { extra: { text, data, task } });
+  const outcome = withFindings(call, output);
+  if (outcome.findings || !reports.some(({ findings }) => findings)) return outcome;
+  return { output, findings: reports.flatMap(({ findings = [] }) => findings) };
+}
+
+/** The agent's words. Only an answer that has none shows its data instead. */
+function outputOf({ text, data, unfinished }: Answer, reports: StepOutcome[]): unknown {
+  if (unfinished) return unfinished;
+  if (text || data.length === 0) return text;
+  return data.length === 1 ? reports[0]?.output : data;
+}

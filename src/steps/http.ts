@@ -1,5 +1,16 @@
 import * as k from '../config/keys.js';
 import { headers, transformKeys } from '../config/tool-keys.js';
+import type { StepOutcome } from '../core/result.js';
+import { isDictionary, parseJson, type Dictionary } from '../core/values.js';
+import { expandVariables } from '../lang/expand.js';
+import { renderJson, renderUrl, renderValue } from '../lang/templates.js';
+import type { TemplateScope } from '../lang/scope.js';
+import { hasMessage, toFinding } from '../review/raw-findings.js';
+import type { StepCall } from './call.js';
+import { faultAs } from './faults.js';
+import { readBody } from './http/responses.js';
+import { send } from './http/send.js';
+import { headersOf, transformedBody } from './http/templates.js';
 
 export const keys = k.shape(
   {
@@ -13,3 +24,32 @@ export const keys = k.shape(
   },
   { description: 'Sends JSON to a webhook.', required: ['url', 'body'] },
 );
+
+export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> {
+  const { body, method = 'POST', metadata = {} } = call.keys;
+  const response = await faultAs('webhook/error', async () => {
+    const scope = call.scope({ metadata }, { withSecrets: true });
+    const request = {
+      method,
+      url: (await renderUrl(expandVariables(call.written.url, call.env), scope)).trim(),
+      headers: await headersOf(call, call.written.headers, scope),
+      body: await payloadOf(body, scope),
+    };
+    return send(call, request, { timeoutMs: call.timeoutMs }, readBody);
+  });
+  const output = await transformedBody(call, response, { extra: { metadata } });
+  const comments = isDictionary(response.value) && response.value.comments;
+  if (!Array.isArray(comments)) return { output };
+  const findings = comments
+    .filter(hasMessage)
+    .map((comment) =>
+      toFinding(comment, { severity: 'info', ruleId: `webhook/${toFinding(comment, {}).category}` }),
+    );
+  return { output, findings };
+}
+
+async function payloadOf(body: string | Dictionary, scope: TemplateScope): Promise<string> {
+  if (typeof body !== 'string') return JSON.stringify(await renderValue(body, scope));
+  const text = await renderJson(body, scope);
+  return parseJson(text) === undefined ? JSON.stringify({ message: text }) : text;
+}

@@ -1,0 +1,24 @@
+/** How the HTTP steps and tools read their keys, and shape what comes back. */
+import { mapStrings } from '../../core/values.js';
+import { expandVariables } from '../../lang/expand.js';
+import type { TemplateScope } from '../../lang/scope.js';
+import { renderHeaders } from '../../lang/templates.js';
+import type { StepCall } from '../call.js';
+import { transformed, type TransformOptions, type Transforms } from '../transforms.js';
+import type { Body } from './responses.js';
+
+export const expanded = <T>({ env }: StepCall, written: T): T =>
+  mapStrings(written, (text) => expandVariables(text, env));
+
+export const headersOf = async (
+  call: StepCall,
+  written: Record<string, string> | undefined,
+  scope: TemplateScope,
+): Promise<Headers> => new Headers(await renderHeaders(expanded(call, written ?? {}), scope));
+
+export const transformedBody = (
+  call: StepCall,
+  { value, text }: Body,
+  { extra, of }: TransformOptions = {},
+): Promise<unknown> =>
+  transformed(call as StepCall<Transforms>, value, { text, of, extra: { ...extra, response: value } });
