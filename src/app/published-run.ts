@@ -11,6 +11,8 @@ import { run, type RunOptions } from './run.js';
 export interface PublishedRun {
   /** With secrets masked. */
   result: RunResult;
+  /** For assertions, never for output. */
+  unmasked: RunResult;
   review: Review;
   published?: Published;
 }
@@ -41,7 +43,7 @@ export async function runAndPublish(
       },
     });
     const masked = maskResult(result, secrets.mask);
-    outcome = { result: masked, review: summarize(masked) };
+    outcome = { result: masked, unmasked: result, review: summarize(masked) };
   } catch (error) {
     await publisher?.finish();
     throw error;
