@@ -30,10 +30,7 @@ export interface Wording {
 export async function wordingOf(call: AiCall): Promise<Wording> {
   const { keys } = call;
   const { ai = {} } = keys;
-  const own = await textSetting(
-    call,
-    keys.ai_system_prompt ?? ai.system_prompt ?? keys.ai_custom_prompt ?? ai.custom_prompt,
-  );
+  const own = await ownSystemPrompt(call);
   const role = ROLES[await textSetting(call, keys.ai_prompt_type ?? ai.prompt_type)];
   const persona = await textSetting(call, keys.ai_persona ?? ai.ai_persona);
   const system =
@@ -48,6 +45,11 @@ export async function wordingOf(call: AiCall): Promise<Wording> {
     system: paragraphs(system),
     instructions: paragraphs([persona && `Persona: ${persona}`, ...prompts]),
   };
+}
+
+function ownSystemPrompt(call: AiCall): Promise<string> {
+  const { ai = {}, ai_system_prompt, ai_custom_prompt } = call.keys;
+  return textSetting(call, ai_system_prompt ?? ai.system_prompt ?? ai_custom_prompt ?? ai.custom_prompt);
 }
 
 export const paragraphs = (texts: (string | false | undefined)[]): string =>
@@ -112,6 +114,7 @@ export async function filesFor(call: AiCall): Promise<ChangedFile[]> {
 export async function fullPrompt(call: AiCall): Promise<string> {
   const files = await filesFor(call);
   return paragraphs([
+    await ownSystemPrompt(call),
     await contextFor(call, files, firstBundle(call, files)),
     (await wordingOf(call)).instructions,
   ]);
