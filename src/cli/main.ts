@@ -84,7 +84,7 @@ export async function main(argv: string[]): Promise<number> {
 
   withConfigFlags(program.command('test'))
     .description("run a workflow's test suites, offline")
-    .argument('[path]', 'a suite, a folder or a glob (default: the working directory)')
+    .argument('[paths...]', 'suites, folders or globs (default: the working directory)')
     .option('--only, --case <name>', 'cases whose name contains this; name#stage picks a stage')
     .option('--bail', 'stop at the first failed case')
     .option('--list', 'list the cases and run none')

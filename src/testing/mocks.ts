@@ -1,0 +1,83 @@
+/** Which mock answers an execution, and what it means for each type of step. */
+import { copyTree } from '../config/positions.js';
+import type { StepOutcome } from '../core/result.js';
+import { isDictionary, parseJson, toList, type Dictionary } from '../core/values.js';
+import { toFinding } from '../review/raw-findings.js';
+import type { StepCall } from '../steps/call.js';
+import { exitFailure } from '../steps/command-output.js';
+
+export const PLACEHOLDER = 'This step has no mock, and no model was asked.';
+
+const NEVER_MOCKED = ['github', 'memory', 'log', 'noop'];
+
+/** Each call takes the next entry of a `step[]` list. The value is boxed, as a mock may be null. */
+export function mockFinder(mocks: Dictionary): (call: StepCall) => { value: unknown } | undefined {
+  const positions = new Map<string, number>();
+  return (call) => {
+    if (NEVER_MOCKED.includes(call.step.type)) return undefined;
+    for (const name of namesOf(call)) {
+      const list = toList(mocks[`${name}[]`]);
+      if (list.length > 0) {
+        const position = positions.get(name) ?? 0;
+        positions.set(name, position + 1);
+        return { value: copyTree(list[Math.min(position, list.length - 1)]) };
+      }
+      if (Object.hasOwn(mocks, name)) return { value: copyTree(mocks[name]) };
+    }
+    return undefined;
+  };
+}
+
+/** `outer.caller.inner`, `caller.inner`, `inner`. */
+function namesOf({ path, step }: StepCall): string[] {
+  const callers = path.slice(0, -step.id.length).split('.');
+  return callers.map((_, index) => callers.slice(index).join('.') + step.id);
+}
+
+export function mockedOutcome(call: StepCall, mock: unknown): StepOutcome {
+  switch (call.step.type) {
+    case 'script':
+      return { output: mock };
+    case 'git-checkout':
+      return checkoutOutcome(mock);
+    case 'command':
+      return commandOutcome(call, typeof mock === 'string' ? { stdout: mock } : mock);
+    case 'human-input':
+      return { output: { text: String((isDictionary(mock) ? mock.text : mock) ?? '') } };
+    default:
+      return answerOutcome(mock);
+  }
+}
+
+export const placeholderOutcome = ({ keys }: StepCall): StepOutcome => ({
+  output: keys.forEach === true ? [] : { text: PLACEHOLDER, issues: [] },
+  validated: true,
+});
+
+function answerOutcome(mock: unknown): StepOutcome {
+  const output = isDictionary(mock) && 'output' in mock ? mock.output : mock;
+  const issues = [mock, output].map((holder) => isDictionary(holder) && holder.issues).find(Array.isArray);
+  return issues?.every(isDictionary)
+    ? { output, findings: issues.map((raw) => toFinding(raw, {})) }
+    : { output };
+}
+
+function checkoutOutcome(output: unknown): StepOutcome {
+  if (!isDictionary(output) || output.success !== false) return { output };
+  const message = String(output.error ?? 'The mocked checkout failed.');
+  return { output, fault: { ruleId: 'git-checkout/error', message } };
+}
+
+function commandOutcome({ keys }: StepCall, mock: unknown): StepOutcome {
+  if (!isDictionary(mock) || !['stdout', 'stderr', 'exit_code'].some((key) => key in mock)) {
+    return { output: mock };
+  }
+  const stdout = mock.stdout ?? '';
+  const text = typeof stdout === 'string' ? stdout : JSON.stringify(stdout);
+  const value = (/^\s*[[{]/.test(text) ? parseJson(text) : undefined) ?? stdout;
+  const exitCode = Number(mock.exit_code ?? 0);
+  const output = { ...(isDictionary(value) ? value : { value }), exit_code: exitCode };
+  if (exitCode === 0) return { output: keys.forEach === true && Array.isArray(value) ? value : output };
+  const failure = exitFailure(exitCode, text, String(mock.stderr ?? ''));
+  return { ...failure, output: { ...(failure.output as Dictionary), ...output } };
+}
