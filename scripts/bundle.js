@@ -49,7 +49,9 @@ for (const name of ['sdk.d.ts', 'library/types.d.ts'])
   write(`types/${name}`, readFileSync(join(compiled, name)));
 
 const declarations = await readDeclarations(compiled);
-write('grammar.cjs', await small(grammarModule(declarations), false));
+const { suite, ...language } = declarations;
+write('grammar.cjs', await small(grammarModule(language), false));
+write('suite-grammar.cjs', await small(grammarModule({ suite, types: {} }), false));
 write('visor.schema.json', `${JSON.stringify(editorSchema(declarations))}\n`);
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
 write('package.json', `${JSON.stringify({ type: 'module', version })}\n`);

@@ -14,5 +14,4 @@ export interface Grammar {
   common: Checked;
   /** Each step type's own keys. */
   types: Record<string, Checked>;
-  suite: Checked;
 }

@@ -1,6 +1,6 @@
 /** Reads a suite: its cases, and the config that they test. */
 import { dirname } from 'node:path';
-import { loadGrammar } from '../app/grammar.js';
+import { loadSuiteGrammar } from '../app/grammar.js';
 import { localServices, type Surroundings } from '../app/local.js';
 import { checkKeys } from '../config/check-keys.js';
 import type { Config } from '../config/config.js';
@@ -57,7 +57,7 @@ async function checkTests(file: Dictionary, top: Position): Promise<Problem[]> {
     const hint = 'Add `tests:` with a list of `cases:`, or put a .visor.tests.yaml beside this file.';
     return [{ severity: 'error', at, message: 'The file has no tests.', hint }];
   }
-  const problems = await checkKeys({ value: file.tests, path: 'tests', at }, [loadGrammar().suite]);
+  const problems = await checkKeys({ value: file.tests, path: 'tests', at }, [loadSuiteGrammar()]);
   // A misspelt assertion would otherwise pass without having been checked.
   return problems
     .filter(({ severity, kind }) => severity === 'error' || kind === 'unknown-key')
