@@ -248,6 +248,7 @@ tests:
               - { step: extract-facts, exactly: 2 }
               - { step: validate-fact, exactly: 4 }
               - { step: aggregate, exactly: 1 }
+              - { step: post-verified, exactly: 1 }
               - { provider: github, op: issues.createComment, args: { contains: [It minds case.] } }
             prompts:
               - { step: comment-assistant, index: first, not_contains: compares the text }
@@ -257,6 +258,17 @@ tests:
                 where: { path: fact_id, equals: casing }
                 path: correction
                 equals: Search compares the text as it is
+
+        - name: a wrong claim that is not checked again is not called verified
+          mocks:
+            validate-fact[]: [*place-holds, *casing-is-wrong, *place-holds]
+          expect:
+            calls:
+              - { step: comment-assistant, exactly: 2 }
+              - { step: extract-facts, exactly: 2 }
+              - { step: validate-fact, exactly: 4 }
+              - { step: aggregate, exactly: 1 }
+              - { step: post-verified, exactly: 0 }
 
         - name: a wrong reply to an issue is written again
           fixture: gh.issue_open.minimal

@@ -162,7 +162,11 @@ steps:
     group: fact-validation
     on: [issue_opened, issue_comment]
     depends_on: [aggregate]
-    if: outputs.aggregate.all_valid && outputs['validate-fact'].length > 0
+    if: |
+      const facts = outputs['extract-facts'];
+      const lastCheckOf = ({ id }) => outputs_history['validate-fact'].findLast((check) => check.fact_id === id);
+      // A claim that was found wrong stays wrong until a later check names it.
+      return outputs.aggregate.all_valid && facts.length > 0 && facts.every((fact) => lastCheckOf(fact)?.is_valid !== false);
     message: The claims in the reply were checked against the code, and hold.
 
   release-notes:
