@@ -16,7 +16,8 @@ export function connect({ model, apiKey = '', baseUrl }: ModelTarget): Adapter {
     authToken: null,
     webhookKey: null,
     baseURL: baseUrl ?? 'https://api.anthropic.com',
-    defaultHeaders: { authorization: `Bearer ${apiKey}`, 'x-api-key': null },
+    // The SDK sends the first alone, and many gateways know only the second.
+    defaultHeaders: { authorization: `Bearer ${apiKey}`, 'x-api-key': apiKey },
     maxRetries: 0,
     logLevel: 'off',
     openTelemetry: false,
