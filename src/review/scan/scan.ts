@@ -12,7 +12,7 @@ import { invalidYaml } from './invalid-yaml.js';
 import type { ScanRuleId } from './rule-ids.js';
 import type { Rule } from './rule.js';
 import { scannedFile, type ScannedFile } from './scanned-file.js';
-import { secret } from './secret.js';
+import { oldSecrets, secret } from './secret.js';
 import { patternSearch, type TeamPattern } from './team-patterns.js';
 import { workflowInjection } from './workflow-injection.js';
 import { workflowUntrustedCheckout } from './workflow-untrusted-checkout.js';
@@ -26,7 +26,7 @@ export interface ScanOptions {
 
 export interface ScanResult {
   findings: Finding[];
-  /** The values behind the `secret` findings, for masking. */
+  /** The secrets on any line of the patches, for masking. */
   secrets: string[];
 }
 
@@ -60,6 +60,8 @@ export async function scan(files: ChangedFile[], options: ScanOptions): Promise<
     results.push(...(await Promise.all(batch.map((file) => scanFile(file, rules)))));
     results.push({ findings: searches.flatMap((search) => search(batch)), secrets: [] });
   }
+  for (const file of isOn('secret') ? files : [])
+    results.push({ findings: [], secrets: await oldSecrets(file) });
   return {
     findings: results.flatMap(({ findings }) => findings).sort(worstFirst),
     secrets: unique(results.flatMap(({ secrets }) => secrets)),

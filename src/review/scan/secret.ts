@@ -1,25 +1,41 @@
+import type { ChangedFile } from '../../core/diff.js';
+import { hunksOf } from '../../core/hunks.js';
 import { groupBy, unique } from '../../core/values.js';
 import { ownCredentials, type Credential } from './credentials.js';
 import { isIllustration } from './file-kinds.js';
 import { isPlaceholderToken } from './placeholders.js';
 import type { Hit, Rule } from './rule.js';
 import { lineFinder } from './scanned-file.js';
+import { sideOf } from './versions.js';
 
 /** What comes before an example, or before the key id in a signed URL, which is made to be handed out. */
 const PUBLISHED = /(?:\be\.g\.[),:]* |[?&;](?:X-Amz-Credential|AWSAccessKeyId)=)$/;
 
-export const secret: Rule = async ({ path, added, excerpts }) => {
-  if (added.size === 0) return [];
+async function credentialsIn(path: string, text: string): Promise<Credential[]> {
   const { secretlintCredentials } = await import('./secretlint.js');
   const isPlaceholder = (token: string): boolean => isPlaceholderToken(token, isIllustration(path));
+  return [...(await secretlintCredentials(path, text)), ...ownCredentials(path, text)].filter(
+    ({ shape, values, offset }) =>
+      !(shape === 'token' && values.some(isPlaceholder)) &&
+      !PUBLISHED.test(text.slice(Math.max(0, offset - 30), offset)),
+  );
+}
+
+/** Those on removed and unchanged lines are no findings, but a patch shows them all the same. */
+export async function oldSecrets(file: ChangedFile): Promise<string[]> {
+  const text = hunksOf(file)
+    .flatMap((hunk) => sideOf(hunk, 'before'))
+    .join('\n');
+  return text ? (await credentialsIn(file.filename, text)).flatMap(({ values }) => values) : [];
+}
+
+export const secret: Rule = async ({ path, added, excerpts }) => {
+  if (added.size === 0) return [];
   const found: (Credential & { line: number })[] = [];
   for (const { firstLine, lines } of excerpts) {
     const text = lines.join('\n');
     const lineAt = lineFinder(text);
-    const tokens = await secretlintCredentials(path, text);
-    for (const credential of [...tokens, ...ownCredentials(path, text)]) {
-      if (credential.shape === 'token' && credential.values.some(isPlaceholder)) continue;
-      if (PUBLISHED.test(text.slice(Math.max(0, credential.offset - 30), credential.offset))) continue;
+    for (const credential of await credentialsIn(path, text)) {
       const start = firstLine + lineAt(credential.offset).index;
       // A key is reported on its header, unless only its body was replaced.
       const line = [start, ...(credential.shape === 'block' ? [start + 1] : [])].find((at) => added.has(at));
