@@ -63,7 +63,8 @@ export async function pullFiles(
 
   async function rebuild(file: ChangedFile): Promise<ChangedFile> {
     const known = (await fromGit())?.get(file.filename);
-    if (known) return known;
+    // Git calls a file binary if .gitattributes says `-diff`, which the change itself may have put there.
+    if (known && known.kind !== 'binary') return known;
     const base = file.status === 'added' ? undefined : await before();
     const oldPath = file.previousFilename ?? file.filename;
     const [old, now] = await Promise.all([
