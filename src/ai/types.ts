@@ -138,3 +138,6 @@ export class ModelError extends Error {
     super(message);
   }
 }
+
+export const failureOf = (error: unknown): ModelFailure | undefined =>
+  error instanceof ModelError ? error.failure : undefined;

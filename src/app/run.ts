@@ -77,14 +77,7 @@ function sharedFor({ settings }: Config, context: Context, services: Services, o
   return {
     codeContext: options.codeContext ?? 'diff',
     change: openChange(files, services.head),
-    material: once(async () =>
-      (await import('../review/material.js')).gatherMaterial(
-        files,
-        services.base,
-        settings.review ?? {},
-        services.log,
-      ),
-    ),
+    material: materialFor(settings, context, services),
     models: once(async () =>
       (await import('../ai/models.js')).createModels(limits, {
         log: services.log,
@@ -96,6 +89,15 @@ function sharedFor({ settings }: Config, context: Context, services: Services, o
     scans: [],
   };
 }
+
+const materialFor = (
+  { review = {} }: Settings,
+  context: Context,
+  { base, log }: Services,
+): Shared['material'] =>
+  once(async () =>
+    (await import('../review/material.js')).gatherMaterial(changedFiles(context), base, review, log),
+  );
 
 async function runStage(start: Omit<Stage, 'memory' | 'runInner'>, planned: Plan): Promise<RunResult> {
   const startedAt = Date.now();
@@ -129,8 +131,11 @@ async function runInner(outer: Stage, inner: Parameters<Stage['runInner']>[0]): 
   }
   const config = underCaller(inner.config, outer.config);
   const selection = { events: inner.events, tags: 'off' as const, changedPaths: pathsOf(inner.context) };
+  const shared = inner.config.settings.review
+    ? { ...outer.shared, material: materialFor(config.settings, inner.context, outer.services) }
+    : outer.shared;
   return runStage(
-    { ...outer, ...inner, config, depth: outer.depth + 1, emit: () => undefined },
+    { ...outer, ...inner, config, shared, depth: outer.depth + 1, emit: () => undefined },
     planRun(config, selection),
   );
 }

@@ -17,6 +17,8 @@ export interface ReviewBasis {
   setup: string;
   /** A hash of the path and patch of each file that was read whole. */
   patches: string[];
+  /** Findings that a `visor-disable` comment hid. Their files are not read again, so they are kept here. */
+  suppressed?: Finding[];
   /** The answer, for a step that gives a text rather than findings. */
   text?: string;
 }

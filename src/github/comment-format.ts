@@ -65,6 +65,17 @@ export function sectionsOf(body: string, steps: Iterable<string>): Map<string, s
 export const withoutMarkers = (body: string): string =>
   body.replace(/^<!-- \/?visor.*? -->\r?\n?/gm, '').trim();
 
+const sizeOf = ({ findings, basis }: StepRecord): number =>
+  Math.max(findings.length, basis?.patches.length ?? 0, basis?.suppressed?.length ?? 0, 1);
+
+function shrink(record: StepRecord, keep: number): StepRecord {
+  if (sizeOf(record) <= keep) return record;
+  const { commit, findings } = record;
+  // A later run without this step must not take the shorter list for all that there is.
+  const standing = findings.length > keep ? 'broken' : record.standing;
+  return { commit, standing, findings: findings.toSorted(worstFirst).slice(0, keep) };
+}
+
 /** When the state is too large, the largest records keep only their worst findings, and those steps start afresh. */
 export function stateMarker(state: CommentState): string {
   for (let keep = Infinity, steps = state.steps; ;) {
@@ -74,14 +85,8 @@ export function stateMarker(state: CommentState): string {
     );
     if (packed.length <= MAX_STATE_CHARS) return `<!-- visor-state:${STATE_VERSION}:${packed} -->`;
     if (keep === 0) return '';
-    const size = ({ findings, basis }: StepRecord): number =>
-      Math.max(findings.length, basis?.patches.length ?? 0, 1);
-    keep = Math.floor(Math.max(...Object.values(steps).map(size)) / 2);
-    const shrink = (record: StepRecord): StepRecord =>
-      size(record) <= keep
-        ? record
-        : { ...record, basis: undefined, findings: record.findings.toSorted(worstFirst).slice(0, keep) };
-    steps = Object.fromEntries(Object.entries(steps).map(([step, record]) => [step, shrink(record)]));
+    keep = Math.floor(Math.max(...Object.values(steps).map(sizeOf)) / 2);
+    steps = Object.fromEntries(Object.entries(steps).map(([step, record]) => [step, shrink(record, keep)]));
   }
 }
 
@@ -102,16 +107,26 @@ export function stateOf(body: string): CommentState | undefined {
   }
 }
 
-function isRecord(record: unknown): boolean {
-  const isFinding = (f: unknown): boolean =>
-    isDictionary(f) &&
-    [f.file, f.message, f.ruleId].every((text) => typeof text === 'string') &&
-    typeof f.line === 'number' &&
-    SEVERITIES.some((severity) => severity === f.severity);
-  return (
-    isDictionary(record) &&
-    typeof record.commit === 'string' &&
-    Array.isArray(record.findings) &&
-    record.findings.every(isFinding)
-  );
-}
+const isText = (value: unknown): boolean => typeof value === 'string';
+
+const isListOf = (list: unknown, isItem: (item: unknown) => boolean): boolean =>
+  Array.isArray(list) && list.every(isItem);
+
+const isFinding = (f: unknown): boolean =>
+  isDictionary(f) &&
+  [f.file, f.message, f.ruleId].every(isText) &&
+  [f.quote, f.fingerprint, f.suggestion, f.replacement].every((text) => isText(text ?? '')) &&
+  typeof f.line === 'number' &&
+  SEVERITIES.some((severity) => severity === f.severity);
+
+const isBasis = (basis: unknown): boolean =>
+  isDictionary(basis) &&
+  isText(basis.text ?? '') &&
+  isListOf(basis.patches, isText) &&
+  isListOf(basis.suppressed ?? [], isFinding);
+
+const isRecord = (record: unknown): boolean =>
+  isDictionary(record) &&
+  isText(record.commit) &&
+  isListOf(record.findings, isFinding) &&
+  (record.basis === undefined || isBasis(record.basis));

@@ -2,13 +2,15 @@
 import { valueAt } from '../core/values.js';
 import { shortSha } from '../report/wording.js';
 import { placeIdOf } from '../review/places.js';
-import type { Review } from '../review/summary.js';
+import { isSuppressed } from '../review/records.js';
+import { isIncomplete, type Review } from '../review/summary.js';
 import { explain } from './errors.js';
 import { attempt, onlyOurs, type Outlet } from './outlet.js';
 import { isBot } from './payloads.js';
 
 const MARKER = /^<!-- visor-finding:([\w-]+) -->\r?\n/;
 const FIXED = '✅ **Fixed**';
+const OUTDATED = '↪️ **Outdated:** this line changed';
 
 const THREADS_QUERY = `query($owner: String!, $repo: String!, $number: Int!, $after: String) {
   repository(owner: $owner, name: $repo) { pullRequest(number: $number) {
@@ -27,8 +29,10 @@ export interface FindingThread {
   body: string;
   path: string;
   side?: string;
-  /** Where GitHub shows it on the head. Absent once its line has changed. */
+  /** The first of its lines, where GitHub shows it on the head. */
   line?: number;
+  /** Whether its lines have changed since. */
+  isOutdated: boolean;
   hasReply: boolean;
 }
 
@@ -52,26 +56,45 @@ export async function readThreads(outlet: Outlet): Promise<FindingThread[]> {
     outlet,
     all.filter(({ body, in_reply_to_id }) => !in_reply_to_id && MARKER.test(body)),
   );
-  return ours.map(({ id, body, path, side, line, commit_id }) => ({
+  return ours.map(({ id, body, path, side, line, start_line, subject_type, commit_id }) => ({
     commentId: id,
     place: MARKER.exec(body)?.[1] ?? '',
     body,
     path,
     side,
-    line: commit_id === context.pr?.headSha ? (line ?? undefined) : undefined,
+    line: commit_id === context.pr?.headSha ? (start_line ?? line ?? undefined) : undefined,
+    isOutdated: subject_type !== 'file' && !line,
     hasReply: answered.has(id),
   }));
+}
+
+/** The threads whose findings have gone, each with what to say of it. */
+function endedThreads(review: Review, threads: FindingThread[]): (FindingThread & { note: string })[] {
+  const { findings, fixed, dropped, keyless } = review;
+  const placesOf = (list: { fingerprint?: string }[]): Set<string> =>
+    new Set(list.map(({ fingerprint }) => placeIdOf(fingerprint)));
+  const open = placesOf([...findings, ...dropped.filter(isSuppressed).map(({ finding }) => finding)]);
+  const fixedPlaces = placesOf(fixed);
+  const sawAll = !isIncomplete(review) && keyless.length === 0;
+  return threads.flatMap((thread) => {
+    const { place, body, path, isOutdated } = thread;
+    const isSaid = [FIXED, OUTDATED].some((note) => body.replace(MARKER, '').startsWith(note));
+    if (isSaid || open.has(place)) return [];
+    if (fixedPlaces.has(place)) return { ...thread, note: FIXED };
+    // The state no longer knows this one: its defect moved on to a new thread, or a run in between broke off.
+    if (!isOutdated || !sawAll) return [];
+    return { ...thread, note: findings.some(({ file }) => file === path) ? OUTDATED : FIXED };
+  });
 }
 
 /** Resolves the threads of fixed findings. Where a person has replied, or the token may not, the comment says so instead. */
 export async function closeFixedThreads(
   outlet: Outlet,
-  { fixed }: Review,
+  review: Review,
   threads: FindingThread[],
 ): Promise<void> {
   const { client, context, log } = outlet;
-  const places = new Set(fixed.map((finding) => placeIdOf(finding.fingerprint)));
-  const due = threads.filter(({ place, body }) => places.has(place) && !body.includes(FIXED));
+  const due = endedThreads(review, threads);
   if (due.length === 0) return;
   let mayResolve = true;
   const giveUp = (error: unknown): undefined => {
@@ -82,7 +105,7 @@ export async function closeFixedThreads(
   };
   const nodes = await threadNodes(outlet).catch(giveUp);
 
-  for (const { commentId, place, body, hasReply } of due) {
+  for (const { commentId, place, body, hasReply, note } of due) {
     const node = nodes?.get(commentId);
     if (node?.isResolved) continue;
     if (node && mayResolve && !hasReply) {
@@ -90,7 +113,7 @@ export async function closeFixedThreads(
       if (mayResolve) continue;
     }
     const text = body.replace(MARKER, '').replace(/^(`{3,})suggestion/gm, '$1');
-    const edited = `${findingMarker(place)}\n${FIXED} in ${shortSha(context.pr?.headSha ?? '')}.\n\n${text}`;
+    const edited = `${findingMarker(place)}\n${note} in ${shortSha(context.pr?.headSha ?? '')}.\n\n${text}`;
     await attempt(outlet, 'mark a finding as fixed', 'pull-requests', () =>
       client.octokit.pulls.updateReviewComment({ ...client.repo, comment_id: commentId, body: edited }),
     );

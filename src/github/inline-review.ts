@@ -19,7 +19,7 @@ export async function publishReview(
   const { config, context } = outlet;
   const wanted = inlineComments(review.findings, changedFiles(context), config.settings.review ?? {});
   const threads =
-    wanted.length + review.fixed.length > 0
+    wanted.length + Object.keys(context.earlier ?? {}).length > 0
       ? await attempt(outlet, 'read the review threads', 'pull-requests', () => readThreads(outlet))
       : [];
   // Without knowing what is there, posting could only repeat it.
@@ -28,7 +28,7 @@ export async function publishReview(
       threads?.every(
         ({ place, path, line, side }) =>
           place !== comment.place &&
-          !(path === comment.path && side === comment.side && line === comment.line),
+          !(path === comment.path && side === comment.side && line === (comment.startLine ?? comment.line)),
       ) ?? false,
   );
   const event =

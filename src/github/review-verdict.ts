@@ -1,3 +1,4 @@
+import { VERDICTS } from '../report/wording.js';
 import type { Review } from '../review/summary.js';
 import { attempt, onlyOurs, type Outlet } from './outlet.js';
 
@@ -26,21 +27,25 @@ export async function decideEvent(outlet: Outlet, review: Review): Promise<Revie
     !review.dropped.some(({ cause }) => cause === 'suppressed-by-change');
   for (const { id, state } of ours) {
     const isOutdated = (state === 'CHANGES_REQUESTED' && isClean) || (state === 'APPROVED' && !mayApprove);
-    const message = isClean ? 'The findings are fixed.' : 'The approval does not hold for the latest commit.';
+    const message =
+      state === 'APPROVED'
+        ? 'The approval does not hold for the latest commit.'
+        : 'The latest review found nothing that blocks the merge.';
     if (!isOutdated) continue;
     await attempt(outlet, 'dismiss an earlier review', 'pull-requests', () =>
       octokit.pulls.dismissReview({ ...target, review_id: id, message }),
     );
   }
 
-  if (approve && mayApprove) {
-    // Also a comment, which is what a refused approval became.
-    const isSaid = ours.some(
-      ({ commit_id, state, body }) =>
-        commit_id === context.pr?.headSha && state !== 'DISMISSED' && body.includes('Looks good'),
-    );
-    return isSaid ? 'COMMENT' : 'APPROVE';
-  }
+  // Also a comment, which is what a refused verdict became.
+  const isSaid = ours.some(
+    ({ commit_id, state, body }) =>
+      commit_id === context.pr?.headSha &&
+      state !== 'DISMISSED' &&
+      body.includes(VERDICTS[review.verdict].name),
+  );
+  if (isSaid) return 'COMMENT';
+  if (approve && mayApprove) return 'APPROVE';
   const isBlocking = ours.some(({ state }) => state === 'CHANGES_REQUESTED');
   return requestChanges && review.verdict === 'changes-needed' && !isBlocking ? 'REQUEST_CHANGES' : 'COMMENT';
 }

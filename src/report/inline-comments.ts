@@ -106,10 +106,15 @@ function newLines(finding: ReportedFinding, file: ChangedFile): string[] | undef
     : lines;
 }
 
+const hasMask = (text: string): boolean => text.includes('***');
+
 function suggestionFor(finding: ReportedFinding, file: ChangedFile): string | undefined {
   const lines = newLines(finding, file);
-  const [first] = rangeOf(finding, file) ?? [];
+  const range = rangeOf(finding, file) ?? [];
+  const [first] = range;
   if (!lines || !first) return undefined;
+  // The model saw a secret as `***`, and would commit it so.
+  if (lines.some(hasMask) && !range.some(({ line }) => hasMask(line.text))) return undefined;
   // The last line of a file may have no ending of its own to go by.
   const ending = first.line.ending || first.hunk.lines.findLast((line) => line.ending)?.ending || '\n';
   return codeBlock(lines.map((line) => line + ending).join(''), 'suggestion');

@@ -4,7 +4,7 @@ import { hunksOf } from '../core/hunks.js';
 import { hasFile, type Finding } from '../core/issue.js';
 import type { DroppedFinding } from '../core/result.js';
 import { unique } from '../core/values.js';
-import { visibleLines, type Change } from './change.js';
+import { diffLines, visibleLines, type Change } from './change.js';
 import { placeAt, squeeze } from './places.js';
 import { asShown } from './tags.js';
 
@@ -28,11 +28,12 @@ export async function anchor(
   if (!path) return { finding, cause: 'not-found', detail: 'there is no such file' };
   const file = change.byPath.get(path);
   const quotes = readings(finding.quote ?? '');
+  const lines = await visibleLines(change, path);
   if (quotes.length === 0) {
-    return { ...finding, file: path, side: file?.status === 'removed' ? 'LEFT' : undefined };
+    const side = file?.status === 'removed' ? 'LEFT' : 'RIGHT';
+    return moveTo({ ...finding, file: path }, { side, line: finding.line }, lines);
   }
 
-  const lines = await visibleLines(change, path);
   const candidates = [
     ...[...lines].map(([line, text]): Candidate => ({
       side: 'RIGHT',
@@ -45,7 +46,7 @@ export async function anchor(
   const isChanged = ({ side, line }: Candidate): boolean => placeAt(file, line, side)?.line.kind === 'added';
   candidates.sort((a, b) => a.distance - b.distance || Number(isChanged(b)) - Number(isChanged(a)));
   const found = bestMatch(candidates, quotes, finding, mask);
-  if (found) return moveTo({ ...finding, file: path }, found);
+  if (found) return moveTo({ ...finding, file: path }, found, lines);
   // The text may well be in the part of the file that could not be read.
   if ((await change.headLines(path)) === 'unknown' && !file) return { ...finding, file: path };
   return {
@@ -78,14 +79,15 @@ function readings(quote: string): string[] {
   return unique([first, ...bare].map((text) => squeeze(text).replace(/(…|\.\.\.)$/, ''))).filter(Boolean);
 }
 
-/** A removed line is as far from `line` as the gap that it left, or as its old number. */
+/** A removed line is as far from `line` as the gap that it left, or as its old number. One that only moved is none. */
 function removedLines(file: ChangedFile | undefined, line: number): Candidate[] {
+  const added = new Set(diffLines(file).flatMap(({ kind, text }) => (kind === 'added' ? squeeze(text) : [])));
   return (file ? hunksOf(file) : []).flatMap((hunk) => {
     let gap = hunk.lines.find(({ newLine }) => newLine)?.newLine ?? 1;
     return hunk.lines.flatMap(({ newLine, oldLine = 0, text }): Candidate[] => {
       if (newLine) gap = newLine + 1;
       const distance = Math.min(Math.abs(gap - line), Math.abs(oldLine - line));
-      return newLine ? [] : [{ side: 'LEFT', line: oldLine, text, distance }];
+      return newLine || added.has(squeeze(text)) ? [] : [{ side: 'LEFT', line: oldLine, text, distance }];
     });
   });
 }
@@ -112,10 +114,15 @@ function bestMatch(
   return undefined;
 }
 
-function moveTo(finding: Finding, { side, line, text }: Candidate): Finding {
+function moveTo(
+  finding: Finding,
+  { side, line }: Pick<Candidate, 'side' | 'line'>,
+  lines: Map<number, string>,
+): Finding {
   if (side === 'LEFT') return { ...finding, side, line, endLine: undefined, replacement: undefined };
-  const { endLine = finding.line } = finding;
-  const quotesInsideRange = line > finding.line && line <= endLine;
+  const quoted = quotedLines(finding, line, lines);
+  const { endLine = finding.line + quoted - 1 } = finding;
+  const quotesInsideRange = line > finding.line && line + quoted - 1 <= endLine;
   // Either the range is right and the quote is not its first line, or the range is off. A fix would be a guess.
   if (quotesInsideRange) return { ...finding, side: undefined, line, endLine, replacement: undefined };
   return {
@@ -123,8 +130,16 @@ function moveTo(finding: Finding, { side, line, text }: Candidate): Finding {
     side: undefined,
     line,
     endLine: endLine > finding.line ? line + endLine - finding.line : undefined,
-    replacement: finding.replacement && indentLike(text, finding.replacement, finding.quote ?? ''),
+    replacement:
+      finding.replacement && indentLike(lines.get(line) ?? '', finding.replacement, finding.quote ?? ''),
   };
+}
+
+/** A quote of several lines gives a range, which a replacement is then meant for. */
+function quotedLines({ quote = '' }: Finding, first: number, lines: Map<number, string>): number {
+  const rows = quote.trim().split('\n');
+  const isThere = rows.every((row, index) => squeeze(row) === squeeze(lines.get(first + index) ?? ''));
+  return isThere ? rows.length : 1;
 }
 
 /** Models often drop the indentation of a replacement, or only that of its first line. */

@@ -2,11 +2,12 @@ import type { ReviewSettings } from '../config/settings-keys.js';
 import type { ChangedFile } from '../core/diff.js';
 import type { Log } from '../core/log.js';
 import { messageOf } from '../core/values.js';
-import type { FileNote } from '../core/result.js';
+import type { Coverage, FileNote } from '../core/result.js';
 import type { Tree } from '../core/tree.js';
 import { diffLines } from './change.js';
 import { exclusionFinder } from './exclusions.js';
 import { hashOf } from './hash.js';
+import { hidesCode } from './numbered-diff.js';
 import { collectRules, readBaseFiles, rulesFor, type Rule } from './rules.js';
 
 /** A change, sorted for review. Every file is in exactly one of the three lists. */
@@ -54,18 +55,37 @@ export async function gatherMaterial(
   return material;
 }
 
-const hashes = new WeakMap<ChangedFile, string>();
+/** What no reading of the change covers, however well it goes. */
+const gapsIn = ({ reviewable, unreadable }: Material): FileNote[] => [
+  ...reviewable
+    .filter((file) => diffLines(file).some(hidesCode))
+    .map((file) => ({
+      file: file.filename,
+      reason: 'it adds a line too long to read whole; break the line, or list the file in `review.exclude`',
+    })),
+  ...unreadable,
+];
+
+/** Where every file went, once those that were `due` have been put before the model. */
+export function coverageOf(material: Material, due: Set<ChangedFile>, missed: FileNote[] = []): Coverage {
+  const notes = new Map([...missed, ...gapsIn(material)].map((note) => [note.file, note]));
+  const covered = material.reviewable.filter((file) => !notes.has(file.filename));
+  return {
+    reviewed: covered.filter((file) => due.has(file)).map((file) => file.filename),
+    unchanged: covered.filter((file) => !due.has(file)).map((file) => file.filename),
+    excluded: material.excluded,
+    unreviewed: [...notes.values()],
+  };
+}
+
+const lineHashes = new WeakMap<ChangedFile, string>();
 
 /** Changes when the file must be read again: with its patch or its rules, but not with its line numbers. */
 export function patchHash(file: ChangedFile, rules: Rule[]): string {
   const { filename, previousFilename, status, mode } = file;
-  const hash =
-    hashes.get(file) ??
-    hashOf(
-      [filename, previousFilename, status, mode],
-      diffLines(file).map(({ kind, text, ending }) => kind[0] + text + ending),
-      rulesFor(rules, [filename]).map((rule) => rule.text),
-    );
-  hashes.set(file, hash);
-  return hash;
+  const lines =
+    lineHashes.get(file) ?? hashOf(diffLines(file).map(({ kind, text, ending }) => kind[0] + text + ending));
+  lineHashes.set(file, lines);
+  const ruleTexts = rulesFor(rules, [filename]).map((rule) => rule.text);
+  return hashOf([filename, previousFilename, status, mode], lines, ruleTexts);
 }

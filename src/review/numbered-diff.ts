@@ -3,14 +3,28 @@ import type { ChangedFile, DiffLine, Hunk } from '../core/diff.js';
 import { hunksOf } from '../core/hunks.js';
 import { plural } from '../core/text.js';
 
-const MAX_LINE_CHARS = 4000;
+const MAX_LINE_CHARS = { added: 16_000, removed: 2000, context: 2000 };
+/** An embedded image or font, which nobody can review. */
+const ENCODED_DATA = /[A-Za-z\d+/=]{1000,}/g;
 const MAX_DELETED_FILE_LINES = 400;
 const SIGNS = { added: '+', removed: '-', context: ' ' };
 
-export function numberedLine({ kind, text, newLine }: DiffLine): string {
-  const cut =
-    text.length > MAX_LINE_CHARS ? ` [${text.length - MAX_LINE_CHARS} more characters are cut]` : '';
-  return `${String(newLine ?? '').padStart(4)} ${SIGNS[kind]}${text.slice(0, MAX_LINE_CHARS)}${cut}`;
+const readableText = ({ kind, text }: DiffLine): string =>
+  text.length > MAX_LINE_CHARS[kind]
+    ? text.replace(ENCODED_DATA, (data) => `[${data.length} characters of encoded data are cut]`)
+    : text;
+
+/** Whether a line that the change adds is too long for the model to get all of it. */
+export const hidesCode = (line: DiffLine): boolean =>
+  line.kind === 'added' && readableText(line).length > MAX_LINE_CHARS.added;
+
+export function numberedLine(line: DiffLine): string {
+  const text = readableText(line);
+  const max = MAX_LINE_CHARS[line.kind];
+  // The cut falls between words, since half a secret would slip past the mask.
+  const kept = text.length > max ? text.slice(0, max).replace(/[\w+/=-]{1,200}$/, '') : text;
+  const cut = kept.length < text.length ? ` [${text.length - kept.length} more characters are cut]` : '';
+  return `${String(line.newLine ?? '').padStart(4)} ${SIGNS[line.kind]}${kept}${cut}`;
 }
 
 const numberedHunk = ({ heading, lines }: Hunk): string[] => [

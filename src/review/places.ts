@@ -51,10 +51,15 @@ export const placeAt = (
 
 export const placeIdOf = (fingerprint = ''): string => fingerprint.split(':')[0] ?? '';
 
+const knownById = new WeakMap<ChangedFile, Map<string, Place>>();
+
 /** Where the patch has a fingerprint's line now. */
 export function findPlace(file: ChangedFile, finding: Finding): Place | undefined {
-  const id = placeIdOf(finding.fingerprint);
-  return [...placesOf(file).values()].find((place) => idOf(file.filename, place) === id);
+  const byId =
+    knownById.get(file) ??
+    new Map([...placesOf(file).values()].map((place) => [idOf(file.filename, place), place]));
+  knownById.set(file, byId);
+  return byId.get(placeIdOf(finding.fingerprint));
 }
 
 /** `outside` identifies a line that the patch does not show: its text and its occurrence in the file. */

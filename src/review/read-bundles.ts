@@ -1,5 +1,5 @@
 /** Puts every bundle before the model, in smaller pieces if it must, and notes which files did not get there. */
-import { ModelError, type Message } from '../ai/types.js';
+import { failureOf, type Message } from '../ai/types.js';
 import type { ChangedFile } from '../core/diff.js';
 import type { Finding } from '../core/issue.js';
 import { Slots } from '../core/slots.js';
@@ -50,13 +50,15 @@ export async function readBundles(bundles: Bundle[], lens: Lens, reviewer: Revie
         reading.conversations.push(answer.messages);
         return;
       } catch (error) {
-        const isTooLong = error instanceof ModelError && error.failure === 'prompt-too-long';
+        const isTooLong = failureOf(error) === 'prompt-too-long';
+        // What is left of the budget may do for fewer files. Half a file would be paid for again next time.
+        const isTooDear = failureOf(error) === 'budget' && filesOf(bundle).length > 1;
         if (isTooLong && size <= SMALLEST_BUNDLE_TOKENS) hopeless = error;
-        if (!isTooLong || !smaller || hopeless) {
+        if (!(isTooLong || isTooDear) || !smaller || hopeless) {
           for (const file of filesOf(bundle)) reading.missed.set(file, error);
           return;
         }
-        refusedSize = Math.min(refusedSize, size);
+        if (isTooLong) refusedSize = Math.min(refusedSize, size);
       }
     }
     for (const half of smaller) await read(half, reading);
@@ -88,13 +90,13 @@ function openingMessage(bundle: Bundle, lens: Lens, { context, material }: Revie
   const open = lens.earlier.filter((finding) => paths.includes(finding.file));
   const reminder = textTag(
     'open_findings',
-    open.map((f) => `${f.file}: ${f.message} (quote: ${f.quote?.trim()})`).join('\n'),
+    open.map((f) => `${f.file}: ${f.message} (then on the line: ${f.quote?.trim() ?? f.line})`).join('\n'),
   );
   const text = [
     lens.instructions,
     ...(reminder
       ? [
-          'You reported these on an earlier push. Report again each that still holds: one left out counts as fixed.',
+          'You reported these on an earlier push. Report again each that still holds, quoting its line as it is now. One left out counts as fixed.',
           reminder,
         ]
       : []),

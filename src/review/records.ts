@@ -1,6 +1,12 @@
 /** What is remembered of each step for the next push. */
 import type { Finding, Issue } from '../core/issue.js';
-import { GLOBAL_FAIL_IF, type RunResult, type SkipReason, type StepReport } from '../core/result.js';
+import {
+  GLOBAL_FAIL_IF,
+  type DroppedFinding,
+  type RunResult,
+  type SkipReason,
+  type StepReport,
+} from '../core/result.js';
 import type { StepRecord } from '../core/review-record.js';
 
 /** Skips that say nothing about the code, so that earlier findings stand. */
@@ -33,6 +39,8 @@ export function standingOf(step: StepReport): StepRecord['standing'] {
   return step.status === 'skipped' ? 'skipped' : 'done';
 }
 
+export const isSuppressed = ({ cause }: DroppedFinding): boolean => cause.startsWith('suppressed');
+
 const bare = ({ kind, checkName, group, schema, timestamp, ...finding }: Issue): Finding => finding;
 
 /** The records of earlier pushes, with those of this run's steps in their place. */
@@ -53,7 +61,9 @@ export function recordsOf({
       UNTELLING.includes(step.skip?.reason) ||
       (standing === 'broken' && !step.basis && findings.length === 0);
     if (before && saidNothing) return [step.step, { ...before, standing }];
-    return [step.step, { commit: pr?.headSha ?? '', standing, findings, basis: step.basis }];
+    const suppressed = step.dropped?.filter(isSuppressed).map(({ finding }) => finding);
+    const basis = step.basis && { ...step.basis, suppressed };
+    return [step.step, { commit: pr?.headSha ?? '', standing, findings, basis }];
   });
   return { ...earlier, ...Object.fromEntries(own) };
 }

@@ -1,14 +1,13 @@
 /** One lens over one change: plan, read, anchor, verify, and carry forward what need not be read again. */
-import type { Message } from '../ai/types.js';
+import { failureOf, type Message, type ModelFailure } from '../ai/types.js';
 import type { ChangedFile } from '../core/diff.js';
-import type { Finding } from '../core/issue.js';
+import { worstFirst, type Finding } from '../core/issue.js';
 import type { Coverage, DroppedFinding } from '../core/result.js';
-import type { StepRecord } from '../core/review-record.js';
 import { messageOf } from '../core/values.js';
 import { anchor } from './anchor.js';
 import { planBundles } from './bundles.js';
-import { patchHash } from './material.js';
-import { mergeFindings } from './merge.js';
+import { coverageOf, patchHash } from './material.js';
+import { lineKey, mergeFindings } from './merge.js';
 import { findPlace } from './places.js';
 import { readBundles, type Lens } from './read-bundles.js';
 import { bundleTokens, type Reviewer } from './reviewer.js';
@@ -23,63 +22,87 @@ export interface ChangeReview extends Verified {
   conversations: Message[][];
 }
 
-/** `earlier` is this step's record of the last push, if the setup is still the same. */
+/** What one step knows from the last push. */
+export interface Earlier {
+  open: Finding[];
+  /** The hashes of the files that it need not read again. */
+  patches: string[];
+}
+
+/** These errors quote sizes, which would give each file a reason of its own. */
+const REASONS: Partial<Record<ModelFailure, string>> = {
+  budget: "the run's budget, `limits.max_tokens`, had no room left",
+  'prompt-too-long': 'too long for the model',
+};
+
+function reasonFor(error: unknown): string {
+  const failure = failureOf(error);
+  return (failure && REASONS[failure]) ?? messageOf(error);
+}
+
 export async function reviewChange(
   lens: Omit<Lens, 'earlier'>,
-  earlier: StepRecord | undefined,
+  { open, patches }: Earlier,
   reviewer: Reviewer,
 ): Promise<ChangeReview> {
-  const { change, material, settings } = reviewer;
+  const { material, settings } = reviewer;
   const hashOf = (file: ChangedFile): string => patchHash(file, material.rules);
-  const known = new Set(earlier?.basis?.patches);
+  const known = new Set(patches);
   const due = new Set(material.reviewable.filter((file) => !known.has(hashOf(file))));
-  const open = earlier?.findings ?? [];
 
   const bundles = planBundles([...due], bundleTokens(settings));
   const reading = await readBundles(bundles, { ...lens, earlier: open }, reviewer);
-  const fresh = await examine(reading.findings, reviewer);
 
   const covered = material.reviewable.filter((file) => !reading.missed.has(file));
-  const reviewed = covered.filter((file) => due.has(file)).map((file) => file.filename);
-  const reread = new Set(reviewed);
-  // A finding outside the change has no patch to tell by. It stays until the model has read everything anew.
+  const reviewable = new Set(material.reviewable.map((file) => file.filename));
+  const reread = new Set(covered.filter((file) => due.has(file)).map((file) => file.filename));
+  // A finding in any other file has no patch to tell by. It stays until the model has read everything anew.
   const isSettled = ({ file }: Finding): boolean =>
-    change.byPath.has(file) ? reread.has(file) : reviewed.length === material.reviewable.length;
-  const carried = await Promise.all(open.filter((f) => !isSettled(f)).map((f) => carryForward(f, reviewer)));
+    reviewable.has(file) ? reread.has(file) : reread.size === reviewable.size;
+  const moved = await Promise.all(open.filter((f) => !isSettled(f)).map((f) => carryForward(f, reviewer)));
+  const carried = moved.filter((finding) => finding !== undefined);
+  const fresh = await examine(reading.findings, reviewer, carried);
+  const missed = [...reading.missed].map(([file, error]) => ({
+    file: file.filename,
+    reason: reasonFor(error),
+  }));
 
   return {
-    findings: withoutRepeats([...fresh.findings, ...carried.filter((finding) => finding !== undefined)]),
+    findings: [...fresh.findings, ...carried].sort(worstFirst),
     dropped: fresh.dropped,
-    coverage: {
-      reviewed,
-      unchanged: covered.filter((file) => !due.has(file)).map((file) => file.filename),
-      excluded: material.excluded,
-      unreviewed: [
-        ...[...reading.missed].map(([file, error]) => ({ file: file.filename, reason: messageOf(error) })),
-        ...material.unreadable,
-      ],
-    },
+    coverage: coverageOf(material, due, missed),
     patches: covered.map(hashOf),
     failure: [...reading.missed.values()][0],
     conversations: reading.conversations,
   };
 }
 
-/** From a model's claims to findings that stand on real lines and have survived a second look. */
-export async function examine(claims: Finding[], reviewer: Reviewer): Promise<Verified> {
+/**
+ * From a model's claims to findings that stand on real lines and have survived a second look. A line with a
+ * `carried` finding was not up for review, and new words about it would add a copy on every push.
+ */
+export async function examine(
+  claims: Finding[],
+  reviewer: Reviewer,
+  carried: Finding[] = [],
+): Promise<Verified> {
   const anchored = await Promise.all(claims.map((claim) => anchor(claim, reviewer.change, reviewer.mask)));
   const lost = anchored.filter((result): result is DroppedFinding => 'cause' in result);
-  const found = withoutRepeats(anchored.filter((result): result is Finding => !('cause' in result)));
-  if (reviewer.settings.verify === false) return { findings: found, dropped: lost };
-  const { findings, dropped } = await verifyFindings(found, reviewer);
-  return { findings, dropped: [...lost, ...dropped] };
+  const taken = new Set(carried.map(lineKey));
+  const found = withoutRepeats(
+    anchored.filter((result): result is Finding => !('cause' in result) && !taken.has(lineKey(result))),
+  );
+  // Each bundle may bring up the same stray claim.
+  const dropped = [...new Map(lost.map((entry) => [JSON.stringify(entry), entry])).values()];
+  if (reviewer.settings.verify === false) return { findings: found, dropped };
+  const verified = await verifyFindings(found, reviewer);
+  return { findings: verified.findings, dropped: [...dropped, ...verified.dropped] };
 }
 
-function withoutRepeats(findings: Finding[]): Finding[] {
-  // Compared by line, as the fresh ones have no fingerprint yet.
-  const bare = findings.map(({ fingerprint, ...finding }) => ({ ...finding, steps: [''] }));
-  return mergeFindings(bare).map(({ steps, ...finding }) => finding);
-}
+const withoutRepeats = (findings: Finding[]): Finding[] =>
+  mergeFindings(findings.map((finding) => ({ ...finding, steps: [''] }))).map(
+    ({ steps, ...finding }) => finding,
+  );
 
 async function carryForward(finding: Finding, { change, mask }: Reviewer): Promise<Finding | undefined> {
   const file = change.byPath.get(finding.file);

@@ -5,9 +5,9 @@ import { mergeSpending } from '../core/notes.js';
 import type { Coverage, DroppedFinding, RunResult, StepReport } from '../core/result.js';
 import type { StepRecord } from '../core/review-record.js';
 import type { Usage } from '../core/usage.js';
+import { fixedSince } from './fixed.js';
 import { mergeFindings, type ReportedFinding } from './merge.js';
-import { placeIdOf } from './places.js';
-import { objectionsOf, recordsOf, standingOf, troublesOf } from './records.js';
+import { isSuppressed, objectionsOf, recordsOf, standingOf, troublesOf } from './records.js';
 
 export type Verdict = 'looks-good' | 'changes-needed' | 'incomplete' | 'checks-only';
 
@@ -53,7 +53,7 @@ export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review 
     step.coverage ? step.coverage.reviewed.length + step.coverage.unchanged.length > 0 : false;
   const review: Omit<Review, 'verdict'> = {
     findings,
-    fixed: fixedSince(context.earlier ?? {}, steps, [
+    fixed: fixedSince(reported(context.earlier ?? {}), steps, [
       ...findings,
       ...dropped.filter(isSuppressed).map((d) => d.finding),
     ]),
@@ -84,8 +84,6 @@ export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review 
   return { verdict: verdictOf(review), ...review };
 }
 
-export const isSuppressed = ({ cause }: DroppedFinding): boolean => cause.startsWith('suppressed');
-
 export function isIncomplete(review: Omit<Review, 'verdict'>): boolean {
   const missedFiles = review.unlistedFiles + (review.coverage?.unreviewed.length ?? 0);
   return review.troubles.length > 0 || missedFiles > 0 || (review.wasRead && review.keyless.length > 0);
@@ -107,27 +105,6 @@ function reported(records: Record<string, StepRecord>, head?: string): ReportedF
         commit: commit && commit !== head ? commit : undefined,
       })),
     ),
-  );
-}
-
-function fixedSince(
-  earlier: Record<string, StepRecord>,
-  steps: StepReport[],
-  present: { fingerprint?: string }[],
-): ReportedFinding[] {
-  const stillThere = new Set(present.map((finding) => placeIdOf(finding.fingerprint)));
-  // Only a step that looked can say that something has gone.
-  const looked = new Set(
-    steps
-      .filter((step) => step.coverage || ['done', 'objected'].includes(standingOf(step)))
-      .map((s) => s.step),
-  );
-  const missed = new Set(steps.flatMap((step) => step.coverage?.unreviewed.map(({ file }) => file) ?? []));
-  return reported(earlier).filter(
-    (f) =>
-      !stillThere.has(placeIdOf(f.fingerprint)) &&
-      !missed.has(f.file) &&
-      f.steps.every((step) => looked.has(step)),
   );
 }
 

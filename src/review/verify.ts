@@ -54,7 +54,11 @@ async function askAbout(
     batch.map(async (finding, index) =>
       groupTag(
         'reported_finding',
-        [textTag('claim', finding.message), textTag('code', await excerpt(finding, change))],
+        [
+          textTag('claim', finding.message),
+          textTag('about', finding.quote?.trim()),
+          textTag('code', await excerpt(finding, change)),
+        ],
         {
           id: String(index + 1),
           file: finding.file,

@@ -3,6 +3,7 @@ import { withDeadline } from '../../core/deadline.js';
 import type { StepOutcome } from '../../core/result.js';
 import { isDictionary, parseJson } from '../../core/values.js';
 import { schemaOf } from '../../config/config.js';
+import { StepFault } from '../faults.js';
 import { transformed, withFindings } from '../transforms.js';
 import { answer } from './answer.js';
 import { keys } from './keys.js';
@@ -28,11 +29,15 @@ export async function run(call: AiCall): Promise<StepOutcome> {
   const isTransformed = !outcome.fault && (call.keys.transform || call.keys.transform_js);
   return {
     ...outcome,
-    ...(isTransformed && (await transformReply(call, outcome))),
+    ...(isTransformed && (await transformReply(call, outcome).catch(asOutcome))),
     ...spending,
     validated: true,
   };
 }
+
+/** The tokens are spent by then, and must still be counted. */
+const asOutcome = (error: unknown): StepOutcome =>
+  error instanceof StepFault ? error.outcome : { fault: faultOf(error) };
 
 async function transformReply(call: AiCall, { output, findings }: StepOutcome): Promise<StepOutcome> {
   const isPlain =

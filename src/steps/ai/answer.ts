@@ -1,5 +1,5 @@
 /** An ai step that holds one conversation. */
-import { ModelError, type Answer, type ReplyFormat } from '../../ai/types.js';
+import { failureOf, type Answer, type ReplyFormat } from '../../ai/types.js';
 import type { ChangedFile } from '../../core/diff.js';
 import type { StepOutcome } from '../../core/result.js';
 import { isDictionary, parseJson } from '../../core/values.js';
@@ -7,7 +7,7 @@ import { filesOf, type Bundle } from '../../review/bundles.js';
 import { patchHash } from '../../review/material.js';
 import { textTag } from '../../review/tags.js';
 import { resolveSchema } from '../schemas.js';
-import { earlierRecord, setupOf } from './earlier.js';
+import { earlierBasis, setupOf } from './earlier.js';
 import type { Model } from './model.js';
 import {
   contextFor,
@@ -43,8 +43,8 @@ export async function answer(call: AiCall, model: Model): Promise<StepOutcome> {
   }
 
   const { rules } = await call.shared.material();
-  const setup = setupOf(call, model.targets);
-  const earlier = earlierRecord(call, setup)?.basis;
+  const setup = await setupOf(call, model.targets);
+  const earlier = earlierBasis(call, setup);
   const before = parseJson(earlier?.text ?? '');
   const known = new Set(isDictionary(before) ? earlier?.patches : []);
   const patches = files.map((file) => patchHash(file, rules));
@@ -62,7 +62,7 @@ export async function answer(call: AiCall, model: Model): Promise<StepOutcome> {
 const outputOf = ({ text, value }: Answer, format: ReplyFormat | undefined): unknown =>
   format ? value : { text: text.trim(), content: text.trim() };
 
-/** Sends as much of the diff as the model takes. */
+/** Sends as much of the diff as the model and the budget take. */
 async function askAbout(
   call: AiCall,
   model: Model,
@@ -83,8 +83,8 @@ async function askAbout(
     keepSession(call, { messages: reply.messages, hasWholeChange }, undefined);
     return reply;
   } catch (error) {
-    const smaller =
-      error instanceof ModelError && error.failure === 'prompt-too-long' && smallerBundle(bundle);
+    const failure = failureOf(error);
+    const smaller = (failure === 'prompt-too-long' || failure === 'budget') && smallerBundle(bundle);
     if (!smaller) throw error;
     return askAbout(call, model, files, { system, instructions }, format, smaller);
   }

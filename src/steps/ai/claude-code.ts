@@ -1,7 +1,8 @@
+import { jsonCandidates } from '../../ai/reply-json.js';
 import * as k from '../../config/keys.js';
 import { toolServers } from '../../config/tool-keys.js';
 import type { StepOutcome } from '../../core/result.js';
-import { isDictionary, parseJson } from '../../core/values.js';
+import { isDictionary } from '../../core/values.js';
 import type { StepCall } from '../call.js';
 import { withFindings } from '../transforms.js';
 import { run as runAi } from './ai.js';
@@ -35,7 +36,7 @@ function asAi<K extends Keys>(own: K): K & AiKeys {
 export async function run(call: StepCall<Keys>): Promise<StepOutcome> {
   const outcome = await runAi({ ...call, keys: asAi(call.keys), written: asAi(call.written) });
   const { output } = outcome;
-  const reply = !call.keys.schema && isDictionary(output) ? parseJson(String(output.text)) : undefined;
+  const [reply] = !call.keys.schema && isDictionary(output) ? jsonCandidates(String(output.text)) : [];
   return isDictionary(reply) && Array.isArray(reply.issues)
     ? { ...outcome, ...withFindings(call, reply) }
     : outcome;

@@ -1,18 +1,32 @@
 import type { ModelTarget } from '../../ai/types.js';
-import type { StepRecord } from '../../core/review-record.js';
+import type { Finding } from '../../core/issue.js';
+import type { ReviewBasis, StepRecord } from '../../core/review-record.js';
 import { hashOf } from '../../review/hash.js';
+import { promptSource } from './prompt.js';
 import type { AiCall } from './settings.js';
 
 /** What an answer depends on, beside the patches. When it changes, everything is read again. */
-export const setupOf = ({ config }: AiCall, [target]: ModelTarget[]): string =>
-  hashOf(config.settings, target?.provider, target?.model);
+export async function setupOf(call: AiCall, [target]: ModelTarget[]): Promise<string> {
+  // These change no answer, and raising the budget must not throw away what it has paid for.
+  const { limits, max_parallelism, max_ai_concurrency, fail_fast, ...settings } = call.config.settings;
+  return hashOf(settings, await promptSource(call), target?.provider, target?.model);
+}
 
-/** The step's record of the last push, if this run can build on it. */
-export function earlierRecord(call: AiCall, setup: string): StepRecord | undefined {
-  const { context, config, path } = call;
-  const record = context.earlier?.[path];
+function recordOf(call: AiCall): StepRecord | undefined {
   // Each item of a loop asks another question, and the record is of all of them.
   const isItem = call.scope().variables.foreach !== undefined;
-  const isOff = config.settings.review?.incremental === false || context.fullReview || isItem;
-  return !isOff && record?.basis?.setup === setup ? record : undefined;
+  return isItem ? undefined : call.context.earlier?.[call.path];
+}
+
+/** What the step's last answer was based on, if this run can build on it. */
+export function earlierBasis(call: AiCall, setup: string): ReviewBasis | undefined {
+  const isOff = call.config.settings.review?.incremental === false || call.context.fullReview;
+  const basis = recordOf(call)?.basis;
+  return !isOff && basis?.setup === setup ? basis : undefined;
+}
+
+/** They stand until their files have been read again, also in a review that starts over. */
+export function openFindings(call: AiCall): Finding[] {
+  const { findings = [], basis } = recordOf(call) ?? {};
+  return [...findings, ...(basis?.suppressed ?? [])];
 }

@@ -55,7 +55,7 @@ function ownSystemPrompt(call: AiCall): Promise<string> {
 export const paragraphs = (texts: (string | false | undefined)[]): string =>
   texts.filter(Boolean).join('\n\n');
 
-async function promptSource(call: AiCall): Promise<string> {
+export async function promptSource(call: AiCall): Promise<string> {
   const prompt = call.keys.prompt.trim();
   if (/\s|\{\{/.test(prompt)) return prompt;
   const isTemplateFile = prompt.endsWith('.liquid');

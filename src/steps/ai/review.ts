@@ -1,11 +1,12 @@
 /** An ai step with schema `code-review`. */
 import type { StepOutcome } from '../../core/result.js';
 import { describeConversation } from '../../review/briefing.js';
+import { coverageOf } from '../../review/material.js';
 import { findingsIn } from '../../review/read-bundles.js';
 import { FINDINGS_FORMAT } from '../../review/reply-formats.js';
 import { examine, reviewChange } from '../../review/review-change.js';
 import type { Reviewer } from '../../review/reviewer.js';
-import { earlierRecord, setupOf } from './earlier.js';
+import { earlierBasis, openFindings, setupOf } from './earlier.js';
 import { faultOf, type Model } from './model.js';
 import { contextFor, contextParts, paragraphs, wordingOf } from './prompt.js';
 import { keepSession, sessionToReuse } from './sessions.js';
@@ -41,24 +42,18 @@ export async function review(call: AiCall, model: Model): Promise<StepOutcome> {
       session,
     );
     const { findings, dropped } = await examine(findingsIn(answer.value), reviewer);
-    const reviewed = material.reviewable.map((file) => file.filename);
-    const coverage = {
-      reviewed,
-      unchanged: [],
-      excluded: material.excluded,
-      unreviewed: material.unreadable,
-    };
-    return { output: { issues: findings }, findings, dropped, coverage: parts.diff ? coverage : undefined };
+    const coverage = parts.diff ? coverageOf(material, new Set(material.reviewable)) : undefined;
+    return { output: { issues: findings }, findings, dropped, coverage };
   }
 
-  const setup = setupOf(call, model.targets);
+  const setup = await setupOf(call, model.targets);
   const lens = {
     system,
     instructions: paragraphs([parts.chat && describeConversation(context.conversation), instructions]),
   };
   const { findings, dropped, coverage, patches, failure, conversations } = await reviewChange(
     lens,
-    earlierRecord(call, setup),
+    { open: openFindings(call), patches: earlierBasis(call, setup)?.patches ?? [] },
     reviewer,
   );
   const [messages] = conversations;
