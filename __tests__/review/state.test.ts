@@ -1,0 +1,88 @@
+import { readFileSync } from 'node:fs';
+import { brotliCompressSync } from 'node:zlib';
+import fc from 'fast-check';
+import { idMarker, stateMarker, stateOf } from '../../src/github/comment-format.js';
+import { parseGitDiff } from '../../src/host/git-diff.js';
+import { hashOf } from '../../src/review/hash.js';
+import { patchHash } from '../../src/review/material.js';
+import { findPlace } from '../../src/review/places.js';
+
+const read = (marker) => stateOf(`${idMarker('review', 'acme/widgets#1')}\r\n${marker}\r\nText`);
+
+const text = fc.oneof(
+  fc.string({ unit: 'binary' }),
+  fc.constantFrom('-->', '\n<!-- visor-state:1:x -->', '\ud800'),
+);
+const finding = fc.record({
+  file: text,
+  line: fc.nat(),
+  ruleId: text,
+  message: text,
+  quote: text,
+  severity: fc.constantFrom('critical', 'error', 'warning', 'info'),
+});
+const record = fc.record(
+  {
+    commit: text,
+    standing: fc.constantFrom('done', 'broken'),
+    findings: fc.array(finding),
+    basis: fc.record({ setup: text, patches: fc.array(text), suppressed: fc.array(finding) }),
+  },
+  { requiredKeys: ['commit', 'standing', 'findings'] },
+);
+
+test('any state comes back as it was written', () => {
+  const state = fc.record({ startedAt: fc.nat(), steps: fc.dictionary(text, record, { maxKeys: 4 }) });
+  fc.assert(
+    fc.property(state, (given) => expect(read(stateMarker(given))).toEqual(given)),
+    { seed: 7 },
+  );
+});
+
+test('version 1 stays readable, and its hashes keep their meaning', () => {
+  const { steps } = read(readFileSync(new URL('fixtures/state-v1.txt', import.meta.url), 'utf8').trim());
+  const [file] = parseGitDiff(
+    '--- /dev/null\n+++ b/cart.js\n@@ -0,0 +1,2 @@\n+start();\n+return items[0].price;\n',
+  );
+  const { findings, basis, standing } = steps.quality;
+  expect([standing, basis.patches]).toEqual(['done', [patchHash(file, [])]]);
+  expect(findings).toMatchObject([
+    { file: 'cart.js', severity: 'error', message: 'An empty cart makes this throw.' },
+  ]);
+  expect(findPlace(file, findings[0]).number).toBe(2);
+});
+
+test('an oversized record keeps its worst findings, admits the loss, and spares the others', () => {
+  const findings = Array.from({ length: 3000 }, (_, line) => ({
+    file: 'a.js',
+    line,
+    ruleId: 'a/b',
+    message: hashOf(line),
+    severity: line === 2999 ? 'critical' : 'warning',
+  }));
+  const small = { commit: 'c', standing: 'done', findings: [], basis: { setup: 's', patches: ['p'] } };
+  const { steps } = read(stateMarker({ startedAt: 1, steps: { small, large: { ...small, findings } } }));
+  expect(steps.small).toEqual(small);
+  expect([steps.large.standing, steps.large.basis, steps.large.findings[0].line]).toEqual([
+    'broken',
+    undefined,
+    2999,
+  ]);
+});
+
+test.each([
+  ['another version', 2, { commit: 'c', findings: [] }],
+  ['no findings', 1, { commit: 'c' }],
+  ['hashes that are no list', 1, { commit: 'c', findings: [], basis: { patches: 5 } }],
+  [
+    'a quote that is no text',
+    1,
+    {
+      commit: 'c',
+      findings: [{ file: 'a', line: 1, ruleId: 'r', message: 'm', severity: 'error', quote: 5 }],
+    },
+  ],
+])('state with %s is not used', (_, version, quality) => {
+  const packed = brotliCompressSync(JSON.stringify({ startedAt: 1, steps: { quality } })).toString('base64');
+  expect(read(`<!-- visor-state:${version}:${packed} -->`)).toBeUndefined();
+});
