@@ -73,6 +73,7 @@ await fill('docs/reference.md', {
   settings: keyTable(settings.keys),
   common: keyTable(common.keys),
   types: Object.entries(types).map(typeSection).join('\n\n'),
+  sandboxes: keyTable(settings.keys.properties.sandboxes.additionalProperties),
   tools: keyTable(settings.keys.properties.tools.additionalProperties),
 });
 await fill('docs/action.md', {

@@ -17,6 +17,7 @@ import { callMaker } from './calls.js';
 import { engineHost } from './host.js';
 import type { Stage } from './stage.js';
 import { workflowOutputs } from './workflow-outputs.js';
+import { enterWorkspace } from './workspace.js';
 
 const DEFAULTS = { parallelism: 3, workflowDepth: 3, maxTokens: 3_000_000 };
 
@@ -42,33 +43,43 @@ const pathsOf = (context: Context): string[] => changedFiles(context).map((file)
 export async function run(
   given: Config,
   context: Context,
-  services: Services,
+  outer: Services,
   options: RunOptions = {},
 ): Promise<RunResult> {
   const replaced = Object.entries(options.settings ?? {}).filter(([, value]) => value !== undefined);
   const config = { ...given, settings: { ...given.settings, ...Object.fromEntries(replaced) } };
-  const start = {
-    config,
-    context,
-    events: options.events ?? [context.event],
-    callerEnv: {},
-    services,
-    shared: sharedFor(config, context, services, options),
-    inputs: { ...defaultInputs(config), ...options.inputs },
-    prefix: '',
-    depth: 0,
-    timeouts: { any: options.timeoutMs },
-    emit: (event: RunEvent) => options.onEvent?.(event),
-  };
-  return runStage(start, plan(config, context, options)).finally(() =>
-    start.shared.resources.close(services.log),
-  );
+  const planned = plan(config, context, options);
+  const resources = new Resources();
+  try {
+    const { workspace, services } = await enterWorkspace(config.settings.workspace, outer, resources);
+    const start = {
+      config,
+      context,
+      events: options.events ?? [context.event],
+      callerEnv: {},
+      services,
+      shared: { ...sharedFor(config, context, services, options), resources, workspace },
+      inputs: { ...defaultInputs(config), ...options.inputs },
+      prefix: '',
+      depth: 0,
+      timeouts: { any: options.timeoutMs },
+      emit: (event: RunEvent) => options.onEvent?.(event),
+    };
+    return await runStage(start, planned);
+  } finally {
+    await resources.close(outer.log);
+  }
 }
 
 const defaultInputs = ({ settings }: Config): Dictionary =>
   Object.fromEntries((settings.inputs ?? []).map((input) => [input.name, input.default]));
 
-function sharedFor({ settings }: Config, context: Context, services: Services, options: RunOptions): Shared {
+function sharedFor(
+  { settings }: Config,
+  context: Context,
+  services: Services,
+  options: RunOptions,
+): Omit<Shared, 'resources' | 'workspace'> {
   const files = changedFiles(context);
   const limits = {
     concurrency: settings.max_ai_concurrency,
@@ -85,7 +96,6 @@ function sharedFor({ settings }: Config, context: Context, services: Services, o
       }),
     ),
     sessions: new Map(),
-    resources: new Resources(),
     scans: [],
   };
 }
@@ -108,7 +118,7 @@ async function runStage(start: Omit<Stage, 'memory' | 'runInner'>, planned: Plan
   const memorySettings = mapStrings(settings.memory ?? {}, (text) => expandVariables(text, services.env));
   const stage: Stage = {
     ...start,
-    memory: await openMemory(memorySettings, services.cwd).catch((error: unknown) =>
+    memory: await openMemory(memorySettings, start.shared.workspace.origin).catch((error: unknown) =>
       Promise.reject(new UserError(messageOf(error), { cause: error })),
     ),
     runInner: (inner) => runInner(stage, inner),
@@ -142,7 +152,7 @@ async function runInner(outer: Stage, inner: Parameters<Stage['runInner']>[0]): 
 
 const INHERITED = [
   ...(['ai_provider', 'ai_model', 'ai_mcp_servers', 'max_parallelism', 'max_ai_concurrency'] as const),
-  ...(['review', 'output', 'sandbox'] as const),
+  ...(['review', 'output', 'sandbox', 'sandbox_defaults'] as const),
 ];
 const UNITED = ['tools', 'limits', 'sandboxes'] as const;
 

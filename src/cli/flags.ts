@@ -31,6 +31,11 @@ export interface RunFlags extends SelectionFlags {
   enableCodeContext?: boolean;
   disableCodeContext?: boolean;
   analyzeBranchDiff?: boolean;
+  keepWorkspace?: boolean;
+  workspaceHere?: boolean;
+  workspacePath?: string;
+  workspaceName?: string;
+  workspaceProjectName?: string;
   githubToken?: string;
   githubAppId?: string;
   githubPrivateKey?: string;
@@ -97,6 +102,11 @@ export const withRunFlags = (command: Command): Command =>
     .option('--fail-fast', 'start no more steps after a failure')
     .option('--ai-provider <name>', "replace the config's `ai_provider`")
     .option('--ai-model <id>', "replace the config's `ai_model`")
+    .option('--keep-workspace', 'run in a copy of HEAD, and keep it afterwards')
+    .option('--workspace-path <path>', 'run in a copy of HEAD, in a workspace under this folder')
+    .addOption(new Option('--workspace-here', 'the same, under .visor/workspaces').conflicts('workspacePath'))
+    .option('--workspace-name <name>', 'run in a copy of HEAD, in a workspace of this name')
+    .option('--workspace-project-name <name>', 'run in a copy of HEAD that has this name')
     .option('--github-token <token>', 'instead of GITHUB_TOKEN')
     .option('--github-app-id <id>', 'instead of GITHUB_APP_ID')
     .option('--github-private-key <key>', "instead of GITHUB_APP_PRIVATE_KEY: the key's text or path")

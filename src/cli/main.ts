@@ -11,17 +11,7 @@ const UNSUPPORTED = {
   commands: ['build', 'config', 'process', 'policy-check', 'schedule', 'mcp-server', 'tasks', 'serve'],
   flags: ['email', 'whatsapp', 'teams', 'a2a', 'slack', 'telegram', 'mcp', 'watch'],
 };
-const INERT_FLAGS = [
-  '--tui',
-  '--debug-server',
-  '--debug-port <port>',
-  '--task-tracking',
-  '--keep-workspace',
-  '--workspace-here',
-  '--workspace-path <path>',
-  '--workspace-name <name>',
-  '--workspace-project-name <name>',
-];
+const INERT_FLAGS = ['--tui', '--debug-server', '--debug-port <port>', '--task-tracking'];
 
 type Handler<Flags> = (terminal: Terminal, flags: Flags, args: string[]) => Promise<number>;
 

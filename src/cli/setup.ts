@@ -6,6 +6,7 @@ import type { RunOptions } from '../app/run.js';
 import type { Config } from '../config/config.js';
 import { toMilliseconds } from '../config/durations.js';
 import { diskProject } from '../config/project.js';
+import type { WorkspaceSettings } from '../config/sandbox-keys.js';
 import type { Repository } from '../core/context.js';
 import { messageOf, once } from '../core/values.js';
 import type { Client } from '../github/client.js';
@@ -47,10 +48,24 @@ export function runOptionsOf(terminal: Terminal, config: Config, flags: RunFlags
       fail_fast: flags.failFast,
       ai_provider: flags.aiProvider,
       ai_model: flags.aiModel,
+      workspace: workspaceOf(config, flags),
     },
     timeoutMs: toMilliseconds(flags.timeout),
     onEvent: progress(terminal),
   };
+}
+
+/** Any of these flags asks for isolation. */
+function workspaceOf({ settings }: Config, flags: RunFlags): WorkspaceSettings | undefined {
+  const given = Object.entries({
+    base_path: flags.workspaceHere ? '.visor/workspaces' : flags.workspacePath,
+    name: flags.workspaceName,
+    main_project_name: flags.workspaceProjectName,
+    cleanup_on_exit: flags.keepWorkspace ? false : undefined,
+  }).filter(([, value]) => value !== undefined);
+  return given.length > 0
+    ? { ...settings.workspace, ...Object.fromEntries(given), enabled: true }
+    : undefined;
 }
 
 export async function credentialsOf(

@@ -2,6 +2,7 @@
 import type { Position, Problem } from '../core/problem.js';
 import { isDictionary, toList } from '../core/values.js';
 import { chooseFrom } from './check-keys.js';
+import { checkSandboxes } from './check-sandboxes.js';
 import { schemaOf, type Step } from './config.js';
 import { itemPosition, keyPosition, valuePosition } from './positions.js';
 import type { Settings } from './settings-keys.js';
@@ -12,6 +13,7 @@ const WITH_OUTPUT = ['ai', 'script', 'command', 'http', 'http_client', 'http_inp
 
 export function checkSteps(steps: Map<string, Step>, settings: Settings): Problem[] {
   return [
+    ...checkSandboxes(settings),
     ...checkSandbox(settings, settings),
     ...[...steps.values()].flatMap((step) => {
       const at = settings.steps && keyPosition(settings.steps, step.id);

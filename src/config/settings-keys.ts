@@ -1,5 +1,6 @@
 import { SEVERITIES } from '../core/issue.js';
 import * as k from './keys.js';
+import { sandboxDefaultsKeys, sandboxKeys, workspaceKeys } from './sandbox-keys.js';
 import { environment, failureConditions, failureHook, tag } from './step-keys.js';
 import { toolDefinition, toolServers, workflowInputs, workflowOutputs } from './tool-keys.js';
 
@@ -96,8 +97,10 @@ export const settingsKeys = k.shape({
   tests: k.anything('Cases for `visor test`.'),
   frontends: k.listOf(k.anything(), 'Where `visor test` publishes results: `github`, `slack`.'),
   sandbox: k.text('The sandbox for steps that name none.'),
-  sandboxes: k.mapOf(k.dictionary(), 'Sandboxes, by name.'),
-  ...k.inertKeys('sandbox_defaults', 'workspace', 'worktree_cache', 'http_server', 'scheduler', 'telemetry'),
+  sandboxes: k.mapOf(sandboxKeys, 'Sandboxes, by name.'),
+  sandbox_defaults: sandboxDefaultsKeys,
+  workspace: workspaceKeys,
+  ...k.inertKeys('worktree_cache', 'http_server', 'scheduler', 'telemetry'),
   ...k.inertKeys('slack', 'telegram', 'email', 'whatsapp', 'teams', 'agent_protocol', 'mcp_server', 'policy'),
   ...k.inertKeys('task_tracking', 'task_evaluate'),
 });

@@ -52,7 +52,8 @@ const SETTINGS = [
 ].flatMap((setting) => ['-c', setting]);
 
 /** These would point git at another repository (hooks have them set), or override a flag. */
-const OVERRIDING_VARIABLE = /^GIT_(DIR|WORK_TREE|COMMON_DIR|INDEX_FILE|PREFIX|DIFF_OPTS|\w+_PATHSPECS)$/;
+export const OVERRIDING_VARIABLE =
+  /^GIT_(DIR|WORK_TREE|COMMON_DIR|INDEX_FILE|PREFIX|DIFF_OPTS|\w+_PATHSPECS)$/;
 
 const FIXED_ENV: Env = {
   LC_ALL: 'C',

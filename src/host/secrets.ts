@@ -48,7 +48,8 @@ export function templateEnv(env: Env, declared: Iterable<string>): Env {
   return Object.fromEntries(Object.entries(env).filter(([name]) => own.has(name) || !hidden(name)));
 }
 
-const isListed = (name: string, list: string[]): boolean =>
+/** An entry is a name, or `PREFIX*`. */
+export const isListed = (name: string, list: string[]): boolean =>
   list.some((entry) => (entry.endsWith('*') ? name.startsWith(entry.slice(0, -1)) : name === entry));
 
 /** `onAdd` hears of each new value once, so that the Actions runner can mask it too. */

@@ -24,12 +24,16 @@ const ABSENT = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'];
 const DENIED = ['EACCES', 'EPERM'];
 const PRIVATE_NAME = /^(node_modules|\.git|\.envrc|.*\.env|\.env\.(?!(example|sample|template)$).*)$/i;
 
+/** What stands in for ignore rules outside a repository. */
+export const isPrivatePath = (path: string): boolean =>
+  path.split('/').some((name) => PRIVATE_NAME.test(name));
+
 /** The files on disk. Nothing is cached, because steps may write files while a run goes on. */
 export function workingTree(root: string, git: Git | undefined): Tree {
   const slots = new Slots(OPEN_FILES);
   const listingOf = (paths: string[]): Promise<Listing> => {
     if (git) return listWithGit(git, root, paths.length > MAX_PATHSPECS ? [] : paths);
-    const visible = paths.filter((path) => !path.split('/').some((name) => PRIVATE_NAME.test(name)));
+    const visible = paths.filter((path) => !isPrivatePath(path));
     return Promise.resolve(new Map(visible.map((path) => [path, true])));
   };
   const listingWith = batched(listingOf);

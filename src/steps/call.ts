@@ -11,6 +11,7 @@ import type { RunResult, StepOutcome } from '../core/result.js';
 import type { Tree } from '../core/tree.js';
 import type { Dictionary, Env } from '../core/values.js';
 import type { Thread } from '../github/thread.js';
+import type { Workspace } from '../host/checkouts/workspace.js';
 import type { Secrets } from '../host/secrets.js';
 import type { TemplateScope } from '../lang/scope.js';
 import type { Change } from '../review/change.js';
@@ -70,6 +71,7 @@ export interface Shared {
   sessions: Map<string, Session>;
   /** Servers, tokens, checkouts and the like, which are opened once a run and closed at its end. */
   resources: Resources;
+  workspace: Workspace;
   /** Scans that are under way. What they find is masked before a model sees the change. */
   scans: Promise<unknown>[];
 }

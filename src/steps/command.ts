@@ -84,7 +84,7 @@ async function readReport(
   };
   // Compilers write their lines to either stream.
   const report = format === 'lines' ? `${stdout}\n${stderr}` : stdout;
-  const options = { root: services.project.root, cwd: resolve(services.cwd, cwd), readFile };
+  const options = { root: call.shared.workspace.project, cwd: resolve(services.cwd, cwd), readFile };
   let all: Finding[];
   try {
     all = await parseLinterOutput(format, report, options);

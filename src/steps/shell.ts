@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { formatDuration } from '../core/deadline.js';
 import { decodeText } from '../core/text.js';
 import type { Env } from '../core/values.js';
-import { MAX_OUTPUT_BYTES, runShell } from '../host/process.js';
+import { MAX_OUTPUT_BYTES, runShell, type ProcessResult } from '../host/process.js';
 import type { StepCall } from './call.js';
 
 export interface ShellRequest {
@@ -11,6 +11,8 @@ export interface ShellRequest {
   /** From the working directory. */
   cwd?: string;
   env?: Env;
+  /** Keeps variables from the command. */
+  admits?(name: string, value: string): boolean;
   timeoutMs?: number;
   signal?: AbortSignal;
 }
@@ -25,20 +27,8 @@ export interface ShellResult {
 
 /** Every command of a step goes through here: its own, its tools' and its script's. */
 export async function runCommand(call: StepCall, request: ShellRequest): Promise<ShellResult> {
-  const { services } = call;
-  const sandbox = call.keys.sandbox ?? call.config.settings.sandbox;
-  if (sandbox)
-    throw new Error(`The sandbox "${sandbox}" is not available, and the command will not run without it.`);
-  const { stdin, timeoutMs, signal = services.signal } = request;
-  const cwd = resolve(services.cwd, request.cwd ?? '');
-  const env = { ...(await call.childEnv()), ...request.env };
-  const { stdout, stderr, exitCode, stopped } = await runShell(request.script, {
-    cwd,
-    env,
-    stdin,
-    timeoutMs,
-    signal,
-  });
+  const { timeoutMs } = request;
+  const { stdout, stderr, exitCode, stopped } = await start(call, request);
   const messages = {
     timeout: `Command timed out after ${formatDuration(timeoutMs ?? 0)}.`,
     cancelled: 'Command was cancelled.',
@@ -50,6 +40,17 @@ export async function runCommand(call: StepCall, request: ShellRequest): Promise
     exitCode,
     stopped: stopped && { isTimeout: stopped === 'timeout', message: messages[stopped] },
   };
+}
+
+async function start(call: StepCall, request: ShellRequest): Promise<ProcessResult> {
+  const { script, stdin, timeoutMs, signal = call.services.signal, admits = () => true } = request;
+  const variables = Object.entries({ ...(await call.childEnv()), ...request.env });
+  const env = Object.fromEntries(variables.filter(([name, value = '']) => admits(name, value)));
+  const options = { cwd: resolve(call.services.cwd, request.cwd ?? ''), env, stdin, timeoutMs, signal };
+  const sandbox = call.keys.sandbox || call.config.settings.sandbox;
+  if (!sandbox) return runShell(script, options);
+  const ownNames = Object.keys({ ...call.keys.env, ...request.env });
+  return (await import('./sandboxed.js')).runSandboxed(call, sandbox, { ...options, script, ownNames });
 }
 
 /** NUL-separated output can look like UTF-16, so only a byte-order mark counts. */

@@ -1,12 +1,10 @@
-import { resolve } from 'node:path';
 import type { ToolReference } from '../../config/tool-keys.js';
 import { toList } from '../../core/values.js';
 import { pathMatcher } from '../../host/globs.js';
-import { openGit } from '../../host/git.js';
-import { workingTree } from '../../host/trees.js';
-import { repositoryTools } from '../../tools/repository.js';
 import type { Tool } from '../../tools/tool.js';
-import { computed, flagSetting, textSetting, type AiCall } from './settings.js';
+import { editTools, shellTools } from './acting-tools.js';
+import { reachOf, readingTools } from './reach.js';
+import { computed, flagSetting, type AiCall } from './settings.js';
 
 export interface Toolset {
   tools: Tool[];
@@ -15,31 +13,22 @@ export interface Toolset {
 }
 
 export async function toolsetOf(call: AiCall): Promise<Toolset> {
-  const { keys, services } = call;
+  const { keys } = call;
   const { ai = {} } = keys;
   const listed = await computed(call, 'ai_allowed_tools_js');
   const allowed = Array.isArray(listed) ? listed.map(String) : ai.allowedTools;
   if (allowed?.length === 0 || (await flagSetting(call, ai.disableTools))) return { tools: [], folders: [] };
 
-  const written = [
-    ...(ai.extra_allowed_folders ?? []),
-    ...toList(await computed(call, 'ai_extra_allowed_folders_js')),
-  ];
-  const rendered = await Promise.all(written.map((folder) => textSetting(call, String(folder))));
-  const folders = rendered.filter(Boolean).map((folder) => resolve(services.cwd, folder));
-  const extraRoots = folders.map((path) => {
-    const git = openGit(path, services.env);
-    return { path, tree: workingTree(path, git?.root === path ? git : undefined) };
-  });
-
+  const reach = await reachOf(call);
+  const [editing, shell] = await Promise.all([editTools(call, reach), shellTools(call, reach)]);
   const references = [
     ...(keys.ai_custom_tools ?? []),
     ...toList((await computed(call, 'ai_custom_tools_js')) as ToolReference[]),
   ];
   const custom =
     references.length > 0 ? await (await import('../toolbox.js')).resolveTools(call, references) : [];
-  const tools = [...repositoryTools(services.head, { root: services.project.root, extraRoots }), ...custom];
-  return { tools: tools.filter(isAllowed(allowed ?? [])), folders };
+  const tools = [...readingTools(call, reach, editing.length > 0), ...editing, ...shell, ...custom];
+  return { tools: tools.filter(isAllowed(allowed ?? [])), folders: reach.extraRoots.map(({ path }) => path) };
 }
 
 function isAllowed(rules: string[]): (tool: Tool) => boolean {

@@ -1,0 +1,79 @@
+/** Runs a step's command in the sandbox that the config names. */
+import { resolve } from 'node:path';
+import type { SandboxSettings } from '../config/sandbox-keys.js';
+import { mapStrings, messageOf, type Env } from '../core/values.js';
+import type { ProcessResult } from '../host/process.js';
+import { realPathOf } from '../host/real-path.js';
+import { bubblewrap } from '../host/sandboxes/bubblewrap.js';
+import { openDocker, type ImageSource } from '../host/sandboxes/docker.js';
+import type { ConfinedCommand, Sandbox } from '../host/sandboxes/sandbox.js';
+import { seatbelt } from '../host/sandboxes/seatbelt.js';
+import { isListed } from '../host/secrets.js';
+import { expandActionsStyle } from '../lang/expand.js';
+import type { StepCall } from './call.js';
+import { mountsFor, pathInside } from './sandbox-mounts.js';
+
+const USUAL_VARIABLES = ['CI', 'NODE_ENV', 'LANG'];
+/** An image has its own, and this machine's would hide the image's programs. */
+const MACHINE_VARIABLES = ['PATH', 'HOME', 'USER'];
+
+interface Request extends Omit<ConfinedCommand, 'mounts' | 'network'> {
+  /** The variables that the config gives this very command. They get in without being passed through. */
+  ownNames: string[];
+}
+
+export async function runSandboxed(call: StepCall, name: string, request: Request): Promise<ProcessResult> {
+  const { resources } = call.shared;
+  try {
+    const written = call.config.settings.sandboxes?.[name];
+    if (!written) throw new Error('It is not defined under `sandboxes`.');
+    const settings = mapStrings(written, (text) => expandActionsStyle(text, call.env));
+    const mounts = await mountsFor(call, settings);
+    const sandbox = await resources.get(`sandbox ${JSON.stringify(settings)}`, () => open(call, settings));
+    const running = sandbox({
+      ...request,
+      mounts,
+      network: settings.network ?? true,
+      cwd: pathInside(mounts, await realPathOf(request.cwd)),
+      env: admitted(call, settings, request),
+    });
+    // A model that runs out of time does not wait for its tools, and their containers must still be removed.
+    const ended = Promise.allSettled([running]).then(() => undefined);
+    resources.onClose(() => ended);
+    return await running;
+  } catch (error) {
+    request.signal.throwIfAborted();
+    throw new Error(`The sandbox "${name}" did not start, so the command has not run: ${messageOf(error)}`, {
+      cause: error,
+    });
+  }
+}
+
+function admitted(call: StepCall, settings: SandboxSettings, { env, ownNames }: Request): Env {
+  const { engine = 'docker', env_passthrough: passed = [] } = settings;
+  const usual = engine === 'docker' ? USUAL_VARIABLES : [...USUAL_VARIABLES, ...MACHINE_VARIABLES];
+  const names = [
+    ...(call.config.settings.sandbox_defaults?.env_passthrough ?? usual),
+    ...passed,
+    ...ownNames,
+  ];
+  return Object.fromEntries(Object.entries(env).filter(([name]) => isListed(name, names)));
+}
+
+async function open(call: StepCall, settings: SandboxSettings): Promise<Sandbox> {
+  const { env, signal } = call.services;
+  if (settings.engine === 'bubblewrap') return bubblewrap(env);
+  if (settings.engine === 'seatbelt') return seatbelt(env);
+  const source = await imageSource(call, settings);
+  return openDocker({ source, limits: settings.resources, env, signal, resources: call.shared.resources });
+}
+
+async function imageSource({ services, shared }: StepCall, settings: SandboxSettings): Promise<ImageSource> {
+  const { image, compose, service = '', dockerfile = '', dockerfile_inline: inline } = settings;
+  const { project } = services;
+  if (image) return { kind: 'image', name: image };
+  if (compose) return { kind: 'compose', file: resolve(project.cwd, compose), service };
+  const text = inline ?? (await project.read(resolve(project.cwd, dockerfile)));
+  if (text === undefined) throw new Error(`There is no file ${dockerfile}.`);
+  return { kind: 'build', dockerfile: text, context: shared.workspace.project };
+}
