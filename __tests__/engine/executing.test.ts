@@ -271,3 +271,17 @@ test('cancelling ends running commands and starts nothing more', async () => {
   const { status, result } = await play({ steps }, { signal: controller.signal, options: { onEvent } });
   expect([result.stopped, status]).toEqual(['cancelled', { a: 'run_stopped', b: 'run_stopped' }]);
 });
+
+test('listeners hear of a helper when it ends, and once for all items', async () => {
+  const ended = [];
+  const onEvent = ({ report }) =>
+    report && ended.push(`${report.step}:${report.runs.success + report.runs.failed}`);
+  const steps = {
+    list: { type: 'script', forEach: true, content: '[1, 2, 3]', on_success: { run: ['tell'] } },
+    each: { type: 'command', depends_on: 'list', exec: 'exit 1', on_fail: { run: ['fix'] } },
+    tell: { type: 'noop' },
+    fix: { type: 'noop' },
+  };
+  await play({ steps }, { options: { onEvent } });
+  expect(ended).toEqual(['tell:1', 'list:1', 'fix:3', 'each:3']);
+});

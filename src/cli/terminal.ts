@@ -65,6 +65,8 @@ export async function openTerminal(flags: Verbosity, signal: AbortSignal): Promi
     print: (text) => void stdout.write(`${text}\n`),
     status(text) {
       if (!stderr.isTTY || level === 'warn' || (!text && !statusLine)) return;
+      // Someone is typing an answer on this line.
+      if (process.stdin.isRaw) return;
       statusLine = paintLog('dim', printable(text).slice(0, (stderr.columns || 80) - 1));
       stderr.write(CLEAR_LINE + statusLine);
     },

@@ -1,5 +1,6 @@
 /** Executes a step in all the scopes that it was queued for. Items run side by side and are recorded in order. */
 import type { Step } from '../config/config.js';
+import { mergeSpending } from '../core/notes.js';
 import type { Execution, StepOutcome } from '../core/result.js';
 import type { Dictionary } from '../core/values.js';
 import { execute, type Executed } from './execute.js';
@@ -88,5 +89,8 @@ function commit(run: Run, step: Step, batch: Batch, { unit, execution, inner, re
   if (refused) return failFast(run);
   addInnerHistory(run, step, inner);
   addToHistory(run, execution);
+  const ledger = ledgerOf(run, step);
+  ledger.runs[execution.status]++;
+  ledger.spending = mergeSpending([ledger.spending, execution]);
   batch.executed.push({ ...unit, execution });
 }

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import type { Config } from '../config/config.js';
+import type { Config, Step } from '../config/config.js';
 import { lazyRecord } from '../core/lazy.js';
 import type { RunResult } from '../core/result.js';
 import type { Dictionary } from '../core/values.js';
@@ -7,7 +7,7 @@ import { outputVariables } from './frames.js';
 import type { EngineHost } from './host.js';
 import { findLoops } from './loops.js';
 import { Queue } from './queue.js';
-import { reportOf } from './reports.js';
+import { announce, reportOf } from './reports.js';
 import { finishLoop, runStep } from './route.js';
 import { plainView, rootScope } from './scope.js';
 import type { Plan } from './select.js';
@@ -35,7 +35,7 @@ export async function runEngine(
   const queue = new Queue(config, loops);
   const workers = new Workers(maxParallelism, nextStep);
   const root = rootScope();
-  const records = { ledgers: new Map(), history: [], historyByStep: new Map() };
+  const records = { ledgers: new Map(), history: [], historyByStep: new Map(), unreported: new Set<Step>() };
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
   const run: Run = { config, plan, loops, host, failFast, queue, workers, root, stopping, ...records };
@@ -44,7 +44,10 @@ export async function runEngine(
     const { node, entries = [] } = queue.take() ?? {};
     if (!node) return undefined;
     const work = node.phase === 'run' ? runStep : finishLoop;
-    return () => work(run, node.step, entries).finally(() => queue.end(node));
+    return async () => {
+      await work(run, node.step, entries).finally(() => queue.end(node));
+      announce(run);
+    };
   }
 
   const cancel = (): void => stop(run, 'cancelled');

@@ -1,5 +1,5 @@
 import type { Step } from '../config/config.js';
-import { mergeNotes, mergeSpending } from '../core/notes.js';
+import { mergeNotes } from '../core/notes.js';
 import type { Execution, StepReport } from '../core/result.js';
 import { unique } from '../core/values.js';
 import { skipped } from './issues.js';
@@ -12,17 +12,20 @@ const WHY_STOPPED = {
   cancelled: 'the run was cancelled',
 };
 
+export function announce(run: Run): void {
+  for (const step of run.unreported) run.host.emit({ type: 'step-finished', report: reportOf(run, step) });
+  run.unreported.clear();
+}
+
 export function reportOf(run: Run, step: Step): StepReport {
-  const { latest, outside, durationMs } = ledgerOf(run, step);
+  const { latest, outside, runs, spending, durationMs } = ledgerOf(run, step);
   const executions = [...latest.values()];
-  const history = run.historyByStep.get(step.id) ?? [];
   const telling = mostTelling(executions) ?? neverStarted(run, step);
   // The hooks that a mapped step takes once leave their mark on its view from outside.
   const judged = outside ? [...executions, outside] : executions;
-  const count = (status: string): number => history.filter((execution) => execution.status === status).length;
   return {
     ...mergeNotes(executions),
-    ...mergeSpending(history),
+    ...spending,
     step: step.id,
     type: step.type,
     group: step.definition.group,
@@ -34,7 +37,7 @@ export function reportOf(run: Run, step: Step): StepReport {
     fault: judged.find((execution) => execution.fault)?.fault,
     output: (outside ?? executions.at(-1) ?? telling).output,
     issues: unique(judged.flatMap((execution) => execution.issues)),
-    runs: { success: count('success'), failed: count('failed') },
+    runs: { ...runs },
     durationMs,
   };
 }

@@ -9,7 +9,7 @@ import { frameFor, outputLocals, withLocals } from './frames.js';
 import { followHook, type Routed } from './hook.js';
 import type { Frame } from './host.js';
 import type { Entry } from './queue.js';
-import { reportOf } from './reports.js';
+import { announce } from './reports.js';
 import { itemScopes } from './scope.js';
 import { plainUnit, type Unit } from './spread.js';
 import { enqueue, failFast, ledgerOf, type Run } from './state.js';
@@ -24,7 +24,7 @@ export async function runStep(run: Run, step: Step, entries: Entry[]): Promise<v
   node.recorded = running;
   const batch = await running;
   await route(run, step, batch);
-  run.host.emit({ type: 'step-finished', report: reportOf(run, step) });
+  run.unreported.add(step);
 }
 
 async function runNow(run: Run, step: Step, entries: Entry[]): Promise<void> {
@@ -35,6 +35,8 @@ async function runNow(run: Run, step: Step, entries: Entry[]): Promise<void> {
     for (const { scope } of entries) run.queue.remove(node, scope);
     return runStep(run, step, entries);
   });
+  // A report covers all items, so one for each of them would be quadratic.
+  if (entries.some(({ scope }) => !scope.item)) announce(run);
 }
 
 async function route(run: Run, step: Step, { loop, items, executed, initResults }: Batch): Promise<void> {
@@ -89,7 +91,7 @@ export async function finishLoop(run: Run, step: Step, entries: Entry[]): Promis
       if (routed?.ran) requeueSkipped(run, step, entry);
     }
   });
-  run.host.emit({ type: 'step-finished', report: reportOf(run, step) });
+  run.unreported.add(step);
 }
 
 /** What `on_finish` ran may have made their `if` true. The steps that they blocked come along. */

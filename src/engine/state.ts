@@ -1,5 +1,6 @@
 import type { Config, Step } from '../config/config.js';
-import type { Execution, RunResult } from '../core/result.js';
+import { mergeSpending } from '../core/notes.js';
+import type { Execution, RunResult, StepNotes, StepReport } from '../core/result.js';
 import type { EngineHost } from './host.js';
 import type { Loops } from './loops.js';
 import type { Entry, Queue } from './queue.js';
@@ -12,6 +13,9 @@ export interface Ledger {
   latest: Map<Scope, Execution>;
   /** The step as its dependents outside any loop see it. */
   outside?: Execution;
+  /** Over all its executions. */
+  runs: StepReport['runs'];
+  spending: Pick<StepNotes, 'usage' | 'models'>;
   durationMs: number;
 }
 
@@ -26,6 +30,8 @@ export interface Run {
   root: Scope;
   /** Has every step that was ever queued. */
   ledgers: Map<Step, Ledger>;
+  /** The steps that have ended since listeners last heard. */
+  unreported: Set<Step>;
   history: Execution[];
   historyByStep: Map<string, Execution[]>;
   stopped?: RunResult['stopped'];
@@ -36,7 +42,12 @@ export interface Run {
 export function ledgerOf(run: Run, step: Step): Ledger {
   let ledger = run.ledgers.get(step);
   if (!ledger) {
-    ledger = { latest: new Map(), durationMs: 0 };
+    ledger = {
+      latest: new Map(),
+      runs: { success: 0, failed: 0 },
+      spending: mergeSpending([]),
+      durationMs: 0,
+    };
     run.ledgers.set(step, ledger);
     run.host.emit({ type: 'step-queued', step: step.id });
   }
