@@ -161,6 +161,8 @@ steps:
     type: log
     group: fact-validation
     on: [issue_opened, issue_comment]
+    # A command runs its steps and what they depend on, so this makes `/visor` check its answer too.
+    command: visor
     depends_on: [aggregate]
     if: |
       const facts = outputs['extract-facts'];

@@ -4,6 +4,7 @@ import type { PublishedRun } from '../app/published-run.js';
 import { version } from '../app/version.js';
 import { changedFiles } from '../core/context.js';
 import { totalTokens } from '../core/usage.js';
+import type { Payload } from '../github/payloads.js';
 import { writeOutput } from '../host/files.js';
 import { ANNOTATION_LEVELS, isAnnotatable } from '../report/check-run.js';
 import { jobSummary } from '../report/job-summary.js';
@@ -17,12 +18,17 @@ import type { Job } from './job.js';
 const MAX_SARIF_OUTPUT_CHARS = 400_000;
 
 /** The outputs of a job in which nothing ran. */
-export function startingOutputs({ payload }: Job): Record<string, string | number | boolean> {
-  const { repository, pull_request: pull, action = '' } = payload;
+export async function startingOutputs(job: Job): Promise<Record<string, string | number | boolean>> {
+  const { pull_request: pull, action = '' } = job.payload;
+  const repository = await repositoryFacts(job);
   return {
-    'repo-name': repository?.name ?? '',
+    'repo-name': repository?.name ?? job.repository.name,
     'repo-description': repository?.description ?? '',
     'repo-stars': repository?.stargazers_count ?? 0,
+    verdict: '',
+    'review-url': '',
+    'report-file': '',
+    'sarif-report': '',
     'pr-action': pull ? action : '',
     'incremental-analysis': Boolean(pull) && action === 'synchronize',
     'total-issues': 0,
@@ -36,6 +42,17 @@ export function startingOutputs({ payload }: Job): Record<string, string | numbe
     'auto-review-completed': false,
     'tokens-used': 0,
   };
+}
+
+/** Not every payload describes the repository, and `owner` and `repo` can name another. */
+async function repositoryFacts({ payload, repository, client }: Job): Promise<Payload['repository']> {
+  const given = payload.repository;
+  const isSame = given?.full_name === `${repository.owner}/${repository.name}`;
+  if (isSame && (given.stargazers_count !== undefined || payload.pull_request || payload.issue)) return given;
+  return client.octokit.repos.get(client.repo).then(
+    ({ data }) => data,
+    () => given,
+  );
 }
 
 export async function conclude(
@@ -64,7 +81,7 @@ export async function conclude(
     await writeOutput(workspace, inputs.sarifFile, JSON.stringify(sarif(review, version())));
 
   const critical = findings.filter(({ severity }) => severity === 'critical').length;
-  const hasApiError = published?.wasRateLimited || result.steps.some((step) => step.fault?.api);
+  const hasApiError = published?.hasApiError || result.steps.some((step) => step.fault?.api);
   const failures = [
     inputs.failOnCritical && critical > 0 && 'There is a critical finding, and `fail-on-critical` is true.',
     inputs.failOnApiError &&

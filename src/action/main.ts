@@ -1,7 +1,7 @@
 import { abortOnSignals } from '../app/signals.js';
 import { lineAndColumn, ProblemsError, UserError } from '../core/problem.js';
 import { messageOf } from '../core/values.js';
-import { explain, isRateLimit, statusOf } from '../github/errors.js';
+import { explain, isOutage, isUnauthorized, statusOf } from '../github/errors.js';
 import { codeBlock, safeInline } from '../report/markdown.js';
 import { conclude, startingOutputs } from './conclude.js';
 import { cliArguments, inputText, readInputs } from './inputs.js';
@@ -12,16 +12,18 @@ import { openRunner, type Runner } from './runner.js';
 /** The Action. Resolves to the exit code. */
 export async function main(): Promise<number> {
   const env = { ...process.env };
-  const isDebug = inputText(env, 'debug') === 'true' || env.RUNNER_DEBUG === '1';
+  const isDebug = inputText(env, 'debug')?.toLowerCase() === 'true' || env.RUNNER_DEBUG === '1';
   const runner = openRunner(env, isDebug);
   let outputs = {};
+  let failsOnOutage = false;
   try {
     const inputs = readInputs(env);
+    failsOnOutage = inputs.failOnApiError;
     if (inputs.mode === 'cli')
       return await (await import('../cli/main.js')).main(cliArguments(inputs, isDebug));
     const interrupt = abortOnSignals(process);
     const job = await openJob(runner, inputs, env, interrupt.signal);
-    outputs = startingOutputs(job);
+    outputs = await startingOutputs(job);
     const response = await respond(job);
     if (typeof response === 'string') {
       runner.log.info(`Nothing to review: ${response}.`);
@@ -34,7 +36,7 @@ export async function main(): Promise<number> {
   } catch (error) {
     outputs = { ...outputs, verdict: 'incomplete' };
     reportFailure(runner, error);
-    return 1;
+    return Number(failsOnOutage || !isOutage(error));
   } finally {
     runner.setOutputs(outputs);
   }
@@ -56,13 +58,10 @@ function reportFailure(runner: Runner, error: unknown): void {
 
 function describe(error: unknown): string {
   if (error instanceof UserError) return error.message;
-  const status = statusOf(error);
-  if (status === undefined) return error instanceof Error ? String(error.stack) : messageOf(error);
-  const remedy =
-    status === 401
-      ? 'Check `github-token`, or the credentials of the App.'
-      : status < 500 && !isRateLimit(error)
-        ? 'The token needs `contents: read` and `pull-requests: write` on this repository.'
-        : 'Run the job again later.';
+  if (statusOf(error) === undefined) return error instanceof Error ? String(error.stack) : messageOf(error);
+  if (isOutage(error)) return `${explain(error)}. Nothing was reviewed. Run the job again later.`;
+  const remedy = isUnauthorized(error)
+    ? 'Check `github-token`, or the credentials of the App.'
+    : 'The token needs `contents: read` and `pull-requests: write` on this repository.';
   return `${explain(error)}. ${remedy}`;
 }

@@ -60,7 +60,7 @@ export function openRunner(env: Env, isDebug: boolean): Runner {
 
   return {
     secrets: {
-      add: (value) => (own.mask(value) === '***' ? undefined : secrets.add(value)),
+      add: (value) => (own.mask(value.trim()) === '***' ? undefined : secrets.add(value)),
       addFrom: own.addFrom,
       mask,
     },

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { truncate } from '../core/text.js';
 import type { CheckRunView } from '../report/check-run.js';
-import { isDenied } from './errors.js';
+import { statusOf, unlessMissing } from './errors.js';
 import { attempt, type Outlet } from './outlet.js';
 
 const ANNOTATIONS_A_REQUEST = 50;
@@ -47,11 +47,14 @@ export function checkRunsOn(outlet: Outlet, headSha: string): CheckRuns {
           ).data,
         async () =>
           (
-            await checks.listForRef({ ...repo, ref: headSha, check_name: name, filter: 'all', per_page: 100 })
-          ).data.check_runs.find((run) => run.external_id === external_id),
+            await checks
+              .listForRef({ ...repo, ref: headSha, check_name: name, filter: 'all', per_page: 100 })
+              .catch(unlessMissing)
+          )?.data.check_runs.find((run) => run.external_id === external_id),
       )
       .catch((error: unknown) => {
-        isRefused = isDenied(error);
+        // Only a 422 is about this one check run. After anything else, the next would fare no better.
+        isRefused = statusOf(error) !== 422;
         throw error;
       });
   }

@@ -5,7 +5,7 @@ import { UserError } from '../core/problem.js';
 import { once, valueAt } from '../core/values.js';
 import type { Secrets } from '../host/secrets.js';
 import type { Credentials, Endpoints } from './credentials.js';
-import { explain, isTransient, statusOf } from './errors.js';
+import { explain, isOutage, isTransient, isUnauthorized, statusOf } from './errors.js';
 import { backOff, createPacer } from './pacing.js';
 
 const REQUEST_TIMEOUT_MS = 30_000;
@@ -40,11 +40,15 @@ export function createClient(options: ClientOptions): Client {
   const retries = options.fetch ? 0 : RETRIES;
   const repo = { owner: repository.owner, repo: repository.name };
   const app = credentials?.kind === 'app' ? once(() => signInAsApp(credentials, options)) : undefined;
-  const token = async (): Promise<string | undefined> =>
-    credentials?.kind === 'token' ? credentials.token : (await app?.())?.token();
-  const octokit = pacedOctokit(options, retries, async () => {
-    const current = await token();
-    return current && `token ${current}`;
+  const token = async (refused?: string): Promise<string | undefined> =>
+    credentials?.kind === 'token' ? credentials.token : (await app?.())?.token(refused);
+  const octokit = pacedOctokit(options, retries, async (send) => {
+    const first = await token();
+    return send(first && `token ${first}`).catch(async (error: unknown) => {
+      // An App's token can be revoked, and a runner's clock can be wrong about when it expires.
+      if (!app || !isUnauthorized(error)) throw error;
+      return send(`token ${await token(first)}`);
+    });
   });
 
   async function graphql(query: string, variables: object = {}): Promise<unknown> {
@@ -59,7 +63,8 @@ export function createClient(options: ClientOptions): Client {
   }
 
   async function login(): Promise<string | undefined> {
-    if (app) return (await app()).login();
+    const named = await (await app?.())?.login();
+    if (named) return named;
     // An installation's token may not ask for `/user`, but GraphQL tells it who it is.
     const viewer = await graphql('query { viewer { login } }').then(
       (data) => valueAt(data, 'viewer.login'),
@@ -79,7 +84,7 @@ export function createClient(options: ClientOptions): Client {
       } catch (error) {
         if (!isTransient(error) || retries === 0) throw error;
         // What was just stored can be missing from the next list, so it takes two to rule that out.
-        const stored = (await backOff(attempt).then(find)) ?? (await backOff(attempt).then(find));
+        const stored = (await backOff(attempt).then(find)) ?? (await backOff(0).then(find));
         if (stored !== undefined) return stored;
         if (attempt >= retries) throw error;
       }
@@ -89,11 +94,10 @@ export function createClient(options: ClientOptions): Client {
   return { octokit, repo, graphql, token, login: once(login), createOnce };
 }
 
-function pacedOctokit(
-  options: ClientOptions,
-  retries: number,
-  authorization: () => Promise<string | undefined>,
-): Octokit {
+/** Sends one request with the right `authorization` header. */
+type Authorize = <T>(send: (header: string | undefined) => Promise<T>) => Promise<T>;
+
+function pacedOctokit(options: ClientOptions, retries: number, authorize: Authorize): Octokit {
   const { endpoints, log } = options;
   const send = options.fetch ?? fetch;
   const octokit = new Octokit({
@@ -122,11 +126,11 @@ function pacedOctokit(
         ? !/\/(labels|reactions|graphql|access_tokens)$/.test(url)
         : Boolean(valueAt(endpoint, 'output.annotations.length'));
     return pace(
-      async () => {
-        const header = await authorization();
-        if (header) endpoint.headers.authorization = header;
-        return request(endpoint);
-      },
+      () =>
+        authorize(async (header) => {
+          if (header) endpoint.headers.authorization = header;
+          return request(endpoint);
+        }),
       { isWrite, isRepeatable: !creates },
     );
   });
@@ -139,16 +143,15 @@ const RENEW_BEFORE_MS = 15 * 60_000;
 async function signInAsApp(
   { appId, privateKey, installationId }: Extract<Credentials, { kind: 'app' }>,
   options: ClientOptions,
-): Promise<{ token(): Promise<string>; login(): Promise<string | undefined> }> {
+): Promise<{ token(refused?: string): Promise<string>; login(): Promise<string | undefined> }> {
   const { repository, secrets } = options;
   const { createAppAuth } = await import('@octokit/auth-app');
   const auth = createAppAuth({ appId, privateKey });
-  const { apps } = pacedOctokit(
-    options,
-    RETRIES,
-    async () => `Bearer ${(await auth({ type: 'app' })).token}`,
+  const { apps } = pacedOctokit(options, RETRIES, async (send) =>
+    send(`Bearer ${(await auth({ type: 'app' })).token}`),
   );
   const refuse = (error: unknown): never => {
+    if (isOutage(error)) throw error;
     const remedy =
       statusOf(error) === 404
         ? `Install the App on ${repository.owner}/${repository.name}, or check its installation id.`
@@ -171,10 +174,10 @@ async function signInAsApp(
   let current = issue();
   await current;
   return {
-    async token() {
+    async token(refused) {
       const known = current;
       const isStale = await known.then(
-        ({ renewAt }) => Date.now() >= renewAt,
+        ({ token, renewAt }) => token === refused || Date.now() >= renewAt,
         () => true,
       );
       if (isStale && current === known) current = issue();

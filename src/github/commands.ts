@@ -1,11 +1,12 @@
 /** Slash commands: what a comment asks for, and whether its author may ask. */
-import type { Config } from '../config/config.js';
+import { reachable, type Config, type Step } from '../config/config.js';
 import { changedFiles, type Context } from '../core/context.js';
 import { hasMinPermission } from '../core/permissions.js';
 import { plural } from '../core/text.js';
 import { sum, toList, unique } from '../core/values.js';
 import { codeSpan, plainText } from '../report/markdown.js';
 import type { Client } from './client.js';
+import { isDenied, unlessMissing } from './errors.js';
 
 export type Command =
   { kind: 'help' } | { kind: 'status' } | { kind: 'run'; steps: string[]; isReview: boolean };
@@ -17,28 +18,33 @@ export function parseCommand(body: string, { steps }: Config): Command | undefin
     first === 'visor' && /^(review|help|status)?$/.test(rest.trim()) ? rest.trim() || 'help' : first;
   if (word === 'help' || word === 'status') return { kind: word };
   const all = [...steps.values()];
-  const commandOf = (step: (typeof all)[number]): string | undefined =>
+  const commandOf = (step: Step): string | undefined =>
     step.type === 'mcp' ? undefined : step.definition.command?.replace(/^\//, '').toLowerCase();
   const named = all.filter((step) => commandOf(step) === word || step.id.toLowerCase() === word);
   if (word !== 'review')
     return named.length > 0 ? { kind: 'run', steps: named.map(({ id }) => id), isReview: false } : undefined;
-  // A step that only answers another command has nothing to add to a review.
-  const answersOnly = (step: (typeof all)[number]): boolean =>
-    commandOf(step) !== undefined &&
-    !named.includes(step) &&
-    toList(step.definition.on).join() === 'issue_comment';
-  return { kind: 'run', steps: all.filter((step) => !answersOnly(step)).map(({ id }) => id), isReview: true };
+  // A step that only answers another command, or follows up on the answer, has nothing to add to a review.
+  const answering = all.filter((step) => commandOf(step) && !named.includes(step) && !runsOnPush(step));
+  const answers = new Set([...answering, ...reachable(answering, (step) => step.children)]);
+  const reviewing = all.filter((step) => runsOnPush(step) || !answers.has(step));
+  return { kind: 'run', steps: reviewing.map(({ id }) => id), isReview: true };
 }
+
+const runsOnPush = ({ definition: { on } }: Step): boolean =>
+  on === undefined || toList(on).includes('pr_updated');
 
 export async function mayCommand(client: Client, { settings }: Config, context: Context): Promise<boolean> {
   const { allow = 'write' } = settings.review?.commands ?? {};
   const username = context.comment?.author ?? '';
   if (allow === 'anyone' || (allow === 'author' && username === context.issue?.author)) return true;
+  const answer = await client.octokit.repos
+    .getCollaboratorPermissionLevel({ ...client.repo, username })
+    .catch((error: unknown) => (isDenied(error) ? undefined : unlessMissing(error)));
+  const permission = answer?.data?.permission;
   // A member of the organisation need not have write access, so the association decides only when GitHub does not.
-  return client.octokit.repos.getCollaboratorPermissionLevel({ ...client.repo, username }).then(
-    ({ data }) => ['admin', 'maintain', 'write'].includes(data.permission),
-    () => hasMinPermission(context.association ?? 'NONE', 'OWNER'),
-  );
+  return permission
+    ? ['admin', 'maintain', 'write'].includes(permission)
+    : hasMinPermission(context.association ?? 'NONE', 'COLLABORATOR');
 }
 
 export function helpText({ steps }: Config): string {
@@ -48,9 +54,7 @@ export function helpText({ steps }: Config): string {
       type !== 'mcp' && definition.command ? [definition.command.replace(/^\//, '')] : [],
     ),
   );
-  const runnable = all.filter(
-    ({ definition: { on } }) => on === undefined || toList(on).includes('pr_updated'),
-  );
+  const runnable = all.filter(runsOnPush);
   return [
     '| Command | What it does |',
     '| --- | --- |',

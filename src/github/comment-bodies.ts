@@ -5,7 +5,7 @@ import * as blocks from '../report/blocks.js';
 import { cutMarkdown } from '../report/markdown.js';
 import { findingList, reviewComment, type CommentView } from '../report/review-comment.js';
 import type { Review } from '../review/summary.js';
-import { idMarker, MAX_BODY_CHARS, section, sectionsOf, stateMarker } from './comment-format.js';
+import { idMarker, MAX_BODY_CHARS, section, sectionsOf, stateMarker, stateOf } from './comment-format.js';
 import type { Outlet } from './outlet.js';
 
 /** What the sections get of a comment whose findings need room too. */
@@ -28,7 +28,7 @@ export const threadName = ({ client, number }: Outlet): string =>
 export const groupFor = ({ context }: Outlet, step: { group?: string }): string =>
   context.event === 'issue_opened' ? 'dynamic' : commentGroup(step);
 
-const reviews = ({ type, schema, coverage, output }: StepReport): boolean =>
+export const reviews = ({ type, schema, coverage, output }: StepReport): boolean =>
   type === 'scan' ||
   schema === 'code-review' ||
   coverage !== undefined ||
@@ -50,8 +50,11 @@ export function commentBody(
   const ran = new Map(
     snapshot.steps.filter(({ step }) => isMember.has(step)).map((step) => [step.step, step]),
   );
-  const kept = sectionsOf(before ?? '', members);
-  const texts = members.flatMap((id): [string, string][] => {
+  // Another job, with a config of its own, can share the group.
+  const foreign = Object.entries(stateOf(before ?? '')?.steps ?? {}).filter(([id]) => !config.steps.has(id));
+  const authors = [...members, ...foreign.map(([id]) => id)];
+  const kept = sectionsOf(before ?? '', authors);
+  const texts = authors.flatMap((id): [string, string][] => {
     const step = ran.get(id);
     // A step that broke or had no key leaves its last words standing, beside the note that it did.
     const isSilent =
@@ -80,7 +83,7 @@ export function commentBody(
   const records = Object.entries(review.records).filter(([step]) => isMember.has(step));
   const head = [
     idMarker(group, threadName(outlet)),
-    !isNew && stateMarker({ startedAt, steps: Object.fromEntries(records) }),
+    !isNew && stateMarker({ startedAt, steps: Object.fromEntries([...foreign, ...records]) }),
   ]
     .filter(Boolean)
     .join('\n');

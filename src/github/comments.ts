@@ -1,5 +1,6 @@
 /** The one writer of a thread's comments. */
 import type { Comment, Context } from '../core/context.js';
+import type { StepReport } from '../core/result.js';
 import { unique } from '../core/values.js';
 import { commentBody, groupFor, threadName, type Snapshot } from './comment-bodies.js';
 import { groupOf, stateOf, withoutMarkers } from './comment-format.js';
@@ -17,8 +18,8 @@ interface Posted {
 export interface Comments {
   /** Reads the thread: what people said, and what earlier runs recorded. */
   read(): Promise<Pick<Context, 'comments' | 'earlier'>>;
-  /** Whether a run that started later has written already. */
-  isOvertaken(startedAt: number): boolean;
+  /** Whether a run that started later has written all that this one has for the group. */
+  isOvertaken(group: string, snapshot: Snapshot): boolean;
   write(snapshot: Snapshot, options: { onlyWritten: boolean }): Promise<void>;
   urlOf(group: string): string | undefined;
 }
@@ -29,6 +30,7 @@ export function commentsOn(outlet: Outlet): Comments {
   // What this run posted stays here, as the next list may not show it yet.
   const posted = new Map<string, Posted>();
   const written = new Set<string>();
+  let wasRead = false;
 
   async function read(): ReturnType<Comments['read']> {
     const all = await octokit.paginate(octokit.issues.listComments, {
@@ -59,13 +61,30 @@ export function commentsOn(outlet: Outlet): Comments {
           ? { ...toComment(raw), body: withoutMarkers(raw.body ?? ''), group: groupIn(raw) }
           : toComment(raw),
       );
+    wasRead = true;
     return { comments, earlier: Object.fromEntries(records) };
   }
 
+  function isOvertaken(group: string, { steps, startedAt }: Snapshot): boolean {
+    const state = stateOf(posted.get(group)?.body ?? '');
+    // A record that the later run merely took over from an older commit is not its own.
+    const isRedone = ({ step }: StepReport): boolean => {
+      const commit = state?.steps[step]?.commit;
+      return commit === (context.pr?.headSha ?? '') || commit !== outlet.context.earlier?.[step]?.commit;
+    };
+    return (
+      (state?.startedAt ?? 0) > startedAt &&
+      steps.filter((step) => groupFor(outlet, step) === group).every(isRedone)
+    );
+  }
+
   async function writeGroup(group: string, snapshot: Snapshot): Promise<void> {
+    if (isOvertaken(group, snapshot)) return outlet.log.info(`A newer run has written the ${group} comment.`);
     const before = posted.get(group);
     const body = commentBody(outlet, group, snapshot, before?.body);
     if (body === undefined || body === before?.body) return;
+    if (!wasRead && group !== 'dynamic')
+      throw new Error('the thread could not be read, and it may be there already');
     const updated =
       before &&
       (await octokit.issues.updateComment({ ...repo, comment_id: before.id, body }).catch(unlessMissing));
@@ -75,8 +94,7 @@ export function commentsOn(outlet: Outlet): Comments {
 
   return {
     read,
-    isOvertaken: (startedAt) =>
-      [...posted.values()].some(({ body }) => (stateOf(body)?.startedAt ?? 0) > startedAt),
+    isOvertaken,
     async write(snapshot, { onlyWritten }) {
       const groups = unique(snapshot.steps.map((step) => groupFor(outlet, step)));
       // The overview comes first in the conversation, as it is meant to be read first.

@@ -20,6 +20,11 @@ export const isDenied = (error: unknown): boolean => statusOf(error) === 403 && 
 /** A server error, a broken connection or a timeout. A write may or may not have been stored. */
 export const isTransient = (error: unknown): boolean => (statusOf(error) ?? 500) >= 500;
 
+/** GitHub is down or is holding us back, which nothing in the workflow can mend. */
+export const isOutage = (error: unknown): boolean => (statusOf(error) ?? 0) >= 500 || isRateLimit(error);
+
+export const isUnauthorized = (error: unknown): boolean => statusOf(error) === 401;
+
 export function explain(error: unknown): string {
   const status = valueAt(error, 'response') ? statusOf(error) : undefined;
   const message = messageOf(error)

@@ -2,7 +2,7 @@ import type { Config } from '../config/config.js';
 import type { Context } from '../core/context.js';
 import type { Log } from '../core/log.js';
 import { ACTIONS_BOT, type Client } from './client.js';
-import { explainWrite, isRateLimit } from './errors.js';
+import { explainWrite, isRateLimit, isUnauthorized } from './errors.js';
 
 /** Where one run's results go, and how that went. */
 export interface Outlet {
@@ -15,7 +15,8 @@ export interface Outlet {
   log: Log;
   /** The permissions whose writes failed. */
   failed: Set<string>;
-  wasRateLimited: boolean;
+  /** Whether a write met a rate limit, or the token was no longer accepted. */
+  hasApiError: boolean;
   /** Our login as a write's answer gave it, for when GitHub will not say otherwise. */
   seenLogin?: string;
 }
@@ -30,7 +31,7 @@ export async function attempt<T>(
   try {
     return await write();
   } catch (error) {
-    outlet.wasRateLimited ||= isRateLimit(error);
+    outlet.hasApiError ||= isRateLimit(error) || isUnauthorized(error);
     outlet.log[outlet.failed.has(permission) ? 'info' : 'warn'](
       `Could not ${what}: ${explainWrite(error, permission)}.`,
     );

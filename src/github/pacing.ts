@@ -14,7 +14,7 @@ const READS_AT_ONCE = 8;
 const LONGEST_WAIT_MS = 2 * MINUTE_MS;
 const FIRST_DELAY_MS = 200;
 
-export const backOff = (attempt: number): Promise<void> => sleep(FIRST_DELAY_MS * 3 ** attempt);
+export const backOff = (attempt: number): Promise<void> => sleep(FIRST_DELAY_MS * 3 ** Math.min(attempt, 2));
 
 export type Pacer = <T>(
   send: () => Promise<T>,

@@ -6,11 +6,13 @@ import type { RunEvent, RunResult, StepReport } from '../core/result.js';
 import { toList } from '../core/values.js';
 import { checkRunView, type CheckRunView } from '../report/check-run.js';
 import { maskStep } from '../report/masking.js';
+import { findingsOf } from '../review/records.js';
 import { summarize, type Review } from '../review/summary.js';
 import { checkRunsOn } from './check-runs.js';
 import type { Client } from './client.js';
+import { reviews, type Snapshot } from './comment-bodies.js';
 import { commentsOn } from './comments.js';
-import { explain } from './errors.js';
+import { explain, isUnauthorized } from './errors.js';
 import { publishReview } from './inline-review.js';
 import type { Outlet } from './outlet.js';
 import { acknowledge } from './reactions.js';
@@ -33,7 +35,7 @@ export interface Published {
   checkRunUrls: string[];
   /** The permissions whose writes failed. */
   failed: Set<string>;
-  wasRateLimited: boolean;
+  hasApiError: boolean;
 }
 
 export interface Publisher {
@@ -46,6 +48,12 @@ export interface Publisher {
 
 const routes = ({ definition }: Step): boolean =>
   Boolean(definition.on_success ?? definition.on_fail ?? definition.on_finish);
+
+/** An answer to a comment, or a farewell to a closed pull request, is no verdict on the code. */
+const judgesCode = ({ event }: Context, steps: StepReport[]): boolean =>
+  event === 'pr_opened' ||
+  event === 'pr_updated' ||
+  steps.some((step) => reviews(step) || findingsOf(step).length > 0);
 
 const closing = (conclusion: CheckRunView['conclusion'], title: string): CheckRunView => ({
   conclusion,
@@ -71,7 +79,7 @@ export async function openPublisher(
     runUrl,
     log,
     failed: new Set(),
-    wasRateLimited: false,
+    hasApiError: false,
   };
   const { pr_comment: commentSettings, github_checks: checkSettings } = config.settings.output ?? {};
   const postsComments = options.comments && commentSettings?.enabled !== false;
@@ -82,9 +90,10 @@ export async function openPublisher(
   const comments = commentsOn(outlet);
 
   const unacknowledge = options.reactions ? await acknowledge(outlet) : undefined;
-  const known = await comments
-    .read()
-    .catch((error: unknown) => log.warn(`Could not read the comments: ${explain(error)}.`));
+  const known = await comments.read().catch((error: unknown) => {
+    if (isUnauthorized(error)) throw error;
+    log.warn(`Could not read the comments: ${explain(error)}.`);
+  });
   const context = { ...given, ...known };
   outlet.context = context;
 
@@ -94,34 +103,32 @@ export async function openPublisher(
   let timer: NodeJS.Timeout | undefined;
   let writing: Promise<unknown> = Promise.resolve();
 
-  /** Another run may have written since we last looked, or the head may have moved. */
-  async function mayWrite(): Promise<boolean> {
+  /** What there is to say now, with what other runs have recorded meanwhile. Undefined once the head has moved. */
+  async function takeSnapshot(steps: StepReport[], waiting: string[]): Promise<Snapshot | undefined> {
     const { octokit, repo } = client;
-    const [pull, isRead] = await Promise.all([
+    const [pull, thread] = await Promise.all([
       headSha ? octokit.pulls.get({ ...repo, pull_number: number }).catch(() => undefined) : undefined,
-      comments.read().then(
-        () => true,
-        () => known !== undefined,
-      ),
+      comments.read().catch(() => undefined),
     ]);
-    if (!isRead) {
-      outlet.failed.add('pull-requests');
-      log.warn('No comment is posted, as ours could not be looked for.');
-      return false;
+    if ((pull?.data.head?.sha ?? headSha) !== headSha) {
+      log.info('A newer commit has taken over, so this run posts no comments.');
+      return undefined;
     }
-    const current = pull?.data.head?.sha ?? headSha;
-    const isLatest = current === headSha && !comments.isOvertaken(startedAt);
-    if (!isLatest) log.info('A newer run or commit has taken over, so this run posts no comments.');
-    return isLatest;
+    const own = new Set(steps.map(({ step }) => step));
+    const others = Object.entries(thread?.earlier ?? {}).filter(([step]) => !own.has(step));
+    const earlier = { ...context.earlier, ...Object.fromEntries(others) };
+    return {
+      steps,
+      review: summarize({ context: { ...context, earlier }, steps }),
+      pending: waiting,
+      startedAt,
+    };
   }
 
   async function showProgress(): Promise<void> {
-    if (pending.size === 0 || outlet.failed.has('pull-requests') || !(await mayWrite())) return;
-    const steps = [...finished.values()];
-    await comments.write(
-      { steps, review: summarize({ context, steps }), pending: [...pending], startedAt },
-      { onlyWritten: false },
-    );
+    if (pending.size === 0 || outlet.failed.has('pull-requests')) return;
+    const snapshot = await takeSnapshot([...finished.values()], [...pending]);
+    if (snapshot) await comments.write(snapshot, { onlyWritten: false });
   }
 
   function onEvent(event: RunEvent): void {
@@ -161,22 +168,22 @@ export async function openPublisher(
     if (isCancelled) await closeChecks();
 
     await writing;
-    if (outcome && postsComments && outcome.result.steps.length > 0 && (await mayWrite())) {
-      const { result, review } = outcome;
-      await comments.write(
-        { steps: result.steps, review, pending: [], startedAt },
-        { onlyWritten: isCancelled },
-      );
-      const judgesCode = result.steps.some(
-        (step) => step.group !== 'dynamic' && step.group !== 'fact-validation',
-      );
-      if (context.pr && judgesCode && !isCancelled)
-        await publishReview(outlet, review, comments.urlOf('review'));
+    const steps = (postsComments && outcome?.result.steps) || [];
+    const snapshot = steps.length > 0 ? await takeSnapshot(steps, []) : undefined;
+    if (snapshot) {
+      await comments.write(snapshot, { onlyWritten: isCancelled });
+      if (
+        context.pr &&
+        judgesCode(context, steps) &&
+        !isCancelled &&
+        !comments.isOvertaken('review', snapshot)
+      )
+        await publishReview(outlet, snapshot.review, comments.urlOf('review'));
     }
     const checkRunUrls = await closeChecks();
     await unacknowledge?.(outcome !== undefined && !isCancelled);
-    const { failed, wasRateLimited } = outlet;
-    return { reviewUrl: comments.urlOf('review'), checkRunUrls, failed, wasRateLimited };
+    const { failed, hasApiError } = outlet;
+    return { reviewUrl: comments.urlOf('review'), checkRunUrls, failed, hasApiError };
   }
 
   return { context, onEvent, finish };

@@ -8,7 +8,6 @@ import type { Client } from './client.js';
 import { treeAt, type RemoteTree } from './remote-tree.js';
 
 const EMPTY_BLOB = 'e69de29bb2d1d6434b8b29ae775ad8c2e48c5391';
-const LISTED_AT_MOST = 3000;
 /** Sparing a request for each of these. Any other file without a patch is looked at. */
 const BINARY_NAME =
   /\.(png|jpe?g|gif|webp|avif|ico|icns|bmp|tiff?|psd|pdf|zip|gz|tgz|bz2|xz|zst|7z|jar|war|whl|woff2?|ttf|otf|eot|mp[34]|mov|webm|wav|ogg|wasm|exe|dll|so|dylib|class|pyc|bin|sqlite3?|parquet|docx?|xlsx?|pptx?)$/i;
@@ -105,7 +104,7 @@ export async function pullFiles(
 
   const slots = new Slots(4);
   const files = await Promise.all(listed.map((file) => slots.use(() => complete(file))));
-  if (listed.length < LISTED_AT_MOST || expected <= listed.length) return { files, head };
+  if (expected <= listed.length) return { files, head };
   const names = new Set(listed.map((file) => file.filename));
   const rest = (await fromGit())?.values();
   if (!rest) return { files, head, unlistedFiles: expected - listed.length };

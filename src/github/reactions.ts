@@ -1,3 +1,4 @@
+import { unlessMissing } from './errors.js';
 import { attempt, commentPermission, type Outlet } from './outlet.js';
 
 /** Puts 👀 on what started the run. The function that it gives takes that off, and puts 👍 if the run got through. */
@@ -26,7 +27,7 @@ export async function acknowledge(outlet: Outlet): Promise<(isDone: boolean) => 
   outlet.seenLogin = eyes?.data?.user?.login;
   return async (isDone) => {
     if (!eyes) return;
-    await react(() => remove(eyes.data.id));
+    await react(() => remove(eyes.data.id).catch(unlessMissing));
     if (isDone) await react(() => add('+1'));
   };
 }

@@ -1,5 +1,5 @@
 import type { Tree } from '../core/tree.js';
-import { isDictionary, once, parseJson } from '../core/values.js';
+import { isDictionary, once, parseJson, unique } from '../core/values.js';
 import { hasCommit, type Git } from '../host/git.js';
 import { commitTree, normalizePath, readBlobs } from '../host/trees.js';
 import type { Client } from './client.js';
@@ -96,8 +96,10 @@ function apiTree({ client, git, sha, first = [] }: CommitSource): RemoteTree {
       return (await fromDisk([path]))[0] ?? download(path, MAX_DOWNLOADS.single);
     },
     async list() {
+      // Where GitHub lists no trees, the changed files and those of the checkout come close.
+      if (first.length > 0 && !(await listingIfAny())) return unique([...first, ...(await checkedOut(git))]);
       const { entries } = await listing();
-      return [...new Set([...first.filter((path) => entries.has(path)), ...entries.keys()])];
+      return unique([...first.filter((path) => entries.has(path)), ...entries.keys()]);
     },
     async *readAll(paths) {
       for (let start = 0; start < paths.length; start += BULK_BATCH) {
@@ -113,6 +115,13 @@ function apiTree({ client, git, sha, first = [] }: CommitSource): RemoteTree {
     modeOf: async (path) => (await listingIfAny())?.entries.get(path)?.mode,
   };
 }
+
+const checkedOut = async (git: Git | undefined): Promise<string[]> =>
+  git
+    ? commitTree(git, 'HEAD')
+        .list()
+        .catch(() => [])
+    : [];
 
 /** For a folder, a submodule or a link that leaves the repository, GitHub sends a description instead. */
 function fromDescription(bytes: Uint8Array): Uint8Array | undefined {
