@@ -1,6 +1,6 @@
+import { untilAborted } from '../core/deadline.js';
 import { plural } from '../core/text.js';
 import { ModelError } from './types.js';
-import { untilAborted } from './waiting.js';
 
 /** With less room than this, a reply would only be cut off. */
 const MIN_OUTPUT_TOKENS = 1024;

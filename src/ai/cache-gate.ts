@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
+import { untilAborted } from '../core/deadline.js';
 import { estimateTokens } from '../core/text.js';
 import type { Turn } from './adapter.js';
-import { untilAborted } from './waiting.js';
 
 /** A shorter prefix saves too little to be worth a wait. */
 const MIN_PREFIX_TOKENS = 4000;

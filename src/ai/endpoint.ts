@@ -1,3 +1,4 @@
+import { untilAborted } from '../core/deadline.js';
 import type { Slots } from '../core/slots.js';
 import { estimateTokens } from '../core/text.js';
 import { NO_USAGE, totalTokens, type Usage } from '../core/usage.js';
@@ -8,7 +9,7 @@ import { KnownLimits } from './concessions.js';
 import { explainFault, malformedKey, nameOf, TOO_LONG_REMEDY } from './failures.js';
 import { textOf } from './outgoing.js';
 import { ModelError, type ModelServices, type ModelTarget } from './types.js';
-import { deadline, untilAborted } from './waiting.js';
+import { deadline } from './waiting.js';
 
 /** What all requests of a run share. */
 export interface Shared extends ModelServices {

@@ -1,10 +1,10 @@
+import { untilAborted } from '../core/deadline.js';
 import { plural, truncate } from '../core/text.js';
 import { messageOf } from '../core/values.js';
 import { schemaViolations } from '../host/json-schema.js';
 import type { Tool } from '../tools/tool.js';
 import type { RequestedCall, ToolSpec } from './adapter.js';
 import type { Message } from './types.js';
-import { untilAborted } from './waiting.js';
 
 type ToolMessage = Extract<Message, { role: 'tool' }>;
 

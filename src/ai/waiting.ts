@@ -1,20 +1,8 @@
 import { setMaxListeners } from 'node:events';
-
-/** `setTimeout` fires at once for anything longer. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
+import { MAX_TIMER_MS, untilAborted } from '../core/deadline.js';
 
 export const startTimer = (ms: number, fire: () => void): NodeJS.Timeout =>
   setTimeout(fire, Math.min(ms, MAX_TIMER_MS));
-
-/** Settles as `work` does, or with the signal's reason, even when `work` pays the signal no heed. */
-export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    if (signal.aborted) abort();
-    else signal.addEventListener('abort', abort, { once: true });
-    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-  });
-}
 
 export function sleep(ms: number, signal: AbortSignal): Promise<void> {
   let timer: NodeJS.Timeout;

@@ -95,7 +95,7 @@ async function runHelper(item: HelperItem, args: Dictionary, call: StepCall): Pr
     };
     return callWorkflow(call, await findWorkflow(call, item.workflow), request);
   }
-  const { resolveTools } = await import('../steps/toolbox.js');
-  const [tool] = await resolveTools(call, [item.tool ?? '']);
-  return { output: await tool?.call(args, call.services.signal) };
+  const { resolveTool } = await import('../steps/tools/toolbox.js');
+  const tool = await resolveTool(call, item.tool ?? '');
+  return { output: await tool.call(args, call.services.signal) };
 }

@@ -3,6 +3,7 @@ import { isDictionary, toList, type Dictionary } from '../core/values.js';
 import { mergeConfigs, uniteSteps } from './merge.js';
 import { itemPosition, setMember, valuePosition } from './positions.js';
 import { locate, readSource, type SourceOptions } from './sources.js';
+import { expandToolkits } from './toolkits.js';
 import { parseYaml } from './yaml.js';
 
 const MAX_DEPTH = 10;
@@ -38,18 +39,23 @@ export async function inherit(
   uniteSteps(file);
   anchorImports(file, location);
   const chain = [...heirs, location];
+  async function follow(key: string, reference: string, at: Position | undefined): Promise<Dictionary> {
+    const parent = locate(reference, location);
+    if (chain.includes(parent)) {
+      throw refuse(at, `Circular \`${key}\`: ${reference} leads back to this file.`, 'Remove one link.');
+    }
+    if (chain.length > MAX_DEPTH) throw refuse(at, `\`${key}\` goes more than ${MAX_DEPTH} levels deep.`);
+    const { data, top } = await readYaml(parent, options, at);
+    return inherit(asMapping(data, top), parent, options, chain);
+  }
+
+  await expandToolkits(file, (reference, at) => follow('toolkit', reference, at));
   let base: Dictionary | undefined;
   for (const key of ['extends', 'include']) {
     for (const [index, reference] of toList(file[key]).entries()) {
       const at = itemPosition(file, key, index);
       if (typeof reference !== 'string') throw refuse(at, `\`${key}\` takes paths, URLs or \`default\`.`);
-      const parent = locate(reference, location);
-      if (chain.includes(parent)) {
-        throw refuse(at, `Circular \`${key}\`: ${reference} leads back to this file.`, 'Remove one link.');
-      }
-      if (chain.length > MAX_DEPTH) throw refuse(at, `\`${key}\` goes more than ${MAX_DEPTH} levels deep.`);
-      const { data, top } = await readYaml(parent, options, at);
-      const inherited = await inherit(asMapping(data, top), parent, options, chain);
+      const inherited = await follow(key, reference, at);
       delete inherited.tests;
       base = base ? mergeConfigs(base, inherited) : inherited;
     }

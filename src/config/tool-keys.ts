@@ -111,19 +111,19 @@ export const toolDefinition = k.shape({
 
 export const toolServers = k.mapOf(
   k.shape({
-    description: k.text(),
+    description: k.text('Shown to models, before the description of each of its tools.'),
     command: k.text('Starts an MCP server on stdio.'),
     args: k.listOf(k.text()),
     env: environment,
     url: k.text('A remote MCP server.'),
     transport: k.choice(['stdio', 'sse', 'http']),
     headers,
-    timeout: k.duration('ms', 'The limit for one call.'),
+    timeout: k.duration('ms', 'The limit for starting it, and for each call.', { default: 60_000 }),
     workflow: k.text('Offers a workflow as a tool.'),
     inputs: k.dictionary('Inputs that the workflow always gets.'),
     tool: k.text('Offers one entry of `tools`.'),
     tools: k.listOf(k.anything(), 'Offers several entries of `tools`.'),
-    type: k.text('`http_client` or `utcp`.'),
+    type: k.text('`http_client` or `utcp`. `stdio`, `sse` and `http` stand for `transport`.'),
     base_url: k.text(),
     auth: httpAuth,
     rate_limit: rateLimit,

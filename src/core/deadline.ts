@@ -1,5 +1,8 @@
 export class DeadlineError extends Error {}
 
+/** `setTimeout` fires at once for anything longer. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
 /** Runs `work` with a signal that also aborts after `ms`, and then rejects with a `DeadlineError`. */
 export async function withDeadline<T>(
   outer: AbortSignal,
@@ -21,6 +24,16 @@ export async function withDeadline<T>(
     clearTimeout(timer);
     outer.removeEventListener('abort', relay);
   }
+}
+
+/** Settles as `work` does, or with the signal's reason, even when `work` pays the signal no heed. */
+export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    else signal.addEventListener('abort', abort, { once: true });
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
 }
 
 export const formatDuration = (ms: number): string =>

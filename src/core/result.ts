@@ -22,6 +22,8 @@ export interface Fault {
   ruleId: string;
   message: string;
   remedy?: string;
+  /** How its issue is shown, if not as an error. The step fails all the same. */
+  severity?: 'warning';
   /** Set for the faults that `fail-on-api-error` is about. */
   api?: 'auth' | 'rate-limit';
 }

@@ -23,9 +23,9 @@ export const conditionIssue = (
 });
 
 /** The engine's own rule ids stand as they are. A step type's gain the step's name. */
-export function faultIssue(step: Step, { ruleId, message, remedy }: Fault): Issue {
+export function faultIssue(step: Step, { ruleId, message, remedy, severity }: Fault): Issue {
   const id = /^(contract|forEach)\//.test(ruleId) ? ruleId : `${step.id}/${ruleId}`;
-  return { ...engineIssue(step, 'error', id, message), suggestion: remedy };
+  return { ...engineIssue(step, 'error', id, message), suggestion: remedy, ...(severity && { severity }) };
 }
 
 export const skipped = (step: Step, skip: Skip): Execution => ({

@@ -15,7 +15,7 @@ import {
   saveTo,
   type Download,
 } from './http/download.js';
-import { readBody } from './http/responses.js';
+import { readBody } from '../host/responses.js';
 import { send, type HttpRequest, type SendOptions } from './http/send.js';
 import { expanded, headersOf, transformedBody } from './http/templates.js';
 import { transformed } from './transforms.js';

@@ -8,7 +8,7 @@ import type { TemplateScope } from '../lang/scope.js';
 import { hasMessage, toFinding } from '../review/raw-findings.js';
 import type { StepCall } from './call.js';
 import { faultAs } from './faults.js';
-import { readBody } from './http/responses.js';
+import { readBody } from '../host/responses.js';
 import { send } from './http/send.js';
 import { headersOf, transformedBody } from './http/templates.js';
 

@@ -1,6 +1,5 @@
-import { untilAborted } from '../ai/waiting.js';
 import * as k from '../config/keys.js';
-import { DeadlineError, withDeadline } from '../core/deadline.js';
+import { DeadlineError, untilAborted, withDeadline } from '../core/deadline.js';
 import type { StepOutcome } from '../core/result.js';
 import { renderText } from '../lang/templates.js';
 import type { HumanQuestion, StepCall } from './call.js';

@@ -29,8 +29,11 @@ export async function run(call: Call): Promise<StepOutcome> {
   const output = await faultAs('script/execution_error', async () => {
     if (call.keys.content === undefined) throw new Error('A script step needs `content`.');
     const references = [...(call.keys.tools ?? []), ...(await computedTools(call))];
+    const servers = call.written.mcp_servers;
     const tools =
-      references.length > 0 ? await (await import('./toolbox.js')).resolveTools(call, references) : [];
+      references.length > 0 || servers
+        ? await (await import('./tools/toolbox.js')).resolveTools(call, { references, servers })
+        : [];
     const functions = scriptFunctions(call, tools, ended.signal);
     return call.evaluate(call.written, 'content', functions, call.timeoutMs).catch((error: unknown) => {
       ended.abort(error);

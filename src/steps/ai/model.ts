@@ -55,7 +55,7 @@ export async function connect(
   signal: AbortSignal,
 ): Promise<Model> {
   const { ai = {}, ai_max_iterations } = call.keys;
-  const [models, { tools, folders }] = await Promise.all([call.shared.models(), toolsetOf(call)]);
+  const [models, { tools, folders }] = await Promise.all([call.shared.models(), toolsetOf(call, signal)]);
   const completionPrompt = await textSetting(call, ai.completion_prompt);
   const iterations = await textSetting(call, ai_max_iterations ?? ai.max_iterations);
   const softTimeoutMs = toMilliseconds(await textSetting(call, ai.ai_timeout), { 'x-guess-unit': true });

@@ -1,8 +1,7 @@
-import type { ToolReference } from '../../config/tool-keys.js';
-import { toList } from '../../core/values.js';
 import { pathMatcher } from '../../host/globs.js';
 import type { Tool } from '../../tools/tool.js';
 import { editTools, shellTools } from './acting-tools.js';
+import { customTools } from './custom-tools.js';
 import { reachOf, readingTools } from './reach.js';
 import { computed, flagSetting, type AiCall } from './settings.js';
 
@@ -12,7 +11,7 @@ export interface Toolset {
   folders: string[];
 }
 
-export async function toolsetOf(call: AiCall): Promise<Toolset> {
+export async function toolsetOf(call: AiCall, signal: AbortSignal): Promise<Toolset> {
   const { keys } = call;
   const { ai = {} } = keys;
   const listed = await computed(call, 'ai_allowed_tools_js');
@@ -21,12 +20,7 @@ export async function toolsetOf(call: AiCall): Promise<Toolset> {
 
   const reach = await reachOf(call);
   const [editing, shell] = await Promise.all([editTools(call, reach), shellTools(call, reach)]);
-  const references = [
-    ...(keys.ai_custom_tools ?? []),
-    ...toList((await computed(call, 'ai_custom_tools_js')) as ToolReference[]),
-  ];
-  const custom =
-    references.length > 0 ? await (await import('../toolbox.js')).resolveTools(call, references) : [];
+  const custom = await customTools(call, signal);
   const tools = [...readingTools(call, reach, editing.length > 0), ...editing, ...shell, ...custom];
   return { tools: tools.filter(isAllowed(allowed ?? [])), folders: reach.extraRoots.map(({ path }) => path) };
 }

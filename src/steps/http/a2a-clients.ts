@@ -11,7 +11,7 @@ import { isDictionary, messageOf, parseJson, valueAt } from '../../core/values.j
 import { guardedFetch, hostOf, httpUrl } from '../../host/http.js';
 import { addressUnder } from '../../host/urls.js';
 import type { StepCall } from '../call.js';
-import { readBody, statusError } from './responses.js';
+import { readBody, statusError } from '../../host/responses.js';
 import { expanded } from './templates.js';
 
 export interface AgentKeys {

@@ -12,7 +12,7 @@ import { credentialsByScheme, credentialsFor } from '../../tools/openapi/securit
 import type { Api } from '../../tools/openapi/types.js';
 import type { Tool } from '../../tools/tool.js';
 import type { StepCall } from '../call.js';
-import { readText, StatusError } from './responses.js';
+import { readText, StatusError } from '../../host/responses.js';
 import { send } from './send.js';
 import { expanded } from './templates.js';
 import { callEndpoint, toolTimeout } from './tool-call.js';

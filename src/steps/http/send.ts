@@ -1,11 +1,11 @@
 /** One request, with its token, its rate limit and its deadline. */
-import { sleep, untilAborted } from '../../ai/waiting.js';
-import { DeadlineError, formatDuration, withDeadline } from '../../core/deadline.js';
+import { sleep } from '../../ai/waiting.js';
+import { DeadlineError, formatDuration, untilAborted, withDeadline } from '../../core/deadline.js';
 import { guardedFetch, hostOf, httpUrl } from '../../host/http.js';
 import type { Secrets } from '../../host/secrets.js';
 import type { StepCall } from '../call.js';
 import { reserveSlot, retryDelay, type RateLimit } from './rate-limit.js';
-import { statusError } from './responses.js';
+import { statusError } from '../../host/responses.js';
 import { bearerToken, type Auth } from './tokens.js';
 
 export interface HttpRequest {

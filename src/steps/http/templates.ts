@@ -5,7 +5,7 @@ import type { TemplateScope } from '../../lang/scope.js';
 import { renderHeaders } from '../../lang/templates.js';
 import type { StepCall } from '../call.js';
 import { transformed, type TransformOptions, type Transforms } from '../transforms.js';
-import type { Body } from './responses.js';
+import type { Body } from '../../host/responses.js';
 
 export const expanded = <T>({ env }: StepCall, written: T): T =>
   mapStrings(written, (text) => expandVariables(text, env));

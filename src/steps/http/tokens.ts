@@ -5,7 +5,7 @@ import { withDeadline } from '../../core/deadline.js';
 import { isDictionary, messageOf, once, parseJson, toList, type Dictionary } from '../../core/values.js';
 import { basicAuthorization, guardedFetch } from '../../host/http.js';
 import type { StepCall } from '../call.js';
-import { readText, statusError } from './responses.js';
+import { readText, statusError } from '../../host/responses.js';
 
 export type Auth = ValueOf<typeof httpAuth>;
 

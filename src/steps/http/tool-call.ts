@@ -3,7 +3,7 @@ import type { ToolDefinition } from '../../config/tool-keys.js';
 import { mapStrings, type Dictionary } from '../../core/values.js';
 import { expandActionsStyle } from '../../lang/expand.js';
 import type { StepCall } from '../call.js';
-import { readBody } from './responses.js';
+import { readBody } from '../../host/responses.js';
 import { send, type HttpRequest } from './send.js';
 import { expanded, headersOf, transformedBody } from './templates.js';
 

@@ -1,7 +1,7 @@
-import { decodeText, oneLine, truncate } from '../../core/text.js';
-import { parseJson } from '../../core/values.js';
-import { hostOf } from '../../host/http.js';
-import type { Secrets } from '../../host/secrets.js';
+import { decodeText, oneLine, truncate } from '../core/text.js';
+import { parseJson } from '../core/values.js';
+import { hostOf } from './http.js';
+import type { Secrets } from './secrets.js';
 
 const EXCERPT_LENGTH = 2000;
 const JSON_TYPE = /^[^;]*[/+]json\s*(;|$)/i;
