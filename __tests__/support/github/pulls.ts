@@ -1,6 +1,6 @@
 import { placeComment } from './anchors.js';
 import { openIssue } from './issues.js';
-import { ok, paged, raw, Refusal } from './replies.js';
+import { characters, invalid, ok, paged, raw, Refusal } from './replies.js';
 import { reviewCommentsOn } from './review-comments.js';
 import { commitShape, fileShape, listedPullShape, pullDiff, pullShape } from './shapes.js';
 
@@ -57,10 +57,22 @@ function listPulls(hub, request) {
   return paged(request, pulls.reverse());
 }
 
+function updatePull(hub, { pull, body: { title = pull.title, body = pull.body, state = pull.state } }) {
+  if (!title?.trim()) throw invalid('PullRequest', 'title', 'title is missing');
+  if (characters(body ?? '') > hub.limits.bodyCharacters)
+    throw invalid(
+      'PullRequest',
+      'body',
+      `body is too long (maximum is ${hub.limits.bodyCharacters} characters)`,
+    );
+  return ok(pullShape(hub, Object.assign(pull, { title, body: body || null, state })));
+}
+
 export const pullRoutes = {
   'GET /repos/{owner}/{repo}/pulls': listPulls,
   'GET /repos/{owner}/{repo}/pulls/{n}': (hub, request) =>
     wantsDiff(request) ? diffReply(hub, pullDiff(hub, request.pull)) : ok(pullShape(hub, request.pull)),
+  'PATCH /repos/{owner}/{repo}/pulls/{n}': updatePull,
   'GET /repos/{owner}/{repo}/pulls/{n}/files': (hub, request) => {
     const files = pullDiff(hub, request.pull).files.slice(0, hub.limits.listedFiles);
     return paged(request, files, (file) => fileShape(hub, file, request.pull.head.sha));
