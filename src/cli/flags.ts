@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { InvalidArgumentError, Option } from 'commander';
+import type { GitHubFlags } from '../app/github-sign-in.js';
 import { EVENTS, type EventName } from '../core/context.js';
 import { commaList } from '../core/text.js';
 import type { Verbosity } from './terminal.js';
@@ -19,7 +20,7 @@ export interface SelectionFlags extends ConfigFlags {
   excludeTags?: string[];
 }
 
-export interface RunFlags extends SelectionFlags {
+export interface RunFlags extends SelectionFlags, GitHubFlags {
   output: (typeof FORMATS)[number];
   outputFile?: string;
   message?: string;
@@ -36,10 +37,6 @@ export interface RunFlags extends SelectionFlags {
   workspacePath?: string;
   workspaceName?: string;
   workspaceProjectName?: string;
-  githubToken?: string;
-  githubAppId?: string;
-  githubPrivateKey?: string;
-  githubInstallationId?: string;
 }
 
 export interface ReviewFlags extends RunFlags {
@@ -47,6 +44,27 @@ export interface ReviewFlags extends RunFlags {
   diff?: string;
   pr?: string;
   post?: boolean;
+}
+
+export interface McpServerFlags extends ConfigFlags {
+  mcpToolName?: string;
+  mcpToolDescription?: string;
+  allowWrites?: boolean;
+  async?: boolean;
+  transport: 'stdio' | 'http';
+  port?: number;
+  host?: string;
+  allowedHosts?: string[];
+  authToken?: string;
+  authTokenEnv?: string;
+  tlsCert?: string;
+  tlsKey?: string;
+}
+
+export function portNumber(text: string): number {
+  if (!/^\d+$/.test(text) || Number(text) > 65_535)
+    throw new InvalidArgumentError('Give a port from 0 to 65535.');
+  return Number(text);
 }
 
 export function positiveNumber(text: string): number {
@@ -60,7 +78,7 @@ function duration(text: string): string {
   return text;
 }
 
-const list = (text: string, earlier: string[] = []): string[] => [...earlier, ...commaList(text)];
+export const list = (text: string, earlier: string[] = []): string[] => [...earlier, ...commaList(text)];
 
 export const withVerbosity = (command: Command): Command =>
   command

@@ -1,6 +1,6 @@
 import { formatResult } from '../app/formats.js';
 import { ancestorsOf, type Config } from '../config/config.js';
-import { GLOBAL_FAIL_IF, type RunResult } from '../core/result.js';
+import { hasFailed, type RunResult } from '../core/result.js';
 import { writeOutput } from '../host/files.js';
 import type { RunFlags } from './flags.js';
 import type { Terminal } from './terminal.js';
@@ -35,10 +35,5 @@ export async function showResult(
     terminal.log.info(`The result is in ${outputFile}.`);
   } else terminal.print(text);
 
-  const hasFailed = whole.steps.some(
-    ({ status, continueOnFailure, issues }) =>
-      (status === 'failed' && !continueOnFailure) ||
-      issues.some(({ severity, ruleId }) => severity === 'critical' || ruleId === GLOBAL_FAIL_IF),
-  );
-  return hasFailed || whole.stopped ? 1 : 0;
+  return Number(hasFailed(whole));
 }

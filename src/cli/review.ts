@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { basename, resolve } from 'node:path';
+import { READ_ONLY, withGitHub } from '../app/github-sign-in.js';
 import { localPull, type LocalPull } from '../app/local.js';
 import { run, type RunOptions } from '../app/run.js';
 import { conversationOf, type Context } from '../core/context.js';
@@ -13,7 +14,7 @@ import type { Services } from '../steps/call.js';
 import type { ReviewFlags } from './flags.js';
 import { askAtTerminal } from './human.js';
 import { showResult } from './output.js';
-import { openConfig, READ_ONLY, runOptionsOf, withGitHub } from './setup.js';
+import { openConfig, runOptionsOf } from './setup.js';
 import { readStdin, type Terminal } from './terminal.js';
 
 /** `visor review` */

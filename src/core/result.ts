@@ -140,4 +140,13 @@ export type RunEvent =
 
 export const GLOBAL_FAIL_IF = 'global_fail_if';
 
+/** What the command's exit code says. */
+export const hasFailed = ({ steps, stopped }: RunResult): boolean =>
+  stopped !== undefined ||
+  steps.some(
+    ({ status, continueOnFailure, issues }) =>
+      (status === 'failed' && !continueOnFailure) ||
+      issues.some(({ severity, ruleId }) => severity === 'critical' || ruleId === GLOBAL_FAIL_IF),
+  );
+
 export const commentGroup = (step: { group?: string }): string => step.group ?? 'review';

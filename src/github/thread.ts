@@ -21,6 +21,9 @@ export interface WritePolicy {
   onDenied?(message: string): void;
 }
 
+/** Under our name, a marker at the start would pass for state that we wrote. */
+export const defuseMarker = (text: string): string => text.replace(/^(\s*<!--)\s*visor/, '$1 not visor');
+
 export function threadOn(client: Client, number: number, policy: WritePolicy = {}): Thread {
   const { issues } = client.octokit;
   const target = { ...client.repo, issue_number: number };
@@ -46,14 +49,9 @@ export function threadOn(client: Client, number: number, policy: WritePolicy = {
         async () => void (await issues.removeLabel({ ...target, name }).catch(unlessMissing)),
       ),
     comment: (text) =>
-      write(policy.noComments, () => {
-        // Under our name, a marker at the start would pass for state that we wrote.
-        return postComment(
-          client,
-          number,
-          truncate(text.replace(/^(\s*<!--)\s*visor/, '$1 not visor'), MAX_BODY_CHARS),
-        );
-      }),
+      write(policy.noComments, () =>
+        postComment(client, number, truncate(defuseMarker(text), MAX_BODY_CHARS)),
+      ),
   };
 }
 

@@ -12,7 +12,7 @@ import { invalidYaml } from './invalid-yaml.js';
 import type { ScanRuleId } from './rule-ids.js';
 import type { Rule } from './rule.js';
 import { scannedFile, type ScannedFile } from './scanned-file.js';
-import { oldSecrets, secret } from './secret.js';
+import { secret, secretsOn } from './secret.js';
 import { patternSearch, type TeamPattern } from './team-patterns.js';
 import { workflowInjection } from './workflow-injection.js';
 import { workflowUntrustedCheckout } from './workflow-untrusted-checkout.js';
@@ -61,7 +61,7 @@ export async function scan(files: ChangedFile[], options: ScanOptions): Promise<
     results.push({ findings: searches.flatMap((search) => search(batch)), secrets: [] });
   }
   for (const file of isOn('secret') ? files : [])
-    results.push({ findings: [], secrets: await oldSecrets(file) });
+    results.push({ findings: [], secrets: await secretsOn(file, 'before') });
   return {
     findings: results.flatMap(({ findings }) => findings).sort(worstFirst),
     secrets: unique(results.flatMap(({ secrets }) => secrets)),

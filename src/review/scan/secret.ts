@@ -21,10 +21,10 @@ async function credentialsIn(path: string, text: string): Promise<Credential[]> 
   );
 }
 
-/** Those on removed and unchanged lines are no findings, but a patch shows them all the same. */
-export async function oldSecrets(file: ChangedFile): Promise<string[]> {
+/** For masking: those on removed and unchanged lines are no findings, but a patch shows them all the same. */
+export async function secretsOn(file: ChangedFile, side: 'before' | 'after'): Promise<string[]> {
   const text = hunksOf(file)
-    .flatMap((hunk) => sideOf(hunk, 'before'))
+    .flatMap((hunk) => sideOf(hunk, side))
     .join('\n');
   return text ? (await credentialsIn(file.filename, text)).flatMap(({ values }) => values) : [];
 }
