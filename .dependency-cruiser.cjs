@@ -4,6 +4,7 @@ const LAYERS = [
   'cli',
   'library',
   'testing',
+  'mcp-server',
   'app',
   'steps',
   'github',

@@ -4,11 +4,19 @@ import { version } from '../app/version.js';
 import { nearest } from '../core/nearest.js';
 import { ProblemsError, UserError } from '../core/problem.js';
 import { messageOf } from '../core/values.js';
-import { positiveNumber, withConfigFlags, withRunFlags, withSelectionFlags, withVerbosity } from './flags.js';
+import {
+  list,
+  portNumber,
+  positiveNumber,
+  withConfigFlags,
+  withRunFlags,
+  withSelectionFlags,
+  withVerbosity,
+} from './flags.js';
 import type { Terminal, Verbosity } from './terminal.js';
 
 const UNSUPPORTED = {
-  commands: ['build', 'config', 'process', 'policy-check', 'schedule', 'mcp-server', 'tasks', 'serve'],
+  commands: ['build', 'config', 'process', 'policy-check', 'schedule', 'tasks', 'serve'],
   flags: ['email', 'whatsapp', 'teams', 'a2a', 'slack', 'telegram', 'mcp', 'watch'],
 };
 const INERT_FLAGS = ['--tui', '--debug-server', '--debug-port <port>', '--task-tracking'];
@@ -89,6 +97,26 @@ export async function main(argv: string[]): Promise<number> {
     .option('--report <junit:path>', 'write a JUnit report')
     .option('--summary <md:path>', 'write a Markdown summary')
     .action(action(async () => (await import('./test.js')).test));
+
+  withConfigFlags(program.command('mcp-server'))
+    .description('offer reviews, diffs and workflows to other agents, as MCP tools')
+    .option('--mcp-tool-name <name>', 'another name for the tool that runs workflows')
+    .option('--mcp-tool-description <text>', 'another description for it')
+    .option('--async', 'run workflows as jobs, with start_job and get_job')
+    .option('--allow-writes', 'add the tools that write to pull requests')
+    .addOption(
+      new Option('--transport <name>', 'how clients connect').choices(['stdio', 'http']).default('stdio'),
+    )
+    .option('--port <port>', 'http: the port (default: 8080; 0 takes a free one)', portNumber)
+    .option('--host <address>', 'http: the address to listen on (default: 127.0.0.1)')
+    .option('--allowed-hosts <names>', 'http: more names that Host and Origin may have, with commas', list)
+    .option('--auth-token <token>', 'http: the bearer token that clients must send')
+    .addOption(
+      new Option('--auth-token-env <name>', 'http: the variable that holds it').conflicts('authToken'),
+    )
+    .option('--tls-cert <path>', 'http: serve HTTPS with this PEM certificate')
+    .option('--tls-key <path>', 'http: its private key')
+    .action(action(async () => (await import('./mcp-server.js')).mcpServer));
 
   withVerbosity(program.command('init'))
     .description('write a starter config and a GitHub workflow')
