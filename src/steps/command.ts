@@ -4,6 +4,7 @@ import { transformKeys } from '../config/tool-keys.js';
 import type { Finding } from '../core/issue.js';
 import type { StepOutcome } from '../core/result.js';
 import { messageOf } from '../core/values.js';
+import { workingTree } from '../host/trees.js';
 import { renderShell, renderText } from '../lang/templates.js';
 import type { StepCall } from './call.js';
 import { exitFailure, parseStdout } from './command-output.js';
@@ -77,14 +78,18 @@ async function readReport(
 ): Promise<StepOutcome> {
   const { services } = call;
   const { parseLinterOutput } = await import('../review/linters/linters.js');
+  const root = call.shared.workspace.project;
+  const onDisk = workingTree(root, undefined);
+  const readLinted = (path: string): Promise<Uint8Array | undefined> =>
+    onDisk.read(path).catch(() => undefined);
   const readFile = async (path: string): Promise<string | undefined> => {
-    const bytes = await services.head.read(path).catch(() => undefined);
+    const bytes = (await readLinted(path)) ?? (await services.head.read(path).catch(() => undefined));
     // A linter's offsets count the file as it is, byte-order mark and all.
     return bytes && Buffer.from(bytes).toString();
   };
   // Compilers write their lines to either stream.
   const report = format === 'lines' ? `${stdout}\n${stderr}` : stdout;
-  const options = { root: call.shared.workspace.project, cwd: resolve(services.cwd, cwd), readFile };
+  const options = { root, cwd: resolve(services.cwd, cwd), readFile };
   let all: Finding[];
   try {
     all = await parseLinterOutput(format, report, options);
@@ -96,6 +101,10 @@ async function readReport(
   }
   // A linter exits non-zero because of its findings. With none, it has crashed.
   if (exitCode !== 0 && all.length === 0) return exitFailure(exitCode, stdout, stderr);
+  if (call.context.pr?.number) {
+    const { ontoHead } = await import('../review/linters/relocate.js');
+    all = await ontoHead(all, call.shared.change, readLinted, services.env);
+  }
   const findings = await filtered(call, all, 'added');
   const output = await transformed(call, { issues: findings });
   return call.keys.transform || call.keys.transform_js ? withFindings(call, output) : { output, findings };
