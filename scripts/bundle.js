@@ -18,7 +18,11 @@ function write(name, content, mode = 0o644) {
 
 // ncc minifies only the entry, so every file goes through swc instead.
 async function small(code, module = true) {
-  return (await minify(String(code), { module, ecma: 2022, compress: true, mangle: true })).code;
+  // One character beyond Latin-1 makes V8 keep a whole file at two bytes a character.
+  const asciiOnly = true;
+  return (
+    await minify(String(code), { module, ecma: 2022, compress: true, mangle: true, format: { asciiOnly } })
+  ).code;
 }
 
 async function bundle(entry, name) {

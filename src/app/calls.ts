@@ -10,7 +10,7 @@ import { mapStrings, once, type Env } from '../core/values.js';
 import type { Frame } from '../engine/host.js';
 import { templateEnv } from '../host/secrets.js';
 import { expandActionsStyle, expandVariables } from '../lang/expand.js';
-import { evaluate, JavaScriptError } from '../lang/javascript.js';
+import { evaluate, JavaScriptError, variablesFor } from '../lang/javascript.js';
 import type { StepCall } from '../steps/call.js';
 import { loadGrammar } from './grammar.js';
 import type { Stage } from './stage.js';
@@ -102,9 +102,10 @@ export function callMaker(stage: Stage): (frame: Frame) => StepCall {
         const source = String(Reflect.get(holder, key));
         const where = (): Position | undefined =>
           valuePosition(holder, key) ?? whereWritten(source, [step.definition, config.settings]);
+        const expanded = source.includes('${{') ? expandActionsStyle(source, env.all) : source;
         return evaluate(
-          expandActionsStyle(source, env.all),
-          { ...variables.script, ...about, ...functions, env: env.all, ...locals, ...extra },
+          expanded,
+          variablesFor(expanded, variables.script, about, functions, { env: env.all }, locals, extra ?? {}),
           { timeoutMs, signal: services.signal },
         ).catch((error: unknown) => Promise.reject(withYamlLine(error, where())));
       },

@@ -1,4 +1,5 @@
 import { once, type Dictionary } from '../core/values.js';
+import { mentionedIn } from './sandbox/mentions.js';
 
 export { JavaScriptError } from './sandbox/error.js';
 export { syntaxProblem } from './sandbox/syntax.js';
@@ -26,4 +27,12 @@ export async function evaluate(
 ): Promise<unknown> {
   const { runInPool } = await loadPool();
   return runInPool({ source, variables, timeoutMs }, signal);
+}
+
+/** The variables of all the layers, later ones winning. Leaving out what `source` cannot use is several times faster. */
+export function variablesFor(source: string, ...layers: Dictionary[]): Dictionary {
+  const isMentioned = mentionedIn(source);
+  const variables: Dictionary = {};
+  for (const layer of layers) for (const name in layer) if (isMentioned(name)) variables[name] = layer[name];
+  return variables;
 }

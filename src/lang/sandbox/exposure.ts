@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { isLazyRecord } from '../../core/lazy.js';
 import { messageOf, type Dictionary } from '../../core/values.js';
+import { mentionedIn } from './mentions.js';
 import { pack, type HostFunction, type Refs } from './parcel.js';
 import { parseFromGuest, type Answer, type Question, type Task } from './protocol.js';
 
@@ -10,9 +11,6 @@ export interface Exposure {
   /** From a `Question` to an `Answer`, both as JSON. Never throws or rejects. */
   answer(question: string): string | Promise<string>;
 }
-
-/** With these a script can reach a variable without spelling its name. */
-const INDIRECT_ACCESS = /\b(?:eval|Function|globalThis|this)\b|\\u/;
 
 const NAMED_MEMBER = /(?<![\w$.])(\w+)(?:\??\.([\w$]+)|\[['"]([^'"\\]+)['"]\])/g;
 
@@ -36,8 +34,7 @@ export function expose(source: string, variables: Dictionary): Exposure {
       : packed(memberOf(record, question.key), record);
   }
 
-  const offered = Object.getOwnPropertyNames(variables);
-  const names = INDIRECT_ACCESS.test(source) ? offered : offered.filter((name) => source.includes(name));
+  const names = Object.getOwnPropertyNames(variables).filter(mentionedIn(source));
   const cheap = cheapVariables(variables, names);
   const ahead = packed(cheap);
 
