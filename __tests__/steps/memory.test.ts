@@ -39,6 +39,28 @@ cases({
       ...{ list: ['k', 'l'], deleted: true, again: false, clear: { issues: [] }, empty: [] },
     },
   },
+  'each append in a script gives the list as it then was': {
+    config: `
+steps:
+  fill:
+    type: script
+    content: |
+      const first = memory.append('l', 'a');
+      const second = await memory.append('l', 'b');
+      second.push('mine');
+      memory.set('copy', memory.append('l', 'c'));
+      return { first, second: [...second], isList: Array.isArray(first), all: memory.getAll() };
+  last: { type: script, depends_on: fill, content: "memory.append('l', 'd')" }`,
+    outputs: {
+      fill: {
+        first: ['a'],
+        second: ['a', 'b', 'mine'],
+        isList: true,
+        all: { l: ['a', 'b', 'c'], copy: ['a', 'b', 'c'] },
+      },
+      last: ['a', 'b', 'c', 'd'],
+    },
+  },
   'namespaces keep keys apart, in filters too': {
     config: `
 memory: { namespace: live }

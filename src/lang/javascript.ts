@@ -2,6 +2,7 @@ import { once, type Dictionary } from '../core/values.js';
 import { mentionedIn } from './sandbox/mentions.js';
 
 export { JavaScriptError } from './sandbox/error.js';
+export { LazyList } from './sandbox/lazy-list.js';
 export { syntaxProblem } from './sandbox/syntax.js';
 export { withText } from './sandbox/text-mark.js';
 

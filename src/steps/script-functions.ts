@@ -1,7 +1,9 @@
 /** What a script can call. Each function gives a text that starts with "ERROR:" where it would throw. */
 import { withDeadline } from '../core/deadline.js';
+import type { Memory } from '../core/memory.js';
 import { truncate } from '../core/text.js';
 import { isDictionary, jsonOrText, messageOf, toList, type Dictionary, type Env } from '../core/values.js';
+import { LazyList } from '../lang/javascript.js';
 import type { Tool } from '../tools/tool.js';
 import type { StepCall } from './call.js';
 import { runCommand } from './shell.js';
@@ -32,6 +34,17 @@ const quietly =
   (...args: A): Promise<unknown> =>
     work(...args).catch((error: unknown) => `ERROR: ${messageOf(error)}`);
 
+/** Copying the list back after each append would make a loop of them quadratic. */
+const withLazyAppend = (memory: Memory): Dictionary => ({
+  ...memory,
+  async append(key: string, value: unknown, namespace?: string) {
+    const list = await memory.append(key, value, namespace);
+    // The store's list only ever grows, so its start stays what this call made it.
+    const { length } = list;
+    return new LazyList(() => list.slice(0, length));
+  },
+});
+
 export function scriptFunctions(call: Call, tools: Tool[], signal: AbortSignal): Dictionary {
   const callTool = quietly(async (name: string, args: Dictionary = {}) => {
     const tool = tools.find((candidate) => identifier(candidate.name) === identifier(String(name)));
@@ -41,6 +54,7 @@ export function scriptFunctions(call: Call, tools: Tool[], signal: AbortSignal):
     return typeof result === 'string' && /^[[{]/.test(result) ? jsonOrText(result) : result;
   });
   return {
+    memory: withLazyAppend(call.memory),
     ...Object.fromEntries(
       tools.map(({ name }) => [identifier(name), (args?: Dictionary) => callTool(name, args)]),
     ),

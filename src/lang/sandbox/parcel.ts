@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { isLazyRecord } from '../../core/lazy.js';
 import type { Dictionary } from '../../core/values.js';
+import { LazyList } from './lazy-list.js';
 import type { Parcel, Patch, Path } from './protocol.js';
 import { textOf } from './text-mark.js';
 
@@ -32,6 +33,8 @@ export function pack(value: unknown, refs: Refs, holder?: unknown): Parcel {
       return patched({ kind: 'function', path, ref: refs.ofFunction(item as HostFunction, owner) });
     if (typeof item !== 'object') return patched({ kind: 'undefined', path });
     if (isLazyRecord(item)) return patched({ kind: 'record', path, ref: refs.ofRecord(item) });
+    if (item instanceof LazyList)
+      return patched({ kind: 'list', path, ref: refs.ofFunction(item.read, item) });
     if (types.isDate(item)) return item.toJSON();
     if (types.isNativeError(item)) return { name: item.name, message: item.message };
     const earlier = seen.get(item);

@@ -37,7 +37,7 @@ export interface Parcel {
 export type Path = (string | number)[];
 
 export type Patch = { path: Path } & (
-  | { kind: 'function' | 'record'; ref: number }
+  | { kind: 'function' | 'record' | 'list'; ref: number }
   | { kind: 'number' | 'text'; text: string }
   | { kind: 'same'; as: Path }
   | { kind: 'hidden'; value: unknown }

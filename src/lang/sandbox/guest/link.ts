@@ -1,6 +1,7 @@
 import type { Dictionary } from '../../../core/values.js';
 import type { LocaleCall } from '../locale.js';
 import type { Answer, Patch, Path, Question } from '../protocol.js';
+import type { createList } from './list.js';
 import type { createRecord } from './record.js';
 
 /** What the worker does for the guest. Free text travels as JSON, since a raw string would end at a NUL. */
@@ -26,6 +27,7 @@ export function createLink(
   special: string,
   attachText: (value: object, text: string) => void,
   newRecord: typeof createRecord,
+  newList: typeof createList,
 ): Link {
   const { parse, stringify } = JSON;
   const { defineProperty } = Object;
@@ -84,6 +86,8 @@ export function createLink(
       case 'record':
         if (!records.has(patch.ref)) records.set(patch.ref, newRecord(patch.ref, ask));
         return put(records.get(patch.ref));
+      case 'list':
+        return put(newList(() => ask({ kind: 'call', ref: patch.ref, args: [] }) as unknown[]));
       case 'number':
         return put(Number(patch.text));
       case 'text':
