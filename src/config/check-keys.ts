@@ -8,7 +8,8 @@ import { inspectTemplate } from '../lang/templates.js';
 import { unitOf } from './durations.js';
 import type { Checked } from './grammar.js';
 import type { JsonType, Key } from './keys.js';
-import { keyPosition, valuePosition } from './positions.js';
+import { keyPosition, memberOf, valuePosition } from './positions.js';
+import { fitsType, readAs, shortFor } from './readings.js';
 
 export interface Subject {
   value: Dictionary;
@@ -27,7 +28,7 @@ export const chooseFrom = (word: string, known: readonly string[]): string =>
 
 /**
  * Checks a mapping against the union of some declarations. On the way it makes the value what they promise:
- * unknown and empty keys go, and a scalar of the wrong kind is read as its author meant it.
+ * unknown and empty keys go, and a value of the wrong kind is read as its author meant it.
  */
 export async function checkKeys(subject: Subject, declarations: Checked[]): Promise<Problem[]> {
   const found: (Problem | Promise<Problem[]>)[] = [];
@@ -58,11 +59,20 @@ export async function checkKeys(subject: Subject, declarations: Checked[]): Prom
       found.push({ severity: 'warning', at: keyPosition(container, name), message });
     }
     if (!key.type) return;
-    const value = coerce(Reflect.get(container, name), key.type, at);
+    const written: unknown = Reflect.get(container, name);
+    const value = readAs(key, written, memberOf(container, name));
     if (value === null && !key.type.includes('null') && !Array.isArray(container)) {
       Reflect.deleteProperty(container, name);
       return;
     }
+    if (key['x-dispensable'] && !isUsable(value, key)) {
+      found.push(ignored(value, key, path, at));
+      Reflect.deleteProperty(container, name);
+      return;
+    }
+    const short = isDictionary(value) && !isDictionary(written) && shortFor(key, written);
+    if (short)
+      found.push({ severity: 'warning', at, message: `\`${path}\` is read as \`${path}.${short}\`.` });
     Reflect.set(container, name, value);
     if (typeof value === 'object' && value !== null) visitMembers(value, key, path);
     else if (typeof value === 'string' && key['x-language']) found.push(checkSource(value, key, path, at));
@@ -90,18 +100,13 @@ function unknownKey(container: object, name: string, path: string, known: string
   };
 }
 
-function coerce(value: unknown, types: JsonType[], at: Position | undefined): unknown {
-  const takesNumber = types.includes('number') || types.includes('integer');
-  const isStray =
-    (typeof value === 'number' && !takesNumber) || (typeof value === 'boolean' && !types.includes('boolean'));
-  if (isStray && types.includes('string')) {
-    // As written, so that `version: 1.0` is not "1" and `PYTHON: 3.10` is not "3.1".
-    const written = at?.source.text.slice(at.start, at.end);
-    return written && Number(written) === value ? written : String(value);
-  }
-  if (typeof value !== 'string' || types.includes('string')) return value;
-  if (takesNumber && /^-?\d+(\.\d+)?$/.test(value)) return Number(value);
-  return types.includes('boolean') && /^(true|false)$/.test(value) ? value === 'true' : value;
+function isUsable(value: unknown, { type = [], enum: choices }: Key): boolean {
+  return fitsType(value, type) && (!choices || choices.includes(value));
+}
+
+function ignored(value: unknown, key: Key, path: string, at?: Position): Problem {
+  const hint = key.enum && chooseFrom(String(value), key.enum.map(String));
+  return { severity: 'warning', at, message: `Ignoring ${JSON.stringify(value)} for \`${path}\`.`, hint };
 }
 
 async function checkSource(source: string, key: Key, path: string, at?: Position): Promise<Problem[]> {

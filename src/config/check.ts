@@ -41,13 +41,34 @@ export async function checkConfig(data: Dictionary, grammar: Grammar, top?: Posi
       delete written[id];
       continue;
     }
-    problems.push(...(await checkStep(id, value, keyPosition(written, id), grammar)));
+    const at = keyPosition(written, id);
+    const found = await checkStep(id, value, at, grammar);
+    if (isLeftover(value, found)) {
+      const message = `"${id}" has nothing to run and changes no inherited step, so it is left out.`;
+      problems.push(...found.filter(({ severity }) => severity === 'warning'), {
+        severity: 'warning',
+        at,
+        message,
+      });
+      delete written[id];
+      continue;
+    }
+    problems.push(...found);
     definitions.push([id, isDictionary(value) ? value : {}]);
   }
 
   const settings: Settings = data;
   const { steps, problems: graphProblems } = linkSteps(definitions);
   return { settings, steps, problems: [...problems, ...graphProblems, ...checkSteps(steps, settings)] };
+}
+
+/** An entry that only turns off or adjusts a step that its base does not have. A misspelt key is no such entry. */
+function isLeftover(step: unknown, problems: Problem[]): boolean {
+  if (!isDictionary(step) || step.type || step.prompt) return false;
+  const unknown = problems.filter(({ kind }) => kind === 'unknown-key');
+  if (unknown.some(({ hint }) => hint)) return false;
+  const isOff = Array.isArray(step.on) && step.on.length === 0;
+  return isOff || (unknown.length > 0 && Object.keys(step).length === 0);
 }
 
 async function checkStep(

@@ -30,6 +30,14 @@ export interface Key<T = unknown> {
   'x-guess-unit'?: boolean;
   /** What `pattern` asks for, in words. */
   'x-expected'?: string;
+  /** A value that the key cannot take is ignored with a warning, as the default does no harm in its place. */
+  'x-dispensable'?: boolean;
+  /** Other words for the values of `enum`. */
+  'x-synonyms'?: Record<string, string>;
+  /** The member that a value stands for when it is written in place of the whole mapping. */
+  'x-short'?: string;
+  /** The list may be written as a mapping by `name`, in which a bare value stands for this member. */
+  'x-by-name'?: string;
   /** Never set: it only carries the type. */
   readonly value?: T;
 }
@@ -78,10 +86,13 @@ export const choice = <const T extends string>(
   extra: Extra = {},
 ): Key<T> => ({ type: ['string'], enum: values, description, ...extra });
 
-export const listOf = <T>(items: Key<T>, description?: string): Key<T[]> => ({
+export const dispensable = <T>(key: Key<T>): Key<T> => ({ ...key, 'x-dispensable': true });
+
+export const listOf = <T>(items: Key<T>, description?: string, extra: Extra = {}): Key<T[]> => ({
   type: ['array'],
   items,
   description,
+  ...extra,
 });
 
 export const mapOf = <T>(values: Key<T>, description?: string): Key<Record<string, T>> => ({
@@ -92,7 +103,7 @@ export const mapOf = <T>(values: Key<T>, description?: string): Key<Record<strin
 
 export const shape = <P extends Record<string, Key>, const R extends keyof P & string = never>(
   properties: P,
-  options: { description?: string; required?: readonly R[] } = {},
+  options: { description?: string; required?: readonly R[]; 'x-short'?: keyof P & string } = {},
 ): Key<Shape<P, R>> => ({ type: ['object'], properties, ...options });
 
 /** The two must differ in JSON type. That keeps errors exact, where `anyOf` would report both sides. */

@@ -1,4 +1,4 @@
-import { join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { ProblemsError, type Position, type Problem } from '../core/problem.js';
 import { toList, type Dictionary } from '../core/values.js';
 import { checkConfig } from './check.js';
@@ -6,6 +6,7 @@ import type { Config } from './config.js';
 import type { Grammar } from './grammar.js';
 import { asMapping, inherit, readYaml } from './inherit.js';
 import { copyTree, itemPosition } from './positions.js';
+import { BUNDLED } from './project.js';
 import { discoverConfig, type SourceOptions } from './sources.js';
 
 export interface LoadOptions extends SourceOptions {
@@ -43,6 +44,12 @@ export async function loadConfig(source: ConfigSource, options: LoadOptions): Pr
   async function importFile(location: string, at: Position | undefined): Promise<void> {
     if (imported.has(location)) return;
     imported.add(location);
+    if (dirname(location) === BUNDLED && (await project.read(location)) === undefined) {
+      const message = `No workflow file ${basename(location)} is bundled, so the import is left out.`;
+      const hint = 'A step that calls its workflow fails. Copy the file into the project, and import that.';
+      problems.push({ severity: 'warning', at, message, hint });
+      return;
+    }
     const { data, top } = await readYaml(location, options, at);
     for (const item of Array.isArray(data) ? data : [data]) {
       const workflow = await build(asMapping(item, top), location, top);

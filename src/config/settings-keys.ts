@@ -47,7 +47,7 @@ const outputKeys = k.shape({
 });
 
 const memoryKeys = k.shape({
-  storage: k.choice(['memory', 'file'], 'Where `memory` lives.', { default: 'memory' }),
+  storage: k.dispensable(k.choice(['memory', 'file'], 'Where `memory` lives.', { default: 'memory' })),
   file: k.text('The file, for `storage: file`.'),
   format: k.choice(['json', 'csv'], "Defaults to the file's extension."),
   namespace: k.text('The namespace used when none is named.', { default: 'default' }),
@@ -85,7 +85,7 @@ export const settingsKeys = k.shape({
     max_tokens: k.count('The tokens that one run may spend.', { default: 3_000_000 }),
   }),
   review: reviewKeys,
-  output: outputKeys,
+  output: k.dispensable(outputKeys),
   memory: memoryKeys,
   tools: k.mapOf(toolDefinition, 'Tools for scripts, hooks and models, by name.'),
   imports: k.oneOrMany(k.text(), 'Workflow files: paths, allowed URLs or `visor://code-review.yaml`.'),

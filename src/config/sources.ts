@@ -31,7 +31,7 @@ export async function discoverConfig(project: Project): Promise<string> {
 /** The absolute path or URL of `reference`, as written in the file at `from`. */
 export function locate(reference: string, from: string): string {
   if (reference === 'default') return DEFAULT_CONFIG;
-  if (reference.startsWith('visor://')) return join(BUNDLED, `${basename(reference).split('.')[0]}.yaml`);
+  if (/^visor(-ee)?:\/\//.test(reference)) return join(BUNDLED, `${basename(reference).split('.')[0]}.yaml`);
   if (isUrl(reference)) return reference;
   return isUrl(from) ? new URL(reference, from).href : resolve(dirname(from), reference);
 }

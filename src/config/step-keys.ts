@@ -34,18 +34,23 @@ const hookKeys = {
   goto_event: k.choice(EVENTS, 'The event that the target and the steps after it see.'),
 };
 
+const backoff = k.shape(
+  {
+    mode: k.dispensable(k.choice(['fixed', 'exponential'], 'Exponential doubles the delay each time.')),
+    delay_ms: k.duration('ms', 'The wait before the first retry.', { default: 0 }),
+  },
+  { 'x-short': 'mode' },
+);
+
 export const failureHook = k.shape(
   {
     ...hookKeys,
-    retry: k.shape({
-      max: k.count('How many more times to try.', { default: 0 }),
-      backoff: k.shape({
-        mode: k.choice(['fixed', 'exponential'], 'Exponential doubles the delay each time.'),
-        delay_ms: k.duration('ms', 'The wait before the first retry.', { default: 0 }),
-      }),
-    }),
+    retry: k.shape(
+      { max: k.count('How many more times to try.', { default: 0 }), backoff },
+      { 'x-short': 'max' },
+    ),
   },
-  { description: 'What to do after a failure: run, retry, jump.' },
+  { description: 'What to do after a failure: run, retry, jump.', 'x-short': 'run' },
 );
 
 export const failureConditions = k.mapOf(
@@ -55,7 +60,9 @@ export const failureConditions = k.mapOf(
       {
         condition: k.condition(),
         message: k.text(),
-        severity: k.choice(SEVERITIES, undefined, { default: 'error' }),
+        severity: k.dispensable(
+          k.choice(SEVERITIES, undefined, { default: 'error', 'x-synonyms': { warn: 'warning' } }),
+        ),
         halt_execution: k.flag('Stops the whole run.', { default: false }),
       },
       { required: ['condition'] },
@@ -76,8 +83,8 @@ const outputSchema = k.either(k.text(), k.dictionary());
 /** The keys of a step of any type. */
 export const commonKeys = k.shape({
   type: k.text('What the step does.', { default: 'ai' }),
-  name: k.text('A title for people who read the config.'),
-  description: k.text('A note for people who read the config.'),
+  name: k.dispensable(k.text('A title for people who read the config.')),
+  description: k.dispensable(k.text('A note for people who read the config.')),
   on: k.oneOrMany(k.choice(EVENTS), 'The events that it runs on. With `[]` only routing runs it.'),
   triggers: k.oneOrMany(k.text(), 'Globs, one of which a changed file must match.'),
   tags: k.listOf(tag, 'A tagged step runs only when a tag filter or its name asks for it.'),
@@ -88,10 +95,12 @@ export const commonKeys = k.shape({
   guarantee: k.oneOrMany(k.condition(), 'Postconditions. Each false one adds an issue.'),
   fail_if: k.condition('The step fails when this holds.'),
   failure_conditions: failureConditions,
-  criticality: k.choice(
-    ['external', 'internal', 'policy', 'info'],
-    '`external` and `internal` steps are not retried for a failed condition. `info` may fail.',
-    { default: 'policy' },
+  criticality: k.dispensable(
+    k.choice(
+      ['external', 'internal', 'policy', 'info'],
+      '`external` and `internal` steps are not retried for a failed condition. `info` may fail.',
+      { default: 'policy' },
+    ),
   ),
   continue_on_failure: k.flag('Dependents run even if this step fails or its `if` is false.'),
   timeout: k.duration('ms', 'How long it may run.'),
@@ -103,7 +112,7 @@ export const commonKeys = k.shape({
   output_schema: { ...outputSchema, description: 'The older name of `schema`.' },
   template: k.shape(
     { content: k.liquid(), file: k.text() },
-    { description: 'Liquid that turns its output into Markdown for people.' },
+    { description: 'Liquid that turns its output into Markdown for people.', 'x-short': 'content' },
   ),
   group: k.text('The comment that its content goes to.', { default: 'review' }),
   forEach: k.either(
@@ -111,14 +120,22 @@ export const commonKeys = k.shape({
     k.shape({ items: k.anything('A list, or Liquid that gives one.'), itemVar: k.text() }),
     'With `true`, dependents run once for each item of its output. A step name or `{items}` repeats the step itself.',
   ),
-  fanout: k.choice(['map', 'reduce'], 'After a forEach step: run once for each item, or once for all.'),
+  fanout: k.dispensable(
+    k.choice(['map', 'reduce'], 'After a forEach step: run once for each item, or once for all.'),
+  ),
   reduce: k.flag('Short for `fanout: reduce`.'),
   max_parallelism: k.count('How many of its items run at once.', { minimum: 1 }),
   max_runs: k.count('How often it may run in one scope; 0 is no limit.'),
-  on_init: k.shape(runKeys, { description: 'What to run first. The results appear under `outputs`.' }),
-  on_success: k.shape(hookKeys, { description: 'What to do after a success: run, jump.' }),
+  on_init: k.shape(runKeys, {
+    description: 'What to run first. The results appear under `outputs`.',
+    'x-short': 'run',
+  }),
+  on_success: k.shape(hookKeys, { description: 'What to do after a success: run, jump.', 'x-short': 'run' }),
   on_fail: failureHook,
-  on_finish: k.shape(hookKeys, { description: 'For a forEach step: what to do when all items are through.' }),
+  on_finish: k.shape(hookKeys, {
+    description: 'For a forEach step: what to do when all items are through.',
+    'x-short': 'run',
+  }),
   sandbox: k.text('The sandbox that its commands run in.'),
   ...k.inertKeys('schedule', 'focus', 'policy'),
 });

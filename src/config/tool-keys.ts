@@ -15,9 +15,10 @@ export const workflowInputs = k.listOf(
       default: k.anything(),
       required: k.flag('True unless there is a default.'),
     },
-    { required: ['name'] },
+    { required: ['name'], 'x-short': 'name' },
   ),
   'What a caller passes in. Steps read it as `inputs`.',
+  { 'x-by-name': 'default' },
 );
 
 export const workflowOutputs = k.listOf(
@@ -32,6 +33,7 @@ export const workflowOutputs = k.listOf(
     { required: ['name'] },
   ),
   'What a caller gets back.',
+  { 'x-by-name': 'value' },
 );
 
 export const headers = k.mapOf(k.liquid(), 'HTTP headers.');
@@ -42,7 +44,7 @@ export const rateLimit = k.shape(
     per: k.choice(['second', 'minute', 'hour'], undefined, { default: 'second' }),
     key: k.text('Limits with the same key share their slots.'),
     max_retries: k.count('Retries after a 429.', { default: 3 }),
-    backoff: k.choice(['exponential', 'fixed'], undefined, { default: 'exponential' }),
+    backoff: k.dispensable(k.choice(['exponential', 'fixed'], undefined, { default: 'exponential' })),
     initial_delay_ms: k.duration('ms', 'The wait before the first retry.', { default: 1000 }),
   },
   { description: 'Waits for a free slot, and retries a 429.' },
@@ -116,7 +118,9 @@ export const toolServers = k.mapOf(
     args: k.listOf(k.text()),
     env: environment,
     url: k.text('A remote MCP server.'),
-    transport: k.choice(['stdio', 'sse', 'http']),
+    transport: k.choice(['stdio', 'sse', 'http'], undefined, {
+      'x-synonyms': { 'streamable-http': 'http', streamable_http: 'http', streamable: 'http' },
+    }),
     headers,
     timeout: k.duration('ms', 'The limit for starting it, and for each call.', { default: 60_000 }),
     workflow: k.text('Offers a workflow as a tool.'),

@@ -11,7 +11,9 @@ import type { StepCall } from './call.js';
 export const keys = k.shape(
   {
     message: k.liquid('What to log. It is also the content and `output.text`.'),
-    level: k.choice(LOG_LEVELS, 'The level to log at.', { default: 'info' }),
+    level: k.dispensable(
+      k.choice(LOG_LEVELS, 'The level to log at.', { default: 'info', 'x-synonyms': { warning: 'warn' } }),
+    ),
     include_pr_context: k.flag('Logs a line about the change.', { default: true }),
     include_dependencies: k.flag('Logs a line about its dependencies.', { default: true }),
     include_metadata: k.flag('Logs the step and the time.', { default: true }),

@@ -8,7 +8,9 @@ import { transformed } from './transforms.js';
 
 export const keys = k.shape(
   {
-    operation: k.choice(['get', 'set', 'append', 'increment', 'delete', 'clear', 'list'], 'What to do.'),
+    operation: k.dispensable(
+      k.choice(['get', 'set', 'append', 'increment', 'delete', 'clear', 'list'], 'What to do.'),
+    ),
     key: k.liquid('Needed for all but `clear` and `list`.'),
     value: k.anything('What to set or append, or the amount to add. Strings are Liquid.'),
     value_js: k.js('Gives the value.'),

@@ -35,19 +35,22 @@ const valueTests = {
 const path = k.text("Such as `tags['review-effort']` or `items.length`. Without it, the whole value.");
 const where = k.shape({ path, ...valueTests }, { description: 'Picks the first value that passes.' });
 
-const call = k.shape({
-  description,
-  step,
-  provider: k.choice(['github', 'slack'], 'Counts requests to this recorder.'),
-  op: k.text('Such as `issues.addLabels`, `checks.*` or `chat.postMessage`.'),
-  args: k.shape(
-    { contains: texts('Labels or texts that one request must hold.') },
-    { description: 'What a request must hold.' },
-  ),
-  exactly: k.count(),
-  at_least: k.count(),
-  at_most: k.count(),
-});
+const call = k.shape(
+  {
+    description,
+    step,
+    provider: k.choice(['github', 'slack'], 'Counts requests to this recorder.'),
+    op: k.text('Such as `issues.addLabels`, `checks.*` or `chat.postMessage`.'),
+    args: k.shape(
+      { contains: texts('Labels or texts that one request must hold.') },
+      { description: 'What a request must hold.' },
+    ),
+    exactly: k.count(),
+    at_least: k.count(),
+    at_most: k.count(),
+  },
+  { 'x-short': 'step' },
+);
 
 const prompt = k.shape(
   { description, step, index, where: k.shape(textTests), ...textTests },

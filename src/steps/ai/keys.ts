@@ -39,13 +39,16 @@ const aiKeys = k.shape({
   }),
   extra_allowed_folders: names('More folders for the file tools.'),
   mcpServers: { ...toolServers, description: 'MCP servers, over those of `ai_mcp_servers`.' },
-  retry: k.shape({
-    maxRetries: k.count('Retries after a 429, a 5xx or a network fault.', { default: 3 }),
-    initialDelay: k.count('Milliseconds before the first.', { default: 1000 }),
-    maxDelay: k.count('The longest wait, in milliseconds.', { default: 30_000 }),
-    backoffFactor: k.number('How much longer each wait is.', { default: 2 }),
-    retryableErrors: names('More error messages to retry.'),
-  }),
+  retry: k.shape(
+    {
+      maxRetries: k.count('Retries after a 429, a 5xx or a network fault.', { default: 3 }),
+      initialDelay: k.count('Milliseconds before the first.', { default: 1000 }),
+      maxDelay: k.count('The longest wait, in milliseconds.', { default: 30_000 }),
+      backoffFactor: k.number('How much longer each wait is.', { default: 2 }),
+      retryableErrors: names('More error messages to retry.'),
+    },
+    { 'x-short': 'maxRetries' },
+  ),
   fallback: k.shape({
     providers: k.listOf(
       k.shape({
@@ -89,9 +92,11 @@ export const modelKeys = {
     k.text(),
     "Continues the first dependency's conversation, its own (`self`) or a named step's.",
   ),
-  session_mode: k.choice(['clone', 'append'], 'Whether the other step sees what is added.', {
-    default: 'clone',
-  }),
+  session_mode: k.dispensable(
+    k.choice(['clone', 'append'], 'Whether the other step sees what is added.', {
+      default: 'clone',
+    }),
+  ),
   ai_custom_tools: toolReferences,
   ai_mcp_servers: { ...toolServers, description: 'MCP servers, over the top-level ones.' },
   ai_custom_tools_js: k.js('Gives more for `ai_custom_tools`.'),
