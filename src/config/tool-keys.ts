@@ -36,6 +36,10 @@ export const workflowOutputs = k.listOf(
   { 'x-by-name': 'value' },
 );
 
+export const TRANSPORT_SPELLINGS = {
+  'x-synonyms': { 'streamable-http': 'http', streamable_http: 'http', streamable: 'http' },
+};
+
 export const headers = k.mapOf(k.liquid(), 'HTTP headers.');
 
 export const rateLimit = k.shape(
@@ -118,9 +122,7 @@ export const toolServers = k.mapOf(
     args: k.listOf(k.text()),
     env: environment,
     url: k.text('A remote MCP server.'),
-    transport: k.choice(['stdio', 'sse', 'http'], undefined, {
-      'x-synonyms': { 'streamable-http': 'http', streamable_http: 'http', streamable: 'http' },
-    }),
+    transport: k.choice(['stdio', 'sse', 'http'], undefined, TRANSPORT_SPELLINGS),
     headers,
     timeout: k.duration('ms', 'The limit for starting it, and for each call.', { default: 60_000 }),
     workflow: k.text('Offers a workflow as a tool.'),

@@ -1,5 +1,5 @@
 import * as k from '../config/keys.js';
-import { headers, transformKeys } from '../config/tool-keys.js';
+import { headers, transformKeys, TRANSPORT_SPELLINGS } from '../config/tool-keys.js';
 import { withDeadline } from '../core/deadline.js';
 import type { StepOutcome } from '../core/result.js';
 import { mapStrings } from '../core/values.js';
@@ -16,6 +16,7 @@ export const keys = k.shape(
     transport: k.choice(
       ['stdio', 'sse', 'http', 'custom'],
       '`custom` calls an entry of `tools`. Left out, it follows from `command` or `url`.',
+      TRANSPORT_SPELLINGS,
     ),
     command: k.text('stdio: the server to start.'),
     command_args: k.listOf(k.text(), 'stdio: its arguments.'),
