@@ -1,0 +1,50 @@
+import { auditContext, readShards } from '../app/audit.js';
+import { run } from '../app/run.js';
+import { UserError } from '../core/problem.js';
+import { plural } from '../core/text.js';
+import { writeOutput } from '../host/files.js';
+import { reportJson } from '../report/json.js';
+import { maskResult } from '../report/masking.js';
+import { parseShard } from '../review/audit.js';
+import { summarize } from '../review/summary.js';
+import type { RunFlags } from './flags.js';
+import { showResult } from './output.js';
+import { openConfig, READ_ONLY, runOptionsOf, withGitHub } from './setup.js';
+import type { Terminal } from './terminal.js';
+
+/** `visor audit` */
+export async function audit(
+  terminal: Terminal,
+  flags: RunFlags & { shard?: string; reportFile?: string },
+): Promise<number> {
+  const { log, secrets, cwd } = terminal;
+  const shard = flags.shard === undefined ? undefined : parseShard(flags.shard);
+  const { config, services: local } = await openConfig(terminal, flags);
+  const context = await auditContext({ event: 'schedule' }, { tree: local.head, git: local.git, shard });
+  log.info(
+    `Auditing ${plural(context.audit?.fileCount ?? 0, 'file')}${shard ? `, shard ${flags.shard}` : ''}.`,
+  );
+  const services = await withGitHub(local, terminal, flags, { policy: READ_ONLY });
+  const result = maskResult(
+    await run(config, context, services, runOptionsOf(terminal, config, flags)),
+    secrets.mask,
+  );
+  if (result.steps.length === 0)
+    throw new UserError('No step runs on `schedule`. `visor plan --event schedule` says why.');
+
+  const reportFile = flags.reportFile ?? (shard && flags.outputFile);
+  const report = (): string => JSON.stringify(reportJson(result, summarize(result)), null, 2);
+  terminal.status('');
+  if (reportFile) await writeOutput(cwd, reportFile, `${report()}\n`);
+  else if (shard) terminal.print(report());
+  // The verdict is the merge's to give.
+  return shard ? 0 : showResult(terminal, flags, config, result, true);
+}
+
+/** `visor merge` */
+export async function merge(terminal: Terminal, flags: RunFlags, [folder = '.']: string[]): Promise<number> {
+  const { config } = await openConfig(terminal, flags);
+  const result = await readShards(terminal.cwd, folder, { event: 'schedule' });
+  const isPartial = Boolean(result.context.audit?.missingShards?.length);
+  return (await showResult(terminal, flags, config, result, true)) || Number(isPartial);
+}

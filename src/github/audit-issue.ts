@@ -1,0 +1,57 @@
+/** The one issue that audits keep up to date. */
+import type { RunResult } from '../core/result.js';
+import { auditIssue } from '../report/audit-issue.js';
+import { cutMarkdown } from '../report/markdown.js';
+import { auditProgress } from '../review/audit-progress.js';
+import { isIncomplete, type Review } from '../review/summary.js';
+import { MAX_BODY_CHARS, stateMarker, stateOf } from './comment-format.js';
+import { onlyOurs, type Outlet } from './outlet.js';
+import { createIssue, issuesLabelled } from './tracking-issues.js';
+
+export const AUDIT_LABEL = 'visor-audit';
+
+const MARKER = '<!-- visor-audit -->';
+
+/** Resolves to the issue's URL. A clean first audit opens none. */
+export async function publishAudit(
+  outlet: Outlet,
+  result: RunResult,
+  review: Review,
+): Promise<string | undefined> {
+  const { client, config, runUrl } = outlet;
+  const { octokit, repo } = client;
+  const labelled = await issuesLabelled(client, AUDIT_LABEL, 'all');
+  const ours = await onlyOurs(
+    outlet,
+    labelled.filter(({ body }) => body?.startsWith(MARKER)),
+  );
+  const known = ours.find(({ state }) => state === 'open') ?? ours.at(-1);
+  const state = stateOf(known?.body ?? '');
+  if ((state?.startedAt ?? 0) > result.startedAt) return known?.html_url;
+
+  // When in doubt it is public, as that withholds more.
+  const isPrivate = await octokit.repos.get(repo).then(
+    ({ data }) => data.private,
+    () => false,
+  );
+  const earlier = Object.fromEntries(
+    Object.entries(state?.steps ?? {}).filter(([step]) => config.steps.has(step)),
+  );
+  const progress = auditProgress(result, review, earlier, !isPrivate);
+  const isDone =
+    progress.fresh.length + progress.open.length + progress.withheld.open.length === 0 &&
+    !isIncomplete(review);
+  if (isDone && !known) return undefined;
+
+  const head = [MARKER, stateMarker({ startedAt: result.startedAt, steps: progress.records })].join('\n');
+  const maxBytes = MAX_BODY_CHARS - head.length - 100;
+  const body = `${head}\n${cutMarkdown(auditIssue(result.context, review, progress, { runUrl, maxBytes }), maxBytes, '_The rest is cut._')}`;
+  if (!known) return (await createIssue(client, { title: 'Visor audit', body, label: AUDIT_LABEL })).html_url;
+  await octokit.issues.update({
+    ...repo,
+    issue_number: known.number,
+    body,
+    state: isDone ? 'closed' : 'open',
+  });
+  return known.html_url;
+}

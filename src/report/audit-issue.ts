@@ -1,0 +1,57 @@
+import type { Context } from '../core/context.js';
+import { plural } from '../core/text.js';
+import type { AuditProgress } from '../review/audit-progress.js';
+import type { ReportedFinding } from '../review/merge.js';
+import { isIncomplete, type Review } from '../review/summary.js';
+import * as blocks from './blocks.js';
+import { repositoryUrl } from './links.js';
+import { linkTo, plainText } from './markdown.js';
+import { countsOf, coverageLine, shortSha, tokensOf } from './wording.js';
+
+const PART_BYTES = 3000;
+
+export function auditIssue(
+  context: Context,
+  review: Review,
+  progress: AuditProgress,
+  view: { runUrl?: string; maxBytes: number },
+): string {
+  const { fresh, open, fixed, withheld } = progress;
+  const all = [...fresh, ...open, ...withheld.open];
+  const rows = (findings: ReportedFinding[], maxBytes: number): string =>
+    blocks.rowsWithin(
+      findings.map((finding) => `${blocks.findingRow(context, finding)}\n`),
+      maxBytes,
+      (count) => `- … and ${count} more, in the job summary`,
+    );
+  const changes = `${fresh.length + withheld.fresh} new, ${fixed.length + withheld.fixed} fixed`;
+  const icon = all.length > 0 ? '🔎' : isIncomplete(review) ? '⚠️' : '✅';
+  const commit = context.pr?.headSha;
+  const footer = [
+    view.runUrl ? linkTo('Visor', view.runUrl) : 'Visor',
+    commit && `commit ${shortSha(commit)}`,
+    plainText(review.models.join(', ')),
+    tokensOf(review.usage),
+  ];
+  const top = [
+    `### ${icon} ${isIncomplete(review) ? 'Incomplete audit' : 'Audit'}: ${countsOf(all)} (${changes})`,
+    coverageLine(review, context),
+    withheld.open.length > 0 &&
+      `${plural(withheld.open.length, 'security finding')} (${countsOf(withheld.open)}) ${withheld.open.length === 1 ? 'is' : 'are'} not listed, as this repository is public. ` +
+        `See ${linkTo('code scanning', `${repositoryUrl(context)}/security/code-scanning`)}, where the workflow can upload \`sarif-file\`.`,
+  ];
+  const bottom = [
+    blocks.titled('Fixed', rows(fixed, PART_BYTES * 2)),
+    ...blocks.gapBlocks(review, PART_BYTES),
+    blocks.leftOutBlock(review, PART_BYTES),
+    `<sub>${footer.filter(Boolean).join(' · ')}</sub>`,
+  ];
+  const room = view.maxBytes - blocks.byteSize(blocks.joinBlocks([...top, ...bottom])) - 100;
+  const news = blocks.titled('New', rows(fresh, open.length > 0 ? room / 2 : room));
+  return blocks.joinBlocks([
+    ...top,
+    news,
+    blocks.titled('Still open', rows(open, room - blocks.byteSize(news))),
+    ...bottom,
+  ]);
+}
