@@ -63,6 +63,10 @@ inputs:
     default: json
   sarif-file:
     description: A path to write the findings to, as SARIF.
+  shard:
+    description: Audits one part of the files, such as `2/8`, and publishes nothing. Keep its `report-file`.
+  merge-reports:
+    description: A folder with the shards' report files. Joins them, and publishes once.
   allowed-remote-patterns:
     description: URL prefixes that `extends` and `imports` may load, with commas.
   mode:
@@ -88,7 +92,7 @@ outputs:
   critical-issues:
     description: How many of them are critical.
   review-url:
-    description: The URL of the review comment.
+    description: The URL of the review comment, or of the audit's issue.
   report-file:
     description: The path of a JSON file with the whole run.
   sarif-report:

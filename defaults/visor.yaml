@@ -7,6 +7,20 @@ max_ai_concurrency: 3
 fail_if: criticalIssues > 0 || errorIssues > 0
 
 steps:
+  scan:
+    on: [pr_opened, pr_updated, schedule]
+
+  audit:
+    type: ai
+    group: review
+    schema: code-review
+    on: [schedule]
+    prompt: |
+      Audit these files. They have been in use for some time, so the everyday paths probably work: look for what
+      use would not have shown. That is above all holes that an outsider can reach, then lost or corrupted data,
+      races, and errors that are swallowed. Follow each suspicion into the callers before you report it. Everything
+      here counts as part of the change. Report only what a maintainer would stop other work to fix.
+
   apply-overview-labels:
     type: github
     criticality: external

@@ -2,7 +2,6 @@
 import { tmpdir } from 'node:os';
 import type { PublishedRun } from '../app/published-run.js';
 import { version } from '../app/version.js';
-import { changedFiles } from '../core/context.js';
 import { totalTokens } from '../core/usage.js';
 import type { Payload } from '../github/payloads.js';
 import { writeOutput } from '../host/files.js';
@@ -66,12 +65,10 @@ export async function conclude(
   for (const { steps, cause, remedy = '' } of byCause([...review.troubles, ...review.keyless]))
     log.warn(`${steps.join(', ')}: ${cause} ${remedy}`.trim());
   if (result.context.pr)
-    log.info(
-      `${VERDICTS[verdict].name}: ${tally(review)}. ${coverageLine(review, changedFiles(result.context).length)}`,
-    );
+    log.info(`${VERDICTS[verdict].name}: ${tally(review)}. ${coverageLine(review, result.context)}`);
   if (published && published.failed.size > 0) annotateFindings(job, review);
 
-  const reportName = `visor-report-${result.startedAt}.json`;
+  const reportName = `visor-report-${result.context.audit?.shard?.index ?? 0}-${result.startedAt}.json`;
   const reportFile = await writeOutput(
     env.RUNNER_TEMP || tmpdir(),
     reportName,

@@ -25,6 +25,8 @@ export interface Inputs {
   failFast?: true;
   outputFormat: string;
   sarifFile?: string;
+  shard?: string;
+  mergeReports?: string;
   allowedRemotePatterns?: string;
   mode: string;
   owner?: string;
@@ -80,6 +82,8 @@ export function readInputs(env: Env): Inputs {
       'json, sarif, table or markdown',
     ),
     sarifFile: text('sarif-file'),
+    shard: text('shard'),
+    mergeReports: text('merge-reports'),
     allowedRemotePatterns: text('allowed-remote-patterns'),
     mode: checked('mode', 'github-actions', /^(github-actions|cli)$/i, 'github-actions or cli'),
     owner: text('owner'),

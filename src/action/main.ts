@@ -1,7 +1,7 @@
 import { abortOnSignals } from '../app/signals.js';
 import { lineAndColumn, ProblemsError, UserError } from '../core/problem.js';
 import { messageOf } from '../core/values.js';
-import { explain, isOutage, isUnauthorized, statusOf } from '../github/errors.js';
+import { explain, isOutage, isRateLimit, isUnauthorized, statusOf } from '../github/errors.js';
 import { codeBlock, safeInline } from '../report/markdown.js';
 import { conclude, startingOutputs } from './conclude.js';
 import { cliArguments, inputText, readInputs } from './inputs.js';
@@ -15,10 +15,10 @@ export async function main(): Promise<number> {
   const isDebug = inputText(env, 'debug')?.toLowerCase() === 'true' || env.RUNNER_DEBUG === '1';
   const runner = openRunner(env, isDebug);
   let outputs = {};
-  let failsOnOutage = false;
+  let failsOnRateLimit = false;
   try {
     const inputs = readInputs(env);
-    failsOnOutage = inputs.failOnApiError;
+    failsOnRateLimit = inputs.failOnApiError;
     if (inputs.mode === 'cli')
       return await (await import('../cli/main.js')).main(cliArguments(inputs, isDebug));
     const interrupt = abortOnSignals(process);
@@ -36,7 +36,8 @@ export async function main(): Promise<number> {
   } catch (error) {
     outputs = { ...outputs, verdict: 'incomplete' };
     reportFailure(runner, error);
-    return Number(failsOnOutage || !isOutage(error));
+    // With GitHub down there is no check run either, so a green job would be all that anyone saw.
+    return Number(failsOnRateLimit || !isRateLimit(error));
   } finally {
     runner.setOutputs(outputs);
   }

@@ -5,18 +5,28 @@ import type { Config } from '../config/config.js';
 import type { Context } from '../core/context.js';
 import { UserError } from '../core/problem.js';
 import { unique } from '../core/values.js';
+import { AUDIT_LABEL } from '../github/audit-issue.js';
 import { mayCommand, parseCommand, type Command } from '../github/commands.js';
 import { ID_PREFIX } from '../github/comment-format.js';
-import { isBot } from '../github/payloads.js';
+import { MEMORY_LABEL } from '../github/learnings.js';
+import { isBot, toLabelNames } from '../github/payloads.js';
 import type { Job } from './job.js';
 
 /** Why nothing runs, as far as the event alone tells. */
 export function reasonToIgnore({ payload, inputs }: Job): string | undefined {
   const { comment, issue, pull_request: pull } = payload;
-  if (pull && !inputs.autoReview) return '`auto-review` is false';
-  if (!comment) return undefined;
+  if (
+    issue &&
+    toLabelNames(issue.labels).some((label) => label === MEMORY_LABEL || label === AUDIT_LABEL) &&
+    !comment?.body?.trimStart().startsWith('/')
+  ) {
+    return "the issue is Visor's own";
+  }
+  if (!comment)
+    return (pull || payload.workflow_run) && !inputs.autoReview ? '`auto-review` is false' : undefined;
   if (isBot(comment.user) || comment.body?.includes(ID_PREFIX)) return "the comment is a bot's";
-  return issue?.pull_request && !comment.body?.trimStart().startsWith('/')
+  const mayTeach = comment.in_reply_to_id !== undefined;
+  return (issue?.pull_request || (pull && !mayTeach)) && !comment.body?.trimStart().startsWith('/')
     ? 'the comment is no command'
     : undefined;
 }
@@ -32,7 +42,9 @@ export async function readRequest(
       ? { ignored: 'the pull request is a draft, and `review.drafts` is false' }
       : {};
   }
-  const command = parseCommand(comment.body, config);
+  const command =
+    parseCommand(comment.body, config) ??
+    (comment.thread?.isAboutFinding ? { kind: 'learn' as const } : undefined);
   if (!command && pr) return { ignored: 'the comment is no command' };
   return (await mayCommand(job.client, config, context))
     ? { command }

@@ -2,65 +2,99 @@
 import { allowedRemotes, configLoader } from '../app/configs.js';
 import { githubAccess } from '../app/github-access.js';
 import { runAndPublish, type PublishedRun } from '../app/published-run.js';
-import { plan } from '../app/run.js';
+import { plan, type RunOptions } from '../app/run.js';
 import { threadNumber, type Context } from '../core/context.js';
 import { once } from '../core/values.js';
-import { helpText, statusText } from '../github/commands.js';
-import { idMarker } from '../github/comment-format.js';
+import { idMarker, MAX_BODY_CHARS } from '../github/comment-format.js';
 import { explainWrite } from '../github/errors.js';
+import { githubKnowledge } from '../github/knowledge.js';
 import { eventFor } from '../github/payloads.js';
-import { postComment, type WritePolicy } from '../github/thread.js';
+import { postReply, type WritePolicy } from '../github/thread.js';
+import { cutMarkdown } from '../report/markdown.js';
 import { painter, stepRow } from '../report/terminal.js';
 import type { Services } from '../steps/call.js';
 import type { Job } from './job.js';
 import { readRequest, reasonToIgnore, runOptions } from './request.js';
-import { openSubject } from './subject.js';
+import { openSubject, type Subject } from './subject.js';
 
 /** Resolves to the run, or to the reason why there was none. */
 export async function respond(job: Job): Promise<PublishedRun | string> {
-  const { client, inputs, env, signal, runUrl } = job;
-  const { log, secrets } = job.runner;
-  const event = eventFor(job.eventName, job.payload);
+  const { client, inputs, env, runUrl } = job;
+  const { log } = job.runner;
+  const event = inputs.mergeReports || inputs.shard ? 'schedule' : eventFor(job.eventName, job.payload);
   if (!event)
     return `no steps run on ${[job.eventName, job.payload.action].filter(Boolean).join(' ') || 'this event'}`;
-  const reason = reasonToIgnore(job);
-  if (reason) return reason;
+  const subject = reasonToIgnore(job) ?? (await openSubject(job, event));
+  if (typeof subject === 'string') return subject;
 
-  const subject = await openSubject(job, event);
-  const { project, base } = subject;
-  if (subject.isOutdated) return 'a later push has replaced this commit, and gets a run of its own';
   const load = configLoader(
-    { project, allowedRemotes: allowedRemotes(env, inputs.allowedRemotePatterns) },
+    { project: subject.project, allowedRemotes: allowedRemotes(env, inputs.allowedRemotePatterns) },
     log,
   );
   const config = await load(inputs.configPath);
   const request = await readRequest(job, config, subject.context);
   if ('ignored' in request) return request.ignored;
   const { command } = request;
-  if (command?.kind === 'help') return reply(job, subject.context, helpText(config));
 
-  const { context: whole, head } = await subject.complete();
-  const context = { ...whole, fullReview: command?.kind === 'run' };
-  if (command?.kind === 'status') return reply(job, context, statusText(context));
+  const prepare = once(async () => {
+    const { context, services } = await equip(job, subject, load);
+    const options: RunOptions = {
+      ...runOptions(job, config, context, command),
+      onEvent: (progress) =>
+        progress.type === 'step-finished' && log.info(stepRow(progress.report, painter(false))),
+    };
+    return { context: { ...context, fullReview: command?.kind === 'run' }, services, options };
+  });
+  if (command && command.kind !== 'run') {
+    const { runErrand } = await import('./errands.js');
+    return reply(
+      job,
+      subject.context,
+      await runErrand(command, { job, config, context: subject.context, prepare }),
+    );
+  }
+
+  const { context, services, options } = await prepare();
   if (context.pr?.files.length === 0 && !command) return 'the pull request changes no files';
-  const options = runOptions(job, config, context, command);
-  if (plan(config, context, options).queued.length === 0) {
+  if (plan(config, context, options).queued.length === 0 && !inputs.mergeReports) {
     return command
       ? reply(job, context, 'No step of that command runs here. Check its `on`, `tags` and `triggers`.')
       : `no step runs on ${event}`;
   }
+  if (event === 'schedule')
+    return (await import('./audit.js')).respondOnSchedule(job, config, context, services, options);
 
+  const writes = !inputs.dryRun;
+  const publish = {
+    comments: writes && inputs.comments,
+    checks: writes && inputs.checkRuns,
+    reactions: writes && inputs.reactions,
+    runUrl,
+  };
+  return runAndPublish(config, context, services, { ...options, client, publish });
+}
+
+async function equip(
+  job: Job,
+  subject: Subject,
+  load: Services['load'],
+): Promise<{ context: Context; services: Services }> {
+  const { client, env, signal, repository, workspace } = job;
+  const { log, secrets } = job.runner;
+  const { project, base } = subject;
+  const { context, head } = await subject.complete();
   const github = githubAccess({
     client: async () => client,
     token: client.token,
-    serverUrl: job.repository.serverUrl,
+    serverUrl: repository.serverUrl,
     env,
     policy: writePolicy(job),
   });
-  const services: Services = {
+  const knowledge = githubKnowledge(client, context);
+  const services = {
     project,
     load,
-    cwd: job.workspace,
+    cwd: workspace,
     env: { ...env, ...(await github.childEnv()) },
     log,
     secrets,
@@ -68,20 +102,9 @@ export async function respond(job: Job): Promise<PublishedRun | string> {
     head,
     base,
     github,
+    knowledge,
   };
-  const writes = !inputs.dryRun;
-  return runAndPublish(config, context, services, {
-    ...options,
-    client,
-    publish: {
-      comments: writes && inputs.comments,
-      checks: writes && inputs.checkRuns,
-      reactions: writes && inputs.reactions,
-      runUrl,
-    },
-    onEvent: (progress) =>
-      progress.type === 'step-finished' && log.info(stepRow(progress.report, painter(false))),
-  });
+  return { context, services };
 }
 
 function writePolicy({ inputs, runner }: Job): WritePolicy {
@@ -99,11 +122,16 @@ function writePolicy({ inputs, runner }: Job): WritePolicy {
   };
 }
 
-async function reply({ client, inputs, runner }: Job, context: Context, text: string): Promise<string> {
-  const number = threadNumber(context) ?? 0;
-  const marker = idMarker('dynamic', `${client.repo.owner}/${client.repo.repo}#${number}`);
+async function reply(
+  { client, inputs, runner }: Job,
+  context: Context,
+  text: string | undefined,
+): Promise<string> {
+  if (text === undefined) return 'the comment needs no reply';
+  const marker = idMarker('dynamic', `${client.repo.owner}/${client.repo.repo}#${threadNumber(context)}`);
   if (inputs.comments && !inputs.dryRun) {
-    await postComment(client, number, `${marker}\n${runner.secrets.mask(text)}`).catch((error: unknown) =>
+    const body = `${marker}\n${cutMarkdown(runner.secrets.mask(text), MAX_BODY_CHARS - marker.length - 1, '_The rest is cut._')}`;
+    await postReply(client, context, body).catch((error: unknown) =>
       runner.log.warn(`Could not reply: ${explainWrite(error, context.pr ? 'pull-requests' : 'issues')}.`),
     );
   }

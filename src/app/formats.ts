@@ -1,7 +1,7 @@
 import type { RunResult } from '../core/result.js';
 import { groupedJson, systemJson } from '../report/json.js';
 import { painter, terminalReport, type TerminalOptions } from '../report/terminal.js';
-import { summarize } from '../review/summary.js';
+import { missingShards, summarize } from '../review/summary.js';
 import { version } from './version.js';
 
 export type Format = 'table' | 'json' | 'markdown' | 'sarif';
@@ -17,8 +17,15 @@ export async function formatResult(
   }: Pick<TerminalOptions, 'mask'> & Partial<TerminalOptions>,
 ): Promise<string> {
   if (format === 'json') {
-    const cancelled = result.stopped === 'cancelled' && systemJson('The run was cancelled.');
-    return JSON.stringify({ ...groupedJson(result.steps), ...cancelled }, null, 2);
+    const gaps = [
+      ...(result.stopped === 'cancelled' ? ['The run was cancelled.'] : []),
+      ...missingShards(result.context).map(({ step, cause }) => `${step}: ${cause}`),
+    ];
+    return JSON.stringify(
+      { ...groupedJson(result.steps), ...(gaps.length > 0 && systemJson(gaps.join('\n'))) },
+      null,
+      2,
+    );
   }
   const review = summarize(result);
   if (format === 'sarif')

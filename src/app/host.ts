@@ -51,7 +51,8 @@ async function runStep(call: StepCall): Promise<StepOutcome> {
   }
   if (outcome.findings) outcome = await settle(call, outcome);
   if (outcome.fault || outcome.failed || outcome.skipped) return outcome;
-  return { ...outcome, content: await contentOf(call, outcome) };
+  const { postscript = [], ...rest } = outcome;
+  return { ...rest, content: [...(await contentOf(call, outcome)), ...postscript] };
 }
 
 async function runType(call: StepCall): Promise<StepOutcome> {

@@ -104,12 +104,15 @@ export const withSelectionFlags = (command: Command): Command =>
     .option('--tags <tags>', 'also run steps with one of these tags', list)
     .option('--exclude-tags <tags>', 'leave out steps with one of these tags', list);
 
-export const withRunFlags = (command: Command): Command =>
-  withSelectionFlags(command)
+export const withOutputFlags = (command: Command): Command =>
+  command
     .addOption(
       new Option('-o, --output <format>', 'the format of the result').choices(FORMATS).default('table'),
     )
-    .option('--output-file <path>', 'write the result here instead of stdout')
+    .option('--output-file <path>', 'write the result here instead of stdout');
+
+export const withRunFlags = (command: Command): Command =>
+  withOutputFlags(withSelectionFlags(command))
     .option('--message <text>', 'the answer to human-input steps')
     .option(
       '--timeout <duration>',

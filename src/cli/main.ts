@@ -9,6 +9,7 @@ import {
   portNumber,
   positiveNumber,
   withConfigFlags,
+  withOutputFlags,
   withRunFlags,
   withSelectionFlags,
   withVerbosity,
@@ -64,6 +65,17 @@ export async function main(argv: string[]): Promise<number> {
     .addOption(new Option('--pr <url|number>', 'review this pull request on GitHub').conflicts('base'))
     .option('--post', 'with --pr, publish the review there')
     .action(action(async () => (await import('./review.js')).review));
+
+  withRunFlags(program.command('audit'))
+    .description('review every tracked file')
+    .option('--shard <i/n>', 'take one part of the files, and give a report for `visor merge`')
+    .option('--report-file <path>', 'write the whole run here, as JSON')
+    .action(action(async () => (await import('./audit.js')).audit));
+
+  withOutputFlags(withConfigFlags(program.command('merge')))
+    .description("join the reports of an audit's shards")
+    .argument('<folder>', 'where the reports are')
+    .action(action(async () => (await import('./audit.js')).merge));
 
   withConfigFlags(program.command('validate').alias('lint'))
     .description('report every problem in the config')

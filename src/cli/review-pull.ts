@@ -8,6 +8,7 @@ import type { Context } from '../core/context.js';
 import { UserError } from '../core/problem.js';
 import { emptyRun, type RunResult } from '../core/result.js';
 import { plural } from '../core/text.js';
+import { githubKnowledge } from '../github/knowledge.js';
 import type { ReviewFlags } from './flags.js';
 import type { Terminal } from './terminal.js';
 
@@ -39,7 +40,8 @@ export async function reviewPull(
   log.info(`Reviewing ${name}: ${plural(pr.files.length, 'file')}.`);
   if (pr.files.length === 0) return { result: emptyRun(context), isPosted: true };
 
-  const services = await withGitHub({ ...local, head, base }, terminal, flags, {
+  const knowledge = githubKnowledge(client, context);
+  const services = await withGitHub({ ...local, head, base, knowledge }, terminal, flags, {
     repository,
     client,
     policy: posts ? undefined : READ_ONLY,

@@ -2,7 +2,7 @@ import { SEVERITIES } from '../core/issue.js';
 import * as k from './keys.js';
 import { sandboxDefaultsKeys, sandboxKeys, workspaceKeys } from './sandbox-keys.js';
 import { environment, failureConditions, failureHook, tag } from './step-keys.js';
-import { toolDefinition, toolServers, workflowInputs, workflowOutputs } from './tool-keys.js';
+import { toolDefinition, toolServer, toolServers, workflowInputs, workflowOutputs } from './tool-keys.js';
 
 const globs = (description: string): k.Key<string | string[]> => k.oneOrMany(k.text(), description);
 
@@ -27,6 +27,18 @@ const reviewKeys = k.shape({
   drafts: k.flag('Reviews draft pull requests.', { default: true }),
   request_changes: k.flag('Requests changes when the verdict is "changes needed".', { default: false }),
   approve: k.flag('Approves when the verdict is "looks good".', { default: false }),
+  trackers: k.listOf(
+    k.shape(
+      {
+        match: k.regex('Finds keys in the title, the description and the branch name.'),
+        server: k.either(k.text(), toolServer),
+        tool: k.text(),
+        args: k.dictionary('Liquid over `key`. By default `{id: key}`.'),
+      },
+      { required: ['match', 'server', 'tool'] },
+    ),
+    'Tickets to fetch for the review: `match`, an MCP `server` (a name in `ai_mcp_servers`, or an entry), its `tool`, and `args`.',
+  ),
   commands: k.shape({
     allow: k.choice(['write', 'author', 'anyone'], 'Whose comments start a run.', { default: 'write' }),
   }),

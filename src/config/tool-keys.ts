@@ -115,32 +115,31 @@ export const toolDefinition = k.shape({
   outputSchema: k.inert(),
 });
 
-export const toolServers = k.mapOf(
-  k.shape({
-    description: k.text('Shown to models, before the description of each of its tools.'),
-    command: k.text('Starts an MCP server on stdio.'),
-    args: k.listOf(k.text()),
-    env: environment,
-    url: k.text('A remote MCP server.'),
-    transport: k.choice(['stdio', 'sse', 'http'], undefined, TRANSPORT_SPELLINGS),
-    headers,
-    timeout: k.duration('ms', 'The limit for starting it, and for each call.', { default: 60_000 }),
-    workflow: k.text('Offers a workflow as a tool.'),
-    inputs: k.dictionary('Inputs that the workflow always gets.'),
-    tool: k.text('Offers one entry of `tools`.'),
-    tools: k.listOf(k.anything(), 'Offers several entries of `tools`.'),
-    type: k.text('`http_client` or `utcp`. `stdio`, `sse` and `http` stand for `transport`.'),
-    base_url: k.text(),
-    auth: httpAuth,
-    rate_limit: rateLimit,
-    manual: document,
-    variables: k.mapOf(k.text()),
-    plugins: k.listOf(k.text()),
-    allowedMethods: { ...globs, description: 'Tools to keep.' },
-    blockedMethods: { ...globs, description: 'Tools to leave out.' },
-  }),
-  'Sources of tools, by name.',
-);
+export const toolServer = k.shape({
+  description: k.text('Shown to models, before the description of each of its tools.'),
+  command: k.text('Starts an MCP server on stdio.'),
+  args: k.listOf(k.text()),
+  env: environment,
+  url: k.text('A remote MCP server.'),
+  transport: k.choice(['stdio', 'sse', 'http'], undefined, TRANSPORT_SPELLINGS),
+  headers,
+  timeout: k.duration('ms', 'The limit for starting it, and for each call.', { default: 60_000 }),
+  workflow: k.text('Offers a workflow as a tool.'),
+  inputs: k.dictionary('Inputs that the workflow always gets.'),
+  tool: k.text('Offers one entry of `tools`.'),
+  tools: k.listOf(k.anything(), 'Offers several entries of `tools`.'),
+  type: k.text('`http_client` or `utcp`. `stdio`, `sse` and `http` stand for `transport`.'),
+  base_url: k.text(),
+  auth: httpAuth,
+  rate_limit: rateLimit,
+  manual: document,
+  variables: k.mapOf(k.text()),
+  plugins: k.listOf(k.text()),
+  allowedMethods: { ...globs, description: 'Tools to keep.' },
+  blockedMethods: { ...globs, description: 'Tools to leave out.' },
+});
+
+export const toolServers = k.mapOf(toolServer, 'Sources of tools, by name.');
 
 export const toolReferences = k.listOf(
   k.either(k.text(), k.shape({ workflow: k.text(), args: k.dictionary(), name: k.text() })),

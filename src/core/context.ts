@@ -42,6 +42,22 @@ export interface Context {
   earlier?: Record<string, StepRecord>;
   /** Someone asked for the review, so nothing is taken over from `earlier` unread. */
   fullReview?: boolean;
+  /** Set when `pr` stands for the whole repository. */
+  audit?: Audit;
+}
+
+export interface Audit {
+  fileCount: number;
+  /** The part of the files that this run has. */
+  shard?: Shard;
+  /** In a merge of shards, those whose report did not come. */
+  missingShards?: Shard[];
+}
+
+/** `index` counts from 1. */
+export interface Shard {
+  index: number;
+  count: number;
 }
 
 export interface Repository {
@@ -92,6 +108,19 @@ export interface Comment {
   createdAt?: string;
   /** Set on Visor's own comments. */
   group?: string;
+  /** Set on a comment that was written on a line of the diff. */
+  thread?: CommentThread;
+}
+
+export interface CommentThread {
+  rootId: number;
+  path: string;
+  line?: number;
+  hunk: string;
+  /** Whether one of Visor's findings started it. */
+  isAboutFinding: boolean;
+  /** Those before the one that started the run. */
+  comments: Comment[];
 }
 
 export interface ChatMessage {

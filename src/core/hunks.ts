@@ -64,11 +64,17 @@ function removeEnding(line: DiffLine | undefined): void {
   line.ending = '';
 }
 
-const parsed = new WeakMap<ChangedFile, Hunk[]>();
+/** Parsed, a patch takes several times its size, which an audit of a large repository could not afford for all. */
+const FILES_KEPT = 200;
+let parsed = new WeakMap<ChangedFile, Hunk[]>();
+let kept = 0;
 
 /** The result is shared between callers, who must not change it. */
 export function hunksOf(file: ChangedFile): Hunk[] {
-  const hunks = parsed.get(file) ?? parseHunks(file.patch ?? '');
+  const known = parsed.get(file);
+  if (known) return known;
+  if (++kept % FILES_KEPT === 0) parsed = new WeakMap();
+  const hunks = parseHunks(file.patch ?? '');
   parsed.set(file, hunks);
   return hunks;
 }

@@ -1,5 +1,6 @@
 import { mergeCoverage } from './coverage.js';
 import type { StepNotes } from './result.js';
+import type { Learning } from './surroundings.js';
 import { addUsage, NO_USAGE } from './usage.js';
 import { unique } from './values.js';
 
@@ -12,10 +13,17 @@ export function mergeNotes(all: StepNotes[]): StepNotes {
     ),
     coverage: mergeCoverage(all.map((notes) => notes.coverage)),
     dropped: all.flatMap((notes) => notes.dropped ?? []),
+    learnings: mergeLearnings(all),
     basis: all.length === 1 ? all[0]?.basis : undefined,
     ...mergeSpending(all),
   };
 }
+
+export const mergeLearnings = (all: StepNotes[]): Learning[] => [
+  ...new Map(
+    all.flatMap((notes) => notes.learnings ?? []).map((learning) => [learning.text, learning]),
+  ).values(),
+];
 
 export function mergeSpending(all: StepNotes[]): Required<Pick<StepNotes, 'usage' | 'models'>> {
   return {

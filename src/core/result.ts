@@ -2,6 +2,7 @@ import type { Context } from './context.js';
 import type { Finding, Issue } from './issue.js';
 import type { TextPart } from './parts.js';
 import type { ReviewBasis } from './review-record.js';
+import type { Learning } from './surroundings.js';
 import type { Usage } from './usage.js';
 
 export type SkipReason =
@@ -61,6 +62,8 @@ export interface StepNotes {
   coverage?: Coverage;
   basis?: ReviewBasis;
   dropped?: DroppedFinding[];
+  /** Those that the model was given. */
+  learnings?: Learning[];
 }
 
 /** What a step type's `run` gives back. */
@@ -74,6 +77,8 @@ export interface StepOutcome extends StepNotes {
   /** Fails the step for a cause that is among its `issues`. */
   failed?: boolean;
   skipped?: Skip;
+  /** Markdown that follows the content, whatever renders that. */
+  postscript?: TextPart[];
   /** The step has held its output to its `schema` itself. */
   validated?: boolean;
   /** The executions of an inner workflow, named as it names them. */

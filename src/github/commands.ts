@@ -8,19 +8,26 @@ import { codeSpan, plainText } from '../report/markdown.js';
 import type { Client } from './client.js';
 import { isDenied, unlessMissing } from './errors.js';
 
-export type Command =
-  { kind: 'help' } | { kind: 'status' } | { kind: 'run'; steps: string[]; isReview: boolean };
+/** What Visor does itself, whatever steps the config has. `learn` is a reply in the thread of a finding. */
+export type Errand =
+  { kind: 'help' | 'status' | 'ask' | 'describe' | 'learn' } | { kind: 'remember'; text: string };
+
+export type Command = Errand | { kind: 'run'; steps: string[]; isReview: boolean };
 
 /** Undefined for a plain comment, and for a command that nothing answers to. */
 export function parseCommand(body: string, { steps }: Config): Command | undefined {
-  const [, first = '', rest = ''] = /^\s*\/([\w.-]+)(?:\s+([^]*))?$/.exec(body.toLowerCase()) ?? [];
-  const word =
-    first === 'visor' && /^(review|help|status)?$/.test(rest.trim()) ? rest.trim() || 'help' : first;
+  const [, written = '', rest = ''] = /^\s*\/([\w.-]+)(?:\s+([^]*))?$/.exec(body) ?? [];
+  const first = written.toLowerCase();
+  const second = first === 'visor' ? subcommandOf(rest) : undefined;
+  if (second === 'remember') return { kind: second, text: rest.slice(second.length).replace(/^[:\s]+/, '') };
+  if (second === 'describe') return { kind: second };
+  const word = second ?? first;
   if (word === 'help' || word === 'status') return { kind: word };
   const all = [...steps.values()];
   const commandOf = (step: Step): string | undefined =>
     step.type === 'mcp' ? undefined : step.definition.command?.replace(/^\//, '').toLowerCase();
   const named = all.filter((step) => commandOf(step) === word || step.id.toLowerCase() === word);
+  if (word === 'visor' && named.length === 0) return { kind: 'ask' };
   if (word !== 'review')
     return named.length > 0 ? { kind: 'run', steps: named.map(({ id }) => id), isReview: false } : undefined;
   // A step that only answers another command, or follows up on the answer, has nothing to add to a review.
@@ -30,13 +37,30 @@ export function parseCommand(body: string, { steps }: Config): Command | undefin
   return { kind: 'run', steps: reviewing.map(({ id }) => id), isReview: true };
 }
 
+/** Only a word alone on its line is one, since "/visor review the locking" is a question. */
+function subcommandOf(rest: string): string | undefined {
+  const [, alone, withText] =
+    /^(?:(review|help|status|describe)[ \t]*(?:\r?\n|$)|(remember)(?:$|[:\s]))/.exec(rest.toLowerCase()) ??
+    [];
+  return rest.trim() ? (alone ?? withText) : 'help';
+}
+
 const runsOnPush = ({ definition: { on } }: Step): boolean =>
   on === undefined || toList(on).includes('pr_updated');
 
 export async function mayCommand(client: Client, { settings }: Config, context: Context): Promise<boolean> {
   const { allow = 'write' } = settings.review?.commands ?? {};
   const username = context.comment?.author ?? '';
-  if (allow === 'anyone' || (allow === 'author' && username === context.issue?.author)) return true;
+  if (allow === 'anyone' || (allow === 'author' && username === (context.issue ?? context.pr)?.author))
+    return true;
+  return hasWriteAccess(client, username, context.association);
+}
+
+export async function hasWriteAccess(
+  client: Client,
+  username: string,
+  association = 'NONE',
+): Promise<boolean> {
   const answer = await client.octokit.repos
     .getCollaboratorPermissionLevel({ ...client.repo, username })
     .catch((error: unknown) => (isDenied(error) ? undefined : unlessMissing(error)));
@@ -44,7 +68,7 @@ export async function mayCommand(client: Client, { settings }: Config, context: 
   // A member of the organisation need not have write access, so the association decides only when GitHub does not.
   return permission
     ? ['admin', 'maintain', 'write'].includes(permission)
-    : hasMinPermission(context.association ?? 'NONE', 'COLLABORATOR');
+    : hasMinPermission(association, 'COLLABORATOR');
 }
 
 export function helpText({ steps }: Config): string {
@@ -59,10 +83,12 @@ export function helpText({ steps }: Config): string {
     '| Command | What it does |',
     '| --- | --- |',
     '| `/review` or `/visor review` | Reviews the whole pull request again |',
-    ...words.map(
-      (word) =>
-        `| ${codeSpan(word === 'visor' ? '/visor <question>' : `/${word}`)} | ${word === 'visor' ? 'Answers a question' : 'Runs the steps with this command'} |`,
-    ),
+    '| `/visor ask <question>` | Answers it, also in an inline thread. `ask` can be left out |',
+    "| `/visor describe` | Fills in the pull request's description |",
+    '| `/visor remember <text>` | Keeps that in mind in later reviews |',
+    ...words
+      .filter((word) => word !== 'visor')
+      .map((word) => `| ${codeSpan(`/${word}`)} | Runs the steps with this command |`),
     ...(runnable.length > 0
       ? [
           `| ${runnable

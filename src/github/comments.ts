@@ -7,7 +7,7 @@ import { groupOf, stateOf, withoutMarkers } from './comment-format.js';
 import { unlessMissing } from './errors.js';
 import { attempt, commentPermission, onlyOurs, type Outlet } from './outlet.js';
 import { toComment } from './payloads.js';
-import { postComment } from './thread.js';
+import { postComment, postReply } from './thread.js';
 
 interface Posted {
   id: number;
@@ -88,7 +88,12 @@ export function commentsOn(outlet: Outlet): Comments {
     const updated =
       before &&
       (await octokit.issues.updateComment({ ...repo, comment_id: before.id, body }).catch(unlessMissing));
-    posted.set(group, { ...(before && updated ? before : await postComment(client, number, body)), body });
+    posted.set(group, {
+      ...(before && updated
+        ? before
+        : await (group === 'dynamic' ? postReply(client, context, body) : postComment(client, number, body))),
+      body,
+    });
     written.add(group);
   }
 

@@ -36,6 +36,12 @@ export interface RawComment {
   user?: User;
   author_association?: string;
   created_at?: string;
+  html_url?: string;
+  /** These four are set on a comment on a line. */
+  path?: string;
+  line?: number | null;
+  diff_hunk?: string;
+  in_reply_to_id?: number;
 }
 
 export interface Payload extends Dictionary {
@@ -44,6 +50,12 @@ export interface Payload extends Dictionary {
   pull_request?: RawPull;
   issue?: RawIssue;
   comment?: RawComment;
+  workflow_run?: {
+    event?: string;
+    head_sha?: string;
+    head_branch?: string | null;
+    head_repository?: { full_name?: string } | null;
+  };
   repository?: {
     name?: string;
     full_name?: string;
@@ -56,16 +68,18 @@ export interface Payload extends Dictionary {
 /** What GitHub itself calls a deleted user. */
 const loginOf = (user: User): string => user?.login ?? 'ghost';
 
-const namesOf = (labels: Label[] = []): string[] =>
+export const toLabelNames = (labels: Label[] = []): string[] =>
   labels.flatMap((label) => (typeof label === 'string' ? label : (label.name ?? [])));
 
 export const isBot = (user: User): boolean => user?.type === 'Bot' || loginOf(user).endsWith('[bot]');
 
 /** Undefined for an event that starts no steps. */
-export function eventFor(name: string, { action }: Payload): EventName | undefined {
+export function eventFor(name: string, { action, workflow_run: run }: Payload): EventName | undefined {
   if (name === 'pull_request' || name === 'pull_request_target') {
     return action === 'opened' ? 'pr_opened' : action === 'closed' ? 'pr_closed' : 'pr_updated';
   }
+  if (name === 'workflow_run') return run?.event === 'pull_request' ? 'pr_updated' : undefined;
+  if (name === 'pull_request_review_comment') return action === 'created' ? 'issue_comment' : undefined;
   if (name === 'issues') return action === 'opened' ? 'issue_opened' : undefined;
   if (name === 'issue_comment') return action === 'deleted' ? undefined : 'issue_comment';
   return name === 'schedule' || name === 'workflow_dispatch' ? 'schedule' : undefined;
@@ -86,7 +100,7 @@ export const toPullRequest = (pull: RawPull): PullRequest => ({
   headSha: pull.head?.sha,
   state: pull.state,
   draft: pull.draft,
-  labels: namesOf(pull.labels),
+  labels: toLabelNames(pull.labels),
   files: [],
 });
 
@@ -96,7 +110,7 @@ const toIssue = (issue: RawIssue): GitHubIssue => ({
   body: issue.body ?? '',
   state: issue.state ?? 'open',
   author: loginOf(issue.user),
-  labels: namesOf(issue.labels),
+  labels: toLabelNames(issue.labels),
   assignees: (issue.assignees ?? []).map(loginOf),
   milestone: issue.milestone?.title,
   createdAt: issue.created_at,

@@ -37,7 +37,8 @@ export interface PullSources {
 export async function pullFiles(
   sources: PullSources,
   pr: Omit<PullRequest, 'files'>,
-  expected: number,
+  /** How many files GitHub counts, if it has been asked. */
+  counted: number | undefined,
 ): Promise<Pick<PullRequest, 'files' | 'unlistedFiles'> & { head: RemoteTree }> {
   const { client, git, env } = sources;
   const { octokit, repo } = client;
@@ -47,7 +48,14 @@ export async function pullFiles(
     pull_number: pr.number,
     per_page: 100,
   });
-  const head = treeAt({ client, git, sha: headSha, first: listed.map((file) => file.filename) });
+  const head = treeAt({
+    client,
+    git,
+    sha: headSha,
+    changed: new Map(
+      listed.filter(({ status }) => status !== 'removed').map((file) => [file.filename, file.sha ?? '']),
+    ),
+  });
   const fromGit = once(async () => {
     const files = git && (await diffCommits(git, baseSha, headSha).catch(() => undefined));
     return files && new Map(files.map((file) => [file.filename, file]));
@@ -104,6 +112,12 @@ export async function pullFiles(
 
   const slots = new Slots(4);
   const files = await Promise.all(listed.map((file) => slots.use(() => complete(file))));
+  // Only a list of many pages can have been cut off.
+  const expected =
+    counted ??
+    (listed.length < 100
+      ? 0
+      : (await octokit.pulls.get({ ...repo, pull_number: pr.number })).data.changed_files);
   if (expected <= listed.length) return { files, head };
   const names = new Set(listed.map((file) => file.filename));
   const rest = (await fromGit())?.values();

@@ -4,20 +4,14 @@ import { attempt, commentPermission, type Outlet } from './outlet.js';
 /** Puts 👀 on what started the run. The function that it gives takes that off, and puts 👍 if the run got through. */
 export async function acknowledge(outlet: Outlet): Promise<(isDone: boolean) => Promise<void>> {
   const { client, context, number } = outlet;
-  const { reactions } = client.octokit;
-  const id = context.comment?.id;
-  const [onComment, onIssue] = [
-    { ...client.repo, comment_id: id ?? 0 },
-    { ...client.repo, issue_number: number },
-  ];
-  const add = (content: 'eyes' | '+1'): ReturnType<typeof reactions.createForIssue> =>
-    id
-      ? reactions.createForIssueComment({ ...onComment, content })
-      : reactions.createForIssue({ ...onIssue, content });
+  const { id, thread } = context.comment ?? {};
+  const target = { ...client.repo, ...(id ? { comment_id: id } : { issue_number: number }) };
+  const subject = id ? `${thread ? 'pulls' : 'issues'}/comments/{comment_id}` : 'issues/{issue_number}';
+  const route = `/repos/{owner}/{repo}/${subject}/reactions`;
+  const add = (content: 'eyes' | '+1'): Promise<{ data: { id: number; user?: { login: string } | null } }> =>
+    client.octokit.request(`POST ${route}`, { ...target, content });
   const remove = (reaction_id: number): Promise<unknown> =>
-    id
-      ? reactions.deleteForIssueComment({ ...onComment, reaction_id })
-      : reactions.deleteForIssue({ ...onIssue, reaction_id });
+    client.octokit.request(`DELETE ${route}/{reaction_id}`, { ...target, reaction_id });
 
   // Its own record of failures: a reaction is not part of the review.
   const aside = { ...outlet, failed: new Set<string>() };

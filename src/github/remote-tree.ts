@@ -13,8 +13,8 @@ export interface CommitSource {
   client: Client;
   git: Git | undefined;
   sha: string;
-  /** Listed first, so that a search that cannot afford every file gets to these. */
-  first?: string[];
+  /** The blob of each changed file. These are listed first, so that a search that cannot afford every file gets to them. */
+  changed?: Map<string, string>;
 }
 
 export interface RemoteTree extends Tree {
@@ -42,8 +42,9 @@ export function treeAt(source: CommitSource): RemoteTree {
   };
 }
 
-function apiTree({ client, git, sha, first = [] }: CommitSource): RemoteTree {
+function apiTree({ client, git, sha, changed = new Map() }: CommitSource): RemoteTree {
   const { octokit, repo } = client;
+  const first = [...changed.keys()];
   const listing = once(async () => {
     const { data } = await octokit.git.getTree({ ...repo, tree_sha: sha, recursive: 'true' });
     const blobs = data.tree.filter((entry) => entry.type === 'blob');
@@ -81,17 +82,17 @@ function apiTree({ client, git, sha, first = [] }: CommitSource): RemoteTree {
   }
 
   async function fromDisk(paths: string[]): Promise<(Uint8Array | undefined)[]> {
-    const entries = git && (await listingIfAny())?.entries;
-    const ids = paths.map((path) => entries?.get(path)?.sha ?? '');
-    const blobs =
-      git && entries ? await readBlobs(git, ids.filter(Boolean)).catch(() => undefined) : undefined;
+    if (!git) return [];
+    const entries = paths.every((path) => changed.has(path)) ? undefined : (await listingIfAny())?.entries;
+    const ids = paths.map((path) => changed.get(path) ?? entries?.get(path)?.sha ?? '');
+    const blobs = await readBlobs(git, ids.filter(Boolean)).catch(() => undefined);
     return ids.map((id) => blobs?.get(id));
   }
 
   return {
     async read(given) {
       const path = normalizePath(given);
-      const known = await listingIfAny();
+      const known = path && !changed.has(path) ? await listingIfAny() : undefined;
       if (!path || (known?.isWhole && !known.entries.has(path))) return undefined;
       return (await fromDisk([path]))[0] ?? download(path, MAX_DOWNLOADS.single);
     },

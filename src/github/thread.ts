@@ -1,4 +1,5 @@
 /** What steps may do to the pull request or issue that a run is about. */
+import { threadNumber, type Context } from '../core/context.js';
 import type { Client } from './client.js';
 import { explainWrite, isDenied, unlessMissing } from './errors.js';
 import { MAX_BODY_CHARS } from './comment-format.js';
@@ -72,4 +73,27 @@ export async function postComment(
       ),
   );
   return { id: comment.id, url: comment.html_url };
+}
+
+/** A new comment where the one that started the run was written: in its inline thread, or in the conversation. */
+export async function postReply(
+  client: Client,
+  context: Context,
+  body: string,
+): Promise<{ id: number; url: string }> {
+  const { octokit, repo } = client;
+  const number = threadNumber(context) ?? 0;
+  const { id = 0, thread } = context.comment ?? {};
+  if (!thread) return postComment(client, number, body);
+  const target = { ...repo, pull_number: number };
+  const reply = await client.createOnce(
+    async () =>
+      (await octokit.pulls.createReplyForReviewComment({ ...target, comment_id: thread.rootId, body })).data,
+    async () =>
+      (await octokit.paginate(octokit.pulls.listReviewComments, { ...target, per_page: 100 })).find(
+        (other) =>
+          other.id > id && other.in_reply_to_id === thread.rootId && other.body.trim() === body.trim(),
+      ),
+  );
+  return { id: reply.id, url: reply.html_url };
 }

@@ -116,4 +116,11 @@ export function leftOutBlock({ coverage }: Review, maxBytes: number): string {
   return fold(`${plural(excluded.length, 'file')} left out`, fileNotes(excluded, maxBytes));
 }
 
+export function learningsBlock({ learnings }: Review, maxBytes: number): string {
+  const rows = learnings.map(
+    ({ text, url }) => `- ${sentence(text, 200)}${url ? ` (${linkTo('edit', url)})` : ''}`,
+  );
+  return fold(`${plural(learnings.length, 'learning')} used`, rowsWithin(rows, maxBytes));
+}
+
 export const contentBlock = ({ content = [] }: StepReport): string => safeTemplate(content).trim();

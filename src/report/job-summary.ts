@@ -1,4 +1,4 @@
-import { changedFiles, type Context } from '../core/context.js';
+import type { Context } from '../core/context.js';
 import { formatDuration } from '../core/deadline.js';
 import type { RunResult, StepReport } from '../core/result.js';
 import { plural, truncate } from '../core/text.js';
@@ -30,9 +30,7 @@ export function jobSummary({ context, steps }: RunResult, review: Review): strin
     ({ finding, step, cause, detail }) =>
       `${row({ ...finding, steps: [step] })}<br>_${DROP_CAUSES[cause]}:_ ${blocks.sentence(detail)}`,
   );
-  const top = context.pr
-    ? [blocks.headline(review), coverageLine(review, changedFiles(context).length)]
-    : ['### Visor'];
+  const top = context.pr ? [blocks.headline(review), coverageLine(review, context)] : ['### Visor'];
   const bottom = [
     blocks.titled('Failed conditions', blocks.rowsWithin(blocks.objectionRows(review), PART_BYTES)),
     ...blocks.gapBlocks(review, PART_BYTES),
@@ -42,6 +40,7 @@ export function jobSummary({ context, steps }: RunResult, review: Review): strin
       blocks.rowsWithin(droppedRows, PART_BYTES),
     ),
     blocks.leftOutBlock(review, PART_BYTES),
+    blocks.learningsBlock(review, PART_BYTES),
     cutMarkdown(blocks.joinBlocks(steps.map(stepContent)), PART_BYTES * 2, '_The rest is cut._'),
     steps.length > 0 && '#### Steps',
     stepTable(steps),

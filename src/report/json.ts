@@ -1,6 +1,7 @@
 import { joinParts } from '../core/parts.js';
 import type { RunResult, StepReport } from '../core/result.js';
 import { groupBy, type Dictionary } from '../core/values.js';
+import type { ShardResult } from '../review/shards.js';
 import type { Review } from '../review/summary.js';
 import { placeName } from './wording.js';
 
@@ -45,6 +46,7 @@ export function systemJson(message: string): Dictionary {
 
 /** The Action's `report-file`. */
 export function reportJson({ context, steps, startedAt, durationMs }: RunResult, review: Review): Dictionary {
+  const { shard, fileCount = 0 } = context.audit ?? {};
   const { verdict, findings, fixed, dropped, coverage, troubles, usage, models } = review;
   return {
     format: 1,
@@ -72,5 +74,15 @@ export function reportJson({ context, steps, startedAt, durationMs }: RunResult,
       output: step.output,
       issues: step.issues,
     })),
+    forMerge:
+      shard &&
+      ({
+        shard,
+        commit: context.pr?.headSha,
+        fileCount,
+        startedAt,
+        durationMs,
+        steps: steps.map((step) => ({ ...step, output: null })),
+      } satisfies ShardResult),
   };
 }

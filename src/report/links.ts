@@ -12,7 +12,14 @@ export function permalink(context: Context, finding: ReportedFinding): string | 
   const { pr } = context;
   const { line, endLine = line, side } = finding;
   const url = repositoryUrl(context);
-  if (!url || !pr?.number || !hasFile(finding) || finding.file.startsWith('/')) return undefined;
+  if (
+    !url ||
+    !pr?.headSha ||
+    !(pr.number || context.audit) ||
+    !hasFile(finding) ||
+    finding.file.startsWith('/')
+  )
+    return undefined;
   // A removed line is numbered as in the merge base, which only the pull request's own diff is sure to show.
   if (side === 'LEFT') {
     return `${url}/pull/${pr.number}/files#diff-${createHash('sha256').update(finding.file).digest('hex')}L${line}`;

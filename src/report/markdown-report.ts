@@ -1,4 +1,3 @@
-import { changedFiles } from '../core/context.js';
 import type { RunResult } from '../core/result.js';
 import { groupBy } from '../core/values.js';
 import type { Review } from '../review/summary.js';
@@ -16,7 +15,7 @@ export function markdownReport({ context, steps }: RunResult, review: Review, is
   );
   return blocks.joinBlocks([
     isReview ? blocks.headline(review) : '### Visor',
-    isReview && coverageLine(review, changedFiles(context).length),
+    isReview && coverageLine(review, context),
     totalsLine(steps, review),
     ...categories,
     blocks.titled('Failed conditions', blocks.objectionRows(review).join('\n')),

@@ -31,7 +31,7 @@ export function reviewComment(review: Review, view: CommentView): string {
   const top =
     pending.length > 0
       ? ['### ⏳ Review in progress', `Waiting for ${blocks.stepNames(pending.slice(0, 20))}.`]
-      : [blocks.headline(review), coverageLine(review, changedFiles(context).length)];
+      : [blocks.headline(review), coverageLine(review, context)];
   const bottom = [
     blocks.titled('Failed conditions', blocks.rowsWithin(blocks.objectionRows(review), PART_BYTES)),
     blocks.titled(
@@ -48,6 +48,7 @@ export function reviewComment(review: Review, view: CommentView): string {
       blocks.rowsWithin(fixed.map(placeRow), PART_BYTES),
     ),
     blocks.leftOutBlock(review, PART_BYTES),
+    blocks.learningsBlock(review, PART_BYTES),
     footer(review, view),
   ];
   const room = view.maxBytes - blocks.byteSize(blocks.joinBlocks([...top, ...bottom]));

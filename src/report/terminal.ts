@@ -99,7 +99,7 @@ export function terminalReport(
     isReview
       ? [
           `${paint('bold', paint(verdictStyle, name))}: ${tally(review)}.`,
-          coverageLine(review, files.size),
+          coverageLine(review, context),
           paint('dim', tokensOf(review.usage)),
         ]
           .filter(Boolean)

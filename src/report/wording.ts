@@ -1,4 +1,5 @@
 /** The phrases that the comment, the job summary and the terminal share. */
+import { changedFiles, type Context } from '../core/context.js';
 import { hasFile, SEVERITIES, type Finding, type Severity } from '../core/issue.js';
 import type { StepReport } from '../core/result.js';
 import { plural } from '../core/text.js';
@@ -50,8 +51,9 @@ export function tally(review: Review): string {
 }
 
 /** Says where every changed file went. */
-export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, changed: number): string {
-  const total = changed + unlistedFiles;
+export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, context: Context): string {
+  const { audit } = context;
+  const total = (audit?.fileCount ?? changedFiles(context).length) + unlistedFiles;
   const { reviewed = [], unchanged = [], excluded = [], unreviewed = [] } = coverage ?? {};
   const read = reviewed.length + unchanged.length;
   const missed = unreviewed.length + unlistedFiles;
@@ -61,7 +63,7 @@ export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, chang
     missed > 0 && `${missed.toLocaleString('en-US')} not reviewed`,
   ].filter(Boolean);
   const aside = notes.length > 0 ? ` (${notes.join(', ')})` : '';
-  if (!wasRead) return `No model read this change${aside}.`;
+  if (!wasRead) return `No model read ${audit ? 'these files' : 'this change'}${aside}.`;
   if (!coverage) return '';
   const share =
     read === total
@@ -69,7 +71,7 @@ export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, chang
         ? 'the'
         : `all ${total.toLocaleString('en-US')}`
       : `${read.toLocaleString('en-US')} of ${total.toLocaleString('en-US')}`;
-  return `Reviewed ${share} changed ${total === 1 ? 'file' : 'files'}${aside}.`;
+  return `Reviewed ${share} ${audit ? '' : 'changed '}${total === 1 ? 'file' : 'files'}${aside}.`;
 }
 
 export function placeName(finding: Finding): string {

@@ -1,5 +1,13 @@
 /** What a model is told about the pull request, the issue or the chat. It is the same for every step. */
-import type { Comment, Context, Conversation, GitHubIssue, PullRequest } from '../core/context.js';
+import type {
+  Comment,
+  CommentThread,
+  Context,
+  Conversation,
+  GitHubIssue,
+  PullRequest,
+} from '../core/context.js';
+import type { Background } from '../core/surroundings.js';
 import { estimateTokens, plural } from '../core/text.js';
 import { sum } from '../core/values.js';
 import { whatHappened } from './numbered-diff.js';
@@ -9,6 +17,11 @@ const MAX_BODY_CHARS = 20_000;
 const MAX_COMMENT_CHARS = 4000;
 const MAX_COMMENTS_CHARS = 24_000;
 const FILE_LIST_TOKENS = { least: 1500, most: 12_000 };
+
+const MAX_TICKET_CHARS = 8000;
+
+const AUDIT_NOTE =
+  'This is an audit of a whole repository, not a change. Each file is shown as if it had just been added.';
 
 export interface BriefingOptions {
   /** Leaves out Visor's own comments, which would only make a reviewer repeat itself. */
@@ -22,8 +35,10 @@ const cut = (text: string, max: number): string =>
 
 export function describeSubject(context: Context, options: BriefingOptions): string {
   const { pr, issue } = context;
+  if (context.audit) return AUDIT_NOTE;
   const talk = [
     describeComments((context.comments ?? []).filter(({ group }) => !(group && options.withoutOwnComments))),
+    describeThread(context.comment?.thread),
     context.comment ? describeComment('triggering_comment', context.comment, MAX_BODY_CHARS) : '',
   ];
   if (issue && !issue.isPullRequest) return groupTag('github_issue', [...describeIssue(issue), ...talk]);
@@ -80,6 +95,30 @@ function describeComments(comments: Comment[]): string {
     ...newest.reverse(),
   ]);
 }
+
+function describeThread(thread: CommentThread | undefined): string {
+  if (!thread) return '';
+  const { path, line, hunk, comments } = thread;
+  return groupTag(
+    'inline_thread',
+    [textTag('code', hunk.split('\n').slice(-30).join('\n')), describeComments(comments)],
+    { path, line: line?.toString() },
+  );
+}
+
+export const describeRequirements = ({ requirements }: Background): string =>
+  groupTag(
+    'requirements_of_change',
+    requirements.map(({ key, title, text }) =>
+      textTag('ticket', cut(text, MAX_TICKET_CHARS) || title, { key, title }),
+    ),
+  );
+
+export const describeLearnings = ({ learnings }: Background): string =>
+  groupTag(
+    'team_learnings',
+    learnings.map(({ text, paths }) => textTag('learning', text, { applies_to: paths.join(', ') })),
+  );
 
 export function describeConversation(conversation: Conversation | undefined): string {
   if (!conversation) return '';

@@ -21,9 +21,9 @@ export const sizeOf = (bundle: Bundle): number => sum(bundle.map((piece) => piec
 
 export const filesOf = (bundle: Bundle): ChangedFile[] => unique(bundle.map((piece) => piece.file));
 
-export function planBundles(files: ChangedFile[], maxTokens: number): Bundle[] {
+export function planBundles(files: ChangedFile[], maxTokens: number, { keepsOrder = false } = {}): Bundle[] {
   const keyed = files.map((file) => ({ file, key: kinship(file.filename) }));
-  keyed.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key));
+  if (!keepsOrder) keyed.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key));
   return pack(
     keyed.flatMap(({ file }) => piecesOf(file, maxTokens)),
     (piece) => piece.tokens,

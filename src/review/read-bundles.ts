@@ -4,7 +4,7 @@ import type { ChangedFile } from '../core/diff.js';
 import type { Finding } from '../core/issue.js';
 import { Slots } from '../core/slots.js';
 import type { Dictionary } from '../core/values.js';
-import { describeSubject } from './briefing.js';
+import { describeLearnings, describeRequirements, describeSubject } from './briefing.js';
 import { describeBundle, filesOf, halve, sizeOf, type Bundle } from './bundles.js';
 import { toFinding } from './raw-findings.js';
 import { FINDINGS_FORMAT } from './reply-formats.js';
@@ -76,12 +76,14 @@ export async function readBundles(bundles: Bundle[], lens: Lens, reviewer: Revie
 }
 
 /** All that differs between lenses comes after the prefix, which the provider can then cache. */
-function openingMessage(bundle: Bundle, lens: Lens, { context, material }: Reviewer): Message {
+function openingMessage(bundle: Bundle, lens: Lens, { context, material, background }: Reviewer): Message {
   const paths = filesOf(bundle).map((file) => file.filename);
   const isPartial = paths.length < material.reviewable.length || bundle.some((piece) => !piece.isWhole);
   const prefix = [
     describeSubject(context, { withoutOwnComments: true, diffTokens: sizeOf(bundle) }),
+    describeRequirements(background),
     describeRules(rulesFor(material.rules, paths)),
+    describeLearnings(background),
     describeBundle(
       bundle,
       isPartial ? '[The rest of the change is reviewed separately. Report on the diff above only.]' : '',

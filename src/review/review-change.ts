@@ -50,7 +50,9 @@ export async function reviewChange(
   const known = new Set(patches);
   const due = new Set(material.reviewable.filter((file) => !known.has(hashOf(file))));
 
-  const bundles = planBundles([...due], bundleTokens(settings));
+  const bundles = planBundles([...due], bundleTokens(settings), {
+    keepsOrder: reviewer.context.audit !== undefined,
+  });
   const reading = await readBundles(bundles, { ...lens, earlier: open }, reviewer);
 
   const covered = material.reviewable.filter((file) => !reading.missed.has(file));

@@ -3,6 +3,7 @@ import type { Answer, Message, ReplyFormat } from '../ai/types.js';
 import type { ReviewSettings } from '../config/settings-keys.js';
 import type { Context } from '../core/context.js';
 import type { Log } from '../core/log.js';
+import type { Background } from '../core/surroundings.js';
 import { assetPath } from '../host/assets.js';
 import type { Change } from './change.js';
 import type { Material } from './material.js';
@@ -12,6 +13,7 @@ export interface Reviewer {
   context: Context;
   change: Change;
   material: Material;
+  background: Background;
   settings: ReviewSettings;
   /** One conversation, with the step's model and tools. */
   ask(question: {

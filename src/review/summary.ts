@@ -1,9 +1,11 @@
 /** A run as one review: what was found, what was not looked at, and the verdict. */
+import type { Context } from '../core/context.js';
 import { mergeCoverage } from '../core/coverage.js';
 import { isAtLeast, type Issue } from '../core/issue.js';
-import { mergeSpending } from '../core/notes.js';
+import { mergeLearnings, mergeSpending } from '../core/notes.js';
 import type { Coverage, DroppedFinding, RunResult, StepReport } from '../core/result.js';
 import type { StepRecord } from '../core/review-record.js';
+import type { Learning } from '../core/surroundings.js';
 import type { Usage } from '../core/usage.js';
 import { fixedSince } from './fixed.js';
 import { mergeFindings, type ReportedFinding } from './merge.js';
@@ -31,6 +33,8 @@ export interface Review {
   coverage?: Coverage;
   unlistedFiles: number;
   dropped: (DroppedFinding & { step: string })[];
+  /** Those that a model was given. */
+  learnings: Learning[];
   usage: Usage;
   models: string[];
   /** Whether a model has read the change, now or on an earlier push. */
@@ -67,6 +71,7 @@ export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review 
     ],
     troubles: [
       ...steps.flatMap(troublesIn),
+      ...missingShards(context),
       ...absent('broken').map((step) => ({ step, cause: 'It did not complete when it last ran.' })),
     ],
     keyless: steps.flatMap(({ step, skip }) =>
@@ -75,6 +80,7 @@ export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review 
     coverage,
     unlistedFiles: context.pr?.unlistedFiles ?? 0,
     dropped,
+    learnings: mergeLearnings(steps),
     ...spending,
     wasRead: coverage
       ? steps.some(hasRead)
@@ -107,6 +113,13 @@ function reported(records: Record<string, StepRecord>, head?: string): ReportedF
     ),
   );
 }
+
+export const missingShards = ({ audit }: Context): Trouble[] =>
+  (audit?.missingShards ?? []).map(({ index, count }) => ({
+    step: `shard ${index}/${count}`,
+    cause: 'Its report is missing, so the audit is incomplete.',
+    remedy: 'Run that job again.',
+  }));
 
 function troublesIn(report: StepReport): Trouble[] {
   const { step, skip } = report;

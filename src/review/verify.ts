@@ -4,6 +4,7 @@ import type { DroppedFinding } from '../core/result.js';
 import { Slots } from '../core/slots.js';
 import { truncate } from '../core/text.js';
 import { messageOf } from '../core/values.js';
+import { describeLearnings, describeRequirements } from './briefing.js';
 import { visibleLines, type Change } from './change.js';
 import { numberedLine } from './numbered-diff.js';
 import { placeAt } from './places.js';
@@ -48,7 +49,7 @@ export async function verifyFindings(findings: Finding[], reviewer: Reviewer): P
 
 async function askAbout(
   batch: Finding[],
-  { context, change, material, ask }: Reviewer,
+  { context, change, material, background, ask }: Reviewer,
 ): Promise<Verdicts['verdicts']> {
   const claims = await Promise.all(
     batch.map(async (finding, index) =>
@@ -79,6 +80,8 @@ async function askAbout(
         batch.map((finding) => finding.file),
       ),
     ),
+    describeRequirements(background),
+    describeLearnings(background),
     ...claims,
     'Try to disprove each of these findings, and give a verdict for every id.',
   ];

@@ -8,6 +8,7 @@ import type { Log } from '../core/log.js';
 import type { Memory } from '../core/memory.js';
 import type { Resources } from '../core/resources.js';
 import type { RunResult, StepOutcome } from '../core/result.js';
+import type { Knowledge } from '../core/surroundings.js';
 import type { Tree } from '../core/tree.js';
 import type { Dictionary, Env } from '../core/values.js';
 import type { Thread } from '../github/thread.js';
@@ -48,6 +49,8 @@ export interface Services {
     /** The variables that give a child process a token that is valid now. */
     childEnv(): Promise<Env>;
   };
+  /** Present when the repository is on GitHub. */
+  knowledge?: Knowledge;
   /** Resolves to undefined when there is nobody to ask. */
   askHuman?(question: HumanQuestion, signal: AbortSignal): Promise<string | undefined>;
   /** Answers for a step in place of its type, or gives undefined to let it run. */

@@ -1,12 +1,15 @@
 /** An ai step that holds one conversation. */
 import { failureOf, type Answer, type ReplyFormat } from '../../ai/types.js';
 import type { ChangedFile } from '../../core/diff.js';
+import { joinParts } from '../../core/parts.js';
 import type { StepOutcome } from '../../core/result.js';
 import { isDictionary, parseJson } from '../../core/values.js';
 import { filesOf, type Bundle } from '../../review/bundles.js';
 import { patchHash } from '../../review/material.js';
+import { neighbourParts } from '../../review/neighbours.js';
 import { textTag } from '../../review/tags.js';
 import { resolveSchema } from '../schemas.js';
+import { neighboursOf } from './background.js';
 import { earlierBasis, setupOf } from './earlier.js';
 import type { Model } from './model.js';
 import {
@@ -49,14 +52,17 @@ export async function answer(call: AiCall, model: Model): Promise<StepOutcome> {
   const known = new Set(isDictionary(before) ? earlier?.patches : []);
   const patches = files.map((file) => patchHash(file, rules));
   const due = files.filter((file) => !known.has(patchHash(file, rules)));
+  const neighbours = await neighboursOf(call);
+  const postscript = neighbours ? neighbourParts(neighbours) : [];
   let output = before;
   if (due.length > 0 || known.size !== patches.length) {
     const reminder =
       isDictionary(before) && paragraphs([UPDATE_NOTE, textTag('earlier_overview', String(before.text))]);
-    const instructions = paragraphs([wording.instructions, reminder]);
+    const facts = textTag('appended_to_your_answer', joinParts(postscript).trim());
+    const instructions = paragraphs([facts, wording.instructions, reminder]);
     output = (await askAbout(call, model, due, { ...wording, instructions }, format)).value;
   }
-  return { output, basis: { setup, patches, text: JSON.stringify(output) } };
+  return { output, postscript, basis: { setup, patches, text: JSON.stringify(output) } };
 }
 
 const outputOf = ({ text, value }: Answer, format: ReplyFormat | undefined): unknown =>

@@ -6,6 +6,7 @@ import { findingsIn } from '../../review/read-bundles.js';
 import { FINDINGS_FORMAT } from '../../review/reply-formats.js';
 import { examine, reviewChange } from '../../review/review-change.js';
 import type { Reviewer } from '../../review/reviewer.js';
+import { backgroundOf } from './background.js';
 import { earlierBasis, openFindings, setupOf } from './earlier.js';
 import { faultOf, type Model } from './model.js';
 import { contextFor, contextParts, paragraphs, wordingOf } from './prompt.js';
@@ -18,11 +19,15 @@ export async function review(call: AiCall, model: Model): Promise<StepOutcome> {
   const { context, config, services, shared } = call;
   const { system, instructions } = await wordingOf(call);
   const parts = await contextParts(call);
-  const material = await shared.material();
+  const [material, background] = await Promise.all([
+    shared.material(),
+    parts.diff ? backgroundOf(call) : { requirements: [], learnings: [] },
+  ]);
   const reviewer: Reviewer = {
     context,
     change: shared.change,
     material,
+    background,
     settings: config.settings.review ?? {},
     ask: model.ask,
     concurrency: config.settings.max_ai_concurrency ?? DEFAULT_CONCURRENCY,
@@ -62,5 +67,6 @@ export async function review(call: AiCall, model: Model): Promise<StepOutcome> {
   if (messages) keepSession(call, { messages, hasWholeChange }, undefined);
   const fault = failure === undefined ? undefined : faultOf(failure);
   const output = fault && findings.length === 0 ? undefined : { issues: findings };
-  return { output, findings, dropped, coverage, basis: { setup, patches }, fault };
+  const learnings = conversations.length > 0 ? background.learnings : [];
+  return { output, findings, dropped, coverage, basis: { setup, patches }, learnings, fault };
 }

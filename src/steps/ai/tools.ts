@@ -1,6 +1,7 @@
 import { pathMatcher } from '../../host/globs.js';
 import type { Tool } from '../../tools/tool.js';
 import { editTools, shellTools } from './acting-tools.js';
+import { lookupTools } from './background.js';
 import { customTools } from './custom-tools.js';
 import { reachOf, readingTools } from './reach.js';
 import { computed, flagSetting, type AiCall } from './settings.js';
@@ -21,7 +22,13 @@ export async function toolsetOf(call: AiCall, signal: AbortSignal): Promise<Tool
   const reach = await reachOf(call);
   const [editing, shell] = await Promise.all([editTools(call, reach), shellTools(call, reach)]);
   const custom = await customTools(call, signal);
-  const tools = [...readingTools(call, reach, editing.length > 0), ...editing, ...shell, ...custom];
+  const tools = [
+    ...readingTools(call, reach, editing.length > 0),
+    ...lookupTools(call),
+    ...editing,
+    ...shell,
+    ...custom,
+  ];
   return { tools: tools.filter(isAllowed(allowed ?? [])), folders: reach.extraRoots.map(({ path }) => path) };
 }
 

@@ -1,0 +1,49 @@
+/** Something that the team has told Visor to keep in mind. */
+export interface Learning {
+  text: string;
+  /** Globs. It holds everywhere if there are none. */
+  paths: string[];
+  /** The login of the one author that it is about. */
+  developer?: string;
+  url?: string;
+}
+
+export interface Ticket {
+  /** `#12`, or a tracker's key. */
+  key: string;
+  title?: string;
+  text: string;
+}
+
+export interface PastChange {
+  author: string;
+  date: string;
+  subject: string;
+}
+
+export interface OpenPull {
+  number: number;
+  title: string;
+  paths: string[];
+}
+
+/** What can be looked up about a repository beyond its files. */
+export interface Knowledge {
+  /** Undefined for a number that is no issue. */
+  issue(number: number): Promise<Ticket | undefined>;
+  /** The most recently updated. */
+  openIssues(): Promise<Ticket[]>;
+  searchIssues(words: string): Promise<Ticket[]>;
+  /** Newest first, as the base has it. */
+  history(path: string): Promise<PastChange[]>;
+  /** The most recently updated, but for this one. */
+  otherPulls(): Promise<OpenPull[]>;
+  learnings(): Promise<Learning[]>;
+}
+
+/** What a review is told beside the diff. */
+export interface Background {
+  /** What the change is meant to do: the issues that it closes, and its tickets. */
+  requirements: Ticket[];
+  learnings: Learning[];
+}

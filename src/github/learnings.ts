@@ -1,0 +1,87 @@
+/** Learnings live as comments on an issue labelled `visor-memory`, where people can read, edit and delete them. */
+import type { Learning } from '../core/surroundings.js';
+import { unique } from '../core/values.js';
+import { codeSpan, linkTo, safeMarkdown } from '../report/markdown.js';
+import { parseLearning } from '../review/learnings.js';
+import { ACTIONS_BOT, type Client } from './client.js';
+import { hasWriteAccess } from './commands.js';
+import { isBot, type RawIssue } from './payloads.js';
+import { postComment } from './thread.js';
+import { createIssue, issuesLabelled } from './tracking-issues.js';
+
+export const MEMORY_LABEL = 'visor-memory';
+
+const MARKER = '<!-- visor-learning -->';
+const MAX_ISSUES = 3;
+const MAX_AUTHORS = 20;
+
+const INTRODUCTION = `Each comment here is something that Visor keeps in mind when it reviews.
+
+- Add one with \`/visor remember <text>\` anywhere, or by commenting here. Only people with write access can.
+- A line \`Paths: src/db/**\` or \`Developer: login\` limits where it applies.
+- Edit or delete a comment to change it. Closing this issue turns them all off.`;
+
+export async function readLearnings(client: Client, issues: RawIssue[]): Promise<Learning[]> {
+  const { octokit, repo } = client;
+  const pages = issues
+    .slice(0, MAX_ISSUES)
+    .map(({ number }) =>
+      octokit.paginate(octokit.issues.listComments, { ...repo, issue_number: number, per_page: 100 }),
+    );
+  const comments = (await Promise.all(pages)).flat();
+  if (comments.length === 0) return [];
+  const us = (await client.login()) ?? ACTIONS_BOT;
+  // Our other comments, such as an answer, may repeat what anybody said.
+  const isOurs = ({ user, body = '' }: (typeof comments)[number]): boolean =>
+    user?.login === us && body.startsWith(MARKER);
+  const byPeople = comments.filter(
+    (c) => !isOurs(c) && !isBot(c.user) && !/^\s*(\/|<!-- visor-comment-id)/.test(c.body ?? ''),
+  );
+  const associations = new Map(
+    byPeople.map((comment) => [comment.user?.login ?? '', comment.author_association]),
+  );
+  // Strangers come last, so that a crowd of them cannot use up the lookups.
+  const isKnown = (login: string): boolean =>
+    ['OWNER', 'MEMBER', 'COLLABORATOR'].includes(associations.get(login) ?? '');
+  const authors = unique([...[...associations.keys()].filter(isKnown), ...associations.keys()]).slice(
+    0,
+    MAX_AUTHORS,
+  );
+  const access = await Promise.all(
+    authors.map((login) => hasWriteAccess(client, login, associations.get(login))),
+  );
+  const trusted = new Set(authors.filter((_, index) => access[index]));
+  return comments
+    .filter(
+      (comment) => isOurs(comment) || (byPeople.includes(comment) && trusted.has(comment.user?.login ?? '')),
+    )
+    .flatMap(
+      ({ body = '', html_url }) =>
+        parseLearning(body.replace(MARKER, '').replaceAll('&lt;', '<'), html_url) ?? [],
+    );
+}
+
+/** Resolves to the URL of the stored comment. */
+export async function storeLearning(
+  client: Client,
+  { text, paths, developer }: Learning,
+  source: { author: string; url?: string },
+): Promise<string> {
+  const [known] = await issuesLabelled(client, MEMORY_LABEL, 'open');
+  const issue =
+    known ??
+    (await createIssue(client, { title: 'What Visor has learned', body: INTRODUCTION, label: MEMORY_LABEL }));
+  const origin = source.url ? linkTo('a comment', source.url) : 'a comment';
+  const fields = [
+    paths.length > 0 && `Paths: ${paths.map(codeSpan).join(', ')}`,
+    developer && `Developer: ${codeSpan(developer)}`,
+    `Source: ${origin} by ${codeSpan(source.author)}`,
+  ];
+  return (
+    await postComment(
+      client,
+      issue.number,
+      `${MARKER}\n${safeMarkdown(text)}\n\n${fields.filter(Boolean).join('\n')}`,
+    )
+  ).url;
+}

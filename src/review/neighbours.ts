@@ -1,0 +1,80 @@
+/** Who and what else a pull request concerns. */
+import type { Context, PullRequest } from '../core/context.js';
+import type { TextPart } from '../core/parts.js';
+import type { OpenPull, PastChange, Ticket } from '../core/surroundings.js';
+import { plural, truncate, oneLine } from '../core/text.js';
+import { groupBy, unique } from '../core/values.js';
+import { ranked } from './relevance.js';
+
+const MAX_NAMED = 3;
+/** An issue that shares fewer words with the title and description is more likely chance. */
+const MIN_SHARED_WORDS = 2;
+
+export interface Neighbours {
+  reviewers: string[];
+  overlapping: OpenPull[];
+  /** Open issues that the change may resolve, and does not say it closes. */
+  related: Ticket[];
+}
+
+/** The numbers after GitHub's closing keywords. Issues of other repositories are out of the token's reach. */
+export function closedIssues({ pr, repository }: Context): number[] {
+  const here = `${repository?.owner}/${repository?.name}`.toLowerCase();
+  const text = (pr?.body ?? '').replace(/<!--[^]*?-->/g, '');
+  const references = text.matchAll(
+    /\b(?:close[sd]?|fix(?:e[sd])?|resolve[sd]?):?\s+(?:([\w.-]+\/[\w.-]+)?#|https?:\/\/[^/\s]+\/([\w.-]+\/[\w.-]+)\/issues\/)(\d+)/gi,
+  );
+  return unique(
+    [...references]
+      .filter(([, short, long]) => (short ?? long ?? here).toLowerCase() === here)
+      .map((match) => Number(match[3])),
+  );
+}
+
+export const mostFrequentAuthors = (history: PastChange[]): { author: string; count: number }[] =>
+  [...groupBy(history, ({ author }) => author)]
+    .map(([author, changes]) => ({ author, count: changes.length }))
+    .sort((a, b) => b.count - a.count);
+
+export function findNeighbours(
+  context: Context,
+  pr: PullRequest,
+  known: { history: PastChange[]; pulls: OpenPull[]; issues: Ticket[] },
+): Neighbours {
+  const paths = new Set(pr.files.flatMap((file) => [file.filename, file.previousFilename]));
+  const closed = closedIssues(context).map((number) => `#${number}`);
+  const candidates = known.issues.filter(({ key }) => !closed.includes(key));
+  return {
+    reviewers: mostFrequentAuthors(known.history)
+      .map(({ author }) => author)
+      .filter((author) => author && author !== pr.author && !author.endsWith('[bot]'))
+      .slice(0, MAX_NAMED),
+    overlapping: known.pulls
+      .map((pull) => ({ ...pull, paths: pull.paths.filter((path) => paths.has(path)) }))
+      .filter((pull) => pull.paths.length > 0),
+    related: ranked(candidates, ({ title = '' }) => title, `${pr.title}\n${pr.body}`)
+      .filter(({ shared }) => shared >= MIN_SHARED_WORDS)
+      .slice(0, MAX_NAMED)
+      .map(({ item }) => item),
+  };
+}
+
+/** A list for the end of the overview. Logins have no `@`, so nobody is notified. */
+export function neighbourParts({ reviewers, overlapping, related }: Neighbours): TextPart[] {
+  const titled = (key: string, title = ''): string => `${key} ${truncate(oneLine(title), 80)}`;
+  const shared = ({ paths }: OpenPull): string =>
+    paths.length === 1 ? `\`${paths[0]}\`` : plural(paths.length, 'file');
+  const rows = {
+    'Suggested reviewers': reviewers.map((login) => `\`${login}\``).join(', '),
+    'Open pull requests on the same files': overlapping
+      .map((pull) => `${titled(`#${pull.number}`, pull.title)} (${shared(pull)})`)
+      .join('; '),
+    'Open issues that this may address': related.map(({ key, title }) => titled(key, title)).join('; '),
+  };
+  return Object.entries(rows)
+    .filter(([, text]) => text)
+    .flatMap(([label, text]) => [
+      { text: `\n\n**${label}:** `, authored: true },
+      { text, authored: false },
+    ]);
+}
