@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { diffReply, wantsDiff } from './pulls.js';
-import { found, notFound, ok, raw } from './replies.js';
-import { commitShape, encodePath, fileShape, repoApi, repoPage } from './shapes.js';
+import { found, notFound, ok, paged, raw } from './replies.js';
+import { commitShape, encodePath, fileShape, repoApi, repoPage, userShape } from './shapes.js';
 
 const SYMLINK = '120000';
 
@@ -112,7 +112,17 @@ function compare(hub, request) {
   });
 }
 
+/** An author whose name could be a login has that account. */
+function listCommits(hub, request) {
+  const { sha = hub.defaultBranch, path = '.' } = request.query;
+  return paged(request, hub.git.history(found(hub.git.resolve(sha)), path), (commit) => ({
+    ...commitShape(hub, commit),
+    author: commit.author.name.includes(' ') ? null : userShape(hub, commit.author.name),
+  }));
+}
+
 export const contentRoutes = {
+  'GET /repos/{owner}/{repo}/commits': listCommits,
   'GET /repos/{owner}/{repo}/contents': getContent,
   'GET /repos/{owner}/{repo}/contents/{path}': getContent,
   'GET /repos/{owner}/{repo}/git/trees/{ref}': getTree,

@@ -62,6 +62,7 @@ export function openRepository(root) {
     mergeBase: cached((one, other) => idOrNothing('merge-base', one, other)),
     commit: cached((sha) => log('-1', sha)[0]),
     commits: cached((from, to) => log('--reverse', `${from}..${to}`)),
+    history: cached((sha, path) => log(sha, '--', `:(literal)${path}`)),
     blob: cached((sha) => runGit(root, 'cat-file', 'blob', sha)),
     /** Every entry at any depth, by path. */
     tree: cached((sha) => {

@@ -3,6 +3,7 @@ import { checkRunRoutes } from './check-runs.js';
 import { contentRoutes } from './contents.js';
 import { graphqlRoutes, isMutation } from './graphql.js';
 import { authenticate, authenticateApp, requirePermission } from './identities.js';
+import { issueListRoutes } from './issue-lists.js';
 import { issueRoutes, requireIssueAccess } from './issues.js';
 import { pullRoutes } from './pulls.js';
 import { spendRequest, spendWrite } from './rate-limits.js';
@@ -17,6 +18,7 @@ export const handlers = {
   ...checkRunRoutes,
   ...contentRoutes,
   ...graphqlRoutes,
+  ...issueListRoutes,
   ...issueRoutes,
   ...pullRoutes,
   ...reactionRoutes,
