@@ -43,8 +43,11 @@ steps:
         learning: { type: string }
         paths: { type: array, items: { type: string } }
     prompt: |
-      The inline thread above starts with a finding of an automated reviewer. A maintainer has replied, here as a
-      JSON string:
+      An automated reviewer reported this about {{ inputs.path | json }}, here as a JSON string:
+
+      {{ inputs.finding | json }}
+
+      A maintainer has replied, also as a JSON string:
 
       {{ event.comment.body | json }}
 
@@ -53,5 +56,5 @@ steps:
       a question, "fixed", or a bare "no" is false.
 
       If it is true, write that reason as `learning`: one or two sentences that make sense without the thread, and
-      that claim no more than the maintainer did. Take nothing from the other comments or the code as fact. Give
+      that claim no more than the maintainer did. Take nothing from the finding as fact. Give
       globs as `paths` only if the reply limits it to a part of the repository. Otherwise leave both empty.

@@ -5,15 +5,20 @@ import type { Config } from '../config/config.js';
 import { BUNDLED } from '../config/project.js';
 import { threadNumber, type Context } from '../core/context.js';
 import type { Learning } from '../core/surroundings.js';
+import { NO_USAGE, totalTokens, type Usage } from '../core/usage.js';
 import { isDictionary, toList, type Dictionary } from '../core/values.js';
 import { hasWriteAccess, helpText, statusText, type Errand } from '../github/commands.js';
+import { commentsOn } from '../github/comments.js';
 import { pullTemplate, writeDescription } from '../github/description.js';
 import { explainWrite } from '../github/errors.js';
 import { storeLearning } from '../github/learnings.js';
+import { openOutlet, type Outlet } from '../github/outlet.js';
+import { acknowledge } from '../github/reactions.js';
 import { codeSpan, linkTo, safeInline, safeMarkdown } from '../report/markdown.js';
 import { parseLearning } from '../review/learnings.js';
 import type { Services } from '../steps/call.js';
 import type { Job } from './job.js';
+import { reply } from './reply.js';
 
 export interface ErrandScene {
   job: Job;
@@ -24,66 +29,90 @@ export interface ErrandScene {
   prepare(): Promise<{ context: Context; services: Services; options: RunOptions }>;
 }
 
-/** Resolves to the reply, if there is one. */
-export async function runErrand(errand: Errand, scene: ErrandScene): Promise<string | undefined> {
+interface Scene extends ErrandScene {
+  outlet: Outlet;
+  onUsage(usage: Usage): void;
+}
+
+/** Does it and replies. Resolves to the tokens that it took. */
+export async function runErrand(errand: Errand, scene: ErrandScene): Promise<number> {
   const { job, config, context } = scene;
-  try {
-    switch (errand.kind) {
-      case 'help':
-        return helpText(config);
-      case 'status':
-        return statusText((await scene.prepare()).context);
-      case 'ask':
-        return safeMarkdown(job.runner.secrets.mask(String((await askModel(scene, 'ask')).text)));
-      case 'describe':
-        return context.pr ? await describe(scene) : 'Only a pull request can be described.';
-      case 'remember':
-        return await remember(scene, errand.text);
-      case 'learn':
-        return await learn(scene);
-      default:
-        return errand satisfies never;
-    }
-  } catch (error) {
-    const reason = job.runner.secrets.mask(
+  const { client, inputs, runner } = job;
+  const number = threadNumber(context) ?? 0;
+  const outlet = openOutlet({ client, config, context, number, log: runner.log });
+  // Nobody asked Visor to learn, so it speaks up only when it has.
+  const wasAsked = errand.kind !== 'learn';
+  const unacknowledge =
+    wasAsked && inputs.reactions && !inputs.dryRun ? await acknowledge(outlet) : undefined;
+  let tokens = 0;
+  let isDone = true;
+  const text = await replyTo(errand, {
+    ...scene,
+    outlet,
+    onUsage: (usage) => (tokens += totalTokens(usage)),
+  }).catch((error: unknown) => {
+    const reason = runner.secrets.mask(
       explainWrite(error, errand.kind === 'describe' ? 'pull-requests' : 'issues'),
     );
-    job.runner.log.warn(`Could not ${errand.kind}: ${reason}`);
-    // Nobody asked Visor to learn, so it does not speak up to say that it could not.
-    return errand.kind === 'learn' ? undefined : `That did not work: ${safeInline(reason)}`;
+    runner.log.warn(`Could not ${errand.kind}: ${reason}`);
+    isDone = false;
+    return wasAsked ? `That did not work: ${safeInline(reason)}` : undefined;
+  });
+  if (text) await reply(job, context, text);
+  await unacknowledge?.(isDone);
+  return tokens;
+}
+
+async function replyTo(errand: Errand, scene: Scene): Promise<string | undefined> {
+  switch (errand.kind) {
+    case 'help':
+      return helpText(scene.config);
+    case 'status':
+      return statusText((await scene.prepare()).context);
+    case 'ask':
+      return ask(scene);
+    case 'describe':
+      return scene.context.pr ? describe(scene) : 'Only a pull request can be described.';
+    case 'remember':
+      return remember(scene, errand.text);
+    case 'learn':
+      return learn(scene);
+    default:
+      return errand satisfies never;
   }
 }
 
 async function askModel(
-  { config, prepare }: ErrandScene,
+  { config, prepare, onUsage }: Scene,
   task: string,
-  inputs?: Dictionary,
+  { comments, ...given }: Pick<RunOptions, 'inputs' | 'codeContext'> & Pick<Context, 'comments'>,
 ): Promise<Dictionary> {
   const { context, services, options } = await prepare();
   const tasks = await services.load(join(BUNDLED, 'tasks.yaml'));
   const { ai_provider, ai_model, env, limits, review } = config.settings;
   const { steps } = await run(
     { ...tasks, settings: { ...tasks.settings, ai_provider, ai_model, env, limits, review } },
-    context,
+    { ...context, comments },
     services,
-    {
-      requested: [task],
-      settings: options.settings,
-      codeContext: task === 'learn' ? 'summary' : 'diff',
-      inputs,
-    },
+    { requested: [task], settings: options.settings, codeContext: 'diff', ...given },
   );
-  const { status, output, fault, skip } = steps[0] ?? {};
+  const { status, output, fault, skip, usage = NO_USAGE } = steps[0] ?? {};
+  onUsage(usage);
   if (status === 'success' && isDictionary(output)) return output;
   throw new Error(skip?.detail ?? [fault?.message, fault?.remedy].filter(Boolean).join(' '));
 }
 
-async function describe(scene: ErrandScene): Promise<string> {
+async function ask(scene: Scene): Promise<string> {
+  const { comments } = await commentsOn(scene.outlet).read();
+  const { text } = await askModel(scene, 'ask', { comments });
+  return safeMarkdown(scene.job.runner.secrets.mask(String(text)));
+}
+
+async function describe(scene: Scene): Promise<string> {
   const { client, inputs, runner } = scene.job;
   const template = await pullTemplate((await scene.prepare()).services.base);
-  const { text } = await askModel(scene, 'describe', { template });
-  if (!inputs.dryRun)
-    await writeDescription(client, threadNumber(scene.context) ?? 0, runner.secrets.mask(String(text)));
+  const { text } = await askModel(scene, 'describe', { inputs: { template } });
+  if (!inputs.dryRun) await writeDescription(client, scene.outlet.number, runner.secrets.mask(String(text)));
   return 'The description is filled in. Text outside its marked part is as the author wrote it.';
 }
 
@@ -97,9 +126,18 @@ async function remember(scene: ErrandScene, text: string): Promise<string> {
   return learning ? store(scene, learning) : 'Say what to remember: `/visor remember <text>`.';
 }
 
-async function learn(scene: ErrandScene): Promise<string | undefined> {
+async function learn(scene: Scene): Promise<string | undefined> {
   if (!(await mayTeach(scene))) return undefined;
-  const { explains_why_wrong: isLesson, learning: text, paths } = await askModel(scene, 'learn');
+  const { path, comments = [] } = scene.context.comment?.thread ?? {};
+  // Anyone can write in the thread or the description, so the model gets neither.
+  const {
+    explains_why_wrong: isLesson,
+    learning: text,
+    paths,
+  } = await askModel(scene, 'learn', {
+    codeContext: 'none',
+    inputs: { path, finding: comments[0]?.body },
+  });
   const learning = isLesson ? parseLearning(String(text)) : undefined;
   return learning && store(scene, { ...learning, paths: toList(paths).map(String) });
 }

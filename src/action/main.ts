@@ -30,6 +30,11 @@ export async function main(): Promise<number> {
       runner.writeSummary(`### Visor\n\nNo steps ran: ${safeInline(response)}.\n`);
       return 0;
     }
+    if ('errand' in response) {
+      outputs = { ...outputs, 'tokens-used': response.tokens };
+      runner.writeSummary(`### Visor\n\nRan \`${response.errand}\`, which took ${response.tokens} tokens.\n`);
+      return interrupt.exitCode() ?? 0;
+    }
     const conclusion = await conclude(job, response);
     outputs = { ...outputs, ...conclusion.outputs };
     return interrupt.exitCode() ?? conclusion.exitCode;

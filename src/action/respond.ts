@@ -3,22 +3,20 @@ import { allowedRemotes, configLoader } from '../app/configs.js';
 import { githubAccess } from '../app/github-access.js';
 import { runAndPublish, type PublishedRun } from '../app/published-run.js';
 import { plan, type RunOptions } from '../app/run.js';
-import { threadNumber, type Context } from '../core/context.js';
+import type { Context } from '../core/context.js';
 import { once } from '../core/values.js';
-import { idMarker, MAX_BODY_CHARS } from '../github/comment-format.js';
-import { explainWrite } from '../github/errors.js';
 import { githubKnowledge } from '../github/knowledge.js';
 import { eventFor } from '../github/payloads.js';
-import { postReply, type WritePolicy } from '../github/thread.js';
-import { cutMarkdown } from '../report/markdown.js';
+import type { WritePolicy } from '../github/thread.js';
 import { painter, stepRow } from '../report/terminal.js';
 import type { Services } from '../steps/call.js';
 import type { Job } from './job.js';
+import { reply } from './reply.js';
 import { readRequest, reasonToIgnore, runOptions } from './request.js';
 import { openSubject, type Subject } from './subject.js';
 
-/** Resolves to the run, or to the reason why there was none. */
-export async function respond(job: Job): Promise<PublishedRun | string> {
+/** Resolves to the run, to an errand that was done instead, or to the reason why there was neither. */
+export async function respond(job: Job): Promise<PublishedRun | { errand: string; tokens: number } | string> {
   const { client, inputs, env, runUrl } = job;
   const { log } = job.runner;
   const event = inputs.mergeReports || inputs.shard ? 'schedule' : eventFor(job.eventName, job.payload);
@@ -47,19 +45,16 @@ export async function respond(job: Job): Promise<PublishedRun | string> {
   });
   if (command && command.kind !== 'run') {
     const { runErrand } = await import('./errands.js');
-    return reply(
-      job,
-      subject.context,
-      await runErrand(command, { job, config, context: subject.context, prepare }),
-    );
+    const tokens = await runErrand(command, { job, config, context: subject.context, prepare });
+    return { errand: command.kind, tokens };
   }
 
   const { context, services, options } = await prepare();
   if (context.pr?.files.length === 0 && !command) return 'the pull request changes no files';
   if (plan(config, context, options).queued.length === 0 && !inputs.mergeReports) {
-    return command
-      ? reply(job, context, 'No step of that command runs here. Check its `on`, `tags` and `triggers`.')
-      : `no step runs on ${event}`;
+    if (command)
+      await reply(job, context, 'No step of that command runs here. Check its `on`, `tags` and `triggers`.');
+    return `no step runs on ${event}`;
   }
   if (event === 'schedule')
     return (await import('./audit.js')).respondOnSchedule(job, config, context, services, options);
@@ -120,20 +115,4 @@ function writePolicy({ inputs, runner }: Job): WritePolicy {
       warn();
     },
   };
-}
-
-async function reply(
-  { client, inputs, runner }: Job,
-  context: Context,
-  text: string | undefined,
-): Promise<string> {
-  if (text === undefined) return 'the comment needs no reply';
-  const marker = idMarker('dynamic', `${client.repo.owner}/${client.repo.repo}#${threadNumber(context)}`);
-  if (inputs.comments && !inputs.dryRun) {
-    const body = `${marker}\n${cutMarkdown(runner.secrets.mask(text), MAX_BODY_CHARS - marker.length - 1, '_The rest is cut._')}`;
-    await postReply(client, context, body).catch((error: unknown) =>
-      runner.log.warn(`Could not reply: ${explainWrite(error, context.pr ? 'pull-requests' : 'issues')}.`),
-    );
-  }
-  return 'the command needed only a reply';
 }

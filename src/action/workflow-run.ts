@@ -5,14 +5,11 @@ import type { Job } from './job.js';
 export async function pullOfRun({ client, payload }: Job): Promise<RawPull | undefined> {
   const { octokit, repo } = client;
   const { head_sha: sha, head_branch: branch, head_repository: origin } = payload.workflow_run ?? {};
-  const owner = origin?.full_name?.split('/')[0];
-  // Anyone can open another pull request with the same commit, so the branch must match as well.
-  const pulls = await octokit.paginate(octokit.pulls.list, {
-    ...repo,
-    state: 'open',
-    head: owner && branch ? `${owner}:${branch}` : undefined,
-    per_page: 100,
-  });
+  const pulls = await octokit.paginate(octokit.pulls.list, { ...repo, state: 'open', per_page: 100 });
   const matching = pulls.filter(({ head }) => head.sha === sha);
-  return matching.find(({ head }) => head.ref === branch) ?? matching[0];
+  // Anyone can open another pull request with the same commit, so the one from the run's own branch wins.
+  return (
+    matching.find(({ head }) => head.ref === branch && head.repo?.full_name === origin?.full_name) ??
+    matching[0]
+  );
 }

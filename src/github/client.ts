@@ -1,5 +1,6 @@
 import { Octokit } from '@octokit/rest';
 import type { Repository } from '../core/context.js';
+import { withDeadline } from '../core/deadline.js';
 import { logTo, type Log } from '../core/log.js';
 import { UserError } from '../core/problem.js';
 import { once, valueAt } from '../core/values.js';
@@ -8,8 +9,13 @@ import type { Credentials, Endpoints } from './credentials.js';
 import { explain, isOutage, isTransient, isUnauthorized, statusOf } from './errors.js';
 import { backOff, createPacer } from './pacing.js';
 
-const REQUEST_TIMEOUT_MS = 30_000;
-const RETRIES = 3;
+interface Patience {
+  retries: number;
+  timeoutMs: number;
+}
+
+const PATIENT: Patience = { retries: 3, timeoutMs: 30_000 };
+const HASTY: Patience = { retries: 0, timeoutMs: 10_000 };
 export const ACTIONS_BOT = 'github-actions[bot]';
 
 export interface ClientOptions {
@@ -25,6 +31,8 @@ export interface ClientOptions {
 /** The one way to GitHub, for one repository. */
 export interface Client {
   octokit: Octokit;
+  /** For what a run can do without. It tries once, briefly, and never keeps another request waiting. */
+  hasty: Octokit;
   repo: { owner: string; repo: string };
   graphql(query: string, variables?: object): Promise<unknown>;
   /** A token that is valid now. */
@@ -37,19 +45,21 @@ export interface Client {
 
 export function createClient(options: ClientOptions): Client {
   const { credentials, endpoints, repository } = options;
-  const retries = options.fetch ? 0 : RETRIES;
+  const retries = options.fetch ? 0 : PATIENT.retries;
   const repo = { owner: repository.owner, repo: repository.name };
   const app = credentials?.kind === 'app' ? once(() => signInAsApp(credentials, options)) : undefined;
   const token = async (refused?: string): Promise<string | undefined> =>
     credentials?.kind === 'token' ? credentials.token : (await app?.())?.token(refused);
-  const octokit = pacedOctokit(options, retries, async (send) => {
+  const authorize: Authorize = async (send) => {
     const first = await token();
     return send(first && `token ${first}`).catch(async (error: unknown) => {
       // An App's token can be revoked, and a runner's clock can be wrong about when it expires.
       if (!app || !isUnauthorized(error)) throw error;
       return send(`token ${await token(first)}`);
     });
-  });
+  };
+  const octokit = pacedOctokit(options, { ...PATIENT, retries }, authorize);
+  const hasty = pacedOctokit(options, HASTY, authorize);
 
   async function graphql(query: string, variables: object = {}): Promise<unknown> {
     const { data } = await octokit.request({
@@ -91,13 +101,17 @@ export function createClient(options: ClientOptions): Client {
     }
   }
 
-  return { octokit, repo, graphql, token, login: once(login), createOnce };
+  return { octokit, hasty, repo, graphql, token, login: once(login), createOnce };
 }
 
 /** Sends one request with the right `authorization` header. */
 type Authorize = <T>(send: (header: string | undefined) => Promise<T>) => Promise<T>;
 
-function pacedOctokit(options: ClientOptions, retries: number, authorize: Authorize): Octokit {
+function pacedOctokit(
+  options: ClientOptions,
+  { retries, timeoutMs }: Patience,
+  authorize: Authorize,
+): Octokit {
   const { endpoints, log } = options;
   const send = options.fetch ?? fetch;
   const octokit = new Octokit({
@@ -105,14 +119,15 @@ function pacedOctokit(options: ClientOptions, retries: number, authorize: Author
     userAgent: 'visor',
     log: logTo((_, message) => typeof message === 'string' && log.debug(message)),
     request: {
-      fetch: async (url: string, init: RequestInit) => {
-        const response = await send(url, { ...init, signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) });
-        // Octokit takes a body that breaks off for an empty one, which would read as "no files".
-        const body = await response.arrayBuffer();
-        return Object.defineProperty(new Response(body.byteLength > 0 ? body : null, response), 'url', {
-          value: url,
-        });
-      },
+      fetch: (url: string, init: RequestInit) =>
+        withDeadline(new AbortController().signal, timeoutMs, async (signal) => {
+          const response = await send(url, { ...init, signal });
+          // Octokit takes a body that breaks off for an empty one, which would read as "no files".
+          const body = await response.arrayBuffer();
+          return Object.defineProperty(new Response(body.byteLength > 0 ? body : null, response), 'url', {
+            value: url,
+          });
+        }),
     },
   });
   const pace = createPacer(retries, log);
@@ -147,7 +162,7 @@ async function signInAsApp(
   const { repository, secrets } = options;
   const { createAppAuth } = await import('@octokit/auth-app');
   const auth = createAppAuth({ appId, privateKey });
-  const { apps } = pacedOctokit(options, RETRIES, async (send) =>
+  const { apps } = pacedOctokit(options, PATIENT, async (send) =>
     send(`Bearer ${(await auth({ type: 'app' })).token}`),
   );
   const refuse = (error: unknown): never => {

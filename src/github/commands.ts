@@ -108,7 +108,7 @@ export function statusText(context: Context): string {
   const { title = '', author = '' } = pr ?? issue ?? {};
   const size = `${plural(files.length + (pr?.unlistedFiles ?? 0), 'file')} changed, +${sum(files.map((f) => f.additions))} -${sum(files.map((f) => f.deletions))}`;
   return [
-    `- Title: ${plainText(title)}`,
+    `- Title: ${codeSpan(title)}`,
     `- Author: ${plainText(author)}`,
     pr ? `- Changes: ${size}` : `- State: ${issue?.state}`,
   ].join('\n');

@@ -69,7 +69,11 @@ export function commentBody(
   const findings = isReview
     ? review.findings
     : review.findings.filter((finding) => finding.steps.some(isOwn));
-  const troubles = review.troubles.filter(({ step }) => isOwn(step));
+  // Whoever gave a command waits for an answer, if only that there is no key.
+  const isAwaited = isNew && context.comment?.body.trimStart().startsWith('/');
+  const troubles = [...review.troubles, ...(isAwaited ? review.keyless : [])].filter(({ step }) =>
+    isOwn(step),
+  );
   const objections = review.objections.filter(({ checkName }) => isOwn(checkName));
   const hasReviewer = [...ran.values()].some(
     (step) => (isReview || !step.skip) && step.skip?.reason !== 'if_condition' && reviews(step),

@@ -24,7 +24,8 @@ const hasLabel = ({ labels }: RawIssue, label: string): boolean => toLabelNames(
 const isPlainIssue = (issue: RawIssue): boolean =>
   !issue.pull_request && !hasLabel(issue, MEMORY_LABEL) && !hasLabel(issue, AUDIT_LABEL);
 
-export function githubKnowledge(client: Client, { pr }: Context): Knowledge {
+export function githubKnowledge(patient: Client, { pr }: Context): Knowledge {
+  const client = { ...patient, octokit: patient.hasty };
   const { octokit, repo } = client;
   const answers = new Map<string, Promise<unknown>>();
 
@@ -40,6 +41,15 @@ export function githubKnowledge(client: Client, { pr }: Context): Knowledge {
     async () =>
       (await octokit.issues.listForRepo({ ...repo, state: 'open', sort: 'updated', per_page: PAGE })).data,
   );
+
+  async function openPulls(): Promise<RawIssue[]> {
+    // The list of issues has pull requests in it, which spares a request.
+    const seen = await open().catch(() => []);
+    if (seen.length < PAGE && seen.some(({ number }) => number === pr?.number))
+      return seen.filter((issue) => issue.pull_request);
+    const newest = { sort: 'updated', direction: 'desc', per_page: MAX_OTHER_PULLS + 1 } as const;
+    return (await octokit.pulls.list({ ...repo, state: 'open', ...newest })).data;
+  }
 
   return {
     issue: (number) =>
@@ -67,16 +77,11 @@ export function githubKnowledge(client: Client, { pr }: Context): Knowledge {
         }));
       }),
     otherPulls: once(async () => {
-      const { data } = await octokit.pulls.list({
-        ...repo,
-        state: 'open',
-        sort: 'updated',
-        direction: 'desc',
-        per_page: MAX_OTHER_PULLS + 1,
-      });
-      const others = data.filter(({ number }) => number !== pr?.number).slice(0, MAX_OTHER_PULLS);
+      const others = (await openPulls())
+        .filter(({ number }) => number !== pr?.number)
+        .slice(0, MAX_OTHER_PULLS);
       return Promise.all(
-        others.map(async ({ number, title }) => {
+        others.map(async ({ number, title = '' }) => {
           const files = await octokit.pulls.listFiles({ ...repo, pull_number: number, per_page: PAGE });
           return { number, title, paths: files.data.map((file) => file.filename) };
         }),

@@ -12,6 +12,10 @@ import { createIssue, issuesLabelled } from './tracking-issues.js';
 export const MEMORY_LABEL = 'visor-memory';
 
 const MARKER = '<!-- visor-learning -->';
+/** The last line of what we store, which is for people only. */
+const SOURCE = /^Source: (?:a comment|\[a comment\]\(\S*\)) by `.*`\s*$/m;
+/** A command, or a reply of ours under a person's token. */
+const NO_LEARNING = /^\s*(?:\/[\w.-]+(?:\s|$)|<!-- visor-comment-id)/;
 const MAX_ISSUES = 3;
 const MAX_AUTHORS = 20;
 
@@ -24,6 +28,7 @@ const INTRODUCTION = `Each comment here is something that Visor keeps in mind wh
 export async function readLearnings(client: Client, issues: RawIssue[]): Promise<Learning[]> {
   const { octokit, repo } = client;
   const pages = issues
+    .toSorted((a, b) => a.number - b.number)
     .slice(0, MAX_ISSUES)
     .map(({ number }) =>
       octokit.paginate(octokit.issues.listComments, { ...repo, issue_number: number, per_page: 100 }),
@@ -34,9 +39,7 @@ export async function readLearnings(client: Client, issues: RawIssue[]): Promise
   // Our other comments, such as an answer, may repeat what anybody said.
   const isOurs = ({ user, body = '' }: (typeof comments)[number]): boolean =>
     user?.login === us && body.startsWith(MARKER);
-  const byPeople = comments.filter(
-    (c) => !isOurs(c) && !isBot(c.user) && !/^\s*(\/|<!-- visor-comment-id)/.test(c.body ?? ''),
-  );
+  const byPeople = comments.filter((c) => !isOurs(c) && !isBot(c.user) && !NO_LEARNING.test(c.body ?? ''));
   const associations = new Map(
     byPeople.map((comment) => [comment.user?.login ?? '', comment.author_association]),
   );
@@ -51,15 +54,17 @@ export async function readLearnings(client: Client, issues: RawIssue[]): Promise
     authors.map((login) => hasWriteAccess(client, login, associations.get(login))),
   );
   const trusted = new Set(authors.filter((_, index) => access[index]));
-  return comments
-    .filter(
-      (comment) => isOurs(comment) || (byPeople.includes(comment) && trusted.has(comment.user?.login ?? '')),
-    )
-    .flatMap(
-      ({ body = '', html_url }) =>
-        parseLearning(body.replace(MARKER, '').replaceAll('&lt;', '<'), html_url) ?? [],
-    );
+  return comments.flatMap((comment) => {
+    const { body = '', user, html_url: url } = comment;
+    if (isOurs(comment)) return parseLearning(asGiven(body), url) ?? [];
+    const isTrusted = byPeople.includes(comment) && trusted.has(user?.login ?? '');
+    // To quote somebody, perhaps to turn them down, is not to vouch for them.
+    return (isTrusted && parseLearning(body.replace(/^[ \t]*>.*/gm, ''), url)) || [];
+  });
 }
+
+const asGiven = (stored: string): string =>
+  stored.replace(MARKER, '').replace(SOURCE, '').replaceAll('&lt;', '<').replaceAll('\u200b', '');
 
 /** Resolves to the URL of the stored comment. */
 export async function storeLearning(

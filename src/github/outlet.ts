@@ -21,6 +21,12 @@ export interface Outlet {
   seenLogin?: string;
 }
 
+export const openOutlet = (place: Omit<Outlet, 'failed' | 'hasApiError'>): Outlet => ({
+  ...place,
+  failed: new Set(),
+  hasApiError: false,
+});
+
 /** A failed write is a warning. The rest of the review still goes out. */
 export async function attempt<T>(
   outlet: Outlet,

@@ -14,12 +14,13 @@ import { reviews, type Snapshot } from './comment-bodies.js';
 import { commentsOn } from './comments.js';
 import { explain, isUnauthorized } from './errors.js';
 import { publishReview } from './inline-review.js';
-import type { Outlet } from './outlet.js';
+import { openOutlet } from './outlet.js';
 import { acknowledge } from './reactions.js';
 
 /** A quick run writes each comment once. A slow one shows its progress at most this often. */
 const PROGRESS_DELAY_MS = 3000;
 const ALL_STEPS = 'Code Review';
+const CRASH = 'Visor crashed; the log says why';
 
 export interface PublishOptions {
   comments: boolean;
@@ -62,6 +63,21 @@ const closing = (conclusion: CheckRunView['conclusion'], title: string): CheckRu
   annotations: [],
 });
 
+const crashed = ({ id, type, schema, definition }: Step): StepReport => ({
+  step: id,
+  type,
+  schema,
+  group: definition.group,
+  status: 'failed',
+  fault: { ruleId: 'visor/crash', message: `${CRASH}.` },
+  output: undefined,
+  issues: [],
+  durationMs: 0,
+  dependsOn: [],
+  continueOnFailure: false,
+  runs: { success: 0, failed: 1 },
+});
+
 export async function openPublisher(
   client: Client,
   config: Config,
@@ -71,16 +87,7 @@ export async function openPublisher(
 ): Promise<Publisher> {
   const { log, mask, runUrl } = options;
   const startedAt = Date.now();
-  const outlet: Outlet = {
-    client,
-    config,
-    context: given,
-    number,
-    runUrl,
-    log,
-    failed: new Set(),
-    hasApiError: false,
-  };
+  const outlet = openOutlet({ client, config, context: given, number, runUrl, log });
   const { pr_comment: commentSettings, github_checks: checkSettings } = config.settings.output ?? {};
   const postsComments = options.comments && commentSettings?.enabled !== false;
   const headSha = given.pr?.headSha;
@@ -125,8 +132,13 @@ export async function openPublisher(
     };
   }
 
+  const pendingSteps = (): Step[] => [...pending].flatMap((id) => config.steps.get(id) ?? []);
+
   async function showProgress(): Promise<void> {
-    if (pending.size === 0 || outlet.failed.has('pull-requests')) return;
+    // Comments stand in the order of their creation, and the overview is to be read first.
+    const awaitsOverview =
+      !comments.urlOf('review') && pendingSteps().some(({ definition }) => definition.group === 'overview');
+    if (pending.size === 0 || awaitsOverview || outlet.failed.has('pull-requests')) return;
     const snapshot = await takeSnapshot([...finished.values()], [...pending]);
     if (snapshot) await comments.write(snapshot, { onlyWritten: false });
   }
@@ -159,7 +171,7 @@ export async function openPublisher(
     const isCancelled = outcome?.result.stopped === 'cancelled';
     const closeChecks = async (): Promise<string[]> =>
       (await checks?.close((name) => {
-        if (!outcome) return closing('failure', 'Visor crashed; the log says why');
+        if (!outcome) return closing('failure', CRASH);
         const steps = outcome.result.steps.filter(({ step }) => !perStep || step === name);
         const wasCut = isCancelled && steps.some(({ skip }) => skip?.reason === 'run_stopped');
         return wasCut ? closing('cancelled', 'The run was cancelled') : checkRunView(context, steps);
@@ -168,20 +180,16 @@ export async function openPublisher(
     if (isCancelled) await closeChecks();
 
     await writing;
-    const steps = (postsComments && outcome?.result.steps) || [];
-    const snapshot = steps.length > 0 ? await takeSnapshot(steps, []) : undefined;
+    const steps = outcome?.result.steps ?? [...finished.values(), ...pendingSteps().map(crashed)];
+    const isComplete = outcome !== undefined && !isCancelled;
+    const snapshot = postsComments && steps.length > 0 ? await takeSnapshot(steps, []) : undefined;
     if (snapshot) {
-      await comments.write(snapshot, { onlyWritten: isCancelled });
-      if (
-        context.pr &&
-        judgesCode(context, steps) &&
-        !isCancelled &&
-        !comments.isOvertaken('review', snapshot)
-      )
+      await comments.write(snapshot, { onlyWritten: !isComplete });
+      if (context.pr && judgesCode(context, steps) && isComplete && !comments.isOvertaken('review', snapshot))
         await publishReview(outlet, snapshot.review, comments.urlOf('review'));
     }
     const checkRunUrls = await closeChecks();
-    await unacknowledge?.(outcome !== undefined && !isCancelled);
+    await unacknowledge?.(isComplete);
     const { failed, hasApiError } = outlet;
     return { reviewUrl: comments.urlOf('review'), checkRunUrls, failed, hasApiError };
   }

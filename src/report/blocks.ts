@@ -117,8 +117,10 @@ export function leftOutBlock({ coverage }: Review, maxBytes: number): string {
 }
 
 export function learningsBlock({ learnings }: Review, maxBytes: number): string {
+  // Or every review would leave a note on each issue that a learning names.
+  const unlinked = (text: string): string => text.replace(/#(?=\d)/g, '#\u200b');
   const rows = learnings.map(
-    ({ text, url }) => `- ${sentence(text, 200)}${url ? ` (${linkTo('edit', url)})` : ''}`,
+    ({ text, url }) => `- ${sentence(unlinked(text), 200)}${url ? ` (${linkTo('edit', url)})` : ''}`,
   );
   return fold(`${plural(learnings.length, 'learning')} used`, rowsWithin(rows, maxBytes));
 }

@@ -1,7 +1,7 @@
 /** Learnings as people read and edit them, and which of them a change should be reviewed with. */
 import type { PullRequest } from '../core/context.js';
 import type { Learning } from '../core/surroundings.js';
-import { commaList, splitLines, truncate } from '../core/text.js';
+import { splitLines, truncate } from '../core/text.js';
 import { looseMatcher } from '../host/globs.js';
 import { ranked } from './relevance.js';
 
@@ -12,14 +12,22 @@ const MAX_CHARS = 1500;
 const MAX_QUERY_CHARS = 200_000;
 
 /** A field stands on a line of its own, or in brackets anywhere. */
-const FIELD = /\[(paths?|developer):([^\]]*)\]|^[ \t]*(?:[-*] )?(paths?|developer|source):(.*)$/gim;
+const FIELD = /\[(paths?|developer):([^\]]*)\]|^[ \t]*(?:[-*] )?(paths?|developer):(.*)$/gim;
+
+/** A comma between braces belongs to its glob. */
+const valuesIn = (list: string): string[] =>
+  list
+    .replaceAll('`', '')
+    .split(/,(?![^{]*\})/)
+    .map((value) => value.trim())
+    .filter(Boolean);
 
 export function parseLearning(written: string, url?: string): Learning | undefined {
   const learning: Learning = { text: '', paths: [], url };
   const text = written.replace(
     FIELD,
     (_, bracketed?: string, inside?: string, name?: string, rest?: string) => {
-      const values = commaList((inside ?? rest ?? '').replace(/[`\u200b]/g, ''));
+      const values = valuesIn(inside ?? rest ?? '');
       const field = (bracketed ?? name ?? '').toLowerCase();
       if (field.startsWith('path')) learning.paths.push(...values);
       if (field === 'developer') learning.developer = values[0]?.replace(/^@/, '');

@@ -59,22 +59,29 @@ export function findNeighbours(
   };
 }
 
-/** A list for the end of the overview. Logins have no `@`, so nobody is notified. */
+const words = (text: string): TextPart => ({ text, authored: true });
+
+/** As code, a login notifies nobody, and a title refers to no issue. */
+const code = (text: string): TextPart[] => [words('`'), { text, authored: false }, words('`')];
+
+const titled = (key: string, title = ''): TextPart[] => [
+  words(`${key} `),
+  ...code(truncate(oneLine(title), 80)),
+];
+
+/** A list for the end of the overview. */
 export function neighbourParts({ reviewers, overlapping, related }: Neighbours): TextPart[] {
-  const titled = (key: string, title = ''): string => `${key} ${truncate(oneLine(title), 80)}`;
-  const shared = ({ paths }: OpenPull): string =>
-    paths.length === 1 ? `\`${paths[0]}\`` : plural(paths.length, 'file');
   const rows = {
-    'Suggested reviewers': reviewers.map((login) => `\`${login}\``).join(', '),
-    'Open pull requests on the same files': overlapping
-      .map((pull) => `${titled(`#${pull.number}`, pull.title)} (${shared(pull)})`)
-      .join('; '),
-    'Open issues that this may address': related.map(({ key, title }) => titled(key, title)).join('; '),
+    'Suggested reviewers': reviewers.map(code),
+    'Open pull requests on the same files': overlapping.map(({ number, title, paths }) => [
+      ...titled(`#${number}`, title),
+      words(' ('),
+      ...(paths.length === 1 ? paths.flatMap(code) : [words(plural(paths.length, 'file'))]),
+      words(')'),
+    ]),
+    'Open issues that this may address': related.map(({ key, title }) => titled(key, title)),
   };
-  return Object.entries(rows)
-    .filter(([, text]) => text)
-    .flatMap(([label, text]) => [
-      { text: `\n\n**${label}:** `, authored: true },
-      { text, authored: false },
-    ]);
+  return Object.entries(rows).flatMap(([label, items]) =>
+    items.flatMap((item, index) => [words(index === 0 ? `\n\n**${label}:** ` : ', '), ...item]),
+  );
 }

@@ -5,7 +5,8 @@ import { untilAborted, withDeadline } from '../../core/deadline.js';
 import type { Background, Learning, Ticket } from '../../core/surroundings.js';
 import { parseRegex } from '../../core/regex.js';
 import { decodeText } from '../../core/text.js';
-import { isDictionary, messageOf, unique, type Dictionary } from '../../core/values.js';
+import { isDictionary, toList, unique, type Dictionary } from '../../core/values.js';
+import { explain } from '../../github/errors.js';
 import { renderValue } from '../../lang/templates.js';
 import { LEARNINGS_FILE, parseLearningsFile, relevantLearnings } from '../../review/learnings.js';
 import {
@@ -22,10 +23,10 @@ import type { StepCall } from '../call.js';
 const PATIENCE_MS = 10_000;
 const MAX_TICKETS = 5;
 /** Each costs a request. */
-const FILES_WITH_HISTORY = 3;
+const FILES_WITH_HISTORY = 2;
 
 async function bestEffort<T>(
-  { services }: StepCall,
+  { services, shared }: StepCall,
   what: string,
   get: (signal: AbortSignal) => Promise<T[]> | undefined,
 ): Promise<T[]> {
@@ -34,29 +35,38 @@ async function bestEffort<T>(
       untilAborted(Promise.resolve(get(signal) ?? []), signal),
     );
   } catch (error) {
-    services.log.warn(`The review goes without ${what}: ${messageOf(error)}`);
+    const cause = explain(error);
+    const warned = await shared.resources.get('lookup failures', async () => new Set<string>());
+    services.log[warned.has(cause) ? 'info' : 'warn'](`The review goes without ${what}: ${cause}`);
+    warned.add(cause);
     return [];
   }
 }
 
 /** Once a run, so that every lens gets the same prefix. */
 export function backgroundOf(call: StepCall): Promise<Background> {
-  const { context, services, shared } = call;
+  const { context, shared } = call;
   const { pr } = context;
   return shared.resources.get('background', async () => {
     if (!pr) return { requirements: [], learnings: [] };
     const [issues, tickets, learnings] = await Promise.all([
-      bestEffort(call, 'the issues that the change closes', async () => {
-        const numbers = closedIssues(context).slice(0, MAX_TICKETS);
-        return (await Promise.all(numbers.map((number) => services.knowledge?.issue(number)))).flatMap(
-          (issue) => issue ?? [],
-        );
-      }),
+      closedTickets(call),
       trackerTickets(call, pr),
       allLearnings(call),
     ]);
     return { requirements: [...issues, ...tickets], learnings: relevantLearnings(learnings, pr) };
   });
+}
+
+async function closedTickets(call: StepCall): Promise<Ticket[]> {
+  const fetched = closedIssues(call.context)
+    .slice(0, MAX_TICKETS)
+    .map((number) =>
+      bestEffort(call, `the issue #${number}`, async () =>
+        toList(await call.services.knowledge?.issue(number)),
+      ),
+    );
+  return (await Promise.all(fetched)).flat();
 }
 
 function allLearnings(call: StepCall): Promise<Learning[]> {
