@@ -11,7 +11,7 @@ test('/help and /status answer without a model', async () => {
   await scene.say('/status', { on: scene.github.openIssue() });
 
   expect(replies(scene)).toEqual([
-    expect.stringMatching(/\/review[^]*\/visor <question>[^]*\/security/),
+    expect.stringMatching(/\/review[^]*\/visor ask <question>[^]*\/security/),
     expect.stringContaining('/status'),
     expect.stringMatching(/Improve the widgets[^]*contributor[^]*1 file changed, \+1 -1/),
     expect.stringContaining('State: open'),

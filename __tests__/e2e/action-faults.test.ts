@@ -100,7 +100,7 @@ test('when the comments cannot be listed, only what cannot be a repeat is posted
 });
 
 test.each([
-  ['a server error', { status: 503 }, 'false', 0],
+  ['a server error', { status: 503 }, 'false', 1],
   ['a rate limit', RATE_LIMIT, 'false', 0],
   ['a rate limit', RATE_LIMIT, 'true', 1],
 ])('%s that lasts from the start is an incomplete review (%#)', async (_, fault, fails, exitCode) => {

@@ -102,16 +102,16 @@ test('20 files take at most 35 requests, on the first push and on the next', asy
   const scene = await openScene({ change: { ...BROKEN_CART, ...manyFiles(19) } });
   const { env } = await startModel();
   // A busy machine can make a run slow enough for progress edits, which take three requests each.
-  const takeCount = () => {
-    const edits = scene.github.requestsTo(`GET ${REPO}/pulls/{n}`).length - 2;
+  const takeCount = (readsOfPull) => {
+    const edits = scene.github.requestsTo(`GET ${REPO}/pulls/{n}`).length - readsOfPull;
     return scene.github.requests.splice(0).length - 3 * edits;
   };
   await scene.run({ env });
-  expect(takeCount()).toBeLessThanOrEqual(32);
+  expect(takeCount(1)).toBeLessThanOrEqual(32);
 
   scene.push({ 'src/file0.js': 'debugger;\n' });
   const { outputs } = await scene.run({ action: 'synchronize', env });
-  expect(takeCount()).toBeLessThanOrEqual(32);
+  expect(takeCount(2)).toBeLessThanOrEqual(32);
   expect(outputs).toMatchObject({
     'total-issues': '2',
     'incremental-analysis': 'true',

@@ -73,3 +73,16 @@ export function reviewCommentEvent(github, comment, overrides = {}) {
   const fields = { pull_request: pullShape(github, pullOf(github, comment)), comment };
   return buildEvent(github, 'pull_request_review_comment', 'created', comment.user, fields, overrides);
 }
+
+/** As for a fork's run, whose payload names no pull request. */
+export function workflowRunEvent(github, pull, overrides = {}) {
+  const { head } = pullShape(github, pull);
+  const run = {
+    event: 'pull_request',
+    head_sha: head.sha,
+    head_branch: head.ref,
+    head_repository: head.repo,
+  };
+  const fields = { workflow_run: { ...run, pull_requests: [] } };
+  return buildEvent(github, 'workflow_run', 'completed', userShape(github, pull.author), fields, overrides);
+}

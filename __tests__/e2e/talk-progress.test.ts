@@ -1,0 +1,51 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { readConfig } from '../../src/app/configs.js';
+import { diskProject } from '../../src/config/project.js';
+import { logTo } from '../../src/core/log.js';
+import { createClient } from '../../src/github/client.js';
+import { toContext } from '../../src/github/payloads.js';
+import { openPublisher } from '../../src/github/publisher.js';
+import { createSecrets } from '../../src/host/secrets.js';
+import { pullRequestEvent } from '../support/action.js';
+import { LENS, logs, openScene, REPO, startModel } from '../support/action-scene.js';
+
+test('a slow overview still comes before the review comment', async () => {
+  const overview = { type: 'ai', group: 'overview', prompt: 'Sum it up.' };
+  const scene = await openScene({
+    config: { max_parallelism: 2, steps: { scan: { type: 'scan' }, overview } },
+  });
+  const scanned = scene.github.fault({ match: `PATCH ${REPO}/check-runs/{id}` }).reached;
+  // Longer than a run waits before it shows its progress.
+  const finishAfter = scanned.then(() => sleep(4000));
+  await scene.run({ env: (await startModel(() => ({ text: 'Sums.', finishAfter }))).env });
+  expect(scene.github.comments).toEqual([...scene.commentsOf('overview'), ...scene.commentsOf('review')]);
+  expect(scene.github.comments).toHaveLength(2);
+});
+
+// No input is known to crash a run, so this one drives the publisher itself.
+test('a crash leaves no review in progress', async () => {
+  const scene = await openScene({ config: { steps: { note: logs('Noted'), quality: LENS } } });
+  const { github, pull } = scene;
+  const { config } = await readConfig(undefined, { project: diskProject(scene.repo.root) });
+  const repository = { owner: github.owner, name: github.repo, serverUrl: github.url };
+  const [log, secrets] = [logTo(() => undefined), createSecrets({})];
+  const credentials = { kind: 'token', token: github.tokens.actions };
+  const client = createClient({ credentials, endpoints: github, repository, log, secrets });
+  const context = toContext('pr_opened', pullRequestEvent(github, pull).payload, repository);
+  const publisher = await openPublisher(client, config, context, 1, {
+    comments: true,
+    log,
+    mask: secrets.mask,
+  });
+
+  for (const step of config.steps.keys()) publisher.onEvent({ type: 'step-queued', step });
+  const content = [{ text: 'Noted', authored: true }];
+  const report = { step: 'note', type: 'log', status: 'success', issues: [], dependsOn: [], content };
+  publisher.onEvent({ type: 'step-finished', report });
+  while (github.comments.length === 0) await sleep(50);
+  expect(scene.comment()).toContain('Review in progress');
+
+  await publisher.finish();
+  expect(scene.comment()).toMatch(/Incomplete[^]*`quality`: Visor crashed[^]*Noted/);
+  expect(scene.comment()).not.toContain('in progress');
+});
