@@ -1,4 +1,5 @@
 import { auditContext, readShards } from '../app/audit.js';
+import { READ_ONLY, withGitHub } from '../app/github-sign-in.js';
 import { run } from '../app/run.js';
 import { UserError } from '../core/problem.js';
 import { plural } from '../core/text.js';
@@ -9,7 +10,7 @@ import { parseShard } from '../review/audit.js';
 import { summarize } from '../review/summary.js';
 import type { RunFlags } from './flags.js';
 import { showResult } from './output.js';
-import { openConfig, READ_ONLY, runOptionsOf, withGitHub } from './setup.js';
+import { openConfig, runOptionsOf } from './setup.js';
 import type { Terminal } from './terminal.js';
 
 /** `visor audit` */

@@ -4,7 +4,7 @@ import { requestedSteps } from '../../app/local.js';
 import { readPull } from '../../app/pulls.js';
 import { run } from '../../app/run.js';
 import * as k from '../../config/keys.js';
-import { changedFiles, type Context } from '../../core/context.js';
+import type { Context } from '../../core/context.js';
 import { UserError } from '../../core/problem.js';
 import type { RunResult } from '../../core/result.js';
 import { mapStrings, type Dictionary } from '../../core/values.js';
@@ -87,7 +87,7 @@ function reviewJson({ context, steps }: RunResult, review: Review, about: Dictio
   const overview = steps.find(({ schema }) => schema === 'overview')?.content;
   const heading = {
     verdict: review.verdict,
-    summary: `${tally(review)}. ${coverageLine(review, changedFiles(context).length)}`.trim(),
+    summary: `${tally(review)}. ${coverageLine(review, context)}`.trim(),
     ...brief({ ...about, overview: overview && joinParts(overview) }),
     failed_steps: some(byCause(review.troubles)),
     steps_without_key: some(byCause(review.keyless)),
