@@ -117,12 +117,20 @@ describe('of two runs that overlap', () => {
   });
 });
 
-test('a run for a commit that is no longer the head does nothing', async () => {
-  const scene = await openScene();
-  const event = pullRequestEvent(scene.github, scene.pull);
+test('a run for a commit that is no longer the head does nothing, or if it is the first, posts no comment', async () => {
+  const scene = await openScene({ change: { 'app.js': 'debugger;\n' } });
+  const { github, pull } = scene;
+  const opened = pullRequestEvent(github, pull);
+  scene.push({ 'a.txt': 'More.\n' });
+  const pushed = pullRequestEvent(github, pull, 'synchronize');
   scene.push({ 'b.txt': 'More.\n' });
-  expect((await scene.run({ event })).exitCode).toBe(0);
+  expect((await scene.run({ event: pushed })).exitCode).toBe(0);
+  expect((await scene.run({ event: opened, env: { GITHUB_RUN_ATTEMPT: '2' } })).exitCode).toBe(0);
   expect(scene.writes()).toEqual([]);
+
+  expect((await scene.run({ event: opened })).exitCode).toBe(0);
+  expect(github).toMatchObject({ comments: [], reviews: [] });
+  expect(github.checkRuns.map(({ head_sha }) => head_sha)).not.toContain(pull.head.sha);
 });
 
 test('long sections are cut so that each one shows, in any alphabet', async () => {

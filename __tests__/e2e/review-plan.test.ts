@@ -287,6 +287,14 @@ test('the verifier gets the claim, its line, the code around it, the rules and t
   expect(asked).toContain('<about>return sum(items) / items.length;</about>');
   expect(asked).toContain('-  if (!items.length) return 0;');
   expect(asked).toContain('Prices are in cents.');
-  expect(tools.map(({ name }) => name)).toEqual(['Read', 'Grep', 'Glob']);
+  expect(tools.map(({ name }) => name)).toEqual([
+    'Read',
+    'Grep',
+    'Glob',
+    'file_history',
+    'get_issue',
+    'search_issues',
+    'search_learnings',
+  ]);
   expect(headers.authorization).toBe(`Bearer ${headers['x-api-key']}`);
 });

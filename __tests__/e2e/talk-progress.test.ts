@@ -46,6 +46,6 @@ test('a crash leaves no review in progress', async () => {
   expect(scene.comment()).toContain('Review in progress');
 
   await publisher.finish();
-  expect(scene.comment()).toMatch(/Incomplete[^]*`quality`: Visor crashed[^]*Noted/);
+  expect(scene.comment()).toMatch(/Incomplete[^]*`quality`: .*Visor crashed[^]*Noted/);
   expect(scene.comment()).not.toContain('in progress');
 });

@@ -68,14 +68,14 @@ const crashed = ({ id, type, schema, definition }: Step): StepReport => ({
   type,
   schema,
   group: definition.group,
-  status: 'failed',
-  fault: { ruleId: 'visor/crash', message: `${CRASH}.` },
+  status: 'skipped',
+  skip: { reason: 'run_stopped', detail: CRASH },
   output: undefined,
   issues: [],
   durationMs: 0,
   dependsOn: [],
   continueOnFailure: false,
-  runs: { success: 0, failed: 1 },
+  runs: { success: 0, failed: 0 },
 });
 
 export async function openPublisher(
