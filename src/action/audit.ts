@@ -4,7 +4,8 @@ import type { PublishedRun } from '../app/published-run.js';
 import { plan, run, type RunOptions } from '../app/run.js';
 import type { Config, Step } from '../config/config.js';
 import type { Context } from '../core/context.js';
-import type { RunResult } from '../core/result.js';
+import type { Execution, RunResult } from '../core/result.js';
+import { valueAt } from '../core/values.js';
 import { publishAudit } from '../github/audit-issue.js';
 import { attempt, type Outlet } from '../github/outlet.js';
 import { maskResult } from '../report/masking.js';
@@ -20,6 +21,10 @@ const audits = ({ type, schema, definition }: Step): boolean =>
   definition.filter_mode !== undefined ||
   ['sarif', 'rdjson', 'eslint', 'lines'].includes(String(definition.output_format));
 
+/** An empty list counts, or the issue would never hear that the last finding has gone. */
+const listsFindings = ({ issues, output }: Execution): boolean =>
+  issues.some(({ kind }) => kind === 'finding') || Array.isArray(valueAt(output, 'issues'));
+
 export async function respondOnSchedule(
   job: Job,
   config: Config,
@@ -29,26 +34,24 @@ export async function respondOnSchedule(
 ): Promise<PublishedRun> {
   const { inputs, git, env, workspace } = job;
   if (inputs.mergeReports)
-    return track(job, config, await readShards(workspace, inputs.mergeReports, start), true);
+    return track(job, config, await readShards(workspace, inputs.mergeReports, start, job.runner.log), true);
 
   const shard = inputs.shard === undefined ? undefined : parseShard(inputs.shard);
-  const isAudit = shard !== undefined || plan(config, start, options).queued.some(audits);
+  const { queued } = plan(config, start, options);
+  const isAudit = shard !== undefined || queued.some(audits);
   // Other scheduled work sees the files too, but does not pay for them in requests or prompts.
   const context =
-    isAudit || git
+    isAudit || git || queued.some(({ type }) => type === 'workflow')
       ? await auditContext(start, { tree: services.head, git, commit: env.GITHUB_SHA, shard })
       : start;
   const result = await run(config, context, services, { ...options, codeContext: isAudit ? 'diff' : 'none' });
-  return track(
-    job,
-    config,
-    result,
-    !shard && (isAudit || result.steps.some(({ issues }) => issues.some(({ kind }) => kind === 'finding'))),
-  );
+  return isAudit || result.history.some(listsFindings)
+    ? track(job, config, result, !shard)
+    : track(job, config, { ...result, context: start }, false);
 }
 
 async function track(
-  { client, inputs, runner, runUrl }: Job,
+  { client, inputs, payload, runner, runUrl }: Job,
   config: Config,
   unmasked: RunResult,
   keepsIssue: boolean,
@@ -69,7 +72,7 @@ async function track(
     hasApiError: false,
   };
   const reviewUrl = await attempt(outlet, 'update the audit issue', 'issues', () =>
-    publishAudit(outlet, result, review),
+    publishAudit(outlet, result, review, payload.repository?.private),
   );
   return {
     result,

@@ -3,19 +3,20 @@ import { readdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { readText } from '../config/project.js';
 import type { Context, Shard } from '../core/context.js';
+import type { Log } from '../core/log.js';
 import { UserError } from '../core/problem.js';
 import type { RunResult } from '../core/result.js';
 import type { Tree } from '../core/tree.js';
-import { isDictionary, parseJson, valueAt } from '../core/values.js';
+import { parseJson, valueAt } from '../core/values.js';
 import type { Git } from '../host/git.js';
-import { asAddedFiles, inAuditOrder, shardOf } from '../review/audit.js';
-import { mergeShards, type ShardResult } from '../review/shards.js';
+import { asAddedFiles, asPullRequest, inAuditOrder, shardOf } from '../review/audit.js';
+import { mergeShards, unsealed, type ShardResult } from '../review/shards.js';
 
 const RECENT_COMMITS = 300;
 
 export interface AuditSource {
   /** Holds the files. With `git`, only those that it tracks count. */
-  tree: Tree;
+  tree: Tree & { modeOf?(path: string): Promise<string | undefined> };
   git: Git | undefined;
   commit?: string;
   shard?: Shard;
@@ -25,52 +26,52 @@ export async function auditContext(
   start: Context,
   { tree, git, commit, shard }: AuditSource,
 ): Promise<Context> {
-  const names = async (args: string[]): Promise<string[] | undefined> =>
-    (await git?.run(args))?.split('\0').filter(Boolean);
-  const head = await git?.ask(['rev-parse', '--verify', '--quiet', 'HEAD']);
-  const [present, tracked, recent] = await Promise.all([
-    tree.list(),
-    names(['ls-files', '-z']).then((paths) => paths && new Set(paths)),
-    head
-      ? names([
-          'log',
-          '-z',
-          `--max-count=${RECENT_COMMITS}`,
-          '--format=',
-          '--name-only',
-          '--no-renames',
-          '--no-show-signature',
-        ])
-      : [],
+  const [modes, recent, head] = await Promise.all([
+    git ? trackedModes(git) : listedModes(tree),
+    git ? recentlyChanged(git) : [],
+    git?.ask(['rev-parse', '--verify', '--quiet', 'HEAD']),
   ]);
-  const paths = present.filter(
-    (path) => (tracked?.has(path) ?? true) && (!shard || shardOf(path, shard.count) === shard.index),
-  );
-  const files = await asAddedFiles(tree, inAuditOrder(paths, recent ?? []));
-  const pr = {
-    number: 0,
-    title: 'Audit',
-    body: '',
-    author: '',
-    base: '',
-    head: '',
-    headSha: head ?? commit,
-    files,
-  };
+  const paths = [...modes.keys()].filter((path) => !shard || shardOf(path, shard.count) === shard.index);
+  const files = await asAddedFiles(tree, inAuditOrder(paths, recent), modes);
+  const pr = asPullRequest(files, head ?? commit);
   return { ...start, event: 'schedule', pr, audit: { fileCount: files.length, shard } };
 }
 
+/** A deleted file is gone. One that a sparse checkout lacks is not, and will be named as unread. */
+async function trackedModes(git: Git): Promise<Map<string, string>> {
+  const listing = await git.run(['ls-files', '-z', '-t', '--stage', '--cached', '--deleted']);
+  const modes = new Map<string, string>();
+  for (const [, tag, mode = '', path = ''] of listing.matchAll(/(\S) (\d+) [^\t]+\t([^\0]+)\0/g)) {
+    if (tag === 'R') modes.delete(path);
+    else modes.set(path, mode);
+  }
+  return modes;
+}
+
+async function listedModes(tree: AuditSource['tree']): Promise<Map<string, string | undefined>> {
+  const paths = await tree.list();
+  return new Map(await Promise.all(paths.map(async (path) => [path, await tree.modeOf?.(path)] as const)));
+}
+
+/** Newest first. It only sets the order, so a repository with no history to read goes without. */
+async function recentlyChanged(git: Git): Promise<string[]> {
+  // The oldest commit of a shallow clone has no parent, and so seems to change every file.
+  const commits = [`--max-count=${RECENT_COMMITS}`, '--min-parents=1'];
+  const names = ['-z', '--format=', '--name-only', '--no-renames', '--no-show-signature'];
+  const log = await git.run(['log', ...commits, ...names]).catch(() => '');
+  return log.split('\0').filter(Boolean);
+}
+
 /** Joins the shards' reports, which may lie anywhere under the folder, as downloaded artifacts do. */
-export async function readShards(cwd: string, folder: string, start: Context): Promise<RunResult> {
+export async function readShards(cwd: string, folder: string, start: Context, log: Log): Promise<RunResult> {
   const root = resolve(cwd, folder);
   const names = await readdir(root, { recursive: true }).catch(() => []);
   const parts: ShardResult[] = [];
   for (const name of names.filter((path) => path.endsWith('.json')).sort()) {
-    const report = parseJson((await readText(join(root, name))) ?? '');
-    const part = valueAt(report, 'forMerge');
-    // One that is damaged is one that is missing, and the result says so.
-    if (valueAt(report, 'format') === 1 && isDictionary(part) && Array.isArray(part.steps))
-      parts.push(part as ShardResult & typeof part);
+    const text = await readText(join(root, name));
+    const part = unsealed(valueAt(parseJson(text ?? ''), 'forMerge'));
+    if (part) parts.push(part);
+    else if (text !== undefined) log.warn(`${name} is damaged or no shard's report, and is left out.`);
   }
   if (parts.length === 0)
     throw new UserError(`There is no shard's report in ${folder}. Put each shard's report file there.`);

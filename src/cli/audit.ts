@@ -1,6 +1,6 @@
 import { auditContext, readShards } from '../app/audit.js';
 import { READ_ONLY, withGitHub } from '../app/github-sign-in.js';
-import { run } from '../app/run.js';
+import { plan, run } from '../app/run.js';
 import { UserError } from '../core/problem.js';
 import { plural } from '../core/text.js';
 import { writeOutput } from '../host/files.js';
@@ -21,17 +21,15 @@ export async function audit(
   const { log, secrets, cwd } = terminal;
   const shard = flags.shard === undefined ? undefined : parseShard(flags.shard);
   const { config, services: local } = await openConfig(terminal, flags);
+  const options = runOptionsOf(terminal, config, flags);
+  if (plan(config, { event: 'schedule' }, options).queued.length === 0)
+    throw new UserError('No step runs on `schedule`. `visor plan --event schedule` says why.');
   const context = await auditContext({ event: 'schedule' }, { tree: local.head, git: local.git, shard });
   log.info(
     `Auditing ${plural(context.audit?.fileCount ?? 0, 'file')}${shard ? `, shard ${flags.shard}` : ''}.`,
   );
   const services = await withGitHub(local, terminal, flags, { policy: READ_ONLY });
-  const result = maskResult(
-    await run(config, context, services, runOptionsOf(terminal, config, flags)),
-    secrets.mask,
-  );
-  if (result.steps.length === 0)
-    throw new UserError('No step runs on `schedule`. `visor plan --event schedule` says why.');
+  const result = maskResult(await run(config, context, services, options), secrets.mask);
 
   const reportFile = flags.reportFile ?? (shard && flags.outputFile);
   const report = (): string => JSON.stringify(reportJson(result, summarize(result)), null, 2);
@@ -45,7 +43,7 @@ export async function audit(
 /** `visor merge` */
 export async function merge(terminal: Terminal, flags: RunFlags, [folder = '.']: string[]): Promise<number> {
   const { config } = await openConfig(terminal, flags);
-  const result = await readShards(terminal.cwd, folder, { event: 'schedule' });
+  const result = await readShards(terminal.cwd, folder, { event: 'schedule' }, terminal.log);
   const isPartial = Boolean(result.context.audit?.missingShards?.length);
   return (await showResult(terminal, flags, config, result, true)) || Number(isPartial);
 }

@@ -9,6 +9,8 @@ export interface ChangedFile {
   changes: number;
   /** The hunks, from the first `@@`, as GitHub gives them. Absent when no line changed or none could be had. */
   patch?: string;
+  /** Why there is no patch, if that is known. */
+  whyUnread?: string;
   /** Set for what is not an ordinary text file. */
   kind?: 'binary' | 'submodule' | 'symlink';
   /** Git file modes, such as `100644`, when they differ. */
@@ -32,3 +34,7 @@ export interface Hunk {
   heading: string;
   lines: DiffLine[];
 }
+
+/** For a file whose content cannot be had. */
+export const BINARY_NAME =
+  /\.(png|jpe?g|gif|webp|avif|ico|icns|bmp|tiff?|psd|pdf|zip|gz|tgz|bz2|xz|zst|7z|jar|war|whl|woff2?|ttf|otf|eot|mp[34]|mov|webm|wav|ogg|wasm|exe|dll|so|dylib|class|pyc|bin|sqlite3?|parquet|docx?|xlsx?|pptx?)$/i;

@@ -65,7 +65,7 @@ function removeEnding(line: DiffLine | undefined): void {
 }
 
 /** Parsed, a patch takes several times its size, which an audit of a large repository could not afford for all. */
-const FILES_KEPT = 200;
+const FILES_KEPT = 50;
 let parsed = new WeakMap<ChangedFile, Hunk[]>();
 let kept = 0;
 

@@ -17,6 +17,7 @@ export async function publishAudit(
   outlet: Outlet,
   result: RunResult,
   review: Review,
+  isPrivateByEvent = false,
 ): Promise<string | undefined> {
   const { client, config, runUrl } = outlet;
   const { octokit, repo } = client;
@@ -32,16 +33,21 @@ export async function publishAudit(
   // When in doubt it is public, as that withholds more.
   const isPrivate = await octokit.repos.get(repo).then(
     ({ data }) => data.private,
-    () => false,
+    () => isPrivateByEvent,
   );
   const earlier = Object.fromEntries(
     Object.entries(state?.steps ?? {}).filter(([step]) => config.steps.has(step)),
   );
-  const progress = auditProgress(result, review, earlier, !isPrivate);
+  const progress = auditProgress(result, review, earlier, {
+    isPublic: !isPrivate,
+    exclude: config.settings.review?.exclude,
+  });
   const isDone =
     progress.fresh.length + progress.open.length + progress.withheld.open.length === 0 &&
     !isIncomplete(review);
-  if (isDone && !known) return undefined;
+  // Another config's findings are not this run's to close.
+  const isOthers = Object.keys(state?.steps ?? {}).length > 0 && Object.keys(earlier).length === 0;
+  if (isDone && (!known || isOthers)) return undefined;
 
   const head = [MARKER, stateMarker({ startedAt: result.startedAt, steps: progress.records })].join('\n');
   const maxBytes = MAX_BODY_CHARS - head.length - 100;

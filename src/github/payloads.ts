@@ -61,6 +61,7 @@ export interface Payload extends Dictionary {
     full_name?: string;
     description?: string | null;
     stargazers_count?: number;
+    private?: boolean;
     default_branch?: string;
   };
 }

@@ -1,6 +1,6 @@
 /** A pull request's files, with all that GitHub's list leaves out put back. */
 import type { PullRequest } from '../core/context.js';
-import type { ChangedFile, FileStatus } from '../core/diff.js';
+import { BINARY_NAME, type ChangedFile, type FileStatus } from '../core/diff.js';
 import { Slots } from '../core/slots.js';
 import { once, type Env } from '../core/values.js';
 import { diffCommits, diffTexts, type Git } from '../host/git.js';
@@ -8,9 +8,6 @@ import type { Client } from './client.js';
 import { treeAt, type RemoteTree } from './remote-tree.js';
 
 const EMPTY_BLOB = 'e69de29bb2d1d6434b8b29ae775ad8c2e48c5391';
-/** Sparing a request for each of these. Any other file without a patch is looked at. */
-const BINARY_NAME =
-  /\.(png|jpe?g|gif|webp|avif|ico|icns|bmp|tiff?|psd|pdf|zip|gz|tgz|bz2|xz|zst|7z|jar|war|whl|woff2?|ttf|otf|eot|mp[34]|mov|webm|wav|ogg|wasm|exe|dll|so|dylib|class|pyc|bin|sqlite3?|parquet|docx?|xlsx?|pptx?)$/i;
 const STATUSES: Record<string, FileStatus> = {
   added: 'added',
   copied: 'added',

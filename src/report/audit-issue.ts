@@ -16,15 +16,15 @@ export function auditIssue(
   progress: AuditProgress,
   view: { runUrl?: string; maxBytes: number },
 ): string {
-  const { fresh, open, fixed, withheld } = progress;
+  const { fresh, open, fixed, withheld, wasCut } = progress;
   const all = [...fresh, ...open, ...withheld.open];
-  const rows = (findings: ReportedFinding[], maxBytes: number): string =>
+  const rows = (findings: ReportedFinding[], maxBytes: number, where = ', in the job summary'): string =>
     blocks.rowsWithin(
       findings.map((finding) => `${blocks.findingRow(context, finding)}\n`),
       maxBytes,
-      (count) => `- … and ${count} more, in the job summary`,
+      (count) => `- … and ${count} more${where}`,
     );
-  const changes = `${fresh.length + withheld.fresh} new, ${fixed.length + withheld.fixed} fixed`;
+  const changes = `${plural(fresh.length + withheld.fresh, 'new', 'new')}, ${plural(fixed.length + withheld.fixed, 'fixed', 'fixed')}`;
   const icon = all.length > 0 ? '🔎' : isIncomplete(review) ? '⚠️' : '✅';
   const commit = context.pr?.headSha;
   const footer = [
@@ -36,12 +36,14 @@ export function auditIssue(
   const top = [
     `### ${icon} ${isIncomplete(review) ? 'Incomplete audit' : 'Audit'}: ${countsOf(all)} (${changes})`,
     coverageLine(review, context),
+    wasCut &&
+      'The last audit found more than this issue can remember. Among the least severe, a new finding may be listed as still open, and a fixed one not at all.',
     withheld.open.length > 0 &&
       `${plural(withheld.open.length, 'security finding')} (${countsOf(withheld.open)}) ${withheld.open.length === 1 ? 'is' : 'are'} not listed, as this repository is public. ` +
         `See ${linkTo('code scanning', `${repositoryUrl(context)}/security/code-scanning`)}, where the workflow can upload \`sarif-file\`.`,
   ];
   const bottom = [
-    blocks.titled('Fixed', rows(fixed, PART_BYTES * 2)),
+    blocks.titled('Fixed', rows(fixed, PART_BYTES * 2, '')),
     ...blocks.gapBlocks(review, PART_BYTES),
     blocks.leftOutBlock(review, PART_BYTES),
     `<sub>${footer.filter(Boolean).join(' · ')}</sub>`,

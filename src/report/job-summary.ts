@@ -26,9 +26,11 @@ const DROP_CAUSES = {
 export function jobSummary({ context, steps }: RunResult, review: Review): string {
   const { fixed, dropped } = review;
   const row = (finding: ReportedFinding): string => blocks.findingRow(context, finding);
+  const causeOf = (cause: keyof typeof DROP_CAUSES): string =>
+    DROP_CAUSES[context.audit && cause === 'suppressed-by-change' ? 'suppressed' : cause];
   const droppedRows = dropped.map(
     ({ finding, step, cause, detail }) =>
-      `${row({ ...finding, steps: [step] })}<br>_${DROP_CAUSES[cause]}:_ ${blocks.sentence(detail)}`,
+      `${row({ ...finding, steps: [step] })}<br>_${causeOf(cause)}:_ ${blocks.sentence(detail)}`,
   );
   const top = context.pr ? [blocks.headline(review), coverageLine(review, context)] : ['### Visor'];
   const bottom = [

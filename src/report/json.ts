@@ -1,7 +1,7 @@
 import { joinParts } from '../core/parts.js';
 import type { RunResult, StepReport } from '../core/result.js';
 import { groupBy, type Dictionary } from '../core/values.js';
-import type { ShardResult } from '../review/shards.js';
+import { sealed } from '../review/shards.js';
 import type { Review } from '../review/summary.js';
 import { placeName } from './wording.js';
 
@@ -45,8 +45,8 @@ export function systemJson(message: string): Dictionary {
 }
 
 /** The Action's `report-file`. */
-export function reportJson({ context, steps, startedAt, durationMs }: RunResult, review: Review): Dictionary {
-  const { shard, fileCount = 0 } = context.audit ?? {};
+export function reportJson(result: RunResult, review: Review): Dictionary {
+  const { context, steps, startedAt, durationMs } = result;
   const { verdict, findings, fixed, dropped, coverage, troubles, usage, models } = review;
   return {
     format: 1,
@@ -74,15 +74,6 @@ export function reportJson({ context, steps, startedAt, durationMs }: RunResult,
       output: step.output,
       issues: step.issues,
     })),
-    forMerge:
-      shard &&
-      ({
-        shard,
-        commit: context.pr?.headSha,
-        fileCount,
-        startedAt,
-        durationMs,
-        steps: steps.map((step) => ({ ...step, output: null })),
-      } satisfies ShardResult),
+    forMerge: sealed(result),
   };
 }

@@ -63,7 +63,13 @@ export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, conte
     missed > 0 && `${missed.toLocaleString('en-US')} not reviewed`,
   ].filter(Boolean);
   const aside = notes.length > 0 ? ` (${notes.join(', ')})` : '';
-  if (!wasRead) return `No model read ${audit ? 'these files' : 'this change'}${aside}.`;
+  const scope = audit?.shard
+    ? ` of shard ${audit.shard.index}/${audit.shard.count}`
+    : audit?.missingShards?.length
+      ? ' of the shards that reported'
+      : '';
+  if (!wasRead)
+    return `No model read ${audit ? `the ${plural(total, 'file')}${scope}` : 'this change'}${aside}.`;
   if (!coverage) return '';
   const share =
     read === total
@@ -71,7 +77,7 @@ export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, conte
         ? 'the'
         : `all ${total.toLocaleString('en-US')}`
       : `${read.toLocaleString('en-US')} of ${total.toLocaleString('en-US')}`;
-  return `Reviewed ${share} ${audit ? '' : 'changed '}${total === 1 ? 'file' : 'files'}${aside}.`;
+  return `${audit ? 'Audited' : 'Reviewed'} ${share} ${audit ? '' : 'changed '}${total === 1 ? 'file' : 'files'}${scope}${aside}.`;
 }
 
 export function placeName(finding: Finding): string {

@@ -1,12 +1,13 @@
 /** One audit against the one before: what is new, what is still open, and what is fixed. */
-import type { Finding } from '../core/issue.js';
-import type { RunResult } from '../core/result.js';
+import { worstFirst, type Finding } from '../core/issue.js';
+import type { RunResult, StepReport } from '../core/result.js';
 import type { StepRecord } from '../core/review-record.js';
-import { groupBy } from '../core/values.js';
+import { sum, unique } from '../core/values.js';
 import { shardOf } from './audit.js';
-import { mergeFindings, type ReportedFinding } from './merge.js';
+import { hashOf } from './hash.js';
+import { lineKey, mergeFindings, type ReportedFinding } from './merge.js';
 import { placeIdOf } from './places.js';
-import { standingOf } from './records.js';
+import { isSuppressed, standingOf } from './records.js';
 import type { Review } from './summary.js';
 
 export interface AuditProgress {
@@ -15,13 +16,29 @@ export interface AuditProgress {
   fixed: ReportedFinding[];
   /** Security findings in a public repository, of which only the severity is told or stored. */
   withheld: { open: Finding[]; fresh: number; fixed: number };
+  /** Whether the last audit found more than its state could hold. */
+  wasCut: boolean;
   records: Record<string, StepRecord>;
+}
+
+export interface AuditSetting {
+  isPublic: boolean;
+  /** The config's `review.exclude`. */
+  exclude: unknown;
+}
+
+/** What one step has seen in this audit. */
+interface Sight {
+  hasSeen(finding: Finding): boolean;
+  hasSeenAll: boolean;
 }
 
 const WITHHELD = 'withheld';
 
+const placeOf = (finding: Finding): string => placeIdOf(finding.fingerprint) || lineKey(finding);
+
 const isSensitive = ({ category, ruleId }: Finding, step: string): boolean =>
-  /secur|secret|inject/i.test(`${category} ${ruleId} ${step}`);
+  /secur|secret|inject|vuln/i.test(`${category} ${ruleId} ${step}`);
 
 /** Even a fingerprint would give the line away, since anyone can hash every line of a public repository. */
 const withhold = ({ severity }: Finding): Finding => ({
@@ -39,69 +56,107 @@ export function auditProgress(
   { context, steps }: Pick<RunResult, 'context' | 'steps'>,
   review: Review,
   earlier: Record<string, StepRecord>,
-  isPublic: boolean,
+  { isPublic, exclude }: AuditSetting,
 ): AuditProgress {
   const commit = context.pr?.headSha ?? '';
-  const missing = context.audit?.missingShards ?? [];
-  const progress: AuditProgress = {
-    fresh: [],
-    open: [],
-    fixed: [],
-    withheld: { open: [], fresh: 0, fixed: 0 },
-    records: {},
-  };
+  const setup = hashOf(exclude);
+  // By place, since another step's words about the same line would give it away too.
+  const secretPlaces = new Set(
+    [...Object.entries(earlier), ...Object.entries(review.records)].flatMap(([id, { findings }]) =>
+      findings.filter((finding) => isPublic && isSensitive(finding, id)).map(placeOf),
+    ),
+  );
+  const isHidden = (finding: Finding): boolean => isWithheld(finding) || secretPlaces.has(placeOf(finding));
+  const knownPlaces = new Set(Object.values(earlier).flatMap(({ findings }) => findings.map(placeOf)));
 
-  for (const id of new Set([...Object.keys(review.records), ...Object.keys(earlier)])) {
+  const parts = unique([...Object.keys(review.records), ...Object.keys(earlier)]).map((id) => {
     const step = steps.find((report) => report.step === id);
-    const hasRun =
-      step !== undefined &&
-      step.status !== 'skipped' &&
-      (step.coverage !== undefined || standingOf(step) !== 'broken');
-    const missed = new Set(step?.coverage?.unreviewed.map(({ file }) => file));
-    const wasLookedAt = ({ file }: Finding): boolean =>
-      hasRun && !missed.has(file) && !missing.some(({ index, count }) => shardOf(file, count) === index);
-    const isHidden = (finding: Finding): boolean =>
-      isWithheld(finding) || (isPublic && isSensitive(finding, id));
-    const sorted = (findings: Finding[] = []): [Finding[], Finding[]] => {
-      const groups = groupBy(findings, isHidden);
-      return [groups.get(false) ?? [], (groups.get(true) ?? []).map(withhold)];
-    };
-    const [before, hiddenBefore] = sorted(earlier[id]?.findings);
-    const [now, hiddenNow] = sorted(review.records[id]?.findings);
-    const reported = (findings: Finding[], at?: string): ReportedFinding[] =>
-      findings.map((finding) => ({ ...finding, steps: [id], commit: at }));
+    const last = earlier[id];
+    const { hasSeen, hasSeenAll } = sightOf(step, last, context);
+    const stored = last?.findings ?? [];
+    const listed = (findings: Finding[], at?: string): ReportedFinding[] =>
+      findings.filter((f) => !isHidden(f)).map((finding) => ({ commit: at, ...finding, steps: [id] }));
+    const now = listed(review.records[id]?.findings ?? []);
+    const places = new Set(now.map(placeOf));
+    const gone = listed(stored, last?.commit).filter((finding) => !places.has(placeOf(finding)));
+    const kept = gone.filter((finding) => !hasSeen(finding));
 
-    const [knownPlaces, places] = [before, now].map((findings) => new Set(findings.map(placeOf))) as [
-      Set<string>,
-      Set<string>,
-    ];
-    const gone = before.filter((finding) => !places.has(placeOf(finding)));
-    const kept = gone.filter((finding) => !wasLookedAt(finding));
-    progress.fresh.push(...reported(now.filter((finding) => !knownPlaces.has(placeOf(finding)))));
-    progress.open.push(
-      ...reported(now.filter((finding) => knownPlaces.has(placeOf(finding)))),
-      ...reported(kept),
-    );
-    progress.fixed.push(...reported(gone.filter(wasLookedAt), earlier[id]?.commit));
+    // A record that was cut keeps its worst findings, so any that sorts after those may have been there.
+    const wasCut = last?.standing === 'broken';
+    const least = stored.at(-1);
+    const isNew = (finding: Finding): boolean =>
+      !knownPlaces.has(placeOf(finding)) && !(wasCut && (!least || worstFirst(finding, least) >= 0));
 
+    const hiddenBefore = stored.filter(isHidden);
+    const hiddenNow = review.findings.filter((finding) => isHidden(finding) && finding.steps[0] === id);
+    const hasNewExclusions =
+      Boolean(step?.coverage?.excluded.length) && (last?.basis?.setup ?? setup) !== setup;
     // With no file to go by, fewer count as fixed only after a look at everything.
-    const sawAll = hasRun && missed.size === 0 && missing.length === 0;
-    const hidden = sawAll || hiddenNow.length >= hiddenBefore.length ? hiddenNow : hiddenBefore;
-    progress.withheld.open.push(...hidden);
-    progress.withheld.fresh += Math.max(0, hidden.length - hiddenBefore.length);
-    progress.withheld.fixed += Math.max(0, hiddenBefore.length - hidden.length);
-    const findings = [...now, ...kept].map(({ replacement, suggestion, quote, ...finding }) => finding);
-    progress.records[id] = { commit, standing: 'done', findings: [...findings, ...hidden] };
-  }
+    const isHeld = hiddenNow.length < hiddenBefore.length && (!hasSeenAll || hasNewExclusions);
+    const hidden = (isHeld ? hiddenBefore : hiddenNow).map(withhold);
 
-  const stillThere = new Set([...progress.fresh, ...progress.open].map(placeOf));
-  const fixed = progress.fixed.filter((finding) => !stillThere.has(placeOf(finding)));
+    const record: StepRecord = {
+      commit,
+      standing: wasCut && !hasSeenAll ? 'broken' : 'done',
+      findings: [...now, ...kept, ...hidden].map(toStored).sort(worstFirst),
+      basis: step?.models?.length && !isHeld ? { setup, patches: [] } : last?.basis,
+    };
+    return {
+      id,
+      record,
+      wasCut,
+      fresh: now.filter(isNew),
+      open: [...now.filter((finding) => !isNew(finding)), ...kept],
+      fixed: gone.filter(hasSeen),
+      hidden,
+      // In a repository that has turned private, they have only come into view.
+      growth: isPublic && !wasCut ? hidden.length - hiddenBefore.length : 0,
+    };
+  });
+
+  const fresh = mergeFindings(parts.flatMap((part) => part.fresh));
+  const open = mergeFindings(parts.flatMap((part) => part.open));
+  const suppressed = review.dropped.filter(isSuppressed).map(({ finding }) => finding);
+  const stillThere = new Set([...fresh, ...open, ...suppressed].map(placeOf));
+  const growth = sum(parts.map((part) => part.growth));
   return {
-    ...progress,
-    fresh: mergeFindings(progress.fresh),
-    open: mergeFindings(progress.open),
-    fixed: mergeFindings(fixed),
+    fresh,
+    open,
+    fixed: mergeFindings(parts.flatMap((part) => part.fixed).filter((f) => !stillThere.has(placeOf(f)))),
+    withheld: {
+      open: parts.flatMap((part) => part.hidden),
+      fresh: Math.max(0, growth),
+      fixed: Math.max(0, -growth),
+    },
+    wasCut: parts.some((part) => part.wasCut),
+    records: Object.fromEntries(parts.map(({ id, record }) => [id, record])),
   };
 }
 
-const placeOf = ({ fingerprint }: Finding): string => placeIdOf(fingerprint);
+function sightOf(
+  step: StepReport | undefined,
+  last: StepRecord | undefined,
+  { audit }: RunResult['context'],
+): Sight {
+  // A workflow succeeds even when its ai steps are skipped for want of a key.
+  const lacksModel = last?.basis !== undefined && !step?.models?.length && !step?.coverage;
+  const hasRun =
+    step !== undefined &&
+    step.status !== 'skipped' &&
+    !lacksModel &&
+    (standingOf(step) !== 'broken' || Boolean(step.coverage?.unreviewed.length));
+  const { unreviewed = [], excluded = [] } = step?.coverage ?? {};
+  const unseen = new Set([...unreviewed, ...excluded].map(({ file }) => file));
+  const missing = audit?.missingShards ?? [];
+  return {
+    hasSeen: ({ file }) =>
+      hasRun && !unseen.has(file) && !missing.some(({ index, count }) => shardOf(file, count) === index),
+    hasSeenAll: hasRun && unreviewed.length === 0 && missing.length === 0,
+  };
+}
+
+/** What it takes to show a finding and to know it again. `commit` is set once its line is of an older one. */
+function toStored(finding: Finding & { commit?: string }): Finding & { commit?: string } {
+  const { file, line, ruleId, message, severity, category, fingerprint, commit } = finding;
+  return { file, line, ruleId, message, severity, category, fingerprint, commit };
+}

@@ -1,7 +1,7 @@
 /** An audit reviews a whole repository, as a change that adds every file. */
 import { createHash } from 'node:crypto';
-import type { Shard } from '../core/context.js';
-import type { ChangedFile } from '../core/diff.js';
+import type { PullRequest, Shard } from '../core/context.js';
+import { BINARY_NAME, type ChangedFile } from '../core/diff.js';
 import { UserError } from '../core/problem.js';
 import { decodeText, looksBinary } from '../core/text.js';
 import type { Tree } from '../core/tree.js';
@@ -12,6 +12,19 @@ const CODE =
   /\.([cm]?[jt]sx?|py|rb|go|rs|java|kt|swift|cs|php|c|cc|cpp|h|scala|exs?|sh|sql|tf)$|(^|\/)Dockerfile$|^\.github\/workflows\//;
 const ASIDE = /(^|\/)(tests?|__tests__|specs?|fixtures?|examples?|docs?)\/|[._-](test|spec)\./;
 const RECENT_FILES = 100;
+const KINDS: Record<string, ChangedFile['kind']> = { '120000': 'symlink', '160000': 'submodule' };
+const UNREAD = 'it is over 10 MiB, or not checked out; check it out, or list it in `review.exclude`';
+
+export const asPullRequest = (files: ChangedFile[], headSha: string | undefined): PullRequest => ({
+  number: 0,
+  title: 'Audit',
+  body: '',
+  author: '',
+  base: '',
+  head: '',
+  headSha,
+  files,
+});
 
 export function parseShard(text: string): Shard {
   const [, index = 0, count = 0] = (/^\s*(\d+)\s*\/\s*(\d+)\s*$/.exec(text) ?? []).map(Number);
@@ -39,16 +52,34 @@ export function inAuditOrder(paths: string[], newestFirst: string[]): string[] {
     .map(({ path }) => path);
 }
 
-export async function asAddedFiles(tree: Tree, paths: string[]): Promise<ChangedFile[]> {
+/** Links are not followed, which would report their targets twice. `modes` are git's, by path. */
+export async function asAddedFiles(
+  tree: Tree,
+  paths: string[],
+  modes: Map<string, string | undefined>,
+): Promise<ChangedFile[]> {
+  const kindOf = (path: string): ChangedFile['kind'] => KINDS[modes.get(path) ?? ''];
   const files = new Map<string, ChangedFile>();
-  for await (const { path, bytes } of tree.readAll(paths)) files.set(path, addedFile(path, bytes));
-  return paths.flatMap((path) => files.get(path) ?? []);
+  for await (const { path, bytes } of tree.readAll(paths.filter((path) => !kindOf(path))))
+    files.set(path, addedFile(path, bytes));
+  return paths.map((path) => files.get(path) ?? { ...emptyFile(path), kind: kindOf(path) });
 }
 
+const emptyFile = (filename: string): ChangedFile => ({
+  filename,
+  status: 'added',
+  additions: 0,
+  deletions: 0,
+  changes: 0,
+});
+
 function addedFile(filename: string, bytes: Uint8Array | undefined): ChangedFile {
-  const file: ChangedFile = { filename, status: 'added', additions: 0, deletions: 0, changes: 0 };
+  const file = emptyFile(filename);
   // Changes without a patch are what marks a file as not reviewed.
-  if (!bytes) return { ...file, changes: 1 };
+  if (!bytes)
+    return BINARY_NAME.test(filename)
+      ? { ...file, kind: 'binary' }
+      : { ...file, changes: 1, whyUnread: UNREAD };
   if (looksBinary(bytes)) return { ...file, kind: 'binary' };
   const text = decodeText(bytes);
   if (!text) return file;

@@ -49,7 +49,7 @@ export async function gatherMaterial(
     else
       material.unreadable.push({
         file: file.filename,
-        reason: 'its diff could not be had from GitHub or git',
+        reason: file.whyUnread ?? 'its diff could not be had from GitHub or git',
       });
   }
   return material;

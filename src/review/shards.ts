@@ -1,19 +1,46 @@
 /** Joins the results of an audit's shards into one. */
-import type { Context, Shard } from '../core/context.js';
+import { changedFiles, type Context, type Shard } from '../core/context.js';
+import { worstFirst, type Issue } from '../core/issue.js';
 import { mergeNotes } from '../core/notes.js';
 import { UserError } from '../core/problem.js';
 import type { RunResult, StepReport } from '../core/result.js';
-import { groupBy, sum, unique } from '../core/values.js';
+import { groupBy, isDictionary, sum, unique, type Dictionary } from '../core/values.js';
+import { asPullRequest } from './audit.js';
+import { hashOf } from './hash.js';
+import { standingOf } from './records.js';
 
 /** What a shard's report holds for the merge. */
 export interface ShardResult {
   shard: Shard;
   commit?: string;
-  fileCount: number;
+  files: string[];
   startedAt: number;
   durationMs: number;
   steps: StepReport[];
 }
+
+/** Changes with `ShardResult`, so that another release's report is left out like a damaged one. */
+const FORMAT = 1;
+
+/** A shard's result with a checksum, which spares the merge from checking it field by field. */
+export function sealed({ context, steps, startedAt, durationMs }: RunResult): Dictionary | undefined {
+  const shard = context.audit?.shard;
+  if (!shard) return undefined;
+  const result: ShardResult = {
+    shard,
+    commit: context.pr?.headSha,
+    files: changedFiles(context).map((file) => file.filename),
+    startedAt,
+    durationMs,
+    steps: steps.map((step) => ({ ...step, output: null })),
+  };
+  return { result, checksum: hashOf(FORMAT, result) };
+}
+
+export const unsealed = (value: unknown): ShardResult | undefined =>
+  isDictionary(value) && value.checksum === hashOf(FORMAT, value.result)
+    ? (value.result as ShardResult)
+    : undefined;
 
 export function mergeShards(given: ShardResult[], start: Context): RunResult {
   const counts = unique(given.map(({ shard }) => shard.count));
@@ -34,28 +61,28 @@ export function mergeShards(given: ShardResult[], start: Context): RunResult {
   const missingShards = Array.from({ length: count }, (_, n) => ({ index: n + 1, count })).filter(
     ({ index }) => !shards.some(({ shard }) => shard.index === index),
   );
-  const pr = {
-    number: 0,
-    title: 'Audit',
-    body: '',
-    author: '',
-    base: '',
-    head: '',
-    headSha: commits[0],
-    files: [],
-  };
+  const audit = { fileCount: sum(shards.map((part) => part.files.length)), missingShards };
+  const reports = shards.flatMap((part) => part.steps.map((report) => ({ report, part })));
   return {
-    context: { ...start, pr, audit: { fileCount: sum(shards.map((part) => part.fileCount)), missingShards } },
-    steps: [
-      ...groupBy(
-        shards.flatMap((part) => part.steps),
-        ({ step }) => step,
-      ).values(),
-    ].map(mergeReports),
+    context: { ...start, pr: asPullRequest([], commits[0]), audit },
+    steps: [...groupBy(reports, ({ report }) => report.step).values()].map((alike) => {
+      const keepsCount = alike.some(({ report }) => report.coverage);
+      return mergeReports(
+        alike.map(({ report, part }) => (keepsCount ? withCoverage(report, part) : report)),
+      );
+    }),
     history: [],
     startedAt: Date.now(),
     durationMs: Math.max(0, ...shards.map((part) => part.durationMs)),
   };
+}
+
+/** A step that broke off has named no files, and beside the other shards' lists it would seem to have missed none. */
+function withCoverage(report: StepReport, { shard, files }: ShardResult): StepReport {
+  if (report.coverage || standingOf(report) !== 'broken') return report;
+  const reason = `the step did not complete in shard ${shard.index}/${shard.count}`;
+  const unreviewed = files.map((file) => ({ file, reason }));
+  return { ...report, coverage: { reviewed: [], unchanged: [], excluded: [], unreviewed } };
 }
 
 function mergeReports(reports: StepReport[]): StepReport {
@@ -66,13 +93,22 @@ function mergeReports(reports: StepReport[]): StepReport {
     has(({ skip }) => skip && ['run_stopped', 'no_credentials', 'dependency_failed'].includes(skip.reason)) ??
     has(({ status }) => status === 'success') ??
     (reports[0] as StepReport);
-  const issues = reports.flatMap((report) => report.issues);
+  const issues = withoutRepeats(reports.flatMap((report) => report.issues));
   return {
     ...telling,
     ...mergeNotes(reports),
-    output: { issues },
-    // A step that ignores the shard's files, such as a linter of the whole tree, says the same in each.
-    issues: [...new Map(issues.map((issue) => [JSON.stringify({ ...issue, timestamp: 0 }), issue])).values()],
+    output: { issues: issues.filter(({ kind }) => kind === 'finding') },
+    issues,
     durationMs: sum(reports.map((report) => report.durationMs)),
   };
 }
+
+/** A linter of the whole tree says the same in each shard. The one that has the file knows its fingerprint. */
+const withoutRepeats = (issues: Issue[]): Issue[] =>
+  [
+    ...groupBy(issues, ({ file, line, ruleId, message }) =>
+      JSON.stringify([file, line, ruleId, message]),
+    ).values(),
+  ]
+    .flatMap((alike) => alike.find(({ inDiff }) => inDiff) ?? alike.slice(0, 1))
+    .sort(worstFirst);

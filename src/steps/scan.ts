@@ -30,6 +30,7 @@ export const keys = k.shape(
 
 export async function run({
   keys: own,
+  context,
   shared,
   services,
 }: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> {
@@ -45,10 +46,19 @@ export async function run({
   });
   shared.scans.push(scanning);
   const findings = await scanning;
-  const unreviewed = files
-    .filter((file) => file.patch === undefined && file.changes > 0 && !file.kind)
-    .map((file) => ({ file: file.filename, reason: 'its diff could not be had from GitHub or git' }));
-  const coverage =
-    unreviewed.length > 0 ? { reviewed: [], unchanged: [], excluded: [], unreviewed } : undefined;
+  const unread = files.filter((file) => file.patch === undefined && file.changes > 0 && !file.kind);
+  if (unread.length === 0) return { output: { issues: findings }, findings };
+  // Every audit would meet the same file, so it must be possible to leave it out.
+  const names = new Set(unread.map((file) => file.filename));
+  const excluded = context.audit
+    ? (await shared.material()).excluded.filter(({ file }) => names.delete(file))
+    : [];
+  const unreviewed = unread
+    .filter((file) => names.has(file.filename))
+    .map((file) => ({
+      file: file.filename,
+      reason: file.whyUnread ?? 'its diff could not be had from GitHub or git',
+    }));
+  const coverage = { reviewed: [], unchanged: [], excluded, unreviewed };
   return { output: { issues: findings }, findings, coverage };
 }

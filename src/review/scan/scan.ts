@@ -60,7 +60,7 @@ export async function scan(files: ChangedFile[], options: ScanOptions): Promise<
     results.push(...(await Promise.all(batch.map((file) => scanFile(file, rules)))));
     results.push({ findings: searches.flatMap((search) => search(batch)), secrets: [] });
   }
-  for (const file of isOn('secret') ? files : [])
+  for (const file of isOn('secret') ? files.filter(({ status }) => status !== 'added') : [])
     results.push({ findings: [], secrets: await secretsOn(file, 'before') });
   return {
     findings: results.flatMap(({ findings }) => findings).sort(worstFirst),

@@ -73,7 +73,9 @@ export async function contextParts(
   call: AiCall,
 ): Promise<{ subject: boolean; diff: boolean; chat: boolean }> {
   const { ai = {} } = call.keys;
-  const { codeContext } = call.shared;
+  // Inside a workflow, a review step can turn up in scheduled work that did not look like an audit.
+  const codeContext =
+    call.context.audit && call.step.schema === 'code-review' ? 'diff' : call.shared.codeContext;
   const skipsAll = await flagSetting(call, ai.skip_transport_context);
   const subject = codeContext !== 'none' && !((await flagSetting(call, ai.skip_code_context)) ?? skipsAll);
   const chat = !((await flagSetting(call, ai.skip_slack_context)) ?? skipsAll);
