@@ -1,4 +1,4 @@
-import { execFile } from 'node:child_process';
+import { execFile, execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -25,6 +25,16 @@ export function writeFiles(root, files) {
 }
 
 export const folder = (files = {}) => writeFiles(mkdtempSync(join(scratch, 'case-')), files);
+
+export function repositoryOf(files) {
+  const root = folder(files);
+  const identity = ['-c', 'user.name=Bench', '-c', 'user.email=bench@example.com', '-c', 'gc.auto=0'];
+  const git = (...args) => execFileSync('git', [...identity, ...args], { cwd: root });
+  git('init', '-q', '-b', 'main');
+  git('add', '-A');
+  git('commit', '-q', '-m', 'Start');
+  return { root, git };
+}
 
 export async function timed(work) {
   const started = performance.now();

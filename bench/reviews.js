@@ -1,10 +1,9 @@
-import { execFileSync } from 'node:child_process';
 import { checkout, pullRequestEvent, runAction } from '../__tests__/support/action.ts';
 import { startGitHub } from '../__tests__/support/github/server.ts';
 import { startModelServer } from '../__tests__/support/model-server.ts';
-import { CLI, folder, node, probeEnv, timed, writeFiles } from './measure.js';
+import { CLI, node, probeEnv, repositoryOf, timed, writeFiles } from './measure.js';
 
-const source = (file, lines, from = 0) =>
+export const source = (file, lines, from = 0) =>
   Array.from(
     { length: lines },
     (_, n) => `export const total${file}x${from + n} = (order) => order.items.length * ${n};\n`,
@@ -14,12 +13,7 @@ const source = (file, lines, from = 0) =>
 function repository(count) {
   const files = (text) =>
     Object.fromEntries(Array.from({ length: count }, (_, n) => [`src/part${n % 30}/file${n}.js`, text(n)]));
-  const root = folder(files((n) => source(n, 20)));
-  const identity = ['-c', 'user.name=Bench', '-c', 'user.email=bench@example.com'];
-  const git = (...args) => execFileSync('git', [...identity, ...args], { cwd: root });
-  git('init', '-q', '-b', 'main');
-  git('add', '-A');
-  git('commit', '-q', '-m', 'Start');
+  const { root, git } = repositoryOf(files((n) => source(n, 20)));
   git('checkout', '-q', '-b', 'topic');
   writeFiles(
     root,

@@ -6,6 +6,7 @@ import { WORKFLOW_CASES } from './workflows.js';
 
 register('./typescript-hooks.js', import.meta.url);
 const { REVIEW_CASES } = await import('./reviews.js');
+const { AUDIT_CASES } = await import('./audits.js');
 
 const ROUNDS = Number(process.env.ROUNDS ?? 7);
 const TENFOLD_LIMIT = 12;
@@ -14,7 +15,7 @@ const medians = new Map();
 console.log(`Node ${process.versions.node}, ${cpus().length} × ${cpus()[0].model}, medians of ${ROUNDS}\n`);
 console.log('| Case | ms | × `node -e 0` | Peak MiB | Targets |\n| --- | --: | --: | --: | --- |');
 
-for (const target of [...WORKFLOW_CASES, ...REVIEW_CASES].filter(({ name }) =>
+for (const target of [...WORKFLOW_CASES, ...REVIEW_CASES, ...AUDIT_CASES].filter(({ name }) =>
   name.includes(process.argv[2] ?? ''),
 )) {
   const measure = await target.prepare();

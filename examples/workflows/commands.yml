@@ -1,0 +1,29 @@
+# Answers slash commands on pull requests and issues, and replies in inline threads. Visor checks who is asking.
+name: Visor commands
+on:
+  issue_comment:
+    types: [created]
+  pull_request_review_comment:
+    types: [created]
+
+permissions:
+  contents: read
+  pull-requests: write
+  issues: write
+  checks: write
+
+jobs:
+  answer:
+    # A reply to a finding needs no command: Visor may learn from it.
+    if: >-
+      github.event.comment.user.type != 'Bot' &&
+      (startsWith(github.event.comment.body, '/') || github.event.comment.in_reply_to_id)
+    runs-on: ubuntu-latest
+    steps:
+      # For an inline comment, the checkout would otherwise hold the pull request's code.
+      - uses: actions/checkout@v5
+        with:
+          ref: ${{ github.event.repository.default_branch }}
+      - uses: org/visor@v1
+        env:
+          ANTHROPIC_API_KEY: ${{ secrets.ANTHROPIC_API_KEY }}
