@@ -4,7 +4,7 @@ import ncc from '@vercel/ncc';
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { editorSchema, grammarModule, readDeclarations } from './grammar.js';
+import { editorSchema, grammarModule, readDeclarations, validatorsModule } from './grammar.js';
 
 const root = resolve(import.meta.dirname, '..');
 process.chdir(root);
@@ -56,6 +56,7 @@ const declarations = await readDeclarations(compiled);
 const { suite, ...language } = declarations;
 write('grammar.cjs', await small(grammarModule(language), false));
 write('suite-grammar.cjs', await small(grammarModule({ suite, types: {} }), false));
+write('validators.cjs', await small(await validatorsModule(compiled), false));
 write('visor.schema.json', `${JSON.stringify(editorSchema(declarations))}\n`);
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
 write('package.json', `${JSON.stringify({ type: 'module', version })}\n`);

@@ -21,21 +21,33 @@ export async function readDeclarations(compiled) {
   );
 }
 
+/** Source that declares `validators`, with a function for each of the `[name, schema]` pairs. */
+function compile(schemas, options) {
+  const ajv = new Ajv({ allErrors: true, strict: false, code: { source: true }, ...options });
+  for (const [name, schema] of schemas) ajv.addSchema(withoutProse(schema), name);
+  const code = standaloneCode(ajv, Object.fromEntries(schemas.map(([name]) => [name, name])));
+  if (code.includes('require(')) throw new Error('A validator must not need ajv at run time.');
+  return `const validators = {}; (function (exports) { ${code} })(validators);`;
+}
+
+/** The source of a CommonJS module with the validators of the replies and tool calls of a review. */
+export async function validatorsModule(compiled) {
+  const load = (path) => import(pathToFileURL(join(compiled, path)));
+  const schemas = [
+    ...Object.values((await load('steps/schemas.js')).BUILT_IN_SCHEMAS),
+    (await load('review/reply-formats.js')).VERDICTS_FORMAT.schema,
+    ...(await load('tools/repository.js')).repositoryTools({}).map((tool) => tool.inputSchema),
+  ];
+  const entries = schemas.map(
+    (schema, index) => `[${JSON.stringify(JSON.stringify(schema))}, validators.v${index}]`,
+  );
+  return `${compile(schemas.map((schema, index) => [`v${index}`, schema]))} module.exports = new Map([${entries}]);`;
+}
+
 /** The source of a CommonJS module that exports a `Grammar`. */
 export function grammarModule({ types, ...others }) {
   const all = [...Object.entries(others), ...Object.entries(types)];
-  const ajv = new Ajv({
-    allErrors: true,
-    strict: false,
-    messages: false,
-    unicodeRegExp: false,
-    code: { source: true },
-  });
-  for (const [name, keys] of all) ajv.addSchema(withoutProse(keys), name);
-  const validators = standaloneCode(ajv, Object.fromEntries(all.map(([name]) => [name, name])));
-  if (validators.includes('require(')) throw new Error('The validator must not need ajv at run time.');
-  return `const validators = {};
-    (function (exports) { ${validators} })(validators);
+  return `${compile(all, { messages: false, unicodeRegExp: false })}
     const checked = (all) => Object.fromEntries(Object.entries(all).map(([name, keys]) => [name, { keys, validate: validators[name] }]));
     module.exports = { ...checked(JSON.parse(${JSON.stringify(JSON.stringify(others))})), types: checked(JSON.parse(${JSON.stringify(JSON.stringify(types))})) };`;
 }

@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -8,3 +9,6 @@ const bundleDirectory = thisFile.endsWith('.ts') ? join(thisFile, '../../../dist
 
 /** The path of a file that the build puts beside the bundle. */
 export const assetPath = (name: string): string => join(bundleDirectory, name);
+
+/** A CommonJS module that the build generates. */
+export const requireAsset = <T>(name: string): T => createRequire(assetPath(name))(assetPath(name));

@@ -10,7 +10,7 @@ import type { StepCall } from './call.js';
 
 const LABELS = ['bug', 'chore', 'documentation', 'enhancement', 'feature'];
 
-const BUILT_IN: Record<string, Dictionary> = {
+export const BUILT_IN_SCHEMAS: Record<string, Dictionary> = {
   'code-review': {
     type: 'object',
     required: ['issues'],
@@ -64,7 +64,8 @@ export async function readStepFile(call: StepCall, key: string, path: string): P
 /** A file of a schema that the project defines under `output/<name>/`. */
 export async function readSchemaFile(call: StepCall, file: string): Promise<string | undefined> {
   const name = call.step.schema;
-  const isOwn = name !== undefined && !Object.hasOwn(BUILT_IN, name) && name !== 'plain' && name !== 'text';
+  const isOwn =
+    name !== undefined && !Object.hasOwn(BUILT_IN_SCHEMAS, name) && name !== 'plain' && name !== 'text';
   return isOwn ? readStepFile(call, 'schema', `output/${name}/${file}`) : undefined;
 }
 
@@ -72,7 +73,7 @@ export async function readSchemaFile(call: StepCall, file: string): Promise<stri
 export async function resolveSchema(call: StepCall): Promise<Dictionary | undefined> {
   const schema = schemaOf(call.keys);
   if (typeof schema !== 'string') return schema && ((await renderValue(schema, call.scope())) as Dictionary);
-  if (Object.hasOwn(BUILT_IN, schema)) return BUILT_IN[schema];
+  if (Object.hasOwn(BUILT_IN_SCHEMAS, schema)) return BUILT_IN_SCHEMAS[schema];
   const written = (await renderJson(schema, call.scope())).trim();
   if (written.startsWith('{')) return parseSchema(written, '`schema`');
   if (!written.endsWith('.json')) {
