@@ -8,7 +8,7 @@ import { writeOutput } from '../host/files.js';
 import { ANNOTATION_LEVELS, isAnnotatable } from '../report/check-run.js';
 import { jobSummary } from '../report/job-summary.js';
 import { reportJson } from '../report/json.js';
-import { MAX_SARIF_RESULTS, sarif } from '../report/sarif.js';
+import { sarifText } from '../report/sarif.js';
 import { byCause, coverageLine, placeName, tally, VERDICTS } from '../report/wording.js';
 import type { Review } from '../review/summary.js';
 import type { Job } from './job.js';
@@ -74,8 +74,7 @@ export async function conclude(
     reportName,
     JSON.stringify(reportJson(result, review), null, 2),
   );
-  if (inputs.sarifFile)
-    await writeOutput(workspace, inputs.sarifFile, JSON.stringify(sarif(review, version())));
+  if (inputs.sarifFile) await writeOutput(workspace, inputs.sarifFile, sarifText(review, version()));
 
   const critical = findings.filter(({ severity }) => severity === 'critical').length;
   const hasApiError = published?.hasApiError || result.steps.some((step) => step.fault?.api);
@@ -95,7 +94,10 @@ export async function conclude(
     'issues-found': findings.length,
     'critical-issues': critical,
     'review-url': published?.reviewUrl ?? '',
-    'sarif-report': inputs.outputFormat === 'sarif' ? sarifOutput(review) : '',
+    'sarif-report':
+      inputs.outputFormat === 'sarif'
+        ? sarifText(review, version(), { maxChars: MAX_SARIF_OUTPUT_CHARS })
+        : '',
     'check-runs-created': urls.length,
     'check-runs-urls': urls.join(),
     'checks-api-available': urls.length > 0,
@@ -119,12 +121,5 @@ function annotateFindings({ runner }: Job, { findings }: Review): void {
       ...place,
       title: `Visor: ${steps.join(', ')}`,
     });
-  }
-}
-
-function sarifOutput(review: Review): string {
-  for (let count = Math.min(MAX_SARIF_RESULTS, review.findings.length); ; count = Math.floor(count * 0.8)) {
-    const text = JSON.stringify(sarif(review, version(), count));
-    if (text.length <= MAX_SARIF_OUTPUT_CHARS || count === 0) return text;
   }
 }

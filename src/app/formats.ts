@@ -29,7 +29,7 @@ export async function formatResult(
   }
   const review = summarize(result);
   if (format === 'sarif')
-    return JSON.stringify((await import('../report/sarif.js')).sarif(review, version()), null, 2);
+    return (await import('../report/sarif.js')).sarifText(review, version(), { indent: 2 });
   if (format === 'markdown')
     return (await import('../report/markdown-report.js')).markdownReport(result, review, isReview);
   return terminalReport(result, review, { paint, mask, isReview });

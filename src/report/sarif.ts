@@ -1,10 +1,12 @@
+import { gzipSync } from 'node:zlib';
 import { hasFile, type Severity } from '../core/issue.js';
 import { unique, type Dictionary } from '../core/values.js';
 import type { ReportedFinding } from '../review/merge.js';
 import type { Review } from '../review/summary.js';
 
 /** Code scanning refuses a run with more. */
-export const MAX_SARIF_RESULTS = 25_000;
+const MAX_RESULTS = 25_000;
+const MAX_GZIPPED_BYTES = 9_500_000;
 
 const LEVELS: Record<Severity, string> = {
   critical: 'error',
@@ -15,9 +17,17 @@ const LEVELS: Record<Severity, string> = {
 
 const ruleIdOf = ({ steps, ruleId }: ReportedFinding): string => `${steps[0]}/${ruleId}`;
 
-/** SARIF 2.1.0, worst first. A step that broke is a notification, not a result. */
-export function sarif(review: Review, version: string, maxResults = MAX_SARIF_RESULTS): Dictionary {
-  const findings = review.findings.filter((finding) => finding.file !== 'system').slice(0, maxResults);
+/** SARIF 2.1.0, with as many of the worst findings as code scanning and `maxChars` allow. */
+export function sarifText(review: Review, version: string, { maxChars = Infinity, indent = 0 } = {}): string {
+  for (let count = Math.min(MAX_RESULTS, review.findings.length); ; count = Math.floor(count * 0.8)) {
+    const text = JSON.stringify(sarif(review, version, count), null, indent);
+    if (count === 0 || (text.length <= maxChars && gzipSync(text).length <= MAX_GZIPPED_BYTES)) return text;
+  }
+}
+
+/** A step that broke is a notification, not a result. Code scanning takes no result without a file. */
+function sarif(review: Review, version: string, maxResults: number): Dictionary {
+  const findings = review.findings.filter(hasFile).slice(0, maxResults);
   const rules = new Map(unique(findings.map(ruleIdOf)).map((id, index) => [id, index]));
   const notifications = [...review.troubles, ...review.keyless].map(({ step, cause }) => ({
     level: 'warning',
@@ -43,7 +53,7 @@ export function sarif(review: Review, version: string, maxResults = MAX_SARIF_RE
           ruleIndex: rules.get(ruleIdOf(finding)),
           level: LEVELS[finding.severity],
           message: { text: [finding.message, finding.suggestion].filter(Boolean).join('\n\n') },
-          locations: hasFile(finding) ? [locationOf(finding)] : undefined,
+          locations: [locationOf(finding)],
           partialFingerprints: finding.fingerprint ? { 'visor/v1': finding.fingerprint } : undefined,
           properties: { severity: finding.severity, category: finding.category },
         })),
