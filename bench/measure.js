@@ -9,7 +9,7 @@ process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
 
 export const CLI = join(import.meta.dirname, '../dist/cli.js');
 
-/** The environment of every measured process, the baseline included. */
+/** The environment of every measured process. */
 export const probeEnv = {
   PATH: process.env.PATH,
   NODE_OPTIONS: `--require ${JSON.stringify(join(import.meta.dirname, 'peak.cjs'))}`,
@@ -51,5 +51,12 @@ export const node = (args, cwd, env) =>
   timed(() =>
     promisify(execFile)(process.execPath, args, { cwd, env: { ...probeEnv, ...env }, maxBuffer: 2 ** 28 }),
   );
+
+/** With nothing preloaded, so the probe counts against the cases alone. */
+export async function baselineMs() {
+  const started = performance.now();
+  await promisify(execFile)(process.execPath, ['-e', '0'], { env: { PATH: process.env.PATH } });
+  return performance.now() - started;
+}
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)];

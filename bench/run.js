@@ -1,7 +1,7 @@
 // npm run bench [part of a case's name]: times whole processes of the built bundle, and exits 1 if a target is missed.
 import { register } from 'node:module';
 import { cpus } from 'node:os';
-import { median, node } from './measure.js';
+import { baselineMs, median } from './measure.js';
 import { WORKFLOW_CASES } from './workflows.js';
 
 register('./typescript-hooks.js', import.meta.url);
@@ -22,7 +22,7 @@ for (const target of [...WORKFLOW_CASES, ...REVIEW_CASES, ...AUDIT_CASES].filter
   const samples = [];
   // In turns with the baseline, so that both meet the same load.
   for (let round = 0; round < ROUNDS; round++)
-    samples.push({ baseline: (await node(['-e', '0'])).ms, ...(await measure()) });
+    samples.push({ baseline: await baselineMs(), ...(await measure()) });
   await measure.close?.();
 
   const of = (key) => median(samples.map((sample) => sample[key]));

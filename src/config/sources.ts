@@ -8,6 +8,8 @@ export interface SourceOptions {
   project: Project;
   /** URL prefixes that a config may pull in. None by default; `false` refuses them all. */
   allowedRemotes?: string[] | false;
+  /** Sees each file before it is parsed. */
+  onText?(text: string): Promise<void> | undefined;
 }
 
 const CONFIG_NAMES = ['visor.yaml', 'visor.yml', '.visor.yaml', '.visor.yml'];
@@ -42,6 +44,7 @@ export async function readSource(location: string, options: SourceOptions): Prom
     ? await download(location, options.allowedRemotes ?? [])
     : await options.project.read(location);
   if (text === undefined) throw new UserError(`There is no file ${name}. Check the path.`);
+  await options.onText?.(text);
   return { location, name, text: text.replace(/\r\n?/g, '\n') };
 }
 

@@ -30,6 +30,9 @@ export async function evaluate(
   return runInPool({ source, variables, timeoutMs }, signal);
 }
 
+/** Starts the sandbox on its own thread, so that it is ready by the time that it is needed. */
+export const warmSandbox = async (): Promise<void> => (await loadPool()).warmPool();
+
 /** The variables of all the layers, later ones winning. Leaving out what `source` cannot use is several times faster. */
 export function variablesFor(source: string, ...layers: Dictionary[]): Dictionary {
   const isMentioned = mentionedIn(source);

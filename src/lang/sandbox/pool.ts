@@ -38,6 +38,10 @@ export async function runInPool(script: Script, signal?: AbortSignal): Promise<u
   }
 }
 
+export function warmPool(): void {
+  if (threads.length === 0) startThread();
+}
+
 function cancel(job: Job, reason: unknown): void {
   job.reject(reason);
   waiting.delete(job);
