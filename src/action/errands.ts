@@ -121,6 +121,8 @@ const mayTeach = ({ job, context }: ErrandScene): Promise<boolean> =>
   hasWriteAccess(job.client, context.comment?.author ?? '', context.association);
 
 async function remember(scene: ErrandScene, text: string): Promise<string> {
+  if (scene.context.action === 'edited')
+    return 'An edited command is not remembered again. Edit the stored learning instead.';
   if (!(await mayTeach(scene))) return 'Only people with write access can have Visor remember something.';
   const learning = parseLearning(text);
   return learning ? store(scene, learning) : 'Say what to remember: `/visor remember <text>`.';
