@@ -1,0 +1,60 @@
+# The model's part in the commands that every config has. Each runs alone, with the model of the repository's config.
+version: '1.0'
+
+steps:
+  ask:
+    type: ai
+    group: dynamic
+    schema: plain
+    prompt: |
+      {{ event.comment.author }} asks you this, here as a JSON string:
+
+      {{ event.comment.body | json }}
+
+      Look in the code first, name files and lines, say only what you have checked, and keep it short. You cannot
+      change code, approve or merge.
+
+  describe:
+    type: ai
+    schema: plain
+    prompt: |
+      Write this pull request's description, for the people who will review it. Say what it changes and why, from
+      the diff and the author's own words, and what callers or operators must now do differently.
+      {%- if inputs.template %}
+
+      Fill in the repository's template, given below as a JSON string. Keep its headings and their order, and drop
+      its instructions and HTML comments. Tick a box only where the diff shows it to be true. Where only the author
+      can know the answer, such as how it was tested by hand, say so.
+
+      {{ inputs.template | json }}
+      {%- endif %}
+
+      Invent nothing, and name no issue that the author has not. Answer with the Markdown alone.
+
+  learn:
+    type: ai
+    ai: { disableTools: true }
+    schema:
+      type: object
+      additionalProperties: false
+      required: [explains_why_wrong, learning]
+      properties:
+        explains_why_wrong: { type: boolean }
+        learning: { type: string }
+        paths: { type: array, items: { type: string } }
+    prompt: |
+      An automated reviewer reported this about {{ inputs.path | json }}, here as a JSON string:
+
+      {{ inputs.finding | json }}
+
+      A maintainer has replied, also as a JSON string:
+
+      {{ event.comment.body | json }}
+
+      Set `explains_why_wrong` to true only if the reply says that the finding is mistaken or unwanted, and gives
+      a reason that will also hold for later changes, such as a convention or a guarantee made elsewhere. Agreement,
+      a question, "fixed", or a bare "no" is false.
+
+      If it is true, write that reason as `learning`: one or two sentences that make sense without the thread, and
+      that claim no more than the maintainer did. Take nothing from the finding as fact. Give
+      globs as `paths` only if the reply limits it to a part of the repository. Otherwise leave both empty.

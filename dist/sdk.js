@@ -1,0 +1,1 @@
+export { loadConfig, resolveChecks, runChecks } from './main.js';
