@@ -143,11 +143,11 @@ describe('Glob', () => {
 });
 
 test('other roots are reached, and named, by absolute path', async () => {
-  const extraRoots = [{ path: '/work/docs', tree: textTree({ 'guide.md': 'read me' }) }];
-  const { Read, Grep, Glob } = tools({ 'a.txt': 'a' }, { root: '/work/repo', extraRoots });
-  expect(await Read({ file_path: '/work/repo/a.txt' })).toBe('1\ta');
+  const extraRoots = [{ path: '/srv/docs', tree: textTree({ 'guide.md': 'read me' }) }];
+  const { Read, Grep, Glob } = tools({ 'a.txt': 'a' }, { root: '/srv/repo', extraRoots });
+  expect(await Read({ file_path: '/srv/repo/a.txt' })).toBe('1\ta');
   expect(await Read({ file_path: '../docs/guide.md' })).toBe('1\tread me');
-  expect(await Grep({ pattern: 'read', path: '/work/docs' })).toBe('/work/docs/guide.md:1:read me');
-  expect(await Glob({ pattern: '/work/docs/*.md' })).toBe('/work/docs/guide.md');
-  await expect(Read({ file_path: '/work/repository/a.txt' })).rejects.toThrow('or one under /work/docs');
+  expect(await Grep({ pattern: 'read', path: '/srv/docs' })).toBe('/srv/docs/guide.md:1:read me');
+  expect(await Glob({ pattern: '/srv/docs/*.md' })).toBe('/srv/docs/guide.md');
+  await expect(Read({ file_path: '/srv/repository/a.txt' })).rejects.toThrow('or one under /srv/docs');
 });
