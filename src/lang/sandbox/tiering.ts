@@ -9,9 +9,12 @@ const FLAGS = ['wasm-dynamic-tiering', 'wasm-tier-up', 'wasm-lazy-compilation'];
  */
 export async function withoutOptimizer<T>(instantiate: () => Promise<T>): Promise<T> {
   for (const flag of FLAGS) setFlagsFromString(`--no-${flag}`);
+  // Node 24 does not count eager compilation as pending work, and would end the thread in the middle of it.
+  const keepAlive = setInterval(() => undefined, 1000);
   try {
     return await instantiate();
   } finally {
+    clearInterval(keepAlive);
     // Flags hold for the whole process, and while one differs Node cannot use the cached code of its modules.
     for (const flag of FLAGS) setFlagsFromString(`--${flag}`);
   }
