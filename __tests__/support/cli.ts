@@ -6,9 +6,9 @@ import { cleanEnv, scratchDir, writeFiles } from './scratch.js';
 export const PROJECT_ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 /** Starts the bundled command. `finished` resolves to `{ exitCode, stdout, stderr }`. */
-export function startVisor(args, { cwd, env = {}, input = '' }) {
+export function startVisor(args, { cwd, env = {}, input = '', installedAt = PROJECT_ROOT }) {
   const node = process.env.VISOR_TEST_NODE ?? process.execPath;
-  const child = spawn(node, [join(PROJECT_ROOT, 'dist/cli.js'), ...args], {
+  const child = spawn(node, [join(installedAt, 'dist/cli.js'), ...args], {
     cwd,
     env: { ...cleanEnv, ...env },
   });

@@ -1,5 +1,6 @@
 /** What a step's templates and expressions see of the run. */
 import type { Step } from '../config/config.js';
+import { Breakdown } from '../core/breakdown.js';
 import type { Issue } from '../core/issue.js';
 import { lazyRecord, withHidden } from '../core/lazy.js';
 import { isDictionary, messageOf, type Dictionary } from '../core/values.js';
@@ -111,6 +112,7 @@ export async function valueOf(
   try {
     return await run.host.evaluate(respelled(source, frame.locals.output), frame);
   } catch (error) {
+    if (error instanceof Breakdown) throw error;
     if (!run.host.signal.aborted)
       run.host.log.warn(`${frame.step.id}: \`${key}\` threw: ${messageOf(error)}`);
     return undefined;

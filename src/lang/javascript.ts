@@ -19,7 +19,8 @@ const loadPool = once(() => import('./sandbox/pool.js'));
 /**
  * Runs an expression or a function body in the sandbox. Each own key of `variables` is a name in scope, read
  * only if the script uses it. The script gets copies of data, and its calls to host functions block until they
- * settle. Rejects with a `JavaScriptError`, or with the reason of the signal.
+ * settle. Rejects with a `JavaScriptError`, with a `Breakdown` if the sandbox cannot start, or with the reason
+ * of the signal.
  */
 export async function evaluate(
   source: string,

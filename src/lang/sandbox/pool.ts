@@ -1,4 +1,6 @@
 import { setMaxListeners } from 'node:events';
+import { Breakdown } from '../../core/breakdown.js';
+import { messageOf } from '../../core/values.js';
 import { Thread, type Job, type Script } from './thread.js';
 
 /*
@@ -88,11 +90,14 @@ function startThread(): void {
   try {
     threads.push(new Thread({ changed: dispatch, failedToStart: rejectWaiting }));
   } catch (error) {
-    rejectWaiting(error);
+    rejectWaiting(messageOf(error));
   }
 }
 
-function rejectWaiting(error: unknown): void {
+function rejectWaiting(cause: string): void {
+  const error = new Breakdown(
+    `The JavaScript sandbox could not start: ${cause}. Reinstall Visor, and run it on Node 20 or later.`,
+  );
   for (const job of waiting) job.reject(error);
   waiting.clear();
 }

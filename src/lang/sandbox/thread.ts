@@ -25,7 +25,7 @@ export type ThreadState =
 export interface ThreadEvents {
   /** The thread became idle or stopped. */
   changed(): void;
-  failedToStart(error: Error): void;
+  failedToStart(cause: string): void;
 }
 
 /** A longer delay makes `setTimeout` fire at once. */
@@ -114,9 +114,8 @@ export class Thread {
 
   #crash(cause: string): void {
     if (this.state.status === 'stopped') return;
-    const error = new JavaScriptError(`The JavaScript sandbox stopped: ${cause}`);
-    if (this.state.status === 'starting') this.#events.failedToStart(error);
-    this.stop(error);
+    if (this.state.status === 'starting') this.#events.failedToStart(cause);
+    this.stop(new JavaScriptError(`The JavaScript sandbox stopped: ${cause}`));
   }
 }
 

@@ -1,5 +1,6 @@
 /** An ai step's settings, from all the places where they can be written. */
 import type { ModelChoice } from '../../ai/types.js';
+import { Breakdown } from '../../core/breakdown.js';
 import { mapStrings, messageOf } from '../../core/values.js';
 import { expandVariables } from '../../lang/expand.js';
 import { renderText, renderValue } from '../../lang/templates.js';
@@ -24,6 +25,7 @@ export async function flagSetting(
 export async function computed(call: AiCall, key: keyof AiKeys & `${string}_js`): Promise<unknown> {
   if (!call.keys[key]) return undefined;
   return call.evaluate(call.written, key).catch((error: unknown) => {
+    if (error instanceof Breakdown) throw error;
     call.services.log.warn(`${call.step.id}: \`${key}\` threw: ${messageOf(error)}`);
   });
 }
