@@ -1,8 +1,7 @@
+import { MAX_TIMER_MS } from '../core/deadline.js';
 import type { Key } from './keys.js';
 
 const MILLISECONDS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
-/** Node fires a longer timer at once. */
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 type Unit = keyof typeof MILLISECONDS;
 type DurationKey = Pick<Key, 'x-unit' | 'x-guess-unit'>;
@@ -23,5 +22,5 @@ export function toMilliseconds(
   const [, digits, unit] = /^\s*(\d+(?:\.\d+)?)\s*(ms|s|m|h)?\s*$/.exec(String(value)) ?? [];
   if (!digits) throw new Error(`"${value}" is not a duration. Write one such as 500ms, 30s, 5m or 1h.`);
   const amount = Number(digits);
-  return Math.min(LONGEST_TIMER, Math.round(amount * MILLISECONDS[(unit as Unit) ?? unitOf(amount, key)]));
+  return Math.min(MAX_TIMER_MS, Math.round(amount * MILLISECONDS[(unit as Unit) ?? unitOf(amount, key)]));
 }

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { descendantsOf, type Step } from '../config/config.js';
 import type { Hook } from '../config/step-keys.js';
+import { MAX_TIMER_MS } from '../core/deadline.js';
 import type { Execution } from '../core/result.js';
 import { isDictionary, type Dictionary } from '../core/values.js';
 import { runBatch, type Batch } from './batch.js';
@@ -71,7 +72,7 @@ async function route(run: Run, step: Step, { loop, items, executed, initResults 
 function holdBack({ workers, queue, stopping }: Run, step: Step, delayMs: number): void {
   // It rejects only when the run has stopped, and then the queue is empty.
   const wait = (): Promise<void> =>
-    sleep(Math.min(delayMs, 2 ** 31 - 1), undefined, { signal: stopping.signal }).catch(() => undefined);
+    sleep(Math.min(delayMs, MAX_TIMER_MS), undefined, { signal: stopping.signal }).catch(() => undefined);
   workers.background(() => queue.hold(queue.node(step), wait));
 }
 

@@ -1,4 +1,5 @@
 import { Worker } from 'node:worker_threads';
+import { MAX_TIMER_MS } from '../../core/deadline.js';
 import { messageOf, type Dictionary } from '../../core/values.js';
 import { assetPath } from '../../host/assets.js';
 import { JavaScriptError } from './error.js';
@@ -27,9 +28,6 @@ export interface ThreadEvents {
   changed(): void;
   failedToStart(cause: string): void;
 }
-
-/** A longer delay makes `setTimeout` fire at once. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 const RESOURCE_LIMITS = {
   // WebAssembly frames take many times the room that QuickJS counts for them against its own stack limit.
@@ -65,7 +63,7 @@ export class Thread {
     const exposure = expose(job.source, job.variables);
     const deadline = setTimeout(
       () => this.stop(new JavaScriptError(`The script ran past its time limit of ${job.timeoutMs} ms.`)),
-      Math.min(job.timeoutMs, LONGEST_TIMER_MS),
+      Math.min(job.timeoutMs, MAX_TIMER_MS),
     );
     this.state = { status: 'busy', job, exposure, deadline, blocked: false };
     this.#send(exposure.task);
