@@ -1,6 +1,7 @@
 import { SEVERITIES } from '../core/issue.js';
 import * as k from './keys.js';
 import { sandboxDefaultsKeys, sandboxKeys, workspaceKeys } from './sandbox-keys.js';
+import * as service from './service-keys.js';
 import { environment, failureConditions, failureHook, tag } from './step-keys.js';
 import { toolDefinition, toolServer, toolServers, workflowInputs, workflowOutputs } from './tool-keys.js';
 
@@ -112,9 +113,15 @@ export const settingsKeys = k.shape({
   sandboxes: k.mapOf(sandboxKeys, 'Sandboxes, by name.'),
   sandbox_defaults: sandboxDefaultsKeys,
   workspace: workspaceKeys,
-  ...k.inertKeys('worktree_cache', 'http_server', 'scheduler', 'telemetry'),
-  ...k.inertKeys('slack', 'telegram', 'email', 'whatsapp', 'teams', 'agent_protocol', 'mcp_server', 'policy'),
-  ...k.inertKeys('task_tracking', 'task_evaluate'),
+  serve: service.serveKeys,
+  http_server: service.httpServerKeys,
+  scheduler: service.schedulerKeys,
+  slack: service.slackKeys,
+  telegram: service.telegramKeys,
+  telemetry: service.telemetryKeys,
+  task_tracking: k.flag('Records each run for `visor tasks`. A server always does.', { default: false }),
+  task_evaluate: service.evaluationKeys,
+  ...k.inertKeys('worktree_cache', 'email', 'whatsapp', 'teams', 'agent_protocol', 'mcp_server', 'policy'),
 });
 
 export type Settings = k.ValueOf<typeof settingsKeys>;

@@ -137,7 +137,10 @@ export const commonKeys = k.shape({
     'x-short': 'run',
   }),
   sandbox: k.text('The sandbox that its commands run in.'),
-  ...k.inertKeys('schedule', 'focus', 'policy'),
+  schedule: k.text(
+    'A cron expression. `visor serve` runs the step, and those it depends on, at those times.',
+  ),
+  ...k.inertKeys('focus', 'policy'),
 });
 
 export type CommonKeys = k.ValueOf<typeof commonKeys>;

@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { decodeText } from '../../core/text.js';
 import { messageOf } from '../../core/values.js';
 import { Damage, lineAt, type Contents, type Format } from './contents.js';
-import { codeOf, rewriteFile, unless } from './rewrite.js';
+import { codeOf, rewriteFile, unless } from '../rewrite.js';
 
 export interface MemoryFile {
   read(): Promise<Contents>;

@@ -3,7 +3,7 @@ import * as fs from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isDictionary } from '../../core/values.js';
+import { isDictionary } from '../core/values.js';
 
 /** How long to wait for a holder that is on another machine, or hangs. */
 const PATIENCE_MS = 10_000;

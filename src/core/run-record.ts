@@ -1,0 +1,44 @@
+import type { Finding } from './issue.js';
+import type { Status } from './result.js';
+import type { Usage } from './usage.js';
+
+export const RUN_STATES = ['working', 'completed', 'failed', 'paused', 'cancelled'] as const;
+
+/** What is kept of a run, with secrets masked. It is a stored format. Any text in it may be a stranger's. */
+export interface RunRecord {
+  id: string;
+  /** `cli`, `action`, `github`, `webhook`, `schedule`, `slack`, `telegram` or `mcp`. */
+  source: string;
+  /** What started it: a chat message, a pull request's title, a schedule's name. */
+  message: string;
+  /** Where: `owner/name#12`, a chat's thread, a webhook's path. */
+  subject?: string;
+  url?: string;
+  /** `paused` has asked a person, whose answer starts a run of its own. */
+  state: (typeof RUN_STATES)[number];
+  startedAt: number;
+  /** Absent while it is working. */
+  durationMs?: number;
+  /** Set when it reviewed code. */
+  verdict?: 'looks-good' | 'changes-needed' | 'incomplete' | 'checks-only';
+  usage: Usage;
+  /** Its answer, in Markdown. */
+  result?: string;
+  error?: string;
+  /** The worst of them. */
+  findings: Pick<Finding, 'file' | 'line' | 'severity' | 'ruleId' | 'message'>[];
+  findingCount: number;
+  /** Its first executions, in the order of their ends. */
+  timeline: TimelineEntry[];
+  executionCount: number;
+  evaluation?: { score: number; reason: string; model?: string };
+}
+
+export interface TimelineEntry {
+  step: string;
+  status: Status;
+  /** From the start of the run. */
+  offsetMs: number;
+  durationMs: number;
+  tokens: number;
+}

@@ -1,0 +1,50 @@
+/** Reads and writes that a crash or a power cut cannot leave half done. */
+import { createHash, randomBytes } from 'node:crypto';
+import * as fs from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { readText } from '../../config/project.js';
+import { UserError } from '../../core/problem.js';
+import { parseJson } from '../../core/values.js';
+import { unless } from '../../host/rewrite.js';
+
+export const digest = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 40);
+
+export async function readJson<T>(path: string): Promise<T | undefined> {
+  const text = await readText(path);
+  if (!text?.trim()) return undefined;
+  const value = parseJson(text);
+  if (value !== undefined) return value as T;
+  throw new UserError(`${path} is damaged: it is not JSON. Repair or delete it. It has not been changed.`);
+}
+
+export async function writeJson(path: string, value: unknown): Promise<void> {
+  const draft = `${path}.${randomBytes(6).toString('hex')}.draft`;
+  try {
+    await fs.writeFile(draft, JSON.stringify(value), { flush: true });
+    await fs.rename(draft, path);
+  } catch (error) {
+    await fs.rm(draft, { force: true });
+    throw error;
+  }
+  await syncFolder(dirname(path));
+}
+
+/** A new name is not on the disk until its folder is. Windows cannot be asked for that. */
+async function syncFolder(path: string): Promise<void> {
+  const folder = await fs.open(path, 'r').catch(unless('EISDIR', 'EPERM'));
+  await folder
+    ?.sync()
+    .catch(unless('EPERM', 'EINVAL', 'ENOTSUP'))
+    .finally(() => folder.close());
+}
+
+export const namesIn = async (folder: string): Promise<string[]> =>
+  (await fs.readdir(folder).catch(unless('ENOENT'))) ?? [];
+
+export async function removeOlder(folder: string, before: number): Promise<void> {
+  for (const name of await namesIn(folder)) {
+    const path = join(folder, name);
+    const stats = await fs.stat(path).catch(unless('ENOENT'));
+    if (stats && stats.mtimeMs < before) await fs.rm(path, { force: true, recursive: true });
+  }
+}
