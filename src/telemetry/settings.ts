@@ -1,0 +1,8 @@
+/** Every run asks this, so it imports no SDK. */
+import type { TelemetrySettings } from '../config/service-keys.js';
+import type { Env } from '../core/values.js';
+
+export function isTelemetryOn(settings: TelemetrySettings | undefined, env: Env): boolean {
+  const variable = env.VISOR_TELEMETRY_ENABLED?.trim();
+  return variable ? /^(true|1|yes|on)$/i.test(variable) : settings?.enabled === true;
+}
