@@ -26,19 +26,3 @@ export function chatPosts(config: Config, result: RunResult): { replies: string[
     .map(({ step }) => `The step \`${step}\` failed. The log says why.`);
   return { replies, notices };
 }
-
-/** Slack's dialect. Code stays as it is, and `<!channel>` notifies nobody. */
-export const toMrkdwn = (markdown: string): string =>
-  markdown
-    .replaceAll('<!', '&lt;!')
-    .split(/(```.*?```|`[^`\n]+`)/s)
-    .map((piece, index) =>
-      index % 2 === 1
-        ? piece
-        : piece
-            .replace(/^([ \t]*)[-*] /gm, '$1• ')
-            .replace(/\*\*([^*\n]+)\*\*/g, '*$1*')
-            .replace(/^#{1,6} +(.+)$/gm, '*$1*')
-            .replace(/!?\[([^[\]\n]+)\]\((https?:[^\s()]+)\)/g, '<$2|$1>'),
-    )
-    .join('');
