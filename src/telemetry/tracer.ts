@@ -40,7 +40,7 @@ export interface Trace {
 /** The root span of one run. A sink that cannot be used costs a warning, and the spans go nowhere. */
 export async function startTrace(name: string, attributes: Attributes, place: TracePlace): Promise<Trace> {
   const { env, log, mask, version } = place;
-  const warn = (message: string): void => log.warn(mask(message));
+  const warn = (message: string): undefined => void log.warn(mask(message));
   const sink = await openSink(place).catch((error) => warn(`Telemetry is off. ${messageOf(error)}`));
   const provider = new BasicTracerProvider({
     resource: resourceFromAttributes({
