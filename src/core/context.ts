@@ -128,6 +128,8 @@ export interface ChatMessage {
   text: string;
   user?: string;
   timestamp?: string;
+  /** What the service says of each attached file. Nothing is downloaded. */
+  files?: Dictionary[];
 }
 
 export interface Conversation {

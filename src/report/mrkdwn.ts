@@ -33,7 +33,7 @@ function linkTo(url: string, words: string): string {
   // Other targets, such as `!here` and `@U123`, are commands to Slack.
   const isWeb = /^(https?:\/\/|mailto:)/i.test(url);
   const posesAsAddress = !isBare && /:\/\/|^www\./i.test(label);
-  if (isWeb && !posesAsAddress && link.length <= MAX_LINK_LENGTH) return link;
+  if (isWeb && !posesAsAddress && withoutFences(link).length <= MAX_LINK_LENGTH) return link;
   return escapeText(isBare || !url ? label || url : `${label} (${url})`);
 }
 
