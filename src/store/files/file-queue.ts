@@ -4,11 +4,12 @@
  */
 import * as fs from 'node:fs/promises';
 import { join } from 'node:path';
+import { readText } from '../../config/project.js';
 import type { Log } from '../../core/log.js';
-import { messageOf } from '../../core/values.js';
+import { isDictionary, parseJson } from '../../core/values.js';
 import { exists } from '../../host/real-path.js';
 import type { Job, Queue, TakenJob } from '../store.js';
-import { digest, namesIn, readJson, removeOlder, writeJson } from './disk.js';
+import { digest, namesIn, removeOlder, writeJson } from './disk.js';
 
 interface Stored extends Job {
   /** Its place in the queue. A clock can be set back, so the id will not do. */
@@ -19,11 +20,17 @@ interface Stored extends Job {
 interface Entry {
   name: string;
   lane: string;
+  position: number;
   /** Settles when the job is on the disk, to whether it is to run. */
   isStored: Promise<boolean>;
 }
 
-export async function openFileQueue(root: string, log: Log): Promise<Queue> {
+const isJob = (value: unknown): value is Stored =>
+  isDictionary(value) &&
+  [value.id, value.key, value.lane].every((field) => typeof field === 'string') &&
+  [value.position, value.attempts].every(Number.isInteger);
+
+export async function openFileQueue(root: string, log: Log, closed: AbortSignal): Promise<Queue> {
   const folders = { queue: join(root, 'queue'), done: join(root, 'done'), damaged: join(root, 'damaged') };
   await Promise.all([folders.queue, folders.done].map((path) => fs.mkdir(path, { recursive: true })));
   const pathOf = (name: string): string => join(folders.queue, name);
@@ -31,7 +38,8 @@ export async function openFileQueue(root: string, log: Log): Promise<Queue> {
   const lanes = new Map<string, Entry[]>();
   /** The first of each lane, while nobody has it. */
   const ready = new Set<Entry>();
-  const never = new AbortController().signal;
+  const holds = new Set<AbortController>();
+  closed.addEventListener('abort', () => holds.forEach((hold) => hold.abort()));
   let lastPosition = 0;
 
   function enter(entry: Entry): void {
@@ -54,14 +62,20 @@ export async function openFileQueue(root: string, log: Log): Promise<Queue> {
 
   /** One file that someone has spoilt must not hold up the rest. */
   async function read(name: string): Promise<Stored | undefined> {
-    try {
-      return await readJson<Stored>(pathOf(name));
-    } catch (error) {
-      await fs.mkdir(folders.damaged, { recursive: true });
-      await fs.rename(pathOf(name), join(folders.damaged, name));
-      log.error(`${messageOf(error).split('. ')[0]}. It is moved to ${folders.damaged}.`);
-      return undefined;
-    }
+    const text = await readText(pathOf(name));
+    if (text === undefined) return undefined;
+    const job = parseJson(text);
+    if (isJob(job)) return job;
+    await fs.mkdir(folders.damaged, { recursive: true });
+    await fs.rename(pathOf(name), join(folders.damaged, name));
+    log.error(`${pathOf(name)} is damaged: it is not a job. It is moved to ${folders.damaged}.`);
+    return undefined;
+  }
+
+  function oldestReady(): Entry | undefined {
+    let oldest: Entry | undefined;
+    for (const entry of ready) if (!oldest || entry.position < oldest.position) oldest = entry;
+    return oldest;
   }
 
   async function store(name: string, job: Stored): Promise<boolean> {
@@ -75,15 +89,20 @@ export async function openFileQueue(root: string, log: Log): Promise<Queue> {
     if (!stored) return undefined;
     const { position, attempts, ...job } = stored;
     await writeJson(pathOf(entry.name), { ...job, position, attempts: attempts + 1 });
+    if (closed.aborted) return undefined;
+    const held = new AbortController();
+    holds.add(held);
     async function finish(): Promise<void> {
+      if (held.signal.aborted || !holds.has(held)) return;
       await fs.writeFile(join(folders.done, entry.name), '');
       await fs.rm(pathOf(entry.name), { force: true });
+      holds.delete(held);
       leave(entry);
     }
-    return { ...job, attempt: attempts + 1, lost: never, finish };
+    return { ...job, attempt: attempts + 1, lost: held.signal, finish };
   }
 
-  const found: (Entry & { position: number })[] = [];
+  const found: Entry[] = [];
   for (const name of await namesIn(folders.queue)) {
     const isSpent = name.endsWith('.draft') || (await exists(join(folders.done, name)));
     if (isSpent) await fs.rm(pathOf(name));
@@ -102,8 +121,9 @@ export async function openFileQueue(root: string, log: Log): Promise<Queue> {
       // The twin's write may yet fail, and then this one must not be acknowledged either.
       if (twin) return twin.isStored.then(() => 'duplicate');
       if (entries.size >= limit) return (await exists(join(folders.done, name))) ? 'duplicate' : 'full';
-      const isStored = store(name, { ...job, position: ++lastPosition, attempts: 0 });
-      const entry = { name, lane: job.lane, isStored };
+      const position = ++lastPosition;
+      const isStored = store(name, { ...job, position, attempts: 0 });
+      const entry = { name, lane: job.lane, position, isStored };
       enter(entry);
       let isAdded = false;
       try {
@@ -114,7 +134,9 @@ export async function openFileQueue(root: string, log: Log): Promise<Queue> {
       return isAdded ? 'added' : 'duplicate';
     },
     async take() {
-      for (const entry of ready) {
+      while (!closed.aborted) {
+        const entry = oldestReady();
+        if (!entry) break;
         ready.delete(entry);
         const job = await hold(entry).catch((error: unknown) => {
           ready.add(entry);

@@ -18,6 +18,7 @@ export async function openFileStore(
   const format = await readJson<{ version?: unknown }>(formatFile);
   if (format) checkFormat(format.version, root);
   let isPrepared = Boolean(format);
+  const closed = new AbortController();
   let unlock: (() => void) | undefined;
 
   async function prepare(): Promise<void> {
@@ -49,8 +50,11 @@ export async function openFileStore(
     async openQueue() {
       await prepare();
       unlock = await lockFolder(root);
-      return openFileQueue(root, log);
+      return openFileQueue(root, log, closed.signal);
     },
-    close: async () => unlock?.(),
+    async close() {
+      closed.abort();
+      unlock?.();
+    },
   };
 }
