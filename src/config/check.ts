@@ -1,6 +1,7 @@
 import type { Position, Problem } from '../core/problem.js';
 import { isDictionary, type Dictionary } from '../core/values.js';
 import { checkKeys, chooseFrom } from './check-keys.js';
+import { checkSchedules } from './check-schedules.js';
 import { checkSteps } from './check-steps.js';
 import type { Step, StepDefinition } from './config.js';
 import type { Grammar } from './grammar.js';
@@ -59,7 +60,8 @@ export async function checkConfig(data: Dictionary, grammar: Grammar, top?: Posi
 
   const settings: Settings = data;
   const { steps, problems: graphProblems } = linkSteps(definitions);
-  return { settings, steps, problems: [...problems, ...graphProblems, ...checkSteps(steps, settings)] };
+  problems.push(...graphProblems, ...checkSteps(steps, settings), ...(await checkSchedules(steps, settings)));
+  return { settings, steps, problems };
 }
 
 /** An entry that only turns off or adjusts a step that its base does not have. A misspelt key is no such entry. */

@@ -35,3 +35,10 @@ export function nextRun(cron: string, timezone: string, after: Date): Date | und
   checkTimezone(timezone);
   return parseCron(cron, timezone).nextRun(after) ?? undefined;
 }
+
+/** As `nextRun`, for a schedule that is being set up, which is a mistake if it never comes. */
+export function firstRun(cron: string, timezone: string, after: Date): Date {
+  const first = nextRun(cron, timezone, after);
+  if (first) return first;
+  throw new UserError(`"${truncate(cron, 80)}" names a day that never comes. Check its day and its month.`);
+}

@@ -1,0 +1,31 @@
+/** What the clocks of a time zone show. A reading is a `Date` whose UTC fields are those on the clock. */
+export const DAY_MS = 24 * 60 * 60_000;
+
+const formats = new Map<string, Intl.DateTimeFormat>();
+
+function offsetAt(instant: number, timeZone: string): number {
+  const format =
+    formats.get(timeZone) ?? new Intl.DateTimeFormat('en-US', { timeZone, timeZoneName: 'longOffset' });
+  formats.set(timeZone, format);
+  const [, sign, hours = 0, minutes = 0] = /GMT([+-])(\d\d):(\d\d)/.exec(format.format(instant)) ?? [];
+  return (sign === '-' ? -1 : 1) * (Number(hours) * 60 + Number(minutes)) * 60_000;
+}
+
+export const readingAt = (instant: Date, timezone: string): Date =>
+  new Date(instant.getTime() + offsetAt(instant.getTime(), timezone));
+
+/** Earliest first. There is none if the clocks skip the reading, and two if they go back over it. */
+export function instantsShowing(reading: Date, timezone: string): Date[] {
+  const shown = reading.getTime();
+  const offsets = new Set([shown - DAY_MS, shown + DAY_MS].map((near) => offsetAt(near, timezone)));
+  return [...offsets]
+    .filter((offset) => offsetAt(shown - offset, timezone) === offset)
+    .map((offset) => new Date(shown - offset));
+}
+
+/** Such as `2027-03-01 09:00`, with the seconds if it has any. */
+export const readingText = (reading: Date): string =>
+  reading.toISOString().slice(0, 19).replace('T', ' ').replace(/:00$/, '');
+
+export const zonedText = (instant: Date | string, timezone: string): string =>
+  `${readingText(readingAt(new Date(instant), timezone))} ${timezone}`;
