@@ -11,13 +11,13 @@ import { reportJson } from '../report/json.js';
 import { sarifText } from '../report/sarif.js';
 import { byCause, coverageLine, placeName, tally, VERDICTS } from '../report/wording.js';
 import type { Review } from '../review/summary.js';
-import type { Job } from './job.js';
+import type { ActionJob } from './job.js';
 
 /** A job's outputs may hold 1 MB together, counted in UTF-16. */
 const MAX_SARIF_OUTPUT_CHARS = 400_000;
 
 /** The outputs of a job in which nothing ran. */
-export async function startingOutputs(job: Job): Promise<Record<string, string | number | boolean>> {
+export async function startingOutputs(job: ActionJob): Promise<Record<string, string | number | boolean>> {
   const { pull_request: pull, action = '' } = job.payload;
   const repository = await repositoryFacts(job);
   return {
@@ -44,7 +44,7 @@ export async function startingOutputs(job: Job): Promise<Record<string, string |
 }
 
 /** Not every payload describes the repository, and `owner` and `repo` can name another. */
-async function repositoryFacts({ payload, repository, client }: Job): Promise<Payload['repository']> {
+async function repositoryFacts({ payload, repository, client }: ActionJob): Promise<Payload['repository']> {
   const given = payload.repository;
   const isSame = given?.full_name === `${repository.owner}/${repository.name}`;
   if (isSame && (given.stargazers_count !== undefined || payload.pull_request || payload.issue)) return given;
@@ -55,7 +55,7 @@ async function repositoryFacts({ payload, repository, client }: Job): Promise<Pa
 }
 
 export async function conclude(
-  job: Job,
+  job: ActionJob,
   { result, review, published }: PublishedRun,
 ): Promise<{ outputs: Record<string, string | number | boolean>; exitCode: number }> {
   const { runner, inputs, env, workspace } = job;
@@ -111,7 +111,7 @@ export async function conclude(
 }
 
 /** Where writes are refused, as on a fork, these put the worst findings on their lines all the same. */
-function annotateFindings({ runner }: Job, { findings }: Review): void {
+function annotateFindings({ runner }: ActionJob, { findings }: Review): void {
   for (const finding of findings) {
     const { file, line, endLine = line, severity, steps, message } = finding;
     const level = ANNOTATION_LEVELS[severity];

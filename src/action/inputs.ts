@@ -2,32 +2,14 @@ import { UserError } from '../core/problem.js';
 import { commaList } from '../core/text.js';
 import type { Env } from '../core/values.js';
 import type { GivenCredentials } from '../github/credentials.js';
+import type { JobInputs } from '../respond/job.js';
 
-export interface Inputs {
+export interface Inputs extends JobInputs {
   credentials: GivenCredentials;
-  configPath?: string;
-  /** Empty for all. */
-  checks: string[];
-  /** Undefined when both inputs are at their defaults. */
-  tags?: { include: string[]; exclude: string[] };
-  aiProvider?: string;
-  aiModel?: string;
-  autoReview: boolean;
-  comments: boolean;
-  checkRuns: boolean;
-  labels: boolean;
-  reactions: boolean;
-  dryRun: boolean;
   failOnCritical: boolean;
   failOnApiError: boolean;
-  /** Undefined at its default, where the config decides. */
-  maxParallelism?: number;
-  failFast?: true;
   outputFormat: string;
   sarifFile?: string;
-  shard?: string;
-  mergeReports?: string;
-  allowedRemotePatterns?: string;
   mode: string;
   owner?: string;
   repo?: string;

@@ -1,34 +1,37 @@
 import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Repository } from '../core/context.js';
 import { UserError } from '../core/problem.js';
 import { decodeText } from '../core/text.js';
 import { isDictionary, parseJson, type Env } from '../core/values.js';
-import { createClient, type Client } from '../github/client.js';
+import { createClient } from '../github/client.js';
 import { endpointsFrom, findCredentials } from '../github/credentials.js';
 import { parseRepository, type Payload } from '../github/payloads.js';
-import { openGit, type Git } from '../host/git.js';
+import { openGit } from '../host/git.js';
+import type { Job } from '../respond/job.js';
 import type { Inputs } from './inputs.js';
 import type { Runner } from './runner.js';
 
 /** What the runner has handed this job. */
-export interface Job {
+export interface ActionJob extends Job {
   runner: Runner;
   inputs: Inputs;
-  /** Without the inputs, which hold credentials that no step should inherit. */
-  env: Env;
-  workspace: string;
-  git: Git | undefined;
-  eventName: string;
-  payload: Payload;
-  repository: Repository;
-  client: Client;
-  runUrl?: string;
-  signal: AbortSignal;
 }
 
-export async function openJob(runner: Runner, inputs: Inputs, given: Env, signal: AbortSignal): Promise<Job> {
+/** What is written to a runner's disk is gone after the job, and no server would ever read it. */
+const noStore = (): Promise<never> =>
+  Promise.reject(
+    new UserError(
+      'The Action keeps nothing between jobs. Set VISOR_DATABASE_URL to the database of a `visor serve`.',
+    ),
+  );
+
+export async function openJob(
+  runner: Runner,
+  inputs: Inputs,
+  given: Env,
+  signal: AbortSignal,
+): Promise<ActionJob> {
   const env = Object.fromEntries(
     Object.entries(given).filter(([name]) => !/^INPUT_(GITHUB-TOKEN|PRIVATE-KEY)$/.test(name)),
   );
@@ -61,6 +64,8 @@ export async function openJob(runner: Runner, inputs: Inputs, given: Env, signal
   const git = openGit(workspace, env);
   return {
     runner,
+    log,
+    secrets,
     inputs,
     env,
     workspace,
@@ -73,5 +78,7 @@ export async function openJob(runner: Runner, inputs: Inputs, given: Env, signal
       env.GITHUB_RUN_ID &&
       `${endpoints.serverUrl}/${env.GITHUB_REPOSITORY}/actions/runs/${env.GITHUB_RUN_ID}`,
     signal,
+    isLate: Number(env.GITHUB_RUN_ATTEMPT) > 1,
+    store: env.VISOR_DATABASE_URL ? undefined : noStore,
   };
 }

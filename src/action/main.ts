@@ -3,10 +3,10 @@ import { lineAndColumn, ProblemsError, UserError } from '../core/problem.js';
 import { messageOf } from '../core/values.js';
 import { explain, isOutage, isRateLimit, isUnauthorized, statusOf } from '../github/errors.js';
 import { codeBlock, safeInline } from '../report/markdown.js';
+import { respond } from '../respond/respond.js';
 import { conclude, startingOutputs } from './conclude.js';
 import { cliArguments, inputText, readInputs } from './inputs.js';
 import { openJob } from './job.js';
-import { respond } from './respond.js';
 import { openRunner, type Runner } from './runner.js';
 
 /** The Action. Resolves to the exit code. */

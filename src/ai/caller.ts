@@ -5,6 +5,7 @@ import { nameOf } from './failures.js';
 import { cleanTurn, estimateInput } from './outgoing.js';
 import { DEFAULT_MAX_RETRIES, isRetryable, retryDelay } from './retry.js';
 import type { NativeFormat } from './schema/native-format.js';
+import { tracedRequest } from './tracing.js';
 import { ModelError, type ModelServices, type ModelTarget, type Question } from './types.js';
 import { sleep } from './waiting.js';
 
@@ -53,7 +54,7 @@ export class Caller {
   }
 
   async #callTarget(target: ModelTarget, turn: Turn): Promise<Received | ModelError> {
-    const { signal, retry = {} } = this.question;
+    const { signal, span, retry = {} } = this.question;
     const { log } = this.services;
     const endpoint = await this.endpointFor(target);
     const maxRetries = target.maxRetries ?? retry.maxRetries ?? DEFAULT_MAX_RETRIES;
@@ -64,7 +65,9 @@ export class Caller {
       const known = endpoint.limits.concessionsFor(turn);
       const { request, format } = fitRequest(turn, endpoint.adapter, { ...known, ...conceded });
       const estimate = estimateInput(request);
-      const outcome = await endpoint.send(request, Math.max(1, estimate + this.#estimateError), signal);
+      const outcome = await tracedRequest(span, target, () =>
+        endpoint.send(request, Math.max(1, estimate + this.#estimateError), signal),
+      );
 
       if ('reply' in outcome) {
         this.question.onUsage(outcome.usage, target.model);

@@ -1,4 +1,5 @@
 import type { Log } from '../core/log.js';
+import type { Span } from '../core/trace.js';
 import type { Usage } from '../core/usage.js';
 import type { Dictionary } from '../core/values.js';
 import type { Tool } from '../tools/tool.js';
@@ -81,6 +82,8 @@ export interface Question {
   retry?: RetrySettings;
   maxTotalAttempts?: number;
   signal: AbortSignal;
+  /** Gets a child for each request. */
+  span?: Span;
   /** Called after every reply, so that a conversation that fails in the end is still accounted for. */
   onUsage: (usage: Usage, model: string) => void;
 }

@@ -1,6 +1,7 @@
 /** What an audit starts from, and what its shards leave for the merge. */
 import { readdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
+import type { Step } from '../config/config.js';
 import { readText } from '../config/project.js';
 import type { Context, Shard } from '../core/context.js';
 import type { Log } from '../core/log.js';
@@ -13,6 +14,13 @@ import { asAddedFiles, asPullRequest, inAuditOrder, shardOf } from '../review/au
 import { mergeShards, unsealed, type ShardResult } from '../review/shards.js';
 
 const RECENT_COMMITS = 300;
+
+export const audits = ({ type, schema, definition }: Step): boolean =>
+  type === 'scan' ||
+  schema === 'code-review' ||
+  definition.workflow === 'code-review' ||
+  definition.filter_mode !== undefined ||
+  ['sarif', 'rdjson', 'eslint', 'lines'].includes(String(definition.output_format));
 
 export interface AuditSource {
   /** Holds the files. With `git`, only those that it tracks count. */

@@ -54,7 +54,7 @@ export function callMaker(stage: Stage): (frame: Frame) => StepCall {
     };
   });
 
-  return ({ step, event, locals }) => {
+  return ({ step, event, locals, span = stage.span, trail = stage.trail }) => {
     const { context, variables } = forEvent(event);
     const { env, keys } = forStep(step);
     const group = step.definition.group ?? step.id;
@@ -78,6 +78,7 @@ export function callMaker(stage: Stage): (frame: Frame) => StepCall {
       childEnv: async () => ({ ...services.env, ...(await services.github?.childEnv()), ...env.declared }),
       timeoutMs: timeoutOf(stage, step, keys.timeout),
       memory,
+      span,
       services,
       shared,
       scope: (extra, options) => ({
@@ -119,6 +120,8 @@ export function callMaker(stage: Stage): (frame: Frame) => StepCall {
           inputs: innerInputs,
           prefix: name ? `${path}.${name}.` : `${path}.`,
           timeouts: { ...stage.timeouts, ai: aiTimeoutMs },
+          span,
+          trail: stage.journal?.trailInto(trail, innerInputs) ?? '',
         }),
     };
   };

@@ -12,9 +12,10 @@ import { contentOf } from '../steps/content.js';
 import { StepFault } from '../steps/faults.js';
 import { STEP_TYPES, traitsOf } from '../steps/registry.js';
 import { resolveSchema } from '../steps/schemas.js';
+import { traced } from '../tools/tool.js';
 import type { Stage } from './stage.js';
 
-export function engineHost({ services, emit }: Stage, callFor: (frame: Frame) => StepCall): EngineHost {
+export function engineHost({ services, emit, span }: Stage, callFor: (frame: Frame) => StepCall): EngineHost {
   return {
     traits(step) {
       const traits = traitsOf(step);
@@ -36,6 +37,7 @@ export function engineHost({ services, emit }: Stage, callFor: (frame: Frame) =>
       );
     },
     emit,
+    span,
     log: services.log,
     signal: services.signal,
   };
@@ -98,5 +100,5 @@ async function runHelper(item: HelperItem, args: Dictionary, call: StepCall): Pr
   }
   const { resolveTool } = await import('../steps/tools/toolbox.js');
   const tool = await resolveTool(call, item.tool ?? '');
-  return { output: await tool.call(args, call.services.signal) };
+  return { output: await traced(tool, call.span).call(args, call.services.signal) };
 }

@@ -22,6 +22,7 @@ export interface Surroundings {
   log: Log;
   secrets: Secrets;
   signal: AbortSignal;
+  defer?: Services['defer'];
   allowedRemotes?: SourceOptions['allowedRemotes'];
 }
 

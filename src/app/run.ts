@@ -15,6 +15,8 @@ import { openChange } from '../review/change.js';
 import type { Services, Shared } from '../steps/call.js';
 import { callMaker } from './calls.js';
 import { engineHost } from './host.js';
+import type { Journal } from './journal.js';
+import { observed } from './observed.js';
 import type { Stage } from './stage.js';
 import { workflowOutputs } from './workflow-outputs.js';
 import { enterWorkspace } from './workspace.js';
@@ -30,6 +32,8 @@ export interface RunOptions extends Partial<Pick<Selection, 'events' | 'requeste
   timeoutMs?: number;
   codeContext?: Shared['codeContext'];
   inputs?: Dictionary;
+  /** Lets the run pause at a question, or go on from one. */
+  journal?: Journal;
   onEvent?(event: RunEvent): void;
 }
 
@@ -49,26 +53,34 @@ export async function run(
   const replaced = Object.entries(options.settings ?? {}).filter(([, value]) => value !== undefined);
   const config = { ...given, settings: { ...given.settings, ...Object.fromEntries(replaced) } };
   const planned = plan(config, context, options);
-  const resources = new Resources();
-  try {
-    const { workspace, services } = await enterWorkspace(config.settings.workspace, outer, resources);
-    const start = {
-      config,
-      context,
-      events: options.events ?? [context.event],
-      callerEnv: {},
-      services,
-      shared: { ...sharedFor(config, context, services, options), resources, workspace },
-      inputs: { ...defaultInputs(config), ...options.inputs },
-      prefix: '',
-      depth: 0,
-      timeouts: { any: options.timeoutMs },
-      emit: (event: RunEvent) => options.onEvent?.(event),
-    };
-    return await runStage(start, planned);
-  } finally {
-    await resources.close(outer.log);
-  }
+  return observed(config, context, outer, async ({ span, store, onEvent }) => {
+    const resources = new Resources();
+    try {
+      const { workspace, services } = await enterWorkspace(config.settings.workspace, outer, resources);
+      const start = {
+        config,
+        context,
+        events: options.events ?? [context.event],
+        callerEnv: {},
+        services,
+        shared: { ...sharedFor(config, context, services, options), config, resources, workspace, store },
+        inputs: { ...defaultInputs(config), ...options.inputs },
+        prefix: '',
+        depth: 0,
+        timeouts: { any: options.timeoutMs },
+        span,
+        journal: options.journal,
+        trail: '',
+        emit(event: RunEvent) {
+          onEvent(event);
+          options.onEvent?.(event);
+        },
+      };
+      return await runStage(start, planned);
+    } finally {
+      await resources.close(outer.log);
+    }
+  });
 }
 
 const defaultInputs = ({ settings }: Config): Dictionary =>
@@ -79,7 +91,7 @@ function sharedFor(
   context: Context,
   services: Services,
   options: RunOptions,
-): Omit<Shared, 'resources' | 'workspace'> {
+): Omit<Shared, 'config' | 'resources' | 'workspace' | 'store'> {
   const files = changedFiles(context);
   const limits = {
     concurrency: settings.max_ai_concurrency,
@@ -95,7 +107,7 @@ function sharedFor(
         mask: services.secrets.mask,
       }),
     ),
-    sessions: new Map(),
+    sessions: options.journal?.sessions ?? new Map(),
     scans: [],
   };
 }
@@ -111,24 +123,26 @@ const materialFor = (
 
 async function runStage(start: Omit<Stage, 'memory' | 'runInner'>, planned: Plan): Promise<RunResult> {
   const startedAt = Date.now();
-  const { config, context, services } = start;
+  const { config, context, services, journal, trail } = start;
   const { settings } = config;
   // Every running step listens for the end of the run.
   setMaxListeners(0, services.signal);
   const memorySettings = mapStrings(settings.memory ?? {}, (text) => expandVariables(text, services.env));
   const stage: Stage = {
     ...start,
-    memory: await openMemory(memorySettings, start.shared.workspace.origin).catch((error: unknown) =>
-      Promise.reject(new UserError(messageOf(error), { cause: error })),
+    memory: await openMemory(memorySettings, start.shared.workspace.origin, journal?.memoryAt(trail)).catch(
+      (error: unknown) => Promise.reject(new UserError(messageOf(error), { cause: error })),
     ),
     runInner: (inner) => runInner(stage, inner),
   };
   const callFor = callMaker(stage);
-  const { locals, ...result } = await runEngine(config, planned, engineHost(stage, callFor), {
+  const host = engineHost(stage, callFor);
+  const { locals, ...result } = await runEngine(config, planned, journal?.follow(host, trail) ?? host, {
     maxParallelism: settings.max_parallelism ?? DEFAULTS.parallelism,
     failFast: settings.fail_fast ?? false,
   });
-  const outputs = await workflowOutputs(stage, callFor, locals);
+  if (result.stopped === 'paused') journal?.cut(trail);
+  const outputs = result.stopped === 'paused' ? undefined : await workflowOutputs(stage, callFor, locals);
   return { context, ...result, outputs, startedAt, durationMs: Date.now() - startedAt };
 }
 
@@ -157,7 +171,7 @@ const INHERITED = [
 const UNITED = ['tools', 'limits', 'sandboxes'] as const;
 
 /** A workflow uses its caller's models, tools and limits, where it names none of its own. */
-function underCaller(workflow: Config, caller: Config): Config {
+export function underCaller(workflow: Config, caller: Config): Config {
   const [own, theirs] = [workflow.settings, caller.settings];
   const settings = [
     ...INHERITED.map((key) => [key, own[key] ?? theirs[key]]),

@@ -3,19 +3,34 @@ const GRACE_MS = 7000;
 
 const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 };
 
-/** A signal that aborts on SIGINT or SIGTERM, and the exit code that then goes with it. */
-export function abortOnSignals(host: Pick<NodeJS.Process, 'on' | 'exit'>): {
+export interface Interrupt {
+  /** Aborts on SIGINT or SIGTERM. */
   signal: AbortSignal;
   exitCode(): number | undefined;
-} {
-  const controller = new AbortController();
+  /** For a server. The first signal then aborts only what this gives, and only a second one interrupts. */
+  softenFirstSignal(): AbortSignal;
+}
+
+export function abortOnSignals(host: Pick<NodeJS.Process, 'on' | 'exit'>): Interrupt {
+  const [soft, hard] = [new AbortController(), new AbortController()];
+  let isSoftened = false;
   let exitCode: number | undefined;
   for (const [name, code] of Object.entries(EXIT_CODES)) {
     host.on(name, () => {
+      const isFirst = !soft.signal.aborted;
+      soft.abort();
+      if (isFirst && isSoftened) return;
       exitCode ??= code;
-      controller.abort(new Error(`Cancelled by ${name}.`));
+      hard.abort(new Error(`Cancelled by ${name}.`));
       setTimeout(() => host.exit(code), GRACE_MS).unref();
     });
   }
-  return { signal: controller.signal, exitCode: () => exitCode };
+  return {
+    signal: hard.signal,
+    exitCode: () => exitCode,
+    softenFirstSignal() {
+      isSoftened = true;
+      return soft.signal;
+    },
+  };
 }

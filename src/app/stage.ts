@@ -2,9 +2,11 @@ import type { Config } from '../config/config.js';
 import type { Context } from '../core/context.js';
 import type { Memory } from '../core/memory.js';
 import type { RunEvent, RunResult } from '../core/result.js';
+import type { Span } from '../core/trace.js';
 import type { Dictionary, Env } from '../core/values.js';
 import type { Selection } from '../engine/select.js';
 import type { Services, Shared } from '../steps/call.js';
+import type { Journal } from './journal.js';
 
 /** One config being run: the top-level one, or a workflow that a step called. */
 export interface Stage {
@@ -23,11 +25,24 @@ export interface Stage {
   depth: number;
   /** For steps that set no `timeout`: all of them, and ai steps. */
   timeouts: { any?: number; ai?: number };
+  span: Span | undefined;
+  /** Kept in a run that can pause. `trail` is this stage's name in it. */
+  journal: Journal | undefined;
+  trail: string;
   emit(event: RunEvent): void;
   runInner(
     inner: Pick<
       Stage,
-      'config' | 'context' | 'events' | 'callerEnv' | 'services' | 'inputs' | 'prefix' | 'timeouts'
+      | 'config'
+      | 'context'
+      | 'events'
+      | 'callerEnv'
+      | 'services'
+      | 'inputs'
+      | 'prefix'
+      | 'timeouts'
+      | 'span'
+      | 'trail'
     >,
   ): Promise<RunResult>;
 }

@@ -20,23 +20,39 @@ export interface SelectionFlags extends ConfigFlags {
   excludeTags?: string[];
 }
 
-export interface RunFlags extends SelectionFlags, GitHubFlags {
-  output: (typeof FORMATS)[number];
-  outputFile?: string;
-  message?: string;
+export interface EngineFlags extends SelectionFlags, GitHubFlags {
+  taskTracking?: boolean;
   timeout?: string;
   maxParallelism?: number;
   failFast?: boolean;
   aiProvider?: string;
   aiModel?: string;
-  enableCodeContext?: boolean;
-  disableCodeContext?: boolean;
-  analyzeBranchDiff?: boolean;
   keepWorkspace?: boolean;
   workspaceHere?: boolean;
   workspacePath?: string;
   workspaceName?: string;
   workspaceProjectName?: string;
+}
+
+export interface RunFlags extends EngineFlags {
+  output: (typeof FORMATS)[number];
+  outputFile?: string;
+  message?: string;
+  enableCodeContext?: boolean;
+  disableCodeContext?: boolean;
+  analyzeBranchDiff?: boolean;
+}
+
+export interface ServeFlags extends EngineFlags {
+  port?: number;
+  host?: string;
+  watch?: boolean;
+  slack?: boolean;
+  telegram?: boolean;
+  mcp?: boolean;
+  mcpPort?: number;
+  mcpAuthToken?: string;
+  mcpAsync?: boolean;
 }
 
 export interface ReviewFlags extends RunFlags {
@@ -95,14 +111,16 @@ export const withConfigFlags = (command: Command): Command =>
     )
     .option('--no-remote-extends', 'load no config from a URL');
 
-export const withSelectionFlags = (command: Command): Command =>
-  withConfigFlags(command)
+const withStepFlags = (command: Command): Command =>
+  command
     .option('-c, --check <step>', 'this step and those it depends on (repeatable)', list)
-    .addOption(
-      new Option('--event <event>', 'the event to run for; `all` ignores `on`').choices([...EVENTS, 'all']),
-    )
     .option('--tags <tags>', 'also run steps with one of these tags', list)
     .option('--exclude-tags <tags>', 'leave out steps with one of these tags', list);
+
+export const withSelectionFlags = (command: Command): Command =>
+  withStepFlags(withConfigFlags(command)).addOption(
+    new Option('--event <event>', 'the event to run for; `all` ignores `on`').choices([...EVENTS, 'all']),
+  );
 
 export const withOutputFlags = (command: Command): Command =>
   command
@@ -111,9 +129,9 @@ export const withOutputFlags = (command: Command): Command =>
     )
     .option('--output-file <path>', 'write the result here instead of stdout');
 
-export const withRunFlags = (command: Command): Command =>
-  withOutputFlags(withSelectionFlags(command))
-    .option('--message <text>', 'the answer to human-input steps')
+const withEngineFlags = (command: Command): Command =>
+  command
+    .option('--task-tracking', 'record the run for `visor tasks`')
     .option(
       '--timeout <duration>',
       'the limit for steps that set none, such as 5m (a bare number is ms)',
@@ -132,3 +150,24 @@ export const withRunFlags = (command: Command): Command =>
     .option('--github-app-id <id>', 'instead of GITHUB_APP_ID')
     .option('--github-private-key <key>', "instead of GITHUB_APP_PRIVATE_KEY: the key's text or path")
     .option('--github-installation-id <id>', 'instead of GITHUB_APP_INSTALLATION_ID');
+
+export const withRunFlags = (command: Command): Command =>
+  withEngineFlags(withOutputFlags(withSelectionFlags(command))).option(
+    '--message <text>',
+    'the answer to human-input steps',
+  );
+
+export const withSourceFlags = (command: Command): Command =>
+  command
+    .option('--port <port>', 'serving: the port (default: 8080; 0 takes a free one)', portNumber)
+    .option('--host <address>', 'serving: the address to listen on')
+    .option('--watch', 'serving: reload the config when it changes')
+    .option('--slack', 'serve, and fail if Slack cannot be reached')
+    .option('--telegram', 'serve, and fail if Telegram cannot be reached')
+    .option('--mcp', 'serve, with the config as a chat at /mcp')
+    .option('--mcp-auth-token <token>', 'instead of VISOR_MCP_TOKEN')
+    .option('--mcp-async', 'offer start_job and get_job instead of send_message')
+    .addOption(new Option('--mcp-port <port>').argParser(portNumber).hideHelp());
+
+export const withServeFlags = (command: Command): Command =>
+  withEngineFlags(withStepFlags(withConfigFlags(withSourceFlags(command))));

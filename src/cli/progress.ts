@@ -10,7 +10,7 @@ export function progress({ status, log, level }: Terminal): (event: RunEvent) =>
   return (event) => {
     if (event.type === 'step-queued') queued.add(event.step);
     else if (event.type === 'step-started') running.add(event.step);
-    else {
+    else if (event.type === 'step-finished') {
       running.delete(event.report.step);
       done.add(event.report.step);
       if (level === 'debug') log.info(stepRow(event.report, painter(false)));

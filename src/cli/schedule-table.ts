@@ -1,17 +1,17 @@
 import type { Config } from '../config/config.js';
-import type { Delivery, SchedulerSettings } from '../config/service-keys.js';
+import type { Delivery } from '../config/service-keys.js';
 import { oneLine, truncate } from '../core/text.js';
 import { nextRun } from '../host/cron.js';
 import { printable } from '../report/terminal.js';
 import type { Errand, Schedule } from '../scheduler/book.js';
-import { defaultTimezone } from '../scheduler/manage.js';
+import { configuredJobs } from '../scheduler/configured.js';
 import { zonedText } from '../scheduler/wall-clock.js';
+import { alignColumns } from './columns.js';
 import type { Terminal } from './terminal.js';
 
 const COLUMNS = ['id', 'owner', 'status', 'runs', 'when', 'next', 'output'] as const;
 const CELL_WIDTH = 48;
 
-type CronJob = NonNullable<SchedulerSettings['cron']>[string];
 type ScheduleRow = Record<(typeof COLUMNS)[number], string>;
 
 export function storedRow(schedule: Schedule): ScheduleRow {
@@ -26,26 +26,19 @@ export function storedRow(schedule: Schedule): ScheduleRow {
   };
 }
 
-export function configRows(config: Config, now: Date): ScheduleRow[] {
-  const { cron: jobs = {}, enabled } = config.settings.scheduler ?? {};
-  const ofSteps = [...config.steps.values()].flatMap(
-    ({ id, definition: { schedule } }): [string, CronJob][] =>
-      schedule ? [[id, { schedule, workflow: id }]] : [],
-  );
-  return [...Object.entries(jobs), ...ofSteps].map(([id, job]) => {
-    const timezone = job.timezone ?? defaultTimezone(config);
-    const isOn = enabled !== false && job.enabled !== false;
-    const next = isOn && nextRun(job.schedule, timezone, now);
+export const configRows = (config: Config, now: Date): ScheduleRow[] =>
+  configuredJobs(config).map((job) => {
+    const { name, cron, timezone, isOn } = job;
+    const next = isOn && nextRun(cron, timezone, now);
     return {
-      id,
+      id: name.slice(name.indexOf('.') + 1),
       owner: '(config)',
       status: isOn ? 'active' : 'disabled',
-      when: job.schedule,
+      when: cron,
       next: next ? zonedText(next, timezone) : '-',
       ...errandCells(job),
     };
   });
-}
 
 const errandCells = ({ workflow, reminder_text, output }: Errand): Pick<ScheduleRow, 'runs' | 'output'> => ({
   runs: workflow ?? `reminder: ${reminder_text}`,
@@ -62,13 +55,6 @@ export function scheduleTable(rows: ScheduleRow[], { paint, secrets }: Terminal)
   const cell = (text: string): string => truncate(printable(oneLine(secrets.mask(text))), CELL_WIDTH);
   const head = COLUMNS.map((name) => name.toUpperCase());
   const body = rows.map((row) => COLUMNS.map((name) => cell(row[name])));
-  const widths = head.map((name, column) =>
-    Math.max(name.length, ...body.map((cells) => cells[column]?.length ?? 0)),
-  );
-  const line = (cells: string[]): string =>
-    cells
-      .map((text, column) => text.padEnd(widths[column] ?? 0))
-      .join('  ')
-      .trimEnd();
-  return [paint('bold', line(head)), ...body.map(line)].join('\n');
+  const [title = '', ...lines] = alignColumns([head, ...body]);
+  return [paint('bold', title), ...lines].join('\n');
 }

@@ -6,13 +6,22 @@ import type { Config } from '../config/config.js';
 import { toMilliseconds } from '../config/durations.js';
 import { diskProject } from '../config/project.js';
 import type { WorkspaceSettings } from '../config/sandbox-keys.js';
-import type { ConfigFlags, RunFlags, SelectionFlags } from './flags.js';
+import type { ConfigFlags, EngineFlags, SelectionFlags } from './flags.js';
 import { progress } from './progress.js';
 import type { Terminal } from './terminal.js';
 
-export function surroundings({ cwd, env, log, secrets, signal }: Terminal, flags: ConfigFlags): Surroundings {
+export function surroundings(terminal: Terminal, flags: ConfigFlags): Surroundings {
+  const { cwd, env, log, secrets, signal, deferred } = terminal;
   const remotes = flags.remoteExtends === false ? false : allowedRemotes(env, flags.allowedRemotePatterns);
-  return { project: diskProject(cwd, flags.config), env, log, secrets, signal, allowedRemotes: remotes };
+  return {
+    project: diskProject(cwd, flags.config),
+    env,
+    log,
+    secrets,
+    signal,
+    allowedRemotes: remotes,
+    defer: (work) => void deferred.push(work),
+  };
 }
 
 export async function openConfig(
@@ -30,7 +39,7 @@ export function selectionOf(config: Config, { check, tags, excludeTags }: Select
   };
 }
 
-export function runOptionsOf(terminal: Terminal, config: Config, flags: RunFlags): RunOptions {
+export function runOptionsOf(terminal: Terminal, config: Config, flags: EngineFlags): RunOptions {
   return {
     ...selectionOf(config, flags),
     settings: {
@@ -38,6 +47,7 @@ export function runOptionsOf(terminal: Terminal, config: Config, flags: RunFlags
       fail_fast: flags.failFast,
       ai_provider: flags.aiProvider,
       ai_model: flags.aiModel,
+      task_tracking: flags.taskTracking,
       workspace: workspaceOf(config, flags),
     },
     timeoutMs: toMilliseconds(flags.timeout),
@@ -46,7 +56,7 @@ export function runOptionsOf(terminal: Terminal, config: Config, flags: RunFlags
 }
 
 /** Any of these flags asks for isolation. */
-function workspaceOf({ settings }: Config, flags: RunFlags): WorkspaceSettings | undefined {
+function workspaceOf({ settings }: Config, flags: EngineFlags): WorkspaceSettings | undefined {
   const given = Object.entries({
     base_path: flags.workspaceHere ? '.visor/workspaces' : flags.workspacePath,
     name: flags.workspaceName,

@@ -116,7 +116,7 @@ function describeRun(run: RunRecord): string {
     text ? `${title}\n${text}${leftOut > 0 ? `\n${leftOut} more` : ''}`.replace(/\n(?=.)/g, '\n  ') : '';
   const findingRows = findings.map(
     (finding) =>
-      `${[finding.severity, placeName({ ...finding, category: '' }), finding.ruleId].filter(Boolean).join('  ')}\n  ${oneLine(finding.message)}`,
+      `${[finding.severity, placeName(finding), finding.ruleId].filter(Boolean).join('  ')}\n  ${oneLine(finding.message)}`,
   );
   const stepRows = timeline.map(({ step, status, offsetMs, durationMs, tokens }) => [
     step,

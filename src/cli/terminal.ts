@@ -1,19 +1,21 @@
 /** The process as the commands see it. */
 import { join } from 'node:path';
 import { parseEnv } from 'node:util';
+import type { Interrupt } from '../app/signals.js';
 import { readText } from '../config/project.js';
 import { LOG_LEVELS, logTo, type Log, type LogLevel } from '../core/log.js';
 import type { Env } from '../core/values.js';
 import { createSecrets, type Secrets } from '../host/secrets.js';
 import { painter, printable, type Paint } from '../report/terminal.js';
 
-export interface Terminal {
+export interface Terminal extends Omit<Interrupt, 'exitCode'> {
   cwd: string;
   env: Env;
   log: Log;
   level: LogLevel;
   secrets: Secrets;
-  signal: AbortSignal;
+  /** The work that is to end before the process does. */
+  deferred: Promise<void>[];
   /** For stdout. */
   paint: Paint;
   /** Writes the result. Nothing else goes to stdout. */
@@ -30,7 +32,7 @@ export interface Verbosity {
 
 const CLEAR_LINE = '\r\x1b[2K';
 
-export async function openTerminal(flags: Verbosity, signal: AbortSignal): Promise<Terminal> {
+export async function openTerminal(flags: Verbosity, interrupt: Interrupt): Promise<Terminal> {
   const cwd = process.cwd();
   const { stdout, stderr } = process;
   const env: Env = {
@@ -51,11 +53,12 @@ export async function openTerminal(flags: Verbosity, signal: AbortSignal): Promi
   let statusLine = '';
 
   return {
+    ...interrupt,
     cwd,
     env,
     level,
     secrets,
-    signal,
+    deferred: [],
     paint: painter(hasColor(stdout)),
     log: logTo((at, message) => {
       if (LOG_LEVELS.indexOf(at) < LOG_LEVELS.indexOf(level)) return;

@@ -38,6 +38,10 @@ export interface Context {
   payload?: Dictionary;
   slackEvent?: Dictionary;
   webhook?: unknown;
+  /** The path at which the webhook arrived. */
+  endpoint?: string;
+  /** In a run of a schedule that someone made: its owner, and where its results go. */
+  schedule?: { owner: string; output?: Dictionary };
   /** What earlier runs on this pull request reviewed and found, by step. */
   earlier?: Record<string, StepRecord>;
   /** Someone asked for the review, so nothing is taken over from `earlier` unread. */

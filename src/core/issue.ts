@@ -54,6 +54,6 @@ export const worstFirst = (a: Finding, b: Finding): number =>
 /** Findings that concern no file name one of these instead. */
 const PLACELESS = new Set(['', 'system', 'contract', 'unknown']);
 
-export const hasFile = (finding: Finding): boolean => !PLACELESS.has(finding.file);
+export const hasFile = (finding: Pick<Finding, 'file'>): boolean => !PLACELESS.has(finding.file);
 
 export const hasLine = (finding: Finding): boolean => hasFile(finding) && finding.line > 0;

@@ -15,7 +15,7 @@ export type SkipReason =
   | 'not_permitted'
   /** A jump took another branch. */
   | 'not_routed'
-  /** `fail_fast`, `halt_execution` or a signal ended the run first. */
+  /** `fail_fast`, `halt_execution`, a signal or a question in a chat ended the run first. */
   | 'run_stopped';
 
 /** Why a step broke. */
@@ -64,6 +64,8 @@ export interface StepNotes {
   dropped?: DroppedFinding[];
   /** Those that the model was given. */
   learnings?: Learning[];
+  /** It did its work before the run paused, and has only been recalled. */
+  isReplayed?: boolean;
 }
 
 /** What a step type's `run` gives back. */
@@ -125,7 +127,7 @@ export interface RunResult {
   history: Execution[];
   /** The declared `outputs` of a workflow. */
   outputs?: Record<string, unknown>;
-  stopped?: 'fail_fast' | 'halted' | 'cancelled';
+  stopped?: 'fail_fast' | 'halted' | 'cancelled' | 'paused';
   startedAt: number;
   durationMs: number;
 }
@@ -141,6 +143,7 @@ export const emptyRun = (context: Context): RunResult => ({
 export type RunEvent =
   | { type: 'step-queued'; step: string }
   | { type: 'step-started'; step: string }
+  | { type: 'step-executed'; execution: Execution }
   | { type: 'step-finished'; report: StepReport };
 
 export const GLOBAL_FAIL_IF = 'global_fail_if';

@@ -34,6 +34,8 @@ export interface RunRecord {
   evaluation?: { score: number; reason: string; model?: string };
 }
 
+export type RunOrigin = Pick<RunRecord, 'id' | 'source' | 'message' | 'subject' | 'url'>;
+
 export interface TimelineEntry {
   step: string;
   status: Status;

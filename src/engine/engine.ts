@@ -51,10 +51,16 @@ export async function runEngine(
   }
 
   const cancel = (): void => stop(run, 'cancelled');
+  const pause = (): void => stop(run, 'paused');
   for (const step of plan.queued) enqueue(run, step, { scope: root });
   if (host.signal.aborted) cancel();
+  if (host.pause?.aborted) pause();
   host.signal.addEventListener('abort', cancel);
-  await workers.drain().finally(() => host.signal.removeEventListener('abort', cancel));
+  host.pause?.addEventListener('abort', pause);
+  await workers.drain().finally(() => {
+    host.signal.removeEventListener('abort', cancel);
+    host.pause?.removeEventListener('abort', pause);
+  });
 
   const steps = [...run.ledgers.keys()].sort((a, b) => a.index - b.index).map((step) => reportOf(run, step));
   return { steps, history: run.history, stopped: run.stopped, locals: finalLocals(run) };

@@ -2,10 +2,11 @@
 import type { Step } from '../config/config.js';
 import type { Issue } from '../core/issue.js';
 import type { Execution, Fault, StepOutcome } from '../core/result.js';
+import { within, type SpanEnding } from '../core/trace.js';
 import { isDictionary, messageOf, toList, type Dictionary } from '../core/values.js';
 import { brokenGuarantees, judge } from './conditions.js';
 import { frameFor, outputLocals, withLocals } from './frames.js';
-import { attempt } from './helpers.js';
+import { attempt, whyFailed } from './helpers.js';
 import type { Frame } from './host.js';
 import { conditionIssue, faultIssue, skipped, stamp } from './issues.js';
 import { opensLoop } from './loops.js';
@@ -24,12 +25,34 @@ const NO_LIST: Fault = {
   remedy: 'Make sure that its script or `transform_js` returns a value.',
 };
 
-export async function execute(
-  run: Run,
-  step: Step,
-  at: { entry: Entry; view: View; initResults: Dictionary },
-  work: (frame: Frame) => Promise<StepOutcome>,
-): Promise<Executed> {
+type Place = { entry: Entry; view: View; initResults: Dictionary };
+type Work = (frame: Frame) => Promise<StepOutcome>;
+
+export async function execute(run: Run, step: Step, at: Place, work: Work): Promise<Executed> {
+  const span = run.host.span?.child(`visor.check.${step.id}`, {
+    'visor.check.id': step.id,
+    'visor.check.type': step.type,
+    'visor.foreach.index': at.view.scope.item?.index,
+  });
+  const executed = await within(
+    span,
+    () => judged(run, step, at, (frame) => work({ ...frame, span })),
+    endingOf,
+  );
+  run.host.emit({ type: 'step-executed', execution: executed.execution });
+  return executed;
+}
+
+const endingOf = ({ execution }: Executed): SpanEnding => ({
+  attributes: {
+    'visor.check.status': execution.status,
+    'visor.check.issues': execution.issues.length,
+    'visor.check.replayed': execution.isReplayed,
+  },
+  error: execution.status === 'failed' ? whyFailed(execution) : undefined,
+});
+
+async function judged(run: Run, step: Step, at: Place, work: Work): Promise<Executed> {
   const started = performance.now();
   const frame = frameFor(run, step, at.entry, at.view, at.initResults);
   const outcome = await attempt(() => work(frame));

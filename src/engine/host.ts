@@ -3,6 +3,7 @@ import type { RunItem } from '../config/step-keys.js';
 import type { EventName } from '../core/context.js';
 import type { Log } from '../core/log.js';
 import type { RunEvent, StepOutcome } from '../core/result.js';
+import type { Span } from '../core/trace.js';
 import type { Dictionary } from '../core/values.js';
 
 /** The point of view of one execution. */
@@ -12,6 +13,9 @@ export interface Frame {
   event: EventName | undefined;
   /** The variables that only the engine knows: `outputs` and its relatives, `args`, the current item. */
   locals: Dictionary;
+  span?: Span;
+  /** The host's own name for this execution, if it keeps a journal. */
+  trail?: string;
 }
 
 export interface StepTraits {
@@ -37,4 +41,7 @@ export interface EngineHost {
   emit(event: RunEvent): void;
   log: Log;
   signal: AbortSignal;
+  /** Aborts when the run is to start nothing more, and go on another time. */
+  pause?: AbortSignal;
+  span?: Span;
 }

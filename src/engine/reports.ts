@@ -10,6 +10,7 @@ const WHY_STOPPED = {
   fail_fast: 'another step failed, and `fail_fast` is on',
   halted: 'a failure condition halted the run',
   cancelled: 'the run was cancelled',
+  paused: 'the run waits for an answer',
 };
 
 export function announce(run: Run): void {

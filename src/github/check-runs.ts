@@ -20,7 +20,7 @@ export interface CheckRuns {
 }
 
 export function checkRunsOn(outlet: Outlet, headSha: string): CheckRuns {
-  const { client, config, runUrl } = outlet;
+  const { client, config, runUrl, delivery } = outlet;
   const { checks } = client.octokit;
   const { repo } = client;
   const prefix = config.settings.output?.github_checks?.name_prefix ?? 'Visor';
@@ -31,27 +31,19 @@ export function checkRunsOn(outlet: Outlet, headSha: string): CheckRuns {
 
   async function create(title: string): Promise<Opened | undefined> {
     const name = truncate(`${prefix}: ${title}`, 255);
-    const external_id = randomUUID();
+    const external_id = delivery?.id ?? randomUUID();
+    const find = async (): Promise<Opened | undefined> =>
+      (
+        await checks
+          .listForRef({ ...repo, ref: headSha, check_name: name, filter: 'all', per_page: 100 })
+          .catch(unlessMissing)
+      )?.data.check_runs.find((run) => run.external_id === external_id && run.status !== 'completed');
+    // One that a dead process left open would stay so for good.
+    const orphan = delivery?.isRepeat ? await find() : undefined;
+    if (orphan) return orphan;
+    const run = { ...repo, name, head_sha: headSha, external_id, details_url: runUrl };
     return client
-      .createOnce<Opened>(
-        async () =>
-          (
-            await checks.create({
-              ...repo,
-              name,
-              head_sha: headSha,
-              status: 'queued',
-              external_id,
-              details_url: runUrl,
-            })
-          ).data,
-        async () =>
-          (
-            await checks
-              .listForRef({ ...repo, ref: headSha, check_name: name, filter: 'all', per_page: 100 })
-              .catch(unlessMissing)
-          )?.data.check_runs.find((run) => run.external_id === external_id),
-      )
+      .createOnce<Opened>(async () => (await checks.create({ ...run, status: 'queued' })).data, find)
       .catch((error: unknown) => {
         // Only a 422 is about this one check run. After anything else, the next would fare no better.
         isRefused = statusOf(error) !== 422;

@@ -26,6 +26,8 @@ export interface ClientOptions {
   secrets: Secrets;
   /** Stands in for the network. A stand-in's faults are not waited out. */
   fetch?: typeof fetch;
+  /** Lets clients share an installation's token, by its id. */
+  signIns?: Map<number, Promise<SignIn>>;
 }
 
 /** The one way to GitHub, for one repository. */
@@ -47,9 +49,13 @@ export function createClient(options: ClientOptions): Client {
   const { credentials, endpoints, repository } = options;
   const retries = options.fetch ? 0 : PATIENT.retries;
   const repo = { owner: repository.owner, repo: repository.name };
-  const app = credentials?.kind === 'app' ? once(() => signInAsApp(credentials, options)) : undefined;
-  const token = async (refused?: string): Promise<string | undefined> =>
-    credentials?.kind === 'token' ? credentials.token : (await app?.())?.token(refused);
+  const app = credentials?.kind === 'app' ? once(() => sharedSignIn(credentials, options)) : undefined;
+  async function token(refused?: string): Promise<string | undefined> {
+    if (credentials?.kind === 'token') return credentials.token;
+    const issued = await (await app?.())?.token(refused);
+    if (issued) options.secrets.add(issued);
+    return issued;
+  }
   const authorize: Authorize = async (send) => {
     const first = await token();
     return send(first && `token ${first}`).catch(async (error: unknown) => {
@@ -155,11 +161,28 @@ function pacedOctokit(
 /** A token is renewed this long before it expires, so that a child process has time to use it. */
 const RENEW_BEFORE_MS = 15 * 60_000;
 
+type AppCredentials = Extract<Credentials, { kind: 'app' }>;
+
+export interface SignIn {
+  token(refused?: string): Promise<string>;
+  login(): Promise<string | undefined>;
+}
+
+function sharedSignIn(credentials: AppCredentials, options: ClientOptions): Promise<SignIn> {
+  const { signIns } = options;
+  const { installationId: id } = credentials;
+  if (!signIns || id === undefined) return signInAsApp(credentials, options);
+  const signIn = signIns.get(id) ?? signInAsApp(credentials, options);
+  signIns.set(id, signIn);
+  signIn.catch(() => signIns.delete(id));
+  return signIn;
+}
+
 async function signInAsApp(
-  { appId, privateKey, installationId }: Extract<Credentials, { kind: 'app' }>,
+  { appId, privateKey, installationId }: AppCredentials,
   options: ClientOptions,
-): Promise<{ token(refused?: string): Promise<string>; login(): Promise<string | undefined> }> {
-  const { repository, secrets } = options;
+): Promise<SignIn> {
+  const { repository } = options;
   const { createAppAuth } = await import('@octokit/auth-app');
   const auth = createAppAuth({ appId, privateKey });
   const { apps } = pacedOctokit(options, PATIENT, async (send) =>
@@ -182,7 +205,6 @@ async function signInAsApp(
     const { data } = await apps
       .createInstallationAccessToken({ installation_id: installation })
       .catch(refuse);
-    secrets.add(data.token);
     const lifetime = Date.parse(data.expires_at) - Date.now();
     return { token: data.token, renewAt: Date.now() + Math.max(lifetime / 2, lifetime - RENEW_BEFORE_MS) };
   };

@@ -12,6 +12,8 @@ export interface Outlet {
   /** The pull request's or issue's. */
   number: number;
   runUrl?: string;
+  /** Set where a run that was cut off is started again, under the same id. */
+  delivery?: { id: string; isRepeat: boolean };
   log: Log;
   /** The permissions whose writes failed. */
   failed: Set<string>;

@@ -14,7 +14,7 @@ import { reviews, type Snapshot } from './comment-bodies.js';
 import { commentsOn } from './comments.js';
 import { explain, isUnauthorized } from './errors.js';
 import { publishReview } from './inline-review.js';
-import { openOutlet } from './outlet.js';
+import { openOutlet, type Outlet } from './outlet.js';
 import { acknowledge } from './reactions.js';
 
 /** A quick run writes each comment once. A slow one shows its progress at most this often. */
@@ -27,6 +27,7 @@ export interface PublishOptions {
   checks: boolean;
   reactions: boolean;
   runUrl?: string;
+  delivery?: Outlet['delivery'];
   log: Log;
   mask: (text: string) => string;
 }
@@ -85,9 +86,9 @@ export async function openPublisher(
   number: number,
   options: PublishOptions,
 ): Promise<Publisher> {
-  const { log, mask, runUrl } = options;
+  const { log, mask, runUrl, delivery } = options;
   const startedAt = Date.now();
-  const outlet = openOutlet({ client, config, context: given, number, runUrl, log });
+  const outlet = openOutlet({ client, config, context: given, number, runUrl, delivery, log });
   const { pr_comment: commentSettings, github_checks: checkSettings } = config.settings.output ?? {};
   const postsComments = options.comments && commentSettings?.enabled !== false;
   const headSha = given.pr?.headSha;

@@ -23,10 +23,12 @@ const MAX_PATHSPECS = 50;
 const ABSENT = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'];
 const DENIED = ['EACCES', 'EPERM'];
 const PRIVATE_NAME = /^(node_modules|\.git|\.envrc|.*\.env|\.env\.(?!(example|sample|template)$).*)$/i;
+/** It holds other people's chats and requests. */
+const SERVER_STATE = /(^|\/)\.visor\/state(\/|$)/i;
 
 /** What stands in for ignore rules outside a repository. */
 export const isPrivatePath = (path: string): boolean =>
-  path.split('/').some((name) => PRIVATE_NAME.test(name));
+  SERVER_STATE.test(path) || path.split('/').some((name) => PRIVATE_NAME.test(name));
 
 /** The files on disk. Nothing is cached, because steps may write files while a run goes on. */
 export function workingTree(root: string, git: Git | undefined): Tree {
@@ -113,8 +115,8 @@ async function listFolder(root: string, folder: string, listing: Listing): Promi
     unless([...ABSENT, ...DENIED]),
   );
   for (const entry of entries ?? []) {
-    if (PRIVATE_NAME.test(entry.name)) continue;
     const path = posix.join(folder, entry.name);
+    if (isPrivatePath(path)) continue;
     if (entry.isDirectory()) await listFolder(root, path, listing);
     else listing.set(path, entry.isFile());
   }

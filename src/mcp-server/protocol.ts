@@ -26,7 +26,10 @@ const ROOTS_TIMEOUT_MS = 10_000;
 
 type Request = RequestHandlerExtra<ServerRequest, ServerNotification>;
 
-export function protocolServer(tools: ServedTool[], { log, secrets }: ServerSettings): Server {
+export function protocolServer(
+  tools: ServedTool[],
+  { log, secrets }: Pick<ServerSettings, 'log' | 'secrets'>,
+): Server {
   const server = new Server(
     { name: 'visor', version: version() },
     { capabilities: { tools: {}, prompts: {} } },

@@ -1,7 +1,9 @@
 /** What a run says in a chat thread. */
 import type { Config, Step } from '../config/config.js';
-import type { RunResult } from '../core/result.js';
-import { isDictionary } from '../core/values.js';
+import { joinParts } from '../core/parts.js';
+import type { Execution, RunResult } from '../core/result.js';
+import { isDictionary, toList } from '../core/values.js';
+import { codeBlock } from './markdown/code.js';
 
 const SPEAKING_TYPES = ['ai', 'claude-code', 'workflow'];
 
@@ -15,14 +17,49 @@ export function textOf(output: unknown): string {
   return typeof text === 'string' ? text.trim() : '';
 }
 
-/** In Markdown: a reply for each execution that has one, and a notice for each step that ended broken. */
-export function chatPosts(config: Config, result: RunResult): { replies: string[]; notices: string[] } {
-  const replies = result.history.flatMap(({ step: id, output, fault }) => {
-    const step = config.steps.get(id);
-    return (step && speaks(step) && !fault && textOf(output)) || [];
-  });
-  const notices = result.steps
+/** What one execution says, in Markdown, or an empty string. `isRaw` shows an output that has no words as JSON. */
+export function replyOf(config: Config, execution: Execution, isRaw = false): string {
+  const { step: id, output, fault, skip, isReplayed } = execution;
+  const step = config.steps.get(id);
+  if (!step || !speaks(step) || fault || skip || isReplayed) return '';
+  return textOf(output) || (isRaw ? asJson(output) : '');
+}
+
+export const chatReplies = (config: Config, { history }: RunResult): string[] =>
+  history.flatMap((execution) => replyOf(config, execution) || []);
+
+export const failureNotices = ({ steps }: RunResult): string[] =>
+  steps
     .filter(({ status, issues }) => status === 'failed' && issues.some(({ kind }) => kind === 'error'))
     .map(({ step }) => `The step \`${step}\` failed. The log says why.`);
-  return { replies, notices };
+
+/** For where a run must give one answer: its replies, else its steps' content, else its last output. */
+export function answerOf(config: Config, result: RunResult): string {
+  const isShown = ({ step, status, isReplayed }: Execution): boolean => {
+    const { type, definition } = config.steps.get(step) ?? {};
+    return (
+      Boolean(definition) &&
+      definition?.criticality !== 'internal' &&
+      type !== 'human-input' &&
+      status === 'success' &&
+      !isReplayed
+    );
+  };
+  const shown = result.history.filter(isShown);
+  const contents = shown.map(({ content = [] }) => joinParts(content).trim()).filter(Boolean);
+  return (
+    chatReplies(config, result).join('\n\n') ||
+    contents.join('\n\n') ||
+    asJson(result.outputs ?? shown.at(-1)?.output)
+  );
+}
+
+function asJson(output: unknown): string {
+  const { ts, issues, ...members } = isDictionary(output) ? output : {};
+  if (
+    output === undefined ||
+    (isDictionary(output) && Object.keys(members).length + toList(issues).length === 0)
+  )
+    return '';
+  return codeBlock(JSON.stringify(isDictionary(output) ? { ...members, issues } : output, null, 2), 'json');
 }

@@ -80,7 +80,7 @@ export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, conte
   return `${audit ? 'Audited' : 'Reviewed'} ${share} ${audit ? '' : 'changed '}${total === 1 ? 'file' : 'files'}${scope}${aside}.`;
 }
 
-export function placeName(finding: Finding): string {
+export function placeName(finding: Pick<Finding, 'file' | 'line' | 'endLine' | 'side'>): string {
   const { file, line, endLine = line, side } = finding;
   if (!hasFile(finding)) return '';
   if (line === 0) return file;

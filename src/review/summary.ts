@@ -90,6 +90,9 @@ export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review 
   return { verdict: verdictOf(review), ...review };
 }
 
+export const reviewsCode = ({ type, schema, coverage }: StepReport): boolean =>
+  type === 'scan' || schema === 'code-review' || coverage !== undefined;
+
 export function isIncomplete(review: Omit<Review, 'verdict'>): boolean {
   const missedFiles = review.unlistedFiles + (review.coverage?.unreviewed.length ?? 0);
   return review.troubles.length > 0 || missedFiles > 0 || (review.wasRead && review.keyless.length > 0);

@@ -15,7 +15,8 @@ const idText = (id: unknown): string | undefined =>
   typeof id === 'number' || (typeof id === 'string' && id !== '') ? String(id) : undefined;
 
 /** A chat or an event that names nobody is refused, as it would otherwise share what is somebody else's. */
-export function callerOf({ conversation, association, repository }: Context): Caller {
+export function callerOf({ conversation, association, repository, schedule }: Context): Caller {
+  if (schedule) return { ...schedule, venue: 'personal' };
   const { transport, current, attributes = {} } = conversation ?? {};
   if (transport === 'slack' || transport === 'telegram' || transport === 'mcp') {
     if (!current?.user) throw new UserError('Schedules belong to a user, and this message has no sender.');

@@ -8,7 +8,9 @@ import type { Log } from '../core/log.js';
 import type { Memory } from '../core/memory.js';
 import type { Resources } from '../core/resources.js';
 import type { RunResult, StepOutcome } from '../core/result.js';
+import type { RunOrigin } from '../core/run-record.js';
 import type { Knowledge } from '../core/surroundings.js';
+import type { Span } from '../core/trace.js';
 import type { Tree } from '../core/tree.js';
 import type { Dictionary, Env } from '../core/values.js';
 import type { Thread } from '../github/thread.js';
@@ -17,6 +19,7 @@ import type { Secrets } from '../host/secrets.js';
 import type { TemplateScope } from '../lang/scope.js';
 import type { Change } from '../review/change.js';
 import type { Material } from '../review/material.js';
+import type { Store } from '../store/store.js';
 
 export interface HumanQuestion {
   checkId: string;
@@ -51,7 +54,13 @@ export interface Services {
   };
   /** Present when the repository is on GitHub. */
   knowledge?: Knowledge;
-  /** Resolves to undefined when there is nobody to ask. */
+  /** Replaces the store that the config names. */
+  store?(): Promise<Store>;
+  /** Set by a server, which records every run. */
+  origin?: RunOrigin;
+  /** Takes work that the result need not wait for. It never rejects. */
+  defer?(work: Promise<void>): void;
+  /** Resolves to undefined when there is nobody to ask. Rejects with `Paused` when the answer will come later. */
   askHuman?(question: HumanQuestion, signal: AbortSignal): Promise<string | undefined>;
   /** Answers for a step in place of its type, or gives undefined to let it run. */
   standIn?(call: StepCall): Promise<StepOutcome | undefined>;
@@ -65,6 +74,8 @@ export interface Session {
 
 /** What all steps of a run share, those of inner workflows included. */
 export interface Shared {
+  /** The top-level one. */
+  config: Config;
   /** How much of the pull request or issue goes before a prompt. */
   codeContext: 'diff' | 'summary' | 'none';
   change: Change;
@@ -75,6 +86,7 @@ export interface Shared {
   /** Servers, tokens, checkouts and the like, which are opened once a run and closed at its end. */
   resources: Resources;
   workspace: Workspace;
+  store(): Promise<Store>;
   /** Scans that are under way. What they find is masked before a model sees the change. */
   scans: Promise<unknown>[];
 }
@@ -96,6 +108,8 @@ export interface StepCall<Keys = unknown> {
   childEnv(): Promise<Env>;
   timeoutMs: number | undefined;
   memory: Memory;
+  /** Present when telemetry is on. */
+  span: Span | undefined;
   /** `withSecrets` shows all of `env`, for URLs, headers and keys. */
   scope(extra?: Dictionary, options?: { withSecrets: boolean }): TemplateScope;
   /** `source` is the value of `key` in `holder`, so that an error can name its line. */

@@ -15,10 +15,13 @@ export const keys = k.shape(
   },
 );
 
+/** One spelling for a path, with or without its slashes. */
+export const endpointPath = (path: string): string => `/${path.split('/').filter(Boolean).join('/')}`;
+
 export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> {
   const { transform, transform_js } = call.keys;
-  const { webhook } = call.context;
-  if (webhook === undefined) return {};
+  const { webhook, endpoint } = call.context;
+  if (webhook === undefined || (endpoint && endpoint !== endpointPath(call.keys.endpoint))) return {};
   const payload = await faultAs('webhook_input/transform_error', async () => {
     const value = transform ? parseJson(await renderJson(transform, call.scope())) : webhook;
     if (value === undefined) throw new Error('`transform` must give JSON.');

@@ -1,5 +1,6 @@
 import * as k from '../config/keys.js';
 import { DeadlineError, untilAborted, withDeadline } from '../core/deadline.js';
+import { Paused } from '../core/paused.js';
 import type { StepOutcome } from '../core/result.js';
 import { renderText } from '../lang/templates.js';
 import type { HumanQuestion, StepCall } from './call.js';
@@ -37,8 +38,10 @@ export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepO
       untilAborted(Promise.resolve(services.askHuman?.(question, signal)), signal),
     ).catch((error: unknown) => {
       if (error instanceof DeadlineError && own.default !== undefined) return undefined;
+      if (error instanceof Paused) return error;
       throw error;
     });
+    if (answer instanceof Paused) return { skipped: { reason: 'run_stopped', detail: answer.message } };
     const text = clean(answer ?? '') || (own.default ?? '');
     if (!text && answer !== undefined && !question.allowEmpty) {
       throw new Error('The answer is empty. Give one, or set `allow_empty` or `default`.');

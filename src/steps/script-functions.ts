@@ -4,8 +4,9 @@ import type { Memory } from '../core/memory.js';
 import { truncate } from '../core/text.js';
 import { isDictionary, jsonOrText, messageOf, toList, type Dictionary, type Env } from '../core/values.js';
 import { LazyList } from '../lang/javascript.js';
-import type { Tool } from '../tools/tool.js';
+import { traced, type Tool } from '../tools/tool.js';
 import type { StepCall } from './call.js';
+import { schedulingTool } from './scheduling.js';
 import { runCommand } from './shell.js';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
@@ -50,17 +51,19 @@ export function scriptFunctions(call: Call, tools: Tool[], signal: AbortSignal):
     const tool = tools.find((candidate) => identifier(candidate.name) === identifier(String(name)));
     const names = tools.map((other) => identifier(other.name)).join(', ') || 'none';
     if (!tool) throw new Error(`Custom tool not found: ${name}. Available tools: ${names}`);
-    const result = await tool.call(args, signal);
+    const result = await traced(tool, call.span).call(args, signal);
     return typeof result === 'string' && /^[[{]/.test(result) ? jsonOrText(result) : result;
   });
   return {
     memory: withLazyAppend(call.memory),
+    schedule: quietly(async (args: Dictionary = {}) =>
+      traced(await schedulingTool(call), call.span).call(args, signal),
+    ),
     ...Object.fromEntries(
       tools.map(({ name }) => [identifier(name), (args?: Dictionary) => callTool(name, args)]),
     ),
     callTool,
     listTools: () => tools.map(({ name, description }) => ({ name: identifier(name), description })),
-    schedule: () => 'ERROR: schedule() is not available in this release.',
     ...(call.keys.enable_fetch && {
       fetch: quietly((first: string | FetchArguments, rest?: FetchArguments) =>
         request(typeof first === 'string' ? { ...rest, url: first } : first, signal),

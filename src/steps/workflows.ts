@@ -81,7 +81,7 @@ export function withDefaults({ settings }: Config, given: Dictionary): Dictionar
   return { ...given, ...Object.fromEntries(missing.map((input) => [input.name, input.default])) };
 }
 
-async function checkedInputs(workflow: Config, given: Dictionary): Promise<Dictionary> {
+export async function checkedInputs(workflow: Config, given: Dictionary): Promise<Dictionary> {
   const inputs = withDefaults(workflow, given);
   const mistakes: string[] = [];
   for (const input of workflow.settings.inputs ?? []) {

@@ -1,7 +1,7 @@
 /** The messages of a conversation, as they build up from turn to turn. */
 import type { ChatMessage } from '../core/context.js';
 import { toList } from '../core/values.js';
-import { chatPosts, textOf } from '../report/chat.js';
+import { chatReplies, textOf } from '../report/chat.js';
 import type { Stage, Turn } from './cases.js';
 import { PLACEHOLDER } from './mocks.js';
 import type { CaseRun, Observed } from './run-stage.js';
@@ -32,5 +32,5 @@ export function replyTo(turn: Turn, { result }: Observed, { config, options }: C
     const isReply = !['human-input', 'command'].includes(type) && !runsForReal(options, type);
     return isReply ? toList(mock).map(textOf) : [];
   });
-  return mocked.find(Boolean) ?? chatPosts(config, result).replies.findLast((text) => text !== PLACEHOLDER);
+  return mocked.find(Boolean) ?? chatReplies(config, result).findLast((text) => text !== PLACEHOLDER);
 }

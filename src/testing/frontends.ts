@@ -7,7 +7,7 @@ import type { RunResult } from '../core/result.js';
 import { isDictionary, messageOf, once, toList } from '../core/values.js';
 import type { Client } from '../github/client.js';
 import { endpointsFrom } from '../github/credentials.js';
-import { chatPosts, textOf } from '../report/chat.js';
+import { chatReplies, failureNotices, textOf } from '../report/chat.js';
 import { toMrkdwn } from '../report/mrkdwn.js';
 import type { Services } from '../steps/call.js';
 import { githubRecorder, type Posted } from './github-recorder.js';
@@ -82,9 +82,8 @@ function postToSlack(
   { setup, record }: Recording,
 ): void {
   const { channel, thread_ts } = result.context.conversation?.attributes ?? {};
-  const { replies, notices } = chatPosts(config, result);
   const refusal = refusalOf(setup.slack_recorder);
-  for (const markdown of [...replies, ...notices]) {
+  for (const markdown of [...chatReplies(config, result), ...failureNotices(result)]) {
     const args = { channel, thread_ts, text: toMrkdwn(secrets.mask(markdown)) };
     record({ provider: 'slack', op: 'chat.postMessage', args, isWrite: true });
     if (refusal) log.warn(`Could not post to Slack: ${refusal.message}.`);

@@ -1,9 +1,14 @@
 /** One case, from its first hook to its verdict. */
+import { randomUUID } from 'node:crypto';
+import { rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { logTo } from '../core/log.js';
 import { formatProblem } from '../core/problem.js';
 import type { Execution } from '../core/result.js';
 import { createSecrets } from '../host/secrets.js';
 import type { Services } from '../steps/call.js';
+import type { Store } from '../store/store.js';
 import { checkStage } from './assert/check-stage.js';
 import { describeFailure, type Failure } from './assert/failure.js';
 import { inConversation, messagesAt, replyTo, type Thread } from './conversation.js';
@@ -16,7 +21,8 @@ import type { Suite } from './suite.js';
 export async function runCase(suite: Suite, chosen: Chosen, options: StageOptions): Promise<CaseResult> {
   const started = performance.now();
   const { name, kind, hooks, problems, env } = chosen.testCase;
-  const services = caseServices(suite.services, name);
+  const scratch = join(tmpdir(), `visor-case-${randomUUID()}`);
+  const services = caseServices(suite.services, name, scratch);
   const { log, secrets, signal } = services;
   const ending = (errors: string[], stages?: Verdict[]): CaseResult => ({
     name,
@@ -44,16 +50,20 @@ export async function runCase(suite: Suite, chosen: Chosen, options: StageOption
   } finally {
     const failures = [await runHook(hooks, 'after', place), await runHook(suite.hooks, 'after_each', place)];
     for (const failure of failures) if (failure) log.warn(describe(failure));
+    await rm(scratch, { recursive: true, force: true });
   }
 }
 
 /** Its own secrets, so that no other case's values are masked in what it posts. Steps' chatter needs `--debug`. */
-function caseServices(services: Services, name: string): Services {
+function caseServices(services: Services, name: string, scratch: string): Services {
   const secrets = createSecrets(services.env);
   const log = logTo((level, message) =>
     services.log[level === 'info' ? 'debug' : level](secrets.mask(`${name}: ${message}`)),
   );
-  return { ...services, secrets, log };
+  // What a case schedules must not reach a real server.
+  const store = async (): Promise<Store> =>
+    (await import('../store/files/file-store.js')).openFileStore(scratch, { log });
+  return { ...services, secrets, log, store };
 }
 
 async function runStages({ testCase, stages: wanted }: Chosen, caseRun: CaseRun): Promise<Verdict[]> {

@@ -99,6 +99,9 @@ function runOptions(
       routing: routing && { ...settings.routing, ...routing },
       ai_provider: providerFor(setup, stageEnv(services.env, setup, options)),
       ai_model: setup.ai_model,
+      task_tracking: false,
+      task_evaluate: false,
+      telemetry: {},
       // A memory file would carry one stage's values into the next.
       memory: kind === 'single' ? undefined : { namespace: settings.memory?.namespace },
     },

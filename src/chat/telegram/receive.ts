@@ -58,6 +58,8 @@ function buildRequest(message: Message, text: string, bot: UserFromGetMe): ChatR
     message: { role: 'user', text, user, timestamp: new Date(message.date * 1000).toISOString() },
     attributes: {
       is_direct: chat.type === 'private',
+      channel: String(chat.id),
+      topic: topic?.toString(),
       chat_id: String(chat.id),
       chat_type: chat.type,
       user,

@@ -16,7 +16,9 @@ const digest = (text: string): string => createHash('sha256').update(text).diges
 export async function openCache(git: FetchingGit, remote: Remote, env: Env): Promise<string | undefined> {
   const home = env.XDG_CACHE_HOME || (env.HOME && join(env.HOME, '.cache'));
   if (!home) return undefined;
-  const cache = join(home, 'visor', 'repositories', `${remote.name}-${digest(remote.url)}.git`);
+  // Git asks no server for a commit that it has, so one installation must not find another's here.
+  const owner = env.GITHUB_APP_INSTALLATION_ID ?? '';
+  const cache = join(home, 'visor', 'repositories', `${remote.name}-${digest(owner + remote.url)}.git`);
   // A read-only home, or a rival that was quicker, is no reason to fail.
   if (!(await exists(cache))) await Promise.allSettled([create(git, cache)]);
   return (await exists(join(cache, 'HEAD'))) ? cache : undefined;

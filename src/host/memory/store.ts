@@ -23,11 +23,15 @@ interface Target {
  * Values are JSON data, copied on the way in and out. The exception is the list that `append` resolves to: a copy
  * would make a loop of appends quadratic, so it is the store's own, and whoever keeps it must copy it.
  */
-export async function openMemory(settings: MemorySettings, cwd: string): Promise<Memory> {
+export async function openMemory(
+  settings: MemorySettings,
+  cwd: string,
+  start: Contents = new Map(),
+): Promise<Memory> {
   const { auto_load: loads = true, auto_save: saves = true } = settings;
   const file = settings.storage === 'file' ? await openFile(settings, cwd) : undefined;
   const turns = new Slots(1);
-  let contents: Contents = file && loads ? await file.read() : new Map();
+  let contents: Contents = file && loads ? await file.read() : start;
 
   const nameOf = (namespace?: string): string => namespace || settings.namespace || 'default';
   const view = (namespace?: string): Entries => contents.get(nameOf(namespace)) ?? new Map();

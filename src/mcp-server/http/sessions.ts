@@ -8,8 +8,8 @@ import {
   isJSONRPCRequest,
 } from '@modelcontextprotocol/sdk/types.js';
 import { toList } from '../../core/values.js';
+import { Refusal } from '../../host/listener.js';
 import type { Service } from '../service.js';
-import { Refusal } from './guard.js';
 
 /** Most clients leave without ending their session. */
 const MAX_SESSIONS = 200;
@@ -24,7 +24,7 @@ export interface Sessions {
   close(): Promise<unknown>;
 }
 
-export function createSessions(service: Service): Sessions {
+export function createSessions(service: Pick<Service, 'newServer'>): Sessions {
   /** The one that was used longest ago comes first. */
   const sessions = new Map<string, Session>();
 

@@ -6,7 +6,20 @@ import { createJobs, type JobState } from '../jobs.js';
 import { defineTool, jsonReply, type Reply, type ServedTool } from '../tool.js';
 
 /** Clients give up on a call after 60 seconds. */
-const MAX_WAIT_SECONDS = 59;
+export const MAX_WAIT_SECONDS = 59;
+
+export const JOB_QUERY = {
+  name: 'get_job',
+  description: `Waits up to ${MAX_WAIT_SECONDS} seconds for a job, then gives its status, and its result once \`done\` is true.`,
+  input: k.shape(
+    {
+      job_id: k.text('As it was given when the job started.'),
+      wait_seconds: k.count('A shorter wait; 0 answers at once.'),
+    },
+    { required: ['job_id'] },
+  ),
+  isReadOnly: true,
+};
 
 function jobReply(id: string, state: JobState | undefined): Reply {
   const reply = (status: string, done: boolean, result: unknown = null, error: string | null = null): Reply =>
@@ -51,16 +64,7 @@ export function jobTools(
       },
     },
     defineTool({
-      name: 'get_job',
-      description: `Waits up to ${MAX_WAIT_SECONDS} seconds for a job, then gives its status, and its result once \`done\` is true.`,
-      input: k.shape(
-        {
-          job_id: k.text('As it was given when the job started.'),
-          wait_seconds: k.count('A shorter wait; 0 answers at once.'),
-        },
-        { required: ['job_id'] },
-      ),
-      isReadOnly: true,
+      ...JOB_QUERY,
       async call({ job_id: id, wait_seconds: seconds = MAX_WAIT_SECONDS }, { signal }) {
         const job = jobs.find(id);
         if (job && seconds > 0) {

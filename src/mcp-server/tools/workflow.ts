@@ -8,7 +8,7 @@ import { BUNDLED, isInside } from '../../config/project.js';
 import { DEFAULT_CONFIG } from '../../config/sources.js';
 import { UserError } from '../../core/problem.js';
 import { hasFailed } from '../../core/result.js';
-import { isIncomplete, summarize } from '../../review/summary.js';
+import { isIncomplete, reviewsCode, summarize } from '../../review/summary.js';
 import { servicesIn, type ServerSettings } from '../settings.js';
 import { defineTool, type ServedTool } from '../tool.js';
 
@@ -73,7 +73,7 @@ export function runWorkflow(settings: ServerSettings): ServedTool {
         );
 
       const review = summarize(result);
-      const isReview = result.steps.some(({ type, schema }) => type === 'scan' || schema === 'code-review');
+      const isReview = result.steps.some(reviewsCode);
       // A review has its scan to fall back on, and a verdict that says so.
       const isPartial = isReview ? isIncomplete(review) : review.keyless.length > 0;
       return {

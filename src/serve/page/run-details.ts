@@ -72,7 +72,7 @@ function summary(run: RunRecord, title: string): Markup {
 function findings({ findings: shown, findingCount }: RunRecord): Markup {
   const rows = shown.map(
     (finding) =>
-      markup`<li><span class="toned ${SEVERITY_TONES[finding.severity]}">${finding.severity}</span><div><code>${placeName({ ...finding, category: '' })}</code> <span class="dim">${finding.ruleId}</span><p>${finding.message}</p></div></li>`,
+      markup`<li><span class="toned ${SEVERITY_TONES[finding.severity]}">${finding.severity}</span><div><code>${placeName(finding)}</code> <span class="dim">${finding.ruleId}</span><p>${finding.message}</p></div></li>`,
   );
   return markup`<ul class="findings">${rows}</ul>${more(findingCount - shown.length)}`;
 }

@@ -1,12 +1,13 @@
 import type { ToolReference, ToolServers } from '../../config/tool-keys.js';
 import { isDictionary, toList } from '../../core/values.js';
 import type { Tool } from '../../tools/tool.js';
-import { computed, type AiCall } from './settings.js';
+import { computed, flagSetting, type AiCall } from './settings.js';
 
 /** The tools that the config adds to the built-in ones. */
 export async function customTools(call: AiCall, signal: AbortSignal): Promise<Tool[]> {
   const { keys, written, config } = call;
   const references = [
+    ...((await flagSetting(call, keys.ai?.enable_scheduler)) ? ['schedule'] : []),
     ...(keys.ai_custom_tools ?? []),
     ...toList((await computed(call, 'ai_custom_tools_js')) as ToolReference[]),
   ];

@@ -64,7 +64,8 @@ const aiKeys = k.shape({
     maxTotalAttempts: k.count('Caps the tries of all models together.'),
     strategy: k.text('Accepted; the order of `providers` decides.'),
   }),
-  ...k.inertKeys('enable_scheduler', 'enableDelegate', 'enableTasks', 'enableExecutePlan', 'debug'),
+  enable_scheduler: k.flag('Adds the tool `schedule`.', { default: false }),
+  ...k.inertKeys('enableDelegate', 'enableTasks', 'enableExecutePlan', 'debug'),
   ...k.inertKeys(
     'timeout_behavior',
     'graceful_stop_deadline',

@@ -75,6 +75,7 @@ export async function connect(
         retry: ai.retry,
         maxTotalAttempts: ai.fallback?.maxTotalAttempts,
         signal,
+        span: call.span,
         onUsage(usage, model) {
           spending.usage = addUsage(spending.usage, usage);
           spending.models = unique([...spending.models, model]);

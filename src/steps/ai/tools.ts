@@ -1,5 +1,5 @@
 import { pathMatcher } from '../../host/globs.js';
-import type { Tool } from '../../tools/tool.js';
+import { traced, type Tool } from '../../tools/tool.js';
 import { editTools, shellTools } from './acting-tools.js';
 import { lookupTools } from './background.js';
 import { customTools } from './custom-tools.js';
@@ -29,7 +29,10 @@ export async function toolsetOf(call: AiCall, signal: AbortSignal): Promise<Tool
     ...shell,
     ...custom,
   ];
-  return { tools: tools.filter(isAllowed(allowed ?? [])), folders: reach.extraRoots.map(({ path }) => path) };
+  return {
+    tools: tools.filter(isAllowed(allowed ?? [])).map((tool) => traced(tool, call.span)),
+    folders: reach.extraRoots.map(({ path }) => path),
+  };
 }
 
 function isAllowed(rules: string[]): (tool: Tool) => boolean {

@@ -3,6 +3,7 @@ import type { ToolDefinition, ToolReference } from '../../config/tool-keys.js';
 import { isDictionary } from '../../core/values.js';
 import type { Tool } from '../../tools/tool.js';
 import type { StepCall } from '../call.js';
+import { schedulingTool } from '../scheduling.js';
 import { findWorkflow } from '../workflows.js';
 import { checkingArguments, notFound } from './checks.js';
 import { commandTool } from './command.js';
@@ -57,6 +58,8 @@ export function openCatalog(call: StepCall): Catalog {
     const name = String(isDictionary(reference) ? reference.name : reference);
     const entry = defined.find((known) => known.name === name) ?? defined.find(({ key }) => key === name);
     if (entry) return toolsOf(entry);
+    if (name === 'schedule' && !workflows.has(name))
+      return buildOnce(name, async () => [await schedulingTool(call)]);
     return workflows.has(name) ? find({ workflow: name }) : findOperation(name);
   };
 }

@@ -12,7 +12,7 @@ import {
   type Dictionary,
 } from '../../core/values.js';
 import { hasLiquid, renderJson, renderText, renderValue } from '../../lang/templates.js';
-import type { Tool } from '../../tools/tool.js';
+import { traced, type Tool } from '../../tools/tool.js';
 import type { StepCall } from '../call.js';
 import { faultAs } from '../faults.js';
 import { transformed, withFindings, type Transforms } from '../transforms.js';
@@ -39,7 +39,9 @@ export async function runMethod(
   try {
     const method = (await renderText(call.keys.method ?? '', call.scope())).trim();
     if (!method) throw new Error(`A step of type ${type} needs \`method\`, the tool to call.`);
-    result = await perform(method, (tool, signal) => tool.call(typed(call, args, tool), signal));
+    result = await perform(method, (tool, signal) =>
+      traced(tool, call.span).call(typed(call, args, tool), signal),
+    );
   } catch (error) {
     const message = messageOf(error);
     if (!(error instanceof DeadlineError)) return { fault: { ruleId: `${type}/execution_error`, message } };

@@ -17,19 +17,20 @@ import { openSubject, type Subject } from './subject.js';
 
 /** Resolves to the run, to an errand that was done instead, or to the reason why there was neither. */
 export async function respond(job: Job): Promise<PublishedRun | { errand: string; tokens: number } | string> {
-  const { client, inputs, env, runUrl } = job;
-  const { log } = job.runner;
+  const { client, inputs, env, runUrl, log, server } = job;
   const event = inputs.mergeReports || inputs.shard ? 'schedule' : eventFor(job.eventName, job.payload);
   if (!event)
     return `no steps run on ${[job.eventName, job.payload.action].filter(Boolean).join(' ') || 'this event'}`;
   const subject = reasonToIgnore(job) ?? (await openSubject(job, event));
   if (typeof subject === 'string') return subject;
 
-  const load = configLoader(
-    { project: subject.project, allowedRemotes: allowedRemotes(env, inputs.allowedRemotePatterns) },
-    log,
-  );
-  const config = await load(inputs.configPath);
+  const load =
+    server?.services.load ??
+    configLoader(
+      { project: subject.project, allowedRemotes: allowedRemotes(env, inputs.allowedRemotePatterns) },
+      log,
+    );
+  const config = server?.config ?? (await load(inputs.configPath));
   const request = await readRequest(job, config, subject.context);
   if ('ignored' in request) return request.ignored;
   const { command } = request;
@@ -65,6 +66,7 @@ export async function respond(job: Job): Promise<PublishedRun | { errand: string
     checks: writes && inputs.checkRuns,
     reactions: writes && inputs.reactions,
     runUrl,
+    delivery: server?.delivery,
   };
   return runAndPublish(config, context, services, { ...options, client, publish });
 }
@@ -74,8 +76,7 @@ async function equip(
   subject: Subject,
   load: Services['load'],
 ): Promise<{ context: Context; services: Services }> {
-  const { client, env, signal, repository, workspace } = job;
-  const { log, secrets } = job.runner;
+  const { client, env, signal, repository, workspace, log, secrets, store } = job;
   const { project, base } = subject;
   const { context, head } = await subject.complete();
   const github = githubAccess({
@@ -98,15 +99,17 @@ async function equip(
     base,
     github,
     knowledge,
+    store,
+    ...job.server?.services,
   };
   return { context, services };
 }
 
-function writePolicy({ inputs, runner }: Job): WritePolicy {
+function writePolicy({ inputs, log }: Job): WritePolicy {
   const refusal = (isOn: boolean, name: string): string | undefined =>
     inputs.dryRun ? '`dry-run` is true' : isOn ? undefined : `\`${name}\` is false`;
   let first = '';
-  const warn = once(() => runner.log.warn(`A github step is skipped: ${first}.`));
+  const warn = once(() => log.warn(`A github step is skipped: ${first}.`));
   return {
     noLabels: refusal(inputs.labels, 'add-labels'),
     noComments: refusal(inputs.comments, 'comment-on-pr'),

@@ -47,15 +47,15 @@ export async function openSubject(job: Job, event: EventName): Promise<Subject |
     context.comment.thread = await readCommentThread(client, number, comment);
   }
   // A pull request that was just opened is as its payload says, which spares a request.
-  const fresh =
-    event === 'pr_opened' && !(Number(env.GITHUB_RUN_ATTEMPT) > 1) ? payload.pull_request : undefined;
+  const fresh = event === 'pr_opened' && !job.isLate ? payload.pull_request : undefined;
   const current = fresh ?? (await currentPull(job, number));
   const raw = comment ? current : (payload.pull_request ?? current);
   if (current.head?.sha && current.head.sha !== raw.head?.sha)
     return 'a later push has replaced this commit, and gets a run of its own';
   const pr = {
     ...toPullRequest(raw),
-    fork: eventName === 'pull_request' && (isFork(raw) || raw.user?.login === 'dependabot[bot]'),
+    fork:
+      !job.server && eventName === 'pull_request' && (isFork(raw) || raw.user?.login === 'dependabot[bot]'),
   };
   const base = treeAt({ client, git, sha: pr.baseSha ?? pr.base });
   const complete = once(async () => {

@@ -6,12 +6,16 @@ import { cutMarkdown } from '../report/markdown.js';
 import type { Job } from './job.js';
 
 /** Answers the comment that started the job. `text` is Markdown that is already safe. */
-export async function reply({ client, inputs, runner }: Job, context: Context, text: string): Promise<void> {
-  const masked = runner.secrets.mask(text);
-  if (!inputs.comments || inputs.dryRun) return runner.log.info(`The reply is not posted:\n${masked}`);
+export async function reply(
+  { client, inputs, log, secrets }: Job,
+  context: Context,
+  text: string,
+): Promise<void> {
+  const masked = secrets.mask(text);
+  if (!inputs.comments || inputs.dryRun) return log.info(`The reply is not posted:\n${masked}`);
   const marker = idMarker('dynamic', `${client.repo.owner}/${client.repo.repo}#${threadNumber(context)}`);
   const body = `${marker}\n${cutMarkdown(masked, MAX_BODY_CHARS - marker.length - 1, '_The rest is cut._')}`;
   await postReply(client, context, body).catch((error: unknown) =>
-    runner.log.warn(`Could not reply: ${explainWrite(error, context.pr ? 'pull-requests' : 'issues')}.`),
+    log.warn(`Could not reply: ${explainWrite(error, context.pr ? 'pull-requests' : 'issues')}.`),
   );
 }

@@ -37,9 +37,9 @@ interface Scene extends ErrandScene {
 /** Does it and replies. Resolves to the tokens that it took. */
 export async function runErrand(errand: Errand, scene: ErrandScene): Promise<number> {
   const { job, config, context } = scene;
-  const { client, inputs, runner } = job;
+  const { client, inputs, log, secrets } = job;
   const number = threadNumber(context) ?? 0;
-  const outlet = openOutlet({ client, config, context, number, log: runner.log });
+  const outlet = openOutlet({ client, config, context, number, log });
   // Nobody asked Visor to learn, so it speaks up only when it has.
   const wasAsked = errand.kind !== 'learn';
   const unacknowledge =
@@ -51,10 +51,8 @@ export async function runErrand(errand: Errand, scene: ErrandScene): Promise<num
     outlet,
     onUsage: (usage) => (tokens += totalTokens(usage)),
   }).catch((error: unknown) => {
-    const reason = runner.secrets.mask(
-      explainWrite(error, errand.kind === 'describe' ? 'pull-requests' : 'issues'),
-    );
-    runner.log.warn(`Could not ${errand.kind}: ${reason}`);
+    const reason = secrets.mask(explainWrite(error, errand.kind === 'describe' ? 'pull-requests' : 'issues'));
+    log.warn(`Could not ${errand.kind}: ${reason}`);
     isDone = false;
     return wasAsked ? `That did not work: ${safeInline(reason)}` : undefined;
   });
@@ -89,9 +87,9 @@ async function askModel(
 ): Promise<Dictionary> {
   const { context, services, options } = await prepare();
   const tasks = await services.load(join(BUNDLED, 'tasks.yaml'));
-  const { ai_provider, ai_model, env, limits, review } = config.settings;
+  const { ai_provider, ai_model, env, limits, review, telemetry } = config.settings;
   const { steps } = await run(
-    { ...tasks, settings: { ...tasks.settings, ai_provider, ai_model, env, limits, review } },
+    { ...tasks, settings: { ...tasks.settings, ai_provider, ai_model, env, limits, review, telemetry } },
     { ...context, comments },
     services,
     { requested: [task], settings: options.settings, codeContext: 'diff', ...given },
@@ -105,14 +103,14 @@ async function askModel(
 async function ask(scene: Scene): Promise<string> {
   const { comments } = await commentsOn(scene.outlet).read();
   const { text } = await askModel(scene, 'ask', { comments });
-  return safeMarkdown(scene.job.runner.secrets.mask(String(text)));
+  return safeMarkdown(scene.job.secrets.mask(String(text)));
 }
 
 async function describe(scene: Scene): Promise<string> {
-  const { client, inputs, runner } = scene.job;
+  const { client, inputs, secrets } = scene.job;
   const template = await pullTemplate((await scene.prepare()).services.base);
   const { text } = await askModel(scene, 'describe', { inputs: { template } });
-  if (!inputs.dryRun) await writeDescription(client, scene.outlet.number, runner.secrets.mask(String(text)));
+  if (!inputs.dryRun) await writeDescription(client, scene.outlet.number, secrets.mask(String(text)));
   return 'The description is filled in. Text outside its marked part is as the author wrote it.';
 }
 
@@ -145,7 +143,7 @@ async function learn(scene: Scene): Promise<string | undefined> {
 }
 
 async function store({ job, context }: ErrandScene, given: Learning): Promise<string> {
-  const learning = { ...given, text: job.runner.secrets.mask(given.text) };
+  const learning = { ...given, text: job.secrets.mask(given.text) };
   const source = { author: context.comment?.author ?? '', url: job.payload.comment?.html_url };
   const url = job.inputs.dryRun ? '' : await storeLearning(job.client, learning, source);
   const scope = [...learning.paths, ...toList(learning.developer)].map(codeSpan).join(', ');

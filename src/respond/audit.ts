@@ -1,8 +1,8 @@
 /** Scheduled runs: an audit of the repository, one shard of it, or the merge of the shards. */
-import { auditContext, readShards } from '../app/audit.js';
+import { auditContext, audits, readShards } from '../app/audit.js';
 import type { PublishedRun } from '../app/published-run.js';
 import { plan, run, type RunOptions } from '../app/run.js';
-import type { Config, Step } from '../config/config.js';
+import type { Config } from '../config/config.js';
 import type { Context } from '../core/context.js';
 import type { Execution, RunResult } from '../core/result.js';
 import { valueAt } from '../core/values.js';
@@ -13,13 +13,6 @@ import { parseShard } from '../review/audit.js';
 import { summarize } from '../review/summary.js';
 import type { Services } from '../steps/call.js';
 import type { Job } from './job.js';
-
-const audits = ({ type, schema, definition }: Step): boolean =>
-  type === 'scan' ||
-  schema === 'code-review' ||
-  definition.workflow === 'code-review' ||
-  definition.filter_mode !== undefined ||
-  ['sarif', 'rdjson', 'eslint', 'lines'].includes(String(definition.output_format));
 
 /** An empty list counts, or the issue would never hear that the last finding has gone. */
 const listsFindings = ({ issues, output }: Execution): boolean =>
@@ -34,7 +27,7 @@ export async function respondOnSchedule(
 ): Promise<PublishedRun> {
   const { inputs, git, env, workspace } = job;
   if (inputs.mergeReports)
-    return track(job, config, await readShards(workspace, inputs.mergeReports, start, job.runner.log), true);
+    return track(job, config, await readShards(workspace, inputs.mergeReports, start, job.log), true);
 
   const shard = inputs.shard === undefined ? undefined : parseShard(inputs.shard);
   const { queued } = plan(config, start, options);
@@ -51,12 +44,12 @@ export async function respondOnSchedule(
 }
 
 async function track(
-  { client, inputs, payload, runner, runUrl }: Job,
+  { client, inputs, payload, log, secrets, runUrl }: Job,
   config: Config,
   unmasked: RunResult,
   keepsIssue: boolean,
 ): Promise<PublishedRun> {
-  const result = maskResult(unmasked, runner.secrets.mask);
+  const result = maskResult(unmasked, secrets.mask);
   const review = summarize(result);
   const isOff = inputs.dryRun || !inputs.comments || config.settings.output?.pr_comment?.enabled === false;
   if (!keepsIssue || isOff || result.stopped === 'cancelled') return { result, unmasked, review };
@@ -67,7 +60,7 @@ async function track(
     context: result.context,
     number: 0,
     runUrl,
-    log: runner.log,
+    log,
     failed: new Set(),
     hasApiError: false,
   };

@@ -13,7 +13,7 @@ import { isBot, toLabelNames } from '../github/payloads.js';
 import type { Job } from './job.js';
 
 /** Why nothing runs, as far as the event alone tells. */
-export function reasonToIgnore({ payload, inputs }: Job): string | undefined {
+export function reasonToIgnore({ payload, inputs }: Pick<Job, 'payload' | 'inputs'>): string | undefined {
   const { comment, issue, pull_request: pull } = payload;
   if (
     issue &&
@@ -52,7 +52,7 @@ export async function readRequest(
 }
 
 export function runOptions(
-  { inputs }: Job,
+  { inputs, server }: Job,
   config: Config,
   context: Context,
   command: Command | undefined,
@@ -83,6 +83,7 @@ export function runOptions(
       ai_provider: inputs.aiProvider,
       ai_model: inputs.aiModel,
     },
+    ...server?.options,
   };
 }
 

@@ -7,8 +7,8 @@ import type { Job } from './job.js';
 /** These run with secrets and a token that can write, whoever wrote the pull request. */
 const PRIVILEGED = ['pull_request_target', 'issue_comment', 'pull_request_review_comment', 'workflow_run'];
 
-export const hasCheckout = ({ workspace }: Job): boolean =>
-  existsSync(workspace) && readdirSync(workspace).length > 0;
+export const hasCheckout = ({ workspace, server }: Job): boolean =>
+  !server && existsSync(workspace) && readdirSync(workspace).length > 0;
 
 export interface Versions {
   /** The base branch, or the default one. */
@@ -19,6 +19,7 @@ export interface Versions {
 
 export function trustedProject(job: Job, { base, change }: Versions): Project {
   const { eventName, workspace } = job;
+  if (job.server) return job.server.services.project;
   if (PRIVILEGED.includes(eventName)) return treeProject(workspace, base);
   if (hasCheckout(job)) return diskProject(workspace, job.inputs.configPath);
   // What a checkout would hold: the base with the pull request merged in.
