@@ -1,7 +1,8 @@
 import { openSlack } from '../../src/chat/slack/slack.js';
 import { logTo } from '../../src/core/log.js';
 import { UserError } from '../../src/core/problem.js';
-import { BOT_USER, MENTION, startSlack, waitUntil } from '../support/slack-server.js';
+import { BOT_USER, MENTION, startSlack } from '../support/slack-server.js';
+import { until } from '../support/until.js';
 
 const cleanups = [];
 afterEach(async () => {
@@ -116,7 +117,7 @@ describe('messages', () => {
     slack.say({ ...reply, text: 'first' });
     slack.say({ ...reply, text: `${MENTION} second` });
     slack.say({ text: `${MENTION} elsewhere` });
-    await waitUntil(() => answer && accepted.length > 0);
+    await until(() => answer && accepted.length > 0);
     answer(true);
     expect(textsOf(await requests())).toEqual(['elsewhere', 'first', 'second']);
   });
@@ -191,9 +192,9 @@ describe('the connection', () => {
     if (part === 'the queue') host.accept = () => Promise.reject(new Error('Full.'));
     else slack.fail(part, { error: 'internal_error' });
     slack.say({ ...hi, channel: 'D1' });
-    await waitUntil(() => warnings().length > 0);
+    await until(() => warnings().length > 0);
     slack.emit({ type: 'reaction_added' });
-    await waitUntil(() => slack.unacked.size < 2);
+    await until(() => slack.unacked.size < 2);
     expect(slack.unacked.size).toBe(1);
     host.accept = accept;
     slack.redeliver();
@@ -206,7 +207,7 @@ describe('the connection', () => {
     slack.emit(null);
     slack.emit({ type: 'message', channel: 7, files: 'x' });
     slack.sendFrame({ type: 'disconnect', reason: 'refresh_requested' });
-    await waitUntil(() => slack.stats.connections === 2);
+    await until(() => slack.stats.connections === 2);
     await slack.waitForOpenSockets(1);
     slack.fail('apps.connections.open', { status: 503, times: 4 });
     slack.fail('apps.connections.open', { error: 'invalid_auth' });
@@ -219,7 +220,7 @@ describe('the connection', () => {
     const { slack, requests, warnings } = await listening();
     slack.fail('apps.connections.open', { error: 'internal_error', times: Infinity });
     slack.sendFrame({ type: 'disconnect', reason: 'warning' });
-    await waitUntil(() => warnings().length > 0);
+    await until(() => warnings().length > 0);
     slack.say(hi);
     expect(textsOf(await requests())).toEqual(['hi']);
   });
@@ -230,7 +231,7 @@ describe('the connection', () => {
     host.accept = () => new Promise((resolve) => held.push(resolve));
     slack.say({ ...hi, ...reply, channel: 'D1' });
     const { ts } = slack.say({ ...hi, ...reply, channel: 'D1' });
-    await waitUntil(() => held.length > 0);
+    await until(() => held.length > 0);
     const stopped = chat.stop();
     held[0]();
     await stopped;

@@ -5,7 +5,8 @@ import * as https from 'node:https';
 import { join } from 'node:path';
 import { visor } from '../support/cli.js';
 import { scratchDir, scratchRepo } from '../support/scratch.js';
-import { GREETING, shell, startHttp, TOKEN, until, WAITING, waitingIn, workflow } from './rig.js';
+import { until } from '../support/until.js';
+import { GREETING, shell, startHttp, TOKEN, WAITING, waitingIn, workflow } from './rig.js';
 
 const repo = scratchRepo({
   'greet.yaml': GREETING,

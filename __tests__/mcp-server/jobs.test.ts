@@ -1,6 +1,7 @@
 import { createJobs } from '../../src/mcp-server/jobs.js';
 import { scratchDir } from '../support/scratch.js';
-import { GREETING, shell, startHttp, until, WAITING, waitingIn, workflow } from './rig.js';
+import { until } from '../support/until.js';
+import { GREETING, shell, startHttp, WAITING, waitingIn, workflow } from './rig.js';
 
 describe('--async', () => {
   const root = scratchDir({

@@ -1,6 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as delay } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
@@ -8,6 +7,7 @@ import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/
 import { ListRootsRequestSchema } from '@modelcontextprotocol/sdk/types.js';
 import { PROJECT_ROOT, startVisor } from '../support/cli.js';
 import { cleanEnv } from '../support/scratch.js';
+import { until } from '../support/until.js';
 
 export const TOKEN = 'let-me-in-7c41d9';
 export const CLI = join(PROJECT_ROOT, 'dist/cli.js');
@@ -90,10 +90,6 @@ export async function startHttp(cwd, args = []) {
 
 export const workflow = (steps) => JSON.stringify({ version: '1.0', steps });
 export const shell = (exec) => ({ type: 'command', exec });
-
-export async function until(check) {
-  while (!(await check())) await delay(20);
-}
 
 export const GREETING = workflow({
   ask: { type: 'human-input', default: 'nobody' },

@@ -4,7 +4,8 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { visor } from '../support/cli.js';
 import { cleanEnv, scratchDir, scratchRepo } from '../support/scratch.js';
-import { CLI, GREETING, overStdio, shell, until, WAITING, waitingIn, workflow } from './rig.js';
+import { until } from '../support/until.js';
+import { CLI, GREETING, overStdio, shell, WAITING, waitingIn, workflow } from './rig.js';
 
 const SECRET = 'deploy-4f9a77c2e1';
 const elsewhere = scratchDir({ 'greet.yaml': GREETING });

@@ -3,8 +3,9 @@ import { createServer } from 'node:net';
 import { UserError } from '../../src/core/problem.js';
 import { openPostgresStore } from '../../src/store/postgres/postgres-store.js';
 import { freePort, query, startPostgres } from '../support/postgres.js';
+import { until } from '../support/until.js';
 import { formatContract, queueContract, shelfContract } from './contract.js';
-import { addAll, job, opener, range, ROOMY, until } from './rig.js';
+import { addAll, job, opener, range, ROOMY } from './rig.js';
 
 let postgres;
 beforeAll(async () => {

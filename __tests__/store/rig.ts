@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { logTo } from '../../src/core/log.js';
 import { newId } from '../../src/store/store.js';
 
@@ -7,15 +6,6 @@ export const ROOMY = 10_000;
 export const job = (key, lane = key, request = { key }) => ({ id: newId(), key, lane, request });
 
 export const range = (length) => Array.from({ length }, (_, index) => index);
-
-/** Resolves to the first truthy answer. */
-export async function until(ask) {
-  for (;;) {
-    const answer = await ask();
-    if (answer) return answer;
-    await sleep(10);
-  }
-}
 
 export async function addAll(queue, ...jobs) {
   for (const one of jobs) expect(await queue.add(one, ROOMY)).toBe('added');

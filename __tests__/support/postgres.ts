@@ -73,12 +73,12 @@ async function initialise(root) {
 }
 
 /** Resolves, once it takes connections, to the function that stops it. */
-async function launch(root, port) {
+async function launch(root, port, isDurable) {
   const settings = [
     'listen_addresses=127.0.0.1',
     `port=${port}`,
     'unix_socket_directories=',
-    'fsync=off',
+    `fsync=${isDurable ? 'on' : 'off'}`,
     'shared_buffers=16MB',
   ];
   const command = [
@@ -106,7 +106,7 @@ async function launch(root, port) {
   };
 }
 
-export async function startPostgres() {
+export async function startPostgres({ isDurable = false } = {}) {
   const root = await fs.mkdtemp(join(tmpdir(), 'visor-postgres-'));
   const remove = () => fs.rm(root, { recursive: true, force: true });
   let port, halt;
@@ -114,7 +114,7 @@ export async function startPostgres() {
     await install(root);
     await initialise(root);
     port = await freePort();
-    halt = await launch(root, port);
+    halt = await launch(root, port, isDurable);
   } catch (error) {
     await remove();
     throw error;
@@ -135,7 +135,7 @@ export async function startPostgres() {
       try {
         await whileDown();
       } finally {
-        halt = await launch(root, port);
+        halt = await launch(root, port, isDurable);
       }
     },
     async stop() {

@@ -2,8 +2,8 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text as bodyOf } from 'node:stream/consumers';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocketServer } from 'ws';
+import { until } from './until.js';
 
 export const BOT_USER = 'UBOT';
 export const MENTION = `<@${BOT_USER}>`;
@@ -18,11 +18,6 @@ const SCOPES = {
   'reactions.remove': 'reactions:write',
   'users.info': 'users:read',
 };
-
-export async function waitUntil(holds: () => unknown): Promise<void> {
-  for (const deadline = Date.now() + 30_000; !holds(); await sleep(5))
-    if (Date.now() > deadline) throw new Error(`Gave up waiting until ${holds}`);
-}
 
 /** `users` holds what `users.info` adds for an id, such as `is_restricted`. Anyone else is a full member. */
 export async function startSlack({ users = {}, withoutScopes = [], pageSize = 100 } = {}) {
@@ -163,9 +158,9 @@ export async function startSlack({ users = {}, withoutScopes = [], pageSize = 10
     dropConnections,
     /** Answers the next calls of a method with an HTTP `status`, or with Slack's `error`. */
     fail: (method, { status, error, times = 1 }) => void faults.push({ method, status, error, times }),
-    waitForPosts: (count) => waitUntil(() => posts.length >= count).then(() => posts),
-    waitForAcks: () => waitUntil(() => unacked.size === 0),
-    waitForOpenSockets: (count) => waitUntil(() => sockets.clients.size === count),
+    waitForPosts: (count) => until(() => posts.length >= count).then(() => posts),
+    waitForAcks: () => until(() => unacked.size === 0),
+    waitForOpenSockets: (count) => until(() => sockets.clients.size === count),
     async close() {
       dropConnections();
       sockets.close();

@@ -35,7 +35,11 @@ function getInstallation(hub) {
 }
 
 function createAccessToken(hub, { params }) {
-  if (!hub.app.installed || params.id !== `${hub.app.installationId}`) throw notFound();
+  if (
+    !hub.app.installed ||
+    ![hub.app.installationId, ...hub.app.otherInstallationIds].includes(Number(params.id))
+  )
+    throw notFound();
   const { token, expiresAt } = issueAppToken(hub);
   return created({
     token,

@@ -31,6 +31,7 @@ export function createIdentities({ permissions: overrides = {}, app: appOptions 
     slug: 'visor-reviews',
     name: 'Visor Reviews',
     installationId: 777,
+    otherInstallationIds: [],
     installed: true,
     tokenLifetimeMs: 3_600_000,
     issuedTokens: [],

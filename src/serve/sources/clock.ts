@@ -80,7 +80,7 @@ function tick(
   at: string,
   { workflow, inputs, reminder_text, output, owner }: Errand & { owner?: string },
 ): Appointment['job'] {
-  const about = { source: 'schedule', message: workflow ?? reminder_text ?? '', subject: name };
+  const about = { source: 'schedule', message: `${workflow ?? reminder_text}, due ${at}`, subject: name };
   const request: ScheduledRequest = {
     kind: 'schedule',
     about,
