@@ -63,7 +63,7 @@ test("the table has the config's jobs and everybody's schedules, as plain text",
       .split('\n')
       .map((line) => line.split(/ {2,}/)),
   ).toEqual([
-    ['ID', 'OWNER', 'STATUS', 'RUNS', 'WHEN', 'NEXT', 'OUTPUT'],
+    ['ID', 'OWNER', 'STATUS', 'WORKFLOW', 'WHEN', 'NEXT', 'OUTPUT'],
     ['nightly', '(config)', 'disabled', 'report', '0 2 * * *', '-', '-'],
     [
       'sweep',

@@ -1,6 +1,7 @@
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { startModel } from '../support/action-scene.js';
+import { writeFiles } from '../support/scratch.js';
 import { MENTION, startSlack } from '../support/slack-server.js';
 import { startTelegram } from '../support/telegram-server.js';
 import { until } from '../support/until.js';
@@ -53,6 +54,26 @@ describe('Telegram', () => {
       'The step broken failed. The log says why.\n\nI cannot answer, as the server has no key for a model.',
     ]);
     expect(telegram.reactions[1].emoji).toBeUndefined();
+  });
+
+  test('steps that belong to other sources stay out, and a reply that is lost fails the run', async () => {
+    const telegram = await closedLater(startTelegram());
+    const steps = {
+      tidy: says('Tidied.', { schedule: '0 3 * * 0' }),
+      hook: { type: 'http_input', endpoint: '/hook' },
+      deploy: says('Deployed.', { depends_on: 'hook' }),
+      hello: says('Hello.'),
+    };
+    const server = await startServer({ steps, workspace: { enabled: true } }, { env: telegram.env });
+    telegram.fail('sendMessage', { error_code: 403, description: 'Forbidden: bot was blocked by the user' });
+    for (const text of ['one', 'two']) telegram.say({ text });
+    await until(() => telegram.reactions.length === 4);
+    expect(textsOf(telegram.sent)).toEqual(['Hello.']);
+    expect(telegram.reactions.map(({ emoji }) => emoji)).toEqual(['👀', undefined, '👀', '👍']);
+    expect(await server.tasks()).toMatchObject([
+      { state: 'completed' },
+      { state: 'failed', error: expect.stringContaining('blocked'), timeline: [{ step: 'hello' }] },
+    ]);
   });
 
   test('a missing or wrong token stops the start', async () => {
@@ -175,6 +196,48 @@ describe('a paused run', () => {
     );
     expect(said).toEqual(['Keep a?', 'Keep b?', 'yes+no']);
     expect(model.requests).toHaveLength(1);
+  });
+
+  test('gives an answer to the execution that asked, whichever gets to its question first', async () => {
+    const drop = {
+      id: 'drop',
+      outputs: [{ name: 'answer', value: '{{ outputs.sure.text }}' }],
+      steps: {
+        look: {
+          type: 'command',
+          exec: `[ {{ inputs.what }} = tmp ] && touch open || { ${GATE}; sleep 0.5; }`,
+        },
+        sure: asks('Drop {{ inputs.what }}?', { depends_on: 'look' }),
+      },
+    };
+    const call = (what) => ({ type: 'workflow', workflow: 'drop', args: { what }, depends_on: 'start' });
+    const end = says('prod={{ outputs.prod.answer }} tmp={{ outputs.tmp.answer }}', {
+      depends_on: ['prod', 'tmp'],
+    });
+    const { said } = await conversation(
+      { imports: ['./drop.yaml'], steps: { start: asks('Go?'), prod: call('prod'), tmp: call('tmp'), end } },
+      ['go', 'first', 'second'],
+      { files: { 'drop.yaml': configText(drop) } },
+    );
+    expect(said.slice(0, 2).sort()).toEqual(['Drop prod?', 'Drop tmp?']);
+    expect(said[2]).toBe(said[0] === 'Drop tmp?' ? 'prod=second tmp=first' : 'prod=first tmp=second');
+  });
+
+  test('is dropped when its steps have changed, and tells of a failed step only once', async () => {
+    const steps = (first) => ({
+      [first]: asks('Which?'),
+      flaky: { type: 'command', depends_on: first, exec: 'exit 1', continue_on_failure: true },
+      sure: asks('Sure?', { depends_on: 'flaky' }),
+      really: asks('Really?', { depends_on: 'sure' }),
+    });
+    const { telegram, server, said } = await conversation({ steps: steps('which') }, ['db', 'yes'], {
+      args: [...SERVE, '--watch'],
+    });
+    expect(said).toEqual(['The step flaky failed. The log says why.', 'Sure?', 'Really?']);
+    writeFiles(server.cwd, { '.visor.yaml': configText({ steps: steps('what') }) });
+    await server.logged('reloaded');
+    telegram.say({ text: 'yes' });
+    expect((await telegram.waitForSent(4), telegram.sent[3].text)).toContain('has changed since I asked');
   });
 
   test('takes the default when its time is up', async () => {

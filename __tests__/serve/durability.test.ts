@@ -72,6 +72,18 @@ test('a second server on one folder is refused while the first lives', async () 
   await startServer(first.cwd);
 });
 
+test('it goes on when its folder is cleaned away, or its log is no longer read', async () => {
+  const clean = { type: 'command', depends_on: 'in', exec: 'rm -r .visor; echo {{ outputs.in.n }} >> ended' };
+  const server = await startServer({ http_server: {}, steps: { in: GATED.steps.in, clean } });
+  server.child.stderr.destroy();
+  for (const n of range(2)) {
+    expect((await server.post('/hook', { n })).status).toBe(200);
+    await server.idle();
+  }
+  expect(server.lines('ended')).toEqual(['0', '1']);
+  expect(await refusalOf(server.cwd)).toContain('Another server');
+});
+
 test('a job that takes the server down each time is given up', async () => {
   const fatal = { type: 'command', depends_on: 'in', exec: `echo x >> started; ${GATE}` };
   const cwd = folderWith({ http_server: {}, steps: { in: GATED.steps.in, fatal } });

@@ -6,7 +6,16 @@ import { serve as startReceiver } from '../support/mcp/rig.js';
 import { writeFiles } from '../support/scratch.js';
 import { startTelegram } from '../support/telegram-server.js';
 import { until } from '../support/until.js';
-import { bothStores, closedLater, configText, folderWith, refusalOf, startServer } from './rig.js';
+import {
+  bothStores,
+  closedLater,
+  configText,
+  folderWith,
+  GATE,
+  open,
+  refusalOf,
+  startServer,
+} from './rig.js';
 
 const stores = bothStores();
 const NOTE = { type: 'command', on: ['manual'], exec: 'echo {{ event.name }} {{ inputs.who }} >> seen' };
@@ -54,6 +63,16 @@ test('whatever was missed while it was down fires once, unless it is paused', as
     await server.stop();
   }
   expect(first.lines('seen').sort()).toEqual(['schedule config', 'schedule kept']);
+});
+
+test('ticks that wait behind a slow run are dropped with their schedule', async () => {
+  const server = await startServer({ steps: { slow: { type: 'command', exec: `echo x >> seen; ${GATE}` } } });
+  await server.command('schedule', 'create', 'slow', '--at', EVERY_SECOND);
+  await until(async () => (await server.request('/healthz')).body.queued >= 3);
+  await server.command('schedule', 'cancel', (await listOf(server))[0].id);
+  open(server.cwd);
+  await server.idle();
+  expect(server.lines('seen')).toEqual(['x']);
 });
 
 test("a script's schedule() in a single run is fired by the next server", async () => {

@@ -4,7 +4,7 @@ import { request } from 'node:https';
 import { join } from 'node:path';
 import { scratchDir, writeFiles } from '../support/scratch.js';
 import { until } from '../support/until.js';
-import { configText, GATE, open, refusalOf, signature, startServer } from './rig.js';
+import { configText, GATE, open, refusalOf, SERVE, signature, startServer } from './rig.js';
 
 const noting = (path, file = 'seen') => ({
   [`in-${file}`]: { type: 'http_input', endpoint: path },
@@ -118,6 +118,22 @@ test('a full queue answers 429, and a repeated Idempotency-Key runs once', async
   expect((await send('c')).status).toBe(200);
   await server.idle();
   expect(server.lines('seen').sort()).toEqual(['a', 'b', 'c']);
+});
+
+test('an empty Idempotency-Key is none, a path may be encoded, and a body has a depth', async () => {
+  const server = await startServer({ http_server: {}, steps: noting('/é x') });
+  for (const word of ['a', 'b']) await server.post('/é x', { word }, { 'idempotency-key': '' });
+  expect((await server.post('/é x', '['.repeat(50_000) + ']'.repeat(50_000))).status).toBe(400);
+  await server.idle();
+  expect(server.lines('seen').sort()).toEqual(['a', 'b']);
+});
+
+test('no edit opens a guarded server', async () => {
+  const auth = { type: 'bearer_token', secret: 'open-sesame' };
+  const server = await startServer(hook({ auth }), { args: [...SERVE, '--watch'] });
+  writeFiles(server.cwd, { '.visor.yaml': configText(hook({ auht: auth })) });
+  await server.logged('takes `http_server.auth` away');
+  expect((await server.post('/hook')).status).toBe(401);
 });
 
 test('it serves TLS', async () => {

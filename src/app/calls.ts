@@ -70,6 +70,7 @@ export function callMaker(stage: Stage): (frame: Frame) => StepCall {
     return {
       step,
       path,
+      trail,
       keys,
       written: step.definition,
       config,

@@ -5,6 +5,7 @@
 import { createHash } from 'node:crypto';
 import type { StepOutcome } from '../core/result.js';
 import { isDictionary, messageOf, valueAt, type Dictionary } from '../core/values.js';
+import { attempt } from '../engine/helpers.js';
 import type { EngineHost, Frame } from '../engine/host.js';
 import type { Contents } from '../host/memory/contents.js';
 import type { Session } from '../steps/call.js';
@@ -89,7 +90,7 @@ export function openJournal(saved?: SavedJournal): Journal {
     return {
       ...host,
       pause: pausing.signal,
-      runStep: (frame) => recall(frame, 'step', host.runStep, asStep(frame)),
+      runStep: (frame) => recall(frame, 'step', (at) => attempt(() => host.runStep(at)), asStep(frame)),
       runHelper: (item, args, frame) =>
         recall(frame, [item.tool, item.workflow], (at) => host.runHelper(item, args, at), asStep(frame)),
       evaluate: (source, frame) =>

@@ -22,6 +22,18 @@ export interface Recorder {
   evaluate(): Promise<void>;
 }
 
+export const blankRecord = ({ id, ...origin }: RunOrigin, mask: (text: string) => string): RunRecord => ({
+  id,
+  ...mapStrings(origin, (text) => truncate(mask(text), KEPT.messageChars)),
+  state: 'working',
+  startedAt: Date.now(),
+  usage: NO_USAGE,
+  findings: [],
+  findingCount: 0,
+  timeline: [],
+  executionCount: 0,
+});
+
 export async function startRecord(
   config: Config,
   context: Context,
@@ -30,23 +42,15 @@ export async function startRecord(
 ): Promise<Recorder> {
   const { log, secrets } = services;
   const cut = (text: string, max = KEPT.messageChars): string => truncate(secrets.mask(text), max);
-  const { id, ...origin } = services.origin ?? originOf(context);
-  const record: RunRecord = {
-    id,
-    ...mapStrings(origin, cut),
-    state: 'working',
-    startedAt: Date.now(),
-    usage: NO_USAGE,
-    findings: [],
-    findingCount: 0,
-    timeline: [],
-    executionCount: 0,
-  };
+  const record = blankRecord(services.origin ?? originOf(context), secrets.mask);
   let hasWarned = false;
 
-  async function save(news: Partial<RunRecord>): Promise<void> {
+  async function save(news: Partial<RunRecord>, { isAddition = false } = {}): Promise<void> {
+    Object.assign(record, news);
     try {
-      await (await store()).shelf<RunRecord>('runs').put(id, Object.assign(record, news));
+      const runs = (await store()).shelf<RunRecord>('runs');
+      if (isAddition) await runs.change(record.id, (known = record) => ({ ...known, ...news }));
+      else await runs.put(record.id, record);
     } catch (error) {
       if (!hasWarned) log.warn(`The run is not recorded: ${messageOf(error)}`);
       hasWarned = true;
@@ -104,7 +108,7 @@ export async function startRecord(
       const evaluation = await evaluationOf(record, config.settings, services).catch((error: unknown) =>
         log.warn(`The run is not scored: ${messageOf(error)}`),
       );
-      if (evaluation) await save({ evaluation });
+      if (evaluation) await save({ evaluation }, { isAddition: true });
     },
   };
 }

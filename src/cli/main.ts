@@ -15,6 +15,9 @@ export async function main(argv: string[]): Promise<number> {
     process.exit(error.code === 'EPIPE' ? exitCode : 1),
   );
 
+  // A server must outlive whatever reads its log.
+  process.stderr.on('error', () => undefined);
+
   /** Each command's code loads only when it runs. */
   const action: Action =
     (load) =>

@@ -9,7 +9,7 @@ import { zonedText } from '../scheduler/wall-clock.js';
 import { alignColumns } from './columns.js';
 import type { Terminal } from './terminal.js';
 
-const COLUMNS = ['id', 'owner', 'status', 'runs', 'when', 'next', 'output'] as const;
+const COLUMNS = ['id', 'owner', 'status', 'workflow', 'when', 'next', 'output'] as const;
 const CELL_WIDTH = 48;
 
 type ScheduleRow = Record<(typeof COLUMNS)[number], string>;
@@ -40,8 +40,12 @@ export const configRows = (config: Config, now: Date): ScheduleRow[] =>
     };
   });
 
-const errandCells = ({ workflow, reminder_text, output }: Errand): Pick<ScheduleRow, 'runs' | 'output'> => ({
-  runs: workflow ?? `reminder: ${reminder_text}`,
+const errandCells = ({
+  workflow,
+  reminder_text,
+  output,
+}: Errand): Pick<ScheduleRow, 'workflow' | 'output'> => ({
+  workflow: workflow ?? `reminder: ${reminder_text}`,
   output: outputCell(output),
 });
 

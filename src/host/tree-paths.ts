@@ -14,3 +14,6 @@ export function normalizePath(path: string): string | undefined {
 /** The same for an absolute path, seen from `root`. */
 export const pathWithin = (root: string, absolute: string): string | undefined =>
   normalizePath(relative(root, absolute));
+
+/** It holds other people's chats and requests. */
+export const isServerState = (path: string): boolean => /(^|[\\/])\.visor[\\/]state([\\/]|$)/i.test(path);

@@ -4,7 +4,7 @@ import { Slots } from '../core/slots.js';
 import type { Tree } from '../core/tree.js';
 import { isDictionary } from '../core/values.js';
 import type { Git } from './git.js';
-import { normalizePath, pathWithin } from './tree-paths.js';
+import { isServerState, normalizePath, pathWithin } from './tree-paths.js';
 import { batched, chunks, MAX_BULK_FILE_BYTES, MAX_FILE_BYTES, tooLarge } from './tree-reads.js';
 
 /** The paths that may be shown, each with whether it is already known to be a regular file. */
@@ -23,12 +23,9 @@ const MAX_PATHSPECS = 50;
 const ABSENT = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'];
 const DENIED = ['EACCES', 'EPERM'];
 const PRIVATE_NAME = /^(node_modules|\.git|\.envrc|.*\.env|\.env\.(?!(example|sample|template)$).*)$/i;
-/** It holds other people's chats and requests. */
-const SERVER_STATE = /(^|\/)\.visor\/state(\/|$)/i;
-
 /** What stands in for ignore rules outside a repository. */
 export const isPrivatePath = (path: string): boolean =>
-  SERVER_STATE.test(path) || path.split('/').some((name) => PRIVATE_NAME.test(name));
+  isServerState(path) || path.split('/').some((name) => PRIVATE_NAME.test(name));
 
 /** The files on disk. Nothing is cached, because steps may write files while a run goes on. */
 export function workingTree(root: string, git: Git | undefined): Tree {

@@ -28,10 +28,16 @@ export function replyOf(config: Config, execution: Execution, isRaw = false): st
 export const chatReplies = (config: Config, { history }: RunResult): string[] =>
   history.flatMap((execution) => replyOf(config, execution) || []);
 
-export const failureNotices = ({ steps }: RunResult): string[] =>
-  steps
+/** What broke stays in the log, unless it is the person's own answer. */
+export function failureNotices({ steps, history }: RunResult): string[] {
+  const latest = new Map(history.map((execution) => [execution.step, execution]));
+  return steps
     .filter(({ status, issues }) => status === 'failed' && issues.some(({ kind }) => kind === 'error'))
-    .map(({ step }) => `The step \`${step}\` failed. The log says why.`);
+    .filter(({ step }) => !latest.get(step)?.isReplayed)
+    .map(({ step, type, fault }) =>
+      type === 'human-input' && fault ? fault.message : `The step \`${step}\` failed. The log says why.`,
+    );
+}
 
 /** For where a run must give one answer: its replies, else its steps' content, else its last output. */
 export function answerOf(config: Config, result: RunResult): string {
@@ -57,7 +63,7 @@ export function answerOf(config: Config, result: RunResult): string {
 function asJson(output: unknown): string {
   const { ts, issues, ...members } = isDictionary(output) ? output : {};
   if (
-    output === undefined ||
+    (output ?? '') === '' ||
     (isDictionary(output) && Object.keys(members).length + toList(issues).length === 0)
   )
     return '';

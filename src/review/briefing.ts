@@ -123,10 +123,14 @@ export const describeLearnings = ({ learnings }: Background): string =>
 export function describeConversation(conversation: Conversation | undefined): string {
   if (!conversation) return '';
   const { transport, thread, messages = [], current } = conversation;
+  const isRepeated =
+    current && messages.at(-1)?.text === current.text && messages.at(-1)?.role === current.role;
   return groupTag(
     'chat_conversation',
     [
-      ...messages.map(({ role, user, text }) => textTag('message', text, { role, user })),
+      ...(isRepeated ? messages.slice(0, -1) : messages).map(({ role, user, text }) =>
+        textTag('message', text, { role, user }),
+      ),
       textTag('current_message', current?.text, { role: current?.role, user: current?.user }),
     ],
     { transport, thread: thread?.id },

@@ -43,6 +43,7 @@ export async function openLiveConfig(
     };
     // A config that has been deleted is a broken one, not a wish for the bundled default.
     const config = await services.load(loaded?.config.location ?? options.configPath);
+    tieToSources(config);
     await check(config, loaded?.config);
     return { config, services };
   }
@@ -58,4 +59,12 @@ export async function openLiveConfig(
 
   await turns.use(async () => (loaded = await load()));
   return { current: () => loaded as Loaded, close: () => watched.forEach((path) => unwatchFile(path)) };
+}
+
+/** A step with no `on` runs on every event, which nobody means for one that names its own source. */
+function tieToSources({ steps }: Config): void {
+  for (const { type, definition, children } of steps.values()) {
+    if (type === 'http_input') definition.on ??= 'webhook_received';
+    else if (definition.schedule && children.length === 0) definition.on ??= 'schedule';
+  }
 }

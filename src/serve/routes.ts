@@ -1,5 +1,6 @@
 /** Everything on the one listener. */
 import type { IncomingMessage } from 'node:http';
+import { unescape } from 'node:querystring';
 import { version } from '../app/version.js';
 import type { RunRecord } from '../core/run-record.js';
 import { credentialOf, isSameSecret, Refusal, refusing, sendJson, type Handler } from '../host/listener.js';
@@ -28,7 +29,7 @@ export function router(station: Station, mcp: Handler | undefined): Handler {
   }
 
   const route: Handler = async (request, response) => {
-    const path = endpointPath(request.url?.split('?')[0] ?? '');
+    const path = endpointPath(unescape(request.url?.split('?')[0] ?? ''));
     if (mcp && path === '/mcp') return mcp(request, response);
     const handlers = handlersAt(path);
     const allow = Object.keys(handlers).join(', ');

@@ -1,14 +1,14 @@
 /** What the server hands to each run, whichever source asked for it. */
 import { withGitHub } from '../app/github-sign-in.js';
-import { startRecord } from '../app/recorder.js';
+import { blankRecord } from '../app/recorder.js';
 import { underCaller, type RunOptions } from '../app/run.js';
 import type { Config } from '../config/config.js';
 import type { Repository } from '../core/context.js';
 import { formatDuration } from '../core/deadline.js';
 import { logTo } from '../core/log.js';
 import type { RunResult } from '../core/result.js';
-import type { RunOrigin } from '../core/run-record.js';
-import { valueAt, type Dictionary, type Env } from '../core/values.js';
+import type { RunOrigin, RunRecord } from '../core/run-record.js';
+import { messageOf, valueAt, type Dictionary, type Env } from '../core/values.js';
 import { whyFailed } from '../engine/helpers.js';
 import { endpointsFrom } from '../github/credentials.js';
 import { parseRepository } from '../github/payloads.js';
@@ -109,9 +109,16 @@ export function logEnding({ log, origin }: Services, result: RunResult): void {
 }
 
 /** A job can fail before its run has begun, or after it has ended. */
-export async function recordFailure(station: Station, { id, request }: Job, error: unknown): Promise<void> {
+export async function recordFailure(
+  { store, secrets, log }: Station,
+  { id, request }: Job,
+  cause: unknown,
+): Promise<void> {
   const about = (valueAt(request, 'about') ?? { source: 'unknown', message: '' }) as Described['about'];
-  const services = { ...station, signal: station.options.signal, origin: { id, ...about } };
-  const store = async (): Promise<Station['store']> => station.store;
-  await (await startRecord(station.current().config, { event: 'manual' }, services, store)).fail(error);
+  const blank = blankRecord({ id, ...about }, secrets.mask);
+  const ending = { state: 'failed', error: secrets.mask(messageOf(cause)) } as const;
+  await store
+    .shelf<RunRecord>('runs')
+    .change(id, (known = blank) => ({ durationMs: 0, ...known, ...ending }))
+    .catch((error: unknown) => log.warn(`[${id}] The failure is not recorded: ${messageOf(error)}`));
 }

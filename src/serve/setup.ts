@@ -9,7 +9,7 @@ import type { ListenerPlace } from '../host/listener.js';
 import { configuredJobs } from '../scheduler/configured.js';
 import { checkWorkflow } from '../scheduler/manage.js';
 import { checkAuth, isOpenToAll } from './sources/webhook-access.js';
-import { webhookPaths, webhookSettings } from './sources/webhooks.js';
+import { stepsFor, webhookPaths, webhookSettings } from './sources/webhooks.js';
 import type { ServeOptions } from './station.js';
 
 const DEFAULT_PORT = 8080;
@@ -73,6 +73,16 @@ export async function checkServable(options: ServeOptions, config: Config, befor
     log.warn(
       `Nothing listens at ${paths.join(', ')}. Add \`http_server: { enabled: true }\`, with its \`auth\`.`,
     );
+  for (const path of webhooks ? paths.filter((known) => stepsFor(config, known).length === 0) : [])
+    log.warn(
+      `No step takes webhooks at ${path}, so they will fail. Add an http_input step with that \`endpoint\`.`,
+    );
+  for (const type of ['slack', 'telegram'] as const) {
+    const variable = `${type.toUpperCase()}_BOT_TOKEN`;
+    const job = configuredJobs(config).find(({ isOn, output }) => isOn && output?.type === type);
+    if (job && !env[variable] && !(type === 'telegram' && telegram?.bot_token))
+      log.warn(`\`scheduler.${job.name}\` cannot post its result, as ${variable} is not set.`);
+  }
   for (const secret of [webhooks?.auth?.secret, webhooks?.auth?.password]) if (secret) secrets.add(secret);
   const taken = [env.GITHUB_WEBHOOK_SECRET && '/github', options.mcp && '/mcp'].find(
     (path) => path && paths.includes(path),
@@ -80,6 +90,9 @@ export async function checkServable(options: ServeOptions, config: Config, befor
   if (webhooks && taken)
     throw new UserError(`The path ${taken} is Visor's own here. Give the endpoint another.`);
 
+  const wasGuarded = !isOpenToAll((before && webhookSettings(before, env)) ?? {});
+  if (wasGuarded && webhooks && isOpenToAll(webhooks))
+    throw new UserError('It takes `http_server.auth` away. If that is meant, restart the server.');
   const fixed = async (of: Config): Promise<unknown[]> => [
     await listenerPlace(of, options),
     of.settings.scheduler?.storage,

@@ -43,7 +43,13 @@ export async function work(
         await recordFailure(station, job, error);
       }
     }
-    while (!ending.signal.aborted && !(await patiently(job.finish().then(() => true)))) await sleep(POLL_MS);
+    const finishing = persevering(log, `[${id}] Taking it off the queue`);
+    while (
+      !ending.signal.aborted &&
+      !(await finishing(job.finish().then(() => true))) &&
+      !options.stopping.aborted
+    )
+      await sleep(POLL_MS);
     for (const signal of [options.signal, lost]) signal.removeEventListener('abort', end);
   }
 

@@ -61,7 +61,7 @@ export interface Services {
   /** Takes work that the result need not wait for. It never rejects. */
   defer?(work: Promise<void>): void;
   /** Resolves to undefined when there is nobody to ask. Rejects with `Paused` when the answer will come later. */
-  askHuman?(question: HumanQuestion, signal: AbortSignal): Promise<string | undefined>;
+  askHuman?(question: HumanQuestion, signal: AbortSignal, trail: string): Promise<string | undefined>;
   /** Answers for a step in place of its type, or gives undefined to let it run. */
   standIn?(call: StepCall): Promise<StepOutcome | undefined>;
 }
@@ -96,6 +96,8 @@ export interface StepCall<Keys = unknown> {
   step: Step;
   /** `caller.inner` in an inner workflow, else the step's id. */
   path: string;
+  /** In a run that can pause, it names this execution, and does so again when the run goes on. */
+  trail: string;
   /** With `${{ env.NAME }}` expanded. */
   keys: Keys & CommonKeys;
   /** As written, for the keys in which `${NAME}` expands too. Nothing may be expanded twice. */

@@ -35,7 +35,7 @@ export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepO
     };
     const answer = await withDeadline(services.signal, call.timeoutMs, (signal) =>
       // Neither a pipe nor a caller's hook can be made to stop.
-      untilAborted(Promise.resolve(services.askHuman?.(question, signal)), signal),
+      untilAborted(Promise.resolve(services.askHuman?.(question, signal, call.trail)), signal),
     ).catch((error: unknown) => {
       if (error instanceof DeadlineError && own.default !== undefined) return undefined;
       if (error instanceof Paused) return error;

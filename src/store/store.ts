@@ -32,8 +32,8 @@ export interface Queue {
   add(job: Job, limit: number): Promise<'added' | 'duplicate' | 'full'>;
   /** The oldest job that is first in its lane and in no living process's hands. It does not wait for one. */
   take(): Promise<TakenJob | undefined>;
-  /** The jobs that wait or run. */
-  size(): Promise<number>;
+  /** The jobs that wait or run: all, or those of one lane. */
+  size(lane?: string): Promise<number>;
   /** Forgets the keys of jobs that ended before this time. */
   forgetKeys(before: number): Promise<void>;
 }

@@ -3,6 +3,7 @@ import { cp, mkdir, readdir } from 'node:fs/promises';
 import { join, sep } from 'node:path';
 import type { Env } from '../../core/values.js';
 import { openGit, resolveCommit } from '../git.js';
+import { isServerState } from '../tree-paths.js';
 import { checkOut, isCheckoutOf, markAsCheckout } from './checkout.js';
 import { fetchingGit } from './fetching-git.js';
 import { withoutCredentials } from './remote.js';
@@ -41,6 +42,10 @@ async function copyFiles(root: string, folder: string): Promise<void> {
   for (const name of await readdir(root)) {
     const holdsTheCopy = `${folder}${sep}`.startsWith(join(root, name, sep));
     if (!holdsTheCopy)
-      await cp(join(root, name), join(folder, name), { recursive: true, verbatimSymlinks: true });
+      await cp(join(root, name), join(folder, name), {
+        recursive: true,
+        verbatimSymlinks: true,
+        filter: (path) => !isServerState(path),
+      });
   }
 }

@@ -1,6 +1,7 @@
 /** Connects the chat services that there are tokens for. */
 import type { Chat, ChatHost, Transport } from '../../chat/chat.js';
 import { UserError } from '../../core/problem.js';
+import { mapStrings } from '../../core/values.js';
 import { expandVariables } from '../../lang/expand.js';
 import { accept } from '../accept.js';
 import type { Station } from '../station.js';
@@ -10,7 +11,10 @@ import { threadKey, threadsIn } from './threads.js';
 /** Fills `station.chats`. Resolves to those that are also to listen: Slack can post with one token, but needs two for that. */
 export async function openChats(station: Station): Promise<Chat[]> {
   const { env, log, secrets, options, chats } = station;
-  const settings = (): ReturnType<ChatHost['settings']> => station.current().config.settings;
+  const settings: ChatHost['settings'] = () => {
+    const { slack, telegram, scheduler } = station.current().config.settings;
+    return { ...mapStrings({ slack, telegram }, (text) => expandVariables(text, env)), scheduler };
+  };
   const hostFor = (transport: Transport): ChatHost => ({
     env,
     log,
@@ -23,10 +27,10 @@ export async function openChats(station: Station): Promise<Chat[]> {
   });
   const lacking = (transport: Transport, message: string): void => {
     if (options.required.includes(transport)) throw new UserError(message);
-    if (transport in settings()) log.warn(`\`${transport}\` has no effect: ${message}`);
+    if (transport !== 'mcp' && settings()[transport]) log.warn(`\`${transport}\` has no effect: ${message}`);
   };
 
-  const written = expandVariables(settings().telegram?.bot_token ?? '', env);
+  const written = settings().telegram?.bot_token ?? '';
   const token = ((!written.startsWith('$') && written) || env.TELEGRAM_BOT_TOKEN)?.trim();
   if (token) {
     secrets.add(token);

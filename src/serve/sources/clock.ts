@@ -14,6 +14,8 @@ import type { ScheduledRequest } from './scheduled.js';
 
 const DEFAULT_CHECK_MS = 1000;
 const LONGEST_SLEEP_MS = 60_000;
+/** A schedule whose runs outlast its interval must not fill the queue. Its later ticks count as missed. */
+const MAX_TICKS_WAITING = 10;
 
 interface Appointment {
   at: string;
@@ -23,7 +25,7 @@ interface Appointment {
 
 /** Resolves when the server is stopping. */
 export async function keepTime(station: Station): Promise<void> {
-  const { store, log, options } = station;
+  const { store, queue, log, options } = station;
   const patiently = persevering(log, 'The scheduler');
   const bell = new Bell();
   let entered: Config | undefined;
@@ -42,8 +44,10 @@ export async function keepTime(station: Station): Promise<void> {
     const now = new Date();
     const all = appointments(book, jobs, isOn).sort((a, b) => Date.parse(a.at) - Date.parse(b.at));
     const queued: Appointment[] = [];
-    for (const appointment of all.filter(({ at }) => new Date(at) <= now))
-      if ((await station.submit(appointment.job)) !== 'full') queued.push(appointment);
+    for (const appointment of all.filter(({ at }) => new Date(at) <= now)) {
+      const isBehind = (await queue.size(appointment.job.lane)) >= MAX_TICKS_WAITING;
+      if (!isBehind && (await station.submit(appointment.job)) !== 'full') queued.push(appointment);
+    }
     if (queued.length === 0) return Date.parse(all.find(({ at }) => new Date(at) > now)?.at ?? '');
     await editBook(store, (stored) => queued.forEach(({ crossOff }) => crossOff(stored, now)));
     return now.getTime();

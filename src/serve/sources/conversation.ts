@@ -1,5 +1,4 @@
 /** One chat message: it starts a run, or lets the thread's paused run go on. */
-import { openJournal } from '../../app/journal.js';
 import { run, type RunOptions } from '../../app/run.js';
 import type { Chat, ChatRequest } from '../../chat/chat.js';
 import type { Config } from '../../config/config.js';
@@ -8,12 +7,12 @@ import { hasFailed, type RunResult } from '../../core/result.js';
 import { messageOf, toList } from '../../core/values.js';
 import { answerOf, failureNotices, replyOf } from '../../report/chat.js';
 import { editBook } from '../../scheduler/book.js';
-import type { HumanQuestion, Services } from '../../steps/call.js';
+import type { Services } from '../../steps/call.js';
 import { newId } from '../../store/store.js';
 import { deliver, reportOf } from '../deliver.js';
 import { chosen, homeRepository, logEnding, servicesFor, signedIn, type Described } from '../runs.js';
 import type { Station, Turn } from '../station.js';
-import { answering, ANY_STEP, laneOf, threadsIn, type ThreadState } from './threads.js';
+import { isOutdated, laneOf, openDialogue, threadsIn, type Dialogue, type ThreadState } from './threads.js';
 
 const KEPT_MESSAGES = 40;
 
@@ -34,10 +33,14 @@ export function messageJob(
 interface Scene {
   station: Station;
   turn: Turn<QueuedMessage>;
+  chat: Chat;
   services: Services;
+  state: ThreadState | undefined;
   /** Posts in order, and never rejects. */
   say(markdown: string): Promise<void>;
   said: ChatMessage[];
+  /** Why posts did not arrive. */
+  mishaps: string[];
 }
 
 export async function runMessage(station: Station, turn: Turn<QueuedMessage>): Promise<void> {
@@ -48,26 +51,27 @@ export async function runMessage(station: Station, turn: Turn<QueuedMessage>): P
   const state = trigger ? undefined : await threadsIn(station.store).get(laneOf(request));
   if (timeoutOf && state?.job !== timeoutOf) return;
 
-  const scene = await openScene(station, turn, chat);
+  const scene = await openScene({ station, turn, chat, state });
   // An earlier attempt did all but the end.
   const isDone = state?.job === turn.id;
   let hasSucceeded = false;
   await chat.react(address, 'started');
   try {
-    if (isDone && state.paused) await scene.say(state.paused.question);
-    const history = isDone ? [] : await historyOf(chat, request, state);
-    hasSucceeded = isDone || (await converse(scene, history, state, !chat.history));
+    if (isDone) await scene.say(state.paused?.question ?? '');
+    hasSucceeded = isDone || (await converse(scene));
   } catch (error) {
     if (!signal.aborted) await scene.say('That did not work. The log says why.');
     throw error;
   } finally {
-    if (!signal.aborted) await chat.react(address, hasSucceeded ? 'done' : 'failed');
+    if (!signal.aborted) await chat.react(address, hasSucceeded && !scene.mishaps[0] ? 'done' : 'failed');
   }
+  if (scene.mishaps[0]) throw new Error(`A reply was not posted: ${scene.mishaps[0]}`);
 }
 
-async function openScene(station: Station, turn: Turn<QueuedMessage>, chat: Chat): Promise<Scene> {
+async function openScene(given: Pick<Scene, 'station' | 'turn' | 'chat' | 'state'>): Promise<Scene> {
+  const { station, turn, chat } = given;
   const services = await signedIn(station, servicesFor(station, turn));
-  const said: ChatMessage[] = [];
+  const [said, mishaps]: [ChatMessage[], string[]] = [[], []];
   let posting = Promise.resolve();
   function say(markdown: string): Promise<void> {
     const text = services.secrets.mask(markdown);
@@ -75,84 +79,73 @@ async function openScene(station: Station, turn: Turn<QueuedMessage>, chat: Chat
     said.push({ role: 'bot', text, timestamp: new Date().toISOString() });
     posting = posting
       .then(() => chat.post(turn.request.address, text))
-      .catch((error: unknown) => services.log.error(`A reply was not posted: ${messageOf(error)}`));
+      .catch((error: unknown) => void mishaps.push(messageOf(error)));
     return posting;
   }
-  return { station, turn, services, say, said };
+  return { ...given, services, say, said, mishaps };
 }
 
-const historyOf = async (chat: Chat, request: QueuedMessage, state?: ThreadState): Promise<ChatMessage[]> =>
-  (await chat.history?.(request)) ?? [
-    ...(state?.messages ?? []),
-    ...(request.timeoutOf ? [] : [request.message]),
-  ];
-
 /** Resolves to whether the run went well. */
-async function converse(
-  scene: Scene,
-  history: ChatMessage[],
-  state: ThreadState | undefined,
-  keepsMessages: boolean,
-): Promise<boolean> {
-  const { station, turn, services, say, said } = scene;
+async function converse(scene: Scene): Promise<boolean> {
+  const { station, turn, chat, services, state, say } = scene;
   const { request } = turn;
-  const { transport, trigger, message } = request;
+  const { transport, trigger, message, timeoutOf } = request;
+  const history = (await chat.history?.(request)) ?? [
+    ...(state?.messages ?? []),
+    ...(timeoutOf ? [] : [message]),
+  ];
   const top = station.current().config;
   const { slack, telegram } = top.settings;
   const workflow = trigger?.workflow ?? (transport === 'telegram' ? telegram?.workflow : undefined);
   const { config, options } = await chosen(station, top, workflow, trigger?.inputs);
-  const context = contextOf(request, history, homeRepository(station.env));
+  if (state?.paused && isOutdated(state.paused, config)) {
+    await say('The workflow has changed since I asked, so I have dropped that run. Please start again.');
+    await remember(scene, history, undefined);
+    return false;
+  }
 
-  const { paused } = state ?? {};
-  const journal = trigger ? undefined : openJournal(paused?.journal);
-  const answers = { ...paused?.answers, [paused?.step ?? ANY_STEP]: request.timeoutOf ? null : message.text };
-  let question: HumanQuestion | undefined;
-  const askHuman = journal
-    ? answering(answers, (asked) => {
-        question ??= asked;
-        journal.pause();
-      })
-    : async () => message.text;
+  const context = contextOf(request, history, homeRepository(station.env));
+  const dialogue = trigger ? undefined : openDialogue(config, state?.paused, timeoutOf ? null : message.text);
+  const askHuman = dialogue?.askHuman ?? (async () => message.text);
   const goesElsewhere = Boolean(trigger?.output?.target) || trigger?.output?.type === 'none';
   const isRaw = transport === 'slack' && slack?.show_raw_output === true;
-  const onEvent: RunOptions['onEvent'] = (event) => {
-    if (event.type === 'step-executed' && !goesElsewhere) void say(replyOf(config, event.execution, isRaw));
+  const whole: RunOptions = {
+    events: eventsFor(context.event, config),
+    ...options,
+    codeContext: 'none',
+    journal: dialogue?.journal,
+    onEvent(event) {
+      if (event.type === 'step-executed' && !goesElsewhere) void say(replyOf(config, event.execution, isRaw));
+    },
   };
-
-  const events = eventsFor(context.event, config);
-  const result = await run(
-    config,
-    context,
-    { ...services, askHuman },
-    { events, ...options, codeContext: 'none', journal, onEvent },
-  );
+  const result = await run(config, context, { ...services, askHuman }, whole);
   logEnding(services, result);
   if (turn.signal.aborted) return false;
+
   if (goesElsewhere) await deliver(station, services, trigger?.output, reportOf(config, result, services));
   else await say(closingWords(config, result, scene));
-  if (!journal) return !hasFailed(result);
+  const pause = result.stopped === 'paused' ? dialogue?.pause() : undefined;
+  if (dialogue) await remember(scene, history, pause);
+  return Boolean(pause) || !hasFailed(result);
+}
 
-  const waiting = result.stopped === 'paused' ? question : undefined;
-  const prompt = services.secrets.mask(waiting?.prompt ?? '');
-  const messages = [...history, ...said, ...(prompt ? [{ role: 'bot', text: prompt }] : [])];
-  const threads = threadsIn(station.store);
-  if (waiting?.timeout) await setAlarm(scene, waiting.timeout);
-  // It is stored before it is asked, or a quick answer would find nothing waiting.
-  if (waiting || keepsMessages || state) {
-    await threads.put(laneOf(request), {
-      job: turn.id,
-      messages: keepsMessages ? messages.slice(-KEPT_MESSAGES) : [],
-      paused: waiting && {
-        step: waiting.checkId,
-        question: prompt,
-        user: message.user,
-        answers,
-        journal: journal.save(),
-      },
-    });
-  }
-  await say(prompt);
-  return Boolean(waiting) || !hasFailed(result);
+/** A question is stored before it is asked, or a quick answer would find nothing waiting. */
+async function remember(
+  scene: Scene,
+  history: ChatMessage[],
+  pause: ReturnType<Dialogue['pause']>,
+): Promise<void> {
+  const { station, turn, chat, services, state, said, say } = scene;
+  if (chat.history && !pause && !state) return;
+  const question = services.secrets.mask(pause?.question.prompt ?? '');
+  const messages = [...history, ...said, ...(question ? [{ role: 'bot', text: question }] : [])];
+  if (pause?.question.timeout) await setAlarm(scene, pause.question.timeout);
+  await threadsIn(station.store).put(laneOf(turn.request), {
+    job: turn.id,
+    messages: chat.history ? [] : messages.slice(-KEPT_MESSAGES),
+    paused: pause && { ...pause.run, question, user: turn.request.message.user },
+  });
+  await say(question);
 }
 
 function contextOf(
@@ -183,7 +176,15 @@ function closingWords(config: Config, result: RunResult, { turn, said }: Scene):
     ...(isKeyless && said.length === 0 ? ['I cannot answer, as the server has no key for a model.'] : []),
   ];
   const isOwed = turn.request.transport === 'mcp' && said.length === 0 && result.stopped !== 'paused';
-  return [isOwed && answerOf(config, result), ...notices].filter(Boolean).join('\n\n');
+  const isUnexplained =
+    said.length + notices.length === 0 && result.stopped !== 'paused' && hasFailed(result);
+  return [
+    isOwed && answerOf(config, result),
+    ...notices,
+    isUnexplained && 'A check failed. The log says which.',
+  ]
+    .filter(Boolean)
+    .join('\n\n');
 }
 
 function setAlarm({ station, turn }: Scene, afterMs: number): Promise<unknown> {

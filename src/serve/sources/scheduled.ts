@@ -1,7 +1,8 @@
 import { auditContext, audits } from '../../app/audit.js';
 import { plan, run } from '../../app/run.js';
 import type { Context } from '../../core/context.js';
-import type { Errand } from '../../scheduler/book.js';
+import { readBook, type Errand } from '../../scheduler/book.js';
+import { configuredJobs } from '../../scheduler/configured.js';
 import { deliver, reportOf } from '../deliver.js';
 import { chosen, homeRepository, logEnding, servicesFor, signedIn, type Described } from '../runs.js';
 import type { Station, Turn } from '../station.js';
@@ -17,6 +18,8 @@ export interface ScheduledRequest extends Described {
 export async function runScheduled(station: Station, turn: Turn<ScheduledRequest>): Promise<void> {
   const { workflow, inputs, reminder_text: reminder = '', output } = turn.request.errand;
   const local = servicesFor(station, turn);
+  if (!(await isStillWanted(station, turn.request)))
+    return local.log.info(`${turn.request.about.subject} is no longer on.`);
   if (workflow === undefined) {
     local.log.info(`Reminder: ${reminder}`);
     return deliver(station, local, output, { text: reminder, status: 'completed' });
@@ -32,4 +35,16 @@ export async function runScheduled(station: Station, turn: Turn<ScheduledRequest
   const result = await run(config, context, services, { ...options, codeContext: isAudit ? 'diff' : 'none' });
   logEnding(services, result);
   if (!turn.signal.aborted) await deliver(station, local, output, reportOf(config, result, services));
+}
+
+/** It may have been cancelled or paused while this tick waited. */
+async function isStillWanted(
+  { store, current }: Station,
+  { owner, about }: ScheduledRequest,
+): Promise<boolean> {
+  if (owner === undefined)
+    return configuredJobs(current().config).some(({ name, isOn }) => isOn && name === about.subject);
+  return (await readBook(store)).schedules.some(
+    ({ id, status }) => id === about.subject && status !== 'paused',
+  );
 }

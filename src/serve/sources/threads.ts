@@ -1,6 +1,8 @@
-/** What the server remembers of a chat thread, and how a run in it gets its answers. */
-import type { SavedJournal } from '../../app/journal.js';
+/** What the server remembers of a chat thread, and how a run in it pauses and goes on. */
+import { createHash } from 'node:crypto';
+import { openJournal, type Journal, type SavedJournal } from '../../app/journal.js';
 import type { ChatRequest, Transport } from '../../chat/chat.js';
+import type { Config } from '../../config/config.js';
 import type { ChatMessage } from '../../core/context.js';
 import { DeadlineError } from '../../core/deadline.js';
 import { Paused } from '../../core/paused.js';
@@ -13,21 +15,24 @@ export interface ThreadState {
   messages: ChatMessage[];
   /** The job that wrote this. */
   job: string;
-  paused?: {
-    step: string;
-    question: string;
-    /** Who was asked. */
-    user?: string;
-    answers: Answers;
-    journal: SavedJournal;
-  };
+  paused?: PausedRun;
 }
 
-/** Those that no step has taken yet, by step. `null` says that the time for one ran out. */
-export type Answers = Record<string, string | null>;
+interface PausedRun {
+  /** The execution that asked. One step can have several waiting, in loops and inner workflows. */
+  trail: string;
+  question: string;
+  /** Who was asked. */
+  user?: string;
+  /** Those that no execution has taken yet, by its trail. `null` says that the time for one ran out. */
+  answers: Record<string, string | null>;
+  /** See `outlineOf`. */
+  outline: string;
+  journal: SavedJournal;
+}
 
 /** The message that opens a run answers whichever step asks first. */
-export const ANY_STEP = '*';
+const FIRST_TO_ASK = '*';
 
 export const threadsIn = (store: Store): Shelf<ThreadState> => store.shelf('chats');
 
@@ -35,17 +40,43 @@ export const threadKey = (transport: Transport, threadId: string): string => `${
 
 export const laneOf = ({ transport, thread }: ChatRequest): string => threadKey(transport, thread.id);
 
-/** Takes each answer out of `answers` as it is used. With none left for a step, the run pauses. */
-export const answering =
-  (answers: Answers, onPause: (question: HumanQuestion) => void): Services['askHuman'] =>
-  async (question) => {
-    const key = [question.checkId, ANY_STEP].find((name) => Object.hasOwn(answers, name));
-    if (key === undefined) {
-      onPause(question);
-      throw new Paused('it waits for the next message');
-    }
-    const answer = answers[key];
-    delete answers[key];
-    if (answer === null) throw new DeadlineError('Nobody answered in time.');
-    return answer;
+/** Under other steps, a "yes" could confirm something that nobody was asked about. */
+const outlineOf = (config: Config): string =>
+  createHash('sha256')
+    .update(JSON.stringify([config, ...config.workflows.values()].map(({ settings }) => settings.steps)))
+    .digest('base64url');
+
+export const isOutdated = ({ outline }: PausedRun, config: Config): boolean => outline !== outlineOf(config);
+
+export interface Dialogue {
+  journal: Journal;
+  askHuman: Services['askHuman'];
+  /** Once the run has paused: what it asked, and what lets it go on. */
+  pause(): { question: HumanQuestion; run: Omit<PausedRun, 'question' | 'user'> } | undefined;
+}
+
+export function openDialogue(config: Config, paused: PausedRun | undefined, answer: string | null): Dialogue {
+  const journal = openJournal(paused?.journal);
+  const answers = { ...paused?.answers, [paused?.trail ?? FIRST_TO_ASK]: answer };
+  let asked: { question: HumanQuestion; trail: string } | undefined;
+  return {
+    journal,
+    async askHuman(question, _, trail) {
+      const key = [trail, FIRST_TO_ASK].find((name) => Object.hasOwn(answers, name));
+      if (key === undefined) {
+        asked ??= { question, trail };
+        journal.pause();
+        throw new Paused('it waits for the next message');
+      }
+      const given = answers[key];
+      delete answers[key];
+      if (given === null) throw new DeadlineError('Nobody answered in time.');
+      return given;
+    },
+    pause: () =>
+      asked && {
+        question: asked.question,
+        run: { trail: asked.trail, answers, outline: outlineOf(config), journal: journal.save() },
+      },
   };
+}

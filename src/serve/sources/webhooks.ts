@@ -54,7 +54,7 @@ export const webhookDoor =
     const about = { source: 'webhook', message: name ?? path, subject: path };
     const once = request.headers['idempotency-key'];
     await accept(station, {
-      key: once && `webhook:${path}:${once}`,
+      key: once ? `webhook:${path}:${once}` : undefined,
       request: { kind: 'webhook', about, path, payload } satisfies WebhookRequest,
     });
     sendJson(response, 200, { status: 'success', endpoint: path });
@@ -112,7 +112,7 @@ export async function runWebhook(station: Station, turn: Turn<WebhookRequest>): 
 }
 
 /** A path that no step reads runs the steps that ask for webhooks and belong to no path. */
-function stepsFor(config: Config, path: string): Step[] {
+export function stepsFor(config: Config, path: string): Step[] {
   const withDependents = (steps: Step[]): Step[] =>
     unique(steps.flatMap((step) => [step, ...descendantsOf(step)]));
   const inputs = inputSteps(config);

@@ -8,6 +8,7 @@ import { readText } from '../../config/project.js';
 import type { Log } from '../../core/log.js';
 import { isDictionary, parseJson } from '../../core/values.js';
 import { exists } from '../../host/real-path.js';
+import { codeOf } from '../../host/rewrite.js';
 import type { Job, Queue, TakenJob } from '../store.js';
 import { digest, namesIn, removeOlder, writeJson } from './disk.js';
 
@@ -30,9 +31,21 @@ const isJob = (value: unknown): value is Stored =>
   [value.id, value.key, value.lane].every((field) => typeof field === 'string') &&
   [value.position, value.attempts].every(Number.isInteger);
 
-export async function openFileQueue(root: string, log: Log, closed: AbortSignal): Promise<Queue> {
+/** `prepare` makes the folder anew, should someone have removed it. */
+export async function openFileQueue(
+  root: string,
+  { log, closed, prepare }: { log: Log; closed: AbortSignal; prepare(): Promise<void> },
+): Promise<Queue> {
   const folders = { queue: join(root, 'queue'), done: join(root, 'done'), damaged: join(root, 'damaged') };
-  await Promise.all([folders.queue, folders.done].map((path) => fs.mkdir(path, { recursive: true })));
+  async function makeFolders(): Promise<void> {
+    await prepare();
+    await Promise.all([folders.queue, folders.done].map((path) => fs.mkdir(path, { recursive: true })));
+  }
+  const writing = (write: () => Promise<void>): Promise<void> =>
+    write().catch((error: unknown) =>
+      codeOf(error) === 'ENOENT' ? makeFolders().then(write) : Promise.reject(error),
+    );
+  await makeFolders();
   const pathOf = (name: string): string => join(folders.queue, name);
   const entries = new Map<string, Entry>();
   const lanes = new Map<string, Entry[]>();
@@ -80,7 +93,7 @@ export async function openFileQueue(root: string, log: Log, closed: AbortSignal)
 
   async function store(name: string, job: Stored): Promise<boolean> {
     if (await exists(join(folders.done, name))) return false;
-    await writeJson(pathOf(name), job);
+    await writing(() => writeJson(pathOf(name), job));
     return true;
   }
 
@@ -94,7 +107,7 @@ export async function openFileQueue(root: string, log: Log, closed: AbortSignal)
     holds.add(held);
     async function finish(): Promise<void> {
       if (held.signal.aborted || !holds.has(held)) return;
-      await fs.writeFile(join(folders.done, entry.name), '');
+      await writing(() => fs.writeFile(join(folders.done, entry.name), ''));
       await fs.rm(pathOf(entry.name), { force: true });
       holds.delete(held);
       leave(entry);
@@ -147,7 +160,7 @@ export async function openFileQueue(root: string, log: Log, closed: AbortSignal)
       }
       return undefined;
     },
-    size: async () => entries.size,
+    size: async (lane) => (lane === undefined ? entries.size : (lanes.get(lane)?.length ?? 0)),
     forgetKeys: (before) => removeOlder(folders.done, before),
   };
 }

@@ -2,7 +2,9 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Log } from '../../core/log.js';
 import { UserError } from '../../core/problem.js';
+import { Slots } from '../../core/slots.js';
 import { messageOf } from '../../core/values.js';
+import { exists } from '../../host/real-path.js';
 import { checkFormat, FORMAT_VERSION, type Store } from '../store.js';
 import { readJson, writeJson } from './disk.js';
 import { openFileQueue } from './file-queue.js';
@@ -17,12 +19,14 @@ export async function openFileStore(
   const formatFile = join(root, 'format.json');
   const format = await readJson<{ version?: unknown }>(formatFile);
   if (format) checkFormat(format.version, root);
-  let isPrepared = Boolean(format);
+  const turns = new Slots(1);
   const closed = new AbortController();
   let unlock: (() => void) | undefined;
 
-  async function prepare(): Promise<void> {
-    if (isPrepared) return;
+  const prepare = (): Promise<void> =>
+    turns.use(async () => ((await exists(formatFile)) ? undefined : create()));
+
+  async function create(): Promise<void> {
     try {
       // Requests and chats are nobody else's to read, and no part of the project.
       await mkdir(join(root, '..'), { recursive: true });
@@ -35,7 +39,10 @@ export async function openFileStore(
         { cause: error },
       );
     }
-    isPrepared = true;
+    if (!unlock) return;
+    log.error(`${root} was removed, with the queue and the schedules in it. It is made anew.`);
+    unlock();
+    unlock = await lockFolder(root);
   }
 
   return {
@@ -50,7 +57,7 @@ export async function openFileStore(
     async openQueue() {
       await prepare();
       unlock = await lockFolder(root);
-      return openFileQueue(root, log, closed.signal);
+      return openFileQueue(root, { log, closed: closed.signal, prepare });
     },
     async close() {
       closed.abort();

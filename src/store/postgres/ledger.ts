@@ -19,8 +19,11 @@ export interface Claim {
   ticket: string;
 }
 
-export async function countJobs(sql: Sql): Promise<number> {
-  const [row] = await sql<{ count: string }>('SELECT count(*) FROM visor.jobs WHERE ended_at IS NULL');
+export async function countJobs(sql: Sql, lane?: string): Promise<number> {
+  const [row] = await sql<{ count: string }>(
+    `SELECT count(*) FROM visor.jobs WHERE ended_at IS NULL${lane === undefined ? '' : ' AND lane = $1'}`,
+    lane === undefined ? [] : [fingerprint(lane)],
+  );
   return Number(row?.count);
 }
 

@@ -81,7 +81,7 @@ export async function openPostgresQueue(database: Database, log: Log): Promise<O
         const claim = await line.transact((sql) => claimJob(sql, tickets, line.owner)).catch(note);
         return claim && !line.ended.aborted ? held(line, claim) : undefined;
       },
-      size: () => countJobs(database.sql),
+      size: (lane) => countJobs(database.sql, lane),
       async forgetKeys(before) {
         await database.sql('DELETE FROM visor.jobs WHERE ended_at < to_timestamp($1)', [before / 1000]);
       },
