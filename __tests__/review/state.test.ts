@@ -3,7 +3,7 @@ import { brotliCompressSync } from 'node:zlib';
 import fc from 'fast-check';
 import { idMarker, stateMarker, stateOf } from '../../src/github/comment-format.js';
 import { parseGitDiff } from '../../src/host/git-diff.js';
-import { hashOf } from '../../src/review/hash.js';
+import { hashOf } from '../../src/host/hashes.js';
 import { patchHash } from '../../src/review/material.js';
 import { findPlace } from '../../src/review/places.js';
 

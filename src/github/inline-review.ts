@@ -1,10 +1,10 @@
 /** The pull request review: inline comments, and the verdict where the config asks for one. */
 import { changedFiles } from '../core/context.js';
 import { plural } from '../core/text.js';
+import { hashOf } from '../host/hashes.js';
 import { inlineComments, type InlineComment } from '../report/inline-comments.js';
 import { linkTo } from '../report/markdown.js';
 import { tally, VERDICTS } from '../report/wording.js';
-import { hashOf } from '../review/hash.js';
 import type { Review } from '../review/summary.js';
 import { explain, isDenied, statusOf } from './errors.js';
 import { closeFixedThreads, findingMarker, readThreads } from './finding-threads.js';

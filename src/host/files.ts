@@ -1,5 +1,6 @@
-import { mkdir, writeFile } from 'node:fs/promises';
-import { dirname, resolve } from 'node:path';
+import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
 import { UserError } from '../core/problem.js';
 import { messageOf } from '../core/values.js';
 
@@ -12,5 +13,14 @@ export async function writeOutput(cwd: string, path: string, content: string): P
     return target;
   } catch (error) {
     throw new UserError(`Could not write ${path}: ${messageOf(error)}`, { cause: error });
+  }
+}
+
+export async function inTemporaryFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
+  const folder = await mkdtemp(join(tmpdir(), 'visor-'));
+  try {
+    return await work(folder);
+  } finally {
+    await rm(folder, { recursive: true, force: true });
   }
 }

@@ -1,10 +1,10 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { ChangedFile } from '../core/diff.js';
 import { truncate } from '../core/text.js';
 import type { Env } from '../core/values.js';
+import { inTemporaryFolder } from './files.js';
 import { parseGitDiff } from './git-diff.js';
 import { MAX_OUTPUT_BYTES, runProcess, type ProcessResult } from './process.js';
 
@@ -173,13 +173,4 @@ export async function diffTexts(
   });
   const { patch, kind, additions = 0, deletions = 0 } = parseGitDiff(stdout.toString())[0] ?? {};
   return { additions, deletions, ...(patch && { patch }), ...(kind && { kind }) };
-}
-
-export async function inTemporaryFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
-  const folder = await mkdtemp(join(tmpdir(), 'visor-'));
-  try {
-    return await work(folder);
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
 }

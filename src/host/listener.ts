@@ -1,11 +1,12 @@
 /** What every HTTP server of Visor's needs. */
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { isIPv6, type AddressInfo } from 'node:net';
 import type { Log } from '../core/log.js';
 import { UserError } from '../core/problem.js';
 import { messageOf } from '../core/values.js';
+import { sha256 } from './hashes.js';
 
 export interface ListenerPlace {
   host: string;
@@ -83,11 +84,9 @@ export async function readBody(request: IncomingMessage, maxBytes: number): Prom
   throw new Refusal(413, `The body is larger than ${limit}.`);
 }
 
-const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
-
 /** Hashes have one length, so comparing them gives away neither the secret nor how long it is. */
 export const isSameSecret = (given: string, expected: string): boolean =>
-  timingSafeEqual(digest(given), digest(expected));
+  timingSafeEqual(sha256(given), sha256(expected));
 
 /** What follows `scheme` in the Authorization header, decoded for Basic. Empty if there is no such header. */
 export function credentialOf({ headers }: IncomingMessage, scheme: 'Bearer' | 'Basic'): string {

@@ -1,8 +1,8 @@
 import { spawn, type ChildProcess } from 'node:child_process';
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Env } from '../core/values.js';
+import { inTemporaryFolder } from './files.js';
 
 export interface ProcessOptions {
   cwd: string;
@@ -85,13 +85,10 @@ export async function runShell(
   shell = 'sh',
 ): Promise<ProcessResult> {
   if (Buffer.byteLength(script) < MAX_ARGUMENT_BYTES) return runProcess(shell, ['-c', script], options);
-  const folder = await mkdtemp(join(tmpdir(), 'visor-'));
-  try {
+  return inTemporaryFolder(async (folder) => {
     await writeFile(join(folder, 'exec.sh'), script);
-    return await runProcess(shell, [join(folder, 'exec.sh')], options);
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
+    return runProcess(shell, [join(folder, 'exec.sh')], options);
+  });
 }
 
 export function killGroup(child: ChildProcess, signal: NodeJS.Signals): void {

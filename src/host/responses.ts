@@ -24,7 +24,7 @@ export class StatusError extends Error {
   }
 }
 
-const excerptOf = (text: string, secrets: Secrets): string =>
+const quoteOf = (text: string, secrets: Secrets): string =>
   truncate(oneLine(secrets.mask(text)), EXCERPT_LENGTH);
 
 export async function readText(response: Response): Promise<string> {
@@ -39,7 +39,7 @@ export async function readBody(response: Response, secrets: Secrets): Promise<Bo
   const value = parseJson(text);
   if (value !== undefined) return { value, text };
   if (text.trim() && JSON_TYPE.test(response.headers.get('content-type') ?? '')) {
-    throw new Error(`${hostOf(response.url)} answered with invalid JSON: ${excerptOf(text, secrets)}`);
+    throw new Error(`${hostOf(response.url)} answered with invalid JSON: ${quoteOf(text, secrets)}`);
   }
   return { value: text, text };
 }
@@ -47,7 +47,7 @@ export async function readBody(response: Response, secrets: Secrets): Promise<Bo
 export async function statusError(response: Response, secrets: Secrets): Promise<StatusError> {
   const { status, statusText, url } = response;
   // The status is the cause, even when the body that explains it cannot be read.
-  const excerpt = excerptOf(await readText(response).catch(() => ''), secrets);
+  const excerpt = quoteOf(await readText(response).catch(() => ''), secrets);
   const answer = `${hostOf(url)} answered HTTP ${status} ${statusText}`.trim();
   return new StatusError(excerpt ? `${answer}: ${excerpt}` : `${answer}.`, status, excerpt);
 }

@@ -3,23 +3,12 @@ import * as fs from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isDictionary } from '../core/values.js';
+import { errorCode, unless } from './system-errors.js';
 
 /** How long to wait for a holder that is on another machine, or hangs. */
 const PATIENCE_MS = 10_000;
 const MAX_PAUSE_MS = 50;
 const HOST = encodeURIComponent(hostname());
-
-export const codeOf = (error: unknown): string | undefined =>
-  isDictionary(error) && typeof error.code === 'string' ? error.code : undefined;
-
-/** A rejection handler that lets the given system errors pass as undefined. */
-export const unless =
-  (...codes: string[]) =>
-  (error: unknown): undefined => {
-    if (!codes.includes(codeOf(error) ?? '')) throw error;
-    return undefined;
-  };
 
 type Produce<T> = () => Promise<{ text: string; value: T }>;
 
@@ -83,7 +72,7 @@ function ownerIsGone(claim: string): boolean {
     process.kill(Number(pid), 0);
     return false;
   } catch (error) {
-    return codeOf(error) === 'ESRCH';
+    return errorCode(error) === 'ESRCH';
   }
 }
 

@@ -1,5 +1,6 @@
 import { commaList, splitLines } from '../core/text.js';
 import type { Env } from '../core/values.js';
+import { decodePercents } from './urls.js';
 
 export interface Secrets {
   /** For a value known to be a credential. */
@@ -82,11 +83,8 @@ const couldBeSecret = (value: string): boolean =>
 function embeddedSecrets(value: string): string[] {
   const found = (pattern: RegExp): string[] => [...value.matchAll(pattern)].map((match) => match[1] ?? '');
   const passwords = found(URL_PASSWORD);
-  return [...passwords, ...passwords.map(percentDecoded), ...found(AUTHORIZATION_HEADER)];
+  return [...passwords, ...passwords.map(decodePercents), ...found(AUTHORIZATION_HEADER)];
 }
-
-const percentDecoded = (text: string): string =>
-  text.replace(/(%[\da-f]{2})+/gi, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString());
 
 function spellingsOf(value: string): Set<string> {
   // A key that was pasted into a one-line setting has `\n` in place of its line breaks.

@@ -9,6 +9,10 @@ const PLACEHOLDER = /(?<!\{)\{([^{}/]+)\}(?!\})/g;
 
 const encode = (text: string): string => encodeURIComponent(text.toWellFormed());
 
+/** Leaves alone what is not an escape, as many tools do not encode a `%` in a name. */
+export const decodePercents = (text: string): string =>
+  text.replace(/(?:%[\da-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll('%', ''), 'hex').toString());
+
 export const fieldText = (value: unknown): string =>
   isDictionary(value) || Array.isArray(value) ? JSON.stringify(value) : String(value);
 

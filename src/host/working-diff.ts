@@ -3,8 +3,9 @@ import { existsSync } from 'node:fs';
 import { cp } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { ChangedFile } from '../core/diff.js';
+import { inTemporaryFolder } from './files.js';
 import { parseGitDiff } from './git-diff.js';
-import { inTemporaryFolder, PATCH_FLAGS, type Git } from './git.js';
+import { PATCH_FLAGS, type Git } from './git.js';
 
 export interface WorkingState {
   indexFile: string;

@@ -2,8 +2,8 @@ import { readdir, readFile, realpath, stat } from 'node:fs/promises';
 import { join, posix } from 'node:path';
 import { Slots } from '../core/slots.js';
 import type { Tree } from '../core/tree.js';
-import { isDictionary } from '../core/values.js';
 import type { Git } from './git.js';
+import { unless } from './system-errors.js';
 import { isServerState, normalizePath, pathWithin } from './tree-paths.js';
 import { batched, chunks, MAX_BULK_FILE_BYTES, MAX_FILE_BYTES, tooLarge } from './tree-reads.js';
 
@@ -38,7 +38,7 @@ export function workingTree(root: string, git: Git | undefined): Tree {
   const listingWith = batched(listingOf);
   const bytesOf = ({ absolute }: Target): Promise<Uint8Array> => slots.use(() => readFile(absolute));
   const locateAll = async (paths: string[]): Promise<(Target | undefined)[]> =>
-    Promise.all(paths.map((path) => locate(root, path).catch(unless(DENIED))));
+    Promise.all(paths.map((path) => locate(root, path).catch(unless(...DENIED))));
 
   return {
     async list() {
@@ -65,7 +65,7 @@ export function workingTree(root: string, git: Git | undefined): Tree {
         yield* await Promise.all(
           chunk.map(async ({ path, target }) =>
             target && listing.has(target.path) && target.size <= MAX_BULK_FILE_BYTES
-              ? { path, bytes: await bytesOf(target).catch(unless([...ABSENT, ...DENIED])) }
+              ? { path, bytes: await bytesOf(target).catch(unless(...ABSENT, ...DENIED)) }
               : { path },
           ),
         );
@@ -73,13 +73,6 @@ export function workingTree(root: string, git: Git | undefined): Tree {
     },
   };
 }
-
-const unless =
-  (codes: string[]) =>
-  (error: unknown): undefined => {
-    if (isDictionary(error) && codes.includes(String(error.code))) return undefined;
-    throw error;
-  };
 
 async function locate(root: string, requested: string): Promise<Target | undefined> {
   const relative = normalizePath(requested);
@@ -91,7 +84,7 @@ async function locate(root: string, requested: string): Promise<Target | undefin
     const stats = await stat(absolute);
     return stats.isFile() ? { path, absolute, size: stats.size } : undefined;
   };
-  return follow().catch(unless(ABSENT));
+  return follow().catch(unless(...ABSENT));
 }
 
 /** Tracked files and those that git does not ignore: all of them when `paths` is empty. */
@@ -109,7 +102,7 @@ async function listWithGit(git: Git, root: string, paths: string[]): Promise<Lis
 
 async function listFolder(root: string, folder: string, listing: Listing): Promise<Listing> {
   const entries = await readdir(join(root, folder), { withFileTypes: true }).catch(
-    unless([...ABSENT, ...DENIED]),
+    unless(...ABSENT, ...DENIED),
   );
   for (const entry of entries ?? []) {
     const path = posix.join(folder, entry.name);

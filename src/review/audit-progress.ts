@@ -3,10 +3,10 @@ import { worstFirst, type Finding } from '../core/issue.js';
 import type { RunResult, StepReport } from '../core/result.js';
 import type { StepRecord } from '../core/review-record.js';
 import { sum, unique } from '../core/values.js';
+import { hashOf } from '../host/hashes.js';
 import { shardOf } from './audit.js';
-import { hashOf } from './hash.js';
-import { lineKey, mergeFindings, type ReportedFinding } from './merge.js';
-import { placeIdOf } from './places.js';
+import { mergeFindings, type ReportedFinding } from './merge.js';
+import { placeKey } from './places.js';
 import { isSuppressed, standingOf } from './records.js';
 import type { Review } from './summary.js';
 
@@ -35,8 +35,6 @@ interface Sight {
 
 const WITHHELD = 'withheld';
 
-const placeOf = (finding: Finding): string => placeIdOf(finding.fingerprint) || lineKey(finding);
-
 const isSensitive = ({ category, ruleId }: Finding, step: string): boolean =>
   /secur|secret|inject|vuln/i.test(`${category} ${ruleId} ${step}`);
 
@@ -63,11 +61,11 @@ export function auditProgress(
   // By place, since another step's words about the same line would give it away too.
   const secretPlaces = new Set(
     [...Object.entries(earlier), ...Object.entries(review.records)].flatMap(([id, { findings }]) =>
-      findings.filter((finding) => isPublic && isSensitive(finding, id)).map(placeOf),
+      findings.filter((finding) => isPublic && isSensitive(finding, id)).map(placeKey),
     ),
   );
-  const isHidden = (finding: Finding): boolean => isWithheld(finding) || secretPlaces.has(placeOf(finding));
-  const knownPlaces = new Set(Object.values(earlier).flatMap(({ findings }) => findings.map(placeOf)));
+  const isHidden = (finding: Finding): boolean => isWithheld(finding) || secretPlaces.has(placeKey(finding));
+  const knownPlaces = new Set(Object.values(earlier).flatMap(({ findings }) => findings.map(placeKey)));
 
   const parts = unique([...Object.keys(review.records), ...Object.keys(earlier)]).map((id) => {
     const step = steps.find((report) => report.step === id);
@@ -77,15 +75,15 @@ export function auditProgress(
     const listed = (findings: Finding[], at?: string): ReportedFinding[] =>
       findings.filter((f) => !isHidden(f)).map((finding) => ({ commit: at, ...finding, steps: [id] }));
     const now = listed(review.records[id]?.findings ?? []);
-    const places = new Set(now.map(placeOf));
-    const gone = listed(stored, last?.commit).filter((finding) => !places.has(placeOf(finding)));
+    const places = new Set(now.map(placeKey));
+    const gone = listed(stored, last?.commit).filter((finding) => !places.has(placeKey(finding)));
     const kept = gone.filter((finding) => !hasSeen(finding));
 
     // A record that was cut keeps its worst findings, so any that sorts after those may have been there.
     const wasCut = last?.standing === 'broken';
     const least = stored.at(-1);
     const isNew = (finding: Finding): boolean =>
-      !knownPlaces.has(placeOf(finding)) && !(wasCut && (!least || worstFirst(finding, least) >= 0));
+      !knownPlaces.has(placeKey(finding)) && !(wasCut && (!least || worstFirst(finding, least) >= 0));
 
     const hiddenBefore = stored.filter(isHidden);
     const hiddenNow = review.findings.filter((finding) => isHidden(finding) && finding.steps[0] === id);
@@ -117,12 +115,12 @@ export function auditProgress(
   const fresh = mergeFindings(parts.flatMap((part) => part.fresh));
   const open = mergeFindings(parts.flatMap((part) => part.open));
   const suppressed = review.dropped.filter(isSuppressed).map(({ finding }) => finding);
-  const stillThere = new Set([...fresh, ...open, ...suppressed].map(placeOf));
+  const stillThere = new Set([...fresh, ...open, ...suppressed].map(placeKey));
   const growth = sum(parts.map((part) => part.growth));
   return {
     fresh,
     open,
-    fixed: mergeFindings(parts.flatMap((part) => part.fixed).filter((f) => !stillThere.has(placeOf(f)))),
+    fixed: mergeFindings(parts.flatMap((part) => part.fixed).filter((f) => !stillThere.has(placeKey(f)))),
     withheld: {
       open: parts.flatMap((part) => part.hidden),
       fresh: Math.max(0, growth),

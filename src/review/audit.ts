@@ -1,10 +1,10 @@
 /** An audit reviews a whole repository, as a change that adds every file. */
-import { createHash } from 'node:crypto';
 import type { PullRequest, Shard } from '../core/context.js';
 import { BINARY_NAME, type ChangedFile } from '../core/diff.js';
 import { UserError } from '../core/problem.js';
 import { decodeText, looksBinary } from '../core/text.js';
 import type { Tree } from '../core/tree.js';
+import { sha256 } from '../host/hashes.js';
 
 const RISKY_PATH =
   /auth|login|session|token|passw|secret|crypt|permission|admin|pay|billing|sql|query|\bdb\b|exec|shell|upload|pars|serial|route|handler|\bapi\b|server|workflows/i;
@@ -34,8 +34,7 @@ export function parseShard(text: string): Shard {
 }
 
 /** By the path alone, so that a file stays in its shard as others come and go. Counts from 1. */
-export const shardOf = (path: string, count: number): number =>
-  (createHash('sha256').update(path).digest().readUInt32BE() % count) + 1;
+export const shardOf = (path: string, count: number): number => (sha256(path).readUInt32BE() % count) + 1;
 
 /** Riskiest first, then the most recently changed, so that a budget that runs out costs the least. */
 export function inAuditOrder(paths: string[], newestFirst: string[]): string[] {

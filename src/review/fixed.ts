@@ -2,11 +2,10 @@
 import type { Finding } from '../core/issue.js';
 import type { StepReport } from '../core/result.js';
 import { groupBy } from '../core/values.js';
-import { isFromTool, isSameDefect, wordsOf, type ReportedFinding } from './merge.js';
-import { placeIdOf } from './places.js';
+import { isFromTool, isSameDefect, type ReportedFinding } from './merge.js';
+import { placeKey } from './places.js';
 import { standingOf } from './records.js';
-
-const placeOf = (finding: Finding): string => placeIdOf(finding.fingerprint);
+import { stemsIn } from './words.js';
 
 export function fixedSince(
   earlier: ReportedFinding[],
@@ -20,15 +19,15 @@ export function fixedSince(
       .map((s) => s.step),
   );
   const missed = new Set(steps.flatMap((step) => step.coverage?.unreviewed.map(({ file }) => file) ?? []));
-  const before = groupBy(earlier, placeOf);
-  const now = groupBy(present, placeOf);
-  const onNewLines = present.filter((finding) => !before.has(placeOf(finding)));
+  const before = groupBy(earlier, placeKey);
+  const now = groupBy(present, placeKey);
+  const onNewLines = present.filter((finding) => !before.has(placeKey(finding)));
 
   function isStillThere(old: Finding): boolean {
-    const here = now.get(placeOf(old));
+    const here = now.get(placeKey(old));
     if (!here) return takeSuccessor(old, onNewLines);
     const isNewWording = (finding: Finding): boolean =>
-      !isFromTool(finding) && !before.get(placeOf(old))?.some((other) => isSame(other, finding));
+      !isFromTool(finding) && !before.get(placeKey(old))?.some((other) => isSame(other, finding));
     return here.some((finding) => isSame(old, finding) || (!isFromTool(old) && isNewWording(finding)));
   }
 
@@ -44,10 +43,10 @@ const isSame = (a: Finding, b: Finding): boolean =>
 
 /** A line that was edited, or whose file was renamed, is a new place. Its defect may have come along. */
 function takeSuccessor(old: Finding, candidates: Finding[]): boolean {
-  const words = [...wordsOf(old.quote)];
+  const words = [...stemsIn(old.quote)];
   const isEditOf = ({ file, quote }: Finding): boolean => {
     if (file !== old.file) return quote === old.quote;
-    const edited = wordsOf(quote);
+    const edited = stemsIn(quote);
     return words.filter((word) => edited.has(word)).length * 2 >= words.length;
   };
   const index = candidates.findIndex((finding) => isEditOf(finding) && isSame(old, finding));

@@ -4,9 +4,9 @@ import type { Log } from '../core/log.js';
 import { messageOf } from '../core/values.js';
 import type { Coverage, FileNote } from '../core/result.js';
 import type { Tree } from '../core/tree.js';
+import { hashOf } from '../host/hashes.js';
 import { diffLines } from './change.js';
 import { exclusionFinder } from './exclusions.js';
-import { hashOf } from './hash.js';
 import { hidesCode } from './numbered-diff.js';
 import { collectRules, readBaseFiles, rulesFor, type Rule } from './rules.js';
 

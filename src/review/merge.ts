@@ -1,7 +1,8 @@
 /** The same defect, told by several steps or several times, becomes one finding. */
 import { worstFirst, type Finding } from '../core/issue.js';
 import { groupBy, unique } from '../core/values.js';
-import { placeIdOf, squeeze } from './places.js';
+import { placeKey, squeeze } from './places.js';
+import { stemsIn } from './words.js';
 
 export interface ReportedFinding extends Finding {
   /** The steps that found it. */
@@ -10,26 +11,10 @@ export interface ReportedFinding extends Finding {
   commit?: string;
 }
 
-const FILLER = new Set(
-  (
-    'the and for with that this when which from into will can are not its but has have than then there here ' +
-    'should could would may does line code use used because instead without issue unknown finding problem defect bug'
-  ).split(' '),
-);
-
 /** Two steps rarely share words by chance about one line; one step says the same thing twice only verbatim. */
 const SHARED_WORDS = { acrossSteps: 0.34, withinStep: 0.8 };
 
-const stemOf = (word: string): string => word.replace(/(?<=...)(ing|ed|es|e|s)$/, '').slice(0, 6);
-
-export function wordsOf(text = ''): Set<string> {
-  const words = text.toLowerCase().match(/[\p{L}\p{N}_]{3,}/gu) ?? [];
-  return new Set(words.filter((word) => !FILLER.has(word)).map(stemOf));
-}
-
 const ruleName = ({ ruleId }: Finding): string => ruleId.split('/').at(-1)?.toLowerCase() ?? '';
-
-export const lineKey = ({ file, side, line }: Finding): string => `${file}:${side}:${line}`;
 
 export const isFromTool = ({ fingerprint = '' }: Finding): boolean => fingerprint.includes(':');
 
@@ -40,17 +25,17 @@ export function isSameDefect(a: Finding, b: Finding, { sameStep }: { sameStep: b
   const sameFix = a.replacement !== undefined && squeeze(a.replacement) === squeeze(b.replacement ?? '\0');
   const sameRule = ruleName(a) === ruleName(b) && ruleName(a) !== 'unknown' && !isFromTool(a);
   // Names from the line itself come up in anything that is said about it.
-  const code = wordsOf(a.quote);
+  const code = stemsIn(a.quote);
   const [ours = [], theirs = []] = [a, b].map((f) =>
-    [...wordsOf(f.message)].filter((word) => !code.has(word)),
+    [...stemsIn(f.message)].filter((word) => !code.has(word)),
   );
   const shared = ours.filter((word) => theirs.includes(word));
   const size = Math.max(3, Math.min(ours.length, theirs.length));
   if (sameStep) return shared.length / size >= SHARED_WORDS.withinStep;
   // One step's name for the defect often turns up in the other's sentence.
   const named = [
-    ...ours.filter((word) => wordsOf(ruleName(b)).has(word)),
-    ...theirs.filter((word) => wordsOf(ruleName(a)).has(word)),
+    ...ours.filter((word) => stemsIn(ruleName(b)).has(word)),
+    ...theirs.filter((word) => stemsIn(ruleName(a)).has(word)),
   ];
   return (
     sameFix ||
@@ -61,7 +46,7 @@ export function isSameDefect(a: Finding, b: Finding, { sameStep }: { sameStep: b
 
 /** Worst first. A merged finding has the highest severity and the wording that came with it. */
 export function mergeFindings(findings: ReportedFinding[]): ReportedFinding[] {
-  const byPlace = groupBy(findings.toSorted(worstFirst), (f) => placeIdOf(f.fingerprint) || lineKey(f));
+  const byPlace = groupBy(findings.toSorted(worstFirst), placeKey);
   return [...byPlace.values()]
     .flatMap((here) => {
       const merged: ReportedFinding[] = [];

@@ -5,7 +5,7 @@
 import type { ChangedFile, DiffLine, Hunk, Side } from '../core/diff.js';
 import { hunksOf } from '../core/hunks.js';
 import type { Finding } from '../core/issue.js';
-import { hashOf } from './hash.js';
+import { hashOf } from '../host/hashes.js';
 
 export interface Place {
   side: Side;
@@ -50,6 +50,11 @@ export const placeAt = (
 ): Place | undefined => file && placesOf(file).get(`${side}:${line}`);
 
 export const placeIdOf = (fingerprint = ''): string => fingerprint.split(':')[0] ?? '';
+
+export const lineKey = ({ file, side, line }: Finding): string => `${file}:${side}:${line}`;
+
+/** The same for findings that share a place. One that has no fingerprint yet goes by its line number. */
+export const placeKey = (finding: Finding): string => placeIdOf(finding.fingerprint) || lineKey(finding);
 
 const knownById = new WeakMap<ChangedFile, Map<string, Place>>();
 

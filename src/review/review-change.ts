@@ -7,8 +7,8 @@ import { messageOf } from '../core/values.js';
 import { anchor } from './anchor.js';
 import { planBundles } from './bundles.js';
 import { coverageOf, patchHash } from './material.js';
-import { lineKey, mergeFindings } from './merge.js';
-import { findPlace } from './places.js';
+import { mergeFindings } from './merge.js';
+import { findPlace, lineKey } from './places.js';
 import { readBundles, type Lens } from './read-bundles.js';
 import { bundleTokens, type Reviewer } from './reviewer.js';
 import { verifyFindings, type Verified } from './verify.js';
@@ -46,9 +46,9 @@ export async function reviewChange(
   reviewer: Reviewer,
 ): Promise<ChangeReview> {
   const { material, settings } = reviewer;
-  const hashOf = (file: ChangedFile): string => patchHash(file, material.rules);
+  const hashOfFile = (file: ChangedFile): string => patchHash(file, material.rules);
   const known = new Set(patches);
-  const due = new Set(material.reviewable.filter((file) => !known.has(hashOf(file))));
+  const due = new Set(material.reviewable.filter((file) => !known.has(hashOfFile(file))));
 
   const bundles = planBundles([...due], bundleTokens(settings), {
     keepsOrder: reviewer.context.audit !== undefined,
@@ -73,7 +73,7 @@ export async function reviewChange(
     findings: [...fresh.findings, ...carried].sort(worstFirst),
     dropped: fresh.dropped,
     coverage: coverageOf(material, due, missed),
-    patches: covered.map(hashOf),
+    patches: covered.map(hashOfFile),
     failure: [...reading.missed.values()][0],
     conversations: reading.conversations,
   };

@@ -5,8 +5,8 @@ import { mergeNotes } from '../core/notes.js';
 import { UserError } from '../core/problem.js';
 import type { RunResult, StepReport } from '../core/result.js';
 import { groupBy, isDictionary, sum, unique, type Dictionary } from '../core/values.js';
+import { hashOf } from '../host/hashes.js';
 import { asPullRequest } from './audit.js';
-import { hashOf } from './hash.js';
 import { standingOf } from './records.js';
 
 /** What a shard's report holds for the merge. */

@@ -58,7 +58,7 @@ async function askAbout(
         [
           textTag('claim', finding.message),
           textTag('about', finding.quote?.trim()),
-          textTag('code', await excerpt(finding, change)),
+          textTag('code', await codeAround(finding, change)),
         ],
         {
           id: String(index + 1),
@@ -94,7 +94,7 @@ async function askAbout(
   return (value as Verdicts).verdicts;
 }
 
-async function excerpt({ file, line, side }: Finding, change: Change): Promise<string> {
+async function codeAround({ file, line, side }: Finding, change: Change): Promise<string> {
   const place = placeAt(change.byPath.get(file), line, side);
   if (place) {
     const index = place.hunk.lines.indexOf(place.line);

@@ -1,8 +1,8 @@
 import { decodeText, looksBinary, plural, splitLines, truncate } from '../core/text.js';
 import { messageOf } from '../core/values.js';
+import { withinTime } from '../host/time-limit.js';
 import { optionalCount, optionalText, requiredText } from './repository-arguments.js';
 import { selectFiles, type FindPlace, type Place } from './repository-places.js';
-import { withinTime } from './time-limit.js';
 import type { Tool } from './tool.js';
 
 const MAX_MATCHES = 100;

@@ -2,15 +2,16 @@
  * One bare clone for each remote, shared by all of a user's runs. It needs no lock: objects are only added, each
  * fetch lands on a ref of its own, and no fetch with a depth comes here.
  */
-import { createHash, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Env } from '../../core/values.js';
+import { sha256 } from '../hashes.js';
 import { exists } from '../real-path.js';
 import type { FetchingGit } from './fetching-git.js';
 import type { Remote } from './remote.js';
 
-const digest = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 16);
+const nameFor = (text: string): string => sha256(text).toString('hex').slice(0, 16);
 
 /** Undefined when there is no place for one. */
 export async function openCache(git: FetchingGit, remote: Remote, env: Env): Promise<string | undefined> {
@@ -18,7 +19,7 @@ export async function openCache(git: FetchingGit, remote: Remote, env: Env): Pro
   if (!home) return undefined;
   // Git asks no server for a commit that it has, so one installation must not find another's here.
   const owner = env.GITHUB_APP_INSTALLATION_ID ?? '';
-  const cache = join(home, 'visor', 'repositories', `${remote.name}-${digest(owner + remote.url)}.git`);
+  const cache = join(home, 'visor', 'repositories', `${remote.name}-${nameFor(owner + remote.url)}.git`);
   // A read-only home, or a rival that was quicker, is no reason to fail.
   if (!(await exists(cache))) await Promise.allSettled([create(git, cache)]);
   return (await exists(join(cache, 'HEAD'))) ? cache : undefined;
@@ -43,7 +44,7 @@ export async function refreshCache(
   ref: string,
 ): Promise<string> {
   const inCache = (...args: string[]): Promise<string> => git(cache, '--git-dir=.', ...args);
-  const [arriving, kept] = [`refs/arriving/${randomUUID()}`, `refs/cached/${digest(ref)}`];
+  const [arriving, kept] = [`refs/arriving/${randomUUID()}`, `refs/cached/${nameFor(ref)}`];
   const flags = ['--quiet', '--no-tags', '--no-write-fetch-head', '--update-shallow'];
   await inCache('fetch', ...flags, '--', url, `${ref}:${arriving}`);
   await inCache('update-ref', kept, arriving);

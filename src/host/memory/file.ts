@@ -3,8 +3,9 @@ import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { decodeText } from '../../core/text.js';
 import { messageOf } from '../../core/values.js';
+import { errorCode, unless } from '../system-errors.js';
 import { Damage, lineAt, type Contents, type Format } from './contents.js';
-import { codeOf, rewriteFile, unless } from '../rewrite.js';
+import { rewriteFile } from '../rewrite.js';
 
 export interface MemoryFile {
   read(): Promise<Contents>;
@@ -34,7 +35,7 @@ export async function openMemoryFile(
           `${error.remedy}, or delete the file to start empty. It has not been changed.`,
       );
     }
-    if (!codeOf(error)) throw error;
+    if (!errorCode(error)) throw error;
     throw new Error(
       `Cannot use the memory file ${file} (${messageOf(error)}). ` +
         'memory.file must name a file that can be read and written, in a folder that can be written.',

@@ -1,6 +1,6 @@
 import { realpath } from 'node:fs/promises';
 import type { Env } from '../../core/values.js';
-import { inTemporaryFolder } from '../git.js';
+import { inTemporaryFolder } from '../files.js';
 import { BARE_SHELL, launch } from './launcher.js';
 import type { Confinement, Sandbox } from './sandbox.js';
 

@@ -1,10 +1,7 @@
 import { posix } from 'node:path';
+import { decodePercents } from '../../host/urls.js';
 
 export const isAbsolutePath = (path: string): boolean => /^(?:[A-Za-z]:)?[/\\]/.test(path);
-
-/** Leaves alone what is not an escape, as many tools do not encode a `%` in a name. */
-export const decodePercents = (text: string): string =>
-  text.replace(/(?:%[\da-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll('%', ''), 'hex').toString());
 
 /** `/` throughout, and a drive as a top folder, so that one rule serves the output of every system. */
 function portable(path: string): string {

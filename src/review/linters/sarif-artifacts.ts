@@ -1,8 +1,9 @@
 import type { Dictionary } from '../../core/values.js';
+import { decodePercents } from '../../host/urls.js';
 import type { Diagnostic, Edit } from './diagnostic.js';
 import { count, record, records, words } from './json-output.js';
 import { bomLength, lengthOf, offsetAt, type Unit } from './offsets.js';
-import { decodePercents, isAbsolutePath } from './paths.js';
+import { isAbsolutePath } from './paths.js';
 
 /** A path or a `file:` URI. A base that the run does not define, such as `%SRCROOT%`, leaves it relative. */
 export function artifactPath(location: unknown, run: Dictionary): string {

@@ -54,7 +54,7 @@ function diagnosticsOf(run: Dictionary): Diagnostic[] {
       line,
       endLine: lastLine(line, count(region.endLine), count(region.endColumn)),
       ruleId: id ?? words(rule.id) ?? name,
-      message: messageOf(record(result.message), rule),
+      message: wordingOf(record(result.message), rule),
       severity: severityOf(result, rule),
       category: isAboutSecurity(rule) ? 'security' : undefined,
       suggestion: words(record(fix?.description).text),
@@ -70,7 +70,7 @@ function isOpen({ kind, baselineState, suppressions }: Dictionary): boolean {
   return !isSuppressed && !passes && baselineState !== 'absent';
 }
 
-function messageOf(message: Dictionary, rule: Dictionary): string {
+function wordingOf(message: Dictionary, rule: Dictionary): string {
   const stored = record(record(rule.messageStrings)[words(message.id) ?? '']);
   const text =
     words(message.text ?? message.markdown ?? stored.text ?? record(rule.shortDescription).text) ?? '';

@@ -11,7 +11,7 @@ const MAX_DISTANCE = 5;
 
 const linesOf = (text: string): string[] => text.match(/[^\n]*\n|[^\n]+/g) ?? [];
 const endingOf = (line = ''): string => (line.endsWith('\r\n') ? '\r\n' : line.endsWith('\n') ? '\n' : '');
-const textOf = (line: string): string => line.slice(0, line.length - endingOf(line).length);
+const withoutEnding = (line: string): string => line.slice(0, line.length - endingOf(line).length);
 
 /** The same change as `edits`, as new text for a run of lines that includes `line`. Undefined if there is none. */
 export function wholeLineFix(source: string, edits: Edit[], line: number): LineFix | undefined {
@@ -30,14 +30,14 @@ export function wholeLineFix(source: string, edits: Edit[], line: number): LineF
     [start, end] = [Math.min(start, anchor - 1), Math.max(end, anchor)];
   }
   // Nothing can be put in the place of no lines, and one empty line would read as a deletion.
-  if (end === start || (end + growth === start + 1 && textOf(after[start] ?? '') === '')) {
+  if (end === start || (end + growth === start + 1 && withoutEnding(after[start] ?? '') === '')) {
     if (end < before.length) end++;
     else if (start > 0) start--;
     else return undefined;
   }
 
   const [old, fresh] = [before.slice(start, end), after.slice(start, end + growth)];
-  const texts = fresh.map(textOf);
+  const texts = fresh.map(withoutEnding);
   const ending = endingOf(old[0]) || endingOf(before[0]) || '\n';
   const keepsEndings = fresh.length === 0 || texts.join(ending) + endingOf(old.at(-1)) === fresh.join('');
   return keepsEndings ? { line: start + 1, endLine: end, replacement: texts.join('\n') } : undefined;

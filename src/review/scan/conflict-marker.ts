@@ -1,6 +1,6 @@
 import { once } from '../../core/values.js';
 import { isFixture, isProse, isScript } from './file-kinds.js';
-import { codeOf } from './javascript.js';
+import { bareCode } from './javascript.js';
 import type { Hit, Rule } from './rule.js';
 import { addsLine, type Passage, type ScannedFile } from './scanned-file.js';
 
@@ -76,7 +76,7 @@ function surroundsOldText(
 /** For each line, whether it starts inside a code fence, a comment or a string. */
 function quotedLines(path: string, passage: Passage): boolean[] {
   if (isScript(path))
-    return codeOf(path, passage)
+    return bareCode(path, passage)
       .split('\n')
       .map((line) => !/^[<>]/.test(line));
   if (/\.(adoc|asciidoc)$/.test(path)) return between(passage.lines, /^(?:-{4,}|\.{4,}|`{3,})/g);

@@ -19,7 +19,7 @@ export async function findInCode(file: ScannedFile, hint: RegExp, pattern: RegEx
   if (!(isScript(path) || embedsScript(path)) || isBuiltOrVendored(path) || isFixture(path)) return [];
   if (!addsLine(file, hint)) return [];
   return (await file.passages()).flatMap((passage) => {
-    const code = codeOf(path, passage);
+    const code = bareCode(path, passage);
     const lineAt = lineFinder(code);
     return [...code.matchAll(pattern)].flatMap((match) => {
       const { index, start } = lineAt(match.index);
@@ -32,7 +32,7 @@ export async function findInCode(file: ScannedFile, hint: RegExp, pattern: RegEx
   });
 }
 
-export function codeOf(path: string, { firstLine, lines }: Passage): string {
+export function bareCode(path: string, { firstLine, lines }: Passage): string {
   const text = lines.join('\n');
   const mayStartAnywhere = firstLine > 1;
   if (!embedsScript(path)) return codeOnly(text, mayStartAnywhere);

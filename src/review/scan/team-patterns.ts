@@ -1,8 +1,8 @@
-import { createContext, Script } from 'node:vm';
 import type { Finding, Severity } from '../../core/issue.js';
 import { parseRegex } from '../../core/regex.js';
-import { isDictionary, messageOf, toList } from '../../core/values.js';
+import { messageOf, toList } from '../../core/values.js';
 import { looseMatcher } from '../../host/globs.js';
+import { withinTime } from '../../host/time-limit.js';
 import type { ScannedFile } from './scanned-file.js';
 
 export interface TeamPattern {
@@ -30,14 +30,10 @@ export function patternSearch(pattern: TeamPattern): PatternSearch {
   const regex = compileRegex(pattern);
   const globs = toList(pattern.paths);
   const applies = globs.length > 0 ? looseMatcher(globs) : () => true;
-  // Only a script's timeout can interrupt a regular expression that backtracks without end.
-  const script = new Script('search()');
-  const context = createContext();
-
   return (files) => {
     const findings: Finding[] = [];
     const place = { file: '', line: 0 };
-    context.search = () => {
+    const done = withinTime(TIME_LIMIT_MS, () => {
       for (const { path, added } of files.filter(({ path }) => applies(path))) {
         place.file = path;
         for (const [line, text] of added) {
@@ -45,16 +41,11 @@ export function patternSearch(pattern: TeamPattern): PatternSearch {
           if (regex.test(text)) findings.push({ ...place, ruleId: id, message, severity, category: 'style' });
         }
       }
-    };
-    try {
-      script.runInContext(context, { timeout: TIME_LIMIT_MS });
-    } catch (error) {
-      if (!isDictionary(error) || error.code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
-      throw new Error(
-        `Scan pattern "${id}" was stopped after ${TIME_LIMIT_MS / 1000} seconds, at ${place.file}:${place.line}. Look for nested repetition in its regex, such as (a+)+.`,
-        { cause: error },
-      );
-    }
-    return findings;
+      return findings;
+    });
+    if (done) return done;
+    throw new Error(
+      `Scan pattern "${id}" was stopped after ${TIME_LIMIT_MS / 1000} seconds, at ${place.file}:${place.line}. Look for nested repetition in its regex, such as (a+)+.`,
+    );
   };
 }

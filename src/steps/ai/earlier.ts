@@ -1,7 +1,7 @@
 import type { ModelTarget } from '../../ai/types.js';
 import type { Finding } from '../../core/issue.js';
 import type { ReviewBasis, StepRecord } from '../../core/review-record.js';
-import { hashOf } from '../../review/hash.js';
+import { hashOf } from '../../host/hashes.js';
 import { promptSource } from './prompt.js';
 import type { AiCall } from './settings.js';
 

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { readText } from '../../config/project.js';
 import { UserError } from '../../core/problem.js';
 import { parseJson } from '../../core/values.js';
-import { unless } from '../../host/rewrite.js';
+import { unless } from '../../host/system-errors.js';
 
 export const digest = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 40);
 

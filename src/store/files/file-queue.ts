@@ -8,7 +8,7 @@ import { readText } from '../../config/project.js';
 import type { Log } from '../../core/log.js';
 import { isDictionary, parseJson } from '../../core/values.js';
 import { exists } from '../../host/real-path.js';
-import { codeOf } from '../../host/rewrite.js';
+import { errorCode } from '../../host/system-errors.js';
 import type { Job, Queue, TakenJob } from '../store.js';
 import { digest, namesIn, removeOlder, writeJson } from './disk.js';
 
@@ -43,7 +43,7 @@ export async function openFileQueue(
   }
   const writing = (write: () => Promise<void>): Promise<void> =>
     write().catch((error: unknown) =>
-      codeOf(error) === 'ENOENT' ? makeFolders().then(write) : Promise.reject(error),
+      errorCode(error) === 'ENOENT' ? makeFolders().then(write) : Promise.reject(error),
     );
   await makeFolders();
   const pathOf = (name: string): string => join(folders.queue, name);

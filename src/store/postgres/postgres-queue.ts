@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../../core/log.js';
 import { messageOf } from '../../core/values.js';
-import { unless } from '../../host/rewrite.js';
+import { unless } from '../../host/system-errors.js';
 import type { Queue, TakenJob } from '../store.js';
 import type { Database } from './database.js';
 import { addJob, claimJob, countJobs, endJob, releaseOrphans, type Claim } from './ledger.js';

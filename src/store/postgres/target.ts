@@ -3,7 +3,7 @@ import pg from 'pg';
 import type { SchedulerSettings } from '../../config/service-keys.js';
 import { UserError } from '../../core/problem.js';
 import { messageOf } from '../../core/values.js';
-import { codeOf } from '../../host/rewrite.js';
+import { errorCode } from '../../host/system-errors.js';
 
 export type Target = NonNullable<NonNullable<SchedulerSettings['storage']>['connection']>;
 
@@ -73,7 +73,7 @@ const REMEDIES: Record<string, string> = {
 
 export function unusable({ description }: Address, error: unknown): UserError {
   if (error instanceof UserError) return error;
-  const code = codeOf(error) ?? '';
+  const code = errorCode(error) ?? '';
   // A host with several addresses fails with an AggregateError, which has a code and no message.
   const cause = (messageOf(error) || code).replace(/\.$/, '');
   const remedy =

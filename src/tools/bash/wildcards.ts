@@ -1,7 +1,7 @@
 import { readdir } from 'node:fs/promises';
 import { exists } from '../../host/real-path.js';
+import { withinTime } from '../../host/time-limit.js';
 import { locate, type Reach } from '../disk-places.js';
-import { withinTime } from '../time-limit.js';
 import { literalOf, type Word } from './syntax.js';
 
 const MAX_MATCHES = 2000;

@@ -1,5 +1,6 @@
 import { createContext, Script } from 'node:vm';
-import { isDictionary, once } from '../core/values.js';
+import { once } from '../core/values.js';
+import { errorCode } from './system-errors.js';
 
 const runner = once(() => ({ script: new Script('work()'), context: createContext({}) }));
 
@@ -10,7 +11,7 @@ export function withinTime<T extends object>(timeoutMs: number, work: () => T): 
   try {
     return script.runInContext(context, { timeout: timeoutMs }) as T;
   } catch (error) {
-    if (isDictionary(error) && error.code === 'ERR_SCRIPT_EXECUTION_TIMEOUT') return undefined;
+    if (errorCode(error) === 'ERR_SCRIPT_EXECUTION_TIMEOUT') return undefined;
     throw error;
   } finally {
     context.work = undefined;

@@ -1,0 +1,14 @@
+/** Texts as sets of word stems, for telling whether two are about the same thing. */
+const FILLER = new Set(
+  (
+    'the and for with that this when which from into will can are not its but has have than then there here ' +
+    'should could would may does line code use used because instead without issue unknown finding problem defect bug'
+  ).split(' '),
+);
+
+const stemOf = (word: string): string => word.replace(/(?<=...)(ing|ed|es|e|s)$/, '').slice(0, 6);
+
+export function stemsIn(text = ''): Set<string> {
+  const words = text.toLowerCase().match(/[\p{L}\p{N}_]{3,}/gu) ?? [];
+  return new Set(words.filter((word) => !FILLER.has(word)).map(stemOf));
+}
