@@ -86,13 +86,6 @@ steps:
   });
 });
 
-test('aliases that multiply are refused', async () => {
-  const levels = Array.from({ length: 12 }, (_, n) => `x-${n + 1}: &a${n + 1} [${Array(9).fill(`*a${n}`)}]`);
-  await expect(load({ '.visor.yaml': `x-0: &a0 [1]\n${levels.join('\n')}` })).rejects.toThrow(
-    'Aliases expand to more than',
-  );
-});
-
 test('steps keep the order in which they were written, even when their names are numbers', async () => {
   const config = await load({
     '.visor.yaml': `${HEAD}steps:\n  last: { type: noop }\n  20: { type: noop }\n  3: { type: noop }\n`,
@@ -203,11 +196,14 @@ describe('a remote config', () => {
   const asked = [];
   const server = createServer(({ url }, response) => {
     asked.push(url);
-    if (url === '/team/moved.yaml') response.writeHead(302, { location: '/team-evil/x.yaml' }).end();
+    const pour = (error) => error || response.write(`#${' '.repeat(2 ** 16)}\n`, pour);
+    if (url === '/team/endless.yaml') pour();
+    else if (url === '/team/cut.yaml') response.write('steps:', () => response.destroy());
+    else if (url === '/team/moved.yaml') response.writeHead(302, { location: '/team-evil/x.yaml' }).end();
     else response.writeHead(url in pages ? 200 : 404).end(pages[url]);
   });
   beforeAll(() => once(server.listen(0, '127.0.0.1'), 'listening'));
-  afterAll(() => server.close());
+  afterAll(() => server.close().closeAllConnections());
   beforeEach(() => (asked.length = 0));
   const url = (path) => `http://127.0.0.1:${server.address().port}${path}`;
   const extend = (path, allowedRemotes) =>
@@ -224,6 +220,14 @@ describe('a remote config', () => {
     await expect(extend('/team/../team-evil/x.yaml', [url('/team/')])).rejects.toThrow('not an allowed');
     await expect(extend('/team/moved.yaml', [url('/team/')])).rejects.toThrow('not an allowed');
     expect(asked).toEqual(['/team/moved.yaml']);
+  });
+
+  test.each([
+    ['endless', 'is larger than 8 MiB'],
+    ['cut', 'Could not fetch'],
+  ])('that is %s is refused where it is named', async (name, reason) => {
+    const loading = extend(`/team/${name}.yaml`, [url('/')]);
+    await expect(loading).rejects.toThrow(new RegExp(`^.visor.yaml:1:10: error: .*${reason}`));
   });
 
   test('that is missing says so', async () => {

@@ -7,7 +7,7 @@ import type { Log } from '../core/log.js';
 import { UserError } from '../core/problem.js';
 import type { Tree } from '../core/tree.js';
 import { messageOf, type Env } from '../core/values.js';
-import { chooseFrom } from '../config/check-keys.js';
+import { chooseFrom } from '../config/hints.js';
 import { ancestorsOf, type Step } from '../config/config.js';
 import { openGit, type Git } from '../host/git.js';
 import type { LocalChangeOptions } from '../host/local-change.js';

@@ -1,5 +1,5 @@
 /** `visor schedule`. Whoever can reach the store may see and change everybody's schedules. */
-import { chooseFrom } from '../config/check-keys.js';
+import { chooseFrom } from '../config/hints.js';
 import type { Config } from '../config/config.js';
 import type { Delivery } from '../config/service-keys.js';
 import { UserError } from '../core/problem.js';

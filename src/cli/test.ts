@@ -1,4 +1,4 @@
-import { chooseFrom } from '../config/check-keys.js';
+import { chooseFrom } from '../config/hints.js';
 import { UserError } from '../core/problem.js';
 import { commaList, plural } from '../core/text.js';
 import { writeOutput } from '../host/files.js';

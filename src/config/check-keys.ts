@@ -1,12 +1,10 @@
 import type { ErrorObject } from 'ajv';
-import { nearest } from '../core/nearest.js';
-import { lineWithin, type Position, type Problem } from '../core/problem.js';
-import { parseRegex } from '../core/regex.js';
-import { isDictionary, messageOf, type Dictionary } from '../core/values.js';
-import { syntaxProblem } from '../lang/javascript.js';
-import { inspectTemplate } from '../lang/templates.js';
+import type { Position, Problem } from '../core/problem.js';
+import { isDictionary, type Dictionary } from '../core/values.js';
+import { checkSource } from './check-source.js';
 import { unitOf } from './durations.js';
 import type { Checked } from './grammar.js';
+import { chooseFrom, didYouMean } from './hints.js';
 import type { JsonType, Key } from './keys.js';
 import { keyPosition, memberOf, valuePosition } from './positions.js';
 import { fitsType, readAs, shortFor } from './readings.js';
@@ -17,14 +15,6 @@ export interface Subject {
   path: string;
   at: Position | undefined;
 }
-
-export function didYouMean(word: string, known: readonly string[]): string | undefined {
-  const guess = nearest(word, [...known]);
-  return guess === undefined ? undefined : `Did you mean "${guess}"?`;
-}
-
-export const chooseFrom = (word: string, known: readonly string[]): string =>
-  didYouMean(word, known) ?? `Choose from: ${known.slice(0, 30).join(', ')}.`;
 
 /**
  * Checks a mapping against the union of some declarations. On the way it makes the value what they promise:
@@ -83,7 +73,7 @@ export async function checkKeys(subject: Subject, declarations: Checked[]): Prom
   visitMembers(subject.value, { properties, required }, subject.path);
   for (const { validate } of declarations) {
     if (validate(subject.value)) continue;
-    found.push(...(validate.errors ?? []).map((error) => explain(error, subject, { properties })));
+    for (const error of validate.errors ?? []) found.push(explain(error, subject, { properties }));
   }
   return (await Promise.all(found)).flat();
 }
@@ -107,38 +97,6 @@ function isUsable(value: unknown, { type = [], enum: choices }: Key): boolean {
 function ignored(value: unknown, key: Key, path: string, at?: Position): Problem {
   const hint = key.enum && chooseFrom(String(value), key.enum.map(String));
   return { severity: 'warning', at, message: `Ignoring ${JSON.stringify(value)} for \`${path}\`.`, hint };
-}
-
-async function checkSource(source: string, key: Key, path: string, at?: Position): Promise<Problem[]> {
-  const plain = source.replace(/\$\{\{[^{}]*\}\}/g, 'x');
-  const language = key['x-language'];
-  if (language === 'regex') return checkRegex(source, path, at);
-  if (language !== 'js') {
-    const notes = await inspectTemplate(plain, language === 'shell' ? 'shell' : 'text');
-    // A broken template fails only its own step, and only if that runs.
-    return notes.map(({ message, hint, line }) => ({
-      severity: 'warning',
-      at: at && lineWithin(at, line),
-      message: `In \`${path}\`: ${message}`,
-      hint,
-    }));
-  }
-  const problem = syntaxProblem(plain);
-  if (!problem) return [];
-  const message = `JavaScript syntax error in \`${path}\`: ${problem.message.replace(/^SyntaxError: /, '')}`;
-  return [
-    { severity: key['x-must-parse'] ? 'error' : 'warning', at: at && lineWithin(at, problem.line), message },
-  ];
-}
-
-function checkRegex(source: string, path: string, at?: Position): Problem[] {
-  try {
-    parseRegex(source);
-    return [];
-  } catch (error) {
-    const message = `\`${path}\` is not a valid regular expression.`;
-    return [{ severity: 'error', at, message, hint: messageOf(error) }];
-  }
 }
 
 function checkUnit(amount: number, key: Key, path: string, at?: Position): Problem[] {

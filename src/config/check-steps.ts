@@ -1,9 +1,9 @@
 /** The rules about steps that a schema cannot state. */
 import type { Position, Problem } from '../core/problem.js';
 import { isDictionary, toList } from '../core/values.js';
-import { chooseFrom } from './check-keys.js';
 import { checkSandboxes } from './check-sandboxes.js';
 import { schemaOf, type Step } from './config.js';
+import { chooseFrom, hinterFor, type Hinter } from './hints.js';
 import { itemPosition, keyPosition, valuePosition } from './positions.js';
 import type { Settings } from './settings-keys.js';
 import type { Hook } from './step-keys.js';
@@ -12,6 +12,7 @@ const WITH_EFFECTS = ['github', 'http', 'http_client', 'http_input', 'workflow']
 const WITH_OUTPUT = ['ai', 'script', 'command', 'http', 'http_client', 'http_input'];
 
 export function checkSteps(steps: Map<string, Step>, settings: Settings): Problem[] {
+  const hintFor = hinterFor([...steps.keys()]);
   return [
     ...checkSandboxes(settings),
     ...checkSandbox(settings, settings),
@@ -20,7 +21,7 @@ export function checkSteps(steps: Map<string, Step>, settings: Settings): Proble
       return [
         ...checkCombinations(step, at),
         ...checkSandbox(step.definition, settings),
-        ...checkTargets(step, steps),
+        ...checkTargets(step, steps, hintFor),
         ...advise(step, at),
       ];
     }),
@@ -56,7 +57,7 @@ function checkSandbox(holder: { sandbox?: string }, { sandboxes = {} }: Settings
   return [{ severity: 'error', at, message: `No sandbox is named "${holder.sandbox}".`, hint }];
 }
 
-function checkTargets({ id, definition }: Step, steps: Map<string, Step>): Problem[] {
+function checkTargets({ id, definition }: Step, steps: Map<string, Step>, hintFor: Hinter): Problem[] {
   const hooks: (Hook | undefined)[] = [definition.on_success, definition.on_fail, definition.on_finish];
   const targets = hooks
     .filter((hook): hook is Hook => isDictionary(hook))
@@ -71,7 +72,7 @@ function checkTargets({ id, definition }: Step, steps: Map<string, Step>): Probl
   return targets.flatMap(({ name, at }): Problem[] => {
     if (typeof name !== 'string' || steps.has(name)) return [];
     const message = `"${id}" routes to "${name}", but no step has that name.`;
-    return [{ severity: 'warning', at, message, hint: chooseFrom(name, [...steps.keys()]) }];
+    return [{ severity: 'warning', at, message, hint: hintFor(name) }];
   });
 }
 

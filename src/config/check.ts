@@ -1,14 +1,19 @@
 import type { Position, Problem } from '../core/problem.js';
+import { plural } from '../core/text.js';
 import { isDictionary, type Dictionary } from '../core/values.js';
-import { checkKeys, chooseFrom } from './check-keys.js';
+import { checkKeys } from './check-keys.js';
 import { checkSchedules } from './check-schedules.js';
 import { checkSteps } from './check-steps.js';
 import type { Step, StepDefinition } from './config.js';
 import type { Grammar } from './grammar.js';
 import { linkSteps, typeOf } from './graph.js';
+import { chooseFrom } from './hints.js';
 import { joinPrompts } from './merge.js';
 import { entriesInOrder, keyPosition, valuePosition } from './positions.js';
+import { refusal } from './problems.js';
 import type { Settings } from './settings-keys.js';
+
+const MAX_STEPS = 20_000;
 
 export interface Checking {
   settings: Settings;
@@ -36,8 +41,18 @@ export async function checkConfig(data: Dictionary, grammar: Grammar, top?: Posi
   }
 
   const written = isDictionary(data.steps) ? data.steps : {};
+  const entries = entriesInOrder(written);
+  const [oneTooMany] = entries[MAX_STEPS] ?? [];
+  if (oneTooMany !== undefined) {
+    const hint = 'Repeat a step with `forEach`, or move steps into workflows.';
+    throw refusal(
+      keyPosition(written, oneTooMany),
+      `The config has more than ${plural(MAX_STEPS, 'step')}.`,
+      hint,
+    );
+  }
   const definitions: [string, StepDefinition][] = [];
-  for (const [id, value] of entriesInOrder(written)) {
+  for (const [id, value] of entries) {
     if (value === null) {
       delete written[id];
       continue;
@@ -46,22 +61,19 @@ export async function checkConfig(data: Dictionary, grammar: Grammar, top?: Posi
     const found = await checkStep(id, value, at, grammar);
     if (isLeftover(value, found)) {
       const message = `"${id}" has nothing to run and changes no inherited step, so it is left out.`;
-      problems.push(...found.filter(({ severity }) => severity === 'warning'), {
-        severity: 'warning',
-        at,
-        message,
-      });
+      for (const problem of found) if (problem.severity === 'warning') problems.push(problem);
+      problems.push({ severity: 'warning', at, message });
       delete written[id];
       continue;
     }
-    problems.push(...found);
+    for (const problem of found) problems.push(problem);
     definitions.push([id, isDictionary(value) ? value : {}]);
   }
 
   const settings: Settings = data;
   const { steps, problems: graphProblems } = linkSteps(definitions);
-  problems.push(...graphProblems, ...checkSteps(steps, settings), ...(await checkSchedules(steps, settings)));
-  return { settings, steps, problems };
+  const all = [problems, graphProblems, checkSteps(steps, settings), await checkSchedules(steps, settings)];
+  return { settings, steps, problems: all.flat() };
 }
 
 /** An entry that only turns off or adjusts a step that its base does not have. A misspelt key is no such entry. */

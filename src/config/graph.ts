@@ -1,7 +1,7 @@
 import type { Position, Problem } from '../core/problem.js';
-import { toList, unique } from '../core/values.js';
-import { chooseFrom } from './check-keys.js';
+import { toList } from '../core/values.js';
 import { inDependencyOrder, schemaOf, type Step, type StepDefinition } from './config.js';
+import { hinterFor } from './hints.js';
 import { itemPosition, valuePosition } from './positions.js';
 
 export const typeOf = (definition: { type?: unknown }): string =>
@@ -14,16 +14,16 @@ export function linkSteps(definitions: [string, StepDefinition][]): {
 } {
   const steps = new Map(definitions.map(([id, definition], index) => [id, toStep(id, definition, index)]));
   const problems: Problem[] = [];
+  const hintFor = hinterFor([...steps.keys()]);
   for (const step of steps.values()) {
-    for (const name of unique(step.needs.flat())) {
+    for (const [name, at] of edgesOf(step)) {
       const parent = steps.get(name);
       if (parent) {
         step.parents.push(parent);
         parent.children.push(step);
       } else {
         const message = `"${step.id}" depends on "${name}", but no step has that name.`;
-        const hint = chooseFrom(name, [...steps.keys()]);
-        problems.push({ severity: 'error', at: edgePosition(step, name), message, hint });
+        problems.push({ severity: 'error', at, message, hint: hintFor(name) });
       }
     }
   }
@@ -47,11 +47,17 @@ function toStep(id: string, definition: StepDefinition, index: number): Step {
   };
 }
 
-function edgePosition({ needs, definition }: Step, parent: string): Position | undefined {
-  const index = needs.findIndex((members) => members.includes(parent));
-  return index < toList(definition.depends_on).length
-    ? itemPosition(definition, 'depends_on', index)
-    : valuePosition(definition, 'forEach');
+/** The names that a step depends on, each with the place where it first says so. */
+function edgesOf({ needs, definition }: Step): Map<string, Position | undefined> {
+  const edges = new Map<string, Position | undefined>();
+  needs.forEach((members, index) => {
+    const isListed = index < toList(definition.depends_on).length;
+    const at = isListed
+      ? itemPosition(definition, 'depends_on', index)
+      : valuePosition(definition, 'forEach');
+    for (const name of members) if (!edges.has(name)) edges.set(name, at);
+  });
+  return edges;
 }
 
 /** Each step that cannot be ordered has a parent that cannot be either, so following those ends in a cycle. */
@@ -72,7 +78,7 @@ function findCycles(steps: Step[]): Step[][] {
 function cycleProblem(cycle: Step[]): Problem {
   const related = cycle.map((step, index) => {
     const parent = cycle[(index + 1) % cycle.length]?.id ?? step.id;
-    return { at: edgePosition(step, parent), message: `"${step.id}" depends on "${parent}"` };
+    return { at: edgesOf(step).get(parent), message: `"${step.id}" depends on "${parent}"` };
   });
   return {
     severity: 'error',

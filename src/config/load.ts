@@ -4,10 +4,13 @@ import { toList, type Dictionary } from '../core/values.js';
 import { checkConfig } from './check.js';
 import type { Config } from './config.js';
 import type { Grammar } from './grammar.js';
-import { asMapping, inherit, readYaml } from './inherit.js';
+import { inherit } from './inherit.js';
 import { copyTree, itemPosition } from './positions.js';
+import { listProblems } from './problems.js';
 import { BUNDLED } from './project.js';
+import { asMapping, openReader } from './reader.js';
 import { discoverConfig, type SourceOptions } from './sources.js';
+import { MAX_DEPTH, tooDeep } from './yaml-extent.js';
 
 export interface LoadOptions extends SourceOptions {
   grammar: Grammar;
@@ -24,18 +27,19 @@ export type ConfigSource = string | { data: Dictionary; location?: string } | un
 /** Rejects with a `ProblemsError` that lists every error and warning. */
 export async function loadConfig(source: ConfigSource, options: LoadOptions): Promise<LoadedConfig> {
   const { project, grammar } = options;
-  const problems: Problem[] = [];
+  const read = openReader(options);
+  const found: (Problem | Problem[])[] = [];
   const workflows = new Map<string, Config>();
   const imported = new Set<string>();
 
   async function build(file: Dictionary, location: string, top?: Position): Promise<Config> {
-    const checked = await checkConfig(await inherit(file, location, options), grammar, top);
+    const checked = await checkConfig(await inherit(file, location, read), grammar, top);
     const { settings, steps } = checked;
-    problems.push(...checked.problems);
+    found.push(checked.problems);
     for (const [index, path] of toList(settings.imports).entries()) {
       await importFile(String(path), itemPosition(settings, 'imports', index)).catch((error: unknown) => {
         if (!(error instanceof ProblemsError)) throw error;
-        problems.push(...error.problems);
+        found.push(error.problems);
       });
     }
     return { location, settings, steps, workflows };
@@ -47,40 +51,36 @@ export async function loadConfig(source: ConfigSource, options: LoadOptions): Pr
     if (dirname(location) === BUNDLED && (await project.read(location)) === undefined) {
       const message = `No workflow file ${basename(location)} is bundled, so the import is left out.`;
       const hint = 'A step that calls its workflow fails. Copy the file into the project, and import that.';
-      problems.push({ severity: 'warning', at, message, hint });
+      found.push({ severity: 'warning', at, message, hint });
       return;
     }
-    const { data, top } = await readYaml(location, options, at);
+    const { data, top } = await read(location, at);
     for (const item of Array.isArray(data) ? data : [data]) {
       const workflow = await build(asMapping(item, top), location, top);
       const hint = 'Add `id:`, the name by which steps call it.';
       if (workflow.settings.id) workflows.set(workflow.settings.id, workflow);
-      else
-        problems.push({ severity: 'error', at: top, message: 'An imported workflow needs an `id`.', hint });
+      else found.push({ severity: 'error', at: top, message: 'An imported workflow needs an `id`.', hint });
     }
   }
 
   async function buildRoot(): Promise<Config> {
     if (typeof source === 'object') {
+      if (nestsDeeperThan(MAX_DEPTH, source.data)) throw tooDeep(undefined);
       return build(copyTree(source.data), source.location ?? join(project.cwd, '.visor.yaml'));
     }
     const location = source === undefined ? await discoverConfig(project) : resolve(project.cwd, source);
-    const { data, top } = await readYaml(location, options);
+    const { data, top } = await read(location);
     return build(asMapping(data, top), location, top);
   }
 
   const config = await buildRoot();
-  const sorted = inReadingOrder(problems);
-  if (sorted.some((problem) => problem.severity === 'error')) throw new ProblemsError(sorted);
-  return { config, warnings: sorted };
+  const problems = listProblems(found.flat());
+  if (problems.some((problem) => problem.severity === 'error')) throw new ProblemsError(problems);
+  return { config, warnings: problems };
 }
 
-/** Also drops repeats, which a value of the wrong type and a shared base file both cause. */
-export function inReadingOrder(problems: Problem[]): Problem[] {
-  const file = (problem: Problem): string => problem.at?.source.name ?? '';
-  const distinct = new Map(problems.map((p) => [`${file(p)}:${p.at?.start}:${p.message}`, p]));
-  return [...distinct.values()].sort(
-    (a, b) =>
-      Number(file(a) > file(b)) - Number(file(a) < file(b)) || (a.at?.start ?? 0) - (b.at?.start ?? 0),
-  );
-}
+/** True as well for data that contains itself. */
+const nestsDeeperThan = (levels: number, value: unknown): boolean =>
+  typeof value === 'object' &&
+  value !== null &&
+  (levels === 0 || Object.values(value).some((member) => nestsDeeperThan(levels - 1, member)));

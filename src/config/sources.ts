@@ -13,6 +13,8 @@ export interface SourceOptions {
 }
 
 const CONFIG_NAMES = ['visor.yaml', 'visor.yml', '.visor.yaml', '.visor.yml'];
+const MAX_FILE_MIB = 8;
+const MAX_FILE_SIZE = MAX_FILE_MIB * 2 ** 20;
 const REMOTE_TIMEOUT_MS = 30_000;
 const MAX_REDIRECTS = 5;
 
@@ -44,9 +46,20 @@ export async function readSource(location: string, options: SourceOptions): Prom
     ? await download(location, options.allowedRemotes ?? [])
     : await options.project.read(location);
   if (text === undefined) throw new UserError(`There is no file ${name}. Check the path.`);
+  const source = sourceFile(location, name, text);
   await options.onText?.(text);
+  return source;
+}
+
+export function sourceFile(location: string, name: string, text: string): SourceFile {
+  if (text.length > MAX_FILE_SIZE) throw tooLarge(name);
   return { location, name, text: text.replace(/\r\n?/g, '\n') };
 }
+
+const tooLarge = (name: string): UserError =>
+  new UserError(
+    `${name} is larger than ${MAX_FILE_MIB} MiB. Split it, or move its data into files that steps read.`,
+  );
 
 function displayName(location: string, { cwd, root }: Project): string {
   if (isUrl(location)) return location;
@@ -62,16 +75,29 @@ async function download(url: string, allowed: string[] | false, redirects = 0): 
         'with --allowed-remote-patterns or VISOR_ALLOWED_REMOTE_PATTERNS.',
     );
   }
-  const response = await fetch(url, {
-    redirect: 'manual',
-    signal: AbortSignal.timeout(REMOTE_TIMEOUT_MS),
-  }).catch((error: Error) => {
+  const broken = (error: Error): never => {
     throw new UserError(`Could not fetch ${url}: ${messageOf(error.cause ?? error)}.`, { cause: error });
-  });
+  };
+  const signal = AbortSignal.timeout(REMOTE_TIMEOUT_MS);
+  const response = await fetch(url, { redirect: 'manual', signal }).catch(broken);
   const next = response.headers.get('location');
   if (next && redirects < MAX_REDIRECTS) return download(new URL(next, url).href, allowed, redirects + 1);
   if (!response.ok) throw new UserError(`Could not fetch ${url}: the server answered ${response.status}.`);
-  return decodeText(new Uint8Array(await response.arrayBuffer()));
+  const bytes = await boundedBody(response).catch(broken);
+  if (!bytes) throw tooLarge(url);
+  return decodeText(bytes);
+}
+
+/** Undefined as soon as it is too large, as a body need never end. */
+async function boundedBody({ body }: Response): Promise<Uint8Array | undefined> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of body ?? []) {
+    size += chunk.length;
+    if (size > MAX_FILE_SIZE) return undefined;
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
 }
 
 /** Compares whole hosts and path segments, so that `/team` does not let `/team-evil` in. */

@@ -1,6 +1,7 @@
-import { ProblemsError, type Position } from '../core/problem.js';
+import type { Position } from '../core/problem.js';
 import { isDictionary, type Dictionary } from '../core/values.js';
 import { entriesInOrder, memberOf, setMember, valuePosition } from './positions.js';
+import { refusal } from './problems.js';
 
 /**
  * Replaces each `{toolkit: file}` in `file.tools` by the tools of that file. They keep their positions, so
@@ -19,16 +20,18 @@ export async function expandToolkits(
   const origins = new Map<string, string>();
   for (const { entry, path } of kits) {
     const at = valuePosition(entry, 'toolkit');
-    const refuse = (message: string, hint: string): ProblemsError =>
-      new ProblemsError([{ severity: 'error', at, message, hint }]);
     const { tools: offered } = await read(path, at);
     if (!isDictionary(offered))
-      throw refuse(`The toolkit ${path} has no \`tools\`.`, 'List them under `tools:`.');
+      throw refusal(at, `The toolkit ${path} has no \`tools\`.`, 'List them under `tools:`.');
     const shared = entriesInOrder(entry).filter(([key]) => key !== 'toolkit');
     for (const [name, tool] of entriesInOrder(offered)) {
       const other = origins.get(name);
       if (other)
-        throw refuse(`The toolkits ${other} and ${path} both have a tool "${name}".`, 'Rename one of them.');
+        throw refusal(
+          at,
+          `The toolkits ${other} and ${path} both have a tool "${name}".`,
+          'Rename one of them.',
+        );
       if (Object.hasOwn(tools, name)) continue;
       if (isDictionary(tool))
         for (const [key, value] of shared) setMember(tool, key, value, memberOf(entry, key));

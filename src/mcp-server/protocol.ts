@@ -14,7 +14,7 @@ import {
   type ServerRequest,
 } from '@modelcontextprotocol/sdk/types.js';
 import { version } from '../app/version.js';
-import { chooseFrom } from '../config/check-keys.js';
+import { chooseFrom } from '../config/hints.js';
 import type { Log } from '../core/log.js';
 import { messageOf, once } from '../core/values.js';
 import { schemaOf } from './arguments.js';

@@ -1,6 +1,6 @@
 /** What the event and the inputs ask Visor to do. */
 import type { RunOptions } from '../app/run.js';
-import { chooseFrom } from '../config/check-keys.js';
+import { chooseFrom } from '../config/hints.js';
 import type { Config } from '../config/config.js';
 import type { Context } from '../core/context.js';
 import { UserError } from '../core/problem.js';

@@ -1,5 +1,5 @@
 /** What the config lets be scheduled at run time: which workflows, from where, and how many. */
-import { chooseFrom } from '../config/check-keys.js';
+import { chooseFrom } from '../config/hints.js';
 import { ancestorsOf, type Config } from '../config/config.js';
 import type { SchedulerSettings } from '../config/service-keys.js';
 import { UserError } from '../core/problem.js';

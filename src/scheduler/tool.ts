@@ -1,5 +1,5 @@
 /** `schedule`, for models and scripts. */
-import { chooseFrom } from '../config/check-keys.js';
+import { chooseFrom } from '../config/hints.js';
 import type { Config } from '../config/config.js';
 import type { Context } from '../core/context.js';
 import { UserError } from '../core/problem.js';

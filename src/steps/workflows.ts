@@ -1,6 +1,6 @@
 /** Calling a workflow: from a step, a hook or a tool. */
 import { join } from 'node:path';
-import { chooseFrom } from '../config/check-keys.js';
+import { chooseFrom } from '../config/hints.js';
 import type { Config } from '../config/config.js';
 import { copyTree, memberOf, setMember } from '../config/positions.js';
 import { BUNDLED, readFirst } from '../config/project.js';

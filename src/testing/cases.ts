@@ -97,12 +97,14 @@ function shapeProblems(written: WrittenCase): Problem[] {
   }));
 }
 
-const stageDrafts = (testCase: WrittenCase, flow: WrittenStage[]): Draft[] =>
-  flow.map((written, index) => ({
-    written,
-    name: written.name ?? `stage-${index + 1}`,
-    layers: [testCase, ...flow.slice(0, index).map(({ execution_context }) => ({ execution_context }))],
-  }));
+function stageDrafts(testCase: WrittenCase, flow: WrittenStage[]): Draft[] {
+  let carried: Layer = {};
+  return flow.map((written, index) => {
+    const layers = [testCase, carried];
+    carried = { execution_context: { ...carried.execution_context, ...written.execution_context } };
+    return { written, name: written.name ?? `stage-${index + 1}`, layers };
+  });
+}
 
 function turnDrafts(testCase: WrittenCase, given: NonNullable<WrittenCase['conversation']>): Draft[] {
   const conversation = Array.isArray(given) ? { turns: given } : given;
@@ -111,7 +113,7 @@ function turnDrafts(testCase: WrittenCase, given: NonNullable<WrittenCase['conve
   const drafts: Draft[] = [];
   let replies: ChatMessage[] = [];
   for (const written of conversation.turns) {
-    const message = messageOf(written);
+    const message = chatMessageOf(written);
     if (message.role !== 'user') {
       replies.push(message);
       continue;
@@ -123,7 +125,7 @@ function turnDrafts(testCase: WrittenCase, given: NonNullable<WrittenCase['conve
   return drafts;
 }
 
-const messageOf = ({ role = 'user', text, user }: WrittenTurn): ChatMessage => ({
+const chatMessageOf = ({ role = 'user', text, user }: WrittenTurn): ChatMessage => ({
   role,
   text,
   ...(user !== undefined && { user }),

@@ -1,5 +1,5 @@
 /** From a stage's fixture to the context of its run, by way of the payload that GitHub or Slack would send. */
-import { chooseFrom } from '../config/check-keys.js';
+import { chooseFrom } from '../config/hints.js';
 import type { Context, Conversation, EventName, PullRequest, Repository } from '../core/context.js';
 import type { ChangedFile } from '../core/diff.js';
 import type { Log } from '../core/log.js';

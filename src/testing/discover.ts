@@ -3,8 +3,9 @@ import { readdir, stat } from 'node:fs/promises';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { readText } from '../config/project.js';
+import { sourceFile } from '../config/sources.js';
 import { parseYaml } from '../config/yaml.js';
-import { ProblemsError, UserError } from '../core/problem.js';
+import { UserError } from '../core/problem.js';
 import { isDictionary, valueAt } from '../core/values.js';
 import { pathMatcher } from '../host/globs.js';
 
@@ -56,9 +57,7 @@ async function hasCases(path: string): Promise<boolean> {
   if (!text.includes('tests') || !text.includes('cases')) return false;
   const data = parsedOrBroken(path, text);
   // A typo must not make a suite vanish, so a broken file that looks like one is kept, to be reported.
-  return data === undefined
-    ? /^tests:.*^\s+cases:/ms.test(text)
-    : Array.isArray(valueAt(data, 'tests.cases'));
+  return data === undefined ? /^tests:.*^ +cases:/ms.test(text) : Array.isArray(valueAt(data, 'tests.cases'));
 }
 
 async function namedSuite(path: string): Promise<SuiteFile> {
@@ -70,12 +69,12 @@ async function namedSuite(path: string): Promise<SuiteFile> {
   return { path };
 }
 
-/** Undefined for text that is not YAML. */
+/** Undefined for text that is not YAML, or is past a limit. */
 function parsedOrBroken(location: string, text: string): unknown {
   try {
-    return parseYaml({ location, name: location, text: text.replace(/\r\n?/g, '\n') });
+    return parseYaml(sourceFile(location, location, text));
   } catch (error) {
-    if (!(error instanceof ProblemsError)) throw error;
+    if (!(error instanceof UserError)) throw error;
     return undefined;
   }
 }

@@ -1,11 +1,12 @@
 /** An `expect` block before anything runs: its macros, and the mistakes that its keys alone do not show. */
-import { chooseFrom } from '../config/check-keys.js';
+import { chooseFrom } from '../config/hints.js';
 import { itemPosition, keyPosition } from '../config/positions.js';
 import type { Position, Problem } from '../core/problem.js';
 import { messageOf, toList } from '../core/values.js';
 import type { CallTest, Expect, ValueTests } from './expect-keys.js';
 
-export const COUNT_KEYS = ['exactly', 'at_least', 'at_most'] as const;
+const MAX_MACRO_DEPTH = 100;
+const COUNT_KEYS = ['exactly', 'at_least', 'at_most'] as const;
 const LIST_KEYS = ['calls', 'no_calls', 'prompts', 'outputs', 'workflow_output', 'llm_judge'] as const;
 
 /** Where a mapping's first key stands. */
@@ -26,19 +27,24 @@ export function expandMacros(
 ): { expect: Expect; problems: Problem[] } {
   const problems: Problem[] = [];
   const used = new Set<string>();
-  const withMacros = (block: Expect): Expect[] => [
-    ...toList(block.use).flatMap((name, index) => {
-      if (used.has(name)) return [];
+  const blocks: Expect[] = [];
+  function add(block: Expect, depth: number): void {
+    toList(block.use).forEach((name, index) => {
+      if (used.has(name)) return;
       used.add(name);
-      if (Object.hasOwn(macros, name)) return withMacros(macros[name] ?? {});
-      const known = Object.keys(macros);
-      const hint = known.length > 0 ? chooseFrom(name, known) : 'Define it under `tests.defaults.macros`.';
-      problems.push(mistake(itemPosition(block, 'use', index), `No macro is named "${name}".`, hint));
-      return [];
-    }),
-    block,
-  ];
-  const blocks = withMacros(own);
+      const at = itemPosition(block, 'use', index);
+      if (!Object.hasOwn(macros, name)) {
+        const known = Object.keys(macros);
+        const hint = known.length > 0 ? chooseFrom(name, known) : 'Define it under `tests.defaults.macros`.';
+        problems.push(mistake(at, `No macro is named "${name}".`, hint));
+      } else if (depth === MAX_MACRO_DEPTH) {
+        const message = `Macros use each other more than ${MAX_MACRO_DEPTH} levels deep.`;
+        problems.push(mistake(at, message, 'List them side by side in one `use`.'));
+      } else add(macros[name] ?? {}, depth + 1);
+    });
+    blocks.push(block);
+  }
+  add(own, 0);
   const lists = LIST_KEYS.map((key) => [key, blocks.flatMap((block): unknown[] => block[key] ?? [])]);
   return { expect: Object.assign({}, ...blocks, Object.fromEntries(lists)), problems };
 }

@@ -66,14 +66,15 @@ function caseServices(services: Services, name: string, scratch: string): Servic
   return { ...services, secrets, log, store };
 }
 
-async function runStages({ testCase, stages: wanted }: Chosen, caseRun: CaseRun): Promise<Verdict[]> {
+async function runStages({ testCase, stages }: Chosen, caseRun: CaseRun): Promise<Verdict[]> {
   const { config, services, kind } = caseRun;
+  const wanted = new Set(stages);
   const verdicts: Verdict[] = [];
   const caseHistory: Execution[] = [];
   const thread: Thread = { messages: [] };
   // A turn makes no sense without those before it, so they run too, unchecked.
-  const last = testCase.stages.findLastIndex((stage) => wanted.includes(stage));
-  for (const stage of kind === 'conversation' ? testCase.stages.slice(0, last + 1) : wanted) {
+  const last = testCase.stages.findLastIndex((stage) => wanted.has(stage));
+  for (const stage of kind === 'conversation' ? testCase.stages.slice(0, last + 1) : stages) {
     const started = performance.now();
     const { name, turn, skip, setup } = stage;
     if (skip) {
@@ -86,7 +87,7 @@ async function runStages({ testCase, stages: wanted }: Chosen, caseRun: CaseRun)
     const observed = await runStage(turn ? inConversation(stage, turn, thread.messages) : stage, caseRun);
     if (turn) thread.reply = replyTo(turn, observed, caseRun);
     for (const execution of observed.result.history) caseHistory.push(execution);
-    if (!wanted.includes(stage)) continue;
+    if (!wanted.has(stage)) continue;
 
     const failures = await checkStage(stage, { ...observed, config, caseHistory }, { ...services, env });
     const errors = failures.map((failure) => describeFailure(failure, services.secrets.mask));

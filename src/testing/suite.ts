@@ -4,10 +4,10 @@ import { loadSuiteGrammar } from '../app/grammar.js';
 import { localServices, type Surroundings } from '../app/local.js';
 import { checkKeys } from '../config/check-keys.js';
 import type { Config } from '../config/config.js';
-import { asMapping, readYaml } from '../config/inherit.js';
-import { inReadingOrder } from '../config/load.js';
 import { keyPosition } from '../config/positions.js';
+import { listProblems } from '../config/problems.js';
 import { diskProject } from '../config/project.js';
+import { asMapping, openReader } from '../config/reader.js';
 import { isUrl, locate } from '../config/sources.js';
 import { ProblemsError, type Position, type Problem } from '../core/problem.js';
 import { isDictionary, toList, type Dictionary } from '../core/values.js';
@@ -31,7 +31,7 @@ const CONFIG_KEYS = ['extends', 'include', 'steps', 'checks'];
 /** Rejects with a `ProblemsError` that lists the mistakes of both the tests and the config. */
 export async function loadSuite({ path, namedConfig }: SuiteFile, around: Surroundings): Promise<Suite> {
   const { cwd } = around.project;
-  const { data, top } = await readYaml(path, { project: diskProject(cwd, path) });
+  const { data, top } = await openReader({ project: diskProject(cwd, path) })(path);
   const file = asMapping(data, top);
   const extended = [file.extends, file.include]
     .flatMap((references) => toList(references))
@@ -45,7 +45,7 @@ export async function loadSuite({ path, namedConfig }: SuiteFile, around: Surrou
     if (!(error instanceof ProblemsError)) throw error;
     problems.push(...error.problems);
   });
-  if (!config || problems.length > 0) throw new ProblemsError(inReadingOrder(problems));
+  if (!config || problems.length > 0) throw new ProblemsError(listProblems(problems));
 
   const written = file.tests as WrittenSuite;
   return { folder: dirname(path), config, services, hooks: written.hooks ?? {}, cases: casesOf(written) };

@@ -35,7 +35,7 @@ export async function judge(
   services: Services,
 ): Promise<Failure[]> {
   const at = startOf(test);
-  const found = subjectOf(test, evidence);
+  const found = valueToJudge(test, evidence);
   if ('message' in found) return [found];
   if (found.value === undefined) return [{ at, message: `There is no value at \`${test.path}\` to judge.` }];
   try {
@@ -45,7 +45,7 @@ export async function judge(
   }
 }
 
-function subjectOf(test: Judgement, evidence: Evidence): { value: unknown } | Failure {
+function valueToJudge(test: Judgement, evidence: Evidence): { value: unknown } | Failure {
   const { outputs } = evidence.result;
   if (test.workflow_output)
     return outputs ? { value: valueAt(outputs, test.path ?? '') } : noWorkflowOutputs(test);

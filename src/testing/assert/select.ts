@@ -1,5 +1,5 @@
 /** Picks the execution or prompt that an assertion is about. */
-import { didYouMean } from '../../config/check-keys.js';
+import { didYouMean } from '../../config/hints.js';
 import { plural } from '../../core/text.js';
 import { unique } from '../../core/values.js';
 import { startOf } from '../expectations.js';

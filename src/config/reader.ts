@@ -1,0 +1,36 @@
+import { UserError, type Position } from '../core/problem.js';
+import { plural } from '../core/text.js';
+import { isDictionary, type Dictionary } from '../core/values.js';
+import { refusal } from './problems.js';
+import { readSource, type SourceOptions } from './sources.js';
+import { parseYaml } from './yaml.js';
+
+/** A file counts each time it is named, since bases that share bases multiply. */
+const MAX_READS = 1000;
+const MAX_TOTAL_MIB = 32;
+
+/** The YAML at `location`. A file that cannot be had is reported at the place that named it. */
+export type Reader = (location: string, namedAt?: Position) => Promise<{ data: unknown; top: Position }>;
+
+/** Reads the files of one config. */
+export function openReader(options: SourceOptions): Reader {
+  let reads = 0;
+  let length = 0;
+  return async (location, namedAt) => {
+    const tooMuch = (amount: string): Error =>
+      refusal(namedAt, `The config pulls in more than ${amount}.`, 'Name each base once, and import less.');
+    if (++reads > MAX_READS) throw tooMuch(plural(MAX_READS, 'file'));
+    const source = await readSource(location, options).catch((error: unknown) => {
+      throw error instanceof UserError ? refusal(namedAt, error.message) : error;
+    });
+    length += source.text.length;
+    if (length > MAX_TOTAL_MIB * 2 ** 20) throw tooMuch(`${MAX_TOTAL_MIB} MiB`);
+    return { data: parseYaml(source), top: { source, start: 0, end: 0 } };
+  };
+}
+
+export function asMapping(data: unknown, top: Position): Dictionary {
+  if (isDictionary(data)) return data;
+  const message = data === null ? 'The file is empty.' : 'The file must be a mapping of keys to values.';
+  throw refusal(top, message, 'A config needs `version: "1.0"` and `steps:`, or `extends: default`.');
+}
