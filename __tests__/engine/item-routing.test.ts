@@ -29,6 +29,16 @@ cases({
     },
     rules: [],
   },
+  'a step that the hooks of items run is seen from outside, and reduced once': {
+    config: `${LIST}
+  each: { type: noop, depends_on: list, fanout: map, fail_if: true, on_fail: { run: [mend, look] } }
+  mend: { type: script, depends_on: list, fanout: map, content: outputs.list.toUpperCase() }
+  look: { type: script, content: outputs_raw.mend.join() }
+  sum: { type: script, depends_on: mend, content: outputs.mend.join() }`,
+    parallel: 3,
+    history: { look: ['A,,', 'A,B,', 'A,B,C'], sum: ['A,B,C'] },
+    outputs: { mend: ['A', 'B', 'C'] },
+  },
   'on_success does not follow while an item has failed': {
     config: `${LIST}
   each: { type: noop, depends_on: list, fanout: map, fail_if: "outputs.list === 'a'", on_success: { run: [done] } }

@@ -1,16 +1,15 @@
 /** Executes a step in all the scopes that it was queued for. Items run side by side and are recorded in order. */
 import type { Step } from '../config/config.js';
 import { mergeSpending } from '../core/notes.js';
-import type { Execution, StepOutcome } from '../core/result.js';
+import type { Execution } from '../core/result.js';
 import type { Dictionary } from '../core/values.js';
-import { execute, type Executed } from './execute.js';
+import { execute, type Executed, type StepWork } from './execute.js';
 import { BEFORE_EXECUTION, frameFor, withLocals } from './frames.js';
 import { refusal } from './gate.js';
 import { initialise } from './helpers.js';
-import type { Frame } from './host.js';
 import type { Loop } from './loops.js';
 import type { Entry } from './queue.js';
-import { record, recordAcross, recordForAll } from './record.js';
+import { record, recordAcross, recordForAll, refreshOutside } from './record.js';
 import type { Scope } from './scope.js';
 import { spread, type Unit } from './spread.js';
 import { addInnerHistory, addToHistory, failFast, ledgerOf, type Run } from './state.js';
@@ -25,7 +24,8 @@ export interface Batch {
 
 export async function runBatch(run: Run, step: Step, entries: Entry[]): Promise<Batch> {
   const started = performance.now();
-  const { loop, items, units, refused } = await spread(run, step, entries);
+  for (const { scope } of entries) refreshOutside(run, scope);
+  const { loop, items, isOneItem, units, refused } = await spread(run, step, entries);
   const batch: Batch = { loop, items, executed: [], initResults: {} };
   for (const { scope, execution } of refused) {
     (scope.item ? record : recordForAll)(run, step, scope, execution);
@@ -41,8 +41,10 @@ export async function runBatch(run: Run, step: Step, entries: Entry[]): Promise<
     for (let next = finished[recorded]; next; next = finished[++recorded]) commit(run, step, batch, next);
   });
 
-  if (loop && items.length > 0 && refused.every(({ scope }) => scope.item))
-    recordAcross(run, step, loop, items);
+  if (loop && items.length > 0 && refused.every(({ scope }) => scope.item)) {
+    if (isOneItem) run.outdated.set(step, loop);
+    else recordAcross(run, step, loop, items);
+  }
   ledgerOf(run, step).durationMs += performance.now() - started;
   return batch;
 }
@@ -59,7 +61,7 @@ function starter(
   initResults: Dictionary,
 ): (unit: Unit) => Promise<Omit<Ending, 'unit'>> {
   let turn: Promise<unknown> = Promise.resolve();
-  let work: ((frame: Frame) => Promise<StepOutcome>) | undefined;
+  let work: StepWork | undefined;
 
   async function admit({ entry, view }: Unit): Promise<Execution | undefined> {
     const refused = await refusal(run, step, entry, view);
@@ -78,7 +80,7 @@ function starter(
     return admitted.then((execution) =>
       execution
         ? { execution, inner: [], refused: true }
-        : execute(run, step, { ...unit, initResults }, work as NonNullable<typeof work>),
+        : execute(run, step, { ...unit, initResults }, work as StepWork),
     );
   };
 }

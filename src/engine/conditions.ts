@@ -3,7 +3,7 @@ import type { Issue } from '../core/issue.js';
 import { GLOBAL_FAIL_IF } from '../core/result.js';
 import { oneLine } from '../core/text.js';
 import { toList } from '../core/values.js';
-import { valueOf } from './frames.js';
+import { evaluateKey } from './expressions.js';
 import type { Frame } from './host.js';
 import { conditionIssue } from './issues.js';
 import type { Run } from './state.js';
@@ -19,7 +19,7 @@ const quoted = (source: string | boolean | undefined): string => oneLine(String(
 export async function brokenGuarantees(run: Run, frame: Frame): Promise<Issue[]> {
   const issues: Issue[] = [];
   for (const source of toList(frame.step.definition.guarantee)) {
-    if (await valueOf(run, frame, 'guarantee', source)) continue;
+    if (await evaluateKey(run, frame, 'guarantee', source)) continue;
     issues.push(
       conditionIssue(frame.step, 'contract/guarantee_failed', `Guarantee failed: ${quoted(source)}`),
     );
@@ -35,10 +35,10 @@ export async function judge(run: Run, frame: Frame): Promise<Judgement> {
     judgement.issues.push(conditionIssue(step, ...details));
   };
 
-  if (await valueOf(run, frame, 'fail_if', settings.fail_if)) {
+  if (await evaluateKey(run, frame, 'fail_if', settings.fail_if)) {
     raise(GLOBAL_FAIL_IF, `Global failure condition met: ${quoted(settings.fail_if)}`);
   }
-  if (await valueOf(run, frame, 'fail_if', step.definition.fail_if)) {
+  if (await evaluateKey(run, frame, 'fail_if', step.definition.fail_if)) {
     raise(`${step.id}_fail_if`, `Check failure condition met: ${quoted(step.definition.fail_if)}`);
     judgement.fails = true;
   }
@@ -46,10 +46,10 @@ export async function judge(run: Run, frame: Frame): Promise<Judgement> {
   const own = step.definition.failure_conditions ?? {};
   for (const [name, entry] of Object.entries({ ...settings.failure_conditions, ...own })) {
     const rule = typeof entry === 'object' ? entry : { condition: entry };
-    if (!(await valueOf(run, frame, `failure_conditions.${name}`, rule.condition))) continue;
+    if (!(await evaluateKey(run, frame, `failure_conditions.${name}`, rule.condition))) continue;
     const { severity = 'error', message = `Failure condition met: ${quoted(rule.condition)}` } = rule;
     raise(`${step.id}_${name}`, message, severity);
-    judgement.fails ||= name in own && (severity === 'error' || severity === 'critical');
+    judgement.fails ||= Object.hasOwn(own, name) && (severity === 'error' || severity === 'critical');
     if (rule.halt_execution && !judgement.halts) {
       raise(`${step.id}_halt_execution`, `Execution halted: ${message}`);
       judgement.fails = judgement.halts = true;

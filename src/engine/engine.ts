@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import type { Config, Step } from '../config/config.js';
+import type { Config } from '../config/config.js';
 import { lazyRecord } from '../core/lazy.js';
 import type { RunResult } from '../core/result.js';
 import type { Dictionary } from '../core/values.js';
@@ -35,19 +35,34 @@ export async function runEngine(
   const queue = new Queue(config, loops);
   const workers = new Workers(maxParallelism, nextStep);
   const root = rootScope();
-  const records = { ledgers: new Map(), history: [], historyByStep: new Map(), unreported: new Set<Step>() };
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
-  const run: Run = { config, plan, loops, host, failFast, queue, workers, root, stopping, ...records };
+  const run: Run = {
+    config,
+    plan,
+    loops,
+    host,
+    failFast,
+    queue,
+    workers,
+    root,
+    stopping,
+    ledgers: new Map(),
+    unreported: new Set(),
+    history: [],
+    historyByStep: new Map(),
+    outdated: new Map(),
+    claimed: { items: 0, itemSteps: 0 },
+  };
 
   function nextStep(): Work | undefined {
     const { node, entries = [] } = queue.take() ?? {};
     if (!node) return undefined;
     const work = node.phase === 'run' ? runStep : finishLoop;
-    return async () => {
-      await work(run, node.step, entries).finally(() => queue.end(node));
-      announce(run);
-    };
+    return () =>
+      work(run, node.step, entries)
+        .then(() => announce(run))
+        .finally(() => queue.end(node));
   }
 
   const cancel = (): void => stop(run, 'cancelled');

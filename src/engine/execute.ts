@@ -8,7 +8,8 @@ import { brokenGuarantees, judge } from './conditions.js';
 import { frameFor, outputLocals, withLocals } from './frames.js';
 import { attempt, whyFailed } from './helpers.js';
 import type { Frame } from './host.js';
-import { conditionIssue, faultIssue, skipped, stamp } from './issues.js';
+import { conditionIssue, failedExecution, faultIssue, skippedExecution, stamp } from './issues.js';
+import { claimItems } from './item-limits.js';
 import { opensLoop } from './loops.js';
 import type { Entry } from './queue.js';
 import type { View } from './scope.js';
@@ -26,9 +27,9 @@ const NO_LIST: Fault = {
 };
 
 type Place = { entry: Entry; view: View; initResults: Dictionary };
-type Work = (frame: Frame) => Promise<StepOutcome>;
+export type StepWork = (frame: Frame) => Promise<StepOutcome>;
 
-export async function execute(run: Run, step: Step, at: Place, work: Work): Promise<Executed> {
+export async function execute(run: Run, step: Step, at: Place, work: StepWork): Promise<Executed> {
   const span = run.host.span?.child(`visor.check.${step.id}`, {
     'visor.check.id': step.id,
     'visor.check.type': step.type,
@@ -52,18 +53,26 @@ const endingOf = ({ execution }: Executed): SpanEnding => ({
   error: execution.status === 'failed' ? whyFailed(execution) : undefined,
 });
 
-async function judged(run: Run, step: Step, at: Place, work: Work): Promise<Executed> {
+async function judged(run: Run, step: Step, at: Place, work: StepWork): Promise<Executed> {
   const started = performance.now();
   const frame = frameFor(run, step, at.entry, at.view, at.initResults);
   const outcome = await attempt(() => work(frame));
   const { output: given, findings = [], issues: complete = [], inner = [], ...rest } = outcome;
   const { fault: ownFault, failed, skipped: skip, validated, ...notes } = rest;
-  if (skip) return { execution: { ...skipped(step, skip), ...notes }, inner };
+  if (skip) return { execution: { ...skippedExecution(step, skip), ...notes }, inner };
   if (run.host.signal.aborted) {
-    return { execution: skipped(step, { reason: 'run_stopped', detail: 'the run was cancelled' }), inner };
+    return {
+      execution: skippedExecution(step, { reason: 'run_stopped', detail: 'the run was cancelled' }),
+      inner,
+    };
   }
 
-  const fault = ownFault ?? (opensLoop(step) && given === undefined && !failed ? NO_LIST : undefined);
+  // A failed step's list opens a loop too.
+  const isList = opensLoop(step) && (Array.isArray(given) || !(ownFault || failed));
+  const excess = isList ? claimItems(run, step, at.view.scope, toList(given).length) : undefined;
+  if (excess) return { execution: { ...notes, ...failedExecution(step, excess) }, inner };
+
+  const fault = ownFault ?? (isList && given === undefined ? NO_LIST : undefined);
   const broke = Boolean(fault || failed);
   const issues: Issue[] = [
     ...findings.map((finding) =>

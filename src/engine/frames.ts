@@ -1,12 +1,12 @@
 /** What a step's templates and expressions see of the run. */
 import type { Step } from '../config/config.js';
-import { Breakdown } from '../core/breakdown.js';
 import type { Issue } from '../core/issue.js';
 import { lazyRecord, withHidden } from '../core/lazy.js';
-import { isDictionary, messageOf, type Dictionary } from '../core/values.js';
+import { isDictionary, type Dictionary } from '../core/values.js';
 import type { Frame } from './host.js';
 import { opensLoop } from './loops.js';
 import type { Entry } from './queue.js';
+import { refreshOutside } from './record.js';
 import { lookUp, outwards, type View } from './scope.js';
 import type { Run } from './state.js';
 
@@ -42,12 +42,16 @@ export function outputVariables(run: Run, view: View, extra: Dictionary = {}): D
     ...view.scope.results.keys(),
     ...Object.keys(extra),
   ];
-  const outside = (id: string): unknown =>
-    Object.hasOwn(extra, id) ? extra[id] : run.root.results.get(id)?.output;
   const history = lazyRecord(
     () => run.historyByStep.keys(),
     (id) => run.historyByStep.get(id)?.map((execution) => execution.output),
   );
+
+  function outside(id: string): unknown {
+    if (Object.hasOwn(extra, id)) return extra[id];
+    if (run.outdated.has(run.config.steps.get(id) as Step)) refreshOutside(run, run.root);
+    return run.root.results.get(id)?.output;
+  }
 
   function inside(id: string): unknown {
     if (Object.hasOwn(extra, id)) return extra[id];
@@ -90,31 +94,3 @@ export function outputLocals(value: unknown, stepIssues: Issue[]): Dictionary {
 }
 
 export const BEFORE_EXECUTION = outputLocals({ issues: [] }, []);
-
-/** A plain value has no members, so the two that conditions may ask of one are read from where they are. */
-function respelled(source: string, output: unknown): string {
-  if (typeof output !== 'object' || output === null) {
-    return source.replace(/(?<![\w$.])output\??\.issues\b/g, 'globalThis.issues');
-  }
-  // A failed command has `error: true`, and `output.error.includes(…)` means the text beside it.
-  const isFlagged = 'message' in output && 'error' in output && output.error === true;
-  return isFlagged ? source.replace(/(?<![\w$.])(output\??\.)error(?=\??\.\w+\()/g, '$1message') : source;
-}
-
-/** An expression's value. One that throws is logged, and gives undefined. */
-export async function valueOf(
-  run: Run,
-  frame: Frame,
-  key: string,
-  source?: string | boolean,
-): Promise<unknown> {
-  if (typeof source !== 'string') return source;
-  try {
-    return await run.host.evaluate(respelled(source, frame.locals.output), frame);
-  } catch (error) {
-    if (error instanceof Breakdown) throw error;
-    if (!run.host.signal.aborted)
-      run.host.log.warn(`${frame.step.id}: \`${key}\` threw: ${messageOf(error)}`);
-    return undefined;
-  }
-}

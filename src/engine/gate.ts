@@ -3,8 +3,9 @@ import type { Step } from '../config/config.js';
 import type { Execution, SkipReason } from '../core/result.js';
 import { oneLine } from '../core/text.js';
 import { toList } from '../core/values.js';
-import { BEFORE_EXECUTION, frameFor, valueOf, withLocals } from './frames.js';
-import { failed, skipped } from './issues.js';
+import { evaluateKey } from './expressions.js';
+import { BEFORE_EXECUTION, frameFor, withLocals } from './frames.js';
+import { failedExecution, skippedExecution } from './issues.js';
 import type { Entry } from './queue.js';
 import { lookUp, type View } from './scope.js';
 import type { Run } from './state.js';
@@ -25,7 +26,7 @@ export function dependencyRefusal(run: Run, step: Step, entry: Entry, view: View
       .map(({ parent, result }) => (result?.status === 'failed' ? parent.id : result?.skip?.failedStep))
       .find(Boolean);
     const detail = failedStep ? `"${failedStep}" failed` : `"${ids.join('|')}" did not run`;
-    return skipped(step, { reason: 'dependency_failed', detail, failedStep });
+    return skippedExecution(step, { reason: 'dependency_failed', detail, failedStep });
   }
   return undefined;
 }
@@ -45,7 +46,7 @@ export async function refusal(
   entry: Entry,
   view: View,
 ): Promise<Execution | undefined> {
-  if (run.stopped) return skipped(step, { reason: 'run_stopped', detail: 'the run was stopped' });
+  if (run.stopped) return skippedExecution(step, { reason: 'run_stopped', detail: 'the run was stopped' });
   const blocked = dependencyRefusal(run, step, entry, view);
   if (blocked) return blocked;
 
@@ -57,8 +58,8 @@ export async function refusal(
     for (const source of toList(definition[key])) {
       if (source === '') continue;
       const frame = withLocals(frameFor(run, step, entry, view), BEFORE_EXECUTION);
-      if (await valueOf(run, frame, key, source)) continue;
-      return skipped(step, { reason, detail: `\`${key}\` is false: ${oneLine(String(source))}` });
+      if (await evaluateKey(run, frame, key, source)) continue;
+      return skippedExecution(step, { reason, detail: `\`${key}\` is false: ${oneLine(String(source))}` });
     }
   }
 
@@ -66,7 +67,7 @@ export async function refusal(
   const limit = definition.max_runs ?? run.config.settings.limits?.max_runs_per_check ?? DEFAULT_MAX_RUNS;
   const used = runs.get(step.id) ?? 0;
   if (limit > 0 && used >= limit) {
-    return failed(step, {
+    return failedExecution(step, {
       ruleId: 'limits/max_runs_exceeded',
       message: `Run limit exceeded for "${step.id}": it may run ${limit} times (max_runs).`,
       remedy: 'End the loop sooner, or raise `max_runs`.',

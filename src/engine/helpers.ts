@@ -2,7 +2,8 @@
 import type { Hook } from '../config/step-keys.js';
 import type { Execution, StepOutcome } from '../core/result.js';
 import { isDictionary, messageOf, toList, type Dictionary } from '../core/values.js';
-import { valueOf, withLocals } from './frames.js';
+import { evaluateKey } from './expressions.js';
+import { withLocals } from './frames.js';
 import type { Frame, HelperItem } from './host.js';
 import { addInnerHistory, type Run } from './state.js';
 
@@ -30,7 +31,7 @@ export async function* runItems(run: Run, hook: Hook, frame: () => Frame): Async
   // What the script did not spell out may be a pull request's own words, and stays data.
   const isSpelledOut = (value: unknown): boolean =>
     typeof value === 'string' && String(hook.run_js).includes(value);
-  for (const item of toItems(await valueOf(run, frame(), 'run_js', hook.run_js)))
+  for (const item of toItems(await evaluateKey(run, frame(), 'run_js', hook.run_js)))
     yield await rendered(item, isSpelledOut);
 }
 
@@ -67,7 +68,8 @@ export const whyFailed = ({ fault, issues }: Execution): string =>
 export async function initialise(run: Run, frame: Frame, results: Dictionary): Promise<void> {
   let count = 0;
   for await (const item of runItems(run, frame.step.definition.on_init ?? {}, () => frame)) {
-    if (++count > MAX_INIT_ITEMS) throw new Error(`on_init may run at most ${MAX_INIT_ITEMS} items.`);
+    if (++count > MAX_INIT_ITEMS)
+      throw new Error(`on_init may run at most ${MAX_INIT_ITEMS} items. Gather them in a workflow.`);
     const execution = await callHelper(run, item, frame);
     if (execution.status === 'failed') {
       throw new Error(`on_init item "${nameOf(item)}" failed: ${whyFailed(execution)}`);

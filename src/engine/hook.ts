@@ -5,8 +5,8 @@ import type { Hook } from '../config/step-keys.js';
 import type { EventName } from '../core/context.js';
 import type { Fault } from '../core/result.js';
 import { messageOf } from '../core/values.js';
+import { evaluateKey } from './expressions.js';
 import { missingAncestors, queueDescendants, scopeOfTarget } from './forward.js';
-import { valueOf } from './frames.js';
 import { callHelper, nameOf, runItems, whyFailed } from './helpers.js';
 import type { Frame, HelperItem } from './host.js';
 import { conditionIssue, faultIssue } from './issues.js';
@@ -154,10 +154,10 @@ interface Destination {
 
 async function chooseJump({ run, hook, frame }: Routing): Promise<Destination | undefined> {
   for (const rule of hook.transitions ?? []) {
-    if (!(await valueOf(run, frame(), 'when', rule.when))) continue;
+    if (!(await evaluateKey(run, frame(), 'when', rule.when))) continue;
     return rule.to ? { id: rule.to, event: rule.goto_event ?? hook.goto_event } : undefined;
   }
-  const computed = await valueOf(run, frame(), 'goto_js', hook.goto_js);
+  const computed = await evaluateKey(run, frame(), 'goto_js', hook.goto_js);
   const id = typeof computed === 'string' && computed ? computed : hook.goto;
   return id ? { id, event: hook.goto_event } : undefined;
 }

@@ -28,7 +28,7 @@ export function faultIssue(step: Step, { ruleId, message, remedy, severity }: Fa
   return { ...engineIssue(step, 'error', id, message), suggestion: remedy, ...(severity && { severity }) };
 }
 
-export const skipped = (step: Step, skip: Skip): Execution => ({
+export const skippedExecution = (step: Step, skip: Skip): Execution => ({
   step: step.id,
   status: 'skipped',
   output: skip.reason === 'forEach_empty' ? [] : { issues: [] },
@@ -37,7 +37,7 @@ export const skipped = (step: Step, skip: Skip): Execution => ({
   durationMs: 0,
 });
 
-export function failed(step: Step, fault: Fault): Execution {
+export function failedExecution(step: Step, fault: Fault): Execution {
   const issues = [faultIssue(step, fault)];
   return { step: step.id, status: 'failed', output: { issues }, issues, fault, durationMs: 0 };
 }

@@ -2,7 +2,7 @@
  * The queue. A node is busy while it is queued or running, or while any ancestor is, and it may start once no
  * parent is busy. Only changes of that one bit travel along edges, which keeps the work linear.
  */
-import { descendantsOf, type Config, type Step } from '../config/config.js';
+import { reachable, type Config, type Step } from '../config/config.js';
 import type { EventName } from '../core/context.js';
 import { unique, type Dictionary } from '../core/values.js';
 import { runsIn, type Loops } from './loops.js';
@@ -47,7 +47,9 @@ export class Queue {
       .map(([step, loop]) => ({
         step,
         finish: this.node(step, 'finish'),
-        mapped: [...descendantsOf(step)].filter((other) => runsIn(loops, other, loop)),
+        mapped: [
+          ...reachable([step], ({ children }) => children.filter((child) => runsIn(loops, child, loop))),
+        ],
       }));
     for (const { step, finish, mapped } of endings) {
       for (const member of [step, ...mapped]) link(this.node(member), finish);
@@ -122,6 +124,16 @@ export class Queue {
   async hold(node: Node, work: () => Promise<unknown>): Promise<void> {
     this.#begin(node);
     await work().finally(() => this.end(node));
+  }
+
+  /** Like `hold`, until the result is called, and the node does not count as running. */
+  block(node: Node): () => void {
+    const change = (by: number): void => {
+      node.busyParents += by;
+      this.#update(node);
+    };
+    change(1);
+    return () => change(-1);
   }
 
   #begin(node: Node): void {

@@ -4,7 +4,7 @@ import { withHidden } from '../core/lazy.js';
 import type { Execution } from '../core/result.js';
 import { groupBy } from '../core/values.js';
 import { opensLoop, type Loop } from './loops.js';
-import { openLoop, outwards, type Result, type Scope } from './scope.js';
+import { enclosing, itemScopes, openLoop, outwards, type Result, type Scope } from './scope.js';
 import { ledgerOf, type Run } from './state.js';
 
 export function record(run: Run, step: Step, scope: Scope, execution: Execution): void {
@@ -33,6 +33,7 @@ export function recordForAll(run: Run, step: Step, scope: Scope, execution: Exec
 
 /** Gives each scope around the items its view of a mapped step: a list, which succeeds if any item does. */
 export function recordAcross(run: Run, step: Step, loop: Loop, items: Scope[]): void {
+  run.outdated.delete(step);
   const seen = items.flatMap((item) =>
     outwards(item)
       .slice(1)
@@ -46,6 +47,13 @@ export function recordAcross(run: Run, step: Step, loop: Loop, items: Scope[]): 
   ledger.outside = run.root.results.get(step.id);
   const current = new Set(items);
   for (const scope of ledger.latest.keys()) if (!current.has(scope)) ledger.latest.delete(scope);
+}
+
+/** Brings up to date the lists that `viewer` sees from outside. */
+export function refreshOutside(run: Run, viewer: Scope): void {
+  for (const [step, loop] of run.outdated) {
+    if (!enclosing(viewer, loop)) recordAcross(run, step, loop, itemScopes(loop, run.root));
+  }
 }
 
 function across(step: Step, loop: Loop, items: (Execution | undefined)[]): Result {

@@ -2,18 +2,19 @@ import type { Step } from '../config/config.js';
 import { mergeNotes } from '../core/notes.js';
 import type { Execution, StepReport } from '../core/result.js';
 import { unique } from '../core/values.js';
-import { skipped } from './issues.js';
-import { mostTelling } from './record.js';
+import { skippedExecution } from './issues.js';
+import { mostTelling, refreshOutside } from './record.js';
 import { ledgerOf, type Run } from './state.js';
 
 const WHY_STOPPED = {
   fail_fast: 'another step failed, and `fail_fast` is on',
-  halted: 'a failure condition halted the run',
+  halted: 'a failure condition or a limit halted the run',
   cancelled: 'the run was cancelled',
   paused: 'the run waits for an answer',
 };
 
 export function announce(run: Run): void {
+  refreshOutside(run, run.root);
   for (const step of run.unreported) run.host.emit({ type: 'step-finished', report: reportOf(run, step) });
   run.unreported.clear();
 }
@@ -44,7 +45,7 @@ export function reportOf(run: Run, step: Step): StepReport {
 }
 
 const neverStarted = ({ stopped }: Run, step: Step): Execution =>
-  skipped(
+  skippedExecution(
     step,
     stopped
       ? { reason: 'run_stopped', detail: WHY_STOPPED[stopped] }

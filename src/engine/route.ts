@@ -7,7 +7,7 @@ import type { Execution } from '../core/result.js';
 import { isDictionary, type Dictionary } from '../core/values.js';
 import { runBatch, type Batch } from './batch.js';
 import { frameFor, outputLocals, withLocals } from './frames.js';
-import { followHook, type Routed } from './hook.js';
+import { followHook, type Routed, type Routing } from './hook.js';
 import type { Frame } from './host.js';
 import type { Entry } from './queue.js';
 import { announce } from './reports.js';
@@ -24,7 +24,13 @@ export async function runStep(run: Run, step: Step, entries: Entry[]): Promise<v
   const running = Promise.resolve(node.recorded).then(() => runBatch(run, step, entries));
   node.recorded = running;
   const batch = await running;
-  await route(run, step, batch);
+  // What the hooks of items run stays busy until the last item, or its dependents would start once for each.
+  const releases = new Map<Step, () => void>();
+  await route(run, step, batch, (target, wishes) => {
+    if (batch.loop && !releases.has(target)) releases.set(target, run.queue.block(run.queue.node(target)));
+    return runNow(run, target, wishes);
+  });
+  for (const release of releases.values()) release();
   run.unreported.add(step);
 }
 
@@ -40,9 +46,10 @@ async function runNow(run: Run, step: Step, entries: Entry[]): Promise<void> {
   if (entries.some(({ scope }) => !scope.item)) announce(run);
 }
 
-async function route(run: Run, step: Step, { loop, items, executed, initResults }: Batch): Promise<void> {
+async function route(run: Run, step: Step, batch: Batch, runTarget: Routing['runNow']): Promise<void> {
+  const { loop, items, executed, initResults } = batch;
   const take = (name: HookName, unit: Unit, execution: Execution): Promise<Routed | undefined> =>
-    takeHook(run, step, name, { ...unit, execution, initResults });
+    takeHook(run, step, name, { ...unit, execution, initResults }, runTarget);
 
   let delayMs = 0;
   for (const { execution, ...unit } of executed) {
@@ -84,11 +91,8 @@ export async function finishLoop(run: Run, step: Step, entries: Entry[]): Promis
       const execution = entry.scope.results.get(step.id);
       const items = execution?.output;
       if (execution?.status !== 'success' || !Array.isArray(items) || items.length === 0) continue;
-      const routed = await takeHook(run, step, 'on_finish', {
-        ...plainUnit(entry),
-        execution,
-        initResults: {},
-      });
+      const ended = { ...plainUnit(entry), execution, initResults: {} };
+      const routed = await takeHook(run, step, 'on_finish', ended, (...now) => runNow(run, ...now));
       if (routed?.ran) requeueSkipped(run, step, entry);
     }
   });
@@ -112,6 +116,7 @@ async function takeHook(
   step: Step,
   name: HookName,
   { entry, view, execution, initResults }: Unit & { execution: Execution; initResults: Dictionary },
+  runTarget: Routing['runNow'],
 ): Promise<Routed | undefined> {
   const defaults = name === 'on_fail' ? run.config.settings.routing?.defaults?.on_fail : undefined;
   if (run.stopped || !(defaults || step.definition[name])) return undefined;
@@ -130,7 +135,7 @@ async function takeHook(
     },
   });
   const frame = (): Frame => withLocals(base, { loop: entry.scope.used.loops });
-  return followHook({ run, step, hook, entry, execution, frame, runNow: (...now) => runNow(run, ...now) });
+  return followHook({ run, step, hook, entry, execution, frame, runNow: runTarget });
 }
 
 function errorOf({ output, fault, issues }: Execution): Dictionary {

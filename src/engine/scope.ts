@@ -12,7 +12,7 @@ interface Allowance {
   loops: number;
   runs: Map<string, number>;
   retries: Map<string, number>;
-  items: Map<string, Allowance>;
+  items: Map<Loop, Allowance[]>;
 }
 
 /** The run as a whole, or one item of a loop. Results are looked up from the innermost scope outwards. */
@@ -28,15 +28,21 @@ const newAllowance = (): Allowance => ({ loops: 0, runs: new Map(), retries: new
 
 export const rootScope = (): Scope => ({ results: new Map(), loops: new Map(), used: newAllowance() });
 
+/** The allowances of a loop's items in `parent`, of which there are then at least `count`. */
+export function allowancesFor(parent: Scope, loop: Loop, count: number): Allowance[] {
+  const allowances = parent.used.items.get(loop) ?? [];
+  while (allowances.length < count) allowances.push(newAllowance());
+  parent.used.items.set(loop, allowances);
+  return allowances;
+}
+
 /** Gives each value a fresh scope inside `parent`, in place of those from an earlier pass. */
 export function openLoop(parent: Scope, loop: Loop, values: unknown[], variable?: string): Scope[] {
+  const allowances = allowancesFor(parent, loop, values.length);
   const scopes = values.map((value, index): Scope => {
-    const key = `${loop.owner.id}:${index}`;
-    const used = parent.used.items.get(key) ?? newAllowance();
-    parent.used.items.set(key, used);
     const bindings = { ...parent.item?.bindings, ...(variable && { [variable]: value }) };
     const item = { parent, loop, index, total: values.length, value, bindings };
-    return { item, results: new Map(), loops: new Map(), used };
+    return { item, results: new Map(), loops: new Map(), used: allowances[index] as Allowance };
   });
   parent.loops.set(loop, scopes);
   return scopes;
@@ -50,6 +56,12 @@ export const outwards = (scope: Scope): Scope[] => [
 
 export const enclosing = (scope: Scope, loop: Loop): Scope | undefined =>
   outwards(scope).find((other) => other.item?.loop === loop);
+
+/** False once a new list has replaced the one that the scope, or one around it, is an item of. */
+export const isCurrent = (scope: Scope): boolean =>
+  !scope.item ||
+  (scope.item.parent.loops.get(scope.item.loop)?.[scope.item.index] === scope &&
+    isCurrent(scope.item.parent));
 
 /** The item scopes of `loop` that `scope` stands for: its own, or all that lie inside it. */
 export function itemScopes(loop: Loop, scope: Scope): Scope[] {

@@ -1,6 +1,6 @@
-import { ancestorsOf, inDependencyOrder, type Config, type Step } from '../config/config.js';
+import { ancestorsOf, descendantsOf, inDependencyOrder, type Config, type Step } from '../config/config.js';
 import type { EventName } from '../core/context.js';
-import { toList } from '../core/values.js';
+import { groupBy, toList } from '../core/values.js';
 import { pathMatcher } from '../host/globs.js';
 
 export interface TagFilter {
@@ -80,15 +80,19 @@ export function planRun({ steps }: Config, selection: Selection): Plan {
 
 /** For each step, those that list it in a hook's `run` without depending on it. */
 function findCallers(steps: Map<string, Step>): Map<Step, Step[]> {
-  const callers = new Map<Step, Step[]>();
-  for (const caller of steps.values()) {
+  const calls = [...steps.values()].flatMap((caller) => {
     const { on_success, on_fail, on_finish } = caller.definition;
-    for (const item of [on_success, on_fail, on_finish].flatMap((hook) => toList(hook?.run))) {
-      const target = steps.get(typeof item === 'string' ? item : (item.step ?? ''));
-      if (!target || target === caller) continue;
-      const isAncestor = target.children.length > 0 && ancestorsOf(caller).has(target);
-      if (!isAncestor) callers.set(target, [...(callers.get(target) ?? []), caller]);
-    }
+    return [on_success, on_fail, on_finish]
+      .flatMap((hook) => toList(hook?.run))
+      .flatMap((item) => steps.get(typeof item === 'string' ? item : (item.step ?? '')) ?? [])
+      .filter((target) => target !== caller && !caller.parents.includes(target))
+      .map((target) => ({ caller, target }));
+  });
+  const callers = new Map<Step, Step[]>();
+  for (const [target, own] of groupBy(calls, (call) => call.target)) {
+    const dependents = descendantsOf(target);
+    const others = own.map(({ caller }) => caller).filter((caller) => !dependents.has(caller));
+    if (others.length > 0) callers.set(target, others);
   }
   return callers;
 }

@@ -4,11 +4,13 @@ import type { Execution } from '../core/result.js';
 import { isDictionary, jsonOrText, messageOf, toList } from '../core/values.js';
 import { frameFor } from './frames.js';
 import { dependencyRefusal } from './gate.js';
-import { failed, skipped } from './issues.js';
+import { failedExecution, skippedExecution } from './issues.js';
+import { claimItems } from './item-limits.js';
 import { repeatsItself, type Loop } from './loops.js';
 import type { Entry } from './queue.js';
 import {
   enclosing,
+  isCurrent,
   itemScopes,
   lookUp,
   openLoop,
@@ -29,6 +31,8 @@ export interface Spread {
   loop?: Loop;
   /** All the items that the loop had at the start, whether they are among the units or not. */
   items: Scope[];
+  /** `items` is then that item alone. */
+  isOneItem?: boolean;
   units: Unit[];
   /** Entries that came to nothing before any item. */
   refused: { scope: Scope; execution: Execution }[];
@@ -63,13 +67,16 @@ export async function spread(run: Run, step: Step, entries: Entry[]): Promise<Sp
   const parallel = others.map((other) => ({ loop: other, scopes: itemScopes(other, run.root) }));
   const besideOf = ({ item }: Scope): View['beside'] =>
     parallel.map((other) => ({ loop: other.loop, scope: other.scopes[item?.index ?? 0] }));
+  // Hooks run a step for one item after another, which must not cost the whole list each time.
+  const needsWholeList = run.loops.opened.has(step) || step.definition.on_success;
+  const isOneItem = !needsWholeList && entries.length === 1 && entries[0]?.scope.item?.loop === loop;
   // This puts the wishes in order, and leaves out those for the items of a list that has been replaced.
-  const items = itemScopes(loop, run.root);
+  const items = isOneItem ? [...wishes.keys()].filter(isCurrent) : itemScopes(loop, run.root);
   const units = items.flatMap((scope) => {
     const entry = wishes.get(scope);
     return entry ? [{ entry, view: { scope, beside: besideOf(scope) } }] : [];
   });
-  return { loop, items, units, refused };
+  return { loop, items, isOneItem, units, refused };
 }
 
 /** False for a loop whose step failed or never ran, as the unused side of `a|b` does. */
@@ -88,13 +95,21 @@ async function itemsFor(run: Run, step: Step, entry: Entry, loop: Loop): Promise
   const blocked = dependencyRefusal(run, step, entry, plainView(entry.scope));
   if (blocked) return blocked;
   try {
-    const items = repeatsItself(step) ? await ownItems(run, step, entry, loop) : [];
-    return items.length > 0
-      ? items
-      : skipped(step, { reason: 'forEach_empty', detail: 'there are no items' });
+    const items = repeatsItself(step) ? await openOwnLoop(run, step, entry, loop) : [];
+    if (!Array.isArray(items) || items.length > 0) return items;
+    return skippedExecution(step, { reason: 'forEach_empty', detail: 'there are no items' });
   } catch (error) {
-    return failed(step, { ruleId: 'forEach/execution_error', message: messageOf(error) });
+    return failedExecution(step, { ruleId: 'forEach/execution_error', message: messageOf(error) });
   }
+}
+
+async function openOwnLoop(run: Run, step: Step, entry: Entry, loop: Loop): Promise<Scope[] | Execution> {
+  const values = toList(await ownItems(run, step, entry));
+  const excess = claimItems(run, step, entry.scope, values.length);
+  if (excess) return failedExecution(step, excess);
+  const { forEach } = step.definition;
+  const variable = isDictionary(forEach) ? forEach.itemVar : undefined;
+  return openLoop(entry.scope, loop, values, variable ?? 'item');
 }
 
 const SOLE_OUTPUT = /^\s*\{\{([^{}]*?)-?\}\}\s*$/;
@@ -102,14 +117,12 @@ const SOLE_OUTPUT = /^\s*\{\{([^{}]*?)-?\}\}\s*$/;
 const parsed = (value: unknown): unknown =>
   typeof value === 'string' ? jsonOrText(value.trim() || '[]') : value;
 
-async function ownItems(run: Run, step: Step, entry: Entry, loop: Loop): Promise<Scope[]> {
+async function ownItems(run: Run, step: Step, entry: Entry): Promise<unknown> {
   const { forEach } = step.definition;
   const view = plainView(entry.scope);
-  if (!isDictionary(forEach))
-    return openLoop(entry.scope, loop, toList(lookUp(view, String(forEach))?.output), 'item');
+  if (!isDictionary(forEach)) return lookUp(view, String(forEach))?.output;
   // Liquid would print a list as its items run together.
   const source =
     typeof forEach.items === 'string' ? forEach.items.replace(SOLE_OUTPUT, '{{$1 | json }}') : forEach.items;
-  const items = parsed(parsed(await run.host.render(source, frameFor(run, step, entry, view))));
-  return openLoop(entry.scope, loop, toList(items), forEach.itemVar ?? 'item');
+  return parsed(parsed(await run.host.render(source, frameFor(run, step, entry, view))));
 }

@@ -2,7 +2,7 @@ import type { Config, Step } from '../config/config.js';
 import { mergeSpending } from '../core/notes.js';
 import type { Execution, RunResult, StepNotes, StepReport } from '../core/result.js';
 import type { EngineHost } from './host.js';
-import type { Loops } from './loops.js';
+import type { Loop, Loops } from './loops.js';
 import type { Entry, Queue } from './queue.js';
 import type { Scope } from './scope.js';
 import type { Plan } from './select.js';
@@ -34,6 +34,10 @@ export interface Run {
   unreported: Set<Step>;
   history: Execution[];
   historyByStep: Map<string, Execution[]>;
+  /** The mapped steps whose view from outside lacks the latest results of single items. */
+  outdated: Map<Step, Loop>;
+  /** The items of all loops, and the same with each counted once for every step that maps it. */
+  claimed: { items: number; itemSteps: number };
   stopped?: RunResult['stopped'];
   /** Aborts with `stopped`, and so ends the waits for retries. */
   stopping: AbortController;
