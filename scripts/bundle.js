@@ -46,6 +46,8 @@ execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', ...tscFlags],
 
 await bundle('bundle.js', 'main.js');
 await bundle('lang/sandbox/worker.js', 'sandbox-worker.js');
+for (const name of ['emscripten-module.cjs', 'emscripten-module.wasm'])
+  write(`quickjs/${name}`, readFileSync(`node_modules/@jitl/quickjs-wasmfile-release-sync/dist/${name}`));
 write('index.js', "import { startAction } from './main.js';\nawait startAction();\n");
 write('cli.js', "#!/usr/bin/env node\nimport { startCli } from './main.js';\nawait startCli();\n", 0o755);
 write('sdk.js', "export { loadConfig, resolveChecks, runChecks } from './main.js';\n");

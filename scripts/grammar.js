@@ -47,9 +47,38 @@ export async function validatorsModule(compiled) {
 /** The source of a CommonJS module that exports a `Grammar`. */
 export function grammarModule({ types, ...others }) {
   const all = [...Object.entries(others), ...Object.entries(types)];
-  return `${compile(all, { messages: false, unicodeRegExp: false })}
+  const { schemas, parts } = withSharedParts(all);
+  return `${compile(schemas, { messages: false, unicodeRegExp: false, inlineRefs: false, schemas: parts })}
     const checked = (all) => Object.fromEntries(Object.entries(all).map(([name, keys]) => [name, { keys, validate: validators[name] }]));
     module.exports = { ...checked(JSON.parse(${JSON.stringify(JSON.stringify(others))})), types: checked(JSON.parse(${JSON.stringify(JSON.stringify(types))})) };`;
+}
+
+/** Each distinct declaration becomes one function, where ajv would repeat its code at every use. */
+function withSharedParts(named) {
+  const parts = new Map();
+  function share({
+    type,
+    enum: choices,
+    pattern,
+    minimum,
+    required,
+    items,
+    properties,
+    additionalProperties,
+  }) {
+    const checks = JSON.stringify({
+      ...{ type, enum: choices, pattern, minimum, required },
+      items: items && share(items),
+      properties:
+        properties && Object.fromEntries(Object.entries(properties).map(([name, key]) => [name, share(key)])),
+      additionalProperties: additionalProperties && share(additionalProperties),
+    });
+    if (checks === '{}') return {};
+    if (!parts.has(checks)) parts.set(checks, { $id: `part${parts.size}`, ...JSON.parse(checks) });
+    return { $ref: parts.get(checks).$id };
+  }
+  const schemas = named.map(([name, keys]) => [name, share(keys)]);
+  return { schemas, parts: [...parts.values()] };
 }
 
 const withoutProse = (keys) =>

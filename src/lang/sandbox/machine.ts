@@ -1,12 +1,14 @@
-import releaseSync from '@jitl/quickjs-singlefile-cjs-release-sync';
+import { QuickJSFFI } from '@jitl/quickjs-wasmfile-release-sync/ffi';
 import {
   newQuickJSWASMModuleFromVariant,
   newVariant,
   type QuickJSContext,
   type QuickJSHandle,
+  type QuickJSSyncVariant,
 } from 'quickjs-emscripten-core';
 import { isUtf8 } from 'node:buffer';
 import { messageOf, parseJson, toList } from '../../core/values.js';
+import { requireAsset } from '../../host/assets.js';
 import { compile } from './compile.js';
 import { JavaScriptError } from './error.js';
 import type { Natives } from './guest/link.js';
@@ -22,6 +24,13 @@ export interface Machine {
   reset(): void;
 }
 
+/** The build copies the loader and its WebAssembly as they are. Inside the bundle, it could not find its file. */
+const VARIANT: QuickJSSyncVariant = {
+  type: 'sync',
+  importFFI: async () => QuickJSFFI,
+  importModuleLoader: async () => requireAsset('quickjs/emscripten-module.cjs'),
+};
+
 const STACK_BYTES = 1024 * 1024;
 const SCRIPT_FILE = 'script.js';
 const SCRIPT_FRAME = /\bscript\.js:(\d+)/;
@@ -34,10 +43,8 @@ const UNSPEAKABLE = 'The script threw a value that cannot be shown.';
 /** Handles are never disposed of here: `reset` takes back all that a script allocated. */
 export async function startMachine(askHost: Natives['askHost']): Promise<Machine> {
   const memory = new CappedMemory();
-  // The package is CommonJS, so its default export may come wrapped once more.
-  const variant = 'default' in releaseSync ? (releaseSync.default as typeof releaseSync) : releaseSync;
   const quickJs = await withoutOptimizer(() =>
-    newQuickJSWASMModuleFromVariant(newVariant(variant, { wasmMemory: memory })),
+    newQuickJSWASMModuleFromVariant(newVariant(VARIANT, { wasmMemory: memory })),
   );
   const runtime = quickJs.newRuntime({ maxStackSizeBytes: STACK_BYTES });
   const context = runtime.newContext();
