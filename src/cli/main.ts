@@ -14,7 +14,6 @@ export async function main(argv: string[]): Promise<number> {
   process.stdout.on('error', (error: NodeJS.ErrnoException) =>
     process.exit(error.code === 'EPIPE' ? exitCode : 1),
   );
-
   // A server must outlive whatever reads its log.
   process.stderr.on('error', () => undefined);
 

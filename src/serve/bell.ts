@@ -1,7 +1,13 @@
 /** Lets a loop sleep until there is something to do. A ring while it is awake ends its next sleep at once. */
 export class Bell {
-  #hasRung = false;
+  #hasRung: boolean;
   #wake: (() => void) | undefined;
+
+  /** It rings by itself when the server is stopping. */
+  constructor(stopping: AbortSignal) {
+    this.#hasRung = stopping.aborted;
+    stopping.addEventListener('abort', this.ring);
+  }
 
   readonly ring = (): void => {
     this.#hasRung = true;

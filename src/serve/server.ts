@@ -6,13 +6,15 @@ import { credentialsOf } from '../app/github-sign-in.js';
 import { Resources } from '../core/resources.js';
 import { messageOf } from '../core/values.js';
 import { isLoopback, listen } from '../host/listener.js';
-import { editBook, readBook } from '../scheduler/book.js';
+import { readBook } from '../scheduler/book.js';
 import { openStore } from '../store/open.js';
-import { newId, REMEMBER_KEYS_MS } from '../store/store.js';
+import { newId } from '../store/store.js';
 import { Bell } from './bell.js';
+import { keepHouse } from './housekeeping.js';
+import { listenerPlace } from './listener-place.js';
 import { openLiveConfig } from './live-config.js';
 import { router } from './routes.js';
-import { checkServable, listenerPlace } from './setup.js';
+import { checkServable } from './servable.js';
 import { openChats } from './sources/chats.js';
 import { keepTime } from './sources/clock.js';
 import { runMessage, type QueuedMessage } from './sources/conversation.js';
@@ -23,15 +25,11 @@ import { runWebhook, webhookSettings, type WebhookRequest } from './sources/webh
 import type { ServeOptions, Station, Turn } from './station.js';
 import { work } from './worker.js';
 
-const DEFAULTS = { maxQueue: 10_000, keepDays: 30 };
-const HOUR_MS = 60 * 60_000;
+const DEFAULT_MAX_QUEUE = 10_000;
 /** For requests that are being answered as the listener closes. */
 const LAST_ANSWERS_MS = 2000;
 /** A chat that refuses its token should stop the start. One that is down must not hold up the other sources. */
 const CONNECTING_MS = 5000;
-
-const pause = (ms: number, signal: AbortSignal): Promise<void> =>
-  sleep(ms, undefined, { signal }).catch(() => undefined);
 
 type Request = GitHubRequest | WebhookRequest | ScheduledRequest | QueuedMessage;
 
@@ -43,7 +41,7 @@ export async function serve(given: ServeOptions): Promise<void> {
   setMaxListeners(0, options.stopping, signal);
   const resources = new Resources();
   try {
-    const bell = new Bell();
+    const bell = new Bell(options.stopping);
     const station = await openStation(options, bell, resources);
     const listening = await openChats(station);
     await openListener(station, resources);
@@ -51,7 +49,7 @@ export async function serve(given: ServeOptions): Promise<void> {
     const connecting = Promise.all(listening.map((chat) => chat.listen())).catch((error) =>
       failing.abort(error),
     );
-    await Promise.race([connecting, pause(CONNECTING_MS, options.stopping)]);
+    await Promise.race([connecting, new Bell(options.stopping).wait(CONNECTING_MS)]);
     failing.signal.throwIfAborted();
     const waiting = await station.queue.size();
     log.info(
@@ -90,7 +88,7 @@ async function openStation(options: ServeOptions, bell: Bell, resources: Resourc
     queue,
     chats: new Map(),
     async submit({ id = newId(), key = id, lane = id, request }) {
-      const limit = current().config.settings.serve?.max_queue ?? DEFAULTS.maxQueue;
+      const limit = current().config.settings.serve?.max_queue ?? DEFAULT_MAX_QUEUE;
       return queue.add({ id, key, lane, request }, limit).finally(bell.ring);
     },
     defer(later) {
@@ -138,24 +136,4 @@ function performer(station: Station): (turn: Turn<unknown>) => Promise<void> {
         throw new Error('The request is of a kind that this Visor does not know.');
     }
   };
-}
-
-/** Once an hour, drops what is too old to be kept. */
-async function keepHouse({ store, queue, current, options, log }: Station): Promise<void> {
-  while (!options.stopping.aborted) {
-    const before =
-      Date.now() - (current().config.settings.serve?.keep_days ?? DEFAULTS.keepDays) * 24 * HOUR_MS;
-    const isKept = ({ status, last_run_at: last = '' }: { status: string; last_run_at?: string }): boolean =>
-      status !== 'completed' || Date.parse(last) >= before;
-    try {
-      await queue.forgetKeys(Date.now() - REMEMBER_KEYS_MS);
-      await store.shelf('runs').prune(before);
-      await store.shelf('chats').prune(before);
-      if (!(await readBook(store)).schedules.every(isKept))
-        await editBook(store, (book) => (book.schedules = book.schedules.filter(isKept)));
-    } catch (error) {
-      log.warn(`Old records were not removed: ${messageOf(error)}`);
-    }
-    await pause(HOUR_MS, options.stopping);
-  }
 }

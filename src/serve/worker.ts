@@ -53,7 +53,6 @@ export async function work(
     for (const signal of [options.signal, lost]) signal.removeEventListener('abort', end);
   }
 
-  options.stopping.addEventListener('abort', bell.ring);
   while (!options.stopping.aborted) {
     const limit = station.current().config.settings.serve?.max_runs ?? DEFAULT_MAX_RUNS;
     const job = running.size < limit ? await patiently(queue.take()) : undefined;

@@ -27,7 +27,7 @@ interface Appointment {
 export async function keepTime(station: Station): Promise<void> {
   const { store, queue, log, options } = station;
   const patiently = persevering(log, 'The scheduler');
-  const bell = new Bell();
+  const bell = new Bell(options.stopping);
   let entered: Config | undefined;
 
   /** Resolves to the time of the next appointment. */
@@ -53,7 +53,6 @@ export async function keepTime(station: Station): Promise<void> {
     return now.getTime();
   }
 
-  options.stopping.addEventListener('abort', bell.ring);
   while (!options.stopping.aborted) {
     const { config } = station.current();
     const next = (await patiently(look(config))) || Infinity;
