@@ -7,12 +7,11 @@ import { SocketModeClient } from '@slack/socket-mode';
 import { untilAborted, withDeadline } from '../../core/deadline.js';
 import type { Log } from '../../core/log.js';
 import { isDictionary, parseJson } from '../../core/values.js';
+import { backoffMs } from '../backoff.js';
 import type { SlackApi } from './api.js';
 import type { Envelope } from './inbox.js';
 
 const CONNECT_MS = 60_000;
-const FIRST_PAUSE_MS = 250;
-const LONGEST_PAUSE_MS = 30_000;
 /** A connection that ends sooner counts as a failure, so that a flapping Slack is not hammered. */
 const STEADY_MS = 10_000;
 
@@ -59,12 +58,12 @@ async function stayConnected(first: Connection, options: SocketOptions): Promise
   const { api, log, signal } = options;
   let current = first;
   let connectedAt = Date.now();
-  let pause = 0;
+  let failures = 0;
   while (!signal.aborted) {
     try {
       await untilAborted(current.spent, signal);
-      if (Date.now() - connectedAt > STEADY_MS) pause = 0;
-      await sleep(pause, undefined, { signal });
+      if (Date.now() - connectedAt > STEADY_MS) failures = 0;
+      await sleep(backoffMs(failures), undefined, { signal });
       const previous = current;
       current = await connect(options);
       connectedAt = Date.now();
@@ -75,7 +74,7 @@ async function stayConnected(first: Connection, options: SocketOptions): Promise
       if (!signal.aborted)
         log.warn(`Could not reconnect to Slack, and will try again: ${api.explain(error)}.`);
     }
-    pause = Math.min(pause * 2 || FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
+    failures++;
   }
   await current.disconnect();
 }

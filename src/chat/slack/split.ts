@@ -1,21 +1,17 @@
 /** Parts what `toMrkdwn` wrote into messages. */
 import { FENCE } from '../../report/mrkdwn.js';
+import { wordCut } from '../word-cut.js';
 
 /** Past 4,000 characters Slack parts a text itself, with no regard for its markup. */
 export const MAX_MESSAGE_LENGTH = 3900;
 
-const graphemes = new Intl.Segmenter();
-
-/** Where to end a piece of `line`: after a space if one is near, and never in a link, entity or character. */
+/** Where to end a piece of `line`, which is never in a link or an entity. */
 function cutPoint(line: string, room: number): number {
-  const boundary = graphemes.segment(line.slice(0, room + 2)).containing(room)?.index;
-  const head = line.slice(0, boundary || room).replace(/[\ud800-\udbff]$|&[a-z]*$/, '');
-  const afterSpace = head.lastIndexOf(' ') + 1;
-  const end = afterSpace > room / 2 ? afterSpace : head.length;
-  const linkStart = head.lastIndexOf('<', end - 1);
+  const head = line.slice(0, wordCut(line, room)).replace(/&[a-z]*$/, '');
+  const linkStart = head.lastIndexOf('<');
   const linkEnd = line.indexOf('>', linkStart) + 1;
-  if (linkStart < 0 || linkEnd <= end) return end;
-  return linkStart || Math.min(linkEnd, head.length);
+  if (linkStart < 0 || linkEnd <= head.length) return head.length;
+  return linkStart || (linkEnd <= room ? linkEnd : head.length);
 }
 
 function cutLine(line: string, room: number): string[] {

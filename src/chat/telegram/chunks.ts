@@ -1,4 +1,4 @@
-import { once } from '../../core/values.js';
+import { wordCut } from '../word-cut.js';
 import { escapedLength, type Mark, type Span, spansToHtml, tagsBetween } from './spans.js';
 
 /**
@@ -9,8 +9,6 @@ const MAX_MESSAGE_LENGTH = 4096;
 
 /** Telegram refuses a message in which nothing shows. */
 const VISIBLE = /[^\s\p{Cc}\p{Default_Ignorable_Code_Point}\u2800\ufffc]/u;
-
-const graphemes = once(() => new Intl.Segmenter('en', { granularity: 'grapheme' }));
 
 /** Positions count UTF-16 units in the text of all the spans. */
 interface PlacedSpan extends Span {
@@ -64,18 +62,9 @@ const isShortCodeBlock = (span: Span, limit: number): boolean =>
 function bestCut(text: string, start: number, furthest: number): number {
   if (furthest === text.length) return furthest;
   const fits = furthest - start;
-  // Whether a cluster ends at the limit depends on the code point that follows.
-  const window = text.slice(start, furthest + 2);
-  const lineEnd = window.lastIndexOf('\n', fits);
-  if (lineEnd > 0) return start + lineEnd + 1;
-  const afterSpace = window.lastIndexOf(' ', fits - 1) + 1;
-  const wanted = afterSpace > fits / 2 ? afterSpace : fits;
-  const boundary = graphemes().segment(window).containing(wanted)?.index;
-  if (boundary) return start + boundary;
-  // One cluster is longer than a message.
-  const cut = Math.max(furthest, start + 1);
-  if (text.codePointAt(cut - 1)! <= 0xffff) return cut;
-  return cut - 1 > start ? cut - 1 : cut + 1;
+  const rest = text.slice(start);
+  const lineEnd = rest.lastIndexOf('\n', fits);
+  return start + (lineEnd > 0 ? lineEnd + 1 : wordCut(rest, fits));
 }
 
 function sliceSpans(spans: PlacedSpan[], first: number, start: number, end: number): Span[] {

@@ -2,11 +2,10 @@ import { Api, GrammyError, HttpError } from 'grammy/web';
 import { MAX_TIMER_MS, withDeadline } from '../../core/deadline.js';
 import { UserError } from '../../core/problem.js';
 import { type Env, messageOf } from '../../core/values.js';
+import { backoffMs } from '../backoff.js';
 
 const DEFAULT_ROOT = 'https://api.telegram.org';
 const CALL_TIMEOUT_MS = 30_000;
-const FIRST_RETRY_MS = 250;
-const LONGEST_RETRY_MS = 30_000;
 
 /** grammY declares the signal of a polyfill, although its web build takes the native one. */
 type GrammySignal = Parameters<Api['getMe']>[0];
@@ -64,6 +63,5 @@ export const isTransient = (error: unknown): boolean =>
 /** `failures` counts those in a row, from 1. */
 export function retryDelayMs(error: unknown, failures: number): number {
   const asked = error instanceof TelegramError ? error.retryAfterSeconds : undefined;
-  if (asked) return Math.min(asked * 1000, MAX_TIMER_MS);
-  return Math.min(FIRST_RETRY_MS * 2 ** (failures - 1), LONGEST_RETRY_MS);
+  return asked ? Math.min(asked * 1000, MAX_TIMER_MS) : backoffMs(failures);
 }

@@ -1,6 +1,6 @@
 import type { Message, UserFromGetMe } from 'grammy/types';
 
-export const textOf = (message: Message): string | undefined => message.text ?? message.caption;
+export const textOrCaption = (message: Message): string | undefined => message.text ?? message.caption;
 
 /** In a topic, a message that answers nobody arrives as a reply to the one that created the topic. */
 export const repliedTo = ({ reply_to_message: earlier }: Message): Message['reply_to_message'] =>
@@ -8,7 +8,7 @@ export const repliedTo = ({ reply_to_message: earlier }: Message): Message['repl
 
 /** The message's text without the mentions of the bot, and whether there were any. */
 export function stripMentions(message: Message, bot: UserFromGetMe): { text: string; mentioned: boolean } {
-  const original = textOf(message) ?? '';
+  const original = textOrCaption(message) ?? '';
   const mentions = findMentions(original, message, bot).sort((a, b) => a.offset - b.offset);
   let text = '';
   let position = 0;

@@ -3,6 +3,7 @@ import type { Update, UserFromGetMe } from 'grammy/types';
 import type { Log } from '../../core/log.js';
 import { UserError } from '../../core/problem.js';
 import { messageOf } from '../../core/values.js';
+import { unless } from '../../host/rewrite.js';
 import { type CallApi, isTransient, retryDelayMs, statusOf } from './client.js';
 
 /** Keeps a poll within the five minutes that Node's `fetch` waits for an answer. */
@@ -108,11 +109,6 @@ function explainFault(error: unknown): string {
     : 'Another process is polling this Telegram bot. Each message goes to whichever is polling at the time.';
 }
 
-async function rest(ms: number, signal: AbortSignal): Promise<void> {
-  if (ms <= 0) return;
-  try {
-    await sleep(ms, undefined, { signal });
-  } catch (error) {
-    if (!signal.aborted) throw error;
-  }
-}
+/** Ends early, and quietly, when the signal aborts. */
+const rest = (ms: number, signal: AbortSignal): Promise<void> =>
+  sleep(Math.max(0, ms), undefined, { signal }).catch(unless('ABORT_ERR'));

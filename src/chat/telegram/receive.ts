@@ -1,7 +1,7 @@
 import type { Message, Update, UserFromGetMe } from 'grammy/types';
 import { toList } from '../../core/values.js';
 import type { ChatHost, ChatRequest } from '../chat.js';
-import { repliedTo, stripMentions, textOf } from './mentions.js';
+import { repliedTo, stripMentions, textOrCaption } from './mentions.js';
 
 /** Anybody can write to a bot, so the memory of who was refused needs a bound. */
 const MAX_REMEMBERED_REFUSALS = 1000;
@@ -19,7 +19,7 @@ export function updateReceiver(bot: UserFromGetMe, host: ChatHost): (update: Upd
 
   return async (update) => {
     const message: Message | undefined = update.message ?? update.channel_post;
-    if (!message || !textOf(message) || message.from?.id === bot.id) return;
+    if (!message || !textOrCaption(message) || message.from?.id === bot.id) return;
     const { chat } = message;
     const settings = host.settings().telegram;
     const allowed = toList(settings?.chat_allowlist).map(String);
@@ -69,7 +69,7 @@ function buildRequest(message: Message, text: string, bot: UserFromGetMe): ChatR
       type: chat.type === 'channel' ? 'channel_post' : 'message',
       chat_id: chat.id,
       message_id,
-      text: textOf(message),
+      text: textOrCaption(message),
       from,
       chat,
       reply_to_message: repliedTo(message),
