@@ -21,12 +21,12 @@ const ALIASES: Record<string, string[]> = {
 };
 
 /** Plain JSON Schema. Several model providers refuse a `type` that is a list. */
-export function schemaOf({ type, items, properties, ...rest }: Key): Dictionary {
-  const each = properties && Object.entries(properties).map(([name, key]) => [name, schemaOf(key)]);
+export function jsonSchemaOf({ type, items, properties, ...rest }: Key): Dictionary {
+  const each = properties && Object.entries(properties).map(([name, key]) => [name, jsonSchemaOf(key)]);
   return {
     type: type?.[0],
     ...rest,
-    items: items && schemaOf(items),
+    items: items && jsonSchemaOf(items),
     properties: each && Object.fromEntries(each),
   };
 }
@@ -39,7 +39,7 @@ export async function readArguments<T>(input: Key<T>, given: Dictionary): Promis
       return value === undefined ? [] : [[name, coerce(value, key)]];
     }),
   );
-  const violations = await schemaViolations(schemaOf(input), args);
+  const violations = await schemaViolations(jsonSchemaOf(input), args);
   if (violations.length > 0)
     throw new UserError(
       `Invalid arguments: ${violations.map((text) => text.replace(/^\//, '')).join('; ')}.`,

@@ -30,7 +30,7 @@ async function realDirectory(path: string): Promise<string | undefined> {
   return stats?.isDirectory() ? realpath(path) : undefined;
 }
 
-export async function placeOf(
+export async function locateCall(
   settings: ServerSettings,
   call: Call,
   asked: string | undefined,

@@ -17,7 +17,7 @@ import { version } from '../app/version.js';
 import { chooseFrom } from '../config/hints.js';
 import type { Log } from '../core/log.js';
 import { messageOf, once } from '../core/values.js';
-import { schemaOf } from './arguments.js';
+import { jsonSchemaOf } from './arguments.js';
 import { bundledPrompts, PROMPT_ARGUMENTS, promptText } from './prompts.js';
 import type { ServerSettings } from './settings.js';
 import type { Call, Reply, ServedTool } from './tool.js';
@@ -50,7 +50,7 @@ export function protocolServer(
     tools: tools.map(({ name, description, input, isReadOnly = false }) => ({
       name,
       description,
-      inputSchema: { ...schemaOf(input), type: 'object' as const },
+      inputSchema: { ...jsonSchemaOf(input), type: 'object' as const },
       annotations: { readOnlyHint: isReadOnly },
     })),
   }));

@@ -6,7 +6,7 @@ import type { Repository } from '../core/context.js';
 import { UserError } from '../core/problem.js';
 import type { Client } from '../github/client.js';
 import { openGit, type Git } from '../host/git.js';
-import { placeOf } from './place.js';
+import { locateCall } from './place.js';
 import type { ServerSettings } from './settings.js';
 import type { Call } from './tool.js';
 
@@ -41,7 +41,7 @@ export async function namedPull(
   call: Call,
   args: PullArguments,
 ): Promise<NamedPull> {
-  const { directory } = await placeOf(settings, call, undefined);
+  const { directory } = await locateCall(settings, call, undefined);
   const git = openGit(directory, settings.env);
   const { repository, number } = await locatePull(referenceOf(args), settings.env, git);
   const client = await clientFor(settings, await credentialsOf(settings, {}), repository);

@@ -10,8 +10,6 @@ import { editBook, readBook, type Book, type Errand, type Schedule } from './boo
 import { checkLimits, checkPermissions, checkWorkflow, type Venue } from './rules.js';
 import type { When } from './when.js';
 
-export { checkWorkflow };
-
 // The book is read and written whole, so nothing in it may grow without bound.
 const MAX_INPUT_BYTES = 16_384;
 const MAX_REMINDER_LENGTH = 4000;

@@ -13,7 +13,7 @@ import { whyFailed } from '../engine/helpers.js';
 import { endpointsFrom } from '../github/credentials.js';
 import { parseRepository } from '../github/payloads.js';
 import { createSecrets } from '../host/secrets.js';
-import { checkWorkflow } from '../scheduler/manage.js';
+import { checkWorkflow } from '../scheduler/rules.js';
 import type { Services } from '../steps/call.js';
 import { checkedInputs } from '../steps/workflows.js';
 import type { Job } from '../store/store.js';

@@ -4,7 +4,7 @@ import type { Config } from '../config/config.js';
 import { UserError } from '../core/problem.js';
 import { messageOf, type Env } from '../core/values.js';
 import { configuredJobs } from '../scheduler/configured.js';
-import { checkWorkflow } from '../scheduler/manage.js';
+import { checkWorkflow } from '../scheduler/rules.js';
 import { listenerPlace } from './listener-place.js';
 import { checkAuth, isOpenToAll } from './sources/webhook-access.js';
 import { stepsFor, webhookPaths, webhookSettings } from './sources/webhooks.js';

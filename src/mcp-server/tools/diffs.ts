@@ -2,7 +2,7 @@ import { readPull } from '../../app/pulls.js';
 import * as k from '../../config/keys.js';
 import { openGit } from '../../host/git.js';
 import { diffReader, PAGE_KEYS } from '../diff-reader.js';
-import { BASE_KEYS, changeAt, PLACE_KEYS, placeOf } from '../place.js';
+import { BASE_KEYS, changeAt, PLACE_KEYS, locateCall } from '../place.js';
 import { namedPull, PULL_KEYS } from '../pull.js';
 import type { ServerSettings } from '../settings.js';
 import { defineTool, type ServedTool } from '../tool.js';
@@ -19,7 +19,7 @@ export function analyzeFileChanges(settings: ServerSettings): ServedTool {
     input: k.shape({ ...BASE_KEYS, ...PAGE_KEYS, ...PLACE_KEYS }),
     isReadOnly: true,
     async call({ base_branch: base, working_directory: asked, ...paging }, call) {
-      const place = await placeOf(settings, call, asked);
+      const place = await locateCall(settings, call, asked);
       return readPage([place, base], paging, async () => {
         const { pr, description } = await changeAt(place, openGit(place.directory, settings.env), base);
         return { about: { directory: place.directory, change: description }, pr };

@@ -13,7 +13,7 @@ import { maskResult } from '../../report/masking.js';
 import { byCause, coverageLine, tally } from '../../report/wording.js';
 import { isIncomplete, summarize, type Review } from '../../review/summary.js';
 import { firstWithin, jsonBytes, MAX_REPLY_BYTES, shortened } from '../budget.js';
-import { BASE_KEYS, changeAt, PLACE_KEYS, placeOf } from '../place.js';
+import { BASE_KEYS, changeAt, PLACE_KEYS, locateCall } from '../place.js';
 import { namedPull, PULL_KEYS } from '../pull.js';
 import { servicesIn, type ServerSettings } from '../settings.js';
 import { defineTool, jsonReply, type ServedTool } from '../tool.js';
@@ -31,7 +31,7 @@ export const reviewChanges = (settings: ServerSettings): ServedTool =>
     input: k.shape({ ...BASE_KEYS, ...RUN_KEYS, ...PLACE_KEYS, ...PULL_KEYS }),
     async call(args, call) {
       const { env, secrets } = settings;
-      const place = await placeOf(settings, call, args.working_directory);
+      const place = await locateCall(settings, call, args.working_directory);
       const local = servicesIn(place.directory, settings, call.signal);
       const config = await local.load(settings.config);
       const requested = requestedSteps(config, args.checks);

@@ -1,5 +1,5 @@
 import * as k from '../../config/keys.js';
-import { PLACE_KEYS, placeOf } from '../place.js';
+import { PLACE_KEYS, locateCall } from '../place.js';
 import { chooseTemplate, findTemplates, type Template } from '../pr-templates.js';
 import { servicesIn, type ServerSettings } from '../settings.js';
 import { defineTool, jsonReply, type Call, type ServedTool } from '../tool.js';
@@ -9,7 +9,7 @@ async function templatesFor(
   call: Call,
   asked: string | undefined,
 ): Promise<Template[]> {
-  const { directory } = await placeOf(settings, call, asked);
+  const { directory } = await locateCall(settings, call, asked);
   return findTemplates(servicesIn(directory, settings, call.signal).head);
 }
 

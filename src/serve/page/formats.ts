@@ -14,7 +14,7 @@ export const momentOf = (time: number): string => `${dayOf(time)}, ${clockOf(tim
 
 export const percent = (share: number): string => `${Number((share * 100).toFixed(2))}%`;
 
-export function lengthOf(ms: number): string {
+export function durationText(ms: number): string {
   if (ms < MINUTE) return formatDuration(ms);
   return ms < HOUR ? `${Number((ms / MINUTE).toFixed(1))} min` : `${Number((ms / HOUR).toFixed(1))} h`;
 }

@@ -7,7 +7,7 @@ import { sum } from '../../core/values.js';
 import { runStats } from '../../telemetry/run-stats.js';
 import { bucketsOf } from './buckets.js';
 import { chart, PATTERNS, type Series, type Tone } from './chart.js';
-import { compact, lengthOf, momentOf } from './formats.js';
+import { compact, durationText, momentOf } from './formats.js';
 import { markup, render, type Markup } from './markup.js';
 import { outcomeOf, OUTCOMES } from './outcomes.js';
 import { runDetails } from './run-details.js';
@@ -104,7 +104,7 @@ function headlines({ runs, queued, now }: PageView): Markup {
     figure('Tokens', compact(totalTokens(usage)), `${compact(usage.cached)} cached`),
     figure(
       'Median run',
-      medianDurationMs === null ? '–' : lengthOf(medianDurationMs),
+      medianDurationMs === null ? '–' : durationText(medianDurationMs),
       meanScore === null ? '' : `mean score ${meanScore} of 5`,
     ),
   ]}</dl>`;

@@ -6,7 +6,7 @@ import { oneLine, plural, truncate } from '../../core/text.js';
 import { totalTokens } from '../../core/usage.js';
 import { placeName, tokensOf, VERDICTS } from '../../report/wording.js';
 import type { Tone } from './chart.js';
-import { compact, lengthOf, momentOf, percent } from './formats.js';
+import { compact, durationText, momentOf, percent } from './formats.js';
 import { markup, type Content, type Markup } from './markup.js';
 import { outcomeOf, OUTCOMES } from './outcomes.js';
 
@@ -64,7 +64,7 @@ function summary(run: RunRecord, title: string): Markup {
   return markup`<summary>
 <span class="badge ${tone}"><i aria-hidden="true">${mark}</i>${name}</span>
 <span class="what"><b>${title || '(no message)'}</b><span class="dim">${source}${subject && ` · ${subject}`}${cautions}</span></span>
-<span class="numbers dim"><span>${findingCount > 0 && plural(findingCount, 'finding')}</span><span>${totalTokens(usage) > 0 && `${compact(totalTokens(usage))} tokens`}</span><span>${durationMs !== undefined && lengthOf(durationMs)}</span></span>
+<span class="numbers dim"><span>${findingCount > 0 && plural(findingCount, 'finding')}</span><span>${totalTokens(usage) > 0 && `${compact(totalTokens(usage))} tokens`}</span><span>${durationMs !== undefined && durationText(durationMs)}</span></span>
 <time class="dim" datetime="${new Date(startedAt).toISOString()}">${momentOf(startedAt)}</time>
 </summary>`;
 }
@@ -86,7 +86,7 @@ function timeline({ timeline: entries, executionCount, durationMs: runMs = 0 }: 
       const x = Math.max(0, Math.min(offsetMs / wholeMs, 1 - width));
       const notes = [
         status !== 'success' && status,
-        status !== 'skipped' && lengthOf(durationMs),
+        status !== 'skipped' && durationText(durationMs),
         tokens > 0 && `${compact(tokens)} tokens`,
       ];
       return markup`<li class="${STATUS_TONES[status]}"><span>${step}</span><svg aria-hidden="true"><rect x="${percent(x)}" width="${percent(width)}" height="100%" rx="2"/></svg><span class="${status === 'failed' ? 'toned' : 'dim'}">${notes.filter(Boolean).join(' · ')}</span></li>`;
