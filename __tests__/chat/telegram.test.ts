@@ -81,6 +81,8 @@ describe('what calls for a run', () => {
         message: { role: 'user', text: 'why?', user: '7', timestamp: '1970-01-02T00:00:00.000Z' },
         attributes: {
           is_direct: false,
+          channel: '-100400',
+          topic: '9',
           chat_id: '-100400',
           chat_type: 'supergroup',
           user: '7',

@@ -3,7 +3,7 @@ import type { Update, UserFromGetMe } from 'grammy/types';
 import type { Log } from '../../core/log.js';
 import { UserError } from '../../core/problem.js';
 import { messageOf } from '../../core/values.js';
-import { unless } from '../../host/rewrite.js';
+import { unless } from '../../host/system-errors.js';
 import { type CallApi, isTransient, retryDelayMs, statusOf } from './client.js';
 
 /** Keeps a poll within the five minutes that Node's `fetch` waits for an answer. */
