@@ -8,7 +8,7 @@ import { workingTree } from '../host/trees.js';
 import { renderShell, renderText } from '../lang/templates.js';
 import type { StepCall } from './call.js';
 import { exitFailure, parseStdout } from './command-output.js';
-import { faultAs } from './faults.js';
+import { faultAs, RAISE_TIMEOUT } from './faults.js';
 import { runCommand, type ShellResult } from './shell.js';
 import { transformed, withFindings } from './transforms.js';
 
@@ -54,7 +54,7 @@ export async function run(call: Call): Promise<StepOutcome> {
   if (stderr.trim() && exitCode === 0) call.services.log.info(`${call.step.id}: ${stderr.trimEnd()}`);
   if (stopped?.isTimeout) {
     const { message } = stopped;
-    const fault = { ruleId: 'command/timeout', message, remedy: 'Raise its `timeout` if it needs longer.' };
+    const fault = { ruleId: 'command/timeout', message, remedy: RAISE_TIMEOUT };
     return { fault, output: { error: true, timeout: true, message, text: message } };
   }
   if (stopped) return exitFailure(exitCode, '', stopped.message);

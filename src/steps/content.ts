@@ -4,7 +4,8 @@ import type { StepOutcome } from '../core/result.js';
 import { isDictionary, messageOf } from '../core/values.js';
 import { renderParts } from '../lang/templates.js';
 import type { StepCall } from './call.js';
-import { readSchemaFile, readStepFile } from './schemas.js';
+import { readSchemaFile } from './schemas.js';
+import { readStepFile } from './step-files.js';
 
 const own = (text: string): TextPart => ({ text, authored: true });
 const data = (text: string): TextPart => ({ text, authored: false });

@@ -1,6 +1,8 @@
 import type { Fault, StepOutcome } from '../core/result.js';
 import { messageOf } from '../core/values.js';
 
+export const RAISE_TIMEOUT = 'Raise its `timeout` if it needs longer.';
+
 /** Ends a step with a fault of its own naming. Any other exception becomes `<step>/error`. */
 export class StepFault extends Error {
   constructor(

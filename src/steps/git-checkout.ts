@@ -14,9 +14,9 @@ import { fetchingGit } from '../host/checkouts/fetching-git.js';
 import { checkRef, remoteOf, type Remote } from '../host/checkouts/remote.js';
 import { workspaceFolder } from '../host/checkouts/workspace.js';
 import { exists, realPathOf } from '../host/real-path.js';
-import { expandVariables } from '../lang/expand.js';
 import { renderText } from '../lang/templates.js';
 import type { StepCall } from './call.js';
+import { expanded, textSetting } from './key-values.js';
 
 const DEFAULT_TIMEOUT_MS = 300_000;
 
@@ -54,13 +54,10 @@ export async function run(call: Call): Promise<StepOutcome> {
   }
 }
 
-const rendered = async (call: Call, source: string | number = ''): Promise<string> =>
-  (await renderText(String(source), call.scope())).trim();
-
 async function findRemote(call: Call): Promise<Remote | undefined> {
   const { written, env, services } = call;
   const withSecrets = async (source = ''): Promise<string> =>
-    (await renderText(expandVariables(source, env), call.scope({}, { withSecrets: true }))).trim();
+    (await renderText(expanded(call, source), call.scope({}, { withSecrets: true }))).trim();
   const token = await withSecrets(written.token);
   services.secrets.add(token);
   const repository = (await withSecrets(written.repository)) || env.GITHUB_REPOSITORY;
@@ -80,9 +77,9 @@ async function findRemote(call: Call): Promise<Remote | undefined> {
 async function checkOutFrom(call: Call, remote: Remote): Promise<Dictionary> {
   const { keys: given, env, services, shared } = call;
   const { fetch_depth: depth, clean = true } = given;
-  const ref = (await rendered(call, given.ref)) || 'HEAD';
+  const ref = (await textSetting(call, given.ref)) || 'HEAD';
   checkRef(ref);
-  const timeoutMs = toMilliseconds(await rendered(call, given.clone_timeout_ms)) ?? DEFAULT_TIMEOUT_MS;
+  const timeoutMs = toMilliseconds(await textSetting(call, given.clone_timeout_ms)) ?? DEFAULT_TIMEOUT_MS;
   const named = await namedFolder(call);
   // A step that runs again finds its checkout where it left it.
   const identity = JSON.stringify(named ? [named, remote.url] : [call.path, remote.url, ref]);
@@ -116,7 +113,7 @@ async function checkOutFrom(call: Call, remote: Remote): Promise<Dictionary> {
 
 async function namedFolder(call: Call): Promise<string | undefined> {
   const { services, shared } = call;
-  const directory = await rendered(call, call.keys.working_directory);
+  const directory = await textSetting(call, call.keys.working_directory);
   if (!directory) return undefined;
   const folder = await realPathOf(resolve(services.cwd, directory));
   const projects = await Promise.all([services.project.root, shared.workspace.project].map(realPathOf));

@@ -3,6 +3,7 @@ import { headers, httpAuth, rateLimit, transformKeys } from '../config/tool-keys
 import { DeadlineError } from '../core/deadline.js';
 import type { StepOutcome } from '../core/result.js';
 import { messageOf, type Dictionary } from '../core/values.js';
+import { readBody } from '../host/responses.js';
 import { addressUnder, fillPath, queryPairs, withQuery } from '../host/urls.js';
 import type { TemplateScope } from '../lang/scope.js';
 import { renderJson, renderText, renderUrl, renderValue } from '../lang/templates.js';
@@ -15,9 +16,9 @@ import {
   saveTo,
   type Download,
 } from './http/download.js';
-import { readBody } from '../host/responses.js';
 import { send, type HttpRequest, type SendOptions } from './http/send.js';
-import { expanded, headersOf, transformedBody } from './http/templates.js';
+import { headersOf, transformedBody } from './http/templates.js';
+import { expanded } from './key-values.js';
 import { transformed } from './transforms.js';
 
 export const keys = k.shape(

@@ -2,15 +2,15 @@ import * as k from '../config/keys.js';
 import { headers, transformKeys } from '../config/tool-keys.js';
 import type { StepOutcome } from '../core/result.js';
 import { isDictionary, parseJson, type Dictionary } from '../core/values.js';
-import { expandVariables } from '../lang/expand.js';
+import { readBody } from '../host/responses.js';
 import { renderJson, renderUrl, renderValue } from '../lang/templates.js';
 import type { TemplateScope } from '../lang/scope.js';
 import { hasMessage, toFinding } from '../review/raw-findings.js';
 import type { StepCall } from './call.js';
 import { faultAs } from './faults.js';
-import { readBody } from '../host/responses.js';
 import { send } from './http/send.js';
 import { headersOf, transformedBody } from './http/templates.js';
+import { expanded } from './key-values.js';
 
 export const keys = k.shape(
   {
@@ -31,7 +31,7 @@ export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepO
     const scope = call.scope({ metadata }, { withSecrets: true });
     const request = {
       method,
-      url: (await renderUrl(expandVariables(call.written.url, call.env), scope)).trim(),
+      url: (await renderUrl(expanded(call, call.written.url), scope)).trim(),
       headers: await headersOf(call, call.written.headers, scope),
       body: await payloadOf(body, scope),
     };

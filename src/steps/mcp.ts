@@ -2,13 +2,13 @@ import * as k from '../config/keys.js';
 import { headers, transformKeys, TRANSPORT_SPELLINGS } from '../config/tool-keys.js';
 import { withDeadline } from '../core/deadline.js';
 import type { StepOutcome } from '../core/result.js';
-import { mapStrings } from '../core/values.js';
-import { expandVariables } from '../lang/expand.js';
 import { renderHeaders, renderText, renderUrl } from '../lang/templates.js';
 import { waitFor } from '../tools/source.js';
 import type { StepCall } from './call.js';
-import { checkingArguments, notFound } from './tools/checks.js';
+import { expanded } from './key-values.js';
+import { checkingArguments } from './tools/checks.js';
 import { methodKeys, runMethod } from './tools/method.js';
+import { notFound } from './tools/names.js';
 import { mcpSource, type ServerSettings } from './tools/sources.js';
 
 export const keys = k.shape(
@@ -60,14 +60,13 @@ async function settingsOf(call: Call): Promise<ServerSettings> {
     keys: { command, workingDirectory, sessionId },
     written,
   } = call;
-  const expanded = <T>(value: T): T => mapStrings(value, (text) => expandVariables(text, call.env));
   const scope = call.scope({}, { withSecrets: true });
   return {
     command,
-    args: expanded(written.command_args ?? written.args),
+    args: expanded(call, written.command_args ?? written.args),
     cwd: workingDirectory,
-    url: written.url && (await renderUrl(expanded(written.url), scope)).trim(),
-    headers: await renderHeaders(expanded(written.headers ?? {}), scope),
+    url: written.url && (await renderUrl(expanded(call, written.url), scope)).trim(),
+    headers: await renderHeaders(expanded(call, written.headers ?? {}), scope),
     sessionId: (await renderText(sessionId ?? '', scope)).trim() || undefined,
   };
 }

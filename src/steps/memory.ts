@@ -1,9 +1,10 @@
 import * as k from '../config/keys.js';
 import { transformKeys } from '../config/tool-keys.js';
 import type { StepOutcome } from '../core/result.js';
-import { renderText, renderValue } from '../lang/templates.js';
+import { renderValue } from '../lang/templates.js';
 import type { StepCall } from './call.js';
 import { faultAs } from './faults.js';
+import { textSetting } from './key-values.js';
 import { transformed } from './transforms.js';
 
 export const keys = k.shape(
@@ -30,13 +31,12 @@ export async function run(call: Call): Promise<StepOutcome> {
 async function operate(call: Call): Promise<unknown> {
   const { memory } = call;
   const { operation } = call.keys;
-  const scope = call.scope();
-  const namespace = (await renderText(call.keys.namespace ?? '', scope)).trim();
+  const namespace = await textSetting(call, call.keys.namespace);
   if (!operation) throw new Error('A memory step needs `operation`.');
   if (operation === 'list') return memory.list(namespace);
   if (operation === 'clear') return memory.clear(namespace);
 
-  const key = (await renderText(call.keys.key ?? '', scope)).trim();
+  const key = await textSetting(call, call.keys.key);
   if (!key) throw new Error(`The operation "${operation}" needs \`key\`.`);
   if (operation === 'delete') return memory.delete(key, namespace);
   const finished = (value: unknown): Promise<unknown> => transformed(call, value, { extra: { value } });
@@ -45,7 +45,7 @@ async function operate(call: Call): Promise<unknown> {
   const value = await finished(
     call.keys.value_js
       ? await call.evaluate(call.written, 'value_js')
-      : await renderValue(call.keys.value, scope),
+      : await renderValue(call.keys.value, call.scope()),
   );
   if (operation === 'increment') {
     const amount = Number(value ?? 1);

@@ -6,8 +6,7 @@ import type { StepCall } from './call.js';
 
 export interface StepModule {
   keys: Key;
-  /** Absent for a type that can be validated and mocked, but not yet run. */
-  run?(call: StepCall<never>): Promise<StepOutcome>;
+  run(call: StepCall<never>): Promise<StepOutcome>;
 }
 
 interface StepType extends Partial<StepTraits> {

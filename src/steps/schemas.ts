@@ -1,12 +1,10 @@
 /** What a step's `schema` means: a built-in name, a project's name, JSON, or a file. */
-import { dirname, isAbsolute } from 'node:path';
+import { isAbsolute } from 'node:path';
 import { schemaOf } from '../config/config.js';
-import { valuePosition } from '../config/positions.js';
-import { readFirst } from '../config/project.js';
-import { isUrl } from '../config/sources.js';
-import { isDictionary, parseJson, unique, type Dictionary } from '../core/values.js';
+import { isDictionary, parseJson, type Dictionary } from '../core/values.js';
 import { renderJson, renderValue } from '../lang/templates.js';
 import type { StepCall } from './call.js';
+import { readStepFile } from './step-files.js';
 
 const LABELS = ['bug', 'chore', 'documentation', 'enhancement', 'feature'];
 
@@ -48,18 +46,6 @@ export const BUILT_IN_SCHEMAS: Record<string, Dictionary> = {
     },
   },
 };
-
-/** The folder of the file in which the step's `key` was written. */
-export function folderOf({ step, config, services }: StepCall, key: string): string {
-  const location = valuePosition(step.definition, key)?.source.location ?? config.location;
-  return isUrl(location) ? services.project.root : dirname(location);
-}
-
-/** A file that the step's `key` names: from the working directory, the project's root, or the declaring file. */
-export async function readStepFile(call: StepCall, key: string, path: string): Promise<string | undefined> {
-  const { project } = call.services;
-  return (await readFirst(project, path, unique([project.cwd, project.root, folderOf(call, key)])))?.text;
-}
 
 /** A file of a schema that the project defines under `output/<name>/`. */
 export async function readSchemaFile(call: StepCall, file: string): Promise<string | undefined> {

@@ -8,6 +8,7 @@ import { traced, type Tool } from '../tools/tool.js';
 import type { StepCall } from './call.js';
 import { schedulingTool } from './scheduling.js';
 import { runCommand } from './shell.js';
+import { identifier, notFound } from './tools/names.js';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 
@@ -28,8 +29,6 @@ interface BashArguments {
   timeout?: number;
 }
 
-const identifier = (name: string): string => name.replace(/\W/g, '_').replace(/^\d/, '_$&');
-
 const quietly =
   <A extends unknown[]>(work: (...args: A) => Promise<unknown>) =>
   (...args: A): Promise<unknown> =>
@@ -47,10 +46,10 @@ const withLazyAppend = (memory: Memory): Dictionary => ({
 });
 
 export function scriptFunctions(call: Call, tools: Tool[], signal: AbortSignal): Dictionary {
+  const names = tools.map(({ name }) => identifier(name));
   const callTool = quietly(async (name: string, args: Dictionary = {}) => {
-    const tool = tools.find((candidate) => identifier(candidate.name) === identifier(String(name)));
-    const names = tools.map((other) => identifier(other.name)).join(', ') || 'none';
-    if (!tool) throw new Error(`Custom tool not found: ${name}. Available tools: ${names}`);
+    const tool = tools[names.indexOf(identifier(String(name)))];
+    if (!tool) throw notFound(name, names);
     const result = await traced(tool, call.span).call(args, signal);
     return typeof result === 'string' && /^[[{]/.test(result) ? jsonOrText(result) : result;
   });

@@ -1,9 +1,10 @@
 import * as k from '../config/keys.js';
 import { toolReferences, toolServers, transformKeys, type ToolReference } from '../config/tool-keys.js';
 import type { StepOutcome } from '../core/result.js';
-import { messageOf, toList } from '../core/values.js';
+import { toList } from '../core/values.js';
 import type { StepCall } from './call.js';
 import { faultAs } from './faults.js';
+import { computed } from './key-values.js';
 import { scriptFunctions } from './script-functions.js';
 import { transformed } from './transforms.js';
 
@@ -28,7 +29,10 @@ export async function run(call: Call): Promise<StepOutcome> {
   const ended = new AbortController();
   const output = await faultAs('script/execution_error', async () => {
     if (call.keys.content === undefined) throw new Error('A script step needs `content`.');
-    const references = [...(call.keys.tools ?? []), ...(await computedTools(call))];
+    const references = [
+      ...(call.keys.tools ?? []),
+      ...toList((await computed(call, 'tools_js')) as ToolReference[]),
+    ];
     const servers = call.written.mcp_servers;
     const tools =
       references.length > 0 || servers
@@ -41,14 +45,4 @@ export async function run(call: Call): Promise<StepOutcome> {
     });
   });
   return { output: await transformed(call, output) };
-}
-
-async function computedTools(call: Call): Promise<ToolReference[]> {
-  if (!call.keys.tools_js) return [];
-  try {
-    return toList((await call.evaluate(call.written, 'tools_js')) as ToolReference[]);
-  } catch (error) {
-    call.services.log.warn(`${call.step.id}: \`tools_js\` threw: ${messageOf(error)}`);
-    return [];
-  }
 }

@@ -35,8 +35,8 @@ export async function runCommand(call: StepCall, request: ShellRequest): Promise
     'too-much-output': `Command printed more than ${MAX_OUTPUT_BYTES / 2 ** 20} MiB.`,
   };
   return {
-    stdout: textOf(stdout),
-    stderr: textOf(stderr),
+    stdout: decodeOutput(stdout),
+    stderr: decodeOutput(stderr),
     exitCode,
     stopped: stopped && { isTimeout: stopped === 'timeout', message: messages[stopped] },
   };
@@ -54,4 +54,5 @@ async function start(call: StepCall, request: ShellRequest): Promise<ProcessResu
 }
 
 /** NUL-separated output can look like UTF-16, so only a byte-order mark counts. */
-const textOf = (bytes: Buffer): string => ((bytes[0] ?? 0) >= 0xef ? decodeText(bytes) : bytes.toString());
+const decodeOutput = (bytes: Buffer): string =>
+  (bytes[0] ?? 0) >= 0xef ? decodeText(bytes) : bytes.toString();

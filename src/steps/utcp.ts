@@ -4,8 +4,9 @@ import type { StepOutcome } from '../core/result.js';
 import { waitFor } from '../tools/source.js';
 import type { Tool } from '../tools/tool.js';
 import type { StepCall } from './call.js';
-import { checkingArguments, notFound } from './tools/checks.js';
+import { checkingArguments } from './tools/checks.js';
 import { methodKeys, runMethod } from './tools/method.js';
+import { notFound } from './tools/names.js';
 import { expandUtcp, utcpSource } from './tools/sources.js';
 
 export const keys = k.shape(

@@ -7,7 +7,7 @@ import type { StepOutcome } from '../core/result.js';
 import { isDictionary, unique, type Dictionary } from '../core/values.js';
 import { renderText } from '../lang/templates.js';
 import type { StepCall } from './call.js';
-import { folderOf } from './schemas.js';
+import { folderOf } from './step-files.js';
 import { callWorkflow, findWorkflow, loadWorkflowFile } from './workflows.js';
 
 const args = k.dictionary(

@@ -9,7 +9,7 @@ import type { RunResult, StepOutcome } from '../core/result.js';
 import { isDictionary, parseJson, unique, valueAt, type Dictionary } from '../core/values.js';
 import { schemaViolations } from '../host/json-schema.js';
 import type { StepCall } from './call.js';
-import { folderOf } from './schemas.js';
+import { folderOf } from './step-files.js';
 
 export interface WorkflowCall {
   inputs: Dictionary;

@@ -6,7 +6,8 @@ import { run } from '../../../src/app/run.js';
 import { diskProject } from '../../../src/config/project.js';
 import { logTo } from '../../../src/core/log.js';
 import { createSecrets } from '../../../src/host/secrets.js';
-import { apiTools, httpClientTool } from '../../../src/steps/http/tools.js';
+import { apiTools } from '../../../src/steps/http/api-tools.js';
+import { httpClientTool } from '../../../src/steps/http/client-tool.js';
 import { cleanEnv, scratchDir } from '../../support/scratch.js';
 
 export const AWKWARD = 'say "hi" & go\\ #1\nand 100% more?';

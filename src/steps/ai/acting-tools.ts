@@ -6,7 +6,8 @@ import { realPathOf } from '../../host/real-path.js';
 import type { BashRules } from '../../tools/bash/approve.js';
 import type { Reach } from '../../tools/disk-places.js';
 import type { Tool } from '../../tools/tool.js';
-import { computed, flagSetting, textSetting, type AiCall } from './settings.js';
+import { computed, flagSetting, textSetting } from '../key-values.js';
+import type { AiCall } from './settings.js';
 
 const DEFAULT_TIMEOUT_MS = 120_000;
 

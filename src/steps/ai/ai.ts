@@ -4,12 +4,13 @@ import type { StepOutcome } from '../../core/result.js';
 import { isDictionary, parseJson } from '../../core/values.js';
 import { schemaOf } from '../../config/config.js';
 import { StepFault } from '../faults.js';
+import { textSetting } from '../key-values.js';
 import { transformed, withFindings } from '../transforms.js';
 import { answer } from './answer.js';
 import { keys } from './keys.js';
 import { connect, faultOf, findTargets, noSpending } from './model.js';
 import { review } from './review.js';
-import { textSetting, type AiCall } from './settings.js';
+import type { AiCall } from './settings.js';
 
 export { keys };
 

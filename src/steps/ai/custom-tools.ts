@@ -1,7 +1,8 @@
 import type { ToolReference, ToolServers } from '../../config/tool-keys.js';
 import { isDictionary, toList } from '../../core/values.js';
 import type { Tool } from '../../tools/tool.js';
-import { computed, flagSetting, type AiCall } from './settings.js';
+import { computed, flagSetting } from '../key-values.js';
+import type { AiCall } from './settings.js';
 
 /** The tools that the config adds to the built-in ones. */
 export async function customTools(call: AiCall, signal: AbortSignal): Promise<Tool[]> {

@@ -6,8 +6,10 @@ import { DeadlineError } from '../../core/deadline.js';
 import type { Fault, StepNotes, StepOutcome } from '../../core/result.js';
 import { addUsage, NO_USAGE } from '../../core/usage.js';
 import { messageOf, unique } from '../../core/values.js';
+import { RAISE_TIMEOUT } from '../faults.js';
+import { textSetting } from '../key-values.js';
 import { paragraphs } from './prompt.js';
-import { modelChoices, textSetting, type AiCall } from './settings.js';
+import { modelChoices, type AiCall } from './settings.js';
 import { toolsetOf } from './tools.js';
 
 export interface Model {
@@ -86,8 +88,7 @@ export async function connect(
 
 export function faultOf(error: unknown): Fault {
   const message = messageOf(error);
-  if (error instanceof DeadlineError)
-    return { ruleId: 'ai/timeout', message, remedy: 'Raise its `timeout` if it needs longer.' };
+  if (error instanceof DeadlineError) return { ruleId: 'ai/timeout', message, remedy: RAISE_TIMEOUT };
   if (!(error instanceof ModelError)) return { ruleId: 'error', message };
   const { failure, remedy } = error;
   if (failure === 'invalid-reply') {

@@ -7,8 +7,9 @@ import { renderText } from '../../lang/templates.js';
 import { describeConversation, describeSubject } from '../../review/briefing.js';
 import { describeBundle, filesOf, halve, planBundles, sizeOf, type Bundle } from '../../review/bundles.js';
 import { bundledPrompt, bundleTokens } from '../../review/reviewer.js';
-import { readStepFile } from '../schemas.js';
-import { flagSetting, textSetting, type AiCall } from './settings.js';
+import { flagSetting, textSetting } from '../key-values.js';
+import { readStepFile } from '../step-files.js';
+import type { AiCall } from './settings.js';
 
 const ROLES: Record<string, string> = {
   'code-review': 'You are a careful code reviewer. You report real defects, with the evidence for them.',

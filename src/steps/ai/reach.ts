@@ -10,7 +10,8 @@ import { textTree, workingTree } from '../../host/trees.js';
 import type { Folder, Reach } from '../../tools/disk-places.js';
 import { repositoryTools } from '../../tools/repository.js';
 import type { Tool } from '../../tools/tool.js';
-import { computed, textSetting, type AiCall } from './settings.js';
+import { computed, textSetting } from '../key-values.js';
+import type { AiCall } from './settings.js';
 
 export interface StepReach extends Reach {
   /** The folders beside the repository, under the names that the config or a step's output gave them. */

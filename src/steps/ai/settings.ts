@@ -1,43 +1,17 @@
-/** An ai step's settings, from all the places where they can be written. */
+/** Which models an ai step names, in all the places where that can be written. */
 import type { ModelChoice } from '../../ai/types.js';
-import { Breakdown } from '../../core/breakdown.js';
-import { mapStrings, messageOf } from '../../core/values.js';
-import { expandVariables } from '../../lang/expand.js';
-import { renderText, renderValue } from '../../lang/templates.js';
+import { renderValue } from '../../lang/templates.js';
 import type { StepCall } from '../call.js';
+import { expanded } from '../key-values.js';
 import type { AiKeys } from './keys.js';
 
 export type AiCall = StepCall<AiKeys>;
 
-export const textSetting = async (call: AiCall, source: string | number | undefined): Promise<string> =>
-  (await renderText(String(source ?? ''), call.scope())).trim();
-
-export async function flagSetting(
-  call: AiCall,
-  source: boolean | string | undefined,
-): Promise<boolean | undefined> {
-  if (typeof source !== 'string') return source;
-  const text = await textSetting(call, source);
-  return text ? text.toLowerCase() === 'true' : undefined;
-}
-
-/** What one of the `_js` keys gives. One that throws is logged and ignored. */
-export async function computed(call: AiCall, key: keyof AiKeys & `${string}_js`): Promise<unknown> {
-  if (!call.keys[key]) return undefined;
-  return call.evaluate(call.written, key).catch((error: unknown) => {
-    if (error instanceof Breakdown) throw error;
-    call.services.log.warn(`${call.step.id}: \`${key}\` threw: ${messageOf(error)}`);
-  });
-}
-
 export async function modelChoices(call: AiCall): Promise<{ first: ModelChoice; others: ModelChoice[] }> {
-  const { written, config, env, services } = call;
+  const { written, config, services } = call;
   const { ai = {} } = written;
   const filled = async <T>(value: T): Promise<T> =>
-    (await renderValue(
-      mapStrings(value, (text) => expandVariables(text, env)),
-      call.scope({}, { withSecrets: true }),
-    )) as T;
+    (await renderValue(expanded(call, value), call.scope({}, { withSecrets: true }))) as T;
   const firstOf = async (...values: (string | undefined)[]): Promise<string | undefined> =>
     (await filled(values)).find((value) => value?.trim());
   const first = {

@@ -1,10 +1,11 @@
 import { pathMatcher } from '../../host/globs.js';
 import { traced, type Tool } from '../../tools/tool.js';
+import { computed, flagSetting } from '../key-values.js';
 import { editTools, shellTools } from './acting-tools.js';
 import { lookupTools } from './background.js';
 import { customTools } from './custom-tools.js';
 import { reachOf, readingTools } from './reach.js';
-import { computed, flagSetting, type AiCall } from './settings.js';
+import type { AiCall } from './settings.js';
 
 export interface Toolset {
   tools: Tool[];

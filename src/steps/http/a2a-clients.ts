@@ -9,10 +9,10 @@ import {
 } from '@a2a-js/sdk/client';
 import { isDictionary, messageOf, parseJson, valueAt } from '../../core/values.js';
 import { guardedFetch, hostOf, httpUrl } from '../../host/http.js';
+import { readBody, statusError } from '../../host/responses.js';
 import { addressUnder } from '../../host/urls.js';
 import type { StepCall } from '../call.js';
-import { readBody, statusError } from '../../host/responses.js';
-import { expanded } from './templates.js';
+import { expanded } from '../key-values.js';
 
 export interface AgentKeys {
   agent_url?: string;

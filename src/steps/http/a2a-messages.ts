@@ -52,14 +52,14 @@ export async function openingMessage(call: StepCall<MessageKeys>): Promise<Messa
 export const stateOf = ({ status }: Task): string =>
   TaskState[status?.state ?? TaskState.TASK_STATE_UNSPECIFIED].replace('TASK_STATE_', '').toLowerCase();
 
-export const textOf = (parts: Part[] = []): string =>
+export const joinTextParts = (parts: Part[] = []): string =>
   parts.flatMap(({ content }) => (content?.$case === 'text' ? [content.value] : [])).join('\n');
 
 /** The protocol's JSON, with the state and the status message's text close at hand. */
 export const taskVariable = (task: Task): Dictionary => ({
   ...(Task.toJSON(task) as Dictionary),
   state: stateOf(task),
-  text: textOf(task.status?.message?.parts),
+  text: joinTextParts(task.status?.message?.parts),
 });
 
 export const isTask = (reply: Task | Message): reply is Task => !('messageId' in reply);
@@ -68,7 +68,7 @@ export function answerOf(reply: Task | Message): Answer {
   const holders = isTask(reply) ? [...reply.artifacts, reply.status?.message] : [reply];
   const parts = holders.flatMap((holder) => holder?.parts ?? []);
   return {
-    text: textOf(parts),
+    text: joinTextParts(parts),
     data: parts.flatMap(({ content }) => (content?.$case === 'data' ? [content.value] : [])),
     task: isTask(reply) ? taskVariable(reply) : undefined,
   };

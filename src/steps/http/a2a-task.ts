@@ -14,7 +14,7 @@ import {
   openingMessage,
   stateOf,
   taskVariable,
-  textOf,
+  joinTextParts,
   userMessage,
   type Answer,
   type MessageKeys,
@@ -110,7 +110,7 @@ async function replyTo(call: Call, task: Task, turns: number): Promise<Message> 
 }
 
 function withReason(sentence: string, { status }: Task): string {
-  const said = textOf(status?.message?.parts);
+  const said = joinTextParts(status?.message?.parts);
   return said ? `${sentence} It says: ${said}` : sentence;
 }
 

@@ -3,6 +3,7 @@ import { valuePosition } from '../../config/positions.js';
 import { isUrl, locate } from '../../config/sources.js';
 import type { ToolDefinition } from '../../config/tool-keys.js';
 import { mapStrings, messageOf, toList, type Dictionary } from '../../core/values.js';
+import { readText, StatusError } from '../../host/responses.js';
 import { expandActionsStyle } from '../../lang/expand.js';
 import { argumentsSchema } from '../../tools/openapi/arguments.js';
 import { readApi } from '../../tools/openapi/api.js';
@@ -12,12 +13,11 @@ import { credentialsByScheme, credentialsFor } from '../../tools/openapi/securit
 import type { Api } from '../../tools/openapi/types.js';
 import type { Tool } from '../../tools/tool.js';
 import type { StepCall } from '../call.js';
-import { readText, StatusError } from '../../host/responses.js';
+import { expanded } from '../key-values.js';
 import { send } from './send.js';
-import { expanded } from './templates.js';
 import { callEndpoint, toolTimeout } from './tool-call.js';
 
-export async function operationTools(call: StepCall, name: string, tool: ToolDefinition): Promise<Tool[]> {
+export async function apiTools(call: StepCall, name: string, tool: ToolDefinition): Promise<Tool[]> {
   try {
     return toolsOf(call, tool, await loadApi(call, tool));
   } catch (error) {

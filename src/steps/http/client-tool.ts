@@ -1,11 +1,11 @@
-/** The tool types that speak HTTP. Each takes its definition as written, and expands it itself. */
+/** A tool of type `http_client`. It takes its definition as written, and expands it itself. */
 import { isDictionary } from '../../core/values.js';
 import type { ToolDefinition } from '../../config/tool-keys.js';
 import { expandActionsStyle } from '../../lang/expand.js';
 import { addressUnder, fieldText, queryPairs, withQuery } from '../../host/urls.js';
 import type { Tool } from '../../tools/tool.js';
 import type { StepCall } from '../call.js';
-import { expanded } from './templates.js';
+import { expanded } from '../key-values.js';
 import { callEndpoint } from './tool-call.js';
 
 const REQUEST_SCHEMA = {
@@ -18,11 +18,6 @@ const REQUEST_SCHEMA = {
     body: { description: 'Text is sent as it is, and anything else as JSON.' },
   },
 };
-
-/** One tool for each operation of an OpenAPI document. */
-export async function apiTools(call: StepCall, name: string, definition: ToolDefinition): Promise<Tool[]> {
-  return (await import('./api-tools.js')).operationTools(call, name, definition);
-}
 
 export function httpClientTool(call: StepCall, name: string, definition: ToolDefinition): Tool {
   const { description = `Sends an HTTP request to the ${name} API.`, inputSchema = REQUEST_SCHEMA } =

@@ -4,7 +4,7 @@ import { dirname, join, resolve } from 'node:path';
 import { joinParts } from '../../core/parts.js';
 import { renderParts } from '../../lang/templates.js';
 import type { StepCall } from '../call.js';
-import { expanded } from './templates.js';
+import { expanded } from '../key-values.js';
 
 export const MAX_DOWNLOAD_BYTES = 2 * 2 ** 30;
 

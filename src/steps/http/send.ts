@@ -2,10 +2,10 @@
 import { sleep } from '../../ai/waiting.js';
 import { DeadlineError, formatDuration, untilAborted, withDeadline } from '../../core/deadline.js';
 import { guardedFetch, hostOf, httpUrl } from '../../host/http.js';
+import { statusError } from '../../host/responses.js';
 import type { Secrets } from '../../host/secrets.js';
 import type { StepCall } from '../call.js';
 import { reserveSlot, retryDelay, type RateLimit } from './rate-limit.js';
-import { statusError } from '../../host/responses.js';
 import { bearerToken, type Auth } from './tokens.js';
 
 export interface HttpRequest {

@@ -1,14 +1,10 @@
 /** How the HTTP steps and tools read their keys, and shape what comes back. */
-import { mapStrings } from '../../core/values.js';
-import { expandVariables } from '../../lang/expand.js';
+import type { Body } from '../../host/responses.js';
 import type { TemplateScope } from '../../lang/scope.js';
 import { renderHeaders } from '../../lang/templates.js';
 import type { StepCall } from '../call.js';
 import { transformed, type TransformOptions, type Transforms } from '../transforms.js';
-import type { Body } from '../../host/responses.js';
-
-export const expanded = <T>({ env }: StepCall, written: T): T =>
-  mapStrings(written, (text) => expandVariables(text, env));
+import { expanded } from '../key-values.js';
 
 export const headersOf = async (
   call: StepCall,

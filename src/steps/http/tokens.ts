@@ -4,8 +4,8 @@ import type { httpAuth } from '../../config/tool-keys.js';
 import { withDeadline } from '../../core/deadline.js';
 import { isDictionary, messageOf, once, parseJson, toList, type Dictionary } from '../../core/values.js';
 import { basicAuthorization, guardedFetch } from '../../host/http.js';
-import type { StepCall } from '../call.js';
 import { readText, statusError } from '../../host/responses.js';
+import type { StepCall } from '../call.js';
 
 export type Auth = ValueOf<typeof httpAuth>;
 

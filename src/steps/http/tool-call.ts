@@ -1,11 +1,12 @@
 import { toMilliseconds } from '../../config/durations.js';
 import type { ToolDefinition } from '../../config/tool-keys.js';
 import { mapStrings, type Dictionary } from '../../core/values.js';
+import { readBody } from '../../host/responses.js';
 import { expandActionsStyle } from '../../lang/expand.js';
 import type { StepCall } from '../call.js';
-import { readBody } from '../../host/responses.js';
+import { expanded } from '../key-values.js';
 import { send, type HttpRequest } from './send.js';
-import { expanded, headersOf, transformedBody } from './templates.js';
+import { headersOf, transformedBody } from './templates.js';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 

@@ -5,8 +5,9 @@ import type { Tool } from '../../tools/tool.js';
 import type { StepCall } from '../call.js';
 import { schedulingTool } from '../scheduling.js';
 import { findWorkflow } from '../workflows.js';
-import { checkingArguments, notFound } from './checks.js';
+import { checkingArguments } from './checks.js';
 import { commandTool } from './command.js';
+import { notFound } from './names.js';
 import { definedWorkflowTool, workflowTool } from './workflow.js';
 
 /** A tool is the same object however it is named, so that one which is asked for twice can be told. */
@@ -71,8 +72,8 @@ async function definedTools(call: StepCall, { name, definition }: Defined): Prom
     case 'workflow':
       return [await definedWorkflowTool(call, name, definition)];
     case 'api':
-      return (await import('../http/tools.js')).apiTools(call, name, definition);
+      return (await import('../http/api-tools.js')).apiTools(call, name, definition);
     case 'http_client':
-      return [(await import('../http/tools.js')).httpClientTool(call, name, definition)];
+      return [(await import('../http/client-tool.js')).httpClientTool(call, name, definition)];
   }
 }

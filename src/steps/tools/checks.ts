@@ -1,9 +1,6 @@
 import { schemaViolations } from '../../host/json-schema.js';
 import type { Tool } from '../../tools/tool.js';
 
-export const notFound = (name: string, known: string[]): Error =>
-  new Error(`Custom tool not found: ${name}. Available tools: ${known.join(', ') || 'none'}`);
-
 /** With `lenient`, a schema that does not compile is left to the server that wrote it. */
 export function checkingArguments(tool: Tool, { lenient = false } = {}): Tool {
   const { name, inputSchema } = tool;

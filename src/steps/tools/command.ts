@@ -2,10 +2,11 @@ import { toMilliseconds } from '../../config/durations.js';
 import type { ToolDefinition } from '../../config/tool-keys.js';
 import { truncate } from '../../core/text.js';
 import { mapStrings, parseJson, type Dictionary } from '../../core/values.js';
-import { expandActionsStyle, expandVariables } from '../../lang/expand.js';
+import { expandActionsStyle } from '../../lang/expand.js';
 import { renderShell, renderText } from '../../lang/templates.js';
 import type { Tool } from '../../tools/tool.js';
 import type { StepCall } from '../call.js';
+import { expanded } from '../key-values.js';
 import { runCommand } from '../shell.js';
 import { transformed, type Transforms } from '../transforms.js';
 
@@ -29,7 +30,7 @@ async function runTool(
     script: await renderShell(definition.exec ?? '', scope),
     stdin: definition.stdin && (await renderText(definition.stdin, scope)),
     cwd: definition.cwd && (await renderText(definition.cwd, scope)),
-    env: mapStrings(written.env, (text) => expandVariables(text, call.env)),
+    env: expanded(call, written.env),
     timeoutMs: toMilliseconds(definition.timeout) ?? DEFAULT_TIMEOUT_MS,
     signal,
   });

@@ -2,7 +2,7 @@ import type { ToolDefinition } from '../../config/tool-keys.js';
 import { mapStrings, type Env } from '../../core/values.js';
 import type { Tool } from '../../tools/tool.js';
 import type { StepCall } from '../call.js';
-import { httpClientTool } from '../http/tools.js';
+import { httpClientTool } from '../http/client-tool.js';
 
 /**
  * An `http_client` tool whose definition is data. The tool expands and renders what it is given, so it is

@@ -4,11 +4,12 @@ import type { ToolReference, ToolServers } from '../../config/tool-keys.js';
 import { withDeadline } from '../../core/deadline.js';
 import { mapStrings, toList, type Dictionary } from '../../core/values.js';
 import { pathMatcher } from '../../host/globs.js';
-import { expandActionsStyle, expandVariables } from '../../lang/expand.js';
+import { expandActionsStyle } from '../../lang/expand.js';
 import { renderHeaders, renderUrl, renderValue } from '../../lang/templates.js';
 import { waitFor, type ToolSource } from '../../tools/source.js';
 import type { Tool } from '../../tools/tool.js';
 import type { StepCall } from '../call.js';
+import { expanded } from '../key-values.js';
 import type { Catalog } from './catalog.js';
 import { checkingArguments } from './checks.js';
 import { expandUtcp, mcpSource, utcpSource } from './sources.js';
@@ -36,7 +37,7 @@ export async function entryTools(
   if (named.entry.type === 'http_client') {
     const make = isData
       ? (await import('./computed-client.js')).computedClientTool
-      : (await import('../http/tools.js')).httpClientTool;
+      : (await import('../http/client-tool.js')).httpClientTool;
     const tool = make(call, name, { ...named.entry, type: 'http_client' });
     return [checkingArguments(tool)].filter(methodFilter(named.entry));
   }
@@ -57,7 +58,7 @@ export async function entryTools(
 
 async function filledIn(call: StepCall, written: Entry): Promise<Entry> {
   const entry = mapStrings(written, (text) => expandActionsStyle(text, call.env));
-  const { args, env, url, headers = {} } = mapStrings(written, (text) => expandVariables(text, call.env));
+  const { args, env, url, headers = {} } = expanded(call, written);
   const scope = call.scope({}, { withSecrets: true });
   return {
     ...entry,

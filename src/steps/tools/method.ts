@@ -11,10 +11,11 @@ import {
   toList,
   type Dictionary,
 } from '../../core/values.js';
-import { hasLiquid, renderJson, renderText, renderValue } from '../../lang/templates.js';
+import { hasLiquid, renderJson, renderValue } from '../../lang/templates.js';
 import { traced, type Tool } from '../../tools/tool.js';
 import type { StepCall } from '../call.js';
-import { faultAs } from '../faults.js';
+import { faultAs, RAISE_TIMEOUT } from '../faults.js';
+import { textSetting } from '../key-values.js';
 import { transformed, withFindings, type Transforms } from '../transforms.js';
 
 export const methodKeys = {
@@ -37,7 +38,7 @@ export async function runMethod(
   const args = await faultAs(`${type}/args_transform_error`, () => argumentsOf(call));
   let result: unknown;
   try {
-    const method = (await renderText(call.keys.method ?? '', call.scope())).trim();
+    const method = await textSetting(call, call.keys.method);
     if (!method) throw new Error(`A step of type ${type} needs \`method\`, the tool to call.`);
     result = await perform(method, (tool, signal) =>
       traced(tool, call.span).call(typed(call, args, tool), signal),
@@ -45,8 +46,7 @@ export async function runMethod(
   } catch (error) {
     const message = messageOf(error);
     if (!(error instanceof DeadlineError)) return { fault: { ruleId: `${type}/execution_error`, message } };
-    const remedy = 'Raise its `timeout` if it needs longer.';
-    return { fault: { ruleId: `${type}/timeout`, message, remedy, severity: 'warning' } };
+    return { fault: { ruleId: `${type}/timeout`, message, remedy: RAISE_TIMEOUT, severity: 'warning' } };
   }
   const text = typeof result === 'string' ? result : JSON.stringify(result);
   const value = typeof result === 'string' && /^\s*[[{]/.test(result) ? jsonOrText(result) : result;

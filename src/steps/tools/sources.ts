@@ -8,7 +8,7 @@ import type { McpAddress } from '../../tools/mcp/server.js';
 import type { ToolSource } from '../../tools/source.js';
 import type { ManualSettings } from '../../tools/utcp/manual.js';
 import type { StepCall } from '../call.js';
-import { readStepFile } from '../schemas.js';
+import { readStepFile } from '../step-files.js';
 
 /** With nothing left to expand or render. */
 export interface ServerSettings {

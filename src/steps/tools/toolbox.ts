@@ -4,6 +4,7 @@ import { isDictionary, messageOf, unique } from '../../core/values.js';
 import type { Tool } from '../../tools/tool.js';
 import type { StepCall } from '../call.js';
 import { openCatalog } from './catalog.js';
+import { identifier } from './names.js';
 
 export interface ToolRequest {
   references: ToolReference[];
@@ -38,22 +39,19 @@ export async function resolveTool(call: StepCall, name: string): Promise<Tool> {
   throw new Error(`"${name}" is an API. Name one of its operations: ${names}`);
 }
 
-/** In a script `a-b` and `a_b` are one name. */
-const spelling = (name: string): string => name.replace(/\W/g, '_');
-
 function withDistinctNames({ step, services }: StepCall, tools: Tool[]): Tool[] {
-  const given = new Set(tools.map(({ name }) => spelling(name)));
+  const given = new Set(tools.map(({ name }) => identifier(name)));
   const taken = new Set<string>();
   return tools.map((tool) => {
     let { name } = tool;
     for (
       let copy = 2;
-      taken.has(spelling(name)) || (name !== tool.name && given.has(spelling(name)));
+      taken.has(identifier(name)) || (name !== tool.name && given.has(identifier(name)));
       copy++
     ) {
       name = `${tool.name}_${copy}`;
     }
-    taken.add(spelling(name));
+    taken.add(identifier(name));
     if (name === tool.name) return tool;
     services.log.warn(`${step.id}: two tools are named "${tool.name}", so the later one is "${name}".`);
     return { ...tool, name };
