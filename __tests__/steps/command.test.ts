@@ -115,3 +115,10 @@ test("a pull request's title reaches the shell as text", async () => {
   const { outputs, cwd } = await play({ steps: { a: { type: 'command', exec } } }, { context });
   expect([outputs.a.split('\n'), existsSync(join(cwd, 'x'))]).toEqual([[title, title, title], false]);
 });
+
+test('the message of a failure is masked before it is cut', async () => {
+  const exec = 'printf %01990d 0 >&2; echo $DEPLOY_TOKEN >&2; exit 1';
+  const env = { DEPLOY_TOKEN: 'made-up-token-of-some-length' };
+  const { outputs } = await play({ steps: { a: { type: 'command', exec } } }, { env });
+  expect(outputs.a.message).toMatch(/0\*\*\*$/);
+});

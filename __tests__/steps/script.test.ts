@@ -166,6 +166,7 @@ test('fetch speaks to a server', async () => {
     const { method, url, headers } = request;
     if (url === '/plain') response.end('{"looks": "like JSON"}');
     else if (url === '/missing') response.writeHead(404).end('gone');
+    else if (url === '/huge') response.writeHead(200, { 'content-length': 2 ** 30 }).write('x');
     else if (url !== '/silent') {
       response.setHeader('content-type', 'application/json');
       response.end(JSON.stringify([method, headers.authorization, await text(request)]));
@@ -179,6 +180,9 @@ test('fetch speaks to a server', async () => {
       await fetch({ url: at('/echo'), body: 'ignored' }),
       ...['/plain', '/missing'].map((path) => fetch({ url: at(path) })),
       fetch({ url: at('/silent'), timeout: 50 }),
+      fetch(at('/echo'), { method: 'patch', body: null, timeout: 1e10 }),
+      fetch(at('/huge')),
+      fetch(),
     ];`;
   const env = { SERVER: `http://127.0.0.1:${server.address().port}`, SERVER_TOKEN: 'made-up' };
   const { outputs } = await play({ steps: { a: script(content, { enable_fetch: true }) } }, { env }).finally(
@@ -190,5 +194,8 @@ test('fetch speaks to a server', async () => {
     '{"looks": "like JSON"}',
     error('404'),
     error('Timed out'),
+    ['PATCH', null, ''],
+    error('larger than 32 MiB'),
+    error('needs `url`'),
   ]);
 });

@@ -40,9 +40,20 @@ function isEscaped(text: string, index: number): boolean {
   return (index - start) % 2 === 1;
 }
 
-export function exitFailure(exitCode: number, stdout: string, stderr: string): StepOutcome {
-  const detail = truncate(stderr.trim() || stdout.trim(), MAX_DETAIL_CHARS);
-  const message = `Command failed with exit code ${exitCode}${detail ? `: ${detail}` : '.'}`;
+type Mask = (text: string) => string;
+
+export function exitMessage(exitCode: number, stdout: string, stderr: string, mask: Mask): string {
+  const detail = truncate(mask(stderr.trim() || stdout.trim()), MAX_DETAIL_CHARS);
+  return `Command failed with exit code ${exitCode}${detail ? `: ${detail}` : '.'}`;
+}
+
+export function exitFailure(
+  exitCode: number,
+  stdout: string,
+  stderr: string,
+  mask: Mask = (text) => text,
+): StepOutcome {
+  const message = exitMessage(exitCode, stdout, stderr, mask);
   return {
     fault: { ruleId: 'command/execution_error', message },
     output: { error: true, exit_code: exitCode, message, text: message, ...(stdout && { stdout }), stderr },

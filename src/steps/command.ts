@@ -61,7 +61,7 @@ export async function run(call: Call): Promise<StepOutcome> {
 
   const linter = LINTER_FORMATS.find((name) => name === format);
   if (linter) return readReport(call, linter, result, cwd);
-  if (exitCode !== 0) return exitFailure(exitCode, stdout, stderr);
+  if (exitCode !== 0) return exitFailure(exitCode, stdout, stderr, call.services.secrets.mask);
   const { value, text } =
     format === 'text' ? { value: stdout.trim(), text: undefined } : parseStdout(stdout.trim());
   const outcome = withFindings(call, await transformed(call, value, { text }));
@@ -77,6 +77,7 @@ async function readReport(
   cwd = '',
 ): Promise<StepOutcome> {
   const { services } = call;
+  const { mask } = services.secrets;
   const { parseLinterOutput } = await import('../review/linters/linters.js');
   const root = call.shared.workspace.project;
   const onDisk = workingTree(root, undefined);
@@ -94,13 +95,13 @@ async function readReport(
   try {
     all = await parseLinterOutput(format, report, options);
   } catch (error) {
-    if (exitCode !== 0) return exitFailure(exitCode, stdout, stderr || messageOf(error));
+    if (exitCode !== 0) return exitFailure(exitCode, stdout, stderr || messageOf(error), mask);
     if (format !== 'lines') return { fault: { ruleId: 'command/output_error', message: messageOf(error) } };
     // A tool that succeeded has many ways to say that all is well.
     all = [];
   }
   // A linter exits non-zero because of its findings. With none, it has crashed.
-  if (exitCode !== 0 && all.length === 0) return exitFailure(exitCode, stdout, stderr);
+  if (exitCode !== 0 && all.length === 0) return exitFailure(exitCode, stdout, stderr, mask);
   if (call.context.pr?.number) {
     const { ontoHead } = await import('../review/linters/relocate.js');
     all = await ontoHead(all, call.shared.change, readLinted, services.env);

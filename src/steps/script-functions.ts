@@ -1,12 +1,12 @@
 /** What a script can call. Each function gives a text that starts with "ERROR:" where it would throw. */
-import { withDeadline } from '../core/deadline.js';
+import { toMilliseconds } from '../config/durations.js';
 import type { Memory } from '../core/memory.js';
-import { truncate } from '../core/text.js';
-import { isDictionary, jsonOrText, messageOf, toList, type Dictionary, type Env } from '../core/values.js';
+import { jsonOrText, messageOf, toList, type Dictionary, type Env } from '../core/values.js';
 import { LazyList } from '../lang/javascript.js';
 import { traced, type Tool } from '../tools/tool.js';
 import type { StepCall } from './call.js';
 import { schedulingTool } from './scheduling.js';
+import type { FetchArguments } from './script-fetch.js';
 import { runCommand } from './shell.js';
 import { identifier, notFound } from './tools/names.js';
 
@@ -14,19 +14,12 @@ const DEFAULT_TIMEOUT_MS = 30_000;
 
 type Call = StepCall<{ enable_fetch?: boolean; enable_bash?: boolean }>;
 
-interface FetchArguments {
-  url?: string;
-  method?: string;
-  headers?: Record<string, string>;
-  body?: unknown;
-  timeout?: number;
-}
+type Timed<Arguments> = Arguments & { timeout?: number | string };
 
 interface BashArguments {
   command?: string;
   cwd?: string;
   env?: Env;
-  timeout?: number;
 }
 
 const quietly =
@@ -64,18 +57,18 @@ export function scriptFunctions(call: Call, tools: Tool[], signal: AbortSignal):
     callTool,
     listTools: () => tools.map(({ name, description }) => ({ name: identifier(name), description })),
     ...(call.keys.enable_fetch && {
-      fetch: quietly((first: string | FetchArguments, rest?: FetchArguments) =>
-        request(typeof first === 'string' ? { ...rest, url: first } : first, signal),
+      fetch: quietly((first: string | Timed<FetchArguments> = {}, rest?: Timed<FetchArguments>) =>
+        request(call, typeof first === 'string' ? { ...rest, url: first } : first, signal),
       ),
     }),
     ...(call.keys.enable_bash && {
-      bash: quietly((given: string | BashArguments) =>
+      bash: quietly((given: string | Timed<BashArguments> = {}) =>
         bash(call, typeof given === 'string' ? { command: given } : given, signal),
       ),
     }),
     ...(call.services.github && {
       github: quietly(
-        async ({ op = '', values, value }: { op?: string; values?: unknown; value?: unknown }) => {
+        async ({ op = '', values, value }: { op?: string; values?: unknown; value?: unknown } = {}) => {
           await (await import('./github.js')).operate(call, op, toList(values ?? value));
           return { success: true, op };
         },
@@ -84,37 +77,26 @@ export function scriptFunctions(call: Call, tools: Tool[], signal: AbortSignal):
   };
 }
 
-async function request(given: FetchArguments, outer: AbortSignal): Promise<unknown> {
-  const { url, method = 'GET', body, timeout = DEFAULT_TIMEOUT_MS } = given;
-  if (!url) throw new Error('fetch() needs `url`.');
-  const headers = new Headers(given.headers);
-  const isData = isDictionary(body) || Array.isArray(body);
-  if (isData && !headers.has('content-type')) headers.set('content-type', 'application/json');
-  const hasBody = body !== undefined && !/^(GET|HEAD)$/i.test(method);
-  return withDeadline(outer, timeout, async (signal) => {
-    const init = {
-      method,
-      headers,
-      signal,
-      body: hasBody ? (isData ? JSON.stringify(body) : String(body)) : undefined,
-    };
-    const response = await fetch(url, init).catch((error: Error) => {
-      throw new Error(messageOf(error.cause ?? error), { cause: error });
-    });
-    const text = await response.text();
-    if (!response.ok) throw new Error(`HTTP ${response.status}: ${truncate(text, 2000)}`);
-    return response.headers.get('content-type')?.includes('json') ? jsonOrText(text) : text;
-  });
+const timeoutOf = ({ timeout }: Timed<object>): number =>
+  toMilliseconds(timeout ?? undefined) ?? DEFAULT_TIMEOUT_MS;
+
+async function request(
+  { services }: Call,
+  given: Timed<FetchArguments>,
+  signal: AbortSignal,
+): Promise<unknown> {
+  const { scriptFetch } = await import('./script-fetch.js');
+  return scriptFetch(given, { timeoutMs: timeoutOf(given), signal, secrets: services.secrets });
 }
 
-async function bash(call: Call, given: BashArguments, signal: AbortSignal): Promise<unknown> {
-  const { command, cwd, env, timeout = DEFAULT_TIMEOUT_MS } = given;
+async function bash(call: Call, given: Timed<BashArguments>, signal: AbortSignal): Promise<unknown> {
+  const { command, cwd, env } = given;
   if (!command) throw new Error('bash() needs `command`.');
   const { stopped, ...result } = await runCommand(call, {
     script: command,
     cwd,
     env,
-    timeoutMs: timeout,
+    timeoutMs: timeoutOf(given),
     signal,
   });
   if (stopped) throw new Error(stopped.message);

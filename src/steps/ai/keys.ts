@@ -64,7 +64,7 @@ const aiKeys = k.shape({
     maxTotalAttempts: k.count('Caps the tries of all models together.'),
     strategy: k.text('Accepted; the order of `providers` decides.'),
   }),
-  enable_scheduler: k.flag('Adds the tool `schedule`.', { default: false }),
+  enable_scheduler: orLiquid(k.flag('Adds the tool `schedule`.', { default: false })),
   ...k.inertKeys('enableDelegate', 'enableTasks', 'enableExecutePlan', 'debug'),
   ...k.inertKeys(
     'timeout_behavior',

@@ -6,6 +6,7 @@ import { expandActionsStyle } from '../../lang/expand.js';
 import { renderShell, renderText } from '../../lang/templates.js';
 import type { Tool } from '../../tools/tool.js';
 import type { StepCall } from '../call.js';
+import { exitMessage } from '../command-output.js';
 import { expanded } from '../key-values.js';
 import { runCommand } from '../shell.js';
 import { transformed, type Transforms } from '../transforms.js';
@@ -35,10 +36,7 @@ async function runTool(
     signal,
   });
   if (stopped) throw new Error(stopped.message);
-  if (exitCode !== 0)
-    throw new Error(
-      `Command failed with exit code ${exitCode}: ${truncate(mask(stderr || stdout).trim(), 2000)}`,
-    );
+  if (exitCode !== 0) throw new Error(exitMessage(exitCode, stdout, stderr, mask));
 
   const parsed = definition.parseJson ? parseJson(stdout) : undefined;
   if (definition.parseJson && parsed === undefined && !definition.transform && !definition.transform_js) {
