@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { allowedRemotes, readConfig } from '../app/configs.js';
+import { formatResult } from '../app/formats.js';
 import { localServices, localStart, requestedSteps } from '../app/local.js';
 import { run } from '../app/run.js';
 import type { Config } from '../config/config.js';
@@ -10,8 +11,8 @@ import { ProblemsError } from '../core/problem.js';
 import type { RunResult } from '../core/result.js';
 import { groupBy, sum } from '../core/values.js';
 import { createSecrets } from '../host/secrets.js';
-import { formatResult } from '../app/formats.js';
 import { maskResult } from '../report/masking.js';
+import { isTelemetryOn, sinkName } from '../telemetry/settings.js';
 import type { AnalysisResult, RunChecksOptions, VisorConfig } from './types.js';
 
 /** The file that a loaded config came from, which its relative paths start at. */
@@ -50,8 +51,11 @@ export async function runChecks(options: RunChecksOptions): Promise<AnalysisResu
   const { config, project } = await open(options.config ?? options.configPath, cwd, options.strictValidation);
   const env = { ...process.env };
   const secrets = createSecrets(env);
+  const { telemetry } = config.settings;
+  // That sink writes its spans as lines of `info`.
+  const showsInfo = isTelemetryOn(telemetry, env) && sinkName(telemetry, env) === 'console';
   const log = logTo((level, message) => {
-    if (options.debug || level === 'warn' || level === 'error')
+    if (options.debug || (level === 'info' ? showsInfo : level !== 'debug'))
       process.stderr.write(`${secrets.mask(message)}\n`);
   });
   const signal = options.signal ?? new AbortController().signal;

@@ -17,6 +17,7 @@ import { mapStrings, messageOf, type Env } from '../core/values.js';
 import { expandVariables } from '../lang/expand.js';
 import { batchesTo } from './batches.js';
 import { consoleSink, fileSink } from './line-sinks.js';
+import { sinkName } from './settings.js';
 import type { SpanSink } from './sink.js';
 
 /** https://www.w3.org/TR/trace-context/#traceparent-header */
@@ -85,8 +86,8 @@ export async function startTrace(name: string, attributes: Attributes, place: Tr
 }
 
 async function openSink({ settings = {}, env, cwd, log }: TracePlace): Promise<SpanSink> {
-  const { sink, file, otlp = {} } = mapStrings(settings, (text) => expandVariables(text, env));
-  const name = env.VISOR_TELEMETRY_SINK || sink || 'file';
+  const { file, otlp = {} } = mapStrings(settings, (text) => expandVariables(text, env));
+  const name = sinkName(settings, env);
   if (name === 'file') return fileSink(resolve(cwd, env.VISOR_TRACE_DIR || file?.dir || 'output/traces'));
   if (name === 'console') return consoleSink(log);
   if (name === 'otlp') return (await import('./otlp-sink.js')).otlpSink(otlp, env, cwd);
