@@ -1,7 +1,7 @@
 import { joinParts, type TextPart } from '../core/parts.js';
 import { isDictionary } from '../core/values.js';
 import { assembleJson, startsAsJson } from './liquid/json.js';
-import { textOf, type Piece, type Target } from './liquid/pieces.js';
+import { joinPieces, type Piece, type Target } from './liquid/pieces.js';
 import { TemplateError, type TemplateProblem } from './liquid/problems.js';
 import { assembleUrl } from './liquid/url.js';
 import type { TemplateScope } from './scope.js';
@@ -37,7 +37,7 @@ export async function renderValue<T>(value: T, scope: TemplateScope): Promise<un
 /** A script for `sh` or `bash` in which every output is a variable, and so never source. */
 export async function renderShell(source: string, scope: TemplateScope): Promise<string> {
   const pieces = await piecesOf(source, scope, 'shell');
-  if (pieces.every(({ kind }) => kind === 'literal')) return textOf(pieces);
+  if (pieces.every(({ kind }) => kind === 'literal')) return joinPieces(pieces);
   const { assembleScript } = await import('./liquid/shell/script.js');
   return assembleScript(pieces);
 }

@@ -6,6 +6,7 @@ import { plural, splitLines } from '../core/text.js';
 import type { Dictionary } from '../core/values.js';
 import { exists } from '../host/real-path.js';
 import { isIgnoreFile, locateReadable, locateWritable, type Reach } from './disk-places.js';
+import { escapeRegex } from './escape-regex.js';
 import { requiredText } from './repository-arguments.js';
 import type { Tool } from './tool.js';
 
@@ -99,7 +100,7 @@ async function readText(reach: Reach, name: string): Promise<string> {
 
 /** Read shows no carriage returns, so a model cannot know of them. */
 const withAnyEndings = (text: string): RegExp =>
-  new RegExp(text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&').replace(/\r?\n/g, '\\r?\\n'), 'g');
+  new RegExp(escapeRegex(text).replace(/\r?\n/g, '\\r?\\n'), 'g');
 
 function withEndingsOf(sample: string, text: string): string {
   const endings = sample.match(/\r?\n/g) ?? [];

@@ -38,7 +38,7 @@ export function chatHistory(args: unknown[], variables: Dictionary): ChatMessage
     .map(({ step, role, raw }) => {
       const own = member(raw, 'ts');
       if (typeof own === 'number') ts = own;
-      return { step, role, text: textOf(step, raw, settings(options.text)), ts, raw };
+      return { step, role, text: messageText(step, raw, settings(options.text)), ts, raw };
     })
     .sort((a, b) => a.ts - b.ts);
 
@@ -59,7 +59,7 @@ function roleOf(step: string, type: string, options: Dictionary): string {
   );
 }
 
-function textOf(step: string, raw: unknown, fields: unknown): string {
+function messageText(step: string, raw: unknown, fields: unknown): string {
   if (typeof raw === 'string') return raw;
   const paths = [member(member(fields, 'by_step'), step), member(fields, 'default_field'), 'text', 'content'];
   const found = paths.map((path) => path && valueAt(raw, toText(path))).find((value) => value != null) ?? raw;

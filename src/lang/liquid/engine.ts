@@ -1,29 +1,30 @@
 import { posix } from 'node:path';
 import { Context, Liquid, toPromise, type FS, type Template } from 'liquidjs';
+import { plural } from '../../core/text.js';
 import { once } from '../../core/values.js';
 import type { TemplateScope } from '../scope.js';
 import { toTemplateError } from './errors.js';
 import { FILTERS } from './filters.js';
+import { LimitError, MAX_CHARACTERS, MAX_PARTIALS, MAX_RENDER_MS } from './limits.js';
 import { marking } from './marking.js';
 import { PieceEmitter, print } from './output.js';
 import type { Piece, Target } from './pieces.js';
+import { guardRanges, RANGE_END_FILTER, rangeEnd } from './ranges.js';
 import { globalsFor } from './rendering.js';
 import { TAGS } from './tags.js';
 
-/** Characters and list items that one rendering may make, those on the way through filters included. */
-const MEMORY_LIMIT = 100_000_000;
-const RENDER_LIMIT_MS = 30_000;
-const MAX_PARTIALS = 10_000;
 const MAX_CACHED_TEMPLATES = 1000;
 const MAY_LOAD_PARTIALS = /\{%-?\s*(include|render|layout|liquid)\b/;
 
 type ReadFile = TemplateScope['readFile'];
 
+guardRanges();
+
 function createEngine(readFile: ReadFile): Liquid {
   const liquid = new Liquid({
     fs: projectFiles(readFile),
-    memoryLimit: MEMORY_LIMIT,
-    renderLimit: RENDER_LIMIT_MS,
+    memoryLimit: MAX_CHARACTERS,
+    renderLimit: MAX_RENDER_MS,
   });
   // The hook is typed as giving a string, but LiquidJS hands whatever it gives straight to the emitter.
   Object.assign(liquid.options, {
@@ -32,6 +33,7 @@ function createEngine(readFile: ReadFile): Liquid {
     },
   });
   for (const [name, filter] of Object.entries(FILTERS)) liquid.registerFilter(name, marking(name, filter));
+  liquid.registerFilter(RANGE_END_FILTER, rangeEnd);
   for (const [name, tag] of Object.entries(TAGS)) liquid.registerTag(name, tag);
   return liquid;
 }
@@ -48,7 +50,11 @@ function projectFiles(readFile: ReadFile): FS {
       return files.get(path) !== undefined;
     },
     async readFile(path) {
-      if (++loads > MAX_PARTIALS) throw new Error(`too many includes; does "${path}" include itself`);
+      if (++loads > MAX_PARTIALS) {
+        throw new LimitError(
+          `The template has over ${plural(MAX_PARTIALS, 'include')}. Does "${path}" include itself?`,
+        );
+      }
       return files.get(path) ?? '';
     },
     existsSync: () => false,

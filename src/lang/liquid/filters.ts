@@ -1,9 +1,12 @@
 import { filters as standardFilters, type Context, type FilterImplOptions } from 'liquidjs';
+import { formatDuration } from '../../core/deadline.js';
 import { hasMinPermission, isFirstTimer } from '../../core/permissions.js';
 import { isDictionary, jsonOrText, toList, valueAt } from '../../core/values.js';
+import { withinTime } from '../../host/time-limit.js';
 import { safeLabel } from '../labels.js';
 import { chatHistory } from './chat-history.js';
 import { escapeJson } from './json.js';
+import { countItem, LimitError, MAX_SEARCH_MS } from './limits.js';
 import { toText } from './marks.js';
 import { renderingOf } from './rendering.js';
 import { singleQuoted } from './shell/variables.js';
@@ -27,6 +30,30 @@ const json: Filter = function (input, indent) {
   return STANDARD.json?.call(this, input, indent);
 };
 
+/** The standard ones count the whole text each time, so a line for each of 3,000 files would meet the limit. */
+const joining =
+  (name: 'append' | 'prepend'): Filter =>
+  (input, ...args) => {
+    if (args.length !== 1) throw new Error(`${name} takes one argument, as in ${name}: "text"`);
+    const [text, added] = [toText(input), toText(args[0])];
+    return name === 'append' ? text + added : added + text;
+  };
+
+const adding = (name: 'push' | 'unshift'): Filter =>
+  function (list, item) {
+    countItem(item, this.context);
+    return STANDARD[name]?.call(this, list, item);
+  };
+
+function regexSearch(input: unknown, pattern: unknown): string {
+  const [text, regex] = [toText(input), new RegExp(toText(pattern))];
+  const result = withinTime(MAX_SEARCH_MS, () => ({ match: regex.exec(text) }));
+  if (result) return result.match?.[0] ?? '';
+  throw new LimitError(
+    `regex_search takes over ${formatDuration(MAX_SEARCH_MS)} with ${regex}. Avoid nested repeats and a leading .*`,
+  );
+}
+
 const shellEscape: Filter = (input) => singleQuoted(toText(input));
 
 function isNotEmpty(value: unknown): boolean {
@@ -46,6 +73,10 @@ const hasRank = (level: string): Filter =>
 
 export const FILTERS: Record<string, Filter> = {
   ...STANDARD,
+  append: joining('append'),
+  prepend: joining('prepend'),
+  push: adding('push'),
+  unshift: adding('unshift'),
   json,
   to_json: json,
   parse_json: (input) => (typeof input === 'string' ? jsonOrText(input) : input),
@@ -62,7 +93,7 @@ export const FILTERS: Record<string, Filter> = {
   get: (input, path) => valueAt(input, toText(path)),
   not_empty: isNotEmpty,
   coalesce: (...values) => values.find(isNotEmpty) ?? values.find((value) => value != null),
-  regex_search: (input, pattern) => new RegExp(toText(pattern)).exec(toText(input))?.[0] ?? '',
+  regex_search: regexSearch,
   where_exp(input, name, test) {
     return whereExpression(toList(input), toText(name), toText(test), this.context);
   },

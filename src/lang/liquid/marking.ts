@@ -1,5 +1,6 @@
 import type { Filter } from './filters.js';
-import { isEscaped, Marked, Raw, toText, unescaped, unmarked, wordsOf } from './marks.js';
+import { checkLength } from './limits.js';
+import { isEscaped, Marked, Raw, toText, unescaped, unmarked, shellWords } from './marks.js';
 import type { Target } from './pieces.js';
 import { renderingOf } from './rendering.js';
 
@@ -24,11 +25,12 @@ export const marking = (name: string, filter: Filter): Filter =>
     const { target } = renderingOf(this.context);
     const text = filter.call(this, unmarked(input), ...args.map(unmarked));
     if (typeof text !== 'string') return text;
+    checkLength(text.length);
     if (ESCAPES[target].includes(name)) {
-      return new Marked({ text, unescaped: toText(unescaped(input)), words: wordsOf(input) });
+      return new Marked({ text, unescaped: toText(unescaped(input)), words: shellWords(input) });
     }
     if (target === 'shell' && name === 'join' && (unmarked(args[0]) ?? ' ') === ' ' && Array.isArray(input)) {
-      return new Marked({ text, words: wordsOf(input) });
+      return new Marked({ text, words: shellWords(input) });
     }
     if (![input, ...args].some(isEscaped)) return text;
     return new Marked({

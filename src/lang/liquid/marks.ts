@@ -46,7 +46,7 @@ export function toText(input: unknown): string {
   return isDictionary(value) ? JSON.stringify(value) : String(value);
 }
 
-export function wordsOf(value: unknown): string[] | undefined {
+export function shellWords(value: unknown): string[] | undefined {
   if (value instanceof Marked) return value.data.words;
   return Array.isArray(value) ? value.flat(Infinity).map(toText) : undefined;
 }

@@ -14,4 +14,4 @@ export interface DataPiece {
 /** A `literal` is the author's own text. A `raw` is an output that the author wants read as syntax. */
 export type Piece = { kind: 'literal' | 'raw'; text: string } | DataPiece;
 
-export const textOf = (pieces: readonly Piece[]): string => pieces.map(({ text }) => text).join('');
+export const joinPieces = (pieces: readonly Piece[]): string => pieces.map(({ text }) => text).join('');

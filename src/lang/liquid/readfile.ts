@@ -9,11 +9,13 @@ import {
   type TopLevelToken,
 } from 'liquidjs';
 import { messageOf } from '../../core/values.js';
+import { checkLength } from './limits.js';
 import { toText } from './marks.js';
-import { print } from './output.js';
+import { PieceEmitter, print } from './output.js';
 import { renderingOf } from './rendering.js';
 
-const INDENT_OPTION = /[\s,]+indent\s*:\s*([\w.]+)\s*$/;
+const LATER_LINE = /\n(?=[^\r\n])/g;
+const INDENT_OPTION = /(?<![\s,])[\s,]+indent\s*:\s*([\w.]+)\s*$/;
 
 export class ReadFileTag extends Tag {
   readonly #path: Value;
@@ -35,10 +37,9 @@ export class ReadFileTag extends Tag {
   *render(context: Context, emitter: Emitter): Generator<unknown, void, unknown> {
     const path = toText(yield this.#path.value(context));
     const text = toText(yield readOrExplain(path, context));
-    const margin = this.#indent
-      ? ' '.repeat(Math.max(0, Number(yield this.#indent.value(context)) || 0))
-      : marginOfLastLine(emitter.buffer);
-    emitter.write(print(text.replace(/\n(?=[^\r\n])/g, `\n${margin}`), context));
+    const width = this.#indent && Math.max(0, Number(yield this.#indent.value(context)) || 0);
+    const margin = (): string => (width === undefined ? marginOfLastLine(emitter) : ' '.repeat(width));
+    emitter.write(print(text.includes('\n') ? indented(text, margin()) : text, context));
   }
 
   *arguments(): Generator<Value> {
@@ -55,5 +56,16 @@ async function readOrExplain(path: string, context: Context): Promise<string> {
   }
 }
 
-const marginOfLastLine = (text: string): string =>
-  /^[ \t]*/.exec(text.slice(text.lastIndexOf('\n') + 1))?.[0] ?? '';
+function indented(text: string, margin: string): string {
+  if (!margin) return text;
+  let length = text.length;
+  return text.replace(LATER_LINE, () => {
+    checkLength((length += margin.length));
+    return `\n${margin}`;
+  });
+}
+
+function marginOfLastLine(emitter: Emitter): string {
+  const text = emitter instanceof PieceEmitter ? emitter.tail : emitter.buffer;
+  return /^[ \t]*/.exec(text.slice(text.lastIndexOf('\n') + 1))?.[0] ?? '';
+}

@@ -37,13 +37,17 @@ class MarkingCaptureTag extends CaptureTag {
   override *render(context: Context): Generator<unknown, void, string> {
     const emitter = new PieceEmitter(context);
     yield this.liquid.renderer.renderTemplates(this.templates, context, emitter);
-    const { pieces, buffer: text } = emitter;
-    const plain = pieces.map((piece) => (piece.kind === 'data' ? piece.unescaped : undefined) ?? piece.text);
-    const unescaped = plain.join('');
-    const marked = new Marked(unescaped === text ? { text } : { text, unescaped }, pieces);
     const needsMarks = renderingOf(context).target !== 'text';
-    Object.assign(context.bottom(), { [this.variable]: needsMarks ? marked : text });
+    Object.assign(context.bottom(), {
+      [this.variable]: needsMarks ? markedCapture(emitter) : emitter.buffer,
+    });
   }
+}
+
+function markedCapture({ pieces, buffer: text }: PieceEmitter): Marked {
+  const plain = pieces.map((piece) => (piece.kind === 'data' ? piece.unescaped : undefined) ?? piece.text);
+  const isPlain = pieces.every((piece, index) => piece.text === plain[index]);
+  return new Marked(isPlain ? { text } : { text, unescaped: plain.join('') }, pieces);
 }
 
 /** LiquidJS flattens a layout's content to one string, outputs and all, so the whole must count as data. */

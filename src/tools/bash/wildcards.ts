@@ -2,10 +2,12 @@ import { readdir } from 'node:fs/promises';
 import { exists } from '../../host/real-path.js';
 import { withinTime } from '../../host/time-limit.js';
 import { locate, type Reach } from '../disk-places.js';
+import { escapeRegex } from '../escape-regex.js';
 import { literalOf, type Word } from './syntax.js';
 
 const MAX_MATCHES = 2000;
 const MATCH_TIME_MS = 1000;
+const RANGE = /([\w.-])-([\w.-])/g;
 
 /** Expands a word as the shell would, within reach, so that each match can be checked like any other argument. */
 export async function expandWord(word: Word, reach: Reach, cwd: string): Promise<string[]> {
@@ -51,13 +53,16 @@ async function namesIn(folder: string, segment: Word, reach: Reach, cwd: string)
     .then(({ absolute }) => readdir(absolute))
     .catch((): string[] => []);
   const source = segment.map(asRegex).join('');
-  const pattern = new RegExp(`^${source.startsWith('\\.') ? '' : '(?!\\.)'}${source}$`, 's');
+  const pattern = new RegExp(`^${source.startsWith('\\.') ? '' : '(?!\\.)'}${source}$`, 'su');
   const matches = withinTime(MATCH_TIME_MS, () => names.filter((name) => pattern.test(name)));
   if (!matches) throw new Error('A wildcard takes too long to match.');
   return matches.sort();
 }
 
 function asRegex(part: Word[number]): string {
-  if (part.kind === 'text') return part.text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
-  return part.kind === 'wildcard' ? part.text.replace('*', '.*').replace('?', '.').replace('[!', '[^') : '';
+  if (part.kind === 'text') return escapeRegex(part.text);
+  if (part.kind !== 'wildcard') return '';
+  // To a shell, a range that runs backwards is empty. To a regular expression, it is an error.
+  const text = part.text.replace(RANGE, (range, from: string, to: string) => (from <= to ? range : ''));
+  return text.replace('*', '.*').replace('?', '.').replace('[!', '[^');
 }

@@ -6,6 +6,8 @@ import type { Variables } from './variables.js';
 /** Stands for an output in the source. No script can hold this character. */
 export const HOLE = '\0';
 
+const MAX_DEPTH = 200;
+
 /** A built-in that gives meaning to characters in the word being read. */
 export type Reader = 'echo' | 'echo -e' | 'printf' | 'arithmetic';
 
@@ -17,6 +19,8 @@ export interface Scan {
   holes: DataPiece[];
   variables: Variables;
   reader?: Reader;
+  /** How many words and expansions are open. */
+  depth: number;
   /** Reads commands, to the end or to the `)` of a `$(`. It is passed in because words and commands nest in each other. */
   readCommands(scan: Scan, closer?: ')'): string;
 }
@@ -38,10 +42,12 @@ export function accept(scan: Scan, pattern: RegExp): string {
 }
 
 export function readAs(scan: Scan, reader: Reader | undefined, read: () => string): string {
+  if (++scan.depth > MAX_DEPTH) throw new TemplateError('The script nests its $(…) and ${…} too deeply.');
   const outer = scan.reader;
   scan.reader = reader;
   const text = read();
   scan.reader = outer;
+  scan.depth--;
   return text;
 }
 

@@ -22,7 +22,7 @@ export function assembleScript(pieces: readonly Piece[]): string {
     .join('');
   const holes = pieces.filter((piece) => piece.kind === 'data').reverse();
   const variables = new Variables();
-  const body = readCommands({ source, at: 0, holes, variables, readCommands });
+  const body = readCommands({ source, at: 0, depth: 0, holes, variables, readCommands });
   return variables.prelude + body;
 }
 
