@@ -46,9 +46,8 @@ const editTool = (reach: Reach): Tool => ({
         );
       }
       const replacement = String(args.new_string ?? '');
-      const text = before.replace(pattern, (old) =>
-        withEndingsOf(old.includes('\n') ? old : before, replacement),
-      );
+      const inFileStyle = withEndingsOf(before, replacement);
+      const text = before.replace(pattern, (old) => old.includes('\n') ? withEndingsOf(old, replacement) : inFileStyle);
       return { text, report: `Made ${plural(count, 'replacement')} in ${name}.` };
     }),
 });

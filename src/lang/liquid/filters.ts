@@ -6,7 +6,7 @@ import { withinTime } from '../../host/time-limit.js';
 import { safeLabel } from '../labels.js';
 import { chatHistory } from './chat-history.js';
 import { escapeJson } from './json.js';
-import { countItem, LimitError, MAX_SEARCH_MS } from './limits.js';
+import { checkLength, countItem, LimitError, MAX_SEARCH_MS } from './limits.js';
 import { toText } from './marks.js';
 import { renderingOf } from './rendering.js';
 import { singleQuoted } from './shell/variables.js';
@@ -54,7 +54,14 @@ function regexSearch(input: unknown, pattern: unknown): string {
   );
 }
 
-const shellEscape: Filter = (input) => singleQuoted(toText(input));
+function shellEscape(input: unknown): string {
+  const text = toText(input);
+  // Replacing millions of quotes takes far more memory than the result does, so that is measured first.
+  let { length } = text;
+  for (let at = text.indexOf("'"); at >= 0; at = text.indexOf("'", at + 1)) length += 3;
+  checkLength(length);
+  return singleQuoted(text);
+}
 
 function isNotEmpty(value: unknown): boolean {
   if (typeof value === 'string' || Array.isArray(value)) return value.length > 0;

@@ -5,7 +5,7 @@ const DEFINE_NEWLINE = `${NEWLINE}=$(printf '\\n.'); ${NEWLINE}=\${${NEWLINE}%.}
 /** bash takes quadratic time over a word with many expansions, so a longer value keeps its line breaks. */
 const MAX_FOLDED_LENGTH = 20_000;
 
-export const singleQuoted = (text: string): string => `'${text.replace(/'/g, "'\\''")}'`;
+export const singleQuoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
 
 /** The variables of one script. They are assigned on its first line, so that the author's lines keep their numbers. */
 export class Variables {
