@@ -1,3 +1,5 @@
+import fc from 'fast-check';
+import { Liquid } from 'liquidjs';
 import { renderText } from '../../src/lang/templates.js';
 import { scopeOf } from './template-scope.js';
 
@@ -100,6 +102,30 @@ describe('where_exp', () => {
     ['Math.max(x.n, 2) === 2', '12'],
   ])('%s', async (expression, expected) => {
     expect(await passing(expression)).toBe(expected);
+  });
+
+  test("a test in Liquid's own words picks what LiquidJS picks", async () => {
+    const word = fc.constantFrom("'a'", "'oil'", "' and '", "'t and p'", "'nil'", "' or x contains '", "'/'");
+    const comparison = fc.oneof(
+      fc.tuple(fc.constantFrom('x.name contains', 'x.tags  contains', "x['name'] ==", 'x.name !='), word),
+      fc.tuple(
+        fc.constantFrom('x.n >', 'x.n <=', 'two =='),
+        fc.constantFrom('two', 'x.n', '-1', 'inputs.least'),
+      ),
+      fc.constantFrom(['x.owner == nil'], ['x.or != nil'], ['x.name contains x.name']),
+    );
+    // Liquid gives `and` and `or` one rank, and JavaScript does not, so they are not mixed.
+    const joiner = fc.constantFrom(' and ', ' or ');
+    const property = fc.asyncProperty(
+      fc.array(comparison, { minLength: 1, maxLength: 3 }),
+      joiner,
+      async (all, by) => {
+        const expression = all.map((words) => words.join(' ')).join(by);
+        const source = `{% assign two = 2 %}{{ rows | where_exp: 'x', "${expression}" | map: 'n' }}`;
+        expect(await passing(expression)).toBe(await new Liquid().parseAndRender(source, variables));
+      },
+    );
+    await fc.assert(property, { seed: 7, numRuns: 100 });
   });
 
   test('an item on which the test throws is left out, with one warning', async () => {

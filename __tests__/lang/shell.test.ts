@@ -81,6 +81,45 @@ const BASH_PLACES = [
   ['echo -e "\\t{{ v }}"', (v) => `\t${v}\n`],
 ];
 
+/** Commands built at random from quotes and expansions within each other, as `[source, prints]`. */
+const joined = (part) =>
+  fc
+    .array(part, { minLength: 1, maxLength: 3 })
+    .map((parts) => [
+      parts.map(([source]) => source).join(''),
+      (v) => parts.map(([, text]) => text(v)).join(''),
+    ]);
+const around = (inner, open, close) => inner.map(([source, text]) => [open + source + close, text]);
+const plain = (...pairs) => fc.constantFrom(...pairs.map(([source, text = source]) => [source, () => text]));
+const output = fc.constantFrom(['{{ v }}', (v) => v], ['{{ v | shell_escape }}', (v) => v]);
+const { command: nestedCommand } = fc.letrec((tie) => {
+  const expansion = fc.oneof(
+    around(tie('command'), '$( ', ')'),
+    around(tie('command'), '$(case a in a) ', ';; esac)'),
+    around(tie('command'), "$( # it's\n", ' )'),
+    tie('command').map(([source, text]) => [`\`${source.replace(/[\\`]/g, '\\$&')}\``, text]),
+  );
+  const depth = { maxDepth: 3, depthIdentifier: 'shell' };
+  return {
+    command: joined(tie('bare')).map(([source, text]) => [`show .${source}`, (v) => `[.${text(v)}]`]),
+    bare: fc.oneof(
+      depth,
+      output,
+      plain(['a'], ['#'], ["\\'", "'"], ['\\"', '"'], ['\\\\', '\\'], ['\\)', ')']),
+      around(joined(fc.oneof(output, plain(['"'], ['\\'], ['$('], ['`'], [' #']))), "'", "'"),
+      { arbitrary: around(joined(tie('quoted')), '"', '"'), weight: 3 },
+      around(joined(tie('bare')), '${u:-', '}'),
+    ),
+    quoted: fc.oneof(
+      depth,
+      output,
+      plain(["'"], [' #'], [')'], ['\\"', '"'], ['\\\\', '\\'], ['\\$', '$']),
+      { arbitrary: expansion, weight: 2 },
+      around(fc.oneof(output, expansion), '${u:-', '}'),
+    ),
+  };
+});
+
 describe.each(['sh', 'bash'])('%s', (shell) => {
   const cwd = scratchDir({ 'only-file': '' });
 
@@ -96,6 +135,15 @@ describe.each(['sh', 'bash'])('%s', (shell) => {
       expect(await run(source, { v, list: [v, 'b c'] }, { v, part: '{{ v }}' })).toBe(expected(v));
     });
     await fc.assert(property, { seed: 7, numRuns: 15, examples: [[TITLE], [''], ['EOF'], ['*']] });
+  });
+
+  test('a value survives any nesting', async () => {
+    const property = fc.asyncProperty(nestedCommand, awkward, async ([source, expected], v) => {
+      // Where a shell misreads the author's own script, there is nothing to preserve.
+      fc.pre((await run(source.replace(/\{\{.*?\}\}/g, 'x'), {})) === expected('x'));
+      expect(await run(source, { v })).toBe(expected(v));
+    });
+    await fc.assert(property, { seed: 7, numRuns: 100 });
   });
 
   test.each([

@@ -12,7 +12,12 @@ import {
 } from '../../src/lang/templates.js';
 import { scopeOf } from './template-scope.js';
 
-const anyText = fc.string({ unit: fc.constantFrom(...'a"\\\n\t &=?#%+/é😀{}\0') });
+const anyText = fc.string({
+  unit: fc.oneof(
+    fc.constantFrom(...'a"\\\n\t &=?#%+/é😀{}\0', '%41', '\\u'),
+    fc.string({ unit: 'binary', maxLength: 1 }),
+  ),
+});
 
 describe('text', () => {
   test.each([
@@ -126,6 +131,17 @@ describe('JSON', () => {
     await fc.assert(property, { seed: 1 });
   });
 
+  test("outputs are escaped wherever the author's own quotes and backslashes leave them", async () => {
+    const authored = fc.string({ unit: fc.constantFrom(...'a"\\\n:,[]') });
+    const property = fc.asyncProperty(fc.array(fc.tuple(authored, authored)), anyText, async (pairs, v) => {
+      const document = (hole) =>
+        pairs.map(([before, after]) => [after, { [before + hole]: before + hole + after }]);
+      const rendered = await renderJson(JSON.stringify(document('{{ v }}')), scopeOf({ v }));
+      expect(JSON.parse(rendered)).toEqual(document(v));
+    });
+    await fc.assert(property, { seed: 1 });
+  });
+
   test.each([
     ['[{{ object }}, "{{ object }}", {{ missing | json }}]', '[{"a":"b"}, "{\\"a\\":\\"b\\"}", null]'],
     [`["{{ v | json_escape | truncate: 2, '' }}"]`, '["a\\""]'],
@@ -143,6 +159,7 @@ describe('HTTP', () => {
       const url = await renderUrl(source, scopeOf({ v, base: 'https://example.test/v1' }));
       const encoded = encodeURIComponent(v);
       expect(url).toBe(`https://example.test/v1/s?a=${encoded}&b=${encoded}&c=${encoded}`);
+      expect([...new URL(url).searchParams.values()]).toEqual([v, v, v]);
     });
     await fc.assert(property, { seed: 2 });
   });
