@@ -1,7 +1,8 @@
 import { stripVTControlCharacters } from 'node:util';
 import fc from 'fast-check';
 import { mermaid } from '../../src/report/mermaid.js';
-import { painter, printable, terminalReport } from '../../src/report/terminal.js';
+import { terminalReport } from '../../src/report/terminal.js';
+import { painter, printable } from '../../src/report/terminal-text.js';
 import { summarize } from '../../src/review/summary.js';
 
 const SEQUENCES = ['\x1b[2J', '\x1b]0;a\x07', '\x9b1A', '\r', '\r\n', '\n', '\b', '\x7f', '\u202e', '\u2066'];

@@ -1,6 +1,7 @@
 import type { RunResult } from '../core/result.js';
 import { groupedJson, systemJson } from '../report/json.js';
-import { painter, terminalReport, type TerminalOptions } from '../report/terminal.js';
+import { terminalReport, type TerminalOptions } from '../report/terminal.js';
+import { painter } from '../report/terminal-text.js';
 import { missingShards, summarize } from '../review/summary.js';
 import { version } from './version.js';
 

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { decodeText } from '../core/text.js';
 import { once } from '../core/values.js';
-import { printable } from '../report/terminal.js';
+import { printable } from '../report/terminal-text.js';
 import type { HumanQuestion, Services } from '../steps/call.js';
 import { readStdin, type Terminal } from './terminal.js';
 

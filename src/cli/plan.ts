@@ -3,7 +3,7 @@ import { plan } from '../app/run.js';
 import { inDependencyOrder } from '../config/config.js';
 import { plural } from '../core/text.js';
 import { mermaid } from '../report/mermaid.js';
-import { printable } from '../report/terminal.js';
+import { printable } from '../report/terminal-text.js';
 import type { SelectionFlags } from './flags.js';
 import { openConfig, selectionOf } from './setup.js';
 import type { Terminal } from './terminal.js';

@@ -1,5 +1,6 @@
 import type { RunEvent } from '../core/result.js';
-import { painter, stepRow } from '../report/terminal.js';
+import { stepRow } from '../report/terminal.js';
+import { painter } from '../report/terminal-text.js';
 import type { Terminal } from './terminal.js';
 
 /** One line on a TTY that says what is running. With `--verbose`, also a line for each step that ends. */

@@ -2,7 +2,7 @@ import type { Config } from '../config/config.js';
 import type { Delivery } from '../config/service-keys.js';
 import { oneLine, truncate } from '../core/text.js';
 import { nextRun } from '../host/cron.js';
-import { printable } from '../report/terminal.js';
+import { printable } from '../report/terminal-text.js';
 import type { Errand, Schedule } from '../scheduler/book.js';
 import { configuredJobs } from '../scheduler/configured.js';
 import { zonedText } from '../scheduler/wall-clock.js';

@@ -3,7 +3,7 @@ import { formatDuration } from '../core/deadline.js';
 import { UserError } from '../core/problem.js';
 import type { RunRecord } from '../core/run-record.js';
 import { oneLine, plural, truncate } from '../core/text.js';
-import { printable } from '../report/terminal.js';
+import { printable } from '../report/terminal-text.js';
 import { placeName, tokensOf } from '../report/wording.js';
 import { openStore } from '../store/open.js';
 import type { Shelf } from '../store/store.js';

@@ -6,7 +6,7 @@ import { readText } from '../config/project.js';
 import { LOG_LEVELS, logTo, type Log, type LogLevel } from '../core/log.js';
 import type { Env } from '../core/values.js';
 import { createSecrets, type Secrets } from '../host/secrets.js';
-import { painter, printable, type Paint } from '../report/terminal.js';
+import { painter, printable, type Paint } from '../report/terminal-text.js';
 
 export interface Terminal extends Omit<Interrupt, 'exitCode'> {
   cwd: string;

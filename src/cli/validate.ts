@@ -3,7 +3,7 @@ import { readConfig } from '../app/configs.js';
 import { DEFAULT_CONFIG } from '../config/sources.js';
 import { formatProblem, ProblemsError, type Problem } from '../core/problem.js';
 import { plural } from '../core/text.js';
-import { printable } from '../report/terminal.js';
+import { printable } from '../report/terminal-text.js';
 import type { ConfigFlags } from './flags.js';
 import { surroundings } from './setup.js';
 import type { Terminal } from './terminal.js';

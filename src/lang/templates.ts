@@ -10,14 +10,14 @@ export { TemplateError, type TemplateProblem };
 
 export const hasLiquid = (source: string): boolean => source.includes('{{') || source.includes('{%');
 
-async function piecesOf(source: string, scope: TemplateScope, target: Target): Promise<Piece[]> {
+async function renderFor(source: string, scope: TemplateScope, target: Target): Promise<Piece[]> {
   if (!hasLiquid(source)) return source ? [{ kind: 'literal', text: source }] : [];
   const { renderPieces } = await import('./liquid/engine.js');
   return renderPieces(source, scope, target);
 }
 
 export async function renderParts(source: string, scope: TemplateScope): Promise<TextPart[]> {
-  const pieces = await piecesOf(source, scope, 'text');
+  const pieces = await renderFor(source, scope, 'text');
   return pieces.filter(({ text }) => text).map(({ kind, text }) => ({ text, authored: kind === 'literal' }));
 }
 
@@ -36,7 +36,7 @@ export async function renderValue<T>(value: T, scope: TemplateScope): Promise<un
 
 /** A script for `sh` or `bash` in which every output is a variable, and so never source. */
 export async function renderShell(source: string, scope: TemplateScope): Promise<string> {
-  const pieces = await piecesOf(source, scope, 'shell');
+  const pieces = await renderFor(source, scope, 'shell');
   if (pieces.every(({ kind }) => kind === 'literal')) return joinPieces(pieces);
   const { assembleScript } = await import('./liquid/shell/script.js');
   return assembleScript(pieces);
@@ -45,12 +45,12 @@ export async function renderShell(source: string, scope: TemplateScope): Promise
 /** Escapes the outputs inside string literals, if the source starts as JSON does. */
 export async function renderJson(source: string, scope: TemplateScope): Promise<string> {
   if (!startsAsJson(source)) return renderText(source, scope);
-  return assembleJson(await piecesOf(source, scope, 'json'));
+  return assembleJson(await renderFor(source, scope, 'json'));
 }
 
 /** Percent-encodes the outputs in the query and the fragment. */
 export async function renderUrl(source: string, scope: TemplateScope): Promise<string> {
-  return assembleUrl(await piecesOf(source, scope, 'url'));
+  return assembleUrl(await renderFor(source, scope, 'url'));
 }
 
 export async function renderHeaders(

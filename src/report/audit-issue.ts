@@ -5,8 +5,8 @@ import type { ReportedFinding } from '../review/merge.js';
 import { isIncomplete, type Review } from '../review/summary.js';
 import * as blocks from './blocks.js';
 import { repositoryUrl } from './links.js';
-import { linkTo, plainText } from './markdown.js';
-import { countsOf, coverageLine, shortSha, tokensOf } from './wording.js';
+import { linkTo } from './markdown.js';
+import { countsOf, coverageLine } from './wording.js';
 
 const PART_BYTES = 3000;
 
@@ -26,13 +26,6 @@ export function auditIssue(
     );
   const changes = `${plural(fresh.length + withheld.fresh, 'new', 'new')}, ${plural(fixed.length + withheld.fixed, 'fixed', 'fixed')}`;
   const icon = all.length > 0 ? '🔎' : isIncomplete(review) ? '⚠️' : '✅';
-  const commit = context.pr?.headSha;
-  const footer = [
-    view.runUrl ? linkTo('Visor', view.runUrl) : 'Visor',
-    commit && `commit ${shortSha(commit)}`,
-    plainText(review.models.join(', ')),
-    tokensOf(review.usage),
-  ];
   const top = [
     `### ${icon} ${isIncomplete(review) ? 'Incomplete audit' : 'Audit'}: ${countsOf(all)} (${changes})`,
     coverageLine(review, context),
@@ -46,7 +39,7 @@ export function auditIssue(
     blocks.titled('Fixed', rows(fixed, PART_BYTES * 2, '')),
     ...blocks.gapBlocks(review, PART_BYTES),
     blocks.leftOutBlock(review, PART_BYTES),
-    `<sub>${footer.filter(Boolean).join(' · ')}</sub>`,
+    blocks.footer(review, context, view.runUrl),
   ];
   const room = view.maxBytes - blocks.byteSize(blocks.joinBlocks([...top, ...bottom])) - 100;
   const news = blocks.titled('New', rows(fresh, open.length > 0 ? room / 2 : room));

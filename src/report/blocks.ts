@@ -6,8 +6,8 @@ import { groupBy } from '../core/values.js';
 import type { ReportedFinding } from '../review/merge.js';
 import type { Review, Trouble } from '../review/summary.js';
 import { permalink } from './links.js';
-import { codeBlock, codeSpan, linkTo, plainText, safeInline, safeTemplate } from './markdown.js';
-import { byCause, placeName, SEVERITY_ICONS, tally, VERDICTS } from './wording.js';
+import { codeBlock, codeSpan, cutMarkdown, linkTo, plainText, safeInline, safeTemplate } from './markdown.js';
+import { byCause, placeName, SEVERITY_ICONS, shortSha, tally, tokensOf, VERDICTS } from './wording.js';
 
 const MAX_MESSAGE_CHARS = 600;
 const MAX_CAUSE_CHARS = 1200;
@@ -63,7 +63,7 @@ export const stepNames = (steps: string[]): string => steps.map(codeSpan).join('
 
 export function troubleRows(troubles: Trouble[]): string[] {
   return byCause(troubles).map(({ steps, cause, remedy }) => {
-    const [first = '', ...rest] = truncate(cause.trim(), MAX_CAUSE_CHARS).split('\n');
+    const [first = '', ...rest] = truncate(cause.trim(), MAX_CAUSE_CHARS).split(/\r?\n/);
     const row = `- ${stepNames(steps)}: ${safeInline(first)}${remedy ? ` ${sentence(remedy)}` : ''}`;
     return rest.length > 0 ? `${row}\n\n${codeBlock(rest.join('\n')).replace(/^/gm, '  ')}\n` : row;
   });
@@ -126,3 +126,34 @@ export function learningsBlock({ learnings }: Review, maxBytes: number): string 
 }
 
 export const contentBlock = ({ content = [] }: StepReport): string => safeTemplate(content).trim();
+
+export function detailedRow(context: Context, finding: ReportedFinding): string {
+  const { quote, suggestion } = finding;
+  return [
+    findingRow(context, finding),
+    quote?.trim() && codeSpan(truncate(quote.trim(), MAX_MESSAGE_CHARS)),
+    suggestion && `_Fix:_ ${sentence(suggestion)}`,
+  ]
+    .filter(Boolean)
+    .join('<br>');
+}
+
+export function stepContent(step: StepReport): string {
+  const content = contentBlock(step);
+  return content && `#### ${plainText(step.step)}\n\n${content}`;
+}
+
+export const cutTo = (safeText: string, maxBytes: number): string =>
+  cutMarkdown(safeText, maxBytes, '_The rest is cut._');
+
+/** What made the text, and at what cost. */
+export function footer({ models, usage }: Review, { pr }: Context, runUrl?: string, hint?: string): string {
+  const parts = [
+    runUrl ? linkTo('Visor', runUrl) : 'Visor',
+    pr?.headSha && `commit ${shortSha(pr.headSha)}`,
+    plainText(models.join(', ')),
+    tokensOf(usage),
+    hint,
+  ];
+  return `<sub>${parts.filter(Boolean).join(' · ')}</sub>`;
+}

@@ -12,7 +12,7 @@ const speaks = ({ type, definition }: Step): boolean =>
   (SPEAKING_TYPES.includes(type) || (type === 'log' && definition.group === 'chat'));
 
 /** An output's words, or an empty string when it has none. */
-export function textOf(output: unknown): string {
+export function spokenText(output: unknown): string {
   const text = isDictionary(output) ? output.text : output;
   return typeof text === 'string' ? text.trim() : '';
 }
@@ -22,7 +22,7 @@ export function replyOf(config: Config, execution: Execution, isRaw = false): st
   const { step: id, output, fault, skip, isReplayed } = execution;
   const step = config.steps.get(id);
   if (!step || !speaks(step) || fault || skip || isReplayed) return '';
-  return textOf(output) || (isRaw ? asJson(output) : '');
+  return spokenText(output) || (isRaw ? asJson(output) : '');
 }
 
 export const chatReplies = (config: Config, { history }: RunResult): string[] =>

@@ -6,8 +6,6 @@ import { oneLine, truncate } from '../core/text.js';
 import { findingsOf, standingOf } from '../review/records.js';
 import { summarize } from '../review/summary.js';
 import * as blocks from './blocks.js';
-import { detailedRow } from './job-summary.js';
-import { cutMarkdown } from './markdown.js';
 import { countsOf } from './wording.js';
 
 const MAX_SUMMARY_BYTES = 65_000;
@@ -70,7 +68,7 @@ export function checkRunView(context: Context, steps: StepReport[]): CheckRunVie
     ...blocks.gapBlocks({ ...review, unlistedFiles: missedFiles ? review.unlistedFiles : 0 }, 4000),
     blocks.titled('Failed conditions', blocks.rowsWithin(blocks.objectionRows(review), 4000)),
     blocks.rowsWithin(
-      review.findings.map((finding) => detailedRow(context, finding)),
+      review.findings.map((finding) => blocks.detailedRow(context, finding)),
       40_000,
     ),
     ...steps.map(blocks.contentBlock),
@@ -78,7 +76,7 @@ export function checkRunView(context: Context, steps: StepReport[]): CheckRunVie
   return {
     conclusion,
     title: truncate(oneLine(title), MAX_TITLE_CHARS),
-    summary: cutMarkdown(summary || `${title}.`, MAX_SUMMARY_BYTES, '_The rest is cut._'),
+    summary: blocks.cutTo(summary || `${title}.`, MAX_SUMMARY_BYTES),
     annotations: steps
       .flatMap(findingsOf)
       .filter(isAnnotatable)

@@ -64,7 +64,7 @@ function commentOn(place: string, findings: ReportedFinding[], file: ChangedFile
         suggested !== undefined &&
         (finding.endLine ?? finding.line) === (suggested.endLine ?? suggested.line);
       return joinBlocks([
-        wordsOf(finding),
+        findingText(finding),
         (fits && suggestionFor(finding, file)) || proposalOf(finding, file),
       ]);
     });
@@ -87,7 +87,7 @@ function commentOn(place: string, findings: ReportedFinding[], file: ChangedFile
   };
 }
 
-const wordsOf = (finding: ReportedFinding): string =>
+const findingText = (finding: ReportedFinding): string =>
   joinBlocks([
     `${SEVERITY_ICONS[finding.severity]} **${finding.severity}** · ${sourceOf(finding)}`,
     safeMarkdown(truncate(finding.message, MAX_TEXT_CHARS)),

@@ -5,7 +5,7 @@ import { plural, truncate } from '../core/text.js';
 import type { ReportedFinding } from '../review/merge.js';
 import type { Review } from '../review/summary.js';
 import * as blocks from './blocks.js';
-import { codeBlock, codeSpan, cutMarkdown, plainText, safeCell } from './markdown.js';
+import { codeBlock, plainText, safeCell } from './markdown.js';
 import { mermaid } from './mermaid.js';
 import { countsOf, coverageLine, tokensOf } from './wording.js';
 
@@ -43,7 +43,7 @@ export function jobSummary({ context, steps }: RunResult, review: Review): strin
     ),
     blocks.leftOutBlock(review, PART_BYTES),
     blocks.learningsBlock(review, PART_BYTES),
-    cutMarkdown(blocks.joinBlocks(steps.map(stepContent)), PART_BYTES * 2, '_The rest is cut._'),
+    blocks.cutTo(blocks.joinBlocks(steps.map(blocks.stepContent)), PART_BYTES * 2),
     steps.length > 0 && '#### Steps',
     stepTable(steps),
     steps.length > 1 && steps.length <= MAX_GRAPH_STEPS && stepGraph(steps),
@@ -52,26 +52,10 @@ export function jobSummary({ context, steps }: RunResult, review: Review): strin
   ];
   const room = MAX_BYTES - blocks.byteSize(blocks.joinBlocks([...top, ...bottom]));
   const findings = blocks.rowsWithin(
-    review.findings.map((finding) => `${detailedRow(context, finding)}\n`),
+    review.findings.map((finding) => `${blocks.detailedRow(context, finding)}\n`),
     room,
   );
   return `${blocks.joinBlocks([...top, findings, ...bottom])}\n`;
-}
-
-export function detailedRow(context: Context, finding: ReportedFinding): string {
-  const { quote, suggestion } = finding;
-  return [
-    blocks.findingRow(context, finding),
-    quote?.trim() && codeSpan(quote.trim()),
-    suggestion && `_Fix:_ ${blocks.sentence(suggestion)}`,
-  ]
-    .filter(Boolean)
-    .join('<br>');
-}
-
-export function stepContent(step: StepReport): string {
-  const content = blocks.contentBlock(step);
-  return content && `#### ${plainText(step.step)}\n\n${content}`;
 }
 
 const unbroken = (text: string): string => text.replaceAll(' ', '\u00a0');

@@ -7,6 +7,9 @@ export function repositoryUrl({ repository }: Context): string | undefined {
   return repository && `${repository.serverUrl}/${repository.owner}/${repository.name}`;
 }
 
+export const encodePath = (path: string): string =>
+  path.toWellFormed().split('/').map(encodeURIComponent).join('/');
+
 /** Undefined where GitHub has no page that is sure to show the line. */
 export function permalink(context: Context, finding: ReportedFinding): string | undefined {
   const { pr } = context;
@@ -24,7 +27,7 @@ export function permalink(context: Context, finding: ReportedFinding): string | 
   if (side === 'LEFT') {
     return `${url}/pull/${pr.number}/files#diff-${createHash('sha256').update(finding.file).digest('hex')}L${line}`;
   }
-  const path = finding.file.toWellFormed().split('/').map(encodeURIComponent).join('/');
+  const path = encodePath(finding.file);
   // Without `plain`, GitHub renders such files and ignores the line.
   const query = line > 0 && /\.(md|markdown|rst|adoc|csv|tsv|svg|ipynb)$/i.test(path) ? '?plain=1' : '';
   const lines = line > 0 ? `#L${line}${endLine > line ? `-L${endLine}` : ''}` : '';

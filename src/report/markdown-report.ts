@@ -2,16 +2,14 @@ import type { RunResult } from '../core/result.js';
 import { groupBy } from '../core/values.js';
 import type { Review } from '../review/summary.js';
 import * as blocks from './blocks.js';
-import { detailedRow, stepContent } from './job-summary.js';
 import { plainText } from './markdown.js';
-import { coverageLine } from './wording.js';
-import { totalsLine } from './terminal.js';
+import { coverageLine, totalsLine } from './wording.js';
 
 /** `--output markdown`. `isReview` puts the verdict first. */
 export function markdownReport({ context, steps }: RunResult, review: Review, isReview: boolean): string {
   const categories = [...groupBy(review.findings, (finding) => finding.category)].map(
     ([category, findings]) =>
-      `#### ${plainText(category)}\n\n${findings.map((f) => detailedRow(context, f)).join('\n')}`,
+      `#### ${plainText(category)}\n\n${findings.map((f) => blocks.detailedRow(context, f)).join('\n')}`,
   );
   return blocks.joinBlocks([
     isReview ? blocks.headline(review) : '### Visor',
@@ -20,7 +18,7 @@ export function markdownReport({ context, steps }: RunResult, review: Review, is
     ...categories,
     blocks.titled('Failed conditions', blocks.objectionRows(review).join('\n')),
     ...blocks.gapBlocks(review, Infinity),
-    ...steps.map(stepContent),
+    ...steps.map(blocks.stepContent),
     blocks.leftOutBlock(review, Infinity),
   ]);
 }

@@ -22,7 +22,7 @@ const escapeStrictly = (text: string): string =>
 /** Slack has no escape for a backtick, so a zero-width space parts them. */
 const withoutFences = (text: string): string => text.replace(/`(?=``)/g, '`\u200b');
 
-const wordsOf = (tokens: Token[]): string =>
+const labelText = (tokens: Token[]): string =>
   tokens.map(({ type, content }) => (type.endsWith('break') ? ' ' : content)).join('');
 
 function linkTo(url: string, words: string): string {
@@ -48,7 +48,7 @@ function inlineText(tokens: Token[], outerMarks: string[]): string {
     const { type, tag, content, nesting } = token;
     const mark = MARKS[tag];
     if (link && type === 'link_close') {
-      text += linkTo(link.url, wordsOf(link.label));
+      text += linkTo(link.url, labelText(link.label));
       link = undefined;
     } else if (link) link.label.push(token);
     else if (type === 'link_open') link = { url: String(token.attrGet('href') ?? ''), label: [] };

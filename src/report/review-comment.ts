@@ -3,8 +3,8 @@ import { plural } from '../core/text.js';
 import type { ReportedFinding } from '../review/merge.js';
 import type { Review } from '../review/summary.js';
 import * as blocks from './blocks.js';
-import { linkTo, plainText } from './markdown.js';
-import { coverageLine, shortSha, tokensOf } from './wording.js';
+import { linkTo } from './markdown.js';
+import { coverageLine } from './wording.js';
 
 const PART_BYTES = 4000;
 
@@ -49,7 +49,7 @@ export function reviewComment(review: Review, view: CommentView): string {
     ),
     blocks.leftOutBlock(review, PART_BYTES),
     blocks.learningsBlock(review, PART_BYTES),
-    footer(review, view),
+    blocks.footer(review, context, view.runUrl, commandsHint(view)),
   ];
   const room = view.maxBytes - blocks.byteSize(blocks.joinBlocks([...top, ...bottom]));
   return blocks.joinBlocks([...top, findingList(review.findings, { ...view, maxBytes: room }), ...bottom]);
@@ -79,16 +79,7 @@ export function findingList(findings: ReportedFinding[], { context, runUrl, maxB
   ]);
 }
 
-function footer({ models, usage }: Review, { context, runUrl, answersQuestions }: CommentView): string {
-  const commit = context.pr?.headSha;
-  const parts = [
-    runUrl ? linkTo('Visor', runUrl) : 'Visor',
-    commit && `commit ${shortSha(commit)}`,
-    plainText(models.join(', ')),
-    tokensOf(usage),
-    answersQuestions
-      ? 'Comment `/visor <question>` to ask, or `/visor review` to start over'
-      : 'Comment `/visor review` to start over',
-  ];
-  return `<sub>${parts.filter(Boolean).join(' · ')}</sub>`;
-}
+const commandsHint = ({ answersQuestions }: CommentView): string =>
+  answersQuestions
+    ? 'Comment `/visor <question>` to ask, or `/visor review` to start over'
+    : 'Comment `/visor review` to start over';

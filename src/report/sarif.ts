@@ -3,6 +3,7 @@ import { hasFile, type Severity } from '../core/issue.js';
 import { unique, type Dictionary } from '../core/values.js';
 import type { ReportedFinding } from '../review/merge.js';
 import type { Review } from '../review/summary.js';
+import { encodePath } from './links.js';
 
 /** Code scanning refuses a run with more. */
 const MAX_RESULTS = 25_000;
@@ -63,7 +64,7 @@ function sarif(review: Review, version: string, maxResults: number): Dictionary 
 }
 
 function locationOf({ file, line, endLine = line, side }: ReportedFinding): Dictionary {
-  const uri = file.toWellFormed().split('/').map(encodeURIComponent).join('/');
+  const uri = encodePath(file);
   const region =
     line > 0 && side !== 'LEFT' ? { startLine: line, endLine: Math.max(line, endLine) } : undefined;
   return { physicalLocation: { artifactLocation: { uri, uriBaseId: '%SRCROOT%' }, region } };

@@ -5,23 +5,23 @@ import type { ChangedFile } from '../core/diff.js';
 import type { Severity } from '../core/issue.js';
 import { joinParts } from '../core/parts.js';
 import type { FileNote, RunResult, StepReport } from '../core/result.js';
-import { plural, truncate } from '../core/text.js';
+import { truncate } from '../core/text.js';
 import { groupBy } from '../core/values.js';
 import type { ReportedFinding } from '../review/merge.js';
 import { placeAt } from '../review/places.js';
 import type { Review, Trouble } from '../review/summary.js';
+import { printable, type Paint, type Style } from './terminal-text.js';
 import {
   byCause,
-  countsOf,
   coverageLine,
   placeName,
   statusOf,
   tally,
   tokensOf,
+  totalsLine,
   VERDICTS,
 } from './wording.js';
 
-const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34, magenta: 35 };
 const SEVERITY_STYLES: Record<Severity, Style> = {
   critical: 'magenta',
   error: 'red',
@@ -30,23 +30,6 @@ const SEVERITY_STYLES: Record<Severity, Style> = {
 };
 const STATUS_MARKS = { success: ['green', '✓'], failed: ['red', '✗'], skipped: ['dim', '-'] } as const;
 const LINES_AROUND = 1;
-
-type Style = keyof typeof STYLES;
-export type Paint = (style: Style, text: string) => string;
-
-export const painter =
-  (hasColor: boolean): Paint =>
-  (style, text) =>
-    hasColor && text ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
-
-/** Text from a change or a model cannot move the cursor, or reorder what stands around it. */
-export const printable = (text: string): string =>
-  text
-    .replaceAll('\r\n', '\n')
-    .replace(
-      /(?![\n\t])[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
-      (char) => `<U+${char.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')}>`,
-    );
 
 const indented = (text: string, by = '  '): string => printable(text).replace(/^(?=.)/gm, by);
 
@@ -81,7 +64,7 @@ export function terminalReport(
   )[review.verdict];
 
   return [
-    ...steps.map((step) => section(printable(step.step), [indented(wordsOf(step))].filter(Boolean))),
+    ...steps.map((step) => section(printable(step.step), [indented(unfoldedContent(step))].filter(Boolean))),
     ...(isReview
       ? review.findings.map(show)
       : [...groupBy(review.findings, (finding) => finding.category)].flatMap(([category, findings]) => [
@@ -111,21 +94,12 @@ export function terminalReport(
 }
 
 /** Without the folds, which only a browser can open. */
-const wordsOf = ({ content = [] }: StepReport): string =>
+const unfoldedContent = ({ content = [] }: StepReport): string =>
   joinParts(
     content.map((part) =>
       part.authored ? { ...part, text: part.text.replace(/<\/?details>\n?|<\/?summary>/g, '') } : part,
     ),
   ).trim();
-
-export function totalsLine(steps: StepReport[], { findings }: Review): string {
-  const statuses = [...groupBy(steps, (step) => step.status)].map(
-    ([status, alike]) => `${alike.length} ${status === 'success' ? 'succeeded' : status}`,
-  );
-  const issues =
-    findings.length > 0 ? `${plural(findings.length, 'issue')}: ${countsOf(findings)}` : 'No issues found';
-  return `${plural(steps.length, 'step')}${steps.length > 0 ? `: ${statuses.join(', ')}` : ''}. ${issues}.`;
-}
 
 export function stepRow(step: StepReport, paint: Paint, width = 0): string {
   const [style, mark] = STATUS_MARKS[step.status];
@@ -163,7 +137,7 @@ function findingText(
     indented(message),
     ...codeAround(finding, file).map(({ number, text, isMeant }) => codeRow(number, text, isMeant)),
     ...(replacement
-      ? replacement.split('\n').map((text) => paint('green', `       + | ${printable(text)}`))
+      ? replacement.split(/\r?\n/).map((text) => paint('green', `       + | ${printable(text)}`))
       : []),
     ...(suggestion ? [indented(`Fix: ${suggestion}`)] : []),
   ].join('\n');

@@ -4,7 +4,7 @@ import { hasFile, SEVERITIES, type Finding, type Severity } from '../core/issue.
 import type { StepReport } from '../core/result.js';
 import { plural } from '../core/text.js';
 import { totalTokens, type Usage } from '../core/usage.js';
-import { groupBy } from '../core/values.js';
+import { groupBy, unique } from '../core/values.js';
 import { isIncomplete, type Review, type Trouble, type Verdict } from '../review/summary.js';
 
 export const SEVERITY_ICONS: Record<Severity, string> = {
@@ -27,6 +27,8 @@ const SEVERITY_NOUNS: Record<Severity, [string, string]> = {
   warning: ['warning', 'warnings'],
   info: ['note', 'notes'],
 };
+
+const grouped = (count: number): string => count.toLocaleString('en-US');
 
 export function countsOf(findings: Pick<Finding, 'severity'>[]): string {
   const counts = SEVERITIES.flatMap((severity) => {
@@ -58,9 +60,9 @@ export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, conte
   const read = reviewed.length + unchanged.length;
   const missed = unreviewed.length + unlistedFiles;
   const notes = [
-    unchanged.length > 0 && `${unchanged.length.toLocaleString('en-US')} unchanged since the last review`,
-    excluded.length > 0 && `${excluded.length.toLocaleString('en-US')} left out`,
-    missed > 0 && `${missed.toLocaleString('en-US')} not reviewed`,
+    unchanged.length > 0 && `${grouped(unchanged.length)} unchanged since the last review`,
+    excluded.length > 0 && `${grouped(excluded.length)} left out`,
+    missed > 0 && `${grouped(missed)} not reviewed`,
   ].filter(Boolean);
   const aside = notes.length > 0 ? ` (${notes.join(', ')})` : '';
   const scope = audit?.shard
@@ -75,8 +77,8 @@ export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, conte
     read === total
       ? total === 1
         ? 'the'
-        : `all ${total.toLocaleString('en-US')}`
-      : `${read.toLocaleString('en-US')} of ${total.toLocaleString('en-US')}`;
+        : `all ${grouped(total)}`
+      : `${grouped(read)} of ${grouped(total)}`;
   return `${audit ? 'Audited' : 'Reviewed'} ${share} ${audit ? '' : 'changed '}${total === 1 ? 'file' : 'files'}${scope}${aside}.`;
 }
 
@@ -89,10 +91,7 @@ export function placeName(finding: Pick<Finding, 'file' | 'line' | 'endLine' | '
 
 export function tokensOf(usage: Usage | undefined): string {
   if (!usage || totalTokens(usage) === 0) return '';
-  return (
-    plural(totalTokens(usage), 'token') +
-    (usage.cached > 0 ? ` (${usage.cached.toLocaleString('en-US')} cached)` : '')
-  );
+  return plural(totalTokens(usage), 'token') + (usage.cached > 0 ? ` (${grouped(usage.cached)} cached)` : '');
 }
 
 /** Steps that share a cause, as one wrong key gives, are told once. */
@@ -100,10 +99,19 @@ export const byCause = (troubles: Trouble[]): (Omit<Trouble, 'step'> & { steps: 
   [...groupBy(troubles, ({ cause }) => cause)].map(([cause, alike]) => ({
     cause,
     remedy: alike[0]?.remedy,
-    steps: [...new Set(alike.map(({ step }) => step))],
+    steps: unique(alike.map(({ step }) => step)),
   }));
 
 export const statusOf = ({ status, skip }: StepReport): string =>
   skip ? `skipped (${skip.reason})` : status;
 
 export const shortSha = (sha: string): string => sha.slice(0, 7);
+
+export function totalsLine(steps: StepReport[], { findings }: Review): string {
+  const statuses = [...groupBy(steps, (step) => step.status)].map(
+    ([status, alike]) => `${alike.length} ${status === 'success' ? 'succeeded' : status}`,
+  );
+  const issues =
+    findings.length > 0 ? `${plural(findings.length, 'issue')}: ${countsOf(findings)}` : 'No issues found';
+  return `${plural(steps.length, 'step')}${steps.length > 0 ? `: ${statuses.join(', ')}` : ''}. ${issues}.`;
+}

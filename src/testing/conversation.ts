@@ -1,7 +1,7 @@
 /** The messages of a conversation, as they build up from turn to turn. */
 import type { ChatMessage } from '../core/context.js';
 import { toList } from '../core/values.js';
-import { chatReplies, textOf } from '../report/chat.js';
+import { chatReplies, spokenText } from '../report/chat.js';
 import type { Stage, Turn } from './cases.js';
 import { PLACEHOLDER } from './mocks.js';
 import type { CaseRun, Observed } from './run-stage.js';
@@ -30,7 +30,7 @@ export function replyTo(turn: Turn, { result }: Observed, { config, options }: C
   const mocked = Object.entries(turn.mocks).flatMap(([name, mock]) => {
     const type = config.steps.get(name.replace(/\[\]$/, ''))?.type ?? 'ai';
     const isReply = !['human-input', 'command'].includes(type) && !runsForReal(options, type);
-    return isReply ? toList(mock).map(textOf) : [];
+    return isReply ? toList(mock).map(spokenText) : [];
   });
   return mocked.find(Boolean) ?? chatReplies(config, result).findLast((text) => text !== PLACEHOLDER);
 }

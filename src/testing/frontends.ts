@@ -7,7 +7,7 @@ import type { RunResult } from '../core/result.js';
 import { isDictionary, messageOf, once, toList } from '../core/values.js';
 import type { Client } from '../github/client.js';
 import { endpointsFrom } from '../github/credentials.js';
-import { chatReplies, failureNotices, textOf } from '../report/chat.js';
+import { chatReplies, failureNotices, spokenText } from '../report/chat.js';
 import { toMrkdwn } from '../report/mrkdwn.js';
 import type { Services } from '../steps/call.js';
 import { githubRecorder, type Posted } from './github-recorder.js';
@@ -66,7 +66,7 @@ async function answerComment(
   { log, secrets }: Services,
 ): Promise<void> {
   const texts = steps.flatMap(
-    ({ group, output, fault }) => (group === 'dynamic' && !fault && textOf(output)) || [],
+    ({ group, output, fault }) => (group === 'dynamic' && !fault && spokenText(output)) || [],
   );
   if (texts.length === 0) return;
   const { postComment } = await import('../github/thread.js');

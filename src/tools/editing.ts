@@ -7,7 +7,7 @@ import type { Dictionary } from '../core/values.js';
 import { exists } from '../host/real-path.js';
 import { isIgnoreFile, locateReadable, locateWritable, type Reach } from './disk-places.js';
 import { escapeRegex } from './escape-regex.js';
-import { requiredText } from './repository-arguments.js';
+import { requiredText } from './arguments.js';
 import type { Tool } from './tool.js';
 
 const BYTE_ORDER_MARK = '\ufeff';
@@ -47,7 +47,9 @@ const editTool = (reach: Reach): Tool => ({
       }
       const replacement = String(args.new_string ?? '');
       const inFileStyle = withEndingsOf(before, replacement);
-      const text = before.replace(pattern, (old) => old.includes('\n') ? withEndingsOf(old, replacement) : inFileStyle);
+      const text = before.replace(pattern, (old) =>
+        old.includes('\n') ? withEndingsOf(old, replacement) : inFileStyle,
+      );
       return { text, report: `Made ${plural(count, 'replacement')} in ${name}.` };
     }),
 });

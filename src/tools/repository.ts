@@ -1,8 +1,8 @@
 import type { Tree } from '../core/tree.js';
-import { globTool } from './repository-glob.js';
-import { grepTool } from './repository-grep.js';
-import { readTool } from './repository-read.js';
-import { placeFinder, type Roots } from './repository-places.js';
+import { globTool } from './repository/glob.js';
+import { grepTool } from './repository/grep.js';
+import { readTool } from './repository/read.js';
+import { placeFinder, type Roots } from './repository/places.js';
 import type { Tool } from './tool.js';
 
 /** The definitions are part of a prompt's cached prefix, so they say nothing about a particular tree. */

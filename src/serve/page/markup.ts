@@ -1,5 +1,5 @@
 import { entity } from '../../report/markdown/escape.js';
-import { printable } from '../../report/terminal.js';
+import { printable } from '../../report/terminal-text.js';
 
 /** A symbol, so that no stored value can pass for markup. */
 const SOURCE = Symbol('source');

@@ -1,6 +1,6 @@
 import { sum } from '../../core/values.js';
 import { entity } from '../../report/markdown/escape.js';
-import { printable } from '../../report/terminal.js';
+import { printable } from '../../report/terminal-text.js';
 import { allCases, standingOf, tally, type CaseResult, type SuiteResult } from '../results.js';
 
 /** XML 1.0 has no way to write control characters, half a surrogate pair or the last two code points. */

@@ -1,6 +1,6 @@
 import { formatDuration } from '../../core/deadline.js';
 import { codeBlock, plainText } from '../../report/markdown.js';
-import { printable } from '../../report/terminal.js';
+import { printable } from '../../report/terminal-text.js';
 import { standingOf, tallyInWords, type CaseResult, type SuiteResult, type Verdict } from '../results.js';
 
 const LABELS = { passed: '✅ passed', failed: '❌ failed', skipped: '⏭️ skipped' };

@@ -1,5 +1,5 @@
 import { formatDuration } from '../../core/deadline.js';
-import { printable, type Paint } from '../../report/terminal.js';
+import { printable, type Paint } from '../../report/terminal-text.js';
 import { standingOf, type CaseResult, type Verdict } from '../results.js';
 
 const MARKS = { passed: ['green', '✓'], failed: ['red', '✗'], skipped: ['dim', '-'] } as const;

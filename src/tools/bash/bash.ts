@@ -1,6 +1,6 @@
 import { Slots } from '../../core/slots.js';
 import type { Reach } from '../disk-places.js';
-import { requiredText } from '../repository-arguments.js';
+import { requiredText } from '../arguments.js';
 import type { Tool } from '../tool.js';
 import { approve, type Approved, type BashRules } from './approve.js';
 import { BUILT_IN_DENY } from './patterns.js';

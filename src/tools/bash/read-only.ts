@@ -73,14 +73,14 @@ const vetGrep: Vet = (args, site) =>
     throw new Error('grep would also search .git and ignored files. Use `git grep` or the Grep tool.');
   });
 
-const excerpt = usage({ flags: 'qv', valued: 'nc', words: /^(-\d+|--(lines|bytes)=[-+]?\d+)$/ });
+const headOrTail = usage({ flags: 'qv', valued: 'nc', words: /^(-\d+|--(lines|bytes)=[-+]?\d+)$/ });
 const bare = usage({ maxOperands: 0 });
 
 export const READ_ONLY = new Map<string, Vet>(
   Object.entries({
     cat: usage({ flags: 'AEbenstv' }),
-    head: excerpt,
-    tail: excerpt,
+    head: headOrTail,
+    tail: headOrTail,
     wc: usage({ flags: 'Lclmw' }),
     nl: usage({ valued: 'bw' }),
     cut: usage({ flags: 's', valued: 'bcdf' }),

@@ -1,8 +1,8 @@
 import type { CallToolResult, ContentBlock } from '@modelcontextprotocol/sdk/types.js';
 
 /** The structured content if there is any, else the text. Throws what the tool calls an error. */
-export function valueOf(tool: string, { content, structuredContent, isError }: CallToolResult): unknown {
-  const text = content.map(textOf).join('\n');
+export function resultValue(tool: string, { content, structuredContent, isError }: CallToolResult): unknown {
+  const text = content.map(blockText).join('\n');
   if (!isError) return structuredContent ?? text;
   throw new Error(
     `The tool '${tool}' failed: ${text || JSON.stringify(structuredContent) || 'no reason given'}`,
@@ -10,7 +10,7 @@ export function valueOf(tool: string, { content, structuredContent, isError }: C
 }
 
 /** Bytes are only named: as Base64 they would fill a model's context and tell it nothing. */
-function textOf(block: ContentBlock): string {
+function blockText(block: ContentBlock): string {
   switch (block.type) {
     case 'text':
       return block.text;

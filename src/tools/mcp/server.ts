@@ -12,7 +12,7 @@ import type { Secrets } from '../../host/secrets.js';
 import type { ToolSource } from '../source.js';
 import type { Link, OnBreak } from './link.js';
 import { remoteLink, type RemoteAddress } from './remote.js';
-import { valueOf } from './result.js';
+import { resultValue } from './result.js';
 import { stdioLink, type StdioAddress } from './stdio.js';
 
 export type McpAddress = StdioAddress | RemoteAddress;
@@ -71,7 +71,7 @@ export class McpServer implements ToolSource {
         (error: unknown) => Promise.reject(ended.reason ?? this.#error(`failed: ${messageOf(error)}`)),
       ),
     );
-    return valueOf(name, result);
+    return resultValue(name, result);
   }
 
   #connected(signal: AbortSignal): Promise<Connection> {

@@ -2,10 +2,11 @@
 import { HttpCommunicationProtocol, type HttpCallTemplate } from '@utcp/http';
 import { UtcpClient } from '@utcp/sdk';
 import type { Log } from '../../core/log.js';
-import { once, parseJson, toList, type Dictionary } from '../../core/values.js';
+import { once, parseJson, type Dictionary } from '../../core/values.js';
 import { basicAuthorization, guardedFetch } from '../../host/http.js';
 import { readBody, statusError } from '../../host/responses.js';
 import type { Secrets } from '../../host/secrets.js';
+import { queryPairs } from '../../host/urls.js';
 
 /** What the SDK would hand to axios. */
 interface SdkRequest {
@@ -72,7 +73,7 @@ function addressOf({ url, params = {} }: SdkRequest): URL {
   // No encoding protects these: they would lead to another path.
   if (/^[^?#]*\/\.\.?([/?#]|$)/.test(url)) throw new Error('A path parameter cannot be "." or "..".');
   const address = new URL(url);
-  for (const [name, value] of fieldsOf(params)) address.searchParams.append(name, value);
+  for (const [name, value] of queryPairs(params)) address.searchParams.append(name, value);
   return address;
 }
 
@@ -80,14 +81,6 @@ function encode(data: unknown, type: string): string {
   if (typeof data === 'string')
     return type.includes('json') && parseJson(data) === undefined ? JSON.stringify(data) : data;
   return type.includes('x-www-form-urlencoded')
-    ? String(new URLSearchParams(fieldsOf(Object(data))))
+    ? String(new URLSearchParams(queryPairs(Object(data))))
     : JSON.stringify(data);
 }
-
-const fieldsOf = (values: Dictionary): [string, string][] =>
-  Object.entries(values).flatMap(([name, value]) =>
-    toList(value).map((item): [string, string] => [
-      name,
-      typeof item === 'string' ? item : JSON.stringify(item),
-    ]),
-  );

@@ -1,7 +1,7 @@
-import { plural } from '../core/text.js';
-import { optionalText, requiredText } from './repository-arguments.js';
-import { selectFiles, type FindPlace } from './repository-places.js';
-import type { Tool } from './tool.js';
+import { plural } from '../../core/text.js';
+import { optionalText, requiredText } from '../arguments.js';
+import { selectFiles, type FindPlace } from './places.js';
+import type { Tool } from '../tool.js';
 
 const MAX_FILES = 300;
 

@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
-import { decodeText, looksBinary, plural, splitLines, truncate } from '../core/text.js';
-import { optionalCount, optionalText, requiredText } from './repository-arguments.js';
-import type { FindPlace, Place } from './repository-places.js';
-import type { Tool } from './tool.js';
+import { decodeText, looksBinary, plural, splitLines, truncate } from '../../core/text.js';
+import { optionalCount, optionalText, requiredText } from '../arguments.js';
+import type { FindPlace, Place } from './places.js';
+import type { Tool } from '../tool.js';
 
 const DEFAULT_LINES = 1000;
 const MAX_LINE_LENGTH = 2000;

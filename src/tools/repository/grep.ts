@@ -1,9 +1,9 @@
-import { decodeText, looksBinary, plural, splitLines, truncate } from '../core/text.js';
-import { messageOf } from '../core/values.js';
-import { withinTime } from '../host/time-limit.js';
-import { optionalCount, optionalText, requiredText } from './repository-arguments.js';
-import { selectFiles, type FindPlace, type Place } from './repository-places.js';
-import type { Tool } from './tool.js';
+import { decodeText, looksBinary, plural, splitLines, truncate } from '../../core/text.js';
+import { messageOf } from '../../core/values.js';
+import { withinTime } from '../../host/time-limit.js';
+import { optionalCount, optionalText, requiredText } from '../arguments.js';
+import { selectFiles, type FindPlace, type Place } from './places.js';
+import type { Tool } from '../tool.js';
 
 const MAX_MATCHES = 100;
 const MAX_CHARACTERS = 30_000;
@@ -134,7 +134,7 @@ function* render(
     if (context > 0 && first > next) yield { text: '--' };
     for (next = Math.max(next, first); next <= Math.min(match + context, lines.length - 1); next++) {
       const isMatch = matches.has(next);
-      const text = [name, next + 1, excerpt(lines[next] ?? '', matches.get(next) ?? 0)].join(
+      const text = [name, next + 1, aroundColumn(lines[next] ?? '', matches.get(next) ?? 0)].join(
         isMatch ? ':' : '-',
       );
       yield { text, isMatch };
@@ -142,7 +142,7 @@ function* render(
   }
 }
 
-function excerpt(line: string, column: number): string {
+function aroundColumn(line: string, column: number): string {
   if (line.length <= MAX_LINE_LENGTH) return line;
   const start = Math.max(0, column - MAX_LINE_LENGTH / 3);
   const rest = start > 0 ? `…${line.slice(start).replace(/^[\udc00-\udfff]/, '')}` : line;

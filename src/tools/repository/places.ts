@@ -1,8 +1,8 @@
 import { isAbsolute, join, posix, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
-import type { Tree } from '../core/tree.js';
-import { withinTime } from '../host/time-limit.js';
-import { normalizePath, pathWithin } from '../host/tree-paths.js';
+import type { Tree } from '../../core/tree.js';
+import { normalizePath, pathWithin } from '../../host/tree-paths.js';
+import { withinTime } from '../../host/time-limit.js';
 
 export interface Roots {
   /** Absolute paths under it are accepted. */
