@@ -35,6 +35,7 @@ const PLACES = [
   ['{% assign e = v | shell_escape | prepend: "-" %}show {{ e }} {{ e | raw }}', (v) => `[-${v}][-${v}]`],
   [`show "$(show {{ v }} "$(show '{{ v }}')") {{ v }}"`, (v) => `[[${v}][[${v}]] ${v}]`],
   ['show "`show {{ v }} \\"{{ v }}\\" \'{{ v }}\'`"', (v) => `[[${v}][${v}][${v}]]`],
+  ['show "`show {{ v }}\'$(\' # note`" $((`show {{ v }} >/dev/null; echo 1` + 1))', (v) => `[[${v}$(]][2]`],
   ['x=`show "\\`show {{ v }}\\`" \\\\\\\\`; show "$x"', (v) => `[[[${v}]][\\]]`],
   [
     `show \${u:-{{ v }}} "\${u:-{{ v }}}" "\${u:-'{{ v }}'}" \${u:-'{{ v }}'}`,

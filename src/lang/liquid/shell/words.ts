@@ -6,6 +6,8 @@ type Quoting = 'bare' | 'double' | 'heredoc';
 
 const WORD_END = /^[ \t\n;&|<>()]?$/;
 const ASSIGNMENT = /^[A-Za-z_]\w*(\[.*\])?\+?=/;
+/** A comment or a here-document, which would take in a `)` on its last line. */
+const NEEDS_LINE_END = /(?<![^\s;&|()])#|<</;
 
 export const isAssignment = (word: string): boolean => ASSIGNMENT.test(word);
 
@@ -134,12 +136,16 @@ export function readArithmetic(scan: Scan, opener: string, closer: string): stri
   });
 }
 
-/** The shell takes one layer of backslashes off what backticks hold before it parses that. */
+/**
+ * The shell takes one layer of backslashes off what backticks hold before it parses that. Around an output they
+ * become `$(…)`, as bash misreads the quotes of a reference between backticks that are themselves in quotes.
+ */
 function readBackticks(scan: Scan, quoting: Quoting): string {
   advance(scan);
   const body = accept(scan, /(?:[^`\\]|\\[^])*/y);
   const closer = advance(scan);
   if (!body.includes(HOLE)) return `\`${body}${closer}`;
   const commands = body.replace(quoting === 'double' ? /\\([\\`$"])/g : /\\([\\`$])/g, '$1');
-  return `\`${scan.readCommands(scanOf(commands, scan)).replace(/[\\`]/g, '\\$&')}${closer}`;
+  const end = NEEDS_LINE_END.test(commands) ? '\n)' : ' )';
+  return `$( ${scan.readCommands(scanOf(commands, scan))}${closer && end}`;
 }
