@@ -1,3 +1,5 @@
+import { chmodSync } from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { hunksOf, parseHunks } from '../../src/core/hunks.js';
 import { parseGitDiff } from '../../src/host/git-diff.js';
@@ -134,4 +136,36 @@ test('a rebuilt patch gives exactly the new file', async () => {
     expect(apply(parseHunks(patch), before)).toBe(after ?? '');
   });
   await fc.assert(property, { seed: 13, numRuns: 25 });
+});
+
+test('renames and modes come out as they were made, with or without an edit', () => {
+  const move = fc.record({
+    from: name,
+    to: fc.option(name),
+    isEdited: fc.boolean(),
+    isExecutable: fc.boolean(),
+  });
+  const property = fc.property(fc.array(move, { minLength: 8, maxLength: 8 }), (moves) => {
+    const files = moves.map(({ from, to, ...rest }, n) => ({
+      ...rest,
+      from: `${n}${from}.`,
+      to: to ? `${n}-${to} ` : `${n}${from}.`,
+      text: `file ${n}\n`.repeat(20),
+    }));
+    const repo = scratchRepo(Object.fromEntries(files.map(({ from, text }) => [from, text])));
+    for (const { from, to, text, isEdited, isExecutable } of files) {
+      repo.write({ [from]: null, [to]: isEdited ? `${text}end` : text });
+      if (isExecutable) chmodSync(join(repo.root, to), 0o755);
+    }
+    repo.commit();
+    const parsed = parseGitDiff(repo.git('diff', 'HEAD~', 'HEAD'));
+    expect(
+      parsed.map((f) => [f.previousFilename ?? f.filename, f.filename, f.additions, f.mode?.to]),
+    ).toEqual(
+      files
+        .filter(({ from, to, isEdited, isExecutable }) => from !== to || isEdited || isExecutable)
+        .map((f) => [f.from, f.to, Number(f.isEdited), f.isExecutable ? '100755' : undefined]),
+    );
+  });
+  fc.assert(property, { seed: 14, numRuns: 15, endOnFailure: true });
 });

@@ -185,6 +185,10 @@ describe('plain diff', () => {
 describe('what is not a whole diff', () => {
   const head = 'diff --git a/x b/x\nindex 1111111..2222222 100644\n--- a/x\n+++ b/x\n';
 
+  test('one over the limit is refused', () => {
+    expect(() => parseGitDiff('+'.repeat(100 * 2 ** 20 + 1))).toThrow('The diff is larger than 100 MiB.');
+  });
+
   test('blank text is no change', () => expect(parseGitDiff(' \n\n')).toEqual([]));
 
   test.each([

@@ -209,3 +209,30 @@ describe('a named base', () => {
     );
   });
 });
+
+test('only its content makes a file binary, whatever .gitattributes says', async () => {
+  const repo = scratchRepo({ 'edited.js': 'a\n', 'gone.js': 'gone\n', 'data.raw': 'a\0\0' });
+  repo.write({
+    '.gitattributes': '* -diff\n',
+    'edited.js': 'b\n',
+    'gone.js': null,
+    'new é.js': 'new\n',
+    'data.raw': 'b\0\0',
+  });
+  const shown = async () =>
+    (await take(repo.root, 'review')).files.map((file) => [
+      file.filename,
+      file.kind ?? file.patch,
+      file.changes,
+    ]);
+  const expected = [
+    ['.gitattributes', '@@ -0,0 +1 @@\n+* -diff', 1],
+    ['data.raw', 'binary', 0],
+    ['edited.js', '@@ -1 +1 @@\n-a\n+b', 2],
+    ['gone.js', '@@ -1 +0,0 @@\n-gone', 1],
+    ['new é.js', '@@ -0,0 +1 @@\n+new', 1],
+  ];
+  expect(await shown()).toEqual(expected);
+  repo.commit();
+  expect(await shown()).toEqual(expected);
+});

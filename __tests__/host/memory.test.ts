@@ -209,6 +209,15 @@ describe('a damaged file', () => {
   });
 });
 
+test('a file is neither read nor written past its limit', async () => {
+  const file = onFile('m.json', '{}');
+  const memory = await file.open();
+  await expect(memory.set('a', 'x'.repeat(32 * 2 ** 20))).rejects.toThrow('would become larger than 32 MiB');
+  expect(file.text()).toBe('{}');
+  fs.truncateSync(file.path, 2 ** 30);
+  await expect(file.open()).rejects.toThrow('The memory file m.json is larger than 32 MiB.');
+});
+
 describe('settings', () => {
   const saved = '{"default": {"n": 5, "other": 1}}';
 

@@ -30,6 +30,8 @@ interface Cursor {
 }
 
 export const SUBMODULE_MODE = '160000';
+/** Room for two of the longest paths. */
+const MAX_NOTICE_LENGTH = 10_000;
 const GIT_FIELD =
   /^(old mode|new mode|new file mode|deleted file mode|(?:rename|copy) (?:from|to)|(?:dis)?similarity index|index) (.*)$/s;
 
@@ -179,7 +181,8 @@ function findNewRoot(rows: string[]): string | undefined {
 
 /** A change that is told in one line, with no content. */
 function readNotice(row: string, newRoot: string | undefined): Partial<Section> | undefined {
-  const [, oldName, newName] = /^Binary files (.+) and (.+) differ$/.exec(row.slice(0, 10_000)) ?? [];
+  if (row.length > MAX_NOTICE_LENGTH) return undefined;
+  const [, oldName, newName] = /^Binary files (.+) and (.+) differ$/.exec(row) ?? [];
   if (oldName && newName) {
     const path = sharedPath(unquote(oldName), unquote(newName));
     return { oldPath: path, newPath: path, binary: true };

@@ -4,6 +4,9 @@ import { truncate } from '../core/text.js';
 import { diffError, modeChange, readSections, SUBMODULE_MODE, type Section } from './diff-sections.js';
 import { squashSections } from './diff-series.js';
 
+/** A review takes over ten times a diff's size in memory. */
+const MAX_DIFF_LENGTH = 100 * 2 ** 20;
+
 const KIND_BY_MODE: Record<string, ChangedFile['kind']> = {
   120000: 'symlink',
   [SUBMODULE_MODE]: 'submodule',
@@ -11,6 +14,11 @@ const KIND_BY_MODE: Record<string, ChangedFile['kind']> = {
 
 /** Reads what `git diff`, `git show`, `git format-patch` and `diff -u` print. Each file comes out once. */
 export function parseGitDiff(text: string): ChangedFile[] {
+  if (text.length > MAX_DIFF_LENGTH) {
+    throw new Error(
+      `The diff is larger than ${MAX_DIFF_LENGTH / 2 ** 20} MiB. Leave data and generated files out of it, or review it in parts.`,
+    );
+  }
   const rows = cleanRows(text);
   const sections = readSections(rows);
   const firstText = rows.findIndex((row) => row.trim() !== '');

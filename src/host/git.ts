@@ -17,6 +17,7 @@ export interface GitOptions {
 /** For reading a repository: it runs no hooks and reaches no remote. */
 export interface Git {
   root: string;
+  env: Env;
   /** Rejects with a GitError that holds git's stderr. */
   run(args: string[], options?: GitOptions): Promise<string>;
   runForBytes(args: string[], options?: GitOptions): Promise<Buffer>;
@@ -96,6 +97,7 @@ function gitIn(root: string, env: Env): Git {
     (await execute(root, inherited, args, options, 0)).stdout;
   return {
     root,
+    env: inherited,
     runForBytes,
     run: async (args, options) => (await runForBytes(args, options)).toString(),
     async ask(args) {

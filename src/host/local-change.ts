@@ -1,5 +1,6 @@
 import type { ChangedFile } from '../core/diff.js';
 import { diffTrees, resolveCommit, type Git } from './git.js';
+import { withHiddenPatches } from './marked-binary.js';
 import { diffWorkingTree, emptyObjectId, readWorkingState, type WorkingState } from './working-diff.js';
 
 export interface LocalChangeOptions {
@@ -63,7 +64,8 @@ export async function localChange(git: Git, options: LocalChangeOptions): Promis
     readWorkingState(git),
   ]);
   const selection = await select({ git, branch, last, user, working }, base, options);
-  return { ...selection, base: base ? branchOf(base) : 'main', head: branch, headSha: last?.sha };
+  const files = await withHiddenPatches(git, selection.files, selection.baseSha);
+  return { ...selection, files, base: base ? branchOf(base) : 'main', head: branch, headSha: last?.sha };
 }
 
 async function select(

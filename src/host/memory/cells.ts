@@ -11,7 +11,7 @@ export interface TypedCell {
 const FORMULA_START = /^'*[\s=+\-@＝＋－＠]/;
 /** Control characters and halves of surrogate pairs, which editors, git and UTF-8 do not all keep. */
 const FRAGILE = /[\p{Cc}\p{Cs}]/u;
-const NUMBER = /^[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?$/i;
+const NUMBER = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;
 const THOUSANDS = /^[-+]?[1-9]\d{0,2},\d{3}$/;
 
 /** A leading apostrophe makes a spreadsheet show a cell as text, where it would compute it. */

@@ -1,11 +1,14 @@
 import { isUtf8 } from 'node:buffer';
-import { readFile } from 'node:fs/promises';
+import { readFile, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { decodeText } from '../../core/text.js';
 import { messageOf } from '../../core/values.js';
 import { errorCode, unless } from '../system-errors.js';
 import { Damage, lineAt, type Contents, type Format } from './contents.js';
 import { rewriteFile } from '../rewrite.js';
+
+/** Each change reads and writes the whole file. */
+const MAX_BYTES = 32 * 2 ** 20;
 
 export interface MemoryFile {
   read(): Promise<Contents>;
@@ -22,7 +25,17 @@ export async function openMemoryFile(
   const isCsv = formatName ? formatName === 'csv' : /\.csv$/i.test(file);
   const format: Format = isCsv ? (await import('./csv.js')).csv : (await import('./json.js')).json;
 
+  function checkSize(bytes: number, verb: string): void {
+    if (bytes <= MAX_BYTES) return;
+    throw new Error(
+      `The memory file ${file} ${verb} larger than ${MAX_BYTES / 2 ** 20} MiB. ` +
+        'Delete old keys, or keep large data in files of its own. It has not been changed.',
+    );
+  }
+
   async function read(): Promise<Contents> {
+    const stats = await stat(path).catch(unless('ENOENT'));
+    checkSize(stats?.size ?? 0, 'is');
     const bytes = await readFile(path).catch(unless('ENOENT'));
     const text = bytes ? decodeStrictly(bytes) : '';
     return text.trim() ? format.parse(text) : new Map();
@@ -49,7 +62,9 @@ export async function openMemoryFile(
       rewriteFile(path, async () => {
         const contents = await read();
         const result = change(contents);
-        return { text: format.write(contents), value: { contents, result } };
+        const text = format.write(contents);
+        checkSize(Buffer.byteLength(text), 'would become');
+        return { text, value: { contents, result } };
       }).catch(explain),
   };
 }
