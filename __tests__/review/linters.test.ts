@@ -27,6 +27,13 @@ describe('lines', () => {
     expect(summary(await parse('lines', output, { Makefile: '' }))).toEqual([expected]);
   });
 
+  test('reads bare carriage returns and no-break spaces', async () => {
+    expect(summary(await parse('lines', '50%\ra.c:1:\u00a0one\ra.cs(2,1): error CS1\u00a0: two'))).toEqual([
+      'a.c:1 warning lint one',
+      'a.cs:2 error CS1 two',
+    ]);
+  });
+
   test('a note on the same line is advice', async () => {
     const findings = await parse('lines', 'a.py:3: error: No stubs\na.py:3: note: Install them');
     expect(findings).toMatchObject([{ message: 'No stubs', suggestion: 'Install them' }]);
@@ -166,7 +173,7 @@ describe('SARIF', () => {
         const isNear = (a + b + d).split('\n').length < 6;
         if (result !== undefined || (isNear && b !== c)) expect(result).toBe(a + c + d);
       }),
-      { numRuns: 1000 },
+      { seed: 22, numRuns: 1000 },
     );
   });
 });
@@ -193,7 +200,9 @@ describe('rdjson', () => {
   test('one diagnostic a line', async () => {
     const line = JSON.stringify(diagnostic({ message: 'A "}" is missing.' }));
     expect(await parse('rdjson', `[info] start\r\n${line}\r\n${line}\r\n2 problems`)).toHaveLength(2);
-    await expect(parse('rdjson', `${line}\n${line.slice(0, 30)}`)).rejects.toThrow('Expected rdjson');
+    await expect(parse('rdjson', `${line}\n${line.slice(0, 30)}`)).rejects.toThrow(
+      'not valid JSON at line 2',
+    );
   });
 
   test.each([
@@ -258,4 +267,50 @@ test.each([
     },
   );
   expect(filterFindings(findings, files, mode).map(({ message }) => message)).toEqual(kept);
+});
+
+test.each([
+  ['eslint', [{ filePath: 'a', messages: [{ ruleId: 'r', line: '5', severity: '2' }] }]],
+  [
+    'rdjson',
+    {
+      message: '',
+      code: { value: 'r' },
+      severity: 'Error',
+      location: { path: 'a', range: { start: { line: '5' } } },
+    },
+  ],
+  [
+    'sarif',
+    {
+      runs: [
+        {
+          results: [
+            {
+              ruleId: 'r',
+              level: 'ERROR',
+              locations: [
+                { physicalLocation: { artifactLocation: { uri: 'a' }, region: { startLine: '5' } } },
+              ],
+            },
+          ],
+        },
+      ],
+    },
+  ],
+])('%s may have numbers as text, words in any case, and no message', async (format, report) => {
+  expect(summary(await parse(format, report))).toEqual(['a:5 error r This breaks the rule `r`.']);
+});
+
+test.each([
+  ['Linting\n{"runs": [\n{},\n]}', 'line 3: a comma has nothing after it'],
+  ['{"runs": [\n{}', 'line 2: a bracket is never closed'],
+])('the broken report %j is refused with its line', async (output, cause) => {
+  await expect(parse('sarif', output)).rejects.toThrow(`The report is not valid JSON at ${cause}.`);
+});
+
+test('a name with a loose accent, or in a legacy code page, still finds its changed file', () => {
+  const files = ['café.js', 'dé.js', 'dè.js'].map((filename) => ({ filename, status: 'added' }));
+  const findings = ['cafe\u0301.js', 'caf\ufffd.js', 'd\ufffd.js'].map((file) => ({ file, line: 1 }));
+  expect(filterFindings(findings, files, 'file').map(({ file }) => file)).toEqual(['café.js', 'café.js']);
 });

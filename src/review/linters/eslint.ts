@@ -1,6 +1,6 @@
 import type { Dictionary } from '../../core/values.js';
-import type { Diagnostic, Parser } from './diagnostic.js';
-import { count, jsonDocuments, record, records, words } from './json-output.js';
+import type { Diagnostic, Parser, Source } from './diagnostic.js';
+import { count, jsonDocuments, keyword, nonEmpty, record, records } from './json-output.js';
 import { bomLength, lastLine } from './offsets.js';
 
 const isResult = ({ filePath, messages }: Dictionary): boolean =>
@@ -12,33 +12,39 @@ export const parseEslint: Parser = (text) => {
     .map((document) => record(document).results ?? document)
     .filter((results) => Array.isArray(results) && records(results).every(isResult));
   if (reports.length === 0) return undefined;
-  return reports.flatMap(records).flatMap((result) =>
-    records(result.messages)
-      .filter(({ ruleId, message }) => ruleId || !words(message)?.startsWith('File ignored'))
-      .map((message) => diagnosticOf(message, result)),
-  );
+  return reports.flatMap(records).flatMap((result) => {
+    const wasLinted = sameTextAs(nonEmpty(result.output) ?? nonEmpty(result.source));
+    return records(result.messages)
+      .filter(({ ruleId, message }) => ruleId || !nonEmpty(message)?.startsWith('File ignored'))
+      .map((message) => diagnosticOf(message, String(result.filePath), wasLinted));
+  });
 };
 
-function diagnosticOf(message: Dictionary, result: Dictionary): Diagnostic {
+/** Whether a file still is what ESLint saw, if it tells. All of a result's fixes ask about the same file. */
+function sameTextAs(linted: string | undefined): (source: Source) => boolean {
+  const bare = (text: string): string => text.slice(bomLength(text));
+  let isSame: boolean | undefined;
+  return ({ text }) => (isSame ??= linted === undefined || bare(linted) === bare(text));
+}
+
+function diagnosticOf(message: Dictionary, file: string, wasLinted: (source: Source) => boolean): Diagnostic {
   const line = count(message.line) ?? 0;
   const { range, text } = record(message.fix);
   const [start, end]: unknown[] = Array.isArray(range) ? range : [];
   const hasFix = typeof start === 'number' && typeof end === 'number' && typeof text === 'string';
-  const linted = words(result.output) ?? words(result.source);
   return {
-    file: String(result.filePath),
+    file,
     line,
     endLine: lastLine(line, count(message.endLine), count(message.endColumn)),
-    ruleId: words(message.ruleId) ?? (message.fatal ? 'parse-error' : 'eslint'),
-    message: words(message.message) ?? '',
-    severity: message.severity === 2 ? 'error' : 'warning',
+    ruleId: nonEmpty(message.ruleId) ?? (message.fatal ? 'parse-error' : 'eslint'),
+    message: nonEmpty(message.message) ?? '',
+    severity: ['2', 'error'].includes(keyword(message.severity)) ? 'error' : 'warning',
     // ESLint does not apply its suggestions, since they may change what the code does.
-    suggestion: words(records(message.suggestions)[0]?.desc),
+    suggestion: nonEmpty(records(message.suggestions)[0]?.desc),
     fix: hasFix
       ? (source) => {
-          const bom = bomLength(source);
-          const isStale = linted !== undefined && linted.slice(bomLength(linted)) !== source.slice(bom);
-          return isStale ? undefined : [{ start: start + bom, end: end + bom, text }];
+          const bom = bomLength(source.text);
+          return wasLinted(source) ? [{ start: start + bom, end: end + bom, text }] : undefined;
         }
       : undefined,
   };

@@ -1,7 +1,9 @@
 import type { ChangedFile } from '../../core/diff.js';
-import { hunksOf } from '../../core/hunks.js';
 import type { Finding } from '../../core/issue.js';
 import { once } from '../../core/values.js';
+import { diffLines } from '../change.js';
+import { lastAtMost } from '../line-index.js';
+import { respeller } from './paths.js';
 
 export type FilterMode = 'added' | 'diff_context' | 'file' | 'nofilter';
 
@@ -16,21 +18,19 @@ export function filterFindings(findings: Finding[], files: ChangedFile[], mode: 
       .filter(({ status }) => status !== 'removed')
       .map((file) => [file.filename, { file, lines: once(() => linesOf(file, mode)) }]),
   );
-  return findings.filter(({ file: path, line, endLine = line }) => {
+  const nameOf = respeller(files.map(({ filename }) => filename));
+  const named = findings.map((finding) => ({ ...finding, file: nameOf(finding.file) }));
+  return named.filter(({ file: path, line, endLine = line }) => {
     const entry = changed.get(path);
     if (!entry) return false;
     if (mode === 'file' || line === 0) return true;
     if (entry.file.patch === undefined) return entry.file.additions > 0;
     const lines = entry.lines();
-    return endLine > line ? [...lines].some((at) => at >= line && at <= endLine) : lines.has(line);
+    return (lines[lastAtMost(lines, Math.max(line, endLine))] ?? 0) >= line;
   });
 }
 
-function linesOf(file: ChangedFile, mode: FilterMode): Set<number> {
-  const lines = hunksOf(file).flatMap((hunk) => hunk.lines);
-  return new Set(
-    lines.flatMap(({ kind, newLine }) =>
-      newLine && (kind === 'added' || mode !== 'added') ? [newLine] : [],
-    ),
-  );
-}
+const linesOf = (file: ChangedFile, mode: FilterMode): number[] =>
+  diffLines(file)
+    .flatMap(({ kind, newLine }) => (newLine && (kind === 'added' || mode !== 'added') ? newLine : []))
+    .sort((a, b) => a - b);

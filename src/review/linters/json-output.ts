@@ -1,4 +1,6 @@
 import { isDictionary, parseJson, type Dictionary } from '../../core/values.js';
+import { lineFinder } from '../line-index.js';
+import { jsonProblem } from '../scan/json-syntax.js';
 
 /** The JSON documents among a tool's output, which may have banners above and a summary below. */
 export function jsonDocuments(text: string): unknown[] {
@@ -10,11 +12,19 @@ export function jsonDocuments(text: string): unknown[] {
     const end = endOfDocument(text, found.index);
     const document = parseJson(text.slice(found.index, end));
     // Output that was cut off must not pass for a shorter list of findings.
-    if (document === undefined) return [];
+    if (document === undefined) throw brokenJson(text, found.index, end);
     documents.push(document);
     opening.lastIndex = end;
   }
   return documents;
+}
+
+function brokenJson(text: string, start: number, end: number): Error {
+  const { index = 0, reason } = jsonProblem(text.slice(start, end).split('\n'), 'strict') ?? {};
+  const line = lineFinder(text)(start).index + index + 1;
+  return new Error(
+    `The report is not valid JSON at line ${line}: ${reason}. Check that nothing cuts it off or prints into it.`,
+  );
 }
 
 function endOfDocument(text: string, start: number): number {
@@ -37,8 +47,14 @@ export const record = (value: unknown): Dictionary => (isDictionary(value) ? val
 
 export const records = (value: unknown): Dictionary[] => (Array.isArray(value) ? value.map(record) : []);
 
-export const words = (value: unknown): string | undefined =>
+export const nonEmpty = (value: unknown): string | undefined =>
   typeof value === 'string' && value ? value : undefined;
 
-export const count = (value: unknown): number | undefined =>
-  typeof value === 'number' && Number.isInteger(value) && value >= 0 ? value : undefined;
+/** Protocol buffers, and reports put together by a script, may write a number as text. */
+export function count(value: unknown): number | undefined {
+  const number = typeof value === 'string' && value.trim() ? Number(value) : value;
+  return typeof number === 'number' && Number.isInteger(number) && number >= 0 ? number : undefined;
+}
+
+/** One of a format's fixed words, in lower case. */
+export const keyword = (value: unknown): string => String(value).trim().toLowerCase();

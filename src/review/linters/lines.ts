@@ -1,5 +1,4 @@
 import type { Severity } from '../../core/issue.js';
-import { splitLines } from '../../core/text.js';
 import type { Diagnostic, Parser } from './diagnostic.js';
 
 const PATH = String.raw`((?:file:\/+)?(?:[A-Za-z]:)?[^\s:][^:]{0,1000}?)`;
@@ -13,7 +12,7 @@ const PLACED = [
 const ARROW = new RegExp(String.raw`^\s*--> ${PATH}:(\d+):\d+$`);
 
 const LEVEL =
-  /^\[?(fatal error|fatal|error|warning|warn|note|info|hint|style)(?:\[([\w:-]+)\]:| ([A-Z]+\d+):|:|\])\s*/i;
+  /^\[?(fatal error|fatal|error|warning|warn|note|info|hint|style)(?:\[([\w:-]+)\]:| ([A-Z]+\d+) ?:|:|\])\s*/i;
 const LEADING_CODE = /^([A-Z]{1,5}\d{2,5}):? (?:\[\*\] )?/;
 const TRAILING_CODE = /\s(?:\[(?:(Error|Warning)\/)?([\w@/.=,+-]+)\]|\(([a-z][a-z\d]*(?:-[a-z\d]+)+)\))$/;
 
@@ -22,7 +21,8 @@ const ALL_CLEAR =
 const TROUBLE = /\b(?:error|fatal|failed|exception|traceback)\b/i;
 
 export const parseLines: Parser = (text) => {
-  const rows = splitLines(text);
+  // A progress line ends in a bare carriage return, and translated messages have no-break spaces.
+  const rows = text.replaceAll('\u00a0', ' ').split(/\r\n?|\n/);
   const diagnostics: Diagnostic[] = [];
   let continued: Diagnostic | undefined;
   rows.forEach((row, index) => {

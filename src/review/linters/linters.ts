@@ -2,7 +2,8 @@ import { stripVTControlCharacters } from 'node:util';
 import type { Finding } from '../../core/issue.js';
 import { oneLine, truncate } from '../../core/text.js';
 import { groupBy, once } from '../../core/values.js';
-import type { Diagnostic, Parser } from './diagnostic.js';
+import { lineStarts } from '../line-index.js';
+import type { Diagnostic, Parser, Source } from './diagnostic.js';
 import { parseEslint } from './eslint.js';
 import { isAllClear, parseLines } from './lines.js';
 import { repositoryPath } from './paths.js';
@@ -63,7 +64,10 @@ async function findingsIn(
   options: LinterOptions,
 ): Promise<Finding[]> {
   const file = await locate(path, options);
-  const read = once(async () => (file ? options.readFile(file) : undefined));
+  const read = once(async (): Promise<Source | undefined> => {
+    const text = file ? await options.readFile(file) : undefined;
+    return text === undefined ? undefined : { text, starts: lineStarts(text) };
+  });
   const findings: Finding[] = [];
   for (const { fix, isDoubtful, category = 'logic', endLine = 0, suggestion, ...diagnostic } of diagnostics) {
     const source = fix || isDoubtful ? await read() : undefined;
@@ -72,6 +76,7 @@ async function findingsIn(
     const isComplete = source !== undefined && edits?.every((edit) => edit !== undefined);
     const lineFix = isComplete ? wholeLineFix(source, edits, diagnostic.line) : undefined;
     const finding: Finding = { ...diagnostic, file: file ?? path, category, endLine, ...lineFix };
+    finding.message ||= `This breaks the rule \`${finding.ruleId}\`.`;
     if ((finding.endLine ?? 0) <= finding.line) delete finding.endLine;
     findings.push(suggestion ? { ...finding, suggestion } : finding);
   }

@@ -1,3 +1,5 @@
+import type { Source } from './diagnostic.js';
+
 export type Unit = 'utf16' | 'codePoint' | 'byte';
 
 export const bomLength = (source: string): number => (source.startsWith('\ufeff') ? 1 : 0);
@@ -16,17 +18,16 @@ export function lengthOf(text: string, amount: number, unit: Unit): number | und
 
 /** Lines and columns count from 1, and the line after the last is the end of the text. */
 export function offsetAt(
-  source: string,
+  { text: whole, starts }: Source,
   line: number,
   column: number | 'end',
   unit: Unit,
+  /** Where the columns of the first line begin. */
+  origin = 0,
 ): number | undefined {
-  let start = 0;
-  for (let passed = 1; passed < line; passed++) {
-    start = source.indexOf('\n', start) + 1;
-    if (start === 0) return passed === line - 1 && column === 1 ? source.length : undefined;
-  }
-  const text = source.slice(start, source.indexOf('\n', start) + 1 || undefined);
+  const start = line === 1 ? origin : starts[line - 1];
+  if (start === undefined) return line === starts.length + 1 && column === 1 ? whole.length : undefined;
+  const text = whole.slice(start, starts[line]);
   const length = column === 'end' ? text.replace(/\r?\n$/, '').length : lengthOf(text, column - 1, unit);
   return length === undefined ? undefined : start + length;
 }

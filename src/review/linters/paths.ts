@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { groupBy } from '../../core/values.js';
 import { decodePercents } from '../../host/urls.js';
 
 export const isAbsolutePath = (path: string): boolean => /^(?:[A-Za-z]:)?[/\\]/.test(path);
@@ -17,4 +18,19 @@ function portable(path: string): string {
 export function repositoryPath(path: string, root: string, cwd: string): string | undefined {
   const relative = posix.relative(portable(root), posix.resolve(portable(cwd), portable(path)));
   return relative === '..' || relative.startsWith('../') ? undefined : relative;
+}
+
+/**
+ * Gives a path as `known` spells it. macOS may write an accent apart from its letter, and what a tool prints in a
+ * legacy code page loses all its characters beyond ASCII.
+ */
+export function respeller(known: string[]): (path: string) => string {
+  const composed = (path: string): string => path.normalize();
+  const garbled = (path: string): string => path.replace(/[^\0-\x7f]+/g, '\ufffd');
+  const [byComposed, byGarbled] = [groupBy(known, composed), groupBy(known, garbled)];
+  return (path) => {
+    const alike = path.includes('\ufffd') ? byGarbled.get(garbled(path)) : byComposed.get(composed(path));
+    const [only = path, another] = alike ?? [];
+    return another ? path : only;
+  };
 }

@@ -1,17 +1,17 @@
 import type { Severity } from '../../core/issue.js';
 import { isDictionary, type Dictionary } from '../../core/values.js';
-import type { Diagnostic, Edit, Parser } from './diagnostic.js';
-import { count, jsonDocuments, record, records, words } from './json-output.js';
+import type { Diagnostic, Edit, Parser, Source } from './diagnostic.js';
+import { count, jsonDocuments, keyword, nonEmpty, record, records } from './json-output.js';
 import { lastLine, offsetAt } from './offsets.js';
 
 /** Protocol buffers write an enum as its name or its number. */
-const SEVERITY = new Map<unknown, Severity>([
-  ['ERROR', 'error'],
-  [1, 'error'],
-  ['WARNING', 'warning'],
-  [2, 'warning'],
-  ['INFO', 'info'],
-  [3, 'info'],
+const SEVERITY = new Map<string, Severity>([
+  ['error', 'error'],
+  ['1', 'error'],
+  ['warning', 'warning'],
+  ['2', 'warning'],
+  ['info', 'info'],
+  ['3', 'info'],
 ]);
 
 /** They also leave out an empty list, so a clean report may be `{}`. */
@@ -41,18 +41,19 @@ function diagnosticOf(item: Dictionary, report: Dictionary): Diagnostic {
   const line = count(start.line) ?? 0;
   const suggestions = records(item.suggestions);
   return {
-    file: words(path) ?? '',
+    file: nonEmpty(path) ?? '',
     line,
     endLine: lastLine(line, count(end.line), count(end.column)),
-    ruleId: words(record(item.code).value) ?? words(record(item.source ?? report.source).name) ?? 'rdjson',
-    message: words(item.message) ?? '',
-    severity: SEVERITY.get(item.severity) ?? SEVERITY.get(report.severity) ?? 'warning',
+    ruleId:
+      nonEmpty(record(item.code).value) ?? nonEmpty(record(item.source ?? report.source).name) ?? 'rdjson',
+    message: nonEmpty(item.message) ?? '',
+    severity: SEVERITY.get(keyword(item.severity)) ?? SEVERITY.get(keyword(report.severity)) ?? 'warning',
     fix: suggestions.length > 0 ? (source) => editsOf(suggestions, source) : undefined,
   };
 }
 
 /** Suggestions are the parts of one fix, unless they overlap: then they are alternatives, and the first wins. */
-function editsOf(suggestions: Dictionary[], source: string): (Edit | undefined)[] {
+function editsOf(suggestions: Dictionary[], source: Source): (Edit | undefined)[] {
   const edits = suggestions.map((suggestion) => editOf(suggestion, source));
   const [first, ...others] = edits;
   const overlaps = (edit?: Edit): boolean =>
@@ -60,20 +61,21 @@ function editsOf(suggestions: Dictionary[], source: string): (Edit | undefined)[
   return others.some(overlaps) ? [first] : edits;
 }
 
-function editOf(suggestion: Dictionary, source: string): Edit | undefined {
+function editOf(suggestion: Dictionary, source: Source): Edit | undefined {
   const range = record(suggestion.range);
   const [from, to] = [record(range.start), record(range.end ?? range.start)];
   const firstLine = count(from.line);
   if (!firstLine) return undefined;
   const finalLine = count(to.line) || firstLine;
-  const text = words(suggestion.text) ?? '';
+  const text = nonEmpty(suggestion.text) ?? '';
   const start = offsetAt(source, firstLine, count(from.column) || 1, 'byte');
   const edit = (end: number | undefined, content: string): Edit | undefined =>
     start === undefined || end === undefined ? undefined : { start, end, text: content };
 
-  if (from.column || to.column) return edit(offsetAt(source, finalLine, count(to.column) || 1, 'byte'), text);
+  if (count(from.column) || count(to.column))
+    return edit(offsetAt(source, finalLine, count(to.column) || 1, 'byte'), text);
   // Without columns, the range and the text are whole lines.
   if (text === '') return edit(offsetAt(source, finalLine + 1, 1, 'byte'), '');
-  const ending = source.includes('\r\n') ? '\r\n' : '\n';
+  const ending = source.text[(source.starts[1] ?? 0) - 2] === '\r' ? '\r\n' : '\n';
   return edit(offsetAt(source, finalLine, 'end', 'byte'), text.replace(/\r?\n/g, ending));
 }

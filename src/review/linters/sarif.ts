@@ -1,11 +1,11 @@
 import type { Severity } from '../../core/issue.js';
 import { toList, type Dictionary } from '../../core/values.js';
 import type { Diagnostic, Parser } from './diagnostic.js';
-import { count, jsonDocuments, record, records, words } from './json-output.js';
+import { count, jsonDocuments, keyword, nonEmpty, record, records } from './json-output.js';
 import { lastLine } from './offsets.js';
 import { artifactPath, sarifFix } from './sarif-artifacts.js';
 
-const SEVERITY = new Map<unknown, Severity>([
+const SEVERITY = new Map<string, Severity>([
   ['error', 'error'],
   ['warning', 'warning'],
   ['note', 'info'],
@@ -24,7 +24,7 @@ export const parseSarif: Parser = (text) => {
 
 function diagnosticsOf(run: Dictionary): Diagnostic[] {
   const tool = record(run.tool);
-  const name = words(record(tool.driver).name) ?? 'sarif';
+  const name = nonEmpty(record(tool.driver).name) ?? 'sarif';
   const results = records(run.results);
   const failure = records(run.invocations).find(({ executionSuccessful }) => executionSuccessful === false);
   if (failure && results.length === 0) {
@@ -32,7 +32,7 @@ function diagnosticsOf(run: Dictionary): Diagnostic[] {
       records,
     );
     throw new Error(
-      `${name} reports that it did not finish. ${words(record(notice?.message).text) ?? ''}`.trim(),
+      `${name} reports that it did not finish. ${nonEmpty(record(notice?.message).text) ?? ''}`.trim(),
     );
   }
 
@@ -41,7 +41,7 @@ function diagnosticsOf(run: Dictionary): Diagnostic[] {
   const byId = new Map([...extensionRules.flat(), ...driverRules].map((rule) => [rule.id, rule]));
   return results.filter(isOpen).map((result) => {
     const reference = record(result.rule);
-    const id = words(result.ruleId) ?? words(reference.id);
+    const id = nonEmpty(result.ruleId) ?? nonEmpty(reference.id);
     const listed = extensionRules[count(record(reference.toolComponent).index) ?? -1] ?? driverRules;
     const rule = byId.get(id) ?? listed[count(result.ruleIndex ?? reference.index) ?? -1] ?? {};
     const location = record(records(result.locations)[0]?.physicalLocation);
@@ -53,11 +53,11 @@ function diagnosticsOf(run: Dictionary): Diagnostic[] {
       file,
       line,
       endLine: lastLine(line, count(region.endLine), count(region.endColumn)),
-      ruleId: id ?? words(rule.id) ?? name,
+      ruleId: id ?? nonEmpty(rule.id) ?? name,
       message: wordingOf(record(result.message), rule),
       severity: severityOf(result, rule),
       category: isAboutSecurity(rule) ? 'security' : undefined,
-      suggestion: words(record(fix?.description).text),
+      suggestion: nonEmpty(record(fix?.description).text),
       fix: fix && sarifFix(fix, file, run),
     };
   });
@@ -71,9 +71,9 @@ function isOpen({ kind, baselineState, suppressions }: Dictionary): boolean {
 }
 
 function wordingOf(message: Dictionary, rule: Dictionary): string {
-  const stored = record(record(rule.messageStrings)[words(message.id) ?? '']);
+  const stored = record(record(rule.messageStrings)[nonEmpty(message.id) ?? '']);
   const text =
-    words(message.text ?? message.markdown ?? stored.text ?? record(rule.shortDescription).text) ?? '';
+    nonEmpty(message.text ?? message.markdown ?? stored.text ?? record(rule.shortDescription).text) ?? '';
   // `[name](1)` links to another location of the result, which means nothing outside a SARIF viewer.
   const plain = text.replace(/\[([^[\]]+)\]\(\d+\)/g, '$1');
   const values = toList(message.arguments);
@@ -85,7 +85,7 @@ function wordingOf(message: Dictionary, rule: Dictionary): string {
 
 function severityOf({ level, kind = 'fail' }: Dictionary, rule: Dictionary): Severity {
   const byDefault = kind === 'fail' ? record(rule.defaultConfiguration).level : 'none';
-  const severity = SEVERITY.get(level ?? byDefault) ?? 'warning';
+  const severity = SEVERITY.get(keyword(level ?? byDefault)) ?? 'warning';
   const score = Number(record(rule.properties)['security-severity']);
   return severity === 'error' && score >= CRITICAL_SCORE ? 'critical' : severity;
 }

@@ -1,4 +1,5 @@
-import type { Edit } from './diagnostic.js';
+import { lastAtMost } from '../line-index.js';
+import type { Edit, Source } from './diagnostic.js';
 
 export interface LineFix {
   line: number;
@@ -8,13 +9,30 @@ export interface LineFix {
 
 /** A fix further than this from its finding, such as a new import, would pull the comment away from it. */
 const MAX_DISTANCE = 5;
+/** No comment on GitHub can hold more. */
+const MAX_LENGTH = 65_536;
+/** A fix may have to take in a neighbouring line. */
+const MARGIN = 2;
 
 const linesOf = (text: string): string[] => text.match(/[^\n]*\n|[^\n]+/g) ?? [];
 const endingOf = (line = ''): string => (line.endsWith('\r\n') ? '\r\n' : line.endsWith('\n') ? '\n' : '');
 const withoutEnding = (line: string): string => line.slice(0, line.length - endingOf(line).length);
 
 /** The same change as `edits`, as new text for a run of lines that includes `line`. Undefined if there is none. */
-export function wholeLineFix(source: string, edits: Edit[], line: number): LineFix | undefined {
+export function wholeLineFix({ text, starts }: Source, edits: Edit[], line: number): LineFix | undefined {
+  // Only the lines around the fix are compared, so that a file's fixes do not each cost the whole file.
+  const touched = edits.flatMap(({ start, end }) => [start, end].map((offset) => lastAtMost(starts, offset)));
+  if (line > 0) touched.push(Math.min(line, starts.length) - 1);
+  touched.sort((a, b) => a - b);
+  const first = Math.max(0, (touched[0] ?? 0) - MARGIN);
+  const [from = 0, to = text.length] = [starts[first], starts[(touched.at(-1) ?? 0) + 1 + MARGIN]];
+  if (to - from > MAX_LENGTH) return undefined;
+  const shifted = edits.map((edit) => ({ ...edit, start: edit.start - from, end: edit.end - from }));
+  const fix = fixWithin(text.slice(from, to), shifted, line && line - first);
+  return fix && { ...fix, line: fix.line + first, endLine: fix.endLine + first };
+}
+
+function fixWithin(source: string, edits: Edit[], line: number): LineFix | undefined {
   const fixed = applied(source, edits);
   if (fixed === undefined || fixed === source) return undefined;
   const [before, after] = [linesOf(source), linesOf(fixed)];
