@@ -119,6 +119,31 @@ test('`visor-disable` suppresses, and one that the change adds bars approval on 
   }
 });
 
+test('a `visor-disable` that the change adds bars approval while its lens does not run', async () => {
+  const config = lenses(['quality', 'security'], { review: { approve: true } });
+  config.steps.security.on = ['pr_opened'];
+  const pr = await openPull({
+    hub: { allowApprove: true },
+    config,
+    head: { 'new.js': text('// visor-disable', 'risky();') },
+    find: (request) => (lensOf(request) === 'security' ? [finding('new.js', 2, 'risky();')] : []),
+  });
+  await pr.run();
+  const { verdict, dropped, requests } = await pr.push({ 'more.js': text('more();') });
+  expect(requests.map(lensOf)).toEqual(['quality']);
+  expect([verdict, dropped.map(({ cause }) => cause)]).toEqual(['looks-good', ['suppressed-by-change']]);
+  expect(pr.github.reviews).toEqual([]);
+});
+
+test('a fix with a character that could not be decoded is no suggestion', async () => {
+  const pr = await openPull({
+    head: { 'a.js': Buffer.from('say("é");\n', 'latin1') },
+    find: () => [finding('a.js', 1, 'say("\ufffd");', { replacement: 'tell("\ufffd");' })],
+  });
+  await pr.run();
+  expect(pr.github.reviewComments.map(({ body }) => body.includes('```suggestion'))).toEqual([false]);
+});
+
 test('suggestions commit cleanly', async () => {
   const before = 'if (a) {\n  one();\n  two();\n}\nend();\n';
   const crlf = (lines) => lines.replaceAll('\n', '\r\n');

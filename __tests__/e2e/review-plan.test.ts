@@ -70,6 +70,16 @@ test('a budget below one bundle names what it missed, and later runs finish the 
   expect(sent.sort()).toEqual(Object.keys(head).sort());
 });
 
+test('a file larger than the whole budget starves no other, and its remedy is named', async () => {
+  const head = { 'a-huge.js': 'register(item);\n'.repeat(10_000), ...modules(3, 20) };
+  const config = lenses(['quality'], { limits: { max_tokens: 16_000 }, review: { max_bundle_tokens: 2000 } });
+  const { verdict, coverage } = await (await openPull({ head, config })).run();
+  expect([verdict, coverage.reviewed.length]).toEqual(['incomplete', 3]);
+  expect(coverage.unreviewed).toEqual([
+    { file: 'a-huge.js', reason: expect.stringContaining('review.exclude') },
+  ]);
+});
+
 test('with the default steps, runs on a small budget add up to one reading by each lens', async () => {
   const config = { version: '1.0', extends: 'default', limits: { max_tokens: 600_000 } };
   const pr = await openPull({ head: modules(120, 250), config });

@@ -70,11 +70,11 @@ async function resolvePath(written: string, change: Change): Promise<string | un
 
 /** The quote's first line, as given and without the number and sign that the model saw before it. */
 function readings(quote: string): string[] {
-  const first = quote.split('\n').find((line) => line.trim()) ?? '';
+  const first = quote.trim().split('\n', 1)[0]?.trim() ?? '';
   const bare = [
-    first.replace(/^\s*\d*\s*[+-]/, ''),
-    first.replace(/^\s*\d+[\s:|]/, ''),
-    first.replace(/^\s*`|`\s*$/g, ''),
+    first.replace(/^\d*\s*[+-]/, ''),
+    first.replace(/^\d+[\s:|]/, ''),
+    first.replace(/^`|`$/g, ''),
   ];
   return unique([first, ...bare].map((text) => squeeze(text).replace(/(…|\.\.\.)$/, ''))).filter(Boolean);
 }

@@ -10,6 +10,7 @@ import type {
 import type { Background } from '../core/surroundings.js';
 import { estimateTokens, plural } from '../core/text.js';
 import { sum } from '../core/values.js';
+import { cutTo } from './cuts.js';
 import { whatHappened } from './numbered-diff.js';
 import { groupTag, textTag } from './tags.js';
 
@@ -29,9 +30,6 @@ export interface BriefingOptions {
   /** The size of the diff that follows. The file list is kept in proportion. */
   diffTokens?: number;
 }
-
-const cut = (text: string, max: number): string =>
-  text.length > max ? `${text.slice(0, max)}\n[${text.length - max} more characters are cut]` : text;
 
 export function describeSubject(context: Context, options: BriefingOptions): string {
   const { pr, issue } = context;
@@ -60,7 +58,7 @@ function describePullRequest(pr: PullRequest, { diffTokens = Infinity }: Briefin
     textTag('base_branch', pr.base),
     textTag('head_branch', pr.head),
     textTag('totals', totals),
-    textTag('description', cut(pr.body, MAX_BODY_CHARS)),
+    textTag('description', cutTo(pr.body, MAX_BODY_CHARS)),
     textTag(
       'files',
       [...listed, ...(unlisted ? [`[${plural(unlisted, 'more file')} cut from this list]`] : [])].join('\n'),
@@ -77,11 +75,11 @@ const describeIssue = (issue: GitHubIssue): string[] => [
   textTag('labels', issue.labels.join(', ')),
   textTag('assignees', issue.assignees.join(', ')),
   textTag('milestone', issue.milestone),
-  textTag('description', cut(issue.body, MAX_BODY_CHARS)),
+  textTag('description', cutTo(issue.body, MAX_BODY_CHARS)),
 ];
 
 const describeComment = (name: string, { author, body, createdAt }: Comment, max: number): string =>
-  textTag(name, cut(body, max), { author, created_at: createdAt });
+  textTag(name, cutTo(body, max), { author, created_at: createdAt });
 
 function describeComments(comments: Comment[]): string {
   let room = MAX_COMMENTS_CHARS;
@@ -110,7 +108,7 @@ export const describeRequirements = ({ requirements }: Background): string =>
   groupTag(
     'requirements_of_change',
     requirements.map(({ key, title, text }) =>
-      textTag('ticket', cut(text, MAX_TICKET_CHARS) || title, { key, title }),
+      textTag('ticket', cutTo(text, MAX_TICKET_CHARS) || title, { key, title }),
     ),
   );
 

@@ -24,11 +24,10 @@ export const filesOf = (bundle: Bundle): ChangedFile[] => unique(bundle.map((pie
 export function planBundles(files: ChangedFile[], maxTokens: number, { keepsOrder = false } = {}): Bundle[] {
   const keyed = files.map((file) => ({ file, key: kinship(file.filename) }));
   if (!keepsOrder) keyed.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key));
-  return pack(
-    keyed.flatMap(({ file }) => piecesOf(file, maxTokens)),
-    (piece) => piece.tokens,
-    maxTokens,
-  );
+  const pieces = keyed.flatMap(({ file }) => piecesOf(file, maxTokens));
+  // A file in parts comes last: it may be more than any run can pay for, and would starve the others each time.
+  pieces.sort((a, b) => Number(b.isWhole) - Number(a.isWhole));
+  return pack(pieces, (piece) => piece.tokens, maxTokens);
 }
 
 /** Two smaller bundles, or undefined for a single row. */

@@ -3,6 +3,7 @@ import type { PullRequest } from '../core/context.js';
 import type { Learning } from '../core/surroundings.js';
 import { splitLines, truncate } from '../core/text.js';
 import { looseMatcher } from '../host/globs.js';
+import { withoutHtmlComments } from './cuts.js';
 import { ranked } from './relevance.js';
 
 export const LEARNINGS_FILE = '.visor/learnings.md';
@@ -12,13 +13,13 @@ const MAX_CHARS = 1500;
 const MAX_QUERY_CHARS = 200_000;
 
 /** A field stands on a line of its own, or in brackets anywhere. */
-const FIELD = /\[(paths?|developer):([^\]]*)\]|^[ \t]*(?:[-*] )?(paths?|developer):(.*)$/gim;
+const FIELD = /\[(paths?|developer):([^\]]{0,2000})\]|^[ \t]*(?:[-*] )?(paths?|developer):(.*)$/gim;
 
 /** A comma between braces belongs to its glob. */
 const valuesIn = (list: string): string[] =>
   list
     .replaceAll('`', '')
-    .split(/,(?![^{]*\})/)
+    .split(/,(?![^{]{0,200}\})/)
     .map((value) => value.trim())
     .filter(Boolean);
 
@@ -40,9 +41,7 @@ export function parseLearning(written: string, url?: string): Learning | undefin
 
 /** Each item of a list is one learning, and so is each other paragraph. Headings are left out. */
 export function parseLearningsFile(text: string): Learning[] {
-  const lines = splitLines(text.replace(/<!--[^]*?-->/g, '')).map((line) =>
-    /^#{1,6} /.test(line) ? '' : line,
-  );
+  const lines = splitLines(withoutHtmlComments(text)).map((line) => (/^#{1,6} /.test(line) ? '' : line));
   return lines
     .join('\n')
     .split(/\n(?=[-*+] |\d+\. )|\n[ \t]*\n(?=\S)/)

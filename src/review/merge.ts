@@ -14,6 +14,9 @@ export interface ReportedFinding extends Finding {
 /** Two steps rarely share words by chance about one line; one step says the same thing twice only verbatim. */
 const SHARED_WORDS = { acrossSteps: 0.34, withinStep: 0.8 };
 
+/** A linter may have thousands of things to say about one minified line. Past these, only equal words merge. */
+const MAX_COMPARED = 50;
+
 const ruleName = ({ ruleId }: Finding): string => ruleId.split('/').at(-1)?.toLowerCase() ?? '';
 
 export const isFromTool = ({ fingerprint = '' }: Finding): boolean => fingerprint.includes(':');
@@ -47,21 +50,25 @@ export function isSameDefect(a: Finding, b: Finding, { sameStep }: { sameStep: b
 /** Worst first. A merged finding has the highest severity and the wording that came with it. */
 export function mergeFindings(findings: ReportedFinding[]): ReportedFinding[] {
   const byPlace = groupBy(findings.toSorted(worstFirst), placeKey);
-  return [...byPlace.values()]
-    .flatMap((here) => {
-      const merged: ReportedFinding[] = [];
-      for (const finding of here) {
-        const twin = merged.find((other) =>
-          isSameDefect(other, finding, {
-            sameStep: finding.steps.some((step) => other.steps.includes(step)),
-          }),
-        );
-        if (twin) absorb(twin, finding);
-        else merged.push({ ...finding });
-      }
-      return merged;
-    })
-    .sort(worstFirst);
+  return [...byPlace.values()].flatMap(mergeAtPlace).sort(worstFirst);
+}
+
+function mergeAtPlace(findings: ReportedFinding[]): ReportedFinding[] {
+  const byMessage = new Map<string, ReportedFinding>();
+  const worst: ReportedFinding[] = [];
+  for (const finding of findings) {
+    const isTwin = (other: ReportedFinding): boolean =>
+      isSameDefect(other, finding, { sameStep: finding.steps.some((step) => other.steps.includes(step)) });
+    const twin = worst.find(isTwin) ?? byMessage.get(finding.message);
+    if (twin) {
+      absorb(twin, finding);
+      continue;
+    }
+    const kept = { ...finding };
+    byMessage.set(kept.message, kept);
+    if (worst.length < MAX_COMPARED) worst.push(kept);
+  }
+  return [...byMessage.values()];
 }
 
 function absorb(kept: ReportedFinding, other: ReportedFinding): void {

@@ -4,6 +4,7 @@ import type { TextPart } from '../core/parts.js';
 import type { OpenPull, PastChange, Ticket } from '../core/surroundings.js';
 import { plural, truncate, oneLine } from '../core/text.js';
 import { groupBy, unique } from '../core/values.js';
+import { withoutHtmlComments } from './cuts.js';
 import { ranked } from './relevance.js';
 
 const MAX_NAMED = 3;
@@ -20,7 +21,7 @@ export interface Neighbours {
 /** The numbers after GitHub's closing keywords. Issues of other repositories are out of the token's reach. */
 export function closedIssues({ pr, repository }: Context): number[] {
   const here = `${repository?.owner}/${repository?.name}`.toLowerCase();
-  const text = (pr?.body ?? '').replace(/<!--[^]*?-->/g, '');
+  const text = withoutHtmlComments(pr?.body ?? '');
   const references = text.matchAll(
     /\b(?:close[sd]?|fix(?:e[sd])?|resolve[sd]?):?\s+(?:([\w.-]+\/[\w.-]+)?#|https?:\/\/[^/\s]+\/([\w.-]+\/[\w.-]+)\/issues\/)(\d+)/gi,
   );

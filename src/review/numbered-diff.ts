@@ -2,10 +2,11 @@
 import type { ChangedFile, DiffLine, Hunk } from '../core/diff.js';
 import { hunksOf } from '../core/hunks.js';
 import { plural } from '../core/text.js';
+import { cutTo } from './cuts.js';
 
 const MAX_LINE_CHARS = { added: 16_000, removed: 2000, context: 2000 };
 /** An embedded image or font, which nobody can review. */
-const ENCODED_DATA = /[A-Za-z\d+/=]{1000,}/g;
+const ENCODED_DATA = /(?<![A-Za-z\d+/=])[A-Za-z\d+/=]{1000}[A-Za-z\d+/=]*/g;
 const MAX_DELETED_FILE_LINES = 400;
 const SIGNS = { added: '+', removed: '-', context: ' ' };
 
@@ -19,12 +20,8 @@ export const hidesCode = (line: DiffLine): boolean =>
   line.kind === 'added' && readableText(line).length > MAX_LINE_CHARS.added;
 
 export function numberedLine(line: DiffLine): string {
-  const text = readableText(line);
-  const max = MAX_LINE_CHARS[line.kind];
-  // The cut falls between words, since half a secret would slip past the mask.
-  const kept = text.length > max ? text.slice(0, max).replace(/[\w+/=-]{1,200}$/, '') : text;
-  const cut = kept.length < text.length ? ` [${text.length - kept.length} more characters are cut]` : '';
-  return `${String(line.newLine ?? '').padStart(4)} ${SIGNS[line.kind]}${kept}${cut}`;
+  const text = cutTo(readableText(line), MAX_LINE_CHARS[line.kind], ' ');
+  return `${String(line.newLine ?? '').padStart(4)} ${SIGNS[line.kind]}${text}`;
 }
 
 const numberedHunk = ({ heading, lines }: Hunk): string[] => [

@@ -12,15 +12,17 @@ const ALIASES = {
   ruleId: ['ruleId', 'rule', 'id', 'check'],
 };
 
-const OTHER_SEVERITIES: Record<string, Severity> = {
-  blocker: 'critical',
-  fatal: 'critical',
-  high: 'error',
-  major: 'error',
-  low: 'info',
-  note: 'info',
-  notice: 'info',
-};
+const OTHER_SEVERITIES = new Map<string, Severity>(
+  Object.entries({
+    blocker: 'critical',
+    fatal: 'critical',
+    high: 'error',
+    major: 'error',
+    low: 'info',
+    note: 'info',
+    notice: 'info',
+  } as const),
+);
 
 function field(raw: Dictionary, name: keyof typeof ALIASES): string | undefined {
   const value = ALIASES[name]
@@ -47,7 +49,8 @@ export function toFinding(raw: Dictionary, defaults: Partial<Finding>): Finding 
     endLine: lineNumber(field(raw, 'endLine')) || undefined,
     ruleId: field(raw, 'ruleId') ?? defaults.ruleId ?? `${category}/unknown`,
     message: field(raw, 'message') ?? '',
-    severity: SEVERITIES.find((s) => s === word) ?? OTHER_SEVERITIES[word] ?? defaults.severity ?? 'warning',
+    severity:
+      SEVERITIES.find((s) => s === word) ?? OTHER_SEVERITIES.get(word) ?? defaults.severity ?? 'warning',
     category,
     suggestion: optionalText(raw.suggestion),
     // An empty string is how a model says "no fix", not "delete this line".

@@ -41,6 +41,24 @@ export function standingOf(step: StepReport): StepRecord['standing'] {
 
 export const isSuppressed = ({ cause }: DroppedFinding): boolean => cause.startsWith('suppressed');
 
+/** A suppressed finding as it is stored, marked if the change itself added the `visor-disable`. */
+type Suppressed = Finding & { byChange?: true };
+
+const toSuppressed = ({ finding, cause }: DroppedFinding): Suppressed => ({
+  ...finding,
+  byChange: cause === 'suppressed-by-change' || undefined,
+});
+
+export const unmarked = ({ byChange, ...finding }: Suppressed): Finding => finding;
+
+/** What a lens suppressed when it last read the change. */
+export const suppressedIn = ({ basis }: StepRecord): DroppedFinding[] =>
+  (basis?.suppressed ?? []).map((stored: Suppressed) => ({
+    finding: unmarked(stored),
+    cause: stored.byChange ? 'suppressed-by-change' : 'suppressed',
+    detail: '`visor-disable`, when the step last ran',
+  }));
+
 const bare = ({ kind, checkName, group, schema, timestamp, ...finding }: Issue): Finding => finding;
 
 /** The records of earlier pushes, with those of this run's steps in their place. */
@@ -61,7 +79,7 @@ export function recordsOf({
       UNTELLING.includes(step.skip?.reason) ||
       (standing === 'broken' && !step.basis && findings.length === 0);
     if (before && saidNothing) return [step.step, { ...before, standing }];
-    const suppressed = step.dropped?.filter(isSuppressed).map(({ finding }) => finding);
+    const suppressed = step.dropped?.filter(isSuppressed).map(toSuppressed);
     const basis = step.basis && { ...step.basis, suppressed };
     return [step.step, { commit: pr?.headSha ?? '', standing, findings, basis }];
   });

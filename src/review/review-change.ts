@@ -5,11 +5,12 @@ import { worstFirst, type Finding } from '../core/issue.js';
 import type { Coverage, DroppedFinding } from '../core/result.js';
 import { messageOf } from '../core/values.js';
 import { anchor } from './anchor.js';
-import { planBundles } from './bundles.js';
+import { filesOf, planBundles } from './bundles.js';
 import { coverageOf, patchHash } from './material.js';
 import { mergeFindings } from './merge.js';
 import { findPlace, lineKey } from './places.js';
 import { readBundles, type Lens } from './read-bundles.js';
+import { unmarked } from './records.js';
 import { bundleTokens, type Reviewer } from './reviewer.js';
 import { verifyFindings, type Verified } from './verify.js';
 
@@ -35,8 +36,12 @@ const REASONS: Partial<Record<ModelFailure, string>> = {
   'prompt-too-long': 'too long for the model',
 };
 
-function reasonFor(error: unknown): string {
+const TOO_LARGE =
+  "the run's budget, `limits.max_tokens`, had no room for all of so large a file; raise it, or list the file in `review.exclude`";
+
+function reasonFor(error: unknown, isInParts: boolean): string {
   const failure = failureOf(error);
+  if (failure === 'budget' && isInParts) return TOO_LARGE;
   return (failure && REASONS[failure]) ?? messageOf(error);
 }
 
@@ -61,12 +66,15 @@ export async function reviewChange(
   // A finding in any other file has no patch to tell by. It stays until the model has read everything anew.
   const isSettled = ({ file }: Finding): boolean =>
     reviewable.has(file) ? reread.has(file) : reread.size === reviewable.size;
-  const moved = await Promise.all(open.filter((f) => !isSettled(f)).map((f) => carryForward(f, reviewer)));
+  const moved = await Promise.all(
+    open.filter((f) => !isSettled(f)).map((f) => carryForward(unmarked(f), reviewer)),
+  );
   const carried = moved.filter((finding) => finding !== undefined);
   const fresh = await examine(reading.findings, reviewer, carried);
+  const inParts = new Set(filesOf(bundles.flat().filter((piece) => !piece.isWhole)));
   const missed = [...reading.missed].map(([file, error]) => ({
     file: file.filename,
-    reason: reasonFor(error),
+    reason: reasonFor(error, inParts.has(file)),
   }));
 
   return {

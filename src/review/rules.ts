@@ -5,6 +5,7 @@ import { decodeText } from '../core/text.js';
 import type { Tree } from '../core/tree.js';
 import { toList, unique } from '../core/values.js';
 import { looseMatcher } from '../host/globs.js';
+import { cutTo } from './cuts.js';
 import { groupTag, textTag } from './tags.js';
 
 const RULE_FILES = ['AGENTS.md', 'CLAUDE.md', 'REVIEW.md'];
@@ -54,10 +55,8 @@ export function collectRules(files: BaseFile[], settings: ReviewSettings): Rule[
   const fromFiles = files.map(({ path, text }): Rule => {
     const folder = path === COPILOT_RULES ? '.' : posix.dirname(path);
     const scope = folder === '.' ? undefined : `${folder}/`;
-    const cut =
-      text.length > MAX_RULE_CHARS ? `\n[${text.length - MAX_RULE_CHARS} more characters are cut]` : '';
     const appliesTo = (file: string): boolean => file.startsWith(scope ?? '');
-    return { source: path, scope, text: text.slice(0, MAX_RULE_CHARS).trim() + cut, appliesTo };
+    return { source: path, scope, text: cutTo(text, MAX_RULE_CHARS).trim(), appliesTo };
   });
   const fromConfig = (settings.instructions ?? []).map(({ paths, text }): Rule => {
     const globs = toList(paths);

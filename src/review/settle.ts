@@ -2,7 +2,7 @@
 import { hasLine, type Finding } from '../core/issue.js';
 import type { DroppedFinding } from '../core/result.js';
 import { truncate } from '../core/text.js';
-import { groupBy } from '../core/values.js';
+import { groupBy, once, unique } from '../core/values.js';
 import { visibleLines, type Change } from './change.js';
 import { fingerprintOf, placeAt, squeeze } from './places.js';
 
@@ -17,20 +17,26 @@ export interface SettleOptions {
   mask: (text: string) => string;
 }
 
+interface HeadFile {
+  lines: Map<number, string>;
+  /** For each line, how many above it have the same text. */
+  occurrences(): Map<number, number>;
+}
+
 export async function settleFindings(
   findings: Finding[],
   change: Change,
   options: SettleOptions,
 ): Promise<{ findings: Finding[]; dropped: DroppedFinding[] }> {
-  const paths = [...groupBy(findings.filter(hasLine), (finding) => finding.file).keys()];
-  const linesByPath = new Map(
-    await Promise.all(paths.map(async (path) => [path, await visibleLines(change, path)] as const)),
+  const paths = unique(findings.filter(hasLine).map((finding) => finding.file));
+  const byPath = new Map(
+    await Promise.all(paths.map(async (path) => [path, headFile(await visibleLines(change, path))] as const)),
   );
   const settled: { findings: Finding[]; dropped: DroppedFinding[] } = { findings: [], dropped: [] };
   for (const given of findings) {
-    const lines = linesByPath.get(given.file) ?? new Map<number, string>();
-    const finding = identify(given, change, lines, options);
-    const marker = options.suppression ? markerLine(finding, lines) : undefined;
+    const head = byPath.get(given.file) ?? headFile(new Map());
+    const finding = identify(given, change, head, options);
+    const marker = options.suppression ? markerLine(finding, head.lines) : undefined;
     if (marker === undefined) {
       settled.findings.push(finding);
       continue;
@@ -45,7 +51,7 @@ export async function settleFindings(
 function identify(
   finding: Finding,
   change: Change,
-  lines: Map<number, string>,
+  { lines, occurrences }: HeadFile,
   options: SettleOptions,
 ): Finding {
   const file = change.byPath.get(finding.file);
@@ -54,18 +60,22 @@ function identify(
   const outside =
     place || text === undefined
       ? [finding.line, finding.message]
-      : [squeeze(text), occurrenceOf(finding.line, lines)];
+      : [squeeze(text), occurrences().get(finding.line)];
   const fingerprint = fingerprintOf(finding, file, { withRule: !options.fromModel, outside });
   const quote = text === undefined ? finding.quote : truncate(options.mask(text), MAX_QUOTE);
-  return { ...finding, quote, fingerprint, inDiff: place !== undefined };
+  const identified = { ...finding, quote, fingerprint, inDiff: place !== undefined };
+  // In a file that is not UTF-8, committing the fix would destroy the characters that could not be read.
+  if (finding.replacement?.includes('\ufffd')) delete identified.replacement;
+  return identified;
 }
 
-function occurrenceOf(line: number, lines: Map<number, string>): number {
-  const text = lines.get(line)?.trim();
-  let count = 0;
-  for (let above = 1; above < line; above++) if (lines.get(above)?.trim() === text) count++;
-  return count;
-}
+const headFile = (lines: Map<number, string>): HeadFile => ({
+  lines,
+  occurrences: once(() => {
+    const alike = [...groupBy(lines, ([, text]) => text.trim()).values()];
+    return new Map(alike.flatMap((group) => group.map(([number], above) => [number, above])));
+  }),
+});
 
 /** The line of the marker that silences a finding. */
 function markerLine({ line, side }: Finding, lines: Map<number, string>): number | undefined {

@@ -9,7 +9,7 @@ import type { Learning } from '../core/surroundings.js';
 import type { Usage } from '../core/usage.js';
 import { fixedSince } from './fixed.js';
 import { mergeFindings, type ReportedFinding } from './merge.js';
-import { isSuppressed, objectionsOf, recordsOf, standingOf, troublesOf } from './records.js';
+import { isSuppressed, objectionsOf, recordsOf, standingOf, suppressedIn, troublesOf } from './records.js';
 
 export type Verdict = 'looks-good' | 'changes-needed' | 'incomplete' | 'checks-only';
 
@@ -50,7 +50,13 @@ export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review 
     Object.keys(records).filter((step) => !ran.has(step) && records[step]?.standing === standing);
 
   const findings = reported(records, context.pr?.headSha);
-  const dropped = steps.flatMap(({ step, dropped = [] }) => dropped.map((entry) => ({ ...entry, step })));
+  // A record that was only handed on still speaks for its lens, which did not read the change this time.
+  const handedOn = Object.entries(records)
+    .filter(([step, { basis }]) => basis === context.earlier?.[step]?.basis)
+    .map(([step, record]) => ({ step, dropped: suppressedIn(record) }));
+  const dropped = [...steps, ...handedOn].flatMap(({ step, dropped = [] }) =>
+    dropped.map((entry) => ({ ...entry, step })),
+  );
   const coverage = mergeCoverage(steps.map((step) => step.coverage));
   const spending = mergeSpending(steps);
   const hasRead = (step: StepReport): boolean =>

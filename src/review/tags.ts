@@ -14,7 +14,7 @@ const GUARDED = [
 ];
 
 const defuse = (text: string, names: string[]): string =>
-  text.replace(new RegExp(`<(?=\\s*/?\\s*(?:${names.join('|')})(?![\\w-]))`, 'gi'), '&lt;');
+  text.replace(new RegExp(`<(?=\\s*(?:/\\s*)?(?:${names.join('|')})(?![\\w-]))`, 'gi'), '&lt;');
 
 /** A line of the change as the model gets to see it. */
 export const asShown = (text: string): string => defuse(text, GUARDED);

@@ -2,10 +2,10 @@
 import type { Finding } from '../core/issue.js';
 import type { DroppedFinding } from '../core/result.js';
 import { Slots } from '../core/slots.js';
-import { truncate } from '../core/text.js';
 import { messageOf } from '../core/values.js';
 import { describeLearnings, describeRequirements } from './briefing.js';
 import { visibleLines, type Change } from './change.js';
+import { cutTo } from './cuts.js';
 import { numberedLine } from './numbered-diff.js';
 import { placeAt } from './places.js';
 import { VERDICTS_FORMAT, type Verdicts } from './reply-formats.js';
@@ -72,7 +72,7 @@ async function askAbout(
   const text = [
     groupTag('pull_request', [
       textTag('title', context.pr?.title),
-      textTag('description', truncate(context.pr?.body ?? '', 2000)),
+      textTag('description', cutTo(context.pr?.body ?? '', 2000)),
     ]),
     describeRules(
       rulesFor(

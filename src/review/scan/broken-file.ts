@@ -1,5 +1,6 @@
 import type { DiffLine } from '../../core/diff.js';
 import { isFixture, isTest } from './file-kinds.js';
+import type { Hit } from './rule.js';
 import type { ScannedFile } from './scanned-file.js';
 import { sideOf } from './versions.js';
 
@@ -29,6 +30,14 @@ export function isExempt({ path, isNew, added }: ScannedFile, mayBeTemplate: boo
       TEMPLATE_TAG.test(text) && (inTemplates || TEMPLATE_TAG.test(text.replace(/"[^"]*"|'[^']*'/g, ''))),
   );
 }
+
+export const syntaxHit = (format: string, { line, reason }: Break): Hit => ({
+  line,
+  severity: 'error',
+  category: 'logic',
+  message: `This file is not valid ${format}, so whatever loads it will fail: ${reason}.`,
+  suggestion: 'Correct the syntax.',
+});
 
 /** With only the patch to go by: the first hunk that was sound and no longer is. */
 export function breakInHunks(

@@ -80,7 +80,7 @@ function quotedLines(path: string, passage: Passage): boolean[] {
       .split('\n')
       .map((line) => !/^[<>]/.test(line));
   if (/\.(adoc|asciidoc)$/.test(path)) return between(passage.lines, /^(?:-{4,}|\.{4,}|`{3,})/g);
-  if (isProse(path)) return between(passage.lines, /(?<=^\s{0,12})(?:`{3,}(?!.*`)|~{3,})/g);
+  if (isProse(path)) return between(passage.lines, /(?<=^\s{0,12})(?:`{3,}(?=[^`]*$)|~{3,})/g);
   if (path.endsWith('.go')) return between(passage.lines, /`/g);
   return between(passage.lines, /"""|'''/g);
 }

@@ -11,10 +11,10 @@ export interface Credential {
 
 /** Formats that secretlint's preset lacks, or matches only in part. */
 const TOKENS: [kind: string, pattern: RegExp][] = [
-  ['Stripe live key', /\b[sr]k_live_[A-Za-z\d]{24,}/g],
+  ['Stripe live key', /\b[sr]k_live_[A-Za-z\d]{24,500}/g],
   ['SendGrid API key', /\bSG\.[\w-]{22}\.[\w-]{43}(?![\w-])/g],
   ['Google OAuth client secret', /\bGOCSPX-[\w-]{28}(?![\w-])/g],
-  ['PyPI token', /\bpypi-AgEIcHlwaS5vcmc[\w-]{50,}/g],
+  ['PyPI token', /\bpypi-AgEIcHlwaS5vcmc[\w-]{50,1000}/g],
   ['DigitalOcean token', /\bdo[por]_v1_[a-f\d]{64}\b/g],
   // The key that starts with `Eby8vdM02` is the storage emulator's, and is published.
   ['Azure storage key', /\bAccountKey=((?!Eby8vdM02)[A-Za-z\d+/]{86}==)/g],
@@ -50,8 +50,8 @@ function privateKeys(text: string): Credential[] {
     const [body = ''] = text.slice(start, start + 20_000).split('-----', 1);
     const values: string[] = [];
     for (const piece of body
-      .replace(/\\+[rn]/g, '\n')
-      .replace(/^\s*[A-Z][\w-]+: .*/gm, '')
+      .replace(/\\{1,8}[rn]/g, '\n')
+      .replace(/^[ \t]*[A-Z][\w-]+: .*/gm, '')
       .split(/[\s"'`,;*#\\]+/)) {
       if (/^[+.]?$|^\/\/$/.test(piece)) continue;
       if (!/^[A-Za-z\d+/=]+$/.test(piece) || (values.length === 0 && piece.length < 40)) break;

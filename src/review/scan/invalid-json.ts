@@ -1,5 +1,5 @@
 import { parseJson } from '../../core/values.js';
-import { breakInHunks, isExempt, placed, type Break } from './broken-file.js';
+import { type Break, breakInHunks, isExempt, placed, syntaxHit } from './broken-file.js';
 import { isJson } from './file-kinds.js';
 import { jsonExcerptProblem, jsonProblem, type Dialect } from './json-syntax.js';
 import type { Rule } from './rule.js';
@@ -17,16 +17,7 @@ const COMMENT = /(^|[\s,])\/[/*]/;
 export const invalidJson: Rule = async (file) => {
   if (!isJson(file.path) || isExempt(file, true)) return [];
   const broken = await findBreak(file);
-  if (!broken) return [];
-  return [
-    {
-      line: broken.line,
-      severity: 'error',
-      category: 'logic',
-      message: `This file is not valid JSON, so whatever loads it will fail: ${broken.reason}.`,
-      suggestion: 'Correct the syntax.',
-    },
-  ];
+  return broken ? [syntaxHit('JSON', broken)] : [];
 };
 
 async function findBreak(file: ScannedFile): Promise<Break | undefined> {
@@ -49,7 +40,7 @@ async function findBreak(file: ScannedFile): Promise<Break | undefined> {
 function dialectOfNewFile(path: string, lines: string[], byName: Dialect): Dialect | undefined {
   if (NEVER_TAKES_COMMENTS.test(path)) return 'strict';
   const isJsonLines = lines.every((line) => line.trim() === '' || parseJson(line) !== undefined);
-  const bare = lines.map((line) => line.replace(/"(?:[^"\\]|\\.)*"?/g, '""'));
+  const bare = lines.map((line) => line.replace(/"[^"\\]*(?:\\.[^"\\]*)*"?/g, '""'));
   if (isJsonLines || bare.some((line) => /\$[{(A-Z]|@\w+@/.test(line))) return undefined;
   return bare.some((line) => COMMENT.test(line)) ? 'relaxed' : byName;
 }

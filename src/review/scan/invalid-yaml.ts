@@ -1,5 +1,5 @@
 import { sum } from '../../core/values.js';
-import { breakInHunks, isExempt, placed, type Break } from './broken-file.js';
+import { type Break, breakInHunks, isExempt, placed, syntaxHit } from './broken-file.js';
 import { isWorkflow, isYaml } from './file-kinds.js';
 import type { Rule } from './rule.js';
 import type { ScannedFile } from './scanned-file.js';
@@ -10,16 +10,7 @@ const MAX_PARSED_LENGTH = 200_000;
 export const invalidYaml: Rule = async (file) => {
   if (!isYaml(file.path) || /[-.]lock\.ya?ml$/.test(file.path)) return [];
   const broken = isExempt(file, !isWorkflow(file.path)) ? undefined : await findBreak(file);
-  if (!broken) return [];
-  return [
-    {
-      line: broken.line,
-      severity: 'error',
-      category: 'logic',
-      message: `This file is not valid YAML, so whatever loads it will fail: ${broken.reason}.`,
-      suggestion: 'Correct the syntax.',
-    },
-  ];
+  return broken ? [syntaxHit('YAML', broken)] : [];
 };
 
 async function findBreak(file: ScannedFile): Promise<Break | undefined> {

@@ -1,5 +1,6 @@
+import { lineFinder } from '../line-index.js';
 import { embedsScript, isBuiltOrVendored, isFixture, isScript } from './file-kinds.js';
-import { addsLine, lineFinder, type Passage, type ScannedFile } from './scanned-file.js';
+import { addsLine, type Passage, type ScannedFile } from './scanned-file.js';
 
 const MINIFIED_LINE_LENGTH = 1000;
 
@@ -45,10 +46,11 @@ export function bareCode(path: string, { firstLine, lines }: Passage): string {
 
 const blank = (text: string): string => text.replace(/[^\n]+/g, (run) => ' '.repeat(run.length));
 
-const LINE_STRING = /'(?:[^'\\\n]|\\[^])*'?|"(?:[^"\\\n]|\\[^])*"?/y;
+// Plain characters are taken in runs. One at a time, an embedded file would overflow the matcher's stack.
+const LINE_STRING = /'(?:[^'\\\n]+|\\[^])*'?|"(?:[^"\\\n]+|\\[^])*"?/y;
 const COMMENT = /\/\/[^\n]*|\/\*[^]*?(?:\*\/|$)/y;
 const REGEX = /\/(?:[^/[\\\n]|\\.|\[(?:[^\]\\\n]|\\.){0,300}\]){1,1000}\//y;
-const TEMPLATE_TEXT = /(?:[^`\\$]|\\[^]?|\$(?!\{))*/y;
+const TEMPLATE_TEXT = /(?:[^`\\$]+|\\[^]?|\$(?!\{))*/y;
 const BEFORE_REGEX = /(?:^|[(,=:[!&|?{;+*%~^-]|=>|\b(?:return|typeof|case|of|in))\s*$/;
 
 /**

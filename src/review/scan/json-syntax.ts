@@ -1,6 +1,6 @@
 import { messageOf } from '../../core/values.js';
+import { lineFinder } from '../line-index.js';
 import type { SyntaxProblem } from './broken-file.js';
-import { lineFinder } from './scanned-file.js';
 
 /** `relaxed` is JSON with comments and trailing commas. */
 export type Dialect = 'strict' | 'relaxed';

@@ -50,17 +50,3 @@ export function addsLine(file: ScannedFile, pattern: RegExp): boolean {
   for (const text of file.added.values()) if (pattern.test(text)) return true;
   return false;
 }
-
-/** Maps an offset in `text` to its line, counting from 0, and to the offset at which that line starts. */
-export function lineFinder(text: string): (offset: number) => { index: number; start: number } {
-  const starts = once(() => [0, ...Array.from(text.matchAll(/\n/g), (match) => match.index + 1)]);
-  return (offset) => {
-    let [low, high] = [0, starts().length - 1];
-    while (low < high) {
-      const middle = Math.ceil((low + high) / 2);
-      if ((starts()[middle] ?? 0) <= offset) low = middle;
-      else high = middle - 1;
-    }
-    return { index: low, start: starts()[low] ?? 0 };
-  };
-}

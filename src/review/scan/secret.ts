@@ -1,11 +1,11 @@
 import type { ChangedFile } from '../../core/diff.js';
 import { hunksOf } from '../../core/hunks.js';
 import { groupBy, unique } from '../../core/values.js';
+import { lineFinder } from '../line-index.js';
 import { ownCredentials, type Credential } from './credentials.js';
 import { isIllustration } from './file-kinds.js';
 import { isPlaceholderToken } from './placeholders.js';
 import type { Hit, Rule } from './rule.js';
-import { lineFinder } from './scanned-file.js';
 import { sideOf } from './versions.js';
 
 /** What comes before an example, or before the key id in a signed URL, which is made to be handed out. */

@@ -1,7 +1,7 @@
 import { extname } from 'node:path';
 import { rules } from '@secretlint/secretlint-rule-preset-recommend';
+import { lineFinder } from '../line-index.js';
 import type { Credential } from './credentials.js';
-import { lineFinder } from './scanned-file.js';
 
 type Scanner = (typeof rules)[number];
 type Context = Parameters<Scanner['create']>[0];

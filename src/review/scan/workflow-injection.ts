@@ -5,12 +5,14 @@ import { expressionsIn, isUntrusted } from './workflow-expression.js';
 import {
   child,
   envValue,
+  globalsOf,
   isShellScript,
   lineAt,
   outline,
   UNSEEN_KEY,
   usesAction,
   type Entry,
+  type Globals,
 } from './workflow-outline.js';
 
 const SHELL_COMMAND =
@@ -20,7 +22,8 @@ export const workflowInjection: Rule = async (file) => {
   const isRun = isWorkflow(file.path) || (isActionManifest(file.path) && !isFixture(file.path));
   if (!isRun || !addsLine(file, /\$\{\{|\bgithub[.[]/i)) return [];
   const entries = (await file.passages()).flatMap(outline);
-  return entries.filter(isScript).flatMap((script) => injectionsIn(script, entries, file));
+  const globals = globalsOf(entries);
+  return entries.filter(isScript).flatMap((script) => injectionsIn(script, globals, file));
 };
 
 function isScript(entry: Entry): boolean {
@@ -32,14 +35,14 @@ function isScript(entry: Entry): boolean {
     : /\b(?:const|await|core\.)/.test(entry.value);
 }
 
-function injectionsIn(script: Entry, entries: Entry[], file: ScannedFile): Hit[] {
+function injectionsIn(script: Entry, globals: Globals, file: ScannedFile): Hit[] {
   return expressionsIn(script.value).flatMap(({ offset, paths }) => {
     const start = lineAt(script, offset);
     const end = lineAt(script, script.value.indexOf('}}', offset));
     const lines = Array.from({ length: end - start + 1 }, (_, at) => start + at);
     const inComment = /^(?:#|\/\/)/.test(script.value.slice(script.value.lastIndexOf('\n', offset) + 1));
     return paths.flatMap((path): Hit[] => {
-      const variable = path.startsWith('env.') ? envValue(entries, script, path.slice(4)) : undefined;
+      const variable = path.startsWith('env.') ? envValue(globals, script, path.slice(4)) : undefined;
       const sources = variable ? expressionsIn(variable.value).flatMap((inner) => inner.paths) : [path];
       const source = sources.find(isUntrusted);
       const line = [...lines, variable?.line ?? 0].find((candidate) => file.added.has(candidate));

@@ -1,3 +1,4 @@
+import { lineFinder } from '../line-index.js';
 import type { Passage } from './scanned-file.js';
 
 /** A key of a workflow or, with the key `-`, an item of a list. */
@@ -77,7 +78,8 @@ export function outline({ firstLine, lines }: Passage): Entry[] {
 }
 
 function withoutComment(value: string): string {
-  if (/^["']/.test(value)) return /^(?:"(?:[^"\\]|\\.)*"|'(?:[^']|'')*')/.exec(value)?.[0] ?? value;
+  if (/^["']/.test(value))
+    return /^(?:"[^"\\]*(?:\\.[^"\\]*)*"|'[^']*(?:''[^']*)*')/.exec(value)?.[0] ?? value;
   return value.replace(/(?:^|\s)#.*/, '').trimEnd();
 }
 
@@ -88,13 +90,29 @@ export const child = (entry: Entry | undefined, key: string): Entry | undefined 
 export const lineage = (entry: Entry | undefined): Entry[] =>
   entry ? [entry, ...lineage(entry.parent)] : [];
 
-export const lineAt = (entry: Entry, offset: number): number =>
-  entry.line + entry.value.slice(0, offset).split('\n').length - 1;
+const lineFinders = new WeakMap<Entry, ReturnType<typeof lineFinder>>();
+
+/** The file's line for an offset in the entry's value. */
+export function lineAt(entry: Entry, offset: number): number {
+  const find = lineFinders.get(entry) ?? lineFinder(entry.value);
+  lineFinders.set(entry, find);
+  return entry.line + find(offset).index;
+}
+
+/** The keys at the top of the workflow that act on steps from afar. */
+export interface Globals {
+  env?: Entry;
+  jobs: Map<string, Entry>;
+}
+
+export const globalsOf = (entries: Entry[]): Globals => ({
+  env: entries.find(({ key, parent }) => key === 'env' && !parent),
+  jobs: new Map(entries.filter(({ parent }) => parent?.key === 'jobs').map((job) => [job.key, job])),
+});
 
 /** What `env.<name>` is set to where `entry` stands. */
-export function envValue(entries: Entry[], entry: Entry, name: string): Entry | undefined {
-  const global = entries.find(({ key, parent }) => key === 'env' && !parent);
-  const scopes = [...lineage(entry).map((owner) => child(owner, 'env')), global];
+export function envValue(globals: Globals, entry: Entry, name: string): Entry | undefined {
+  const scopes = [...lineage(entry).map((owner) => child(owner, 'env')), globals.env];
   return scopes
     .flatMap((env) => env?.children ?? [])
     .find(({ key }) => key.toLowerCase() === name.toLowerCase());

@@ -5,12 +5,14 @@ import { expressionsIn } from './workflow-expression.js';
 import {
   child,
   envValue,
+  globalsOf,
   isShellScript,
   lineage,
   lineAt,
   outline,
   usesAction,
   type Entry,
+  type Globals,
 } from './workflow-outline.js';
 
 /** These run with secrets and a writable token even when a fork sets them off. */
@@ -38,12 +40,13 @@ interface Trigger {
 export const workflowUntrustedCheckout: Rule = async (file) => {
   if (!isWorkflow(file.path) || file.added.size === 0) return [];
   const entries = (await file.passages()).flatMap(outline);
+  const globals = globalsOf(entries);
   const triggers = privilegedTriggers(entries);
   const fresh = triggers.find((trigger) => isNewTrigger(file, trigger));
   return entries.flatMap((entry): Hit[] => {
     const trigger = fresh ?? triggers[0];
-    const checkout = trigger && checkoutLines(entry, entries);
-    if (!checkout?.length || !trigger || isGated(entry, entries)) return [];
+    const checkout = trigger && checkoutLines(entry, globals);
+    if (!checkout?.length || !trigger || isGated(entry, globals)) return [];
     const line = checkout.find((candidate) => file.added.has(candidate)) ?? fresh?.line;
     if (!line) return [];
     return [
@@ -82,14 +85,14 @@ const isNewTrigger = (file: ScannedFile, { name, line }: Trigger): boolean =>
   !file.hunks.some(({ lines }) => lines.some(({ kind, text }) => kind === 'removed' && text.includes(name)));
 
 /** The lines on which `entry` checks out the head, if it does. */
-function checkoutLines(entry: Entry, entries: Entry[]): number[] {
+function checkoutLines(entry: Entry, globals: Globals): number[] {
   const namesHead = (text: string): boolean =>
     PULL_REF.test(text) ||
     expressionsIn(text).some(({ paths }) => paths.some((path) => HEAD_PATH.test(path)));
   const refersToHead = (text: string): boolean =>
     namesHead(text) ||
     [...text.matchAll(/(?:env\.|\$\{?)(\w+)/g)].some(([, name = '']) =>
-      namesHead(envValue(entries, entry, name)?.value ?? ''),
+      namesHead(envValue(globals, entry, name)?.value ?? ''),
     );
 
   if (entry.key === 'with' && usesAction(entry.parent, 'actions/checkout')) {
@@ -111,14 +114,14 @@ function checkoutLines(entry: Entry, entries: Entry[]): number[] {
 }
 
 /** Looks at the conditions of the step, of its job, and of the jobs which that needs. */
-function isGated(entry: Entry, entries: Entry[]): boolean {
+function isGated(entry: Entry, globals: Globals): boolean {
   const owners = lineage(entry);
   const needs = child(
     owners.find(({ parent }) => parent?.key === 'jobs'),
     'needs',
   );
   const names = [needs, ...(needs?.children ?? [])].flatMap((item) => item?.value.match(/[\w-]+/g) ?? []);
-  const needed = entries.filter(({ key, parent }) => parent?.key === 'jobs' && names.includes(key));
+  const needed = names.flatMap((name) => globals.jobs.get(name) ?? []);
   return [...owners, ...needed].some((owner) => {
     const condition = child(owner, 'if')?.value ?? '';
     return GATES.some((gate) => gate.test(condition));

@@ -10,8 +10,8 @@ import {
   type Document,
   type ErrorCode,
 } from 'yaml';
+import { lineFinder } from '../line-index.js';
 import type { SyntaxProblem } from './broken-file.js';
-import { lineFinder } from './scanned-file.js';
 
 /** Errors that are not listed concern tags, directives and niceties that common parsers let pass. */
 const REASONS: Partial<Record<ErrorCode, string>> = {
