@@ -5,6 +5,7 @@ import { expressionsIn, isUntrusted } from './workflow-expression.js';
 import {
   child,
   envValue,
+  fromLineStart,
   globalsOf,
   isShellScript,
   lineAt,
@@ -40,7 +41,7 @@ function injectionsIn(script: Entry, globals: Globals, file: ScannedFile): Hit[]
     const start = lineAt(script, offset);
     const end = lineAt(script, script.value.indexOf('}}', offset));
     const lines = Array.from({ length: end - start + 1 }, (_, at) => start + at);
-    const inComment = /^(?:#|\/\/)/.test(script.value.slice(script.value.lastIndexOf('\n', offset) + 1));
+    const inComment = /^(?:#|\/\/)/.test(fromLineStart(script, offset));
     return paths.flatMap((path): Hit[] => {
       const variable = path.startsWith('env.') ? envValue(globals, script, path.slice(4)) : undefined;
       const sources = variable ? expressionsIn(variable.value).flatMap((inner) => inner.paths) : [path];

@@ -92,12 +92,18 @@ export const lineage = (entry: Entry | undefined): Entry[] =>
 
 const lineFinders = new WeakMap<Entry, ReturnType<typeof lineFinder>>();
 
-/** The file's line for an offset in the entry's value. */
-export function lineAt(entry: Entry, offset: number): number {
+function linesOf(entry: Entry): ReturnType<typeof lineFinder> {
   const find = lineFinders.get(entry) ?? lineFinder(entry.value);
   lineFinders.set(entry, find);
-  return entry.line + find(offset).index;
+  return find;
 }
+
+/** The file's line for an offset in the entry's value. */
+export const lineAt = (entry: Entry, offset: number): number => entry.line + linesOf(entry)(offset).index;
+
+/** The entry's value, from the start of the line that holds `offset`. */
+export const fromLineStart = (entry: Entry, offset: number): string =>
+  entry.value.slice(linesOf(entry)(offset).start);
 
 /** The keys at the top of the workflow that act on steps from afar. */
 export interface Globals {

@@ -5,6 +5,7 @@ import { expressionsIn } from './workflow-expression.js';
 import {
   child,
   envValue,
+  fromLineStart,
   globalsOf,
   isShellScript,
   lineage,
@@ -103,7 +104,7 @@ function checkoutLines(entry: Entry, globals: Globals): number[] {
   if (!isShellScript(entry)) return [];
   const fetchesHead = PULL_REF.test(entry.value);
   return [...entry.value.matchAll(SWITCHES_TREE)]
-    .filter(({ index }) => !/^(?:#|echo )/.test(entry.value.slice(entry.value.lastIndexOf('\n', index) + 1)))
+    .filter(({ index }) => !/^(?:#|echo )/.test(fromLineStart(entry, index)))
     .filter(([command]) => {
       const target = command.trim().split(/\s+/).at(-1) ?? '';
       const takesFetched =
