@@ -35,8 +35,8 @@ export const logs = (message, keys = {}) => ({ type: 'log', message, ...keys });
 export const executes = (exec, keys = {}) => ({ type: 'command', exec, ...keys });
 export const LENS = { type: 'ai', schema: 'code-review', prompt: 'Review this change for correctness.' };
 
-export const manyFiles = (count, textOf = (index) => `export const value${index} = ${index};\n`) =>
-  Object.fromEntries(Array.from({ length: count }, (_, index) => [`src/file${index}.js`, textOf(index)]));
+export const manyFiles = (count, contentAt = (index) => `export const value${index} = ${index};\n`) =>
+  Object.fromEntries(Array.from({ length: count }, (_, index) => [`src/file${index}.js`, contentAt(index)]));
 
 /** `change` is a set of files, or a function that commits to the branch itself. */
 export async function openScene({ base = {}, change = BROKEN_CART, config, pull: details, hub } = {}) {

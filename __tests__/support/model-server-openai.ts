@@ -25,7 +25,7 @@ interface Body {
   response_format?: { json_schema?: { schema: Dictionary } };
 }
 
-const textOf = ({ content }: ChatMessage): string =>
+const contentText = ({ content }: ChatMessage): string =>
   Array.isArray(content) ? joinTexts(content) : (content ?? '');
 
 const isSystem = ({ role }: ChatMessage): boolean => role === 'system' || role === 'developer';
@@ -38,7 +38,7 @@ export const openai: Wire<Body> = {
 
   read: (body) => ({
     model: body.model,
-    system: body.messages.filter(isSystem).map(textOf).join('\n\n'),
+    system: body.messages.filter(isSystem).map(contentText).join('\n\n'),
     messages: turnsOf(body.messages.filter((message) => !isSystem(message))),
     tools: (body.tools ?? []).map(({ function: { name, description, parameters } }) => ({
       name,
@@ -130,7 +130,7 @@ function turnsOf(messages: ChatMessage[]): SeenMessage[] {
       }));
       turns.push({
         role: role === 'user' ? role : 'assistant',
-        text: textOf(message),
+        text: contentText(message),
         toolCalls,
         toolResults: [],
       });
@@ -138,7 +138,7 @@ function turnsOf(messages: ChatMessage[]): SeenMessage[] {
     }
     if (!turns.at(-1)?.toolResults.length)
       turns.push({ role: 'user', text: '', toolCalls: [], toolResults: [] });
-    turns.at(-1)?.toolResults.push({ id: message.tool_call_id, text: textOf(message) });
+    turns.at(-1)?.toolResults.push({ id: message.tool_call_id, text: contentText(message) });
   }
   return turns;
 }

@@ -7,7 +7,7 @@ import { BUDGET_REMEDY, type Budget } from './budget.js';
 import { CacheGate } from './cache-gate.js';
 import { KnownLimits } from './concessions.js';
 import { explainFault, malformedKey, nameOf, TOO_LONG_REMEDY } from './failures.js';
-import { textOf } from './outgoing.js';
+import { flattenMessage } from './outgoing.js';
 import { ModelError, type ModelServices, type ModelTarget } from './types.js';
 import { deadline } from './waiting.js';
 
@@ -131,6 +131,6 @@ export class Endpoint {
 /** Simple servers count nothing, or report zeros. */
 const usageOf = (reply: ModelReply, estimatedInput: number): Usage => ({
   input: reply.usage.input || estimatedInput,
-  output: reply.usage.output || estimateTokens(textOf({ role: 'assistant', ...reply })),
+  output: reply.usage.output || estimateTokens(flattenMessage({ role: 'assistant', ...reply })),
   cached: reply.usage.cached ?? 0,
 });

@@ -50,12 +50,14 @@ export function withoutToolTraffic(messages: Message[]): Message[] {
     const previous = plain.at(-1);
     if (message.role === 'assistant') {
       plain.push(
-        message.toolCalls.length ? { role: 'assistant', text: textOf(message), toolCalls: [] } : message,
+        message.toolCalls.length
+          ? { role: 'assistant', text: flattenMessage(message), toolCalls: [] }
+          : message,
       );
     } else if (previous?.role === 'user') {
-      plain[plain.length - 1] = { ...previous, text: `${previous.text}\n\n${textOf(message)}` };
+      plain[plain.length - 1] = { ...previous, text: `${previous.text}\n\n${flattenMessage(message)}` };
     } else {
-      plain.push(message.role === 'user' ? message : { role: 'user', text: textOf(message) });
+      plain.push(message.role === 'user' ? message : { role: 'user', text: flattenMessage(message) });
     }
   }
   return plain;
@@ -64,7 +66,7 @@ export function withoutToolTraffic(messages: Message[]): Message[] {
 export const withoutReasoning = (messages: Message[]): Message[] =>
   messages.map((message) => (message.role === 'assistant' ? { ...message, native: undefined } : message));
 
-export function textOf(message: Message): string {
+export function flattenMessage(message: Message): string {
   switch (message.role) {
     case 'user':
       return [message.prefix, message.text].filter(Boolean).join('\n\n');
@@ -81,4 +83,4 @@ export function textOf(message: Message): string {
 
 export const estimateInput = ({ system = '', tools, schema, messages }: Turn): number =>
   estimateTokens(system + JSON.stringify([tools, schema])) +
-  sum(messages.map((message) => estimateTokens(textOf(message)) + TOKENS_PER_MESSAGE));
+  sum(messages.map((message) => estimateTokens(flattenMessage(message)) + TOKENS_PER_MESSAGE));

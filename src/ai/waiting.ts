@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { MAX_TIMER_MS, untilAborted } from '../core/deadline.js';
 
-export const startTimer = (ms: number, fire: () => void): NodeJS.Timeout =>
+const startTimer = (ms: number, fire: () => void): NodeJS.Timeout =>
   setTimeout(fire, Math.min(ms, MAX_TIMER_MS));
 
 export function sleep(ms: number, signal: AbortSignal): Promise<void> {

@@ -1,4 +1,4 @@
-import { isDictionary, toList, type Dictionary } from '../../core/values.js';
+import { isDictionary, toList, unique, type Dictionary } from '../../core/values.js';
 
 export const propertiesOf = (node: Dictionary): Dictionary =>
   isDictionary(node.properties) ? node.properties : {};
@@ -19,7 +19,7 @@ export function typesOf(node: Dictionary): string[] {
 }
 
 /** What a `$ref` within `root` points to. */
-export function referenced(root: Dictionary, reference: unknown): Dictionary | undefined {
+function referenced(root: Dictionary, reference: unknown): Dictionary | undefined {
   const [start, ...path] = String(reference).split('/');
   let node: unknown = start === '#' ? root : undefined;
   for (const segment of path) {
@@ -32,7 +32,7 @@ export function referenced(root: Dictionary, reference: unknown): Dictionary | u
 export function merged(parts: Dictionary[]): Dictionary {
   const node: Dictionary = Object.assign({}, ...parts);
   if (node.properties) node.properties = Object.assign({}, ...parts.map(propertiesOf));
-  if (node.required) node.required = [...new Set(parts.flatMap(requiredOf))];
+  if (node.required) node.required = unique(parts.flatMap(requiredOf));
   return node;
 }
 

@@ -1,4 +1,4 @@
-import { isDictionary, toList, type Dictionary } from '../../core/values.js';
+import { isDictionary, toList, unique, type Dictionary } from '../../core/values.js';
 import { flattened, merged, propertiesOf, requiredOf, subschemas, typesOf } from './nodes.js';
 
 const FORMAT_SAMPLES: Record<string, string> = {
@@ -29,7 +29,7 @@ function smallest(original: unknown, root: Dictionary, ancestors: unknown[], var
 
   switch (typesOf(node)[0] ?? 'object') {
     case 'object': {
-      const names = [...new Set([...requiredOf(node), ...Object.keys(propertiesOf(node))])];
+      const names = unique([...requiredOf(node), ...Object.keys(propertiesOf(node))]);
       const count = Math.max(requiredOf(node).length, Number(node.minProperties ?? 0));
       return Object.fromEntries(names.slice(0, count).map((name) => [name, child(propertiesOf(node)[name])]));
     }
