@@ -154,3 +154,10 @@ test('a draft with no body, by a deleted user, is reviewed unless `review.drafts
   scene.push(configFile({ review: { drafts: false }, steps }));
   expect((await scene.run()).outputs['checks-executed']).toBe('0');
 });
+
+test('a group whose name no marker can hold keeps its one comment', async () => {
+  const scene = await openScene({ config: { steps: { note: logs('Noted', { group: 'api -> docs' }) } } });
+  await scene.run();
+  await scene.run();
+  expect(scene.github.comments).toHaveLength(1);
+});

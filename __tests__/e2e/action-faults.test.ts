@@ -86,6 +86,26 @@ test('a check run is created again where GitHub cannot list them', async () => {
   expect(scene.checks()).toEqual({ lint: 'success', label: 'success' });
 });
 
+test('check runs that an outage left unmade or open are made up for at the end', async () => {
+  const scene = await openScene({ config: { steps } });
+  const { github } = scene;
+  github.fault({ match: ({ body }) => body?.name === 'Visor: lint', times: 4 });
+  github.fault({ match: WRITES[3], times: 4 });
+  await scene.run();
+  expect(github.checkRuns).toMatchObject([
+    { name: 'Visor: label', status: 'completed' },
+    { name: 'Visor: lint', status: 'completed', annotations: [{ start_line: 3 }] },
+  ]);
+});
+
+test('a check run whose creation could not be confirmed is found at the end', async () => {
+  const scene = await openScene({ config: { steps } });
+  scene.github.fault({ match: WRITES[2], afterStoring: true });
+  scene.github.fault({ match: `GET ${REPO}/commits/{ref}/check-runs`, times: 4 });
+  await scene.run();
+  expect(scene.github.checkRuns).toMatchObject([{ status: 'completed' }, { status: 'completed' }]);
+});
+
 test('when the comments cannot be listed, only what cannot be a repeat is posted', async () => {
   const scene = await openScene({
     config: { steps: { ...steps, chat: logs('Hello', { group: 'dynamic' }) } },

@@ -101,7 +101,7 @@ test.each(SERVED_PROVIDERS)('the default review, on %s', async (provider) => {
 test('20 files take at most 35 requests, on the first push and on the next', async () => {
   const scene = await openScene({ change: { ...BROKEN_CART, ...manyFiles(19) } });
   const { env } = await startModel();
-  // A busy machine can make a run slow enough for progress edits, which take three requests each.
+  // A busy machine can make a run slow enough for a progress edit, which takes three requests.
   const takeCount = (readsOfPull) => {
     const edits = scene.github.requestsTo(`GET ${REPO}/pulls/{n}`).length - readsOfPull;
     return scene.github.requests.splice(0).length - 3 * edits;

@@ -1,13 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readConfig } from '../../src/app/configs.js';
 import { diskProject } from '../../src/config/project.js';
-import { logTo } from '../../src/core/log.js';
-import { createClient } from '../../src/github/client.js';
 import { toContext } from '../../src/github/payloads.js';
 import { openPublisher } from '../../src/github/publisher.js';
-import { createSecrets } from '../../src/host/secrets.js';
 import { pullRequestEvent } from '../support/action.js';
-import { LENS, logs, openScene, REPO, startModel } from '../support/action-scene.js';
+import { executes, LENS, logs, openScene, REPO, startModel } from '../support/action-scene.js';
+import { connect } from '../support/github/connect.js';
 
 test('a slow overview still comes before the review comment', async () => {
   const overview = { type: 'ai', group: 'overview', prompt: 'Sum it up.' };
@@ -22,15 +20,23 @@ test('a slow overview still comes before the review comment', async () => {
   expect(scene.github.comments).toHaveLength(2);
 });
 
+test('steps that finish within a minute share one progress edit', async () => {
+  const steps = {
+    first: logs('First'),
+    second: executes('sleep 4; echo Second', { depends_on: ['first'] }),
+    third: executes('sleep 4', { depends_on: ['second'] }),
+  };
+  const scene = await openScene({ config: { steps } });
+  await scene.run();
+  expect(scene.github.requestsTo(`GET ${REPO}/issues/{n}/comments`)).toHaveLength(3);
+});
+
 // No input is known to crash a run, so this one drives the publisher itself.
 test('a crash leaves no review in progress', async () => {
   const scene = await openScene({ config: { steps: { note: logs('Noted'), quality: LENS } } });
   const { github, pull } = scene;
   const { config } = await readConfig(undefined, { project: diskProject(scene.repo.root) });
-  const repository = { owner: github.owner, name: github.repo, serverUrl: github.url };
-  const [log, secrets] = [logTo(() => undefined), createSecrets({})];
-  const credentials = { kind: 'token', token: github.tokens.actions };
-  const client = createClient({ credentials, endpoints: github, repository, log, secrets });
+  const { client, repository, log, secrets } = connect(github);
   const context = toContext('pr_opened', pullRequestEvent(github, pull).payload, repository);
   const publisher = await openPublisher(client, config, context, 1, {
     comments: true,

@@ -1,11 +1,20 @@
 import { readFileSync } from 'node:fs';
 import { brotliCompressSync } from 'node:zlib';
 import fc from 'fast-check';
-import { idMarker, stateMarker, stateOf } from '../../src/github/comment-format.js';
+import {
+  groupOf,
+  idMarker,
+  section,
+  sectionsOf,
+  stateMarker,
+  stateOf,
+  storedGroup,
+} from '../../src/github/comment-format.js';
 import { parseGitDiff } from '../../src/host/git-diff.js';
 import { hashOf } from '../../src/host/hashes.js';
 import { patchHash } from '../../src/review/material.js';
 import { findPlace } from '../../src/review/places.js';
+import { summarize } from '../../src/review/summary.js';
 
 const read = (marker) => stateOf(`${idMarker('review', 'acme/widgets#1')}\r\n${marker}\r\nText`);
 
@@ -31,12 +40,49 @@ const record = fc.record(
   { requiredKeys: ['commit', 'standing', 'findings'] },
 );
 
+const state = fc.record({ startedAt: fc.nat(), steps: fc.dictionary(text, record, { maxKeys: 4 }) });
+
 test('any state comes back as it was written', () => {
-  const state = fc.record({ startedAt: fc.nat(), steps: fc.dictionary(text, record, { maxKeys: 4 }) });
   fc.assert(
     fc.property(state, (given) => expect(read(stateMarker(given))).toEqual(given)),
     { seed: 7 },
   );
+});
+
+test('state that is cut anywhere is read whole or not at all', () => {
+  const property = fc.property(state, fc.nat(), fc.constantFrom('', ' -->'), (given, at, ending) => {
+    const marker = stateMarker(given);
+    expect([undefined, given]).toContainEqual(read(marker.slice(0, at % marker.length) + ending));
+  });
+  fc.assert(property, { seed: 7, numRuns: 300 });
+});
+
+test('state with a wrong character is refused, or is fit to be used', () => {
+  const property = fc.property(state, fc.nat(), fc.constantFrom(...'Aa0+/= é'), (given, at, character) => {
+    const marker = [...stateMarker(given)].with(at % stateMarker(given).length, character).join('');
+    const earlier = read(marker)?.steps ?? {};
+    for (const { standing } of Object.values(earlier)) expect(['done', 'broken']).toContain(standing);
+    expect(() => summarize({ context: { earlier }, steps: [] })).not.toThrow();
+  });
+  fc.assert(property, { seed: 7, numRuns: 500 });
+});
+
+test('no text in a section, and no name, can forge or end a part of the comment', () => {
+  const pieces = ['\n', '\r\n', '\u2028', ' -->', '<!-- visor-section-end -->', '<!-- visor-section:a -->'];
+  const forged = fc.constantFrom(...pieces, stateMarker({ startedAt: 1, steps: {} }), idMarker('x', 'a/b#1'));
+  const hostile = fc.array(fc.oneof(forged, fc.string()), { minLength: 1 }).map((parts) => parts.join(''));
+  const name = fc.oneof(fc.constant('a'), hostile.filter(Boolean));
+  const sections = fc.uniqueArray(fc.tuple(name, hostile), { selector: ([step]) => step, maxLength: 4 });
+  const shown = (markdown) => markdown.replaceAll('\u200b', '').replaceAll('\r\n', '\n').trim();
+  const property = fc.property(name, sections, (group, given) => {
+    const body = [idMarker(group, 'a/b#1'), ...given.map((entry) => section(...entry))].join('\n');
+    const found = sectionsOf(body, ['a', ...given.map(([step]) => step)]);
+    expect([groupOf(body, 'a/b#1'), stateOf(body)]).toEqual([storedGroup(group), undefined]);
+    expect([...found].map(([step, kept]) => [step, shown(kept)])).toEqual(
+      given.map(([step, markdown]) => [step, shown(markdown)]),
+    );
+  });
+  fc.assert(property, { seed: 7, numRuns: 300 });
 });
 
 test('version 1 stays readable, and its hashes keep their meaning', () => {
@@ -72,6 +118,7 @@ test('an oversized record keeps its worst findings, admits the loss, and spares 
 
 test.each([
   ['another version', 2, { commit: 'c', findings: [] }],
+  ['an unknown standing', 1, { commit: 'c', findings: [], standing: 'brokem' }],
   ['no findings', 1, { commit: 'c' }],
   ['hashes that are no list', 1, { commit: 'c', findings: [], basis: { patches: 5 } }],
   [
@@ -82,7 +129,8 @@ test.each([
       findings: [{ file: 'a', line: 1, ruleId: 'r', message: 'm', severity: 'error', quote: 5 }],
     },
   ],
-])('state with %s is not used', (_, version, quality) => {
+])('state with %s is not used', (_, version, given) => {
+  const quality = { standing: 'done', ...given };
   const packed = brotliCompressSync(JSON.stringify({ startedAt: 1, steps: { quality } })).toString('base64');
   expect(read(`<!-- visor-state:${version}:${packed} -->`)).toBeUndefined();
 });

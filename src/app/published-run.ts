@@ -48,5 +48,5 @@ export async function runAndPublish(
     await publisher?.finish();
     throw error;
   }
-  return { ...outcome, published: await publisher?.finish(outcome) };
+  return { ...outcome, published: await publisher?.finish(outcome.result) };
 }

@@ -4,8 +4,17 @@ import { isDictionary } from '../core/values.js';
 import * as blocks from '../report/blocks.js';
 import { cutMarkdown } from '../report/markdown.js';
 import { findingList, reviewComment, type CommentView } from '../report/review-comment.js';
-import type { Review } from '../review/summary.js';
-import { idMarker, MAX_BODY_CHARS, section, sectionsOf, stateMarker, stateOf } from './comment-format.js';
+import { reviewsCode, type Review } from '../review/summary.js';
+import {
+  idMarker,
+  MAX_BODY_CHARS,
+  section,
+  sectionsOf,
+  stateMarker,
+  stateOf,
+  storedGroup,
+  threadName,
+} from './comment-format.js';
 import type { Outlet } from './outlet.js';
 
 /** What the sections get of a comment whose findings need room too. */
@@ -21,18 +30,13 @@ export interface Snapshot {
   startedAt: number;
 }
 
-export const threadName = ({ client, number }: Outlet): string =>
-  `${client.repo.owner}/${client.repo.repo}#${number}`;
-
 /** For a new issue everything goes in one new comment. */
 export const groupFor = ({ context }: Outlet, step: { group?: string }): string =>
-  context.event === 'issue_opened' ? 'dynamic' : commentGroup(step);
+  context.event === 'issue_opened' ? 'dynamic' : storedGroup(commentGroup(step));
 
-export const reviews = ({ type, schema, coverage, output }: StepReport): boolean =>
-  type === 'scan' ||
-  schema === 'code-review' ||
-  coverage !== undefined ||
-  (type === 'command' && isDictionary(output) && Array.isArray(output.issues));
+export const isReviewer = (step: StepReport): boolean =>
+  reviewsCode(step) ||
+  (step.type === 'command' && isDictionary(step.output) && Array.isArray(step.output.issues));
 
 /** Undefined when there is nothing to say, and nothing said before to take back. */
 export function commentBody(
@@ -76,17 +80,17 @@ export function commentBody(
   );
   const objections = review.objections.filter(({ checkName }) => isOwn(checkName));
   const hasReviewer = [...ran.values()].some(
-    (step) => (isReview || !step.skip) && step.skip?.reason !== 'if_condition' && reviews(step),
+    (step) => (isReview || !step.skip) && step.skip?.reason !== 'if_condition' && isReviewer(step),
   );
   const hasNews = texts.length + findings.length + objections.length > 0 || hasReviewer;
   const isToldElsewhere =
-    !isReview && snapshot.steps.some((step) => groupFor(outlet, step) === 'review' && reviews(step));
+    !isReview && snapshot.steps.some((step) => groupFor(outlet, step) === 'review' && isReviewer(step));
   const wantsKey = isReview && review.keyless.some(({ step }) => isOwn(step));
   if (!hasNews && !wantsKey && !before && (troubles.length === 0 || isToldElsewhere)) return undefined;
 
   const records = Object.entries(review.records).filter(([step]) => isMember.has(step));
   const head = [
-    idMarker(group, threadName(outlet)),
+    idMarker(group, threadName(outlet.client.repo, outlet.number)),
     !isNew && stateMarker({ startedAt, steps: Object.fromEntries([...foreign, ...records]) }),
   ]
     .filter(Boolean)

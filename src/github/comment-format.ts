@@ -29,13 +29,19 @@ export interface CommentState {
 
 const encodeName = (name: string): string => encodeURIComponent(name.toWellFormed());
 
+export const threadName = ({ owner, repo }: { owner: string; repo: string }, number: number): string =>
+  `${owner}/${repo}#${number}`;
+
+/** A group's name as a marker can hold it, and so as it is read back. */
+export const storedGroup = (group: string): string => group.replace(/[<>\r\n]/g, '_');
+
 export const idMarker = (group: string, thread: string): string =>
-  `${ID_PREFIX}visor-thread-${group.replace(/[<>\r\n]/g, '_')}-${thread} -->`;
+  `${ID_PREFIX}visor-thread-${storedGroup(group)}-${thread} -->`;
 
 /** The group of a comment that starts with a marker for `thread`, which is `owner/repo#n`. */
 export function groupOf(body: string, thread: string): string | undefined {
   const [first = ''] = body.trimStart().split(/\r?\n/, 1);
-  const [, id = ''] = /^<!-- visor-comment-id:visor-thread-(.*?) -->/.exec(first) ?? [];
+  const [, id = ''] = /^<!-- visor-comment-id:visor-thread-(.*?) -->/s.exec(first) ?? [];
   // A repository keeps its comments when it is renamed or moved, but then a group's name is hard to tell from its owner's.
   const exact = id.toLowerCase().endsWith(`-${thread.toLowerCase()}`) && id.slice(0, -thread.length - 1);
   return (
@@ -49,6 +55,10 @@ export const section = (step: string, markdown: string): string =>
 
 export const defuseMarkers = (markdown: string): string =>
   markdown.replace(/<!--(?=\s*\/?visor)/g, '<!--\u200b');
+
+/** Under our name, a marker at the start would pass for state that we wrote. */
+export const defuseLeadingMarker = (text: string): string =>
+  text.replace(/^(\s*<!--)\s*visor/, '$1 not visor');
 
 export function sectionsOf(body: string, steps: Iterable<string>): Map<string, string> {
   const names = new Map([...steps].map((step) => [encodeName(step), step]));
@@ -96,16 +106,16 @@ export function stateOf(body: string): CommentState | undefined {
   const [, version, packed = ''] = /^<!-- visor-state:(\d+):(\S+) -->$/.exec(second) ?? [];
   if (Number(version) !== STATE_VERSION) return undefined;
   try {
-    const state = JSON.parse(
+    const state: unknown = JSON.parse(
       brotliDecompressSync(Buffer.from(packed, 'base64'), { maxOutputLength: MAX_STATE_BYTES }).toString(),
     );
-    return typeof state.startedAt === 'number' && Object.values(state.steps).every(isRecord)
-      ? state
-      : undefined;
+    return isState(state) ? state : undefined;
   } catch {
     return undefined;
   }
 }
+
+const STANDINGS: StepRecord['standing'][] = ['done', 'objected', 'broken', 'skipped'];
 
 const isText = (value: unknown): boolean => typeof value === 'string';
 
@@ -128,5 +138,12 @@ const isBasis = (basis: unknown): boolean =>
 const isRecord = (record: unknown): boolean =>
   isDictionary(record) &&
   isText(record.commit) &&
+  STANDINGS.some((standing) => standing === record.standing) &&
   isListOf(record.findings, isFinding) &&
   (record.basis === undefined || isBasis(record.basis));
+
+const isState = (state: unknown): state is CommentState =>
+  isDictionary(state) &&
+  typeof state.startedAt === 'number' &&
+  isDictionary(state.steps) &&
+  Object.values(state.steps).every(isRecord);

@@ -2,16 +2,15 @@
 import type { Comment, Context } from '../core/context.js';
 import type { StepReport } from '../core/result.js';
 import { unique } from '../core/values.js';
-import { commentBody, groupFor, threadName, type Snapshot } from './comment-bodies.js';
-import { groupOf, stateOf, withoutMarkers } from './comment-format.js';
+import { commentBody, groupFor, type Snapshot } from './comment-bodies.js';
+import { groupOf, stateOf, threadName, withoutMarkers } from './comment-format.js';
 import { unlessMissing } from './errors.js';
+import { listComments } from './lists.js';
 import { attempt, commentPermission, onlyOurs, type Outlet } from './outlet.js';
 import { toComment } from './payloads.js';
-import { postComment, postReply } from './thread.js';
+import { postComment, postReply, type NewComment } from './posting.js';
 
-interface Posted {
-  id: number;
-  url: string;
+interface Posted extends NewComment {
   body: string;
 }
 
@@ -33,13 +32,9 @@ export function commentsOn(outlet: Outlet): Comments {
   let wasRead = false;
 
   async function read(): ReturnType<Comments['read']> {
-    const all = await octokit.paginate(octokit.issues.listComments, {
-      ...repo,
-      issue_number: number,
-      per_page: 100,
-    });
+    const all = await listComments(client, number);
     const groupIn = ({ body = '' }: { body?: string }): string | undefined =>
-      groupOf(body ?? '', threadName(outlet));
+      groupOf(body ?? '', threadName(repo, number));
     const ours = new Set(await onlyOurs(outlet, all.filter(groupIn)));
     // Should two overlapping runs have made one each, the oldest is kept up.
     for (const comment of [...ours].reverse()) {
@@ -88,12 +83,9 @@ export function commentsOn(outlet: Outlet): Comments {
     const updated =
       before &&
       (await octokit.issues.updateComment({ ...repo, comment_id: before.id, body }).catch(unlessMissing));
-    posted.set(group, {
-      ...(before && updated
-        ? before
-        : await (group === 'dynamic' ? postReply(client, context, body) : postComment(client, number, body))),
-      body,
-    });
+    const post = (): Promise<NewComment> =>
+      group === 'dynamic' ? postReply(client, context, body) : postComment(client, number, body);
+    posted.set(group, { ...(before && updated ? before : await post()), body });
     written.add(group);
   }
 

@@ -1,3 +1,4 @@
+import { DeadlineError } from '../core/deadline.js';
 import { isDictionary, messageOf, valueAt } from '../core/values.js';
 
 export const statusOf = (error: unknown): number | undefined =>
@@ -20,6 +21,8 @@ export const isDenied = (error: unknown): boolean => statusOf(error) === 403 && 
 /** A server error, a broken connection or a timeout. A write may or may not have been stored. */
 export const isTransient = (error: unknown): boolean => (statusOf(error) ?? 500) >= 500;
 
+export const isTimeout = (error: unknown): boolean => valueAt(error, 'cause') instanceof DeadlineError;
+
 /** GitHub is down or is holding us back, which nothing in the workflow can mend. */
 export const isOutage = (error: unknown): boolean => (statusOf(error) ?? 0) >= 500 || isRateLimit(error);
 
@@ -30,7 +33,9 @@ export function explain(error: unknown): string {
   const message = messageOf(error)
     .replace(/ - https?:\S+$/, '')
     .slice(0, 500);
-  return status ? `GitHub answered ${status}${message ? `: ${message}` : ''}` : message;
+  // What a request failed with goes into a sentence of ours, which has its own full stop.
+  const clause = valueAt(error, 'request') ? message.replace(/\.$/, '') : message;
+  return status ? `GitHub answered ${status}${clause ? `: ${clause}` : ''}` : clause;
 }
 
 /** Names the permission that a refused write needs. */

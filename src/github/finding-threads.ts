@@ -4,9 +4,10 @@ import { shortSha } from '../report/wording.js';
 import { placeIdOf } from '../review/places.js';
 import { isSuppressed } from '../review/records.js';
 import { isIncomplete, type Review } from '../review/summary.js';
-import { explain } from './errors.js';
+import { explain, isOutage } from './errors.js';
+import { listInlineComments } from './lists.js';
 import { attempt, onlyOurs, type Outlet } from './outlet.js';
-import { isBot } from './payloads.js';
+import { isBot, type RawComment } from './payloads.js';
 
 const MARKER = /^<!-- visor-finding:([\w-]+) -->\r?\n/;
 const FIXED = '✅ **Fixed**';
@@ -43,19 +44,14 @@ interface ThreadPage {
 
 export const findingMarker = (place: string): string => `<!-- visor-finding:${place} -->`;
 
+export const startsFindingThread = ({ body, in_reply_to_id }: RawComment): boolean =>
+  !in_reply_to_id && MARKER.test(body ?? '');
+
 export async function readThreads(outlet: Outlet): Promise<FindingThread[]> {
   const { client, context, number } = outlet;
-  const { octokit, repo } = client;
-  const all = await octokit.paginate(octokit.pulls.listReviewComments, {
-    ...repo,
-    pull_number: number,
-    per_page: 100,
-  });
+  const all = await listInlineComments(client, number);
   const answered = new Set(all.filter(({ user }) => !isBot(user)).map((comment) => comment.in_reply_to_id));
-  const ours = await onlyOurs(
-    outlet,
-    all.filter(({ body, in_reply_to_id }) => !in_reply_to_id && MARKER.test(body)),
-  );
+  const ours = await onlyOurs(outlet, all.filter(startsFindingThread));
   return ours.map(({ id, body, path, side, line, start_line, subject_type, commit_id }) => ({
     commentId: id,
     place: MARKER.exec(body)?.[1] ?? '',
@@ -99,9 +95,8 @@ export async function closeFixedThreads(
   let mayResolve = true;
   const giveUp = (error: unknown): undefined => {
     mayResolve = false;
-    log.info(
-      `Threads cannot be resolved, which takes \`contents: write\`, so their comments are edited: ${explain(error)}.`,
-    );
+    const need = isOutage(error) ? '' : ', which takes `contents: write`';
+    log.info(`Threads cannot be resolved${need}, so their comments are edited: ${explain(error)}.`);
   };
   const nodes = await threadNodes(outlet).catch(giveUp);
 

@@ -8,6 +8,7 @@ import { tally, VERDICTS } from '../report/wording.js';
 import type { Review } from '../review/summary.js';
 import { explain, isDenied, statusOf } from './errors.js';
 import { closeFixedThreads, findingMarker, readThreads } from './finding-threads.js';
+import { listReviews } from './lists.js';
 import { attempt, type Outlet } from './outlet.js';
 import { decideEvent, REVIEW_MARKER, type ReviewEvent } from './review-verdict.js';
 
@@ -88,10 +89,7 @@ async function submit(outlet: Outlet, submission: Submission): Promise<void> {
           event,
           comments: comments.map(toRequest),
         }),
-      async () =>
-        (await octokit.paginate(octokit.pulls.listReviews, { ...target, per_page: 100 })).find((r) =>
-          r.body?.startsWith(marker),
-        ),
+      async () => (await listReviews(client, number)).find((r) => r.body?.startsWith(marker)),
     );
   } catch (error) {
     const isAboutVerdict =

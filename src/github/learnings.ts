@@ -3,10 +3,12 @@ import type { Learning } from '../core/surroundings.js';
 import { unique } from '../core/values.js';
 import { codeSpan, linkTo, safeMarkdown } from '../report/markdown.js';
 import { parseLearning } from '../review/learnings.js';
-import { ACTIONS_BOT, type Client } from './client.js';
+import type { Client } from './client.js';
 import { hasWriteAccess } from './commands.js';
+import { listComments } from './lists.js';
+import { onlyOurs } from './outlet.js';
 import { isBot, type RawIssue } from './payloads.js';
-import { postComment } from './thread.js';
+import { postComment } from './posting.js';
 import { createIssue, issuesLabelled } from './tracking-issues.js';
 
 export const MEMORY_LABEL = 'visor-memory';
@@ -26,20 +28,15 @@ const INTRODUCTION = `Each comment here is something that Visor keeps in mind wh
 - Edit or delete a comment to change it. Closing this issue turns them all off.`;
 
 export async function readLearnings(client: Client, issues: RawIssue[]): Promise<Learning[]> {
-  const { octokit, repo } = client;
   const pages = issues
     .toSorted((a, b) => a.number - b.number)
     .slice(0, MAX_ISSUES)
-    .map(({ number }) =>
-      octokit.paginate(octokit.issues.listComments, { ...repo, issue_number: number, per_page: 100 }),
-    );
+    .map(({ number }) => listComments(client, number));
   const comments = (await Promise.all(pages)).flat();
-  if (comments.length === 0) return [];
-  const us = (await client.login()) ?? ACTIONS_BOT;
   // Our other comments, such as an answer, may repeat what anybody said.
-  const isOurs = ({ user, body = '' }: (typeof comments)[number]): boolean =>
-    user?.login === us && body.startsWith(MARKER);
-  const byPeople = comments.filter((c) => !isOurs(c) && !isBot(c.user) && !NO_LEARNING.test(c.body ?? ''));
+  const marked = comments.filter(({ body }) => body?.startsWith(MARKER));
+  const ours = new Set(await onlyOurs({ client }, marked));
+  const byPeople = comments.filter((c) => !ours.has(c) && !isBot(c.user) && !NO_LEARNING.test(c.body ?? ''));
   const associations = new Map(
     byPeople.map((comment) => [comment.user?.login ?? '', comment.author_association]),
   );
@@ -56,7 +53,7 @@ export async function readLearnings(client: Client, issues: RawIssue[]): Promise
   const trusted = new Set(authors.filter((_, index) => access[index]));
   return comments.flatMap((comment) => {
     const { body = '', user, html_url: url } = comment;
-    if (isOurs(comment)) return parseLearning(asGiven(body), url) ?? [];
+    if (ours.has(comment)) return parseLearning(asGiven(body), url) ?? [];
     const isTrusted = byPeople.includes(comment) && trusted.has(user?.login ?? '');
     // To quote somebody, perhaps to turn them down, is not to vouch for them.
     return (isTrusted && parseLearning(body.replace(/^[ \t]*>.*/gm, ''), url)) || [];

@@ -1,8 +1,10 @@
 import type { Config } from '../config/config.js';
 import type { Context } from '../core/context.js';
 import type { Log } from '../core/log.js';
-import { ACTIONS_BOT, type Client } from './client.js';
+import type { Client } from './client.js';
 import { explainWrite, isRateLimit, isUnauthorized } from './errors.js';
+
+const ACTIONS_BOT = 'github-actions[bot]';
 
 /** Where one run's results go, and how that went. */
 export interface Outlet {
@@ -52,11 +54,11 @@ export const commentPermission = ({ context }: Outlet): string => (context.pr ? 
 
 /** Anyone can paste a marker, so only what we wrote ourselves counts. */
 export async function onlyOurs<T extends { user?: { login: string } | null }>(
-  outlet: Outlet,
+  { client, seenLogin }: Pick<Outlet, 'client' | 'seenLogin'>,
   marked: T[],
 ): Promise<T[]> {
   if (marked.length === 0) return [];
-  const login = (await outlet.client.login()) ?? outlet.seenLogin ?? ACTIONS_BOT;
+  const login = (await client.login()) ?? seenLogin ?? ACTIONS_BOT;
   // GraphQL may leave out the suffix that the REST API gives an App's name.
   const names = [login, `${login}[bot]`].map((name) => name.toLowerCase());
   return marked.filter(({ user }) => names.includes(user?.login.toLowerCase() ?? ''));

@@ -5,12 +5,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../core/log.js';
 import { Slots } from '../core/slots.js';
-import { headerOf, isRateLimit, isTransient } from './errors.js';
+import { headerOf, isRateLimit, isTimeout, isTransient } from './errors.js';
 
 /** https://docs.github.com/rest/using-the-rest-api/rate-limits-for-the-rest-api#about-secondary-rate-limits */
 const WRITES_A_MINUTE = 80;
 const MINUTE_MS = 60_000;
 const READS_AT_ONCE = 8;
+const LONG_WAIT_MS = 5000;
 const LONGEST_WAIT_MS = 2 * MINUTE_MS;
 const FIRST_DELAY_MS = 200;
 
@@ -26,10 +27,17 @@ export function createPacer(retries: number, log: Log): Pacer {
   const writeTimes: number[] = [];
   /** Once waiting has not helped, later requests do not wait either, or a run would never end. */
   let isExhausted = false;
+  /** Likewise once a request has timed out at every try, until GitHub answers again. */
+  let isSilent = false;
 
   async function spaced<T>(send: () => Promise<T>): Promise<T> {
     const waitMs = (writeTimes.at(-WRITES_A_MINUTE) ?? -Infinity) + MINUTE_MS - Date.now();
-    if (waitMs > 0 && retries > 0) await sleep(waitMs);
+    if (waitMs > 0 && retries > 0) {
+      // After the first pause, most writes wait for a moment.
+      if (waitMs > LONG_WAIT_MS)
+        log.info(`GitHub takes ${WRITES_A_MINUTE} writes a minute. Waiting ${Math.ceil(waitMs / 1000)} s.`);
+      await sleep(waitMs);
+    }
     return send().finally(() => writeTimes.push(Date.now()));
   }
 
@@ -37,15 +45,19 @@ export function createPacer(retries: number, log: Log): Pacer {
     lanes[isWrite ? 'write' : 'read'].use(async () => {
       for (let attempt = 0; ; attempt++) {
         try {
-          return await (isWrite ? spaced(send) : send());
+          const response = await (isWrite ? spaced(send) : send());
+          isSilent = false;
+          return response;
         } catch (error) {
+          isSilent = isTimeout(error) && (isSilent || attempt >= retries);
           if (isRateLimit(error)) {
             const waitMs = rateLimitWait(error);
-            isExhausted ||= attempt >= retries && waitMs > 5000;
+            isExhausted ||= attempt >= retries && waitMs > LONG_WAIT_MS;
             if (isExhausted || attempt >= retries || waitMs > LONGEST_WAIT_MS) throw error;
             log.info(`GitHub's rate limit is reached. Waiting ${Math.ceil(waitMs / 1000)} s.`);
             await sleep(waitMs);
-          } else if (isRepeatable && isTransient(error) && attempt < retries) await backOff(attempt);
+          } else if (isRepeatable && isTransient(error) && attempt < retries && !isSilent)
+            await backOff(attempt);
           else throw error;
         }
       }

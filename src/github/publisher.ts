@@ -7,18 +7,20 @@ import { toList } from '../core/values.js';
 import { checkRunView, type CheckRunView } from '../report/check-run.js';
 import { maskStep } from '../report/masking.js';
 import { findingsOf } from '../review/records.js';
-import { summarize, type Review } from '../review/summary.js';
+import { summarize } from '../review/summary.js';
 import { checkRunsOn } from './check-runs.js';
 import type { Client } from './client.js';
-import { reviews, type Snapshot } from './comment-bodies.js';
+import { isReviewer, type Snapshot } from './comment-bodies.js';
 import { commentsOn } from './comments.js';
 import { explain, isUnauthorized } from './errors.js';
 import { publishReview } from './inline-review.js';
 import { openOutlet, type Outlet } from './outlet.js';
 import { acknowledge } from './reactions.js';
 
-/** A quick run writes each comment once. A slow one shows its progress at most this often. */
+/** A quick run writes each comment once. A slower one shows its progress this long after a step has finished. */
 const PROGRESS_DELAY_MS = 3000;
+/** Each edit takes three requests, and the job's token has 1,000 an hour for all the runs of a repository. */
+const PROGRESS_INTERVAL_MS = 60_000;
 const ALL_STEPS = 'Code Review';
 const CRASH = 'Visor crashed; the log says why';
 
@@ -45,7 +47,7 @@ export interface Publisher {
   context: Context;
   onEvent(event: RunEvent): void;
   /** With no result, the run crashed. */
-  finish(outcome?: { result: RunResult; review: Review }): Promise<Published>;
+  finish(result?: RunResult): Promise<Published>;
 }
 
 const routes = ({ definition }: Step): boolean =>
@@ -55,7 +57,7 @@ const routes = ({ definition }: Step): boolean =>
 const judgesCode = ({ event }: Context, steps: StepReport[]): boolean =>
   event === 'pr_opened' ||
   event === 'pr_updated' ||
-  steps.some((step) => reviews(step) || findingsOf(step).length > 0);
+  steps.some((step) => isReviewer(step) || findingsOf(step).length > 0);
 
 const closing = (conclusion: CheckRunView['conclusion'], title: string): CheckRunView => ({
   conclusion,
@@ -108,6 +110,7 @@ export async function openPublisher(
   const pending = new Set<string>();
   const finished = new Map<string, StepReport>();
   let mayRunAgain = Boolean(config.settings.routing?.defaults);
+  let shownAt = -Infinity;
   let timer: NodeJS.Timeout | undefined;
   let writing: Promise<unknown> = Promise.resolve();
 
@@ -140,6 +143,7 @@ export async function openPublisher(
     const awaitsOverview =
       !comments.urlOf('review') && pendingSteps().some(({ definition }) => definition.group === 'overview');
     if (pending.size === 0 || awaitsOverview || outlet.failed.has('pull-requests')) return;
+    shownAt = Date.now();
     const snapshot = await takeSnapshot([...finished.values()], [...pending]);
     if (snapshot) await comments.write(snapshot, { onlyWritten: false });
   }
@@ -161,19 +165,20 @@ export async function openPublisher(
     if (perStep && !mayRunAgain && report.skip?.reason !== 'run_stopped')
       void checks?.complete(report.step, checkRunView(context, [report]));
     if (!postsComments || timer) return;
+    const delayMs = Math.max(PROGRESS_DELAY_MS, shownAt + PROGRESS_INTERVAL_MS - Date.now());
     timer = setTimeout(() => {
       timer = undefined;
       writing = writing.then(showProgress);
-    }, PROGRESS_DELAY_MS);
+    }, delayMs);
   }
 
-  async function finish(outcome?: { result: RunResult; review: Review }): Promise<Published> {
+  async function finish(result?: RunResult): Promise<Published> {
     clearTimeout(timer);
-    const isCancelled = outcome?.result.stopped === 'cancelled';
+    const isCancelled = result?.stopped === 'cancelled';
     const closeChecks = async (): Promise<string[]> =>
       (await checks?.close((name) => {
-        if (!outcome) return closing('failure', CRASH);
-        const steps = outcome.result.steps.filter(({ step }) => !perStep || step === name);
+        if (!result) return closing('failure', CRASH);
+        const steps = result.steps.filter(({ step }) => !perStep || step === name);
         const wasCut = isCancelled && steps.some(({ skip }) => skip?.reason === 'run_stopped');
         return wasCut ? closing('cancelled', 'The run was cancelled') : checkRunView(context, steps);
       })) ?? [];
@@ -181,8 +186,8 @@ export async function openPublisher(
     if (isCancelled) await closeChecks();
 
     await writing;
-    const steps = outcome?.result.steps ?? [...finished.values(), ...pendingSteps().map(crashed)];
-    const isComplete = outcome !== undefined && !isCancelled;
+    const steps = result?.steps ?? [...finished.values(), ...pendingSteps().map(crashed)];
+    const isComplete = result !== undefined && !isCancelled;
     const snapshot = postsComments && steps.length > 0 ? await takeSnapshot(steps, []) : undefined;
     if (snapshot) {
       await comments.write(snapshot, { onlyWritten: !isComplete });

@@ -1,5 +1,7 @@
 import { VERDICTS } from '../report/wording.js';
 import type { Review } from '../review/summary.js';
+import { statusOf } from './errors.js';
+import { listReviews } from './lists.js';
 import { attempt, onlyOurs, type Outlet } from './outlet.js';
 
 export const REVIEW_MARKER = '<!-- visor-review:';
@@ -11,9 +13,7 @@ export async function decideEvent(outlet: Outlet, review: Review): Promise<Revie
   const { client, config, context, number } = outlet;
   const { approve, request_changes: requestChanges } = config.settings.review ?? {};
   if (!approve && !requestChanges) return 'COMMENT';
-  const { octokit, repo } = client;
-  const target = { ...repo, pull_number: number };
-  const all = await octokit.paginate(octokit.pulls.listReviews, { ...target, per_page: 100 });
+  const all = await listReviews(client, number);
   const ours = await onlyOurs(
     outlet,
     all.filter(({ body }) => body?.startsWith(REVIEW_MARKER)),
@@ -32,9 +32,7 @@ export async function decideEvent(outlet: Outlet, review: Review): Promise<Revie
         ? 'The approval does not hold for the latest commit.'
         : 'The latest review found nothing that blocks the merge.';
     if (!isOutdated) continue;
-    await attempt(outlet, 'dismiss an earlier review', 'pull-requests', () =>
-      octokit.pulls.dismissReview({ ...target, review_id: id, message }),
-    );
+    await attempt(outlet, 'dismiss an earlier review', 'pull-requests', () => dismiss(outlet, id, message));
   }
 
   // Also a comment, which is what a refused verdict became.
@@ -48,4 +46,14 @@ export async function decideEvent(outlet: Outlet, review: Review): Promise<Revie
   if (approve && mayApprove) return 'APPROVE';
   const isBlocking = ours.some(({ state }) => state === 'CHANGES_REQUESTED');
   return requestChanges && review.verdict === 'changes-needed' && !isBlocking ? 'REQUEST_CHANGES' : 'COMMENT';
+}
+
+async function dismiss({ client, number }: Outlet, id: number, message: string): Promise<void> {
+  try {
+    await client.octokit.pulls.dismissReview({ ...client.repo, pull_number: number, review_id: id, message });
+  } catch (error) {
+    // GitHub refuses a second dismissal, and the answer to the first may have been lost.
+    const reviews = statusOf(error) === 422 ? await listReviews(client, number) : [];
+    if (!reviews.some((review) => review.id === id && review.state === 'DISMISSED')) throw error;
+  }
 }

@@ -1,14 +1,14 @@
 /** What steps may do to the pull request or issue that a run is about. */
-import { threadNumber, type Context } from '../core/context.js';
-import type { Client } from './client.js';
-import { explainWrite, isDenied, unlessMissing } from './errors.js';
-import { MAX_BODY_CHARS } from './comment-format.js';
 import { truncate } from '../core/text.js';
+import type { Client } from './client.js';
+import { defuseLeadingMarker, MAX_BODY_CHARS } from './comment-format.js';
+import { explainWrite, isDenied, unlessMissing } from './errors.js';
+import { postComment, type NewComment } from './posting.js';
 
 export interface Thread {
   addLabels(labels: string[]): Promise<void>;
   removeLabel(label: string): Promise<void>;
-  comment(body: string): Promise<{ id: number; url: string }>;
+  comment(body: string): Promise<NewComment>;
 }
 
 /** A write that this run is not meant to make. The step is skipped rather than failed. */
@@ -21,9 +21,6 @@ export interface WritePolicy {
   /** Called when the token may not write, which is then no failure. */
   onDenied?(message: string): void;
 }
-
-/** Under our name, a marker at the start would pass for state that we wrote. */
-export const defuseMarker = (text: string): string => text.replace(/^(\s*<!--)\s*visor/, '$1 not visor');
 
 export function threadOn(client: Client, number: number, policy: WritePolicy = {}): Thread {
   const { issues } = client.octokit;
@@ -51,49 +48,7 @@ export function threadOn(client: Client, number: number, policy: WritePolicy = {
       ),
     comment: (text) =>
       write(policy.noComments, () =>
-        postComment(client, number, truncate(defuseMarker(text), MAX_BODY_CHARS)),
+        postComment(client, number, truncate(defuseLeadingMarker(text), MAX_BODY_CHARS)),
       ),
   };
-}
-
-export async function postComment(
-  client: Client,
-  number: number,
-  body: string,
-): Promise<{ id: number; url: string }> {
-  const { octokit, repo } = client;
-  const target = { ...repo, issue_number: number };
-  // Clocks differ, and an identical comment of a minute ago serves as well.
-  const since = new Date(Date.now() - 60_000).toISOString();
-  const comment = await client.createOnce(
-    async () => (await octokit.issues.createComment({ ...target, body })).data,
-    async () =>
-      (await octokit.paginate(octokit.issues.listComments, { ...target, since, per_page: 100 })).findLast(
-        (c) => c.body?.trim() === body.trim(),
-      ),
-  );
-  return { id: comment.id, url: comment.html_url };
-}
-
-/** A new comment where the one that started the run was written: in its inline thread, or in the conversation. */
-export async function postReply(
-  client: Client,
-  context: Context,
-  body: string,
-): Promise<{ id: number; url: string }> {
-  const { octokit, repo } = client;
-  const number = threadNumber(context) ?? 0;
-  const { id = 0, thread } = context.comment ?? {};
-  if (!thread) return postComment(client, number, body);
-  const target = { ...repo, pull_number: number };
-  const reply = await client.createOnce(
-    async () =>
-      (await octokit.pulls.createReplyForReviewComment({ ...target, comment_id: thread.rootId, body })).data,
-    async () =>
-      (await octokit.paginate(octokit.pulls.listReviewComments, { ...target, per_page: 100 })).find(
-        (other) =>
-          other.id > id && other.in_reply_to_id === thread.rootId && other.body.trim() === body.trim(),
-      ),
-  );
-  return { id: reply.id, url: reply.html_url };
 }

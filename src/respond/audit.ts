@@ -7,7 +7,7 @@ import type { Context } from '../core/context.js';
 import type { Execution, RunResult } from '../core/result.js';
 import { valueAt } from '../core/values.js';
 import { publishAudit } from '../github/audit-issue.js';
-import { attempt, type Outlet } from '../github/outlet.js';
+import { attempt, openOutlet } from '../github/outlet.js';
 import { maskResult } from '../report/masking.js';
 import { parseShard } from '../review/audit.js';
 import { summarize } from '../review/summary.js';
@@ -54,16 +54,7 @@ async function track(
   const isOff = inputs.dryRun || !inputs.comments || config.settings.output?.pr_comment?.enabled === false;
   if (!keepsIssue || isOff || result.stopped === 'cancelled') return { result, unmasked, review };
 
-  const outlet: Outlet = {
-    client,
-    config,
-    context: result.context,
-    number: 0,
-    runUrl,
-    log,
-    failed: new Set(),
-    hasApiError: false,
-  };
+  const outlet = openOutlet({ client, config, context: result.context, number: 0, runUrl, log });
   const reviewUrl = await attempt(outlet, 'update the audit issue', 'issues', () =>
     publishAudit(outlet, result, review, payload.repository?.private),
   );

@@ -1,7 +1,7 @@
 import { threadNumber, type Context } from '../core/context.js';
-import { idMarker, MAX_BODY_CHARS } from '../github/comment-format.js';
+import { idMarker, MAX_BODY_CHARS, threadName } from '../github/comment-format.js';
 import { explainWrite } from '../github/errors.js';
-import { postReply } from '../github/thread.js';
+import { postReply } from '../github/posting.js';
 import { cutMarkdown } from '../report/markdown.js';
 import type { Job } from './job.js';
 
@@ -13,7 +13,7 @@ export async function reply(
 ): Promise<void> {
   const masked = secrets.mask(text);
   if (!inputs.comments || inputs.dryRun) return log.info(`The reply is not posted:\n${masked}`);
-  const marker = idMarker('dynamic', `${client.repo.owner}/${client.repo.repo}#${threadNumber(context)}`);
+  const marker = idMarker('dynamic', threadName(client.repo, threadNumber(context) ?? 0));
   const body = `${marker}\n${cutMarkdown(masked, MAX_BODY_CHARS - marker.length - 1, '_The rest is cut._')}`;
   await postReply(client, context, body).catch((error: unknown) =>
     log.warn(`Could not reply: ${explainWrite(error, context.pr ? 'pull-requests' : 'issues')}.`),

@@ -7,7 +7,7 @@ import { once } from '../core/values.js';
 import { isFork, toContext, toPullRequest, type RawPull } from '../github/payloads.js';
 import { pullFiles } from '../github/pull-files.js';
 import { treeAt } from '../github/remote-tree.js';
-import { readCommentThread } from '../github/review-threads.js';
+import { readCommentThread } from '../github/comment-thread.js';
 import { workingTree } from '../host/trees.js';
 import type { Job } from './job.js';
 import { hasCheckout, trustedProject } from './trust.js';

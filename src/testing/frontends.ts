@@ -69,7 +69,7 @@ async function answerComment(
     ({ group, output, fault }) => (group === 'dynamic' && !fault && spokenText(output)) || [],
   );
   if (texts.length === 0) return;
-  const { postComment } = await import('../github/thread.js');
+  const { postComment } = await import('../github/posting.js');
   await postComment(await client(), threadNumber(context) ?? 0, secrets.mask(texts.join('\n\n'))).catch(
     (error: unknown) => log.warn(`Could not post the reply: ${messageOf(error)}.`),
   );

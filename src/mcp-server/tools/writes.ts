@@ -3,9 +3,9 @@ import { outlinePull } from '../../app/pulls.js';
 import * as k from '../../config/keys.js';
 import { UserError } from '../../core/problem.js';
 import { plural } from '../../core/text.js';
-import { MAX_BODY_CHARS } from '../../github/comment-format.js';
+import { defuseLeadingMarker, MAX_BODY_CHARS } from '../../github/comment-format.js';
 import { explainWrite, statusOf } from '../../github/errors.js';
-import { defuseMarker, postComment } from '../../github/thread.js';
+import { postComment } from '../../github/posting.js';
 import { namedPull, PULL_KEYS, type NamedPull } from '../pull.js';
 import type { ServerSettings } from '../settings.js';
 import { defineTool, jsonReply, type ServedTool } from '../tool.js';
@@ -19,7 +19,7 @@ interface InlineComment {
 }
 
 function publishable(text: string, { secrets }: ServerSettings): string {
-  const body = defuseMarker(secrets.mask(text));
+  const body = defuseLeadingMarker(secrets.mask(text));
   if (!body.trim()) throw new UserError('`body` is empty.');
   if (body.length > MAX_BODY_CHARS)
     throw new UserError(`GitHub takes at most ${plural(MAX_BODY_CHARS, 'character')}. Shorten \`body\`.`);

@@ -4,7 +4,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { credentialsOf } from '../../app/github-sign-in.js';
 import { UserError } from '../../core/problem.js';
 import { isDictionary, parseJson, valueAt } from '../../core/values.js';
-import { createClient, type SignIn } from '../../github/client.js';
+import type { SignIns } from '../../github/app-sign-in.js';
+import { createClient } from '../../github/client.js';
 import { endpointsFrom } from '../../github/credentials.js';
 import { explain, isOutage } from '../../github/errors.js';
 import { parseRepository, type Payload } from '../../github/payloads.js';
@@ -96,7 +97,7 @@ function describe({
 }
 
 export function githubRunner(station: Station): (turn: Turn<GitHubRequest>) => Promise<void> {
-  const signIns = new Map<number, Promise<SignIn>>();
+  const signIns: SignIns = new Map();
   const { stopping } = station.options;
   return async (turn) => {
     for (let attempt = 0; ; attempt++) {
@@ -121,11 +122,7 @@ function outcomeOf(response: Awaited<ReturnType<typeof respond>>): string {
   return `${VERDICTS[response.review.verdict].name}, ${tally(response.review)}`;
 }
 
-async function jobFor(
-  station: Station,
-  turn: Turn<GitHubRequest>,
-  signIns: Map<number, Promise<SignIn>>,
-): Promise<Job> {
+async function jobFor(station: Station, turn: Turn<GitHubRequest>, signIns: SignIns): Promise<Job> {
   const { eventName, payload } = turn.request;
   const { config } = station.current();
   const { project, load, origin, defer, store, log, secrets, cwd, env } = servicesFor(station, turn);

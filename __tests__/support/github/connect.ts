@@ -1,0 +1,17 @@
+import { logTo } from '../../../src/core/log.js';
+import { createClient } from '../../../src/github/client.js';
+import { createSecrets } from '../../../src/host/secrets.js';
+
+/** Visor's client for a loopback GitHub, by default with the job's token. `lines` is what it logs. */
+export function connect(github, options = {}) {
+  const lines = [];
+  const parts = {
+    credentials: { kind: 'token', token: github.tokens.actions },
+    endpoints: github,
+    repository: { owner: github.owner, name: github.repo, serverUrl: github.url },
+    log: logTo((_, message) => lines.push(message)),
+    secrets: createSecrets({}),
+    ...options,
+  };
+  return { ...parts, client: createClient(parts), lines };
+}

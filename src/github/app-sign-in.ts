@@ -1,0 +1,85 @@
+/** From a GitHub App's key to a token of one installation. */
+import type { Octokit } from '@octokit/rest';
+import type { Repository } from '../core/context.js';
+import { UserError } from '../core/problem.js';
+import { once } from '../core/values.js';
+import type { Credentials } from './credentials.js';
+import { explain, isOutage, statusOf } from './errors.js';
+import { pacedOctokit, PATIENT, type Connection } from './paced-octokit.js';
+
+/** A token is renewed this long before it expires, so that a child process has time to use it. */
+const RENEW_BEFORE_MS = 15 * 60_000;
+
+export interface SignIn {
+  token: string;
+  renewAt: number;
+}
+
+/** By the installation's id. This is all that outlives a run: its log and its patience are its own. */
+export type SignIns = Map<number, Promise<SignIn>>;
+
+export interface App {
+  /** A token that is valid now, and is not the one that was `refused`. */
+  token(refused?: string): Promise<string>;
+  login(): Promise<string | undefined>;
+}
+
+export function openApp(
+  { appId, privateKey, installationId }: Extract<Credentials, { kind: 'app' }>,
+  repository: Repository,
+  connection: Connection,
+  signIns: SignIns = new Map(),
+): App {
+  const auth = once(async () => (await import('@octokit/auth-app')).createAppAuth({ appId, privateKey }));
+  const { apps } = pacedOctokit(connection, PATIENT, async (send) => {
+    const sign = await auth();
+    return send(`Bearer ${(await sign({ type: 'app' })).token}`);
+  });
+  const refuse = (error: unknown): never => {
+    if (isOutage(error)) throw error;
+    const remedy =
+      statusOf(error) === 404
+        ? `Install the App on ${repository.owner}/${repository.name}, or check its installation id.`
+        : "Check that the App's id and private key belong together.";
+    throw Object.assign(
+      new UserError(`Could not sign in as GitHub App ${appId}: ${explain(error)}. ${remedy}`),
+      { status: 401 },
+    );
+  };
+  const installation = once(async () => installationId ?? findInstallation(apps, repository).catch(refuse));
+
+  async function signIn(installation_id: number): Promise<SignIn> {
+    const { data } = await apps.createInstallationAccessToken({ installation_id }).catch(refuse);
+    const lifetime = Date.parse(data.expires_at) - Date.now();
+    return { token: data.token, renewAt: Date.now() + Math.max(lifetime / 2, lifetime - RENEW_BEFORE_MS) };
+  }
+
+  return {
+    async token(refused) {
+      const id = await installation();
+      const known = signIns.get(id);
+      const last = await known?.catch(() => undefined);
+      if (last && last.token !== refused && Date.now() < last.renewAt) return last.token;
+      // Another request may have begun the renewal meanwhile.
+      const latest = signIns.get(id);
+      const renewal = latest && latest !== known ? latest : signIn(id);
+      signIns.set(id, renewal);
+      return (await renewal).token;
+    },
+    login: () =>
+      apps.getAuthenticated().then(
+        ({ data }) => data?.slug && `${data.slug}[bot]`,
+        () => undefined,
+      ),
+  };
+}
+
+async function findInstallation(apps: Octokit['apps'], { owner, name }: Repository): Promise<number> {
+  if (owner) return (await apps.getRepoInstallation({ owner, repo: name })).data.id;
+  const { data } = await apps.listInstallations();
+  if (data.length !== 1 || !data[0])
+    throw new Error(
+      'its installation id could not be auto-detected; set GITHUB_REPOSITORY or GITHUB_APP_INSTALLATION_ID',
+    );
+  return data[0].id;
+}
