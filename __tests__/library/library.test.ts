@@ -24,6 +24,11 @@ describe('loadConfig', () => {
     expect(reviewSummary.history['a.s']).toEqual([1]);
   });
 
+  test('a key that is undefined is not there', async () => {
+    const given = config({ a: noop({ tags: undefined, on_fail: { retry: undefined } }), b: undefined });
+    expect((await loadConfig(given, { strict: true })).steps).toStrictEqual({ a: noop({ on_fail: {} }) });
+  });
+
   test('an invalid config rejects, and an unknown key only when strict', async () => {
     await expect(loadConfig(config({ a: { type: 'comand' } }))).rejects.toThrow('command');
     const sloppy = config({ a: noop({ depends: 'b' }) });

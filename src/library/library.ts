@@ -8,15 +8,27 @@ import { diskProject, type Project } from '../config/project.js';
 import { conversationOf } from '../core/context.js';
 import { logTo } from '../core/log.js';
 import { ProblemsError } from '../core/problem.js';
-import type { RunResult } from '../core/result.js';
-import { groupBy, sum } from '../core/values.js';
+import { isDictionary } from '../core/values.js';
 import { createSecrets } from '../host/secrets.js';
 import { maskResult } from '../report/masking.js';
 import { isTelemetryOn, sinkName } from '../telemetry/settings.js';
+import { analysisOf } from './analysis.js';
 import type { AnalysisResult, RunChecksOptions, VisorConfig } from './types.js';
 
 /** The file that a loaded config came from, which its relative paths start at. */
 const origins = new WeakMap<object, string>();
+
+/** In a program a key may be `undefined`, which YAML has no word for. What has none stays the same object. */
+function withoutUnset<T>(value: T): T {
+  if (!isDictionary(value) && !Array.isArray(value)) return value;
+  const members = Object.entries(value);
+  const kept = members.flatMap(([key, member]) =>
+    member === undefined ? [] : [[key, withoutUnset(member)]],
+  );
+  if (kept.length === members.length && kept.every(([, member], index) => member === members[index]?.[1]))
+    return value;
+  return Array.isArray(value) ? (kept.map(([, member]) => member) as T) : Object.fromEntries(kept);
+}
 
 async function open(
   source: string | Partial<VisorConfig> | undefined,
@@ -25,7 +37,7 @@ async function open(
 ): Promise<{ config: Config; project: Project }> {
   const location = typeof source === 'object' ? origins.get(source.steps ?? source) : source;
   const project = diskProject(cwd, location);
-  const given = typeof source === 'object' ? { data: source, location } : source;
+  const given = typeof source === 'object' ? { data: withoutUnset(source), location } : source;
   const { config, warnings } = await readConfig(given, {
     project,
     allowedRemotes: allowedRemotes(process.env),
@@ -89,53 +101,5 @@ export async function runChecks(options: RunChecksOptions): Promise<AnalysisResu
   return {
     ...analysisOf(masked, { isGitRepository: local.git !== undefined, workingDirectory: cwd }),
     formatted: format && (await formatResult(masked, format, { mask: secrets.mask })),
-  };
-}
-
-function analysisOf(
-  result: RunResult,
-  place: { isGitRepository: boolean; workingDirectory: string },
-): AnalysisResult {
-  const { context, steps, history, startedAt, durationMs } = result;
-  const { title = '', body = '', author = '', base = '', head = '', files = [] } = context.pr ?? {};
-  const checks = steps.map(({ step, runs, skip, issues, durationMs: totalDuration }) => ({
-    checkName: step,
-    totalRuns: runs.success + runs.failed,
-    successfulRuns: runs.success,
-    failedRuns: runs.failed,
-    skipped: skip !== undefined,
-    skipReason: skip?.reason,
-    issuesFound: issues.length,
-    totalDuration,
-  }));
-  const outputs = [...groupBy(history, ({ step }) => step)].map(([step, all]) => [
-    step,
-    all.map(({ output }) => output),
-  ]);
-  return {
-    reviewSummary: { issues: steps.flatMap((step) => step.issues), history: Object.fromEntries(outputs) },
-    checksExecuted: checks.filter((check) => !check.skipped).map((check) => check.checkName),
-    executionTime: durationMs,
-    timestamp: new Date(startedAt).toISOString(),
-    repositoryInfo: {
-      title,
-      body,
-      author,
-      base,
-      head,
-      files,
-      totalAdditions: sum(files.map((file) => file.additions)),
-      totalDeletions: sum(files.map((file) => file.deletions)),
-      ...place,
-    },
-    executionStatistics: {
-      totalChecksConfigured: checks.length,
-      totalExecutions: sum(checks.map((check) => check.totalRuns)),
-      successfulExecutions: sum(checks.map((check) => check.successfulRuns)),
-      failedExecutions: sum(checks.map((check) => check.failedRuns)),
-      skippedChecks: checks.filter((check) => check.skipped).length,
-      totalDuration: durationMs,
-      checks,
-    },
   };
 }
