@@ -74,7 +74,7 @@ export async function callWorkflow(
   };
 }
 
-export function withDefaults({ settings }: Config, given: Dictionary): Dictionary {
+function withDefaults({ settings }: Config, given: Dictionary): Dictionary {
   const missing = (settings.inputs ?? []).filter(
     (input) => given[input.name] === undefined && 'default' in input,
   );

@@ -12,7 +12,7 @@ export interface StorePlace {
   log: Log;
 }
 
-export const usesDatabase = ({ scheduler }: Settings, env: Env): boolean =>
+const usesDatabase = ({ scheduler }: Settings, env: Env): boolean =>
   Boolean(env.VISOR_DATABASE_URL) || scheduler?.storage?.driver === 'postgresql';
 
 /** Nothing is written to the folder until something is stored. */

@@ -16,7 +16,7 @@ export type CallApi = <T>(
 ) => Promise<T>;
 
 /** It keeps no `cause`, because a network error can quote the URL, and the token is part of that. */
-export class TelegramError extends Error {
+class TelegramError extends Error {
   constructor(
     message: string,
     /** Absent when Telegram did not answer. */

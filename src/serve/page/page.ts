@@ -1,9 +1,9 @@
 /** The read-only page of `visor serve`. It has no script, and loads nothing. */
-import { createHash } from 'node:crypto';
 import type { RunRecord } from '../../core/run-record.js';
 import { plural } from '../../core/text.js';
 import { totalTokens } from '../../core/usage.js';
 import { sum } from '../../core/values.js';
+import { sha256 } from '../../host/hashes.js';
 import { runStats } from '../../telemetry/run-stats.js';
 import { bucketsOf } from './buckets.js';
 import { chart, PATTERNS, type Series, type Tone } from './chart.js';
@@ -28,7 +28,7 @@ export const PAGE_HEADERS = {
   'content-type': 'text/html; charset=utf-8',
   'content-security-policy': [
     "default-src 'none'",
-    `style-src 'sha256-${createHash('sha256').update(render(STYLES)).digest('base64')}'`,
+    `style-src 'sha256-${sha256(render(STYLES)).toString('base64')}'`,
     "base-uri 'none'",
     "form-action 'none'",
     "frame-ancestors 'none'",

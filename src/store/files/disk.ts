@@ -1,13 +1,14 @@
 /** Reads and writes that a crash or a power cut cannot leave half done. */
-import { createHash, randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { readText } from '../../config/project.js';
 import { UserError } from '../../core/problem.js';
 import { parseJson } from '../../core/values.js';
+import { sha256 } from '../../host/hashes.js';
 import { unless } from '../../host/system-errors.js';
 
-export const digest = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 40);
+export const digest = (text: string): string => sha256(text).toString('hex').slice(0, 40);
 
 export async function readJson<T>(path: string): Promise<T | undefined> {
   const text = await readText(path);

@@ -1,8 +1,8 @@
 /** Connections, transactions and locks. */
-import { createHash } from 'node:crypto';
 import pg from 'pg';
 import type { Log } from '../../core/log.js';
 import { messageOf } from '../../core/values.js';
+import { sha256 } from '../../host/hashes.js';
 import { unusable, type Address } from './target.js';
 
 export const POOL_SIZE = 10;
@@ -46,8 +46,7 @@ export async function commit<T>(sql: Sql, work: (sql: Sql) => Promise<T>): Promi
 }
 
 /** Short enough for an index, and free of what `text` refuses, whatever the name was. */
-export const fingerprint = (name: string): string =>
-  createHash('sha256').update(JSON.stringify(name)).digest('hex');
+export const fingerprint = (name: string): string => sha256(JSON.stringify(name)).toString('hex');
 
 export const lockNumber = (name: string): string =>
   BigInt.asIntN(64, BigInt(`0x${fingerprint(`visor ${name}`)}`)).toString();
