@@ -2,11 +2,11 @@
  * Lets a run stop at a question, and go on in another process. The engine learns of the world only through its
  * host, so with the host's answers written down it takes the same way again, and no step does its work twice.
  */
-import { createHash } from 'node:crypto';
 import type { StepOutcome } from '../core/result.js';
 import { isDictionary, messageOf, valueAt, type Dictionary } from '../core/values.js';
 import { attempt } from '../engine/helpers.js';
 import type { EngineHost, Frame } from '../engine/host.js';
+import { hashOf } from '../host/hashes.js';
 import type { Contents } from '../host/memory/contents.js';
 import type { Session } from '../steps/call.js';
 
@@ -36,9 +36,6 @@ export interface Journal {
 
 const NOT_YET: StepOutcome = { skipped: { reason: 'run_stopped', detail: 'the run waits for an answer' } };
 
-const digest = (value: unknown): string =>
-  createHash('sha256').update(JSON.stringify(value)).digest('base64url').slice(0, 16);
-
 const mapValues = <A, B>(entries: Iterable<[string, A]>, change: (value: A) => B): [string, B][] =>
   [...entries].map(([key, value]) => [key, change(value)]);
 
@@ -62,7 +59,7 @@ export function openJournal(saved?: SavedJournal): Journal {
       live: (frame: Frame) => Promise<T>,
       { meanwhile, keep = (value) => value }: { meanwhile: T; keep?: (value: T) => T | undefined },
     ): Promise<T> {
-      const place = `${outer}/${digest([frame.step.id, valueAt(frame.locals.foreach, 'path'), question])}`;
+      const place = `${outer}/${hashOf(frame.step.id, valueAt(frame.locals.foreach, 'path'), question)}`;
       asked.set(place, (asked.get(place) ?? 0) + 1);
       const trail = `${place}.${asked.get(place)}:`;
       const known = entries[trail];
@@ -104,7 +101,7 @@ export function openJournal(saved?: SavedJournal): Journal {
   return {
     sessions,
     follow,
-    trailInto: (callerTrail, inputs) => callerTrail + digest(inputs),
+    trailInto: (callerTrail, inputs) => callerTrail + hashOf(inputs),
     memoryAt: (trail) => memories.get(trail) ?? (memories.set(trail, new Map()).get(trail) as Contents),
     pause: () => pausing.abort(),
     cut: (trail) => void cuts.push(trail),

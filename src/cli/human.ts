@@ -4,7 +4,10 @@ import { decodeText } from '../core/text.js';
 import { once } from '../core/values.js';
 import { printable } from '../report/terminal-text.js';
 import type { HumanQuestion, Services } from '../steps/call.js';
-import { readStdin, type Terminal } from './terminal.js';
+import { readAtMost, type Terminal } from './terminal.js';
+
+/** Far more than the step keeps of an answer. */
+const MAX_PIPED_BYTES = 2 ** 20;
 
 /** `--message`, else what is piped in, else the person at the terminal. */
 export function askAtTerminal(
@@ -12,7 +15,7 @@ export function askAtTerminal(
   { project }: Services,
   message: string | undefined,
 ): Services['askHuman'] {
-  const piped = once(async () => decodeText(await readStdin()));
+  const piped = once(async () => decodeText(await readAtMost(process.stdin, MAX_PIPED_BYTES)));
   let previous: Promise<unknown> = Promise.resolve();
   return async (question, signal) => {
     if (message !== undefined) {

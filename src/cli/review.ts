@@ -1,4 +1,4 @@
-import { readFile } from 'node:fs/promises';
+import { createReadStream } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { READ_ONLY, withGitHub } from '../app/github-sign-in.js';
 import { localPull, type LocalPull } from '../app/local.js';
@@ -8,14 +8,14 @@ import { UserError } from '../core/problem.js';
 import { emptyRun, type RunResult } from '../core/result.js';
 import { decodeText, plural } from '../core/text.js';
 import { messageOf } from '../core/values.js';
-import { parseGitDiff } from '../host/git-diff.js';
+import { MAX_DIFF_LENGTH, parseGitDiff } from '../host/git-diff.js';
 import { maskResult } from '../report/masking.js';
 import type { Services } from '../steps/call.js';
 import type { ReviewFlags } from './flags.js';
 import { askAtTerminal } from './human.js';
 import { showResult } from './output.js';
 import { openConfig, runOptionsOf } from './setup.js';
-import { readStdin, type Terminal } from './terminal.js';
+import { readAtMost, type Terminal } from './terminal.js';
 
 /** `visor review` */
 export async function review(terminal: Terminal, flags: ReviewFlags): Promise<number> {
@@ -64,9 +64,9 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
 async function readPatch({ cwd }: Terminal, path: string, { base }: Services): Promise<LocalPull> {
   const name = path === '-' ? 'the patch on stdin' : path;
   try {
-    const files = parseGitDiff(
-      decodeText(path === '-' ? await readStdin() : await readFile(resolve(cwd, path))),
-    );
+    const stream = path === '-' ? process.stdin : createReadStream(resolve(cwd, path));
+    // A character takes up to three bytes, so whatever is cut here is still too long, and is refused.
+    const files = parseGitDiff(decodeText(await readAtMost(stream, 3 * MAX_DIFF_LENGTH + 8)));
     return {
       pr: { number: 0, title: basename(name), body: '', author: '', base: '', head: '', files },
       description: name,

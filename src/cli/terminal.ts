@@ -76,6 +76,13 @@ export async function openTerminal(flags: Verbosity, interrupt: Interrupt): Prom
   };
 }
 
-export async function readStdin(): Promise<Buffer> {
-  return Buffer.concat(await process.stdin.toArray());
+/** The start of a pipe or a file, which may have no end. */
+export async function readAtMost(stream: AsyncIterable<Buffer>, maxBytes: number): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of stream) {
+    chunks.push(chunk);
+    if ((bytes += chunk.length) >= maxBytes) break;
+  }
+  return Buffer.concat(chunks, Math.min(bytes, maxBytes));
 }

@@ -5,7 +5,7 @@ import { diffError, modeChange, readSections, SUBMODULE_MODE, type Section } fro
 import { squashSections } from './diff-series.js';
 
 /** A review takes over ten times a diff's size in memory. */
-const MAX_DIFF_LENGTH = 100 * 2 ** 20;
+export const MAX_DIFF_LENGTH = 100 * 2 ** 20;
 
 const KIND_BY_MODE: Record<string, ChangedFile['kind']> = {
   120000: 'symlink',

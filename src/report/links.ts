@@ -1,6 +1,6 @@
-import { createHash } from 'node:crypto';
 import type { Context } from '../core/context.js';
 import { hasFile } from '../core/issue.js';
+import { sha256 } from '../host/hashes.js';
 import type { ReportedFinding } from '../review/merge.js';
 
 export function repositoryUrl({ repository }: Context): string | undefined {
@@ -25,7 +25,7 @@ export function permalink(context: Context, finding: ReportedFinding): string | 
     return undefined;
   // A removed line is numbered as in the merge base, which only the pull request's own diff is sure to show.
   if (side === 'LEFT') {
-    return `${url}/pull/${pr.number}/files#diff-${createHash('sha256').update(finding.file).digest('hex')}L${line}`;
+    return `${url}/pull/${pr.number}/files#diff-${sha256(finding.file).toString('hex')}L${line}`;
   }
   const path = encodePath(finding.file);
   // Without `plain`, GitHub renders such files and ignores the line.

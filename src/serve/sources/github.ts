@@ -1,5 +1,4 @@
 /** GitHub's webhooks: the Action's reviews and commands, with the server's config. */
-import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { credentialsOf } from '../../app/github-sign-in.js';
 import { UserError } from '../../core/problem.js';
@@ -9,6 +8,7 @@ import { createClient } from '../../github/client.js';
 import { endpointsFrom } from '../../github/credentials.js';
 import { explain, isOutage } from '../../github/errors.js';
 import { parseRepository, type Payload } from '../../github/payloads.js';
+import { hashOf } from '../../host/hashes.js';
 import { Refusal, sendJson, type Handler } from '../../host/listener.js';
 import { tally, VERDICTS } from '../../report/wording.js';
 import type { Job, JobInputs } from '../../respond/job.js';
@@ -64,7 +64,7 @@ export const githubDoor =
 
     const about = describe(event);
     const isNew = await accept(station, {
-      key: `github:${delivery ?? createHash('sha256').update(text).digest('hex')}`,
+      key: `github:${delivery ?? hashOf(text)}`,
       lane: `github:${about.subject}`,
       request: { kind: 'github', about, ...event } satisfies GitHubRequest,
     });

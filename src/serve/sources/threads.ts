@@ -1,11 +1,11 @@
 /** What the server remembers of a chat thread, and how a run in it pauses and goes on. */
-import { createHash } from 'node:crypto';
 import { openJournal, type Journal, type SavedJournal } from '../../app/journal.js';
 import type { ChatRequest, Transport } from '../../chat/chat.js';
 import type { Config } from '../../config/config.js';
 import type { ChatMessage } from '../../core/context.js';
 import { DeadlineError } from '../../core/deadline.js';
 import { Paused } from '../../core/paused.js';
+import { sha256 } from '../../host/hashes.js';
 import type { HumanQuestion, Services } from '../../steps/call.js';
 import type { Shelf, Store } from '../../store/store.js';
 
@@ -42,9 +42,9 @@ export const laneOf = ({ transport, thread }: ChatRequest): string => threadKey(
 
 /** Under other steps, a "yes" could confirm something that nobody was asked about. */
 const outlineOf = (config: Config): string =>
-  createHash('sha256')
-    .update(JSON.stringify([config, ...config.workflows.values()].map(({ settings }) => settings.steps)))
-    .digest('base64url');
+  sha256(
+    JSON.stringify([config, ...config.workflows.values()].map(({ settings }) => settings.steps)),
+  ).toString('base64url');
 
 export const isOutdated = ({ outline }: PausedRun, config: Config): boolean => outline !== outlineOf(config);
 
