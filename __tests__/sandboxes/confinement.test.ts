@@ -34,6 +34,35 @@ function withWorkingEngine() {
     expect(log).toBe('');
   });
 
+  test('an MCP server runs inside, is not shared with a step outside, and ends with the run', async () => {
+    const note = join(scratchDir({ note: 'private' }), 'note');
+    const server = `
+      import { existsSync } from 'node:fs';
+      import { createInterface } from 'node:readline';
+      import { answer } from './stand-in.mjs';
+      const seen = [existsSync(process.argv[2]), process.argv[3], process.env.OWN, process.env.OTHER];
+      const tools = { look: () => ({ content: [{ type: 'text', text: JSON.stringify(seen) }] }) };
+      createInterface({ input: process.stdin }).on('line', (line) => {
+        const request = JSON.parse(line);
+        if (request.id !== undefined) console.log(JSON.stringify(answer(request, tools)));
+      });
+      setInterval(() => {}, 1000);`;
+    const files = {
+      'server.mjs': server,
+      'stand-in.mjs': readFileSync(new URL('../support/mcp/stand-in.js', import.meta.url), 'utf8'),
+    };
+    const odd = `it's "$(x)"\n`;
+    const args = ['server.mjs', note, odd];
+    const look = { type: 'mcp', command: 'node', args, method: 'look', env: { OWN: 'own' } };
+    const { outputs } = await confined(
+      { outside: look, inside: { ...look, sandbox: 'box' } },
+      {},
+      { files, env: { OTHER: 'other' } },
+      { sandbox: undefined },
+    );
+    expect(outputs).toEqual({ outside: [true, odd, 'own', 'other'], inside: [false, odd, 'own', null] });
+  });
+
   test('the exit code and stderr are the command’s own', async () => {
     const { outputs } = await confined({ a: command('echo bad >&2; exit 7') });
     expect(outputs.a).toMatchObject({ exit_code: 7, stderr: expect.stringMatching(/^bad\s*$/) });

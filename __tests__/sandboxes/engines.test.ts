@@ -2,6 +2,7 @@
 import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { play } from '../engine/rig.js';
+import { standIn } from '../support/mcp/rig.js';
 import { scratchDir, scratchRepo } from '../support/scratch.js';
 
 const PRETEND = `case "$*" in
@@ -51,6 +52,14 @@ describe('docker', () => {
       `--network none --memory 1g --cpus 1.5 --volume ${root}:${root}:ro --volume ${root}/.git:${root}/.git:ro --entrypoint sh -- tools:1 -c`,
     );
     expect(calls()[1]).not.toMatch(/mauve|oblong/);
+  });
+
+  test('holds an MCP server, whose container is removed at the end', async () => {
+    const { PATH, calls } = recorder('docker');
+    const step = { type: 'mcp', ...standIn(), method: 'echo', methodArgs: { word: 'hi' } };
+    const { outputs } = await boxed(image, step, { env: { PATH } });
+    expect(outputs.a).toMatchObject({ word: 'hi' });
+    expect(calls().map((call) => call.split(' ')[0])).toEqual(['image', 'run', 'rm']);
   });
 
   test('shows the project at /workspace, and leaves the image its PATH', async () => {

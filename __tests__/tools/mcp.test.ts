@@ -147,12 +147,16 @@ test.each([
   expect(steps.call.fault.message).toMatch(message);
 });
 
-test('a step that has a sandbox is told that its server runs outside it', async () => {
-  const { logged } = await runHere({
-    sandboxes: { box: { engine: 'bubblewrap' } },
-    steps: { boxed: { type: 'mcp', ...standIn(), method: 'pid', sandbox: 'box' } },
-  });
-  expect(logged).toEqual([expect.stringContaining('runs outside the sandbox "box"')]);
+test('a server whose sandbox cannot start does not run', async () => {
+  const { steps, cwd } = await runHere(
+    {
+      sandboxes: { box: { engine: 'bubblewrap' } },
+      steps: { boxed: { type: 'mcp', ...standIn(), method: 'pid', sandbox: 'box' } },
+    },
+    { env: { PATH: '/nowhere' } },
+  );
+  expect(steps.boxed.fault.message).toMatch(/"box" did not start.*bwrap could not be started/);
+  expect(noted(cwd, 'pid')).toEqual([]);
 });
 
 describe('a remote server', () => {

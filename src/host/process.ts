@@ -1,8 +1,10 @@
-import { spawn, type ChildProcess } from 'node:child_process';
+import { spawn, type ChildProcess, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Env } from '../core/values.js';
 import { inTemporaryFolder } from './files.js';
+
+export type PipedProcess = ChildProcessWithoutNullStreams;
 
 export interface ProcessOptions {
   cwd: string;
@@ -10,6 +12,8 @@ export interface ProcessOptions {
   stdin?: string;
   timeoutMs?: number;
   signal?: AbortSignal;
+  /** For a server. It gets the running process, whose input stays open and whose output is not collected. */
+  attach?(child: PipedProcess): void;
 }
 
 export interface ProcessResult {
@@ -28,7 +32,7 @@ const MAX_ARGUMENT_BYTES = 100_000;
 
 /** Runs a program in a process group of its own, so that stopping it also stops all that it started. */
 export function runProcess(program: string, args: string[], options: ProcessOptions): Promise<ProcessResult> {
-  const { cwd, env, stdin, timeoutMs, signal } = options;
+  const { cwd, env, stdin, timeoutMs, signal, attach } = options;
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     const child = spawn(program, args, { cwd, env, detached: process.platform !== 'win32' });
@@ -53,7 +57,7 @@ export function runProcess(program: string, args: string[], options: ProcessOpti
 
     if (timeoutMs) timers.push(setTimeout(() => stop('timeout'), timeoutMs));
     signal?.addEventListener('abort', cancel);
-    for (const name of ['stdout', 'stderr'] as const) {
+    for (const name of attach ? [] : (['stdout', 'stderr'] as const)) {
       child[name].on('data', (chunk: Buffer) => {
         bytes += chunk.length;
         if (bytes > MAX_OUTPUT_BYTES) stop('too-much-output');
@@ -61,7 +65,9 @@ export function runProcess(program: string, args: string[], options: ProcessOpti
       });
     }
     // A program is free to end without reading its input.
-    child.stdin.on('error', () => child.stdin.destroy()).end(stdin);
+    child.stdin.on('error', () => child.stdin.destroy());
+    if (attach) child.once('spawn', () => attach(child)).stdin.write(stdin ?? '');
+    else child.stdin.end(stdin);
     child.on('error', (error) => {
       cleanUp();
       reject(new Error(`Could not start ${program} in ${cwd}: ${error.message}`, { cause: error }));

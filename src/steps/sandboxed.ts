@@ -1,11 +1,12 @@
-/** Runs a step's command in the sandbox that the config names. */
+/** Runs a step's commands and servers in the sandbox that the config names. */
 import { resolve } from 'node:path';
 import type { SandboxSettings } from '../config/sandbox-keys.js';
 import { mapStrings, messageOf, type Env } from '../core/values.js';
-import type { ProcessResult } from '../host/process.js';
+import type { PipedProcess, ProcessResult } from '../host/process.js';
 import { realPathOf } from '../host/real-path.js';
 import { bubblewrap } from '../host/sandboxes/bubblewrap.js';
 import { openDocker, type ImageSource } from '../host/sandboxes/docker.js';
+import { quoted } from '../host/sandboxes/launcher.js';
 import type { ConfinedCommand, Sandbox } from '../host/sandboxes/sandbox.js';
 import { seatbelt } from '../host/sandboxes/seatbelt.js';
 import { isListed } from '../host/secrets.js';
@@ -22,31 +23,64 @@ interface Request extends Omit<ConfinedCommand, 'mounts' | 'network'> {
   ownNames: string[];
 }
 
+type Run = (request: Request) => Promise<ProcessResult>;
+
 export async function runSandboxed(call: StepCall, name: string, request: Request): Promise<ProcessResult> {
-  const { resources } = call.shared;
-  try {
-    const written = call.config.settings.sandboxes?.[name];
-    if (!written) throw new Error('It is not defined under `sandboxes`.');
-    const settings = mapStrings(written, (text) => expandActionsStyle(text, call.env));
-    const mounts = await mountsFor(call, settings);
-    const sandbox = await resources.get(`sandbox ${JSON.stringify(settings)}`, () => open(call, settings));
-    const running = sandbox({
+  const running = (await readySandbox(call, name, request.signal))(request);
+  // A model that runs out of time does not wait for its tools, and their containers must still be removed.
+  const ended = Promise.allSettled([running]).then(() => undefined);
+  call.shared.resources.onClose(() => ended);
+  return running;
+}
+
+/** Gives the function that starts a server in the sandbox. The caller ends it, and the run waits for that. */
+export async function serverStarter(
+  call: StepCall,
+  name: string,
+  { command, args, cwd, ownNames }: { command: string; args: string[]; cwd: string; ownNames: string[] },
+): Promise<(env: Env) => Promise<PipedProcess>> {
+  const { signal } = call.services;
+  // An image is pulled now, and not within a call's timeout.
+  await readySandbox(call, name, signal);
+  const script = `exec ${[command, ...args].map(quoted).join(' ')}`;
+  const endings: Promise<unknown>[] = [];
+  call.shared.resources.onClose(() => Promise.all(endings));
+  // The server outlives the step that started it, and so must not end with that step's signal.
+  const lasting = new AbortController().signal;
+  return (env) =>
+    new Promise((attach, reject) => {
+      const request = { script, cwd, env, ownNames, signal: lasting, attach };
+      endings.push(
+        readySandbox(call, name, lasting)
+          .then((run) => run(request))
+          .catch(reject),
+      );
+    });
+}
+
+async function readySandbox(call: StepCall, name: string, signal: AbortSignal): Promise<Run> {
+  const refuse = (error: unknown): never => {
+    signal.throwIfAborted();
+    throw new Error(`The sandbox "${name}" did not start, so the command has not run: ${messageOf(error)}`, {
+      cause: error,
+    });
+  };
+  const written =
+    call.config.settings.sandboxes?.[name] ?? refuse(new Error('It is not defined under `sandboxes`.'));
+  const settings = mapStrings(written, (text) => expandActionsStyle(text, call.env));
+  const mounts = await mountsFor(call, settings).catch(refuse);
+  const sandbox = await call.shared.resources
+    .get(`sandbox ${JSON.stringify(settings)}`, () => open(call, settings))
+    .catch(refuse);
+  const run: Run = async (request) =>
+    sandbox({
       ...request,
       mounts,
       network: settings.network ?? true,
       cwd: pathInside(mounts, await realPathOf(request.cwd)),
       env: admitted(call, settings, request),
     });
-    // A model that runs out of time does not wait for its tools, and their containers must still be removed.
-    const ended = Promise.allSettled([running]).then(() => undefined);
-    resources.onClose(() => ended);
-    return await running;
-  } catch (error) {
-    request.signal.throwIfAborted();
-    throw new Error(`The sandbox "${name}" did not start, so the command has not run: ${messageOf(error)}`, {
-      cause: error,
-    });
-  }
+  return (request) => run(request).catch(refuse);
 }
 
 function admitted(call: StepCall, settings: SandboxSettings, { env, ownNames }: Request): Env {

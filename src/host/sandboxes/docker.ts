@@ -42,7 +42,7 @@ export async function openDocker(options: DockerOptions): Promise<Sandbox> {
     const name = `visor-${randomUUID()}`;
     const result = await launch(client(env, start(name, command)), command);
     // A container outlives the client that started it.
-    if (result.stopped)
+    if (result.stopped || command.attach)
       await runEngine(client(env, ['rm', '--force', name]), { timeoutMs: REMOVE_TIMEOUT_MS });
     return result;
   };

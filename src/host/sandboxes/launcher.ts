@@ -4,7 +4,7 @@
  * cannot act on the engine, which runs unconfined.
  */
 import type { Env } from '../../core/values.js';
-import { runProcess, type ProcessResult } from '../process.js';
+import { runProcess, type ProcessOptions, type ProcessResult } from '../process.js';
 import type { ConfinedCommand } from './sandbox.js';
 
 /** Tells the engine's failure from the command's, as they share their exit codes. */
@@ -26,22 +26,24 @@ export interface Engine {
   remedy: string;
 }
 
-const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
+export const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
 
 const asLine = (text: string): string =>
   `${text.replaceAll('\0', '').replaceAll('\\', '\\\\').replaceAll('\n', '\\n')}\n`;
 
 export async function launch(engine: Engine, command: ConfinedCommand): Promise<ProcessResult> {
-  const { script, cwd, env, stdin = '', timeoutMs, signal } = command;
+  const { script, cwd, env, stdin = '', timeoutMs, signal, attach } = command;
   const setup = [
     ...Object.entries(env)
       .filter(([name, value]) => value !== undefined && /^[A-Za-z_]\w*$/.test(name))
       .map(([name, value = '']) => `command export ${name}=${quoted(value)}`),
     ...(engine.setup ?? []),
-    `cd ${quoted(cwd)} && printf %s ${quoted(STARTED)} >&2`,
+    `cd ${quoted(cwd)} && printf %s ${quoted(attach ? '' : STARTED)} >&2`,
   ];
   const input = asLine(setup.join('\n')) + asLine(script) + stdin;
-  const result = await runEngine(engine, { stdin: input, timeoutMs, signal });
+  const result = await runEngine(engine, { stdin: input, timeoutMs, signal, attach });
+  // Whoever is attached has seen what the engine said.
+  if (attach) return result;
   const start = result.stderr.indexOf(STARTED);
   if (start >= 0) return { ...result, stderr: result.stderr.subarray(start + STARTED.length) };
   if (result.stopped) return result;
@@ -50,7 +52,7 @@ export async function launch(engine: Engine, command: ConfinedCommand): Promise<
 
 export const runEngine = (
   { program, args, env, remedy }: Engine,
-  options: { stdin?: string; timeoutMs?: number; signal?: AbortSignal },
+  options: Omit<ProcessOptions, 'cwd' | 'env'>,
 ): Promise<ProcessResult> =>
   runProcess(program, args, { ...options, cwd: '/', env }).catch((error: unknown) => {
     options.signal?.throwIfAborted();

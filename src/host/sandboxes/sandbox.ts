@@ -1,5 +1,5 @@
 import type { Env } from '../../core/values.js';
-import type { ProcessResult } from '../process.js';
+import type { ProcessOptions, ProcessResult } from '../process.js';
 
 export interface Mount {
   host: string;
@@ -22,6 +22,7 @@ export interface ConfinedCommand extends Confinement {
   stdin?: string;
   timeoutMs?: number;
   signal: AbortSignal;
+  attach?: ProcessOptions['attach'];
 }
 
 /** Rejects when the engine could not start the command, which then has not run. */

@@ -34,13 +34,19 @@ export function mcpSource(call: StepCall, settings: ServerSettings): Promise<Too
       .join('\n'),
   });
   const environment = address.transport === 'stdio' && { ...call.env, ...env };
-  return resources.get(`mcp ${JSON.stringify([address, environment])}`, async () => {
+  const sandbox = address.transport === 'stdio' && (call.keys.sandbox || call.config.settings.sandbox);
+  const ownNames = Object.keys({ ...call.keys.env, ...env });
+  // Inner workflows may each mean another sandbox by one name.
+  const { sandboxes, sandbox_defaults: defaults } = call.config.settings;
+  const confinement = sandbox && [sandbox, sandboxes?.[sandbox], defaults, ownNames];
+  return resources.get(`mcp ${JSON.stringify([address, environment, confinement])}`, async () => {
     const { McpServer } = await import('../../tools/mcp/server.js');
+    if (sandbox) {
+      const { serverStarter } = await import('../sandboxed.js');
+      address.startConfined = await serverStarter(call, sandbox, { ...address, ownNames });
+    }
     const server = new McpServer(address, { log, secrets });
     resources.onClose(() => server.close());
-    const sandbox = call.keys.sandbox || call.config.settings.sandbox;
-    if (sandbox && address.transport === 'stdio')
-      log.warn(`${server.label} runs outside the sandbox "${sandbox}".`);
     return server;
   });
 }

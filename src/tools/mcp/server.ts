@@ -109,9 +109,11 @@ export class McpServer implements ToolSource {
     if (this.#isClosed) throw new Error('the run has ended.');
     const link =
       address.transport === 'stdio'
-        ? stdioLink(address, env, host.secrets.mask, onBreak)
+        ? await stdioLink(address, env, host.secrets.mask, onBreak)
         : remoteLink(address, host, onBreak);
     this.#links.push(link);
+    // The run may have ended while a sandbox was starting.
+    if (this.#isClosed) await link.close();
     return link;
   }
 

@@ -4,7 +4,7 @@ import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
 import { JSONRPCMessageSchema } from '@modelcontextprotocol/sdk/types.js';
 import { isDictionary, once, parseJson, type Env } from '../../core/values.js';
 import { MAX_RESPONSE_BYTES } from '../../host/http.js';
-import { killGroup } from '../../host/process.js';
+import { killGroup, type PipedProcess } from '../../host/process.js';
 import type { Secrets } from '../../host/secrets.js';
 import type { Link, OnBreak } from './link.js';
 
@@ -15,6 +15,8 @@ export interface StdioAddress {
   cwd: string;
   /** Asked at each start, as a token in it may have been renewed. */
   env(): Promise<Env>;
+  /** Starts the server in a sandbox. */
+  startConfined?(env: Env): Promise<PipedProcess>;
 }
 
 const GRACE_MS = 1000;
@@ -23,13 +25,15 @@ const KEPT_CHARS = 64_000;
 const SHOWN_CHARS = 1500;
 const LINE_FEED = 10;
 
-export function stdioLink(
-  { command, args, cwd }: StdioAddress,
+export async function stdioLink(
+  { command, args, cwd, startConfined }: StdioAddress,
   env: Env,
   mask: Secrets['mask'],
   onBreak: OnBreak,
-): Link {
-  const child = spawn(command, args, { cwd, env, detached: process.platform !== 'win32' });
+): Promise<Link> {
+  const child = startConfined
+    ? await startConfined(env)
+    : spawn(command, args, { cwd, env, detached: process.platform !== 'win32' });
   const closed = new Promise<boolean>((resolve) => child.once('close', () => resolve(true)));
   let printed = '';
   const remember = (text: string): void => void (printed = (printed + text).slice(-KEPT_CHARS));
