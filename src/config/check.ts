@@ -1,6 +1,6 @@
 import type { Position, Problem } from '../core/problem.js';
 import { plural } from '../core/text.js';
-import { isDictionary, type Dictionary } from '../core/values.js';
+import { isDictionary, toList, type Dictionary } from '../core/values.js';
 import { checkKeys } from './check-keys.js';
 import { checkSchedules } from './check-schedules.js';
 import { checkSteps } from './check-steps.js';
@@ -97,18 +97,42 @@ async function checkStep(
       { severity: 'error', at, message: `\`${path}\` must be a mapping.`, hint: 'Start with `type:`.' },
     ];
   }
+  joinPrompts(value);
   const type = typeOf(value);
   const own = Object.hasOwn(grammar.types, type) ? grammar.types[type] : undefined;
-  joinPrompts(value);
-  if (own) return checkKeys({ value, path, at }, [grammar.common, own]);
+  const wrongType = own ? forgottenType(value, path, at, grammar) : unknownType(value, grammar);
+  if (own && !wrongType) return checkKeys({ value, path, at }, [grammar.common, own]);
+  const common = await checkKeys({ value, path, at }, [grammar.common]);
+  return [...toList(wrongType), ...common.filter((problem) => problem.kind !== 'unknown-key')];
+}
 
+function unknownType(step: Dictionary, { types }: Grammar): Problem {
+  const type = typeOf(step);
   const hint =
     type === 'webhook'
       ? 'Use `http` to send a request, or `http_input` to receive one.'
-      : chooseFrom(type, Object.keys(grammar.types));
-  const common = await checkKeys({ value, path, at }, [grammar.common]);
-  return [
-    { severity: 'error', at: valuePosition(value, 'type'), message: `Invalid step type "${type}".`, hint },
-    ...common.filter((problem) => problem.kind !== 'unknown-key'),
-  ];
+      : chooseFrom(type, Object.keys(types));
+  return {
+    severity: 'error',
+    at: valuePosition(step, 'type'),
+    message: `Invalid step type "${type}".`,
+    hint,
+  };
+}
+
+/** A step with no `type` and no `prompt` that has what another type needs, such as `exec`. */
+function forgottenType(
+  step: Dictionary,
+  path: string,
+  at: Position | undefined,
+  { types }: Grammar,
+): Problem | undefined {
+  if (step.type || step.prompt) return undefined;
+  for (const [type, { keys }] of Object.entries(types)) {
+    const key = keys.required?.find((name) => step[name]);
+    if (!key) continue;
+    const message = `\`${path}\` has \`${key}\`, but no \`type\`.`;
+    return { severity: 'error', at, message, hint: `Add \`type: ${type}\`.` };
+  }
+  return undefined;
 }

@@ -15,6 +15,18 @@ const HINTS: Partial<Record<YAMLError['code'], string>> = {
   UNEXPECTED_TOKEN: 'Put a value that starts with "{{", "[" or a quote in quotes, or write it after `|`.',
 };
 
+/** What comes along with pasted text, and which the parser's own words do not name. */
+const PASTED: [sign: RegExp, hint: string][] = [
+  [/^```/m, 'Remove the ``` lines around the YAML.'],
+  [/^(<{7}|={7}|>{7})( |$)/m, 'Resolve the merge conflict, and remove its markers.'],
+  [/(^ *|[:-])\u00a0/m, 'There is a no-break space (U+00A0) here. Replace it with a plain space.'],
+];
+
+function pastedHint(text: string, [start, end]: YAMLError['pos']): string | undefined {
+  const lines = text.slice(text.lastIndexOf('\n', start) + 1, end + 1);
+  return PASTED.find(([sign]) => sign.test(lines))?.[1];
+}
+
 /** The root node. Stops at the first fault, as later ones mislead. */
 export function parseDocument(source: SourceFile): unknown {
   // The library compares every pair of keys; our own check is linear.
@@ -23,7 +35,11 @@ export function parseDocument(source: SourceFile): unknown {
   const [error] = document?.errors ?? [];
   if (error) {
     const [start, end] = error.pos;
-    throw refusal({ source, start, end }, `Not valid YAML: ${error.message}.`, HINTS[error.code]);
+    throw refusal(
+      { source, start, end },
+      `Not valid YAML: ${error.message}.`,
+      pastedHint(source.text, error.pos) ?? HINTS[error.code],
+    );
   }
   if (second) {
     const [start, end] = second.range;
