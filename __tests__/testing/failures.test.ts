@@ -43,6 +43,7 @@ const WRONG = {
   'two counts': [{ calls: [{ step: 'ask', at_least: 1, at_most: 2 }] }, 'only one of'],
   'a call of nothing': [{ calls: [{ exactly: 1 }] }, 'needs a `step` or a `provider`'],
   'an unknown macro': [{ use: ['absent'] }, 'No macro is named "absent"'],
+  'macros without end': [{ use: ['m0'] }, 'more than 100 levels deep'],
   'a broken pattern': [output({ matches: '(' }), 'Invalid regular expression'],
   'a judge without a key': [{ llm_judge: [{ step: 'ask', prompt: 'Kind?' }] }, 'ANTHROPIC_API_KEY'],
 };
@@ -50,7 +51,8 @@ const WRONG = {
 describe('a wrong expectation fails its case', () => {
   let run;
   beforeAll(async () => {
-    const defaults = { strict: false, mocks: { ask: { degrees: 21, sky: ['blue', 'clear'] } } };
+    const macros = Object.fromEntries(Array.from({ length: 101 }, (_, n) => [`m${n}`, { use: `m${n + 1}` }]));
+    const defaults = { strict: false, macros, mocks: { ask: { degrees: 21, sky: ['blue', 'clear'] } } };
     const cases = Object.entries(WRONG).map(([name, [block]]) => ({ name, expect: block }));
     run = await runTests({ 'a.tests.yaml': suiteOf(STEPS, { defaults, cases }) });
   });

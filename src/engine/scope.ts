@@ -21,6 +21,8 @@ export interface Scope {
   results: Map<string, Result>;
   /** The item scopes of each loop that was opened here. */
   loops: Map<Loop, Scope[]>;
+  /** The loops that were opened inside those items. */
+  deeper?: Set<Loop>;
   used: Allowance;
 }
 
@@ -45,6 +47,7 @@ export function openLoop(parent: Scope, loop: Loop, values: unknown[], variable?
     return { item, results: new Map(), loops: new Map(), used: allowances[index] as Allowance };
   });
   parent.loops.set(loop, scopes);
+  for (const around of outwards(parent).slice(1)) (around.deeper ??= new Set()).add(loop);
   return scopes;
 }
 
@@ -68,8 +71,10 @@ export function itemScopes(loop: Loop, scope: Scope): Scope[] {
   const own = enclosing(scope, loop);
   if (own) return [own];
   const isHome = ({ item, loops }: Scope): boolean => !item || loops.has(loop) || isWithin(loop, item.loop);
-  const within = ({ loops }: Scope): Scope[] =>
-    [...loops].flatMap(([other, items]) => (other === loop ? items : items.flatMap(within)));
+  const within = ({ loops, deeper }: Scope): Scope[] =>
+    deeper?.has(loop)
+      ? [...loops].flatMap(([other, items]) => (other === loop ? items : items.flatMap(within)))
+      : (loops.get(loop) ?? []);
   return within(outwards(scope).find(isHome) as Scope);
 }
 

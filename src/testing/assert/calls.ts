@@ -1,7 +1,7 @@
 /** `calls` and `no_calls`: how often steps executed and recorders were asked. */
 import { keyPosition } from '../../config/positions.js';
 import { plural } from '../../core/text.js';
-import { toList } from '../../core/values.js';
+import { groupBy, toList } from '../../core/values.js';
 import type { CallTest, Expect } from '../expect-keys.js';
 import { startOf } from '../expectations.js';
 import type { Request } from '../requests.js';
@@ -18,14 +18,25 @@ const OP_ALIASES = new Map([
 type Counts = Pick<CallTest, 'exactly' | 'at_least' | 'at_most'>;
 
 export function checkCalls({ calls = [], no_calls = [] }: Expect, evidence: Evidence): Failure[] {
+  const executions = groupBy(evidence.result.history, ({ step }) => step);
+  function checkStep(name: string, test: CallTest, counts: Counts): Failure[] {
+    const count = executions.get(name)?.length ?? 0;
+    const expected = missedCount(counts, count);
+    if (!expected) return [];
+    const actual = count === 0 ? `0, as ${whatBecameOf(name, evidence)}` : String(count);
+    return [
+      { at: startOf(test), message: `Step "${name}" executed ${plural(count, 'time')}.`, expected, actual },
+    ];
+  }
+
   return [
     ...calls.flatMap((test) => {
-      if (test.step !== undefined) return checkStep(test.step, test, test, evidence);
+      if (test.step !== undefined) return checkStep(test.step, test, test);
       const requests = requestsFor(test, evidence);
       return [...checkRequestCount(test, test, requests), ...checkArguments(test, requests)];
     }),
     ...no_calls.flatMap((test) => {
-      if (test.step !== undefined) return checkStep(test.step, test, { exactly: 0 }, evidence);
+      if (test.step !== undefined) return checkStep(test.step, test, { exactly: 0 });
       const requests = requestsFor(test, evidence).filter((request) => holdsArguments(request, test));
       return checkRequestCount(test, { exactly: 0 }, requests);
     }),
@@ -37,16 +48,6 @@ function missedCount({ exactly, at_least, at_most }: Counts, actual: number): st
   if (exactly !== undefined && actual !== exactly) return `exactly ${exactly}`;
   if (at_least !== undefined && actual < at_least) return `at least ${at_least}`;
   return at_most !== undefined && actual > at_most ? `at most ${at_most}` : undefined;
-}
-
-function checkStep(name: string, test: CallTest, counts: Counts, evidence: Evidence): Failure[] {
-  const count = evidence.result.history.filter(({ step }) => step === name).length;
-  const expected = missedCount(counts, count);
-  if (!expected) return [];
-  const actual = count === 0 ? `0, as ${whatBecameOf(name, evidence)}` : String(count);
-  return [
-    { at: startOf(test), message: `Step "${name}" executed ${plural(count, 'time')}.`, expected, actual },
-  ];
 }
 
 /** With no `op`, every write. */
