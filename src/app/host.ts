@@ -88,6 +88,8 @@ async function settle(
 }
 
 async function runHelper(item: HelperItem, args: Dictionary, call: StepCall): Promise<StepOutcome> {
+  const answer = call.services.helperStandIn?.(item, call);
+  if (answer) return answer;
   if (item.workflow !== undefined) {
     const { callWorkflow, findWorkflow } = await import('../steps/workflows.js');
     const request = {

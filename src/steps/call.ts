@@ -64,6 +64,8 @@ export interface Services {
   askHuman?(question: HumanQuestion, signal: AbortSignal, trail: string): Promise<string | undefined>;
   /** Answers for a step in place of its type, or gives undefined to let it run. */
   standIn?(call: StepCall): Promise<StepOutcome | undefined>;
+  /** The same for the tool or workflow that a hook of the step runs. */
+  helperStandIn?(item: { tool?: string; workflow?: string }, call: StepCall): StepOutcome | undefined;
 }
 
 export interface Session {

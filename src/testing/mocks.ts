@@ -10,12 +10,11 @@ export const PLACEHOLDER = 'This step has no mock, and no model was asked.';
 
 const NEVER_MOCKED = ['github', 'memory', 'log', 'noop'];
 
-/** Each call takes the next entry of a `step[]` list. The value is boxed, as a mock may be null. */
-export function mockFinder(mocks: Dictionary): (call: StepCall) => { value: unknown } | undefined {
+/** Takes the first name that has a mock, and of a `name[]` list the next entry. It is boxed, as a mock may be null. */
+export function mockFinder(mocks: Dictionary): (names: string[]) => { value: unknown } | undefined {
   const positions = new Map<string, number>();
-  return (call) => {
-    if (NEVER_MOCKED.includes(call.step.type)) return undefined;
-    for (const name of namesOf(call)) {
+  return (names) => {
+    for (const name of names) {
       const list = toList(mocks[`${name}[]`]);
       if (list.length > 0) {
         const position = positions.get(name) ?? 0;
@@ -29,9 +28,18 @@ export function mockFinder(mocks: Dictionary): (call: StepCall) => { value: unkn
 }
 
 /** `outer.caller.inner`, `caller.inner`, `inner`. */
-function namesOf({ path, step }: StepCall): string[] {
+function pathsOf({ path, step }: StepCall): string[] {
   const callers = path.slice(0, -step.id.length).split('.');
   return callers.map((_, index) => callers.slice(index).join('.') + step.id);
+}
+
+export const stepMockNames = (call: StepCall): string[] =>
+  NEVER_MOCKED.includes(call.step.type) ? [] : pathsOf(call);
+
+/** `step.helper`, then `helper`, unless that is the name of a step. */
+export function helperMockNames(helper: string, call: StepCall): string[] {
+  const isTaken = [call.config, call.shared.config].some(({ steps }) => steps.has(helper));
+  return [...pathsOf(call).map((path) => `${path}.${helper}`), ...(isTaken ? [] : [helper])];
 }
 
 export function mockedOutcome(call: StepCall, mock: unknown): StepOutcome {
@@ -54,7 +62,7 @@ export const placeholderOutcome = ({ keys }: StepCall): StepOutcome => ({
   validated: true,
 });
 
-function answerOutcome(mock: unknown): StepOutcome {
+export function answerOutcome(mock: unknown): StepOutcome {
   const output = isDictionary(mock) && 'output' in mock ? mock.output : mock;
   const issues = [mock, output].map((holder) => isDictionary(holder) && holder.issues).find(Array.isArray);
   return issues?.every(isDictionary)

@@ -43,7 +43,7 @@ export interface CaseRun {
 export async function runStage(stage: Stage, caseRun: CaseRun): Promise<Observed> {
   const { config, posted, options } = caseRun;
   const { setup } = stage;
-  const { standIn, prompts } = openStandIn(stage, options);
+  const { prompts, ...standIns } = openStandIn(stage, options);
   const requests: Request[] = [];
   const recording = { setup, posted, record: (request: Request) => void requests.push(request) };
   let context: Context = { event: 'manual' };
@@ -51,7 +51,7 @@ export async function runStage(stage: Stage, caseRun: CaseRun): Promise<Observed
     context = contextOf(setup, caseRun.services.log);
     const message = runsForReal(options, 'human-input') ? context.conversation?.current?.text : undefined;
     const env = stageEnv(caseRun.services.env, setup, options);
-    const services = { ...caseRun.services, env, standIn, askHuman: async () => message };
+    const services = { ...caseRun.services, ...standIns, env, askHuman: async () => message };
     const result = await runRecorded(
       config,
       context,

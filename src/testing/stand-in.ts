@@ -1,7 +1,14 @@
 /** Answers for the steps of one run, and keeps what they were asked. */
 import type { Services, StepCall } from '../steps/call.js';
 import type { Stage } from './cases.js';
-import { mockedOutcome, mockFinder, placeholderOutcome } from './mocks.js';
+import {
+  answerOutcome,
+  helperMockNames,
+  mockedOutcome,
+  mockFinder,
+  placeholderOutcome,
+  stepMockNames,
+} from './mocks.js';
 import { ASKS_MODEL, PROMPT_RENDERERS } from './prompts.js';
 
 export interface MockOptions {
@@ -21,7 +28,7 @@ export const runsForReal = ({ realTypes }: MockOptions, type: string): boolean =
 export function openStandIn(
   { setup, expect }: Stage,
   options: MockOptions,
-): { standIn: NonNullable<Services['standIn']>; prompts: Prompt[] } {
+): Pick<Services, 'standIn' | 'helperStandIn'> & { prompts: Prompt[] } {
   const findMock = mockFinder(setup.mocks ?? {});
   const maxChars = options.promptMaxChars || setup.prompt_max_chars || undefined;
   const prompts: Prompt[] = [];
@@ -39,7 +46,7 @@ export function openStandIn(
   const standIn: Services['standIn'] = async (call) => {
     const { type } = call.step;
     const isReal = runsForReal(options, type);
-    const mock = isReal ? undefined : findMock(call);
+    const mock = isReal ? undefined : findMock(stepMockNames(call));
     const outcome = mock
       ? mockedOutcome(call, mock.value)
       : !isReal && ASKS_MODEL.includes(type)
@@ -53,5 +60,11 @@ export function openStandIn(
     }
     return outcome;
   };
-  return { standIn, prompts };
+
+  const helperStandIn: Services['helperStandIn'] = ({ workflow, tool = '' }, call) => {
+    if (runsForReal(options, workflow === undefined ? 'mcp' : 'workflow')) return undefined;
+    const mock = findMock(helperMockNames(workflow ?? tool, call));
+    return mock && answerOutcome(mock.value);
+  };
+  return { standIn, helperStandIn, prompts };
 }
