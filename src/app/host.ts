@@ -10,7 +10,7 @@ import { settleFindings } from '../review/settle.js';
 import type { StepCall } from '../steps/call.js';
 import { contentOf } from '../steps/content.js';
 import { StepFault } from '../steps/faults.js';
-import { STEP_TYPES, traitsOf } from '../steps/registry.js';
+import { STEP_TYPES, traitsOf, type StepModule } from '../steps/registry.js';
 import { resolveSchema } from '../steps/schemas.js';
 import { traced } from '../tools/tool.js';
 import type { Stage } from './stage.js';
@@ -58,10 +58,8 @@ async function runStep(call: StepCall): Promise<StepOutcome> {
 }
 
 async function runType(call: StepCall): Promise<StepOutcome> {
-  const { type } = call.step;
-  const { run } = (await STEP_TYPES[type]?.load()) ?? {};
-  if (!run)
-    throw new Error(`Steps of type ${type} can be validated and mocked, but not run, in this release.`);
+  // The config has been checked, so the type is known.
+  const { run } = (await STEP_TYPES[call.step.type]?.load()) as StepModule;
   return run(call as StepCall<never>);
 }
 

@@ -16,6 +16,9 @@ export function progress({ status, log, level }: Terminal): (event: RunEvent) =>
       done.add(event.report.step);
       if (level === 'debug') log.info(stepRow(event.report, painter(false)));
     }
-    status(running.size > 0 ? `[${done.size}/${queued.size}] ${[...running].join(', ')} …` : '');
+    // No line has room for more.
+    const [first, second, third, fourth] = running;
+    const names = [first, second, third, fourth].filter(Boolean).join(', ');
+    status(names && `[${done.size}/${queued.size}] ${names} …`);
   };
 }

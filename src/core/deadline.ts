@@ -14,7 +14,7 @@ export async function withDeadline<T>(
   const controller = new AbortController();
   const relay = (): void => controller.abort(outer.reason);
   const expire = (): void => controller.abort(new DeadlineError(`Timed out after ${formatDuration(ms)}.`));
-  const timer = setTimeout(expire, ms);
+  const timer = setTimeout(expire, Math.min(ms, MAX_TIMER_MS));
   outer.addEventListener('abort', relay);
   try {
     return await work(controller.signal);

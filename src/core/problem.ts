@@ -1,3 +1,5 @@
+import { lineFinder } from './line-index.js';
+
 export interface SourceFile {
   /** An absolute path or a URL. */
   location: string;
@@ -32,14 +34,14 @@ export class ProblemsError extends UserError {
   }
 }
 
-const lineStarts = new WeakMap<SourceFile, number[]>();
+const lineFinders = new WeakMap<SourceFile, ReturnType<typeof lineFinder>>();
 
 /** Both count from 1. */
 export function lineAndColumn({ source, start }: Position): { line: number; column: number } {
-  const starts = lineStarts.get(source) ?? [0, ...[...source.text.matchAll(/\n/g)].map((m) => m.index + 1)];
-  lineStarts.set(source, starts);
-  const index = starts.findLastIndex((offset) => offset <= start);
-  return { line: index + 1, column: start - (starts[index] ?? 0) + 1 };
+  const findLine = lineFinders.get(source) ?? lineFinder(source.text);
+  lineFinders.set(source, findLine);
+  const line = findLine(start);
+  return { line: line.index + 1, column: start - line.start + 1 };
 }
 
 export function placeOf(at: Position): string {

@@ -36,3 +36,5 @@ function utf16Flavour([a, b, c, d]: Uint8Array): string | undefined {
   if ((a === 0xfe && b === 0xff) || (a === 0 && b && c === 0 && d)) return 'utf-16be';
   return undefined;
 }
+
+export const isHttpUrl = (text: string): boolean => /^https?:\/\//i.test(text) && URL.canParse(text);

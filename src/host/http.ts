@@ -1,5 +1,6 @@
 /** `fetch` for addresses that a config names: it keeps credentials at their origin, and bounds what it reads. */
 import { unescape } from 'node:querystring';
+import { isHttpUrl } from '../core/text.js';
 import { messageOf } from '../core/values.js';
 
 export const MAX_RESPONSE_BYTES = 32 * 2 ** 20;
@@ -13,7 +14,7 @@ const HARMLESS_HEADERS = ['accept', 'accept-language', 'user-agent'];
 export const hostOf = (url: string | URL): string => new URL(url).host;
 
 export function httpUrl(address: string): URL {
-  if (/^https?:\/\//i.test(address) && URL.canParse(address)) return new URL(address);
+  if (isHttpUrl(address)) return new URL(address);
   throw new Error(`"${address}" is not an http or https URL.`);
 }
 

@@ -6,7 +6,7 @@ import { resolve } from 'node:path';
 import { unescape } from 'node:querystring';
 import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-http';
 import type { TelemetrySettings } from '../config/service-keys.js';
-import { commaList } from '../core/text.js';
+import { isHttpUrl, commaList } from '../core/text.js';
 import type { Env } from '../core/values.js';
 import type { SpanSink } from './sink.js';
 
@@ -40,7 +40,7 @@ export async function otlpSink(settings: OtlpSettings, env: Env, cwd: string): P
 function collectorUrl({ endpoint }: OtlpSettings, env: Env): URL {
   const exact = env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT;
   const address = (exact || env.OTEL_EXPORTER_OTLP_ENDPOINT || endpoint || '').trim();
-  if (!/^https?:\/\//i.test(address) || !URL.canParse(address)) {
+  if (!isHttpUrl(address)) {
     throw new Error(
       'The otlp sink needs an http or https URL in `telemetry.otlp.endpoint` or OTEL_EXPORTER_OTLP_ENDPOINT.',
     );

@@ -1,6 +1,7 @@
 import { Api, GrammyError, HttpError } from 'grammy/web';
 import { MAX_TIMER_MS, withDeadline } from '../../core/deadline.js';
 import { UserError } from '../../core/problem.js';
+import { isHttpUrl } from '../../core/text.js';
 import { type Env, messageOf } from '../../core/values.js';
 import { backoffMs } from '../backoff.js';
 
@@ -31,7 +32,7 @@ export function apiCaller(token: string, env: Env): CallApi {
   const apiRoot = (env.TELEGRAM_API_URL || env.TELEGRAM_API_ROOT || DEFAULT_ROOT).replace(/\/+$/, '');
   const api = new Api(token, { apiRoot });
   return async (request, { signal = new AbortController().signal, timeoutMs = CALL_TIMEOUT_MS } = {}) => {
-    if (!/^https?:\/\//i.test(apiRoot) || !URL.canParse(apiRoot)) {
+    if (!isHttpUrl(apiRoot)) {
       throw new UserError(`TELEGRAM_API_URL must be an http or https URL, such as ${DEFAULT_ROOT}.`);
     }
     try {

@@ -1,4 +1,5 @@
 import type { Token } from 'markdown-it';
+import { isHttpUrl } from '../../core/text.js';
 import { escapeHtml, type Mark, markOf, type Span } from './spans.js';
 
 /** Each chunk that a link reaches into repeats the URL, and must have room left for text. */
@@ -73,6 +74,6 @@ export function inlineSpans(tokens: Token[], outerStyles: Mark[] = []): Span[] {
 /** Web links only. A model may have written the text, and a `tg:` link can change a client's settings. */
 function linkMark(url: string): Mark | undefined {
   const href = escapeHtml(url).replaceAll('"', '&quot;');
-  if (!/^https?:\/\//i.test(url) || !URL.canParse(url) || href.length > MAX_HREF_LENGTH) return undefined;
+  if (!isHttpUrl(url) || href.length > MAX_HREF_LENGTH) return undefined;
   return { open: `<a href="${href}">`, close: '</a>', url };
 }

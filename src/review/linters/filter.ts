@@ -1,8 +1,8 @@
 import type { ChangedFile } from '../../core/diff.js';
 import type { Finding } from '../../core/issue.js';
+import { lastAtMost } from '../../core/line-index.js';
 import { once } from '../../core/values.js';
 import { diffLines } from '../change.js';
-import { lastAtMost } from '../line-index.js';
 import { respeller } from './paths.js';
 
 export type FilterMode = 'added' | 'diff_context' | 'file' | 'nofilter';

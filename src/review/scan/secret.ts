@@ -1,7 +1,7 @@
 import type { ChangedFile } from '../../core/diff.js';
 import { hunksOf } from '../../core/hunks.js';
+import { lineFinder } from '../../core/line-index.js';
 import { groupBy, unique } from '../../core/values.js';
-import { lineFinder } from '../line-index.js';
 import { ownCredentials, type Credential } from './credentials.js';
 import { isIllustration } from './file-kinds.js';
 import { isPlaceholderToken } from './placeholders.js';

@@ -1,4 +1,4 @@
-import { lineFinder } from '../line-index.js';
+import { lineFinder } from '../../core/line-index.js';
 import type { Passage } from './scanned-file.js';
 
 /** A key of a workflow or, with the key `-`, an item of a list. */

@@ -1,5 +1,5 @@
 /** From offsets in a text to its lines and back, without reading the text again each time. */
-import { once } from '../core/values.js';
+import { once } from './values.js';
 
 /** The offset at which each line starts. */
 export function lineStarts(text: string): number[] {
