@@ -6,6 +6,7 @@ test.each([
   ['**b** __b__ *i* _i_ ~~s~~ ***both***', '*b* *b* _i_ _i_ ~s~ _*both*_'],
   ['snake_case_name and 2 * 3 * 4', 'snake_case_name and 2 * 3 * 4'],
   ['**[log](https://x.test)** and `**this**`', '*<https://x.test|log>* and `**this**`'],
+  ['*a *b\nc* **d** e*', '_a b_\n_c *d* e_'],
   ['**one\ntwo**', '*one*\n*two*'],
   ['## A **big** day\ntext', '*A big day*\n\ntext'],
   ['- a\n  - b\n* c\n\n3. d\n4. e', '• a\n    • b\n\n• c\n\n3. d\n4. e'],

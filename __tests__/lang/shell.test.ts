@@ -63,7 +63,7 @@ const PLACES = [
   ['show "{\\"k\\": {{ v | json }}}"', (v) => `[{"k": ${JSON.stringify(v)}}]`],
   ['show {% for i in (1..2) %}{% if i %}{% cycle v, v %} {% endif %}{% endfor %}', (v) => `[${v}][${v}]`],
   [
-    'show {% echo v %} {% liquid echo v %} {% readfile "v" %} {% include "part" %}',
+    'show {% echo v %} {% liquid echo v %} {% readfile "v", indent: 0 %} {% include "part" %}',
     (v) => `[${v}]`.repeat(4),
   ],
   ["{% capture c %}it's {{ v }}{% endcapture %}show {{ c }}", (v) => `[it's ${v}]`],
@@ -98,7 +98,7 @@ const { command: nestedCommand } = fc.letrec((tie) => {
     around(tie('command'), '$( ', ')'),
     around(tie('command'), '$(case a in a) ', ';; esac)'),
     around(tie('command'), "$( # it's\n", ' )'),
-    tie('command').map(([source, text]) => [`\`${source.replace(/[\\`]/g, '\\$&')}\``, text]),
+    tie('command').map(([source, text]) => [`\`${source.replace(/[\\`"]/g, '\\$&')}\``, text]),
   );
   const depth = { maxDepth: 3, depthIdentifier: 'shell' };
   return {
@@ -107,7 +107,8 @@ const { command: nestedCommand } = fc.letrec((tie) => {
       depth,
       output,
       plain(['a'], ['#'], ["\\'", "'"], ['\\"', '"'], ['\\\\', '\\'], ['\\)', ')']),
-      around(joined(fc.oneof(output, plain(['"'], ['\\'], ['$('], ['`'], [' #']))), "'", "'"),
+      // Not `$(`: between quoted backticks, bash takes it for an opening even in single quotes.
+      around(joined(fc.oneof(output, plain(['"'], ['\\'], ['$a'], ['('], ['`'], [' #']))), "'", "'"),
       { arbitrary: around(joined(tie('quoted')), '"', '"'), weight: 3 },
       around(joined(tie('bare')), '${u:-', '}'),
     ),

@@ -331,3 +331,7 @@ test.each(['`', '` ``', '[', '](', '[a](', '> ', '- ', '<a ', '\\', ' ', 'http:/
     expect(Buffer.byteLength(cutMarkdown(safeMarkdown(text), 1000, 'Cut'))).toBeLessThanOrEqual(1000);
   },
 );
+
+test.each(['[', '[a]('])('a line of 20 megabytes after %j is handled', (start) => {
+  expect(safeMarkdown(start + 'a'.repeat(20_000_000)).length).toBeGreaterThan(20_000_000);
+});

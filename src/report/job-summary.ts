@@ -1,4 +1,3 @@
-import type { Context } from '../core/context.js';
 import { formatDuration } from '../core/deadline.js';
 import type { RunResult, StepReport } from '../core/result.js';
 import { plural, truncate } from '../core/text.js';

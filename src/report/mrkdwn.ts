@@ -39,9 +39,10 @@ function linkTo(url: string, words: string): string {
 
 /** Slack's emphasis neither nests in its own kind nor crosses a line end. */
 function inlineText(tokens: Token[], outerMarks: string[]): string {
-  const marks = [...outerMarks];
-  const opening = (): string => [...new Set(marks)].join('');
-  const closing = (): string => [...new Set(marks)].reverse().join('');
+  /** How deep each open mark is nested in itself, the outermost first. */
+  const depths = new Map(outerMarks.map((mark) => [mark, 1]));
+  const opening = (): string => [...depths.keys()].join('');
+  const closing = (): string => [...depths.keys()].reverse().join('');
   let text = opening();
   let link: { url: string; label: Token[] } | undefined;
   for (const token of tokens) {
@@ -56,9 +57,10 @@ function inlineText(tokens: Token[], outerMarks: string[]): string {
     else if (type === 'code_inline') text += `\`${escapeText(content)}\``;
     else if (type.endsWith('break')) text += `${closing()}\n${opening()}`;
     else if (mark) {
-      if (nesting < 0) marks.pop();
-      if (!marks.includes(mark)) text += mark;
-      if (nesting > 0) marks.push(mark);
+      const depth = (depths.get(mark) ?? 0) + nesting;
+      if (depth === 0 || !depths.has(mark)) text += mark;
+      if (depth === 0) depths.delete(mark);
+      else depths.set(mark, depth);
     } else text += escapeText(content);
   }
   return withoutFences(text + closing());

@@ -56,10 +56,16 @@ function htmlOf({ kind, lines }: Block): string {
 
 function unclosedTags(html: string): string[] {
   const open: string[] = [];
+  const counts = new Map<string, number>();
+  const count = (name: string, change: number): unknown => counts.set(name, (counts.get(name) ?? 0) + change);
   for (const [, slash, tag = ''] of html.matchAll(ENCLOSING_TAG)) {
     const name = tag.toLowerCase();
-    if (!slash) open.push(name);
-    else if (open.includes(name)) open.length = open.lastIndexOf(name);
+    if (!slash) {
+      open.push(name);
+      count(name, 1);
+    } else if (counts.get(name)) {
+      for (const closed of open.splice(open.lastIndexOf(name))) count(closed, -1);
+    }
   }
   return open;
 }

@@ -31,9 +31,10 @@ const TOKEN = new RegExp(
     .join('|'),
   'gi',
 );
-const DESTINATION = /\(((?:[^\s()<`\\]|\([^\s()<`\\]*\))*)( +"[^"<`\\[\]|&]*")?\)/y;
+// These repeat whole runs: a group that is repeated for each character overflows the stack on a line of megabytes.
+const DEFINITION = /^\[[^\]\\]*(?:\\.[^\]\\]*)*\]:/s;
+const DESTINATION = /\(([^\s()<`\\]*(?:\([^\s()<`\\]*\)[^\s()<`\\]*)*)( +"[^"<`\\[\]|&]*")?\)/y;
 const BARE_URL = /https?:\/\/[^\s<>()[\]`|\\]*[a-z\d/=#-]/iy;
-const DEFINITION = /^\[(?:\\.|[^\]\\])*\]:/s;
 
 interface Scan {
   line: string;

@@ -12,7 +12,7 @@ const SYNTAX = new RegExp(
   [
     /(?<escape>\\[!-/:-@[-`{-~]|&#?\w{1,32};)/.source,
     `(?<tag>${HTML_TAG.source}|<!--(?:(?!<!--).)*?-->|<https?://[^\\s<>]*>)`,
-    /(?<destination>\]\((?:[^\s()]|\([^\s()]*\))*(?: +"[^"]*")?\))/.source,
+    /(?<destination>\]\([^\s()]*(?:\([^\s()]*\)[^\s()]*)*(?: +"[^"]*")?\))/.source,
     /`+|<[a-z/!?]|\]\(/.source,
   ].join('|'),
   'gis',

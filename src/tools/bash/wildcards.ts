@@ -24,7 +24,7 @@ export async function expandWord(word: Word, reach: Reach, cwd: string): Promise
   const isThere = await Promise.all(
     paths.map((path) =>
       locate(reach, path, cwd).then(
-        ({ absolute }) => exists(path.endsWith('/') ? `${absolute}/` : absolute),
+        ({ absolute }) => exists(/\/\.?$/.test(path) ? `${absolute}/` : absolute),
         () => false,
       ),
     ),

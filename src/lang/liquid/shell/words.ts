@@ -13,10 +13,12 @@ export const isAssignment = (word: string): boolean => ASSIGNMENT.test(word);
 
 /** A list becomes several words only if `splits`, and never after `NAME=`, where the second would run as a command. */
 export function readWord(scan: Scan, splits: boolean): string {
+  const start = scan.at;
+  const isAssigning = (): boolean => isAssignment(scan.source.slice(start, scan.at));
   let word = '';
   while (!WORD_END.test(peek(scan))) {
     const items = peek(scan) === HOLE ? scan.holes.at(-1)?.words : undefined;
-    word += items ? readList(scan, items, splits && !isAssignment(word)) : readPart(scan, 'bare');
+    word += items ? readList(scan, items, splits && !isAssigning()) : readPart(scan, 'bare');
   }
   return word;
 }
