@@ -19,10 +19,10 @@ export function tracedRequest(
     'gen_ai.provider.name': PROVIDER_NAMES[provider] ?? provider,
     'gen_ai.request.model': model,
   };
-  return within(parent?.child(`chat ${model}`, attributes, { isRemote: true }), send, endingOf);
+  return within(parent?.child(`chat ${model}`, attributes, { isRemote: true }), send, requestEnding);
 }
 
-function endingOf(outcome: Outcome): SpanEnding {
+function requestEnding(outcome: Outcome): SpanEnding {
   const error = 'reply' in outcome ? outcome.unusable : outcome.error;
   const usage = 'reply' in outcome ? outcome.usage : undefined;
   return {

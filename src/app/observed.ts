@@ -43,7 +43,7 @@ export async function observed(
 
   const onEvent = (event: RunEvent): void => recorder?.onEvent(event);
   try {
-    const result = await within(trace?.span, () => work({ span: trace?.span, store, onEvent }), endingOf);
+    const result = await within(trace?.span, () => work({ span: trace?.span, store, onEvent }), runEnding);
     await recorder?.end(result);
     return result;
   } catch (error) {
@@ -72,7 +72,7 @@ async function traceOf(
   return startTrace('visor.run', attributes, place);
 }
 
-function endingOf(result: RunResult): SpanEnding {
+function runEnding(result: RunResult): SpanEnding {
   const { usage } = mergeSpending(result.steps);
   return {
     attributes: {

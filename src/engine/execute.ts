@@ -38,13 +38,13 @@ export async function execute(run: Run, step: Step, at: Place, work: StepWork): 
   const executed = await within(
     span,
     () => judged(run, step, at, (frame) => work({ ...frame, span })),
-    endingOf,
+    executionEnding,
   );
   run.host.emit({ type: 'step-executed', execution: executed.execution });
   return executed;
 }
 
-const endingOf = ({ execution }: Executed): SpanEnding => ({
+const executionEnding = ({ execution }: Executed): SpanEnding => ({
   attributes: {
     'visor.check.status': execution.status,
     'visor.check.issues': execution.issues.length,

@@ -79,7 +79,7 @@ export const objectionRows = ({ objections }: Review): string[] =>
   });
 
 /** Files under their reason, each reason said once. */
-export function fileNotes(notes: FileNote[], maxBytes: number): string {
+function fileNotes(notes: FileNote[], maxBytes: number): string {
   const groups = [...groupBy(notes, (note) => note.reason)];
   const rows = groups.map(([reason, files]) => {
     const names = rowsWithin(

@@ -18,7 +18,7 @@ export function spokenText(output: unknown): string {
 }
 
 /** What one execution says, in Markdown, or an empty string. `isRaw` shows an output that has no words as JSON. */
-export function replyOf(config: Config, execution: Execution, isRaw = false): string {
+export function chatReply(config: Config, execution: Execution, isRaw = false): string {
   const { step: id, output, fault, skip, isReplayed } = execution;
   const step = config.steps.get(id);
   if (!step || !speaks(step) || fault || skip || isReplayed) return '';
@@ -26,7 +26,7 @@ export function replyOf(config: Config, execution: Execution, isRaw = false): st
 }
 
 export const chatReplies = (config: Config, { history }: RunResult): string[] =>
-  history.flatMap((execution) => replyOf(config, execution) || []);
+  history.flatMap((execution) => chatReply(config, execution) || []);
 
 /** What broke stays in the log, unless it is the person's own answer. */
 export function failureNotices({ steps, history }: RunResult): string[] {

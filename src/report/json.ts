@@ -6,7 +6,7 @@ import type { Review } from '../review/summary.js';
 import { placeName } from './wording.js';
 
 /** A step's own words, else a bullet for each issue. */
-export function plainContent({ content = [], issues }: StepReport): string {
+function plainContent({ content = [], issues }: StepReport): string {
   const bullets = issues.map(
     (issue) => `- **${issue.severity}** ${[placeName(issue), issue.message].filter(Boolean).join(': ')}`,
   );

@@ -5,7 +5,7 @@ import { joinPieces, type Piece } from './pieces.js';
 import { renderingOf } from './rendering.js';
 
 /** The value of an output on its way to the emitter, which takes any plain string for the author's text. */
-export class Printed {
+class Printed {
   constructor(readonly pieces: readonly Piece[]) {}
 
   /** For the emitters that LiquidJS makes itself, as for the path of an `include`. */

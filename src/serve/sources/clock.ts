@@ -106,7 +106,7 @@ function appointments(book: Book, jobs: ConfiguredJob[], withSchedules: boolean)
     const { id, status, next_run_at: at } = schedule;
     const crossOff: Appointment['crossOff'] = ({ schedules }, now) => {
       const stored = schedules.find((other) => other.id === id && other.next_run_at === at);
-      if (stored) advance(stored, now);
+      if (stored) moveOn(stored, now);
     };
     return at && status === 'active' ? [{ at, job: tick(id, at, schedule), crossOff }] : [];
   });
@@ -119,7 +119,7 @@ function appointments(book: Book, jobs: ConfiguredJob[], withSchedules: boolean)
 }
 
 /** It goes on from now, so however many ticks were missed, they fire once. */
-function advance(schedule: Schedule, now: Date): void {
+function moveOn(schedule: Schedule, now: Date): void {
   const { cron, timezone } = schedule;
   schedule.next_run_at = cron && nextRun(cron, timezone, now)?.toISOString();
   schedule.last_run_at = now.toISOString();

@@ -5,7 +5,7 @@ import type { Config } from '../../config/config.js';
 import type { ChatMessage, Context, EventName } from '../../core/context.js';
 import { hasFailed, type RunResult } from '../../core/result.js';
 import { messageOf, toList } from '../../core/values.js';
-import { answerOf, failureNotices, replyOf } from '../../report/chat.js';
+import { answerOf, failureNotices, chatReply } from '../../report/chat.js';
 import { editBook } from '../../scheduler/book.js';
 import type { Services } from '../../steps/call.js';
 import { newId } from '../../store/store.js';
@@ -115,7 +115,8 @@ async function converse(scene: Scene): Promise<boolean> {
     codeContext: 'none',
     journal: dialogue?.journal,
     onEvent(event) {
-      if (event.type === 'step-executed' && !goesElsewhere) void say(replyOf(config, event.execution, isRaw));
+      if (event.type === 'step-executed' && !goesElsewhere)
+        void say(chatReply(config, event.execution, isRaw));
     },
   };
   const result = await run(config, context, { ...services, askHuman }, whole);

@@ -62,7 +62,7 @@ export const githubDoor =
     const reason = reasonToPass(event);
     if (reason) return sendJson(response, 200, { status: 'ignored', reason });
 
-    const about = describe(event);
+    const about = aboutEvent(event);
     const isNew = await accept(station, {
       key: `github:${delivery ?? hashOf(text)}`,
       lane: `github:${about.subject}`,
@@ -83,7 +83,7 @@ function reasonToPass({ eventName, payload }: GitHubEvent): string | undefined {
   return reasonToIgnore({ payload, inputs: INPUTS });
 }
 
-function describe({
+function aboutEvent({
   payload: { repository, pull_request: pull, issue, comment },
 }: GitHubEvent): Described['about'] {
   const thread = pull ?? issue;
