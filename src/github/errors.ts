@@ -34,7 +34,8 @@ export function explain(error: unknown): string {
     .replace(/ - https?:\S+$/, '')
     .slice(0, 500);
   // What a request failed with goes into a sentence of ours, which has its own full stop.
-  const clause = valueAt(error, 'request') ? message.replace(/\.$/, '') : message;
+  const isOfRequest = valueAt(error, 'request') !== undefined || error instanceof DeadlineError;
+  const clause = isOfRequest ? message.replace(/\.$/, '') : message;
   return status ? `GitHub answered ${status}${clause ? `: ${clause}` : ''}` : clause;
 }
 
