@@ -117,9 +117,11 @@ export async function openPublisher(
   /** What there is to say now, with what other runs have recorded meanwhile. Undefined once the head has moved. */
   async function takeSnapshot(steps: StepReport[], waiting: string[]): Promise<Snapshot | undefined> {
     const { octokit, repo } = client;
+    const goOn = (error: unknown): undefined =>
+      void log.info(`Could not check for a newer commit or run, so this one posts: ${explain(error)}.`);
     const [pull, thread] = await Promise.all([
-      headSha ? octokit.pulls.get({ ...repo, pull_number: number }).catch(() => undefined) : undefined,
-      comments.read().catch(() => undefined),
+      headSha ? octokit.pulls.get({ ...repo, pull_number: number }).catch(goOn) : undefined,
+      comments.read().catch(goOn),
     ]);
     if ((pull?.data.head?.sha ?? headSha) !== headSha) {
       log.info('A newer commit has taken over, so this run posts no comments.');
