@@ -51,7 +51,7 @@ export async function publishAudit(
 
   const head = [MARKER, stateMarker({ startedAt: result.startedAt, steps: progress.records })].join('\n');
   const maxBytes = MAX_BODY_CHARS - head.length - 100;
-  const body = `${head}\n${cutMarkdown(auditIssue(result.context, review, progress, { runUrl, maxBytes }), maxBytes, '_The rest is cut._')}`;
+  const body = `${head}\n${cutMarkdown(auditIssue(result.context, review, progress, { runUrl, maxBytes }), maxBytes)}`;
   if (!known) return (await createIssue(client, { title: 'Visor audit', body, label: AUDIT_LABEL })).html_url;
   await octokit.issues.update({
     ...repo,

@@ -114,7 +114,7 @@ export function commentBody(
   const body = isReview
     ? reviewComment(review, view)
     : plainComment({ ...review, findings, troubles, objections }, view);
-  return `${head}\n${blocks.byteSize(body) > maxBytes ? cutMarkdown(body, maxBytes, '_The rest is cut._') : body}`;
+  return `${head}\n${blocks.byteSize(body) > maxBytes ? cutMarkdown(body, maxBytes) : body}`;
 }
 
 function plainComment(review: Review, view: CommentView): string {
@@ -138,7 +138,7 @@ function fitSections(texts: [step: string, text: string][], maxBytes: number): s
     .toSorted((a, b) => a[1].length - b[1].length)
     .forEach(([step, text], index) => {
       const share = Math.max(100, Math.floor(room / (texts.length - index)) - section(step, '').length - 50);
-      fitted.set(step, section(step, cutMarkdown(text, share, '_The rest is cut._')));
+      fitted.set(step, section(step, cutMarkdown(text, share)));
       room -= blocks.byteSize(fitted.get(step) ?? '');
     });
   return texts.map(([step]) => fitted.get(step) ?? '');

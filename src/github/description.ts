@@ -37,6 +37,6 @@ export async function writeDescription(
     start < 0 ? [body && `${body}\n\n`, ''] : [body.slice(0, start), body.slice(end + END.length)];
   const room = MAX_BODY_CHARS - before.length - after.length - START.length - END.length - 10;
   if (room < 500) throw new Error('the description has no room left');
-  const ours = cutMarkdown(defuseMarkers(safeMarkdown(text)), room, '_The rest is cut._');
+  const ours = cutMarkdown(defuseMarkers(safeMarkdown(text)), room);
   await octokit.pulls.update({ ...target, body: `${before}${START}\n\n${ours}\n\n${END}${after}` });
 }

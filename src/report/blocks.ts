@@ -143,8 +143,7 @@ export function stepContent(step: StepReport): string {
   return content && `#### ${plainText(step.step)}\n\n${content}`;
 }
 
-export const cutTo = (safeText: string, maxBytes: number): string =>
-  cutMarkdown(safeText, maxBytes, '_The rest is cut._');
+export const cutTo = (safeText: string, maxBytes: number): string => cutMarkdown(safeText, maxBytes);
 
 /** What made the text, and at what cost. */
 export function footer({ models, usage }: Review, { pr }: Context, runUrl?: string, hint?: string): string {

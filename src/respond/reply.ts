@@ -14,7 +14,7 @@ export async function reply(
   const masked = secrets.mask(text);
   if (!inputs.comments || inputs.dryRun) return log.info(`The reply is not posted:\n${masked}`);
   const marker = idMarker('dynamic', threadName(client.repo, threadNumber(context) ?? 0));
-  const body = `${marker}\n${cutMarkdown(masked, MAX_BODY_CHARS - marker.length - 1, '_The rest is cut._')}`;
+  const body = `${marker}\n${cutMarkdown(masked, MAX_BODY_CHARS - marker.length - 1)}`;
   await postReply(client, context, body).catch((error: unknown) =>
     log.warn(`Could not reply: ${explainWrite(error, context.pr ? 'pull-requests' : 'issues')}.`),
   );

@@ -92,7 +92,7 @@ async function toGitHub(
   if (!repository) throw new Error(`"${target}" is not owner/name or owner/name#number.`);
   if (!credentials) throw new Error('Set GITHUB_TOKEN, or the credentials of an App.');
   const client = await clientFor(services, credentials, repository);
-  const body = cutMarkdown(defuseLeadingMarker(safeMarkdown(text)), MAX_BODY_CHARS, '_The rest is cut._');
+  const body = cutMarkdown(defuseLeadingMarker(safeMarkdown(text)), MAX_BODY_CHARS);
   const title = truncate(oneLine(`Visor: ${services.origin?.message}`), 200);
   if (number) await postComment(client, Number(number), body);
   else await client.octokit.issues.create({ ...client.repo, title, body });

@@ -7,7 +7,7 @@ const byteLength = (text: string): number => Buffer.byteLength(text);
 const parse = (text: string): Block[] => parseBlocks(text.replace(/\r\n?/g, '\n'), { allowHtml: true });
 
 /** Text that is already safe, in at most `maxBytes` of UTF-8. If it had to be cut, `note` is its last paragraph. */
-export function cutMarkdown(safeText: string, maxBytes: number, note: string): string {
+export function cutMarkdown(safeText: string, maxBytes: number, note = '_The rest is cut._'): string {
   if (byteLength(safeText) <= maxBytes) return safeText;
   const ending = note ? `\n\n${note}` : '';
   const room = maxBytes - byteLength(ending);
