@@ -6,7 +6,7 @@ import { groupBy } from '../core/values.js';
 import type { ReportedFinding } from '../review/merge.js';
 import type { Review, Trouble } from '../review/summary.js';
 import { permalink } from './links.js';
-import { codeBlock, codeSpan, cutMarkdown, linkTo, plainText, safeInline, safeTemplate } from './markdown.js';
+import { codeBlock, codeSpan, linkTo, plainText, safeInline, safeTemplate } from './markdown.js';
 import { byCause, placeName, SEVERITY_ICONS, shortSha, tally, tokensOf, VERDICTS } from './wording.js';
 
 const MAX_MESSAGE_CHARS = 600;
@@ -142,8 +142,6 @@ export function stepContent(step: StepReport): string {
   const content = contentBlock(step);
   return content && `#### ${plainText(step.step)}\n\n${content}`;
 }
-
-export const cutTo = (safeText: string, maxBytes: number): string => cutMarkdown(safeText, maxBytes);
 
 /** What made the text, and at what cost. */
 export function footer({ models, usage }: Review, { pr }: Context, runUrl?: string, hint?: string): string {

@@ -6,6 +6,7 @@ import { oneLine, truncate } from '../core/text.js';
 import { findingsOf, standingOf } from '../review/records.js';
 import { summarize } from '../review/summary.js';
 import * as blocks from './blocks.js';
+import { cutMarkdown } from './markdown.js';
 import { countsOf } from './wording.js';
 
 const MAX_SUMMARY_BYTES = 65_000;
@@ -76,7 +77,7 @@ export function checkRunView(context: Context, steps: StepReport[]): CheckRunVie
   return {
     conclusion,
     title: truncate(oneLine(title), MAX_TITLE_CHARS),
-    summary: blocks.cutTo(summary || `${title}.`, MAX_SUMMARY_BYTES),
+    summary: cutMarkdown(summary || `${title}.`, MAX_SUMMARY_BYTES),
     annotations: steps
       .flatMap(findingsOf)
       .filter(isAnnotatable)

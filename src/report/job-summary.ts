@@ -4,7 +4,7 @@ import { plural, truncate } from '../core/text.js';
 import type { ReportedFinding } from '../review/merge.js';
 import type { Review } from '../review/summary.js';
 import * as blocks from './blocks.js';
-import { codeBlock, plainText, safeCell } from './markdown.js';
+import { codeBlock, cutMarkdown, plainText, safeCell } from './markdown.js';
 import { mermaid } from './mermaid.js';
 import { countsOf, coverageLine, tokensOf } from './wording.js';
 
@@ -42,7 +42,7 @@ export function jobSummary({ context, steps }: RunResult, review: Review): strin
     ),
     blocks.leftOutBlock(review, PART_BYTES),
     blocks.learningsBlock(review, PART_BYTES),
-    blocks.cutTo(blocks.joinBlocks(steps.map(blocks.stepContent)), PART_BYTES * 2),
+    cutMarkdown(blocks.joinBlocks(steps.map(blocks.stepContent)), PART_BYTES * 2),
     steps.length > 0 && '#### Steps',
     stepTable(steps),
     steps.length > 1 && steps.length <= MAX_GRAPH_STEPS && stepGraph(steps),

@@ -4,7 +4,6 @@ import type { Server } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { credentialsOf } from '../app/github-sign-in.js';
 import { Resources } from '../core/resources.js';
-import { messageOf } from '../core/values.js';
 import { isLoopback, listen } from '../host/listener.js';
 import { readBook } from '../scheduler/book.js';
 import { openStore } from '../store/open.js';
