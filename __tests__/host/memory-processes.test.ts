@@ -30,8 +30,8 @@ const children = [];
 
 beforeAll(() => {
   symlinkSync(resolve('node_modules'), join(programs, 'node_modules'));
-  for (const folder of ['src/core', 'src/host/memory']) {
-    for (const name of readdirSync(folder)) {
+  for (const folder of ['src/core', 'src/host', 'src/host/memory']) {
+    for (const name of readdirSync(folder).filter((entry) => entry.endsWith('.ts'))) {
       const options = { jsc: { target: 'es2022', parser: { syntax: 'typescript' } } };
       const { code } = transformSync(readFileSync(join(folder, name), 'utf8'), options);
       writeFiles(programs, { [join(folder, name.replace(/\.ts$/, '.js'))]: code });
