@@ -1,7 +1,9 @@
 // npm run bench [part of a case's name]: times whole processes of the built bundle, and exits 1 if a target is missed.
+import { readdirSync, statSync } from 'node:fs';
 import { register } from 'node:module';
 import { cpus } from 'node:os';
-import { baselineMs, median } from './measure.js';
+import { dirname, join } from 'node:path';
+import { baselineMs, CLI, median } from './measure.js';
 import { WORKFLOW_CASES } from './workflows.js';
 
 register('./typescript-hooks.js', import.meta.url);
@@ -10,6 +12,7 @@ const { AUDIT_CASES } = await import('./audits.js');
 
 const ROUNDS = Number(process.env.ROUNDS ?? 7);
 const TENFOLD_LIMIT = 12;
+const MAX_DIST_MB = 8;
 
 const medians = new Map();
 console.log(`Node ${process.versions.node}, ${cpus().length} × ${cpus()[0].model}, medians of ${ROUNDS}\n`);
@@ -50,3 +53,12 @@ for (const target of [...WORKFLOW_CASES, ...REVIEW_CASES, ...AUDIT_CASES].filter
   const notes = checks.map(([holds, text]) => (holds ? text : `**missed:** ${text}`)).join('; ');
   console.log(`| ${target.name} | ${Math.round(ms)} | ${times.toFixed(1)} | ${Math.round(mib)} | ${notes} |`);
 }
+
+const distMb =
+  readdirSync(dirname(CLI), { recursive: true })
+    .map((name) => statSync(join(dirname(CLI), name)))
+    .reduce((bytes, stats) => bytes + (stats.isFile() ? stats.size : 0), 0) / 1e6;
+if (distMb > MAX_DIST_MB) process.exitCode = 1;
+console.log(
+  `| dist/ | | | | ${distMb > MAX_DIST_MB ? '**missed:** ' : ''}${distMb.toFixed(1)} MB, at most ${MAX_DIST_MB} |`,
+);
