@@ -6,7 +6,7 @@ import { withDeadline } from '../core/deadline.js';
 import type { RunRecord } from '../core/run-record.js';
 import { truncate } from '../core/text.js';
 import { mapStrings } from '../core/values.js';
-import { expandVariables } from '../lang/expand.js';
+import { expandVariables, withDeclared } from '../lang/expand.js';
 import type { Services } from '../steps/call.js';
 
 const LIMITS = { timeoutMs: 120_000, tokens: 100_000, reasonChars: 1000 };
@@ -30,7 +30,7 @@ export async function evaluationOf(
 ): Promise<RunRecord['evaluation']> {
   const { enabled, provider, model, prompt } = typeof given === 'object' ? given : { enabled: given };
   if (enabled === false) return undefined;
-  const env = { ...outer, ...mapStrings(declared, (text) => expandVariables(text, outer)) };
+  const env = withDeclared(outer, declared);
   // The config's model is no model of another provider.
   const choice = { provider: provider ?? ai_provider, model: model ?? (provider ? undefined : ai_model) };
   const resolved = resolveTargets(

@@ -1,4 +1,4 @@
-import type { Env } from '../core/values.js';
+import { mapStrings, type Env } from '../core/values.js';
 
 const VARIABLE = String.raw`env\.[A-Za-z_]\w*`;
 const CHOICE = String.raw`${VARIABLE}|'(?:[^']|'')*'|"[^"]*"|-?\d+(?:\.\d+)?`;
@@ -22,6 +22,12 @@ export const expandVariables = (text: string, env: Env): string =>
       return lookUp(env, bare ?? '') ?? written;
     },
   );
+
+/** `env` with a config's own `env:` laid over it. */
+export const withDeclared = (env: Env, declared: Env | undefined): Env => ({
+  ...env,
+  ...mapStrings(declared, (text) => expandVariables(text, env)),
+});
 
 function firstNonEmpty(choices: string, env: Env): string {
   const values = [...choices.matchAll(new RegExp(CHOICE, 'g'))].map(([choice]) => {

@@ -16,15 +16,17 @@ export function router(station: Station, mcp: Handler | undefined): Handler {
   const { env, log } = station;
   const { GITHUB_WEBHOOK_SECRET: secret, VISOR_DASHBOARD_TOKEN: token } = env;
 
-  /** By method. The config is asked each time, since it may have been reloaded. */
-  function handlersAt(path: string): Record<string, Handler> {
+  /** The config is asked each time, since it may have been reloaded. */
+  function webhookAt(path: string): Handler | undefined {
     const { config } = station.current();
-    const settings = webhookSettings(config, env);
+    const settings = webhookPaths(config).includes(path) ? webhookSettings(config, env) : undefined;
+    return settings && webhookDoor(station, settings, path);
+  }
+
+  /** By method. */
+  function handlersAt(path: string): Record<string, Handler> {
     const get = path === '/healthz' ? health(station) : path === '/' && token && dashboard(station, token);
-    const post =
-      path === '/github' && secret
-        ? githubDoor(station, secret)
-        : settings && webhookPaths(config).includes(path) && webhookDoor(station, settings, path);
+    const post = path === '/github' && secret ? githubDoor(station, secret) : webhookAt(path);
     return { ...(get && { GET: get, HEAD: get }), ...(post && { POST: post }) };
   }
 

@@ -9,7 +9,7 @@ import { mapStrings, messageOf, parseJson, toList, unique, type Env } from '../.
 import { Refusal, sendJson, type Handler } from '../../host/listener.js';
 import { openMemory } from '../../host/memory/store.js';
 import { templateEnv } from '../../host/secrets.js';
-import { expandVariables } from '../../lang/expand.js';
+import { expandVariables, withDeclared } from '../../lang/expand.js';
 import { renderJson } from '../../lang/templates.js';
 import { endpointPath } from '../../steps/http-input.js';
 import { accept } from '../accept.js';
@@ -31,7 +31,7 @@ export interface WebhookRequest extends Described {
 export function webhookSettings({ settings }: Config, env: Env): HttpServerSettings | undefined {
   const { endpoints, ...rest } = settings.http_server ?? { enabled: false };
   if (rest.enabled === false) return undefined;
-  const declared = { ...env, ...mapStrings(settings.env, (text) => expandVariables(text, env)) };
+  const declared = withDeclared(env, settings.env);
   return { ...mapStrings(rest, (text) => expandVariables(text, declared)), endpoints };
 }
 
