@@ -2,7 +2,10 @@ import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-const FACES = ['src/action/**', 'src/cli/**', 'src/library/**', 'src/bundle.ts'];
+/** The entry points that own a process. Everything else gets its arguments and environment from them. */
+const PROCESS_OWNERS = ['action/**', 'cli/**', 'sdk/**', 'bundle.ts'].map(
+  (path) => `src/entrypoints/${path}`,
+);
 
 export default typescript.config(
   { ignores: ['dist/', 'build/'] },
@@ -15,10 +18,26 @@ export default typescript.config(
       '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true, argsIgnorePattern: '^_' }],
     },
   },
-  { files: ['src/**'], rules: { '@typescript-eslint/explicit-module-boundary-types': 'error' } },
   {
     files: ['src/**'],
-    ignores: FACES,
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    rules: {
+      '@typescript-eslint/explicit-module-boundary-types': 'error',
+      '@typescript-eslint/await-thenable': 'error',
+      '@typescript-eslint/no-floating-promises': 'error',
+      '@typescript-eslint/no-for-in-array': 'error',
+      '@typescript-eslint/no-misused-promises': 'error',
+      '@typescript-eslint/no-unnecessary-type-assertion': 'error',
+      '@typescript-eslint/return-await': ['error', 'error-handling-correctness-only'],
+      '@typescript-eslint/switch-exhaustiveness-check': [
+        'error',
+        { considerDefaultExhaustiveForUnions: true },
+      ],
+    },
+  },
+  {
+    files: ['src/**'],
+    ignores: PROCESS_OWNERS,
     rules: {
       'no-console': 'error',
       'no-restricted-properties': [
@@ -26,8 +45,21 @@ export default typescript.config(
         ...['env', 'argv', 'exit', 'cwd'].map((property) => ({
           object: 'process',
           property,
-          message: 'Only the faces touch the process. Take it as an argument.',
+          message: 'Only the entry points touch the process. Take the value as an argument.',
         })),
+      ],
+    },
+  },
+  {
+    files: ['src/**'],
+    ignores: ['src/github/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        ...[
+          'MemberExpression[property.name=/^(octokit|graphql)$/]',
+          'ObjectPattern > Property[key.name=/^(octokit|graphql)$/]',
+        ].map((selector) => ({ selector, message: 'Only src/github/ calls Octokit. Add a function there.' })),
       ],
     },
   },

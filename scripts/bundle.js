@@ -44,15 +44,15 @@ rmSync(join(root, 'build'), { recursive: true, force: true });
 const tscFlags = ['--noEmit', 'false', '--noCheck', '--declaration', '--outDir', compiled];
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', ...tscFlags], { stdio: 'inherit' });
 
-await bundle('bundle.js', 'main.js');
-await bundle('lang/sandbox/worker.js', 'sandbox-worker.js');
+await bundle('entrypoints/bundle.js', 'main.js');
+await bundle('config/lang/js/worker.js', 'sandbox-worker.js');
 for (const name of ['emscripten-module.cjs', 'emscripten-module.wasm'])
   write(`quickjs/${name}`, readFileSync(`node_modules/@jitl/quickjs-wasmfile-release-sync/dist/${name}`));
 write('index.js', "import { startAction } from './main.js';\nawait startAction();\n");
 write('cli.js', "#!/usr/bin/env node\nimport { startCli } from './main.js';\nawait startCli();\n", 0o755);
 write('sdk.js', "export { loadConfig, resolveChecks, runChecks } from './main.js';\n");
-for (const name of ['sdk.d.ts', 'library/types.d.ts'])
-  write(`types/${name}`, readFileSync(join(compiled, name)));
+for (const name of ['sdk.d.ts', 'types.d.ts'])
+  write(`types/${name}`, readFileSync(join(compiled, 'entrypoints/sdk', name)));
 
 const declarations = await readDeclarations(compiled);
 const { suite, ...language } = declarations;

@@ -6,7 +6,7 @@ import { pathToFileURL } from 'node:url';
 
 export async function readDeclarations(compiled) {
   const load = (path) => import(pathToFileURL(join(compiled, path)));
-  const { STEP_TYPES } = await load('steps/registry.js');
+  const { STEP_TYPES } = await load('workflow/steps/registry.js');
   const types = await Promise.all(
     Object.entries(STEP_TYPES).map(async ([type, { load }]) => [type, (await load()).keys]),
   );
@@ -15,7 +15,7 @@ export async function readDeclarations(compiled) {
     JSON.stringify({
       settings: (await load('config/settings-keys.js')).settingsKeys,
       common: (await load('config/step-keys.js')).commonKeys,
-      suite: (await load('testing/suite-keys.js')).suiteKeys,
+      suite: (await load('entrypoints/test-runner/suite-keys.js')).suiteKeys,
       types: Object.fromEntries(types),
     }),
   );
@@ -34,9 +34,9 @@ function compile(schemas, options) {
 export async function validatorsModule(compiled) {
   const load = (path) => import(pathToFileURL(join(compiled, path)));
   const schemas = [
-    ...Object.values((await load('steps/schemas.js')).BUILT_IN_SCHEMAS),
-    (await load('review/reply-formats.js')).VERDICTS_FORMAT.schema,
-    ...(await load('tools/repository.js')).repositoryTools({}).map((tool) => tool.inputSchema),
+    ...Object.values((await load('workflow/steps/schemas.js')).BUILT_IN_SCHEMAS),
+    (await load('review/lens/reply-formats.js')).VERDICTS_FORMAT.schema,
+    ...(await load('ai/tools/repository.js')).repositoryTools({}).map((tool) => tool.inputSchema),
   ];
   const entries = schemas.map(
     (schema, index) => `[${JSON.stringify(JSON.stringify(schema))}, validators.v${index}]`,

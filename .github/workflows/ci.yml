@@ -39,6 +39,6 @@ jobs:
           node-version: 24
           cache: npm
       - run: npm ci
-      - run: npm run jest -- __tests__/sandboxes/confinement.test.ts
+      - run: npm run jest -- __tests__/workflow/sandboxes/confinement.test.ts
         env:
           VISOR_TEST_SANDBOX: ${{ matrix.engine }}

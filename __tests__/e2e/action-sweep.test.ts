@@ -3,7 +3,7 @@
  * rotate. VISOR_TEST_SWEEP=all runs every kind at every request; any other value picks those whose names match it.
  */
 import { isDeepStrictEqual } from 'node:util';
-import { Slots } from '../../src/core/slots.js';
+import { Slots } from '../../src/lib/util/semaphore.js';
 import { postComment } from '../../src/github/posting.js';
 import { BROKEN_CART, OFF_BY_ONE, SOUND_CART } from '../support/action-scene.js';
 import { connect } from '../support/github/connect.js';

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { logTo } from '../../src/core/log.js';
+import { logTo } from '../../src/lib/util/log.js';
 import { explain } from '../../src/github/errors.js';
 import { pacedOctokit } from '../../src/github/paced-octokit.js';
 import { connect } from '../support/github/connect.js';

@@ -1,11 +1,11 @@
 import fc from 'fast-check';
-import { diffTexts } from '../../src/host/git.js';
-import { textTree } from '../../src/host/trees.js';
-import { inlineComments } from '../../src/report/inline-comments.js';
-import { anchor } from '../../src/review/anchor.js';
-import { diffLines, openChange } from '../../src/review/change.js';
-import { findPlace } from '../../src/review/places.js';
-import { settleFindings } from '../../src/review/settle.js';
+import { diffTexts } from '../../src/lib/git/git.js';
+import { textTree } from '../../src/lib/git/trees.js';
+import { inlineComments } from '../../src/review/report/inline-comments.js';
+import { anchor } from '../../src/review/findings/anchor.js';
+import { diffLines, openChange } from '../../src/review/input/change.js';
+import { findPlace } from '../../src/review/findings/places.js';
+import { settleFindings } from '../../src/review/findings/settle.js';
 import { applySuggestion } from '../support/github/suggestions.js';
 import { cleanEnv } from '../support/scratch.js';
 

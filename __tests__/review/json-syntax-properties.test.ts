@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { parseJson } from '../../src/core/values.js';
+import { parseJson } from '../../src/lib/util/values.js';
 import { jsonExcerptProblem, jsonProblem } from '../../src/review/scan/json-syntax.js';
 
 const tricky = fc.constantFrom('//', '/*', '*/', ',]', ', }', '"', '\\', '\u2028', '\n');

@@ -1,10 +1,10 @@
 /** Each input is large enough that quadratic work would take minutes, or a careless pattern overflow the stack. */
-import { textTree } from '../../src/host/trees.js';
-import { describeBundle, planBundles } from '../../src/review/bundles.js';
-import { openChange } from '../../src/review/change.js';
-import { parseLearningsFile } from '../../src/review/learnings.js';
-import { mergeFindings } from '../../src/review/merge.js';
-import { settleFindings } from '../../src/review/settle.js';
+import { textTree } from '../../src/lib/git/trees.js';
+import { describeBundle, planBundles } from '../../src/review/input/bundles.js';
+import { openChange } from '../../src/review/input/change.js';
+import { parseLearningsFile } from '../../src/review/input/learnings.js';
+import { mergeFindings } from '../../src/review/findings/merge.js';
+import { settleFindings } from '../../src/review/findings/settle.js';
 import { parse } from './linters-rig.js';
 import { addedFile, places, scanNew } from './scan-rig.js';
 

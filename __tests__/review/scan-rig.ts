@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { parseGitDiff } from '../../src/host/git-diff.js';
-import { textTree } from '../../src/host/trees.js';
+import { parseGitDiff } from '../../src/lib/git/git-diff.js';
+import { textTree } from '../../src/lib/git/trees.js';
 import { scan } from '../../src/review/scan/scan.js';
 import { scratchRepo } from '../support/scratch.js';
 

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
-import { hunksOf } from '../../src/core/hunks.js';
-import { parseGitDiff } from '../../src/host/git-diff.js';
-import { textTree } from '../../src/host/trees.js';
+import { hunksOf } from '../../src/lib/domain/hunks.js';
+import { parseGitDiff } from '../../src/lib/git/git-diff.js';
+import { textTree } from '../../src/lib/git/trees.js';
 import { scan } from '../../src/review/scan/scan.js';
 import { versionsOf } from '../../src/review/scan/versions.js';
 import { addedFile, changeOf, places, scanNew, text } from './scan-rig.js';

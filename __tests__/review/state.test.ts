@@ -10,11 +10,11 @@ import {
   stateOf,
   storedGroup,
 } from '../../src/github/comment-format.js';
-import { parseGitDiff } from '../../src/host/git-diff.js';
-import { hashOf } from '../../src/host/hashes.js';
-import { patchHash } from '../../src/review/material.js';
-import { findPlace } from '../../src/review/places.js';
-import { summarize } from '../../src/review/summary.js';
+import { parseGitDiff } from '../../src/lib/git/git-diff.js';
+import { hashOf } from '../../src/lib/util/hashes.js';
+import { patchHash } from '../../src/review/input/review-input.js';
+import { findPlace } from '../../src/review/findings/places.js';
+import { summarize } from '../../src/review/findings/summary.js';
 
 const read = (marker) => stateOf(`${idMarker('review', 'acme/widgets#1')}\r\n${marker}\r\nText`);
 

@@ -1,4 +1,4 @@
-import type { Dictionary } from '../../src/core/values.js';
+import type { Dictionary } from '../../src/lib/util/values.js';
 import {
   conversationViolations,
   isReasoned,

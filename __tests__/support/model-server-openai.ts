@@ -1,4 +1,4 @@
-import { isDictionary, type Dictionary } from '../../src/core/values.js';
+import { isDictionary, type Dictionary } from '../../src/lib/util/values.js';
 import {
   conversationViolations,
   joinTexts,

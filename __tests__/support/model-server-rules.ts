@@ -1,4 +1,4 @@
-import { isDictionary, toList, type Dictionary } from '../../src/core/values.js';
+import { isDictionary, toList, type Dictionary } from '../../src/lib/util/values.js';
 import type { Reading, SeenMessage } from './model-server-types.js';
 
 type Violation = string | false | undefined;

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Dictionary } from '../../src/core/values.js';
+import type { Dictionary } from '../../src/lib/util/values.js';
 
 export type ServedProvider = 'anthropic' | 'openai' | 'google' | 'bedrock';
 

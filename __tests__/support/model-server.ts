@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { json } from 'node:stream/consumers';
-import { isDictionary, messageOf, parseJson, type Dictionary } from '../../src/core/values.js';
+import { isDictionary, messageOf, parseJson, type Dictionary } from '../../src/lib/util/values.js';
 import { anthropic } from './model-server-anthropic.js';
 import { bedrock } from './model-server-bedrock.js';
 import { google } from './model-server-google.js';

@@ -1,6 +1,6 @@
 import type { ErrorObject } from 'ajv';
-import type { Position, Problem } from '../core/problem.js';
-import { isDictionary, type Dictionary } from '../core/values.js';
+import type { Position, Problem } from '../lib/domain/problem.js';
+import { isDictionary, type Dictionary } from '../lib/util/values.js';
 import { checkSource } from './check-source.js';
 import { unitOf } from './durations.js';
 import type { Checked } from './grammar.js';

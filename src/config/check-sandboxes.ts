@@ -1,6 +1,6 @@
 /** Which keys of a sandbox go together depends on its engine, which a schema cannot state. */
-import type { Problem } from '../core/problem.js';
-import { isDictionary, toList } from '../core/values.js';
+import type { Problem } from '../lib/domain/problem.js';
+import { isDictionary, toList } from '../lib/util/values.js';
 import { keyPosition } from './positions.js';
 import type { SandboxSettings } from './sandbox-keys.js';
 import type { Settings } from './settings-keys.js';

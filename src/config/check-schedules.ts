@@ -1,7 +1,7 @@
 /** The rules about schedules that a schema cannot state. */
-import { UserError, type Position, type Problem } from '../core/problem.js';
-import { truncate } from '../core/text.js';
-import { isDictionary, type Dictionary } from '../core/values.js';
+import { UserError, type Position, type Problem } from '../lib/domain/problem.js';
+import { truncate } from '../lib/util/text.js';
+import { isDictionary, type Dictionary } from '../lib/util/values.js';
 import type { Step } from './config.js';
 import { keyPosition, valuePosition } from './positions.js';
 import type { Delivery } from './service-keys.js';
@@ -46,7 +46,7 @@ export async function checkSchedules(steps: Map<string, Step>, { scheduler }: Se
   const outputs = [...jobs, ...triggers.filter((trigger) => !answersInPlace(trigger))].flatMap(checkOutput);
   if (crons.length + zones.length === 0) return outputs;
 
-  const { checkTimezone, firstRun } = await import('../host/cron.js');
+  const { checkTimezone, firstRun } = await import('./cron.js');
   return [
     ...outputs,
     ...zones.flatMap(({ text, at }) => refusalAt(at, () => checkTimezone(text))),

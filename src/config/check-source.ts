@@ -1,9 +1,9 @@
 /** The syntax of the keys whose values are code. */
-import { lineWithin, type Position, type Problem } from '../core/problem.js';
-import { parseRegex } from '../core/regex.js';
-import { messageOf } from '../core/values.js';
-import { syntaxProblem } from '../lang/javascript.js';
-import { inspectTemplate } from '../lang/templates.js';
+import { lineWithin, type Position, type Problem } from '../lib/domain/problem.js';
+import { parseRegex } from '../lib/util/regex.js';
+import { messageOf } from '../lib/util/values.js';
+import { syntaxProblem } from './lang/javascript.js';
+import { inspectTemplate } from './lang/templates.js';
 import type { Key } from './keys.js';
 
 export async function checkSource(source: string, key: Key, path: string, at?: Position): Promise<Problem[]> {

@@ -1,6 +1,6 @@
 /** The rules about steps that a schema cannot state. */
-import type { Position, Problem } from '../core/problem.js';
-import { isDictionary, toList } from '../core/values.js';
+import type { Position, Problem } from '../lib/domain/problem.js';
+import { isDictionary, toList } from '../lib/util/values.js';
 import { checkSandboxes } from './check-sandboxes.js';
 import { schemaOf, type Step } from './config.js';
 import { chooseFrom, hinterFor, type Hinter } from './hints.js';

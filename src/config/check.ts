@@ -1,6 +1,6 @@
-import type { Position, Problem } from '../core/problem.js';
-import { plural } from '../core/text.js';
-import { isDictionary, toList, type Dictionary } from '../core/values.js';
+import type { Position, Problem } from '../lib/domain/problem.js';
+import { plural } from '../lib/util/text.js';
+import { isDictionary, toList, type Dictionary } from '../lib/util/values.js';
 import { checkKeys } from './check-keys.js';
 import { checkSchedules } from './check-schedules.js';
 import { checkSteps } from './check-steps.js';

@@ -1,4 +1,4 @@
-import type { Dictionary } from '../core/values.js';
+import type { Dictionary } from '../lib/util/values.js';
 import type { Settings } from './settings-keys.js';
 import type { CommonKeys } from './step-keys.js';
 

@@ -1,5 +1,5 @@
-import type { Position, Problem } from '../core/problem.js';
-import { toList } from '../core/values.js';
+import type { Position, Problem } from '../lib/domain/problem.js';
+import { toList } from '../lib/util/values.js';
 import { inDependencyOrder, schemaOf, type Step, type StepDefinition } from './config.js';
 import { hinterFor } from './hints.js';
 import { itemPosition, valuePosition } from './positions.js';

@@ -1,5 +1,5 @@
 /** What to suggest for a name that is not among the known ones. */
-import { nearest } from '../core/nearest.js';
+import { nearest } from '../lib/util/nearest.js';
 
 const MAX_CHOICES = 30;
 const MAX_HINTS = 100;

@@ -1,5 +1,5 @@
-import type { Position } from '../core/problem.js';
-import { toList, type Dictionary } from '../core/values.js';
+import type { Position } from '../lib/domain/problem.js';
+import { toList, type Dictionary } from '../lib/util/values.js';
 import { mergeConfigs, uniteSteps } from './merge.js';
 import { itemPosition, setMember, valuePosition } from './positions.js';
 import { refusal } from './problems.js';

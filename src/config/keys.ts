@@ -2,7 +2,7 @@
  * The words in which config keys are declared. A declaration is a JSON Schema that also carries its
  * TypeScript type, so the types, the validator and the schema for editors cannot drift apart.
  */
-import { toList, type Dictionary } from '../core/values.js';
+import { toList, type Dictionary } from '../lib/util/values.js';
 
 export type JsonType = 'string' | 'number' | 'integer' | 'boolean' | 'array' | 'object' | 'null';
 export type Language = 'liquid' | 'shell' | 'js' | 'regex';

@@ -1,6 +1,6 @@
 import { basename, dirname, join, resolve } from 'node:path';
-import { ProblemsError, type Position, type Problem } from '../core/problem.js';
-import { toList, type Dictionary } from '../core/values.js';
+import { ProblemsError, type Position, type Problem } from '../lib/domain/problem.js';
+import { toList, type Dictionary } from '../lib/util/values.js';
 import { checkConfig } from './check.js';
 import type { Config } from './config.js';
 import type { Grammar } from './grammar.js';

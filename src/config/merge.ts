@@ -1,4 +1,4 @@
-import { isDictionary, toList, unique, type Dictionary } from '../core/values.js';
+import { isDictionary, toList, unique, type Dictionary } from '../lib/util/values.js';
 import { entriesInOrder, memberOf, setMember } from './positions.js';
 
 const REPLACED_WHOLE = new Set(['schema', 'output_schema']);

@@ -1,5 +1,5 @@
 /** Parsed YAML is plain data. Where each member was written is kept beside it, and follows it through merges. */
-import type { Position } from '../core/problem.js';
+import type { Position } from '../lib/domain/problem.js';
 
 export interface Member {
   key: Position;

@@ -1,5 +1,5 @@
-import { ProblemsError, type Position, type Problem } from '../core/problem.js';
-import { plural } from '../core/text.js';
+import { ProblemsError, type Position, type Problem } from '../lib/domain/problem.js';
+import { plural } from '../lib/util/text.js';
 
 const MAX_LISTED = 1000;
 

@@ -1,10 +1,10 @@
 import { readFile, realpath } from 'node:fs/promises';
 import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
-import { UserError } from '../core/problem.js';
-import { decodeText } from '../core/text.js';
-import type { Tree } from '../core/tree.js';
-import { assetPath } from '../host/assets.js';
-import { findGitRoot } from '../host/git.js';
+import { UserError } from '../lib/domain/problem.js';
+import { decodeText } from '../lib/util/text.js';
+import type { Tree } from '../lib/domain/tree.js';
+import { assetPath } from '../lib/os/assets.js';
+import { findGitRoot } from '../lib/git/git.js';
 
 /** Where a config and all that it pulls in (extends, imports, prompts, templates, schemas) are read from. */
 export interface Project {

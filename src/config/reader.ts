@@ -1,6 +1,6 @@
-import { UserError, type Position } from '../core/problem.js';
-import { plural } from '../core/text.js';
-import { isDictionary, type Dictionary } from '../core/values.js';
+import { UserError, type Position } from '../lib/domain/problem.js';
+import { plural } from '../lib/util/text.js';
+import { isDictionary, type Dictionary } from '../lib/util/values.js';
 import { refusal } from './problems.js';
 import { readSource, type SourceOptions } from './sources.js';
 import { parseYaml } from './yaml.js';

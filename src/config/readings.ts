@@ -1,5 +1,5 @@
 /** What an author meant by a value that is not of the kind that its key declares. */
-import { isDictionary, type Dictionary } from '../core/values.js';
+import { isDictionary, type Dictionary } from '../lib/util/values.js';
 import type { JsonType, Key } from './keys.js';
 import { entriesInOrder, memberOf, setMember, type Member } from './positions.js';
 

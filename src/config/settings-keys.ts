@@ -1,4 +1,4 @@
-import { SEVERITIES } from '../core/issue.js';
+import { SEVERITIES } from '../lib/domain/issue.js';
 import * as k from './keys.js';
 import { sandboxDefaultsKeys, sandboxKeys, workspaceKeys } from './sandbox-keys.js';
 import * as service from './service-keys.js';

@@ -1,7 +1,7 @@
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { UserError, type SourceFile } from '../core/problem.js';
-import { decodeText } from '../core/text.js';
-import { messageOf } from '../core/values.js';
+import { UserError, type SourceFile } from '../lib/domain/problem.js';
+import { decodeText } from '../lib/util/text.js';
+import { messageOf } from '../lib/util/values.js';
 import { BUNDLED, isInside, type Project } from './project.js';
 
 export interface SourceOptions {

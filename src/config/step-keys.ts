@@ -1,5 +1,5 @@
-import { EVENTS } from '../core/context.js';
-import { SEVERITIES } from '../core/issue.js';
+import { EVENTS } from '../lib/domain/context.js';
+import { SEVERITIES } from '../lib/domain/issue.js';
 import * as k from './keys.js';
 
 const runItem = k.either(

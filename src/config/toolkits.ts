@@ -1,5 +1,5 @@
-import type { Position } from '../core/problem.js';
-import { isDictionary, type Dictionary } from '../core/values.js';
+import type { Position } from '../lib/domain/problem.js';
+import { isDictionary, type Dictionary } from '../lib/util/values.js';
 import { entriesInOrder, memberOf, setMember, valuePosition } from './positions.js';
 import { refusal } from './problems.js';
 

@@ -1,7 +1,7 @@
 /** From text to a YAML syntax tree that is sound, and small enough to turn into data. */
 import { Composer, Lexer, Parser, type CST, type YAMLError } from 'yaml';
-import type { Position, SourceFile } from '../core/problem.js';
-import { plural } from '../core/text.js';
+import type { Position, SourceFile } from '../lib/domain/problem.js';
+import { plural } from '../lib/util/text.js';
 import { refusal } from './problems.js';
 import { checkExtent, MAX_DEPTH, tooDeep } from './yaml-extent.js';
 

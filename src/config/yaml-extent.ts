@@ -1,6 +1,6 @@
 /** Bounds on what a YAML document stands for once its aliases are written out. */
 import { isAlias, isCollection, isNode, isPair, isScalar } from 'yaml';
-import type { Position, SourceFile } from '../core/problem.js';
+import type { Position, SourceFile } from '../lib/domain/problem.js';
 import { refusal } from './problems.js';
 
 export const MAX_DEPTH = 100;

@@ -1,6 +1,6 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, type YAMLMap } from 'yaml';
-import type { Position, SourceFile } from '../core/problem.js';
-import { isDictionary, toList, type Dictionary } from '../core/values.js';
+import type { Position, SourceFile } from '../lib/domain/problem.js';
+import { isDictionary, toList, type Dictionary } from '../lib/util/values.js';
 import { copyTree, entriesInOrder, memberOf, setMember } from './positions.js';
 import { refusal } from './problems.js';
 import { parseDocument } from './yaml-document.js';

@@ -1,8 +1,8 @@
 /** From a GitHub App's key to a token of one installation. */
 import type { Octokit } from '@octokit/rest';
-import type { Repository } from '../core/context.js';
-import { UserError } from '../core/problem.js';
-import { once } from '../core/values.js';
+import type { Repository } from '../lib/domain/context.js';
+import { UserError } from '../lib/domain/problem.js';
+import { once } from '../lib/util/values.js';
 import type { Credentials } from './credentials.js';
 import { explain, isOutage, statusOf } from './errors.js';
 import { pacedOctokit, PATIENT, type Connection } from './paced-octokit.js';

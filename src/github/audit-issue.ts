@@ -1,9 +1,9 @@
 /** The one issue that audits keep up to date. */
-import type { RunResult } from '../core/result.js';
-import { auditIssue } from '../report/audit-issue.js';
-import { cutMarkdown } from '../report/markdown.js';
-import { auditProgress } from '../review/audit-progress.js';
-import { isIncomplete, type Review } from '../review/summary.js';
+import type { RunResult } from '../lib/domain/result.js';
+import { auditIssue } from '../review/report/audit-issue.js';
+import { cutMarkdown } from '../lib/markdown/markdown.js';
+import { auditProgress } from '../review/audit/audit-progress.js';
+import { isIncomplete, type Review } from '../review/findings/summary.js';
 import { MAX_BODY_CHARS, stateMarker, stateOf } from './comment-format.js';
 import { onlyOurs, type Outlet } from './outlet.js';
 import { createIssue, issuesLabelled } from './tracking-issues.js';

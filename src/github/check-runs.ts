@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { truncate } from '../core/text.js';
-import type { CheckRunView } from '../report/check-run.js';
+import { truncate } from '../lib/util/text.js';
+import type { CheckRunView } from '../review/report/check-run.js';
 import { isOutage, statusOf, unlessMissing } from './errors.js';
 import { attempt, type Outlet } from './outlet.js';
 

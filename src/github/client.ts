@@ -1,7 +1,7 @@
 import type { Octokit } from '@octokit/rest';
-import type { Repository } from '../core/context.js';
-import { once, valueAt } from '../core/values.js';
-import type { Secrets } from '../host/secrets.js';
+import type { Repository } from '../lib/domain/context.js';
+import { once, valueAt } from '../lib/util/values.js';
+import type { Secrets } from '../lib/os/secrets.js';
 import { openApp, type SignIns } from './app-sign-in.js';
 import type { Credentials } from './credentials.js';
 import { isTransient, isUnauthorized } from './errors.js';

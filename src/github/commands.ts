@@ -1,10 +1,10 @@
 /** Slash commands: what a comment asks for, and whether its author may ask. */
 import { reachable, type Config, type Step } from '../config/config.js';
-import { changedFiles, type Context } from '../core/context.js';
-import { hasMinPermission } from '../core/permissions.js';
-import { plural } from '../core/text.js';
-import { sum, toList, unique } from '../core/values.js';
-import { codeSpan, plainText } from '../report/markdown.js';
+import { changedFiles, type Context } from '../lib/domain/context.js';
+import { hasMinPermission } from '../lib/domain/permissions.js';
+import { plural } from '../lib/util/text.js';
+import { sum, toList, unique } from '../lib/util/values.js';
+import { codeSpan, plainText } from '../lib/markdown/markdown.js';
 import type { Client } from './client.js';
 import { isDenied, unlessMissing } from './errors.js';
 

@@ -1,10 +1,10 @@
 /** Each group's comment, rendered whole from this run's steps and from what the comment held before. */
-import { commentGroup, type StepReport } from '../core/result.js';
-import { isDictionary } from '../core/values.js';
-import * as blocks from '../report/blocks.js';
-import { cutMarkdown } from '../report/markdown.js';
-import { findingList, reviewComment, type CommentView } from '../report/review-comment.js';
-import { reviewsCode, type Review } from '../review/summary.js';
+import { commentGroup, type StepReport } from '../lib/domain/result.js';
+import { isDictionary } from '../lib/util/values.js';
+import * as blocks from '../review/report/blocks.js';
+import { cutMarkdown } from '../lib/markdown/markdown.js';
+import { findingList, reviewComment, type CommentView } from '../review/report/review-comment.js';
+import { reviewsCode, type Review } from '../review/findings/summary.js';
 import {
   idMarker,
   MAX_BODY_CHARS,

@@ -11,9 +11,9 @@
  * The first two count only in that position. A section's text cannot hold a marker, not even as code.
  */
 import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
-import { SEVERITIES, worstFirst } from '../core/issue.js';
-import type { StepRecord } from '../core/review-record.js';
-import { isDictionary } from '../core/values.js';
+import { SEVERITIES, worstFirst } from '../lib/domain/issue.js';
+import type { StepRecord } from '../lib/domain/review-record.js';
+import { isDictionary } from '../lib/util/values.js';
 
 export const MAX_BODY_CHARS = 65_536;
 export const ID_PREFIX = '<!-- visor-comment-id:';

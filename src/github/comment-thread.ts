@@ -1,5 +1,5 @@
 /** The inline thread that a comment was written in. */
-import type { CommentThread } from '../core/context.js';
+import type { CommentThread } from '../lib/domain/context.js';
 import type { Client } from './client.js';
 import { withoutMarkers } from './comment-format.js';
 import { startsFindingThread } from './finding-threads.js';

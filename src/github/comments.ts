@@ -1,7 +1,7 @@
 /** The one writer of a thread's comments. */
-import type { Comment, Context } from '../core/context.js';
-import type { StepReport } from '../core/result.js';
-import { unique } from '../core/values.js';
+import type { Comment, Context } from '../lib/domain/context.js';
+import type { StepReport } from '../lib/domain/result.js';
+import { unique } from '../lib/util/values.js';
 import { commentBody, groupFor, type Snapshot } from './comment-bodies.js';
 import { groupOf, stateOf, threadName, withoutMarkers } from './comment-format.js';
 import { unlessMissing } from './errors.js';

@@ -1,8 +1,8 @@
 import { createPrivateKey } from 'node:crypto';
 import { resolve } from 'node:path';
 import { readText } from '../config/project.js';
-import { UserError } from '../core/problem.js';
-import type { Env } from '../core/values.js';
+import { UserError } from '../lib/domain/problem.js';
+import type { Env } from '../lib/util/values.js';
 
 export type Credentials =
   | { kind: 'token'; token: string }

@@ -1,6 +1,6 @@
-import type { Tree } from '../core/tree.js';
-import { decodeText } from '../core/text.js';
-import { cutMarkdown, safeMarkdown } from '../report/markdown.js';
+import type { Tree } from '../lib/domain/tree.js';
+import { decodeText } from '../lib/util/text.js';
+import { cutMarkdown, safeMarkdown } from '../lib/markdown/markdown.js';
 import type { Client } from './client.js';
 import { defuseMarkers, MAX_BODY_CHARS } from './comment-format.js';
 

@@ -1,5 +1,5 @@
-import { DeadlineError } from '../core/deadline.js';
-import { isDictionary, messageOf, valueAt } from '../core/values.js';
+import { DeadlineError } from '../lib/util/deadline.js';
+import { isDictionary, messageOf, valueAt } from '../lib/util/values.js';
 
 export const statusOf = (error: unknown): number | undefined =>
   isDictionary(error) && typeof error.status === 'number' ? error.status : undefined;

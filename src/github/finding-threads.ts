@@ -1,9 +1,9 @@
 /** The threads that our inline comments started. */
-import { valueAt } from '../core/values.js';
-import { shortSha } from '../report/wording.js';
-import { placeIdOf } from '../review/places.js';
-import { isSuppressed } from '../review/records.js';
-import { isIncomplete, type Review } from '../review/summary.js';
+import { valueAt } from '../lib/util/values.js';
+import { shortSha } from '../review/report/wording.js';
+import { placeIdOf } from '../review/findings/places.js';
+import { isSuppressed } from '../review/findings/records.js';
+import { isIncomplete, type Review } from '../review/findings/summary.js';
 import { explain, isOutage } from './errors.js';
 import { listInlineComments } from './lists.js';
 import { attempt, onlyOurs, type Outlet } from './outlet.js';

@@ -1,11 +1,11 @@
 /** The pull request review: inline comments, and the verdict where the config asks for one. */
-import { changedFiles } from '../core/context.js';
-import { plural } from '../core/text.js';
-import { hashOf } from '../host/hashes.js';
-import { inlineComments, type InlineComment } from '../report/inline-comments.js';
-import { linkTo } from '../report/markdown.js';
-import { tally, VERDICTS } from '../report/wording.js';
-import type { Review } from '../review/summary.js';
+import { changedFiles } from '../lib/domain/context.js';
+import { plural } from '../lib/util/text.js';
+import { hashOf } from '../lib/util/hashes.js';
+import { inlineComments, type InlineComment } from '../review/report/inline-comments.js';
+import { linkTo } from '../lib/markdown/markdown.js';
+import { tally, VERDICTS } from '../review/report/wording.js';
+import type { Review } from '../review/findings/summary.js';
 import { explain, isDenied, statusOf } from './errors.js';
 import { closeFixedThreads, findingMarker, readThreads } from './finding-threads.js';
 import { listReviews } from './lists.js';

@@ -1,6 +1,6 @@
-import type { Context } from '../core/context.js';
-import type { Knowledge, Ticket } from '../core/surroundings.js';
-import { once } from '../core/values.js';
+import type { Context } from '../lib/domain/context.js';
+import type { Knowledge, Ticket } from '../lib/domain/surroundings.js';
+import { once } from '../lib/util/values.js';
 import { AUDIT_LABEL } from './audit-issue.js';
 import type { Client } from './client.js';
 import { unlessMissing } from './errors.js';

@@ -1,8 +1,8 @@
 /** Learnings live as comments on an issue labelled `visor-memory`, where people can read, edit and delete them. */
-import type { Learning } from '../core/surroundings.js';
-import { unique } from '../core/values.js';
-import { codeSpan, linkTo, safeMarkdown } from '../report/markdown.js';
-import { parseLearning } from '../review/learnings.js';
+import type { Learning } from '../lib/domain/surroundings.js';
+import { unique } from '../lib/util/values.js';
+import { codeSpan, linkTo, safeMarkdown } from '../lib/markdown/markdown.js';
+import { parseLearning } from '../review/input/learnings.js';
 import type { Client } from './client.js';
 import { hasWriteAccess } from './commands.js';
 import { listComments } from './lists.js';

@@ -1,6 +1,6 @@
 import type { Config } from '../config/config.js';
-import type { Context } from '../core/context.js';
-import type { Log } from '../core/log.js';
+import type { Context } from '../lib/domain/context.js';
+import type { Log } from '../lib/util/log.js';
 import type { Client } from './client.js';
 import { explainWrite, isRateLimit, isUnauthorized } from './errors.js';
 

@@ -1,8 +1,8 @@
 /** An Octokit whose every request is signed, paced and given a deadline. */
 import { Octokit } from '@octokit/rest';
-import { withDeadline } from '../core/deadline.js';
-import { logTo, type Log } from '../core/log.js';
-import { valueAt } from '../core/values.js';
+import { withDeadline } from '../lib/util/deadline.js';
+import { logTo, type Log } from '../lib/util/log.js';
+import { valueAt } from '../lib/util/values.js';
 import type { Endpoints } from './credentials.js';
 import { createPacer } from './pacing.js';
 

@@ -3,8 +3,8 @@
  * plugin repeats creates blindly, so this does their work instead.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Log } from '../core/log.js';
-import { Slots } from '../core/slots.js';
+import type { Log } from '../lib/util/log.js';
+import { Slots } from '../lib/util/semaphore.js';
 import { headerOf, isRateLimit, isTimeout, isTransient } from './errors.js';
 
 /** https://docs.github.com/rest/using-the-rest-api/rate-limits-for-the-rest-api#about-secondary-rate-limits */

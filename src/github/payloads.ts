@@ -1,6 +1,13 @@
 /** Webhook payloads and API objects as plain context. Any user in them may be deleted, and any body null. */
-import type { Comment, Context, EventName, GitHubIssue, PullRequest, Repository } from '../core/context.js';
-import type { Dictionary } from '../core/values.js';
+import type {
+  Comment,
+  Context,
+  EventName,
+  GitHubIssue,
+  PullRequest,
+  Repository,
+} from '../lib/domain/context.js';
+import type { Dictionary } from '../lib/util/values.js';
 
 type User = { login?: string; type?: string } | null | undefined;
 type Label = string | { name?: string };

@@ -1,5 +1,5 @@
 /** New comments, each posted once. */
-import { threadNumber, type Context } from '../core/context.js';
+import { threadNumber, type Context } from '../lib/domain/context.js';
 import type { Client } from './client.js';
 import { listComments, listInlineComments } from './lists.js';
 

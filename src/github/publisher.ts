@@ -1,13 +1,13 @@
 /** Follows a run and puts its results on GitHub. */
 import type { Config, Step } from '../config/config.js';
-import type { Context } from '../core/context.js';
-import type { Log } from '../core/log.js';
-import type { RunEvent, RunResult, StepReport } from '../core/result.js';
-import { toList } from '../core/values.js';
-import { checkRunView, type CheckRunView } from '../report/check-run.js';
-import { maskStep } from '../report/masking.js';
-import { findingsOf } from '../review/records.js';
-import { summarize } from '../review/summary.js';
+import type { Context } from '../lib/domain/context.js';
+import type { Log } from '../lib/util/log.js';
+import type { RunEvent, RunResult, StepReport } from '../lib/domain/result.js';
+import { toList } from '../lib/util/values.js';
+import { checkRunView, type CheckRunView } from '../review/report/check-run.js';
+import { maskStep } from '../review/report/masking.js';
+import { findingsOf } from '../review/findings/records.js';
+import { summarize } from '../review/findings/summary.js';
 import { checkRunsOn } from './check-runs.js';
 import type { Client } from './client.js';
 import { isReviewer, type Snapshot } from './comment-bodies.js';

@@ -1,9 +1,9 @@
 /** A pull request's files, with all that GitHub's list leaves out put back. */
-import type { PullRequest } from '../core/context.js';
-import { BINARY_NAME, type ChangedFile, type FileStatus } from '../core/diff.js';
-import { Slots } from '../core/slots.js';
-import { once, type Env } from '../core/values.js';
-import { diffCommits, diffTexts, type Git } from '../host/git.js';
+import type { PullRequest } from '../lib/domain/context.js';
+import { BINARY_NAME, type ChangedFile, type FileStatus } from '../lib/domain/diff.js';
+import { Slots } from '../lib/util/semaphore.js';
+import { once, type Env } from '../lib/util/values.js';
+import { diffCommits, diffTexts, type Git } from '../lib/git/git.js';
 import type { Client } from './client.js';
 import { treeAt, type RemoteTree } from './remote-tree.js';
 

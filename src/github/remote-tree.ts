@@ -1,7 +1,7 @@
-import type { Tree } from '../core/tree.js';
-import { isDictionary, once, parseJson, unique } from '../core/values.js';
-import { hasCommit, type Git } from '../host/git.js';
-import { commitTree, normalizePath, readBlobs } from '../host/trees.js';
+import type { Tree } from '../lib/domain/tree.js';
+import { isDictionary, once, parseJson, unique } from '../lib/util/values.js';
+import { hasCommit, type Git } from '../lib/git/git.js';
+import { commitTree, normalizePath, readBlobs } from '../lib/git/trees.js';
 import type { Client } from './client.js';
 import { unlessMissing } from './errors.js';
 

@@ -1,5 +1,5 @@
-import { VERDICTS } from '../report/wording.js';
-import type { Review } from '../review/summary.js';
+import { VERDICTS } from '../review/report/wording.js';
+import type { Review } from '../review/findings/summary.js';
 import { statusOf } from './errors.js';
 import { listReviews } from './lists.js';
 import { attempt, onlyOurs, type Outlet } from './outlet.js';

@@ -1,5 +1,5 @@
 /** What steps may do to the pull request or issue that a run is about. */
-import { truncate } from '../core/text.js';
+import { truncate } from '../lib/util/text.js';
 import type { Client } from './client.js';
 import { defuseLeadingMarker, MAX_BODY_CHARS } from './comment-format.js';
 import { explainWrite, isDenied, unlessMissing } from './errors.js';

@@ -1,6 +1,6 @@
-import { logTo } from '../../../src/core/log.js';
+import { logTo } from '../../../src/lib/util/log.js';
 import { createClient } from '../../../src/github/client.js';
-import { createSecrets } from '../../../src/host/secrets.js';
+import { createSecrets } from '../../../src/lib/os/secrets.js';
 
 /** Visor's client for a loopback GitHub, by default with the job's token. `lines` is what it logs. */
 export function connect(github, options = {}) {

@@ -1,4 +1,4 @@
-import type { Finding } from '../../core/issue.js';
+import type { Finding } from '../../lib/domain/issue.js';
 
 /** Replaces the UTF-16 units from `start` up to `end`. */
 export interface Edit {

@@ -1,4 +1,4 @@
-import type { Dictionary } from '../../core/values.js';
+import type { Dictionary } from '../../lib/util/values.js';
 import type { Diagnostic, Parser, Source } from './diagnostic.js';
 import { count, jsonDocuments, keyword, nonEmpty, record, records } from './json-output.js';
 import { bomLength, lastLine } from './offsets.js';

@@ -1,8 +1,8 @@
-import type { ChangedFile } from '../../core/diff.js';
-import type { Finding } from '../../core/issue.js';
-import { lastAtMost } from '../../core/line-index.js';
-import { once } from '../../core/values.js';
-import { diffLines } from '../change.js';
+import type { ChangedFile } from '../../lib/domain/diff.js';
+import type { Finding } from '../../lib/domain/issue.js';
+import { lastAtMost } from '../../lib/util/line-index.js';
+import { once } from '../../lib/util/values.js';
+import { diffLines } from '../input/change.js';
 import { respeller } from './paths.js';
 
 export type FilterMode = 'added' | 'diff_context' | 'file' | 'nofilter';

@@ -1,5 +1,5 @@
-import { lineFinder } from '../../core/line-index.js';
-import { isDictionary, parseJson, type Dictionary } from '../../core/values.js';
+import { lineFinder } from '../../lib/util/line-index.js';
+import { isDictionary, parseJson, type Dictionary } from '../../lib/util/values.js';
 import { jsonProblem } from '../scan/json-syntax.js';
 
 /** The JSON documents among a tool's output, which may have banners above and a summary below. */

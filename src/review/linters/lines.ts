@@ -1,4 +1,4 @@
-import type { Severity } from '../../core/issue.js';
+import type { Severity } from '../../lib/domain/issue.js';
 import type { Diagnostic, Parser } from './diagnostic.js';
 
 const PATH = String.raw`((?:file:\/+)?(?:[A-Za-z]:)?[^\s:][^:]{0,1000}?)`;

@@ -1,8 +1,8 @@
 import { stripVTControlCharacters } from 'node:util';
-import type { Finding } from '../../core/issue.js';
-import { lineStarts } from '../../core/line-index.js';
-import { oneLine, truncate } from '../../core/text.js';
-import { groupBy, once } from '../../core/values.js';
+import type { Finding } from '../../lib/domain/issue.js';
+import { lineStarts } from '../../lib/util/line-index.js';
+import { oneLine, truncate } from '../../lib/util/text.js';
+import { groupBy, once } from '../../lib/util/values.js';
 import type { Diagnostic, Parser, Source } from './diagnostic.js';
 import { parseEslint } from './eslint.js';
 import { isAllClear, parseLines } from './lines.js';

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
-import { groupBy } from '../../core/values.js';
-import { decodePercents } from '../../host/urls.js';
+import { groupBy } from '../../lib/util/values.js';
+import { decodePercents } from '../../lib/http/urls.js';
 
 export const isAbsolutePath = (path: string): boolean => /^(?:[A-Za-z]:)?[/\\]/.test(path);
 

@@ -1,5 +1,5 @@
-import type { Severity } from '../../core/issue.js';
-import { isDictionary, type Dictionary } from '../../core/values.js';
+import type { Severity } from '../../lib/domain/issue.js';
+import { isDictionary, type Dictionary } from '../../lib/util/values.js';
 import type { Diagnostic, Edit, Parser, Source } from './diagnostic.js';
 import { count, jsonDocuments, keyword, nonEmpty, record, records } from './json-output.js';
 import { lastLine, offsetAt } from './offsets.js';

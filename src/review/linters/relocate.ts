@@ -2,14 +2,14 @@
  * actions/checkout gives a pull request's merge commit, so a linter numbers lines that the base may have moved.
  * Comments go by the head's numbers.
  */
-import type { ChangedFile, DiffLine } from '../../core/diff.js';
-import { parseHunks } from '../../core/hunks.js';
-import type { Finding } from '../../core/issue.js';
-import { Slots } from '../../core/slots.js';
-import { groupBy, type Env } from '../../core/values.js';
-import { diffTexts } from '../../host/git.js';
-import type { Change } from '../change.js';
-import { placeAt } from '../places.js';
+import type { ChangedFile, DiffLine } from '../../lib/domain/diff.js';
+import { parseHunks } from '../../lib/domain/hunks.js';
+import type { Finding } from '../../lib/domain/issue.js';
+import { Slots } from '../../lib/util/semaphore.js';
+import { groupBy, type Env } from '../../lib/util/values.js';
+import { diffTexts } from '../../lib/git/git.js';
+import type { Change } from '../input/change.js';
+import { placeAt } from '../findings/places.js';
 
 type Read = (path: string) => Promise<Uint8Array | undefined>;
 

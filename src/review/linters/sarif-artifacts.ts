@@ -1,5 +1,5 @@
-import type { Dictionary } from '../../core/values.js';
-import { decodePercents } from '../../host/urls.js';
+import type { Dictionary } from '../../lib/util/values.js';
+import { decodePercents } from '../../lib/http/urls.js';
 import type { Diagnostic, Edit, Source } from './diagnostic.js';
 import { count, record, records, nonEmpty } from './json-output.js';
 import { bomLength, lengthOf, offsetAt, type Unit } from './offsets.js';

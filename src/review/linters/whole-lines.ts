@@ -1,4 +1,4 @@
-import { lastAtMost } from '../../core/line-index.js';
+import { lastAtMost } from '../../lib/util/line-index.js';
 import type { Edit, Source } from './diagnostic.js';
 
 export interface LineFix {

@@ -1,4 +1,4 @@
-import type { DiffLine } from '../../core/diff.js';
+import type { DiffLine } from '../../lib/domain/diff.js';
 import { isFixture, isTest } from './file-kinds.js';
 import type { Hit } from './rule.js';
 import type { ScannedFile } from './scanned-file.js';

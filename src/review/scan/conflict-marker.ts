@@ -1,4 +1,4 @@
-import { once } from '../../core/values.js';
+import { once } from '../../lib/util/values.js';
 import { isFixture, isProse, isScript } from './file-kinds.js';
 import { bareCode } from './javascript.js';
 import type { Hit, Rule } from './rule.js';

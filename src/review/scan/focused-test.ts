@@ -1,4 +1,4 @@
-import { unique } from '../../core/values.js';
+import { unique } from '../../lib/util/values.js';
 import { isTest } from './file-kinds.js';
 import { codeBefore, findInCode, type CodeMatch } from './javascript.js';
 import type { Hit, Rule } from './rule.js';

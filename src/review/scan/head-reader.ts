@@ -1,7 +1,7 @@
-import type { ChangedFile } from '../../core/diff.js';
-import { decodeText } from '../../core/text.js';
-import type { Tree } from '../../core/tree.js';
-import { once } from '../../core/values.js';
+import type { ChangedFile } from '../../lib/domain/diff.js';
+import { decodeText } from '../../lib/util/text.js';
+import type { Tree } from '../../lib/domain/tree.js';
+import { once } from '../../lib/util/values.js';
 import { isJson, isYaml } from './file-kinds.js';
 
 const MAX_SINGLE_READS = 20;

@@ -1,4 +1,4 @@
-import { parseJson } from '../../core/values.js';
+import { parseJson } from '../../lib/util/values.js';
 import { type Break, breakInHunks, isExempt, placed, syntaxHit } from './broken-file.js';
 import { isJson } from './file-kinds.js';
 import { jsonExcerptProblem, jsonProblem, type Dialect } from './json-syntax.js';

@@ -1,4 +1,4 @@
-import { sum } from '../../core/values.js';
+import { sum } from '../../lib/util/values.js';
 import { type Break, breakInHunks, isExempt, placed, syntaxHit } from './broken-file.js';
 import { isWorkflow, isYaml } from './file-kinds.js';
 import type { Rule } from './rule.js';

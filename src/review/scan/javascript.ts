@@ -1,4 +1,4 @@
-import { lineFinder } from '../../core/line-index.js';
+import { lineFinder } from '../../lib/util/line-index.js';
 import { embedsScript, isBuiltOrVendored, isFixture, isScript } from './file-kinds.js';
 import { addsLine, type Passage, type ScannedFile } from './scanned-file.js';
 

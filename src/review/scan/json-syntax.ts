@@ -1,5 +1,5 @@
-import { lineFinder } from '../../core/line-index.js';
-import { messageOf } from '../../core/values.js';
+import { lineFinder } from '../../lib/util/line-index.js';
+import { messageOf } from '../../lib/util/values.js';
 import type { SyntaxProblem } from './broken-file.js';
 
 /** `relaxed` is JSON with comments and trailing commas. */

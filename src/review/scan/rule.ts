@@ -1,4 +1,4 @@
-import type { Finding } from '../../core/issue.js';
+import type { Finding } from '../../lib/domain/issue.js';
 import type { ScannedFile } from './scanned-file.js';
 
 /** A finding, less what the scan knows by itself. */

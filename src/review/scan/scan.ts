@@ -1,7 +1,7 @@
-import type { ChangedFile } from '../../core/diff.js';
-import { worstFirst, type Finding } from '../../core/issue.js';
-import type { Tree } from '../../core/tree.js';
-import { unique } from '../../core/values.js';
+import type { ChangedFile } from '../../lib/domain/diff.js';
+import { worstFirst, type Finding } from '../../lib/domain/issue.js';
+import type { Tree } from '../../lib/domain/tree.js';
+import { unique } from '../../lib/util/values.js';
 import { bidiControl } from './bidi-control.js';
 import { conflictMarker } from './conflict-marker.js';
 import { debuggerStatement } from './debugger.js';

@@ -1,6 +1,6 @@
-import type { ChangedFile, Hunk } from '../../core/diff.js';
-import { hunksOf, wholeText } from '../../core/hunks.js';
-import { once } from '../../core/values.js';
+import type { ChangedFile, Hunk } from '../../lib/domain/diff.js';
+import { hunksOf, wholeText } from '../../lib/domain/hunks.js';
+import { once } from '../../lib/util/values.js';
 import { sideOf, versionsOf, type Versions } from './versions.js';
 
 /** Consecutive lines of the new file, the first of which is number `firstLine`. */

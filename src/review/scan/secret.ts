@@ -1,7 +1,7 @@
-import type { ChangedFile } from '../../core/diff.js';
-import { hunksOf } from '../../core/hunks.js';
-import { lineFinder } from '../../core/line-index.js';
-import { groupBy, unique } from '../../core/values.js';
+import type { ChangedFile } from '../../lib/domain/diff.js';
+import { hunksOf } from '../../lib/domain/hunks.js';
+import { lineFinder } from '../../lib/util/line-index.js';
+import { groupBy, unique } from '../../lib/util/values.js';
 import { ownCredentials, type Credential } from './credentials.js';
 import { isIllustration } from './file-kinds.js';
 import { isPlaceholderToken } from './placeholders.js';

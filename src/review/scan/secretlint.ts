@@ -1,6 +1,6 @@
 import { extname } from 'node:path';
 import { rules } from '@secretlint/secretlint-rule-preset-recommend';
-import { lineFinder } from '../../core/line-index.js';
+import { lineFinder } from '../../lib/util/line-index.js';
 import type { Credential } from './credentials.js';
 
 type Scanner = (typeof rules)[number];

@@ -1,8 +1,8 @@
-import type { Finding, Severity } from '../../core/issue.js';
-import { parseRegex } from '../../core/regex.js';
-import { messageOf, toList } from '../../core/values.js';
-import { looseMatcher } from '../../host/globs.js';
-import { withinTime } from '../../host/time-limit.js';
+import type { Finding, Severity } from '../../lib/domain/issue.js';
+import { parseRegex } from '../../lib/util/regex.js';
+import { messageOf, toList } from '../../lib/util/values.js';
+import { looseMatcher } from '../../lib/util/globs.js';
+import { withinTime } from '../../lib/os/time-limit.js';
 import type { ScannedFile } from './scanned-file.js';
 
 export interface TeamPattern {

@@ -1,6 +1,6 @@
-import type { Hunk } from '../../core/diff.js';
-import { splitLines } from '../../core/text.js';
-import { sum } from '../../core/values.js';
+import type { Hunk } from '../../lib/domain/diff.js';
+import { splitLines } from '../../lib/util/text.js';
+import { sum } from '../../lib/util/values.js';
 
 /** A file's lines on both sides of a change, without endings or a byte-order mark. */
 export interface Versions {

@@ -1,4 +1,4 @@
-import { lineFinder } from '../../core/line-index.js';
+import { lineFinder } from '../../lib/util/line-index.js';
 import type { Passage } from './scanned-file.js';
 
 /** A key of a workflow or, with the key `-`, an item of a list. */

@@ -10,7 +10,7 @@ import {
   type Document,
   type ErrorCode,
 } from 'yaml';
-import { lineFinder } from '../../core/line-index.js';
+import { lineFinder } from '../../lib/util/line-index.js';
 import type { SyntaxProblem } from './broken-file.js';
 
 /** Errors that are not listed concern tags, directives and niceties that common parsers let pass. */

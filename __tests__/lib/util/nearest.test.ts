@@ -1,0 +1,13 @@
+import { nearest } from '../../../src/lib/util/nearest.js';
+
+test.each([
+  ['jsno', 'json'],
+  ['DEPENDS_ON', 'depends_on'],
+  ['dependson', 'depends_on'],
+  ['tpye', 'type'],
+  ['types', 'types'],
+  ['banana', undefined],
+  ['x', undefined],
+])('%s is nearest to %s', (word, expected) => {
+  expect(nearest(word, ['json', 'depends_on', 'type', 'types', 'y'])).toBe(expected);
+});

@@ -1,0 +1,105 @@
+import { oneLine, truncate } from '../../lib/util/text.js';
+import type { RequestFault } from './adapter.js';
+import { labelOf, REMOTE_PROVIDERS } from './providers.js';
+import { ModelError, type ModelTarget } from './types.js';
+
+const anyOf = (...phrases: string[]): RegExp => new RegExp(phrases.join('|'), 'i');
+
+const WRONG_KEY = anyOf(
+  'API_KEY_INVALID',
+  'API key (not valid|expired)',
+  'security token .{0,30}(invalid|expired)',
+);
+const NO_CREDIT = anyOf(
+  'insufficient.(quota|credit|balance|funds)',
+  'credit balance',
+  'credits are depleted',
+  'billing_(error|hard_limit|not_active)',
+  'spend(ing)?.(limit|cap)',
+  'specified (API |workspace API )?usage limits',
+  'organization_on_hold',
+);
+const TOO_LONG = anyOf(
+  '(prompt|input) is too long',
+  'context.(length|limit|window|size)',
+  'input token count',
+  'too many (input|total) tokens',
+  'input tokens exceed',
+  'string_above_max_length',
+  'payload size exceeds',
+);
+
+export const TOO_LONG_REMEDY =
+  'Shorten the prompt, lower max_bundle_tokens, or set ai.model to a model with a larger context.';
+
+export const nameOf = ({ provider, model }: ModelTarget): string => `${labelOf(provider)} (${model})`;
+
+/** What a failed request means for the user. `mask` hides secrets that the server may have echoed. */
+export function explainFault(
+  fault: RequestFault,
+  target: ModelTarget,
+  mask: (text: string) => string,
+): ModelError {
+  const { status } = fault;
+  const said = `${fault.message} ${fault.body}`;
+  const name = nameOf(target);
+  const words = quote(fault.message, target, mask);
+  const detail = `${status ? ` (HTTP ${status})` : ''}${words ? `: ${words}` : ''}.`;
+  const { keyVariables = [], urlVariables = [] } =
+    target.provider === 'mock' ? {} : REMOTE_PROVIDERS[target.provider];
+  const key = target.credentialSource ?? keyVariables[0];
+  const orUrl = target.baseUrl
+    ? `, and the server's address (${[...urlVariables, 'LLM_BASE_URL'].join(' or ')})`
+    : '';
+
+  if (status === undefined || status === 408 || status === 424 || status >= 500) {
+    const cause = status ? 'is unavailable' : 'gave no complete response';
+    const remedy = `Try again later, or check the network${orUrl}; ai.fallback can name another provider.`;
+    return new ModelError('unavailable', `${name} ${cause}${detail}`, remedy);
+  }
+  if (status === 402 || isOutOfCredit(said, target)) {
+    const remedy = `Add credit to the account behind ${key}, or raise its spending limit.`;
+    return new ModelError('auth', `${name} says that the account is out of credit${detail}`, remedy);
+  }
+  // The server's own words are left out here, since they tend to quote a part of the key.
+  if (status === 401 || WRONG_KEY.test(said)) {
+    const cause = target.apiKey || target.accessKeyId ? 'rejected the key' : 'asks for a key';
+    return new ModelError('auth', `${name} ${cause} (HTTP ${status}).`, `Set ${key} to a valid key.`);
+  }
+  if (status === 403) {
+    return new ModelError('auth', `${name} denied access${detail}`, `Check that ${key} may use this model.`);
+  }
+  // A request larger than OpenAI's allowance for a whole minute gets a 429 that no wait will cure.
+  if (status === 413 || (status === 429 ? /request too large/i : TOO_LONG).test(said)) {
+    return new ModelError('prompt-too-long', `${name} found the prompt too long${detail}`, TOO_LONG_REMEDY);
+  }
+  if (status === 429) {
+    const remedy = `Lower max_ai_concurrency, or raise the rate limit of the account behind ${key}.`;
+    return new ModelError('rate-limit', `${name} is limiting requests${detail}`, remedy);
+  }
+  return new ModelError(
+    'bad-request',
+    `${name} rejected the request${detail}`,
+    `Check ai.model or MODEL_NAME${orUrl}.`,
+  );
+}
+
+/** Google words an ordinary rate limit exactly as OpenAI words an empty account. */
+const isOutOfCredit = (said: string, { provider }: ModelTarget): boolean =>
+  NO_CREDIT.test(said) || (provider === 'google' ? /limit: 0\b/ : /exceeded your current quota/i).test(said);
+
+function quote(message: string, target: ModelTarget, mask: (text: string) => string): string {
+  let text = mask(message);
+  for (const secret of [target.apiKey, target.accessKeyId, target.secretAccessKey, target.sessionToken]) {
+    if (secret) text = text.replaceAll(secret, '***');
+  }
+  return truncate(oneLine(text), 240).replace(/\.$/, '');
+}
+
+/** A header cannot carry such a key, and `fetch` would quote it when it says so. */
+export function malformedKey(target: ModelTarget): ModelError | undefined {
+  const { apiKey = '', accessKeyId = '', sessionToken = '', credentialSource = 'the key' } = target;
+  if (!/[^ -~]/.test(apiKey + accessKeyId + sessionToken)) return undefined;
+  const message = `The key for ${nameOf(target)} has a line break or another character that no key has.`;
+  return new ModelError('auth', message, `Set ${credentialSource} to the key alone.`);
+}

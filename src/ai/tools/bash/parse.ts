@@ -1,0 +1,134 @@
+import { truncate } from '../../../lib/util/text.js';
+import { literalOf, type Command, type Part, type Redirection, type Word } from './syntax.js';
+
+interface Cursor {
+  source: string;
+  at: number;
+  depth: number;
+}
+
+const MAX_DEPTH = 8;
+const BLANKS = /(?:[ \t]|\\\n)*(?:#[^\n]*)?/y;
+const BLANK_LINES = /(?:[ \t\n]|\\\n|#[^\n]*)*/y;
+const JOINER = /&&|\|\||[|;\n]/y;
+const STREAM_COPY = /[12]?>&[12](?=[\s;|&)]|$)/y;
+const REDIRECTION = /(?:[12&]?>>?|<)(?![<>&|(])/y;
+const PLAIN = /[^\s;|&<>()'"\\$`*?[]+/y;
+const WILDCARD = /[*?]|\[!?[\w.-]+\]/y;
+const VARIABLE = /\$(?:[A-Za-z_]\w*|\{[A-Za-z_]\w*\}|\?)/y;
+const NOT_A_PROGRAM =
+  /^(if|then|elif|else|fi|for|while|until|do|done|case|esac|function|time|[{}!]|\[\[|\w+\+?=.*)$/s;
+
+export function parseCommands(source: string): Command[] {
+  const cursor = { source, at: 0, depth: 0 };
+  if (source.includes('\0')) throw unreadable(cursor);
+  const commands = readList(cursor);
+  if (cursor.at < source.length) throw unreadable(cursor);
+  return commands;
+}
+
+const unreadable = ({ source, at }: Cursor): Error =>
+  new Error(
+    `The command cannot be checked from ${at < source.length ? `"${truncate(source.slice(at), 30)}"` : 'its end'}. ` +
+      'Use plain commands joined by |, &&, || or ;, with no loops, groups, assignments, here-documents, backticks, ~ or &.',
+  );
+
+function take(cursor: Cursor, pattern: RegExp): string | undefined {
+  pattern.lastIndex = cursor.at;
+  const text = pattern.exec(cursor.source)?.[0];
+  cursor.at += text?.length ?? 0;
+  return text;
+}
+
+function readList(cursor: Cursor): Command[] {
+  const commands: Command[] = [];
+  for (;;) {
+    take(cursor, BLANK_LINES);
+    const isAtEnd = (cursor.source[cursor.at] ?? ')') === ')';
+    if (isAtEnd && commands.at(-1)?.then === ';') return commands;
+    const command = readCommand(cursor);
+    const joiner = take(cursor, JOINER);
+    commands.push({ ...command, then: joiner === '|' || joiner === '&&' || joiner === '||' ? joiner : ';' });
+    if (!joiner) return commands;
+  }
+}
+
+function readCommand(cursor: Cursor): Omit<Command, 'then'> {
+  const start = { ...cursor };
+  const words: Word[] = [];
+  const redirections: Redirection[] = [];
+  for (;;) {
+    take(cursor, BLANKS);
+    const found = readRedirections(cursor);
+    const word = found.length > 0 ? [] : readWord(cursor);
+    if (found.length === 0 && word.length === 0) break;
+    redirections.push(...found);
+    if (word.length > 0) words.push(word);
+  }
+  const program = literalOf(words[0] ?? []);
+  if (!program || NOT_A_PROGRAM.test(program)) throw unreadable(start);
+  return { words, redirections };
+}
+
+function readRedirections(cursor: Cursor): Redirection[] {
+  const start = { ...cursor };
+  const copy = take(cursor, STREAM_COPY);
+  if (copy) return [{ kind: 'harmless', text: copy }];
+  const written = take(cursor, REDIRECTION);
+  if (!written) return [];
+  take(cursor, BLANKS);
+  const file = literalOf(readWord(cursor));
+  if (!file) throw unreadable(start);
+  const operator = written.replace('&', '');
+  const redirection: Redirection =
+    file === '/dev/null'
+      ? { kind: 'harmless', text: operator + file }
+      : { kind: operator === '<' ? 'read' : 'write', operator, file };
+  return operator === written ? [redirection] : [redirection, { kind: 'harmless', text: '2>&1' }];
+}
+
+function readWord(cursor: Cursor): Word {
+  if (cursor.source[cursor.at] === '~') throw unreadable(cursor);
+  const word: Word = [];
+  for (let parts = readParts(cursor); parts; parts = readParts(cursor)) word.push(...parts);
+  return word;
+}
+
+const text = (value: string): Part[] => [{ kind: 'text', text: value }];
+
+function readParts(cursor: Cursor): Part[] | undefined {
+  const wildcard = take(cursor, WILDCARD);
+  if (wildcard) return [{ kind: 'wildcard', text: wildcard }];
+  const plain = take(cursor, PLAIN) ?? take(cursor, /\[/y);
+  if (plain) return text(plain);
+  if (take(cursor, /\\\n/y)) return [];
+  const escaped = take(cursor, /\\./suy);
+  if (escaped) return text(escaped.slice(1));
+  const quoted = take(cursor, /'[^']*'/y);
+  if (quoted) return text(quoted.slice(1, -1));
+  return take(cursor, /"/y) ? readDoubleQuoted(cursor) : readExpansion(cursor, false);
+}
+
+function readDoubleQuoted(cursor: Cursor): Part[] {
+  const parts = text('');
+  while (!take(cursor, /"/y)) {
+    const escaped = take(cursor, /\\[\\"$`\n]/y);
+    const plain = escaped ? escaped.slice(1).replace('\n', '') : take(cursor, /[^"\\$`]+|\\|\$(?=["'])/y);
+    const next = plain === undefined ? readExpansion(cursor, true) : text(plain);
+    if (!next) throw unreadable(cursor);
+    parts.push(...next);
+  }
+  return parts;
+}
+
+function readExpansion(cursor: Cursor, isQuoted: boolean): Part[] | undefined {
+  const variable = take(cursor, VARIABLE);
+  if (variable) return [{ kind: 'variable', name: variable.replace(/[${}]/g, ''), isQuoted }];
+  if (take(cursor, /\$(?=[\s|/)\\]|$)/y)) return text('$');
+  if (!take(cursor, /\$\(/y)) return undefined;
+  if (++cursor.depth > MAX_DEPTH) throw unreadable(cursor);
+  const commands = readList(cursor);
+  cursor.depth--;
+  if (!take(cursor, /\)/y)) throw unreadable(cursor);
+  return [{ kind: 'substitution', commands, isQuoted }];
+}

@@ -1,0 +1,87 @@
+import { isAbsolute, join, posix, resolve, sep } from 'node:path';
+import picomatch from 'picomatch';
+import type { Tree } from '../../../lib/domain/tree.js';
+import { normalizePath, pathWithin } from '../../../lib/git/tree-paths.js';
+import { withinTime } from '../../../lib/os/time-limit.js';
+
+export interface Roots {
+  /** Absolute paths under it are accepted. */
+  root?: string;
+  extraRoots?: { path: string; tree: Tree }[];
+}
+
+/** A file or folder of one tree. */
+export interface Place {
+  tree: Tree;
+  path: string;
+  /** How to write a path of this tree so that the tools find it again. */
+  show(path: string): string;
+}
+
+export type FindPlace = (path: string) => Place;
+
+const GLOB_TIME_MS = 2000;
+
+export function placeFinder(tree: Tree, { root, extraRoots = [] }: Roots): FindPlace {
+  const absoluteOf = (path: string): string => resolve(root ?? sep, path);
+  const extras = extraRoots.map((extra) => ({ folder: absoluteOf(extra.path), tree: extra.tree }));
+  const main = root === undefined ? [] : [{ folder: resolve(root), tree }];
+  const innermostFirst = [...main, ...extras].sort((a, b) => b.folder.length - a.folder.length);
+
+  return (requested) => {
+    const relative = normalizePath(requested);
+    if (root === undefined && relative !== undefined) return { tree, path: relative, show: (path) => path };
+    for (const owner of innermostFirst) {
+      const path = pathWithin(owner.folder, absoluteOf(requested));
+      if (path === undefined) continue;
+      return {
+        tree: owner.tree,
+        path,
+        show: (file) => (owner === main[0] ? file : join(owner.folder, file)),
+      };
+    }
+    const others = extras.length ? `, or one under ${extras.map(({ folder }) => folder).join(' or ')}` : '';
+    throw new Error(
+      `${requested} is outside the repository or inside .git. Give a path relative to the repository root${others}.`,
+    );
+  };
+}
+
+/** The files at or under `path` that match `glob`, in the tree's order. */
+export async function selectFiles(
+  find: FindPlace,
+  path = '',
+  glob?: string,
+): Promise<{ place: Place; files: string[] }> {
+  if (glob && (isAbsolute(glob) || glob.startsWith('../'))) {
+    const { base, glob: rest } = picomatch.scan(glob);
+    return selectFiles(find, isAbsolute(base) ? base : posix.join(path, base), rest && `./${rest}`);
+  }
+  const place = find(path);
+  const prefix = place.path && `${place.path}/`;
+  const inside = (await place.tree.list()).filter((file) => file === place.path || file.startsWith(prefix));
+  if (inside.length === 0 && place.path) {
+    throw new Error(
+      `There is no file or folder ${path}, or git ignores it. Leave out "path" to look everywhere.`,
+    );
+  }
+  if (!glob) return { place, files: inside };
+
+  const files = withinTime(GLOB_TIME_MS, () => {
+    const matches = picomatch(anyDepth(withLiteralParentheses(glob)), { dot: true });
+    // Models write the pattern from the folder as often as from the root.
+    const fromRoot = (file: string): boolean =>
+      !glob.startsWith('!') && !glob.startsWith('./') && matches(file);
+    return inside.filter(
+      (file) => matches(file.slice(prefix.length) || posix.basename(file)) || fromRoot(file),
+    );
+  });
+  if (!files) throw new Error('The glob takes too long to match. Use fewer wildcards.');
+  return { place, files };
+}
+
+/** As in .gitignore, a pattern with no slash is about file names in any folder. */
+const anyDepth = (glob: string): string => (glob.includes('/') ? glob : glob.replace(/^(!(?!\())?/, '$&**/'));
+
+/** Web frameworks name folders like `(shop)`, which picomatch would take for a group. */
+const withLiteralParentheses = (glob: string): string => glob.replace(/(?<=^|\/)\(([\w.-]+)\)/g, '\\($1\\)');

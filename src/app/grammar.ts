@@ -1,9 +1,0 @@
-import type { Checked, Grammar } from '../config/grammar.js';
-import { once } from '../core/values.js';
-import { requireAsset } from '../host/assets.js';
-
-/** The build compiles the declarations of all step types into one file, so that none need be loaded for this. */
-export const loadGrammar = once(() => requireAsset<Grammar>('grammar.cjs'));
-
-/** The keys under `tests`. Their validator is larger than all the others, and only `visor test` needs it. */
-export const loadSuiteGrammar = once(() => requireAsset<{ suite: Checked }>('suite-grammar.cjs').suite);

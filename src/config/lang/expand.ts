@@ -1,0 +1,42 @@
+import { mapStrings, type Env } from '../../lib/util/values.js';
+
+const VARIABLE = String.raw`env\.[A-Za-z_]\w*`;
+const CHOICE = String.raw`${VARIABLE}|'(?:[^']|'')*'|"[^"]*"|-?\d+(?:\.\d+)?`;
+const ACTIONS_STYLE = String.raw`\$\{\{\s*(${VARIABLE}(?:\s*\|\|\s*(?:${CHOICE}))*)\s*\}\}`;
+const SHELL_STYLE = String.raw`\$\{([A-Z0-9_]+)\}|\$([A-Z0-9_]+)\b`;
+
+/** Expands `${{ env.NAME }}` and `${{ env.A || env.B || 'default' }}`. An unset name is empty. */
+export const expandActionsStyle = (text: string, env: Env): string =>
+  text.replace(new RegExp(ACTIONS_STYLE, 'g'), (_, choices: string) => firstNonEmpty(choices, env));
+
+/**
+ * Also expands `${NAME}`, which is empty when unset, and `$NAME`, which then stays as written.
+ * There is one pass, so a `$` in a password is never taken for a variable.
+ */
+export const expandVariables = (text: string, env: Env): string =>
+  text.replace(
+    new RegExp(`${ACTIONS_STYLE}|${SHELL_STYLE}`, 'g'),
+    (written: string, choices?: string, braced?: string, bare?: string) => {
+      if (choices) return firstNonEmpty(choices, env);
+      if (braced) return lookUp(env, braced) ?? '';
+      return lookUp(env, bare ?? '') ?? written;
+    },
+  );
+
+/** `env` with a config's own `env:` laid over it. */
+export const withDeclared = (env: Env, declared: Env | undefined): Env => ({
+  ...env,
+  ...mapStrings(declared, (text) => expandVariables(text, env)),
+});
+
+function firstNonEmpty(choices: string, env: Env): string {
+  const values = [...choices.matchAll(new RegExp(CHOICE, 'g'))].map(([choice]) => {
+    if (choice.startsWith('env.')) return lookUp(env, choice.slice('env.'.length));
+    if (choice.startsWith("'")) return choice.slice(1, -1).replaceAll("''", "'");
+    return choice.startsWith('"') ? choice.slice(1, -1) : choice;
+  });
+  return values.find(Boolean) ?? '';
+}
+
+const lookUp = (env: Env, name: string): string | undefined =>
+  Object.hasOwn(env, name) ? env[name] : undefined;

@@ -1,0 +1,67 @@
+import { commaList } from '../../../lib/util/text.js';
+import { isDictionary, jsonOrText, unique, valueAt, type Dictionary } from '../../../lib/util/values.js';
+import { toText } from './marks.js';
+
+export interface ChatMessage {
+  step: string;
+  role: string;
+  text: string;
+  ts: number;
+  raw: unknown;
+}
+
+const OPTIONS = ['limit', 'direction', 'role_map', 'roles', 'text'];
+
+/** LiquidJS passes `name: value` as a pair. */
+const isOption = (arg: unknown): arg is [string, unknown] =>
+  Array.isArray(arg) && arg.length === 2 && OPTIONS.includes(arg[0]);
+
+const member = (owner: unknown, key: string): unknown =>
+  isDictionary(owner) && Object.hasOwn(owner, key) ? owner[key] : undefined;
+
+/** Liquid has no object literal, so an option may also be written as JSON text. */
+const settings = (option: unknown): unknown => (typeof option === 'string' ? jsonOrText(option) : option);
+
+export function chatHistory(args: unknown[], variables: Dictionary): ChatMessage[] {
+  const options: Dictionary = Object.fromEntries(args.filter(isOption));
+  const steps = unique(args.flatMap((arg) => (isOption(arg) ? [] : arg)).map(toText));
+  const turns = steps.flatMap((step) => {
+    const history = member(variables.outputs_history, step);
+    const role = roleOf(step, toText(member(member(variables.checks_meta, step), 'type')), options);
+    return Array.isArray(history) ? history.map((raw: unknown, turn) => ({ step, role, raw, turn })) : [];
+  });
+
+  // An output with no time of its own follows the one whose turn came before it.
+  let ts = 0;
+  const messages = turns
+    .sort((a, b) => a.turn - b.turn)
+    .map(({ step, role, raw }) => {
+      const own = member(raw, 'ts');
+      if (typeof own === 'number') ts = own;
+      return { step, role, text: messageText(step, raw, settings(options.text)), ts, raw };
+    })
+    .sort((a, b) => a.ts - b.ts);
+
+  const limit = Number(options.limit);
+  const newest = limit > 0 ? messages.slice(-limit) : messages;
+  return options.direction === 'desc' ? newest.reverse() : newest;
+}
+
+function roleOf(step: string, type: string, options: Dictionary): string {
+  const roles = settings(options.roles);
+  const pairs = commaList(toText(options.role_map)).map((pair) => pair.split(/\s*=\s*/));
+  return toText(
+    member(member(roles, 'by_step'), step) ??
+      pairs.find(([name]) => name === step)?.[1] ??
+      member(member(roles, 'by_type'), type) ??
+      member(roles, 'default') ??
+      (type === 'human-input' ? 'user' : 'assistant'),
+  );
+}
+
+function messageText(step: string, raw: unknown, fields: unknown): string {
+  if (typeof raw === 'string') return raw;
+  const paths = [member(member(fields, 'by_step'), step), member(fields, 'default_field'), 'text', 'content'];
+  const found = paths.map((path) => path && valueAt(raw, toText(path))).find((value) => value != null) ?? raw;
+  return typeof found === 'string' ? found : (JSON.stringify(found) ?? '');
+}

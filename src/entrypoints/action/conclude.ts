@@ -1,0 +1,125 @@
+/** What a run leaves in the job: its summary, annotations, files, outputs and exit code. */
+import { tmpdir } from 'node:os';
+import type { PublishedRun } from '../../events/published-run.js';
+import { version } from '../../lib/os/version.js';
+import { totalTokens } from '../../lib/domain/usage.js';
+import type { Payload } from '../../github/payloads.js';
+import { writeOutput } from '../../lib/os/files.js';
+import { ANNOTATION_LEVELS, isAnnotatable } from '../../review/report/check-run.js';
+import { jobSummary } from '../../review/report/job-summary.js';
+import { reportJson } from '../../review/report/json.js';
+import { sarifText } from '../../review/report/sarif.js';
+import { byCause, coverageLine, placeName, tally, VERDICTS } from '../../review/report/wording.js';
+import type { Review } from '../../review/findings/summary.js';
+import type { ActionJob } from './job.js';
+
+/** A job's outputs may hold 1 MB together, counted in UTF-16. */
+const MAX_SARIF_OUTPUT_CHARS = 400_000;
+
+/** The outputs of a job in which nothing ran. */
+export async function startingOutputs(job: ActionJob): Promise<Record<string, string | number | boolean>> {
+  const { pull_request: pull, action = '' } = job.payload;
+  const repository = await repositoryFacts(job);
+  return {
+    'repo-name': repository?.name ?? job.repository.name,
+    'repo-description': repository?.description ?? '',
+    'repo-stars': repository?.stargazers_count ?? 0,
+    verdict: '',
+    'review-url': '',
+    'report-file': '',
+    'sarif-report': '',
+    'pr-action': pull ? action : '',
+    'incremental-analysis': Boolean(pull) && action === 'synchronize',
+    'total-issues': 0,
+    'issues-found': 0,
+    'critical-issues': 0,
+    'checks-executed': 0,
+    'check-runs-created': 0,
+    'check-runs-urls': '',
+    'checks-api-available': false,
+    'review-completed': false,
+    'auto-review-completed': false,
+    'tokens-used': 0,
+  };
+}
+
+/** Not every payload describes the repository, and `owner` and `repo` can name another. */
+async function repositoryFacts({ payload, repository, client }: ActionJob): Promise<Payload['repository']> {
+  const given = payload.repository;
+  const isSame = given?.full_name === `${repository.owner}/${repository.name}`;
+  if (isSame && (given.stargazers_count !== undefined || payload.pull_request || payload.issue)) return given;
+  return client.octokit.repos.get(client.repo).then(
+    ({ data }) => data,
+    () => given,
+  );
+}
+
+export async function conclude(
+  job: ActionJob,
+  { result, review, published }: PublishedRun,
+): Promise<{ outputs: Record<string, string | number | boolean>; exitCode: number }> {
+  const { runner, inputs, env, workspace } = job;
+  const { log } = runner;
+  const { findings, verdict } = review;
+  runner.writeSummary(jobSummary(result, review));
+  for (const { steps, cause, remedy = '' } of byCause([...review.troubles, ...review.keyless]))
+    log.warn(`${steps.join(', ')}: ${cause} ${remedy}`.trim());
+  if (result.context.pr)
+    log.info(`${VERDICTS[verdict].name}: ${tally(review)}. ${coverageLine(review, result.context)}`);
+  if (published && published.failed.size > 0) annotateFindings(job, review);
+
+  const reportName = `visor-report-${result.context.audit?.shard?.index ?? 0}-${result.startedAt}.json`;
+  const reportFile = await writeOutput(
+    env.RUNNER_TEMP || tmpdir(),
+    reportName,
+    JSON.stringify(reportJson(result, review), null, 2),
+  );
+  if (inputs.sarifFile) await writeOutput(workspace, inputs.sarifFile, sarifText(review, version()));
+
+  const critical = findings.filter(({ severity }) => severity === 'critical').length;
+  const hasApiError = published?.hasApiError || result.steps.some((step) => step.fault?.api);
+  const failures = [
+    inputs.failOnCritical && critical > 0 && 'There is a critical finding, and `fail-on-critical` is true.',
+    inputs.failOnApiError &&
+      hasApiError &&
+      'A key was refused or a rate limit was reached, and `fail-on-api-error` is true.',
+  ].filter((message) => typeof message === 'string');
+  failures.forEach(log.error);
+
+  const urls = published?.checkRunUrls ?? [];
+  const isCompleted = result.stopped !== 'cancelled';
+  const outputs = {
+    verdict,
+    'total-issues': findings.length,
+    'issues-found': findings.length,
+    'critical-issues': critical,
+    'review-url': published?.reviewUrl ?? '',
+    'sarif-report':
+      inputs.outputFormat === 'sarif'
+        ? sarifText(review, version(), { maxChars: MAX_SARIF_OUTPUT_CHARS })
+        : '',
+    'check-runs-created': urls.length,
+    'check-runs-urls': urls.join(),
+    'checks-api-available': urls.length > 0,
+    'checks-executed': result.steps.filter(({ status }) => status !== 'skipped').length,
+    'review-completed': isCompleted,
+    'auto-review-completed': isCompleted,
+    'report-file': reportFile,
+    'tokens-used': totalTokens(review.usage),
+  };
+  return { outputs, exitCode: Number(failures.length > 0) };
+}
+
+/** Where writes are refused, as on a fork, these put the worst findings on their lines all the same. */
+function annotateFindings({ runner }: ActionJob, { findings }: Review): void {
+  for (const finding of findings) {
+    const { file, line, endLine = line, severity, steps, message } = finding;
+    const level = ANNOTATION_LEVELS[severity];
+    const place = isAnnotatable(finding) ? { file, line, endLine: Math.max(line, endLine) } : undefined;
+    const text = place ? message : [placeName(finding), message].filter(Boolean).join(': ');
+    runner.annotate(level === 'failure' ? 'error' : level, text, {
+      ...place,
+      title: `Visor: ${steps.join(', ')}`,
+    });
+  }
+}

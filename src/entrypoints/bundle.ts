@@ -1,0 +1,19 @@
+/** The one entry of the bundle. Each face loads on demand, so all three share their chunks. */
+export { loadConfig, resolveChecks, runChecks } from './sdk/sdk.js';
+
+export const startAction = async (): Promise<void> => exit(await (await import('./action/main.js')).main());
+
+export async function startCli(): Promise<void> {
+  const argv = process.argv.slice(2);
+  const mode = argv.join(' ');
+  if (/(^| )--mode[ =]github-actions( |$)/.test(mode)) return startAction();
+  return exit(await (await import('./cli/main.js')).main(argv));
+}
+
+/** Once the output is written, nothing that a step left open (a pipe, a socket, stdin) may keep the process up. */
+async function exit(code: number): Promise<never> {
+  await Promise.all(
+    [process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))),
+  );
+  process.exit(code);
+}

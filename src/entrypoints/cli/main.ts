@@ -1,0 +1,97 @@
+import { CommanderError, type Command } from 'commander';
+import { abortOnSignals } from '../shared/signals.js';
+import { nearest } from '../../lib/util/nearest.js';
+import { ProblemsError, UserError } from '../../lib/domain/problem.js';
+import { messageOf } from '../../lib/util/values.js';
+import { declareCommands, INERT_FLAGS, UNSUPPORTED, type Action } from './commands.js';
+import type { Terminal } from './terminal.js';
+
+/** The `visor` command. Resolves to the exit code. */
+export async function main(argv: string[]): Promise<number> {
+  const interrupt = abortOnSignals(process);
+  let exitCode = 0;
+  // A reader such as `head` may close the pipe early.
+  process.stdout.on('error', (error: NodeJS.ErrnoException) =>
+    process.exit(error.code === 'EPIPE' ? exitCode : 1),
+  );
+  // A server must outlive whatever reads its log.
+  process.stderr.on('error', () => undefined);
+
+  /** Each command's code loads only when it runs. */
+  const action: Action =
+    (load) =>
+    async (...given) => {
+      const command = given.at(-1) as Command;
+      const flags = flagsOf(command) as Parameters<Awaited<ReturnType<typeof load>>>[1] &
+        Record<string, unknown>;
+      const [handler, terminal] = await Promise.all([
+        load(),
+        import('./terminal.js').then((m) => m.openTerminal(flags, interrupt)),
+      ]);
+      try {
+        checkUsage(command, terminal);
+        exitCode = await handler(terminal, flags, command.args);
+      } catch (error) {
+        exitCode = 1;
+        await reportError(error, terminal, flags);
+      }
+      await Promise.all(terminal.deferred);
+    };
+
+  try {
+    await declareCommands(action).parseAsync(argv, { from: 'user' });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    return error.exitCode;
+  }
+  return interrupt.exitCode() ?? exitCode;
+}
+
+/** A flag counts before the command's name as well as after it. */
+function flagsOf(command: Command): Record<string, unknown> {
+  const typed = (source: Command | null): [string, unknown][] =>
+    Object.entries(source?.opts() ?? {}).filter(([name]) => source?.getOptionValueSource(name) === 'cli');
+  return {
+    ...command.opts(),
+    ...Object.fromEntries([command.parent?.parent ?? null, command.parent, command].flatMap(typed)),
+  };
+}
+
+function checkUsage(command: Command, { log }: Terminal): void {
+  const [word] = command.parent ? [] : command.args;
+  if (word !== undefined) {
+    if (UNSUPPORTED.commands.includes(word))
+      throw new UserError(`\`visor ${word}\` is not supported by this implementation.`);
+    const guess = nearest(
+      word,
+      command.commands.map((other) => other.name()),
+    );
+    throw new UserError(
+      `Unknown command "${word}". ${guess ? `Did you mean "${guess}"?` : 'See `visor --help`.'}`,
+    );
+  }
+  for (const option of command.options.filter(
+    (known) => command.getOptionValueSource(known.attributeName()) === 'cli',
+  )) {
+    if (UNSUPPORTED.flags.includes(option.name()))
+      throw new UserError(`${option.long} is not supported by this implementation.`);
+    if (INERT_FLAGS.includes(option.flags)) log.warn(`${option.long} has no effect in this implementation.`);
+  }
+}
+
+async function reportError(
+  error: unknown,
+  terminal: Terminal,
+  flags: Record<string, unknown>,
+): Promise<void> {
+  const { log, secrets } = terminal;
+  terminal.status('');
+  const message = secrets.mask(messageOf(error));
+  if (error instanceof ProblemsError) process.stderr.write(`${message}\n`);
+  else log.error(error instanceof UserError || !flags.debug ? message : String((error as Error).stack));
+  if (flags.output === 'json' && !flags.outputFile) {
+    terminal.print(
+      JSON.stringify((await import('../../review/report/json.js')).systemJson(message), null, 2),
+    );
+  }
+}

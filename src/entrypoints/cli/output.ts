@@ -1,0 +1,39 @@
+import { formatResult } from '../shared/formats.js';
+import { ancestorsOf, type Config } from '../../config/config.js';
+import { hasFailed, type RunResult } from '../../lib/domain/result.js';
+import { writeOutput } from '../../lib/os/files.js';
+import type { RunFlags } from './flags.js';
+import type { Terminal } from './terminal.js';
+
+/** Prints a masked result, and gives the exit code. */
+export async function showResult(
+  terminal: Terminal,
+  flags: RunFlags,
+  config: Config,
+  whole: RunResult,
+  isReview: boolean,
+): Promise<number> {
+  const { check = [], outputFile } = flags;
+  const isAsked = (step: string): boolean =>
+    check.length === 0 || check.includes('all') || check.includes(step);
+  const dependencies = new Set(
+    [...ancestorsOf(...check.flatMap((id) => config.steps.get(id) ?? []))].map(({ id }) => id),
+  );
+  const steps = whole.steps.filter(
+    ({ step, issues }) => isAsked(step) || !dependencies.has(step) || issues.length > 0,
+  );
+
+  terminal.status('');
+  const paint = outputFile ? undefined : terminal.paint;
+  const text = await formatResult({ ...whole, steps }, flags.output, {
+    paint,
+    mask: terminal.secrets.mask,
+    isReview,
+  });
+  if (outputFile) {
+    await writeOutput(terminal.cwd, outputFile, `${text}\n`);
+    terminal.log.info(`The result is in ${outputFile}.`);
+  } else terminal.print(text);
+
+  return Number(hasFailed(whole));
+}

@@ -1,0 +1,58 @@
+import { clientFor, credentialsOf, READ_ONLY, withGitHub } from '../shared/github-sign-in.js';
+import type { localServices } from '../shared/local.js';
+import { runAndPublish } from '../../events/published-run.js';
+import { locatePull, readPull } from '../../github/pulls.js';
+import type { RunOptions } from '../../workflow/runner/run.js';
+import type { Config } from '../../config/config.js';
+import type { Context } from '../../lib/domain/context.js';
+import { UserError } from '../../lib/domain/problem.js';
+import { emptyRun, type RunResult } from '../../lib/domain/result.js';
+import { plural } from '../../lib/util/text.js';
+import { githubKnowledge } from '../../github/knowledge.js';
+import type { ReviewFlags } from './flags.js';
+import type { Terminal } from './terminal.js';
+
+interface Prepared {
+  config: Config;
+  services: ReturnType<typeof localServices>;
+  start: Context;
+  options: RunOptions;
+}
+
+/** `visor review --pr`. The config is the local one; the pull request is only read. */
+export async function reviewPull(
+  terminal: Terminal,
+  flags: ReviewFlags,
+  prepared: Prepared,
+): Promise<{ result: RunResult; isPosted: boolean }> {
+  const { config, services: local, start, options } = prepared;
+  const { env, log } = terminal;
+  const { git } = local;
+  const { repository, number } = await locatePull(flags.pr ?? '', env, git);
+  const name = `${repository.owner}/${repository.name}#${number}`;
+  const credentials = await credentialsOf(terminal, flags);
+  const posts = flags.post === true;
+  if (posts && !credentials) throw new UserError('--post needs GitHub credentials. Set GITHUB_TOKEN.');
+  const client = await clientFor(terminal, credentials, repository);
+
+  const { pr, head, base } = await readPull({ client, git, env }, number);
+  const context = { ...start, repository, pr, fullReview: !posts };
+  log.info(`Reviewing ${name}: ${plural(pr.files.length, 'file')}.`);
+  if (pr.files.length === 0) return { result: emptyRun(context), isPosted: true };
+
+  const knowledge = githubKnowledge(client, context);
+  const services = await withGitHub({ ...local, head, base, knowledge }, terminal, flags, {
+    repository,
+    client,
+    policy: posts ? undefined : READ_ONLY,
+  });
+  // A person's token cannot create check runs.
+  const publish = { comments: posts, checks: posts && credentials?.kind === 'app', reactions: false };
+  const { result, published } = await runAndPublish(config, context, services, {
+    ...options,
+    client,
+    publish,
+  });
+  if (posts && published?.reviewUrl) log.info(`The review is at ${published.reviewUrl}`);
+  return { result, isPosted: !published?.failed.has('pull-requests') };
+}

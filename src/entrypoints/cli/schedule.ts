@@ -1,0 +1,147 @@
+/** `visor schedule`. Whoever can reach the store may see and change everybody's schedules. */
+import { chooseFrom } from '../../config/hints.js';
+import type { Config } from '../../config/config.js';
+import type { Delivery } from '../../config/service-keys.js';
+import { UserError } from '../../lib/domain/problem.js';
+import type { Dictionary } from '../../lib/util/values.js';
+import { SCHEDULE_STATES } from '../../workflow/scheduler/book.js';
+import {
+  addSchedule,
+  defaultTimezone,
+  removeSchedule,
+  reviveSchedule,
+  schedulesOf,
+  suspendSchedule,
+} from '../../workflow/scheduler/manage.js';
+import { cancelledText, createdText, pausedText, resumedText } from '../../workflow/scheduler/outcomes.js';
+import { readWhen } from '../../workflow/scheduler/when.js';
+import { openStore } from '../../workflow/store/open.js';
+import type { Store } from '../../workflow/store/store.js';
+import type { ConfigFlags } from './flags.js';
+import { configRows, scheduleTable, storedRow } from './schedule-table.js';
+import { openConfig } from './setup.js';
+import type { Terminal } from './terminal.js';
+
+export interface ListScheduleFlags extends ConfigFlags {
+  user?: string;
+  status?: string;
+  json?: boolean;
+}
+
+export interface CreateScheduleFlags extends ConfigFlags {
+  at?: string;
+  inputs?: string[];
+  outputType?: string;
+  outputTarget?: string;
+  timezone?: string;
+  json?: boolean;
+}
+
+const OUTPUT_TYPES = ['slack', 'telegram', 'github', 'webhook', 'none'] as const;
+
+export const listSchedules = (terminal: Terminal, flags: ListScheduleFlags): Promise<number> =>
+  printFromStore(terminal, flags, async (store, config) => {
+    const { user } = flags;
+    const status = choiceOf('--status', flags.status, SCHEDULE_STATES);
+    const hasStatus = (entry: { status: string }): boolean => !status || entry.status === status;
+    const schedules = (await schedulesOf(store))
+      .filter(({ owner }) => !user || owner === user || owner.endsWith(`:${user}`))
+      .filter(hasStatus);
+    if (flags.json) return JSON.stringify(schedules, null, 2);
+    const rows = [
+      ...(user ? [] : configRows(config, new Date()).filter(hasStatus)),
+      ...schedules.map(storedRow),
+    ];
+    if (rows.length > 0) return scheduleTable(rows, terminal);
+    return user || status
+      ? 'No schedule matches.'
+      : 'There are no schedules. `visor schedule create` makes one.';
+  });
+
+export const createSchedule = (
+  terminal: Terminal,
+  flags: CreateScheduleFlags,
+  [workflow]: string[],
+): Promise<number> =>
+  printFromStore(terminal, flags, async (store, config) => {
+    if (flags.at === undefined)
+      throw new UserError('Say when with --at, such as --at "every weekday at 9am".');
+    const now = new Date();
+    const when = readWhen(flags.at, flags.timezone ?? defaultTimezone(config), now);
+    const errand = { workflow, inputs: inputsOf(flags.inputs), output: outputOf(flags) };
+    const schedule = await addSchedule(store, config, { owner: 'cli', venue: 'personal', when, errand }, now);
+    return flags.json ? JSON.stringify(schedule, null, 2) : createdText(schedule, now);
+  });
+
+export const cancelSchedule = (
+  terminal: Terminal,
+  flags: ConfigFlags,
+  [id = '']: string[],
+): Promise<number> =>
+  changeStored(terminal, flags, id, async (store) => cancelledText(await removeSchedule(store, { id })));
+
+export const pauseSchedule = (terminal: Terminal, flags: ConfigFlags, [id = '']: string[]): Promise<number> =>
+  changeStored(terminal, flags, id, async (store) => pausedText(await suspendSchedule(store, { id })));
+
+export const resumeSchedule = (
+  terminal: Terminal,
+  flags: ConfigFlags,
+  [id = '']: string[],
+): Promise<number> =>
+  changeStored(terminal, flags, id, async (store, now) =>
+    resumedText(await reviveSchedule(store, { id }, now), now),
+  );
+
+const changeStored = (
+  terminal: Terminal,
+  flags: ConfigFlags,
+  id: string,
+  change: (store: Store, now: Date) => Promise<string>,
+): Promise<number> =>
+  printFromStore(terminal, flags, (store, config) => {
+    const now = new Date();
+    if (configRows(config, now).some((row) => row.id === id))
+      throw new UserError(`"${id}" is a job of the config, so change or remove it there.`);
+    return change(store, now);
+  });
+
+async function printFromStore(
+  terminal: Terminal,
+  flags: ConfigFlags,
+  work: (store: Store, config: Config) => Promise<string>,
+): Promise<number> {
+  const { config } = await openConfig(terminal, flags);
+  const store = await openStore(config.settings, terminal);
+  try {
+    terminal.print(await work(store, config));
+    return 0;
+  } finally {
+    await store.close();
+  }
+}
+
+function choiceOf<T extends string>(
+  flag: string,
+  given: string | undefined,
+  choices: readonly T[],
+): T | undefined {
+  const choice = choices.find((known) => known === given);
+  if (given === undefined || choice) return choice;
+  throw new UserError(`${flag} cannot be "${given}". ${chooseFrom(given, choices)}`);
+}
+
+function inputsOf(pairs: string[] = []): Dictionary | undefined {
+  const entries = pairs.map((pair) => {
+    const cut = pair.indexOf('=');
+    if (cut < 1) throw new UserError(`--inputs takes name=value, and "${pair}" is not of that form.`);
+    return [pair.slice(0, cut), pair.slice(cut + 1)];
+  });
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
+function outputOf({ outputType, outputTarget: target }: CreateScheduleFlags): Delivery | undefined {
+  const type = choiceOf('--output-type', outputType, OUTPUT_TYPES);
+  if (type && type !== 'none') return { type, target };
+  if (target === undefined) return undefined;
+  throw new UserError('--output-target needs an --output-type of slack, telegram, github or webhook.');
+}

@@ -1,0 +1,45 @@
+import { UserError } from '../../lib/domain/problem.js';
+import { serve as startServer } from '../server/server.js';
+import type { ServeFlags } from './flags.js';
+import { runOptionsOf, surroundings } from './setup.js';
+import type { Terminal } from './terminal.js';
+
+/** `visor serve` */
+export const serve = (terminal: Terminal, flags: ServeFlags): Promise<number> =>
+  serveSources(terminal, { ...flags, alwaysListens: true });
+
+/** The other ways to start it, which open a port only if something needs one. */
+export async function serveSources(
+  terminal: Terminal,
+  flags: ServeFlags & { alwaysListens?: boolean },
+): Promise<number> {
+  const { port = flags.mcpPort, host, alwaysListens = false, watch = false } = flags;
+  await startServer({
+    ...surroundings(terminal, flags),
+    configPath: flags.config,
+    port,
+    host,
+    alwaysListens,
+    watch,
+    required: (['slack', 'telegram'] as const).filter((name) => flags[name]),
+    mcp: mcpOf(terminal, flags),
+    signIn: flags,
+    runOptions: (config) => ({ ...runOptionsOf(terminal, config, flags), onEvent: undefined }),
+    stopping: terminal.softenFirstSignal(),
+  });
+  return 0;
+}
+
+function mcpOf(
+  { env, secrets }: Terminal,
+  flags: ServeFlags,
+): { token: string; usesJobs: boolean } | undefined {
+  const token = (flags.mcpAuthToken ?? env.VISOR_MCP_TOKEN)?.trim();
+  if (!token && flags.mcp)
+    throw new UserError(
+      'Whoever reaches /mcp can run the config, so it requires a bearer token. Give --mcp-auth-token, or set VISOR_MCP_TOKEN.',
+    );
+  if (!token) return undefined;
+  secrets.add(token);
+  return { token, usesJobs: flags.mcpAsync === true };
+}

@@ -1,0 +1,160 @@
+/** `visor tasks`: the runs that were recorded. */
+import { formatDuration } from '../../lib/util/deadline.js';
+import { UserError } from '../../lib/domain/problem.js';
+import type { RunRecord } from '../../lib/domain/run-record.js';
+import { oneLine, plural, truncate } from '../../lib/util/text.js';
+import { printable } from '../../review/report/terminal-text.js';
+import { placeName, tokensOf } from '../../review/report/wording.js';
+import { openStore } from '../../workflow/store/open.js';
+import type { Shelf } from '../../workflow/store/store.js';
+import { runStats, standingVerdict } from '../../workflow/telemetry/run-stats.js';
+import { alignColumns } from './columns.js';
+import type { ConfigFlags } from './flags.js';
+import { openConfig } from './setup.js';
+import type { Terminal } from './terminal.js';
+
+const DEFAULT_LIMIT = 20;
+const MESSAGE_WIDTH = 60;
+const NONE_RECORDED =
+  'No runs are recorded. Set `task_tracking: true` or pass --task-tracking to record them; a server always does.';
+
+type TaskFlags = ConfigFlags & { json?: boolean };
+
+export async function listTasks(
+  terminal: Terminal,
+  flags: TaskFlags & { state?: string; source?: string; limit?: number },
+): Promise<number> {
+  const { state, source, limit = DEFAULT_LIMIT } = flags;
+  const recorded = await readRuns(terminal, flags, (shelf) =>
+    shelf.newest(state || source ? Infinity : limit),
+  );
+  const runs = recorded
+    .filter((run) => (!state || run.state === state) && (!source || run.source === source))
+    .slice(0, limit);
+  return answer(terminal, flags, runs, () => {
+    if (runs.length === 0) return recorded.length === 0 ? NONE_RECORDED : 'No recorded run matches.';
+    return table([
+      ['ID', 'STARTED (UTC)', 'SOURCE', 'STATE', 'VERDICT', 'TOOK', 'MESSAGE'],
+      ...runs.map((run) => [
+        run.id,
+        startOf(run),
+        run.source,
+        run.state,
+        standingVerdict(run) ?? '-',
+        durationOf(run.durationMs) || '-',
+        truncate(oneLine(run.message), MESSAGE_WIDTH),
+      ]),
+    ]);
+  });
+}
+
+export async function showTask(terminal: Terminal, flags: TaskFlags, [id = '']: string[]): Promise<number> {
+  const run = await readRuns(
+    terminal,
+    flags,
+    async (shelf) => (await shelf.get(id)) ?? onlyMatch(id, await shelf.newest(Infinity)),
+  );
+  return answer(terminal, flags, run, () => describeRun(run));
+}
+
+export async function taskStats(terminal: Terminal, flags: TaskFlags): Promise<number> {
+  const stats = runStats(await readRuns(terminal, flags, (shelf) => shelf.newest(Infinity)));
+  const { total, byState, bySource, byVerdict, usage, medianDurationMs, meanScore, evaluated } = stats;
+  const counts = (byName: Record<string, number>): string =>
+    Object.entries(byName)
+      .map(([name, count]) => plural(count, name, name))
+      .join(', ');
+  return answer(terminal, flags, stats, () =>
+    total === 0
+      ? NONE_RECORDED
+      : fields({
+          Runs: total.toLocaleString('en-US'),
+          States: counts(byState),
+          Sources: counts(bySource),
+          Verdicts: counts(byVerdict),
+          Usage: tokensOf(usage),
+          'Median duration': durationOf(medianDurationMs),
+          'Mean score': meanScore === null ? '' : `${meanScore} of 5, over ${plural(evaluated, 'run')}`,
+        }),
+  );
+}
+
+async function readRuns<T>(
+  terminal: Terminal,
+  flags: ConfigFlags,
+  read: (shelf: Shelf<RunRecord>) => Promise<T>,
+): Promise<T> {
+  const { config } = await openConfig(terminal, flags);
+  const store = await openStore(config.settings, terminal);
+  try {
+    return await read(store.shelf('runs'));
+  } finally {
+    await store.close();
+  }
+}
+
+function answer({ print }: Terminal, { json }: TaskFlags, value: unknown, text: () => string): number {
+  print(json ? JSON.stringify(value, null, 2) : printable(text()));
+  return 0;
+}
+
+function onlyMatch(part: string, runs: RunRecord[]): RunRecord {
+  if (runs.length === 0) throw new UserError(NONE_RECORDED);
+  const [match, ...others] = runs.filter(({ id }) => id.startsWith(part) || id.endsWith(part));
+  if (!match)
+    throw new UserError(`No run has an id that starts or ends with "${part}". See \`visor tasks list\`.`);
+  if (others.length > 0)
+    throw new UserError(
+      `"${part}" fits ${plural(others.length + 1, 'run')}. Give more of the id, or its end.`,
+    );
+  return match;
+}
+
+function describeRun(run: RunRecord): string {
+  const { findings, timeline, evaluation } = run;
+  const section = (title: string, text: string | undefined, leftOut = 0): string =>
+    text ? `${title}\n${text}${leftOut > 0 ? `\n${leftOut} more` : ''}`.replace(/\n(?=.)/g, '\n  ') : '';
+  const findingRows = findings.map(
+    (finding) =>
+      `${[finding.severity, placeName(finding), finding.ruleId].filter(Boolean).join('  ')}\n  ${oneLine(finding.message)}`,
+  );
+  const stepRows = timeline.map(({ step, status, offsetMs, durationMs, tokens }) => [
+    step,
+    status,
+    `at ${formatDuration(offsetMs)}`,
+    formatDuration(durationMs),
+    tokens > 0 ? plural(tokens, 'token') : '',
+  ]);
+  return [
+    fields({
+      Run: run.id,
+      State: run.state,
+      Verdict: standingVerdict(run),
+      Source: run.source,
+      Subject: run.subject,
+      URL: run.url,
+      Started: `${startOf(run)} UTC`,
+      Took: durationOf(run.durationMs),
+      Usage: tokensOf(run.usage),
+    }),
+    section('Message', run.message),
+    section('Error', run.error),
+    section('Result', run.result),
+    section('Evaluation', evaluation && `${evaluation.score} of 5. ${evaluation.reason}`),
+    section('Findings', findingRows.join('\n'), run.findingCount - findings.length),
+    section('Steps', table(stepRows), run.executionCount - timeline.length),
+  ]
+    .filter(Boolean)
+    .join('\n\n');
+}
+
+const startOf = ({ startedAt }: RunRecord): string =>
+  new Date(startedAt).toISOString().slice(0, 19).replace('T', ' ');
+
+const durationOf = (ms: number | null | undefined): string => (ms == null ? '' : formatDuration(ms));
+
+const fields = (values: Record<string, string | undefined>): string =>
+  table(Object.entries(values).flatMap(([name, value]) => (value ? [[name, value]] : [])));
+
+const table = (rows: string[][]): string =>
+  alignColumns(rows.map((row) => row.map((cell) => printable(oneLine(cell))))).join('\n');

@@ -1,0 +1,88 @@
+/** The process as the commands see it. */
+import { join } from 'node:path';
+import { parseEnv } from 'node:util';
+import type { Interrupt } from '../shared/signals.js';
+import { readText } from '../../config/project.js';
+import { LOG_LEVELS, logTo, type Log, type LogLevel } from '../../lib/util/log.js';
+import type { Env } from '../../lib/util/values.js';
+import { createSecrets, type Secrets } from '../../lib/os/secrets.js';
+import { painter, printable, type Paint } from '../../review/report/terminal-text.js';
+
+export interface Terminal extends Omit<Interrupt, 'exitCode'> {
+  cwd: string;
+  env: Env;
+  log: Log;
+  level: LogLevel;
+  secrets: Secrets;
+  /** The work that is to end before the process does. */
+  deferred: Promise<void>[];
+  /** For stdout. */
+  paint: Paint;
+  /** Writes the result. Nothing else goes to stdout. */
+  print(text: string): void;
+  /** Shows a line that the next log line replaces. Only on a TTY. */
+  status(text: string): void;
+}
+
+export interface Verbosity {
+  debug?: boolean;
+  verbose?: boolean;
+  quiet?: boolean;
+}
+
+const CLEAR_LINE = '\r\x1b[2K';
+
+export async function openTerminal(flags: Verbosity, interrupt: Interrupt): Promise<Terminal> {
+  const cwd = process.cwd();
+  const { stdout, stderr } = process;
+  const env: Env = {
+    ...parseEnv((await readText(join(cwd, '.env')).catch(() => undefined)) ?? ''),
+    ...process.env,
+  };
+  const secrets = createSecrets(env);
+  const level = flags.debug || flags.verbose ? 'debug' : flags.quiet ? 'warn' : 'info';
+  const hasColor = (stream: NodeJS.WriteStream): boolean =>
+    !env.NO_COLOR && (Boolean(stream.isTTY) || Number(env.FORCE_COLOR) > 0);
+  const paintLog = painter(hasColor(stderr));
+  const labels = {
+    debug: paintLog('dim', 'debug: '),
+    info: '',
+    warn: paintLog('yellow', 'warning: '),
+    error: paintLog('red', 'error: '),
+  };
+  let statusLine = '';
+
+  return {
+    ...interrupt,
+    cwd,
+    env,
+    level,
+    secrets,
+    deferred: [],
+    paint: painter(hasColor(stdout)),
+    log: logTo((at, message) => {
+      if (LOG_LEVELS.indexOf(at) < LOG_LEVELS.indexOf(level)) return;
+      const text = printable(secrets.mask(message.replace(/\p{Cc}\[[\d;]*m/gu, '')));
+      stderr.write(`${statusLine && CLEAR_LINE}${labels[at]}${text}\n${statusLine}`);
+    }),
+    print: (text) => void stdout.write(`${text}\n`),
+    status(text) {
+      if (!stderr.isTTY || level === 'warn' || (!text && !statusLine)) return;
+      // Someone is typing an answer on this line.
+      if (process.stdin.isRaw) return;
+      statusLine = paintLog('dim', printable(text).slice(0, (stderr.columns || 80) - 1));
+      stderr.write(CLEAR_LINE + statusLine);
+    },
+  };
+}
+
+/** The start of a pipe or a file, which may have no end. */
+export async function readAtMost(stream: AsyncIterable<Buffer>, maxBytes: number): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of stream) {
+    chunks.push(chunk);
+    if ((bytes += chunk.length) >= maxBytes) break;
+  }
+  return Buffer.concat(chunks, Math.min(bytes, maxBytes));
+}

@@ -1,0 +1,120 @@
+/** One client's side of MCP. Every reply leaves through here, and is masked. */
+import { fileURLToPath } from 'node:url';
+import { Server } from '@modelcontextprotocol/sdk/server/index.js';
+import type { RequestHandlerExtra } from '@modelcontextprotocol/sdk/shared/protocol.js';
+import {
+  CallToolRequestSchema,
+  ErrorCode,
+  GetPromptRequestSchema,
+  ListPromptsRequestSchema,
+  ListRootsResultSchema,
+  ListToolsRequestSchema,
+  McpError,
+  type ServerNotification,
+  type ServerRequest,
+} from '@modelcontextprotocol/sdk/types.js';
+import { version } from '../../lib/os/version.js';
+import { chooseFrom } from '../../config/hints.js';
+import type { Log } from '../../lib/util/log.js';
+import { messageOf, once } from '../../lib/util/values.js';
+import { jsonSchemaOf } from './arguments.js';
+import { bundledPrompts, PROMPT_ARGUMENTS, promptText } from './prompts.js';
+import type { ServerSettings } from './settings.js';
+import type { Call, Reply, ServedTool } from './tool.js';
+
+const ROOTS_TIMEOUT_MS = 10_000;
+
+type Request = RequestHandlerExtra<ServerRequest, ServerNotification>;
+
+export function protocolServer(
+  tools: ServedTool[],
+  { log, secrets }: Pick<ServerSettings, 'log' | 'secrets'>,
+): Server {
+  const server = new Server(
+    { name: 'visor', version: version() },
+    { capabilities: { tools: {}, prompts: {} } },
+  );
+  const prompts = once(bundledPrompts);
+  const textItem = (text: string): { type: 'text'; text: string } => ({
+    type: 'text',
+    text: secrets.mask(text),
+  });
+  const unknown = (what: string, name: string, known: { name: string }[]): string =>
+    `No ${what} is named "${name}". ${chooseFrom(
+      name,
+      known.map((other) => other.name),
+    )}`;
+  server.onerror = (error) => log.debug(`MCP: ${error.message}`);
+
+  server.setRequestHandler(ListToolsRequestSchema, () => ({
+    tools: tools.map(({ name, description, input, isReadOnly = false }) => ({
+      name,
+      description,
+      inputSchema: { ...jsonSchemaOf(input), type: 'object' as const },
+      annotations: { readOnlyHint: isReadOnly },
+    })),
+  }));
+
+  server.setRequestHandler(
+    CallToolRequestSchema,
+    async ({ params: { name, arguments: args = {} } }, request) => {
+      const tool = tools.find((known) => known.name === name);
+      const call: Call = {
+        signal: request.signal,
+        roots: once(async () => (server.getClientCapabilities()?.roots ? rootsOf(request, log) : [])),
+        onEvent: progressOf(request, log),
+      };
+      const failure = (text: string): Reply => ({ text, isError: true });
+      const { text, isError } = tool
+        ? await tool.call(args, call).catch((error: unknown) => failure(messageOf(error)))
+        : failure(unknown('tool', name, tools));
+      return { content: [textItem(text)], ...(isError && { isError }) };
+    },
+  );
+
+  server.setRequestHandler(ListPromptsRequestSchema, async () => ({
+    prompts: (await prompts()).map(({ name, description }) => ({
+      name,
+      description,
+      arguments: PROMPT_ARGUMENTS,
+    })),
+  }));
+
+  server.setRequestHandler(GetPromptRequestSchema, async ({ params: { name, arguments: args } }) => {
+    const prompt = (await prompts()).find((known) => known.name === name);
+    if (!prompt)
+      throw new McpError(ErrorCode.InvalidParams, secrets.mask(unknown('prompt', name, await prompts())));
+    return {
+      description: prompt.description,
+      messages: [{ role: 'user', content: textItem(promptText(prompt, args?.diff)) }],
+    };
+  });
+  return server;
+}
+
+/** Asked anew for each call, since they can change. */
+async function rootsOf({ sendRequest, signal }: Request, log: Log): Promise<string[]> {
+  try {
+    const { roots } = await sendRequest({ method: 'roots/list' }, ListRootsResultSchema, {
+      signal,
+      timeout: ROOTS_TIMEOUT_MS,
+    });
+    return roots.map(({ uri }) => fileURLToPath(uri));
+  } catch (error) {
+    log.warn(`The client's roots could not be read, so the working directory stands in: ${messageOf(error)}`);
+    return [];
+  }
+}
+
+/** Clients may extend their time limit while they hear of progress. */
+function progressOf({ _meta, sendNotification }: Request, log: Log): Call['onEvent'] {
+  const progressToken = _meta?.progressToken;
+  let progress = 0;
+  return (event) => {
+    if (progressToken === undefined || event.type !== 'step-started') return;
+    const params = { progressToken, progress: ++progress, message: `Running ${event.step}` };
+    sendNotification({ method: 'notifications/progress', params }).catch((error: unknown) =>
+      log.debug(`Progress was not sent: ${messageOf(error)}`),
+    );
+  };
+}

@@ -1,0 +1,82 @@
+import * as k from '../../../config/keys.js';
+import { DeadlineError, untilAborted, withDeadline } from '../../../lib/util/deadline.js';
+import { jsonOrText, messageOf } from '../../../lib/util/values.js';
+import { readArguments } from '../arguments.js';
+import { createJobs, type JobState } from '../jobs.js';
+import { defineTool, jsonReply, type Reply, type ServedTool } from '../tool.js';
+
+/** Clients give up on a call after 60 seconds. */
+export const MAX_WAIT_SECONDS = 59;
+
+export const JOB_QUERY = {
+  name: 'get_job',
+  description: `Waits up to ${MAX_WAIT_SECONDS} seconds for a job, then gives its status, and its result once \`done\` is true.`,
+  input: k.shape(
+    {
+      job_id: k.text('As it was given when the job started.'),
+      wait_seconds: k.count('A shorter wait; 0 answers at once.'),
+    },
+    { required: ['job_id'] },
+  ),
+  isReadOnly: true,
+};
+
+function jobReply(id: string, state: JobState | undefined): Reply {
+  const reply = (status: string, done: boolean, result: unknown = null, error: string | null = null): Reply =>
+    jsonReply({ job_id: id, status, done, result, error }, error !== null);
+  if (!state) return reply('expired', true, null, 'This job has expired, or never was. Start another.');
+  switch (state.status) {
+    case 'queued':
+    case 'running':
+      return reply(state.status, false);
+    case 'broken':
+      return reply('failed', true, null, messageOf(state.error));
+    case 'done':
+      return state.reply.isError
+        ? reply(
+            'failed',
+            true,
+            jsonOrText(state.reply.text),
+            'The run failed or is incomplete. `result` says where.',
+          )
+        : reply('completed', true, jsonOrText(state.reply.text));
+  }
+}
+
+/** `detach` runs work that ends with the server, not with the call. */
+export function jobTools(
+  workflow: ServedTool,
+  detach: (work: (signal: AbortSignal) => Promise<Reply>) => Promise<Reply>,
+): [start: ServedTool, get: ServedTool] {
+  const jobs = createJobs();
+  return [
+    {
+      name: 'start_job',
+      description:
+        'Starts a Visor workflow and gives its `job_id` at once. Call get_job with that until `done` is true.',
+      input: workflow.input,
+      async call(args) {
+        await readArguments(workflow.input, args);
+        const { id, state } = jobs.start(() =>
+          detach((signal) => workflow.call(args, { signal, roots: async () => [] })),
+        );
+        return jobReply(id, state);
+      },
+    },
+    defineTool({
+      ...JOB_QUERY,
+      async call({ job_id: id, wait_seconds: seconds = MAX_WAIT_SECONDS }, { signal }) {
+        const job = jobs.find(id);
+        if (job && seconds > 0) {
+          const ms = Math.min(seconds, MAX_WAIT_SECONDS) * 1000;
+          await withDeadline(signal, ms, (waiting) => untilAborted(job.ended, waiting)).catch(
+            (error: unknown) => {
+              if (!(error instanceof DeadlineError)) throw error;
+            },
+          );
+        }
+        return jobReply(id, job?.state);
+      },
+    }),
+  ];
+}

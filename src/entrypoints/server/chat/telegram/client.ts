@@ -1,0 +1,68 @@
+import { Api, GrammyError, HttpError } from 'grammy/web';
+import { MAX_TIMER_MS, withDeadline } from '../../../../lib/util/deadline.js';
+import { UserError } from '../../../../lib/domain/problem.js';
+import { isHttpUrl } from '../../../../lib/util/text.js';
+import { type Env, messageOf } from '../../../../lib/util/values.js';
+import { backoffMs } from '../backoff.js';
+
+const DEFAULT_ROOT = 'https://api.telegram.org';
+const CALL_TIMEOUT_MS = 30_000;
+
+/** grammY declares the signal of a polyfill, although its web build takes the native one. */
+type GrammySignal = Parameters<Api['getMe']>[0];
+
+export type CallApi = <T>(
+  request: (api: Api, signal: GrammySignal) => Promise<T>,
+  limits?: { signal?: AbortSignal; timeoutMs?: number },
+) => Promise<T>;
+
+/** It keeps no `cause`, because a network error can quote the URL, and the token is part of that. */
+class TelegramError extends Error {
+  constructor(
+    message: string,
+    /** Absent when Telegram did not answer. */
+    readonly status?: number,
+    readonly retryAfterSeconds?: number,
+  ) {
+    super(message);
+  }
+}
+
+export function apiCaller(token: string, env: Env): CallApi {
+  const apiRoot = (env.TELEGRAM_API_URL || env.TELEGRAM_API_ROOT || DEFAULT_ROOT).replace(/\/+$/, '');
+  const api = new Api(token, { apiRoot });
+  return async (request, { signal = new AbortController().signal, timeoutMs = CALL_TIMEOUT_MS } = {}) => {
+    if (!isHttpUrl(apiRoot)) {
+      throw new UserError(`TELEGRAM_API_URL must be an http or https URL, such as ${DEFAULT_ROOT}.`);
+    }
+    try {
+      return await withDeadline(signal, timeoutMs, (bounded) => request(api, bounded as GrammySignal));
+    } catch (error) {
+      throw withoutToken(error, token);
+    }
+  };
+}
+
+function withoutToken(error: unknown, token: string): TelegramError {
+  const mask = (text: string): string => (token ? text.replaceAll(token, '***') : text);
+  if (error instanceof GrammyError) {
+    const message = mask(`Telegram answered ${error.error_code}: ${error.description}`);
+    return new TelegramError(message, error.error_code, error.parameters.retry_after);
+  }
+  const fault = error instanceof HttpError ? error.error : error;
+  const cause = (fault as Error | undefined)?.cause;
+  const reason = (cause && messageOf(cause)) || messageOf(fault);
+  return new TelegramError(mask(`No usable answer from Telegram: ${reason}`));
+}
+
+export const statusOf = (error: unknown): number | undefined =>
+  error instanceof TelegramError ? error.status : undefined;
+
+export const isTransient = (error: unknown): boolean =>
+  error instanceof TelegramError && (!error.status || error.status === 429 || error.status >= 500);
+
+/** `failures` counts those in a row, from 1. */
+export function retryDelayMs(error: unknown, failures: number): number {
+  const asked = error instanceof TelegramError ? error.retryAfterSeconds : undefined;
+  return asked ? Math.min(asked * 1000, MAX_TIMER_MS) : backoffMs(failures);
+}

@@ -1,0 +1,99 @@
+/** The `output` of a schedule or a message trigger. */
+import { clientFor, credentialsOf } from '../shared/github-sign-in.js';
+import type { Config } from '../../config/config.js';
+import type { Delivery } from '../../config/service-keys.js';
+import { withDeadline } from '../../lib/util/deadline.js';
+import { hasFailed, type RunResult } from '../../lib/domain/result.js';
+import { oneLine, truncate } from '../../lib/util/text.js';
+import { mapStrings, messageOf, type Dictionary } from '../../lib/util/values.js';
+import { defuseLeadingMarker, MAX_BODY_CHARS } from '../../github/comment-format.js';
+import { endpointsFrom } from '../../github/credentials.js';
+import { parseRepository } from '../../github/payloads.js';
+import { postComment } from '../../github/posting.js';
+import { guardedFetch } from '../../lib/http/http.js';
+import { expandVariables } from '../../config/lang/expand.js';
+import { answerOf, failureNotices } from '../../review/report/chat.js';
+import { markdownReport } from '../../review/report/markdown-report.js';
+import { cutMarkdown, safeMarkdown } from '../../lib/markdown/markdown.js';
+import { maskResult } from '../../review/report/masking.js';
+import { reviewsCode, summarize } from '../../review/findings/summary.js';
+import type { Services } from '../../workflow/steps/call.js';
+import type { Station } from './station.js';
+
+const WEBHOOK_TIMEOUT_MS = 30_000;
+
+export interface Report {
+  /** Markdown, with secrets masked. */
+  text: string;
+  status: 'completed' | 'failed';
+  /** By step. */
+  outputs?: Dictionary;
+}
+
+export function reportOf(config: Config, unmasked: RunResult, { secrets }: Services): Report {
+  const result = maskResult(unmasked, secrets.mask);
+  const words = result.steps.some(reviewsCode)
+    ? [markdownReport(result, summarize(result), true)]
+    : [secrets.mask(answerOf(config, unmasked)), ...failureNotices(result)];
+  return {
+    text: words.filter(Boolean).join('\n\n'),
+    status: hasFailed(result) ? 'failed' : 'completed',
+    outputs: Object.fromEntries(
+      result.steps.flatMap(({ step, output, skip }) => (skip ? [] : [[step, output]])),
+    ),
+  };
+}
+
+export async function deliver(
+  station: Station,
+  services: Services,
+  output: Delivery | undefined,
+  report: Report,
+): Promise<void> {
+  const {
+    type = 'none',
+    target = '',
+    thread_id: thread,
+  } = mapStrings(output ?? {}, (text) => expandVariables(text, station.env));
+  if (type === 'none' || (!report.text && type !== 'webhook')) return;
+  try {
+    if (type === 'webhook') return await toWebhook(target, report, services);
+    if (type === 'github') return await toGitHub(station, target, report, services);
+    const chat = station.chats.get(type);
+    if (!chat) throw new Error(`Set ${type.toUpperCase()}_BOT_TOKEN.`);
+    await chat.post({ channel: target, thread }, report.text);
+  } catch (error) {
+    throw new Error(`The result was not sent to ${type}: ${services.secrets.mask(messageOf(error))}`, {
+      cause: error,
+    });
+  }
+}
+
+async function toWebhook(url: string, report: Report, { origin, signal }: Services): Promise<void> {
+  const body = JSON.stringify({ run_id: origin?.id, name: origin?.subject, ...report });
+  await withDeadline(signal, WEBHOOK_TIMEOUT_MS, async (limited) => {
+    const headers = { 'content-type': 'application/json' };
+    const response = await guardedFetch(url, { method: 'POST', headers, body, signal: limited });
+    await response.body?.cancel();
+    if (!response.ok) throw new Error(`It answered ${response.status}.`);
+  });
+}
+
+/** A comment on `owner/name#12`, or a new issue in `owner/name`. */
+async function toGitHub(
+  station: Station,
+  target: string,
+  { text }: Report,
+  services: Services,
+): Promise<void> {
+  const [fullName, number] = target.split('#');
+  const repository = parseRepository(fullName, endpointsFrom(station.env).serverUrl);
+  const credentials = await credentialsOf(station, station.options.signIn);
+  if (!repository) throw new Error(`"${target}" is not owner/name or owner/name#number.`);
+  if (!credentials) throw new Error('Set GITHUB_TOKEN, or the credentials of an App.');
+  const client = await clientFor(services, credentials, repository);
+  const body = cutMarkdown(defuseLeadingMarker(safeMarkdown(text)), MAX_BODY_CHARS);
+  const title = truncate(oneLine(`Visor: ${services.origin?.message}`), 200);
+  if (number) await postComment(client, Number(number), body);
+  else await client.octokit.issues.create({ ...client.repo, title, body });
+}

@@ -1,0 +1,95 @@
+/** One run: a row that opens. */
+import type { Severity } from '../../../lib/domain/issue.js';
+import type { Status } from '../../../lib/domain/result.js';
+import type { RunRecord } from '../../../lib/domain/run-record.js';
+import { oneLine, plural, truncate } from '../../../lib/util/text.js';
+import { totalTokens } from '../../../lib/domain/usage.js';
+import { placeName, tokensOf, VERDICTS } from '../../../review/report/wording.js';
+import type { Tone } from './chart.js';
+import { compact, durationText, momentOf, percent } from './formats.js';
+import { markup, type Content, type Markup } from './markup.js';
+import { outcomeOf, OUTCOMES } from './outcomes.js';
+
+const MAX_TITLE_LENGTH = 160;
+/** So that the briefest step can be seen. */
+const MIN_BAR_SHARE = 0.006;
+const SEVERITY_TONES: Record<Severity, Tone> = {
+  critical: 'broken',
+  error: 'bad',
+  warning: 'unsure',
+  info: 'calm',
+};
+const STATUS_TONES: Record<Status, Tone> = { success: 'input', failed: 'broken', skipped: 'plain' };
+
+export function runDetails(run: RunRecord): Markup {
+  const { message, url, error, result, evaluation, usage } = run;
+  const title = truncate(oneLine(message), MAX_TITLE_LENGTH);
+  const facts = [
+    markup`<span>Run <code>${run.id}</code></span>`,
+    totalTokens(usage) > 0 && markup`<span>${tokensOf(usage)}</span>`,
+    url &&
+      (/^https?:\/\//i.test(url)
+        ? markup`<a href="${url}" rel="noreferrer">${url}</a>`
+        : markup`<span>${url}</span>`),
+  ];
+  return markup`<details>${summary(run, title)}<div class="inside">${[
+    error && section('Error', markup`<p class="text error broken">${error}</p>`),
+    title !== message.trim() && section('Message', markup`<p class="text">${message}</p>`),
+    result && section('Result', markup`<p class="text">${result}</p>`),
+    evaluation &&
+      section(
+        'Evaluation',
+        markup`<p><b>${evaluation.score} of 5.</b> ${evaluation.reason} <span class="dim">${evaluation.model}</span></p>`,
+      ),
+    run.findingCount > 0 && section('Findings', findings(run)),
+    run.timeline.length > 0 && section('Steps', timeline(run)),
+  ]}<p class="facts dim">${facts}</p></div></details>\n`;
+}
+
+const section = (title: string, content: Content): Markup =>
+  markup`<section><h3>${title}</h3>${content}</section>`;
+
+const more = (count: number): Content =>
+  count > 0 && markup`<p class="dim">${count.toLocaleString('en-US')} more</p>`;
+
+function summary(run: RunRecord, title: string): Markup {
+  const { source, subject, findingCount, durationMs, usage, startedAt } = run;
+  const outcome = outcomeOf(run);
+  const { name, mark, tone } = OUTCOMES[outcome];
+  const failures = run.timeline.filter(({ status }) => status === 'failed').length;
+  const cautions = [
+    run.verdict === 'changes-needed' && outcome !== run.verdict && VERDICTS[run.verdict].name,
+    failures > 0 && plural(failures, 'failed step'),
+  ].map((text) => text && markup` · <span class="toned broken">${text}</span>`);
+  return markup`<summary>
+<span class="badge ${tone}"><i aria-hidden="true">${mark}</i>${name}</span>
+<span class="what"><b>${title || '(no message)'}</b><span class="dim">${source}${subject && ` · ${subject}`}${cautions}</span></span>
+<span class="numbers dim"><span>${findingCount > 0 && plural(findingCount, 'finding')}</span><span>${totalTokens(usage) > 0 && `${compact(totalTokens(usage))} tokens`}</span><span>${durationMs !== undefined && durationText(durationMs)}</span></span>
+<time class="dim" datetime="${new Date(startedAt).toISOString()}">${momentOf(startedAt)}</time>
+</summary>`;
+}
+
+function findings({ findings: shown, findingCount }: RunRecord): Markup {
+  const rows = shown.map(
+    (finding) =>
+      markup`<li><span class="toned ${SEVERITY_TONES[finding.severity]}">${finding.severity}</span><div><code>${placeName(finding)}</code> <span class="dim">${finding.ruleId}</span><p>${finding.message}</p></div></li>`,
+  );
+  return markup`<ul class="findings">${rows}</ul>${more(findingCount - shown.length)}`;
+}
+
+function timeline({ timeline: entries, executionCount, durationMs: runMs = 0 }: RunRecord): Markup {
+  const wholeMs = Math.max(1, runMs, ...entries.map(({ offsetMs, durationMs }) => offsetMs + durationMs));
+  const rows = entries
+    .toSorted((a, b) => a.offsetMs - b.offsetMs)
+    .map(({ step, status, offsetMs, durationMs, tokens }) => {
+      const width = Math.max(MIN_BAR_SHARE, durationMs / wholeMs);
+      const x = Math.max(0, Math.min(offsetMs / wholeMs, 1 - width));
+      const notes = [
+        status !== 'success' && status,
+        status !== 'skipped' && durationText(durationMs),
+        tokens > 0 && `${compact(tokens)} tokens`,
+      ];
+      return markup`<li class="${STATUS_TONES[status]}"><span>${step}</span><svg aria-hidden="true"><rect x="${percent(x)}" width="${percent(width)}" height="100%" rx="2"/></svg><span class="${status === 'failed' ? 'toned' : 'dim'}">${notes.filter(Boolean).join(' · ')}</span></li>`;
+    });
+  return markup`<ol class="timeline">${rows}</ol>${more(executionCount - entries.length)}`;
+}

@@ -1,0 +1,174 @@
+/** GitHub's webhooks: the Action's reviews and commands, with the server's config. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { credentialsOf } from '../../shared/github-sign-in.js';
+import { UserError } from '../../../lib/domain/problem.js';
+import { isDictionary, parseJson, valueAt } from '../../../lib/util/values.js';
+import type { SignIns } from '../../../github/app-sign-in.js';
+import { createClient } from '../../../github/client.js';
+import { endpointsFrom } from '../../../github/credentials.js';
+import { explain, isOutage } from '../../../github/errors.js';
+import { parseRepository, type Payload } from '../../../github/payloads.js';
+import { hashOf } from '../../../lib/util/hashes.js';
+import { Refusal, sendJson, type Handler } from '../../shared/listener.js';
+import { tally, VERDICTS } from '../../../review/report/wording.js';
+import type { Job, JobInputs } from '../../../events/job.js';
+import { reasonToIgnore } from '../../../events/request.js';
+import { respond } from '../../../events/respond.js';
+import { accept } from '../accept.js';
+import { LeftForLater, servicesFor, type Described } from '../runs.js';
+import { signedBody } from '../signatures.js';
+import type { Station, Turn } from '../station.js';
+
+/** GitHub sends nothing larger. */
+const MAX_PAYLOAD_BYTES = 25 * 2 ** 20;
+const OUTAGE_WAITS_MS = [2000, 10_000, 60_000, 300_000];
+
+/** A workflow file would list these. A webhook also hears of every label, assignment and edit. */
+const ACTIONS: Record<string, string[]> = {
+  pull_request: ['opened', 'reopened', 'synchronize', 'ready_for_review', 'closed'],
+  issues: ['opened'],
+  issue_comment: ['created'],
+  pull_request_review_comment: ['created'],
+};
+
+const INPUTS: JobInputs = {
+  checks: [],
+  autoReview: true,
+  comments: true,
+  checkRuns: true,
+  labels: true,
+  reactions: true,
+  dryRun: false,
+};
+
+/** A stored format. */
+export interface GitHubRequest extends Described {
+  kind: 'github';
+  eventName: string;
+  payload: Payload;
+}
+
+export const githubDoor =
+  (station: Station, secret: string): Handler =>
+  async (request, response) => {
+    const header = 'X-Hub-Signature-256';
+    const text = String(await signedBody(request, { header, secret, maxBytes: MAX_PAYLOAD_BYTES }));
+    const payload = parseJson(
+      text.startsWith('payload=') ? String(new URLSearchParams(text).get('payload')) : text,
+    );
+    if (!isDictionary(payload)) throw new Refusal(400, 'The body is not a JSON object.');
+    const { 'x-github-event': eventName = '', 'x-github-delivery': delivery } = request.headers;
+    const event = { eventName: String(eventName), payload: payload as Payload };
+    const reason = reasonToPass(event);
+    if (reason) return sendJson(response, 200, { status: 'ignored', reason });
+
+    const about = aboutEvent(event);
+    const isNew = await accept(station, {
+      key: `github:${delivery ?? hashOf(text)}`,
+      lane: `github:${about.subject}`,
+      request: { kind: 'github', about, ...event } satisfies GitHubRequest,
+    });
+    sendJson(response, isNew ? 202 : 200, { status: isNew ? 'accepted' : 'duplicate' });
+  };
+
+type GitHubEvent = Pick<GitHubRequest, 'eventName' | 'payload'>;
+
+function reasonToPass({ eventName, payload }: GitHubEvent): string | undefined {
+  const { action = '', repository, pull_request: pull, issue } = payload;
+  const hasNewBase = eventName === 'pull_request' && valueAt(payload, 'changes.base') !== undefined;
+  const isWanted = hasNewBase || (Object.hasOwn(ACTIONS, eventName) && ACTIONS[eventName]?.includes(action));
+  if (!isWanted) return `no steps run on ${`${eventName} ${action}`.trim() || 'this event'}`;
+  if (!repository?.full_name || !(pull ?? issue)?.number)
+    throw new Refusal(400, 'The payload names no repository, or no pull request or issue.');
+  return reasonToIgnore({ payload, inputs: INPUTS });
+}
+
+function aboutEvent({
+  payload: { repository, pull_request: pull, issue, comment },
+}: GitHubEvent): Described['about'] {
+  const thread = pull ?? issue;
+  const url = valueAt(comment ?? thread, 'html_url');
+  return {
+    source: 'github',
+    message: comment?.body ?? thread?.title ?? '',
+    subject: `${repository?.full_name}#${thread?.number}`,
+    url: typeof url === 'string' ? url : undefined,
+  };
+}
+
+export function githubRunner(station: Station): (turn: Turn<GitHubRequest>) => Promise<void> {
+  const signIns: SignIns = new Map();
+  const { stopping } = station.options;
+  return async (turn) => {
+    for (let attempt = 0; ; attempt++) {
+      const job = await jobFor(station, { ...turn, isRepeat: turn.isRepeat || attempt > 0 }, signIns);
+      try {
+        return job.log.info(`${turn.request.about.subject}: ${outcomeOf(await respond(job))}.`);
+      } catch (error) {
+        const waitMs = OUTAGE_WAITS_MS[attempt];
+        if (!isOutage(error) || waitMs === undefined)
+          throw new Error(job.secrets.mask(explain(error)), { cause: error });
+        // GitHub does not send a delivery again by itself.
+        job.log.warn(`${explain(error)}. Trying again in ${waitMs / 1000} s.`);
+        await sleep(waitMs, undefined, { signal: stopping }).catch(() => Promise.reject(new LeftForLater()));
+      }
+    }
+  };
+}
+
+function outcomeOf(response: Awaited<ReturnType<typeof respond>>): string {
+  if (typeof response === 'string') return `nothing to do, as ${response}`;
+  if ('errand' in response) return `answered \`${response.errand}\``;
+  return `${VERDICTS[response.review.verdict].name}, ${tally(response.review)}`;
+}
+
+async function jobFor(station: Station, turn: Turn<GitHubRequest>, signIns: SignIns): Promise<Job> {
+  const { eventName, payload } = turn.request;
+  const { config } = station.current();
+  const { project, load, origin, defer, store, log, secrets, cwd, env } = servicesFor(station, turn);
+  const endpoints = endpointsFrom(env);
+  const fullName = payload.repository?.full_name;
+  const repository = parseRepository(fullName, endpoints.serverUrl);
+  if (!repository) throw new UserError(`"${fullName}" is not the name of a repository.`);
+  const own = await credentialsOf(station, station.options.signIn);
+  if (!own)
+    throw new UserError(
+      'There are no GitHub credentials. Set GITHUB_APP_ID and GITHUB_APP_PRIVATE_KEY, or GITHUB_TOKEN.',
+    );
+
+  // Only the signed payload says whose run this is.
+  const installationId = Number(valueAt(payload, 'installation.id')) || undefined;
+  const credentials = own.kind === 'app' ? { ...own, installationId } : own;
+  const { requested = [], tags, settings = {}, timeoutMs } = station.options.runOptions(config);
+  return {
+    log,
+    secrets,
+    inputs: {
+      ...INPUTS,
+      checks: requested,
+      tags: tags && { include: tags.include ?? [], exclude: tags.exclude ?? [] },
+    },
+    env: {
+      ...env,
+      GITHUB_REPOSITORY: fullName,
+      GITHUB_EVENT_NAME: eventName,
+      GITHUB_APP_INSTALLATION_ID: installationId?.toString(),
+      GITHUB_SHA: undefined,
+    },
+    workspace: cwd,
+    git: undefined,
+    eventName,
+    payload,
+    repository,
+    client: createClient({ credentials, endpoints, repository, log, secrets, signIns }),
+    signal: turn.signal,
+    isLate: true,
+    store,
+    server: {
+      config,
+      services: { project, load, origin, defer },
+      options: { settings, timeoutMs },
+      delivery: { id: turn.id, isRepeat: turn.isRepeat },
+    },
+  };
+}

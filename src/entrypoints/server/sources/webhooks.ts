@@ -1,0 +1,124 @@
+/** `http_server`: a POST runs the `http_input` steps of its path, and those that depend on them. */
+import type { IncomingMessage } from 'node:http';
+import { resolve } from 'node:path';
+import { run } from '../../../workflow/runner/run.js';
+import { descendantsOf, type Config, type Step } from '../../../config/config.js';
+import type { HttpServerSettings } from '../../../config/service-keys.js';
+import { decodeText } from '../../../lib/util/text.js';
+import { mapStrings, messageOf, parseJson, toList, unique, type Env } from '../../../lib/util/values.js';
+import { Refusal, sendJson, type Handler } from '../../shared/listener.js';
+import { openMemory } from '../../../workflow/memory/store.js';
+import { templateEnv } from '../../../lib/os/secrets.js';
+import { expandVariables, withDeclared } from '../../../config/lang/expand.js';
+import { renderJson } from '../../../config/lang/templates.js';
+import { endpointPath } from '../../../workflow/steps/http-input.js';
+import { accept } from '../accept.js';
+import { homeRepository, logEnding, servicesFor, signedIn, type Described } from '../runs.js';
+import type { Station, Turn } from '../station.js';
+import { admittedBody } from './webhook-access.js';
+
+/** They would be stored with the request, and shown to templates. */
+const CREDENTIAL_HEADERS = ['authorization', 'proxy-authorization', 'cookie', 'x-webhook-signature'];
+
+/** A stored format. */
+export interface WebhookRequest extends Described {
+  kind: 'webhook';
+  path: string;
+  payload: unknown;
+}
+
+/** With its variables expanded. Undefined when the config takes no webhooks. */
+export function webhookSettings({ settings }: Config, env: Env): HttpServerSettings | undefined {
+  const { endpoints, ...rest } = settings.http_server ?? { enabled: false };
+  if (rest.enabled === false) return undefined;
+  const declared = withDeclared(env, settings.env);
+  return { ...mapStrings(rest, (text) => expandVariables(text, declared)), endpoints };
+}
+
+const inputSteps = ({ steps }: Config): Step[] =>
+  [...steps.values()].filter(({ type }) => type === 'http_input');
+const pathOf = ({ definition }: Step): string => endpointPath(String(definition.endpoint));
+
+export const webhookPaths = (config: Config): string[] =>
+  unique([
+    ...(config.settings.http_server?.endpoints ?? []).map(({ path }) => endpointPath(path)),
+    ...inputSteps(config).map(pathOf),
+  ]);
+
+export const webhookDoor =
+  (station: Station, settings: HttpServerSettings, path: string): Handler =>
+  async (request, response) => {
+    const given = payloadOf(request, await admittedBody(request, settings));
+    const { name, transform } = settings.endpoints?.find((known) => endpointPath(known.path) === path) ?? {};
+    const payload = transform ? await transformed(station, transform, given, request) : given;
+    const about = { source: 'webhook', message: name ?? path, subject: path };
+    const once = request.headers['idempotency-key'];
+    await accept(station, {
+      key: once ? `webhook:${path}:${once}` : undefined,
+      request: { kind: 'webhook', about, path, payload } satisfies WebhookRequest,
+    });
+    sendJson(response, 200, { status: 'success', endpoint: path });
+  };
+
+function payloadOf({ headers }: IncomingMessage, body: Buffer): unknown {
+  const text = decodeText(body);
+  const type = headers['content-type'] ?? '';
+  // curl calls whatever it is given a form.
+  const parsed = text.trim() ? parseJson(text) : {};
+  if (parsed !== undefined) return parsed;
+  if (type.includes('json')) throw new Refusal(400, 'The body is not JSON, though its Content-Type says so.');
+  const isForm = type.includes('x-www-form-urlencoded') && text.includes('=');
+  return isForm ? Object.fromEntries(new URLSearchParams(text)) : text;
+}
+
+async function transformed(
+  { current, env, log }: Station,
+  transform: string,
+  webhook: unknown,
+  request: IncomingMessage,
+): Promise<unknown> {
+  const { project } = current().services;
+  const headers = Object.fromEntries(
+    Object.entries(request.headers).filter(([name]) => !CREDENTIAL_HEADERS.includes(name)),
+  );
+  try {
+    const text = await renderJson(transform, {
+      variables: { webhook, headers, timestamp: new Date().toISOString(), env: templateEnv(env, []) },
+      memory: await openMemory({}, project.root),
+      association: undefined,
+      readFile: (file) => project.read(resolve(project.root, file)),
+      log,
+    });
+    const value = parseJson(text);
+    if (value === undefined) throw new Error('It must give JSON.');
+    return value;
+  } catch (error) {
+    log.warn(`The \`transform\` of ${request.url?.split('?')[0]} failed: ${messageOf(error)}`);
+    throw new Refusal(400, "The endpoint's transform could not take this body. The server's log says why.");
+  }
+}
+
+export async function runWebhook(station: Station, turn: Turn<WebhookRequest>): Promise<void> {
+  const { path, payload } = turn.request;
+  const { config } = station.current();
+  const requested = stepsFor(config, path).map(({ id }) => id);
+  if (requested.length === 0)
+    throw new Error(`No step takes webhooks at ${path}. Add an http_input step with that \`endpoint\`.`);
+  const services = await signedIn(station, servicesFor(station, turn));
+  const repository = homeRepository(station.env);
+  const context = { event: 'webhook_received', repository, webhook: payload, endpoint: path } as const;
+  const options = { ...station.options.runOptions(config), requested, codeContext: 'none' } as const;
+  logEnding(services, await run(config, context, services, options));
+}
+
+/** A path that no step reads runs the steps that ask for webhooks and belong to no path. */
+export function stepsFor(config: Config, path: string): Step[] {
+  const withDependents = (steps: Step[]): Step[] =>
+    unique(steps.flatMap((step) => [step, ...descendantsOf(step)]));
+  const inputs = inputSteps(config);
+  const own = inputs.filter((step) => pathOf(step) === path);
+  if (own.length > 0) return withDependents(own);
+  const taken = new Set(withDependents(inputs));
+  const isAsking = (step: Step): boolean => toList(step.definition.on).includes('webhook_received');
+  return withDependents([...config.steps.values()].filter((step) => isAsking(step) && !taken.has(step)));
+}

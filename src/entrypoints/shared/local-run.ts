@@ -1,0 +1,36 @@
+import type { Config } from '../../config/config.js';
+import { conversationOf, type Context } from '../../lib/domain/context.js';
+import type { RunResult } from '../../lib/domain/result.js';
+import { endpointsFrom } from '../../github/credentials.js';
+import { parseRepository } from '../../github/payloads.js';
+import { maskResult } from '../../review/report/masking.js';
+import { withGitHub, type GitHubFlags } from './github-sign-in.js';
+import { localStart, type LocalChoices, type localServices } from './local.js';
+import { run, type RunOptions } from '../../workflow/runner/run.js';
+
+export interface LocalRun extends Omit<LocalChoices, 'requested'> {
+  message?: string;
+  signIn?: GitHubFlags;
+}
+
+/** Runs a config on the local change, with GitHub if there are credentials. The result is masked. */
+export async function runLocally(
+  config: Config,
+  local: ReturnType<typeof localServices>,
+  { message, signIn = {}, ...choices }: LocalRun,
+  options: RunOptions,
+): Promise<RunResult> {
+  const { env, log, secrets } = local;
+  const { event, change, ...start } = await localStart(config, local, {
+    ...choices,
+    requested: options.requested,
+  });
+  if (change && start.codeContext === 'diff') log.info(`The change is ${change.description}.`);
+
+  const repository = parseRepository(env.GITHUB_REPOSITORY, endpointsFrom(env).serverUrl);
+  const context: Context = { event, repository, pr: change?.pr, conversation: conversationOf(message) };
+  const services = await withGitHub({ ...local, base: change?.base ?? local.base }, local, signIn, {
+    repository,
+  });
+  return maskResult(await run(config, context, services, { ...options, ...start }), secrets.mask);
+}

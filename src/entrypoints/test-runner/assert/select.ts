@@ -1,0 +1,48 @@
+/** Picks the execution or prompt that an assertion is about. */
+import { didYouMean } from '../../../config/hints.js';
+import { plural } from '../../../lib/util/text.js';
+import { unique } from '../../../lib/util/values.js';
+import { startOf } from '../expectations.js';
+import type { Evidence, Failure } from './failure.js';
+
+interface Selector {
+  step?: string;
+  index?: number | string;
+  turn?: number | string;
+}
+
+/** A name that no top-level step has may also be an inner step's own. */
+export function entriesOf<T extends { step: string }>(entries: T[], name: string, { config }: Evidence): T[] {
+  const exact = entries.filter(({ step }) => step === name);
+  if (exact.length > 0 || config.steps.has(name)) return exact;
+  return entries.filter(({ step }) => step.endsWith(`.${name}`));
+}
+
+export function pick<T>(entries: T[], { index = 'last', turn }: Selector): T | undefined {
+  if (turn !== undefined) return turn === 'current' ? entries.at(-1) : entries[Number(turn) - 1];
+  return entries.at(index === 'first' ? 0 : index === 'last' ? -1 : Number(index));
+}
+
+export function nothingToPick(what: string, selector: Selector, count: number, evidence: Evidence): Failure {
+  const { step = '', index = 'last', turn } = selector;
+  const place = turn === undefined ? `at index ${index}` : `for turn ${turn}`;
+  return {
+    at: startOf(selector),
+    message: `Step "${step}" has no ${what}${count > 0 ? ` ${place}` : ''}.`,
+    actual: count > 0 ? plural(count, what) : whatBecameOf(step, evidence),
+  };
+}
+
+/** Why a step did not do what was expected of it, as far as the run tells. */
+export function whatBecameOf(name: string, { config, result }: Evidence): string {
+  const report = result.steps.find(({ step }) => step === name);
+  if (report?.skip) return `it was skipped (${report.skip.reason}): ${report.skip.detail}`;
+  if (report?.status === 'failed')
+    return `it failed: ${report.issues.find(({ kind }) => kind !== 'finding')?.message ?? 'see its issues'}`;
+  if (report) return 'it succeeded';
+  if (config.steps.has(name))
+    return `it was not queued on ${result.context.event}; check \`expect.calls\`, and its \`on\`, \`tags\` and \`depends_on\``;
+  const known = unique([...config.steps.keys(), ...result.history.map(({ step }) => step)]);
+  if (known.includes(name)) return 'it ran in an inner workflow';
+  return `no step of that name ran. ${didYouMean(name, known) ?? ''}`.trim();
+}

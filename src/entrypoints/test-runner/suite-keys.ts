@@ -1,0 +1,140 @@
+/** The keys under `tests`. */
+import * as k from '../../config/keys.js';
+import { settingsKeys, type Settings } from '../../config/settings-keys.js';
+import { EVENTS } from '../../lib/domain/context.js';
+import { expectKeys, judgeKeys } from './expect-keys.js';
+
+const recorder = k.shape({
+  error_code: k.count('Every write is answered with this HTTP status.'),
+  timeout_ms: k.count('Every write times out.'),
+});
+
+const slackMessage = k.shape({
+  channel: k.text(),
+  user: k.text(),
+  text: k.text(),
+  ts: k.text(),
+  thread_ts: k.text(),
+  is_bot: k.flag(),
+});
+
+const fixture = k.either(
+  k.text(),
+  k.shape({
+    builtin: k.text("A fixture's name."),
+    overrides: k.dictionary('Values by dotted path, under `pr.` or `webhook.`.'),
+  }),
+  'The pull request, issue or message that starts the run.',
+);
+
+const frontend = k.either(
+  k.text(),
+  k.shape({ name: k.text(), config: k.anything() }, { required: ['name'] }),
+);
+
+/** What describes a run. Defaults, cases, stages and turns all take these, and the innermost wins. */
+const layer = k.shape({
+  description: k.text('A note for people.'),
+  event: k.choice(EVENTS, "The default is the fixture's."),
+  fixture,
+  env: k.mapOf(k.nullable(k.text()), 'Variables for this run. `null` unsets one.'),
+  mocks: k.dictionary('Answers by `step`, or one for each execution by `step[]`.'),
+  workflow_input: k.dictionary("The workflow's inputs."),
+  routing: settingsKeys.properties?.routing as k.Key<Settings['routing']>,
+  execution_context: k.dictionary('`conversation` is the chat that the run is part of.'),
+  slack_message: slackMessage,
+  strict: k.flag('Every step that executes must be in `expect.calls`.', { default: true }),
+  tags: k.oneOrMany(k.text(), 'Also runs steps with these tags.'),
+  exclude_tags: k.oneOrMany(k.text(), 'Leaves out steps with these tags.'),
+  frontends: k.oneOrMany(frontend, 'Where results are published: `github`, `slack`.'),
+  github_recorder: recorder,
+  slack_recorder: recorder,
+  ai_provider: k.text("Replaces the config's, for ai steps that run for real."),
+  ai_model: k.text("Replaces the config's, for ai steps that run for real."),
+  ai_include_code_context: k.flag("Puts the pull request in a single case's ai prompts.", { default: false }),
+  prompt_max_chars: k.count('Cuts captured prompts to this length.'),
+  llm_judge: k.shape(judgeKeys),
+  fail_on_unexpected_calls: k.anything('Has no effect.'),
+});
+
+const shapeWithLayer = <P extends Record<string, k.Key>, const R extends keyof P & string = never>(
+  properties: P,
+  required?: readonly R[],
+) =>
+  k.shape({ ...layer.properties, ...properties }, { required }) as k.Key<
+    Layer & k.ValueOf<ReturnType<typeof k.shape<P, R>>>
+  >;
+
+const requires = k.oneOrMany(
+  k.text(),
+  '`linux`, `darwin`, `windows` or executables. Unmet, the case is skipped.',
+);
+const skip = k.either(k.flag(), k.text(), '`true`, or the reason for not running it.');
+
+const hook = k.either(
+  k.text(),
+  k.shape(
+    {
+      exec: k.text("A shell command. It runs in the suite's folder."),
+      timeout: k.duration('ms', 'How long it may take.', { default: 30_000 }),
+    },
+    { required: ['exec'] },
+  ),
+);
+
+const stageKeys = { name: k.text(), skip, expect: expectKeys };
+const stage = shapeWithLayer(stageKeys);
+
+const turn = shapeWithLayer(
+  {
+    ...stageKeys,
+    role: k.choice(['user', 'assistant', 'bot'], 'Only a user turn starts a run.', { default: 'user' }),
+    text: k.text('The message.'),
+    user: k.text('Who wrote it.'),
+  },
+  ['text'],
+);
+
+const conversation = shapeWithLayer(
+  {
+    transport: k.text(undefined, { default: 'slack' }),
+    thread_id: k.text(),
+    turns: k.listOf(turn),
+  },
+  ['turns'],
+);
+
+const testCase = shapeWithLayer(
+  {
+    ...stageKeys,
+    requires,
+    hooks: k.shape({ before: hook, after: hook }),
+    flow: k.listOf(stage, 'Runs that follow one another.'),
+    conversation: k.either(k.listOf(turn), conversation, 'A flow with one stage for each user turn.'),
+  },
+  ['name'],
+);
+
+export const suiteKeys = k.shape(
+  {
+    description: k.text('A note for people.'),
+    requires,
+    defaults: shapeWithLayer({
+      requires,
+      macros: k.mapOf(expectKeys, '`expect` blocks for `use`, by name.'),
+    }),
+    hooks: k.shape({ before_all: hook, after_all: hook, before_each: hook, after_each: hook }),
+    fixtures: k.anything('Has no effect.'),
+    cases: k.listOf(testCase, 'A list of cases, each with a `name` and an `expect`.'),
+  },
+  { required: ['cases'] },
+);
+
+export type Layer = k.ValueOf<typeof layer>;
+export type RecorderMode = k.ValueOf<typeof recorder>;
+export type SlackMessage = k.ValueOf<typeof slackMessage>;
+export type Hook = k.ValueOf<typeof hook>;
+export type WrittenStage = k.ValueOf<typeof stage>;
+export type WrittenTurn = k.ValueOf<typeof turn>;
+export type WrittenCase = k.ValueOf<typeof testCase>;
+export type WrittenSuite = k.ValueOf<typeof suiteKeys>;

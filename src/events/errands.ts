@@ -1,0 +1,151 @@
+/** The commands that Visor answers itself, whatever steps the config has. */
+import { join } from 'node:path';
+import { run, type RunOptions } from '../workflow/runner/run.js';
+import type { Config } from '../config/config.js';
+import { BUNDLED } from '../config/project.js';
+import { threadNumber, type Context } from '../lib/domain/context.js';
+import type { Learning } from '../lib/domain/surroundings.js';
+import { NO_USAGE, totalTokens, type Usage } from '../lib/domain/usage.js';
+import { isDictionary, toList, type Dictionary } from '../lib/util/values.js';
+import { hasWriteAccess, helpText, statusText, type Errand } from '../github/commands.js';
+import { commentsOn } from '../github/comments.js';
+import { pullTemplate, writeDescription } from '../github/description.js';
+import { explainWrite } from '../github/errors.js';
+import { storeLearning } from '../github/learnings.js';
+import { openOutlet, type Outlet } from '../github/outlet.js';
+import { acknowledge } from '../github/reactions.js';
+import { codeSpan, linkTo, safeInline, safeMarkdown } from '../lib/markdown/markdown.js';
+import { parseLearning } from '../review/input/learnings.js';
+import type { Services } from '../workflow/steps/call.js';
+import type { Job } from './job.js';
+import { reply } from './reply.js';
+
+export interface ErrandScene {
+  job: Job;
+  config: Config;
+  /** Without the pull request's files. */
+  context: Context;
+  /** Costs requests. */
+  prepare(): Promise<{ context: Context; services: Services; options: RunOptions }>;
+}
+
+interface Scene extends ErrandScene {
+  outlet: Outlet;
+  onUsage(usage: Usage): void;
+}
+
+/** Does it and replies. Resolves to the tokens that it took. */
+export async function runErrand(errand: Errand, scene: ErrandScene): Promise<number> {
+  const { job, config, context } = scene;
+  const { client, inputs, log, secrets } = job;
+  const number = threadNumber(context) ?? 0;
+  const outlet = openOutlet({ client, config, context, number, log });
+  // Nobody asked Visor to learn, so it speaks up only when it has.
+  const wasAsked = errand.kind !== 'learn';
+  const unacknowledge =
+    wasAsked && inputs.reactions && !inputs.dryRun ? await acknowledge(outlet) : undefined;
+  let tokens = 0;
+  let isDone = true;
+  const text = await replyTo(errand, {
+    ...scene,
+    outlet,
+    onUsage: (usage) => (tokens += totalTokens(usage)),
+  }).catch((error: unknown) => {
+    const reason = secrets.mask(explainWrite(error, errand.kind === 'describe' ? 'pull-requests' : 'issues'));
+    log.warn(`Could not ${errand.kind}: ${reason}`);
+    isDone = false;
+    return wasAsked ? `That did not work: ${safeInline(reason)}` : undefined;
+  });
+  if (text) await reply(job, context, text);
+  await unacknowledge?.(isDone);
+  return tokens;
+}
+
+async function replyTo(errand: Errand, scene: Scene): Promise<string | undefined> {
+  switch (errand.kind) {
+    case 'help':
+      return helpText(scene.config);
+    case 'status':
+      return statusText((await scene.prepare()).context);
+    case 'ask':
+      return ask(scene);
+    case 'describe':
+      return scene.context.pr ? describe(scene) : 'Only a pull request can be described.';
+    case 'remember':
+      return remember(scene, errand.text);
+    case 'learn':
+      return learn(scene);
+    default:
+      return errand satisfies never;
+  }
+}
+
+async function askModel(
+  { config, prepare, onUsage }: Scene,
+  task: string,
+  { comments, ...given }: Pick<RunOptions, 'inputs' | 'codeContext'> & Pick<Context, 'comments'>,
+): Promise<Dictionary> {
+  const { context, services, options } = await prepare();
+  const tasks = await services.load(join(BUNDLED, 'tasks.yaml'));
+  const { ai_provider, ai_model, env, limits, review, telemetry } = config.settings;
+  const { steps } = await run(
+    { ...tasks, settings: { ...tasks.settings, ai_provider, ai_model, env, limits, review, telemetry } },
+    { ...context, comments },
+    services,
+    { requested: [task], settings: options.settings, codeContext: 'diff', ...given },
+  );
+  const { status, output, fault, skip, usage = NO_USAGE } = steps[0] ?? {};
+  onUsage(usage);
+  if (status === 'success' && isDictionary(output)) return output;
+  throw new Error(skip?.detail ?? [fault?.message, fault?.remedy].filter(Boolean).join(' '));
+}
+
+async function ask(scene: Scene): Promise<string> {
+  const { comments } = await commentsOn(scene.outlet).read();
+  const { text } = await askModel(scene, 'ask', { comments });
+  return safeMarkdown(scene.job.secrets.mask(String(text)));
+}
+
+async function describe(scene: Scene): Promise<string> {
+  const { client, inputs, secrets } = scene.job;
+  const template = await pullTemplate((await scene.prepare()).services.base);
+  const { text } = await askModel(scene, 'describe', { inputs: { template } });
+  if (!inputs.dryRun) await writeDescription(client, scene.outlet.number, secrets.mask(String(text)));
+  return 'The description is filled in. Text outside its marked part is as the author wrote it.';
+}
+
+/** Whatever `commands.allow` says: a learning shapes every later review. */
+const mayTeach = ({ job, context }: ErrandScene): Promise<boolean> =>
+  hasWriteAccess(job.client, context.comment?.author ?? '', context.association);
+
+async function remember(scene: ErrandScene, text: string): Promise<string> {
+  if (scene.context.action === 'edited')
+    return 'An edited command is not remembered again. Edit the stored learning instead.';
+  if (!(await mayTeach(scene))) return 'Only people with write access can have Visor remember something.';
+  const learning = parseLearning(text);
+  return learning ? store(scene, learning) : 'Say what to remember: `/visor remember <text>`.';
+}
+
+async function learn(scene: Scene): Promise<string | undefined> {
+  if (!(await mayTeach(scene))) return undefined;
+  const { path, comments = [] } = scene.context.comment?.thread ?? {};
+  // Anyone can write in the thread or the description, so the model gets neither.
+  const {
+    explains_why_wrong: isLesson,
+    learning: text,
+    paths,
+  } = await askModel(scene, 'learn', {
+    codeContext: 'none',
+    inputs: { path, finding: comments[0]?.body },
+  });
+  const learning = isLesson ? parseLearning(String(text)) : undefined;
+  return learning && store(scene, { ...learning, paths: toList(paths).map(String) });
+}
+
+async function store({ job, context }: ErrandScene, given: Learning): Promise<string> {
+  const learning = { ...given, text: job.secrets.mask(given.text) };
+  const source = { author: context.comment?.author ?? '', url: job.payload.comment?.html_url };
+  const url = job.inputs.dryRun ? '' : await storeLearning(job.client, learning, source);
+  const scope = [...learning.paths, ...toList(learning.developer)].map(codeSpan).join(', ');
+  return `Remembered${scope && ` for ${scope}`}:\n\n> ${safeInline(learning.text)}\n\nYou can ${linkTo('edit or delete it', url)}.`;
+}

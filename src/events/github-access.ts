@@ -1,0 +1,37 @@
+import { threadNumber } from '../lib/domain/context.js';
+import type { Env } from '../lib/util/values.js';
+import type { Client } from '../github/client.js';
+import { childCredentials } from '../github/credentials.js';
+import type { WritePolicy } from '../github/thread.js';
+import type { Services } from '../workflow/steps/call.js';
+
+export interface AccessOptions {
+  /** Called only when a step writes, so that a run that does not never loads the client. */
+  client(): Promise<Client>;
+  token(): Promise<string | undefined>;
+  serverUrl: string;
+  /** The process's own. */
+  env: Env;
+  policy?: WritePolicy;
+}
+
+export function githubAccess({
+  client,
+  token,
+  serverUrl,
+  env,
+  policy,
+}: AccessOptions): NonNullable<Services['github']> {
+  return {
+    async thread(context) {
+      const number = threadNumber(context);
+      const { threadOn, WriteRefused } = await import('../github/thread.js');
+      if (policy?.noLabels && policy.noComments) throw new WriteRefused(policy.noLabels);
+      return number && context.repository ? threadOn(await client(), number, policy) : undefined;
+    },
+    async childEnv() {
+      const current = await token();
+      return current ? childCredentials(current, serverUrl, env) : {};
+    },
+  };
+}

@@ -1,0 +1,101 @@
+/** What the event and the inputs ask Visor to do. */
+import type { RunOptions } from '../workflow/runner/run.js';
+import { chooseFrom } from '../config/hints.js';
+import type { Config } from '../config/config.js';
+import type { Context } from '../lib/domain/context.js';
+import { UserError } from '../lib/domain/problem.js';
+import { unique } from '../lib/util/values.js';
+import { AUDIT_LABEL } from '../github/audit-issue.js';
+import { mayCommand, parseCommand, type Command } from '../github/commands.js';
+import { ID_PREFIX } from '../github/comment-format.js';
+import { MEMORY_LABEL } from '../github/learnings.js';
+import { isBot, toLabelNames } from '../github/payloads.js';
+import type { Job } from './job.js';
+
+/** Why nothing runs, as far as the event alone tells. */
+export function reasonToIgnore({ payload, inputs }: Pick<Job, 'payload' | 'inputs'>): string | undefined {
+  const { comment, issue, pull_request: pull } = payload;
+  if (
+    issue &&
+    toLabelNames(issue.labels).some((label) => label === MEMORY_LABEL || label === AUDIT_LABEL) &&
+    !comment?.body?.trimStart().startsWith('/')
+  ) {
+    return "the issue is Visor's own";
+  }
+  if (!comment)
+    return (pull || payload.workflow_run) && !inputs.autoReview ? '`auto-review` is false' : undefined;
+  if (isBot(comment.user) || comment.body?.includes(ID_PREFIX)) return "the comment is a bot's";
+  const mayTeach = comment.in_reply_to_id !== undefined;
+  return (issue?.pull_request || (pull && !mayTeach)) && !comment.body?.trimStart().startsWith('/')
+    ? 'the comment is no command'
+    : undefined;
+}
+
+export async function readRequest(
+  job: Job,
+  config: Config,
+  context: Context,
+): Promise<{ ignored: string } | { command?: Command }> {
+  const { pr, comment } = context;
+  if (!comment) {
+    return pr?.draft && config.settings.review?.drafts === false
+      ? { ignored: 'the pull request is a draft, and `review.drafts` is false' }
+      : {};
+  }
+  const command =
+    parseCommand(comment.body, config) ??
+    (comment.thread?.isAboutFinding ? { kind: 'learn' as const } : undefined);
+  if (!command && pr) return { ignored: 'the comment is no command' };
+  return (await mayCommand(job.client, config, context))
+    ? { command }
+    : { ignored: `${comment.author} may not give commands here` };
+}
+
+export function runOptions(
+  { inputs, server }: Job,
+  config: Config,
+  context: Context,
+  command: Command | undefined,
+): RunOptions {
+  const { settings } = config;
+  const named = inputs.checks.length > 0 ? matchSteps(config, inputs.checks) : undefined;
+  const asked = command?.kind === 'run' ? command.steps : undefined;
+  const isAll = command?.kind === 'run' && command.isReview;
+  const { include = [], exclude = [] } = settings.tag_filter ?? {};
+  // At its default, `tags` adds to the config's filter. An empty `include` there lets every tag in already.
+  const usual = {
+    include: include.length === 0 && exclude.length > 0 ? [] : [...include, 'github'],
+    exclude,
+  };
+  const { include: wanted, exclude: unwanted } = inputs.tags ?? usual;
+  const byName = !inputs.tags && wanted.length > 0 ? ((isAll ? named : (asked ?? named)) ?? []) : [];
+  return {
+    events: asked && context.pr ? ['issue_comment', 'pr_updated'] : [context.event],
+    requested: isAll ? (named ?? asked) : (asked ?? named),
+    exempt: isAll ? named : undefined,
+    tags: {
+      include: unique([...wanted, ...byName.flatMap((id) => config.steps.get(id)?.definition.tags ?? [])]),
+      exclude: unwanted,
+    },
+    settings: {
+      max_parallelism: inputs.maxParallelism ?? settings.max_parallelism ?? 1,
+      fail_fast: inputs.failFast,
+      ai_provider: inputs.aiProvider,
+      ai_model: inputs.aiModel,
+    },
+    ...server?.options,
+  };
+}
+
+function matchSteps({ steps }: Config, names: string[]): string[] {
+  const ids = [...steps.keys()];
+  return names.flatMap((name) => {
+    const exact = [name, `${name}-check`].find((id) => steps.has(id));
+    const matches = exact ? [exact] : ids.filter((id) => id.toLowerCase().includes(name.toLowerCase()));
+    if (matches.length === 0)
+      throw new UserError(
+        `The input \`checks\` names "${name}", which matches no step. ${chooseFrom(name, ids)}`,
+      );
+    return matches;
+  });
+}

@@ -1,0 +1,92 @@
+/** From the event to the context of a run, and to the files that it may read. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Project } from '../config/project.js';
+import type { Context, EventName } from '../lib/domain/context.js';
+import type { Tree } from '../lib/domain/tree.js';
+import { once } from '../lib/util/values.js';
+import { isFork, toContext, toPullRequest, type RawPull } from '../github/payloads.js';
+import { pullFiles } from '../github/pull-files.js';
+import { treeAt } from '../github/remote-tree.js';
+import { readCommentThread } from '../github/comment-thread.js';
+import { workingTree } from '../lib/git/trees.js';
+import type { Job } from './job.js';
+import { hasCheckout, trustedProject } from './trust.js';
+import { pullOfRun } from './workflow-run.js';
+
+export interface Subject {
+  /** Without the pull request's files. */
+  context: Context;
+  project: Project;
+  base: Tree;
+  /** Costs requests, so it waits until it is clear that steps will run. */
+  complete(): Promise<{ context: Context; head: Tree }>;
+}
+
+/** Resolves to the reason instead, when the event is about no commit that is still to be reviewed. */
+export async function openSubject(job: Job, event: EventName): Promise<Subject | string> {
+  const { client, git, env, eventName } = job;
+  const isFollowUp = eventName === 'workflow_run' && event !== 'schedule';
+  const payload = isFollowUp ? { ...job.payload, pull_request: await pullOfRun(job) } : job.payload;
+  if (isFollowUp && !payload.pull_request) return 'no open pull request has the commit of that workflow run';
+  const context = toContext(event, payload, job.repository);
+  const number =
+    payload.pull_request?.number ?? (context.issue?.isPullRequest ? context.issue.number : undefined);
+  if (number === undefined || event === 'schedule') {
+    const base = treeAt({ client, git, sha: env.GITHUB_SHA ?? payload.repository?.default_branch ?? 'HEAD' });
+    const head = hasCheckout(job) ? workingTree(job.workspace, git) : base;
+    return {
+      context,
+      project: trustedProject(job, { base }),
+      base,
+      complete: async () => ({ context, head }),
+    };
+  }
+
+  const { comment } = payload;
+  if (comment && context.comment && eventName === 'pull_request_review_comment') {
+    context.comment.thread = await readCommentThread(client, number, comment);
+  }
+  // A pull request that was just opened is as its payload says, which spares a request.
+  const fresh = event === 'pr_opened' && !job.isLate ? payload.pull_request : undefined;
+  const current = fresh ?? (await currentPull(job, number));
+  const raw = comment ? current : (payload.pull_request ?? current);
+  if (current.head?.sha && current.head.sha !== raw.head?.sha)
+    return 'a later push has replaced this commit, and gets a run of its own';
+  const pr = {
+    ...toPullRequest(raw),
+    fork:
+      !job.server && eventName === 'pull_request' && (isFork(raw) || raw.user?.login === 'dependabot[bot]'),
+  };
+  const base = treeAt({ client, git, sha: pr.baseSha ?? pr.base });
+  const complete = once(async () => {
+    const { head, ...listed } = await pullFiles(
+      { client, git, env },
+      pr,
+      fresh ? undefined : current.changed_files,
+    );
+    return { context: { ...context, pr: { ...pr, ...listed } }, head };
+  });
+  const change = once(async () => {
+    const { context: whole, head } = await complete();
+    return {
+      head,
+      paths: new Set(whole.pr.files.flatMap((file) => [file.filename, file.previousFilename ?? ''])),
+    };
+  });
+  return {
+    context: { ...context, pr },
+    project: trustedProject(job, { base, change }),
+    base,
+    complete,
+  };
+}
+
+/** Right after a push, the API can still give the commit before it. */
+async function currentPull({ client, payload }: Job, number: number): Promise<RawPull> {
+  for (let attempt = 0; ; attempt++) {
+    const { data } = await client.octokit.pulls.get({ ...client.repo, pull_number: number });
+    const isBehind = data.head?.sha === payload.before && payload.before !== payload.pull_request?.head?.sha;
+    if (!payload.before || !isBehind || attempt === 3) return data;
+    await sleep(1000);
+  }
+}

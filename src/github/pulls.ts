@@ -1,0 +1,66 @@
+/** A pull request that someone has named, as opposed to one that an event brought. */
+import type { PullRequest, Repository } from '../lib/domain/context.js';
+import { UserError } from '../lib/domain/problem.js';
+import type { Tree } from '../lib/domain/tree.js';
+import type { Env } from '../lib/util/values.js';
+import type { Client } from './client.js';
+import { endpointsFrom } from './credentials.js';
+import { explain } from './errors.js';
+import { parseRepository, toPullRequest } from './payloads.js';
+import { pullFiles, type PullSources } from './pull-files.js';
+import { treeAt } from './remote-tree.js';
+import type { Git } from '../lib/git/git.js';
+
+/** `given` is a URL, `owner/name#number` or a number. */
+export async function locatePull(
+  given: string,
+  env: Env,
+  git: Git | undefined,
+): Promise<{ repository: Repository; number: number }> {
+  const { serverUrl } = endpointsFrom(env);
+  const [, origin, named, digits] =
+    /^(?:(?:(https?:\/\/[^/]+)\/)?([^/\s]+\/[^/\s#]+)(?:\/pull\/|#)|#)?(\d+)(?:[/?#].*)?$/.exec(given) ?? [];
+  if (!digits) throw new UserError(`Give a pull request's URL or number, not "${given}".`);
+  if (origin && new URL(origin).host !== new URL(serverUrl).host && !env.GITHUB_API_URL) {
+    throw new UserError(
+      `Your token is for ${serverUrl}. To use it at ${origin}, set GITHUB_SERVER_URL to that.`,
+    );
+  }
+  const remote =
+    named || env.GITHUB_REPOSITORY ? undefined : await git?.ask(['config', '--get', 'remote.origin.url']);
+  const fullName = named ?? env.GITHUB_REPOSITORY ?? /([^/:]+\/[^/]+?)(\.git)?\/?$/.exec(remote ?? '')?.[1];
+  const repository = parseRepository(fullName, origin ?? serverUrl);
+  if (!repository)
+    throw new UserError(
+      "There is no `origin` remote to tell the repository by. Give the pull request's whole URL.",
+    );
+  return { repository, number: Number(digits) };
+}
+
+const unreadable =
+  ({ repo }: Client, number: number) =>
+  (error: unknown): never => {
+    throw new UserError(
+      `Could not read ${repo.owner}/${repo.repo}#${number}: ${explain(error)}. Check the number, and that GITHUB_TOKEN may read it.`,
+    );
+  };
+
+export async function outlinePull(
+  client: Client,
+  number: number,
+): Promise<{ pull: Omit<PullRequest, 'files'>; fileCount: number }> {
+  const { data } = await client.octokit.pulls
+    .get({ ...client.repo, pull_number: number })
+    .catch(unreadable(client, number));
+  return { pull: toPullRequest(data), fileCount: data.changed_files };
+}
+
+export async function readPull(
+  sources: PullSources,
+  number: number,
+): Promise<{ pr: PullRequest; head: Tree; base: Tree }> {
+  const { client, git } = sources;
+  const { pull, fileCount } = await outlinePull(client, number);
+  const { head, ...listed } = await pullFiles(sources, pull, fileCount).catch(unreadable(client, number));
+  return { pr: { ...pull, ...listed }, head, base: treeAt({ client, git, sha: pull.baseSha ?? '' }) };
+}

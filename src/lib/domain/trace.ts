@@ -1,0 +1,32 @@
+import { messageOf } from '../util/values.js';
+
+export type Attributes = Record<string, string | number | boolean | undefined>;
+
+/** A stretch of work. With telemetry off there is none, so every holder takes `undefined` too. */
+export interface Span {
+  /** `isRemote` marks a request to another service. */
+  child(name: string, attributes: Attributes, options?: { isRemote: boolean }): Span;
+  end(ending?: SpanEnding): void;
+}
+
+export interface SpanEnding {
+  attributes?: Attributes;
+  /** Why the work failed. */
+  error?: string;
+}
+
+/** Ends the span when `work` does. */
+export async function within<T>(
+  span: Span | undefined,
+  work: () => Promise<T>,
+  endingOf?: (value: T) => SpanEnding,
+): Promise<T> {
+  try {
+    const value = await work();
+    span?.end(endingOf?.(value));
+    return value;
+  } catch (error) {
+    span?.end({ error: messageOf(error) });
+    throw error;
+  }
+}

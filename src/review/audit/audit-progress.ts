@@ -1,0 +1,160 @@
+/** One audit against the one before: what is new, what is still open, and what is fixed. */
+import { worstFirst, type Finding } from '../../lib/domain/issue.js';
+import type { RunResult, StepReport } from '../../lib/domain/result.js';
+import type { StepRecord } from '../../lib/domain/review-record.js';
+import { sum, unique } from '../../lib/util/values.js';
+import { hashOf } from '../../lib/util/hashes.js';
+import { shardOf } from './audit.js';
+import { mergeFindings, type ReportedFinding } from '../findings/merge.js';
+import { placeKey } from '../findings/places.js';
+import { isSuppressed, standingOf } from '../findings/records.js';
+import type { Review } from '../findings/summary.js';
+
+export interface AuditProgress {
+  fresh: ReportedFinding[];
+  open: ReportedFinding[];
+  fixed: ReportedFinding[];
+  /** Security findings in a public repository, of which only the severity is told or stored. */
+  withheld: { open: Finding[]; fresh: number; fixed: number };
+  /** Whether the last audit found more than its state could hold. */
+  wasCut: boolean;
+  records: Record<string, StepRecord>;
+}
+
+export interface AuditSetting {
+  isPublic: boolean;
+  /** The config's `review.exclude`. */
+  exclude: unknown;
+}
+
+/** What one step has seen in this audit. */
+interface Sight {
+  hasSeen(finding: Finding): boolean;
+  hasSeenAll: boolean;
+}
+
+const WITHHELD = 'withheld';
+
+const isSensitive = ({ category, ruleId }: Finding, step: string): boolean =>
+  /secur|secret|inject|vuln/i.test(`${category} ${ruleId} ${step}`);
+
+/** Even a fingerprint would give the line away, since anyone can hash every line of a public repository. */
+const withhold = ({ severity }: Finding): Finding => ({
+  file: '',
+  line: 0,
+  ruleId: WITHHELD,
+  message: '',
+  severity,
+  category: 'security',
+});
+
+const isWithheld = ({ ruleId, file }: Finding): boolean => ruleId === WITHHELD && !file;
+
+export function auditProgress(
+  { context, steps }: Pick<RunResult, 'context' | 'steps'>,
+  review: Review,
+  earlier: Record<string, StepRecord>,
+  { isPublic, exclude }: AuditSetting,
+): AuditProgress {
+  const commit = context.pr?.headSha ?? '';
+  const setup = hashOf(exclude);
+  // By place, since another step's words about the same line would give it away too.
+  const secretPlaces = new Set(
+    [...Object.entries(earlier), ...Object.entries(review.records)].flatMap(([id, { findings }]) =>
+      findings.filter((finding) => isPublic && isSensitive(finding, id)).map(placeKey),
+    ),
+  );
+  const isHidden = (finding: Finding): boolean => isWithheld(finding) || secretPlaces.has(placeKey(finding));
+  const knownPlaces = new Set(Object.values(earlier).flatMap(({ findings }) => findings.map(placeKey)));
+
+  const parts = unique([...Object.keys(review.records), ...Object.keys(earlier)]).map((id) => {
+    const step = steps.find((report) => report.step === id);
+    const last = earlier[id];
+    const { hasSeen, hasSeenAll } = sightOf(step, last, context);
+    const stored = last?.findings ?? [];
+    const listed = (findings: Finding[], at?: string): ReportedFinding[] =>
+      findings.filter((f) => !isHidden(f)).map((finding) => ({ commit: at, ...finding, steps: [id] }));
+    const now = listed(review.records[id]?.findings ?? []);
+    const places = new Set(now.map(placeKey));
+    const gone = listed(stored, last?.commit).filter((finding) => !places.has(placeKey(finding)));
+    const kept = gone.filter((finding) => !hasSeen(finding));
+
+    // A record that was cut keeps its worst findings, so any that sorts after those may have been there.
+    const wasCut = last?.standing === 'broken';
+    const least = stored.at(-1);
+    const isNew = (finding: Finding): boolean =>
+      !knownPlaces.has(placeKey(finding)) && !(wasCut && (!least || worstFirst(finding, least) >= 0));
+
+    const hiddenBefore = stored.filter(isHidden);
+    const hiddenNow = review.findings.filter((finding) => isHidden(finding) && finding.steps[0] === id);
+    const hasNewExclusions =
+      Boolean(step?.coverage?.excluded.length) && (last?.basis?.setup ?? setup) !== setup;
+    // With no file to go by, fewer count as fixed only after a look at everything.
+    const isHeld = hiddenNow.length < hiddenBefore.length && (!hasSeenAll || hasNewExclusions);
+    const hidden = (isHeld ? hiddenBefore : hiddenNow).map(withhold);
+
+    const record: StepRecord = {
+      commit,
+      standing: wasCut && !hasSeenAll ? 'broken' : 'done',
+      findings: [...now, ...kept, ...hidden].map(toStored).sort(worstFirst),
+      basis: step?.models?.length && !isHeld ? { setup, patches: [] } : last?.basis,
+    };
+    return {
+      id,
+      record,
+      wasCut,
+      fresh: now.filter(isNew),
+      open: [...now.filter((finding) => !isNew(finding)), ...kept],
+      fixed: gone.filter(hasSeen),
+      hidden,
+      // In a repository that has turned private, they have only come into view.
+      growth: isPublic && !wasCut ? hidden.length - hiddenBefore.length : 0,
+    };
+  });
+
+  const fresh = mergeFindings(parts.flatMap((part) => part.fresh));
+  const open = mergeFindings(parts.flatMap((part) => part.open));
+  const suppressed = review.dropped.filter(isSuppressed).map(({ finding }) => finding);
+  const stillThere = new Set([...fresh, ...open, ...suppressed].map(placeKey));
+  const growth = sum(parts.map((part) => part.growth));
+  return {
+    fresh,
+    open,
+    fixed: mergeFindings(parts.flatMap((part) => part.fixed).filter((f) => !stillThere.has(placeKey(f)))),
+    withheld: {
+      open: parts.flatMap((part) => part.hidden),
+      fresh: Math.max(0, growth),
+      fixed: Math.max(0, -growth),
+    },
+    wasCut: parts.some((part) => part.wasCut),
+    records: Object.fromEntries(parts.map(({ id, record }) => [id, record])),
+  };
+}
+
+function sightOf(
+  step: StepReport | undefined,
+  last: StepRecord | undefined,
+  { audit }: RunResult['context'],
+): Sight {
+  // A workflow succeeds even when its ai steps are skipped for want of a key.
+  const lacksModel = last?.basis !== undefined && !step?.models?.length && !step?.coverage;
+  const hasRun =
+    step !== undefined &&
+    step.status !== 'skipped' &&
+    !lacksModel &&
+    (standingOf(step) !== 'broken' || Boolean(step.coverage?.unreviewed.length));
+  const { unreviewed = [], excluded = [] } = step?.coverage ?? {};
+  const unseen = new Set([...unreviewed, ...excluded].map(({ file }) => file));
+  const missing = audit?.missingShards ?? [];
+  return {
+    hasSeen: ({ file }) =>
+      hasRun && !unseen.has(file) && !missing.some(({ index, count }) => shardOf(file, count) === index),
+    hasSeenAll: hasRun && unreviewed.length === 0 && missing.length === 0,
+  };
+}
+
+/** What it takes to show a finding and to know it again. `commit` is set once its line is of an older one. */
+function toStored(finding: Finding & { commit?: string }): Finding & { commit?: string } {
+  const { file, line, ruleId, message, severity, category, fingerprint, commit } = finding;
+  return { file, line, ruleId, message, severity, category, fingerprint, commit };
+}

@@ -1,0 +1,114 @@
+/** Joins the results of an audit's shards into one. */
+import { changedFiles, type Context, type Shard } from '../../lib/domain/context.js';
+import { worstFirst, type Issue } from '../../lib/domain/issue.js';
+import { mergeNotes } from '../../lib/domain/notes.js';
+import { UserError } from '../../lib/domain/problem.js';
+import type { RunResult, StepReport } from '../../lib/domain/result.js';
+import { groupBy, isDictionary, sum, unique, type Dictionary } from '../../lib/util/values.js';
+import { hashOf } from '../../lib/util/hashes.js';
+import { asPullRequest } from './audit.js';
+import { standingOf } from '../findings/records.js';
+
+/** What a shard's report holds for the merge. */
+export interface ShardResult {
+  shard: Shard;
+  commit?: string;
+  files: string[];
+  startedAt: number;
+  durationMs: number;
+  steps: StepReport[];
+}
+
+/** Changes with `ShardResult`, so that another release's report is left out like a damaged one. */
+const FORMAT = 1;
+
+/** A shard's result with a checksum, which spares the merge from checking it field by field. */
+export function sealed({ context, steps, startedAt, durationMs }: RunResult): Dictionary | undefined {
+  const shard = context.audit?.shard;
+  if (!shard) return undefined;
+  const result: ShardResult = {
+    shard,
+    commit: context.pr?.headSha,
+    files: changedFiles(context).map((file) => file.filename),
+    startedAt,
+    durationMs,
+    steps: steps.map((step) => ({ ...step, output: null })),
+  };
+  return { result, checksum: hashOf(FORMAT, result) };
+}
+
+export const unsealed = (value: unknown): ShardResult | undefined =>
+  isDictionary(value) && value.checksum === hashOf(FORMAT, value.result)
+    ? (value.result as ShardResult)
+    : undefined;
+
+export function mergeShards(given: ShardResult[], start: Context): RunResult {
+  const counts = unique(given.map(({ shard }) => shard.count));
+  const commits = unique(given.map(({ commit }) => commit));
+  if (counts.length > 1 || commits.length > 1) {
+    throw new UserError(
+      'The reports are of different audits: their commits or numbers of shards differ. Keep only those of one.',
+    );
+  }
+  // A job that was run again leaves two reports of its shard.
+  const shards = [
+    ...new Map(
+      given.toSorted((a, b) => a.startedAt - b.startedAt).map((part) => [part.shard.index, part]),
+    ).values(),
+  ];
+  shards.sort((a, b) => a.shard.index - b.shard.index);
+  const [count = 1] = counts;
+  const missingShards = Array.from({ length: count }, (_, n) => ({ index: n + 1, count })).filter(
+    ({ index }) => !shards.some(({ shard }) => shard.index === index),
+  );
+  const audit = { fileCount: sum(shards.map((part) => part.files.length)), missingShards };
+  const reports = shards.flatMap((part) => part.steps.map((report) => ({ report, part })));
+  return {
+    context: { ...start, pr: asPullRequest([], commits[0]), audit },
+    steps: [...groupBy(reports, ({ report }) => report.step).values()].map((alike) => {
+      const keepsCount = alike.some(({ report }) => report.coverage);
+      return mergeReports(
+        alike.map(({ report, part }) => (keepsCount ? withCoverage(report, part) : report)),
+      );
+    }),
+    history: [],
+    startedAt: Date.now(),
+    durationMs: Math.max(0, ...shards.map((part) => part.durationMs)),
+  };
+}
+
+/** A step that broke off has named no files, and beside the other shards' lists it would seem to have missed none. */
+function withCoverage(report: StepReport, { shard, files }: ShardResult): StepReport {
+  if (report.coverage || standingOf(report) !== 'broken') return report;
+  const reason = `the step did not complete in shard ${shard.index}/${shard.count}`;
+  const unreviewed = files.map((file) => ({ file, reason }));
+  return { ...report, coverage: { reviewed: [], unchanged: [], excluded: [], unreviewed } };
+}
+
+function mergeReports(reports: StepReport[]): StepReport {
+  const has = (test: (report: StepReport) => unknown): StepReport | undefined => reports.find(test);
+  // The worst speaks for all. A shard that was stopped or had no key has not done its part.
+  const telling =
+    has(({ status }) => status === 'failed') ??
+    has(({ skip }) => skip && ['run_stopped', 'no_credentials', 'dependency_failed'].includes(skip.reason)) ??
+    has(({ status }) => status === 'success') ??
+    (reports[0] as StepReport);
+  const issues = withoutRepeats(reports.flatMap((report) => report.issues));
+  return {
+    ...telling,
+    ...mergeNotes(reports),
+    output: { issues: issues.filter(({ kind }) => kind === 'finding') },
+    issues,
+    durationMs: sum(reports.map((report) => report.durationMs)),
+  };
+}
+
+/** A linter of the whole tree says the same in each shard. The one that has the file knows its fingerprint. */
+const withoutRepeats = (issues: Issue[]): Issue[] =>
+  [
+    ...groupBy(issues, ({ file, line, ruleId, message }) =>
+      JSON.stringify([file, line, ruleId, message]),
+    ).values(),
+  ]
+    .flatMap((alike) => alike.find(({ inDiff }) => inDiff) ?? alike.slice(0, 1))
+    .sort(worstFirst);

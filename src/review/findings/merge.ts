@@ -1,0 +1,81 @@
+/** The same defect, told by several steps or several times, becomes one finding. */
+import { worstFirst, type Finding } from '../../lib/domain/issue.js';
+import { groupBy, unique } from '../../lib/util/values.js';
+import { placeKey, squeeze } from './places.js';
+import { stemsIn } from '../input/words.js';
+
+export interface ReportedFinding extends Finding {
+  /** The steps that found it. */
+  steps: string[];
+  /** Set when its line belongs to an earlier commit than the head. */
+  commit?: string;
+}
+
+/** Two steps rarely share words by chance about one line; one step says the same thing twice only verbatim. */
+const SHARED_WORDS = { acrossSteps: 0.34, withinStep: 0.8 };
+
+/** A linter may have thousands of things to say about one minified line. Past these, only equal words merge. */
+const MAX_COMPARED = 50;
+
+const ruleName = ({ ruleId }: Finding): string => ruleId.split('/').at(-1)?.toLowerCase() ?? '';
+
+export const isFromTool = ({ fingerprint = '' }: Finding): boolean => fingerprint.includes(':');
+
+/** Whether two findings on one line are about the same thing. */
+export function isSameDefect(a: Finding, b: Finding, { sameStep }: { sameStep: boolean }): boolean {
+  if (a.message === b.message) return true;
+  if (sameStep && isFromTool(a)) return false;
+  const sameFix = a.replacement !== undefined && squeeze(a.replacement) === squeeze(b.replacement ?? '\0');
+  const sameRule = ruleName(a) === ruleName(b) && ruleName(a) !== 'unknown' && !isFromTool(a);
+  // Names from the line itself come up in anything that is said about it.
+  const code = stemsIn(a.quote);
+  const [ours = [], theirs = []] = [a, b].map((f) =>
+    [...stemsIn(f.message)].filter((word) => !code.has(word)),
+  );
+  const shared = ours.filter((word) => theirs.includes(word));
+  const size = Math.max(3, Math.min(ours.length, theirs.length));
+  if (sameStep) return shared.length / size >= SHARED_WORDS.withinStep;
+  // One step's name for the defect often turns up in the other's sentence.
+  const named = [
+    ...ours.filter((word) => stemsIn(ruleName(b)).has(word)),
+    ...theirs.filter((word) => stemsIn(ruleName(a)).has(word)),
+  ];
+  return (
+    sameFix ||
+    unique([...shared, ...named]).length / size >= SHARED_WORDS.acrossSteps ||
+    (sameRule && (shared.length > 0 || ruleName(a).includes('-')))
+  );
+}
+
+/** Worst first. A merged finding has the highest severity and the wording that came with it. */
+export function mergeFindings(findings: ReportedFinding[]): ReportedFinding[] {
+  const byPlace = groupBy(findings.toSorted(worstFirst), placeKey);
+  return [...byPlace.values()].flatMap(mergeAtPlace).sort(worstFirst);
+}
+
+function mergeAtPlace(findings: ReportedFinding[]): ReportedFinding[] {
+  const byMessage = new Map<string, ReportedFinding>();
+  const worst: ReportedFinding[] = [];
+  for (const finding of findings) {
+    const isTwin = (other: ReportedFinding): boolean =>
+      isSameDefect(other, finding, { sameStep: finding.steps.some((step) => other.steps.includes(step)) });
+    const twin = worst.find(isTwin) ?? byMessage.get(finding.message);
+    if (twin) {
+      absorb(twin, finding);
+      continue;
+    }
+    const kept = { ...finding };
+    byMessage.set(kept.message, kept);
+    if (worst.length < MAX_COMPARED) worst.push(kept);
+  }
+  return [...byMessage.values()];
+}
+
+function absorb(kept: ReportedFinding, other: ReportedFinding): void {
+  kept.steps = unique([...kept.steps, ...other.steps]);
+  kept.suggestion ??= other.suggestion;
+  kept.unverified &&= other.unverified;
+  if (kept.replacement === undefined && other.replacement !== undefined) {
+    Object.assign(kept, { replacement: other.replacement, endLine: other.endLine });
+  }
+}

@@ -1,0 +1,79 @@
+/**
+ * A place is a line as a reader knows it: its file, its text, and which of the patch's lines with that text it
+ * is. It stays the same when the line moves. A fingerprint is a place and, for tools, a rule.
+ */
+import type { ChangedFile, DiffLine, Hunk, Side } from '../../lib/domain/diff.js';
+import { hunksOf } from '../../lib/domain/hunks.js';
+import type { Finding } from '../../lib/domain/issue.js';
+import { hashOf } from '../../lib/util/hashes.js';
+
+export interface Place {
+  side: Side;
+  number: number;
+  line: DiffLine;
+  hunk: Hunk;
+  occurrence: number;
+}
+
+export const squeeze = (text: string): string => text.replace(/\s+/g, '');
+
+const known = new WeakMap<ChangedFile, Map<string, Place>>();
+
+function placesOf(file: ChangedFile): Map<string, Place> {
+  const cached = known.get(file);
+  if (cached) return cached;
+  const places = new Map<string, Place>();
+  const seen = new Map<string, number>();
+  for (const hunk of hunksOf(file)) {
+    for (const line of hunk.lines) {
+      // Counted by kind, so that more context in a later patch does not renumber the added lines.
+      const key = `${line.kind}:${squeeze(line.text)}`;
+      const occurrence = seen.get(key) ?? 0;
+      seen.set(key, occurrence + 1);
+      const [side, number = 0] = line.newLine
+        ? (['RIGHT', line.newLine] as const)
+        : (['LEFT', line.oldLine] as const);
+      places.set(`${side}:${number}`, { side, number, line, hunk, occurrence });
+    }
+  }
+  known.set(file, places);
+  return places;
+}
+
+const idOf = (path: string, { line, occurrence }: Place): string =>
+  hashOf(path, line.kind, squeeze(line.text), occurrence);
+
+export const placeAt = (
+  file: ChangedFile | undefined,
+  line: number,
+  side: Side = 'RIGHT',
+): Place | undefined => file && placesOf(file).get(`${side}:${line}`);
+
+export const placeIdOf = (fingerprint = ''): string => fingerprint.split(':')[0] ?? '';
+
+export const lineKey = ({ file, side, line }: Finding): string => `${file}:${side}:${line}`;
+
+/** The same for findings that share a place. One that has no fingerprint yet goes by its line number. */
+export const placeKey = (finding: Finding): string => placeIdOf(finding.fingerprint) || lineKey(finding);
+
+const knownById = new WeakMap<ChangedFile, Map<string, Place>>();
+
+/** Where the patch has a fingerprint's line now. */
+export function findPlace(file: ChangedFile, finding: Finding): Place | undefined {
+  const byId =
+    knownById.get(file) ??
+    new Map([...placesOf(file).values()].map((place) => [idOf(file.filename, place), place]));
+  knownById.set(file, byId);
+  return byId.get(placeIdOf(finding.fingerprint));
+}
+
+/** `outside` identifies a line that the patch does not show: its text and its occurrence in the file. */
+export function fingerprintOf(
+  finding: Finding,
+  file: ChangedFile | undefined,
+  options: { withRule: boolean; outside: unknown },
+): string {
+  const place = placeAt(file, finding.line, finding.side);
+  const id = place ? idOf(finding.file, place) : hashOf(finding.file, options.outside);
+  return options.withRule ? `${id}:${hashOf(finding.ruleId).slice(0, 6)}` : id;
+}

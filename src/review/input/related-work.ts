@@ -1,0 +1,88 @@
+/** Who and what else a pull request concerns. */
+import type { Context, PullRequest } from '../../lib/domain/context.js';
+import type { TextPart } from '../../lib/domain/parts.js';
+import type { OpenPull, PastChange, Ticket } from '../../lib/domain/surroundings.js';
+import { plural, truncate, oneLine } from '../../lib/util/text.js';
+import { groupBy, unique } from '../../lib/util/values.js';
+import { withoutHtmlComments } from './cuts.js';
+import { ranked } from './relevance.js';
+
+const MAX_NAMED = 3;
+/** An issue that shares fewer words with the title and description is more likely chance. */
+const MIN_SHARED_WORDS = 2;
+
+export interface Neighbours {
+  reviewers: string[];
+  overlapping: OpenPull[];
+  /** Open issues that the change may resolve, and does not say it closes. */
+  related: Ticket[];
+}
+
+/** The numbers after GitHub's closing keywords. Issues of other repositories are out of the token's reach. */
+export function closedIssues({ pr, repository }: Context): number[] {
+  const here = `${repository?.owner}/${repository?.name}`.toLowerCase();
+  const text = withoutHtmlComments(pr?.body ?? '');
+  const references = text.matchAll(
+    /\b(?:close[sd]?|fix(?:e[sd])?|resolve[sd]?):?\s+(?:([\w.-]+\/[\w.-]+)?#|https?:\/\/[^/\s]+\/([\w.-]+\/[\w.-]+)\/issues\/)(\d+)/gi,
+  );
+  return unique(
+    [...references]
+      .filter(([, short, long]) => (short ?? long ?? here).toLowerCase() === here)
+      .map((match) => Number(match[3])),
+  );
+}
+
+export const mostFrequentAuthors = (history: PastChange[]): { author: string; count: number }[] =>
+  [...groupBy(history, ({ author }) => author)]
+    .map(([author, changes]) => ({ author, count: changes.length }))
+    .sort((a, b) => b.count - a.count);
+
+export function findNeighbours(
+  context: Context,
+  pr: PullRequest,
+  known: { history: PastChange[]; pulls: OpenPull[]; issues: Ticket[] },
+): Neighbours {
+  const paths = new Set(pr.files.flatMap((file) => [file.filename, file.previousFilename]));
+  const closed = closedIssues(context).map((number) => `#${number}`);
+  const candidates = known.issues.filter(({ key }) => !closed.includes(key));
+  return {
+    reviewers: mostFrequentAuthors(known.history)
+      .map(({ author }) => author)
+      .filter((author) => author && author !== pr.author && !author.endsWith('[bot]'))
+      .slice(0, MAX_NAMED),
+    overlapping: known.pulls
+      .map((pull) => ({ ...pull, paths: pull.paths.filter((path) => paths.has(path)) }))
+      .filter((pull) => pull.paths.length > 0),
+    related: ranked(candidates, ({ title = '' }) => title, `${pr.title}\n${pr.body}`)
+      .filter(({ shared }) => shared >= MIN_SHARED_WORDS)
+      .slice(0, MAX_NAMED)
+      .map(({ item }) => item),
+  };
+}
+
+const words = (text: string): TextPart => ({ text, authored: true });
+
+/** As code, a login notifies nobody, and a title refers to no issue. */
+const code = (text: string): TextPart[] => [words('`'), { text, authored: false }, words('`')];
+
+const titled = (key: string, title = ''): TextPart[] => [
+  words(`${key} `),
+  ...code(truncate(oneLine(title), 80)),
+];
+
+/** A list for the end of the overview. */
+export function neighbourParts({ reviewers, overlapping, related }: Neighbours): TextPart[] {
+  const rows = {
+    'Suggested reviewers': reviewers.map(code),
+    'Open pull requests on the same files': overlapping.map(({ number, title, paths }) => [
+      ...titled(`#${number}`, title),
+      words(' ('),
+      ...(paths.length === 1 ? paths.flatMap(code) : [words(plural(paths.length, 'file'))]),
+      words(')'),
+    ]),
+    'Open issues that this may address': related.map(({ key, title }) => titled(key, title)),
+  };
+  return Object.entries(rows).flatMap(([label, items]) =>
+    items.flatMap((item, index) => [words(index === 0 ? `\n\n**${label}:** ` : ', '), ...item]),
+  );
+}

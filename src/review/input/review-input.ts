@@ -1,0 +1,91 @@
+import type { ReviewSettings } from '../../config/settings-keys.js';
+import type { ChangedFile } from '../../lib/domain/diff.js';
+import type { Log } from '../../lib/util/log.js';
+import { messageOf } from '../../lib/util/values.js';
+import type { Coverage, FileNote } from '../../lib/domain/result.js';
+import type { Tree } from '../../lib/domain/tree.js';
+import { hashOf } from '../../lib/util/hashes.js';
+import { diffLines } from './change.js';
+import { exclusionFinder } from './exclusions.js';
+import { hidesCode } from './numbered-diff.js';
+import { collectRules, readBaseFiles, rulesFor, type Rule } from './rules.js';
+
+/** A change, sorted for review. Every file is in exactly one of the three lists. */
+export interface Material {
+  reviewable: ChangedFile[];
+  excluded: FileNote[];
+  unreadable: FileNote[];
+  rules: Rule[];
+}
+
+export async function gatherMaterial(
+  files: ChangedFile[],
+  base: Tree,
+  settings: ReviewSettings,
+  log: Log,
+): Promise<Material> {
+  const paths = files.map((file) => file.filename);
+  const none = { rules: [], attributes: [] };
+  const fromBase =
+    files.length === 0
+      ? none
+      : await readBaseFiles(base, paths).catch((error: unknown) => {
+          log.warn(
+            `The team's rules could not be read from the base, so the review goes without: ${messageOf(error)}`,
+          );
+          return none;
+        });
+  const exclusionOf = exclusionFinder(settings, fromBase.attributes);
+  const material: Material = {
+    reviewable: [],
+    excluded: [],
+    unreadable: [],
+    rules: collectRules(fromBase.rules, settings),
+  };
+  for (const file of files) {
+    const reason = exclusionOf(file);
+    if (reason) material.excluded.push({ file: file.filename, reason });
+    else if (file.patch !== undefined || file.changes === 0) material.reviewable.push(file);
+    else
+      material.unreadable.push({
+        file: file.filename,
+        reason: file.whyUnread ?? 'its diff could not be had from GitHub or git',
+      });
+  }
+  return material;
+}
+
+/** What no reading of the change covers, however well it goes. */
+const gapsIn = ({ reviewable, unreadable }: Material): FileNote[] => [
+  ...reviewable
+    .filter((file) => diffLines(file).some(hidesCode))
+    .map((file) => ({
+      file: file.filename,
+      reason: 'it adds a line too long to read whole; break the line, or list the file in `review.exclude`',
+    })),
+  ...unreadable,
+];
+
+/** Where every file went, once those that were `due` have been put before the model. */
+export function coverageOf(material: Material, due: Set<ChangedFile>, missed: FileNote[] = []): Coverage {
+  const notes = new Map([...missed, ...gapsIn(material)].map((note) => [note.file, note]));
+  const covered = material.reviewable.filter((file) => !notes.has(file.filename));
+  return {
+    reviewed: covered.filter((file) => due.has(file)).map((file) => file.filename),
+    unchanged: covered.filter((file) => !due.has(file)).map((file) => file.filename),
+    excluded: material.excluded,
+    unreviewed: [...notes.values()],
+  };
+}
+
+const lineHashes = new WeakMap<ChangedFile, string>();
+
+/** Changes when the file must be read again: with its patch or its rules, but not with its line numbers. */
+export function patchHash(file: ChangedFile, rules: Rule[]): string {
+  const { filename, previousFilename, status, mode } = file;
+  const lines =
+    lineHashes.get(file) ?? hashOf(diffLines(file).map(({ kind, text, ending }) => kind[0] + text + ending));
+  lineHashes.set(file, lines);
+  const ruleTexts = rulesFor(rules, [filename]).map((rule) => rule.text);
+  return hashOf([filename, previousFilename, status, mode], lines, ruleTexts);
+}

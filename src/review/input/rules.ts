@@ -1,0 +1,79 @@
+/** The team's written rules. They come from the base, so that a change cannot rewrite what it is judged by. */
+import { posix } from 'node:path';
+import type { ReviewSettings } from '../../config/settings-keys.js';
+import { decodeText } from '../../lib/util/text.js';
+import type { Tree } from '../../lib/domain/tree.js';
+import { toList, unique } from '../../lib/util/values.js';
+import { looseMatcher } from '../../lib/util/globs.js';
+import { cutTo } from './cuts.js';
+import { groupTag, textTag } from './tags.js';
+
+const RULE_FILES = ['AGENTS.md', 'CLAUDE.md', 'REVIEW.md'];
+const COPILOT_RULES = '.github/copilot-instructions.md';
+const ATTRIBUTES = '.gitattributes';
+const MAX_RULE_CHARS = 24_000;
+
+export interface BaseFile {
+  path: string;
+  text: string;
+}
+
+export interface Rule {
+  source: string;
+  /** In words, for the model. */
+  scope?: string;
+  text: string;
+  appliesTo: (path: string) => boolean;
+}
+
+const foldersAbove = (path: string): string[] =>
+  path.includes('/') ? [...foldersAbove(posix.dirname(path)), posix.dirname(path)] : ['.'];
+
+/** The rule and attribute files in the folders above the changed files, outermost first. */
+export async function readBaseFiles(
+  base: Tree,
+  changed: string[],
+): Promise<{ rules: BaseFile[]; attributes: BaseFile[] }> {
+  const folders = unique(['.', ...changed.flatMap(foldersAbove)]).sort((a, b) => a.length - b.length);
+  const inFolders = (some: string[]): string[] => [
+    ...some.flatMap((folder) => [...RULE_FILES, ATTRIBUTES].map((name) => posix.join(folder, name))),
+    COPILOT_RULES,
+  ];
+  // One listing spares a request for each folder. Without it, only the root is worth asking for.
+  const listing = await base.list().then(
+    (paths) => new Set(paths),
+    () => undefined,
+  );
+  const paths = listing ? inFolders(folders).filter((path) => listing.has(path)) : inFolders(['.']);
+  const read = await Promise.all(paths.map(async (path) => ({ path, bytes: await base.read(path) })));
+  const files = read.flatMap(({ path, bytes }) => (bytes ? [{ path, text: decodeText(bytes) }] : []));
+  const isAttributes = ({ path }: BaseFile): boolean => posix.basename(path) === ATTRIBUTES;
+  return { rules: files.filter((file) => !isAttributes(file)), attributes: files.filter(isAttributes) };
+}
+
+export function collectRules(files: BaseFile[], settings: ReviewSettings): Rule[] {
+  const fromFiles = files.map(({ path, text }): Rule => {
+    const folder = path === COPILOT_RULES ? '.' : posix.dirname(path);
+    const scope = folder === '.' ? undefined : `${folder}/`;
+    const appliesTo = (file: string): boolean => file.startsWith(scope ?? '');
+    return { source: path, scope, text: cutTo(text, MAX_RULE_CHARS).trim(), appliesTo };
+  });
+  const fromConfig = (settings.instructions ?? []).map(({ paths, text }): Rule => {
+    const globs = toList(paths);
+    const appliesTo = globs.length > 0 ? looseMatcher(globs) : () => true;
+    return { source: 'review.instructions', scope: globs.join(', '), text, appliesTo };
+  });
+  // CLAUDE.md is often a copy of AGENTS.md.
+  return [
+    ...new Map([...fromFiles, ...fromConfig].map((rule) => [`${rule.scope}\n${rule.text}`, rule])).values(),
+  ];
+}
+
+export const rulesFor = (rules: Rule[], paths: string[]): Rule[] =>
+  rules.filter((rule) => paths.some((path) => rule.appliesTo(path)));
+
+export const describeRules = (rules: Rule[]): string =>
+  groupTag(
+    'team_rules',
+    rules.map(({ source, scope, text }) => textTag('rule', text, { source, applies_to: scope })),
+  );

@@ -1,0 +1,107 @@
+/** Puts every bundle before the model, in smaller pieces if it must, and notes which files did not get there. */
+import { failureOf, type Message } from '../../ai/client/types.js';
+import type { ChangedFile } from '../../lib/domain/diff.js';
+import type { Finding } from '../../lib/domain/issue.js';
+import { Slots } from '../../lib/util/semaphore.js';
+import type { Dictionary } from '../../lib/util/values.js';
+import { describeLearnings, describeRequirements, describeSubject } from '../input/prompt-context.js';
+import { describeBundle, filesOf, halve, sizeOf, type Bundle } from '../input/bundles.js';
+import { toFinding } from '../findings/raw-findings.js';
+import { FINDINGS_FORMAT } from './reply-formats.js';
+import type { Reviewer } from './reviewer.js';
+import { describeRules, rulesFor } from '../input/rules.js';
+import { textTag } from '../input/tags.js';
+
+/** When a diff this small is "too long", the rest of the prompt is the trouble. */
+const SMALLEST_BUNDLE_TOKENS = 250;
+
+export interface Lens {
+  system: string;
+  /** The step's own prompt. */
+  instructions: string;
+  /** What this step found on the last push in the files that it now reads again. */
+  earlier: Finding[];
+}
+
+export interface Reading {
+  findings: Finding[];
+  missed: Map<ChangedFile, unknown>;
+  /** The conversation of each bundle that was read. */
+  conversations: Message[][];
+}
+
+export const findingsIn = (reply: unknown): Finding[] =>
+  (reply as { issues: Dictionary[] }).issues.map((raw) => toFinding(raw, { file: 'unknown', line: 1 }));
+
+export async function readBundles(bundles: Bundle[], lens: Lens, reviewer: Reviewer): Promise<Reading> {
+  const slots = new Slots(reviewer.concurrency);
+  let refusedSize = Infinity;
+  let hopeless: unknown;
+
+  async function read(bundle: Bundle, reading: Reading): Promise<void> {
+    const size = sizeOf(bundle);
+    const smaller = size > SMALLEST_BUNDLE_TOKENS ? halve(bundle) : undefined;
+    if (!smaller || size < refusedSize) {
+      try {
+        if (hopeless) throw hopeless;
+        const messages = [openingMessage(bundle, lens, reviewer)];
+        const answer = await reviewer.ask({ system: lens.system, messages, format: FINDINGS_FORMAT });
+        reading.findings.push(...findingsIn(answer.value));
+        reading.conversations.push(answer.messages);
+        return;
+      } catch (error) {
+        const isTooLong = failureOf(error) === 'prompt-too-long';
+        // What is left of the budget may do for fewer files. Half a file would be paid for again next time.
+        const isTooDear = failureOf(error) === 'budget' && filesOf(bundle).length > 1;
+        if (isTooLong && size <= SMALLEST_BUNDLE_TOKENS) hopeless = error;
+        if (!(isTooLong || isTooDear) || !smaller || hopeless) {
+          for (const file of filesOf(bundle)) reading.missed.set(file, error);
+          return;
+        }
+        if (isTooLong) refusedSize = Math.min(refusedSize, size);
+      }
+    }
+    for (const half of smaller) await read(half, reading);
+  }
+
+  const readings = bundles.map((): Reading => ({ findings: [], missed: new Map(), conversations: [] }));
+  await Promise.all(
+    bundles.map((bundle, index) => slots.use(() => read(bundle, readings[index] as Reading))),
+  );
+  return {
+    findings: readings.flatMap((reading) => reading.findings),
+    missed: new Map(readings.flatMap((reading) => [...reading.missed])),
+    conversations: readings.flatMap((reading) => reading.conversations),
+  };
+}
+
+/** All that differs between lenses comes after the prefix, which the provider can then cache. */
+function openingMessage(bundle: Bundle, lens: Lens, { context, material, background }: Reviewer): Message {
+  const paths = filesOf(bundle).map((file) => file.filename);
+  const isPartial = paths.length < material.reviewable.length || bundle.some((piece) => !piece.isWhole);
+  const prefix = [
+    describeSubject(context, { withoutOwnComments: true, diffTokens: sizeOf(bundle) }),
+    describeRequirements(background),
+    describeRules(rulesFor(material.rules, paths)),
+    describeLearnings(background),
+    describeBundle(
+      bundle,
+      isPartial ? '[The rest of the change is reviewed separately. Report on the diff above only.]' : '',
+    ),
+  ];
+  const open = lens.earlier.filter((finding) => paths.includes(finding.file));
+  const reminder = textTag(
+    'open_findings',
+    open.map((f) => `${f.file}: ${f.message} (then on the line: ${f.quote?.trim() ?? f.line})`).join('\n'),
+  );
+  const text = [
+    lens.instructions,
+    ...(reminder
+      ? [
+          'You reported these on an earlier push. Report again each that still holds, quoting its line as it is now. One left out counts as fixed.',
+          reminder,
+        ]
+      : []),
+  ];
+  return { role: 'user', prefix: prefix.filter(Boolean).join('\n\n'), text: text.join('\n\n') };
+}

@@ -1,0 +1,128 @@
+/** One lens over one change: plan, read, anchor, verify, and carry forward what need not be read again. */
+import { failureOf, type Message, type ModelFailure } from '../../ai/client/types.js';
+import type { ChangedFile } from '../../lib/domain/diff.js';
+import { worstFirst, type Finding } from '../../lib/domain/issue.js';
+import type { Coverage, DroppedFinding } from '../../lib/domain/result.js';
+import { messageOf } from '../../lib/util/values.js';
+import { anchor } from '../findings/anchor.js';
+import { filesOf, planBundles } from '../input/bundles.js';
+import { coverageOf, patchHash } from '../input/review-input.js';
+import { mergeFindings } from '../findings/merge.js';
+import { findPlace, lineKey } from '../findings/places.js';
+import { readBundles, type Lens } from './read-bundles.js';
+import { unmarked } from '../findings/records.js';
+import { bundleTokens, type Reviewer } from './reviewer.js';
+import { verifyFindings, type Verified } from './verify.js';
+
+export interface ChangeReview extends Verified {
+  coverage: Coverage;
+  /** The hashes of the files that need no second reading. */
+  patches: string[];
+  /** Why the first file that was missed was missed. */
+  failure?: unknown;
+  conversations: Message[][];
+}
+
+/** What one step knows from the last push. */
+export interface Earlier {
+  open: Finding[];
+  /** The hashes of the files that it need not read again. */
+  patches: string[];
+}
+
+/** These errors quote sizes, which would give each file a reason of its own. */
+const REASONS: Partial<Record<ModelFailure, string>> = {
+  budget: "the run's budget, `limits.max_tokens`, had no room left",
+  'prompt-too-long': 'too long for the model',
+};
+
+const TOO_LARGE =
+  "the run's budget, `limits.max_tokens`, had no room for all of so large a file; raise it, or list the file in `review.exclude`";
+
+function reasonFor(error: unknown, isInParts: boolean): string {
+  const failure = failureOf(error);
+  if (failure === 'budget' && isInParts) return TOO_LARGE;
+  return (failure && REASONS[failure]) ?? messageOf(error);
+}
+
+export async function reviewChange(
+  lens: Omit<Lens, 'earlier'>,
+  { open, patches }: Earlier,
+  reviewer: Reviewer,
+): Promise<ChangeReview> {
+  const { material, settings } = reviewer;
+  const hashOfFile = (file: ChangedFile): string => patchHash(file, material.rules);
+  const known = new Set(patches);
+  const due = new Set(material.reviewable.filter((file) => !known.has(hashOfFile(file))));
+
+  const bundles = planBundles([...due], bundleTokens(settings), {
+    keepsOrder: reviewer.context.audit !== undefined,
+  });
+  const reading = await readBundles(bundles, { ...lens, earlier: open }, reviewer);
+
+  const covered = material.reviewable.filter((file) => !reading.missed.has(file));
+  const reviewable = new Set(material.reviewable.map((file) => file.filename));
+  const reread = new Set(covered.filter((file) => due.has(file)).map((file) => file.filename));
+  // A finding in any other file has no patch to tell by. It stays until the model has read everything anew.
+  const isSettled = ({ file }: Finding): boolean =>
+    reviewable.has(file) ? reread.has(file) : reread.size === reviewable.size;
+  const moved = await Promise.all(
+    open.filter((f) => !isSettled(f)).map((f) => carryForward(unmarked(f), reviewer)),
+  );
+  const carried = moved.filter((finding) => finding !== undefined);
+  const fresh = await examine(reading.findings, reviewer, carried);
+  const inParts = new Set(filesOf(bundles.flat().filter((piece) => !piece.isWhole)));
+  const missed = [...reading.missed].map(([file, error]) => ({
+    file: file.filename,
+    reason: reasonFor(error, inParts.has(file)),
+  }));
+
+  return {
+    findings: [...fresh.findings, ...carried].sort(worstFirst),
+    dropped: fresh.dropped,
+    coverage: coverageOf(material, due, missed),
+    patches: covered.map(hashOfFile),
+    failure: [...reading.missed.values()][0],
+    conversations: reading.conversations,
+  };
+}
+
+/**
+ * From a model's claims to findings that stand on real lines and have survived a second look. A line with a
+ * `carried` finding was not up for review, and new words about it would add a copy on every push.
+ */
+export async function examine(
+  claims: Finding[],
+  reviewer: Reviewer,
+  carried: Finding[] = [],
+): Promise<Verified> {
+  const anchored = await Promise.all(claims.map((claim) => anchor(claim, reviewer.change, reviewer.mask)));
+  const lost = anchored.filter((result): result is DroppedFinding => 'cause' in result);
+  const taken = new Set(carried.map(lineKey));
+  const found = withoutRepeats(
+    anchored.filter((result): result is Finding => !('cause' in result) && !taken.has(lineKey(result))),
+  );
+  // Each bundle may bring up the same stray claim.
+  const dropped = [...new Map(lost.map((entry) => [JSON.stringify(entry), entry])).values()];
+  if (reviewer.settings.verify === false) return { findings: found, dropped };
+  const verified = await verifyFindings(found, reviewer);
+  return { findings: verified.findings, dropped: [...dropped, ...verified.dropped] };
+}
+
+const withoutRepeats = (findings: Finding[]): Finding[] =>
+  mergeFindings(findings.map((finding) => ({ ...finding, steps: [''] }))).map(
+    ({ steps, ...finding }) => finding,
+  );
+
+async function carryForward(finding: Finding, { change, mask }: Reviewer): Promise<Finding | undefined> {
+  const file = change.byPath.get(finding.file);
+  const place = file && findPlace(file, finding);
+  if (place) {
+    const endLine = finding.endLine && finding.endLine + place.number - finding.line;
+    return { ...finding, line: place.number, endLine };
+  }
+  // Its file has left the change, or its line has, unless it was outside the diff all along.
+  if (finding.inDiff) return undefined;
+  const moved = await anchor(finding, change, mask);
+  return 'cause' in moved ? undefined : moved;
+}

@@ -1,0 +1,34 @@
+import { readFile } from 'node:fs/promises';
+import type { Answer, Message, ReplyFormat } from '../../ai/client/types.js';
+import type { ReviewSettings } from '../../config/settings-keys.js';
+import type { Context } from '../../lib/domain/context.js';
+import type { Log } from '../../lib/util/log.js';
+import type { Background } from '../../lib/domain/surroundings.js';
+import { assetPath } from '../../lib/os/assets.js';
+import type { Change } from '../input/change.js';
+import type { Material } from '../input/review-input.js';
+
+/** One step's model, and the change that it is to read. */
+export interface Reviewer {
+  context: Context;
+  change: Change;
+  material: Material;
+  background: Background;
+  settings: ReviewSettings;
+  /** One conversation, with the step's model and tools. */
+  ask(question: {
+    system: string;
+    messages: Message[];
+    format: ReplyFormat;
+    isAside?: boolean;
+  }): Promise<Answer>;
+  /** How many conversations one step holds at once. */
+  concurrency: number;
+  mask: (text: string) => string;
+  log: Log;
+}
+
+export const bundleTokens = (settings: ReviewSettings): number => settings.max_bundle_tokens ?? 60_000;
+
+export const bundledPrompt = async (name: 'finder' | 'verifier'): Promise<string> =>
+  (await readFile(assetPath(`defaults/prompts/${name}.md`), 'utf8')).trim();

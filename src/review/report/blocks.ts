@@ -1,0 +1,163 @@
+/** The Markdown that the review comment, the job summary and the check runs are put together from. */
+import type { Context } from '../../lib/domain/context.js';
+import type { FileNote, StepReport } from '../../lib/domain/result.js';
+import { plural, truncate } from '../../lib/util/text.js';
+import { groupBy } from '../../lib/util/values.js';
+import type { ReportedFinding } from '../findings/merge.js';
+import type { Review, Trouble } from '../findings/summary.js';
+import { permalink } from './links.js';
+import {
+  codeBlock,
+  codeSpan,
+  linkTo,
+  plainText,
+  safeInline,
+  safeTemplate,
+} from '../../lib/markdown/markdown.js';
+import { byCause, placeName, SEVERITY_ICONS, shortSha, tally, tokensOf, VERDICTS } from './wording.js';
+
+const MAX_MESSAGE_CHARS = 600;
+const MAX_CAUSE_CHARS = 1200;
+
+export const byteSize = (text: string): number => Buffer.byteLength(text);
+
+export const joinBlocks = (blocks: (string | false | undefined)[]): string =>
+  blocks.filter(Boolean).join('\n\n');
+
+export const titled = (title: string, body: string): string => body && `**${title}**\n\n${body}`;
+
+export const fold = (summary: string, body: string): string =>
+  body && `<details>\n<summary>${summary}</summary>\n\n${body}\n\n</details>`;
+
+export const sentence = (text: string, max = MAX_MESSAGE_CHARS): string => safeInline(truncate(text, max));
+
+/** As many of the rows as fit, and a last one that says how many do not. */
+export function rowsWithin(
+  rows: string[],
+  maxBytes: number,
+  more = (count: number): string => `- … and ${count} more`,
+): string {
+  let room = maxBytes - byteSize(more(rows.length));
+  const over = rows.findIndex((row) => (room -= byteSize(row) + 1) < 0);
+  return (over < 0 ? rows : [...rows.slice(0, over), more(rows.length - over)]).join('\n');
+}
+
+export function headline(review: Review): string {
+  const { icon, name } = VERDICTS[review.verdict];
+  return `### ${icon} ${name}: ${tally(review)}`;
+}
+
+export function placeLink(context: Context, finding: ReportedFinding): string {
+  const name = placeName(finding);
+  const url = permalink(context, finding);
+  return name && (url ? linkTo(codeSpan(name), url) : codeSpan(name));
+}
+
+export const sourceOf = ({ steps, unverified }: ReportedFinding): string =>
+  `${plainText(steps.join(', '))}${unverified ? ' · unverified' : ''}`;
+
+export function findingRow(context: Context, finding: ReportedFinding): string {
+  const { severity, message } = finding;
+  const head = [
+    `${SEVERITY_ICONS[severity]} **${severity}**`,
+    sourceOf(finding),
+    placeLink(context, finding),
+  ];
+  return `- ${head.filter(Boolean).join(' · ')}<br>${sentence(message)}`;
+}
+
+export const stepNames = (steps: string[]): string => steps.map(codeSpan).join(', ');
+
+export function troubleRows(troubles: Trouble[]): string[] {
+  return byCause(troubles).map(({ steps, cause, remedy }) => {
+    const [first = '', ...rest] = truncate(cause.trim(), MAX_CAUSE_CHARS).split(/\r?\n/);
+    const row = `- ${stepNames(steps)}: ${safeInline(first)}${remedy ? ` ${sentence(remedy)}` : ''}`;
+    return rest.length > 0 ? `${row}\n\n${codeBlock(rest.join('\n')).replace(/^/gm, '  ')}\n` : row;
+  });
+}
+
+export const objectionRows = ({ objections }: Review): string[] =>
+  objections.map(({ checkName, severity, message }) => {
+    const [, kind, source] = /^(.*condition met): (.*)$/s.exec(message) ?? [];
+    const text = source
+      ? `${plainText(kind ?? '')}: ${codeSpan(truncate(source, MAX_MESSAGE_CHARS))}`
+      : sentence(message);
+    return `- ${SEVERITY_ICONS[severity]} ${codeSpan(checkName)}: ${text}`;
+  });
+
+/** Files under their reason, each reason said once. */
+function fileNotes(notes: FileNote[], maxBytes: number): string {
+  const groups = [...groupBy(notes, (note) => note.reason)];
+  const rows = groups.map(([reason, files]) => {
+    const names = rowsWithin(
+      files.map(({ file }) => `${codeSpan(file)},`),
+      Math.max(300, maxBytes / groups.length - 400),
+      (count) => `and ${count} more`,
+    );
+    return `- ${sentence(reason.replace(/\.$/, ''), 200)}: ${names.replaceAll('\n', ' ').replace(/,$/, '')}`;
+  });
+  return rowsWithin(rows, maxBytes);
+}
+
+/** What did not happen, and which files nobody read. `maxBytes` is for each part. */
+export function gapBlocks(review: Review, maxBytes: number): string[] {
+  const { troubles, keyless, coverage, unlistedFiles } = review;
+  const causes = new Set(troubles.map(({ cause }) => cause));
+  const unreviewed = (coverage?.unreviewed ?? []).map((note) =>
+    causes.has(note.reason) ? { ...note, reason: 'for the cause above' } : note,
+  );
+  const unlisted =
+    unlistedFiles > 0 &&
+    `- GitHub lists no more than 3,000 files, which leaves ${plural(unlistedFiles, 'file')} unseen. Check out with \`fetch-depth: 0\` to include them.`;
+  const missed = [fileNotes(unreviewed, maxBytes * 2), unlisted].filter(Boolean).join('\n');
+  const title = `Not reviewed: ${plural(unreviewed.length + unlistedFiles, 'file')}`;
+  return [
+    titled('Did not complete', rowsWithin(troubleRows(troubles), maxBytes)),
+    titled('Skipped', rowsWithin(troubleRows(keyless), maxBytes)),
+    unreviewed.length > 12 ? fold(title, missed) : titled(title, missed),
+  ];
+}
+
+export function leftOutBlock({ coverage }: Review, maxBytes: number): string {
+  const { excluded = [] } = coverage ?? {};
+  return fold(`${plural(excluded.length, 'file')} left out`, fileNotes(excluded, maxBytes));
+}
+
+export function learningsBlock({ learnings }: Review, maxBytes: number): string {
+  // Or every review would leave a note on each issue that a learning names.
+  const unlinked = (text: string): string => text.replace(/#(?=\d)/g, '#\u200b');
+  const rows = learnings.map(
+    ({ text, url }) => `- ${sentence(unlinked(text), 200)}${url ? ` (${linkTo('edit', url)})` : ''}`,
+  );
+  return fold(`${plural(learnings.length, 'learning')} used`, rowsWithin(rows, maxBytes));
+}
+
+export const contentBlock = ({ content = [] }: StepReport): string => safeTemplate(content).trim();
+
+export function detailedRow(context: Context, finding: ReportedFinding): string {
+  const { quote, suggestion } = finding;
+  return [
+    findingRow(context, finding),
+    quote?.trim() && codeSpan(truncate(quote.trim(), MAX_MESSAGE_CHARS)),
+    suggestion && `_Fix:_ ${sentence(suggestion)}`,
+  ]
+    .filter(Boolean)
+    .join('<br>');
+}
+
+export function stepContent(step: StepReport): string {
+  const content = contentBlock(step);
+  return content && `#### ${plainText(step.step)}\n\n${content}`;
+}
+
+/** What made the text, and at what cost. */
+export function footer({ models, usage }: Review, { pr }: Context, runUrl?: string, hint?: string): string {
+  const parts = [
+    runUrl ? linkTo('Visor', runUrl) : 'Visor',
+    pr?.headSha && `commit ${shortSha(pr.headSha)}`,
+    plainText(models.join(', ')),
+    tokensOf(usage),
+    hint,
+  ];
+  return `<sub>${parts.filter(Boolean).join(' · ')}</sub>`;
+}

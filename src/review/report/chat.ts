@@ -1,0 +1,71 @@
+/** What a run says in a chat thread. */
+import type { Config, Step } from '../../config/config.js';
+import { joinParts } from '../../lib/domain/parts.js';
+import type { Execution, RunResult } from '../../lib/domain/result.js';
+import { isDictionary, toList } from '../../lib/util/values.js';
+import { codeBlock } from '../../lib/markdown/code.js';
+
+const SPEAKING_TYPES = ['ai', 'claude-code', 'workflow'];
+
+const speaks = ({ type, definition }: Step): boolean =>
+  definition.criticality !== 'internal' &&
+  (SPEAKING_TYPES.includes(type) || (type === 'log' && definition.group === 'chat'));
+
+/** An output's words, or an empty string when it has none. */
+export function spokenText(output: unknown): string {
+  const text = isDictionary(output) ? output.text : output;
+  return typeof text === 'string' ? text.trim() : '';
+}
+
+/** What one execution says, in Markdown, or an empty string. `isRaw` shows an output that has no words as JSON. */
+export function chatReply(config: Config, execution: Execution, isRaw = false): string {
+  const { step: id, output, fault, skip, isReplayed } = execution;
+  const step = config.steps.get(id);
+  if (!step || !speaks(step) || fault || skip || isReplayed) return '';
+  return spokenText(output) || (isRaw ? asJson(output) : '');
+}
+
+export const chatReplies = (config: Config, { history }: RunResult): string[] =>
+  history.flatMap((execution) => chatReply(config, execution) || []);
+
+/** What broke stays in the log, unless it is the person's own answer. */
+export function failureNotices({ steps, history }: RunResult): string[] {
+  const latest = new Map(history.map((execution) => [execution.step, execution]));
+  return steps
+    .filter(({ status, issues }) => status === 'failed' && issues.some(({ kind }) => kind === 'error'))
+    .filter(({ step }) => !latest.get(step)?.isReplayed)
+    .map(({ step, type, fault }) =>
+      type === 'human-input' && fault ? fault.message : `The step \`${step}\` failed. The log says why.`,
+    );
+}
+
+/** For where a run must give one answer: its replies, else its steps' content, else its last output. */
+export function answerOf(config: Config, result: RunResult): string {
+  const isShown = ({ step, status, isReplayed }: Execution): boolean => {
+    const { type, definition } = config.steps.get(step) ?? {};
+    return (
+      Boolean(definition) &&
+      definition?.criticality !== 'internal' &&
+      type !== 'human-input' &&
+      status === 'success' &&
+      !isReplayed
+    );
+  };
+  const shown = result.history.filter(isShown);
+  const contents = shown.map(({ content = [] }) => joinParts(content).trim()).filter(Boolean);
+  return (
+    chatReplies(config, result).join('\n\n') ||
+    contents.join('\n\n') ||
+    asJson(result.outputs ?? shown.at(-1)?.output)
+  );
+}
+
+function asJson(output: unknown): string {
+  const { ts, issues, ...members } = isDictionary(output) ? output : {};
+  if (
+    (output ?? '') === '' ||
+    (isDictionary(output) && Object.keys(members).length + toList(issues).length === 0)
+  )
+    return '';
+  return codeBlock(JSON.stringify(isDictionary(output) ? { ...members, issues } : output, null, 2), 'json');
+}

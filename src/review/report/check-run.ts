@@ -1,0 +1,109 @@
+/** What a check run says about one step, or about all of them. */
+import type { Context } from '../../lib/domain/context.js';
+import { hasLine, worstFirst, type Finding, type Severity } from '../../lib/domain/issue.js';
+import { GLOBAL_FAIL_IF, type StepReport } from '../../lib/domain/result.js';
+import { oneLine, truncate } from '../../lib/util/text.js';
+import { findingsOf, standingOf } from '../findings/records.js';
+import { summarize } from '../findings/summary.js';
+import * as blocks from './blocks.js';
+import { cutMarkdown } from '../../lib/markdown/markdown.js';
+import { countsOf } from './wording.js';
+
+const MAX_SUMMARY_BYTES = 65_000;
+const MAX_TITLE_CHARS = 80;
+/** Each 50 cost a request, and GitHub allows 80 writes a minute. */
+const MAX_ANNOTATIONS = 1000;
+
+export type AnnotationLevel = 'failure' | 'warning' | 'notice';
+
+export const ANNOTATION_LEVELS: Record<Severity, AnnotationLevel> = {
+  critical: 'failure',
+  error: 'failure',
+  warning: 'warning',
+  info: 'notice',
+};
+
+export interface Annotation {
+  path: string;
+  start_line: number;
+  end_line: number;
+  annotation_level: AnnotationLevel;
+  title: string;
+  message: string;
+}
+
+export interface CheckRunView {
+  conclusion: 'success' | 'failure' | 'neutral' | 'cancelled';
+  title: string;
+  summary: string;
+  annotations: Annotation[];
+}
+
+const hasFailed = (step: StepReport): boolean =>
+  step.status === 'failed' ||
+  step.skip?.failedStep !== undefined ||
+  Boolean(step.coverage?.unreviewed.length) ||
+  step.issues.some(({ kind, ruleId }) => kind === 'error' || ruleId === GLOBAL_FAIL_IF);
+
+const looksForFindings = ({ type, schema }: StepReport): boolean =>
+  type === 'scan' || schema === 'code-review';
+
+export function checkRunView(context: Context, steps: StepReport[]): CheckRunView {
+  const review = summarize({ context: { ...context, earlier: undefined }, steps });
+  const skip = steps.every((step) => step.skip) ? steps[0]?.skip : undefined;
+  const readsFiles = steps.some((step) => !step.skip && (step.coverage || step.type === 'scan'));
+  const missedFiles = readsFiles && review.unlistedFiles > 0;
+  const isBroken = missedFiles || steps.some((step) => standingOf(step) === 'broken');
+  const isUnread = review.keyless.length > 0;
+  const conclusion =
+    missedFiles || steps.some(hasFailed) ? 'failure' : skip || isUnread ? 'neutral' : 'success';
+
+  const counts = countsOf([...review.findings, ...review.objections]);
+  const title = skip
+    ? `Skipped: ${skip.detail}`
+    : isBroken
+      ? 'Did not complete'
+      : counts.replace(/^no findings/, steps.some(looksForFindings) ? 'No findings' : 'Done');
+  const summary = blocks.joinBlocks([
+    skip && !isUnread && !isBroken && blocks.sentence(`Skipped: ${skip.detail}`),
+    ...blocks.gapBlocks({ ...review, unlistedFiles: missedFiles ? review.unlistedFiles : 0 }, 4000),
+    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.objectionRows(review), 4000)),
+    blocks.rowsWithin(
+      review.findings.map((finding) => blocks.detailedRow(context, finding)),
+      40_000,
+    ),
+    ...steps.map(blocks.contentBlock),
+  ]);
+  return {
+    conclusion,
+    title: truncate(oneLine(title), MAX_TITLE_CHARS),
+    summary: cutMarkdown(summary || `${title}.`, MAX_SUMMARY_BYTES),
+    annotations: steps
+      .flatMap(findingsOf)
+      .filter(isAnnotatable)
+      .sort(worstFirst)
+      .slice(0, MAX_ANNOTATIONS)
+      .map(annotationOf),
+  };
+}
+
+/** An annotation is on a line of the head, so a removed line can have none. */
+export const isAnnotatable = (finding: Finding): boolean =>
+  hasLine(finding) && finding.side !== 'LEFT' && !finding.file.startsWith('/');
+
+const annotationOf = ({
+  file,
+  line,
+  endLine = line,
+  severity,
+  ruleId,
+  message,
+  suggestion,
+}: Finding): Annotation => ({
+  path: file,
+  start_line: line,
+  end_line: Math.max(line, endLine),
+  annotation_level: ANNOTATION_LEVELS[severity],
+  title: truncate(ruleId, MAX_TITLE_CHARS),
+  message: truncate(suggestion ? `${message}\n\n${suggestion}` : message, 4000),
+});

@@ -1,0 +1,90 @@
+import { formatDuration } from '../../lib/util/deadline.js';
+import type { RunResult, StepReport } from '../../lib/domain/result.js';
+import { plural, truncate } from '../../lib/util/text.js';
+import type { ReportedFinding } from '../findings/merge.js';
+import type { Review } from '../findings/summary.js';
+import * as blocks from './blocks.js';
+import { codeBlock, cutMarkdown, plainText, safeCell } from '../../lib/markdown/markdown.js';
+import { mermaid } from './mermaid.js';
+import { countsOf, coverageLine, tokensOf } from './wording.js';
+
+/** GitHub drops a summary of over 1 MiB whole. */
+const MAX_BYTES = 1_000_000;
+const PART_BYTES = 60_000;
+/** Mermaid refuses a much larger graph, and nobody could read it. */
+const MAX_GRAPH_STEPS = 100;
+
+const STATUS_ICONS = { success: '✅', failed: '❌', skipped: '⏭️' };
+const DROP_CAUSES = {
+  'not-found': 'Dropped',
+  disproved: 'Disproved',
+  suppressed: 'Suppressed',
+  'suppressed-by-change': 'Suppressed by this change',
+};
+
+export function jobSummary({ context, steps }: RunResult, review: Review): string {
+  const { fixed, dropped } = review;
+  const row = (finding: ReportedFinding): string => blocks.findingRow(context, finding);
+  const causeOf = (cause: keyof typeof DROP_CAUSES): string =>
+    DROP_CAUSES[context.audit && cause === 'suppressed-by-change' ? 'suppressed' : cause];
+  const droppedRows = dropped.map(
+    ({ finding, step, cause, detail }) =>
+      `${row({ ...finding, steps: [step] })}<br>_${causeOf(cause)}:_ ${blocks.sentence(detail)}`,
+  );
+  const top = context.pr ? [blocks.headline(review), coverageLine(review, context)] : ['### Visor'];
+  const bottom = [
+    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.objectionRows(review), PART_BYTES)),
+    ...blocks.gapBlocks(review, PART_BYTES),
+    blocks.fold(`${fixed.length} fixed since the last review`, blocks.rowsWithin(fixed.map(row), PART_BYTES)),
+    blocks.fold(
+      `${plural(dropped.length, 'finding')} dropped or suppressed`,
+      blocks.rowsWithin(droppedRows, PART_BYTES),
+    ),
+    blocks.leftOutBlock(review, PART_BYTES),
+    blocks.learningsBlock(review, PART_BYTES),
+    cutMarkdown(blocks.joinBlocks(steps.map(blocks.stepContent)), PART_BYTES * 2),
+    steps.length > 0 && '#### Steps',
+    stepTable(steps),
+    steps.length > 1 && steps.length <= MAX_GRAPH_STEPS && stepGraph(steps),
+    review.models.length > 0 &&
+      `<sub>${plainText(review.models.join(', '))} · ${tokensOf(review.usage)}</sub>`,
+  ];
+  const room = MAX_BYTES - blocks.byteSize(blocks.joinBlocks([...top, ...bottom]));
+  const findings = blocks.rowsWithin(
+    review.findings.map((finding) => `${blocks.detailedRow(context, finding)}\n`),
+    room,
+  );
+  return `${blocks.joinBlocks([...top, findings, ...bottom])}\n`;
+}
+
+const unbroken = (text: string): string => text.replaceAll(' ', '\u00a0');
+
+function stepTable(steps: StepReport[]): string {
+  const rows = steps.map((step) => {
+    const { status, skip, issues, durationMs, usage } = step;
+    const findings = issues.filter((issue) => issue.kind === 'finding');
+    const note = skip
+      ? safeCell(truncate(skip.detail.split('. ')[0] ?? '', 120))
+      : findings.length > 0
+        ? countsOf(findings)
+        : '';
+    const cells = [
+      plainText(step.step),
+      unbroken(`${STATUS_ICONS[status]} ${status}`),
+      note,
+      skip ? '' : unbroken(formatDuration(durationMs)),
+      unbroken(tokensOf(usage).replace(/ tokens?/, '')),
+    ];
+    return `| ${cells.join(' | ')} |`;
+  });
+  const header = ['| Step | Status | Result | Time | Tokens |', '| --- | --- | --- | --: | --: |'];
+  return rows.length > 0
+    ? blocks.rowsWithin([...header, ...rows], PART_BYTES * 2, (count) => `| ${count} more | | | | |`)
+    : '';
+}
+
+const stepGraph = (steps: StepReport[]): string =>
+  codeBlock(
+    mermaid(steps.map(({ step, status, dependsOn }) => ({ id: step, look: status, dependsOn }))),
+    'mermaid',
+  );

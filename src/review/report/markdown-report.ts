@@ -1,0 +1,24 @@
+import type { RunResult } from '../../lib/domain/result.js';
+import { groupBy } from '../../lib/util/values.js';
+import type { Review } from '../findings/summary.js';
+import * as blocks from './blocks.js';
+import { plainText } from '../../lib/markdown/markdown.js';
+import { coverageLine, totalsLine } from './wording.js';
+
+/** `--output markdown`. `isReview` puts the verdict first. */
+export function markdownReport({ context, steps }: RunResult, review: Review, isReview: boolean): string {
+  const categories = [...groupBy(review.findings, (finding) => finding.category)].map(
+    ([category, findings]) =>
+      `#### ${plainText(category)}\n\n${findings.map((f) => blocks.detailedRow(context, f)).join('\n')}`,
+  );
+  return blocks.joinBlocks([
+    isReview ? blocks.headline(review) : '### Visor',
+    isReview && coverageLine(review, context),
+    totalsLine(steps, review),
+    ...categories,
+    blocks.titled('Failed conditions', blocks.objectionRows(review).join('\n')),
+    ...blocks.gapBlocks(review, Infinity),
+    ...steps.map(blocks.stepContent),
+    blocks.leftOutBlock(review, Infinity),
+  ]);
+}

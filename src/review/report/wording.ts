@@ -1,0 +1,117 @@
+/** The phrases that the comment, the job summary and the terminal share. */
+import { changedFiles, type Context } from '../../lib/domain/context.js';
+import { hasFile, SEVERITIES, type Finding, type Severity } from '../../lib/domain/issue.js';
+import type { StepReport } from '../../lib/domain/result.js';
+import { plural } from '../../lib/util/text.js';
+import { totalTokens, type Usage } from '../../lib/domain/usage.js';
+import { groupBy, unique } from '../../lib/util/values.js';
+import { isIncomplete, type Review, type Trouble, type Verdict } from '../findings/summary.js';
+
+export const SEVERITY_ICONS: Record<Severity, string> = {
+  critical: '🚨',
+  error: '🔴',
+  warning: '🟡',
+  info: '🔵',
+};
+
+export const VERDICTS: Record<Verdict, { icon: string; name: string }> = {
+  'looks-good': { icon: '✅', name: 'Looks good' },
+  'changes-needed': { icon: '❌', name: 'Changes needed' },
+  incomplete: { icon: '⚠️', name: 'Incomplete' },
+  'checks-only': { icon: '☑️', name: 'Checks only' },
+};
+
+const SEVERITY_NOUNS: Record<Severity, [string, string]> = {
+  critical: ['critical', 'critical'],
+  error: ['error', 'errors'],
+  warning: ['warning', 'warnings'],
+  info: ['note', 'notes'],
+};
+
+const grouped = (count: number): string => count.toLocaleString('en-US');
+
+export function countsOf(findings: Pick<Finding, 'severity'>[]): string {
+  const counts = SEVERITIES.flatMap((severity) => {
+    const count = findings.filter((finding) => finding.severity === severity).length;
+    return count > 0 ? [plural(count, ...SEVERITY_NOUNS[severity])] : [];
+  });
+  return counts.join(', ') || 'no findings';
+}
+
+/** What follows the verdict's name. */
+export function tally(review: Review): string {
+  const { findings, fixed, objections, verdict } = review;
+  const isPartial = isIncomplete(review);
+  return [
+    findings.length === 0 && isPartial ? 'no findings in what was reviewed' : countsOf(findings),
+    objections.length > 0 && plural(objections.length, 'failed condition'),
+    fixed.length > 0 && `${fixed.length} fixed`,
+    isPartial && verdict !== 'incomplete' && 'and the review is incomplete',
+  ]
+    .filter(Boolean)
+    .join(', ');
+}
+
+/** Says where every changed file went. */
+export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, context: Context): string {
+  const { audit } = context;
+  const total = (audit?.fileCount ?? changedFiles(context).length) + unlistedFiles;
+  const { reviewed = [], unchanged = [], excluded = [], unreviewed = [] } = coverage ?? {};
+  const read = reviewed.length + unchanged.length;
+  const missed = unreviewed.length + unlistedFiles;
+  const notes = [
+    unchanged.length > 0 && `${grouped(unchanged.length)} unchanged since the last review`,
+    excluded.length > 0 && `${grouped(excluded.length)} left out`,
+    missed > 0 && `${grouped(missed)} not reviewed`,
+  ].filter(Boolean);
+  const aside = notes.length > 0 ? ` (${notes.join(', ')})` : '';
+  const scope = audit?.shard
+    ? ` of shard ${audit.shard.index}/${audit.shard.count}`
+    : audit?.missingShards?.length
+      ? ' of the shards that reported'
+      : '';
+  if (!wasRead)
+    return `No model read ${audit ? `the ${plural(total, 'file')}${scope}` : 'this change'}${aside}.`;
+  if (!coverage) return '';
+  const share =
+    read === total
+      ? total === 1
+        ? 'the'
+        : `all ${grouped(total)}`
+      : `${grouped(read)} of ${grouped(total)}`;
+  return `${audit ? 'Audited' : 'Reviewed'} ${share} ${audit ? '' : 'changed '}${total === 1 ? 'file' : 'files'}${scope}${aside}.`;
+}
+
+export function placeName(finding: Pick<Finding, 'file' | 'line' | 'endLine' | 'side'>): string {
+  const { file, line, endLine = line, side } = finding;
+  if (!hasFile(finding)) return '';
+  if (line === 0) return file;
+  return `${file}:${line}${endLine > line ? `-${endLine}` : ''}${side === 'LEFT' ? ' (removed)' : ''}`;
+}
+
+export function tokensOf(usage: Usage | undefined): string {
+  if (!usage || totalTokens(usage) === 0) return '';
+  return plural(totalTokens(usage), 'token') + (usage.cached > 0 ? ` (${grouped(usage.cached)} cached)` : '');
+}
+
+/** Steps that share a cause, as one wrong key gives, are told once. */
+export const byCause = (troubles: Trouble[]): (Omit<Trouble, 'step'> & { steps: string[] })[] =>
+  [...groupBy(troubles, ({ cause }) => cause)].map(([cause, alike]) => ({
+    cause,
+    remedy: alike[0]?.remedy,
+    steps: unique(alike.map(({ step }) => step)),
+  }));
+
+export const statusOf = ({ status, skip }: StepReport): string =>
+  skip ? `skipped (${skip.reason})` : status;
+
+export const shortSha = (sha: string): string => sha.slice(0, 7);
+
+export function totalsLine(steps: StepReport[], { findings }: Review): string {
+  const statuses = [...groupBy(steps, (step) => step.status)].map(
+    ([status, alike]) => `${alike.length} ${status === 'success' ? 'succeeded' : status}`,
+  );
+  const issues =
+    findings.length > 0 ? `${plural(findings.length, 'issue')}: ${countsOf(findings)}` : 'No issues found';
+  return `${plural(steps.length, 'step')}${steps.length > 0 ? `: ${statuses.join(', ')}` : ''}. ${issues}.`;
+}

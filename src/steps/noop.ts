@@ -1,9 +1,0 @@
-import * as k from '../config/keys.js';
-import type { StepOutcome } from '../core/result.js';
-
-export const keys = k.shape(
-  {},
-  { description: 'Does nothing and succeeds: a place for conditions and routing.' },
-);
-
-export const run = async (): Promise<StepOutcome> => ({});

@@ -1,0 +1,96 @@
+/** What a step's templates and expressions see of the run. */
+import type { Step } from '../../config/config.js';
+import type { Issue } from '../../lib/domain/issue.js';
+import { lazyRecord, withHidden } from '../../lib/util/lazy.js';
+import { isDictionary, type Dictionary } from '../../lib/util/values.js';
+import type { Frame } from './host.js';
+import { opensLoop } from './loops.js';
+import type { Entry } from './queue.js';
+import { refreshOutside } from './record.js';
+import { lookUp, outwards, type View } from './scope.js';
+import type { Run } from './state.js';
+
+/** `extra` holds results that only this execution sees. */
+export function frameFor(run: Run, step: Step, entry: Entry, view: View, extra: Dictionary = {}): Frame {
+  const { item } = view.scope;
+  const path = (): unknown[] =>
+    outwards(view.scope)
+      .flatMap((scope) => (scope.item ? [{ check: scope.item.loop.owner.id, index: scope.item.index }] : []))
+      .reverse();
+  function issuesOf(id: string): Dictionary | undefined {
+    const issues = lookUp(view, id)?.issues;
+    return issues && { issues, issueCount: issues.length };
+  }
+  const locals = {
+    ...item?.bindings,
+    ...outputVariables(run, view, extra),
+    dependencies: lazyRecord(() => step.parents.map(({ id }) => id), issuesOf),
+    args: entry.args ?? {},
+    foreach: item && { key: item.value, index: item.index, total: item.total, path: path() },
+  };
+  return { step, event: entry.event, locals };
+}
+
+export const withLocals = (frame: Frame, locals: Dictionary): Frame => ({
+  ...frame,
+  locals: { ...frame.locals, ...locals },
+});
+
+export function outputVariables(run: Run, view: View, extra: Dictionary = {}): Dictionary {
+  const ids = (): string[] => [
+    ...run.root.results.keys(),
+    ...view.scope.results.keys(),
+    ...Object.keys(extra),
+  ];
+  const history = lazyRecord(
+    () => run.historyByStep.keys(),
+    (id) => run.historyByStep.get(id)?.map((execution) => execution.output),
+  );
+
+  function outside(id: string): unknown {
+    if (Object.hasOwn(extra, id)) return extra[id];
+    if (run.outdated.has(run.config.steps.get(id) as Step)) refreshOutside(run, run.root);
+    return run.root.results.get(id)?.output;
+  }
+
+  function inside(id: string): unknown {
+    if (Object.hasOwn(extra, id)) return extra[id];
+    for (const scope of [...outwards(view.scope), ...view.beside.map((other) => other.scope)]) {
+      const owner = scope?.item?.loop.owner;
+      if (owner?.id === id && opensLoop(owner)) return scope?.item?.value;
+    }
+    if (view.beside.some(({ loop, scope }) => loop.owner.id === id && !scope)) return undefined;
+    const result = lookUp(view, id);
+    if (result) return result.output;
+    if (id === 'history') return history;
+    return id.endsWith('-raw') ? outside(id.slice(0, -'-raw'.length)) : undefined;
+  }
+
+  return {
+    outputs: lazyRecord(ids, inside),
+    outputs_raw: lazyRecord(ids, outside),
+    outputs_history: history,
+    outputs_history_stage: history,
+  };
+}
+
+/** `output`, and the counts of its issues, as conditions see them. */
+export function outputLocals(value: unknown, stepIssues: Issue[]): Dictionary {
+  const own = isDictionary(value) ? value.issues : undefined;
+  const issues: unknown[] = Array.isArray(own) ? own : stepIssues;
+  const count = (severity: string): number =>
+    issues.filter((issue) => isDictionary(issue) && issue.severity === severity).length;
+  const metadata = {
+    criticalIssues: count('critical'),
+    errorIssues: count('error'),
+    warningIssues: count('warning'),
+    infoIssues: count('info'),
+    totalIssues: issues.length,
+  };
+  let output = value;
+  if (Array.isArray(value)) output = withHidden([...value], { items: value, forEachItems: value, issues });
+  else if (isDictionary(value) && own === undefined) output = withHidden({ ...value }, { issues });
+  return { output, issues, metadata, ...metadata };
+}
+
+export const BEFORE_EXECUTION = outputLocals({ issues: [] }, []);

@@ -1,0 +1,85 @@
+/** What goes with a run only when it is asked for: its trace, its record, and the store. */
+import type { Config } from '../../config/config.js';
+import { threadNumber, type Context } from '../../lib/domain/context.js';
+import { mergeSpending } from '../../lib/domain/notes.js';
+import { hasFailed, type RunEvent, type RunResult } from '../../lib/domain/result.js';
+import { within, type Span, type SpanEnding } from '../../lib/domain/trace.js';
+import { messageOf } from '../../lib/util/values.js';
+import type { Services } from '../steps/call.js';
+import type { Store } from '../store/store.js';
+import { isTelemetryOn } from '../telemetry/settings.js';
+import { version } from '../../lib/os/version.js';
+
+export interface Observers {
+  span: Span | undefined;
+  store(): Promise<Store>;
+  onEvent(event: RunEvent): void;
+}
+
+export async function observed(
+  config: Config,
+  context: Context,
+  services: Services,
+  work: (observers: Observers) => Promise<RunResult>,
+): Promise<RunResult> {
+  const { settings } = config;
+  const { env, log } = services;
+  let own: Promise<Store> | undefined;
+  const store =
+    services.store ??
+    (() => (own ??= import('../store/open.js').then((m) => m.openStore(settings, services))));
+  const isRecorded = services.origin || settings.task_tracking || settings.task_evaluate;
+  const [trace, recorder] = await Promise.all([
+    isTelemetryOn(settings.telemetry, env) ? traceOf(config, context, services) : undefined,
+    isRecorded
+      ? import('./recorder.js').then((m) => m.startRecord(config, context, services, store))
+      : undefined,
+  ]);
+
+  async function afterwards(): Promise<void> {
+    await Promise.all([trace?.close(), recorder?.evaluate()]);
+    await own?.then((opened) => opened.close()).catch((error: unknown) => log.debug(messageOf(error)));
+  }
+
+  const onEvent = (event: RunEvent): void => recorder?.onEvent(event);
+  try {
+    const result = await within(trace?.span, () => work({ span: trace?.span, store, onEvent }), runEnding);
+    await recorder?.end(result);
+    return result;
+  } catch (error) {
+    await recorder?.fail(error);
+    throw error;
+  } finally {
+    if (services.defer) services.defer(afterwards());
+    else await afterwards();
+  }
+}
+
+async function traceOf(
+  { settings }: Config,
+  context: Context,
+  { env, cwd, log, secrets, origin }: Services,
+): Promise<{ span: Span; close(): Promise<void> }> {
+  const { startTrace } = await import('../telemetry/tracer.js');
+  const { event, repository } = context;
+  const attributes = {
+    'visor.event': event,
+    'visor.run.id': origin?.id,
+    'visor.repository': repository && `${repository.owner}/${repository.name}`,
+    'visor.thread.number': threadNumber(context),
+  };
+  const place = { settings: settings.telemetry, env, cwd, log, mask: secrets.mask, version: version() };
+  return startTrace('visor.run', attributes, place);
+}
+
+function runEnding(result: RunResult): SpanEnding {
+  const { usage } = mergeSpending(result.steps);
+  return {
+    attributes: {
+      'visor.run.stopped': result.stopped,
+      'visor.run.input_tokens': usage.input,
+      'visor.run.output_tokens': usage.output,
+    },
+    error: result.stopped !== 'paused' && hasFailed(result) ? 'The run failed.' : undefined,
+  };
+}

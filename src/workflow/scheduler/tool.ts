@@ -1,0 +1,166 @@
+/** `schedule`, for models and scripts. */
+import { chooseFrom } from '../../config/hints.js';
+import type { Config } from '../../config/config.js';
+import type { Context } from '../../lib/domain/context.js';
+import { UserError } from '../../lib/domain/problem.js';
+import { plural, truncate } from '../../lib/util/text.js';
+import { isDictionary, messageOf, type Dictionary } from '../../lib/util/values.js';
+import { nextRun } from '../../config/cron.js';
+import type { Store } from '../store/store.js';
+import type { Tool } from '../../ai/tools/tool.js';
+import type { Schedule } from './book.js';
+import { callerOf } from './caller.js';
+import {
+  addSchedule,
+  defaultTimezone,
+  removeSchedule,
+  reviveSchedule,
+  schedulesOf,
+  suspendSchedule,
+} from './manage.js';
+import { cancelledText, createdText, pausedText, resumedText } from './outcomes.js';
+import { readWhen, type When } from './when.js';
+
+export interface ScheduleToolHost {
+  store: () => Promise<Store>;
+  config: Config;
+  context: Context;
+}
+
+interface Answer {
+  message: string;
+  schedule?: Schedule;
+  schedules?: Schedule[];
+}
+
+/** After `readArguments`. */
+interface Arguments {
+  action?: string;
+  workflow?: string;
+  workflow_inputs?: Dictionary;
+  reminder_text?: string;
+  cron?: string;
+  run_at?: string;
+  is_recurring?: boolean;
+  timezone?: string;
+  schedule_id?: string;
+}
+
+const ACTIONS = ['create', 'list', 'cancel', 'pause', 'resume'];
+
+const PROPERTIES = {
+  action: { type: 'string', enum: ACTIONS },
+  workflow: {
+    type: 'string',
+    description: 'create: the step or imported workflow to run, or `default` for all steps.',
+  },
+  workflow_inputs: { type: 'object', description: 'create: the inputs of the workflow.' },
+  reminder_text: {
+    type: 'string',
+    description: 'create: a text to send as it is, instead of running a workflow.',
+  },
+  cron: { type: 'string', description: 'create: five fields, such as "30 8 * * 1". Give this or `run_at`.' },
+  run_at: {
+    type: 'string',
+    description:
+      'create: an ISO 8601 time, or words like "in 2 hours", "tomorrow at 9am", "next monday at 17:30" or "every weekday at 9am".',
+  },
+  is_recurring: { type: 'boolean', description: 'create: optional, as it follows from the time.' },
+  timezone: { type: 'string', description: 'create: an IANA name, such as "Europe/Berlin".' },
+  schedule_id: { type: 'string', description: 'cancel, pause, resume: the id, as `list` gives it.' },
+} satisfies Record<keyof Arguments, Dictionary>;
+
+export const scheduleTool = (host: ScheduleToolHost): Tool => ({
+  name: 'schedule',
+  description:
+    "Creates, lists, cancels, pauses and resumes the current user's schedules. A schedule runs a workflow or sends a reminder, " +
+    `once or repeatedly. In a chat, the result arrives in that chat. Times are in ${defaultTimezone(host.config)} unless \`timezone\` is given.`,
+  inputSchema: { type: 'object', properties: PROPERTIES, required: ['action'] },
+  async call(args) {
+    try {
+      return { success: true, ...(await perform(host, readArguments(args), new Date())) };
+    } catch (error) {
+      return { success: false, message: messageOf(error), error: messageOf(error) };
+    }
+  },
+});
+
+/** Models fill the arguments that they do not need with null or empty text. */
+function readArguments(args: unknown): Arguments {
+  if (!isDictionary(args))
+    throw new UserError("Give the arguments as an object, such as { action: 'list' }.");
+  const given = Object.entries(args).filter(
+    ([, value]) => value !== undefined && value !== null && value !== '',
+  );
+  for (const [name, value] of given) {
+    if (!Object.hasOwn(PROPERTIES, name))
+      throw new UserError(
+        `There is no argument "${truncate(name, 80)}". ${chooseFrom(name, Object.keys(PROPERTIES))}`,
+      );
+    const { type } = PROPERTIES[name as keyof Arguments];
+    if (type === 'object' ? !isDictionary(value) : typeof value !== type)
+      throw new UserError(`\`${name}\` must be ${type === 'object' ? 'an' : 'a'} ${type}.`);
+  }
+  return Object.fromEntries(given);
+}
+
+async function perform(
+  { store, config, context }: ScheduleToolHost,
+  args: Arguments,
+  now: Date,
+): Promise<Answer> {
+  const { owner, venue, output } = callerOf(context);
+  const { action = '', workflow, workflow_inputs: inputs, reminder_text, schedule_id: id } = args;
+  if (!ACTIONS.includes(action))
+    throw new UserError(`\`action\` is missing or unknown. ${chooseFrom(action, ACTIONS)}`);
+  if (action === 'list') {
+    const schedules = await schedulesOf(await store(), owner);
+    return { message: `You have ${plural(schedules.length, 'schedule')}.`, schedules };
+  }
+  const answer = (schedule: Schedule, say: typeof createdText): Answer => ({
+    message: say(schedule, now),
+    schedule,
+  });
+  if (action === 'create') {
+    const order = {
+      owner,
+      venue,
+      when: whenOf(args, config, now),
+      errand: { workflow, inputs, reminder_text, output },
+    };
+    return answer(await addSchedule(await store(), config, order, now), createdText);
+  }
+  if (id === undefined)
+    throw new UserError(`To ${action} a schedule, give \`schedule_id\`. \`list\` shows the ids.`);
+  if (action === 'cancel') return answer(await removeSchedule(await store(), { id, owner }), cancelledText);
+  if (action === 'pause') return answer(await suspendSchedule(await store(), { id, owner }), pausedText);
+  return answer(await reviveSchedule(await store(), { id, owner }, now), resumedText);
+}
+
+function whenOf({ cron, run_at, is_recurring, timezone }: Arguments, config: Config, now: Date): When {
+  const text = cron ?? run_at;
+  if (text === undefined || (cron && run_at)) throw new UserError('Give either `cron` or `run_at`.');
+  const when = readWhen(text, timezone ?? defaultTimezone(config), now);
+  if (!when.cron && (cron || is_recurring))
+    throw new UserError(
+      `"${text}" is a single time. Give it as \`run_at\`, without \`is_recurring\`, or give a time that recurs.`,
+    );
+  if (when.cron && is_recurring === false)
+    throw new UserError(
+      `"${text}" recurs, but \`is_recurring\` is false. Leave that out, or give a single time as \`run_at\`.`,
+    );
+  if (recursWithinMinute(when))
+    throw new UserError(
+      `"${text}" recurs more often than once a minute. Give "every minute", or something rarer.`,
+    );
+  return when;
+}
+
+/** The first run may be the last of its minute, so it takes three to tell. */
+function recursWithinMinute({ cron, timezone, first }: When): boolean {
+  if (!cron) return false;
+  const second = nextRun(cron, timezone, first);
+  const third = second && nextRun(cron, timezone, second);
+  const areClose = (earlier?: Date, later?: Date): boolean => Number(later) - Number(earlier) < 60_000;
+  return areClose(first, second) || areClose(second, third);
+}

@@ -1,0 +1,31 @@
+import * as k from '../../config/keys.js';
+import { transformKeys } from '../../config/tool-keys.js';
+import type { StepOutcome } from '../../lib/domain/result.js';
+import { parseJson } from '../../lib/util/values.js';
+import { renderJson } from '../../config/lang/templates.js';
+import type { StepCall } from './call.js';
+import { faultAs } from './faults.js';
+import { transformed } from './transforms.js';
+
+export const keys = k.shape(
+  { endpoint: k.text('The path that the webhook arrives at.'), ...transformKeys },
+  {
+    description: 'Gives the payload of the webhook that started the run, if one did.',
+    required: ['endpoint'],
+  },
+);
+
+/** One spelling for a path, with or without its slashes. */
+export const endpointPath = (path: string): string => `/${path.split('/').filter(Boolean).join('/')}`;
+
+export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> {
+  const { transform, transform_js } = call.keys;
+  const { webhook, endpoint } = call.context;
+  if (webhook === undefined || (endpoint && endpoint !== endpointPath(call.keys.endpoint))) return {};
+  const payload = await faultAs('webhook_input/transform_error', async () => {
+    const value = transform ? parseJson(await renderJson(transform, call.scope())) : webhook;
+    if (value === undefined) throw new Error('`transform` must give JSON.');
+    return value;
+  });
+  return { output: await transformed(call, payload, { of: { transform_js } }) };
+}

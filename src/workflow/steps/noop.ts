@@ -1,0 +1,9 @@
+import * as k from '../../config/keys.js';
+import type { StepOutcome } from '../../lib/domain/result.js';
+
+export const keys = k.shape(
+  {},
+  { description: 'Does nothing and succeeds: a place for conditions and routing.' },
+);
+
+export const run = async (): Promise<StepOutcome> => ({});

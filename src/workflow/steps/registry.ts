@@ -1,0 +1,42 @@
+import type { Step } from '../../config/config.js';
+import type { Key } from '../../config/keys.js';
+import type { StepOutcome } from '../../lib/domain/result.js';
+import type { StepTraits } from '../engine/host.js';
+import type { StepCall } from './call.js';
+
+export interface StepModule {
+  keys: Key;
+  run(call: StepCall<never>): Promise<StepOutcome>;
+}
+
+interface StepType extends Partial<StepTraits> {
+  load(): Promise<StepModule>;
+  /** Its findings are a model's, whose rule ids are only wording. */
+  asksModel?: boolean;
+}
+
+export const STEP_TYPES: Record<string, StepType> = {
+  ai: { load: () => import('./ai/ai.js'), asksModel: true },
+  'claude-code': { load: () => import('./ai/claude-code.js'), asksModel: true },
+  scan: { load: () => import('./scan.js') },
+  command: { load: () => import('./command.js') },
+  script: { load: () => import('./script.js'), reduces: true, serial: true },
+  github: { load: () => import('./github.js') },
+  log: { load: () => import('./log.js'), reduces: true },
+  noop: { load: () => import('./noop.js'), reduces: true },
+  memory: { load: () => import('./memory.js'), reduces: true, serial: true },
+  'human-input': { load: () => import('./human-input.js'), serial: true },
+  workflow: { load: () => import('./workflow.js'), reduces: true },
+  http: { load: () => import('./http.js') },
+  http_client: { load: () => import('./http-client.js') },
+  http_input: { load: () => import('./http-input.js') },
+  mcp: { load: () => import('./mcp.js') },
+  utcp: { load: () => import('./utcp.js') },
+  a2a: { load: () => import('./a2a.js') },
+  'git-checkout': { load: () => import('./git-checkout.js') },
+};
+
+export function traitsOf({ type, definition }: Step): StepTraits {
+  const { reduces = false, serial = false } = STEP_TYPES[type] ?? {};
+  return { reduces, serial: serial || Boolean(definition.reuse_ai_session) };
+}

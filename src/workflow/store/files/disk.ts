@@ -1,0 +1,51 @@
+/** Reads and writes that a crash or a power cut cannot leave half done. */
+import { randomBytes } from 'node:crypto';
+import * as fs from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { readText } from '../../../config/project.js';
+import { UserError } from '../../../lib/domain/problem.js';
+import { parseJson } from '../../../lib/util/values.js';
+import { sha256 } from '../../../lib/util/hashes.js';
+import { unless } from '../../../lib/os/system-errors.js';
+
+export const digest = (text: string): string => sha256(text).toString('hex').slice(0, 40);
+
+export async function readJson<T>(path: string): Promise<T | undefined> {
+  const text = await readText(path);
+  if (!text?.trim()) return undefined;
+  const value = parseJson(text);
+  if (value !== undefined) return value as T;
+  throw new UserError(`${path} is damaged: it is not JSON. Repair or delete it. It has not been changed.`);
+}
+
+export async function writeJson(path: string, value: unknown): Promise<void> {
+  const draft = `${path}.${randomBytes(6).toString('hex')}.draft`;
+  try {
+    await fs.writeFile(draft, JSON.stringify(value), { flush: true });
+    await fs.rename(draft, path);
+  } catch (error) {
+    await fs.rm(draft, { force: true });
+    throw error;
+  }
+  await syncFolder(dirname(path));
+}
+
+/** A new name is not on the disk until its folder is. Windows cannot be asked for that. */
+async function syncFolder(path: string): Promise<void> {
+  const folder = await fs.open(path, 'r').catch(unless('EISDIR', 'EPERM'));
+  await folder
+    ?.sync()
+    .catch(unless('EPERM', 'EINVAL', 'ENOTSUP'))
+    .finally(() => folder.close());
+}
+
+export const namesIn = async (folder: string): Promise<string[]> =>
+  (await fs.readdir(folder).catch(unless('ENOENT'))) ?? [];
+
+export async function removeOlder(folder: string, before: number): Promise<void> {
+  for (const name of await namesIn(folder)) {
+    const path = join(folder, name);
+    const stats = await fs.stat(path).catch(unless('ENOENT'));
+    if (stats && stats.mtimeMs < before) await fs.rm(path, { force: true, recursive: true });
+  }
+}

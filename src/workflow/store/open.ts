@@ -1,0 +1,31 @@
+import { resolve } from 'node:path';
+import type { Settings } from '../../config/settings-keys.js';
+import type { Log } from '../../lib/util/log.js';
+import { UserError } from '../../lib/domain/problem.js';
+import { mapStrings, type Env } from '../../lib/util/values.js';
+import { expandVariables } from '../../config/lang/expand.js';
+import type { Store } from './store.js';
+
+export interface StorePlace {
+  cwd: string;
+  env: Env;
+  log: Log;
+}
+
+const usesDatabase = ({ scheduler }: Settings, env: Env): boolean =>
+  Boolean(env.VISOR_DATABASE_URL) || scheduler?.storage?.driver === 'postgresql';
+
+/** Nothing is written to the folder until something is stored. */
+export async function openStore(settings: Settings, { cwd, env, log }: StorePlace): Promise<Store> {
+  const { path, connection } = mapStrings(settings.scheduler?.storage ?? {}, (text) =>
+    expandVariables(text, env),
+  );
+  if (!usesDatabase(settings, env)) {
+    const { openFileStore } = await import('./files/file-store.js');
+    return openFileStore(resolve(cwd, '.visor/state'), { schedules: path && resolve(cwd, path), log });
+  }
+  const target = env.VISOR_DATABASE_URL || connection;
+  if (!target)
+    throw new UserError('`driver: postgresql` needs `scheduler.storage.connection` or VISOR_DATABASE_URL.');
+  return (await import('./postgres/postgres-store.js')).openPostgresStore(target, log);
+}

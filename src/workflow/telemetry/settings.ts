@@ -1,0 +1,12 @@
+/** Every run asks this, so it imports no SDK. */
+import type { TelemetrySettings } from '../../config/service-keys.js';
+import type { Env } from '../../lib/util/values.js';
+import { expandVariables } from '../../config/lang/expand.js';
+
+export function isTelemetryOn(settings: TelemetrySettings | undefined, env: Env): boolean {
+  const variable = env.VISOR_TELEMETRY_ENABLED?.trim();
+  return variable ? /^(true|1|yes|on)$/i.test(variable) : settings?.enabled === true;
+}
+
+export const sinkName = (settings: TelemetrySettings | undefined, env: Env): string =>
+  env.VISOR_TELEMETRY_SINK || expandVariables(settings?.sink ?? '', env) || 'file';
