@@ -1,4 +1,4 @@
-import { MAX_TIMER_MS } from '../lib/util/deadline.js';
+import { MAX_TIMER_MS } from '../lib/util/clock.js';
 import type { Key } from './keys.js';
 
 const MILLISECONDS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };

@@ -1,4 +1,6 @@
-/** The one entry of the bundle. Each face loads on demand, so all three share their chunks. */
+/** The one entry of the bundle. Each entry point loads on demand, so all three share their chunks. */
+import { systemClock } from '../lib/util/clock.js';
+
 export { loadConfig, resolveChecks, runChecks } from './sdk/sdk.js';
 
 export const startAction = async (): Promise<void> => exit(await (await import('./action/main.js')).main());
@@ -7,7 +9,7 @@ export async function startCli(): Promise<void> {
   const argv = process.argv.slice(2);
   const mode = argv.join(' ');
   if (/(^| )--mode[ =]github-actions( |$)/.test(mode)) return startAction();
-  return exit(await (await import('./cli/main.js')).main(argv));
+  return exit(await (await import('./cli/main.js')).main(argv, { process, clock: systemClock }));
 }
 
 /** Once the output is written, nothing that a step left open (a pipe, a socket, stdin) may keep the process up. */

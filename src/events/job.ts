@@ -1,3 +1,4 @@
+import type { Clock } from '../lib/util/clock.js';
 import type { RunOptions } from '../workflow/runner/run.js';
 import type { Config } from '../config/config.js';
 import type { Repository } from '../lib/domain/context.js';
@@ -24,6 +25,7 @@ export interface Job {
   client: Client;
   runUrl?: string;
   signal: AbortSignal;
+  clock: Clock;
   /** Time may have passed since the event, so the payload may be out of date. */
   isLate: boolean;
   store?: Services['store'];

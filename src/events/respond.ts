@@ -77,7 +77,7 @@ async function equip(
   subject: Subject,
   load: Services['load'],
 ): Promise<{ context: Context; services: Services }> {
-  const { client, env, signal, repository, workspace, log, secrets, store } = job;
+  const { client, env, signal, clock, repository, workspace, log, secrets, store } = job;
   const { project, base } = subject;
   const { context, head } = await subject.complete();
   const github = githubAccess({
@@ -96,6 +96,7 @@ async function equip(
     log,
     secrets,
     signal,
+    clock,
     head,
     base,
     github,

@@ -1,5 +1,4 @@
 /** From the event to the context of a run, and to the files that it may read. */
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Project } from '../config/project.js';
 import type { Context, EventName } from '../lib/domain/context.js';
 import type { Tree } from '../lib/domain/tree.js';
@@ -82,11 +81,11 @@ export async function openSubject(job: Job, event: EventName): Promise<Subject |
 }
 
 /** Right after a push, the API can still give the commit before it. */
-async function currentPull({ client, payload }: Job, number: number): Promise<RawPull> {
+async function currentPull({ client, payload, clock }: Job, number: number): Promise<RawPull> {
   for (let attempt = 0; ; attempt++) {
     const { data } = await client.octokit.pulls.get({ ...client.repo, pull_number: number });
     const isBehind = data.head?.sha === payload.before && payload.before !== payload.pull_request?.head?.sha;
     if (!payload.before || !isBehind || attempt === 3) return data;
-    await sleep(1000);
+    await clock.sleep(1000);
   }
 }

@@ -32,7 +32,7 @@ export interface Client {
 }
 
 export function createClient(options: ClientOptions): Client {
-  const { credentials, endpoints, repository } = options;
+  const { credentials, endpoints, repository, clock } = options;
   const retries = options.fetch ? 0 : PATIENT.retries;
   const repo = { owner: repository.owner, repo: repository.name };
   const app =
@@ -87,7 +87,7 @@ export function createClient(options: ClientOptions): Client {
       } catch (error) {
         if (!isTransient(error) || retries === 0) throw error;
         // What was just stored can be missing from the next list, so it takes two to rule that out.
-        const stored = (await backOff(attempt).then(find)) ?? (await backOff(0).then(find));
+        const stored = (await backOff(attempt, clock).then(find)) ?? (await backOff(0, clock).then(find));
         if (stored !== undefined) return stored;
         if (attempt >= retries) throw error;
       }

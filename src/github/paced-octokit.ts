@@ -1,4 +1,5 @@
 /** An Octokit whose every request is signed, paced and given a deadline. */
+import type { Clock } from '../lib/util/clock.js';
 import { Octokit } from '@octokit/rest';
 import { withDeadline } from '../lib/util/deadline.js';
 import { logTo, type Log } from '../lib/util/log.js';
@@ -17,6 +18,7 @@ export const HASTY: Patience = { retries: 0, timeoutMs: 10_000 };
 export interface Connection {
   endpoints: Endpoints;
   log: Log;
+  clock: Clock;
   /** Stands in for the network. A stand-in's faults are not waited out. */
   fetch?: typeof fetch;
 }
@@ -29,7 +31,7 @@ export function pacedOctokit(
   { retries, timeoutMs }: Patience,
   authorize: Authorize,
 ): Octokit {
-  const { endpoints, log } = connection;
+  const { endpoints, log, clock } = connection;
   const send = connection.fetch ?? fetch;
   const octokit = new Octokit({
     baseUrl: endpoints.apiUrl,
@@ -37,17 +39,22 @@ export function pacedOctokit(
     log: logTo((_, message) => typeof message === 'string' && log.debug(message)),
     request: {
       fetch: (url: string, init: RequestInit) =>
-        withDeadline(new AbortController().signal, timeoutMs, async (signal) => {
-          const response = await send(url, { ...init, signal });
-          // Octokit takes a body that breaks off for an empty one, which would read as "no files".
-          const body = await response.arrayBuffer();
-          return Object.defineProperty(new Response(body.byteLength > 0 ? body : null, response), 'url', {
-            value: url,
-          });
-        }),
+        withDeadline(
+          new AbortController().signal,
+          timeoutMs,
+          async (signal) => {
+            const response = await send(url, { ...init, signal });
+            // Octokit takes a body that breaks off for an empty one, which would read as "no files".
+            const body = await response.arrayBuffer();
+            return Object.defineProperty(new Response(body.byteLength > 0 ? body : null, response), 'url', {
+              value: url,
+            });
+          },
+          clock,
+        ),
     },
   });
-  const pace = createPacer(retries, log);
+  const pace = createPacer(retries, log, clock);
   octokit.hook.wrap('request', (request, endpoint) => {
     const { method, url } = endpoint;
     const isQuery = url === endpoints.graphqlUrl && !JSON.stringify(endpoint.data).includes('mutation');

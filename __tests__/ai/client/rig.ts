@@ -1,3 +1,4 @@
+import { systemClock } from '../../../src/lib/util/clock.js';
 import { createModels } from '../../../src/ai/client/models.js';
 import { resolveTargets } from '../../../src/ai/client/targets.js';
 import {
@@ -48,6 +49,7 @@ export async function rig(provider: ServedProvider, respond: Respond, options: R
   const models = createModels(
     { maxTokens: 3_000_000, ...options.limits },
     {
+      clock: systemClock,
       log: logTo((level, message) => logs.push(`${level}: ${message}`)),
       mask: (text) => text.replaceAll(SECRET, '***'),
     },

@@ -1,3 +1,4 @@
+import { systemClock } from '../../../src/lib/util/clock.js';
 import { logTo } from '../../../src/lib/util/log.js';
 import { createClient } from '../../../src/github/client.js';
 import { createSecrets } from '../../../src/lib/os/secrets.js';
@@ -9,6 +10,7 @@ export function connect(github, options = {}) {
     credentials: { kind: 'token', token: github.tokens.actions },
     endpoints: github,
     repository: { owner: github.owner, name: github.repo, serverUrl: github.url },
+    clock: systemClock,
     log: logTo((_, message) => lines.push(message)),
     secrets: createSecrets({}),
     ...options,

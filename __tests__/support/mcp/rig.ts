@@ -1,3 +1,4 @@
+import { systemClock } from '../../../src/lib/util/clock.js';
 import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -34,7 +35,14 @@ export async function runHere(config, { files = {}, env: own = {}, context = {} 
   const [project, env, logged] = [diskProject(cwd), { ...cleanEnv, ...own }, []];
   const log = logTo((level, message) => level !== 'debug' && logged.push(message));
   const signal = new AbortController().signal;
-  const services = localServices({ project, env, log, secrets: createSecrets(env), signal });
+  const services = localServices({
+    clock: systemClock,
+    project,
+    env,
+    log,
+    secrets: createSecrets(env),
+    signal,
+  });
   const loaded = await readConfig(undefined, { project });
   const result = await run(loaded.config, { event: 'manual', ...context }, services);
   return { cwd, logged, steps: Object.fromEntries(result.steps.map((step) => [step.step, step])) };

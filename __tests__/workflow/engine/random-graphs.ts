@@ -1,3 +1,4 @@
+import { systemClock } from '../../../src/lib/util/clock.js';
 import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { readConfig } from '../../../src/config/configs.js';
@@ -94,7 +95,10 @@ export async function perform(sketch, data, parallelism, timing) {
   }
 
   const world = { project, env: {}, log: logTo(() => undefined), secrets: createSecrets({}) };
-  const services = { ...localServices({ ...world, signal: new AbortController().signal }), standIn };
+  const services = {
+    ...localServices({ clock: systemClock, ...world, signal: new AbortController().signal }),
+    standIn,
+  };
   const result = await run(config, { event: 'manual' }, services, {
     settings: { max_parallelism: parallelism },
   });

@@ -1,3 +1,4 @@
+import { systemClock } from '../../../src/lib/util/clock.js';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readConfig } from '../../../src/config/configs.js';
 import { localServices } from '../../../src/entrypoints/shared/local.js';
@@ -43,7 +44,7 @@ export async function play(config, given = {}) {
   const signal = given.signal ?? new AbortController().signal;
   const all = { ...cleanEnv, ...env };
   const services = {
-    ...localServices({ project, env: all, log, secrets: createSecrets(all), signal }),
+    ...localServices({ clock: systemClock, project, env: all, log, secrets: createSecrets(all), signal }),
     ...given.services,
   };
   const loaded = await readConfig(undefined, { project });

@@ -7,7 +7,6 @@ import { DEFAULT_MAX_RETRIES, isRetryable, retryDelay } from './retry.js';
 import type { NativeFormat } from './schema/native-format.js';
 import { tracedRequest } from './tracing.js';
 import { ModelError, type ModelServices, type ModelTarget, type Question } from './types.js';
-import { sleep } from './waiting.js';
 
 export interface Received {
   reply: ModelReply;
@@ -55,7 +54,7 @@ export class Caller {
 
   async #callTarget(target: ModelTarget, turn: Turn): Promise<Received | ModelError> {
     const { signal, span, retry = {} } = this.question;
-    const { log } = this.services;
+    const { log, clock } = this.services;
     const endpoint = await this.endpointFor(target);
     const maxRetries = target.maxRetries ?? retry.maxRetries ?? DEFAULT_MAX_RETRIES;
     const conceded: Concessions = { reasoning: this.#dropsReasoning };
@@ -91,7 +90,7 @@ export class Caller {
       if (--this.#attemptsLeft <= 0 || !retryable || retries >= maxRetries) return error;
       const delay = retryDelay(fault, retries++, retry);
       log.info(`${error.message} Trying again in ${(delay / 1000).toFixed(1)} s.`);
-      await sleep(delay, signal);
+      await clock.sleep(delay, signal);
     }
   }
 

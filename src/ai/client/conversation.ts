@@ -20,8 +20,17 @@ interface Conversation {
 }
 
 /** Takes a question through tool calls, the completion prompt and at most one repair, to a checked answer. */
-export async function converse(question: Question, caller: Caller, { mask }: ModelServices): Promise<Answer> {
-  const toolTime = deadline(question.softTimeoutMs || Infinity, new Error('Time is up.'), question.signal);
+export async function converse(
+  question: Question,
+  caller: Caller,
+  { mask, clock }: ModelServices,
+): Promise<Answer> {
+  const toolTime = deadline(
+    question.softTimeoutMs || Infinity,
+    new Error('Time is up.'),
+    question.signal,
+    clock,
+  );
   const conversation: Conversation = {
     question,
     caller,

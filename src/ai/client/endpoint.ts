@@ -86,11 +86,12 @@ export class Endpoint {
     signal: AbortSignal,
     onProgress: () => void,
   ): Promise<ModelReply> {
-    const { stallTimeoutMs } = this.shared;
+    const { stallTimeoutMs, clock } = this.shared;
     const silence = deadline(
       stallTimeoutMs,
       new RequestFault(`nothing came for ${stallTimeoutMs / 1000} s`),
       signal,
+      clock,
     );
     try {
       const reply = this.adapter.send(request, silence.signal, () => {

@@ -1,3 +1,4 @@
+import type { Clock } from '../../lib/util/clock.js';
 import type { Log } from '../../lib/util/log.js';
 import type { Span } from '../../lib/domain/trace.js';
 import type { Usage } from '../../lib/domain/usage.js';
@@ -107,6 +108,7 @@ export interface ModelLimits {
 
 export interface ModelServices {
   log: Log;
+  clock: Clock;
   /** Hides secret values. Applied to all text on its way to a model. */
   mask: (text: string) => string;
 }

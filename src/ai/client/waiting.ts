@@ -1,14 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { MAX_TIMER_MS, untilAborted } from '../../lib/util/deadline.js';
-
-const startTimer = (ms: number, fire: () => void): NodeJS.Timeout =>
-  setTimeout(fire, Math.min(ms, MAX_TIMER_MS));
-
-export function sleep(ms: number, signal: AbortSignal): Promise<void> {
-  let timer: NodeJS.Timeout;
-  const elapsed = new Promise<void>((resolve) => (timer = startTimer(ms, resolve)));
-  return untilAborted(elapsed, signal).finally(() => clearTimeout(timer));
-}
+import type { Clock } from '../../lib/util/clock.js';
 
 export interface Deadline {
   /** Aborts when the time is up, or when the outer signal does. */
@@ -17,18 +8,23 @@ export interface Deadline {
   clear: () => void;
 }
 
-export function deadline(ms: number, reason: Error, outer: AbortSignal): Deadline {
+export function deadline(ms: number, reason: Error, outer: AbortSignal, clock: Clock): Deadline {
   const controller = new AbortController();
-  const timer = startTimer(ms, () => controller.abort(reason));
+  const start = (): (() => void) => clock.setTimeout(ms, () => controller.abort(reason));
+  let cancel: (() => void) | undefined = start();
   const follow = (): void => controller.abort(outer.reason);
   if (outer.aborted) follow();
   else outer.addEventListener('abort', follow, { once: true });
   setMaxListeners(0, controller.signal);
   return {
     signal: controller.signal,
-    restart: () => void timer.refresh(),
+    restart() {
+      cancel?.();
+      cancel &&= start();
+    },
     clear() {
-      clearTimeout(timer);
+      cancel?.();
+      cancel = undefined;
       outer.removeEventListener('abort', follow);
     },
   };

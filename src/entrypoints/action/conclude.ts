@@ -61,7 +61,7 @@ export async function conclude(
   const { runner, inputs, env, workspace } = job;
   const { log } = runner;
   const { findings, verdict } = review;
-  runner.writeSummary(jobSummary(result, review));
+  await runner.writeSummary(jobSummary(result, review));
   for (const { steps, cause, remedy = '' } of byCause([...review.troubles, ...review.keyless]))
     log.warn(`${steps.join(', ')}: ${cause} ${remedy}`.trim());
   if (result.context.pr)
@@ -115,7 +115,9 @@ function annotateFindings({ runner }: ActionJob, { findings }: Review): void {
   for (const finding of findings) {
     const { file, line, endLine = line, severity, steps, message } = finding;
     const level = ANNOTATION_LEVELS[severity];
-    const place = isAnnotatable(finding) ? { file, line, endLine: Math.max(line, endLine) } : undefined;
+    const place = isAnnotatable(finding)
+      ? { file, startLine: line, endLine: Math.max(line, endLine) }
+      : undefined;
     const text = place ? message : [placeName(finding), message].filter(Boolean).join(': ');
     runner.annotate(level === 'failure' ? 'error' : level, text, {
       ...place,

@@ -1,3 +1,4 @@
+import type { Toolkit } from './runner.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { commaList } from '../../lib/util/text.js';
 import type { Env } from '../../lib/util/values.js';
@@ -15,11 +16,8 @@ export interface Inputs extends JobInputs {
   repo?: string;
 }
 
-export const inputText = (env: Env, name: string): string | undefined =>
-  env[`INPUT_${name.toUpperCase()}`]?.trim() || undefined;
-
-export function readInputs(env: Env): Inputs {
-  const text = (name: string): string | undefined => inputText(env, name);
+export function readInputs(toolkit: Pick<Toolkit, 'getInput'>, env: Env): Inputs {
+  const text = (name: string): string | undefined => toolkit.getInput(name) || undefined;
   const checked = (name: string, fallback: string, pattern: RegExp, expected: string): string => {
     const value = text(name) ?? fallback;
     if (!pattern.test(value))
@@ -31,6 +29,7 @@ export function readInputs(env: Env): Inputs {
   const checks = commaList(
     [text('checks'), text('visor-checks')].find((list) => list && list !== 'all') ?? '',
   );
+  // An empty `tags` is not the default, and `getInput` cannot tell an empty input from a missing one.
   const [include, exclude] = [commaList(env.INPUT_TAGS ?? 'github'), commaList(text('exclude-tags') ?? '')];
   const maxParallelism = Number(
     checked('max-parallelism', '1', /^[1-9]\d*$/, 'a whole number of at least 1'),

@@ -1,9 +1,8 @@
+import type { Host } from '../shared/process.js';
 import { existsSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { UserError } from '../../lib/domain/problem.js';
-import { decodeText } from '../../lib/util/text.js';
-import { isDictionary, parseJson, type Env } from '../../lib/util/values.js';
+import { isDictionary } from '../../lib/util/values.js';
 import { createClient } from '../../github/client.js';
 import { endpointsFrom, findCredentials } from '../../github/credentials.js';
 import { parseRepository, type Payload } from '../../github/payloads.js';
@@ -29,14 +28,14 @@ const noStore = (): Promise<never> =>
 export async function openJob(
   runner: Runner,
   inputs: Inputs,
-  given: Env,
+  { eventName = '', payload }: { eventName?: string; payload: unknown },
+  { process, clock }: Host,
   signal: AbortSignal,
 ): Promise<ActionJob> {
   const env = Object.fromEntries(
-    Object.entries(given).filter(([name]) => !/^INPUT_(GITHUB-TOKEN|PRIVATE-KEY)$/.test(name)),
+    Object.entries(process.env).filter(([name]) => !/^INPUT_(GITHUB-TOKEN|PRIVATE-KEY)$/.test(name)),
   );
   const workspace = env.GITHUB_WORKSPACE || process.cwd();
-  const payload = env.GITHUB_EVENT_PATH ? parseJson(decodeText(await readFile(env.GITHUB_EVENT_PATH))) : {};
   if (!isDictionary(payload)) throw new UserError('The file at GITHUB_EVENT_PATH is not a JSON object.');
 
   const endpoints = endpointsFrom(env);
@@ -70,10 +69,11 @@ export async function openJob(
     env,
     workspace,
     git: git && existsSync(join(workspace, '.git')) ? git : undefined,
-    eventName: env.GITHUB_EVENT_NAME ?? '',
+    eventName,
     payload,
     repository,
-    client: createClient({ credentials, endpoints, repository, log, secrets }),
+    client: createClient({ credentials, endpoints, repository, log, secrets, clock }),
+    clock,
     runUrl:
       env.GITHUB_RUN_ID &&
       `${endpoints.serverUrl}/${env.GITHUB_REPOSITORY}/actions/runs/${env.GITHUB_RUN_ID}`,

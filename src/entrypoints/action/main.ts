@@ -1,73 +1,39 @@
-import { abortOnSignals } from '../shared/signals.js';
-import { lineAndColumn, ProblemsError, UserError } from '../../lib/domain/problem.js';
-import { messageOf } from '../../lib/util/values.js';
-import { explain, isOutage, isRateLimit, isUnauthorized, statusOf } from '../../github/errors.js';
-import { codeBlock, safeInline } from '../../lib/markdown/markdown.js';
-import { respond } from '../../events/respond.js';
-import { conclude, startingOutputs } from './conclude.js';
-import { cliArguments, inputText, readInputs } from './inputs.js';
-import { openJob } from './job.js';
-import { openRunner, type Runner } from './runner.js';
+/** Connects the Action to the real runner. No other file loads the Actions toolkit. */
+import { error, getInput, info, notice, setOutput, setSecret, summary, warning } from '@actions/core';
+import { readFile } from 'node:fs/promises';
+import { systemClock } from '../../lib/util/clock.js';
+import { decodeText } from '../../lib/util/text.js';
+import { parseJson } from '../../lib/util/values.js';
+import { runAction } from './action.js';
+import type { Toolkit } from './runner.js';
 
-/** The Action. Resolves to the exit code. */
-export async function main(): Promise<number> {
-  const env = { ...process.env };
-  const isDebug = inputText(env, 'debug')?.toLowerCase() === 'true' || env.RUNNER_DEBUG === '1';
-  const runner = openRunner(env, isDebug);
-  let outputs = {};
-  let failsOnRateLimit = false;
-  try {
-    const inputs = readInputs(env);
-    failsOnRateLimit = inputs.failOnApiError;
-    if (inputs.mode === 'cli')
-      return await (await import('../cli/main.js')).main(cliArguments(inputs, isDebug));
-    const interrupt = abortOnSignals(process);
-    const job = await openJob(runner, inputs, env, interrupt.signal);
-    outputs = await startingOutputs(job);
-    const response = await respond(job);
-    if (typeof response === 'string') {
-      runner.log.info(`Nothing to review: ${response}.`);
-      runner.writeSummary(`### Visor\n\nNo steps ran: ${safeInline(response)}.\n`);
-      return 0;
+const { env } = process;
+
+const toolkit: Toolkit = {
+  error,
+  getInput,
+  info,
+  notice,
+  setSecret,
+  warning,
+  setOutput(name, value) {
+    // Without the file, the toolkit prints the `set-output` command, which GitHub has deprecated.
+    if (env.GITHUB_OUTPUT) setOutput(name, value);
+  },
+  async writeSummary(markdown) {
+    if (env.GITHUB_STEP_SUMMARY) await summary.addRaw(markdown).write();
+  },
+  async readEvent() {
+    try {
+      return (await import('@actions/github')).context;
+    } catch (cause) {
+      if (!(cause instanceof SyntaxError) || !env.GITHUB_EVENT_PATH) throw cause;
+      // The toolkit parses the file as it loads, and only as plain UTF-8. One written by hand may have a BOM.
+      const payload = parseJson(decodeText(await readFile(env.GITHUB_EVENT_PATH)));
+      return { eventName: env.GITHUB_EVENT_NAME, payload };
     }
-    if ('errand' in response) {
-      outputs = { ...outputs, 'tokens-used': response.tokens };
-      runner.writeSummary(`### Visor\n\nRan \`${response.errand}\`, which took ${response.tokens} tokens.\n`);
-      return interrupt.exitCode() ?? 0;
-    }
-    const conclusion = await conclude(job, response);
-    outputs = { ...outputs, ...conclusion.outputs };
-    return interrupt.exitCode() ?? conclusion.exitCode;
-  } catch (error) {
-    outputs = { ...outputs, verdict: 'incomplete' };
-    reportFailure(runner, error);
-    // With GitHub down there is no check run either, so a green job would be all that anyone saw.
-    return Number(failsOnRateLimit || !isRateLimit(error));
-  } finally {
-    runner.setOutputs(outputs);
-  }
-}
+  },
+};
 
-function reportFailure(runner: Runner, error: unknown): void {
-  const message = describe(error);
-  const errors =
-    error instanceof ProblemsError ? error.problems.filter(({ severity }) => severity === 'error') : [];
-  for (const { at, message: text, hint = '' } of errors) {
-    const { line = 0, column = 0 } = at ? lineAndColumn(at) : {};
-    runner.annotate('error', `${text} ${hint}`.trim(), at && { file: at.source.name, line, col: column });
-  }
-  runner.log[errors.length > 0 ? 'info' : 'error'](message);
-  runner.writeSummary(
-    `### ⚠️ Incomplete: Visor could not run\n\n${codeBlock(runner.secrets.mask(message).slice(0, 100_000))}\n`,
-  );
-}
-
-function describe(error: unknown): string {
-  if (error instanceof UserError) return error.message;
-  if (statusOf(error) === undefined) return error instanceof Error ? String(error.stack) : messageOf(error);
-  if (isOutage(error)) return `${explain(error)}. Nothing was reviewed. Run the job again later.`;
-  const remedy = isUnauthorized(error)
-    ? 'Check `github-token`, or the credentials of the App.'
-    : 'The token needs `contents: read` and `pull-requests: write` on this repository.';
-  return `${explain(error)}. ${remedy}`;
-}
+/** Resolves to the exit code. */
+export const main = (): Promise<number> => runAction(toolkit, { process, clock: systemClock });

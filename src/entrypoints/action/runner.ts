@@ -1,67 +1,60 @@
-/**
- * Speaks to the Actions runner: https://docs.github.com/actions/reference/workflow-commands-for-github-actions
- * These few lines spare every run the HTTP stack that @actions/core loads.
- */
-import { randomUUID } from 'node:crypto';
-import { appendFileSync } from 'node:fs';
+/** Writes to the Actions runner through the toolkit, with secrets masked and no text taken for a command. */
+import type * as core from '@actions/core';
 import { logTo, type Log } from '../../lib/util/log.js';
 import { splitLines } from '../../lib/util/text.js';
-import type { Env } from '../../lib/util/values.js';
+import { mapStrings, type Env } from '../../lib/util/values.js';
 import { createSecrets, type Secrets } from '../../lib/os/secrets.js';
 
-/** The runner shows no more of each level for one step. */
+/** The runner shows no more annotations of each level for one step. */
 const MAX_ANNOTATIONS = 10;
-/** Leaves most of them to the findings. */
+/** Leaves most warning annotations to the findings. */
 const MAX_LOGGED_WARNINGS = 4;
 
 type Level = 'error' | 'warning' | 'notice';
 
+/** The parts of `@actions/core` and `@actions/github` that the Action uses. */
+export interface Toolkit extends Pick<typeof core, Level | 'info' | 'getInput' | 'setOutput' | 'setSecret'> {
+  writeSummary(markdown: string): Promise<void>;
+  readEvent(): Promise<{ eventName?: string; payload: unknown }>;
+}
+
+export type Outputs = Record<string, string | number | boolean>;
+
 export interface Runner {
   log: Log;
   secrets: Secrets;
-  annotate(level: Level, message: string, properties?: Record<string, string | number>): void;
-  setOutputs(outputs: Record<string, string | number | boolean>): void;
-  writeSummary(markdown: string): void;
+  annotate(level: Level, message: string, properties?: core.AnnotationProperties): void;
+  setOutputs(outputs: Outputs): void;
+  writeSummary(markdown: string): Promise<void>;
 }
 
-const escapeData = (text: string): string => text.replace(/[%\r\n]/g, encodeURIComponent);
-const escapeProperty = (text: string): string => text.replace(/[%\r\n:,]/g, encodeURIComponent);
+/** The runner obeys the older form of a command, `##[`, anywhere in a line. */
+const withoutLegacyCommands = (text: string): string => text.replaceAll('##[', '## [');
 
-/** The runner obeys `::` at the start of a line, and the older `##[` anywhere in one. */
-const inert = (text: string): string =>
-  text
-    .replace(/\r\n?/g, '\n')
-    .replace(/^([^\S\n]*):(?=:)/gm, '$1: ')
-    .replaceAll('##[', '## [');
+/** `core.info` writes its text raw, and the runner obeys `::` at the start of a line. */
+const withoutCommands = (text: string): string =>
+  withoutLegacyCommands(text.replace(/\r\n?/g, '\n').replace(/^([^\S\n]*):(?=:)/gm, '$1: '));
 
-export function openRunner(env: Env, isDebug: boolean): Runner {
-  const write = (line: string): void => void process.stdout.write(`${line}\n`);
-  const secrets = createSecrets({}, (value) => {
+export function openRunner(toolkit: Toolkit, env: Env, isDebug: boolean): Runner {
+  const added = createSecrets({}, (value) => {
     for (const line of splitLines(value))
-      if (line.trim().length > 3 && !line.startsWith('-----')) write(`::add-mask::${escapeData(line)}`);
+      if (line.trim().length > 3 && !line.startsWith('-----')) toolkit.setSecret(line);
   });
-  // The runner masks its own secrets already, and naming them again would put them in the raw stream.
-  const own = createSecrets(env);
-  const mask = (text: string): string => secrets.mask(own.mask(text));
+  // The runner masks the secrets in the environment already, and `add-mask` would put them in the raw log.
+  const inherited = createSecrets(env);
+  const mask = (text: string): string => added.mask(inherited.mask(text));
   const shown = { error: 0, warning: 0, notice: 0 };
 
-  function annotate(level: Level, message: string, properties: Record<string, string | number> = {}): void {
+  function annotate(level: Level, message: string, properties: core.AnnotationProperties = {}): void {
     if (shown[level]++ >= MAX_ANNOTATIONS) return;
-    const pairs = Object.entries(properties).map(
-      ([key, value]) => `${key}=${escapeProperty(mask(String(value)))}`,
-    );
-    write(
-      `::${level}${pairs.length > 0 ? ` ${pairs.join(',')}` : ''}::${escapeData(mask(message))}`.replaceAll(
-        '##[',
-        '## [',
-      ),
-    );
+    const safe = (text: string): string => withoutLegacyCommands(mask(text));
+    toolkit[level](safe(message), mapStrings(properties, safe));
   }
 
   return {
     secrets: {
-      add: (value) => (own.mask(value.trim()) === '***' ? undefined : secrets.add(value)),
-      addFrom: own.addFrom,
+      add: (value) => (inherited.mask(value.trim()) === '***' ? undefined : added.add(value)),
+      addFrom: inherited.addFrom,
       mask,
     },
     annotate,
@@ -69,17 +62,11 @@ export function openRunner(env: Env, isDebug: boolean): Runner {
       if (level === 'error') annotate('error', message);
       else if (level === 'warn' && shown.warning < MAX_LOGGED_WARNINGS) annotate('warning', message);
       else if (level !== 'debug' || isDebug)
-        write(inert(mask(level === 'warn' ? `Warning: ${message}` : message)));
+        toolkit.info(withoutCommands(mask(level === 'warn' ? `Warning: ${message}` : message)));
     }),
     setOutputs(outputs) {
-      const delimiter = `visor_${randomUUID()}`;
-      const entries = Object.entries(outputs).map(
-        ([name, value]) => `${name}<<${delimiter}\n${mask(String(value))}\n${delimiter}\n`,
-      );
-      if (env.GITHUB_OUTPUT) appendFileSync(env.GITHUB_OUTPUT, entries.join(''));
+      for (const [name, value] of Object.entries(outputs)) toolkit.setOutput(name, mask(String(value)));
     },
-    writeSummary(markdown) {
-      if (env.GITHUB_STEP_SUMMARY) appendFileSync(env.GITHUB_STEP_SUMMARY, mask(markdown));
-    },
+    writeSummary: (markdown) => toolkit.writeSummary(mask(markdown)),
   };
 }

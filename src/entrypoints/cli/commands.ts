@@ -1,4 +1,5 @@
 /** Every command and flag of `visor`. */
+import type { Host } from '../shared/process.js';
 import { Command, Option } from 'commander';
 import { version } from '../../lib/os/version.js';
 import { RUN_STATES } from '../../lib/domain/run-record.js';
@@ -29,11 +30,12 @@ export type Action = <Flags extends Verbosity>(
   load: () => Promise<Handler<Flags>>,
 ) => (...given: unknown[]) => Promise<void>;
 
-export function declareCommands(action: Action): Command {
+export function declareCommands(action: Action, { stdout, stderr }: Host['process']): Command {
   const program = new Command('visor')
     .description('Reviews changes and runs YAML workflows. With no command, runs the config.')
     .version(version(), '-V, --version')
     .enablePositionalOptions()
+    .configureOutput({ writeOut: (text) => stdout.write(text), writeErr: (text) => stderr.write(text) })
     .exitOverride();
 
   withRunFlags(program.command('review').alias('code-review'))

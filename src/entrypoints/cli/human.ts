@@ -15,6 +15,7 @@ export function askAtTerminal(
   { project }: Services,
   message: string | undefined,
 ): Services['askHuman'] {
+  const { process } = terminal;
   const piped = once(async () => decodeText(await readAtMost(process.stdin, MAX_PIPED_BYTES)));
   let previous: Promise<unknown> = Promise.resolve();
   return async (question, signal) => {
@@ -39,6 +40,7 @@ export function askAtTerminal(
 
 async function prompt(terminal: Terminal, question: HumanQuestion, signal: AbortSignal): Promise<string> {
   signal.throwIfAborted();
+  const { process } = terminal;
   const { multiline, placeholder, allowEmpty } = question;
   const hints = [
     placeholder,

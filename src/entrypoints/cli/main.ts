@@ -1,5 +1,5 @@
 import { CommanderError, type Command } from 'commander';
-import { abortOnSignals } from '../shared/signals.js';
+import { abortOnSignals, type Host } from '../shared/process.js';
 import { nearest } from '../../lib/util/nearest.js';
 import { ProblemsError, UserError } from '../../lib/domain/problem.js';
 import { messageOf } from '../../lib/util/values.js';
@@ -7,7 +7,8 @@ import { declareCommands, INERT_FLAGS, UNSUPPORTED, type Action } from './comman
 import type { Terminal } from './terminal.js';
 
 /** The `visor` command. Resolves to the exit code. */
-export async function main(argv: string[]): Promise<number> {
+export async function main(argv: string[], host: Host): Promise<number> {
+  const { process } = host;
   const interrupt = abortOnSignals(process);
   let exitCode = 0;
   // A reader such as `head` may close the pipe early.
@@ -26,7 +27,7 @@ export async function main(argv: string[]): Promise<number> {
         Record<string, unknown>;
       const [handler, terminal] = await Promise.all([
         load(),
-        import('./terminal.js').then((m) => m.openTerminal(flags, interrupt)),
+        import('./terminal.js').then((m) => m.openTerminal(flags, host, interrupt)),
       ]);
       try {
         checkUsage(command, terminal);
@@ -39,7 +40,7 @@ export async function main(argv: string[]): Promise<number> {
     };
 
   try {
-    await declareCommands(action).parseAsync(argv, { from: 'user' });
+    await declareCommands(action, process).parseAsync(argv, { from: 'user' });
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
     return error.exitCode;
@@ -87,7 +88,7 @@ async function reportError(
   const { log, secrets } = terminal;
   terminal.status('');
   const message = secrets.mask(messageOf(error));
-  if (error instanceof ProblemsError) process.stderr.write(`${message}\n`);
+  if (error instanceof ProblemsError) terminal.process.stderr.write(`${message}\n`);
   else log.error(error instanceof UserError || !flags.debug ? message : String((error as Error).stack));
   if (flags.output === 'json' && !flags.outputFile) {
     terminal.print(

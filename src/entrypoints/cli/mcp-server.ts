@@ -21,7 +21,7 @@ const HTTP_FLAGS = [
 
 /** `visor mcp-server` */
 export async function mcpServer(terminal: Terminal, flags: McpServerFlags): Promise<number> {
-  const { cwd, env, log, secrets, signal } = terminal;
+  const { cwd, env, log, secrets, signal, clock, process } = terminal;
   // A library that prints would break the protocol.
   globalThis.console = new Console(process.stderr);
   const http = flags.transport === 'http' ? await httpOptions(terminal, flags) : undefined;
@@ -35,6 +35,7 @@ export async function mcpServer(terminal: Terminal, flags: McpServerFlags): Prom
     env: Object.fromEntries(Object.entries(env).filter(([name]) => name !== flags.authTokenEnv)),
     log,
     secrets,
+    clock,
     allowedRemotes: surroundings(terminal, flags).allowedRemotes,
     config: flags.config === undefined ? undefined : resolve(cwd, flags.config),
     toolName: flags.mcpToolName,

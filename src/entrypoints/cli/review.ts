@@ -61,7 +61,7 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
   return (await showResult(terminal, flags, config, result, true)) || Number(!isPosted);
 }
 
-async function readPatch({ cwd }: Terminal, path: string, { base }: Services): Promise<LocalPull> {
+async function readPatch({ cwd, process }: Terminal, path: string, { base }: Services): Promise<LocalPull> {
   const name = path === '-' ? 'the patch on stdin' : path;
   try {
     const stream = path === '-' ? process.stdin : createReadStream(resolve(cwd, path));

@@ -11,7 +11,7 @@ import { progress } from './progress.js';
 import type { Terminal } from './terminal.js';
 
 export function surroundings(terminal: Terminal, flags: ConfigFlags): Surroundings {
-  const { cwd, env, log, secrets, signal, deferred } = terminal;
+  const { cwd, env, log, secrets, signal, clock, deferred } = terminal;
   const remotes = flags.remoteExtends === false ? false : allowedRemotes(env, flags.allowedRemotePatterns);
   return {
     project: diskProject(cwd, flags.config),
@@ -19,6 +19,7 @@ export function surroundings(terminal: Terminal, flags: ConfigFlags): Surroundin
     log,
     secrets,
     signal,
+    clock,
     allowedRemotes: remotes,
     defer: (work) => void deferred.push(work),
   };

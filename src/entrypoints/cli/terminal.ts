@@ -1,14 +1,14 @@
 /** The process as the commands see it. */
 import { join } from 'node:path';
 import { parseEnv } from 'node:util';
-import type { Interrupt } from '../shared/signals.js';
+import type { Host, Interrupt } from '../shared/process.js';
 import { readText } from '../../config/project.js';
 import { LOG_LEVELS, logTo, type Log, type LogLevel } from '../../lib/util/log.js';
 import type { Env } from '../../lib/util/values.js';
 import { createSecrets, type Secrets } from '../../lib/os/secrets.js';
 import { painter, printable, type Paint } from '../../review/report/terminal-text.js';
 
-export interface Terminal extends Omit<Interrupt, 'exitCode'> {
+export interface Terminal extends Host, Omit<Interrupt, 'exitCode'> {
   cwd: string;
   env: Env;
   log: Log;
@@ -32,7 +32,8 @@ export interface Verbosity {
 
 const CLEAR_LINE = '\r\x1b[2K';
 
-export async function openTerminal(flags: Verbosity, interrupt: Interrupt): Promise<Terminal> {
+export async function openTerminal(flags: Verbosity, host: Host, interrupt: Interrupt): Promise<Terminal> {
+  const { process } = host;
   const cwd = process.cwd();
   const { stdout, stderr } = process;
   const env: Env = {
@@ -53,6 +54,7 @@ export async function openTerminal(flags: Verbosity, interrupt: Interrupt): Prom
   let statusLine = '';
 
   return {
+    ...host,
     ...interrupt,
     cwd,
     env,

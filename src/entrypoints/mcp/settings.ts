@@ -16,7 +16,7 @@ export interface ServerSettings extends Machine, Pick<Surroundings, 'allowedRemo
 /** Each call gets its own, so that it reads the config as it is now and can be cancelled alone. */
 export function servicesIn(
   directory: string,
-  { env, log, secrets, allowedRemotes, config }: ServerSettings,
+  { env, log, secrets, clock, allowedRemotes, config }: ServerSettings,
   signal: AbortSignal,
 ): ReturnType<typeof localServices> {
   return localServices({
@@ -25,6 +25,7 @@ export function servicesIn(
     log,
     secrets,
     signal,
+    clock,
     allowedRemotes,
   });
 }

@@ -1,3 +1,4 @@
+import { systemClock } from '../../lib/util/clock.js';
 import { resolve } from 'node:path';
 import { allowedRemotes, readConfig } from '../../config/configs.js';
 import { formatResult } from '../shared/formats.js';
@@ -71,7 +72,15 @@ export async function runChecks(options: RunChecksOptions): Promise<AnalysisResu
       process.stderr.write(`${secrets.mask(message)}\n`);
   });
   const signal = options.signal ?? new AbortController().signal;
-  const local = localServices({ project, env, log, secrets, signal, allowedRemotes: allowedRemotes(env) });
+  const local = localServices({
+    project,
+    env,
+    log,
+    secrets,
+    signal,
+    clock: systemClock,
+    allowedRemotes: allowedRemotes(env),
+  });
   const requested = requestedSteps(config, options.checks);
   const { event, change, ...start } = await localStart(config, local, {
     requested,

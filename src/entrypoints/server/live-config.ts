@@ -38,7 +38,7 @@ export async function openLiveConfig(
 
   async function load(): Promise<Loaded> {
     const services = {
-      ...localServices({ project, env, log, secrets, signal }),
+      ...localServices({ project, env, log, secrets, signal, clock: options.clock }),
       load: configLoader({ project: { ...project, read }, allowedRemotes }, log),
     };
     // A config that has been deleted is a broken one, not a wish for the bundled default.

@@ -64,8 +64,8 @@ export async function serve(given: ServeOptions): Promise<void> {
 }
 
 async function openStation(options: ServeOptions, bell: Bell, resources: Resources): Promise<Station> {
-  const { env, log, secrets, project } = options;
-  const machine = { cwd: project.cwd, env, log, secrets };
+  const { env, log, secrets, clock, project } = options;
+  const machine = { cwd: project.cwd, env, log, secrets, clock };
   const { current, close } = await openLiveConfig(options, (config, before) =>
     checkServable(options, config, before),
   );

@@ -7,7 +7,7 @@ import type { WritePolicy } from '../../github/thread.js';
 import type { Services } from '../../workflow/steps/call.js';
 import { githubAccess } from '../../events/github-access.js';
 
-export type Machine = Pick<Services, 'cwd' | 'env' | 'log' | 'secrets'>;
+export type Machine = Pick<Services, 'cwd' | 'env' | 'log' | 'secrets' | 'clock'>;
 
 export interface GitHubFlags {
   githubToken?: string;
@@ -35,12 +35,12 @@ export async function credentialsOf(
 }
 
 export async function clientFor(
-  { env, log, secrets }: Machine,
+  { env, log, secrets, clock }: Machine,
   credentials: Credentials | undefined,
   repository: Repository,
 ): Promise<Client> {
   const { createClient } = await import('../../github/client.js');
-  return createClient({ credentials, endpoints: endpointsFrom(env), repository, log, secrets });
+  return createClient({ credentials, endpoints: endpointsFrom(env), repository, log, secrets, clock });
 }
 
 /** Credentials are optional here, so ones that do not work only warn. */

@@ -1,4 +1,5 @@
 /** A run on this machine: the command line's, the library's and the test runner's. */
+import type { Clock } from '../../lib/util/clock.js';
 import type { Config } from '../../config/config.js';
 import type { Project } from '../../config/project.js';
 import type { SourceOptions } from '../../config/sources.js';
@@ -22,6 +23,7 @@ export interface Surroundings {
   log: Log;
   secrets: Secrets;
   signal: AbortSignal;
+  clock: Clock;
   defer?: Services['defer'];
   allowedRemotes?: SourceOptions['allowedRemotes'];
 }

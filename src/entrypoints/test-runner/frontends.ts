@@ -28,13 +28,13 @@ export async function runRecorded(
   recording: Recording,
 ): Promise<RunResult> {
   const { setup, posted, record } = recording;
-  const { log, secrets, env } = given;
+  const { log, secrets, env, clock } = given;
   const endpoints = endpointsFrom({});
   const client = once(async (): Promise<Client> => {
     const { createClient } = await import('../../github/client.js');
     const fetch = githubRecorder(posted, context, setup.github_recorder, record);
     const repository = context.repository as Repository;
-    return createClient({ credentials: undefined, endpoints, repository, log, secrets, fetch });
+    return createClient({ credentials: undefined, endpoints, repository, log, secrets, clock, fetch });
   });
   const github = githubAccess({ client, token: async () => undefined, serverUrl: endpoints.serverUrl, env });
   const services = { ...given, github };

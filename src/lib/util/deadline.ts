@@ -1,27 +1,27 @@
-export class DeadlineError extends Error {}
+import { systemClock, type Clock } from './clock.js';
 
-/** `setTimeout` fires at once for anything longer. */
-export const MAX_TIMER_MS = 2 ** 31 - 1;
+export class DeadlineError extends Error {}
 
 /** Runs `work` with a signal that also aborts after `ms`, and then rejects with a `DeadlineError`. */
 export async function withDeadline<T>(
   outer: AbortSignal,
   ms: number | undefined,
   work: (signal: AbortSignal) => Promise<T>,
+  clock: Clock = systemClock,
 ): Promise<T> {
   if (!ms) return work(outer);
   outer.throwIfAborted();
   const controller = new AbortController();
   const relay = (): void => controller.abort(outer.reason);
   const expire = (): void => controller.abort(new DeadlineError(`Timed out after ${formatDuration(ms)}.`));
-  const timer = setTimeout(expire, Math.min(ms, MAX_TIMER_MS));
+  const cancel = clock.setTimeout(ms, expire);
   outer.addEventListener('abort', relay);
   try {
     return await work(controller.signal);
   } catch (error) {
     throw controller.signal.aborted ? controller.signal.reason : error;
   } finally {
-    clearTimeout(timer);
+    cancel();
     outer.removeEventListener('abort', relay);
   }
 }

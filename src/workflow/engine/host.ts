@@ -1,3 +1,4 @@
+import type { Clock } from '../../lib/util/clock.js';
 import type { Step } from '../../config/config.js';
 import type { RunItem } from '../../config/step-keys.js';
 import type { EventName } from '../../lib/domain/context.js';
@@ -40,6 +41,7 @@ export interface EngineHost {
   render(value: unknown, frame: Frame): Promise<unknown>;
   emit(event: RunEvent): void;
   log: Log;
+  clock: Clock;
   signal: AbortSignal;
   /** Aborts when the run is to start nothing more, and go on another time. */
   pause?: AbortSignal;

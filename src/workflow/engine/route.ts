@@ -1,8 +1,6 @@
 /** A step's life from the queue on: execute, record, and take the hooks that its results call for. */
-import { setTimeout as sleep } from 'node:timers/promises';
 import { descendantsOf, type Step } from '../../config/config.js';
 import type { Hook } from '../../config/step-keys.js';
-import { MAX_TIMER_MS } from '../../lib/util/deadline.js';
 import type { Execution } from '../../lib/domain/result.js';
 import { isDictionary, type Dictionary } from '../../lib/util/values.js';
 import { runBatch, type Batch } from './batch.js';
@@ -76,10 +74,9 @@ async function route(run: Run, step: Step, batch: Batch, runTarget: Routing['run
 }
 
 /** Keeps a queued step from starting for a while, without keeping its slot from others. */
-function holdBack({ workers, queue, stopping }: Run, step: Step, delayMs: number): void {
+function holdBack({ workers, queue, stopping, host }: Run, step: Step, delayMs: number): void {
   // It rejects only when the run has stopped, and then the queue is empty.
-  const wait = (): Promise<void> =>
-    sleep(Math.min(delayMs, MAX_TIMER_MS), undefined, { signal: stopping.signal }).catch(() => undefined);
+  const wait = (): Promise<void> => host.clock.sleep(delayMs, stopping.signal).catch(() => undefined);
   workers.background(() => queue.hold(queue.node(step), wait));
 }
 

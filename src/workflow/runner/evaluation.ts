@@ -26,7 +26,7 @@ const SCHEMA = {
 export async function evaluationOf(
   { message, state, verdict, result, error, findings }: RunRecord,
   { task_evaluate: given, ai_provider, ai_model, env: declared }: Settings,
-  { env: outer, log, secrets, signal }: Pick<Services, 'env' | 'log' | 'secrets' | 'signal'>,
+  { env: outer, log, secrets, signal, clock }: Pick<Services, 'env' | 'log' | 'secrets' | 'signal' | 'clock'>,
 ): Promise<RunRecord['evaluation']> {
   const { enabled, provider, model, prompt } = typeof given === 'object' ? given : { enabled: given };
   if (enabled === false) return undefined;
@@ -43,7 +43,7 @@ export async function evaluationOf(
 
   let answeredBy: string | undefined;
   const { value } = await withDeadline(signal, LIMITS.timeoutMs, (limited) =>
-    createModels({ maxTokens: LIMITS.tokens }, { log, mask: secrets.mask }).ask({
+    createModels({ maxTokens: LIMITS.tokens }, { log, clock, mask: secrets.mask }).ask({
       targets: resolved.targets,
       system: [SYSTEM, prompt].filter(Boolean).join('\n\n'),
       messages: [

@@ -39,6 +39,7 @@ export function engineHost({ services, emit, span }: Stage, callFor: (frame: Fra
     emit,
     span,
     log: services.log,
+    clock: services.clock,
     signal: services.signal,
   };
 }

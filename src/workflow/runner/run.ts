@@ -104,6 +104,7 @@ function sharedFor(
     models: once(async () =>
       (await import('../../ai/client/models.js')).createModels(limits, {
         log: services.log,
+        clock: services.clock,
         mask: services.secrets.mask,
       }),
     ),

@@ -1,3 +1,4 @@
+import type { Clock } from '../../lib/util/clock.js';
 import type { Message, Models } from '../../ai/client/types.js';
 import type { Config, Step } from '../../config/config.js';
 import type { ConfigSource } from '../../config/load.js';
@@ -42,6 +43,7 @@ export interface Services {
   log: Log;
   secrets: Secrets;
   signal: AbortSignal;
+  clock: Clock;
   /** The files after the change, which models read. */
   head: Tree;
   /** The files before it, which hold the team's rules. */

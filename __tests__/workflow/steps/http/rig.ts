@@ -1,3 +1,4 @@
+import { systemClock } from '../../../../src/lib/util/clock.js';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
@@ -73,6 +74,7 @@ export async function runSteps(config, { files = {}, env = {}, standIn } = {}) {
   const cwd = scratchDir({ ...files, 'visor.yaml': JSON.stringify({ version: '1.0', ...config }) });
   const logged = [];
   const services = localServices({
+    clock: systemClock,
     project: diskProject(cwd),
     env: { ...cleanEnv, ...env },
     log: logTo((_level, message) => logged.push(message)),

@@ -1,3 +1,4 @@
+import { MAX_TIMER_MS } from '../../../lib/util/clock.js';
 import { setMaxListeners } from 'node:events';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import {
@@ -5,7 +6,7 @@ import {
   ListToolsResultSchema,
   type Tool as ListedTool,
 } from '@modelcontextprotocol/sdk/types.js';
-import { MAX_TIMER_MS, untilAborted, withDeadline } from '../../../lib/util/deadline.js';
+import { untilAborted, withDeadline } from '../../../lib/util/deadline.js';
 import type { Log } from '../../../lib/util/log.js';
 import { messageOf, type Dictionary } from '../../../lib/util/values.js';
 import type { Secrets } from '../../../lib/os/secrets.js';

@@ -1,5 +1,5 @@
 import { Worker } from 'node:worker_threads';
-import { MAX_TIMER_MS } from '../../../lib/util/deadline.js';
+import { MAX_TIMER_MS } from '../../../lib/util/clock.js';
 import { messageOf, type Dictionary } from '../../../lib/util/values.js';
 import { assetPath } from '../../../lib/os/assets.js';
 import { JavaScriptError } from './error.js';

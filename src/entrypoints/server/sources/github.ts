@@ -1,5 +1,4 @@
 /** GitHub's webhooks: the Action's reviews and commands, with the server's config. */
-import { setTimeout as sleep } from 'node:timers/promises';
 import { credentialsOf } from '../../shared/github-sign-in.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { isDictionary, parseJson, valueAt } from '../../../lib/util/values.js';
@@ -110,7 +109,7 @@ export function githubRunner(station: Station): (turn: Turn<GitHubRequest>) => P
           throw new Error(job.secrets.mask(explain(error)), { cause: error });
         // GitHub does not send a delivery again by itself.
         job.log.warn(`${explain(error)}. Trying again in ${waitMs / 1000} s.`);
-        await sleep(waitMs, undefined, { signal: stopping }).catch(() => Promise.reject(new LeftForLater()));
+        await job.clock.sleep(waitMs, stopping).catch(() => Promise.reject(new LeftForLater()));
       }
     }
   };
@@ -125,7 +124,7 @@ function outcomeOf(response: Awaited<ReturnType<typeof respond>>): string {
 async function jobFor(station: Station, turn: Turn<GitHubRequest>, signIns: SignIns): Promise<Job> {
   const { eventName, payload } = turn.request;
   const { config } = station.current();
-  const { project, load, origin, defer, store, log, secrets, cwd, env } = servicesFor(station, turn);
+  const { project, load, origin, defer, store, log, secrets, cwd, env, clock } = servicesFor(station, turn);
   const endpoints = endpointsFrom(env);
   const fullName = payload.repository?.full_name;
   const repository = parseRepository(fullName, endpoints.serverUrl);
@@ -160,8 +159,9 @@ async function jobFor(station: Station, turn: Turn<GitHubRequest>, signIns: Sign
     eventName,
     payload,
     repository,
-    client: createClient({ credentials, endpoints, repository, log, secrets, signIns }),
+    client: createClient({ credentials, endpoints, repository, log, secrets, clock, signIns }),
     signal: turn.signal,
+    clock,
     isLate: true,
     store,
     server: {

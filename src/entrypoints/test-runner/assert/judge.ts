@@ -67,7 +67,7 @@ async function askJudge(
   test: Judgement,
   value: unknown,
   { llm_judge: defaults }: Setup,
-  { env, log, secrets, signal }: Services,
+  { env, log, secrets, signal, clock }: Services,
 ): Promise<unknown> {
   const choice = {
     provider: test.provider ?? defaults?.provider,
@@ -78,7 +78,7 @@ async function askJudge(
     throw new Error(`\`llm_judge\` needs a model. Set one of ${resolved.missing.variables.join(', ')}.`);
   const output = typeof value === 'string' ? value : JSON.stringify(value, null, 2);
   const text = `${textTag('output', output || '(empty)')}\n\nThe criteria:\n\n${test.prompt}`;
-  const models = createModels({ maxTokens: MAX_TOKENS }, { log, mask: secrets.mask });
+  const models = createModels({ maxTokens: MAX_TOKENS }, { log, clock, mask: secrets.mask });
   const answer = await withDeadline(signal, TIMEOUT_MS, (deadline) =>
     models.ask({
       targets: resolved.targets,

@@ -1,7 +1,6 @@
 /** Sees one task through: sends it, polls it, and answers its questions. */
 import { SendMessageRequest, type Message, type Task } from '@a2a-js/sdk';
 import type { Client } from '@a2a-js/sdk/client';
-import { sleep } from '../../../ai/client/waiting.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import { DeadlineError, formatDuration, withDeadline } from '../../../lib/util/deadline.js';
 import { messageOf } from '../../../lib/util/values.js';
@@ -93,7 +92,7 @@ async function follow(call: Call, exchange: Exchange, signal: AbortSignal): Prom
     } else if (call.keys.blocking === false) {
       return { ...answerOf(task), unfinished: { task_id: task.id, context_id: task.contextId, state } };
     } else {
-      await sleep(interval, signal);
+      await call.services.clock.sleep(interval, signal);
       exchange.reply = await client.getTask({ tenant: '', id: task.id }, { signal });
     }
   }

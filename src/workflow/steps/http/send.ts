@@ -1,5 +1,4 @@
 /** One request, with its token, its rate limit and its deadline. */
-import { sleep } from '../../../ai/client/waiting.js';
 import { DeadlineError, formatDuration, untilAborted, withDeadline } from '../../../lib/util/deadline.js';
 import { guardedFetch, hostOf, httpUrl } from '../../../lib/http/http.js';
 import { statusError } from '../../../ai/tools/responses.js';
@@ -34,7 +33,7 @@ export async function send<T>(
 ): Promise<T> {
   const { timeoutMs, rateLimit, signal: outer = call.services.signal } = options;
   const { origin, host } = httpUrl(request.url);
-  if (rateLimit) await sleep(await reserveSlot(call, rateLimit, origin), outer);
+  if (rateLimit) await call.services.clock.sleep(await reserveSlot(call, rateLimit, origin), outer);
   try {
     return await withDeadline(outer, timeoutMs, async (signal) => {
       const response = await exchange(call, request, options, signal);
@@ -72,7 +71,7 @@ async function exchange(
     call.services.log.warn(
       `${call.path}: ${hostOf(url)} answered 429. Trying again in ${formatDuration(wait)}.`,
     );
-    await sleep(wait, signal);
+    await call.services.clock.sleep(wait, signal);
   }
 }
 

@@ -1,5 +1,6 @@
+import { MAX_TIMER_MS } from '../../../../lib/util/clock.js';
 import { Api, GrammyError, HttpError } from 'grammy/web';
-import { MAX_TIMER_MS, withDeadline } from '../../../../lib/util/deadline.js';
+import { withDeadline } from '../../../../lib/util/deadline.js';
 import { UserError } from '../../../../lib/domain/problem.js';
 import { isHttpUrl } from '../../../../lib/util/text.js';
 import { type Env, messageOf } from '../../../../lib/util/values.js';

@@ -1,3 +1,12 @@
+/** The process that the Action or the command runs in, and its signals. */
+import type { Clock } from '../../lib/util/clock.js';
+
+/** What an entry point takes from outside. A test that runs one in its own process passes other values. */
+export interface Host {
+  process: Pick<NodeJS.Process, 'env' | 'cwd' | 'stdin' | 'stdout' | 'stderr' | 'on' | 'emit' | 'exit'>;
+  clock: Clock;
+}
+
 /** The runner waits 7.5 seconds after SIGINT. By then the work that is left is not worth the wait. */
 const GRACE_MS = 7000;
 

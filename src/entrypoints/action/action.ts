@@ -1,0 +1,79 @@
+import { abortOnSignals, type Host } from '../shared/process.js';
+import { lineAndColumn, ProblemsError, UserError } from '../../lib/domain/problem.js';
+import { messageOf } from '../../lib/util/values.js';
+import { explain, isOutage, isRateLimit, isUnauthorized, statusOf } from '../../github/errors.js';
+import { codeBlock, safeInline } from '../../lib/markdown/markdown.js';
+import { respond } from '../../events/respond.js';
+import { conclude, startingOutputs } from './conclude.js';
+import { cliArguments, readInputs } from './inputs.js';
+import { openJob } from './job.js';
+import { openRunner, type Runner, type Toolkit } from './runner.js';
+
+/** The Action. Resolves to the exit code. */
+export async function runAction(toolkit: Toolkit, host: Host): Promise<number> {
+  const env = { ...host.process.env };
+  const isDebug = toolkit.getInput('debug').toLowerCase() === 'true' || env.RUNNER_DEBUG === '1';
+  const runner = openRunner(toolkit, env, isDebug);
+  let outputs = {};
+  let failsOnRateLimit = false;
+  try {
+    const inputs = readInputs(toolkit, env);
+    failsOnRateLimit = inputs.failOnApiError;
+    if (inputs.mode === 'cli')
+      return await (await import('../cli/main.js')).main(cliArguments(inputs, isDebug), host);
+    const interrupt = abortOnSignals(host.process);
+    const job = await openJob(runner, inputs, await toolkit.readEvent(), host, interrupt.signal);
+    outputs = await startingOutputs(job);
+    const response = await respond(job);
+    if (typeof response === 'string') {
+      runner.log.info(`Nothing to review: ${response}.`);
+      await runner.writeSummary(`### Visor\n\nNo steps ran: ${safeInline(response)}.\n`);
+      return 0;
+    }
+    if ('errand' in response) {
+      outputs = { ...outputs, 'tokens-used': response.tokens };
+      await runner.writeSummary(
+        `### Visor\n\nRan \`${response.errand}\`, which took ${response.tokens} tokens.\n`,
+      );
+      return interrupt.exitCode() ?? 0;
+    }
+    const conclusion = await conclude(job, response);
+    outputs = { ...outputs, ...conclusion.outputs };
+    return interrupt.exitCode() ?? conclusion.exitCode;
+  } catch (error) {
+    outputs = { ...outputs, verdict: 'incomplete' };
+    await reportFailure(runner, error);
+    // With GitHub down there is no check run either, so a green job would be all that anyone saw.
+    return Number(failsOnRateLimit || !isRateLimit(error));
+  } finally {
+    runner.setOutputs(outputs);
+  }
+}
+
+async function reportFailure(runner: Runner, error: unknown): Promise<void> {
+  const message = describe(error);
+  const errors =
+    error instanceof ProblemsError ? error.problems.filter(({ severity }) => severity === 'error') : [];
+  for (const { at, message: text, hint = '' } of errors) {
+    const { line = 0, column = 0 } = at ? lineAndColumn(at) : {};
+    runner.annotate(
+      'error',
+      `${text} ${hint}`.trim(),
+      at && { file: at.source.name, startLine: line, startColumn: column },
+    );
+  }
+  runner.log[errors.length > 0 ? 'info' : 'error'](message);
+  await runner.writeSummary(
+    `### ⚠️ Incomplete: Visor could not run\n\n${codeBlock(runner.secrets.mask(message).slice(0, 100_000))}\n`,
+  );
+}
+
+function describe(error: unknown): string {
+  if (error instanceof UserError) return error.message;
+  if (statusOf(error) === undefined) return error instanceof Error ? String(error.stack) : messageOf(error);
+  if (isOutage(error)) return `${explain(error)}. Nothing was reviewed. Run the job again later.`;
+  const remedy = isUnauthorized(error)
+    ? 'Check `github-token`, or the credentials of the App.'
+    : 'The token needs `contents: read` and `pull-requests: write` on this repository.';
+  return `${explain(error)}. ${remedy}`;
+}
