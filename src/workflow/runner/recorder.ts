@@ -37,7 +37,7 @@ export const blankRecord = ({ id, ...origin }: RunOrigin, mask: (text: string) =
 export async function startRecord(
   config: Config,
   context: Context,
-  services: Pick<Services, 'env' | 'log' | 'secrets' | 'origin' | 'signal'>,
+  services: Pick<Services, 'env' | 'log' | 'secrets' | 'origin' | 'signal' | 'clock'>,
   store: () => Promise<Store>,
 ): Promise<Recorder> {
   const { log, secrets } = services;
