@@ -1,27 +1,28 @@
+/** Runs git, isolated from the user's hooks and settings. */
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { ChangedFile } from '../domain/diff.js';
+import { inTemporaryFolder } from '../os/files.js';
+import { MAX_OUTPUT_BYTES, runProcess, type ProcessResult } from '../os/process.js';
 import { truncate } from '../util/text.js';
 import type { Env } from '../util/values.js';
-import { inTemporaryFolder } from '../os/files.js';
 import { parseGitDiff } from './git-diff.js';
-import { MAX_OUTPUT_BYTES, runProcess, type ProcessResult } from '../os/process.js';
 
-export interface GitOptions {
+interface GitOptions {
   stdin?: string;
   timeoutMs?: number;
   env?: Env;
 }
 
-/** For reading a repository: it runs no hooks and reaches no remote. */
+/** Runs git commands that read a repository. It runs no hooks and contacts no remote. */
 export interface Git {
   root: string;
   env: Env;
   /** Rejects with a GitError that holds git's stderr. */
   run(args: string[], options?: GitOptions): Promise<string>;
   runForBytes(args: string[], options?: GitOptions): Promise<Buffer>;
-  /** For commands that say "no" with exit code 1: their trimmed output, or undefined for "no". */
+  /** For commands where exit code 1 means "no" or "not found". Returns undefined then, or else the trimmed output. */
   ask(args: string[]): Promise<string | undefined>;
 }
 
@@ -41,7 +42,7 @@ export class GitError extends Error {
 
 const DEFAULT_TIMEOUT_MS = 120_000;
 
-const SETTINGS = [
+const CONFIG_FLAGS = [
   'core.attributesFile=/dev/null',
   // A larger file counts as binary, so that one stray log cannot use up the limit on output.
   'core.bigFileThreshold=50m',
@@ -52,7 +53,7 @@ const SETTINGS = [
   'diff.suppressBlankEmpty=false',
 ].flatMap((setting) => ['-c', setting]);
 
-/** These would point git at another repository (hooks have them set), or override a flag. */
+/** Variables that would point git at another repository (git sets them for hooks), or override a flag. */
 export const OVERRIDING_VARIABLE =
   /^GIT_(DIR|WORK_TREE|COMMON_DIR|INDEX_FILE|PREFIX|DIFF_OPTS|\w+_PATHSPECS)$/;
 
@@ -60,7 +61,7 @@ const FIXED_ENV: Env = {
   LC_ALL: 'C',
   GIT_OPTIONAL_LOCKS: '0',
   GIT_NO_LAZY_FETCH: '1',
-  // Stops the lazy fetching of a git too old to know the variable above.
+  // Stops lazy fetching in versions of git that do not know GIT_NO_LAZY_FETCH.
   GIT_ALLOW_PROTOCOL: 'none',
 };
 
@@ -88,11 +89,11 @@ export function findGitRoot(cwd: string): string | undefined {
 
 export function openGit(cwd: string, env: Env): Git | undefined {
   const root = findGitRoot(cwd);
-  return root === undefined ? undefined : gitIn(root, env);
+  return root === undefined ? undefined : createGit(root, env);
 }
 
-function gitIn(root: string, env: Env): Git {
-  const inherited = without(env, OVERRIDING_VARIABLE);
+function createGit(root: string, env: Env): Git {
+  const inherited = omitVariables(env, OVERRIDING_VARIABLE);
   const runForBytes: Git['runForBytes'] = async (args, options) =>
     (await execute(root, inherited, args, options, 0)).stdout;
   return {
@@ -107,7 +108,7 @@ function gitIn(root: string, env: Env): Git {
   };
 }
 
-const without = (env: Env, names: RegExp): Env =>
+const omitVariables = (env: Env, names: RegExp): Env =>
   Object.fromEntries(Object.entries(env).filter(([name]) => !names.test(name)));
 
 async function execute(
@@ -118,7 +119,7 @@ async function execute(
   highestExitCode: number,
 ): Promise<ProcessResult> {
   const options = { cwd, env: { ...env, ...FIXED_ENV, ...extraEnv }, stdin, timeoutMs };
-  const result = await runProcess('git', ['--no-pager', ...SETTINGS, ...args], options);
+  const result = await runProcess('git', ['--no-pager', ...CONFIG_FLAGS, ...args], options);
   const command = `git ${truncate(args.join(' '), 60)}`;
   if (result.stopped === 'timeout') throw new GitError(`${command} took more than ${timeoutMs} ms.`);
   if (result.stopped) throw new GitError(`${command} printed more than ${MAX_OUTPUT_BYTES / 2 ** 20} MiB.`);
@@ -139,7 +140,7 @@ export const hasCommit = async (git: Git, sha: string): Promise<boolean> =>
 export const diffTrees = async (git: Git, from: string, to: string): Promise<ChangedFile[]> =>
   parseGitDiff(await git.run(['diff-tree', '-r', ...PATCH_FLAGS, from, to, '--']));
 
-/** What `head` changes since it left `base`. Undefined when the clone lacks the history or files to tell. */
+/** The changes from the merge base to `head`. Undefined if the clone lacks the history or objects for that. */
 export async function diffCommits(git: Git, base: string, head: string): Promise<ChangedFile[] | undefined> {
   const [baseSha, headSha] = await Promise.all([resolveCommit(git, base), resolveCommit(git, head)]);
   if (!baseSha || !headSha) return undefined;
@@ -164,9 +165,9 @@ export async function diffTexts(
       writeFile(join(folder, 'old'), before ?? ''),
       writeFile(join(folder, 'new'), after ?? ''),
     ]);
-    // Only `git diff` compares plain files, and it heeds every setting, so it gets none.
+    // Only `git diff` compares plain files. It obeys all of the user's settings, so run it without any config.
     const unconfigured = {
-      ...without(env, /^GIT_/),
+      ...omitVariables(env, /^GIT_/),
       GIT_CONFIG_GLOBAL: '/dev/null',
       GIT_CONFIG_NOSYSTEM: '1',
       GIT_CEILING_DIRECTORIES: dirname(folder),

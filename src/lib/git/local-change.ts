@@ -1,17 +1,26 @@
-import type { ChangedFile } from '../domain/diff.js';
-import { diffTrees, resolveCommit, type Git } from './git.js';
-import { withHiddenPatches } from './marked-binary.js';
-import { diffWorkingTree, emptyObjectId, readWorkingState, type WorkingState } from './working-diff.js';
+/** Picks the change to review in a local checkout: the branch, the uncommitted edits or the last commit. */
+import { createHash } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { cp } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { BINARY_NAME, type ChangedFile } from '../domain/diff.js';
+import type { Tree } from '../domain/tree.js';
+import { inTemporaryFolder } from '../os/files.js';
+import { Slots } from '../util/semaphore.js';
+import { looksBinary } from '../util/text.js';
+import { parseGitDiff } from './git-diff.js';
+import { diffTexts, diffTrees, PATCH_FLAGS, resolveCommit, type Git } from './git.js';
+import { commitTree, workingTree } from './trees.js';
 
 export interface LocalChangeOptions {
   mode: 'review' | 'branch' | 'uncommitted';
   base?: string;
 }
 
-export interface LocalChange {
-  /** Their new side is always what is on disk. */
+interface LocalChange {
+  /** The new version of each file is always the one on disk. */
   files: ChangedFile[];
-  /** What was taken, such as "feature against origin/main". */
+  /** What was compared, such as "feature against origin/main". */
   description: string;
   title: string;
   body: string;
@@ -33,84 +42,98 @@ interface Commit {
   body: string;
 }
 
-interface Base {
+interface BaseRef {
   name: string;
   sha: string;
 }
 
-interface Checkout {
+interface CheckoutState {
   git: Git;
   branch: string;
-  last?: Commit;
+  lastCommit?: Commit;
   user?: string;
   working: WorkingState;
 }
 
-type Selection = Omit<LocalChange, 'base' | 'head' | 'headSha'>;
+type SelectedChange = Omit<LocalChange, 'base' | 'head' | 'headSha'>;
 
 const BASE_REFS = [
   ...['HEAD', 'main', 'master', 'develop'].map((name) => `refs/remotes/origin/${name}`),
   ...['main', 'master'].map((name) => `refs/heads/${name}`),
 ];
 const MAX_LISTED_COMMITS = 50;
-const DEEPEN = 'run `git fetch --unshallow`, or set `fetch-depth: 0` on actions/checkout';
+const UNSHALLOW_HINT = 'run `git fetch --unshallow`, or set `fetch-depth: 0` on actions/checkout';
 
 export async function localChange(git: Git, options: LocalChangeOptions): Promise<LocalChange> {
-  const [base, branch = 'HEAD', [last], user, working] = await Promise.all([
-    options.base ? namedBase(git, options.base) : defaultBase(git),
+  const [base, branch = 'HEAD', [lastCommit], user, working] = await Promise.all([
+    options.base ? resolveBase(git, options.base) : findDefaultBase(git),
     git.ask(['symbolic-ref', '--quiet', 'HEAD']).then((ref) => ref && shortName(ref)),
     readCommits(git, 'HEAD', 1),
     git.ask(['config', 'user.name']),
     readWorkingState(git),
   ]);
-  const selection = await select({ git, branch, last, user, working }, base, options);
-  const files = await withHiddenPatches(git, selection.files, selection.baseSha);
-  return { ...selection, files, base: base ? branchOf(base) : 'main', head: branch, headSha: last?.sha };
-}
-
-async function select(
-  checkout: Checkout,
-  base: Base | undefined,
-  options: LocalChangeOptions,
-): Promise<Selection> {
-  const { git, branch, last } = checkout;
-  if (options.mode === 'uncommitted') return uncommitted(checkout);
-  if (!base || (options.mode === 'branch' && !options.base && branchOf(base) === branch)) {
-    return withoutBase(checkout, options);
-  }
-
-  const mergeBase = last && (await git.ask(['merge-base', base.sha, last.sha]));
-  if (!mergeBase) {
-    const reason = `${branch} shares no history with ${base.name}`;
-    if (options.base)
-      throw new Error(`${reason}. In a shallow clone, ${DEEPEN}. Otherwise name another base.`);
-    const selection = await withoutBase(checkout, options);
-    return { ...selection, description: `${selection.description}, as ${reason}` };
-  }
-
-  if (options.base || options.mode === 'branch') return branchAgainst(checkout, base, mergeBase);
-  const whole = mergeBase === last.sha ? undefined : await branchAgainst(checkout, base, mergeBase);
-  return whole?.files.length ? whole : withoutBase(checkout, options);
-}
-
-async function withoutBase(checkout: Checkout, { mode }: LocalChangeOptions): Promise<Selection> {
-  const selection = await uncommitted(checkout);
-  if (mode !== 'review' || selection.files.length > 0 || !checkout.last) return selection;
-  return lastCommit(checkout, checkout.last);
-}
-
-async function uncommitted({ git, branch, last, user, working }: Checkout): Promise<Selection> {
+  const selection = await selectChange({ git, branch, lastCommit, user, working }, base, options);
+  const files = await restoreHiddenPatches(git, selection.files, selection.baseSha);
   return {
-    files: await diffWorkingTree(git, working, last?.sha),
-    description: 'uncommitted changes',
-    title: `Uncommitted changes on ${branch}`,
-    body: '',
-    author: user || (last?.author ?? 'unknown'),
-    baseSha: last?.sha,
+    ...selection,
+    files,
+    base: base ? branchOf(base) : 'main',
+    head: branch,
+    headSha: lastCommit?.sha,
   };
 }
 
-async function branchAgainst(checkout: Checkout, base: Base, mergeBase: string): Promise<Selection> {
+async function selectChange(
+  checkout: CheckoutState,
+  base: BaseRef | undefined,
+  options: LocalChangeOptions,
+): Promise<SelectedChange> {
+  const { git, branch, lastCommit } = checkout;
+  if (options.mode === 'uncommitted') return selectUncommitted(checkout);
+  if (!base || (options.mode === 'branch' && !options.base && branchOf(base) === branch)) {
+    return selectWithoutBase(checkout, options);
+  }
+
+  const mergeBase = lastCommit && (await git.ask(['merge-base', base.sha, lastCommit.sha]));
+  if (!mergeBase) {
+    const reason = `${branch} shares no history with ${base.name}`;
+    if (options.base)
+      throw new Error(`${reason}. In a shallow clone, ${UNSHALLOW_HINT}. Otherwise name another base.`);
+    const selection = await selectWithoutBase(checkout, options);
+    return { ...selection, description: `${selection.description}, as ${reason}` };
+  }
+
+  if (options.base || options.mode === 'branch') return selectBranch(checkout, base, mergeBase);
+  const whole = mergeBase === lastCommit.sha ? undefined : await selectBranch(checkout, base, mergeBase);
+  return whole?.files.length ? whole : selectWithoutBase(checkout, options);
+}
+
+async function selectWithoutBase(
+  checkout: CheckoutState,
+  { mode }: LocalChangeOptions,
+): Promise<SelectedChange> {
+  const selection = await selectUncommitted(checkout);
+  if (mode !== 'review' || selection.files.length > 0 || !checkout.lastCommit) return selection;
+  return selectLastCommit(checkout, checkout.lastCommit);
+}
+
+async function selectUncommitted(checkout: CheckoutState): Promise<SelectedChange> {
+  const { git, branch, lastCommit, user, working } = checkout;
+  return {
+    files: await diffWorkingTree(git, working, lastCommit?.sha),
+    description: 'uncommitted changes',
+    title: `Uncommitted changes on ${branch}`,
+    body: '',
+    author: user || (lastCommit?.author ?? 'unknown'),
+    baseSha: lastCommit?.sha,
+  };
+}
+
+async function selectBranch(
+  checkout: CheckoutState,
+  base: BaseRef,
+  mergeBase: string,
+): Promise<SelectedChange> {
   const { git, branch, user, working } = checkout;
   const [files, commits] = await Promise.all([
     diffWorkingTree(git, working, mergeBase),
@@ -128,18 +151,20 @@ async function branchAgainst(checkout: Checkout, base: Base, mergeBase: string):
   };
 }
 
-async function lastCommit({ git, working }: Checkout, commit: Commit): Promise<Selection> {
+async function selectLastCommit({ git, working }: CheckoutState, commit: Commit): Promise<SelectedChange> {
   const { sha, parent, author, subject, body } = commit;
   const description = `the last commit (${sha.slice(0, 7)})`;
   // A shallow clone shows its oldest commit as a root, but the stored object still names the parent.
   if (!parent && /^tree \w+\nparent /.test(await git.run(['cat-file', 'commit', sha]))) {
-    throw new Error(`This shallow clone lacks the parent of ${description}. To compare them, ${DEEPEN}.`);
+    throw new Error(
+      `This shallow clone lacks the parent of ${description}. To compare them, ${UNSHALLOW_HINT}.`,
+    );
   }
   const files = await diffTrees(git, parent ?? emptyObjectId('tree', working), sha);
   return { files, description, title: subject, body, author, baseSha: parent };
 }
 
-async function namedBase(git: Git, name: string): Promise<Base> {
+async function resolveBase(git: Git, name: string): Promise<BaseRef> {
   const [sha, remoteSha] = await Promise.all([
     resolveCommit(git, name),
     resolveCommit(git, `origin/${name}`),
@@ -151,12 +176,9 @@ async function namedBase(git: Git, name: string): Promise<Base> {
   );
 }
 
-async function defaultBase(git: Git): Promise<Base | undefined> {
-  const listing = await git.run([
-    'for-each-ref',
-    '--format=%(refname) %(objectname) %(symref)',
-    ...BASE_REFS,
-  ]);
+async function findDefaultBase(git: Git): Promise<BaseRef | undefined> {
+  const format = '--format=%(refname) %(objectname) %(symref)';
+  const listing = await git.run(['for-each-ref', format, ...BASE_REFS]);
   const refs = listing.split('\n').map((row) => row.split(' '));
   const [ref, sha, target] = BASE_REFS.flatMap((wanted) => refs.filter(([name]) => name === wanted))[0] ?? [];
   return ref && sha ? { name: shortName(target || ref), sha } : undefined;
@@ -164,7 +186,7 @@ async function defaultBase(git: Git): Promise<Base | undefined> {
 
 const shortName = (ref: string): string => ref.replace(/^refs\/(heads|remotes)\//, '');
 
-const branchOf = (base: Base): string => base.name.replace(/^origin\//, '');
+const branchOf = (base: BaseRef): string => base.name.replace(/^origin\//, '');
 
 /** Newest first, and none on a branch that has no commit yet. */
 async function readCommits(git: Git, range: string, max: number): Promise<Commit[]> {
@@ -180,4 +202,91 @@ async function readCommits(git: Git, range: string, max: number): Promise<Commit
       body: body.trim(),
     }),
   );
+}
+
+interface WorkingState {
+  indexFile: string;
+  /** `sha1` or `sha256`. */
+  objectFormat: string;
+  /** Quoted as git printed them, so that a name that is not UTF-8 can be passed back to git unchanged. */
+  untracked: string[];
+}
+
+async function readWorkingState(git: Git): Promise<WorkingState> {
+  const [layout, others] = await Promise.all([
+    git.run(['rev-parse', '--show-object-format', '--git-path', 'index']),
+    git.run(['ls-files', '--others', '--exclude-standard']),
+  ]);
+  const [objectFormat = '', indexFile = ''] = layout.split('\n');
+  // A name that ends in a slash is another repository inside this one.
+  const untracked = others.split('\n').filter((name) => name !== '' && !/\/"?$/.test(name));
+  return { indexFile: resolve(git.root, indexFile), objectFormat, untracked };
+}
+
+const emptyObjectId = (type: 'blob' | 'tree', { objectFormat }: WorkingState): string =>
+  createHash(objectFormat).update(`${type} 0\0`).digest('hex');
+
+/** Diffs the files on disk, including untracked files, against `commit`, or against the empty tree. */
+async function diffWorkingTree(git: Git, state: WorkingState, commit?: string): Promise<ChangedFile[]> {
+  const command = ['diff-index', ...PATCH_FLAGS, commit ?? emptyObjectId('tree', state), '--'];
+  if (state.untracked.length === 0) return parseGitDiff(await git.run(command));
+
+  // Placeholders in a copy of the index make git read the new files from disk, and no object is written.
+  return inTemporaryFolder(async (folder) => {
+    const env = { GIT_INDEX_FILE: join(folder, 'index') };
+    // Keep the timestamp: git needs it to notice a file that was edited just as the index was written.
+    if (existsSync(state.indexFile))
+      await cp(state.indexFile, env.GIT_INDEX_FILE, { preserveTimestamps: true });
+    const placeholder = `100644 ${emptyObjectId('blob', state)}`;
+    const stdin = state.untracked.map((name) => `${placeholder}\t${name}\n`).join('');
+    const disabled = ['core.splitIndex', 'core.ignoreStat', 'index.sparse'];
+    const plainIndex = disabled.flatMap((key) => ['-c', `${key}=false`]);
+    await git.run([...plainIndex, 'update-index', '--index-info'], { stdin, env });
+    return parseGitDiff(await git.run([...plainIndex, ...command], { env }));
+  });
+}
+
+const MAX_CONCURRENT_DIFFS = 4;
+
+/**
+ * Adds the patches that git omitted from a diff between the commit `base` and the working tree. Git treats a text
+ * file as binary if .gitattributes says `-diff`, and the change under review may have added that line itself.
+ */
+async function restoreHiddenPatches(git: Git, files: ChangedFile[], base = ''): Promise<ChangedFile[]> {
+  const marked = await findMarkedBinary(git, files);
+  if (marked.size === 0) return files;
+  const [before, after] = [commitTree(git, base), workingTree(git.root, git)];
+
+  async function rebuild(file: ChangedFile): Promise<ChangedFile> {
+    const { kind, ...plain } = file;
+    const [old, now] = await Promise.all([
+      file.status === 'added' ? new Uint8Array() : readIfText(before, file.previousFilename ?? file.filename),
+      file.status === 'removed' ? new Uint8Array() : readIfText(after, file.filename),
+    ]);
+    if (!old || !now) return file;
+    const diff = await diffTexts(old, now, git.env);
+    return { ...plain, ...diff, changes: diff.additions + diff.deletions };
+  }
+  const semaphore = new Slots(MAX_CONCURRENT_DIFFS);
+  return Promise.all(
+    files.map((file) => (marked.has(file.filename) ? semaphore.use(() => rebuild(file)) : file)),
+  );
+}
+
+async function findMarkedBinary(git: Git, files: ChangedFile[]): Promise<Set<string>> {
+  const candidates = files.filter(({ kind, filename }) => kind === 'binary' && !BINARY_NAME.test(filename));
+  if (candidates.length === 0) return new Set();
+  const stdin = candidates.map(({ filename }) => `${filename}\0`).join('');
+  const answers = await git.run(['check-attr', '-z', '--stdin', 'diff'], { stdin });
+  return new Set(
+    [...answers.matchAll(/([^\0]+)\0diff\0([^\0]*)\0/g)].flatMap(([, path = '', value]) =>
+      value === 'unspecified' ? [] : path,
+    ),
+  );
+}
+
+/** Undefined for a file that is binary, or too large to read in bulk. */
+async function readIfText(tree: Tree, path: string): Promise<Uint8Array | undefined> {
+  for await (const { bytes } of tree.readAll([path])) if (bytes && !looksBinary(bytes)) return bytes;
+  return undefined;
 }

@@ -1,4 +1,4 @@
-/** `fetch` for addresses that a config names: it keeps credentials at their origin, and bounds what it reads. */
+/** `fetch` for URLs from a config. It never sends credentials to another origin, and limits the response size. */
 import { unescape } from 'node:querystring';
 import { isHttpUrl } from '../util/text.js';
 import { messageOf } from '../util/values.js';
@@ -6,11 +6,11 @@ import { messageOf } from '../util/values.js';
 export const MAX_RESPONSE_BYTES = 32 * 2 ** 20;
 
 const MAX_REDIRECTS = 10;
-const REDIRECTS = [301, 302, 303, 307, 308];
-/** Any other header may be a credential, whatever its name. */
-const HARMLESS_HEADERS = ['accept', 'accept-language', 'user-agent'];
+const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
+/** The headers that survive a redirect to another origin. Any other header may hold a credential. */
+const CROSS_ORIGIN_HEADERS = ['accept', 'accept-language', 'user-agent'];
 
-/** A query often holds a key, and a webhook's path is one. */
+/** The part of a URL that is safe to show. A query often holds an API key, and a webhook's path is a secret. */
 export const hostOf = (url: string | URL): string => new URL(url).host;
 
 export function httpUrl(address: string): URL {
@@ -21,13 +21,13 @@ export function httpUrl(address: string): URL {
 export const basicAuthorization = (userAndPassword: string): string =>
   `Basic ${Buffer.from(userAndPassword).toString('base64')}`;
 
-/** Never repeats a request. The body's stream fails once it passes `maxBytes`. */
+/** Never retries. Reading the body fails once it exceeds `maxBytes`. */
 export async function guardedFetch(
   input: string | URL | Request,
   init: RequestInit = {},
   maxBytes = MAX_RESPONSE_BYTES,
 ): Promise<Response> {
-  const first = input instanceof Request ? new Request(input, init) : requestTo(String(input), init);
+  const first = input instanceof Request ? new Request(input, init) : createRequest(String(input), init);
   const signal = init.signal ?? first.signal;
   let { url, method } = first;
   let headers = new Headers(first.headers);
@@ -37,11 +37,13 @@ export async function guardedFetch(
     const response = await fetch(url, { method, headers, body, signal, redirect: 'manual' }).catch(
       (error: Error) => {
         signal.throwIfAborted();
-        throw new Error(`The request to ${hostOf(url)} failed: ${reasonOf(error)}`, { cause: error });
+        throw new Error(`The request to ${hostOf(url)} failed: ${networkErrorMessage(error)}`, {
+          cause: error,
+        });
       },
     );
-    const location = REDIRECTS.includes(response.status) && response.headers.get('location');
-    if (!location) return bounded(response, url, maxBytes, signal);
+    const location = REDIRECT_STATUSES.includes(response.status) && response.headers.get('location');
+    if (!location) return limitBodySize(response, url, maxBytes, signal);
     await response.body?.cancel();
 
     const next = new URL(location, url);
@@ -56,14 +58,14 @@ export async function guardedFetch(
     if (next.origin !== new URL(url).origin) {
       if (body)
         throw new Error(`${hostOf(url)} redirects to ${next.host}, which is not given the request's body.`);
-      headers = new Headers([...headers].filter(([name]) => HARMLESS_HEADERS.includes(name)));
+      headers = new Headers([...headers].filter(([name]) => CROSS_ORIGIN_HEADERS.includes(name)));
     }
     url = Object.assign(next, { username: '', password: '' }).href;
   }
 }
 
-/** `fetch` refuses a URL with a password, and quotes it in the error. */
-function requestTo(address: string, init: RequestInit): Request {
+/** Moves a password from the URL to a header: `fetch` rejects such a URL, and quotes it in the error. */
+function createRequest(address: string, init: RequestInit): Request {
   const url = httpUrl(address);
   const headers = new Headers(init.headers);
   if ((url.username || url.password) && !headers.has('authorization')) {
@@ -72,12 +74,12 @@ function requestTo(address: string, init: RequestInit): Request {
   return new Request(Object.assign(url, { username: '', password: '' }), { ...init, headers });
 }
 
-function reasonOf({ cause, message }: Error): string {
-  // With several addresses to try, Node gives one error for each and no message of its own.
+function networkErrorMessage({ cause, message }: Error): string {
+  // When a host has several addresses, Node throws an AggregateError with an empty message.
   return messageOf(cause instanceof AggregateError ? cause.errors[0] : (cause ?? message));
 }
 
-async function bounded(
+async function limitBodySize(
   response: Response,
   url: string,
   maxBytes: number,
@@ -96,7 +98,9 @@ async function bounded(
     async pull(controller) {
       const { done, value } = await reader.read().catch((error: Error) => {
         signal.throwIfAborted();
-        throw new Error(`The response from ${hostOf(url)} broke off: ${reasonOf(error)}`, { cause: error });
+        throw new Error(`The response from ${hostOf(url)} broke off: ${networkErrorMessage(error)}`, {
+          cause: error,
+        });
       });
       if (done) return controller.close();
       bytes += value.length;

@@ -1,4 +1,4 @@
-/** Builds URLs in which values stay values. */
+/** Builds URLs from untrusted values, encoded so that a value cannot change the URL's structure. */
 import { isDictionary, toList, type Dictionary } from '../util/values.js';
 import { httpUrl } from './http.js';
 
@@ -9,8 +9,8 @@ const PLACEHOLDER = /(?<!\{)\{([^{}/]+)\}(?!\})/g;
 
 const encode = (text: string): string => encodeURIComponent(text.toWellFormed());
 
-/** Leaves alone what is not an escape, as many tools do not encode a `%` in a name. */
-export const decodePercents = (text: string): string =>
+/** Keeps a `%` that starts no escape, because many tools do not encode `%` in file names. */
+export const percentDecode = (text: string): string =>
   text.replace(/(?:%[\da-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll('%', ''), 'hex').toString());
 
 export const fieldText = (value: unknown): string =>
@@ -19,11 +19,11 @@ export const fieldText = (value: unknown): string =>
 export const placeholdersOf = (path: string): string[] =>
   [...path.matchAll(PLACEHOLDER)].map(([, name = '']) => name);
 
-/** Puts each value's items, joined by commas, in the place of its `{name}`. */
+/** Replaces each `{name}` with the items of its value, encoded and joined by commas. */
 export function fillPath(path: string, values: Map<string, string[]>): string {
   return path.replace(PLACEHOLDER, (placeholder, name: string) => {
     const text = values.get(name)?.map(encode).join(',');
-    // Encoding is no help here: URLs read `%2e%2e` as `..` too.
+    // Encoding would not help: URL parsers also read `%2e%2e` as `..`.
     if (text === '' || text === '.' || text === '..') {
       throw new Error(`The path parameter "${name}" cannot be "${text}", which would name another path.`);
     }
@@ -31,7 +31,7 @@ export function fillPath(path: string, values: Map<string, string[]>): string {
   });
 }
 
-/** A list repeats its name, and null is left out. */
+/** A list gives one pair per item. Null values are omitted. */
 export const queryPairs = (query: Dictionary): Pair[] =>
   Object.entries(query).flatMap(([name, value]) =>
     toList(value).map((item): Pair => [name, fieldText(item)]),
@@ -44,7 +44,7 @@ export function withQuery(address: string, pairs: Pair[]): string {
   return url.href;
 }
 
-/** `path` added to `base`. It may be a whole URL, such as the link to a next page, but cannot leave `base`. */
+/** Appends `path` to `base`. `path` may be a full URL, such as a next-page link, but must lie under `base`. */
 export function addressUnder(base: string, path: string): string {
   const root = httpUrl(base);
   if (!path) return root.href;

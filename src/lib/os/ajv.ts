@@ -1,6 +1,6 @@
 import { Ajv } from 'ajv';
 
-// Users' schemas come in every draft and carry keywords of their own; none of that is an error here.
+// Users' schemas may follow any JSON Schema draft and have custom keywords, so the strict checks are off.
 export const ajv = new Ajv({
   allErrors: true,
   strict: false,

@@ -12,7 +12,10 @@ export interface ProcessOptions {
   stdin?: string;
   timeoutMs?: number;
   signal?: AbortSignal;
-  /** For a server. It gets the running process, whose input stays open and whose output is not collected. */
+  /**
+   * For a long-running server: receives the process once it has started. Stdin stays open, and no output is
+   * collected.
+   */
   attach?(child: PipedProcess): void;
 }
 
@@ -30,7 +33,7 @@ const GRACE_MS = 1000;
 /** Linux refuses a single argument of 128 KiB. */
 const MAX_ARGUMENT_BYTES = 100_000;
 
-/** Runs a program in a process group of its own, so that stopping it also stops all that it started. */
+/** Runs a program in its own process group, so that stopping it also stops its child processes. */
 export function runProcess(program: string, args: string[], options: ProcessOptions): Promise<ProcessResult> {
   const { cwd, env, stdin, timeoutMs, signal, attach } = options;
   return new Promise((resolve, reject) => {
@@ -64,7 +67,7 @@ export function runProcess(program: string, args: string[], options: ProcessOpti
         else output[name].push(chunk);
       });
     }
-    // A program is free to end without reading its input.
+    // A program may exit without reading its input.
     child.stdin.on('error', () => child.stdin.destroy());
     if (attach) child.once('spawn', () => attach(child)).stdin.write(stdin ?? '');
     else child.stdin.end(stdin);

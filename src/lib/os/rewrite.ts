@@ -1,23 +1,23 @@
 import { randomBytes } from 'node:crypto';
-import * as fs from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorCode, unless } from './system-errors.js';
+import { errorCode, unless } from './files.js';
+import * as fs from 'node:fs/promises';
 
-/** How long to wait for a holder that is on another machine, or hangs. */
-const PATIENCE_MS = 10_000;
+/** How long to wait for a lock holder that hangs or runs on another machine. */
+const STALE_CLAIM_MS = 10_000;
 const MAX_PAUSE_MS = 50;
 const HOST = encodeURIComponent(hostname());
 
 type Produce<T> = () => Promise<{ text: string; value: T }>;
 
 /**
- * Replaces a file with what `produce` makes of it, atomically and one process at a time.
+ * Replaces a file with the text from `produce`, atomically and one process at a time.
  *
- * Each contender puts a claim in the folder `<file>.lock`, and holds the lock if it finds no other there. The new
- * text is written into the claim, and renaming that over the file both commits and unlocks. So removing a claim that
- * seems abandoned is always safe: an owner that was only slow cannot commit, and starts again.
+ * Each process creates a claim file in the folder `<file>.lock`, and holds the lock if no other claim is there. It
+ * writes the new text into its claim and renames the claim over the file, which both commits and unlocks. Removing
+ * a stale claim is therefore always safe: if its owner was only slow, the rename fails and the owner starts again.
  */
 export async function rewriteFile<T>(path: string, produce: Produce<T>): Promise<T> {
   const target = await followLinks(path);
@@ -25,14 +25,14 @@ export async function rewriteFile<T>(path: string, produce: Produce<T>): Promise
   const firstSeen = new Map<string, number>();
   for (let attempt = 1; ; attempt++) {
     await fs.mkdir(lock).catch(unless('EEXIST'));
-    const rivals = await claimsIn(lock);
-    const done = rivals.length === 0 ? await tryRewrite(target, lock, produce) : undefined;
+    const otherClaims = await listClaims(lock);
+    const done = otherClaims.length === 0 ? await tryRewrite(target, lock, produce) : undefined;
     if (done) return done.value;
-    for (const rival of rivals) {
-      const since = firstSeen.get(rival) ?? Date.now();
-      firstSeen.set(rival, since);
-      if (ownerIsGone(rival) || Date.now() - since > PATIENCE_MS) {
-        await fs.rm(join(lock, rival), { force: true, recursive: true });
+    for (const claim of otherClaims) {
+      const since = firstSeen.get(claim) ?? Date.now();
+      firstSeen.set(claim, since);
+      if (isOwnerDead(claim) || Date.now() - since > STALE_CLAIM_MS) {
+        await fs.rm(join(lock, claim), { force: true, recursive: true });
       }
     }
     await sleep(Math.random() * Math.min(2 ** attempt, MAX_PAUSE_MS));
@@ -48,7 +48,7 @@ async function tryRewrite<T>(
   const handle = await fs.open(claim, 'wx').catch(unless('ENOENT'));
   if (!handle) return undefined;
   try {
-    if ((await claimsIn(lock)).length > 1) return undefined;
+    if ((await listClaims(lock)).length > 1) return undefined;
     const { text, value } = await produce();
     await keepPermissions(target, handle);
     await handle.writeFile(text);
@@ -62,10 +62,10 @@ async function tryRewrite<T>(
   }
 }
 
-const claimsIn = async (lock: string): Promise<string[]> =>
+const listClaims = async (lock: string): Promise<string[]> =>
   (await fs.readdir(lock).catch(unless('ENOENT'))) ?? [];
 
-function ownerIsGone(claim: string): boolean {
+function isOwnerDead(claim: string): boolean {
   const [, pid, host] = /^(\d+)\.\w+\.(.*)$/.exec(claim) ?? [];
   if (host !== HOST) return false;
   try {
@@ -84,7 +84,7 @@ async function keepPermissions(target: string, handle: fs.FileHandle): Promise<v
   await handle.chmod(existing.mode);
 }
 
-/** Where the file really is, or will be when a link dangles. Its folder is created. */
+/** The real path of the file, or the target of a dangling symlink. Creates the parent folder. */
 async function followLinks(path: string): Promise<string> {
   const existing = await fs.realpath(path).catch(unless('ENOENT'));
   if (existing) return existing;

@@ -1,17 +1,18 @@
+/** Recognises secrets in the environment, and masks them in text, also when they are escaped or encoded. */
+import { percentDecode } from '../http/urls.js';
 import { commaList, splitLines } from '../util/text.js';
 import type { Env } from '../util/values.js';
-import { decodePercents } from '../http/urls.js';
 
 export interface Secrets {
-  /** For a value known to be a credential. */
+  /** Registers a value that is known to be a credential. */
   add(value: string): void;
-  /** Takes the values of secret-looking variables, and the passwords of URLs in any variable. */
+  /** Registers the values of variables with secret-looking names, and URL passwords in any variable. */
   addFrom(env: Env): void;
   mask(text: string): string;
 }
 
 const MASK = '***';
-/** Masking anything shorter would shred ordinary text. A guess needs more length than a known credential. */
+/** Masking shorter values would also hide ordinary text. A guessed secret must be longer than a known one. */
 const MIN_KNOWN_LENGTH = 4;
 const MIN_GUESSED_LENGTH = 8;
 
@@ -29,40 +30,40 @@ const GIT_SETTING = /^GIT_CONFIG_(KEY_\d+|VALUE_\d+|PARAMETERS)$/;
 const PLACEHOLDER = /^(undefined|disabled|required|optional|password|changeme|placeholder)$/i;
 const URL_PASSWORD = /:\/\/[^\s/:]*:([^\s/]+)@/g;
 const AUTHORIZATION_HEADER = /authorization: *(?:basic|bearer|token) +([^\s'"]+)/gi;
-const PEM_ARMOUR = /^-----(BEGIN|END) [A-Z0-9 ]+-----$/;
+const PEM_BOUNDARY = /^-----(BEGIN|END) [A-Z0-9 ]+-----$/;
 
 export function isSecretName(name: string): boolean {
   const normal = name.toUpperCase().replace(/[^A-Z0-9]/g, '_');
   return SECRET_NAMES.some((pattern) => pattern.test(normal));
 }
 
-/** What a template's `env` shows. The names that the config's own `env:` declares are always shown. */
+/** The variables that a template can read as `env`. Those declared in the config's `env:` are always included. */
 export function templateEnv(env: Env, declared: Iterable<string>): Env {
   const own = new Set(declared);
   const denied = commaList(env.VISOR_DENY_ENV ?? '');
   const allowed = commaList(env.VISOR_ALLOW_ENV ?? '');
-  const hidden = (name: string): boolean =>
+  const isHidden = (name: string): boolean =>
     isSecretName(name) ||
     GIT_SETTING.test(name) ||
     isListed(name, denied) ||
     (allowed.length > 0 && !isListed(name, allowed));
-  return Object.fromEntries(Object.entries(env).filter(([name]) => own.has(name) || !hidden(name)));
+  return Object.fromEntries(Object.entries(env).filter(([name]) => own.has(name) || !isHidden(name)));
 }
 
 /** An entry is a name, or `PREFIX*`. */
 export const isListed = (name: string, list: string[]): boolean =>
   list.some((entry) => (entry.endsWith('*') ? name.startsWith(entry.slice(0, -1)) : name === entry));
 
-/** `onAdd` hears of each new value once, so that the Actions runner can mask it too. */
+/** `onAdd` is called once for each new value, so that the Actions runner can mask it too. */
 export function createSecrets(env: Env, onAdd?: (value: string) => void): Secrets {
   const values = new Set<string>();
-  const spellings: Branches = new Map();
+  const tree: RadixTree = new Map();
 
   function add(given: string): void {
     const value = given.trim();
     if (value.length < MIN_KNOWN_LENGTH || values.has(value)) return;
     values.add(value);
-    for (const spelling of spellingsOf(value)) insert(spellings, spelling);
+    for (const form of encodedForms(value)) insert(tree, form);
     onAdd?.(value);
   }
 
@@ -74,7 +75,7 @@ export function createSecrets(env: Env, onAdd?: (value: string) => void): Secret
   }
 
   addFrom(env);
-  return { add, addFrom, mask: (text) => (values.size > 0 ? maskAll(spellings, text) : text) };
+  return { add, addFrom, mask: (text) => (values.size > 0 ? maskAll(tree, text) : text) };
 }
 
 const couldBeSecret = (value: string): boolean =>
@@ -83,27 +84,27 @@ const couldBeSecret = (value: string): boolean =>
 function embeddedSecrets(value: string): string[] {
   const found = (pattern: RegExp): string[] => [...value.matchAll(pattern)].map((match) => match[1] ?? '');
   const passwords = found(URL_PASSWORD);
-  return [...passwords, ...passwords.map(decodePercents), ...found(AUTHORIZATION_HEADER)];
+  return [...passwords, ...passwords.map(percentDecode), ...found(AUTHORIZATION_HEADER)];
 }
 
-function spellingsOf(value: string): Set<string> {
+function encodedForms(value: string): Set<string> {
   // A key that was pasted into a one-line setting has `\n` in place of its line breaks.
   const lines = splitLines(value.replace(/(\\r)?\\n/g, '\n'))
     .map((line) => line.trim())
-    .filter((line) => couldBeSecret(line) && !PEM_ARMOUR.test(line));
-  const encoded = base64Spellings(value).filter((spelling) => spelling.length >= MIN_GUESSED_LENGTH);
-  return new Set([...[value, ...lines].flatMap(escapedSpellings), ...encoded]);
+    .filter((line) => couldBeSecret(line) && !PEM_BOUNDARY.test(line));
+  const encoded = base64Forms(value).filter((form) => form.length >= MIN_GUESSED_LENGTH);
+  return new Set([...[value, ...lines].flatMap(escapedForms), ...encoded]);
 }
 
-function escapedSpellings(text: string): string[] {
+function escapedForms(text: string): string[] {
   // encodeURIComponent throws on half a surrogate pair.
-  const wellFormed = Buffer.from(text).toString();
+  const wellFormed = text.toWellFormed();
   const asFormField = new URLSearchParams([['', text]]).toString().slice(1);
   return [text, JSON.stringify(text).slice(1, -1), encodeURIComponent(wellFormed), asFormField];
 }
 
-/** Inside a longer text, such as `user:token`, a value is encoded in one of three ways, by its offset. */
-function base64Spellings(value: string): string[] {
+/** Inside a longer text, such as `user:token`, a value has one of three base64 forms, depending on its offset. */
+function base64Forms(value: string): string[] {
   return (['base64', 'base64url'] as const).flatMap((encoding) => [
     Buffer.from(value).toString(encoding),
     ...[0, 1, 2].map((offset) => {
@@ -114,14 +115,14 @@ function base64Spellings(value: string): string[] {
 }
 
 /** A radix tree by first character code: a look-up costs the same however many secrets there are. */
-type Branches = Map<number, Branch>;
-interface Branch {
+type RadixTree = Map<number, RadixNode>;
+interface RadixNode {
   text: string;
   endsSecret: boolean;
-  next?: Branches;
+  next?: RadixTree;
 }
 
-function insert(root: Branches, secret: string): void {
+function insert(root: RadixTree, secret: string): void {
   let branches = root;
   let rest = secret;
   for (;;) {
@@ -148,7 +149,7 @@ function insert(root: Branches, secret: string): void {
 }
 
 /** Where the longest secret that begins at `start` ends; `start` itself if there is none. */
-function endOfSecret(root: Branches, text: string, start: number): number {
+function endOfSecret(root: RadixTree, text: string, start: number): number {
   let end = start;
   let at = start;
   let branch = root.get(text.charCodeAt(at));
@@ -160,8 +161,8 @@ function endOfSecret(root: Branches, text: string, start: number): number {
   return end;
 }
 
-/** Secrets that overlap share one mask, so that no tail of either shows. */
-function maskAll(root: Branches, text: string): string {
+/** Overlapping secrets get a single mask, so that no part of either stays visible. */
+function maskAll(root: RadixTree, text: string): string {
   let masked = '';
   let done = 0;
   for (let start = 0; start < text.length; start++) {

@@ -1,6 +1,6 @@
 import { createContext, Script } from 'node:vm';
 import { once } from '../util/values.js';
-import { errorCode } from './system-errors.js';
+import { errorCode } from './files.js';
 
 const runner = once(() => ({ script: new Script('work()'), context: createContext({}) }));
 

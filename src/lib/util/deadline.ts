@@ -12,21 +12,21 @@ export async function withDeadline<T>(
   if (!ms) return work(outer);
   outer.throwIfAborted();
   const controller = new AbortController();
-  const relay = (): void => controller.abort(outer.reason);
+  const forwardAbort = (): void => controller.abort(outer.reason);
   const expire = (): void => controller.abort(new DeadlineError(`Timed out after ${formatDuration(ms)}.`));
   const cancel = clock.setTimeout(ms, expire);
-  outer.addEventListener('abort', relay);
+  outer.addEventListener('abort', forwardAbort);
   try {
     return await work(controller.signal);
   } catch (error) {
     throw controller.signal.aborted ? controller.signal.reason : error;
   } finally {
     cancel();
-    outer.removeEventListener('abort', relay);
+    outer.removeEventListener('abort', forwardAbort);
   }
 }
 
-/** Settles as `work` does, or with the signal's reason, even when `work` pays the signal no heed. */
+/** Settles like `work`, but rejects as soon as `signal` aborts, even if `work` ignores the signal. */
 export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal.reason);

@@ -3,9 +3,9 @@ import type { Dictionary } from './values.js';
 const lazyRecords = new WeakSet<object>();
 
 /**
- * An object whose members are looked up when they are read. It keeps a step from paying for the outputs of
- * a thousand others, in templates and in the sandbox alike. `get` may answer for keys that `keys` leaves out;
- * those are readable but not listed.
+ * An object whose members are computed when they are read, so that a template or script does not pay for step
+ * outputs that it never uses. `get` may return values for keys that `keys` omits: such keys can be read but are not
+ * listed.
  */
 export function lazyRecord(keys: () => Iterable<string>, get: (key: string) => unknown): Dictionary {
   const read = (key: string | symbol): unknown => (typeof key === 'string' ? get(key) : undefined);

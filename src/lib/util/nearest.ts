@@ -13,7 +13,7 @@ export function nearest(word: string, candidates: Iterable<string>): string | un
   return best;
 }
 
-/** Swapping two neighbours counts as one edit, since it is one slip of the fingers. */
+/** Swapping two adjacent characters counts as one edit, because it is a single typing mistake. */
 function editDistance(a: string, b: string): number {
   let twoAbove: number[] = [];
   let above = Array.from({ length: b.length + 1 }, (_, column) => column);

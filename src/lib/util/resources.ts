@@ -1,12 +1,12 @@
 import type { Log } from './log.js';
 import { messageOf } from './values.js';
 
-/** What a run opens on first use, shares between its steps, and closes at its end whatever happens. */
+/** Resources that a run opens on first use, shares between its steps, and always closes when it ends. */
 export class Resources {
   readonly #opened = new Map<string, Promise<unknown>>();
   readonly #closers: (() => unknown)[] = [];
 
-  /** The same key gives the same resource. One that failed to open is tried again by the next caller. */
+  /** The same key returns the same resource. If opening fails, the next caller tries again. */
   get<T>(key: string, open: () => Promise<T>): Promise<T> {
     const known = this.#opened.get(key) as Promise<T> | undefined;
     if (known) return known;
@@ -16,7 +16,7 @@ export class Resources {
     return opening;
   }
 
-  /** For a resource that has died. */
+  /** Drops a resource that no longer works, so that the next `get` opens a new one. */
   forget(key: string): void {
     this.#opened.delete(key);
   }
@@ -25,7 +25,7 @@ export class Resources {
     this.#closers.push(close);
   }
 
-  /** Last opened first, as a server may be running in a folder that is to be removed. */
+  /** Closes in reverse order of opening, because a server may be running in a folder that will be removed. */
   async close(log: Log): Promise<void> {
     for (let close = this.#closers.pop(); close; close = this.#closers.pop()) {
       try {

@@ -1,4 +1,4 @@
-/** Lets at most `size` holders in at once, first come first served. */
+/** Runs at most `size` tasks at once, in the order in which they arrive. */
 export class Slots {
   #free: number;
   readonly #waiting: (() => void)[] = [];

@@ -1,3 +1,6 @@
+/** Helpers for strings: formatting, decoding, line offsets and regular expressions. */
+import { once } from './values.js';
+
 export const plural = (count: number, one: string, many = `${one}s`): string =>
   `${count.toLocaleString('en-US')} ${count === 1 ? one : many}`;
 
@@ -17,24 +20,57 @@ export const commaList = (text: string): string[] =>
     .map((item) => item.trim())
     .filter(Boolean);
 
-/** A cautious guess: code runs at three to four characters a token, other scripts at about one. */
+/** Errs on the high side: code has three to four characters per token, and non-ASCII text about one. */
 export function estimateTokens(text: string): number {
   const wide = text.match(/[^\0-\x7f]/g)?.length ?? 0;
   return Math.ceil((text.length - wide) / 3.5) + wide;
 }
 
-/** The text of a file however an editor saved it: UTF-8 or UTF-16, with or without a byte-order mark. */
+/** Decodes UTF-8 or UTF-16, with or without a byte-order mark. */
 export function decodeText(bytes: Uint8Array): string {
-  return new TextDecoder(utf16Flavour(bytes) ?? 'utf-8').decode(bytes);
+  return new TextDecoder(detectUtf16(bytes) ?? 'utf-8').decode(bytes);
 }
 
 export const looksBinary = (bytes: Uint8Array): boolean =>
-  !utf16Flavour(bytes) && bytes.subarray(0, 8000).includes(0);
+  !detectUtf16(bytes) && bytes.subarray(0, 8000).includes(0);
 
-function utf16Flavour([a, b, c, d]: Uint8Array): string | undefined {
+function detectUtf16([a, b, c, d]: Uint8Array): string | undefined {
   if ((a === 0xff && b === 0xfe) || (a && b === 0 && c && d === 0)) return 'utf-16le';
   if ((a === 0xfe && b === 0xff) || (a === 0 && b && c === 0 && d)) return 'utf-16be';
   return undefined;
 }
 
 export const isHttpUrl = (text: string): boolean => /^https?:\/\//i.test(text) && URL.canParse(text);
+
+/** The offset at which each line starts. */
+export function lineStarts(text: string): number[] {
+  const starts = [0];
+  for (let end = text.indexOf('\n'); end >= 0; end = text.indexOf('\n', end + 1)) starts.push(end + 1);
+  return starts;
+}
+
+/** The index of the last of the ascending `numbers` that is at most `limit`, or -1. */
+export function lastIndexAtMost(numbers: number[], limit: number): number {
+  let [low, high] = [-1, numbers.length - 1];
+  while (low < high) {
+    const middle = Math.ceil((low + high) / 2);
+    if ((numbers[middle] ?? 0) <= limit) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}
+
+/** Maps an offset in `text` to its line, counting from 0, and to the offset at which that line starts. */
+export function lineFinder(text: string): (offset: number) => { index: number; start: number } {
+  const starts = once(() => lineStarts(text));
+  return (offset) => {
+    const index = Math.max(0, lastIndexAtMost(starts(), offset));
+    return { index, start: starts()[index] ?? 0 };
+  };
+}
+
+/** Compiles a regular expression from a config. It may start with inline flags, such as `(?is)`. */
+export function parseRegex(source: string): RegExp {
+  const [prefix = '', flags = ''] = /^\(\?([ims]+)\)/.exec(source) ?? [];
+  return new RegExp(source.slice(prefix.length), /\\p\{/i.test(source) ? `${flags}u` : flags);
+}

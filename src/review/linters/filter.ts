@@ -1,11 +1,10 @@
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { Finding } from '../../lib/domain/issue.js';
-import { lastAtMost } from '../../lib/util/line-index.js';
-import { once } from '../../lib/util/values.js';
+import { lastIndexAtMost } from '../../lib/util/text.js';
+import { groupBy, once } from '../../lib/util/values.js';
 import { diffLines } from '../input/change.js';
-import { respeller } from './paths.js';
 
-export type FilterMode = 'added' | 'diff_context' | 'file' | 'nofilter';
+type FilterMode = 'added' | 'diff_context' | 'file' | 'nofilter';
 
 /**
  * Keeps the findings that concern the change. A range counts if any of its lines does. A finding about a whole
@@ -16,9 +15,9 @@ export function filterFindings(findings: Finding[], files: ChangedFile[], mode: 
   const changed = new Map(
     files
       .filter(({ status }) => status !== 'removed')
-      .map((file) => [file.filename, { file, lines: once(() => linesOf(file, mode)) }]),
+      .map((file) => [file.filename, { file, lines: once(() => linesToKeep(file, mode)) }]),
   );
-  const nameOf = respeller(files.map(({ filename }) => filename));
+  const nameOf = knownPathResolver(files.map(({ filename }) => filename));
   const named = findings.map((finding) => ({ ...finding, file: nameOf(finding.file) }));
   return named.filter(({ file: path, line, endLine = line }) => {
     const entry = changed.get(path);
@@ -26,11 +25,26 @@ export function filterFindings(findings: Finding[], files: ChangedFile[], mode: 
     if (mode === 'file' || line === 0) return true;
     if (entry.file.patch === undefined) return entry.file.additions > 0;
     const lines = entry.lines();
-    return (lines[lastAtMost(lines, Math.max(line, endLine))] ?? 0) >= line;
+    return (lines[lastIndexAtMost(lines, Math.max(line, endLine))] ?? 0) >= line;
   });
 }
 
-const linesOf = (file: ChangedFile, mode: FilterMode): number[] =>
+const linesToKeep = (file: ChangedFile, mode: FilterMode): number[] =>
   diffLines(file)
     .flatMap(({ kind, newLine }) => (newLine && (kind === 'added' || mode !== 'added') ? newLine : []))
     .sort((a, b) => a - b);
+
+/**
+ * Maps a reported path to its spelling in `known`. macOS may store an accent separately from its letter, and a tool
+ * that prints in a legacy code page loses all non-ASCII characters.
+ */
+function knownPathResolver(known: string[]): (path: string) => string {
+  const composed = (path: string): string => path.normalize();
+  const garbled = (path: string): string => path.replace(/[^\0-\x7f]+/g, '\ufffd');
+  const [byComposed, byGarbled] = [groupBy(known, composed), groupBy(known, garbled)];
+  return (path) => {
+    const alike = path.includes('\ufffd') ? byGarbled.get(garbled(path)) : byComposed.get(composed(path));
+    const [only = path, another] = alike ?? [];
+    return another ? path : only;
+  };
+}

@@ -1,9 +1,10 @@
-import { lineFinder } from '../../lib/util/line-index.js';
+/** Helpers for the report formats that are JSON. */
+import { lineFinder } from '../../lib/util/text.js';
 import { isDictionary, parseJson, type Dictionary } from '../../lib/util/values.js';
 import { jsonProblem } from '../scan/json-syntax.js';
 
 /** The JSON documents among a tool's output, which may have banners above and a summary below. */
-export function jsonDocuments(text: string): unknown[] {
+export function extractJsonDocuments(text: string): unknown[] {
   const whole = parseJson(text);
   if (whole !== undefined) return [whole];
   const documents: unknown[] = [];
@@ -12,14 +13,14 @@ export function jsonDocuments(text: string): unknown[] {
     const end = endOfDocument(text, found.index);
     const document = parseJson(text.slice(found.index, end));
     // Output that was cut off must not pass for a shorter list of findings.
-    if (document === undefined) throw brokenJson(text, found.index, end);
+    if (document === undefined) throw invalidJsonError(text, found.index, end);
     documents.push(document);
     opening.lastIndex = end;
   }
   return documents;
 }
 
-function brokenJson(text: string, start: number, end: number): Error {
+function invalidJsonError(text: string, start: number, end: number): Error {
   const { index = 0, reason } = jsonProblem(text.slice(start, end).split('\n'), 'strict') ?? {};
   const line = lineFinder(text)(start).index + index + 1;
   return new Error(
@@ -41,20 +42,20 @@ function endOfDocument(text: string, start: number): number {
   return text.length;
 }
 
-// Tools write null, or nothing, for what they have no value for. These read a member whatever it holds.
+// Tools write null or omit members freely. These helpers accept a value of any type.
 
-export const record = (value: unknown): Dictionary => (isDictionary(value) ? value : {});
+export const asRecord = (value: unknown): Dictionary => (isDictionary(value) ? value : {});
 
-export const records = (value: unknown): Dictionary[] => (Array.isArray(value) ? value.map(record) : []);
+export const asRecords = (value: unknown): Dictionary[] => (Array.isArray(value) ? value.map(asRecord) : []);
 
-export const nonEmpty = (value: unknown): string | undefined =>
+export const asText = (value: unknown): string | undefined =>
   typeof value === 'string' && value ? value : undefined;
 
 /** Protocol buffers, and reports put together by a script, may write a number as text. */
-export function count(value: unknown): number | undefined {
+export function asCount(value: unknown): number | undefined {
   const number = typeof value === 'string' && value.trim() ? Number(value) : value;
   return typeof number === 'number' && Number.isInteger(number) && number >= 0 ? number : undefined;
 }
 
-/** One of a format's fixed words, in lower case. */
-export const keyword = (value: unknown): string => String(value).trim().toLowerCase();
+/** An enum value, such as a severity, in lower case. */
+export const asKeyword = (value: unknown): string => String(value).trim().toLowerCase();

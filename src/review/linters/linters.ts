@@ -1,19 +1,18 @@
+/** Turns a linter's output into findings. */
 import { stripVTControlCharacters } from 'node:util';
 import type { Finding } from '../../lib/domain/issue.js';
-import { lineStarts } from '../../lib/util/line-index.js';
-import { oneLine, truncate } from '../../lib/util/text.js';
+import { lineStarts, oneLine, truncate } from '../../lib/util/text.js';
 import { groupBy, once } from '../../lib/util/values.js';
-import type { Diagnostic, Parser, Source } from './diagnostic.js';
+import { repositoryPath, type Diagnostic, type ReportParser, type SourceText } from './diagnostic.js';
 import { parseEslint } from './eslint.js';
-import { isAllClear, parseLines } from './lines.js';
-import { repositoryPath } from './paths.js';
+import { wholeLineFix } from './line-fix.js';
 import { parseRdjson } from './rdjson.js';
 import { parseSarif } from './sarif.js';
-import { wholeLineFix } from './whole-lines.js';
+import { parseLines, reportsSuccess } from './text-output.js';
 
-export type LinterFormat = 'sarif' | 'rdjson' | 'eslint' | 'lines';
+type LinterFormat = 'sarif' | 'rdjson' | 'eslint' | 'lines';
 
-export interface LinterOptions {
+interface LinterOptions {
   /** The repository's root and the folder that the tool ran in, both absolute. */
   root: string;
   cwd: string;
@@ -21,7 +20,7 @@ export interface LinterOptions {
   readFile(path: string): Promise<string | undefined>;
 }
 
-const FORMATS: Record<LinterFormat, { parse: Parser; expected: string }> = {
+const FORMATS: Record<LinterFormat, { parse: ReportParser; expected: string }> = {
   sarif: { parse: parseSarif, expected: 'a SARIF log (a JSON object with "runs")' },
   rdjson: {
     parse: parseRdjson,
@@ -46,10 +45,10 @@ export async function parseLinterOutput(
 
   const findings: Finding[][] = [];
   for (const [path, group] of groupBy(diagnostics ?? [], ({ file }) => file)) {
-    findings.push(await findingsIn(path, group, options));
+    findings.push(await toFindings(path, group, options));
   }
   const allWereNoise =
-    diagnostics?.length && findings.every((group) => group.length === 0) && !isAllClear(output);
+    diagnostics?.length && findings.every((group) => group.length === 0) && !reportsSuccess(output);
   if (!diagnostics || allWereNoise) {
     throw new Error(
       `Expected ${expected}, but the output starts: ${truncate(oneLine(output.slice(0, 1000)), 200)}`,
@@ -58,24 +57,25 @@ export async function parseLinterOutput(
   return findings.flat();
 }
 
-async function findingsIn(
+async function toFindings(
   path: string,
   diagnostics: Diagnostic[],
   options: LinterOptions,
 ): Promise<Finding[]> {
-  const file = await locate(path, options);
-  const read = once(async (): Promise<Source | undefined> => {
+  const file = await resolvePath(path, options);
+  const read = once(async (): Promise<SourceText | undefined> => {
     const text = file ? await options.readFile(file) : undefined;
     return text === undefined ? undefined : { text, starts: lineStarts(text) };
   });
   const findings: Finding[] = [];
-  for (const { fix, isDoubtful, category = 'logic', endLine = 0, suggestion, ...diagnostic } of diagnostics) {
-    const source = fix || isDoubtful ? await read() : undefined;
-    if (isDoubtful && source === undefined) continue;
+  for (const diagnostic of diagnostics) {
+    const { fix, mayNotBePath, category = 'logic', endLine = 0, suggestion, ...rest } = diagnostic;
+    const source = fix || mayNotBePath ? await read() : undefined;
+    if (mayNotBePath && source === undefined) continue;
     const edits = source === undefined ? undefined : fix?.(source);
     const isComplete = source !== undefined && edits?.every((edit) => edit !== undefined);
     const lineFix = isComplete ? wholeLineFix(source, edits, diagnostic.line) : undefined;
-    const finding: Finding = { ...diagnostic, file: file ?? path, category, endLine, ...lineFix };
+    const finding: Finding = { ...rest, file: file ?? path, category, endLine, ...lineFix };
     finding.message ||= `This breaks the rule \`${finding.ruleId}\`.`;
     if ((finding.endLine ?? 0) <= finding.line) delete finding.endLine;
     findings.push(suggestion ? { ...finding, suggestion } : finding);
@@ -84,7 +84,10 @@ async function findingsIn(
 }
 
 /** Some tools give paths from the repository's root wherever they run. */
-async function locate(path: string, { root, cwd, readFile }: LinterOptions): Promise<string | undefined> {
+async function resolvePath(
+  path: string,
+  { root, cwd, readFile }: LinterOptions,
+): Promise<string | undefined> {
   if (path === '') return '';
   const [fromCwd, fromRoot] = [cwd, root].map((folder) => repositoryPath(path, root, folder));
   if (!fromCwd || !fromRoot || fromCwd === fromRoot) return fromCwd;

@@ -1,50 +1,49 @@
 /**
- * actions/checkout gives a pull request's merge commit, so a linter numbers lines that the base may have moved.
- * Comments go by the head's numbers.
+ * Converts a linter's line numbers to those of the pull request's head, which review comments use. actions/checkout
+ * checks out the merge commit, where changes on the base branch may have moved the lines.
  */
 import type { ChangedFile, DiffLine } from '../../lib/domain/diff.js';
 import { parseHunks } from '../../lib/domain/hunks.js';
 import type { Finding } from '../../lib/domain/issue.js';
+import { diffTexts } from '../../lib/git/git.js';
 import { Slots } from '../../lib/util/semaphore.js';
 import { groupBy, type Env } from '../../lib/util/values.js';
-import { diffTexts } from '../../lib/git/git.js';
-import type { Change } from '../input/change.js';
 import { placeAt } from '../findings/places.js';
+import type { Change } from '../input/change.js';
 
-type Read = (path: string) => Promise<Uint8Array | undefined>;
+type ReadFile = (path: string) => Promise<Uint8Array | undefined>;
 
-/** Findings on lines that only the base has are not the change's, and go. */
+/** Drops findings on lines that only the base branch has. */
 export async function ontoHead(
   findings: Finding[],
   change: Change,
-  readLinted: Read,
+  readLinted: ReadFile,
   env: Env,
 ): Promise<Finding[]> {
-  async function relocate(file: ChangedFile | undefined, here: Finding[]): Promise<Finding[]> {
-    if (!file || file.status === 'added') return here;
+  async function relocate(file: ChangedFile | undefined, inFile: Finding[]): Promise<Finding[]> {
+    if (!file || file.status === 'added') return inFile;
     const [linted, head] = await Promise.all([
       readLinted(file.filename),
       change.head.read(file.filename).catch(() => undefined),
     ]);
-    if (!linted || !head || Buffer.compare(linted, head) === 0) return here;
+    if (!linted || !head || Buffer.compare(linted, head) === 0) return inFile;
     const lines = parseHunks((await diffTexts(linted, head, env)).patch ?? '').flatMap((hunk) => hunk.lines);
-    // What is on disk lacks the change, so the report was made elsewhere.
-    if (
-      lines.some(({ kind, newLine = 0 }) => kind === 'added' && placeAt(file, newLine)?.line.kind === 'added')
-    )
-      return here;
-    return here.flatMap((finding) => moved(finding, lines) ?? []);
+    const isAddedByChange = ({ kind, newLine = 0 }: DiffLine): boolean =>
+      kind === 'added' && placeAt(file, newLine)?.line.kind === 'added';
+    // The file on disk lacks the change, so the report was not made from it.
+    if (lines.some(isAddedByChange)) return inFile;
+    return inFile.flatMap((finding) => relocateFinding(finding, lines) ?? []);
   }
-  const slots = new Slots(4);
-  const byFile = [...groupBy(findings, ({ file }) => file)];
-  return (
-    await Promise.all(byFile.map(([path, here]) => slots.use(() => relocate(change.byPath.get(path), here))))
-  ).flat();
+  const semaphore = new Slots(4);
+  const relocated = [...groupBy(findings, ({ file }) => file)].map(([path, inFile]) =>
+    semaphore.use(() => relocate(change.byPath.get(path), inFile)),
+  );
+  return (await Promise.all(relocated)).flat();
 }
 
-function moved(finding: Finding, lines: DiffLine[]): Finding | undefined {
+function relocateFinding(finding: Finding, lines: DiffLine[]): Finding | undefined {
   const { line, endLine = line } = finding;
-  const [first, last] = [line, endLine].map((number) => numberInHead(number, lines));
+  const [first, last] = [line, endLine].map((number) => lineNumberInHead(number, lines));
   if (first === undefined) return undefined;
   const isIntact =
     last === first + endLine - line &&
@@ -53,7 +52,7 @@ function moved(finding: Finding, lines: DiffLine[]): Finding | undefined {
   return { ...finding, line: first, endLine: undefined, replacement: undefined };
 }
 
-function numberInHead(number: number, lines: DiffLine[]): number | undefined {
+function lineNumberInHead(number: number, lines: DiffLine[]): number | undefined {
   const nearest = lines.findLast(({ oldLine }) => oldLine !== undefined && oldLine <= number);
   if (!nearest?.oldLine) return number;
   return nearest.newLine && nearest.newLine + number - nearest.oldLine;

@@ -1,5 +1,6 @@
+/** The `bidi-control` rule: finds Unicode controls that make code look different from what runs. */
 import { isBuiltOrVendored, isFixture, isProse, isScript, isTranslation } from './file-kinds.js';
-import type { Hit, Rule } from './rule.js';
+import type { RuleFinding, ScanRule } from './scanned-file.js';
 
 // The marks (U+200E, U+200F, U+061C) and the closers (U+202C, U+2069) cannot reorder code by themselves.
 const OPENER = /[\u202a\u202b\u202d\u202e\u2066-\u2068]/;
@@ -10,16 +11,16 @@ const ENDS_STRING_OR_COMMENT = /['"`]|\/[/*]|\*\//;
 const RIGHT_TO_LEFT_LETTER =
   /[\u05d0-\u05ea\u0620-\u064a\u066e-\u06d3\u0710-\u07a5\ufb1d-\ufdfb\ufe70-\ufefc]/;
 
-export const bidiControl: Rule = ({ path, added }) => {
+export const bidiControlRule: ScanRule = ({ path, added }) => {
   if (isProse(path) || isFixture(path) || isBuiltOrVendored(path) || /\.[ct]sv$/.test(path)) return [];
   const isCode = isScript(path) || /\.(py|rb|go|php|java|rs|c)$/.test(path);
   if (isTranslation(path) && !isCode) return [];
-  const hits: Hit[] = [];
+  const findings: RuleFinding[] = [];
   for (const [line, text] of added) {
-    const control = OPENER.test(text) ? misleadingControl(text, isTranslation(path)) : undefined;
+    const control = OPENER.test(text) ? findMisleadingControl(text, isTranslation(path)) : undefined;
     if (!control) continue;
     const code = control.charCodeAt(0).toString(16).toUpperCase();
-    hits.push({
+    findings.push({
       line,
       severity: 'error',
       category: 'security',
@@ -27,10 +28,10 @@ export const bidiControl: Rule = ({ path, added }) => {
       suggestion: `Delete it, or write it as the escape \`\\u${code}\` if it is needed.`,
     });
   }
-  return hits;
+  return findings;
 };
 
-function misleadingControl(text: string, inTranslation: boolean): string | undefined {
+function findMisleadingControl(text: string, inTranslation: boolean): string | undefined {
   const hasRightToLeftText = RIGHT_TO_LEFT_LETTER.test(text);
   const override = OVERRIDE.exec(text)?.[0];
   if (override)

@@ -1,42 +1,41 @@
 import { once } from '../../lib/util/values.js';
 import { isFixture, isProse, isScript } from './file-kinds.js';
-import { bareCode } from './javascript.js';
-import type { Hit, Rule } from './rule.js';
-import { addsLine, type Passage, type ScannedFile } from './scanned-file.js';
+import { blankNonCode } from './javascript-rules.js';
+import { addsLine, type Excerpt, type RuleFinding, type ScannedFile, type ScanRule } from './scanned-file.js';
 
-const EDGE = /^\ufeff?(?:<{7}|>{7})(?: \S.*)?$/;
+const OUTER_MARKER = /^\ufeff?(?:<{7}|>{7})(?: \S.*)?$/;
 /** Prompts for coding models borrow the markers to describe edits. */
 const EDIT_FORMAT = /^.{7} (?:SEARCH|REPLACE|ORIGINAL|UPDATED)$/;
 
-/** Indexes into a passage. A half-resolved conflict lacks one end. */
+/** Indexes into an excerpt's lines. A half-resolved conflict lacks one of them. */
 interface Conflict {
   start?: number;
   end?: number;
 }
 
-export const conflictMarker: Rule = async (file) => {
-  if (!addsLine(file, EDGE)) return [];
-  const passages = await file.passages();
-  const isSplit = passages.length > 1;
+export const conflictMarkerRule: ScanRule = async (file) => {
+  if (!addsLine(file, OUTER_MARKER)) return [];
+  const excerpts = await file.fullestExcerpts();
+  const isSplit = excerpts.length > 1;
   let isOpen = false;
-  return passages.flatMap((passage) => {
-    const quoted = once(() => quotedLines(file.path, passage));
-    return conflictsIn(passage.lines).flatMap((conflict): Hit[] => {
+  return excerpts.flatMap((excerpt) => {
+    const quoted = once(() => quotedLines(file.path, excerpt));
+    return findConflicts(excerpt.lines).flatMap((conflict): RuleFinding[] => {
       const continuesLast = isOpen && conflict.start === undefined;
       isOpen = conflict.end === undefined;
       const at = [conflict.start, conflict.end].find(
-        (index) => index !== undefined && file.added.has(passage.firstLine + index),
+        (index) => index !== undefined && file.added.has(excerpt.firstLine + index),
       );
       if (at === undefined || continuesLast) return [];
       // Seven angle brackets alone can be a ruler or a deeply nested quotation.
       const isLone = conflict.start === undefined || conflict.end === undefined;
-      const marker = passage.lines[at] ?? '';
+      const marker = excerpt.lines[at] ?? '';
       if (isLone && (marker.length === 7 || (isProse(file.path) && !isSplit && !namesCommit(marker))))
         return [];
-      if ((isFixture(file.path) || quoted()[at]) && !surroundsOldText(file, passage, conflict)) return [];
+      if ((isFixture(file.path) || quoted()[at]) && !surroundsOldText(file, excerpt, conflict)) return [];
       return [
         {
-          line: passage.firstLine + at,
+          line: excerpt.firstLine + at,
           severity: 'error',
           category: 'logic',
           message: "A merge conflict was committed unresolved, so git's markers are now part of the file.",
@@ -49,10 +48,10 @@ export const conflictMarker: Rule = async (file) => {
 
 const namesCommit = (marker: string): boolean => /^.{7} (?:HEAD$|[\da-f]{7,40}\b|\S+\/\S+$)/.test(marker);
 
-function conflictsIn(lines: string[]): Conflict[] {
+function findConflicts(lines: string[]): Conflict[] {
   const conflicts: Conflict[] = [];
   lines.forEach((line, index) => {
-    if (!EDGE.test(line) || EDIT_FORMAT.test(line)) return;
+    if (!OUTER_MARKER.test(line) || EDIT_FORMAT.test(line)) return;
     const last = conflicts.at(-1);
     if (line.startsWith('<')) conflicts.push({ start: index });
     else if (last && last.end === undefined) last.end = index;
@@ -61,10 +60,10 @@ function conflictsIn(lines: string[]): Conflict[] {
   return conflicts;
 }
 
-/** An example is written in one go, whereas git puts its markers around what was there. */
+/** Tells a real conflict from an example: git adds markers around existing lines, but an example is all new. */
 function surroundsOldText(
   file: ScannedFile,
-  { firstLine, lines }: Passage,
+  { firstLine, lines }: Excerpt,
   { start, end }: Conflict,
 ): boolean {
   if (start === undefined || end === undefined) return false;
@@ -74,18 +73,19 @@ function surroundsOldText(
 }
 
 /** For each line, whether it starts inside a code fence, a comment or a string. */
-function quotedLines(path: string, passage: Passage): boolean[] {
+function quotedLines(path: string, excerpt: Excerpt): boolean[] {
   if (isScript(path))
-    return bareCode(path, passage)
+    return blankNonCode(path, excerpt)
       .split('\n')
       .map((line) => !/^[<>]/.test(line));
-  if (/\.(adoc|asciidoc)$/.test(path)) return between(passage.lines, /^(?:-{4,}|\.{4,}|`{3,})/g);
-  if (isProse(path)) return between(passage.lines, /(?<=^\s{0,12})(?:`{3,}(?=[^`]*$)|~{3,})/g);
-  if (path.endsWith('.go')) return between(passage.lines, /`/g);
-  return between(passage.lines, /"""|'''/g);
+  if (/\.(adoc|asciidoc)$/.test(path))
+    return linesInsideDelimiters(excerpt.lines, /^(?:-{4,}|\.{4,}|`{3,})/g);
+  if (isProse(path)) return linesInsideDelimiters(excerpt.lines, /(?<=^\s{0,12})(?:`{3,}(?=[^`]*$)|~{3,})/g);
+  if (path.endsWith('.go')) return linesInsideDelimiters(excerpt.lines, /`/g);
+  return linesInsideDelimiters(excerpt.lines, /"""|'''/g);
 }
 
-function between(lines: string[], delimiter: RegExp): boolean[] {
+function linesInsideDelimiters(lines: string[], delimiter: RegExp): boolean[] {
   let open: string | undefined;
   return lines.map((line) => {
     const startsInside = open !== undefined;

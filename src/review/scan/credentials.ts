@@ -1,5 +1,5 @@
-import { isIllustration } from './file-kinds.js';
-import { isPlaceholderPassword, looksRandom } from './placeholders.js';
+/** Finds the credentials that secretlint misses, and tells real values from placeholders. */
+import { isDocsOrTest } from './file-kinds.js';
 
 export interface Credential {
   kind: string;
@@ -24,16 +24,16 @@ const KEY_HEADER = /-----BEGIN (?:[A-Z\d]+ )?PRIVATE KEY(?: BLOCK)?-----/g;
 const URL_WITH_PASSWORD = /:\/\/([^\s:/@'"`]{0,100}):([^\s/@'"`\\]{6,200})@([\w.-]{1,253})/g;
 const LOOPBACK = /^(?:localhost|127\.[\d.]+|0\.0\.0\.0|host\.docker\.internal)$/i;
 /** Names reserved for examples, and bare ones such as a container's. */
-const MADE_UP_HOST =
+const EXAMPLE_HOST =
   /^[^.]*$|(?:^|\.)(?:example|test|invalid|local|host|hostname|domain|foo|bar)(?:\.\w+)?$|^(?:your|my|some)/i;
 
-export const ownCredentials = (path: string, text: string): Credential[] => [
-  ...tokens(text),
-  ...privateKeys(text),
-  ...urlPasswords(text, isIllustration(path)),
+export const findBuiltInCredentials = (path: string, text: string): Credential[] => [
+  ...findTokens(text),
+  ...findPrivateKeys(text),
+  ...findUrlPasswords(text, isDocsOrTest(path)),
 ];
 
-const tokens = (text: string): Credential[] =>
+const findTokens = (text: string): Credential[] =>
   TOKENS.flatMap(([kind, pattern]) =>
     Array.from(text.matchAll(pattern), (match) => ({
       kind,
@@ -44,42 +44,73 @@ const tokens = (text: string): Credential[] =>
   );
 
 /** The body may be indented, escaped into one line, or spread over joined strings. */
-function privateKeys(text: string): Credential[] {
+function findPrivateKeys(text: string): Credential[] {
   return [...text.matchAll(KEY_HEADER)].flatMap(({ 0: header, index }) => {
     const start = index + header.length;
     const [body = ''] = text.slice(start, start + 20_000).split('-----', 1);
     const values: string[] = [];
-    for (const piece of body
+    for (const word of body
       .replace(/\\{1,8}[rn]/g, '\n')
       .replace(/^[ \t]*[A-Z][\w-]+: .*/gm, '')
       .split(/[\s"'`,;*#\\]+/)) {
-      if (/^[+.]?$|^\/\/$/.test(piece)) continue;
-      if (!/^[A-Za-z\d+/=]+$/.test(piece) || (values.length === 0 && piece.length < 40)) break;
-      values.push(piece);
-      if (piece.length < 40) break;
+      if (/^[+.]?$|^\/\/$/.test(word)) continue;
+      if (!/^[A-Za-z\d+/=]+$/.test(word) || (values.length === 0 && word.length < 40)) break;
+      values.push(word);
+      if (word.length < 40) break;
     }
     const isShortened = /\.\.\.|…/.test(body.slice(0, 200)) && values.length < 3;
     if (isShortened || values.join('').length < 64 || !looksRandom(values.join(''))) return [];
-    // Masking a last line of a few characters would blot out innocent text.
-    return [
-      {
-        kind: 'private key',
-        shape: 'block',
-        offset: index,
-        values: values.filter((value) => value.length >= 8),
-      },
-    ];
+    // Masking a last line of only a few characters would also hide ordinary text.
+    const masked = values.filter((value) => value.length >= 8);
+    return [{ kind: 'private key', shape: 'block', offset: index, values: masked }];
   });
 }
 
-function urlPasswords(text: string, isExample: boolean): Credential[] {
+function findUrlPasswords(text: string, isExample: boolean): Credential[] {
   return [...text.matchAll(URL_WITH_PASSWORD)].flatMap(
     ({ 1: user = '', 2: password = '', 3: host = '', index }) => {
       if (LOOPBACK.test(host) || password === user || isPlaceholderPassword(password)) return [];
-      const needsProof = isExample || MADE_UP_HOST.test(host);
-      if (needsProof ? !looksRandom(password) : /^[a-z_-]+$/i.test(password) && !looksRandom(password))
+      const mustLookRandom = isExample || EXAMPLE_HOST.test(host);
+      if (mustLookRandom ? !looksRandom(password) : /^[a-z_-]+$/i.test(password) && !looksRandom(password))
         return [];
       return [{ kind: 'password in a URL', shape: 'password', offset: index, values: [password] }];
     },
   );
+}
+
+const PLACEHOLDER_WORD =
+  /example|sample|placeholder|redacted|dummy|change[-_]?(?:me|it|this)|replace|insert|not[-_]?(?:a[-_]?)?real|(?<![a-z])(?:your|fake)[-_]|[-_]here\b/i;
+const REPEATED_CHARACTER = /([^\d])\1{5}|(\d)\2{7}/;
+const VARIABLE = /[{}<>[\]]|^[$%:#@]|\$[A-Z_(]{2}|\*\*\*|\.\.\.|…|^[A-Z]+(?:_[A-Z]+)*$/;
+const COMMON_PASSWORD =
+  /^(?:my|the|db|some|test|dev|super|top|very|strong|secure|new|user|admin|root|[-_])*(?:p(?:a|4|@|%40)ss(?:w[o0]rd|wd)?|s[e3]cr[e3]t|pwd|token|api[-_]?key|test(?:ing)?|admin|root|postgres|mysql|guest|hunter|qwerty|abc|foobar|x-oauth-basic|[-_])*(?:\d{0,6}!?)$/i;
+
+/** Whether a well-formed token is clearly made up. More kinds of value count as made up in docs and tests. */
+export function isPlaceholderToken(value: string, inDocsOrTest: boolean): boolean {
+  const body = value.replace(/^https:.*\//, '');
+  if (
+    PLACEHOLDER_WORD.test(body) ||
+    REPEATED_CHARACTER.test(body) ||
+    /[$<{%]|FAKE|YOUR/.test(body.slice(0, 24))
+  )
+    return true;
+  return inDocsOrTest && (isSequential(body) || /(\w{2,10})\1{2}/.test(body));
+}
+
+const isPlaceholderPassword = (password: string): boolean =>
+  VARIABLE.test(password) ||
+  PLACEHOLDER_WORD.test(password) ||
+  REPEATED_CHARACTER.test(password) ||
+  (password.length < 30 && COMMON_PASSWORD.test(password));
+
+/** Generated text keeps switching between digits, capitals and small letters; words do not. */
+function looksRandom(text: string): boolean {
+  const runs = text.match(/[A-Z]?[a-z]+|[A-Z]+|\d+|[^\w.-]+/g)?.length ?? 0;
+  return text.length >= 10 && new Set(text).size >= 8 && runs >= text.length / 3;
+}
+
+/** Whether the text mostly consists of sequences such as `abcdef` and `123456`. */
+function isSequential(text: string): boolean {
+  const codes = Array.from(text.toLowerCase(), (character) => character.charCodeAt(0));
+  return codes.filter((code, at) => code - 1 === codes[at - 1]).length > codes.length / 2;
 }

@@ -1,3 +1,4 @@
+/** Classifies a file by its path. */
 const matching =
   (...patterns: RegExp[]) =>
   (path: string): boolean =>
@@ -39,11 +40,11 @@ export const isFixture = matching(
   /\.(snap|golden|patch|diff)$/i,
 );
 
-/** Nobody edits these by hand, so advice on tidiness is wasted on them. */
+/** Nobody edits these files by hand, so tidiness findings would be noise. */
 export const isBuiltOrVendored = matching(
   /(^|\/)(node_modules|vendor|third[-_]party|dist|\.yarn)\//,
   /[.-](min|bundle)\.[cm]?js$/,
 );
 
-export const isIllustration = (path: string): boolean =>
+export const isDocsOrTest = (path: string): boolean =>
   isProse(path) || isTest(path) || isFixture(path) || /example|sample/i.test(path);

@@ -1,6 +1,11 @@
-import { lineFinder } from '../../lib/util/line-index.js';
+import { lineFinder } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
-import type { SyntaxProblem } from './broken-file.js';
+
+/** `index` counts lines from 0. `reason` never quotes the file, which may hold secrets. */
+export interface SyntaxProblem {
+  index: number;
+  reason: string;
+}
 
 /** `relaxed` is JSON with comments and trailing commas. */
 export type Dialect = 'strict' | 'relaxed';

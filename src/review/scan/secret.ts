@@ -1,41 +1,39 @@
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import { hunksOf } from '../../lib/domain/hunks.js';
-import { lineFinder } from '../../lib/util/line-index.js';
+import { lineFinder } from '../../lib/util/text.js';
 import { groupBy, unique } from '../../lib/util/values.js';
-import { ownCredentials, type Credential } from './credentials.js';
-import { isIllustration } from './file-kinds.js';
-import { isPlaceholderToken } from './placeholders.js';
-import type { Hit, Rule } from './rule.js';
-import { sideOf } from './versions.js';
+import { findBuiltInCredentials, isPlaceholderToken, type Credential } from './credentials.js';
+import { isDocsOrTest } from './file-kinds.js';
+import { hunkLines, type RuleFinding, type ScanRule } from './scanned-file.js';
 
-/** What comes before an example, or before the key id in a signed URL, which is made to be handed out. */
-const PUBLISHED = /(?:\be\.g\.[),:]* |[?&;](?:X-Amz-Credential|AWSAccessKeyId)=)$/;
+/** The text before an example, or before the key id in a signed URL, which is meant to be shared. */
+const PUBLIC_VALUE_PREFIX = /(?:\be\.g\.[),:]* |[?&;](?:X-Amz-Credential|AWSAccessKeyId)=)$/;
 
-async function credentialsIn(path: string, text: string): Promise<Credential[]> {
-  const { secretlintCredentials } = await import('./secretlint.js');
-  const isPlaceholder = (token: string): boolean => isPlaceholderToken(token, isIllustration(path));
-  return [...(await secretlintCredentials(path, text)), ...ownCredentials(path, text)].filter(
+async function findCredentials(path: string, text: string): Promise<Credential[]> {
+  const { findSecretlintCredentials: secretlintCredentials } = await import('./secretlint.js');
+  const isPlaceholder = (token: string): boolean => isPlaceholderToken(token, isDocsOrTest(path));
+  return [...(await secretlintCredentials(path, text)), ...findBuiltInCredentials(path, text)].filter(
     ({ shape, values, offset }) =>
       !(shape === 'token' && values.some(isPlaceholder)) &&
-      !PUBLISHED.test(text.slice(Math.max(0, offset - 30), offset)),
+      !PUBLIC_VALUE_PREFIX.test(text.slice(Math.max(0, offset - 30), offset)),
   );
 }
 
-/** For masking: those on removed and unchanged lines are no findings, but a patch shows them all the same. */
+/** The secrets to mask. Secrets on removed and unchanged lines are not findings, but a patch still shows them. */
 export async function secretsOn(file: ChangedFile, side: 'before' | 'after'): Promise<string[]> {
   const text = hunksOf(file)
-    .flatMap((hunk) => sideOf(hunk, side))
+    .flatMap((hunk) => hunkLines(hunk, side))
     .join('\n');
-  return text ? (await credentialsIn(file.filename, text)).flatMap(({ values }) => values) : [];
+  return text ? (await findCredentials(file.filename, text)).flatMap(({ values }) => values) : [];
 }
 
-export const secret: Rule = async ({ path, added, excerpts }) => {
+export const secretRule: ScanRule = async ({ path, added, patchExcerpts }) => {
   if (added.size === 0) return [];
   const found: (Credential & { line: number })[] = [];
-  for (const { firstLine, lines } of excerpts) {
+  for (const { firstLine, lines } of patchExcerpts) {
     const text = lines.join('\n');
     const lineAt = lineFinder(text);
-    for (const credential of await credentialsIn(path, text)) {
+    for (const credential of await findCredentials(path, text)) {
       const start = firstLine + lineAt(credential.offset).index;
       // A key is reported on its header, unless only its body was replaced.
       const line = [start, ...(credential.shape === 'block' ? [start + 1] : [])].find((at) => added.has(at));
@@ -45,7 +43,7 @@ export const secret: Rule = async ({ path, added, excerpts }) => {
 
   return Array.from(
     groupBy(found, ({ line }) => line),
-    ([line, credentials]): Hit => ({
+    ([line, credentials]): RuleFinding => ({
       line,
       severity: 'critical',
       category: 'security',

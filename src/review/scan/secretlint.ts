@@ -1,27 +1,28 @@
+/** Runs secretlint's recommended rules. Loaded on demand. */
 import { extname } from 'node:path';
 import { rules } from '@secretlint/secretlint-rule-preset-recommend';
-import { lineFinder } from '../../lib/util/line-index.js';
+import { lineFinder } from '../../lib/util/text.js';
 import type { Credential } from './credentials.js';
 
 type Scanner = (typeof rules)[number];
-type Context = Parameters<Scanner['create']>[0];
-type Source = Parameters<NonNullable<ReturnType<Scanner['create']>['file']>>[0];
+type SecretlintContext = Parameters<Scanner['create']>[0];
+type SecretlintSource = Parameters<NonNullable<ReturnType<Scanner['create']>['file']>>[0];
 
 /**
- * `credentials.ts` finds more private keys than the first two do, and `gcp` would open files on disk.
- * It also finds passwords in URLs, where the last two report most of the world's documentation.
+ * `credentials.ts` replaces these rules. It finds more private keys than `privatekey` and `gcp`, and `gcp` would
+ * open files on disk. The other two report most example URLs in documentation.
  */
-const REPLACED = ['privatekey', 'gcp', 'basicauth', 'database-connection-string'];
+const SKIPPED_RULES = ['privatekey', 'gcp', 'basicauth', 'database-connection-string'];
 
 // Leaving out the filter rule means that a `secretlint-disable` comment hides nothing.
 const SCANNERS = rules.filter(
-  ({ meta }) => meta.type === 'scanner' && !REPLACED.some((name) => meta.id.endsWith(`-rule-${name}`)),
+  ({ meta }) => meta.type === 'scanner' && !SKIPPED_RULES.some((name) => meta.id.endsWith(`-rule-${name}`)),
 );
 
 /** Calls the rules directly: secretlint's own runner leaves a hundred performance marks behind for each file. */
-export async function secretlintCredentials(path: string, content: string): Promise<Credential[]> {
+export async function findSecretlintCredentials(path: string, content: string): Promise<Credential[]> {
   const found: Credential[] = [];
-  const context: Context = {
+  const context: SecretlintContext = {
     sharedOptions: {},
     createTranslator: (messages) => (id, data) => ({
       message: messages[id]?.en(data) ?? '',
@@ -35,15 +36,11 @@ export async function secretlintCredentials(path: string, content: string): Prom
         .replace(/^["']|["']$/g, '');
       if (!value || !isCredential(messageId, value)) return;
       const kind = KINDS[messageId] ?? /^found ([^:(]+)/.exec(message)?.[1] ?? 'credential';
-      found.push({
-        kind,
-        shape: 'token',
-        offset: Math.max(start, content.indexOf(value, start)),
-        values: [value],
-      });
+      const offset = Math.max(start, content.indexOf(value, start));
+      found.push({ kind, shape: 'token', offset, values: [value] });
     },
   };
-  const source = sourceOf(path, content);
+  const source = toSecretlintSource(path, content);
   for (const scanner of SCANNERS) await scanner.create(context, { enableIDScanRule: true }).file?.(source);
   return found;
 }
@@ -51,19 +48,19 @@ export async function secretlintCredentials(path: string, content: string): Prom
 const KINDS: Record<string, string> = { Npmrc_authToken: 'npm token', SLACK_TOKEN: 'Slack token' };
 
 function isCredential(messageId: string, value: string): boolean {
-  // The id rule also reports accounts, users and roles, whose ids are no secret.
+  // The AWS id rule also reports accounts, users and roles, whose ids are not secret.
   if (messageId === 'AWSAccessKeyID') return /^A[KS]IA/.test(value);
   if (messageId === 'SLACK_TOKEN') return /-\w*\d{6}/.test(value) && value.length >= 30;
   return messageId !== 'AWSAccountID' && value.length >= 16;
 }
 
-function sourceOf(filePath: string, content: string): Source {
+function toSecretlintSource(filePath: string, content: string): SecretlintSource {
   const lineAt = lineFinder(content);
-  const indexToPosition: Source['indexToPosition'] = (offset) => {
+  const indexToPosition: SecretlintSource['indexToPosition'] = (offset) => {
     const { index, start } = lineAt(offset);
     return { line: index + 1, column: offset - start };
   };
-  const positionToIndex: Source['positionToIndex'] = ({ line, column }) =>
+  const positionToIndex: SecretlintSource['positionToIndex'] = ({ line, column }) =>
     content.split('\n', line - 1).reduce((offset, text) => offset + text.length + 1, column);
   return {
     content,

@@ -1,3 +1,4 @@
+/** Finds the first syntax error in YAML. Loaded on demand, because the `yaml` package is large. */
 import {
   Composer,
   isAlias,
@@ -10,10 +11,10 @@ import {
   type Document,
   type ErrorCode,
 } from 'yaml';
-import { lineFinder } from '../../lib/util/line-index.js';
-import type { SyntaxProblem } from './broken-file.js';
+import { lineFinder } from '../../lib/util/text.js';
+import type { SyntaxProblem } from './json-syntax.js';
 
-/** Errors that are not listed concern tags, directives and niceties that common parsers let pass. */
+/** Unlisted errors concern tags, directives and details that common parsers accept. */
 const REASONS: Partial<Record<ErrorCode, string>> = {
   BAD_DQ_ESCAPE: 'a string in double quotes has an unknown escape',
   BAD_INDENT: 'the indentation does not line up, or a bracket is never closed',
@@ -29,32 +30,29 @@ const REASONS: Partial<Record<ErrorCode, string>> = {
 /** The library recurses, and running out of stack inside it can abort the whole process. */
 const MAX_DEPTH = 200;
 
-interface Fault {
+interface YamlError {
   offset: number;
   reason: string;
 }
 
 export function yamlProblem(lines: string[], isWhole = true): SyntaxProblem | undefined {
   const text = `${lines.join('\n')}\n`;
-  const tokens = shallowTokens(text);
+  const tokens = tokenizeUpToMaxDepth(text);
   if (!tokens) return undefined;
   // The library's own check for repeated keys takes quadratic time.
   for (const document of new Composer({ uniqueKeys: false }).compose(tokens)) {
-    const faults = document.errors.flatMap(({ code, pos: [offset], message }) => {
+    const errors = document.errors.flatMap(({ code, pos: [offset], message }) => {
       const reason = REASONS[code];
       return reason && !message.startsWith('Comments must be separated') ? [{ offset, reason }] : [];
     });
-    const fault = faults[0] ?? referenceFault(document, isWhole);
-    if (fault)
-      return {
-        index: Math.min(lineFinder(text)(fault.offset).index, lines.length - 1),
-        reason: fault.reason,
-      };
+    const error = errors[0] ?? findAliasOrKeyError(document, isWhole);
+    if (!error) continue;
+    return { index: Math.min(lineFinder(text)(error.offset).index, lines.length - 1), reason: error.reason };
   }
   return undefined;
 }
 
-/** Parses an excerpt under made-up parents, one for each depth that it climbs out to. */
+/** Parses an excerpt below invented parent keys, one for each indentation level that the excerpt returns to. */
 export function yamlExcerptProblem(lines: string[]): SyntaxProblem | undefined {
   const parents: string[] = [];
   let shallowest = Infinity;
@@ -72,7 +70,7 @@ export function yamlExcerptProblem(lines: string[]): SyntaxProblem | undefined {
   return problem && { ...problem, index: Math.max(0, problem.index - parents.length) };
 }
 
-function shallowTokens(text: string): CST.Token[] | undefined {
+function tokenizeUpToMaxDepth(text: string): CST.Token[] | undefined {
   const parser = new Parser();
   const tokens: CST.Token[] = [];
   for (const lexeme of new Lexer().lex(text)) {
@@ -82,23 +80,23 @@ function shallowTokens(text: string): CST.Token[] | undefined {
   return [...tokens, ...parser.end()];
 }
 
-function referenceFault(document: Document, isWhole: boolean): Fault | undefined {
+function findAliasOrKeyError(document: Document, isWhole: boolean): YamlError | undefined {
   const anchors = new Set<string>();
-  let fault: Fault | undefined;
+  let error: YamlError | undefined;
   visit(document, {
     Node(_, node) {
       if (isAlias(node)) {
         if (!isWhole || anchors.has(node.source)) return;
-        fault ??= { offset: node.range?.[0] ?? 0, reason: 'a value that starts with `*` names no anchor' };
+        error ??= { offset: node.range?.[0] ?? 0, reason: 'a value that starts with `*` names no anchor' };
       } else if (node.anchor) anchors.add(node.anchor);
       if (!isMap(node)) return;
       const keys = new Set<unknown>();
       for (const { key } of node.items) {
         if (!isScalar(key) || key.source === '<<') continue;
-        if (keys.has(key.value)) fault ??= { offset: key.range?.[0] ?? 0, reason: 'a key appears twice' };
+        if (keys.has(key.value)) error ??= { offset: key.range?.[0] ?? 0, reason: 'a key appears twice' };
         keys.add(key.value);
       }
     },
   });
-  return fault;
+  return error;
 }

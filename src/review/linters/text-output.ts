@@ -1,32 +1,33 @@
+/** Reads plain-text reports with lines such as `path:line:column: message`. */
 import type { Severity } from '../../lib/domain/issue.js';
-import type { Diagnostic, Parser } from './diagnostic.js';
+import type { Diagnostic, ReportParser } from './diagnostic.js';
 
 const PATH = String.raw`((?:file:\/+)?(?:[A-Za-z]:)?[^\s:][^:]{0,1000}?)`;
 /** gcc and most others; `tsc --pretty`; tsc and MSBuild. */
-const PLACED = [
+const LOCATION_FORMATS = [
   String.raw`^${PATH}:(\d+)(?::\d+){0,3}:(?!\d+[: ])\s*(\S.*)`,
   String.raw`^${PATH}:(\d+)(?::\d+)? (?:- )?(\S.*)`,
   String.raw`^${PATH}\((\d+)(?:,\d+){0,3}\) ?: (\S.*)`,
 ].map((source) => new RegExp(source));
-/** ruff and rustc put the place under the message. */
-const ARROW = new RegExp(String.raw`^\s*--> ${PATH}:(\d+):\d+$`);
+/** ruff and rustc put the location on the line under the message. */
+const ARROW_LOCATION = new RegExp(String.raw`^\s*--> ${PATH}:(\d+):\d+$`);
 
 const LEVEL =
   /^\[?(fatal error|fatal|error|warning|warn|note|info|hint|style)(?:\[([\w:-]+)\]:| ([A-Z]+\d+) ?:|:|\])\s*/i;
 const LEADING_CODE = /^([A-Z]{1,5}\d{2,5}):? (?:\[\*\] )?/;
 const TRAILING_CODE = /\s(?:\[(?:(Error|Warning)\/)?([\w@/.=,+-]+)\]|\(([a-z][a-z\d]*(?:-[a-z\d]+)+)\))$/;
 
-const ALL_CLEAR =
+const SUCCESS_WORDS =
   /\b(?:success(?:ful(?:ly)?)?|passed|ok|clean|done|(?:no|0) (?:\w+ )?(?:issues|errors|problems|warnings|offenses|violations|findings))\b/i;
-const TROUBLE = /\b(?:error|fatal|failed|exception|traceback)\b/i;
+const FAILURE_WORDS = /\b(?:error|fatal|failed|exception|traceback)\b/i;
 
-export const parseLines: Parser = (text) => {
+export const parseLines: ReportParser = (text) => {
   // A progress line ends in a bare carriage return, and translated messages have no-break spaces.
   const rows = text.replaceAll('\u00a0', ' ').split(/\r\n?|\n/);
   const diagnostics: Diagnostic[] = [];
   let continued: Diagnostic | undefined;
   rows.forEach((row, index) => {
-    const next = diagnosticOf(row, rows[index - 1] ?? '');
+    const next = parseRow(row, rows[index - 1] ?? '');
     const last = diagnostics.at(-1);
     if (!next) {
       if (continued && /^\s+\S/.test(row)) continued.message += `\n${row.trimEnd()}`;
@@ -44,27 +45,29 @@ export const parseLines: Parser = (text) => {
       return;
     }
     diagnostics.push(next);
-    // Only tsc goes on in indented lines. Others show the code there.
+    // Only tsc continues a message on indented lines. Other tools show the source code there.
     continued = /^TS\d+$/.test(next.ruleId) ? next : undefined;
   });
-  return diagnostics.length > 0 || isAllClear(text) ? diagnostics : undefined;
+  return diagnostics.length > 0 || reportsSuccess(text) ? diagnostics : undefined;
 };
 
-export const isAllClear = (text: string): boolean => ALL_CLEAR.test(text) && !TROUBLE.test(text);
+export const reportsSuccess = (text: string): boolean =>
+  SUCCESS_WORDS.test(text) && !FAILURE_WORDS.test(text);
 
-function diagnosticOf(row: string, above: string): Diagnostic | undefined {
-  const arrow = /^\S/.test(above) ? ARROW.exec(row) : null;
-  const [, file, line, text = above] = arrow ?? PLACED.map((form) => form.exec(row)).find(Boolean) ?? [];
+function parseRow(row: string, above: string): Diagnostic | undefined {
+  const arrow = /^\S/.test(above) ? ARROW_LOCATION.exec(row) : null;
+  const [, file, line, text = above] =
+    arrow ?? LOCATION_FORMATS.map((form) => form.exec(row)).find(Boolean) ?? [];
   if (!file) return undefined;
   return {
     file,
     line: Number(line),
-    isDoubtful: !/^\S*\.[A-Za-z]\w*$/.test(file),
-    ...described(text.trim()),
+    mayNotBePath: !/^\S*\.[A-Za-z]\w*$/.test(file),
+    ...parseMessage(text.trim()),
   };
 }
 
-function described(text: string): Pick<Diagnostic, 'ruleId' | 'message' | 'severity'> {
+function parseMessage(text: string): Pick<Diagnostic, 'ruleId' | 'message' | 'severity'> {
   const level = LEVEL.exec(text);
   let message = text.slice(level?.[0].length);
   const leading = LEADING_CODE.exec(message);

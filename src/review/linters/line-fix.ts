@@ -1,7 +1,8 @@
-import { lastAtMost } from '../../lib/util/line-index.js';
-import type { Edit, Source } from './diagnostic.js';
+/** Converts a linter's character edits into a replacement of whole lines, which a GitHub suggestion needs. */
+import { lastIndexAtMost } from '../../lib/util/text.js';
+import type { SourceText, TextEdit } from './diagnostic.js';
 
-export interface LineFix {
+interface LineFix {
   line: number;
   endLine: number;
   replacement: string;
@@ -11,17 +12,23 @@ export interface LineFix {
 const MAX_DISTANCE = 5;
 /** No comment on GitHub can hold more. */
 const MAX_LENGTH = 65_536;
-/** A fix may have to take in a neighbouring line. */
+/** Extra lines to look at, because a fix may have to include an adjacent line. */
 const MARGIN = 2;
 
-const linesOf = (text: string): string[] => text.match(/[^\n]*\n|[^\n]+/g) ?? [];
+const splitKeepingEndings = (text: string): string[] => text.match(/[^\n]*\n|[^\n]+/g) ?? [];
 const endingOf = (line = ''): string => (line.endsWith('\r\n') ? '\r\n' : line.endsWith('\n') ? '\n' : '');
 const withoutEnding = (line: string): string => line.slice(0, line.length - endingOf(line).length);
 
 /** The same change as `edits`, as new text for a run of lines that includes `line`. Undefined if there is none. */
-export function wholeLineFix({ text, starts }: Source, edits: Edit[], line: number): LineFix | undefined {
+export function wholeLineFix(
+  { text, starts }: SourceText,
+  edits: TextEdit[],
+  line: number,
+): LineFix | undefined {
   // Only the lines around the fix are compared, so that a file's fixes do not each cost the whole file.
-  const touched = edits.flatMap(({ start, end }) => [start, end].map((offset) => lastAtMost(starts, offset)));
+  const touched = edits.flatMap(({ start, end }) =>
+    [start, end].map((offset) => lastIndexAtMost(starts, offset)),
+  );
   if (line > 0) touched.push(Math.min(line, starts.length) - 1);
   touched.sort((a, b) => a - b);
   const first = Math.max(0, (touched[0] ?? 0) - MARGIN);
@@ -32,10 +39,10 @@ export function wholeLineFix({ text, starts }: Source, edits: Edit[], line: numb
   return fix && { ...fix, line: fix.line + first, endLine: fix.endLine + first };
 }
 
-function fixWithin(source: string, edits: Edit[], line: number): LineFix | undefined {
-  const fixed = applied(source, edits);
+function fixWithin(source: string, edits: TextEdit[], line: number): LineFix | undefined {
+  const fixed = applyEdits(source, edits);
   if (fixed === undefined || fixed === source) return undefined;
-  const [before, after] = [linesOf(source), linesOf(fixed)];
+  const [before, after] = [splitKeepingEndings(source), splitKeepingEndings(fixed)];
   const growth = after.length - before.length;
   const anchor = Math.min(line, before.length);
 
@@ -47,7 +54,7 @@ function fixWithin(source: string, edits: Edit[], line: number): LineFix | undef
     if (start - anchor >= MAX_DISTANCE || anchor - end > MAX_DISTANCE) return undefined;
     [start, end] = [Math.min(start, anchor - 1), Math.max(end, anchor)];
   }
-  // Nothing can be put in the place of no lines, and one empty line would read as a deletion.
+  // A suggestion must replace at least one line, and a single empty line would be read as a deletion.
   if (end === start || (end + growth === start + 1 && withoutEnding(after[start] ?? '') === '')) {
     if (end < before.length) end++;
     else if (start > 0) start--;
@@ -62,7 +69,7 @@ function fixWithin(source: string, edits: Edit[], line: number): LineFix | undef
 }
 
 /** Undefined when edits overlap or lie outside the text. */
-function applied(source: string, edits: Edit[]): string | undefined {
+function applyEdits(source: string, edits: TextEdit[]): string | undefined {
   let [result, copied] = ['', 0];
   for (const { start, end, text } of edits.toSorted((a, b) => a.start - b.start || a.end - b.end)) {
     if (start < copied || end < start || end > source.length) return undefined;
