@@ -1,4 +1,4 @@
-/** A line for each row, with every column as wide as its widest cell. */
+/** Pads the cells so that the columns line up. Returns one line for each row. */
 export function alignColumns(rows: string[][]): string[] {
   const widths = rows.reduce<number[]>(
     (widest, row) => row.map((cell, column) => Math.max(widest[column] ?? 0, cell.length)),

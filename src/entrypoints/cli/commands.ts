@@ -4,9 +4,9 @@ import { Command, Option } from 'commander';
 import { version } from '../../lib/os/version.js';
 import { RUN_STATES } from '../../lib/domain/run-record.js';
 import {
-  list,
-  portNumber,
-  positiveNumber,
+  appendCommaList,
+  parsePort,
+  parsePositiveInteger,
   withConfigFlags,
   withOutputFlags,
   withRunFlags,
@@ -21,16 +21,16 @@ export const UNSUPPORTED = {
   commands: ['build', 'config', 'process', 'policy-check'],
   flags: ['email', 'whatsapp', 'teams', 'a2a'],
 };
-export const INERT_FLAGS = ['--tui', '--debug-server', '--debug-port <port>'];
+export const NO_EFFECT_FLAGS = ['--tui', '--debug-server', '--debug-port <port>'];
 
-type Handler<Flags> = (terminal: Terminal, flags: Flags, args: string[]) => Promise<number>;
+type CommandHandler<Flags> = (terminal: Terminal, flags: Flags, args: string[]) => Promise<number>;
 
-/** Makes commander's callback of a command whose code loads only when it runs. */
-export type Action = <Flags extends Verbosity>(
-  load: () => Promise<Handler<Flags>>,
+/** Builds a commander callback that imports the command's code only when the command runs. */
+export type LazyAction = <Flags extends Verbosity>(
+  load: () => Promise<CommandHandler<Flags>>,
 ) => (...given: unknown[]) => Promise<void>;
 
-export function declareCommands(action: Action, { stdout, stderr }: Host['process']): Command {
+export function declareCommands(action: LazyAction, { stdout, stderr }: Host['process']): Command {
   const program = new Command('visor')
     .description('Reviews changes and runs YAML workflows. With no command, runs the config.')
     .version(version(), '-V, --version')
@@ -79,11 +79,11 @@ export function declareCommands(action: Action, { stdout, stderr }: Host['proces
     .option('--bail', 'stop at the first failed case')
     .option('--list', 'list the cases and run none')
     .option('--validate', 'check the suites and run none')
-    .option('--max-parallel <n>', 'cases at once', positiveNumber)
-    .option('--max-suites <n>', 'suites at once', positiveNumber)
+    .option('--max-parallel <n>', 'cases at once', parsePositiveInteger)
+    .option('--max-suites <n>', 'suites at once', parsePositiveInteger)
     .option('--no-mocks', 'run every step for real')
     .option('--no-mocks-for <types>', 'run steps of these types for real')
-    .option('--prompt-max-chars <n>', 'cut captured prompts to this length', positiveNumber)
+    .option('--prompt-max-chars <n>', 'cut captured prompts to this length', parsePositiveInteger)
     .option('--progress', 'show each step as it ends')
     .option('--json <path>', 'write the results as JSON; - prints only that')
     .option('--report <junit:path>', 'write a JUnit report')
@@ -99,9 +99,13 @@ export function declareCommands(action: Action, { stdout, stderr }: Host['proces
     .addOption(
       new Option('--transport <name>', 'how clients connect').choices(['stdio', 'http']).default('stdio'),
     )
-    .option('--port <port>', 'http: the port (default: 8080; 0 takes a free one)', portNumber)
+    .option('--port <port>', 'http: the port (default: 8080; 0 takes a free one)', parsePort)
     .option('--host <address>', 'http: the address to listen on (default: 127.0.0.1)')
-    .option('--allowed-hosts <names>', 'http: more names that Host and Origin may have, with commas', list)
+    .option(
+      '--allowed-hosts <names>',
+      'http: more names that Host and Origin may have, with commas',
+      appendCommaList,
+    )
     .option('--auth-token <token>', 'http: the bearer token that clients must send')
     .addOption(
       new Option('--auth-token-env <name>', 'http: the variable that holds it').conflicts('authToken'),
@@ -127,14 +131,14 @@ export function declareCommands(action: Action, { stdout, stderr }: Host['proces
     .addOption(new Option('--mode <mode>').choices(['cli', 'github-actions']).hideHelp())
     .allowExcessArguments()
     .action(action(async () => (await import('./run.js')).runConfig));
-  for (const flags of ['--cli', ...INERT_FLAGS, ...UNSUPPORTED.flags.map((name) => `--${name}`)]) {
+  for (const flags of ['--cli', ...NO_EFFECT_FLAGS, ...UNSUPPORTED.flags.map((name) => `--${name}`)]) {
     program.addOption(new Option(flags).hideHelp());
   }
 
   return program;
 }
 
-function declareSchedule(schedule: Command, action: Action): void {
+function declareSchedule(schedule: Command, action: LazyAction): void {
   const load = (): Promise<typeof import('./schedule.js')> => import('./schedule.js');
   schedule.description('make and manage schedules, also beside a running server');
   withServeFlags(schedule.command('start'))
@@ -173,7 +177,7 @@ function declareSchedule(schedule: Command, action: Action): void {
   }
 }
 
-function declareTasks(tasks: Command, action: Action): void {
+function declareTasks(tasks: Command, action: LazyAction): void {
   const subcommand = (name: string, isDefault = false): Command =>
     withConfigFlags(tasks.command(name, { isDefault })).option('--json', 'print JSON');
   tasks.description('show recorded runs, also beside a running server');
@@ -181,7 +185,7 @@ function declareTasks(tasks: Command, action: Action): void {
     .description('the latest runs')
     .addOption(new Option('--state <state>', 'only those in this state').choices(RUN_STATES))
     .option('--source <source>', 'only those from this source, such as github or slack')
-    .option('--limit <n>', 'how many', positiveNumber, 20)
+    .option('--limit <n>', 'how many', parsePositiveInteger, 20)
     .action(action(async () => (await import('./tasks.js')).listTasks));
   subcommand('show')
     .description('one run, with its findings and steps')

@@ -5,7 +5,7 @@ import { EVENTS, type EventName } from '../../lib/domain/context.js';
 import { commaList } from '../../lib/util/text.js';
 import type { Verbosity } from './terminal.js';
 
-export const FORMATS = ['table', 'json', 'markdown', 'sarif'] as const;
+export const OUTPUT_FORMATS = ['table', 'json', 'markdown', 'sarif'] as const;
 
 export interface ConfigFlags extends Verbosity {
   config?: string;
@@ -35,7 +35,7 @@ export interface EngineFlags extends SelectionFlags, GitHubFlags {
 }
 
 export interface RunFlags extends EngineFlags {
-  output: (typeof FORMATS)[number];
+  output: (typeof OUTPUT_FORMATS)[number];
   outputFile?: string;
   message?: string;
   enableCodeContext?: boolean;
@@ -77,24 +77,27 @@ export interface McpServerFlags extends ConfigFlags {
   tlsKey?: string;
 }
 
-export function portNumber(text: string): number {
+export function parsePort(text: string): number {
   if (!/^\d+$/.test(text) || Number(text) > 65_535)
     throw new InvalidArgumentError('Give a port from 0 to 65535.');
   return Number(text);
 }
 
-export function positiveNumber(text: string): number {
+export function parsePositiveInteger(text: string): number {
   if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number of at least 1.');
   return Number(text);
 }
 
-function duration(text: string): string {
+function parseDurationFlag(text: string): string {
   if (!/^\d+(\.\d+)?(ms|s|m|h)?$/.test(text))
     throw new InvalidArgumentError('Give milliseconds, or a duration such as 30s or 5m.');
   return text;
 }
 
-export const list = (text: string, earlier: string[] = []): string[] => [...earlier, ...commaList(text)];
+export const appendCommaList = (text: string, previous: string[] = []): string[] => [
+  ...previous,
+  ...commaList(text),
+];
 
 export const withVerbosity = (command: Command): Command =>
   command
@@ -113,9 +116,9 @@ export const withConfigFlags = (command: Command): Command =>
 
 const withStepFlags = (command: Command): Command =>
   command
-    .option('-c, --check <step>', 'this step and those it depends on (repeatable)', list)
-    .option('--tags <tags>', 'also run steps with one of these tags', list)
-    .option('--exclude-tags <tags>', 'leave out steps with one of these tags', list);
+    .option('-c, --check <step>', 'this step and those it depends on (repeatable)', appendCommaList)
+    .option('--tags <tags>', 'also run steps with one of these tags', appendCommaList)
+    .option('--exclude-tags <tags>', 'leave out steps with one of these tags', appendCommaList);
 
 export const withSelectionFlags = (command: Command): Command =>
   withStepFlags(withConfigFlags(command)).addOption(
@@ -125,7 +128,9 @@ export const withSelectionFlags = (command: Command): Command =>
 export const withOutputFlags = (command: Command): Command =>
   command
     .addOption(
-      new Option('-o, --output <format>', 'the format of the result').choices(FORMATS).default('table'),
+      new Option('-o, --output <format>', 'the format of the result')
+        .choices(OUTPUT_FORMATS)
+        .default('table'),
     )
     .option('--output-file <path>', 'write the result here instead of stdout');
 
@@ -135,9 +140,9 @@ const withEngineFlags = (command: Command): Command =>
     .option(
       '--timeout <duration>',
       'the limit for steps that set none, such as 5m (a bare number is ms)',
-      duration,
+      parseDurationFlag,
     )
-    .option('--max-parallelism <n>', 'how many steps run at once', positiveNumber)
+    .option('--max-parallelism <n>', 'how many steps run at once', parsePositiveInteger)
     .option('--fail-fast', 'start no more steps after a failure')
     .option('--ai-provider <name>', "replace the config's `ai_provider`")
     .option('--ai-model <id>', "replace the config's `ai_model`")
@@ -159,7 +164,7 @@ export const withRunFlags = (command: Command): Command =>
 
 export const withSourceFlags = (command: Command): Command =>
   command
-    .option('--port <port>', 'serving: the port (default: 8080; 0 takes a free one)', portNumber)
+    .option('--port <port>', 'serving: the port (default: 8080; 0 takes a free one)', parsePort)
     .option('--host <address>', 'serving: the address to listen on')
     .option('--watch', 'serving: reload the config when it changes')
     .option('--slack', 'serve, and fail if Slack cannot be reached')
@@ -167,7 +172,7 @@ export const withSourceFlags = (command: Command): Command =>
     .option('--mcp', 'serve, with the config as a chat at /mcp')
     .option('--mcp-auth-token <token>', 'instead of VISOR_MCP_TOKEN')
     .option('--mcp-async', 'offer start_job and get_job instead of send_message')
-    .addOption(new Option('--mcp-port <port>').argParser(portNumber).hideHelp());
+    .addOption(new Option('--mcp-port <port>').argParser(parsePort).hideHelp());
 
 export const withServeFlags = (command: Command): Command =>
   withEngineFlags(withStepFlags(withConfigFlags(withSourceFlags(command))));

@@ -6,17 +6,17 @@ import { printable } from '../../review/report/terminal-text.js';
 import type { HumanQuestion, Services } from '../../workflow/steps/call.js';
 import { readAtMost, type Terminal } from './terminal.js';
 
-/** Far more than the step keeps of an answer. */
+/** Much more than a human-input step keeps of an answer. */
 const MAX_PIPED_BYTES = 2 ** 20;
 
-/** `--message`, else what is piped in, else the person at the terminal. */
+/** Answers human-input steps from `--message`, else from piped stdin, else by prompting the user. */
 export function askAtTerminal(
   terminal: Terminal,
   { project }: Services,
   message: string | undefined,
 ): Services['askHuman'] {
   const { process } = terminal;
-  const piped = once(async () => decodeText(await readAtMost(process.stdin, MAX_PIPED_BYTES)));
+  const readPipedInput = once(async () => decodeText(await readAtMost(process.stdin, MAX_PIPED_BYTES)));
   let previous: Promise<unknown> = Promise.resolve();
   return async (question, signal) => {
     if (message !== undefined) {
@@ -27,18 +27,18 @@ export function askAtTerminal(
       );
     }
     if (!process.stdin.isTTY) {
-      const text = await piped();
+      const text = await readPipedInput();
       return text.trim() ? text : undefined;
     }
     if (terminal.env.CI) return undefined;
-    // Steps that ask at the same time take turns at the one keyboard.
-    const answer = previous.then(() => prompt(terminal, question, signal));
+    // Parallel steps share one keyboard, so their prompts are shown one after another.
+    const answer = previous.then(() => promptUser(terminal, question, signal));
     previous = answer.catch(() => undefined);
     return answer;
   };
 }
 
-async function prompt(terminal: Terminal, question: HumanQuestion, signal: AbortSignal): Promise<string> {
+async function promptUser(terminal: Terminal, question: HumanQuestion, signal: AbortSignal): Promise<string> {
   signal.throwIfAborted();
   const { process } = terminal;
   const { multiline, placeholder, allowEmpty } = question;
@@ -47,7 +47,7 @@ async function prompt(terminal: Terminal, question: HumanQuestion, signal: Abort
     question.default && `default: ${question.default}`,
     multiline && 'end with Ctrl+D',
   ].filter(Boolean);
-  terminal.status('');
+  terminal.setStatusLine('');
   process.stderr.write(
     `${printable(terminal.secrets.mask(question.prompt))}${hints.length > 0 ? ` (${printable(hints.join('; '))})` : ''}\n`,
   );

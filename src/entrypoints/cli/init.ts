@@ -7,7 +7,7 @@ import { assetPath } from '../../lib/os/assets.js';
 import { writeOutput } from '../../lib/os/files.js';
 import type { Terminal } from './terminal.js';
 
-/** `visor init`. It never overwrites. */
+/** `visor init`. Existing files are never overwritten. */
 export async function init({ cwd, print }: Terminal): Promise<number> {
   const project = diskProject(cwd);
   const found = await discoverConfig(project);

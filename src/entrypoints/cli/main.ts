@@ -3,7 +3,7 @@ import { abortOnSignals, type Host } from '../shared/process.js';
 import { nearest } from '../../lib/util/nearest.js';
 import { ProblemsError, UserError } from '../../lib/domain/problem.js';
 import { messageOf } from '../../lib/util/values.js';
-import { declareCommands, INERT_FLAGS, UNSUPPORTED, type Action } from './commands.js';
+import { declareCommands, NO_EFFECT_FLAGS, UNSUPPORTED, type LazyAction } from './commands.js';
 import type { Terminal } from './terminal.js';
 
 /** The `visor` command. Resolves to the exit code. */
@@ -15,15 +15,14 @@ export async function main(argv: string[], host: Host): Promise<number> {
   process.stdout.on('error', (error: NodeJS.ErrnoException) =>
     process.exit(error.code === 'EPIPE' ? exitCode : 1),
   );
-  // A server must outlive whatever reads its log.
+  // A server must keep running when the reader of its log closes the pipe.
   process.stderr.on('error', () => undefined);
 
-  /** Each command's code loads only when it runs. */
-  const action: Action =
+  const action: LazyAction =
     (load) =>
     async (...given) => {
       const command = given.at(-1) as Command;
-      const flags = flagsOf(command) as Parameters<Awaited<ReturnType<typeof load>>>[1] &
+      const flags = collectFlags(command) as Parameters<Awaited<ReturnType<typeof load>>>[1] &
         Record<string, unknown>;
       const [handler, terminal] = await Promise.all([
         load(),
@@ -36,7 +35,7 @@ export async function main(argv: string[], host: Host): Promise<number> {
         exitCode = 1;
         await reportError(error, terminal, flags);
       }
-      await Promise.all(terminal.deferred);
+      await Promise.all(terminal.pendingWork);
     };
 
   try {
@@ -48,13 +47,13 @@ export async function main(argv: string[], host: Host): Promise<number> {
   return interrupt.exitCode() ?? exitCode;
 }
 
-/** A flag counts before the command's name as well as after it. */
-function flagsOf(command: Command): Record<string, unknown> {
-  const typed = (source: Command | null): [string, unknown][] =>
+/** Merges the flags given before the command's name with the flags given after the name. */
+function collectFlags(command: Command): Record<string, unknown> {
+  const explicitFlags = (source: Command | null): [string, unknown][] =>
     Object.entries(source?.opts() ?? {}).filter(([name]) => source?.getOptionValueSource(name) === 'cli');
   return {
     ...command.opts(),
-    ...Object.fromEntries([command.parent?.parent ?? null, command.parent, command].flatMap(typed)),
+    ...Object.fromEntries([command.parent?.parent ?? null, command.parent, command].flatMap(explicitFlags)),
   };
 }
 
@@ -63,12 +62,12 @@ function checkUsage(command: Command, { log }: Terminal): void {
   if (word !== undefined) {
     if (UNSUPPORTED.commands.includes(word))
       throw new UserError(`\`visor ${word}\` is not supported by this implementation.`);
-    const guess = nearest(
+    const suggestion = nearest(
       word,
       command.commands.map((other) => other.name()),
     );
     throw new UserError(
-      `Unknown command "${word}". ${guess ? `Did you mean "${guess}"?` : 'See `visor --help`.'}`,
+      `Unknown command "${word}". ${suggestion ? `Did you mean "${suggestion}"?` : 'See `visor --help`.'}`,
     );
   }
   for (const option of command.options.filter(
@@ -76,7 +75,8 @@ function checkUsage(command: Command, { log }: Terminal): void {
   )) {
     if (UNSUPPORTED.flags.includes(option.name()))
       throw new UserError(`${option.long} is not supported by this implementation.`);
-    if (INERT_FLAGS.includes(option.flags)) log.warn(`${option.long} has no effect in this implementation.`);
+    if (NO_EFFECT_FLAGS.includes(option.flags))
+      log.warn(`${option.long} has no effect in this implementation.`);
   }
 }
 
@@ -86,7 +86,7 @@ async function reportError(
   flags: Record<string, unknown>,
 ): Promise<void> {
   const { log, secrets } = terminal;
-  terminal.status('');
+  terminal.setStatusLine('');
   const message = secrets.mask(messageOf(error));
   if (error instanceof ProblemsError) terminal.process.stderr.write(`${message}\n`);
   else log.error(error instanceof UserError || !flags.debug ? message : String((error as Error).stack));

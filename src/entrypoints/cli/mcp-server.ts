@@ -2,11 +2,11 @@ import { Console } from 'node:console';
 import { resolve } from 'node:path';
 import { readText } from '../../config/project.js';
 import { UserError } from '../../lib/domain/problem.js';
-import type { HttpOptions } from '../mcp/http/serve.js';
-import { openService } from '../mcp/service.js';
+import type { McpHttpOptions } from '../mcp/http/serve.js';
+import { createMcpService } from '../mcp/service.js';
 import { serveStdio } from '../mcp/stdio.js';
 import type { McpServerFlags } from './flags.js';
-import { openConfig, surroundings } from './setup.js';
+import { openConfig, createLocalEnvironment } from './setup.js';
 import type { Terminal } from './terminal.js';
 
 const HTTP_FLAGS = [
@@ -22,27 +22,27 @@ const HTTP_FLAGS = [
 /** `visor mcp-server` */
 export async function mcpServer(terminal: Terminal, flags: McpServerFlags): Promise<number> {
   const { cwd, env, log, secrets, signal, clock, process } = terminal;
-  // A library that prints would break the protocol.
+  // Stdout carries the protocol, so anything that a library prints must go to stderr.
   globalThis.console = new Console(process.stderr);
-  const http = flags.transport === 'http' ? await httpOptions(terminal, flags) : undefined;
+  const http = flags.transport === 'http' ? await readHttpOptions(terminal, flags) : undefined;
   if (!http && HTTP_FLAGS.some((name) => flags[name] !== undefined))
     log.warn('The flags for HTTP have no effect without --transport http.');
-  // A broken config should stop the start, not each call.
+  // Report an invalid config at startup, not on each call.
   if (flags.config !== undefined) await openConfig(terminal, flags);
 
-  const service = openService({
+  const service = createMcpService({
     cwd,
     env: Object.fromEntries(Object.entries(env).filter(([name]) => name !== flags.authTokenEnv)),
     log,
     secrets,
     clock,
-    allowedRemotes: surroundings(terminal, flags).allowedRemotes,
+    allowedRemotes: createLocalEnvironment(terminal, flags).allowedRemotes,
     config: flags.config === undefined ? undefined : resolve(cwd, flags.config),
     toolName: flags.mcpToolName,
     toolDescription: flags.mcpToolDescription,
     allowsWrites: flags.allowWrites === true,
     usesJobs: flags.async === true,
-    isConfined: http !== undefined,
+    isRestrictedToCwd: http !== undefined,
   });
   try {
     if (http) await (await import('../mcp/http/serve.js')).serveHttp(service, http, signal);
@@ -53,10 +53,10 @@ export async function mcpServer(terminal: Terminal, flags: McpServerFlags): Prom
   return 0;
 }
 
-async function httpOptions(
+async function readHttpOptions(
   { cwd, env, log, secrets }: Terminal,
   flags: McpServerFlags,
-): Promise<HttpOptions> {
+): Promise<McpHttpOptions> {
   const { host = '127.0.0.1', port = 8080, allowedHosts = [], authTokenEnv, tlsCert, tlsKey } = flags;
   const token = (authTokenEnv === undefined ? flags.authToken : env[authTokenEnv])?.trim();
   if (!token) {

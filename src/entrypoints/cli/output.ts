@@ -5,27 +5,27 @@ import { writeOutput } from '../../lib/os/files.js';
 import type { RunFlags } from './flags.js';
 import type { Terminal } from './terminal.js';
 
-/** Prints a masked result, and gives the exit code. */
-export async function showResult(
+/** Prints a result that is already masked. Returns the exit code. */
+export async function printResult(
   terminal: Terminal,
   flags: RunFlags,
   config: Config,
-  whole: RunResult,
+  result: RunResult,
   isReview: boolean,
 ): Promise<number> {
   const { check = [], outputFile } = flags;
-  const isAsked = (step: string): boolean =>
+  const isRequested = (step: string): boolean =>
     check.length === 0 || check.includes('all') || check.includes(step);
   const dependencies = new Set(
     [...ancestorsOf(...check.flatMap((id) => config.steps.get(id) ?? []))].map(({ id }) => id),
   );
-  const steps = whole.steps.filter(
-    ({ step, issues }) => isAsked(step) || !dependencies.has(step) || issues.length > 0,
+  const steps = result.steps.filter(
+    ({ step, issues }) => isRequested(step) || !dependencies.has(step) || issues.length > 0,
   );
 
-  terminal.status('');
+  terminal.setStatusLine('');
   const paint = outputFile ? undefined : terminal.paint;
-  const text = await formatResult({ ...whole, steps }, flags.output, {
+  const text = await formatResult({ ...result, steps }, flags.output, {
     paint,
     mask: terminal.secrets.mask,
     isReview,
@@ -35,5 +35,5 @@ export async function showResult(
     terminal.log.info(`The result is in ${outputFile}.`);
   } else terminal.print(text);
 
-  return Number(hasFailed(whole));
+  return Number(hasFailed(result));
 }

@@ -1,11 +1,11 @@
-import { localStart } from '../shared/local.js';
+import { prepareLocalRun } from '../shared/local.js';
 import { plan } from '../../workflow/runner/run.js';
 import { inDependencyOrder } from '../../config/config.js';
 import { plural } from '../../lib/util/text.js';
 import { mermaid } from '../../review/report/mermaid.js';
 import { printable } from '../../review/report/terminal-text.js';
 import type { SelectionFlags } from './flags.js';
-import { openConfig, selectionOf } from './setup.js';
+import { openConfig, toSelectionOptions } from './setup.js';
 import type { Terminal } from './terminal.js';
 
 /** `visor plan` */
@@ -15,8 +15,8 @@ export async function showPlan(
 ): Promise<number> {
   const { print, paint } = terminal;
   const { config, services } = await openConfig(terminal, flags);
-  const selection = selectionOf(config, flags);
-  const { event, events, change } = await localStart(config, services, {
+  const selection = toSelectionOptions(config, flags);
+  const { event, events, change } = await prepareLocalRun(config, services, {
     requested: selection.requested,
     event: flags.event,
     codeContext: false,

@@ -3,8 +3,12 @@ import { stepRow } from '../../review/report/terminal.js';
 import { painter } from '../../review/report/terminal-text.js';
 import type { Terminal } from './terminal.js';
 
-/** One line on a TTY that says what is running. With `--verbose`, also a line for each step that ends. */
-export function progress({ status, log, level }: Terminal): (event: RunEvent) => void {
+/** Shows the running steps in the status line. With `--verbose`, also logs each finished step. */
+export function createProgressListener({
+  setStatusLine: status,
+  log,
+  logLevel: level,
+}: Terminal): (event: RunEvent) => void {
   const queued = new Set<string>();
   const running = new Set<string>();
   const done = new Set<string>();
@@ -16,7 +20,7 @@ export function progress({ status, log, level }: Terminal): (event: RunEvent) =>
       done.add(event.report.step);
       if (level === 'debug') log.info(stepRow(event.report, painter(false)));
     }
-    // No line has room for more.
+    // Four names fill a terminal line.
     const [first, second, third, fourth] = running;
     const names = [first, second, third, fourth].filter(Boolean).join(', ');
     status(names && `[${done.size}/${queued.size}] ${names} …`);

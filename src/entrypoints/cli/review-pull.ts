@@ -1,4 +1,4 @@
-import { clientFor, credentialsOf, READ_ONLY, withGitHub } from '../shared/github-sign-in.js';
+import { clientFor, credentialsOf, READ_ONLY_POLICY, withGitHub } from '../shared/github-sign-in.js';
 import type { localServices } from '../shared/local.js';
 import { runAndPublish } from '../../events/published-run.js';
 import { locatePull, readPull } from '../../github/pulls.js';
@@ -12,31 +12,31 @@ import { githubKnowledge } from '../../github/knowledge.js';
 import type { ReviewFlags } from './flags.js';
 import type { Terminal } from './terminal.js';
 
-interface Prepared {
+interface PreparedReview {
   config: Config;
   services: ReturnType<typeof localServices>;
-  start: Context;
+  baseContext: Context;
   options: RunOptions;
 }
 
-/** `visor review --pr`. The config is the local one; the pull request is only read. */
-export async function reviewPull(
+/** `visor review --pr`. The config comes from the local checkout, never from the pull request. */
+export async function reviewPullRequest(
   terminal: Terminal,
   flags: ReviewFlags,
-  prepared: Prepared,
+  prepared: PreparedReview,
 ): Promise<{ result: RunResult; isPosted: boolean }> {
-  const { config, services: local, start, options } = prepared;
+  const { config, services: local, baseContext: start, options } = prepared;
   const { env, log } = terminal;
   const { git } = local;
   const { repository, number } = await locatePull(flags.pr ?? '', env, git);
   const name = `${repository.owner}/${repository.name}#${number}`;
   const credentials = await credentialsOf(terminal, flags);
-  const posts = flags.post === true;
-  if (posts && !credentials) throw new UserError('--post needs GitHub credentials. Set GITHUB_TOKEN.');
+  const shouldPost = flags.post === true;
+  if (shouldPost && !credentials) throw new UserError('--post needs GitHub credentials. Set GITHUB_TOKEN.');
   const client = await clientFor(terminal, credentials, repository);
 
   const { pr, head, base } = await readPull({ client, git, env }, number);
-  const context = { ...start, repository, pr, fullReview: !posts };
+  const context = { ...start, repository, pr, fullReview: !shouldPost };
   log.info(`Reviewing ${name}: ${plural(pr.files.length, 'file')}.`);
   if (pr.files.length === 0) return { result: emptyRun(context), isPosted: true };
 
@@ -44,15 +44,19 @@ export async function reviewPull(
   const services = await withGitHub({ ...local, head, base, knowledge }, terminal, flags, {
     repository,
     client,
-    policy: posts ? undefined : READ_ONLY,
+    policy: shouldPost ? undefined : READ_ONLY_POLICY,
   });
-  // A person's token cannot create check runs.
-  const publish = { comments: posts, checks: posts && credentials?.kind === 'app', reactions: false };
+  // A personal access token cannot create check runs.
+  const publish = {
+    comments: shouldPost,
+    checks: shouldPost && credentials?.kind === 'app',
+    reactions: false,
+  };
   const { result, published } = await runAndPublish(config, context, services, {
     ...options,
     client,
     publish,
   });
-  if (posts && published?.reviewUrl) log.info(`The review is at ${published.reviewUrl}`);
+  if (shouldPost && published?.reviewUrl) log.info(`The review is at ${published.reviewUrl}`);
   return { result, isPosted: !published?.failed.has('pull-requests') };
 }

@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { READ_ONLY, withGitHub } from '../shared/github-sign-in.js';
-import { localPull, type LocalPull } from '../shared/local.js';
+import { READ_ONLY_POLICY, withGitHub } from '../shared/github-sign-in.js';
+import { readLocalPullRequest, type LocalPullRequest } from '../shared/local.js';
 import { run, type RunOptions } from '../../workflow/runner/run.js';
 import { conversationOf, type Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
@@ -13,8 +13,8 @@ import { maskResult } from '../../review/report/masking.js';
 import type { Services } from '../../workflow/steps/call.js';
 import type { ReviewFlags } from './flags.js';
 import { askAtTerminal } from './human.js';
-import { showResult } from './output.js';
-import { openConfig, runOptionsOf } from './setup.js';
+import { printResult } from './output.js';
+import { openConfig, toRunOptions } from './setup.js';
 import { readAtMost, type Terminal } from './terminal.js';
 
 /** `visor review` */
@@ -24,10 +24,10 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
   const { config, services: local } = await openConfig(terminal, flags);
   const { event = 'pr_updated' } = flags;
   const options: RunOptions = {
-    ...runOptionsOf(terminal, config, flags),
+    ...toRunOptions(terminal, config, flags),
     events: flags.event === 'all' ? 'all' : flags.event ? [flags.event] : ['pr_opened', 'pr_updated'],
   };
-  const start: Context = {
+  const baseContext: Context = {
     event: event === 'all' ? 'manual' : event,
     conversation: conversationOf(flags.message),
   };
@@ -38,34 +38,41 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
   if (flags.pr) {
     ({ result, isPosted } = await (
       await import('./review-pull.js')
-    ).reviewPull(terminal, flags, { config, services, start, options }));
+    ).reviewPullRequest(terminal, flags, { config, services, baseContext, options }));
   } else {
     const { pr, description, base } = flags.diff
       ? await readPatch(terminal, flags.diff, local)
-      : await localPull(local.git, { mode: 'review', base: flags.base });
+      : await readLocalPullRequest(local.git, { mode: 'review', base: flags.base });
     log.info(
       pr.files.length > 0
         ? `Reviewing ${description}: ${plural(pr.files.length, 'file')}.`
         : `There is nothing to review in ${description}.`,
     );
-    const context = { ...start, pr };
-    const connected = await withGitHub({ ...services, base }, terminal, flags, { policy: READ_ONLY });
+    const context = { ...baseContext, pr };
+    const servicesWithGitHub = await withGitHub({ ...services, base }, terminal, flags, {
+      policy: READ_ONLY_POLICY,
+    });
     if (pr.files.length === 0 && flags.output === 'table') return 0;
     result =
       pr.files.length > 0
-        ? maskResult(await run(config, context, connected, options), secrets.mask)
+        ? maskResult(await run(config, context, servicesWithGitHub, options), secrets.mask)
         : emptyRun(context);
   }
   if (result.steps.length === 0 && result.context.pr?.files.length)
     log.warn('No step runs for a pull request. `visor plan --event pr_updated` says why.');
-  return (await showResult(terminal, flags, config, result, true)) || Number(!isPosted);
+  return (await printResult(terminal, flags, config, result, true)) || Number(!isPosted);
 }
 
-async function readPatch({ cwd, process }: Terminal, path: string, { base }: Services): Promise<LocalPull> {
+async function readPatch(
+  { cwd, process }: Terminal,
+  path: string,
+  { base }: Services,
+): Promise<LocalPullRequest> {
   const name = path === '-' ? 'the patch on stdin' : path;
   try {
     const stream = path === '-' ? process.stdin : createReadStream(resolve(cwd, path));
-    // A character takes up to three bytes, so whatever is cut here is still too long, and is refused.
+    // A character takes up to three bytes, so a patch that is cut here is still too long for the parser, which rejects
+    // it.
     const files = parseGitDiff(decodeText(await readAtMost(stream, 3 * MAX_DIFF_LENGTH + 8)));
     return {
       pr: { number: 0, title: basename(name), body: '', author: '', base: '', head: '', files },

@@ -1,8 +1,8 @@
 import { runLocally } from '../shared/local-run.js';
 import type { RunFlags, ServeFlags } from './flags.js';
 import { askAtTerminal } from './human.js';
-import { showResult } from './output.js';
-import { openConfig, runOptionsOf } from './setup.js';
+import { printResult } from './output.js';
+import { openConfig, toRunOptions } from './setup.js';
 import type { Terminal } from './terminal.js';
 
 /** `visor`, with no command. */
@@ -24,13 +24,13 @@ export async function runConfig(terminal: Terminal, flags: RunFlags & ServeFlags
       codeContext: flags.disableCodeContext ? false : flags.enableCodeContext,
       branchDiff: flags.analyzeBranchDiff,
       message: flags.message,
-      signIn: flags,
+      githubFlags: flags,
     },
-    runOptionsOf(terminal, config, flags),
+    toRunOptions(terminal, config, flags),
   );
 
   if (result.steps.length === 0) log.warn('No step runs. `visor plan` with the same flags says why.');
-  const keyless = result.steps.find(({ skip }) => skip?.reason === 'no_credentials');
-  if (keyless) log.warn(`The ai steps are skipped. ${keyless.skip?.detail}`);
-  return showResult(terminal, flags, config, result, false);
+  const stepWithoutKey = result.steps.find(({ skip }) => skip?.reason === 'no_credentials');
+  if (stepWithoutKey) log.warn(`The ai steps are skipped. ${stepWithoutKey.skip?.detail}`);
+  return printResult(terminal, flags, config, result, false);
 }

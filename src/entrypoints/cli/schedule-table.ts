@@ -14,7 +14,7 @@ const CELL_WIDTH = 48;
 
 type ScheduleRow = Record<(typeof COLUMNS)[number], string>;
 
-export function storedRow(schedule: Schedule): ScheduleRow {
+export function toScheduleRow(schedule: Schedule): ScheduleRow {
   const { id, owner, status, cron = 'once', next_run_at: next, timezone } = schedule;
   return {
     id,
@@ -22,11 +22,11 @@ export function storedRow(schedule: Schedule): ScheduleRow {
     status,
     when: cron,
     next: status === 'active' && next ? zonedText(next, timezone) : '-',
-    ...errandCells(schedule),
+    ...actionCells(schedule),
   };
 }
 
-export const configRows = (config: Config, now: Date): ScheduleRow[] =>
+export const configuredScheduleRows = (config: Config, now: Date): ScheduleRow[] =>
   configuredJobs(config).map((job) => {
     const { name, cron, timezone, isOn } = job;
     const next = isOn && nextRun(cron, timezone, now);
@@ -36,11 +36,11 @@ export const configRows = (config: Config, now: Date): ScheduleRow[] =>
       status: isOn ? 'active' : 'disabled',
       when: cron,
       next: next ? zonedText(next, timezone) : '-',
-      ...errandCells(job),
+      ...actionCells(job),
     };
   });
 
-const errandCells = ({
+const actionCells = ({
   workflow,
   reminder_text,
   output,
@@ -51,11 +51,11 @@ const errandCells = ({
 
 function outputCell({ type = 'none', target = '' }: Delivery = {}): string {
   if (type === 'none') return '-';
-  // The path of a webhook is often its password.
+  // The path of a webhook URL is often a secret, so only the host is shown.
   return `${type} ${type === 'webhook' && URL.canParse(target) ? new URL(target).host : target}`;
 }
 
-export function scheduleTable(rows: ScheduleRow[], { paint, secrets }: Terminal): string {
+export function renderScheduleTable(rows: ScheduleRow[], { paint, secrets }: Terminal): string {
   const cell = (text: string): string => truncate(printable(oneLine(secrets.mask(text))), CELL_WIDTH);
   const head = COLUMNS.map((name) => name.toUpperCase());
   const body = rows.map((row) => COLUMNS.map((name) => cell(row[name])));

@@ -1,4 +1,4 @@
-/** `visor schedule`. Whoever can reach the store may see and change everybody's schedules. */
+/** `visor schedule`. Anyone with access to the store can see and change the schedules of every owner. */
 import { chooseFrom } from '../../config/hints.js';
 import type { Config } from '../../config/config.js';
 import type { Delivery } from '../../config/service-keys.js';
@@ -18,7 +18,7 @@ import { readWhen } from '../../workflow/scheduler/when.js';
 import { openStore } from '../../workflow/store/open.js';
 import type { Store } from '../../workflow/store/store.js';
 import type { ConfigFlags } from './flags.js';
-import { configRows, scheduleTable, storedRow } from './schedule-table.js';
+import { configuredScheduleRows, renderScheduleTable, toScheduleRow } from './schedule-table.js';
 import { openConfig } from './setup.js';
 import type { Terminal } from './terminal.js';
 
@@ -42,17 +42,17 @@ const OUTPUT_TYPES = ['slack', 'telegram', 'github', 'webhook', 'none'] as const
 export const listSchedules = (terminal: Terminal, flags: ListScheduleFlags): Promise<number> =>
   printFromStore(terminal, flags, async (store, config) => {
     const { user } = flags;
-    const status = choiceOf('--status', flags.status, SCHEDULE_STATES);
+    const status = parseChoice('--status', flags.status, SCHEDULE_STATES);
     const hasStatus = (entry: { status: string }): boolean => !status || entry.status === status;
     const schedules = (await schedulesOf(store))
       .filter(({ owner }) => !user || owner === user || owner.endsWith(`:${user}`))
       .filter(hasStatus);
     if (flags.json) return JSON.stringify(schedules, null, 2);
     const rows = [
-      ...(user ? [] : configRows(config, new Date()).filter(hasStatus)),
-      ...schedules.map(storedRow),
+      ...(user ? [] : configuredScheduleRows(config, new Date()).filter(hasStatus)),
+      ...schedules.map(toScheduleRow),
     ];
-    if (rows.length > 0) return scheduleTable(rows, terminal);
+    if (rows.length > 0) return renderScheduleTable(rows, terminal);
     return user || status
       ? 'No schedule matches.'
       : 'There are no schedules. `visor schedule create` makes one.';
@@ -68,7 +68,7 @@ export const createSchedule = (
       throw new UserError('Say when with --at, such as --at "every weekday at 9am".');
     const now = new Date();
     const when = readWhen(flags.at, flags.timezone ?? defaultTimezone(config), now);
-    const errand = { workflow, inputs: inputsOf(flags.inputs), output: outputOf(flags) };
+    const errand = { workflow, inputs: parseInputs(flags.inputs), output: parseDelivery(flags) };
     const schedule = await addSchedule(store, config, { owner: 'cli', venue: 'personal', when, errand }, now);
     return flags.json ? JSON.stringify(schedule, null, 2) : createdText(schedule, now);
   });
@@ -78,21 +78,25 @@ export const cancelSchedule = (
   flags: ConfigFlags,
   [id = '']: string[],
 ): Promise<number> =>
-  changeStored(terminal, flags, id, async (store) => cancelledText(await removeSchedule(store, { id })));
+  updateStoredSchedule(terminal, flags, id, async (store) =>
+    cancelledText(await removeSchedule(store, { id })),
+  );
 
 export const pauseSchedule = (terminal: Terminal, flags: ConfigFlags, [id = '']: string[]): Promise<number> =>
-  changeStored(terminal, flags, id, async (store) => pausedText(await suspendSchedule(store, { id })));
+  updateStoredSchedule(terminal, flags, id, async (store) =>
+    pausedText(await suspendSchedule(store, { id })),
+  );
 
 export const resumeSchedule = (
   terminal: Terminal,
   flags: ConfigFlags,
   [id = '']: string[],
 ): Promise<number> =>
-  changeStored(terminal, flags, id, async (store, now) =>
+  updateStoredSchedule(terminal, flags, id, async (store, now) =>
     resumedText(await reviveSchedule(store, { id }, now), now),
   );
 
-const changeStored = (
+const updateStoredSchedule = (
   terminal: Terminal,
   flags: ConfigFlags,
   id: string,
@@ -100,7 +104,7 @@ const changeStored = (
 ): Promise<number> =>
   printFromStore(terminal, flags, (store, config) => {
     const now = new Date();
-    if (configRows(config, now).some((row) => row.id === id))
+    if (configuredScheduleRows(config, now).some((row) => row.id === id))
       throw new UserError(`"${id}" is a job of the config, so change or remove it there.`);
     return change(store, now);
   });
@@ -120,27 +124,27 @@ async function printFromStore(
   }
 }
 
-function choiceOf<T extends string>(
+function parseChoice<T extends string>(
   flag: string,
-  given: string | undefined,
+  value: string | undefined,
   choices: readonly T[],
 ): T | undefined {
-  const choice = choices.find((known) => known === given);
-  if (given === undefined || choice) return choice;
-  throw new UserError(`${flag} cannot be "${given}". ${chooseFrom(given, choices)}`);
+  const choice = choices.find((known) => known === value);
+  if (value === undefined || choice) return choice;
+  throw new UserError(`${flag} cannot be "${value}". ${chooseFrom(value, choices)}`);
 }
 
-function inputsOf(pairs: string[] = []): Dictionary | undefined {
+function parseInputs(pairs: string[] = []): Dictionary | undefined {
   const entries = pairs.map((pair) => {
-    const cut = pair.indexOf('=');
-    if (cut < 1) throw new UserError(`--inputs takes name=value, and "${pair}" is not of that form.`);
-    return [pair.slice(0, cut), pair.slice(cut + 1)];
+    const separator = pair.indexOf('=');
+    if (separator < 1) throw new UserError(`--inputs takes name=value, and "${pair}" is not of that form.`);
+    return [pair.slice(0, separator), pair.slice(separator + 1)];
   });
   return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }
 
-function outputOf({ outputType, outputTarget: target }: CreateScheduleFlags): Delivery | undefined {
-  const type = choiceOf('--output-type', outputType, OUTPUT_TYPES);
+function parseDelivery({ outputType, outputTarget: target }: CreateScheduleFlags): Delivery | undefined {
+  const type = parseChoice('--output-type', outputType, OUTPUT_TYPES);
   if (type && type !== 'none') return { type, target };
   if (target === undefined) return undefined;
   throw new UserError('--output-target needs an --output-type of slack, telegram, github or webhook.');

@@ -1,36 +1,36 @@
 import { UserError } from '../../lib/domain/problem.js';
 import { serve as startServer } from '../server/server.js';
 import type { ServeFlags } from './flags.js';
-import { runOptionsOf, surroundings } from './setup.js';
+import { toRunOptions, createLocalEnvironment } from './setup.js';
 import type { Terminal } from './terminal.js';
 
 /** `visor serve` */
 export const serve = (terminal: Terminal, flags: ServeFlags): Promise<number> =>
   serveSources(terminal, { ...flags, alwaysListens: true });
 
-/** The other ways to start it, which open a port only if something needs one. */
+/** `visor schedule start`, `visor --slack` and similar. These open a port only if an event source needs a port. */
 export async function serveSources(
   terminal: Terminal,
   flags: ServeFlags & { alwaysListens?: boolean },
 ): Promise<number> {
   const { port = flags.mcpPort, host, alwaysListens = false, watch = false } = flags;
   await startServer({
-    ...surroundings(terminal, flags),
+    ...createLocalEnvironment(terminal, flags),
     configPath: flags.config,
     port,
     host,
     alwaysListens,
     watch,
     required: (['slack', 'telegram'] as const).filter((name) => flags[name]),
-    mcp: mcpOf(terminal, flags),
+    mcp: readMcpOptions(terminal, flags),
     signIn: flags,
-    runOptions: (config) => ({ ...runOptionsOf(terminal, config, flags), onEvent: undefined }),
-    stopping: terminal.softenFirstSignal(),
+    runOptions: (config) => ({ ...toRunOptions(terminal, config, flags), onEvent: undefined }),
+    stopping: terminal.enableGracefulShutdown(),
   });
   return 0;
 }
 
-function mcpOf(
+function readMcpOptions(
   { env, secrets }: Terminal,
   flags: ServeFlags,
 ): { token: string; usesJobs: boolean } | undefined {

@@ -1,17 +1,17 @@
-/** What the commands share: the config, the services, and the options that flags stand for. */
+/** Turns command-line flags into a config, services and run options. */
 import { allowedRemotes } from '../../config/configs.js';
-import { localServices, requestedSteps, type Surroundings } from '../shared/local.js';
+import { localServices, resolveRequestedSteps, type Surroundings } from '../shared/local.js';
 import type { RunOptions } from '../../workflow/runner/run.js';
 import type { Config } from '../../config/config.js';
 import { toMilliseconds } from '../../config/durations.js';
 import { diskProject } from '../../config/project.js';
 import type { WorkspaceSettings } from '../../config/sandbox-keys.js';
 import type { ConfigFlags, EngineFlags, SelectionFlags } from './flags.js';
-import { progress } from './progress.js';
+import { createProgressListener } from './progress.js';
 import type { Terminal } from './terminal.js';
 
-export function surroundings(terminal: Terminal, flags: ConfigFlags): Surroundings {
-  const { cwd, env, log, secrets, signal, clock, deferred } = terminal;
+export function createLocalEnvironment(terminal: Terminal, flags: ConfigFlags): Surroundings {
+  const { cwd, env, log, secrets, signal, clock, pendingWork: deferred } = terminal;
   const remotes = flags.remoteExtends === false ? false : allowedRemotes(env, flags.allowedRemotePatterns);
   return {
     project: diskProject(cwd, flags.config),
@@ -29,42 +29,42 @@ export async function openConfig(
   terminal: Terminal,
   flags: ConfigFlags,
 ): Promise<{ config: Config; services: ReturnType<typeof localServices> }> {
-  const services = localServices(surroundings(terminal, flags));
+  const services = localServices(createLocalEnvironment(terminal, flags));
   return { config: await services.load(flags.config), services };
 }
 
-export function selectionOf(config: Config, { check, tags, excludeTags }: SelectionFlags): RunOptions {
+export function toSelectionOptions(config: Config, { check, tags, excludeTags }: SelectionFlags): RunOptions {
   return {
-    requested: requestedSteps(config, check),
+    requested: resolveRequestedSteps(config, check),
     tags: tags || excludeTags ? { include: tags, exclude: excludeTags } : undefined,
   };
 }
 
-export function runOptionsOf(terminal: Terminal, config: Config, flags: EngineFlags): RunOptions {
+export function toRunOptions(terminal: Terminal, config: Config, flags: EngineFlags): RunOptions {
   return {
-    ...selectionOf(config, flags),
+    ...toSelectionOptions(config, flags),
     settings: {
       max_parallelism: flags.maxParallelism,
       fail_fast: flags.failFast,
       ai_provider: flags.aiProvider,
       ai_model: flags.aiModel,
       task_tracking: flags.taskTracking,
-      workspace: workspaceOf(config, flags),
+      workspace: toWorkspaceSettings(config, flags),
     },
     timeoutMs: toMilliseconds(flags.timeout),
-    onEvent: progress(terminal),
+    onEvent: createProgressListener(terminal),
   };
 }
 
-/** Any of these flags asks for isolation. */
-function workspaceOf({ settings }: Config, flags: EngineFlags): WorkspaceSettings | undefined {
-  const given = Object.entries({
+/** Each workspace flag also turns workspace isolation on. */
+function toWorkspaceSettings({ settings }: Config, flags: EngineFlags): WorkspaceSettings | undefined {
+  const overrides = Object.entries({
     base_path: flags.workspaceHere ? '.visor/workspaces' : flags.workspacePath,
     name: flags.workspaceName,
     main_project_name: flags.workspaceProjectName,
     cleanup_on_exit: flags.keepWorkspace ? false : undefined,
   }).filter(([, value]) => value !== undefined);
-  return given.length > 0
-    ? { ...settings.workspace, ...Object.fromEntries(given), enabled: true }
+  return overrides.length > 0
+    ? { ...settings.workspace, ...Object.fromEntries(overrides), enabled: true }
     : undefined;
 }

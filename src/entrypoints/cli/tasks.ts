@@ -1,4 +1,4 @@
-/** `visor tasks`: the runs that were recorded. */
+/** `visor tasks`: shows the recorded runs. */
 import { formatDuration } from '../../lib/util/deadline.js';
 import { UserError } from '../../lib/domain/problem.js';
 import type { RunRecord } from '../../lib/domain/run-record.js';
@@ -31,17 +31,17 @@ export async function listTasks(
   const runs = recorded
     .filter((run) => (!state || run.state === state) && (!source || run.source === source))
     .slice(0, limit);
-  return answer(terminal, flags, runs, () => {
+  return printJsonOrText(terminal, flags, runs, () => {
     if (runs.length === 0) return recorded.length === 0 ? NONE_RECORDED : 'No recorded run matches.';
-    return table([
+    return renderTable([
       ['ID', 'STARTED (UTC)', 'SOURCE', 'STATE', 'VERDICT', 'TOOK', 'MESSAGE'],
       ...runs.map((run) => [
         run.id,
-        startOf(run),
+        formatStartTime(run),
         run.source,
         run.state,
         standingVerdict(run) ?? '-',
-        durationOf(run.durationMs) || '-',
+        formatOptionalDuration(run.durationMs) || '-',
         truncate(oneLine(run.message), MESSAGE_WIDTH),
       ]),
     ]);
@@ -52,9 +52,9 @@ export async function showTask(terminal: Terminal, flags: TaskFlags, [id = '']: 
   const run = await readRuns(
     terminal,
     flags,
-    async (shelf) => (await shelf.get(id)) ?? onlyMatch(id, await shelf.newest(Infinity)),
+    async (shelf) => (await shelf.get(id)) ?? findByPartialId(id, await shelf.newest(Infinity)),
   );
-  return answer(terminal, flags, run, () => describeRun(run));
+  return printJsonOrText(terminal, flags, run, () => describeRun(run));
 }
 
 export async function taskStats(terminal: Terminal, flags: TaskFlags): Promise<number> {
@@ -64,16 +64,16 @@ export async function taskStats(terminal: Terminal, flags: TaskFlags): Promise<n
     Object.entries(byName)
       .map(([name, count]) => plural(count, name, name))
       .join(', ');
-  return answer(terminal, flags, stats, () =>
+  return printJsonOrText(terminal, flags, stats, () =>
     total === 0
       ? NONE_RECORDED
-      : fields({
+      : renderFields({
           Runs: total.toLocaleString('en-US'),
           States: counts(byState),
           Sources: counts(bySource),
           Verdicts: counts(byVerdict),
           Usage: tokensOf(usage),
-          'Median duration': durationOf(medianDurationMs),
+          'Median duration': formatOptionalDuration(medianDurationMs),
           'Mean score': meanScore === null ? '' : `${meanScore} of 5, over ${plural(evaluated, 'run')}`,
         }),
   );
@@ -93,12 +93,17 @@ async function readRuns<T>(
   }
 }
 
-function answer({ print }: Terminal, { json }: TaskFlags, value: unknown, text: () => string): number {
+function printJsonOrText(
+  { print }: Terminal,
+  { json }: TaskFlags,
+  value: unknown,
+  text: () => string,
+): number {
   print(json ? JSON.stringify(value, null, 2) : printable(text()));
   return 0;
 }
 
-function onlyMatch(part: string, runs: RunRecord[]): RunRecord {
+function findByPartialId(part: string, runs: RunRecord[]): RunRecord {
   if (runs.length === 0) throw new UserError(NONE_RECORDED);
   const [match, ...others] = runs.filter(({ id }) => id.startsWith(part) || id.endsWith(part));
   if (!match)
@@ -112,8 +117,8 @@ function onlyMatch(part: string, runs: RunRecord[]): RunRecord {
 
 function describeRun(run: RunRecord): string {
   const { findings, timeline, evaluation } = run;
-  const section = (title: string, text: string | undefined, leftOut = 0): string =>
-    text ? `${title}\n${text}${leftOut > 0 ? `\n${leftOut} more` : ''}`.replace(/\n(?=.)/g, '\n  ') : '';
+  const section = (title: string, text: string | undefined, omitted = 0): string =>
+    text ? `${title}\n${text}${omitted > 0 ? `\n${omitted} more` : ''}`.replace(/\n(?=.)/g, '\n  ') : '';
   const findingRows = findings.map(
     (finding) =>
       `${[finding.severity, placeName(finding), finding.ruleId].filter(Boolean).join('  ')}\n  ${oneLine(finding.message)}`,
@@ -126,15 +131,15 @@ function describeRun(run: RunRecord): string {
     tokens > 0 ? plural(tokens, 'token') : '',
   ]);
   return [
-    fields({
+    renderFields({
       Run: run.id,
       State: run.state,
       Verdict: standingVerdict(run),
       Source: run.source,
       Subject: run.subject,
       URL: run.url,
-      Started: `${startOf(run)} UTC`,
-      Took: durationOf(run.durationMs),
+      Started: `${formatStartTime(run)} UTC`,
+      Took: formatOptionalDuration(run.durationMs),
       Usage: tokensOf(run.usage),
     }),
     section('Message', run.message),
@@ -142,19 +147,20 @@ function describeRun(run: RunRecord): string {
     section('Result', run.result),
     section('Evaluation', evaluation && `${evaluation.score} of 5. ${evaluation.reason}`),
     section('Findings', findingRows.join('\n'), run.findingCount - findings.length),
-    section('Steps', table(stepRows), run.executionCount - timeline.length),
+    section('Steps', renderTable(stepRows), run.executionCount - timeline.length),
   ]
     .filter(Boolean)
     .join('\n\n');
 }
 
-const startOf = ({ startedAt }: RunRecord): string =>
+const formatStartTime = ({ startedAt }: RunRecord): string =>
   new Date(startedAt).toISOString().slice(0, 19).replace('T', ' ');
 
-const durationOf = (ms: number | null | undefined): string => (ms == null ? '' : formatDuration(ms));
+const formatOptionalDuration = (ms: number | null | undefined): string =>
+  ms == null ? '' : formatDuration(ms);
 
-const fields = (values: Record<string, string | undefined>): string =>
-  table(Object.entries(values).flatMap(([name, value]) => (value ? [[name, value]] : [])));
+const renderFields = (values: Record<string, string | undefined>): string =>
+  renderTable(Object.entries(values).flatMap(([name, value]) => (value ? [[name, value]] : [])));
 
-const table = (rows: string[][]): string =>
+const renderTable = (rows: string[][]): string =>
   alignColumns(rows.map((row) => row.map((cell) => printable(oneLine(cell))))).join('\n');

@@ -1,4 +1,4 @@
-/** The process as the commands see it. */
+/** The environment, log and output streams that every command receives. */
 import { join } from 'node:path';
 import { parseEnv } from 'node:util';
 import type { Host, Interrupt } from '../shared/process.js';
@@ -12,16 +12,16 @@ export interface Terminal extends Host, Omit<Interrupt, 'exitCode'> {
   cwd: string;
   env: Env;
   log: Log;
-  level: LogLevel;
+  logLevel: LogLevel;
   secrets: Secrets;
-  /** The work that is to end before the process does. */
-  deferred: Promise<void>[];
-  /** For stdout. */
+  /** Background work that must finish before the process exits. */
+  pendingWork: Promise<void>[];
+  /** Colours text for stdout. */
   paint: Paint;
   /** Writes the result. Nothing else goes to stdout. */
   print(text: string): void;
-  /** Shows a line that the next log line replaces. Only on a TTY. */
-  status(text: string): void;
+  /** Shows a temporary line below the log, on a TTY only. An empty text clears the line. */
+  setStatusLine(text: string): void;
 }
 
 export interface Verbosity {
@@ -41,7 +41,7 @@ export async function openTerminal(flags: Verbosity, host: Host, interrupt: Inte
     ...process.env,
   };
   const secrets = createSecrets(env);
-  const level = flags.debug || flags.verbose ? 'debug' : flags.quiet ? 'warn' : 'info';
+  const logLevel = flags.debug || flags.verbose ? 'debug' : flags.quiet ? 'warn' : 'info';
   const hasColor = (stream: NodeJS.WriteStream): boolean =>
     !env.NO_COLOR && (Boolean(stream.isTTY) || Number(env.FORCE_COLOR) > 0);
   const paintLog = painter(hasColor(stderr));
@@ -58,19 +58,19 @@ export async function openTerminal(flags: Verbosity, host: Host, interrupt: Inte
     ...interrupt,
     cwd,
     env,
-    level,
+    logLevel,
     secrets,
-    deferred: [],
+    pendingWork: [],
     paint: painter(hasColor(stdout)),
     log: logTo((at, message) => {
-      if (LOG_LEVELS.indexOf(at) < LOG_LEVELS.indexOf(level)) return;
+      if (LOG_LEVELS.indexOf(at) < LOG_LEVELS.indexOf(logLevel)) return;
       const text = printable(secrets.mask(message.replace(/\p{Cc}\[[\d;]*m/gu, '')));
       stderr.write(`${statusLine && CLEAR_LINE}${labels[at]}${text}\n${statusLine}`);
     }),
     print: (text) => void stdout.write(`${text}\n`),
-    status(text) {
-      if (!stderr.isTTY || level === 'warn' || (!text && !statusLine)) return;
-      // Someone is typing an answer on this line.
+    setStatusLine(text) {
+      if (!stderr.isTTY || logLevel === 'warn' || (!text && !statusLine)) return;
+      // The user is typing an answer on this line.
       if (process.stdin.isRaw) return;
       statusLine = paintLog('dim', printable(text).slice(0, (stderr.columns || 80) - 1));
       stderr.write(CLEAR_LINE + statusLine);
@@ -78,7 +78,7 @@ export async function openTerminal(flags: Verbosity, host: Host, interrupt: Inte
   };
 }
 
-/** The start of a pipe or a file, which may have no end. */
+/** Reads the first `maxBytes` of a stream, which may be endless. */
 export async function readAtMost(stream: AsyncIterable<Buffer>, maxBytes: number): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let bytes = 0;

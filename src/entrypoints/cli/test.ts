@@ -8,12 +8,12 @@ import { STEP_TYPES } from '../../workflow/steps/registry.js';
 import { discoverSuites, type SuiteFile } from '../test-runner/discover.js';
 import { jsonReport } from '../test-runner/report/json.js';
 import { junitReport } from '../test-runner/report/junit.js';
-import { markdownReport } from '../test-runner/report/markdown.js';
+import { markdownSummary } from '../test-runner/report/markdown.js';
 import { caseLines, listLines } from '../test-runner/report/terminal.js';
-import { allCases, tally, tallyInWords, type SuiteResult } from '../test-runner/results.js';
+import { allCases, countByStatus, describeCounts, type SuiteResult } from '../test-runner/results.js';
 import { runSuites, type SuiteOptions } from '../test-runner/run-suites.js';
 import type { ConfigFlags } from './flags.js';
-import { surroundings } from './setup.js';
+import { createLocalEnvironment } from './setup.js';
 import type { Terminal } from './terminal.js';
 
 interface TestFlags extends ConfigFlags {
@@ -33,24 +33,24 @@ interface TestFlags extends ConfigFlags {
   summary?: string;
 }
 
-interface Report {
+interface ReportTarget {
   /** `-` is stdout. */
   path: string;
   render(suites: SuiteResult[]): string;
 }
 
-const RENDERERS: Record<string, Report['render']> = {
+const RENDERERS: Record<string, ReportTarget['render']> = {
   json: jsonReport,
   junit: junitReport,
-  md: markdownReport,
+  md: markdownSummary,
 };
 
-/** `visor test`. */
+/** `visor test` */
 export async function test(terminal: Terminal, flags: TestFlags, args: string[]): Promise<number> {
   const { cwd, log, paint } = terminal;
-  const reports = reportsOf(flags);
+  const reports = parseReportFlags(flags);
   const print = reports.some(({ path }) => path === '-') ? () => undefined : terminal.print;
-  const options = optionsOf(terminal, flags, print);
+  const options = toSuiteOptions(terminal, flags, print);
   const targets = [...args, ...(flags.config ? [flags.config] : [])];
   const files = await findSuites(targets, cwd);
   const isMissing = files.length === 0 && targets.length === 0;
@@ -58,12 +58,18 @@ export async function test(terminal: Terminal, flags: TestFlags, args: string[])
     log.error('There is no test suite here. Write a .visor.tests.yaml, or name a file or folder.');
   else if (files.length === 0) log.warn(`There is no test suite in ${targets.join(', ')}.`);
 
-  const suites = await runSuites(files, surroundings(terminal, { ...flags, config: undefined }), options);
+  const suites = await runSuites(
+    files,
+    createLocalEnvironment(terminal, { ...flags, config: undefined }),
+    options,
+  );
   const cases = allCases(suites);
-  const { failed } = tally(cases);
+  const { failed } = countByStatus(cases);
   if (flags.case && files.length > 0 && cases.length === 0) log.warn(`No case matches "${flags.case}".`);
   const counts = `${plural(files.length, 'suite')}, ${plural(cases.length, 'case')}`;
-  const summary = options.checkOnly ? `${failed > 0 ? 'Invalid' : 'Valid'}: ${counts}` : tallyInWords(suites);
+  const summary = options.checkOnly
+    ? `${failed > 0 ? 'Invalid' : 'Valid'}: ${counts}`
+    : describeCounts(suites);
   if (files.length > 0 && !flags.list) print(`\n${paint(failed > 0 ? 'red' : 'green', `${summary}.`)}`);
 
   for (const { path, render } of reports) {
@@ -80,19 +86,19 @@ async function findSuites(targets: string[], cwd: string): Promise<SuiteFile[]> 
   return [...new Map(found.flat().map((file) => [file.path, file])).values()];
 }
 
-function reportsOf({ json, report, summary }: TestFlags): Report[] {
-  const given = Object.entries({ json: json && `json:${json}`, junit: report, md: summary });
-  return given.flatMap(([usual, value]) => {
+function parseReportFlags({ json, report, summary }: TestFlags): ReportTarget[] {
+  const flagValues = Object.entries({ json: json && `json:${json}`, junit: report, md: summary });
+  return flagValues.flatMap(([defaultFormat, value]) => {
     if (!value) return [];
     // One letter before the colon is a Windows drive.
-    const [, format = usual, path = value] = /^([a-z]{2,}):(.*)$/s.exec(value) ?? [];
+    const [, format = defaultFormat, path = value] = /^([a-z]{2,}):(.*)$/s.exec(value) ?? [];
     const render = Object.hasOwn(RENDERERS, format) ? RENDERERS[format] : undefined;
     if (!render || !path) throw new UserError(`"${value}" names no report. Write junit:<path> or md:<path>.`);
     return [{ path, render }];
   });
 }
 
-function optionsOf({ log, paint }: Terminal, flags: TestFlags, print: Terminal['print']): SuiteOptions {
+function toSuiteOptions({ log, paint }: Terminal, flags: TestFlags, print: Terminal['print']): SuiteOptions {
   const types = flags.mocksFor === true ? [] : commaList(flags.mocksFor);
   const unknown = types.find((type) => !Object.hasOwn(STEP_TYPES, type));
   if (unknown)
@@ -104,8 +110,8 @@ function optionsOf({ log, paint }: Terminal, flags: TestFlags, print: Terminal['
     checkOnly: Boolean(flags.list ?? flags.validate),
     only: flags.case,
     bail: flags.bail ?? false,
-    casesAtOnce: flags.maxParallel ?? 1,
-    suitesAtOnce: flags.maxSuites ?? 1,
+    maxParallelCases: flags.maxParallel ?? 1,
+    maxParallelSuites: flags.maxSuites ?? 1,
     realTypes: flags.mocks ? types : 'all',
     promptMaxChars: flags.promptMaxChars,
     onStep: flags.progress ? (report) => log.info(stepRow(report, painter(false))) : undefined,

@@ -5,10 +5,10 @@ import { formatProblem, ProblemsError, type Problem } from '../../lib/domain/pro
 import { plural } from '../../lib/util/text.js';
 import { printable } from '../../review/report/terminal-text.js';
 import type { ConfigFlags } from './flags.js';
-import { surroundings } from './setup.js';
+import { createLocalEnvironment } from './setup.js';
 import type { Terminal } from './terminal.js';
 
-/** `visor validate`. The problems are its result, so they go to stdout. */
+/** `visor validate`. The problems are the command's result, so they go to stdout. */
 export async function validate(
   terminal: Terminal,
   flags: ConfigFlags & { strict?: boolean },
@@ -18,7 +18,10 @@ export async function validate(
   const show = (problems: Problem[]): void =>
     problems.forEach((problem) => print(`${printable(formatProblem(problem))}\n`));
   try {
-    const { config, warnings } = await readConfig(path, surroundings(terminal, { ...flags, config: path }));
+    const { config, warnings } = await readConfig(
+      path,
+      createLocalEnvironment(terminal, { ...flags, config: path }),
+    );
     show(warnings);
     const name =
       config.location === DEFAULT_CONFIG

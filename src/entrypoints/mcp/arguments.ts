@@ -1,4 +1,3 @@
-/** Models guess at names and types. What they plainly meant is taken, and the rest is held to the schema. */
 import type { Key } from '../../config/keys.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { commaList } from '../../lib/util/text.js';
@@ -20,26 +19,26 @@ const ALIASES: Record<string, string[]> = {
   working_directory: ['directory', 'cwd'],
 };
 
-/** Plain JSON Schema. Several model providers refuse a `type` that is a list. */
-export function jsonSchemaOf({ type, items, properties, ...rest }: Key): Dictionary {
-  const each = properties && Object.entries(properties).map(([name, key]) => [name, jsonSchemaOf(key)]);
+/** Converts to JSON Schema with a single `type`. Several model providers reject a `type` that is a list. */
+export function toJsonSchema({ type, items, properties, ...rest }: Key): Dictionary {
+  const entries = properties && Object.entries(properties).map(([name, key]) => [name, toJsonSchema(key)]);
   return {
     type: type?.[0],
     ...rest,
-    items: items && jsonSchemaOf(items),
-    properties: each && Object.fromEntries(each),
+    items: items && toJsonSchema(items),
+    properties: entries && Object.fromEntries(entries),
   };
 }
 
-export async function readArguments<T>(input: Key<T>, given: Dictionary): Promise<T> {
-  const values = new Map(Object.entries(given).map(([name, value]) => [snakeCase(name), value]));
+export async function parseArguments<T>(input: Key<T>, raw: Dictionary): Promise<T> {
+  const values = new Map(Object.entries(raw).map(([name, value]) => [snakeCase(name), value]));
   const args = Object.fromEntries(
     Object.entries(input.properties ?? {}).flatMap(([name, key]) => {
       const value = [name, ...(ALIASES[name] ?? [])].map((known) => values.get(known)).find((v) => v != null);
       return value === undefined ? [] : [[name, coerce(value, key)]];
     }),
   );
-  const violations = await schemaViolations(jsonSchemaOf(input), args);
+  const violations = await schemaViolations(toJsonSchema(input), args);
   if (violations.length > 0)
     throw new UserError(
       `Invalid arguments: ${violations.map((text) => text.replace(/^\//, '')).join('; ')}.`,

@@ -6,23 +6,23 @@ export const MAX_REPLY_BYTES = 24_000;
 
 export const jsonBytes = (value: unknown): number => Buffer.byteLength(JSON.stringify(value));
 
-/** The longest start of `text` that takes at most `bytes` as JSON. It never ends inside a surrogate pair. */
-export function startWithin(text: string, bytes: number): string {
-  const start = (length: number): string => text.slice(0, length).replace(/[\ud800-\udbff]$/, '');
-  let [fits, most] = [0, Math.min(text.length, bytes)];
-  while (fits < most) {
-    const middle = Math.ceil((fits + most) / 2);
-    if (jsonBytes(start(middle)) <= bytes) fits = middle;
-    else most = middle - 1;
+/** The longest prefix of `text` that takes at most `bytes` as JSON. A surrogate pair is never split. */
+export function prefixWithinBytes(text: string, bytes: number): string {
+  const prefix = (length: number): string => text.slice(0, length).replace(/[\ud800-\udbff]$/, '');
+  let [low, high] = [0, Math.min(text.length, bytes)];
+  while (low < high) {
+    const middle = Math.ceil((low + high) / 2);
+    if (jsonBytes(prefix(middle)) <= bytes) low = middle;
+    else high = middle - 1;
   }
-  return start(fits);
+  return prefix(low);
 }
 
-export const shortened = (text: string, bytes: number): string =>
-  jsonBytes(text) <= bytes ? text : `${startWithin(text, bytes - jsonBytes('…'))}…`;
+export const truncateToBytes = (text: string, bytes: number): string =>
+  jsonBytes(text) <= bytes ? text : `${prefixWithinBytes(text, bytes - jsonBytes('…'))}…`;
 
-/** The first of `items` that take at most `bytes` as a JSON list. */
-export function firstWithin<T>(items: T[], bytes: number): T[] {
+/** The leading items that together take at most `bytes` as a JSON list. */
+export function takeWithinBytes<T>(items: T[], bytes: number): T[] {
   let used = 1;
   const overflow = items.findIndex((item) => (used += jsonBytes(item) + 1) > bytes);
   return overflow === -1 ? items : items.slice(0, overflow);

@@ -1,24 +1,23 @@
-/** A change as pages that each fit a reply. Joined, their `files` list every file and their `diff` is the whole diff. */
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { Dictionary } from '../../lib/util/values.js';
-import { firstWithin, jsonBytes, shortened, startWithin } from './budget.js';
+import { takeWithinBytes, jsonBytes, truncateToBytes, prefixWithinBytes } from './budget.js';
 
 const MAX_PATH_BYTES = 1000;
 
-export interface Page {
+export interface DiffPage {
   files: Dictionary[];
-  /** The file whose diff this page takes up in the middle. */
+  /** The file whose diff continues from the previous page. */
   diff_continues?: string;
   diff?: string;
 }
 
 export interface PageLimits {
   bytes: number;
-  /** Of diff. With 0, the pages only list the files. */
+  /** The most diff lines on a page. With 0, the pages only list the files. */
   lines: number;
 }
 
-function entryOf({
+function toFileEntry({
   filename,
   previousFilename,
   status,
@@ -29,8 +28,8 @@ function entryOf({
   changes,
 }: ChangedFile): Dictionary {
   return {
-    path: shortened(filename, MAX_PATH_BYTES),
-    previous_path: previousFilename && shortened(previousFilename, MAX_PATH_BYTES),
+    path: truncateToBytes(filename, MAX_PATH_BYTES),
+    previous_path: previousFilename && truncateToBytes(previousFilename, MAX_PATH_BYTES),
     status,
     additions,
     deletions,
@@ -39,7 +38,7 @@ function entryOf({
   };
 }
 
-function sectionOf({
+function renderFileDiff({
   filename,
   previousFilename = filename,
   status,
@@ -60,39 +59,39 @@ function sectionOf({
   return `${rows.filter(Boolean).join('\n')}\n`;
 }
 
-/** Ends after a line, unless one line alone is too long for a page. */
-function nextPiece(text: string, { bytes, lines }: PageLimits): string {
-  const fitting = startWithin(text, bytes);
-  const whole = fitting.split('\n').slice(0, -1).slice(0, lines);
-  return whole.length > 0 ? `${whole.join('\n')}\n` : fitting;
+/** The chunk ends at a line break, unless a single line is too long for a page. */
+function nextDiffChunk(text: string, { bytes, lines }: PageLimits): string {
+  const fitting = prefixWithinBytes(text, bytes);
+  const wholeLines = fitting.split('\n').slice(0, -1).slice(0, lines);
+  return wholeLines.length > 0 ? `${wholeLines.join('\n')}\n` : fitting;
 }
 
-export function diffPages(files: ChangedFile[], limits: PageLimits): Page[] {
+export function paginateDiff(files: ChangedFile[], limits: PageLimits): DiffPage[] {
   let length = 0;
   const sections = (limits.lines > 0 ? files : []).map((file) => {
-    const text = sectionOf(file);
+    const text = renderFileDiff(file);
     return { file, text, start: length, end: (length += text.length) };
   });
   const diff = sections.map(({ text }) => text).join('');
-  const pages: Page[] = [];
-  let unlisted = files.map(entryOf);
+  const pages: DiffPage[] = [];
+  let unlisted = files.map(toFileEntry);
   let offset = 0;
   do {
     const hasDiff = offset < diff.length;
-    const listed = firstWithin(
+    const listed = takeWithinBytes(
       unlisted,
       hasDiff ? limits.bytes / 2 : limits.bytes - jsonBytes({ files: [], diff: '' }),
     );
-    const open = sections.find(({ start, end }) => start < offset && offset < end);
+    const continued = sections.find(({ start, end }) => start < offset && offset < end);
     const page = {
       files: listed,
-      diff_continues: open && shortened(open.file.filename, MAX_PATH_BYTES),
+      diff_continues: continued && truncateToBytes(continued.file.filename, MAX_PATH_BYTES),
       diff: '',
     };
-    const piece = nextPiece(diff.slice(offset), { ...limits, bytes: limits.bytes - jsonBytes(page) });
-    pages.push({ ...page, diff: limits.lines > 0 ? piece : undefined });
+    const chunk = nextDiffChunk(diff.slice(offset), { ...limits, bytes: limits.bytes - jsonBytes(page) });
+    pages.push({ ...page, diff: limits.lines > 0 ? chunk : undefined });
     unlisted = unlisted.slice(listed.length);
-    offset += piece.length;
+    offset += chunk.length;
   } while (unlisted.length > 0 || offset < diff.length);
   return pages;
 }

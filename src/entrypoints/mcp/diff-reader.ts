@@ -1,4 +1,3 @@
-/** What `analyze_file_changes` and `get_pr_diff` share: a change, masked and a page at a time. */
 import * as k from '../../config/keys.js';
 import type { PullRequest } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
@@ -8,14 +7,14 @@ import { looseMatcher } from '../../lib/util/globs.js';
 import { hashOf } from '../../lib/util/hashes.js';
 import type { Secrets } from '../../lib/os/secrets.js';
 import { secretsOn } from '../../review/scan/secret.js';
-import { jsonBytes, MAX_REPLY_BYTES, shortened } from './budget.js';
-import { diffPages } from './diff-pages.js';
+import { jsonBytes, MAX_REPLY_BYTES, truncateToBytes } from './budget.js';
+import { paginateDiff } from './diff-pages.js';
 import { jsonReply, type Reply } from './tool.js';
 
 const MAX_NAME_BYTES = 500;
 const MAX_DESCRIPTION_BYTES = 3000;
 const PAGE_NUMBERS_BYTES = 100;
-const KEEP_MS = 5 * 60_000;
+const CACHE_TTL_MS = 5 * 60_000;
 
 export const PAGE_KEYS = {
   page: k.count('Which page, from 1. Each reply gives `next_page`, or null on the last.', { minimum: 1 }),
@@ -31,23 +30,27 @@ interface PageArguments {
   max_diff_lines?: number;
 }
 
-interface Change {
-  /** The reply's first fields, which say what change this is. */
-  about: Dictionary;
+interface DiffSource {
+  /** The first fields of the reply, which identify the change. */
+  identity: Dictionary;
   pr: PullRequest;
 }
 
-/** `name` tells one change from another. */
-type ReadPage = (name: unknown[], args: PageArguments, read: () => Promise<Change>) => Promise<Reply>;
+/** `name` identifies the change in the cache. */
+type ReadPage = (name: unknown[], args: PageArguments, read: () => Promise<DiffSource>) => Promise<Reply>;
 
-/** The first page reads the change. Later ones come from that reading, so they fit together and cost little. */
-export function diffReader(secrets: Secrets): ReadPage {
-  let latest: { key: string; pages: Dictionary[]; staleAt: number } | undefined;
-  return async (name, { page = 1, ...choices }, read) => {
-    const key = hashOf(name, choices);
-    if (page === 1 || latest?.key !== key || Date.now() > latest.staleAt)
-      latest = { key, pages: await pagesOf(await read(), choices, secrets), staleAt: Date.now() + KEEP_MS };
-    const { pages } = latest;
+/** Page 1 reads the change. Later pages come from a cache, so they are consistent with page 1 and cheap. */
+export function createPageReader(secrets: Secrets): ReadPage {
+  let cached: { key: string; pages: Dictionary[]; staleAt: number } | undefined;
+  return async (name, { page = 1, ...options }, read) => {
+    const key = hashOf(name, options);
+    if (page === 1 || cached?.key !== key || Date.now() > cached.staleAt)
+      cached = {
+        key,
+        pages: await buildPages(await read(), options, secrets),
+        staleAt: Date.now() + CACHE_TTL_MS,
+      };
+    const { pages } = cached;
     if (page > pages.length)
       throw new UserError(`There is no page ${page}: the change has ${plural(pages.length, 'page')}.`);
     return jsonReply({
@@ -59,27 +62,27 @@ export function diffReader(secrets: Secrets): ReadPage {
   };
 }
 
-async function pagesOf(
-  { about, pr }: Change,
-  choices: PageArguments,
+async function buildPages(
+  { identity: about, pr }: DiffSource,
+  options: PageArguments,
   secrets: Secrets,
 ): Promise<Dictionary[]> {
-  const { paths = [], include_diff: hasDiff = true, max_diff_lines: lines = Infinity } = choices;
+  const { paths = [], include_diff: hasDiff = true, max_diff_lines: lines = Infinity } = options;
   const { files: all, unlistedFiles } = pr;
   const matches = looseMatcher(paths);
   const files = all.filter(
     ({ filename }) => paths.length === 0 || paths.includes(filename) || matches(filename),
   );
-  // A secret that one file gives away may stand unrecognised in another.
+  // The scanner may recognise a secret in one file but not in another, so every file is scanned before masking.
   for (const file of hasDiff ? all : [])
     for (const side of ['before', 'after'] as const) (await secretsOn(file, side)).forEach(secrets.add);
 
   const { title, body, author, base, head } = pr;
   const heading = {
     ...mapStrings({ ...about, title, author, base, head }, (text) =>
-      shortened(secrets.mask(text), MAX_NAME_BYTES),
+      truncateToBytes(secrets.mask(text), MAX_NAME_BYTES),
     ),
-    description: shortened(secrets.mask(body), MAX_DESCRIPTION_BYTES),
+    description: truncateToBytes(secrets.mask(body), MAX_DESCRIPTION_BYTES),
     snapshot: hashOf(all),
     totals: {
       files: files.length,
@@ -92,5 +95,5 @@ async function pagesOf(
     bytes: MAX_REPLY_BYTES - PAGE_NUMBERS_BYTES - jsonBytes(heading),
     lines: hasDiff ? lines : 0,
   };
-  return diffPages(mapStrings(files, secrets.mask), limits).map((page) => ({ ...heading, ...page }));
+  return paginateDiff(mapStrings(files, secrets.mask), limits).map((page) => ({ ...heading, ...page }));
 }

@@ -1,64 +1,63 @@
-/** Calls that go on after their reply. They belong to the server, so any session may ask after one. */
 import { randomUUID } from 'node:crypto';
 import { UserError } from '../../lib/domain/problem.js';
 import { Slots } from '../../lib/util/semaphore.js';
 import type { Reply } from './tool.js';
 
-export type JobState =
+export type BackgroundJobState =
   { status: 'queued' | 'running' } | { status: 'done'; reply: Reply } | { status: 'broken'; error: unknown };
 
-export interface Job {
+export interface BackgroundJob {
   id: string;
-  state: JobState;
+  state: BackgroundJobState;
   /** Never rejects. */
   ended: Promise<void>;
 }
 
-export interface Jobs {
-  start(work: () => Promise<Reply>): Job;
-  /** Undefined once it has expired. */
-  find(id: string): Job | undefined;
+export interface BackgroundJobs {
+  start(work: () => Promise<Reply>): BackgroundJob;
+  /** Returns undefined for a job that has expired. */
+  find(id: string): BackgroundJob | undefined;
 }
 
 const LIMITS = { running: 4, kept: 100, keepMs: 60 * 60_000 };
 
-export function createJobs(limits = LIMITS): Jobs {
-  const jobs = new Map<string, Job>();
-  /** For those that have ended, in that order. */
-  const expiries = new Map<string, NodeJS.Timeout>();
-  const slots = new Slots(limits.running);
+export function createJobs(limits = LIMITS): BackgroundJobs {
+  const jobs = new Map<string, BackgroundJob>();
+  /** One timer for each finished job, oldest first. */
+  const expiryTimers = new Map<string, NodeJS.Timeout>();
+  const semaphore = new Slots(limits.running);
 
-  function forget(id: string): void {
-    clearTimeout(expiries.get(id));
-    expiries.delete(id);
+  function remove(id: string): void {
+    clearTimeout(expiryTimers.get(id));
+    expiryTimers.delete(id);
     jobs.delete(id);
   }
 
-  function makeRoom(): void {
+  function evictIfFull(): void {
     if (jobs.size < limits.kept) return;
-    const [oldest] = expiries.keys();
+    const [oldest] = expiryTimers.keys();
     if (!oldest)
       throw new UserError(`${limits.kept} jobs are waiting or running. Try again when one has ended.`);
-    forget(oldest);
+    remove(oldest);
   }
 
   return {
     find: (id) => jobs.get(id),
     start(work) {
-      makeRoom();
+      evictIfFull();
       const id = randomUUID();
       const run = async (): Promise<void> => {
         job.state = { status: 'running' };
         job.state = await work().then(
-          (reply): JobState => ({ status: 'done', reply }),
-          (error: unknown): JobState => ({ status: 'broken', error }),
+          (reply): BackgroundJobState => ({ status: 'done', reply }),
+          (error: unknown): BackgroundJobState => ({ status: 'broken', error }),
         );
-        expiries.set(id, setTimeout(forget, limits.keepMs, id).unref());
+        expiryTimers.set(id, setTimeout(remove, limits.keepMs, id).unref());
       };
-      const job: Job = {
+      const job: BackgroundJob = {
         id,
         state: { status: 'queued' },
-        ended: Promise.resolve().then(() => slots.use(run)),
+        ended: Promise.resolve().then(() => semaphore.use(run)),
       };
       jobs.set(id, job);
       return job;

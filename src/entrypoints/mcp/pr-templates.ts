@@ -4,18 +4,18 @@ import { BUNDLED } from '../../config/project.js';
 import { decodeText } from '../../lib/util/text.js';
 import type { Tree } from '../../lib/domain/tree.js';
 
-export interface Template {
+export interface PullRequestTemplate {
   name: string;
   source: 'repository' | 'bundled';
   path?: string;
   content: string;
 }
 
-/** Where GitHub looks: one file or a folder of them, in the root, `docs` or `.github`. */
+/** Where GitHub looks for templates: one file or a folder of files, in the root, `docs` or `.github`. */
 const TEMPLATE_PATH = /^(\.github\/|docs\/)?pull_request_template(\.md|\.txt|\/[^/]+\.(md|txt))?$/i;
 
-/** By the name of the bundled template. A tie goes to the earlier. */
-const KINDS = {
+/** Keywords for each bundled template. In a tie, the earlier entry wins. */
+const CHANGE_KINDS = {
   security: /\b(security|vulnerab\w*|cve|xss|csrf|injection|exploit\w*)\b/g,
   performance: /\b(perf|performance|optimi[sz]\w*|faster|speed\w*|slow\w*|latency)\b/g,
   docs: /\b(docs?|document\w*|readme|typos?)\b/g,
@@ -27,15 +27,15 @@ const KINDS = {
 
 const stem = (path: string): string => basename(path).replace(/\.\w+$/, '');
 
-export async function findTemplates(tree: Tree): Promise<Template[]> {
-  const own: Template[] = [];
+export async function findTemplates(tree: Tree): Promise<PullRequestTemplate[]> {
+  const repositoryTemplates: PullRequestTemplate[] = [];
   for await (const { path, bytes } of tree.readAll(
     (await tree.list()).filter((name) => TEMPLATE_PATH.test(name)),
   )) {
     const name = stem(path).replace(/^pull_request_template$/i, 'default');
-    if (bytes) own.push({ name, source: 'repository', path, content: decodeText(bytes) });
+    if (bytes) repositoryTemplates.push({ name, source: 'repository', path, content: decodeText(bytes) });
   }
-  if (own.length > 0) return own;
+  if (repositoryTemplates.length > 0) return repositoryTemplates;
   const folder = join(BUNDLED, 'pr-templates');
   return Promise.all(
     (await readdir(folder)).sort().map(async (file) => ({
@@ -46,9 +46,9 @@ export async function findTemplates(tree: Tree): Promise<Template[]> {
   );
 }
 
-function kindOf(text: string): string | undefined {
+function classifyChange(text: string): string | undefined {
   const words = text.toLowerCase().replace(/[_-]/g, ' ');
-  const counts = Object.entries(KINDS).map(([kind, pattern]) => ({
+  const counts = Object.entries(CHANGE_KINDS).map(([kind, pattern]) => ({
     kind,
     count: words.match(pattern)?.length ?? 0,
   }));
@@ -56,17 +56,20 @@ function kindOf(text: string): string | undefined {
   return best?.count ? best.kind : undefined;
 }
 
-/** A stated type counts before a summary's first word, as in "fix: …", and that before the rest of it. */
+/** Decides by the stated type, else by the summary's prefix (as in "fix: …"), else by the whole summary. */
 export function chooseTemplate(
-  templates: Template[],
+  templates: PullRequestTemplate[],
   type: string,
   summary: string,
-): { template?: Template; reason: string } {
-  const named = templates.find(({ name }) => name.toLowerCase() === type.trim().toLowerCase());
-  if (named) return { template: named, reason: `Its name is the type of the change, "${named.name}".` };
-  const kind = kindOf(type) ?? kindOf(/^\s*(\w+)(\(.*?\))?!?:/.exec(summary)?.[1] ?? '') ?? kindOf(summary);
-  const fitting = kind && templates.find(({ name }) => kindOf(name) === kind);
-  if (fitting) return { template: fitting, reason: `The change reads as being of the kind "${kind}".` };
+): { template?: PullRequestTemplate; reason: string } {
+  const byName = templates.find(({ name }) => name.toLowerCase() === type.trim().toLowerCase());
+  if (byName) return { template: byName, reason: `Its name is the type of the change, "${byName.name}".` };
+  const kind =
+    classifyChange(type) ??
+    classifyChange(/^\s*(\w+)(\(.*?\))?!?:/.exec(summary)?.[1] ?? '') ??
+    classifyChange(summary);
+  const matching = kind && templates.find(({ name }) => classifyChange(name) === kind);
+  if (matching) return { template: matching, reason: `The change reads as being of the kind "${kind}".` };
   const general = ['default', 'feature'].flatMap((wanted) => templates.filter(({ name }) => name === wanted));
   return {
     template: general[0] ?? templates[0],

@@ -1,11 +1,10 @@
-/** The bundled review's prompts, for a client whose own model does the reading. */
 import { join } from 'node:path';
 import { readConfig } from '../../config/configs.js';
 import { BUNDLED, diskProject } from '../../config/project.js';
 import { oneLine } from '../../lib/util/text.js';
 import { bundledPrompt } from '../../review/lens/reviewer.js';
 
-export interface Prompt {
+export interface McpPrompt {
   name: string;
   description: string;
   text: string;
@@ -19,9 +18,9 @@ export const PROMPT_ARGUMENTS = [
   },
 ];
 
-export async function bundledPrompts(): Promise<Prompt[]> {
+export async function loadMcpPrompts(): Promise<McpPrompt[]> {
   const { config } = await readConfig(join(BUNDLED, 'review-steps.yaml'), { project: diskProject(BUNDLED) });
-  const tasks = [...config.steps.values()].flatMap(({ id, definition: { prompt } }) =>
+  const stepPrompts = [...config.steps.values()].flatMap(({ id, definition: { prompt } }) =>
     typeof prompt === 'string'
       ? [{ name: id, description: oneLine(prompt).replace(/(?<=\.) .*/, ''), text: prompt.trim() }]
       : [],
@@ -37,11 +36,11 @@ export async function bundledPrompts(): Promise<Prompt[]> {
       description: 'Try to disprove drafted findings before they reach the author.',
       text: await bundledPrompt('verifier'),
     },
-    ...tasks,
+    ...stepPrompts,
   ];
 }
 
-export const promptText = ({ text }: Prompt, diff: string | undefined): string =>
+export const renderMcpPrompt = ({ text }: McpPrompt, diff: string | undefined): string =>
   diff
     ? `${text}\n\n<diff>\n${diff}\n</diff>`
     : `${text}\n\nRead every page of the change with the tool analyze_file_changes, or get_pr_diff for a pull request. Both give a plain unified diff.`;

@@ -1,4 +1,4 @@
-/** One client's side of MCP. Every reply leaves through here, and is masked. */
+/** Handles one client's MCP requests for tools and prompts. Secrets are masked here, in every reply. */
 import { fileURLToPath } from 'node:url';
 import { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import type { RequestHandlerExtra } from '@modelcontextprotocol/sdk/shared/protocol.js';
@@ -17,29 +17,29 @@ import { version } from '../../lib/os/version.js';
 import { chooseFrom } from '../../config/hints.js';
 import type { Log } from '../../lib/util/log.js';
 import { messageOf, once } from '../../lib/util/values.js';
-import { jsonSchemaOf } from './arguments.js';
-import { bundledPrompts, PROMPT_ARGUMENTS, promptText } from './prompts.js';
-import type { ServerSettings } from './settings.js';
-import type { Call, Reply, ServedTool } from './tool.js';
+import { toJsonSchema } from './arguments.js';
+import { loadMcpPrompts, PROMPT_ARGUMENTS, renderMcpPrompt } from './prompts.js';
+import type { McpSettings } from './settings.js';
+import type { McpCall, Reply, ServedTool } from './tool.js';
 
 const ROOTS_TIMEOUT_MS = 10_000;
 
-type Request = RequestHandlerExtra<ServerRequest, ServerNotification>;
+type RequestContext = RequestHandlerExtra<ServerRequest, ServerNotification>;
 
 export function protocolServer(
   tools: ServedTool[],
-  { log, secrets }: Pick<ServerSettings, 'log' | 'secrets'>,
+  { log, secrets }: Pick<McpSettings, 'log' | 'secrets'>,
 ): Server {
   const server = new Server(
     { name: 'visor', version: version() },
     { capabilities: { tools: {}, prompts: {} } },
   );
-  const prompts = once(bundledPrompts);
+  const prompts = once(loadMcpPrompts);
   const textItem = (text: string): { type: 'text'; text: string } => ({
     type: 'text',
     text: secrets.mask(text),
   });
-  const unknown = (what: string, name: string, known: { name: string }[]): string =>
+  const unknownNameMessage = (what: string, name: string, known: { name: string }[]): string =>
     `No ${what} is named "${name}". ${chooseFrom(
       name,
       known.map((other) => other.name),
@@ -50,7 +50,7 @@ export function protocolServer(
     tools: tools.map(({ name, description, input, isReadOnly = false }) => ({
       name,
       description,
-      inputSchema: { ...jsonSchemaOf(input), type: 'object' as const },
+      inputSchema: { ...toJsonSchema(input), type: 'object' as const },
       annotations: { readOnlyHint: isReadOnly },
     })),
   }));
@@ -59,15 +59,15 @@ export function protocolServer(
     CallToolRequestSchema,
     async ({ params: { name, arguments: args = {} } }, request) => {
       const tool = tools.find((known) => known.name === name);
-      const call: Call = {
+      const call: McpCall = {
         signal: request.signal,
-        roots: once(async () => (server.getClientCapabilities()?.roots ? rootsOf(request, log) : [])),
-        onEvent: progressOf(request, log),
+        roots: once(async () => (server.getClientCapabilities()?.roots ? listRoots(request, log) : [])),
+        onEvent: createProgressNotifier(request, log),
       };
       const failure = (text: string): Reply => ({ text, isError: true });
       const { text, isError } = tool
         ? await tool.call(args, call).catch((error: unknown) => failure(messageOf(error)))
-        : failure(unknown('tool', name, tools));
+        : failure(unknownNameMessage('tool', name, tools));
       return { content: [textItem(text)], ...(isError && { isError }) };
     },
   );
@@ -83,17 +83,20 @@ export function protocolServer(
   server.setRequestHandler(GetPromptRequestSchema, async ({ params: { name, arguments: args } }) => {
     const prompt = (await prompts()).find((known) => known.name === name);
     if (!prompt)
-      throw new McpError(ErrorCode.InvalidParams, secrets.mask(unknown('prompt', name, await prompts())));
+      throw new McpError(
+        ErrorCode.InvalidParams,
+        secrets.mask(unknownNameMessage('prompt', name, await prompts())),
+      );
     return {
       description: prompt.description,
-      messages: [{ role: 'user', content: textItem(promptText(prompt, args?.diff)) }],
+      messages: [{ role: 'user', content: textItem(renderMcpPrompt(prompt, args?.diff)) }],
     };
   });
   return server;
 }
 
-/** Asked anew for each call, since they can change. */
-async function rootsOf({ sendRequest, signal }: Request, log: Log): Promise<string[]> {
+/** Roots can change, so they are requested again for each call. */
+async function listRoots({ sendRequest, signal }: RequestContext, log: Log): Promise<string[]> {
   try {
     const { roots } = await sendRequest({ method: 'roots/list' }, ListRootsResultSchema, {
       signal,
@@ -106,8 +109,8 @@ async function rootsOf({ sendRequest, signal }: Request, log: Log): Promise<stri
   }
 }
 
-/** Clients may extend their time limit while they hear of progress. */
-function progressOf({ _meta, sendNotification }: Request, log: Log): Call['onEvent'] {
+/** Clients may extend their timeout while they receive progress notifications. */
+function createProgressNotifier({ _meta, sendNotification }: RequestContext, log: Log): McpCall['onEvent'] {
   const progressToken = _meta?.progressToken;
   let progress = 0;
   return (event) => {

@@ -1,4 +1,3 @@
-/** Which pull request a call is about. */
 import { clientFor, credentialsOf } from '../shared/github-sign-in.js';
 import { locatePull } from '../../github/pulls.js';
 import * as k from '../../config/keys.js';
@@ -6,9 +5,9 @@ import type { Repository } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
 import type { Client } from '../../github/client.js';
 import { openGit, type Git } from '../../lib/git/git.js';
-import { locateCall } from './place.js';
-import type { ServerSettings } from './settings.js';
-import type { Call } from './tool.js';
+import { resolveDirectory } from './place.js';
+import type { McpSettings } from './settings.js';
+import type { McpCall } from './tool.js';
 
 export const PULL_KEYS = {
   pull_number: k.count("The pull request's number.", { minimum: 1 }),
@@ -19,14 +18,14 @@ export const PULL_KEYS = {
 
 type PullArguments = Partial<{ [Name in keyof typeof PULL_KEYS]: k.ValueOf<(typeof PULL_KEYS)[Name]> }>;
 
-export interface NamedPull {
+export interface PullRequestTarget {
   client: Client;
   git: Git | undefined;
   repository: Repository;
   number: number;
 }
 
-function referenceOf({ pull_number: number, owner, repo, pr_url: url }: PullArguments): string {
+function toPullReference({ pull_number: number, owner, repo, pr_url: url }: PullArguments): string {
   if (url) return url;
   if (!number) throw new UserError('Name the pull request, with pull_number or pr_url.');
   if (!owner && !repo) return String(number);
@@ -36,14 +35,14 @@ function referenceOf({ pull_number: number, owner, repo, pr_url: url }: PullArgu
   return `${name}#${number}`;
 }
 
-export async function namedPull(
-  settings: ServerSettings,
-  call: Call,
+export async function resolvePullRequest(
+  settings: McpSettings,
+  call: McpCall,
   args: PullArguments,
-): Promise<NamedPull> {
-  const { directory } = await locateCall(settings, call, undefined);
+): Promise<PullRequestTarget> {
+  const { directory } = await resolveDirectory(settings, call, undefined);
   const git = openGit(directory, settings.env);
-  const { repository, number } = await locatePull(referenceOf(args), settings.env, git);
+  const { repository, number } = await locatePull(toPullReference(args), settings.env, git);
   const client = await clientFor(settings, await credentialsOf(settings, {}), repository);
   return { client, git, repository, number };
 }

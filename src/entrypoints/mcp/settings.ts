@@ -2,21 +2,24 @@ import type { Machine } from '../shared/github-sign-in.js';
 import { localServices, type Surroundings } from '../shared/local.js';
 import { diskProject } from '../../config/project.js';
 
-export interface ServerSettings extends Machine, Pick<Surroundings, 'allowedRemotes'> {
-  /** The absolute path of the one config that may run. */
+export interface McpSettings extends Machine, Pick<Surroundings, 'allowedRemotes'> {
+  /** The absolute path of the only config that clients may run. */
   config?: string;
   toolName?: string;
   toolDescription?: string;
   allowsWrites: boolean;
   usesJobs: boolean;
-  /** Keeps clients inside `cwd`. One that started the server itself gains nothing by leaving it. */
-  isConfined: boolean;
+  /**
+   * Ignores client roots outside `cwd`. Not needed over stdio, where the client started the server and has the
+   * same rights.
+   */
+  isRestrictedToCwd: boolean;
 }
 
-/** Each call gets its own, so that it reads the config as it is now and can be cancelled alone. */
-export function servicesIn(
+/** Each call gets new services, so that the call reads the current config and can be cancelled separately. */
+export function createCallServices(
   directory: string,
-  { env, log, secrets, clock, allowedRemotes, config }: ServerSettings,
+  { env, log, secrets, clock, allowedRemotes, config }: McpSettings,
   signal: AbortSignal,
 ): ReturnType<typeof localServices> {
   return localServices({

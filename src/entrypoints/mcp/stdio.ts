@@ -1,10 +1,10 @@
 import type { Readable, Writable } from 'node:stream';
 import { StdioServerTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
-import type { Service } from './service.js';
+import type { McpService } from './service.js';
 
-/** Serves one client, until it leaves or `signal` aborts. */
+/** Serves one client, until the client disconnects or `signal` aborts. */
 export async function serveStdio(
-  service: Service,
+  service: McpService,
   { stdin, stdout }: { stdin: Readable; stdout: Writable },
   signal: AbortSignal,
 ): Promise<void> {

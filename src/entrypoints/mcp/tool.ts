@@ -1,9 +1,9 @@
 import type { Key } from '../../config/keys.js';
 import type { RunEvent } from '../../lib/domain/result.js';
 import type { Dictionary } from '../../lib/util/values.js';
-import { readArguments } from './arguments.js';
+import { parseArguments } from './arguments.js';
 
-export interface Call {
+export interface McpCall {
   signal: AbortSignal;
   /** The paths of the client's roots. */
   roots(): Promise<string[]>;
@@ -20,15 +20,15 @@ export interface ServedTool<Arguments = Dictionary> {
   description: string;
   input: Key;
   isReadOnly?: boolean;
-  /** Rejects with a message that tells the caller what to do differently. */
-  call(args: Arguments, call: Call): Promise<Reply>;
+  /** On failure, rejects with a message that tells the client how to correct the call. */
+  call(args: Arguments, call: McpCall): Promise<Reply>;
 }
 
 export const defineTool = <Arguments>(
   tool: ServedTool<Arguments> & { input: Key<Arguments> },
 ): ServedTool => ({
   ...tool,
-  call: async (given, call) => tool.call(await readArguments(tool.input, given), call),
+  call: async (args, call) => tool.call(await parseArguments(tool.input, args), call),
 });
 
 export const jsonReply = (value: object, isError?: boolean): Reply => ({

@@ -1,11 +1,10 @@
-/** A run's result, in the shape that the library gives. */
 import type { RunResult } from '../../lib/domain/result.js';
 import { groupBy, sum } from '../../lib/util/values.js';
 import type { AnalysisResult } from './types.js';
 
-export function analysisOf(
+export function toAnalysisResult(
   result: RunResult,
-  place: { isGitRepository: boolean; workingDirectory: string },
+  directoryInfo: { isGitRepository: boolean; workingDirectory: string },
 ): AnalysisResult {
   const { context, steps, history, startedAt, durationMs } = result;
   const { title = '', body = '', author = '', base = '', head = '', files = [] } = context.pr ?? {};
@@ -37,7 +36,7 @@ export function analysisOf(
       files,
       totalAdditions: sum(files.map((file) => file.additions)),
       totalDeletions: sum(files.map((file) => file.deletions)),
-      ...place,
+      ...directoryInfo,
     },
     executionStatistics: {
       totalChecksConfigured: checks.length,

@@ -1,4 +1,4 @@
-/** The library. Importing it loads next to nothing, and it never exits the process. */
+/** The library's entry point. The implementation loads on first use, and never exits the process. */
 import type { AnalysisResult, RunChecksOptions, VisorConfig } from './types.js';
 
 export type * from './types.js';

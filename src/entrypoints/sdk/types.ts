@@ -60,7 +60,10 @@ export interface ReviewIssue {
   category: string;
   suggestion?: string;
   replacement?: string;
-  /** `finding` is about the code, `error` says that a step broke, and `condition` that one held. */
+  /**
+   * `finding` is about the code, `error` means that a step failed, and `condition` that a failure condition was
+   * met.
+   */
   kind: 'finding' | 'error' | 'condition';
   checkName: string;
   group: string;

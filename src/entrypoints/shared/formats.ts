@@ -5,12 +5,12 @@ import { painter } from '../../review/report/terminal-text.js';
 import { missingShards, summarize } from '../../review/findings/summary.js';
 import { version } from '../../lib/os/version.js';
 
-export type Format = 'table' | 'json' | 'markdown' | 'sarif';
+export type OutputFormat = 'table' | 'json' | 'markdown' | 'sarif';
 
-/** A masked result as text. */
+/** Renders a run's result, which the caller has already masked, in an output format. */
 export async function formatResult(
   result: RunResult,
-  format: Format,
+  format: OutputFormat,
   {
     mask,
     paint = painter(false),
@@ -18,12 +18,15 @@ export async function formatResult(
   }: Pick<TerminalOptions, 'mask'> & Partial<TerminalOptions>,
 ): Promise<string> {
   if (format === 'json') {
-    const gaps = [
+    const incompleteReasons = [
       ...(result.stopped === 'cancelled' ? ['The run was cancelled.'] : []),
       ...missingShards(result.context).map(({ step, cause }) => `${step}: ${cause}`),
     ];
     return JSON.stringify(
-      { ...groupedJson(result.steps), ...(gaps.length > 0 && systemJson(gaps.join('\n'))) },
+      {
+        ...groupedJson(result.steps),
+        ...(incompleteReasons.length > 0 && systemJson(incompleteReasons.join('\n'))),
+      },
       null,
       2,
     );

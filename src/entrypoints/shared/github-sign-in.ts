@@ -1,4 +1,4 @@
-/** GitHub for a run on this machine, where the credentials come from flags or the environment. */
+/** GitHub authentication outside the Action, with credentials from flags or environment variables. */
 import type { Repository } from '../../lib/domain/context.js';
 import { messageOf, once } from '../../lib/util/values.js';
 import type { Client } from '../../github/client.js';
@@ -16,20 +16,20 @@ export interface GitHubFlags {
   githubInstallationId?: string;
 }
 
-const NOT_POSTING = 'nothing is written to GitHub without --pr and --post';
-export const READ_ONLY = { noLabels: NOT_POSTING, noComments: NOT_POSTING };
+const READ_ONLY_REASON = 'nothing is written to GitHub without --pr and --post';
+export const READ_ONLY_POLICY = { noLabels: READ_ONLY_REASON, noComments: READ_ONLY_REASON };
 
 export async function credentialsOf(
   { env, cwd, secrets }: Machine,
   flags: GitHubFlags,
 ): Promise<Credentials | undefined> {
-  const given = {
+  const fromFlags = {
     token: flags.githubToken,
     appId: flags.githubAppId,
     privateKey: flags.githubPrivateKey,
     installationId: flags.githubInstallationId,
   };
-  const credentials = await findCredentials(given, env, cwd);
+  const credentials = await findCredentials(fromFlags, env, cwd);
   if (credentials) secrets.add(credentials.kind === 'app' ? credentials.privateKey : credentials.token);
   return credentials;
 }
@@ -43,20 +43,20 @@ export async function clientFor(
   return createClient({ credentials, endpoints: endpointsFrom(env), repository, log, secrets, clock });
 }
 
-/** Credentials are optional here, so ones that do not work only warn. */
+/** Adds GitHub access to the services. Credentials are optional here, so invalid credentials only cause a warning. */
 export async function withGitHub<S extends Services>(
   services: S,
-  machine: Machine,
+  baseServices: Machine,
   flags: GitHubFlags,
   options: { repository?: Repository; policy?: WritePolicy; client?: Client },
 ): Promise<S> {
-  const { env, log } = machine;
+  const { env, log } = baseServices;
   const { serverUrl } = endpointsFrom(env);
   const { repository = { owner: '', name: '', serverUrl }, policy } = options;
   try {
-    const credentials = await credentialsOf(machine, flags);
+    const credentials = await credentialsOf(baseServices, flags);
     if (!credentials && !policy) return services;
-    const client = once(async () => options.client ?? clientFor(machine, credentials, repository));
+    const client = once(async () => options.client ?? clientFor(baseServices, credentials, repository));
     const token = async (): Promise<string | undefined> =>
       credentials?.kind === 'app' ? (await client()).token() : credentials?.token;
     const github = githubAccess({ client, token, serverUrl, env, policy });

@@ -1,4 +1,4 @@
-/** What every HTTP server of Visor's needs. */
+/** HTTP server helpers for `visor serve` and `visor mcp-server`. */
 import { timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
@@ -17,7 +17,7 @@ export interface ListenerPlace {
 
 export type Handler = (request: IncomingMessage, response: ServerResponse) => Promise<void>;
 
-/** A handler throws it to answer with this status. */
+/** A request handler throws this error to respond with the given status. */
 export class Refusal extends Error {
   constructor(
     readonly status: number,
@@ -28,10 +28,10 @@ export class Refusal extends Error {
   }
 }
 
-export const bracketed = (host: string): string => (isIPv6(host) ? `[${host}]` : host);
+export const bracketIPv6 = (host: string): string => (isIPv6(host) ? `[${host}]` : host);
 
 export const isLoopback = (host: string): boolean =>
-  /^(localhost|127(\.\d+){3}|\[::1\])$/.test(bracketed(host));
+  /^(localhost|127(\.\d+){3}|\[::1\])$/.test(bracketIPv6(host));
 
 export async function listen(
   { host, port, tls }: ListenerPlace,
@@ -40,26 +40,26 @@ export async function listen(
   try {
     const server = tls ? (await import('node:https')).createServer(tls, handler) : createServer(handler);
     await once(server.listen({ port, host, backlog: 4096 }), 'listening');
-    const { port: taken } = server.address() as AddressInfo;
-    return { server, url: `${tls ? 'https' : 'http'}://${bracketed(host)}:${taken}` };
+    const { port: boundPort } = server.address() as AddressInfo;
+    return { server, url: `${tls ? 'https' : 'http'}://${bracketIPv6(host)}:${boundPort}` };
   } catch (error) {
     throw new UserError(
-      `Could not serve ${tls ? 'TLS ' : ''}on ${bracketed(host)}:${port}: ${messageOf(error)}`,
+      `Could not serve ${tls ? 'TLS ' : ''}on ${bracketIPv6(host)}:${port}: ${messageOf(error)}`,
       { cause: error },
     );
   }
 }
 
-/** Turns whatever the handler throws into an answer, with the body that `bodyOf` makes of its message. */
+/** Turns any error that the handler throws into a JSON error response. */
 export const refusing =
-  (handler: Handler, log: Log, bodyOf: (message: string) => object): Handler =>
+  (handler: Handler, log: Log, toErrorBody: (message: string) => object): Handler =>
   (request, response) =>
     handler(request, response).catch((error: unknown) => {
-      const isMeant = error instanceof Refusal;
-      if (!isMeant && !request.errored) log.warn(`A request failed: ${messageOf(error)}`);
+      const isExpected = error instanceof Refusal;
+      if (!isExpected && !request.errored) log.warn(`A request failed: ${messageOf(error)}`);
       if (response.headersSent) return void response.destroy();
-      const refusal = isMeant ? error : new Refusal(500, 'The request failed. The log says why.');
-      sendJson(response, refusal.status, bodyOf(refusal.message), refusal.headers);
+      const httpError = isExpected ? error : new Refusal(500, 'The request failed. The log says why.');
+      sendJson(response, httpError.status, toErrorBody(httpError.message), httpError.headers);
     });
 
 export function sendJson(
@@ -74,7 +74,7 @@ export function sendJson(
 export async function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let bytes = 0;
-  // The excess is read and dropped, as a client that is cut off while it sends never sees the answer.
+  // Extra bytes are read and dropped, because a client that is disconnected while sending never sees the response.
   for await (const chunk of request as AsyncIterable<Buffer>) {
     bytes += chunk.length;
     if (bytes <= maxBytes) chunks.push(chunk);
@@ -84,12 +84,12 @@ export async function readBody(request: IncomingMessage, maxBytes: number): Prom
   throw new Refusal(413, `The body is larger than ${limit}.`);
 }
 
-/** Hashes have one length, so comparing them gives away neither the secret nor how long it is. */
+/** Compares hashes, which have a fixed length, so the timing reveals neither the secret nor its length. */
 export const isSameSecret = (given: string, expected: string): boolean =>
   timingSafeEqual(sha256(given), sha256(expected));
 
 /** What follows `scheme` in the Authorization header, decoded for Basic. Empty if there is no such header. */
 export function credentialOf({ headers }: IncomingMessage, scheme: 'Bearer' | 'Basic'): string {
-  const [, given = ''] = new RegExp(`^${scheme} +(.+)$`, 'i').exec(headers.authorization ?? '') ?? [];
-  return scheme === 'Basic' ? Buffer.from(given, 'base64').toString() : given;
+  const [, credential = ''] = new RegExp(`^${scheme} +(.+)$`, 'i').exec(headers.authorization ?? '') ?? [];
+  return scheme === 'Basic' ? Buffer.from(credential, 'base64').toString() : credential;
 }

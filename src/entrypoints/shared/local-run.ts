@@ -5,23 +5,23 @@ import { endpointsFrom } from '../../github/credentials.js';
 import { parseRepository } from '../../github/payloads.js';
 import { maskResult } from '../../review/report/masking.js';
 import { withGitHub, type GitHubFlags } from './github-sign-in.js';
-import { localStart, type LocalChoices, type localServices } from './local.js';
+import { prepareLocalRun, type LocalRunChoices, type localServices } from './local.js';
 import { run, type RunOptions } from '../../workflow/runner/run.js';
 
-export interface LocalRun extends Omit<LocalChoices, 'requested'> {
+export interface LocalRunRequest extends Omit<LocalRunChoices, 'requested'> {
   message?: string;
-  signIn?: GitHubFlags;
+  githubFlags?: GitHubFlags;
 }
 
 /** Runs a config on the local change, with GitHub if there are credentials. The result is masked. */
 export async function runLocally(
   config: Config,
   local: ReturnType<typeof localServices>,
-  { message, signIn = {}, ...choices }: LocalRun,
+  { message, githubFlags: signIn = {}, ...choices }: LocalRunRequest,
   options: RunOptions,
 ): Promise<RunResult> {
   const { env, log, secrets } = local;
-  const { event, change, ...start } = await localStart(config, local, {
+  const { event, change, ...start } = await prepareLocalRun(config, local, {
     ...choices,
     requested: options.requested,
   });

@@ -1,4 +1,4 @@
-/** A run on this machine: the command line's, the library's and the test runner's. */
+/** Builds the services for a run in a local directory, and reads the local git change. */
 import type { Clock } from '../../lib/util/clock.js';
 import type { Config } from '../../config/config.js';
 import type { Project } from '../../config/project.js';
@@ -30,13 +30,13 @@ export interface Surroundings {
 
 export function localServices({
   allowedRemotes,
-  ...given
+  ...environment
 }: Surroundings): Services & { git: Git | undefined } {
-  const { project, env, log } = given;
+  const { project, env, log } = environment;
   const git = openGit(project.cwd, env);
   const head = workingTree(project.root, git);
   return {
-    ...given,
+    ...environment,
     git,
     cwd: project.cwd,
     load: configLoader({ project, allowedRemotes }, log),
@@ -45,14 +45,17 @@ export function localServices({
   };
 }
 
-export interface LocalPull {
+export interface LocalPullRequest {
   pr: PullRequest;
-  /** What was taken, in words. */
+  /** Says which change this is, for the log. */
   description: string;
   base: Tree;
 }
 
-export async function localPull(git: Git | undefined, options: LocalChangeOptions): Promise<LocalPull> {
+export async function readLocalPullRequest(
+  git: Git | undefined,
+  options: LocalChangeOptions,
+): Promise<LocalPullRequest> {
   if (!git) {
     throw new UserError(
       'This is not a git repository, so there is no change to review. Give one with `visor review --diff <file>`.',
@@ -67,8 +70,8 @@ export async function localPull(git: Git | undefined, options: LocalChangeOption
   };
 }
 
-/** The steps that `names` ask for. None, or `all`, leaves the choice to the config. */
-export function requestedSteps({ steps }: Config, names: string[] = []): string[] | undefined {
+/** Checks that the named steps exist. Returns undefined for no names or for `all`: the config then decides. */
+export function resolveRequestedSteps({ steps }: Config, names: string[] = []): string[] | undefined {
   if (names.length === 0 || (names.includes('all') && !steps.has('all'))) return undefined;
   const unknown = names.find((name) => !steps.has(name));
   if (unknown !== undefined)
@@ -76,7 +79,7 @@ export function requestedSteps({ steps }: Config, names: string[] = []): string[
   return names;
 }
 
-export interface LocalChoices {
+export interface LocalRunChoices {
   requested?: string[];
   event?: EventName | 'all';
   codeContext?: boolean;
@@ -85,31 +88,31 @@ export interface LocalChoices {
 
 const MENTIONS_CHANGE =
   /\b(pr|files|fileCount|filesCount|filesChanged|filenames|branch|baseBranch|utils|description|event|triggers|template)\b/;
-const BLIND_TYPES = ['command', 'script', 'log', 'noop', 'memory'];
+const TYPES_WITHOUT_CHANGE = ['command', 'script', 'log', 'noop', 'memory'];
 
-/** In a large repository git takes longer than all the rest, so a config that cannot tell goes without. */
-const canSeeChange = ({ steps, settings }: Config): boolean =>
+/** In a large repository git takes longer than the rest of the run, so the change is read only if a step may use it. */
+const mayUseChange = ({ steps, settings }: Config): boolean =>
   [...steps.values()].some(
     ({ type, schema, definition }) =>
-      !BLIND_TYPES.includes(type) || schema || definition.output_format || definition.filter_mode,
+      !TYPES_WITHOUT_CHANGE.includes(type) || schema || definition.output_format || definition.filter_mode,
   ) || MENTIONS_CHANGE.test(JSON.stringify(settings));
 
-/** Which event a local run has, and which change it sees. */
-export async function localStart(
+/** Picks the event of a local run, and reads the change if the run needs the change. */
+export async function prepareLocalRun(
   config: Config,
   { git, log }: { git: Git | undefined; log: Log },
-  choices: LocalChoices & { alwaysChange?: boolean },
+  choices: LocalRunChoices & { alwaysChange?: boolean },
 ): Promise<{
   event: EventName;
   events: EventName[] | 'all';
   codeContext: 'diff' | 'summary';
-  change?: LocalPull;
+  change?: LocalPullRequest;
 }> {
-  const named = choices.requested?.map((id) => config.steps.get(id) as Step);
-  const steps = named ? [...named, ...ancestorsOf(...named)] : [...config.steps.values()];
-  const reviews = steps.some(({ schema, type }) => schema === 'code-review' || type === 'scan');
-  const event = choices.event ?? (reviews ? 'pr_updated' : 'all');
-  const isAboutCode = reviews && (event === 'all' || event.startsWith('pr_'));
+  const requested = choices.requested?.map((id) => config.steps.get(id) as Step);
+  const steps = requested ? [...requested, ...ancestorsOf(...requested)] : [...config.steps.values()];
+  const hasReviewStep = steps.some(({ schema, type }) => schema === 'code-review' || type === 'scan');
+  const event = choices.event ?? (hasReviewStep ? 'pr_updated' : 'all');
+  const isAboutCode = hasReviewStep && (event === 'all' || event.startsWith('pr_'));
   const withDiff = choices.codeContext ?? (isAboutCode || choices.branchDiff === true);
   const start = {
     event: event === 'all' ? ('manual' as const) : event,
@@ -117,10 +120,10 @@ export async function localStart(
     codeContext: withDiff ? ('diff' as const) : ('summary' as const),
   };
   const mode = isAboutCode || choices.branchDiff ? 'branch' : 'uncommitted';
-  if (withDiff) return { ...start, change: await localPull(git, { mode }) };
+  if (withDiff) return { ...start, change: await readLocalPullRequest(git, { mode }) };
 
-  if (!git || !(choices.alwaysChange || canSeeChange(config))) return start;
-  const change = await localPull(git, { mode }).catch((error: unknown) =>
+  if (!git || !(choices.alwaysChange || mayUseChange(config))) return start;
+  const change = await readLocalPullRequest(git, { mode }).catch((error: unknown) =>
     log.warn(`The run goes without the local change: ${messageOf(error)}`),
   );
   return { ...start, change: change ?? undefined };

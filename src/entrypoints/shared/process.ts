@@ -7,7 +7,7 @@ export interface Host {
   clock: Clock;
 }
 
-/** The runner waits 7.5 seconds after SIGINT. By then the work that is left is not worth the wait. */
+/** How long clean-up may take after a signal. The Actions runner waits 7.5 seconds after SIGINT. */
 const GRACE_MS = 7000;
 
 const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 };
@@ -16,30 +16,33 @@ export interface Interrupt {
   /** Aborts on SIGINT or SIGTERM. */
   signal: AbortSignal;
   exitCode(): number | undefined;
-  /** For a server. The first signal then aborts only what this gives, and only a second one interrupts. */
-  softenFirstSignal(): AbortSignal;
+  /**
+   * For a server. After this call, the first SIGINT or SIGTERM aborts only the returned signal. A second one
+   * aborts `signal`.
+   */
+  enableGracefulShutdown(): AbortSignal;
 }
 
 export function abortOnSignals(host: Pick<NodeJS.Process, 'on' | 'exit'>): Interrupt {
-  const [soft, hard] = [new AbortController(), new AbortController()];
-  let isSoftened = false;
+  const [shutdown, cancel] = [new AbortController(), new AbortController()];
+  let isGraceful = false;
   let exitCode: number | undefined;
   for (const [name, code] of Object.entries(EXIT_CODES)) {
     host.on(name, () => {
-      const isFirst = !soft.signal.aborted;
-      soft.abort();
-      if (isFirst && isSoftened) return;
+      const isFirst = !shutdown.signal.aborted;
+      shutdown.abort();
+      if (isFirst && isGraceful) return;
       exitCode ??= code;
-      hard.abort(new Error(`Cancelled by ${name}.`));
+      cancel.abort(new Error(`Cancelled by ${name}.`));
       setTimeout(() => host.exit(code), GRACE_MS).unref();
     });
   }
   return {
-    signal: hard.signal,
+    signal: cancel.signal,
     exitCode: () => exitCode,
-    softenFirstSignal() {
-      isSoftened = true;
-      return soft.signal;
+    enableGracefulShutdown() {
+      isGraceful = true;
+      return shutdown.signal;
     },
   };
 }

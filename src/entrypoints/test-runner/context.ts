@@ -1,18 +1,23 @@
-/** From a stage's fixture to the context of its run, by way of the payload that GitHub or Slack would send. */
 import { chooseFrom } from '../../config/hints.js';
 import type { Context, Conversation, EventName, PullRequest, Repository } from '../../lib/domain/context.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { Log } from '../../lib/util/log.js';
 import { isDictionary, toList, type Dictionary } from '../../lib/util/values.js';
 import { parseRepository, toContext, toPullRequest, type Payload } from '../../github/payloads.js';
-import { FIXTURES, REPOSITORY, SHARED, SLACK_MESSAGE, type Fixture } from './fixtures.js';
+import {
+  FIXTURES,
+  REPOSITORY,
+  DEFAULT_PULL_REQUEST,
+  DEFAULT_SLACK_MESSAGE,
+  type Fixture,
+} from './fixtures.js';
 import type { Setup } from './layers.js';
-import { overridesUnder, parseOverrides, withOverrides, type Override } from './overrides.js';
+import { overridesUnder, parseOverrides, applyOverrides, type Override } from './overrides.js';
 import type { SlackMessage } from './suite-keys.js';
 
 const SERVER_URL = 'https://github.com';
 
-const USUAL_ACTIONS: Partial<Record<EventName, string>> = {
+const DEFAULT_ACTIONS: Partial<Record<EventName, string>> = {
   pr_opened: 'opened',
   pr_updated: 'synchronize',
   pr_closed: 'closed',
@@ -21,26 +26,29 @@ const USUAL_ACTIONS: Partial<Record<EventName, string>> = {
 };
 
 export function contextOf(setup: Setup, log: Log): Context {
-  const { builtin, overrides: written = {} } =
+  const { builtin, overrides: rawOverrides = {} } =
     typeof setup.fixture === 'string' ? { builtin: setup.fixture } : (setup.fixture ?? {});
-  const fixture = fixtureNamed(builtin, log);
-  const overrides = parseOverrides(written);
+  const fixture = findFixture(builtin, log);
+  const overrides = parseOverrides(rawOverrides);
   const event = setup.event ?? fixture.event ?? (setup.slack_message ? 'slack_message' : 'manual');
   const repository = repositoryOf(setup);
-  const subject = subjectOf(fixture, overridesUnder('pr', overrides));
+  const fixturePr = fixturePullRequest(fixture, overridesUnder('pr', overrides));
   const slack = (fixture.slack ?? setup.slack_message) && { ...fixture.slack, ...setup.slack_message };
   const isSlack = Boolean(slack) || event === 'slack_message';
 
   const changes = payloadOverrides(overrides);
-  const payload = withOverrides(
-    { ...payloadOf(event, fixture, subject, repository), ...(isSlack && { event: slackEventOf(slack) }) },
+  const payload = applyOverrides(
+    {
+      ...buildPayload(event, fixture, fixturePr, repository),
+      ...(isSlack && { event: buildSlackEvent(slack) }),
+    },
     changes,
   );
   const slackEvent = isSlack && isDictionary(payload.event) ? payload.event : undefined;
   const { conversation, webhook } = setup.execution_context ?? {};
   return {
     ...toContext(event, payload, repository),
-    pr: pullOf(payload, subject),
+    pr: mergePullRequest(payload, fixturePr),
     association: associationOf(setup, payload),
     slackEvent,
     conversation: isDictionary(conversation)
@@ -48,11 +56,11 @@ export function contextOf(setup: Setup, log: Log): Context {
       : slackEvent && slackConversation(slackEvent),
     webhook:
       webhook ??
-      (slackEvent ? { event: slackEvent } : changes.length > 0 ? withOverrides({}, changes) : undefined),
+      (slackEvent ? { event: slackEvent } : changes.length > 0 ? applyOverrides({}, changes) : undefined),
   };
 }
 
-function fixtureNamed(name: string | undefined, log: Log): Fixture {
+function findFixture(name: string | undefined, log: Log): Fixture {
   const fixture = FIXTURES.get(name ?? 'local.minimal');
   if (fixture) return fixture;
   log.warn(
@@ -71,16 +79,24 @@ const payloadOverrides = (overrides: Override[]): Override[] =>
     override[0][0] === 'payload' ? overridesUnder('payload', [override]) : [override],
   );
 
-function subjectOf(fixture: Fixture, overrides: Override[]): PullRequest {
-  const { title = SHARED.title, body = SHARED.body, headSha = SHARED.headSha, files = [] } = fixture;
+function fixturePullRequest(fixture: Fixture, overrides: Override[]): PullRequest {
+  const {
+    title = DEFAULT_PULL_REQUEST.title,
+    body = DEFAULT_PULL_REQUEST.body,
+    headSha = DEFAULT_PULL_REQUEST.headSha,
+    files = [],
+  } = fixture;
   const state = fixture.action === 'closed' ? 'closed' : 'open';
-  const subject = withOverrides({ ...SHARED, title, body, headSha, state, draft: false, files }, overrides);
-  return { ...subject, files: toList(subject.files).map(completeFile) };
+  const pr = applyOverrides(
+    { ...DEFAULT_PULL_REQUEST, title, body, headSha, state, draft: false, files },
+    overrides,
+  );
+  return { ...pr, files: toList(pr.files).map(completeFile) };
 }
 
-/** An override need give no more than a file's name. */
-function completeFile(given: string | (Partial<ChangedFile> & { path?: string })): ChangedFile {
-  const file = typeof given === 'string' ? { filename: given } : given;
+/** Fills in defaults, so that an override can give only the file's name. */
+function completeFile(override: string | (Partial<ChangedFile> & { path?: string })): ChangedFile {
+  const file = typeof override === 'string' ? { filename: override } : override;
   const { path = '', additions = 0, deletions = 0 } = file;
   return {
     filename: path,
@@ -92,7 +108,7 @@ function completeFile(given: string | (Partial<ChangedFile> & { path?: string })
   };
 }
 
-function payloadOf(
+function buildPayload(
   event: EventName,
   fixture: Fixture,
   pr: PullRequest,
@@ -112,7 +128,7 @@ function payloadOf(
   const repository = { name, full_name: `${owner}/${name}`, owner: { login: owner } };
   const comment = { id: 1, body: fixture.comment ?? '', user: { login: 'contributor' } };
   return {
-    action: fixture.event === event ? fixture.action : (USUAL_ACTIONS[event] ?? fixture.action),
+    action: fixture.event === event ? fixture.action : (DEFAULT_ACTIONS[event] ?? fixture.action),
     repository,
     ...((fixture.event ?? event).startsWith('issue_')
       ? { issue: thread }
@@ -121,12 +137,12 @@ function payloadOf(
   };
 }
 
-/** Steps see `pr` on an issue too, where it has the fixture's branches and no commit to check. */
-function pullOf({ pull_request: pull, issue }: Payload, subject: PullRequest): PullRequest {
-  const { base, head, files } = subject;
-  const fromPayload = toPullRequest({ number: subject.number, ...issue, ...pull });
+/** Steps also get `pr` for an issue. It then has the fixture's branches and no commit. */
+function mergePullRequest({ pull_request: pull, issue }: Payload, fixturePr: PullRequest): PullRequest {
+  const { base, head, files } = fixturePr;
+  const fromPayload = toPullRequest({ number: fixturePr.number, ...issue, ...pull });
   return {
-    ...subject,
+    ...fixturePr,
     ...fromPayload,
     base: fromPayload.base || base,
     head: fromPayload.head || head,
@@ -134,7 +150,7 @@ function pullOf({ pull_request: pull, issue }: Payload, subject: PullRequest): P
   };
 }
 
-/** Only the case's own variable counts, so that a suite gives the same results on a laptop and in CI. */
+/** Reads GITHUB_ACTIONS only from the case's `env`, so that a suite gives the same results locally and in CI. */
 function associationOf({ env }: Setup, { comment, issue, pull_request }: Payload): string | undefined {
   if (!env?.GITHUB_ACTIONS || env.GITHUB_ACTIONS === 'false') return undefined;
   return (
@@ -142,9 +158,9 @@ function associationOf({ env }: Setup, { comment, issue, pull_request }: Payload
   );
 }
 
-function slackEventOf({ is_bot: isBot, ...message }: SlackMessage = {}): Dictionary {
+function buildSlackEvent({ is_bot: isBot, ...message }: SlackMessage = {}): Dictionary {
   const bot = isBot && { subtype: 'bot_message', bot_id: 'B0TEST' };
-  return { type: 'message', ...SLACK_MESSAGE, ...message, ...bot };
+  return { type: 'message', ...DEFAULT_SLACK_MESSAGE, ...message, ...bot };
 }
 
 function slackConversation({ channel, user, text, ts, thread_ts = ts, subtype }: Dictionary): Conversation {

@@ -1,32 +1,38 @@
-/** The messages of a conversation, as they build up from turn to turn. */
 import type { ChatMessage } from '../../lib/domain/context.js';
 import { toList } from '../../lib/util/values.js';
 import { chatReplies, spokenText } from '../../review/report/chat.js';
-import type { Stage, Turn } from './cases.js';
+import type { Stage, ConversationTurn } from './cases.js';
 import { PLACEHOLDER } from './mocks.js';
 import type { CaseRun, Observed } from './run-stage.js';
 import { runsForReal } from './stand-in.js';
 
-export interface Thread {
+export interface ConversationState {
   messages: ChatMessage[];
-  /** What the last turn's run answered. */
+  /** The reply of the previous turn's run. */
   reply?: string;
 }
 
-export function messagesAt({ replies, message }: Turn, { messages, reply }: Thread): ChatMessage[] {
+export function messagesForTurn(
+  { replies, message }: ConversationTurn,
+  { messages, reply }: ConversationState,
+): ChatMessage[] {
   const answered = replies.length === 0 && reply ? [{ role: 'assistant', text: reply }] : replies;
   return [...messages, ...answered, message];
 }
 
-export function inConversation(stage: Stage, turn: Turn, messages: ChatMessage[]): Stage {
+export function withConversation(stage: Stage, turn: ConversationTurn, messages: ChatMessage[]): Stage {
   const { transport, threadId, message: current } = turn;
   const conversation = { transport, thread: { id: threadId }, messages, current, attributes: {} };
   const execution_context = { ...stage.setup.execution_context, conversation };
   return { ...stage, setup: { ...stage.setup, execution_context } };
 }
 
-/** The first text among the turn's mocks, else the last thing that the run would have posted. */
-export function replyTo(turn: Turn, { result }: Observed, { config, options }: CaseRun): string | undefined {
+/** The reply to a turn: the first text among the turn's mocks, else the last message that the run would have posted. */
+export function findReply(
+  turn: ConversationTurn,
+  { result }: Observed,
+  { config, options }: CaseRun,
+): string | undefined {
   const mocked = Object.entries(turn.mocks).flatMap(([name, mock]) => {
     const type = config.steps.get(name.replace(/\[\]$/, ''))?.type ?? 'ai';
     const isReply = !['human-input', 'command'].includes(type) && !runsForReal(options, type);

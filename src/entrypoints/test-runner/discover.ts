@@ -1,4 +1,3 @@
-/** Finds the suites that a file, a folder or a glob stands for. */
 import { readdir, stat } from 'node:fs/promises';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
@@ -15,38 +14,38 @@ const FALLBACK_NAMES = ['.visor.tests.yaml', '.visor.tests.yml'];
 
 export interface SuiteFile {
   path: string;
-  /** The file that was named, when it has no tests and this suite stands beside it. */
+  /** The config that the user named, if that file has no tests and this suite is in the same folder. */
   namedConfig?: string;
 }
 
 export async function discoverSuites(target: string, cwd: string): Promise<SuiteFile[]> {
   const path = resolve(cwd, target);
   const found = await stat(path).catch(() => undefined);
-  if (found?.isDirectory()) return suitesAmong(await yamlFilesIn(path));
-  if (found) return [await namedSuite(path)];
+  if (found?.isDirectory()) return filterSuites(await listYamlFiles(path));
+  if (found) return [await suiteForFile(path)];
 
   const { isGlob, base, glob } = picomatch.scan(target);
   if (!isGlob) throw new UserError(`There is no file or folder ${target}. Check the path.`);
   const folder = resolve(cwd, base);
   const matches = pathMatcher([glob]);
-  const files = await yamlFilesIn(folder);
-  return suitesAmong(files.filter((file) => matches(relative(folder, file).split(sep).join('/'))));
+  const files = await listYamlFiles(folder);
+  return filterSuites(files.filter((file) => matches(relative(folder, file).split(sep).join('/'))));
 }
 
-async function yamlFilesIn(folder: string): Promise<string[]> {
-  // A folder that cannot be read holds no suite that could be run.
+async function listYamlFiles(folder: string): Promise<string[]> {
+  // Unreadable folders are skipped.
   const entries = await readdir(folder, { withFileTypes: true }).catch(() => []);
   const files = await Promise.all(
     entries.map(async (entry) => {
       const path = join(folder, entry.name);
-      if (entry.isDirectory()) return SKIPPED_FOLDERS.has(entry.name) ? [] : yamlFilesIn(path);
+      if (entry.isDirectory()) return SKIPPED_FOLDERS.has(entry.name) ? [] : listYamlFiles(path);
       return /\.ya?ml$/.test(entry.name) ? [path] : [];
     }),
   );
   return files.flat().sort();
 }
 
-async function suitesAmong(paths: string[]): Promise<SuiteFile[]> {
+async function filterSuites(paths: string[]): Promise<SuiteFile[]> {
   const suites: SuiteFile[] = [];
   for (const path of paths) if (SUITE_NAME.test(path) || (await hasCases(path))) suites.push({ path });
   return suites;
@@ -55,22 +54,23 @@ async function suitesAmong(paths: string[]): Promise<SuiteFile[]> {
 async function hasCases(path: string): Promise<boolean> {
   const text = (await readText(path).catch(() => undefined)) ?? '';
   if (!text.includes('tests') || !text.includes('cases')) return false;
-  const data = parsedOrBroken(path, text);
-  // A typo must not make a suite vanish, so a broken file that looks like one is kept, to be reported.
+  const data = tryParseYaml(path, text);
+  // Invalid YAML that looks like a suite is kept, so that a typo is reported and does not hide the suite.
   return data === undefined ? /^tests:.*^ +cases:/ms.test(text) : Array.isArray(valueAt(data, 'tests.cases'));
 }
 
-async function namedSuite(path: string): Promise<SuiteFile> {
-  const data = parsedOrBroken(path, (await readText(path)) ?? '');
+async function suiteForFile(path: string): Promise<SuiteFile> {
+  const data = tryParseYaml(path, (await readText(path)) ?? '');
   if (!isDictionary(data) || 'tests' in data) return { path };
-  for (const beside of FALLBACK_NAMES.map((name) => join(dirname(path), name))) {
-    if (beside !== path && (await readText(beside)) !== undefined) return { path: beside, namedConfig: path };
+  for (const sibling of FALLBACK_NAMES.map((name) => join(dirname(path), name))) {
+    if (sibling !== path && (await readText(sibling)) !== undefined)
+      return { path: sibling, namedConfig: path };
   }
   return { path };
 }
 
-/** Undefined for text that is not YAML, or is past a limit. */
-function parsedOrBroken(location: string, text: string): unknown {
+/** Returns undefined for text that is invalid YAML or exceeds the parser's limits. */
+function tryParseYaml(location: string, text: string): unknown {
   try {
     return parseYaml(sourceFile(location, location, text));
   } catch (error) {

@@ -1,28 +1,27 @@
-/** The keys of an `expect` block. */
 import * as k from '../../config/keys.js';
 
 const description = k.text('A note for people.');
 const step = k.text('A step, or `caller.inner` for one in a workflow.');
 const texts = (about: string): k.Key<string | string[]> => k.oneOrMany(k.text(), about);
 
-const place = (words: string[], about: string): k.Key<number | string> => ({
+const indexKey = (words: string[], about: string): k.Key<number | string> => ({
   type: ['integer', 'string'],
   pattern: `^(${words.join('|')}|-?\\d+)$`,
   'x-expected': `${words.join(', ')} or a whole number`,
   description: about,
 });
 
-const index = place(['first', 'last'], 'Which execution, from 0. The default is the last.');
-const turn = place(['current'], "In a conversation: which turn's output, from 1.");
+const index = indexKey(['first', 'last'], 'Which execution, from 0. The default is the last.');
+const turnNumber = indexKey(['current'], "In a conversation: which turn's output, from 1.");
 
-const textTests = {
+const textMatchers = {
   contains: texts('Texts that must all occur.'),
   not_contains: texts('Texts of which none may occur.'),
   matches: texts('A regular expression. It may start with flags, as in `(?i)`.'),
 };
 
-const valueTests = {
-  ...textTests,
+const valueMatchers = {
+  ...textMatchers,
   equals: k.anything('The exact value.'),
   equalsDeep: k.anything('The exact list or mapping.'),
   contains_unordered: k.listOf(k.anything(), 'Items that the list must hold.'),
@@ -33,7 +32,7 @@ const valueTests = {
 };
 
 const path = k.text("Such as `tags['review-effort']` or `items.length`. Without it, the whole value.");
-const where = k.shape({ path, ...valueTests }, { description: 'Picks the first value that passes.' });
+const where = k.shape({ path, ...valueMatchers }, { description: 'Picks the first value that passes.' });
 
 const call = k.shape(
   {
@@ -53,28 +52,28 @@ const call = k.shape(
 );
 
 const prompt = k.shape(
-  { description, step, index, where: k.shape(textTests), ...textTests },
+  { description, step, index, where: k.shape(textMatchers), ...textMatchers },
   { required: ['step'] },
 );
 
 const output = k.shape(
-  { description, step, index, turn, where, path, ...valueTests },
+  { description, step, index, turn: turnNumber, where, path, ...valueMatchers },
   { required: ['step'] },
 );
 
-const workflowOutput = k.shape({ description, where, path, ...valueTests });
+const workflowOutput = k.shape({ description, where, path, ...valueMatchers });
 
 export const judgeKeys = {
   provider: k.text("The judge's provider. The default is the first one with credentials."),
   model: k.text("The judge's model. The default is `VISOR_JUDGE_MODEL`."),
 };
 
-const judgement = k.shape(
+const judgeAssertion = k.shape(
   {
     description,
     step,
     index,
-    turn,
+    turn: turnNumber,
     path,
     workflow_output: k.flag("Judges the workflow's outputs instead of a step's."),
     prompt: k.text('What the value must be like.'),
@@ -94,13 +93,13 @@ export const expectKeys = k.shape({
   workflow_output: k.listOf(workflowOutput, "The workflow's declared outputs."),
   fail: k.shape({ message_contains: k.text("Part of an error's or an issue's message or rule id.") }),
   strict_violation: k.shape({ for_step: step, message_contains: k.text() }),
-  llm_judge: k.listOf(judgement, 'Questions that a model decides.'),
+  llm_judge: k.listOf(judgeAssertion, 'Questions that a model decides.'),
 });
 
 export type Expect = k.ValueOf<typeof expectKeys>;
-export type CallTest = k.ValueOf<typeof call>;
-export type PromptTest = k.ValueOf<typeof prompt>;
-export type OutputTest = k.ValueOf<typeof output>;
-export type WorkflowOutputTest = k.ValueOf<typeof workflowOutput>;
-export type Judgement = k.ValueOf<typeof judgement>;
-export type ValueTests = k.ValueOf<typeof where>;
+export type CallAssertion = k.ValueOf<typeof call>;
+export type PromptAssertion = k.ValueOf<typeof prompt>;
+export type OutputAssertion = k.ValueOf<typeof output>;
+export type WorkflowOutputAssertion = k.ValueOf<typeof workflowOutput>;
+export type JudgeAssertion = k.ValueOf<typeof judgeAssertion>;
+export type ValueMatchers = k.ValueOf<typeof where>;

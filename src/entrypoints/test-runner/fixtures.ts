@@ -1,4 +1,3 @@
-/** The built-in fixtures, each as what sets it apart from the others. */
 import type { EventName } from '../../lib/domain/context.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { SlackMessage } from './suite-keys.js';
@@ -16,7 +15,7 @@ export interface Fixture {
 
 export const REPOSITORY = 'owner/repo';
 
-export const SHARED = {
+export const DEFAULT_PULL_REQUEST = {
   number: 1,
   title: 'feat: add user search',
   body: 'PR body',
@@ -28,7 +27,7 @@ export const SHARED = {
   headSha: 'a'.repeat(40),
 };
 
-export const SLACK_MESSAGE = {
+export const DEFAULT_SLACK_MESSAGE = {
   channel: 'C0TEST',
   user: 'U_USER',
   ts: '1000.001',
@@ -46,7 +45,7 @@ const searchFile = (status: ChangedFile['status'], additions: number, patch: str
 
 const SIGNATURE = 'export function search(query: string) {';
 
-const commented = (comment: string, action = 'created'): Fixture => ({
+const commentFixture = (comment: string, action = 'created'): Fixture => ({
   event: 'issue_comment',
   action,
   title: 'Sample issue title',
@@ -54,7 +53,7 @@ const commented = (comment: string, action = 'created'): Fixture => ({
   comment,
 });
 
-const inSlack = (slack: SlackMessage): Fixture => ({ event: 'slack_message', slack });
+const slackFixture = (slack: SlackMessage): Fixture => ({ event: 'slack_message', slack });
 
 export const FIXTURES = new Map<string, Fixture>(
   Object.entries({
@@ -67,7 +66,7 @@ export const FIXTURES = new Map<string, Fixture>(
     'gh.pr_sync.minimal': {
       event: 'pr_updated',
       action: 'synchronize',
-      title: `${SHARED.title} (update)`,
+      title: `${DEFAULT_PULL_REQUEST.title} (update)`,
       headSha: 'c'.repeat(40),
       files: [
         searchFile('modified', 1, [
@@ -86,18 +85,18 @@ export const FIXTURES = new Map<string, Fixture>(
       title: 'Bug: crashes on search edge case',
       body: 'Steps...',
     },
-    'gh.issue_comment.standard': commented('Thanks for the update!'),
-    'gh.issue_comment.visor_help': commented('/visor help'),
-    'gh.issue_comment.visor_regenerate': commented('/visor Regenerate reviews'),
-    'gh.issue_comment.edited': commented('dummy', 'edited'),
-    'slack.message.simple': inSlack({}),
-    'slack.message.bot': inSlack({
+    'gh.issue_comment.standard': commentFixture('Thanks for the update!'),
+    'gh.issue_comment.visor_help': commentFixture('/visor help'),
+    'gh.issue_comment.visor_regenerate': commentFixture('/visor Regenerate reviews'),
+    'gh.issue_comment.edited': commentFixture('dummy', 'edited'),
+    'slack.message.simple': slackFixture({}),
+    'slack.message.bot': slackFixture({
       channel: 'C0CICD',
       ts: '1000.002',
       text: 'deploy to production failed',
       is_bot: true,
     }),
-    'slack.message.thread': inSlack({
+    'slack.message.thread': slackFixture({
       ts: '1000.003',
       thread_ts: '1000.001',
       text: 'thread reply with error details',

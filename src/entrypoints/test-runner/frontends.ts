@@ -1,4 +1,4 @@
-/** Runs a config with GitHub and Slack replaced by recorders. */
+/** Runs a config with GitHub and Slack replaced by in-memory fakes that record each request. */
 import { githubAccess } from '../../events/github-access.js';
 import { run, type RunOptions } from '../../workflow/runner/run.js';
 import type { Config } from '../../config/config.js';
@@ -10,9 +10,9 @@ import { endpointsFrom } from '../../github/credentials.js';
 import { chatReplies, failureNotices, spokenText } from '../../review/report/chat.js';
 import { toMrkdwn } from '../../review/report/mrkdwn.js';
 import type { Services } from '../../workflow/steps/call.js';
-import { githubRecorder, type Posted } from './github-recorder.js';
+import { createGitHubRecorder, type Posted } from './github-recorder.js';
 import type { Setup } from './layers.js';
-import { refusalOf, type Request } from './requests.js';
+import { simulatedError, type Request } from './requests.js';
 
 export interface Recording {
   setup: Setup;
@@ -23,21 +23,21 @@ export interface Recording {
 export async function runRecorded(
   config: Config,
   context: Context,
-  given: Services,
+  baseServices: Services,
   options: RunOptions,
   recording: Recording,
 ): Promise<RunResult> {
   const { setup, posted, record } = recording;
-  const { log, secrets, env, clock } = given;
+  const { log, secrets, env, clock } = baseServices;
   const endpoints = endpointsFrom({});
   const client = once(async (): Promise<Client> => {
     const { createClient } = await import('../../github/client.js');
-    const fetch = githubRecorder(posted, context, setup.github_recorder, record);
+    const fetch = createGitHubRecorder(posted, context, setup.github_recorder, record);
     const repository = context.repository as Repository;
     return createClient({ credentials: undefined, endpoints, repository, log, secrets, clock, fetch });
   });
   const github = githubAccess({ client, token: async () => undefined, serverUrl: endpoints.serverUrl, env });
-  const services = { ...given, github };
+  const services = { ...baseServices, github };
   const frontends = toList<unknown>(setup.frontends ?? config.settings.frontends).map((frontend) =>
     isDictionary(frontend) ? frontend.name : frontend,
   );
@@ -54,13 +54,13 @@ export async function runRecorded(
     result = published.unmasked;
   } else {
     result = await run(config, context, services, options);
-    if (context.event === 'issue_comment') await answerComment(result, client, services);
+    if (context.event === 'issue_comment') await replyToComment(result, client, services);
   }
   if (frontends.includes('slack')) postToSlack(config, result, services, recording);
   return result;
 }
 
-async function answerComment(
+async function replyToComment(
   { steps, context }: RunResult,
   client: () => Promise<Client>,
   { log, secrets }: Services,
@@ -82,10 +82,10 @@ function postToSlack(
   { setup, record }: Recording,
 ): void {
   const { channel, thread_ts } = result.context.conversation?.attributes ?? {};
-  const refusal = refusalOf(setup.slack_recorder);
+  const error = simulatedError(setup.slack_recorder);
   for (const markdown of [...chatReplies(config, result), ...failureNotices(result)]) {
     const args = { channel, thread_ts, text: toMrkdwn(secrets.mask(markdown)) };
     record({ provider: 'slack', op: 'chat.postMessage', args, isWrite: true });
-    if (refusal) log.warn(`Could not post to Slack: ${refusal.message}.`);
+    if (error) log.warn(`Could not post to Slack: ${error.message}.`);
   }
 }

@@ -1,32 +1,35 @@
-/** GitHub in memory: a `fetch` that records requests, and remembers what was posted. */
 import type { Context } from '../../lib/domain/context.js';
 import { isDictionary, parseJson, toList, type Dictionary } from '../../lib/util/values.js';
-import { refusalOf, type Request } from './requests.js';
+import { simulatedError, type Request } from './requests.js';
 import type { RecorderMode } from './suite-keys.js';
 
 const LOGIN = 'visor[bot]';
-/** Above the id of the fixtures' own comment. */
+/** Higher than the id of the comment in the fixtures. */
 const FIRST_ID = 1001;
 
-interface Stored extends Dictionary {
+interface PostedItem extends Dictionary {
   kind: 'comment' | 'review' | 'review-comment' | 'check-run';
   id: number;
 }
 
-/** What a case's stages have posted so far. */
-export type Posted = Stored[];
+/** The comments, reviews and check runs that the stages of a case have posted so far. */
+export type Posted = PostedItem[];
 
-interface Exchange {
+interface RouteInput {
   posted: Posted;
   context: Context;
-  /** The first number in the path: the thread's, or the id of what is edited. */
+  /** The first number in the path: the issue or pull request number, or the id of the item to edit. */
   number: number;
   args: Dictionary;
 }
 
-type Answer = (exchange: Exchange) => unknown;
+type RouteHandler = (exchange: RouteInput) => unknown;
 
-function store(kind: Stored['kind'], { posted, number, args }: Exchange, fields: Dictionary = args): Stored {
+function addItem(
+  kind: PostedItem['kind'],
+  { posted, number, args }: RouteInput,
+  fields: Dictionary = args,
+): PostedItem {
   const id = FIRST_ID + posted.length;
   const html_url = `https://github.com/recorded/${kind}/${id}`;
   const stored = { ...fields, kind, id, number, html_url, user: { login: LOGIN, type: 'Bot' } };
@@ -34,62 +37,62 @@ function store(kind: Stored['kind'], { posted, number, args }: Exchange, fields:
   return stored;
 }
 
-const create =
-  (kind: Stored['kind']): Answer =>
+const createItem =
+  (kind: PostedItem['kind']): RouteHandler =>
   (exchange) =>
-    store(kind, exchange);
+    addItem(kind, exchange);
 
-const list =
-  (kind: Stored['kind']): Answer =>
+const listItems =
+  (kind: PostedItem['kind']): RouteHandler =>
   ({ posted, number }) =>
     posted.filter((stored) => stored.kind === kind && stored.number === number);
 
-const edit = (posted: Posted, id: unknown, fields: Dictionary): Dictionary =>
+const editItem = (posted: Posted, id: unknown, fields: Dictionary): Dictionary =>
   Object.assign(posted.find((stored) => stored.id === id) ?? {}, fields);
 
-const update: Answer = ({ posted, number, args }) => edit(posted, number, args);
+const updateItem: RouteHandler = ({ posted, number, args }) => editItem(posted, number, args);
 
 const REVIEW_STATES: Dictionary = { APPROVE: 'APPROVED', REQUEST_CHANGES: 'CHANGES_REQUESTED' };
 
-const createReview: Answer = (exchange) => {
+const createReview: RouteHandler = (exchange) => {
   const { args } = exchange;
   for (const comment of toList(args.comments).filter(isDictionary)) {
-    store('review-comment', exchange, { ...comment, commit_id: args.commit_id });
+    addItem('review-comment', exchange, { ...comment, commit_id: args.commit_id });
   }
-  return store('review', exchange, { ...args, state: REVIEW_STATES[String(args.event)] ?? 'COMMENTED' });
+  return addItem('review', exchange, { ...args, state: REVIEW_STATES[String(args.event)] ?? 'COMMENTED' });
 };
 
-const dismissReview: Answer = ({ posted, args }) =>
-  edit(posted, Number(args.review_id), { state: 'DISMISSED' });
+const dismissReview: RouteHandler = ({ posted, args }) =>
+  editItem(posted, Number(args.review_id), { state: 'DISMISSED' });
 
-const graphql: Answer = () => ({
+const emptyGraphqlReply: RouteHandler = () => ({
   data: { viewer: { login: LOGIN }, repository: { pullRequest: { reviewThreads: { nodes: [] } } } },
 });
 
-/** A named group becomes an argument. */
-const ROUTES: [op: string, route: RegExp, answer: Answer][] = [
+/** Each named group in a route is recorded as an argument. */
+const ROUTES: [op: string, route: RegExp, answer: RouteHandler][] = [
   ['issues.addLabels', /^POST issues\/\d+\/labels$/, () => []],
   ['issues.removeLabel', /^DELETE issues\/\d+\/labels\/(?<name>.+)$/, () => []],
-  ['issues.createComment', /^POST issues\/\d+\/comments$/, create('comment')],
-  ['issues.listComments', /^GET issues\/\d+\/comments$/, list('comment')],
-  ['issues.updateComment', /^PATCH issues\/comments\/\d+$/, update],
+  ['issues.createComment', /^POST issues\/\d+\/comments$/, createItem('comment')],
+  ['issues.listComments', /^GET issues\/\d+\/comments$/, listItems('comment')],
+  ['issues.updateComment', /^PATCH issues\/comments\/\d+$/, updateItem],
   [
     'pulls.get',
     /^GET pulls\/\d+$/,
     ({ number, context }) => ({ number, head: { sha: context.pr?.headSha } }),
   ],
   ['pulls.createReview', /^POST pulls\/\d+\/reviews$/, createReview],
-  ['pulls.listReviews', /^GET pulls\/\d+\/reviews$/, list('review')],
+  ['pulls.listReviews', /^GET pulls\/\d+\/reviews$/, listItems('review')],
   ['pulls.dismissReview', /^PUT pulls\/\d+\/reviews\/(?<review_id>\d+)\/dismissals$/, dismissReview],
-  ['pulls.createReviewComment', /^POST pulls\/\d+\/comments$/, create('review-comment')],
-  ['pulls.listReviewComments', /^GET pulls\/\d+\/comments$/, list('review-comment')],
-  ['pulls.updateReviewComment', /^PATCH pulls\/comments\/\d+$/, update],
-  ['checks.create', /^POST check-runs$/, create('check-run')],
-  ['checks.update', /^PATCH check-runs\/\d+$/, update],
-  ['graphql', /^POST \/graphql$/, graphql],
+  ['pulls.createReviewComment', /^POST pulls\/\d+\/comments$/, createItem('review-comment')],
+  ['pulls.listReviewComments', /^GET pulls\/\d+\/comments$/, listItems('review-comment')],
+  ['pulls.updateReviewComment', /^PATCH pulls\/comments\/\d+$/, updateItem],
+  ['checks.create', /^POST check-runs$/, createItem('check-run')],
+  ['checks.update', /^PATCH check-runs\/\d+$/, updateItem],
+  ['graphql', /^POST \/graphql$/, emptyGraphqlReply],
 ];
 
-export function githubRecorder(
+export function createGitHubRecorder(
   posted: Posted,
   context: Context,
   mode: RecorderMode | undefined,
@@ -97,22 +100,22 @@ export function githubRecorder(
 ): typeof fetch {
   return async (url, { method = 'GET', body } = {}) => {
     const line = `${method} ${new URL(String(url)).pathname.replace(/^\/repos\/[^/]+\/[^/]+\//, '')}`;
-    const [op, route, answer] = ROUTES.find(([, pattern]) => pattern.test(line)) ?? [];
-    if (!op || !answer) return Response.json({ message: `The recorder has no ${line}` }, { status: 404 });
+    const [op, route, handler] = ROUTES.find(([, pattern]) => pattern.test(line)) ?? [];
+    if (!op || !handler) return Response.json({ message: `The recorder has no ${line}` }, { status: 404 });
 
     const sent = parseJson(String(body));
-    const named = Object.entries(route?.exec(line)?.groups ?? {});
+    const pathArguments = Object.entries(route?.exec(line)?.groups ?? {});
     const args = {
-      ...Object.fromEntries(named.map(([name, value]) => [name, decodeURIComponent(value)])),
+      ...Object.fromEntries(pathArguments.map(([name, value]) => [name, decodeURIComponent(value)])),
       ...(isDictionary(sent) && sent),
     };
     const isWrite = method !== 'GET' && op !== 'graphql';
     record({ provider: 'github', op, args, isWrite });
 
-    // Reads go through, or the publisher would never get as far as the writes that a case asks about.
-    const refusal = isWrite ? refusalOf(mode) : undefined;
-    if (!refusal) return Response.json(answer({ posted, context, args, number: Number(/\d+/.exec(line)) }));
-    const { status = 0, message } = refusal;
+    // Reads always succeed. Otherwise the publisher would stop before the writes that the case asserts on.
+    const error = isWrite ? simulatedError(mode) : undefined;
+    if (!error) return Response.json(handler({ posted, context, args, number: Number(/\d+/.exec(line)) }));
+    const { status = 0, message } = error;
     if (status < 400 || status > 599) throw new Error(message);
     return Response.json({ message }, { status });
   };

@@ -1,9 +1,9 @@
 import { commaList } from '../../lib/util/text.js';
 import { toList, unique } from '../../lib/util/values.js';
-import type { Layer } from './suite-keys.js';
+import type { SettingsLayer } from './suite-keys.js';
 
-/** All that describes one run. */
-export type Setup = Omit<Layer, 'tags' | 'exclude_tags'> & { tags: string[]; exclude_tags: string[] };
+/** The settings of one stage, after merging the suite's defaults, the case and the stage. */
+export type Setup = Omit<SettingsLayer, 'tags' | 'exclude_tags'> & { tags: string[]; exclude_tags: string[] };
 
 const MERGED_BY_KEY = [
   'env',
@@ -15,9 +15,12 @@ const MERGED_BY_KEY = [
   'llm_judge',
 ] as const;
 
-/** Outermost first. Tag lists unite, some mappings merge key by key, and the rest is replaced. */
-export function mergeLayers(layers: Layer[]): Setup {
-  const united = (key: 'tags' | 'exclude_tags'): string[] =>
+/**
+ * Later layers win. Tag lists are combined, the `MERGED_BY_KEY` mappings merge key by key, and other values are
+ * replaced.
+ */
+export function mergeLayers(layers: SettingsLayer[]): Setup {
+  const unionOf = (key: 'tags' | 'exclude_tags'): string[] =>
     unique(layers.flatMap((layer) => toList(layer[key]).flatMap(commaList)));
   const mappings = MERGED_BY_KEY.filter((key) => layers.some((layer) => layer[key])).map((key) => [
     key,
@@ -25,7 +28,7 @@ export function mergeLayers(layers: Layer[]): Setup {
   ]);
   return {
     ...Object.assign({}, ...layers, Object.fromEntries(mappings)),
-    tags: united('tags'),
-    exclude_tags: united('exclude_tags'),
+    tags: unionOf('tags'),
+    exclude_tags: unionOf('exclude_tags'),
   };
 }

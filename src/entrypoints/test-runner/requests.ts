@@ -1,7 +1,7 @@
 import type { Dictionary } from '../../lib/util/values.js';
 import type { RecorderMode } from './suite-keys.js';
 
-/** A request that a recorder took, whether or not it succeeded. */
+/** A request that a recorder received, whether or not the request succeeded. */
 export interface Request {
   provider: 'github' | 'slack';
   op: string;
@@ -9,8 +9,11 @@ export interface Request {
   isWrite: boolean;
 }
 
-/** How a recorder in an error mode turns a write down. A timeout is not waited for. */
-export function refusalOf(mode: RecorderMode = {}): { status?: number; message: string } | undefined {
+/**
+ * The error with which a recorder fails every write, if the suite asks for errors. A simulated timeout fails at
+ * once.
+ */
+export function simulatedError(mode: RecorderMode = {}): { status?: number; message: string } | undefined {
   if (mode.error_code) return { status: mode.error_code, message: `Simulated error ${mode.error_code}` };
   return mode.timeout_ms ? { message: `Simulated timeout after ${mode.timeout_ms} ms` } : undefined;
 }

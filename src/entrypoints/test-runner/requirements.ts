@@ -9,8 +9,8 @@ const PLATFORMS = new Map([
   ['windows', 'win32'],
 ]);
 
-/** The first platform or executable that this machine is not, or does not have. */
-export async function unmetRequirement(names: string[], env: Env): Promise<string | undefined> {
+/** Returns the first entry of `requires` that names another platform or a missing executable. */
+export async function findUnmetRequirement(names: string[], env: Env): Promise<string | undefined> {
   for (const name of names) {
     const wanted = PLATFORMS.get(name.toLowerCase());
     if (!(wanted ? wanted === platform() : await isOnPath(name, env))) return name;
@@ -19,10 +19,10 @@ export async function unmetRequirement(names: string[], env: Env): Promise<strin
 }
 
 async function isOnPath(name: string, env: Env): Promise<boolean> {
-  const endings = ['', ...(env.PATHEXT?.split(delimiter) ?? [])];
+  const extensions = ['', ...(env.PATHEXT?.split(delimiter) ?? [])];
   const candidates = (env.PATH ?? env.Path ?? '')
     .split(delimiter)
-    .flatMap((folder) => endings.map((ending) => resolve(folder, name + ending)));
+    .flatMap((folder) => extensions.map((extension) => resolve(folder, name + extension)));
   return (await Promise.all(candidates.map(isExecutable))).includes(true);
 }
 

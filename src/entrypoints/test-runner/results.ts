@@ -1,38 +1,41 @@
-/** Every text in these is masked. */
-export interface Verdict {
+/** The result of a case or a stage. Secrets are already masked in every text. */
+export interface TestResult {
   name: string;
-  /** Empty when it passed. */
+  /** Empty if the test passed. */
   errors: string[];
-  /** Why it did not run. */
+  /** The reason for skipping the test. */
   skipped?: string;
   durationMs: number;
 }
 
-export interface CaseResult extends Verdict {
-  /** For a flow or a conversation. Their errors are among the case's too, each under its stage's name. */
-  stages?: Verdict[];
+export interface CaseResult extends TestResult {
+  /**
+   * Set for a flow or a conversation. The case's `errors` repeat the stages' errors, with the stage's name as a
+   * prefix.
+   */
+  stages?: TestResult[];
 }
 
 export interface SuiteResult {
   name: string;
-  /** A suite that could not be loaded has one failed case, named after it. */
+  /** A suite that could not be loaded has one failed case with the suite's name. */
   cases: CaseResult[];
 }
 
-export type Standing = 'passed' | 'failed' | 'skipped';
+export type TestStatus = 'passed' | 'failed' | 'skipped';
 
-export const standingOf = ({ errors, skipped }: Verdict): Standing =>
+export const testStatusOf = ({ errors, skipped }: TestResult): TestStatus =>
   errors.length > 0 ? 'failed' : skipped === undefined ? 'passed' : 'skipped';
 
-export function tally(verdicts: Verdict[]): Record<Standing, number> {
+export function countByStatus(results: TestResult[]): Record<TestStatus, number> {
   const counts = { passed: 0, failed: 0, skipped: 0 };
-  for (const verdict of verdicts) counts[standingOf(verdict)]++;
+  for (const result of results) counts[testStatusOf(result)]++;
   return counts;
 }
 
 export const allCases = (suites: SuiteResult[]): CaseResult[] => suites.flatMap(({ cases }) => cases);
 
-export function tallyInWords(suites: SuiteResult[]): string {
-  const { passed, failed, skipped } = tally(allCases(suites));
+export function describeCounts(suites: SuiteResult[]): string {
+  const { passed, failed, skipped } = countByStatus(allCases(suites));
   return `${passed} passed, ${failed} failed, ${skipped} skipped`;
 }

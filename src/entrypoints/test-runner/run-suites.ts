@@ -1,127 +1,128 @@
-/** Loads suites and runs their cases, some at a time. */
+/** The top level of `visor test`: loads each suite and runs its cases, with limited concurrency. */
 import { relative } from 'node:path';
 import type { Surroundings } from '../shared/local.js';
 import { formatProblem, ProblemsError, UserError } from '../../lib/domain/problem.js';
 import { Slots } from '../../lib/util/semaphore.js';
 import { describeFailure } from './assert/failure.js';
 import type { SuiteFile } from './discover.js';
-import { chooseCases, type Chosen } from './filter.js';
+import { selectCases, type SelectedCase } from './filter.js';
 import { runHook } from './hooks.js';
-import { unmetRequirement } from './requirements.js';
+import { findUnmetRequirement } from './requirements.js';
 import type { CaseResult, SuiteResult } from './results.js';
 import { runCase } from './run-case.js';
 import type { StageOptions } from './run-stage.js';
 import { loadSuite, type Suite } from './suite.js';
 
 export interface SuiteOptions extends StageOptions {
-  /** Runs no hook and no case. A sound case is then reported as skipped. */
+  /** Only validates: runs no hook and no case. A valid case is reported as skipped. */
   checkOnly: boolean;
   only?: string;
   bail: boolean;
-  casesAtOnce: number;
-  suitesAtOnce: number;
+  maxParallelCases: number;
+  maxParallelSuites: number;
   onCase(suite: string, result: CaseResult): void;
 }
 
-interface Session {
-  around: Surroundings;
+interface TestRun {
+  environment: Surroundings;
   options: SuiteOptions;
   hasFailed: boolean;
 }
 
-const verdict = (name: string, errors: string[], skipped?: string): CaseResult => ({
+const resultWithoutRun = (name: string, errors: string[], skipped?: string): CaseResult => ({
   name,
   errors,
   skipped,
   durationMs: 0,
 });
 
-const isOver = ({ around, options, hasFailed }: Session): boolean =>
-  around.signal.aborted || (options.bail && hasFailed);
+const shouldStop = ({ environment, options, hasFailed }: TestRun): boolean =>
+  environment.signal.aborted || (options.bail && hasFailed);
 
-/** Results keep the order of their items. What had not started when the session ended is left out. */
-async function sideBySide<T, R>(
-  session: Session,
+/** Results are in the order of the items. Items that had not started when the test run stopped have no result. */
+async function mapConcurrently<T, R>(
+  testRun: TestRun,
   items: T[],
   limit: number,
   work: (item: T) => Promise<R>,
 ): Promise<R[]> {
-  const slots = new Slots(limit);
+  const semaphore = new Slots(limit);
   const results = await Promise.all(
-    items.map((item) => slots.use(async () => (isOver(session) ? [] : [await work(item)]))),
+    items.map((item) => semaphore.use(async () => (shouldStop(testRun) ? [] : [await work(item)]))),
   );
   return results.flat();
 }
 
 export function runSuites(
   files: SuiteFile[],
-  around: Surroundings,
+  environment: Surroundings,
   options: SuiteOptions,
 ): Promise<SuiteResult[]> {
-  const session = { around, options, hasFailed: false };
-  return sideBySide(session, files, options.suitesAtOnce, (file) => runSuite(file, session));
+  const testRun = { around: environment, options, hasFailed: false };
+  return mapConcurrently(testRun, files, options.maxParallelSuites, (file) => runSuite(file, testRun));
 }
 
-async function runSuite(file: SuiteFile, session: Session): Promise<SuiteResult> {
-  const { around, options } = session;
-  const { log, secrets, project } = around;
+async function runSuite(file: SuiteFile, testRun: TestRun): Promise<SuiteResult> {
+  const { environment, options } = testRun;
+  const { log, secrets, project } = environment;
   const name = relative(project.cwd, file.path);
-  const announce = (result: CaseResult): CaseResult => {
-    session.hasFailed ||= result.errors.length > 0;
+  const report = (result: CaseResult): CaseResult => {
+    testRun.hasFailed ||= result.errors.length > 0;
     options.onCase(name, result);
     return result;
   };
 
   let suite: Suite;
   try {
-    suite = await loadSuite(file, around);
+    suite = await loadSuite(file, environment);
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
     const errors = error instanceof ProblemsError ? error.problems.map(formatProblem) : [error.message];
-    return { name, cases: [announce(verdict(name, errors.map(secrets.mask)))] };
+    return { name, cases: [report(resultWithoutRun(name, errors.map(secrets.mask)))] };
   }
-  const chosen = chooseCases(suite.cases, options.only);
-  for (const problem of chosen.flatMap(({ testCase }) => testCase.problems)) {
+  const selected = selectCases(suite.cases, options.only);
+  for (const problem of selected.flatMap(({ testCase }) => testCase.problems)) {
     if (problem.severity === 'warning') log.warn(formatProblem(problem).replace(': warning: ', ': '));
   }
-  if (!options.checkOnly) return { name, cases: await runCases(suite, chosen, session, announce) };
-  return { name, cases: chosen.map((one) => announce(checked(one, secrets.mask))) };
+  if (!options.checkOnly) return { name, cases: await runCases(suite, selected, testRun, report) };
+  return { name, cases: selected.map((one) => report(validateOnly(one, secrets.mask))) };
 }
 
-function checked({ testCase, stages }: Chosen, mask: (text: string) => string): CaseResult {
+function validateOnly({ testCase, stages }: SelectedCase, mask: (text: string) => string): CaseResult {
   const { name, kind, problems } = testCase;
   const errors = problems.filter(({ severity }) => severity === 'error').map(formatProblem);
   return {
-    ...verdict(name, errors.map(mask), 'only checked'),
-    stages: kind === 'single' ? undefined : stages.map((stage) => verdict(stage.name, [], 'only checked')),
+    ...resultWithoutRun(name, errors.map(mask), 'only checked'),
+    stages:
+      kind === 'single' ? undefined : stages.map((stage) => resultWithoutRun(stage.name, [], 'only checked')),
   };
 }
 
 async function runCases(
   suite: Suite,
-  chosen: Chosen[],
-  session: Session,
-  announce: (result: CaseResult) => CaseResult,
+  selected: SelectedCase[],
+  testRun: TestRun,
+  report: (result: CaseResult) => CaseResult,
 ): Promise<CaseResult[]> {
-  const { env, log, secrets, signal } = session.around;
+  const { env, log, secrets, signal } = testRun.environment;
   const planned = await Promise.all(
-    chosen.map(async (one) => {
-      const unmet = await unmetRequirement(one.testCase.requires, env);
+    selected.map(async (one) => {
+      const unmet = await findUnmetRequirement(one.testCase.requires, env);
       return { ...one, skip: one.testCase.skip ?? (unmet && `it requires ${unmet}`) };
     }),
   );
   const hooks = planned.every(({ skip }) => skip) ? {} : suite.hooks;
-  const place = { cwd: suite.folder, env };
+  const hookOptions = { cwd: suite.folder, env };
   try {
-    const unprepared = await runHook(hooks, 'before_all', { ...place, signal });
-    return await sideBySide(session, planned, session.options.casesAtOnce, async (one) => {
+    const setupFailure = await runHook(hooks, 'before_all', { ...hookOptions, signal });
+    return await mapConcurrently(testRun, planned, testRun.options.maxParallelCases, async (one) => {
       const { name } = one.testCase;
-      if (one.skip) return announce(verdict(name, [], one.skip));
-      if (unprepared) return announce(verdict(name, [describeFailure(unprepared, secrets.mask)]));
-      return announce(await runCase(suite, one, session.options));
+      if (one.skip) return report(resultWithoutRun(name, [], one.skip));
+      if (setupFailure) return report(resultWithoutRun(name, [describeFailure(setupFailure, secrets.mask)]));
+      return report(await runCase(suite, one, testRun.options));
     });
   } finally {
-    const failure = await runHook(hooks, 'after_all', place);
+    const failure = await runHook(hooks, 'after_all', hookOptions);
     if (failure) log.warn(describeFailure(failure, secrets.mask));
   }
 }

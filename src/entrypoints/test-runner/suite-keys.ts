@@ -1,4 +1,4 @@
-/** The keys under `tests`. */
+/** Declares the keys of a test suite: everything under `tests`, including the `expect` blocks. */
 import * as k from '../../config/keys.js';
 import { settingsKeys, type Settings } from '../../config/settings-keys.js';
 import { EVENTS } from '../../lib/domain/context.js';
@@ -32,7 +32,7 @@ const frontend = k.either(
   k.shape({ name: k.text(), config: k.anything() }, { required: ['name'] }),
 );
 
-/** What describes a run. Defaults, cases, stages and turns all take these, and the innermost wins. */
+/** The settings of a run. Defaults, cases, stages and turns all accept these keys, and the innermost value wins. */
 const layer = k.shape({
   description: k.text('A note for people.'),
   event: k.choice(EVENTS, "The default is the fixture's."),
@@ -57,12 +57,12 @@ const layer = k.shape({
   fail_on_unexpected_calls: k.anything('Has no effect.'),
 });
 
-const shapeWithLayer = <P extends Record<string, k.Key>, const R extends keyof P & string = never>(
+const objectWithLayer = <P extends Record<string, k.Key>, const R extends keyof P & string = never>(
   properties: P,
   required?: readonly R[],
 ) =>
   k.shape({ ...layer.properties, ...properties }, { required }) as k.Key<
-    Layer & k.ValueOf<ReturnType<typeof k.shape<P, R>>>
+    SettingsLayer & k.ValueOf<ReturnType<typeof k.shape<P, R>>>
   >;
 
 const requires = k.oneOrMany(
@@ -83,9 +83,9 @@ const hook = k.either(
 );
 
 const stageKeys = { name: k.text(), skip, expect: expectKeys };
-const stage = shapeWithLayer(stageKeys);
+const stage = objectWithLayer(stageKeys);
 
-const turn = shapeWithLayer(
+const turn = objectWithLayer(
   {
     ...stageKeys,
     role: k.choice(['user', 'assistant', 'bot'], 'Only a user turn starts a run.', { default: 'user' }),
@@ -95,7 +95,7 @@ const turn = shapeWithLayer(
   ['text'],
 );
 
-const conversation = shapeWithLayer(
+const conversation = objectWithLayer(
   {
     transport: k.text(undefined, { default: 'slack' }),
     thread_id: k.text(),
@@ -104,7 +104,7 @@ const conversation = shapeWithLayer(
   ['turns'],
 );
 
-const testCase = shapeWithLayer(
+const testCase = objectWithLayer(
   {
     ...stageKeys,
     requires,
@@ -119,7 +119,7 @@ export const suiteKeys = k.shape(
   {
     description: k.text('A note for people.'),
     requires,
-    defaults: shapeWithLayer({
+    defaults: objectWithLayer({
       requires,
       macros: k.mapOf(expectKeys, '`expect` blocks for `use`, by name.'),
     }),
@@ -130,11 +130,11 @@ export const suiteKeys = k.shape(
   { required: ['cases'] },
 );
 
-export type Layer = k.ValueOf<typeof layer>;
+export type SettingsLayer = k.ValueOf<typeof layer>;
 export type RecorderMode = k.ValueOf<typeof recorder>;
 export type SlackMessage = k.ValueOf<typeof slackMessage>;
 export type Hook = k.ValueOf<typeof hook>;
-export type WrittenStage = k.ValueOf<typeof stage>;
-export type WrittenTurn = k.ValueOf<typeof turn>;
-export type WrittenCase = k.ValueOf<typeof testCase>;
-export type WrittenSuite = k.ValueOf<typeof suiteKeys>;
+export type RawStage = k.ValueOf<typeof stage>;
+export type RawTurn = k.ValueOf<typeof turn>;
+export type RawCase = k.ValueOf<typeof testCase>;
+export type RawSuite = k.ValueOf<typeof suiteKeys>;

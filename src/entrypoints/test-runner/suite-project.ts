@@ -7,18 +7,18 @@ import { findGitRoot } from '../../lib/git/git.js';
  * does not have is looked for beside the suite. Outside a repository nothing marks a root, so there the
  * folders of the configs that the suite extends belong to the project too.
  */
-export function suiteProject(cwd: string, suitePath: string, extended: string[]): Project {
+export function createSuiteProject(cwd: string, suitePath: string, extended: string[]): Project {
   const folder = dirname(suitePath);
-  const own = diskProject(cwd, suitePath);
+  const project = diskProject(cwd, suitePath);
   const others = findGitRoot(folder) ? [] : extended.map((path) => diskProject(cwd, path));
   const read = (path: string): Promise<string | undefined> =>
-    others.reduce((attempt, other) => attempt.catch(() => other.read(path)), own.read(path));
+    others.reduce((attempt, other) => attempt.catch(() => other.read(path)), project.read(path));
   return {
-    ...own,
+    ...project,
     async read(path) {
       const text = await read(path);
-      const isElsewhere = isInside(own.root, path) && !isInside(folder, path);
-      return text ?? (isElsewhere ? read(resolve(folder, relative(own.root, path))) : undefined);
+      const isOutsideSuiteFolder = isInside(project.root, path) && !isInside(folder, path);
+      return text ?? (isOutsideSuiteFolder ? read(resolve(folder, relative(project.root, path))) : undefined);
     },
   };
 }

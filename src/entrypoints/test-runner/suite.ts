@@ -1,4 +1,4 @@
-/** Reads a suite: its cases, and the config that they test. */
+/** Finds suite files, and loads the cases of a suite with the config that they test. */
 import { dirname } from 'node:path';
 import { loadSuiteGrammar } from '../../config/compiled-schema.js';
 import { localServices, type Surroundings } from '../shared/local.js';
@@ -12,32 +12,32 @@ import { isUrl, locate } from '../../config/sources.js';
 import { ProblemsError, type Position, type Problem } from '../../lib/domain/problem.js';
 import { isDictionary, toList, type Dictionary } from '../../lib/util/values.js';
 import type { Services } from '../../workflow/steps/call.js';
-import { casesOf, type TestCase } from './cases.js';
+import { parseCases, type TestCase } from './cases.js';
 import type { SuiteFile } from './discover.js';
-import type { WrittenSuite } from './suite-keys.js';
-import { suiteProject } from './suite-project.js';
+import type { RawSuite } from './suite-keys.js';
+import { createSuiteProject } from './suite-project.js';
 
 export interface Suite {
   folder: string;
   config: Config;
-  /** What all its runs start from. */
+  /** The base services for every run in the suite. */
   services: Services;
-  hooks: NonNullable<WrittenSuite['hooks']>;
+  hooks: NonNullable<RawSuite['hooks']>;
   cases: TestCase[];
 }
 
 const CONFIG_KEYS = ['extends', 'include', 'steps', 'checks'];
 
-/** Rejects with a `ProblemsError` that lists the mistakes of both the tests and the config. */
-export async function loadSuite({ path, namedConfig }: SuiteFile, around: Surroundings): Promise<Suite> {
-  const { cwd } = around.project;
+/** Rejects with a `ProblemsError` that lists the problems of both the tests and the config. */
+export async function loadSuite({ path, namedConfig }: SuiteFile, environment: Surroundings): Promise<Suite> {
+  const { cwd } = environment.project;
   const { data, top } = await openReader({ project: diskProject(cwd, path) })(path);
   const file = asMapping(data, top);
   const extended = [file.extends, file.include]
     .flatMap((references) => toList(references))
     .map((reference) => locate(String(reference), path))
     .filter((location) => !isUrl(location));
-  const services = localServices({ ...around, project: suiteProject(cwd, path, extended) });
+  const services = localServices({ ...environment, project: createSuiteProject(cwd, path, extended) });
 
   const problems = await checkTests(file, top);
   const configPath = CONFIG_KEYS.some((key) => key in file) ? path : (namedConfig ?? path);
@@ -47,8 +47,8 @@ export async function loadSuite({ path, namedConfig }: SuiteFile, around: Surrou
   });
   if (!config || problems.length > 0) throw new ProblemsError(listProblems(problems));
 
-  const written = file.tests as WrittenSuite;
-  return { folder: dirname(path), config, services, hooks: written.hooks ?? {}, cases: casesOf(written) };
+  const tests = file.tests as RawSuite;
+  return { folder: dirname(path), config, services, hooks: tests.hooks ?? {}, cases: parseCases(tests) };
 }
 
 async function checkTests(file: Dictionary, top: Position): Promise<Problem[]> {

@@ -11,39 +11,43 @@ import {
   type Handler,
   type ListenerPlace,
 } from '../../shared/listener.js';
-import type { Service } from '../service.js';
-import { createGuard, type Access } from './guard.js';
+import type { McpService } from '../service.js';
+import { createAccessCheck, type HttpAccessOptions } from './guard.js';
 import { createSessions } from './sessions.js';
 
 const MAX_BODY_BYTES = 1024 * 1024;
 const JSON_RPC_SERVER_ERROR = -32000;
 
-export interface HttpOptions extends Access, ListenerPlace {
+export interface McpHttpOptions extends HttpAccessOptions, ListenerPlace {
   log: Log;
 }
 
 /** Streamable HTTP at `/mcp`. */
 export function mcpEndpoint(
-  service: Pick<Service, 'newServer'>,
-  options: Access & { log: Log },
+  service: Pick<McpService, 'newServer'>,
+  options: HttpAccessOptions & { log: Log },
 ): { handle: Handler; close(): Promise<unknown> } {
-  const guard = createGuard(options);
+  const checkAccess = createAccessCheck(options);
   const sessions = createSessions(service);
-  const answer: Handler = async (request, response) => {
-    guard(request);
+  const handle: Handler = async (request, response) => {
+    checkAccess(request);
     if (!/^\/mcp\/?(\?|$)/.test(request.url ?? '')) throw new Refusal(404, 'The server is at /mcp.');
     await sessions.handle(request, response, request.method === 'POST' ? await readJson(request) : undefined);
   };
-  const bodyOf = (message: string): object => ({
+  const toErrorBody = (message: string): object => ({
     jsonrpc: '2.0',
     error: { code: JSON_RPC_SERVER_ERROR, message },
     id: null,
   });
-  return { handle: refusing(answer, options.log, bodyOf), close: sessions.close };
+  return { handle: refusing(handle, options.log, toErrorBody), close: sessions.close };
 }
 
 /** Serves until `signal` aborts. */
-export async function serveHttp(service: Service, options: HttpOptions, signal: AbortSignal): Promise<void> {
+export async function serveHttp(
+  service: McpService,
+  options: McpHttpOptions,
+  signal: AbortSignal,
+): Promise<void> {
   const { host, tls, log } = options;
   const endpoint = mcpEndpoint(service, options);
   const { server, url } = await listen(options, endpoint.handle);

@@ -1,11 +1,11 @@
 import * as k from '../../../config/keys.js';
 import { DeadlineError, untilAborted, withDeadline } from '../../../lib/util/deadline.js';
 import { jsonOrText, messageOf } from '../../../lib/util/values.js';
-import { readArguments } from '../arguments.js';
-import { createJobs, type JobState } from '../jobs.js';
+import { parseArguments } from '../arguments.js';
+import { createJobs, type BackgroundJobState } from '../jobs.js';
 import { defineTool, jsonReply, type Reply, type ServedTool } from '../tool.js';
 
-/** Clients give up on a call after 60 seconds. */
+/** MCP clients time out after 60 seconds. */
 export const MAX_WAIT_SECONDS = 59;
 
 export const JOB_QUERY = {
@@ -21,7 +21,7 @@ export const JOB_QUERY = {
   isReadOnly: true,
 };
 
-function jobReply(id: string, state: JobState | undefined): Reply {
+function jobReply(id: string, state: BackgroundJobState | undefined): Reply {
   const reply = (status: string, done: boolean, result: unknown = null, error: string | null = null): Reply =>
     jsonReply({ job_id: id, status, done, result, error }, error !== null);
   if (!state) return reply('expired', true, null, 'This job has expired, or never was. Start another.');
@@ -43,10 +43,10 @@ function jobReply(id: string, state: JobState | undefined): Reply {
   }
 }
 
-/** `detach` runs work that ends with the server, not with the call. */
-export function jobTools(
+/** Work passed to `runInBackground` outlives the call, and is cancelled when the server stops. */
+export function createJobTools(
   workflow: ServedTool,
-  detach: (work: (signal: AbortSignal) => Promise<Reply>) => Promise<Reply>,
+  runInBackground: (work: (signal: AbortSignal) => Promise<Reply>) => Promise<Reply>,
 ): [start: ServedTool, get: ServedTool] {
   const jobs = createJobs();
   return [
@@ -56,9 +56,9 @@ export function jobTools(
         'Starts a Visor workflow and gives its `job_id` at once. Call get_job with that until `done` is true.',
       input: workflow.input,
       async call(args) {
-        await readArguments(workflow.input, args);
+        await parseArguments(workflow.input, args);
         const { id, state } = jobs.start(() =>
-          detach((signal) => workflow.call(args, { signal, roots: async () => [] })),
+          runInBackground((signal) => workflow.call(args, { signal, roots: async () => [] })),
         );
         return jobReply(id, state);
       },

@@ -1,6 +1,6 @@
 import { formatResult } from '../../shared/formats.js';
-import { READ_ONLY, withGitHub } from '../../shared/github-sign-in.js';
-import { requestedSteps } from '../../shared/local.js';
+import { READ_ONLY_POLICY, withGitHub } from '../../shared/github-sign-in.js';
+import { resolveRequestedSteps } from '../../shared/local.js';
 import { readPull } from '../../../github/pulls.js';
 import { run } from '../../../workflow/runner/run.js';
 import * as k from '../../../config/keys.js';
@@ -12,51 +12,52 @@ import { joinParts } from '../../../lib/domain/parts.js';
 import { maskResult } from '../../../review/report/masking.js';
 import { byCause, coverageLine, tally } from '../../../review/report/wording.js';
 import { isIncomplete, summarize, type Review } from '../../../review/findings/summary.js';
-import { firstWithin, jsonBytes, MAX_REPLY_BYTES, shortened } from '../budget.js';
-import { BASE_KEYS, changeAt, PLACE_KEYS, locateCall } from '../place.js';
-import { namedPull, PULL_KEYS } from '../pull.js';
-import { servicesIn, type ServerSettings } from '../settings.js';
+import { takeWithinBytes, jsonBytes, MAX_REPLY_BYTES, truncateToBytes } from '../budget.js';
+import { BASE_KEYS, readChangeInRoots, DIRECTORY_KEYS, resolveDirectory } from '../place.js';
+import { resolvePullRequest, PULL_KEYS } from '../pull.js';
+import { createCallServices, type McpSettings } from '../settings.js';
 import { defineTool, jsonReply, type ServedTool } from '../tool.js';
 import { RUN_KEYS } from './workflow.js';
 
 const MAX_TEXT_BYTES = 3000;
 
-export const reviewChanges = (settings: ServerSettings): ServedTool =>
+export const reviewChanges = (settings: McpSettings): ServedTool =>
   defineTool({
     name: 'review_changes',
     description:
       "Reviews the local change, or a pull request if one is named, with the repository's Visor config. Gives a " +
       'verdict (looks-good, changes-needed, incomplete, or checks-only when no model read it) and findings with file, ' +
       'line and fix. It posts no review, and can take minutes.',
-    input: k.shape({ ...BASE_KEYS, ...RUN_KEYS, ...PLACE_KEYS, ...PULL_KEYS }),
+    input: k.shape({ ...BASE_KEYS, ...RUN_KEYS, ...DIRECTORY_KEYS, ...PULL_KEYS }),
     async call(args, call) {
       const { env, secrets } = settings;
-      const place = await locateCall(settings, call, args.working_directory);
-      const local = servicesIn(place.directory, settings, call.signal);
+      const target = await resolveDirectory(settings, call, args.working_directory);
+      const local = createCallServices(target.directory, settings, call.signal);
       const config = await local.load(settings.config);
-      const requested = requestedSteps(config, args.checks);
-      const named = args.pull_number || args.pr_url ? await namedPull(settings, call, args) : undefined;
-      const { pr, description, ...trees } = named
+      const requested = resolveRequestedSteps(config, args.checks);
+      const pull =
+        args.pull_number || args.pr_url ? await resolvePullRequest(settings, call, args) : undefined;
+      const { pr, description, ...trees } = pull
         ? {
-            ...(await readPull({ ...named, env }, named.number)),
-            description: `${named.repository.owner}/${named.repository.name}#${named.number}`,
+            ...(await readPull({ ...pull, env }, pull.number)),
+            description: `${pull.repository.owner}/${pull.repository.name}#${pull.number}`,
           }
-        : await changeAt(place, local.git, args.base_branch);
-      const about = { directory: place.directory, change: description };
+        : await readChangeInRoots(target, local.git, args.base_branch);
+      const identity = { directory: target.directory, change: description };
       if (pr.files.length === 0)
         return jsonReply({
           verdict: 'no-changes',
           summary: 'There is nothing to review.',
-          ...about,
+          ...identity,
           findings: [],
         });
 
-      const context: Context = { event: 'pr_updated', repository: named?.repository, pr };
+      const context: Context = { event: 'pr_updated', repository: pull?.repository, pr };
       const services = await withGitHub(
         { ...local, ...trees },
         settings,
         {},
-        { ...named, policy: READ_ONLY },
+        { ...pull, policy: READ_ONLY_POLICY },
       );
       const result = maskResult(
         await run(config, context, services, {
@@ -72,7 +73,7 @@ export const reviewChanges = (settings: ServerSettings): ServedTool =>
       const review = summarize(result);
       const isError = isIncomplete(review) || result.stopped === 'cancelled';
       if (!args.format || args.format === 'json')
-        return jsonReply(reviewJson(result, review, about), isError);
+        return jsonReply(reviewJson(result, review, identity), isError);
       return {
         text: await formatResult(result, args.format, { mask: secrets.mask, isReview: true }),
         isError,
@@ -80,28 +81,34 @@ export const reviewChanges = (settings: ServerSettings): ServedTool =>
     },
   });
 
-/** The worst findings that fit a reply, after all that says how far the verdict can be trusted. */
-function reviewJson({ context, steps }: RunResult, review: Review, about: Dictionary): Dictionary {
-  const brief = <T>(value: T): T => mapStrings(value, (text) => shortened(text, MAX_TEXT_BYTES));
-  const some = <T>(items: T[]): T[] => firstWithin(brief(items), MAX_REPLY_BYTES / 6);
+/**
+ * Builds the JSON reply: first the verdict and what the review missed, then as many findings as fit, most severe
+ * first.
+ */
+function reviewJson({ context, steps }: RunResult, review: Review, identity: Dictionary): Dictionary {
+  const truncateStrings = <T>(value: T): T =>
+    mapStrings(value, (text) => truncateToBytes(text, MAX_TEXT_BYTES));
+  const truncateList = <T>(items: T[]): T[] => takeWithinBytes(truncateStrings(items), MAX_REPLY_BYTES / 6);
   const overview = steps.find(({ schema }) => schema === 'overview')?.content;
-  const heading = {
+  const header = {
     verdict: review.verdict,
     summary: `${tally(review)}. ${coverageLine(review, context)}`.trim(),
-    ...brief({ ...about, overview: overview && joinParts(overview) }),
-    failed_steps: some(byCause(review.troubles)),
-    steps_without_key: some(byCause(review.keyless)),
-    failed_conditions: some(review.objections.map(({ checkName: step, message }) => ({ step, message }))),
-    unreviewed_files: some(review.coverage?.unreviewed ?? []),
+    ...truncateStrings({ ...identity, overview: overview && joinParts(overview) }),
+    failed_steps: truncateList(byCause(review.troubles)),
+    steps_without_key: truncateList(byCause(review.keyless)),
+    failed_conditions: truncateList(
+      review.objections.map(({ checkName: step, message }) => ({ step, message })),
+    ),
+    unreviewed_files: truncateList(review.coverage?.unreviewed ?? []),
     total_findings: review.findings.length,
   };
-  // Half of a replacement would be applied as if it were whole.
+  // A long replacement is dropped, because a client would apply a truncated replacement as if it were complete.
   const findings = review.findings.map(({ fingerprint, inDiff, replacement, ...finding }) => ({
-    ...brief(finding),
+    ...truncateStrings(finding),
     replacement: jsonBytes(replacement ?? '') <= MAX_TEXT_BYTES ? replacement : undefined,
   }));
   return {
-    ...heading,
-    findings: firstWithin(findings, MAX_REPLY_BYTES - jsonBytes({ ...heading, findings: [] })),
+    ...header,
+    findings: takeWithinBytes(findings, MAX_REPLY_BYTES - jsonBytes({ ...header, findings: [] })),
   };
 }

@@ -1,30 +1,30 @@
 import * as k from '../../../config/keys.js';
-import { PLACE_KEYS, locateCall } from '../place.js';
-import { chooseTemplate, findTemplates, type Template } from '../pr-templates.js';
-import { servicesIn, type ServerSettings } from '../settings.js';
-import { defineTool, jsonReply, type Call, type ServedTool } from '../tool.js';
+import { DIRECTORY_KEYS, resolveDirectory } from '../place.js';
+import { chooseTemplate, findTemplates, type PullRequestTemplate } from '../pr-templates.js';
+import { createCallServices, type McpSettings } from '../settings.js';
+import { defineTool, jsonReply, type McpCall, type ServedTool } from '../tool.js';
 
-async function templatesFor(
-  settings: ServerSettings,
-  call: Call,
-  asked: string | undefined,
-): Promise<Template[]> {
-  const { directory } = await locateCall(settings, call, asked);
-  return findTemplates(servicesIn(directory, settings, call.signal).head);
+async function loadTemplates(
+  settings: McpSettings,
+  call: McpCall,
+  workingDirectory: string | undefined,
+): Promise<PullRequestTemplate[]> {
+  const { directory } = await resolveDirectory(settings, call, workingDirectory);
+  return findTemplates(createCallServices(directory, settings, call.signal).head);
 }
 
-export const getPrTemplates = (settings: ServerSettings): ServedTool =>
+export const getPrTemplates = (settings: McpSettings): ServedTool =>
   defineTool({
     name: 'get_pr_templates',
     description:
       "Gives the repository's pull request templates with their text, or bundled ones if it has none.",
-    input: k.shape(PLACE_KEYS),
+    input: k.shape(DIRECTORY_KEYS),
     isReadOnly: true,
     call: async (args, call) =>
-      jsonReply({ templates: await templatesFor(settings, call, args.working_directory) }),
+      jsonReply({ templates: await loadTemplates(settings, call, args.working_directory) }),
   });
 
-export const suggestTemplate = (settings: ServerSettings): ServedTool =>
+export const suggestTemplate = (settings: McpSettings): ServedTool =>
   defineTool({
     name: 'suggest_template',
     description: 'Picks the pull request template that fits a change, and gives its text to fill in.',
@@ -33,10 +33,13 @@ export const suggestTemplate = (settings: ServerSettings): ServedTool =>
       change_type: k.text(
         "Such as bug, feature, docs, refactor, test, performance or security, or a template's name.",
       ),
-      ...PLACE_KEYS,
+      ...DIRECTORY_KEYS,
     }),
     isReadOnly: true,
-    async call({ change_type: type = '', changes_summary: summary = '', working_directory: asked }, call) {
-      return jsonReply(chooseTemplate(await templatesFor(settings, call, asked), type, summary));
+    async call(
+      { change_type: type = '', changes_summary: summary = '', working_directory: workingDirectory },
+      call,
+    ) {
+      return jsonReply(chooseTemplate(await loadTemplates(settings, call, workingDirectory), type, summary));
     },
   });

@@ -1,4 +1,4 @@
-/** The tools of `--allow-writes`. */
+/** The MCP tools that write to pull requests. `--allow-writes` turns them on. */
 import { outlinePull } from '../../../github/pulls.js';
 import * as k from '../../../config/keys.js';
 import { UserError } from '../../../lib/domain/problem.js';
@@ -6,8 +6,8 @@ import { plural } from '../../../lib/util/text.js';
 import { defuseLeadingMarker, MAX_BODY_CHARS } from '../../../github/comment-format.js';
 import { explainWrite, statusOf } from '../../../github/errors.js';
 import { postComment } from '../../../github/posting.js';
-import { namedPull, PULL_KEYS, type NamedPull } from '../pull.js';
-import type { ServerSettings } from '../settings.js';
+import { resolvePullRequest, PULL_KEYS, type PullRequestTarget } from '../pull.js';
+import type { McpSettings } from '../settings.js';
 import { defineTool, jsonReply, type ServedTool } from '../tool.js';
 
 interface InlineComment {
@@ -18,7 +18,7 @@ interface InlineComment {
   side?: 'LEFT' | 'RIGHT';
 }
 
-function publishable(text: string, { secrets }: ServerSettings): string {
+function sanitizeBody(text: string, { secrets }: McpSettings): string {
   const body = defuseLeadingMarker(secrets.mask(text));
   if (!body.trim()) throw new UserError('`body` is empty.');
   if (body.length > MAX_BODY_CHARS)
@@ -26,21 +26,21 @@ function publishable(text: string, { secrets }: ServerSettings): string {
   return body;
 }
 
-async function requireToken({ client }: NamedPull): Promise<void> {
+async function requireToken({ client }: PullRequestTarget): Promise<void> {
   if (!(await client.token()))
     throw new UserError('Writing needs GitHub credentials. Start the server with GITHUB_TOKEN set.');
 }
 
-const refusal =
-  (action: string, ifInvalid = '') =>
+const rethrowWriteError =
+  (action: string, invalidInputHint = '') =>
   (error: unknown): never => {
-    const remedy = statusOf(error) === 422 ? ifInvalid : '';
+    const remedy = statusOf(error) === 422 ? invalidInputHint : '';
     throw new UserError(`Could not ${action}: ${explainWrite(error, 'pull-requests')}. ${remedy}`.trim(), {
       cause: error,
     });
   };
 
-export const updatePrDescription = (settings: ServerSettings): ServedTool =>
+export const updatePrDescription = (settings: McpSettings): ServedTool =>
   defineTool({
     name: 'update_pr_description',
     description: 'Replaces the whole description of a pull request on GitHub, and its title if one is given.',
@@ -49,20 +49,20 @@ export const updatePrDescription = (settings: ServerSettings): ServedTool =>
       { required: ['body'] },
     ),
     async call(args, call) {
-      const body = publishable(args.body, settings);
+      const body = sanitizeBody(args.body, settings);
       const title = args.title?.trim() ? settings.secrets.mask(args.title) : undefined;
-      const pull = await namedPull(settings, call, args);
+      const pull = await resolvePullRequest(settings, call, args);
       await requireToken(pull);
       const { client, number } = pull;
       call.signal.throwIfAborted();
       const { data } = await client.octokit.pulls
         .update({ ...client.repo, pull_number: number, body, title })
-        .catch(refusal('update the pull request'));
+        .catch(rethrowWriteError('update the pull request'));
       return jsonReply({ pull_number: number, title: data.title, url: data.html_url });
     },
   });
 
-export const addPrReviewComment = (settings: ServerSettings): ServedTool =>
+export const addPrReviewComment = (settings: McpSettings): ServedTool =>
   defineTool({
     name: 'add_pr_review_comment',
     description:
@@ -83,25 +83,25 @@ export const addPrReviewComment = (settings: ServerSettings): ServedTool =>
     ),
     async call(args, call) {
       const { path, line } = args;
-      const body = publishable(args.body, settings);
+      const body = sanitizeBody(args.body, settings);
       if (line && !path) throw new UserError('`line` needs `path`, the file that it is in.');
       if (args.start_line && !line) throw new UserError('`start_line` needs `line`, where the range ends.');
-      const pull = await namedPull(settings, call, args);
+      const pull = await resolvePullRequest(settings, call, args);
       await requireToken(pull);
-      // This also keeps the comment off an issue that has the number.
+      // Reading the pull request also fails if the number belongs to an issue, so no comment is posted on an issue.
       const { headSha = '' } = (await outlinePull(pull.client, pull.number)).pull;
       call.signal.throwIfAborted();
       const posting = path
         ? postInline(pull, headSha, { ...args, path, body })
         : postComment(pull.client, pull.number, body);
       return jsonReply(
-        await posting.catch(refusal('comment', 'Choose a file and line that get_pr_diff shows.')),
+        await posting.catch(rethrowWriteError('comment', 'Choose a file and line that get_pr_diff shows.')),
       );
     },
   });
 
 async function postInline(
-  { client, number }: NamedPull,
+  { client, number }: PullRequestTarget,
   commit: string,
   comment: InlineComment,
 ): Promise<{ id: number; url: string }> {

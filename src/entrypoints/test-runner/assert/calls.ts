@@ -1,12 +1,11 @@
-/** `calls` and `no_calls`: how often steps executed and recorders were asked. */
 import { keyPosition } from '../../../config/positions.js';
 import { plural } from '../../../lib/util/text.js';
 import { groupBy, toList } from '../../../lib/util/values.js';
-import type { CallTest, Expect } from '../expect-keys.js';
-import { startOf } from '../expectations.js';
+import type { CallAssertion, Expect } from '../expect-keys.js';
+import { firstKeyPosition } from '../expectations.js';
 import type { Request } from '../requests.js';
-import { show, type Evidence, type Failure } from './failure.js';
-import { whatBecameOf } from './select.js';
+import { formatValue, type AssertionContext, type AssertionFailure } from './failure.js';
+import { explainStepStatus } from './select.js';
 
 const OP_ALIASES = new Map([
   ['labels.add', 'issues.addLabels'],
@@ -15,77 +14,85 @@ const OP_ALIASES = new Map([
   ['comment.update', 'issues.updateComment'],
 ]);
 
-type Counts = Pick<CallTest, 'exactly' | 'at_least' | 'at_most'>;
+type Counts = Pick<CallAssertion, 'exactly' | 'at_least' | 'at_most'>;
 
-export function checkCalls({ calls = [], no_calls = [] }: Expect, evidence: Evidence): Failure[] {
+export function checkCalls(
+  { calls = [], no_calls = [] }: Expect,
+  evidence: AssertionContext,
+): AssertionFailure[] {
   const executions = groupBy(evidence.result.history, ({ step }) => step);
-  function checkStep(name: string, test: CallTest, counts: Counts): Failure[] {
+  function checkStep(name: string, test: CallAssertion, counts: Counts): AssertionFailure[] {
     const count = executions.get(name)?.length ?? 0;
-    const expected = missedCount(counts, count);
+    const expected = describeCountMismatch(counts, count);
     if (!expected) return [];
-    const actual = count === 0 ? `0, as ${whatBecameOf(name, evidence)}` : String(count);
+    const actual = count === 0 ? `0, as ${explainStepStatus(name, evidence)}` : String(count);
     return [
-      { at: startOf(test), message: `Step "${name}" executed ${plural(count, 'time')}.`, expected, actual },
+      {
+        at: firstKeyPosition(test),
+        message: `Step "${name}" executed ${plural(count, 'time')}.`,
+        expected,
+        actual,
+      },
     ];
   }
 
   return [
     ...calls.flatMap((test) => {
       if (test.step !== undefined) return checkStep(test.step, test, test);
-      const requests = requestsFor(test, evidence);
+      const requests = matchingRequests(test, evidence);
       return [...checkRequestCount(test, test, requests), ...checkArguments(test, requests)];
     }),
     ...no_calls.flatMap((test) => {
       if (test.step !== undefined) return checkStep(test.step, test, { exactly: 0 });
-      const requests = requestsFor(test, evidence).filter((request) => holdsArguments(request, test));
+      const requests = matchingRequests(test, evidence).filter((request) => containsArguments(request, test));
       return checkRequestCount(test, { exactly: 0 }, requests);
     }),
   ];
 }
 
-/** The expected count in words, when `actual` is not within it. */
-function missedCount({ exactly, at_least, at_most }: Counts, actual: number): string | undefined {
+/** Describes the expected count if `actual` does not match. Otherwise returns undefined. */
+function describeCountMismatch({ exactly, at_least, at_most }: Counts, actual: number): string | undefined {
   if (exactly !== undefined && actual !== exactly) return `exactly ${exactly}`;
   if (at_least !== undefined && actual < at_least) return `at least ${at_least}`;
   return at_most !== undefined && actual > at_most ? `at most ${at_most}` : undefined;
 }
 
-/** With no `op`, every write. */
-function requestsFor({ provider, op }: CallTest, { requests }: Evidence): Request[] {
-  const own = requests.filter((request) => request.provider === provider);
-  if (!op) return own.filter(({ isWrite }) => isWrite);
+/** Without `op`, every write request matches. */
+function matchingRequests({ provider, op }: CallAssertion, { requests }: AssertionContext): Request[] {
+  const ofProvider = requests.filter((request) => request.provider === provider);
+  if (!op) return ofProvider.filter(({ isWrite }) => isWrite);
   const name = OP_ALIASES.get(op) ?? op.replace(/^rest\./, '');
-  return own.filter((request) =>
+  return ofProvider.filter((request) =>
     name.endsWith('*') ? request.op.startsWith(name.slice(0, -1)) : request.op === name,
   );
 }
 
-const titleOf = ({ provider, op }: CallTest): string => [provider, op].filter(Boolean).join(' ');
+const describeCall = ({ provider, op }: CallAssertion): string => [provider, op].filter(Boolean).join(' ');
 
-function checkRequestCount(test: CallTest, counts: Counts, requests: Request[]): Failure[] {
-  const expected = missedCount(counts, requests.length);
+function checkRequestCount(test: CallAssertion, counts: Counts, requests: Request[]): AssertionFailure[] {
+  const expected = describeCountMismatch(counts, requests.length);
   if (!expected) return [];
-  const message = `${titleOf(test)} was called ${plural(requests.length, 'time')}.`;
-  return [{ at: startOf(test), message, expected, actual: String(requests.length) }];
+  const message = `${describeCall(test)} was called ${plural(requests.length, 'time')}.`;
+  return [{ at: firstKeyPosition(test), message, expected, actual: String(requests.length) }];
 }
 
-function checkArguments(test: CallTest, requests: Request[]): Failure[] {
+function checkArguments(test: CallAssertion, requests: Request[]): AssertionFailure[] {
   const wanted = toList(test.args?.contains);
   const isNoneWanted = requests.length === 0 && (test.exactly ?? test.at_most) === 0;
-  if (wanted.length === 0 || isNoneWanted || requests.some((request) => holdsArguments(request, test)))
+  if (wanted.length === 0 || isNoneWanted || requests.some((request) => containsArguments(request, test)))
     return [];
   return [
     {
       at: keyPosition(test, 'args'),
-      message: `No call of ${titleOf(test)} has the expected arguments.`,
-      expected: `one call that holds ${show(wanted)}`,
-      actual: requests.map(({ args }) => show(args)).join('\n') || 'no call',
+      message: `No call of ${describeCall(test)} has the expected arguments.`,
+      expected: `one call that holds ${formatValue(wanted)}`,
+      actual: requests.map(({ args }) => formatValue(args)).join('\n') || 'no call',
     },
   ];
 }
 
-/** A label counts only whole. Any other text counts in part. */
-function holdsArguments({ op, args }: Request, test: CallTest): boolean {
+/** A label must match exactly. Any other text matches as a substring. */
+function containsArguments({ op, args }: Request, test: CallAssertion): boolean {
   const texts = stringsIn(args);
   return toList(test.args?.contains).every((value) =>
     texts.some((text) => (op.includes('Label') ? text === value : text.includes(value))),

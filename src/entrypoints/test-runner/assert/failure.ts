@@ -6,25 +6,26 @@ import type { Observed } from '../run-stage.js';
 
 const MAX_SHOWN_CHARS = 2000;
 
-export interface Failure {
+export interface AssertionFailure {
   at: Position | undefined;
   message: string;
   expected?: string;
   actual?: string;
 }
 
-/** What assertions look at. */
-export interface Evidence extends Observed {
+/** The data that assertions are checked against. */
+export interface AssertionContext extends Observed {
   config: Config;
-  /** The executions of this stage and of those before it. */
+  /** The executions of this stage and of the earlier stages. */
   caseHistory: Execution[];
 }
 
-export const show = (value: unknown): string => (value === undefined ? 'no value' : JSON.stringify(value));
+export const formatValue = (value: unknown): string =>
+  value === undefined ? 'no value' : JSON.stringify(value);
 
-/** Secrets are masked before a long value is cut, which could otherwise leave half of one standing. */
+/** Masks before truncating, because a secret that is cut in half would not be recognised. */
 export function describeFailure(
-  { at, message, expected, actual }: Failure,
+  { at, message, expected, actual }: AssertionFailure,
   mask: (text: string) => string,
 ): string {
   const row = (label: string, text: string | undefined): string[] =>
@@ -33,6 +34,6 @@ export function describeFailure(
       : [
           `  ${label} ${truncate(mask(text), MAX_SHOWN_CHARS).replaceAll('\n', `\n   ${' '.repeat(label.length)}`)}`,
         ];
-  const place = at ? `${at.source.name}:${lineAndColumn(at).line}: ` : '';
-  return [place + mask(message), ...row('expected:', expected), ...row('actual:  ', actual)].join('\n');
+  const location = at ? `${at.source.name}:${lineAndColumn(at).line}: ` : '';
+  return [location + mask(message), ...row('expected:', expected), ...row('actual:  ', actual)].join('\n');
 }

@@ -1,70 +1,83 @@
-/** `outputs` and `workflow_output`. */
 import { keyPosition } from '../../../config/positions.js';
 import type { Execution } from '../../../lib/domain/result.js';
 import { toList, valueAt } from '../../../lib/util/values.js';
-import type { OutputTest, WorkflowOutputTest } from '../expect-keys.js';
-import { startOf } from '../expectations.js';
-import { show, type Evidence, type Failure } from './failure.js';
-import { entriesOf, nothingToPick, pick } from './select.js';
-import { checkValue, satisfies } from './values.js';
+import type { OutputAssertion, WorkflowOutputAssertion } from '../expect-keys.js';
+import { firstKeyPosition } from '../expectations.js';
+import { formatValue, type AssertionContext, type AssertionFailure } from './failure.js';
+import { entriesForStep, missingEntryFailure, selectEntry } from './select.js';
+import { checkValue, matchesWhere } from './values.js';
 
-type Found = Pick<Execution, 'output' | 'issues'>;
+type StepOutput = Pick<Execution, 'output' | 'issues'>;
 
-/** As in conditions, `issues` falls back to the step's own. */
-export function outputAt({ output, issues }: Found, path = ''): unknown {
+/** As in conditions, the path `issues` falls back to the step's issues if the output has none. */
+export function outputAt({ output, issues }: StepOutput, path = ''): unknown {
   const value = valueAt(output, path);
   return value === undefined && valueAt(output, 'issues') === undefined && /^issues\b/.test(path)
     ? valueAt({ issues }, path)
     : value;
 }
 
-export function checkOutput(test: OutputTest, history: Execution[], evidence: Evidence): Failure[] {
+export function checkOutput(
+  test: OutputAssertion,
+  history: Execution[],
+  evidence: AssertionContext,
+): AssertionFailure[] {
   const { step, where, path } = test;
-  const executions = entriesOf(history, step, evidence);
-  // A forEach step's one output is its list, and `where` is then about the items.
+  const executions = entriesForStep(history, step, evidence);
+  // The output of a forEach step is a list, so `where` is also tried on each item.
   const items = executions.flatMap(({ output, issues }) =>
     Array.isArray(output) ? output.map((item: unknown) => ({ output: item, issues })) : [],
   );
-  const chosen = where
-    ? [...executions, ...items].find(({ output }) => satisfies(output, where))
-    : pick(executions, test);
-  if (!chosen && (!where || executions.length === 0))
-    return [nothingToPick('output', test, executions.length, evidence)];
-  if (!chosen)
+  const selected = where
+    ? [...executions, ...items].find(({ output }) => matchesWhere(output, where))
+    : selectEntry(executions, test);
+  if (!selected && (!where || executions.length === 0))
+    return [missingEntryFailure('output', test, executions.length, evidence)];
+  if (!selected)
     return [
-      noMatch(
+      noMatchFailure(
         `output of "${step}"`,
         test,
         executions.map(({ output }) => output),
       ),
     ];
 
-  const value = outputAt(chosen, path);
+  const value = outputAt(selected, path);
   const subject = path ? `\`${path}\` in the output of "${step}"` : `The output of "${step}"`;
-  return checkValue(subject, test, value, shown(value, chosen.output));
+  return checkValue(subject, test, value, describeActual(value, selected.output));
 }
 
-export function checkWorkflowOutput(test: WorkflowOutputTest, { result: { outputs } }: Evidence): Failure[] {
-  if (!outputs) return [noWorkflowOutputs(test)];
+export function checkWorkflowOutput(
+  test: WorkflowOutputAssertion,
+  { result: { outputs } }: AssertionContext,
+): AssertionFailure[] {
+  if (!outputs) return [noWorkflowOutputFailure(test)];
   const { where, path = '' } = test;
   const subject = path ? `The workflow output \`${path}\`` : "The workflow's output";
   const value = valueAt(outputs, path);
-  if (!where || satisfies(outputs, where)) return checkValue(subject, test, value, shown(value, outputs));
-  const item: unknown = toList(value).find((candidate) => satisfies(candidate, where));
-  return item === undefined ? [noMatch('workflow output', test, [outputs])] : checkValue(subject, test, item);
+  if (!where || matchesWhere(outputs, where))
+    return checkValue(subject, test, value, describeActual(value, outputs));
+  const item: unknown = toList(value).find((candidate) => matchesWhere(candidate, where));
+  return item === undefined
+    ? [noMatchFailure('workflow output', test, [outputs])]
+    : checkValue(subject, test, item);
 }
 
-export const noWorkflowOutputs = (test: object): Failure => ({
-  at: startOf(test),
+export const noWorkflowOutputFailure = (test: object): AssertionFailure => ({
+  at: firstKeyPosition(test),
   message: 'There is no workflow output, as the config declares no `outputs`.',
 });
 
-const shown = (value: unknown, whole: unknown): string =>
-  value === undefined ? `no value, in ${show(whole)}` : show(value);
+const describeActual = (value: unknown, whole: unknown): string =>
+  value === undefined ? `no value, in ${formatValue(whole)}` : formatValue(value);
 
-const noMatch = (what: string, test: WorkflowOutputTest, candidates: unknown[]): Failure => ({
+const noMatchFailure = (
+  what: string,
+  test: WorkflowOutputAssertion,
+  candidates: unknown[],
+): AssertionFailure => ({
   at: keyPosition(test, 'where'),
   message: `No ${what} passes \`where\`.`,
-  expected: show(test.where),
-  actual: candidates.map(show).join('\n'),
+  expected: formatValue(test.where),
+  actual: candidates.map(formatValue).join('\n'),
 });

@@ -1,9 +1,8 @@
-/** Picks the execution or prompt that an assertion is about. */
 import { didYouMean } from '../../../config/hints.js';
 import { plural } from '../../../lib/util/text.js';
 import { unique } from '../../../lib/util/values.js';
-import { startOf } from '../expectations.js';
-import type { Evidence, Failure } from './failure.js';
+import { firstKeyPosition } from '../expectations.js';
+import type { AssertionContext, AssertionFailure } from './failure.js';
 
 interface Selector {
   step?: string;
@@ -11,30 +10,39 @@ interface Selector {
   turn?: number | string;
 }
 
-/** A name that no top-level step has may also be an inner step's own. */
-export function entriesOf<T extends { step: string }>(entries: T[], name: string, { config }: Evidence): T[] {
+/** If no top-level step has the name, steps of nested workflows match by their last name segment. */
+export function entriesForStep<T extends { step: string }>(
+  entries: T[],
+  name: string,
+  { config }: AssertionContext,
+): T[] {
   const exact = entries.filter(({ step }) => step === name);
   if (exact.length > 0 || config.steps.has(name)) return exact;
   return entries.filter(({ step }) => step.endsWith(`.${name}`));
 }
 
-export function pick<T>(entries: T[], { index = 'last', turn }: Selector): T | undefined {
+export function selectEntry<T>(entries: T[], { index = 'last', turn }: Selector): T | undefined {
   if (turn !== undefined) return turn === 'current' ? entries.at(-1) : entries[Number(turn) - 1];
   return entries.at(index === 'first' ? 0 : index === 'last' ? -1 : Number(index));
 }
 
-export function nothingToPick(what: string, selector: Selector, count: number, evidence: Evidence): Failure {
+export function missingEntryFailure(
+  what: string,
+  selector: Selector,
+  count: number,
+  evidence: AssertionContext,
+): AssertionFailure {
   const { step = '', index = 'last', turn } = selector;
-  const place = turn === undefined ? `at index ${index}` : `for turn ${turn}`;
+  const position = turn === undefined ? `at index ${index}` : `for turn ${turn}`;
   return {
-    at: startOf(selector),
-    message: `Step "${step}" has no ${what}${count > 0 ? ` ${place}` : ''}.`,
-    actual: count > 0 ? plural(count, what) : whatBecameOf(step, evidence),
+    at: firstKeyPosition(selector),
+    message: `Step "${step}" has no ${what}${count > 0 ? ` ${position}` : ''}.`,
+    actual: count > 0 ? plural(count, what) : explainStepStatus(step, evidence),
   };
 }
 
-/** Why a step did not do what was expected of it, as far as the run tells. */
-export function whatBecameOf(name: string, { config, result }: Evidence): string {
+/** Explains what happened to a step in the run, for a failure message. */
+export function explainStepStatus(name: string, { config, result }: AssertionContext): string {
   const report = result.steps.find(({ step }) => step === name);
   if (report?.skip) return `it was skipped (${report.skip.reason}): ${report.skip.detail}`;
   if (report?.status === 'failed')

@@ -1,10 +1,12 @@
-/** What goes wrong in a run, expected or not: errors, and steps that strict mode does not know of. */
 import { unique } from '../../../lib/util/values.js';
 import type { Stage } from '../cases.js';
-import { startOf } from '../expectations.js';
-import { show, type Evidence, type Failure } from './failure.js';
+import { firstKeyPosition } from '../expectations.js';
+import { formatValue, type AssertionContext, type AssertionFailure } from './failure.js';
 
-export function checkErrors({ at, expect: { fail } }: Stage, { crash, result }: Evidence): Failure[] {
+export function checkErrors(
+  { at, expect: { fail } }: Stage,
+  { crash, result }: AssertionContext,
+): AssertionFailure[] {
   if (!fail) return crash === undefined ? [] : [{ at, message: `The run broke off: ${crash}` }];
   const { message_contains: wanted } = fail;
   const issues = [...result.history, ...result.steps]
@@ -17,15 +19,18 @@ export function checkErrors({ at, expect: { fail } }: Stage, { crash, result }: 
   if (errors.some((error) => error.includes(wanted ?? ''))) return [];
   return [
     {
-      at: startOf(fail) ?? at,
+      at: firstKeyPosition(fail) ?? at,
       message: 'The run did not fail as expected.',
-      expected: wanted === undefined ? 'an error' : `an error or issue that contains ${show(wanted)}`,
+      expected: wanted === undefined ? 'an error' : `an error or issue that contains ${formatValue(wanted)}`,
       actual: errors.join('\n') || 'no error and no issue',
     },
   ];
 }
 
-export function checkStrictness({ at, setup, expect }: Stage, { config, result }: Evidence): Failure[] {
+export function checkStrictMode(
+  { at, setup, expect }: Stage,
+  { config, result }: AssertionContext,
+): AssertionFailure[] {
   const listed = new Set(expect.calls?.map(({ step }) => step));
   const executed = setup.strict === false ? [] : unique(result.history.map(({ step }) => step));
   const violations = executed
@@ -38,15 +43,15 @@ export function checkStrictness({ at, setup, expect }: Stage, { config, result }
   const { strict_violation: wanted } = expect;
   if (!wanted) return violations;
 
-  const unforgiven = violations.filter(
+  const unexpected = violations.filter(
     ({ step, message }) =>
       step !== (wanted.for_step ?? step) || !message.includes(wanted.message_contains ?? ''),
   );
-  if (unforgiven.length < violations.length) return unforgiven;
+  if (unexpected.length < violations.length) return unexpected;
   const missing = {
-    at: startOf(wanted) ?? at,
+    at: firstKeyPosition(wanted) ?? at,
     message: 'Strict mode did not object as expected.',
-    expected: show(wanted),
+    expected: formatValue(wanted),
     actual: violations.map(({ message }) => message).join('\n') || 'no objection',
   };
   return [missing, ...violations];

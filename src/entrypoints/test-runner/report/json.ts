@@ -1,17 +1,17 @@
-import { allCases, standingOf, tally, type CaseResult, type SuiteResult } from '../results.js';
+import { allCases, testStatusOf, countByStatus, type CaseResult, type SuiteResult } from '../results.js';
 
-function entryOf(result: CaseResult): object {
-  const standing = standingOf(result);
+function toJsonEntry(result: CaseResult): object {
+  const status = testStatusOf(result);
   return {
     name: result.name,
-    passed: standing !== 'failed',
-    skipped: standing === 'skipped' || undefined,
-    errors: standing === 'failed' ? result.errors : undefined,
-    stages: result.stages?.map(entryOf),
+    passed: status !== 'failed',
+    skipped: status === 'skipped' || undefined,
+    errors: status === 'failed' ? result.errors : undefined,
+    stages: result.stages?.map(toJsonEntry),
   };
 }
 
 export function jsonReport(suites: SuiteResult[]): string {
   const cases = allCases(suites);
-  return JSON.stringify({ failures: tally(cases).failed, results: cases.map(entryOf) }, null, 2);
+  return JSON.stringify({ failures: countByStatus(cases).failed, results: cases.map(toJsonEntry) }, null, 2);
 }
