@@ -1,4 +1,4 @@
-import { createJobs } from '../../../src/entrypoints/mcp/jobs.js';
+import { createJobs } from '../../../src/entrypoints/mcp/tools/jobs.js';
 import { scratchDir } from '../../support/scratch.js';
 import { until } from '../../support/until.js';
 import { GREETING, shell, startHttp, WAITING, waitingIn, workflow } from './rig.js';

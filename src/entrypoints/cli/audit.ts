@@ -9,7 +9,7 @@ import { maskResult } from '../../review/report/masking.js';
 import { parseShard } from '../../review/audit/audit.js';
 import { summarize } from '../../review/findings/summary.js';
 import type { RunFlags } from './flags.js';
-import { printResult } from './output.js';
+import { printResult } from './print-result.js';
 import { openConfig, toRunOptions } from './setup.js';
 import type { Terminal } from './terminal.js';
 

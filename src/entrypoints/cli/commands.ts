@@ -1,6 +1,6 @@
 /** Every command and flag of `visor`. */
-import type { Host } from '../shared/process.js';
 import { Command, Option } from 'commander';
+import type { Host } from '../shared/process.js';
 import { version } from '../../lib/os/version.js';
 import { RUN_STATES } from '../../lib/domain/run-record.js';
 import {
@@ -130,7 +130,7 @@ export function declareCommands(action: LazyAction, { stdout, stderr }: Host['pr
     .option('--analyze-branch-diff', 'take the branch against its base, not only the uncommitted changes')
     .addOption(new Option('--mode <mode>').choices(['cli', 'github-actions']).hideHelp())
     .allowExcessArguments()
-    .action(action(async () => (await import('./run.js')).runConfig));
+    .action(action(async () => (await import('./run-config.js')).runConfig));
   for (const flags of ['--cli', ...NO_EFFECT_FLAGS, ...UNSUPPORTED.flags.map((name) => `--${name}`)]) {
     program.addOption(new Option(flags).hideHelp());
   }

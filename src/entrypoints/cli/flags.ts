@@ -1,3 +1,4 @@
+/** The flags that several commands share, and the types of their parsed values. */
 import type { Command } from 'commander';
 import { InvalidArgumentError, Option } from 'commander';
 import type { GitHubFlags } from '../shared/github-sign-in.js';
@@ -5,7 +6,7 @@ import { EVENTS, type EventName } from '../../lib/domain/context.js';
 import { commaList } from '../../lib/util/text.js';
 import type { Verbosity } from './terminal.js';
 
-export const OUTPUT_FORMATS = ['table', 'json', 'markdown', 'sarif'] as const;
+const OUTPUT_FORMATS = ['table', 'json', 'markdown', 'sarif'] as const;
 
 export interface ConfigFlags extends Verbosity {
   config?: string;

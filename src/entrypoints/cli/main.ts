@@ -1,3 +1,4 @@
+/** The entry point of `visor`: parses the arguments, runs the command and reports errors. */
 import { CommanderError, type Command } from 'commander';
 import { abortOnSignals, type Host } from '../shared/process.js';
 import { nearest } from '../../lib/util/nearest.js';

@@ -12,8 +12,8 @@ import { MAX_DIFF_LENGTH, parseGitDiff } from '../../lib/git/git-diff.js';
 import { maskResult } from '../../review/report/masking.js';
 import type { Services } from '../../workflow/steps/call.js';
 import type { ReviewFlags } from './flags.js';
-import { askAtTerminal } from './human.js';
-import { printResult } from './output.js';
+import { askAtTerminal } from './ask-human.js';
+import { printResult } from './print-result.js';
 import { openConfig, toRunOptions } from './setup.js';
 import { readAtMost, type Terminal } from './terminal.js';
 

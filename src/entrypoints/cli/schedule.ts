@@ -4,7 +4,7 @@ import type { Config } from '../../config/config.js';
 import type { Delivery } from '../../config/service-keys.js';
 import { UserError } from '../../lib/domain/problem.js';
 import type { Dictionary } from '../../lib/util/values.js';
-import { SCHEDULE_STATES } from '../../workflow/scheduler/book.js';
+import { SCHEDULE_STATES, type Errand, type Schedule } from '../../workflow/scheduler/book.js';
 import {
   addSchedule,
   defaultTimezone,
@@ -15,20 +15,23 @@ import {
 } from '../../workflow/scheduler/manage.js';
 import { cancelledText, createdText, pausedText, resumedText } from '../../workflow/scheduler/outcomes.js';
 import { readWhen } from '../../workflow/scheduler/when.js';
-import { openStore } from '../../workflow/store/open.js';
 import type { Store } from '../../workflow/store/store.js';
+import { oneLine, truncate } from '../../lib/util/text.js';
+import { nextRun } from '../../config/cron.js';
+import { printable } from '../../review/report/terminal-text.js';
+import { configuredJobs } from '../../workflow/scheduler/configured.js';
+import { zonedText } from '../../workflow/scheduler/wall-clock.js';
 import type { ConfigFlags } from './flags.js';
-import { configuredScheduleRows, renderScheduleTable, toScheduleRow } from './schedule-table.js';
-import { openConfig } from './setup.js';
-import type { Terminal } from './terminal.js';
+import { withStore } from './setup.js';
+import { alignColumns, type Terminal } from './terminal.js';
 
-export interface ListScheduleFlags extends ConfigFlags {
+interface ListScheduleFlags extends ConfigFlags {
   user?: string;
   status?: string;
   json?: boolean;
 }
 
-export interface CreateScheduleFlags extends ConfigFlags {
+interface CreateScheduleFlags extends ConfigFlags {
   at?: string;
   inputs?: string[];
   outputType?: string;
@@ -49,7 +52,7 @@ export const listSchedules = (terminal: Terminal, flags: ListScheduleFlags): Pro
       .filter(hasStatus);
     if (flags.json) return JSON.stringify(schedules, null, 2);
     const rows = [
-      ...(user ? [] : configuredScheduleRows(config, new Date()).filter(hasStatus)),
+      ...(user ? [] : configuredScheduleRows(config, new Date(terminal.clock.now())).filter(hasStatus)),
       ...schedules.map(toScheduleRow),
     ];
     if (rows.length > 0) return renderScheduleTable(rows, terminal);
@@ -66,7 +69,7 @@ export const createSchedule = (
   printFromStore(terminal, flags, async (store, config) => {
     if (flags.at === undefined)
       throw new UserError('Say when with --at, such as --at "every weekday at 9am".');
-    const now = new Date();
+    const now = new Date(terminal.clock.now());
     const when = readWhen(flags.at, flags.timezone ?? defaultTimezone(config), now);
     const errand = { workflow, inputs: parseInputs(flags.inputs), output: parseDelivery(flags) };
     const schedule = await addSchedule(store, config, { owner: 'cli', venue: 'personal', when, errand }, now);
@@ -103,7 +106,7 @@ const updateStoredSchedule = (
   change: (store: Store, now: Date) => Promise<string>,
 ): Promise<number> =>
   printFromStore(terminal, flags, (store, config) => {
-    const now = new Date();
+    const now = new Date(terminal.clock.now());
     if (configuredScheduleRows(config, now).some((row) => row.id === id))
       throw new UserError(`"${id}" is a job of the config, so change or remove it there.`);
     return change(store, now);
@@ -114,14 +117,8 @@ async function printFromStore(
   flags: ConfigFlags,
   work: (store: Store, config: Config) => Promise<string>,
 ): Promise<number> {
-  const { config } = await openConfig(terminal, flags);
-  const store = await openStore(config.settings, terminal);
-  try {
-    terminal.print(await work(store, config));
-    return 0;
-  } finally {
-    await store.close();
-  }
+  terminal.print(await withStore(terminal, flags, work));
+  return 0;
 }
 
 function parseChoice<T extends string>(
@@ -148,4 +145,58 @@ function parseDelivery({ outputType, outputTarget: target }: CreateScheduleFlags
   if (type && type !== 'none') return { type, target };
   if (target === undefined) return undefined;
   throw new UserError('--output-target needs an --output-type of slack, telegram, github or webhook.');
+}
+
+const COLUMNS = ['id', 'owner', 'status', 'workflow', 'when', 'next', 'output'] as const;
+const CELL_WIDTH = 48;
+
+type ScheduleRow = Record<(typeof COLUMNS)[number], string>;
+
+function toScheduleRow(schedule: Schedule): ScheduleRow {
+  const { id, owner, status, cron = 'once', next_run_at: next, timezone } = schedule;
+  return {
+    id,
+    owner,
+    status,
+    when: cron,
+    next: status === 'active' && next ? zonedText(next, timezone) : '-',
+    ...actionCells(schedule),
+  };
+}
+
+const configuredScheduleRows = (config: Config, now: Date): ScheduleRow[] =>
+  configuredJobs(config).map((job) => {
+    const { name, cron, timezone, isOn } = job;
+    const next = isOn && nextRun(cron, timezone, now);
+    return {
+      id: name.slice(name.indexOf('.') + 1),
+      owner: '(config)',
+      status: isOn ? 'active' : 'disabled',
+      when: cron,
+      next: next ? zonedText(next, timezone) : '-',
+      ...actionCells(job),
+    };
+  });
+
+const actionCells = ({
+  workflow,
+  reminder_text,
+  output,
+}: Errand): Pick<ScheduleRow, 'workflow' | 'output'> => ({
+  workflow: workflow ?? `reminder: ${reminder_text}`,
+  output: outputCell(output),
+});
+
+function outputCell({ type = 'none', target = '' }: Delivery = {}): string {
+  if (type === 'none') return '-';
+  // The path of a webhook URL is often a secret, so only the host is shown.
+  return `${type} ${type === 'webhook' && URL.canParse(target) ? new URL(target).host : target}`;
+}
+
+function renderScheduleTable(rows: ScheduleRow[], { paint, secrets }: Terminal): string {
+  const cell = (text: string): string => truncate(printable(oneLine(secrets.mask(text))), CELL_WIDTH);
+  const head = COLUMNS.map((name) => name.toUpperCase());
+  const body = rows.map((row) => COLUMNS.map((name) => cell(row[name])));
+  const [title = '', ...lines] = alignColumns([head, ...body]);
+  return [paint('bold', title), ...lines].join('\n');
 }

@@ -2,12 +2,15 @@
 import { allowedRemotes } from '../../config/configs.js';
 import { localServices, resolveRequestedSteps, type Surroundings } from '../shared/local.js';
 import type { RunOptions } from '../../workflow/runner/run.js';
+import type { Store } from '../../workflow/store/store.js';
 import type { Config } from '../../config/config.js';
 import { toMilliseconds } from '../../config/durations.js';
 import { diskProject } from '../../config/project.js';
 import type { WorkspaceSettings } from '../../config/sandbox-keys.js';
+import type { RunEvent } from '../../lib/domain/result.js';
+import { stepRow } from '../../review/report/terminal.js';
+import { painter } from '../../review/report/terminal-text.js';
 import type { ConfigFlags, EngineFlags, SelectionFlags } from './flags.js';
-import { createProgressListener } from './progress.js';
 import type { Terminal } from './terminal.js';
 
 export function createLocalEnvironment(terminal: Terminal, flags: ConfigFlags): Surroundings {
@@ -31,6 +34,22 @@ export async function openConfig(
 ): Promise<{ config: Config; services: ReturnType<typeof localServices> }> {
   const services = localServices(createLocalEnvironment(terminal, flags));
   return { config: await services.load(flags.config), services };
+}
+
+/** Opens the config's store for the duration of `work`. */
+export async function withStore<T>(
+  terminal: Terminal,
+  flags: ConfigFlags,
+  work: (store: Store, config: Config) => Promise<T>,
+): Promise<T> {
+  const { config } = await openConfig(terminal, flags);
+  const { openStore } = await import('../../workflow/store/open.js');
+  const store = await openStore(config.settings, terminal);
+  try {
+    return await work(store, config);
+  } finally {
+    await store.close();
+  }
 }
 
 export function toSelectionOptions(config: Config, { check, tags, excludeTags }: SelectionFlags): RunOptions {
@@ -67,4 +86,28 @@ function toWorkspaceSettings({ settings }: Config, flags: EngineFlags): Workspac
   return overrides.length > 0
     ? { ...settings.workspace, ...Object.fromEntries(overrides), enabled: true }
     : undefined;
+}
+
+/** Shows the running steps in the status line. With `--verbose`, also logs each finished step. */
+function createProgressListener({
+  setStatusLine: status,
+  log,
+  logLevel: level,
+}: Terminal): (event: RunEvent) => void {
+  const queued = new Set<string>();
+  const running = new Set<string>();
+  const done = new Set<string>();
+  return (event) => {
+    if (event.type === 'step-queued') queued.add(event.step);
+    else if (event.type === 'step-started') running.add(event.step);
+    else if (event.type === 'step-finished') {
+      running.delete(event.report.step);
+      done.add(event.report.step);
+      if (level === 'debug') log.info(stepRow(event.report, painter(false)));
+    }
+    // Four names fill a terminal line.
+    const [first, second, third, fourth] = running;
+    const names = [first, second, third, fourth].filter(Boolean).join(', ');
+    status(names && `[${done.size}/${queued.size}] ${names} …`);
+  };
 }

@@ -5,13 +5,11 @@ import type { RunRecord } from '../../lib/domain/run-record.js';
 import { oneLine, plural, truncate } from '../../lib/util/text.js';
 import { printable } from '../../review/report/terminal-text.js';
 import { placeName, tokensOf } from '../../review/report/wording.js';
-import { openStore } from '../../workflow/store/open.js';
-import type { Shelf } from '../../workflow/store/store.js';
+import type { Shelf, Store } from '../../workflow/store/store.js';
 import { runStats, standingVerdict } from '../../workflow/telemetry/run-stats.js';
-import { alignColumns } from './columns.js';
+import { alignColumns, type Terminal } from './terminal.js';
 import type { ConfigFlags } from './flags.js';
-import { openConfig } from './setup.js';
-import type { Terminal } from './terminal.js';
+import { withStore } from './setup.js';
 
 const DEFAULT_LIMIT = 20;
 const MESSAGE_WIDTH = 60;
@@ -25,8 +23,8 @@ export async function listTasks(
   flags: TaskFlags & { state?: string; source?: string; limit?: number },
 ): Promise<number> {
   const { state, source, limit = DEFAULT_LIMIT } = flags;
-  const recorded = await readRuns(terminal, flags, (shelf) =>
-    shelf.newest(state || source ? Infinity : limit),
+  const recorded = await withStore(terminal, flags, (store) =>
+    storedRuns(store).newest(state || source ? Infinity : limit),
   );
   const runs = recorded
     .filter((run) => (!state || run.state === state) && (!source || run.source === source))
@@ -49,16 +47,15 @@ export async function listTasks(
 }
 
 export async function showTask(terminal: Terminal, flags: TaskFlags, [id = '']: string[]): Promise<number> {
-  const run = await readRuns(
-    terminal,
-    flags,
-    async (shelf) => (await shelf.get(id)) ?? findByPartialId(id, await shelf.newest(Infinity)),
-  );
+  const run = await withStore(terminal, flags, async (store) => {
+    const runs = storedRuns(store);
+    return (await runs.get(id)) ?? findByPartialId(id, await runs.newest(Infinity));
+  });
   return printJsonOrText(terminal, flags, run, () => describeRun(run));
 }
 
 export async function taskStats(terminal: Terminal, flags: TaskFlags): Promise<number> {
-  const stats = runStats(await readRuns(terminal, flags, (shelf) => shelf.newest(Infinity)));
+  const stats = runStats(await withStore(terminal, flags, (store) => storedRuns(store).newest(Infinity)));
   const { total, byState, bySource, byVerdict, usage, medianDurationMs, meanScore, evaluated } = stats;
   const counts = (byName: Record<string, number>): string =>
     Object.entries(byName)
@@ -79,19 +76,7 @@ export async function taskStats(terminal: Terminal, flags: TaskFlags): Promise<n
   );
 }
 
-async function readRuns<T>(
-  terminal: Terminal,
-  flags: ConfigFlags,
-  read: (shelf: Shelf<RunRecord>) => Promise<T>,
-): Promise<T> {
-  const { config } = await openConfig(terminal, flags);
-  const store = await openStore(config.settings, terminal);
-  try {
-    return await read(store.shelf('runs'));
-  } finally {
-    await store.close();
-  }
-}
+const storedRuns = (store: Store): Shelf<RunRecord> => store.shelf('runs');
 
 function printJsonOrText(
   { print }: Terminal,

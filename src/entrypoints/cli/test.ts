@@ -5,12 +5,18 @@ import { writeOutput } from '../../lib/os/files.js';
 import { stepRow } from '../../review/report/terminal.js';
 import { painter, printable } from '../../review/report/terminal-text.js';
 import { STEP_TYPES } from '../../workflow/steps/registry.js';
-import { discoverSuites, type SuiteFile } from '../test-runner/discover.js';
-import { jsonReport } from '../test-runner/report/json.js';
-import { junitReport } from '../test-runner/report/junit.js';
-import { markdownSummary } from '../test-runner/report/markdown.js';
-import { caseLines, listLines } from '../test-runner/report/terminal.js';
-import { allCases, countByStatus, describeCounts, type SuiteResult } from '../test-runner/results.js';
+import { discoverSuites, type SuiteFile } from '../test-runner/load-suites.js';
+import {
+  jsonReport,
+  junitReport,
+  markdownSummary,
+  caseLines,
+  listLines,
+  allCases,
+  countByStatus,
+  describeCounts,
+  type SuiteResult,
+} from '../test-runner/reports.js';
 import { runSuites, type SuiteOptions } from '../test-runner/run-suites.js';
 import type { ConfigFlags } from './flags.js';
 import { createLocalEnvironment } from './setup.js';

@@ -1,5 +1,6 @@
 /** Handles one client's MCP requests for tools and prompts. Secrets are masked here, in every reply. */
 import { fileURLToPath } from 'node:url';
+import { join } from 'node:path';
 import { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import type { RequestHandlerExtra } from '@modelcontextprotocol/sdk/shared/protocol.js';
 import {
@@ -17,10 +18,12 @@ import { version } from '../../lib/os/version.js';
 import { chooseFrom } from '../../config/hints.js';
 import type { Log } from '../../lib/util/log.js';
 import { messageOf, once } from '../../lib/util/values.js';
-import { toJsonSchema } from './arguments.js';
-import { loadMcpPrompts, PROMPT_ARGUMENTS, renderMcpPrompt } from './prompts.js';
+import { readConfig } from '../../config/configs.js';
+import { BUNDLED, diskProject } from '../../config/project.js';
+import { oneLine } from '../../lib/util/text.js';
+import { bundledPrompt } from '../../review/lens/reviewer.js';
+import { toJsonSchema, type McpCall, type Reply, type ServedTool } from './tool.js';
 import type { McpSettings } from './settings.js';
-import type { McpCall, Reply, ServedTool } from './tool.js';
 
 const ROOTS_TIMEOUT_MS = 10_000;
 
@@ -121,3 +124,45 @@ function createProgressNotifier({ _meta, sendNotification }: RequestContext, log
     );
   };
 }
+
+interface McpPrompt {
+  name: string;
+  description: string;
+  text: string;
+}
+
+const PROMPT_ARGUMENTS = [
+  {
+    name: 'diff',
+    description: 'The change. Without it, the model is told which tool gives it.',
+    required: false,
+  },
+];
+
+/** The prompts of the bundled review, for a client that reviews with its own model. */
+async function loadMcpPrompts(): Promise<McpPrompt[]> {
+  const { config } = await readConfig(join(BUNDLED, 'review-steps.yaml'), { project: diskProject(BUNDLED) });
+  const stepPrompts = [...config.steps.values()].flatMap(({ id, definition: { prompt } }) =>
+    typeof prompt === 'string'
+      ? [{ name: id, description: oneLine(prompt).replace(/(?<=\.) .*/, ''), text: prompt.trim() }]
+      : [],
+  );
+  return [
+    {
+      name: 'finder',
+      description: 'What counts as a defect in a change, and how to report one.',
+      text: await bundledPrompt('finder'),
+    },
+    {
+      name: 'verifier',
+      description: 'Try to disprove drafted findings before they reach the author.',
+      text: await bundledPrompt('verifier'),
+    },
+    ...stepPrompts,
+  ];
+}
+
+const renderMcpPrompt = ({ text }: McpPrompt, diff: string | undefined): string =>
+  diff
+    ? `${text}\n\n<diff>\n${diff}\n</diff>`
+    : `${text}\n\nRead every page of the change with the tool analyze_file_changes, or get_pr_diff for a pull request. Both give a plain unified diff.`;

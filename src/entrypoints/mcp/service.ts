@@ -1,6 +1,7 @@
 /** The state that all clients of `visor mcp-server` share (tools and active calls), and the stdio transport. */
-import { setTimeout as delay } from 'node:timers/promises';
+import type { Readable, Writable } from 'node:stream';
 import type { Server } from '@modelcontextprotocol/sdk/server/index.js';
+import { StdioServerTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { protocolServer } from './protocol.js';
 import type { McpSettings } from './settings.js';
@@ -47,7 +48,10 @@ export function createMcpService(settings: McpSettings): McpService {
     async close() {
       isClosed = true;
       for (const controller of activeCalls.keys()) controller.abort(new Error('The server is stopping.'));
-      await Promise.race([Promise.allSettled(activeCalls.values()), delay(CLEANUP_TIMEOUT_MS)]);
+      await new Promise<void>((resolve) => {
+        const cancelTimeout = settings.clock.setTimeout(CLEANUP_TIMEOUT_MS, resolve);
+        void Promise.allSettled(activeCalls.values()).then(cancelTimeout).then(resolve);
+      });
     },
   };
 }
@@ -57,9 +61,9 @@ function createTools(settings: McpSettings, runCancellable: RunCancellable): Ser
   const [workflowTool, ...pollingTools] = settings.usesJobs
     ? createJobTools(workflow, runCancellable)
     : ([workflow] as const);
-  const readTools = [reviewChanges, analyzeFileChanges, getPrTemplates, suggestTemplate, getPrDiff];
+  const defaultTools = [reviewChanges, analyzeFileChanges, getPrTemplates, suggestTemplate, getPrDiff];
   const writeTools = settings.allowsWrites ? [updatePrDescription, addPrReviewComment] : [];
-  const others = [...pollingTools, ...[...readTools, ...writeTools].map((make) => make(settings))];
+  const others = [...pollingTools, ...[...defaultTools, ...writeTools].map((create) => create(settings))];
 
   const { toolName: name = workflowTool.name, toolDescription: description = workflowTool.description } =
     settings;
@@ -68,4 +72,23 @@ function createTools(settings: McpSettings, runCancellable: RunCancellable): Ser
   if (others.some((tool) => tool.name === name))
     throw new UserError(`Another tool is named ${name}. Give --mcp-tool-name a name of its own.`);
   return [{ ...workflowTool, name, description }, ...others];
+}
+
+/** Serves one client, until the client disconnects or `signal` aborts. */
+export async function serveStdio(
+  service: McpService,
+  { stdin, stdout }: { stdin: Readable; stdout: Writable },
+  signal: AbortSignal,
+): Promise<void> {
+  if (signal.aborted) return;
+  const server = service.newServer();
+  const ended = new Promise<void>((resolve) => {
+    // The SDK's transport does not notice the end of its input.
+    stdin.once('end', resolve).once('close', resolve);
+    signal.addEventListener('abort', () => resolve());
+    server.onclose = resolve;
+  });
+  await server.connect(new StdioServerTransport(stdin, stdout));
+  await ended;
+  await server.close();
 }

@@ -9,10 +9,7 @@ export interface McpSettings extends Machine, Pick<Surroundings, 'allowedRemotes
   toolDescription?: string;
   allowsWrites: boolean;
   usesJobs: boolean;
-  /**
-   * Ignores client roots outside `cwd`. Not needed over stdio, where the client started the server and has the
-   * same rights.
-   */
+  /** Ignores client roots outside `cwd`. Not needed over stdio, where the client has the server's rights. */
   isRestrictedToCwd: boolean;
 }
 

@@ -1,7 +1,10 @@
+/** What every MCP tool needs: its definition, argument parsing, and the size limit of a reply. */
 import type { Key } from '../../config/keys.js';
 import type { RunEvent } from '../../lib/domain/result.js';
 import type { Dictionary } from '../../lib/util/values.js';
-import { parseArguments } from './arguments.js';
+import { UserError } from '../../lib/domain/problem.js';
+import { commaList } from '../../lib/util/text.js';
+import { schemaViolations } from '../../lib/os/json-schema.js';
 
 export interface McpCall {
   signal: AbortSignal;
@@ -35,3 +38,88 @@ export const jsonReply = (value: object, isError?: boolean): Reply => ({
   text: JSON.stringify(value),
   isError,
 });
+
+/** Models often guess argument names, so these common guesses are accepted too. */
+const ALIASES: Record<string, string[]> = {
+  base_branch: ['base', 'base_ref'],
+  body: ['description', 'comment', 'text'],
+  change_type: ['type'],
+  changes_summary: ['summary', 'description'],
+  checks: ['check', 'steps'],
+  job_id: ['id'],
+  path: ['file', 'file_path', 'filename'],
+  paths: ['file', 'files'],
+  pr_url: ['url'],
+  pull_number: ['pr_number', 'number', 'pr', 'pull_request'],
+  repo: ['repository', 'repo_name'],
+  working_directory: ['directory', 'cwd'],
+};
+
+/** Converts to JSON Schema with a single `type`. Several model providers reject a `type` that is a list. */
+export function toJsonSchema({ type, items, properties, ...rest }: Key): Dictionary {
+  const entries = properties && Object.entries(properties).map(([name, key]) => [name, toJsonSchema(key)]);
+  return {
+    type: type?.[0],
+    ...rest,
+    items: items && toJsonSchema(items),
+    properties: entries && Object.fromEntries(entries),
+  };
+}
+
+/** Resolves aliases and converts values of an obviously wrong type, then validates against the schema. */
+export async function parseArguments<T>(input: Key<T>, raw: Dictionary): Promise<T> {
+  const values = new Map(Object.entries(raw).map(([name, value]) => [snakeCase(name), value]));
+  const args = Object.fromEntries(
+    Object.entries(input.properties ?? {}).flatMap(([name, key]) => {
+      const value = [name, ...(ALIASES[name] ?? [])].map((known) => values.get(known)).find((v) => v != null);
+      return value === undefined ? [] : [[name, coerce(value, key)]];
+    }),
+  );
+  const violations = await schemaViolations(toJsonSchema(input), args);
+  if (violations.length > 0)
+    throw new UserError(
+      `Invalid arguments: ${violations.map((text) => text.replace(/^\//, '')).join('; ')}.`,
+    );
+  return args as T;
+}
+
+const snakeCase = (name: string): string => name.replace(/(?<=[a-z])(?=[A-Z])|-/g, '_').toLowerCase();
+
+function coerce(value: unknown, { type: [type] = [], enum: choices }: Key): unknown {
+  if (typeof value === 'number' && type === 'string') return String(value);
+  if (typeof value !== 'string') return value;
+  if (type === 'integer' && /^#?\d+$/.test(value)) return Number(value.replace('#', ''));
+  if (type === 'boolean' && /^(true|false)$/.test(value)) return value === 'true';
+  if (type === 'array') return commaList(value);
+  return choices?.find((choice) => String(choice).toLowerCase() === value.toLowerCase()) ?? value;
+}
+
+/**
+ * Clients reject a reply of more than 25,000 tokens. A token is at least one byte, so a byte limit is safe for
+ * any text and tokenizer. An estimate of tokens would be wrong for Base64 and minified code.
+ */
+export const MAX_REPLY_BYTES = 24_000;
+
+export const jsonBytes = (value: unknown): number => Buffer.byteLength(JSON.stringify(value));
+
+/** The longest prefix of `text` that takes at most `bytes` as JSON. A surrogate pair is never split. */
+export function prefixWithinBytes(text: string, bytes: number): string {
+  const prefix = (length: number): string => text.slice(0, length).replace(/[\ud800-\udbff]$/, '');
+  let [low, high] = [0, Math.min(text.length, bytes)];
+  while (low < high) {
+    const middle = Math.ceil((low + high) / 2);
+    if (jsonBytes(prefix(middle)) <= bytes) low = middle;
+    else high = middle - 1;
+  }
+  return prefix(low);
+}
+
+export const truncateToBytes = (text: string, bytes: number): string =>
+  jsonBytes(text) <= bytes ? text : `${prefixWithinBytes(text, bytes - jsonBytes('…'))}…`;
+
+/** The leading items that together take at most `bytes` as a JSON list. */
+export function takeWithinBytes<T>(items: T[], bytes: number): T[] {
+  let used = 1;
+  const overflow = items.findIndex((item) => (used += jsonBytes(item) + 1) > bytes);
+  return overflow === -1 ? items : items.slice(0, overflow);
+}

@@ -1,7 +1,8 @@
-import { systemClock } from '../../lib/util/clock.js';
+/** Implements the library's `loadConfig` and `runChecks`. */
 import { resolve } from 'node:path';
+import { systemClock } from '../../lib/util/clock.js';
 import { allowedRemotes, readConfig } from '../../config/configs.js';
-import { formatResult } from '../shared/formats.js';
+import { formatResult } from '../shared/format-result.js';
 import { localServices, prepareLocalRun, resolveRequestedSteps } from '../shared/local.js';
 import { run } from '../../workflow/runner/run.js';
 import type { Config } from '../../config/config.js';
@@ -9,11 +10,11 @@ import { diskProject, type Project } from '../../config/project.js';
 import { conversationOf } from '../../lib/domain/context.js';
 import { logTo } from '../../lib/util/log.js';
 import { ProblemsError } from '../../lib/domain/problem.js';
-import { isDictionary } from '../../lib/util/values.js';
+import { isDictionary, groupBy, sum } from '../../lib/util/values.js';
 import { createSecrets } from '../../lib/os/secrets.js';
 import { maskResult } from '../../review/report/masking.js';
 import { isTelemetryOn, sinkName } from '../../workflow/telemetry/settings.js';
-import { toAnalysisResult } from './analysis.js';
+import type { RunResult } from '../../lib/domain/result.js';
 import type { AnalysisResult, RunChecksOptions, VisorConfig } from './types.js';
 
 /** The file that each loaded config came from. Relative paths in the config resolve against that file. */
@@ -114,5 +115,53 @@ export async function runChecks(options: RunChecksOptions): Promise<AnalysisResu
   return {
     ...toAnalysisResult(masked, { isGitRepository: local.git !== undefined, workingDirectory: cwd }),
     formatted: format && (await formatResult(masked, format, { mask: secrets.mask })),
+  };
+}
+
+function toAnalysisResult(
+  result: RunResult,
+  directoryInfo: { isGitRepository: boolean; workingDirectory: string },
+): AnalysisResult {
+  const { context, steps, history, startedAt, durationMs } = result;
+  const { title = '', body = '', author = '', base = '', head = '', files = [] } = context.pr ?? {};
+  const checks = steps.map(({ step, runs, skip, issues, durationMs: totalDuration }) => ({
+    checkName: step,
+    totalRuns: runs.success + runs.failed,
+    successfulRuns: runs.success,
+    failedRuns: runs.failed,
+    skipped: skip !== undefined,
+    skipReason: skip?.reason,
+    issuesFound: issues.length,
+    totalDuration,
+  }));
+  const outputs = [...groupBy(history, ({ step }) => step)].map(([step, all]) => [
+    step,
+    all.map(({ output }) => output),
+  ]);
+  return {
+    reviewSummary: { issues: steps.flatMap((step) => step.issues), history: Object.fromEntries(outputs) },
+    checksExecuted: checks.filter((check) => !check.skipped).map((check) => check.checkName),
+    executionTime: durationMs,
+    timestamp: new Date(startedAt).toISOString(),
+    repositoryInfo: {
+      title,
+      body,
+      author,
+      base,
+      head,
+      files,
+      totalAdditions: sum(files.map((file) => file.additions)),
+      totalDeletions: sum(files.map((file) => file.deletions)),
+      ...directoryInfo,
+    },
+    executionStatistics: {
+      totalChecksConfigured: checks.length,
+      totalExecutions: sum(checks.map((check) => check.totalRuns)),
+      successfulExecutions: sum(checks.map((check) => check.successfulRuns)),
+      failedExecutions: sum(checks.map((check) => check.failedRuns)),
+      skippedChecks: checks.filter((check) => check.skipped).length,
+      totalDuration: durationMs,
+      checks,
+    },
   };
 }

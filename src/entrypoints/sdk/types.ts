@@ -60,10 +60,7 @@ export interface ReviewIssue {
   category: string;
   suggestion?: string;
   replacement?: string;
-  /**
-   * `finding` is about the code, `error` means that a step failed, and `condition` that a failure condition was
-   * met.
-   */
+  /** `finding` is about the code, `error` is a step that failed, and `condition` a failure condition that was met. */
   kind: 'finding' | 'error' | 'condition';
   checkName: string;
   group: string;

@@ -8,7 +8,7 @@ import { withGitHub, type GitHubFlags } from './github-sign-in.js';
 import { prepareLocalRun, type LocalRunChoices, type localServices } from './local.js';
 import { run, type RunOptions } from '../../workflow/runner/run.js';
 
-export interface LocalRunRequest extends Omit<LocalRunChoices, 'requested'> {
+interface LocalRunRequest extends Omit<LocalRunChoices, 'requested'> {
   message?: string;
   githubFlags?: GitHubFlags;
 }

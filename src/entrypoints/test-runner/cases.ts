@@ -1,15 +1,20 @@
-/**
- * Parses test cases. A single run, a `flow` and a `conversation` all become a list of stages, and each stage is
- * one run.
- */
-import { keyPosition } from '../../config/positions.js';
+/** Parses test cases. A single run, a `flow` and a `conversation` all become a list of stages. Each stage is one run. */
+import { keyPosition, itemPosition } from '../../config/positions.js';
 import type { ChatMessage } from '../../lib/domain/context.js';
 import type { Position, Problem } from '../../lib/domain/problem.js';
-import { toList, type Dictionary } from '../../lib/util/values.js';
-import type { Expect } from './expect-keys.js';
-import { expandMacros, validateExpect, firstKeyPosition } from './expectations.js';
-import { mergeLayers, type Setup } from './layers.js';
-import type { SettingsLayer, RawCase, RawStage, RawSuite, RawTurn } from './suite-keys.js';
+import { toList, unique, messageOf, type Dictionary } from '../../lib/util/values.js';
+import { commaList } from '../../lib/util/text.js';
+import { chooseFrom } from '../../config/hints.js';
+import type {
+  Expect,
+  SettingsLayer,
+  RawCase,
+  RawStage,
+  RawSuite,
+  RawTurn,
+  CallAssertion,
+  ValueMatchers,
+} from './suite-keys.js';
 
 export interface TestCase {
   name: string;
@@ -104,7 +109,7 @@ function stageDrafts(testCase: RawCase, flow: RawStage[]): StageDraft[] {
   return flow.map((raw, index) => {
     const layers = [testCase, carried];
     carried = { execution_context: { ...carried.execution_context, ...raw.execution_context } };
-    return { written: raw, name: raw.name ?? `stage-${index + 1}`, layers };
+    return { raw, name: raw.name ?? `stage-${index + 1}`, layers };
   });
 }
 
@@ -132,3 +137,141 @@ const toChatMessage = ({ role = 'user', text, user }: RawTurn): ChatMessage => (
   text,
   ...(user !== undefined && { user }),
 });
+
+/** The settings of one stage, after merging the suite's defaults, the case and the stage. */
+export type Setup = Omit<SettingsLayer, 'tags' | 'exclude_tags'> & { tags: string[]; exclude_tags: string[] };
+
+const MERGED_BY_KEY = [
+  'env',
+  'mocks',
+  'workflow_input',
+  'routing',
+  'execution_context',
+  'slack_message',
+  'llm_judge',
+] as const;
+
+/** Later layers win. Tag lists are combined, `MERGED_BY_KEY` mappings merge by key, and other values are replaced. */
+function mergeLayers(layers: SettingsLayer[]): Setup {
+  const unionOf = (key: 'tags' | 'exclude_tags'): string[] =>
+    unique(layers.flatMap((layer) => toList(layer[key]).flatMap(commaList)));
+  const mappings = MERGED_BY_KEY.filter((key) => layers.some((layer) => layer[key])).map((key) => [
+    key,
+    Object.assign({}, ...layers.map((layer) => layer[key])),
+  ]);
+  return {
+    ...Object.assign({}, ...layers, Object.fromEntries(mappings)),
+    tags: unionOf('tags'),
+    exclude_tags: unionOf('exclude_tags'),
+  };
+}
+
+const MAX_MACRO_DEPTH = 100;
+const COUNT_KEYS = ['exactly', 'at_least', 'at_most'] as const;
+const LIST_KEYS = ['calls', 'no_calls', 'prompts', 'outputs', 'workflow_output', 'llm_judge'] as const;
+
+export const firstKeyPosition = (mapping: object): Position | undefined =>
+  keyPosition(mapping, Object.keys(mapping)[0] ?? '');
+
+const errorAt = (at: Position | undefined, message: string, hint?: string): Problem => ({
+  severity: 'error',
+  at,
+  message,
+  hint,
+});
+
+/**
+ * Adds the macros that `use` names. Lists are concatenated; for other keys the block wins. Each macro is added
+ * once, so cycles are harmless.
+ */
+function expandMacros(root: Expect, macros: Record<string, Expect>): { expect: Expect; problems: Problem[] } {
+  const problems: Problem[] = [];
+  const used = new Set<string>();
+  const blocks: Expect[] = [];
+  function add(block: Expect, depth: number): void {
+    toList(block.use).forEach((name, index) => {
+      if (used.has(name)) return;
+      used.add(name);
+      const at = itemPosition(block, 'use', index);
+      if (!Object.hasOwn(macros, name)) {
+        const known = Object.keys(macros);
+        const hint = known.length > 0 ? chooseFrom(name, known) : 'Define it under `tests.defaults.macros`.';
+        problems.push(errorAt(at, `No macro is named "${name}".`, hint));
+      } else if (depth === MAX_MACRO_DEPTH) {
+        const message = `Macros use each other more than ${MAX_MACRO_DEPTH} levels deep.`;
+        problems.push(errorAt(at, message, 'List them side by side in one `use`.'));
+      } else add(macros[name] ?? {}, depth + 1);
+    });
+    blocks.push(block);
+  }
+  add(root, 0);
+  const lists = LIST_KEYS.map((key) => [key, blocks.flatMap((block): unknown[] => block[key] ?? [])]);
+  return { expect: Object.assign({}, ...blocks, Object.fromEntries(lists)), problems };
+}
+
+function validateExpect(expect: Expect): Problem[] {
+  const {
+    calls = [],
+    no_calls = [],
+    prompts = [],
+    outputs = [],
+    workflow_output = [],
+    llm_judge = [],
+  } = expect;
+  return [
+    ...[...calls, ...no_calls].flatMap(validateCall),
+    ...[...prompts, ...outputs, ...workflow_output]
+      .flatMap((test) => [test, test.where ?? {}])
+      .flatMap(validatePatterns),
+    ...llm_judge
+      .filter((test) => test.step === undefined && !test.workflow_output)
+      .map((test) =>
+        errorAt(firstKeyPosition(test), 'The judge needs a `step`, or `workflow_output: true`.'),
+      ),
+  ];
+}
+
+function validateCall(test: CallAssertion): Problem[] {
+  if (test.step === undefined && !test.provider)
+    return [errorAt(firstKeyPosition(test), 'A call needs a `step` or a `provider`.')];
+  const [, second] = COUNT_KEYS.filter((key) => test[key] !== undefined);
+  const message = 'A call takes only one of `exactly`, `at_least` and `at_most`.';
+  return second ? [errorAt(keyPosition(test, second), message, 'For a range, write two entries.')] : [];
+}
+
+const validatePatterns = (tests: ValueMatchers): Problem[] =>
+  toList(tests.matches).flatMap((source, index) => {
+    try {
+      toRegExp(source);
+      return [];
+    } catch (error) {
+      return [errorAt(itemPosition(tests, 'matches', index), `${messageOf(error)}.`)];
+    }
+  });
+
+/** JavaScript has no inline flags such as `(?is)`, so leading ones become real flags. */
+export function toRegExp(source: string): RegExp {
+  const [prefix = ''] = /^(\(\?[gimsuy]+\))+/.exec(source) ?? [];
+  return new RegExp(source.slice(prefix.length), [...new Set(prefix.match(/[imsu]/g))].join(''));
+}
+
+export interface SelectedCase {
+  testCase: TestCase;
+  /** The stages that `--only` selects. */
+  stages: Stage[];
+}
+
+const includesIgnoringCase = (name: string, part: string): boolean =>
+  name.toLowerCase().includes(part.toLowerCase());
+
+/** `only` is a substring of a case's name. After a `#` comes a substring of a stage's name, or the stage's number. */
+export function selectCases(cases: TestCase[], only = ''): SelectedCase[] {
+  const [, caseName = only, stageName = ''] = /^(.*)#(.*)$/s.exec(only) ?? [];
+  const isWanted = (stage: Stage, index: number): boolean =>
+    /^\d+$/.test(stageName) ? index + 1 === Number(stageName) : includesIgnoringCase(stage.name, stageName);
+  return cases.flatMap((testCase) => {
+    if (includesIgnoringCase(testCase.name, only)) return [{ testCase, stages: testCase.stages }];
+    const stages = includesIgnoringCase(testCase.name, caseName) ? testCase.stages.filter(isWanted) : [];
+    return stages.length > 0 ? [{ testCase, stages }] : [];
+  });
+}

@@ -9,14 +9,22 @@ import type { Execution } from '../../lib/domain/result.js';
 import { createSecrets } from '../../lib/os/secrets.js';
 import type { Services } from '../../workflow/steps/call.js';
 import type { Store } from '../../workflow/store/store.js';
+import type { ChatMessage } from '../../lib/domain/context.js';
+import { toList, messageOf, type Env } from '../../lib/util/values.js';
+import { chatReplies, spokenText } from '../../review/report/chat.js';
+import { toMilliseconds } from '../../config/durations.js';
+import { keyPosition } from '../../config/positions.js';
+import { formatDuration } from '../../lib/util/deadline.js';
+import { runShell } from '../../lib/os/process.js';
 import { checkStage } from './assert/check-stage.js';
-import { describeFailure, type AssertionFailure } from './assert/failure.js';
-import { withConversation, messagesForTurn, findReply, type ConversationState } from './conversation.js';
-import type { SelectedCase } from './filter.js';
-import { runHook } from './hooks.js';
-import type { CaseResult, TestResult } from './results.js';
-import { runStage, withOwnEnv, type CaseRun, type StageOptions } from './run-stage.js';
-import type { Suite } from './suite.js';
+import { describeFailure, type AssertionFailure } from './assert/matchers.js';
+import type { SelectedCase, Stage, ConversationTurn } from './cases.js';
+import type { CaseResult, TestResult } from './reports.js';
+import { runStage, withOwnEnv, type CaseRun, type StageOptions, type Observed } from './run-stage.js';
+import type { Suite } from './load-suites.js';
+import { PLACEHOLDER } from './mocks.js';
+import { runsForReal } from './stand-in.js';
+import type { Hook } from './suite-keys.js';
 
 export async function runCase(
   suite: Suite,
@@ -62,10 +70,7 @@ export async function runCase(
   }
 }
 
-/**
- * Each case has its own secrets, so that values from other cases are not masked in its output. Info logs need
- * `--debug`.
- */
+/** Each case has its own secrets, so values from other cases are not masked. Info logs need `--debug`. */
 function createCaseServices(services: Services, name: string, storeDirectory: string): Services {
   const secrets = createSecrets(services.env);
   const log = logTo((level, message) =>
@@ -105,4 +110,73 @@ async function runStages({ testCase, stages }: SelectedCase, caseRun: CaseRun): 
     results.push({ name, errors, durationMs: performance.now() - started });
   }
   return results;
+}
+
+interface ConversationState {
+  messages: ChatMessage[];
+  /** The reply of the previous turn's run. */
+  reply?: string;
+}
+
+function messagesForTurn(
+  { replies, message }: ConversationTurn,
+  { messages, reply }: ConversationState,
+): ChatMessage[] {
+  const answered = replies.length === 0 && reply ? [{ role: 'assistant', text: reply }] : replies;
+  return [...messages, ...answered, message];
+}
+
+function withConversation(stage: Stage, turn: ConversationTurn, messages: ChatMessage[]): Stage {
+  const { transport, threadId, message: current } = turn;
+  const conversation = { transport, thread: { id: threadId }, messages, current, attributes: {} };
+  const execution_context = { ...stage.setup.execution_context, conversation };
+  return { ...stage, setup: { ...stage.setup, execution_context } };
+}
+
+/** The reply to a turn: the first text among the turn's mocks, else the last message that the run would have posted. */
+function findReply(
+  turn: ConversationTurn,
+  { result }: Observed,
+  { config, options }: CaseRun,
+): string | undefined {
+  const mocked = Object.entries(turn.mocks).flatMap(([name, mock]) => {
+    const type = config.steps.get(name.replace(/\[\]$/, ''))?.type ?? 'ai';
+    const isReply = !['human-input', 'command'].includes(type) && !runsForReal(options, type);
+    return isReply ? toList(mock).map(spokenText) : [];
+  });
+  return mocked.find(Boolean) ?? chatReplies(config, result).findLast((text) => text !== PLACEHOLDER);
+}
+
+const DEFAULT_TIMEOUT_MS = 30_000;
+
+interface HookOptions {
+  cwd: string;
+  env: Env;
+  /** Not set for clean-up hooks, which must run even after an interrupt. */
+  signal?: AbortSignal;
+}
+
+/** Runs the named hook if it is defined. Resolves to the failure, or to undefined on success. */
+export async function runHook<Name extends string>(
+  hooks: Partial<Record<Name, Hook>>,
+  name: Name,
+  options: HookOptions,
+): Promise<AssertionFailure | undefined> {
+  const hook: Hook | undefined = hooks[name];
+  if (hook === undefined) return undefined;
+  const { exec, timeout } = typeof hook === 'string' ? { exec: hook, timeout: undefined } : hook;
+  const failure = (what: string): AssertionFailure => ({
+    at: keyPosition(hooks, name),
+    message: `The ${name} hook ${what}`,
+  });
+  try {
+    const timeoutMs = toMilliseconds(timeout) ?? DEFAULT_TIMEOUT_MS;
+    const { exitCode, stopped, stdout, stderr } = await runShell(exec, { ...options, timeoutMs });
+    if (stopped === 'timeout') return failure(`failed: it timed out after ${formatDuration(timeoutMs)}.`);
+    if (exitCode === 0) return undefined;
+    const printed = String(stderr).trim() || String(stdout).trim();
+    return { ...failure(`failed with exit code ${exitCode}.`), ...(printed && { actual: printed }) };
+  } catch (error) {
+    return failure(`failed: ${messageOf(error)}`);
+  }
 }

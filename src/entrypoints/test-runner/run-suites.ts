@@ -1,17 +1,17 @@
 /** The top level of `visor test`: loads each suite and runs its cases, with limited concurrency. */
-import { relative } from 'node:path';
+import { relative, delimiter, resolve } from 'node:path';
+import { access, constants, stat } from 'node:fs/promises';
+import { platform } from 'node:os';
 import type { Surroundings } from '../shared/local.js';
 import { formatProblem, ProblemsError, UserError } from '../../lib/domain/problem.js';
 import { Slots } from '../../lib/util/semaphore.js';
-import { describeFailure } from './assert/failure.js';
-import type { SuiteFile } from './discover.js';
-import { selectCases, type SelectedCase } from './filter.js';
-import { runHook } from './hooks.js';
-import { findUnmetRequirement } from './requirements.js';
-import type { CaseResult, SuiteResult } from './results.js';
-import { runCase } from './run-case.js';
+import type { Env } from '../../lib/util/values.js';
+import { describeFailure } from './assert/matchers.js';
+import { loadSuite, type SuiteFile, type Suite } from './load-suites.js';
+import { selectCases, type SelectedCase } from './cases.js';
+import { runHook, runCase } from './run-case.js';
+import type { CaseResult, SuiteResult } from './reports.js';
 import type { StageOptions } from './run-stage.js';
-import { loadSuite, type Suite } from './suite.js';
 
 export interface SuiteOptions extends StageOptions {
   /** Only validates: runs no hook and no case. A valid case is reported as skipped. */
@@ -58,7 +58,7 @@ export function runSuites(
   environment: Surroundings,
   options: SuiteOptions,
 ): Promise<SuiteResult[]> {
-  const testRun = { around: environment, options, hasFailed: false };
+  const testRun = { environment, options, hasFailed: false };
   return mapConcurrently(testRun, files, options.maxParallelSuites, (file) => runSuite(file, testRun));
 }
 
@@ -85,7 +85,7 @@ async function runSuite(file: SuiteFile, testRun: TestRun): Promise<SuiteResult>
     if (problem.severity === 'warning') log.warn(formatProblem(problem).replace(': warning: ', ': '));
   }
   if (!options.checkOnly) return { name, cases: await runCases(suite, selected, testRun, report) };
-  return { name, cases: selected.map((one) => report(validateOnly(one, secrets.mask))) };
+  return { name, cases: selected.map((entry) => report(validateOnly(entry, secrets.mask))) };
 }
 
 function validateOnly({ testCase, stages }: SelectedCase, mask: (text: string) => string): CaseResult {
@@ -106,23 +106,51 @@ async function runCases(
 ): Promise<CaseResult[]> {
   const { env, log, secrets, signal } = testRun.environment;
   const planned = await Promise.all(
-    selected.map(async (one) => {
-      const unmet = await findUnmetRequirement(one.testCase.requires, env);
-      return { ...one, skip: one.testCase.skip ?? (unmet && `it requires ${unmet}`) };
+    selected.map(async (entry) => {
+      const unmet = await findUnmetRequirement(entry.testCase.requires, env);
+      return { ...entry, skip: entry.testCase.skip ?? (unmet && `it requires ${unmet}`) };
     }),
   );
   const hooks = planned.every(({ skip }) => skip) ? {} : suite.hooks;
   const hookOptions = { cwd: suite.folder, env };
   try {
     const setupFailure = await runHook(hooks, 'before_all', { ...hookOptions, signal });
-    return await mapConcurrently(testRun, planned, testRun.options.maxParallelCases, async (one) => {
-      const { name } = one.testCase;
-      if (one.skip) return report(resultWithoutRun(name, [], one.skip));
+    return await mapConcurrently(testRun, planned, testRun.options.maxParallelCases, async (entry) => {
+      const { name } = entry.testCase;
+      if (entry.skip) return report(resultWithoutRun(name, [], entry.skip));
       if (setupFailure) return report(resultWithoutRun(name, [describeFailure(setupFailure, secrets.mask)]));
-      return report(await runCase(suite, one, testRun.options));
+      return report(await runCase(suite, entry, testRun.options));
     });
   } finally {
     const failure = await runHook(hooks, 'after_all', hookOptions);
     if (failure) log.warn(describeFailure(failure, secrets.mask));
   }
 }
+
+const PLATFORMS = new Map([
+  ['linux', 'linux'],
+  ['darwin', 'darwin'],
+  ['windows', 'win32'],
+]);
+
+/** Returns the first entry of `requires` that names another platform or a missing executable. */
+async function findUnmetRequirement(names: string[], env: Env): Promise<string | undefined> {
+  for (const name of names) {
+    const wanted = PLATFORMS.get(name.toLowerCase());
+    if (!(wanted ? wanted === platform() : await isOnPath(name, env))) return name;
+  }
+  return undefined;
+}
+
+async function isOnPath(name: string, env: Env): Promise<boolean> {
+  const extensions = ['', ...(env.PATHEXT?.split(delimiter) ?? [])];
+  const candidates = (env.PATH ?? env.Path ?? '')
+    .split(delimiter)
+    .flatMap((folder) => extensions.map((extension) => resolve(folder, name + extension)));
+  return (await Promise.all(candidates.map(isExecutable))).includes(true);
+}
+
+const isExecutable = (path: string): Promise<boolean> =>
+  access(path, constants.X_OK)
+    .then(async () => (await stat(path)).isFile())
+    .catch(() => false);

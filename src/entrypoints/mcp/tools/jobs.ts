@@ -1,9 +1,11 @@
+/** The `start_job` and `get_job` tools. A job runs in the background and belongs to the server, so any session can poll it. */
+import { randomUUID } from 'node:crypto';
 import * as k from '../../../config/keys.js';
 import { DeadlineError, untilAborted, withDeadline } from '../../../lib/util/deadline.js';
 import { jsonOrText, messageOf } from '../../../lib/util/values.js';
-import { parseArguments } from '../arguments.js';
-import { createJobs, type BackgroundJobState } from '../jobs.js';
-import { defineTool, jsonReply, type Reply, type ServedTool } from '../tool.js';
+import { parseArguments, defineTool, jsonReply, type Reply, type ServedTool } from '../tool.js';
+import { UserError } from '../../../lib/domain/problem.js';
+import { Slots } from '../../../lib/util/semaphore.js';
 
 /** MCP clients time out after 60 seconds. */
 export const MAX_WAIT_SECONDS = 59;
@@ -29,7 +31,7 @@ function jobReply(id: string, state: BackgroundJobState | undefined): Reply {
     case 'queued':
     case 'running':
       return reply(state.status, false);
-    case 'broken':
+    case 'failed':
       return reply('failed', true, null, messageOf(state.error));
     case 'done':
       return state.reply.isError
@@ -69,7 +71,7 @@ export function createJobTools(
         const job = jobs.find(id);
         if (job && seconds > 0) {
           const ms = Math.min(seconds, MAX_WAIT_SECONDS) * 1000;
-          await withDeadline(signal, ms, (waiting) => untilAborted(job.ended, waiting)).catch(
+          await withDeadline(signal, ms, (deadline) => untilAborted(job.ended, deadline)).catch(
             (error: unknown) => {
               if (!(error instanceof DeadlineError)) throw error;
             },
@@ -79,4 +81,66 @@ export function createJobTools(
       },
     }),
   ];
+}
+
+type BackgroundJobState =
+  { status: 'queued' | 'running' } | { status: 'done'; reply: Reply } | { status: 'failed'; error: unknown };
+
+interface BackgroundJob {
+  id: string;
+  state: BackgroundJobState;
+  /** Never rejects. */
+  ended: Promise<void>;
+}
+
+interface BackgroundJobs {
+  start(work: () => Promise<Reply>): BackgroundJob;
+  /** Returns undefined for a job that has expired. */
+  find(id: string): BackgroundJob | undefined;
+}
+
+const LIMITS = { running: 4, kept: 100, keepMs: 60 * 60_000 };
+
+export function createJobs(limits = LIMITS): BackgroundJobs {
+  const jobs = new Map<string, BackgroundJob>();
+  /** One timer for each finished job, oldest first. */
+  const expiryTimers = new Map<string, NodeJS.Timeout>();
+  const semaphore = new Slots(limits.running);
+
+  function remove(id: string): void {
+    clearTimeout(expiryTimers.get(id));
+    expiryTimers.delete(id);
+    jobs.delete(id);
+  }
+
+  function evictIfFull(): void {
+    if (jobs.size < limits.kept) return;
+    const [oldest] = expiryTimers.keys();
+    if (!oldest)
+      throw new UserError(`${limits.kept} jobs are waiting or running. Try again when one has ended.`);
+    remove(oldest);
+  }
+
+  return {
+    find: (id) => jobs.get(id),
+    start(work) {
+      evictIfFull();
+      const id = randomUUID();
+      const run = async (): Promise<void> => {
+        job.state = { status: 'running' };
+        job.state = await work().then(
+          (reply): BackgroundJobState => ({ status: 'done', reply }),
+          (error: unknown): BackgroundJobState => ({ status: 'failed', error }),
+        );
+        expiryTimers.set(id, setTimeout(remove, limits.keepMs, id).unref());
+      };
+      const job: BackgroundJob = {
+        id,
+        state: { status: 'queued' },
+        ended: Promise.resolve().then(() => semaphore.use(run)),
+      };
+      jobs.set(id, job);
+      return job;
+    },
+  };
 }

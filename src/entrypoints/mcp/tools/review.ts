@@ -1,4 +1,5 @@
-import { formatResult } from '../../shared/formats.js';
+/** The `review_changes` tool. */
+import { formatResult } from '../../shared/format-result.js';
 import { READ_ONLY_POLICY, withGitHub } from '../../shared/github-sign-in.js';
 import { resolveRequestedSteps } from '../../shared/local.js';
 import { readPull } from '../../../github/pulls.js';
@@ -12,11 +13,24 @@ import { joinParts } from '../../../lib/domain/parts.js';
 import { maskResult } from '../../../review/report/masking.js';
 import { byCause, coverageLine, tally } from '../../../review/report/wording.js';
 import { isIncomplete, summarize, type Review } from '../../../review/findings/summary.js';
-import { takeWithinBytes, jsonBytes, MAX_REPLY_BYTES, truncateToBytes } from '../budget.js';
-import { BASE_KEYS, readChangeInRoots, DIRECTORY_KEYS, resolveDirectory } from '../place.js';
-import { resolvePullRequest, PULL_KEYS } from '../pull.js';
+import {
+  takeWithinBytes,
+  jsonBytes,
+  MAX_REPLY_BYTES,
+  truncateToBytes,
+  defineTool,
+  jsonReply,
+  type ServedTool,
+} from '../tool.js';
+import {
+  BASE_KEYS,
+  readChangeInRoots,
+  DIRECTORY_KEYS,
+  resolveDirectory,
+  resolvePullRequest,
+  PULL_KEYS,
+} from '../targets.js';
 import { createCallServices, type McpSettings } from '../settings.js';
-import { defineTool, jsonReply, type ServedTool } from '../tool.js';
 import { RUN_KEYS } from './workflow.js';
 
 const MAX_TEXT_BYTES = 3000;
@@ -81,10 +95,7 @@ export const reviewChanges = (settings: McpSettings): ServedTool =>
     },
   });
 
-/**
- * Builds the JSON reply: first the verdict and what the review missed, then as many findings as fit, most severe
- * first.
- */
+/** The JSON reply: the verdict, what the review missed, and as many findings as fit, most severe first. */
 function reviewJson({ context, steps }: RunResult, review: Review, identity: Dictionary): Dictionary {
   const truncateStrings = <T>(value: T): T =>
     mapStrings(value, (text) => truncateToBytes(text, MAX_TEXT_BYTES));

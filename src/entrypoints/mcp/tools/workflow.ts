@@ -1,6 +1,7 @@
+/** The `run_workflow` tool. */
 import { realpath } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { formatResult } from '../../shared/formats.js';
+import { formatResult } from '../../shared/format-result.js';
 import { runLocally } from '../../shared/local-run.js';
 import { resolveRequestedSteps } from '../../shared/local.js';
 import * as k from '../../../config/keys.js';

@@ -4,19 +4,12 @@ import * as k from '../../../config/keys.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { plural } from '../../../lib/util/text.js';
 import { defuseLeadingMarker, MAX_BODY_CHARS } from '../../../github/comment-format.js';
+import { postLineOrFileComment, updatePullRequestText } from '../../../github/direct-writes.js';
 import { explainWrite, statusOf } from '../../../github/errors.js';
 import { postComment } from '../../../github/posting.js';
-import { resolvePullRequest, PULL_KEYS, type PullRequestTarget } from '../pull.js';
+import { resolvePullRequest, PULL_KEYS } from '../targets.js';
 import type { McpSettings } from '../settings.js';
 import { defineTool, jsonReply, type ServedTool } from '../tool.js';
-
-interface InlineComment {
-  body: string;
-  path: string;
-  line?: number;
-  start_line?: number;
-  side?: 'LEFT' | 'RIGHT';
-}
 
 function sanitizeBody(text: string, { secrets }: McpSettings): string {
   const body = defuseLeadingMarker(secrets.mask(text));
@@ -26,10 +19,12 @@ function sanitizeBody(text: string, { secrets }: McpSettings): string {
   return body;
 }
 
-async function requireToken({ client }: PullRequestTarget): Promise<void> {
-  if (!(await client.token()))
+const resolveWritablePullRequest: typeof resolvePullRequest = async (settings, call, args) => {
+  const pull = await resolvePullRequest(settings, call, args);
+  if (!(await pull.client.token()))
     throw new UserError('Writing needs GitHub credentials. Start the server with GITHUB_TOKEN set.');
-}
+  return pull;
+};
 
 const rethrowWriteError =
   (action: string, invalidInputHint = '') =>
@@ -51,14 +46,12 @@ export const updatePrDescription = (settings: McpSettings): ServedTool =>
     async call(args, call) {
       const body = sanitizeBody(args.body, settings);
       const title = args.title?.trim() ? settings.secrets.mask(args.title) : undefined;
-      const pull = await resolvePullRequest(settings, call, args);
-      await requireToken(pull);
-      const { client, number } = pull;
+      const { client, number } = await resolveWritablePullRequest(settings, call, args);
       call.signal.throwIfAborted();
-      const { data } = await client.octokit.pulls
-        .update({ ...client.repo, pull_number: number, body, title })
-        .catch(rethrowWriteError('update the pull request'));
-      return jsonReply({ pull_number: number, title: data.title, url: data.html_url });
+      const updated = await updatePullRequestText(client, number, { body, title }).catch(
+        rethrowWriteError('update the pull request'),
+      );
+      return jsonReply({ pull_number: number, ...updated });
     },
   });
 
@@ -82,41 +75,19 @@ export const addPrReviewComment = (settings: McpSettings): ServedTool =>
       { required: ['body'] },
     ),
     async call(args, call) {
-      const { path, line } = args;
+      const { path, line, start_line: startLine, side } = args;
       const body = sanitizeBody(args.body, settings);
       if (line && !path) throw new UserError('`line` needs `path`, the file that it is in.');
-      if (args.start_line && !line) throw new UserError('`start_line` needs `line`, where the range ends.');
-      const pull = await resolvePullRequest(settings, call, args);
-      await requireToken(pull);
-      // Reading the pull request also fails if the number belongs to an issue, so no comment is posted on an issue.
-      const { headSha = '' } = (await outlinePull(pull.client, pull.number)).pull;
+      if (startLine && !line) throw new UserError('`start_line` needs `line`, where the range ends.');
+      const { client, number } = await resolveWritablePullRequest(settings, call, args);
+      // This read fails if the number belongs to an issue, so no comment is ever posted on an issue.
+      const { headSha = '' } = (await outlinePull(client, number)).pull;
       call.signal.throwIfAborted();
       const posting = path
-        ? postInline(pull, headSha, { ...args, path, body })
-        : postComment(pull.client, pull.number, body);
+        ? postLineOrFileComment(client, number, { commitSha: headSha, path, body, line, startLine, side })
+        : postComment(client, number, body);
       return jsonReply(
         await posting.catch(rethrowWriteError('comment', 'Choose a file and line that get_pr_diff shows.')),
       );
     },
   });
-
-async function postInline(
-  { client, number }: PullRequestTarget,
-  commit: string,
-  comment: InlineComment,
-): Promise<{ id: number; url: string }> {
-  const { body, path, line, start_line: start, side = 'RIGHT' } = comment;
-  const { octokit, repo } = client;
-  const target = { ...repo, pull_number: number };
-  const range = start && start !== line && { start_line: start, start_side: side };
-  const place = line ? { line, side, ...range } : { subject_type: 'file' as const };
-  const posted = await client.createOnce(
-    async () =>
-      (await octokit.pulls.createReviewComment({ ...target, commit_id: commit, path, body, ...place })).data,
-    async () =>
-      (await octokit.paginate(octokit.pulls.listReviewComments, { ...target, per_page: 100 })).findLast(
-        (other) => other.path === path && other.body.trim() === body.trim() && (!line || other.line === line),
-      ),
-  );
-  return { id: posted.id, url: posted.html_url };
-}

@@ -14,13 +14,20 @@ import {
 } from '../../../lib/util/values.js';
 import { textTag } from '../../../review/input/tags.js';
 import type { Services } from '../../../workflow/steps/call.js';
-import type { JudgeAssertion } from '../expect-keys.js';
-import { firstKeyPosition } from '../expectations.js';
-import type { Setup } from '../layers.js';
-import { formatValue, type AssertionContext, type AssertionFailure } from './failure.js';
-import { noWorkflowOutputFailure, outputAt } from './outputs.js';
-import { entriesForStep, missingEntryFailure, selectEntry } from './select.js';
-import { containsAll, isEqual } from './values.js';
+import type { JudgeAssertion } from '../suite-keys.js';
+import { firstKeyPosition, type Setup } from '../cases.js';
+import {
+  formatValue,
+  entriesForStep,
+  missingEntryFailure,
+  selectEntry,
+  noWorkflowOutputFailure,
+  outputAt,
+  containsAll,
+  isEqual,
+  type AssertionContext,
+  type AssertionFailure,
+} from './matchers.js';
 
 const TIMEOUT_MS = 120_000;
 const MAX_TOKENS = 1_000_000;
@@ -38,11 +45,11 @@ const VERDICT_PROPERTIES = {
 export async function checkWithJudge(
   test: JudgeAssertion,
   setup: Setup,
-  evidence: AssertionContext,
+  context: AssertionContext,
   services: Services,
 ): Promise<AssertionFailure[]> {
   const at = firstKeyPosition(test);
-  const found = valueToJudge(test, evidence);
+  const found = valueToJudge(test, context);
   if ('message' in found) return [found];
   if (found.value === undefined) return [{ at, message: `There is no value at \`${test.path}\` to judge.` }];
   try {
@@ -54,16 +61,16 @@ export async function checkWithJudge(
 
 function valueToJudge(
   test: JudgeAssertion,
-  evidence: AssertionContext,
+  context: AssertionContext,
 ): { value: unknown } | AssertionFailure {
-  const { outputs } = evidence.result;
+  const { outputs } = context.result;
   if (test.workflow_output)
     return outputs ? { value: valueAt(outputs, test.path ?? '') } : noWorkflowOutputFailure(test);
-  const executions = entriesForStep(evidence.caseHistory, test.step ?? '', evidence);
+  const executions = entriesForStep(context.caseHistory, test.step ?? '', context);
   const selected = selectEntry(executions, test);
   return selected
     ? { value: outputAt(selected, test.path) }
-    : missingEntryFailure('output', test, executions.length, evidence);
+    : missingEntryFailure('output', test, executions.length, context);
 }
 
 async function askJudge(

@@ -1,4 +1,4 @@
-import { formatResult } from '../shared/formats.js';
+import { formatResult } from '../shared/format-result.js';
 import { ancestorsOf, type Config } from '../../config/config.js';
 import { hasFailed, type RunResult } from '../../lib/domain/result.js';
 import { writeOutput } from '../../lib/os/files.js';

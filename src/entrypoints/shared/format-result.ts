@@ -5,7 +5,7 @@ import { painter } from '../../review/report/terminal-text.js';
 import { missingShards, summarize } from '../../review/findings/summary.js';
 import { version } from '../../lib/os/version.js';
 
-export type OutputFormat = 'table' | 'json' | 'markdown' | 'sarif';
+type OutputFormat = 'table' | 'json' | 'markdown' | 'sarif';
 
 /** Renders a run's result, which the caller has already masked, in an output format. */
 export async function formatResult(

@@ -1,7 +1,7 @@
 import { runLocally } from '../shared/local-run.js';
 import type { RunFlags, ServeFlags } from './flags.js';
-import { askAtTerminal } from './human.js';
-import { printResult } from './output.js';
+import { askAtTerminal } from './ask-human.js';
+import { printResult } from './print-result.js';
 import { openConfig, toRunOptions } from './setup.js';
 import type { Terminal } from './terminal.js';
 
