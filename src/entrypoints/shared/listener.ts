@@ -1,7 +1,13 @@
 /** HTTP server helpers for `visor serve` and `visor mcp-server`. */
 import { timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import {
+  createServer,
+  type IncomingMessage,
+  type RequestListener,
+  type Server,
+  type ServerResponse,
+} from 'node:http';
 import { isIPv6, type AddressInfo } from 'node:net';
 import type { Log } from '../../lib/util/log.js';
 import { UserError } from '../../lib/domain/problem.js';
@@ -33,12 +39,14 @@ export const bracketIPv6 = (host: string): string => (isIPv6(host) ? `[${host}]`
 export const isLoopback = (host: string): boolean =>
   /^(localhost|127(\.\d+){3}|\[::1\])$/.test(bracketIPv6(host));
 
+/** `handler` must never reject, so wrap it in `withErrorResponses`. */
 export async function listen(
   { host, port, tls }: ListenerPlace,
   handler: Handler,
 ): Promise<{ server: Server; url: string }> {
+  const onRequest: RequestListener = (request, response) => void handler(request, response);
   try {
-    const server = tls ? (await import('node:https')).createServer(tls, handler) : createServer(handler);
+    const server = tls ? (await import('node:https')).createServer(tls, onRequest) : createServer(onRequest);
     await once(server.listen({ port, host, backlog: 4096 }), 'listening');
     const { port: boundPort } = server.address() as AddressInfo;
     return { server, url: `${tls ? 'https' : 'http'}://${bracketIPv6(host)}:${boundPort}` };

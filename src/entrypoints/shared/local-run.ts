@@ -17,7 +17,7 @@ interface LocalRunRequest extends Omit<LocalRunChoices, 'requested'> {
 export async function runLocally(
   config: Config,
   local: ReturnType<typeof localServices>,
-  { message, githubFlags: signIn = {}, ...choices }: LocalRunRequest,
+  { message, githubFlags = {}, ...choices }: LocalRunRequest,
   options: RunOptions,
 ): Promise<RunResult> {
   const { env, log, secrets } = local;
@@ -29,7 +29,7 @@ export async function runLocally(
 
   const repository = parseRepository(env.GITHUB_REPOSITORY, endpointsFrom(env).serverUrl);
   const context: Context = { event, repository, pr: change?.pr, conversation: conversationOf(message) };
-  const services = await withGitHub({ ...local, base: change?.base ?? local.base }, local, signIn, {
+  const services = await withGitHub({ ...local, base: change?.base ?? local.base }, local, githubFlags, {
     repository,
   });
   return maskResult(await run(config, context, services, { ...options, ...start }), secrets.mask);
