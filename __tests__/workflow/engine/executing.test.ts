@@ -8,7 +8,7 @@ steps:
   short: { type: noop }
   next: { type: noop, depends_on: short }`,
     parallel: 2,
-    services: slow({ long: 400 }),
+    mockStep: slow({ long: 400 }),
     order: 'short next long',
   },
   'a failure cascades, and always() is no way round it': {
@@ -49,7 +49,7 @@ steps:
   bad: { type: noop, fail_if: true }
   skipped: { type: noop, if: false }`,
     parallel: 3,
-    services: slow({ bad: 200 }),
+    mockStep: slow({ bad: 200 }),
     order: 'good bad join',
     status: { none: 'dependency_failed' },
   },
@@ -143,7 +143,7 @@ steps:
   bad: { type: noop, fail_if: true }
   waiting: { type: noop, depends_on: running }`,
     parallel: 3,
-    services: slow({ bad: 100, running: 400 }),
+    mockStep: slow({ bad: 100, running: 400 }),
     order: 'patient bad running',
     status: { running: 'success', waiting: 'run_stopped' },
   },

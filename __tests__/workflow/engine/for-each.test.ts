@@ -206,7 +206,7 @@ steps:
   long: { type: noop, on: [] }
   other: { type: noop }`,
       parallel: 3,
-      services: slow({ other: 500, long: 1000 }),
+      mockStep: slow({ other: 500, long: 1000 }),
       order: expect.stringMatching(/long list$/),
     },
   });
@@ -221,7 +221,7 @@ test.each([
 ])('items %s, and report in order', async (_, each, most) => {
   const items = [8, 7, 6, 5, 4, 3, 2, 1];
   const seen = { started: [], running: 0, most: 0 };
-  async function standIn(call) {
+  async function mockStep(call) {
     if (call.path === 'list') return { output: items };
     const item = call.scope().variables.outputs.list;
     seen.started.push(item);
@@ -231,6 +231,6 @@ test.each([
     return { output: item };
   }
   const steps = { list: { type: 'noop', forEach: true }, each: { ...each, depends_on: 'list' } };
-  const { history } = await play({ max_parallelism: 4, steps }, { services: { standIn } });
+  const { history } = await play({ max_parallelism: 4, steps }, { mockStep });
   expect([seen.most, seen.started, history.each]).toEqual([most, items, items]);
 });

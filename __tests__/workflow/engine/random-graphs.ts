@@ -73,7 +73,7 @@ export async function perform(sketch, data, parallelism, timing) {
   const spans = [];
   const watch = { clock: 0, running: 0, most: 0 };
 
-  async function standIn({ step, scope }) {
+  async function mockStep({ step, scope }) {
     const { foreach, outputs } = scope().variables;
     const { items, failures = 0 } = sketch[Number(step.id.slice(1))];
     const key = `${step.id}${JSON.stringify(foreach?.path ?? [])}`;
@@ -95,12 +95,10 @@ export async function perform(sketch, data, parallelism, timing) {
   }
 
   const world = { project, env: {}, log: logTo(() => undefined), secrets: createSecrets({}) };
-  const services = {
-    ...localServices({ clock: systemClock, ...world, signal: new AbortController().signal }),
-    standIn,
-  };
+  const services = localServices({ clock: systemClock, ...world, signal: new AbortController().signal });
   const result = await run(config, { event: 'manual' }, services, {
     settings: { max_parallelism: parallelism },
+    mocks: { mockStep },
   });
   const summary = result.steps.map(({ step, status, skip, output, issues }) => ({
     ...{ step, status, skip: skip?.reason, issues: issues.map(({ message }) => message) },

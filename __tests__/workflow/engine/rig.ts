@@ -48,7 +48,10 @@ export async function play(config, given = {}) {
     ...given.services,
   };
   const loaded = await readConfig(undefined, { project });
-  const result = await run(loaded.config, context, services, options);
+  const result = await run(loaded.config, context, services, {
+    ...options,
+    mocks: { mockStep: given.mockStep },
+  });
 
   const byStep = (read) => Object.fromEntries(result.steps.map((report) => [report.step, read(report)]));
   const issues = result.steps.flatMap((report) => report.issues);
@@ -79,9 +82,16 @@ const TEXTS = ['log', 'messages'];
  */
 export function cases(table) {
   test.each(Object.entries(table))('%s', async (_, entry) => {
-    const { config, files, env, context, options, services, parallel, ...expected } = entry;
+    const { config, files, env, context, options, services, mockStep, parallel, ...expected } = entry;
     const settings = { max_parallelism: parallel ?? 1 };
-    const played = await play(config, { files, env, context, services, options: { settings, ...options } });
+    const played = await play(config, {
+      files,
+      env,
+      context,
+      services,
+      mockStep,
+      options: { settings, ...options },
+    });
     expect(played.unknownKeys).toEqual([]);
     if (!expected.log) expect(played.log).not.toMatch(/^warn/m);
     for (const [key, wanted] of Object.entries(expected)) {
@@ -98,5 +108,8 @@ export function cases(table) {
   });
 }
 
-/** Services under which the named steps take that many milliseconds longer. */
-export const slow = (delays) => ({ standIn: async ({ path }) => void (await sleep(delays[path] ?? 0)) });
+/** A `mockStep` under which the named steps take that many milliseconds longer. */
+export const slow =
+  (delays) =>
+  async ({ path }) =>
+    void (await sleep(delays[path] ?? 0));

@@ -57,7 +57,7 @@ steps:
   each: { type: noop, depends_on: list, fanout: map, fail_if: true, on_fail: { run: [fix] } }
   fix: { type: noop, depends_on: long }`,
       parallel: 2,
-      services: slow({ long: 600 }),
+      mockStep: slow({ long: 600 }),
       counts: { list: 1, each: 2, long: 1, fix: 2 },
       order: expect.stringMatching(/long fix fix$/),
     },
@@ -260,7 +260,7 @@ steps:
   a: { type: noop, on_success: { goto: long } }
   end: { type: noop, depends_on: long }`,
       parallel: 3,
-      services: slow({ long: 100 }),
+      mockStep: slow({ long: 100 }),
       order: 'a long long end',
     },
     'goto_event replaces the event for the target and its forward run': {

@@ -183,9 +183,9 @@ test("a workflow step's timeout is the default of its ai steps", async () => {
     'steps: { a: { prompt: x }, b: { prompt: x, timeout: 9s }, c: { type: command, exec: x } }',
     'timeout: 5000',
   );
-  const standIn = async ({ step, timeoutMs }) =>
+  const mockStep = async ({ step, timeoutMs }) =>
     step.type === 'workflow' ? undefined : { output: timeoutMs };
-  const { outputs } = await play(config, { files, services: { standIn } });
+  const { outputs } = await play(config, { files, mockStep });
   expect(outputs.call).toEqual({ a: 5000, b: 9000, c: 60_000 });
 });
 

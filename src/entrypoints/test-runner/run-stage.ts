@@ -1,31 +1,31 @@
-/** One run of the config under test, and all that can be observed of it. */
+/** Runs the config under test once, and collects its result, prompts and outgoing requests. */
 import { CREDENTIAL_VARIABLES, resolveTargets } from '../../ai/client/targets.js';
-import { plan, type RunOptions } from '../../workflow/runner/run.js';
 import type { Config } from '../../config/config.js';
-import type { Context } from '../../lib/domain/context.js';
-import { emptyRun, type RunResult, type StepReport } from '../../lib/domain/result.js';
-import { messageOf, type Env } from '../../lib/util/values.js';
-import { maskStep } from '../../review/report/masking.js';
-import type { Services } from '../../workflow/steps/call.js';
 import type { Stage, TestCase } from './cases.js';
 import { contextOf } from './context.js';
 import { REPOSITORY } from './fixtures.js';
 import { runRecorded } from './frontends.js';
 import type { Posted } from './github-recorder.js';
 import type { Setup } from './layers.js';
+import { createStepMocks, runsForReal, type MockOptions, type Prompt } from './mocks.js';
 import type { Request } from './requests.js';
-import { openStandIn, runsForReal, type MockOptions, type Prompt } from './stand-in.js';
+import type { Context } from '../../lib/domain/context.js';
+import { emptyRun, type RunResult, type StepReport } from '../../lib/domain/result.js';
+import { messageOf, type Env } from '../../lib/util/values.js';
+import { maskStep } from '../../review/report/masking.js';
+import { plan, type RunOptions } from '../../workflow/runner/run.js';
+import type { Services } from '../../workflow/services.js';
 
 const GITHUB_CREDENTIALS = ['GITHUB_TOKEN', 'GH_TOKEN', 'GH_ENTERPRISE_TOKEN', 'GITHUB_APP_PRIVATE_KEY'];
 
 export interface StageOptions extends MockOptions {
-  /** Hears of each step that ends, with secrets masked. */
+  /** Called for each step that finishes, with secrets masked. */
   onStep?(report: StepReport): void;
 }
 
 export interface Observed {
   result: RunResult;
-  /** What the run threw, if it did not get to its end. */
+  /** The error message, if the run threw. */
   crash?: string;
   prompts: Prompt[];
   requests: Request[];
@@ -43,7 +43,7 @@ export interface CaseRun {
 export async function runStage(stage: Stage, caseRun: CaseRun): Promise<Observed> {
   const { config, posted, options } = caseRun;
   const { setup } = stage;
-  const { prompts, ...standIns } = openStandIn(stage, options);
+  const { prompts, mocks } = createStepMocks(stage, options);
   const requests: Request[] = [];
   const recording = { setup, posted, record: (request: Request) => void requests.push(request) };
   let context: Context = { event: 'manual' };
@@ -51,12 +51,12 @@ export async function runStage(stage: Stage, caseRun: CaseRun): Promise<Observed
     context = contextOf(setup, caseRun.services.log);
     const message = runsForReal(options, 'human-input') ? context.conversation?.current?.text : undefined;
     const env = stageEnv(caseRun.services.env, setup, options);
-    const services = { ...caseRun.services, ...standIns, env, askHuman: async () => message };
+    const services = { ...caseRun.services, env, askHuman: async () => message };
     const result = await runRecorded(
       config,
       context,
       services,
-      runOptions(stage, context, caseRun),
+      { ...runOptions(stage, context, caseRun), mocks },
       recording,
     );
     return { result, prompts, requests };
@@ -70,7 +70,7 @@ export function withOwnEnv(env: Env, own: Setup['env']): Env {
   return Object.fromEntries(entries.flatMap(([name, value]) => (value === null ? [] : [[name, value]])));
 }
 
-/** While everything is mocked, a command that slips through has no key with which to reach GitHub or a model. */
+/** While everything is mocked, credentials are removed, so an unmocked command cannot call GitHub or a model. */
 function stageEnv(env: Env, setup: Setup, { realTypes }: MockOptions): Env {
   const withheld = realTypes.length === 0 ? [...GITHUB_CREDENTIALS, ...CREDENTIAL_VARIABLES] : [];
   return withOwnEnv(env, {
@@ -87,11 +87,11 @@ function runOptions(
 ): RunOptions {
   const { tags: include, exclude_tags: exclude, routing } = setup;
   const { settings } = config;
-  const named = (expect.calls ?? []).flatMap(({ step, exactly, at_most }) =>
-    step === undefined ? [] : [{ step, isWanted: (exactly ?? at_most) !== 0 }],
+  const expectedCalls = (expect.calls ?? []).flatMap(({ step, exactly, at_most }) =>
+    step === undefined ? [] : [{ step, mustRun: (exactly ?? at_most) !== 0 }],
   );
-  const all: RunOptions = {
-    exempt: named.filter(({ isWanted }) => isWanted).map(({ step }) => step),
+  const allSteps: RunOptions = {
+    exempt: expectedCalls.filter(({ mustRun }) => mustRun).map(({ step }) => step),
     tags: include.length + exclude.length > 0 ? { include, exclude } : undefined,
     inputs: setup.workflow_input,
     codeContext: kind !== 'single' || setup.ai_include_code_context ? 'diff' : 'none',
@@ -109,10 +109,10 @@ function runOptions(
       if (event.type === 'step-finished') options.onStep?.(maskStep(event.report, services.secrets.mask));
     },
   };
-  const requested = { ...all, requested: named.map(({ step }) => step) };
-  return plan(config, context, requested).queued.length > 0 ? requested : all;
+  const requestedSteps = { ...allSteps, requested: expectedCalls.map(({ step }) => step) };
+  return plan(config, context, requestedSteps).queued.length > 0 ? requestedSteps : allSteps;
 }
 
-/** Suites say `mock` to stay offline. When a flag asks for real models and there is one, the flag wins. */
+/** Suites set the provider `mock` to stay offline. A flag for real models overrides that, given credentials. */
 const providerFor = ({ ai_provider: provider }: Setup, env: Env): string | undefined =>
   provider === 'mock' && 'targets' in resolveTargets({}, undefined, env) ? undefined : provider;

@@ -1,40 +1,44 @@
 /**
- * Lets a run stop at a question, and go on in another process. The engine learns of the world only through its
- * host, so with the host's answers written down it takes the same way again, and no step does its work twice.
+ * Lets a run pause at a question and resume in another process. The engine gets all of its input from its host, and
+ * the journal records what the host returned. On resume, the records are replayed, so the engine takes the same path
+ * and no step runs twice.
  */
 import type { StepOutcome } from '../../lib/domain/result.js';
+import { hashOf } from '../../lib/util/hashes.js';
 import { isDictionary, messageOf, valueAt, type Dictionary } from '../../lib/util/values.js';
 import { attempt } from '../engine/helpers.js';
 import type { EngineHost, Frame } from '../engine/host.js';
-import { hashOf } from '../../lib/util/hashes.js';
 import type { Contents } from '../memory/contents.js';
-import type { Session } from '../steps/call.js';
+import type { AiSession } from '../steps/call.js';
 
-type Entry = { value?: unknown } | { error: string };
+type JournalEntry = { value?: unknown } | { error: string };
 
 /** A stored format. */
 export interface SavedJournal {
-  entries: Record<string, Entry>;
-  /** For each config that ran, its `memory` by namespace. */
+  entries: Record<string, JournalEntry>;
+  /** The `memory` of each invocation, by journal key and then by namespace. */
   memories: Record<string, Record<string, Dictionary>>;
-  sessions: Record<string, Session>;
+  sessions: Record<string, AiSession>;
 }
 
-/** A trail names one config's run: the top one is empty, and an inner one's starts with its caller's. */
+/** A journal key identifies one invocation or one host call. A nested key starts with its caller's key. */
 export interface Journal {
-  sessions: Map<string, Session>;
-  /** A step may call one workflow with different inputs, and a model need not repeat its calls. */
-  trailInto(callerTrail: string, inputs: Dictionary): string;
-  memoryAt(trail: string): Contents;
-  follow(host: EngineHost, trail: string): EngineHost;
-  /** What is running finishes, and nothing else starts. */
+  sessions: Map<string, AiSession>;
+  /** The key of a nested workflow. It depends on the inputs, since a model may make other tool calls on resume. */
+  nestedKey(callerKey: string, inputs: Dictionary): string;
+  memoryAt(key: string): Contents;
+  /** Returns a host that replays recorded results and records new ones. */
+  wrapHost(host: EngineHost, key: string): EngineHost;
+  /** Running steps finish, and no other step starts. */
   pause(): void;
-  /** Says that the pause has cut this config's run short, so the steps that led to it are not done either. */
-  cut(trail: string): void;
+  /** Marks an invocation as stopped by the pause, so that its calling steps are not recorded as done. */
+  markInterrupted(key: string): void;
   save(): SavedJournal;
 }
 
-const NOT_YET: StepOutcome = { skipped: { reason: 'run_stopped', detail: 'the run waits for an answer' } };
+const PAUSED_OUTCOME: StepOutcome = {
+  skipped: { reason: 'run_stopped', detail: 'the run waits for an answer' },
+};
 
 const mapValues = <A, B>(entries: Iterable<[string, A]>, change: (value: A) => B): [string, B][] =>
   [...entries].map(([key, value]) => [key, change(value)]);
@@ -44,79 +48,90 @@ export function openJournal(saved?: SavedJournal): Journal {
   const memories = new Map<string, Contents>(
     mapValues(
       Object.entries(saved?.memories ?? {}),
-      (spaces) => new Map(mapValues(Object.entries(spaces), (keys) => new Map(Object.entries(keys)))),
+      (namespaces) => new Map(mapValues(Object.entries(namespaces), (keys) => new Map(Object.entries(keys)))),
     ),
   );
   const sessions = new Map(Object.entries(saved?.sessions ?? {}));
-  const asked = new Map<string, number>();
-  const cuts: string[] = [];
+  const callCounts = new Map<string, number>();
+  const interruptedKeys: string[] = [];
   const pausing = new AbortController();
 
-  function follow(host: EngineHost, outer: string): EngineHost {
-    async function recall<T>(
+  function wrapHost(host: EngineHost, invocationKey: string): EngineHost {
+    /** Returns the recorded result of a host call, or makes the call and records the result. */
+    async function replay<T>(
       frame: Frame,
-      question: unknown,
-      live: (frame: Frame) => Promise<T>,
-      { meanwhile, keep = (value) => value }: { meanwhile: T; keep?: (value: T) => T | undefined },
+      request: unknown,
+      execute: (frame: Frame) => Promise<T>,
+      {
+        whilePaused,
+        toRecord = (value) => value,
+      }: { whilePaused: T; toRecord?: (value: T) => T | undefined },
     ): Promise<T> {
-      const place = `${outer}/${hashOf(frame.step.id, valueAt(frame.locals.foreach, 'path'), question)}`;
-      asked.set(place, (asked.get(place) ?? 0) + 1);
-      const trail = `${place}.${asked.get(place)}:`;
-      const known = entries[trail];
-      if (known && 'error' in known) throw new Error(known.error);
-      if (known) return structuredClone(known.value) as T;
-      if (pausing.signal.aborted) return meanwhile;
+      const baseKey = `${invocationKey}/${hashOf(frame.step.id, valueAt(frame.locals.foreach, 'path'), request)}`;
+      callCounts.set(baseKey, (callCounts.get(baseKey) ?? 0) + 1);
+      const key = `${baseKey}.${callCounts.get(baseKey)}:`;
+      const recorded = entries[key];
+      if (recorded && 'error' in recorded) throw new Error(recorded.error);
+      if (recorded) return structuredClone(recorded.value) as T;
+      if (pausing.signal.aborted) return whilePaused;
 
-      const [ending] = await Promise.allSettled([live({ ...frame, trail })]);
-      if (cuts.some((cut) => cut.startsWith(trail))) return meanwhile;
-      if (ending.status === 'rejected') {
-        entries[trail] = { error: messageOf(ending.reason) };
-        throw ending.reason;
+      const [settled] = await Promise.allSettled([execute({ ...frame, trail: key })]);
+      if (interruptedKeys.some((interrupted) => interrupted.startsWith(key))) return whilePaused;
+      if (settled.status === 'rejected') {
+        entries[key] = { error: messageOf(settled.reason) };
+        throw settled.reason;
       }
-      const value = keep(ending.value);
-      if (value !== undefined || ending.value === undefined)
-        entries[trail] = JSON.parse(JSON.stringify({ value })) as Entry;
-      return ending.value;
+      const value = toRecord(settled.value);
+      if (value !== undefined || settled.value === undefined)
+        entries[key] = JSON.parse(JSON.stringify({ value })) as JournalEntry;
+      return settled.value;
     }
 
-    const asStep = ({ step }: Frame): { meanwhile: StepOutcome; keep: typeof replayable } => ({
-      meanwhile: NOT_YET,
-      // Its folder goes with the run.
-      keep: step.type === 'git-checkout' ? () => undefined : replayable,
+    const stepOptions = ({ step }: Frame): { whilePaused: StepOutcome; toRecord: typeof toReplayable } => ({
+      whilePaused: PAUSED_OUTCOME,
+      // A checkout's folder is deleted at the end of the run, so the step must run again on resume.
+      toRecord: step.type === 'git-checkout' ? () => undefined : toReplayable,
     });
     return {
       ...host,
       pause: pausing.signal,
-      runStep: (frame) => recall(frame, 'step', (at) => attempt(() => host.runStep(at)), asStep(frame)),
+      runStep: (frame) =>
+        replay(frame, 'step', (next) => attempt(() => host.runStep(next)), stepOptions(frame)),
       runHelper: (item, args, frame) =>
-        recall(frame, [item.tool, item.workflow], (at) => host.runHelper(item, args, at), asStep(frame)),
+        replay(
+          frame,
+          [item.tool, item.workflow],
+          (next) => host.runHelper(item, args, next),
+          stepOptions(frame),
+        ),
       evaluate: (source, frame) =>
-        recall(frame, source, (at) => host.evaluate(source, at), { meanwhile: undefined }),
-      render: (value, frame) => recall(frame, value, (at) => host.render(value, at), { meanwhile: value }),
+        replay(frame, source, (next) => host.evaluate(source, next), { whilePaused: undefined }),
+      render: (value, frame) =>
+        replay(frame, value, (next) => host.render(value, next), { whilePaused: value }),
       schemaViolations: (frame, output) =>
-        recall(frame, 'schema', (at) => host.schemaViolations(at, output), { meanwhile: [] }),
+        replay(frame, 'schema', (next) => host.schemaViolations(next, output), { whilePaused: [] }),
     };
   }
 
   return {
     sessions,
-    follow,
-    trailInto: (callerTrail, inputs) => callerTrail + hashOf(inputs),
-    memoryAt: (trail) => memories.get(trail) ?? (memories.set(trail, new Map()).get(trail) as Contents),
+    wrapHost,
+    nestedKey: (callerKey, inputs) => callerKey + hashOf(inputs),
+    memoryAt: (key) => memories.get(key) ?? (memories.set(key, new Map()).get(key) as Contents),
     pause: () => pausing.abort(),
-    cut: (trail) => void cuts.push(trail),
+    markInterrupted: (key) => void interruptedKeys.push(key),
     save: () => ({
       entries,
       memories: Object.fromEntries(
-        mapValues(memories, (spaces) => Object.fromEntries(mapValues(spaces, Object.fromEntries))),
+        mapValues(memories, (namespaces) => Object.fromEntries(mapValues(namespaces, Object.fromEntries))),
       ),
       sessions: Object.fromEntries(sessions),
     }),
   };
 }
 
-/** Its tokens have been counted, and its time stamp must keep its place in `chat_history`. */
-function replayable({ usage, output, ...outcome }: StepOutcome): StepOutcome | undefined {
+/** Drops `usage`, which has been counted, and fixes `ts`, so that the output keeps its place in `chat_history`. */
+function toReplayable({ usage, output, ...outcome }: StepOutcome): StepOutcome | undefined {
   if (outcome.skipped?.reason === 'run_stopped') return undefined;
   return {
     ...outcome,

@@ -1,25 +1,26 @@
-/** The one thing that the faces call to run a config. */
+/** Runs a config. Every entry point ends up in `run`. */
 import { setMaxListeners } from 'node:events';
 import type { Config } from '../../config/config.js';
 import type { Settings } from '../../config/settings-keys.js';
 import { changedFiles, type Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
-import { Resources } from '../../lib/util/resources.js';
 import type { RunEvent, RunResult } from '../../lib/domain/result.js';
-import { mapStrings, messageOf, once, type Dictionary } from '../../lib/util/values.js';
+import { Resources } from '../../lib/util/resources.js';
+import { messageOf, once, type Dictionary } from '../../lib/util/values.js';
+import { openChange } from '../../review/input/change.js';
 import { runEngine } from '../engine/engine.js';
 import { planRun, type Plan, type Selection, type TagFilter } from '../engine/select.js';
 import { openMemory } from '../memory/store.js';
-import { expandVariables } from '../../config/lang/expand.js';
-import { openChange } from '../../review/input/change.js';
-import type { Services, Shared } from '../steps/call.js';
-import { callMaker } from './calls.js';
-import { engineHost } from './host.js';
+import { createCallFactory } from './call-factory.js';
+import { createEngineHost } from './engine-host.js';
+import { withInstrumentation } from './instrumentation.js';
+import type { InvocationRequest, StepMocks, WorkflowInvocation } from './invocation.js';
 import type { Journal } from './journal.js';
-import { observed } from './observed.js';
-import type { Stage } from './stage.js';
-import { workflowOutputs } from './workflow-outputs.js';
+import { evaluateWorkflowOutputs } from './workflow-outputs.js';
 import { enterWorkspace } from './workspace.js';
+import type { Services } from '../services.js';
+import { expandEnv } from '../steps/templates.js';
+import type { RunState } from '../steps/call.js';
 
 const DEFAULTS = { parallelism: 3, workflowDepth: 3, maxTokens: 3_000_000 };
 
@@ -30,55 +31,65 @@ export interface RunOptions extends Partial<Pick<Selection, 'events' | 'requeste
   settings?: Settings;
   /** For steps that set no `timeout`. */
   timeoutMs?: number;
-  codeContext?: Shared['codeContext'];
+  codeContext?: RunState['codeContext'];
   inputs?: Dictionary;
-  /** Lets the run pause at a question, or go on from one. */
+  /** Lets the run pause at a `human-input` step, or resume from one. */
   journal?: Journal;
+  /** For `visor test`. */
+  mocks?: StepMocks;
   onEvent?(event: RunEvent): void;
 }
 
 export function plan(config: Config, context: Context, options: RunOptions): Plan {
   const { events = [context.event], requested, exempt, tags = config.settings.tag_filter } = options;
-  return planRun(config, { events, requested, exempt, tags, changedPaths: pathsOf(context) });
+  return planRun(config, { events, requested, exempt, tags, changedPaths: changedPaths(context) });
 }
 
-const pathsOf = (context: Context): string[] => changedFiles(context).map((file) => file.filename);
+const changedPaths = (context: Context): string[] => changedFiles(context).map((file) => file.filename);
 
 export async function run(
-  given: Config,
+  baseConfig: Config,
   context: Context,
-  outer: Services,
+  baseServices: Services,
   options: RunOptions = {},
 ): Promise<RunResult> {
-  const replaced = Object.entries(options.settings ?? {}).filter(([, value]) => value !== undefined);
-  const config = { ...given, settings: { ...given.settings, ...Object.fromEntries(replaced) } };
+  const overrides = Object.entries(options.settings ?? {}).filter(([, value]) => value !== undefined);
+  const settings: Settings = { ...baseConfig.settings, ...Object.fromEntries(overrides) };
+  const config = { ...baseConfig, settings };
   const planned = plan(config, context, options);
-  return observed(config, context, outer, async ({ span, store, onEvent }) => {
+  return withInstrumentation(config, context, baseServices, async ({ span, store, onEvent }) => {
     const resources = new Resources();
     try {
-      const { workspace, services } = await enterWorkspace(config.settings.workspace, outer, resources);
+      const { workspace, services } = await enterWorkspace(settings.workspace, baseServices, resources);
       const start = {
         config,
         context,
         events: options.events ?? [context.event],
         callerEnv: {},
         services,
-        shared: { ...sharedFor(config, context, services, options), config, resources, workspace, store },
+        runState: {
+          ...createRunState(config, context, services, options),
+          config,
+          resources,
+          workspace,
+          store,
+        },
         inputs: { ...defaultInputs(config), ...options.inputs },
-        prefix: '',
+        pathPrefix: '',
         depth: 0,
         timeouts: { any: options.timeoutMs },
         span,
         journal: options.journal,
-        trail: '',
+        journalKey: '',
+        mocks: options.mocks,
         emit(event: RunEvent) {
           onEvent(event);
           options.onEvent?.(event);
         },
       };
-      return await runStage(start, planned);
+      return await runInvocation(start, planned);
     } finally {
-      await resources.close(outer.log);
+      await resources.close(baseServices.log);
     }
   });
 }
@@ -86,102 +97,100 @@ export async function run(
 const defaultInputs = ({ settings }: Config): Dictionary =>
   Object.fromEntries((settings.inputs ?? []).map((input) => [input.name, input.default]));
 
-function sharedFor(
+function createRunState(
   { settings }: Config,
   context: Context,
   services: Services,
   options: RunOptions,
-): Omit<Shared, 'config' | 'resources' | 'workspace' | 'store'> {
-  const files = changedFiles(context);
+): Omit<RunState, 'config' | 'resources' | 'workspace' | 'store'> {
+  const { head, log, clock, secrets } = services;
   const limits = {
     concurrency: settings.max_ai_concurrency,
     maxTokens: settings.limits?.max_tokens || DEFAULTS.maxTokens,
   };
   return {
     codeContext: options.codeContext ?? 'diff',
-    change: openChange(files, services.head),
-    material: materialFor(settings, context, services),
+    change: openChange(changedFiles(context), head),
+    reviewInput: lazyReviewInput(settings, context, services),
     models: once(async () =>
-      (await import('../../ai/client/models.js')).createModels(limits, {
-        log: services.log,
-        clock: services.clock,
-        mask: services.secrets.mask,
-      }),
+      (await import('../../ai/client/models.js')).createModels(limits, { log, clock, mask: secrets.mask }),
     ),
     sessions: options.journal?.sessions ?? new Map(),
-    scans: [],
+    pendingScans: [],
   };
 }
 
-const materialFor = (
+const lazyReviewInput = (
   { review = {} }: Settings,
   context: Context,
   { base, log }: Services,
-): Shared['material'] =>
-  once(async () =>
-    (await import('../../review/input/review-input.js')).gatherMaterial(
-      changedFiles(context),
-      base,
-      review,
-      log,
-    ),
-  );
+): RunState['reviewInput'] =>
+  once(async () => {
+    const { gatherMaterial } = await import('../../review/input/review-input.js');
+    return gatherMaterial(changedFiles(context), base, review, log);
+  });
 
-async function runStage(start: Omit<Stage, 'memory' | 'runInner'>, planned: Plan): Promise<RunResult> {
+async function runInvocation(
+  start: Omit<WorkflowInvocation, 'memory' | 'runNested'>,
+  planned: Plan,
+): Promise<RunResult> {
   const startedAt = Date.now();
-  const { config, context, services, journal, trail } = start;
+  const { config, context, services, journal, journalKey } = start;
   const { settings } = config;
-  // Every running step listens for the end of the run.
+  // Every running step adds an abort listener, and Node warns above ten.
   setMaxListeners(0, services.signal);
-  const memorySettings = mapStrings(settings.memory ?? {}, (text) => expandVariables(text, services.env));
-  const stage: Stage = {
+  const memorySettings = expandEnv(services.env, settings.memory ?? {});
+  const { origin } = start.runState.workspace;
+  const memory = await openMemory(memorySettings, origin, journal?.memoryAt(journalKey)).catch(
+    (error: unknown) => Promise.reject(new UserError(messageOf(error), { cause: error })),
+  );
+  const invocation: WorkflowInvocation = {
     ...start,
-    memory: await openMemory(memorySettings, start.shared.workspace.origin, journal?.memoryAt(trail)).catch(
-      (error: unknown) => Promise.reject(new UserError(messageOf(error), { cause: error })),
-    ),
-    runInner: (inner) => runInner(stage, inner),
+    memory,
+    runNested: (next) => runNested(invocation, next),
   };
-  const callFor = callMaker(stage);
-  const host = engineHost(stage, callFor);
-  const { locals, ...result } = await runEngine(config, planned, journal?.follow(host, trail) ?? host, {
+  const callFor = createCallFactory(invocation);
+  const liveHost = createEngineHost(invocation, callFor);
+  const host = journal?.wrapHost(liveHost, journalKey) ?? liveHost;
+  const { locals, ...result } = await runEngine(config, planned, host, {
     maxParallelism: settings.max_parallelism ?? DEFAULTS.parallelism,
     failFast: settings.fail_fast ?? false,
   });
-  if (result.stopped === 'paused') journal?.cut(trail);
-  const outputs = result.stopped === 'paused' ? undefined : await workflowOutputs(stage, callFor, locals);
+  if (result.stopped === 'paused') journal?.markInterrupted(journalKey);
+  const outputs =
+    result.stopped === 'paused' ? undefined : await evaluateWorkflowOutputs(invocation, callFor, locals);
   return { context, ...result, outputs, startedAt, durationMs: Date.now() - startedAt };
 }
 
-async function runInner(outer: Stage, inner: Parameters<Stage['runInner']>[0]): Promise<RunResult> {
-  const limit = outer.config.settings.limits?.max_workflow_depth ?? DEFAULTS.workflowDepth;
-  if (outer.depth >= limit) {
+async function runNested(parent: WorkflowInvocation, request: InvocationRequest): Promise<RunResult> {
+  const limit = parent.config.settings.limits?.max_workflow_depth ?? DEFAULTS.workflowDepth;
+  if (parent.depth >= limit) {
     throw new Error(
       `Workflow nesting depth limit exceeded: more than ${limit} levels. Raise limits.max_workflow_depth.`,
     );
   }
-  const config = underCaller(inner.config, outer.config);
-  const selection = { events: inner.events, tags: 'off' as const, changedPaths: pathsOf(inner.context) };
-  const shared = inner.config.settings.review
-    ? { ...outer.shared, material: materialFor(config.settings, inner.context, outer.services) }
-    : outer.shared;
-  return runStage(
-    { ...outer, ...inner, config, shared, depth: outer.depth + 1, emit: () => undefined },
-    planRun(config, selection),
+  const config = underCaller(request.config, parent.config);
+  const runState = request.config.settings.review
+    ? { ...parent.runState, reviewInput: lazyReviewInput(config.settings, request.context, parent.services) }
+    : parent.runState;
+  return runInvocation(
+    { ...parent, ...request, config, runState, depth: parent.depth + 1, emit: () => undefined },
+    planRun(config, { events: request.events, tags: 'off', changedPaths: changedPaths(request.context) }),
   );
 }
 
-const INHERITED = [
+const INHERITED_SETTINGS = [
   ...(['ai_provider', 'ai_model', 'ai_mcp_servers', 'max_parallelism', 'max_ai_concurrency'] as const),
   ...(['review', 'output', 'sandbox', 'sandbox_defaults'] as const),
 ];
-const UNITED = ['tools', 'limits', 'sandboxes'] as const;
+const MERGED_SETTINGS = ['tools', 'limits', 'sandboxes'] as const;
 
-/** A workflow uses its caller's models, tools and limits, where it names none of its own. */
+/** A workflow inherits its caller's models, tools and limits, unless it sets its own. */
 export function underCaller(workflow: Config, caller: Config): Config {
-  const [own, theirs] = [workflow.settings, caller.settings];
+  const [own, inherited] = [workflow.settings, caller.settings];
   const settings = [
-    ...INHERITED.map((key) => [key, own[key] ?? theirs[key]]),
-    ...UNITED.map((key) => [key, { ...theirs[key], ...own[key] }]),
+    ...INHERITED_SETTINGS.map((key) => [key, own[key] ?? inherited[key]]),
+    ...MERGED_SETTINGS.map((key) => [key, { ...inherited[key], ...own[key] }]),
   ];
   return {
     ...workflow,

@@ -1,17 +1,17 @@
-/** The variables that follow from a run's context. Templates and expressions share most of them. */
+/** The template and JavaScript variables that come from a run's context, such as `pr`, `event` and `files`. */
 import { extname } from 'node:path';
 import { changedFiles, type Context } from '../../lib/domain/context.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
-import { lazyRecord } from '../../lib/util/lazy.js';
-import type { Log } from '../../lib/util/log.js';
 import type { Memory } from '../../lib/domain/memory.js';
 import { hasMinPermission, isFirstTimer } from '../../lib/domain/permissions.js';
+import { lazyRecord } from '../../lib/util/lazy.js';
+import type { Log } from '../../lib/util/log.js';
 import { groupBy, isDictionary, sum, type Dictionary } from '../../lib/util/values.js';
 
 const LARGE_CHANGE_LINES = 50;
 
-/** The sandbox then copies only the members that a script reads, and not every patch for `pr.title`. */
-const memberwise = (value: Dictionary): Dictionary =>
+/** The JavaScript sandbox then copies only the members that a script reads, not every patch for `pr.title`. */
+const lazyMembers = (value: Dictionary): Dictionary =>
   lazyRecord(
     () => Object.keys(value),
     (key) => (Object.hasOwn(value, key) ? value[key] : undefined),
@@ -19,8 +19,8 @@ const memberwise = (value: Dictionary): Dictionary =>
 
 export function contextVariables(context: Context): { template: Dictionary; script: Dictionary } {
   const files = changedFiles(context);
-  const pr = pullRequestOf(context);
-  const event = eventOf(context);
+  const pr = prVariable(context);
+  const event = eventVariable(context);
   const { conversation, slackEvent, webhook, association, payload = {} } = context;
   const common = {
     files,
@@ -34,15 +34,15 @@ export function contextVariables(context: Context): { template: Dictionary; scri
     slack:
       slackEvent || conversation?.transport === 'slack' ? { event: slackEvent, conversation } : undefined,
     webhook,
-    utils: utilitiesOf(files),
+    utils: utilsVariable(files),
   };
   const atLeast = (level: string) => (): boolean => hasMinPermission(association, level);
   return {
     template: { ...common, pr, event: overlay(payload, event) },
     script: {
       ...common,
-      pr: memberwise(pr),
-      event: memberwise({ ...overlay(event, payload), name: context.event }),
+      pr: lazyMembers(pr),
+      event: lazyMembers({ ...overlay(event, payload), name: context.event }),
       hasMinPermission: (level: string) => hasMinPermission(association, level),
       isOwner: atLeast('OWNER'),
       isMember: atLeast('MEMBER'),
@@ -53,16 +53,16 @@ export function contextVariables(context: Context): { template: Dictionary; scri
   };
 }
 
-/** `event.issue` has both the payload's fields and the tidy ones. `over` wins where they share a name. */
-function overlay(under: Dictionary, over: Dictionary): Dictionary {
-  const merged = Object.entries(over).map(([key, value]) => {
-    const other = under[key];
+/** Merges two levels deep, so that `event.issue` has both the payload's fields and Visor's own. */
+function overlay(base: Dictionary, overrides: Dictionary): Dictionary {
+  const merged = Object.entries(overrides).map(([key, value]) => {
+    const other = base[key];
     return [key, isDictionary(value) && isDictionary(other) ? { ...other, ...value } : (value ?? other)];
   });
-  return { ...under, ...Object.fromEntries(merged) };
+  return { ...base, ...Object.fromEntries(merged) };
 }
 
-function pullRequestOf(context: Context): Dictionary {
+function prVariable(context: Context): Dictionary {
   const { pr, issue, repository } = context;
   const { number = 0, title = '', body = '', author = '' } = pr ?? issue ?? {};
   const { base = '', head = '', files = [] } = pr ?? {};
@@ -91,7 +91,7 @@ function pullRequestOf(context: Context): Dictionary {
   };
 }
 
-function eventOf({ event, action, repository, comment, issue, pr, payload }: Context): Dictionary {
+function eventVariable({ event, action, repository, comment, issue, pr, payload }: Context): Dictionary {
   return {
     name: event,
     event_name: event,
@@ -117,7 +117,7 @@ function eventOf({ event, action, repository, comment, issue, pr, payload }: Con
   };
 }
 
-function utilitiesOf(files: ChangedFile[]): Dictionary {
+function utilsVariable(files: ChangedFile[]): Dictionary {
   const now = new Date().toISOString();
   const withStatus = (status: string): ChangedFile[] => files.filter((file) => file.status === status);
   return {
@@ -135,8 +135,8 @@ function utilitiesOf(files: ChangedFile[]): Dictionary {
   };
 }
 
-/** `memory` and `log`, as JavaScript calls them. */
-export function scriptServices(memory: Memory, log: Log): Dictionary {
+/** The `memory` object and the `log` function that JavaScript sees. */
+export function scriptGlobals(memory: Memory, log: Log): Dictionary {
   const methods = ['get', 'has', 'list', 'getAll', 'set', 'append', 'increment', 'delete', 'clear'] as const;
   return {
     memory: Object.fromEntries(methods.map((name) => [name, memory[name].bind(memory)])),

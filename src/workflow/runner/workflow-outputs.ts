@@ -1,16 +1,17 @@
+/** Evaluates the `outputs` that a workflow declares, once its steps have finished. */
 import type { Step } from '../../config/config.js';
+import { expandActionsStyle } from '../../config/lang/expand.js';
+import { renderJson } from '../../config/lang/templates.js';
 import { copyTree } from '../../config/positions.js';
 import { lazyRecord, withHidden } from '../../lib/util/lazy.js';
 import { isDictionary, jsonOrText, messageOf, type Dictionary } from '../../lib/util/values.js';
 import type { Frame } from '../engine/host.js';
-import { expandActionsStyle } from '../../config/lang/expand.js';
-import { renderJson } from '../../config/lang/templates.js';
+import type { WorkflowInvocation } from './invocation.js';
 import type { StepCall } from '../steps/call.js';
-import type { Stage } from './stage.js';
+import type { TemplateRenderer } from '../steps/templates.js';
 
-/** The outputs that a workflow declares, from the results at its end. */
-export async function workflowOutputs(
-  { config, services }: Stage,
+export async function evaluateWorkflowOutputs(
+  { config, services }: WorkflowInvocation,
   callFor: (frame: Frame) => StepCall,
   locals: Dictionary,
 ): Promise<Dictionary | undefined> {
@@ -19,7 +20,7 @@ export async function workflowOutputs(
   const outputs = locals.outputs as Dictionary;
   const steps = lazyRecord(
     () => Object.keys(outputs),
-    (id) => asStep(outputs[id]),
+    (id) => withOutputMember(outputs[id]),
   );
   const id = config.settings.id ?? 'workflow';
   const step: Step = {
@@ -32,12 +33,12 @@ export async function workflowOutputs(
     children: [],
     continueOnFailure: false,
   };
-  const call = callFor({ step, event: undefined, locals: { ...locals, steps } });
+  const renderer = callFor({ step, event: undefined, locals: { ...locals, steps } });
 
   const values: Dictionary = {};
   for (const output of declared) {
     try {
-      values[output.name] = await valueOf(call, output);
+      values[output.name] = await evaluateOutput(renderer, output);
     } catch (error) {
       services.log.warn(`${id}: the output "${output.name}" threw: ${messageOf(error)}`);
       values[output.name] = null;
@@ -46,19 +47,27 @@ export async function workflowOutputs(
   return values;
 }
 
-async function valueOf(call: StepCall, output: { value?: string; value_js?: string }): Promise<unknown> {
+async function evaluateOutput(
+  renderer: TemplateRenderer,
+  output: { value?: string; value_js?: string },
+): Promise<unknown> {
   const { value = 'null', value_js } = output;
   if (value_js)
-    return call.evaluate(Object.assign(copyTree(output), { value_js: shortened(value_js) }), 'value_js');
-  return jsonOrText((await renderJson(shortened(expandActionsStyle(value, call.env)), call.scope())).trim());
+    return renderer.evaluate(
+      Object.assign(copyTree(output), { value_js: dropOutputSuffix(value_js) }),
+      'value_js',
+    );
+  return jsonOrText(
+    (await renderJson(dropOutputSuffix(expandActionsStyle(value, renderer.env)), renderer.scope())).trim(),
+  );
 }
 
-/** `steps.x` and `steps.x.output` both mean `outputs.x`, even where that is a plain value, which has no members. */
-const shortened = (source: string): string =>
+/** Rewrites `steps.x.output` to `steps.x`. Both mean `outputs.x`, which may be a primitive with no members. */
+const dropOutputSuffix = (source: string): string =>
   source.replace(/(?<![\w$.])(steps(?:\??\.[\w$-]+|(?:\?\.)?\[[^\]]+\]))\??\.output(?![\w$-])/g, '$1');
 
-/** For `const step = steps.x`, and then `step.output`. */
-function asStep(output: unknown): unknown {
+/** Supports `const step = steps.x` followed by `step.output`, which the rewrite cannot see. */
+function withOutputMember(output: unknown): unknown {
   if (Array.isArray(output))
     return withHidden(Object.defineProperties([], Object.getOwnPropertyDescriptors<object>(output)), {
       output,

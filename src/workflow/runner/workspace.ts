@@ -4,25 +4,25 @@ import { tmpdir } from 'node:os';
 import { basename, join, relative, resolve } from 'node:path';
 import type { WorkspaceSettings } from '../../config/sandbox-keys.js';
 import { UserError } from '../../lib/domain/problem.js';
-import type { Resources } from '../../lib/util/resources.js';
-import { mapStrings, messageOf } from '../../lib/util/values.js';
-import type { Workspace } from '../checkouts/workspace.js';
 import { realPathOf } from '../../lib/os/real-path.js';
-import { expandVariables } from '../../config/lang/expand.js';
-import type { Services } from '../steps/call.js';
+import type { Resources } from '../../lib/util/resources.js';
+import { messageOf } from '../../lib/util/values.js';
+import type { Workspace } from '../checkouts/workspace.js';
+import type { Services } from '../services.js';
+import { expandEnv } from '../steps/templates.js';
 
-/** Gives a run its workspace, and the services with which its steps find it. */
+/** Sets up a run's workspace. Returns it with services whose `cwd` and `env` point to it. */
 export async function enterWorkspace(
-  written: WorkspaceSettings | undefined,
+  configured: WorkspaceSettings | undefined,
   services: Services,
   resources: Resources,
 ): Promise<{ workspace: Workspace; services: Services }> {
   const { env, project, log, signal } = services;
-  const settings = mapStrings(written ?? {}, (text) => expandVariables(text, env));
+  const settings = expandEnv(env, configured ?? {});
   const base = settings.base_path || env.VISOR_WORKSPACE_PATH || join(tmpdir(), 'visor-workspaces');
-  const name = folderName(settings.name || env.VISOR_WORKSPACE_NAME) ?? randomUUID();
+  const name = checkFolderName(settings.name || env.VISOR_WORKSPACE_NAME) ?? randomUUID();
   const projectName =
-    folderName(settings.main_project_name || env.VISOR_WORKSPACE_PROJECT) ?? basename(project.root);
+    checkFolderName(settings.main_project_name || env.VISOR_WORKSPACE_PROJECT) ?? basename(project.root);
   const isIsolated = settings.enabled ?? env.VISOR_WORKSPACE_ENABLED === 'true';
   const workspace: Workspace = {
     root: await realPathOf(resolve(services.cwd, base, name)),
@@ -36,7 +36,7 @@ export async function enterWorkspace(
 
   let { cwd } = services;
   try {
-    if (isIsolated || (written && written.enabled !== false)) {
+    if (isIsolated || (configured && configured.enabled !== false)) {
       const { workspaceFolder } = await import('../checkouts/workspace.js');
       const folder = await workspaceFolder(workspace, resources);
       if (workspace.isKept) log.info(`The workspace is kept at ${workspace.root}`);
@@ -63,7 +63,7 @@ export async function enterWorkspace(
   return { workspace, services: { ...services, cwd, env: { ...env, ...variables } } };
 }
 
-function folderName(name: string | undefined): string | undefined {
+function checkFolderName(name: string | undefined): string | undefined {
   if (name && /[/\\]|^\.\.?$/.test(name))
     throw new UserError(`"${name}" cannot name a folder of the workspace. Give a name, not a path.`);
   return name || undefined;

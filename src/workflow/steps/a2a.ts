@@ -1,30 +1,34 @@
 import * as k from '../../config/keys.js';
 import { transformKeys } from '../../config/tool-keys.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
-import type { StepCall } from './call.js';
-import { faultAs } from './faults.js';
-import type { Answer } from './http/a2a-messages.js';
-import { transformed, withFindings } from './transforms.js';
+import { createHttpSender, type StepCall } from './call.js';
+import { withFaultRule } from './faults.js';
+import type { AgentAnswer } from './http/a2a-client.js';
+import { applyTransforms, withFindings } from './templates.js';
 
 export const keys = k.shape(
   {
     agent_url: k.text("The agent's endpoint."),
-    agent_card: k.text('Instead, the URL of its card.'),
-    message: k.liquid('What to tell it.'),
-    data: k.dictionary('Templates, each of which becomes a data part.'),
+    agent_card: k.text("The URL of the agent's card. Use it instead of `agent_url`."),
+    message: k.liquid('The text to send to the agent.'),
+    data: k.dictionary('Templates by name. Each is sent as a data part.'),
     files: k.listOf(
       k.shape({ url: k.liquid(), media_type: k.text(), filename: k.text() }),
-      'Files to point it to.',
+      'Files to attach, by URL.',
     ),
     auth: k.shape({
-      scheme: k.choice(['bearer', 'api_key'], 'How to sign in.'),
-      token_env: k.text('The variable that holds the token.'),
-      header_name: k.text('For `api_key`.', { default: 'X-API-Key' }),
+      scheme: k.choice(['bearer', 'api_key'], 'How to authenticate.'),
+      token_env: k.text('The environment variable that holds the token.'),
+      header_name: k.text('The header that carries the token when `scheme` is `api_key`.', {
+        default: 'X-API-Key',
+      }),
     }),
     blocking: k.flag('Waits until the task has ended.', { default: true }),
-    poll_interval: k.duration('ms', 'How often to ask after the task.', { default: 2000 }),
+    poll_interval: k.duration('ms', "How often to poll the task's state.", { default: 2000 }),
     max_turns: k.count('How many messages to send at most.', { default: 1 }),
-    on_input_required: k.liquid('The reply when the agent asks back. It sees `task`.'),
+    on_input_required: k.liquid(
+      'The reply to send when the agent needs more input. The template sees `task`.',
+    ),
     accepted_output_modes: k.listOf(k.text(), 'Media types that the answer may have.'),
     timeout: k.duration('ms', 'How long the whole task may take.', { default: 300_000 }),
     ...transformKeys,
@@ -35,18 +39,21 @@ export const keys = k.shape(
 type Call = StepCall<k.ValueOf<typeof keys>>;
 
 export async function run(call: Call): Promise<StepOutcome> {
-  const answer = await faultAs('a2a/error', async () => (await import('./http/a2a-task.js')).askAgent(call));
+  const request = { renderer: call, http: createHttpSender(call), timeoutMs: call.timeoutMs };
+  const answer = await withFaultRule('a2a/error', async () =>
+    (await import('./http/a2a-client.js')).askAgent(request),
+  );
   const { text, data, task } = answer;
-  const reports = data.map((part) => withFindings(call, part));
-  const output = await transformed(call, outputOf(answer, reports), { extra: { text, data, task } });
+  const partOutcomes = data.map((part) => withFindings(call, part));
+  const output = await applyTransforms(call, outputOf(answer, partOutcomes), { extra: { text, data, task } });
   const outcome = withFindings(call, output);
-  if (outcome.findings || !reports.some(({ findings }) => findings)) return outcome;
-  return { output, findings: reports.flatMap(({ findings = [] }) => findings) };
+  if (outcome.findings || !partOutcomes.some(({ findings }) => findings)) return outcome;
+  return { output, findings: partOutcomes.flatMap(({ findings = [] }) => findings) };
 }
 
-/** The agent's words. Only an answer that has none shows its data instead. */
-function outputOf({ text, data, unfinished }: Answer, reports: StepOutcome[]): unknown {
+/** The agent's text. An answer without text gives its data parts instead. */
+function outputOf({ text, data, unfinished }: AgentAnswer, partOutcomes: StepOutcome[]): unknown {
   if (unfinished) return unfinished;
   if (text || data.length === 0) return text;
-  return data.length === 1 ? reports[0]?.output : data;
+  return data.length === 1 ? partOutcomes[0]?.output : data;
 }

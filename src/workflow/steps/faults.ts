@@ -1,9 +1,10 @@
+/** How a step reports a failure under a rule id of its choice. */
 import type { Fault, StepOutcome } from '../../lib/domain/result.js';
 import { messageOf } from '../../lib/util/values.js';
 
-export const RAISE_TIMEOUT = 'Raise its `timeout` if it needs longer.';
+export const RAISE_TIMEOUT_REMEDY = 'Raise its `timeout` if it needs longer.';
 
-/** Ends a step with a fault of its own naming. Any other exception becomes `<step>/error`. */
+/** Ends a step with the given fault. Any other exception gets the rule id `<step>/error`. */
 export class StepFault extends Error {
   constructor(
     readonly fault: Fault,
@@ -17,8 +18,8 @@ export class StepFault extends Error {
   }
 }
 
-/** Gives whatever goes wrong in `work` the rule id `ruleId`. */
-export async function faultAs<T>(ruleId: string, work: () => Promise<T>): Promise<T> {
+/** Runs `work`, and turns any exception into a `StepFault` with this rule id. */
+export async function withFaultRule<T>(ruleId: string, work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {

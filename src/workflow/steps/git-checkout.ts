@@ -2,32 +2,32 @@ import { symlink } from 'node:fs/promises';
 import { basename, isAbsolute, resolve } from 'node:path';
 import { toMilliseconds } from '../../config/durations.js';
 import * as k from '../../config/keys.js';
+import { renderText } from '../../config/lang/templates.js';
 import { isInside } from '../../config/project.js';
-import { DeadlineError, withDeadline } from '../../lib/util/deadline.js';
+import { endpointsFrom } from '../../github/credentials.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
+import { exists, realPathOf } from '../../lib/os/real-path.js';
+import { DeadlineError, withDeadline } from '../../lib/util/deadline.js';
 import { Slots } from '../../lib/util/semaphore.js';
 import { messageOf, type Dictionary } from '../../lib/util/values.js';
-import { endpointsFrom } from '../../github/credentials.js';
 import { openCache } from '../checkouts/cache.js';
 import { checkOut } from '../checkouts/checkout.js';
 import { fetchingGit } from '../checkouts/fetching-git.js';
 import { checkRef, remoteOf, type Remote } from '../checkouts/remote.js';
 import { workspaceFolder } from '../checkouts/workspace.js';
-import { exists, realPathOf } from '../../lib/os/real-path.js';
-import { renderText } from '../../config/lang/templates.js';
 import type { StepCall } from './call.js';
-import { expanded, textSetting } from './key-values.js';
+import { expandEnv, renderSetting } from './templates.js';
 
 const DEFAULT_TIMEOUT_MS = 300_000;
 
 export const keys = k.shape(
   {
-    ref: k.liquid('A branch, tag or commit. Empty is `HEAD`.'),
+    ref: k.liquid('A branch, tag or commit. Defaults to `HEAD`.'),
     repository: k.liquid('`owner/name`, a URL or a path. Defaults to `GITHUB_REPOSITORY`.'),
-    token: k.liquid('For a private repository.'),
-    working_directory: k.liquid('Where to put the files, which then stay after the run.'),
+    token: k.liquid('The access token for a private repository.'),
+    working_directory: k.liquid('The folder to check out into. It is kept after the run.'),
     fetch_depth: k.count('How many commits to fetch; all by default.'),
-    clean: k.flag('Removes local changes from a checkout that is there.', { default: true }),
+    clean: k.flag('Removes local changes from an existing checkout.', { default: true }),
     clone_timeout_ms: k.duration('ms', 'How long fetching may take.', { default: DEFAULT_TIMEOUT_MS }),
     ...k.inertKeys('fetch_tags', 'submodules', 'sparse_checkout', 'lfs', 'use_worktree', 'persist_worktree'),
     ...k.inertKeys('cleanup_on_failure'),
@@ -55,12 +55,12 @@ export async function run(call: Call): Promise<StepOutcome> {
 }
 
 async function findRemote(call: Call): Promise<Remote | undefined> {
-  const { written, env, services } = call;
-  const withSecrets = async (source = ''): Promise<string> =>
-    (await renderText(expanded(call, source), call.scope({}, { withSecrets: true }))).trim();
-  const token = await withSecrets(written.token);
+  const { rawKeys, env, services } = call;
+  const renderWithSecrets = async (source = ''): Promise<string> =>
+    (await renderText(expandEnv(call.env, source), call.scope({}, { withSecrets: true }))).trim();
+  const token = await renderWithSecrets(rawKeys.token);
   services.secrets.add(token);
-  const repository = (await withSecrets(written.repository)) || env.GITHUB_REPOSITORY;
+  const repository = (await renderWithSecrets(rawKeys.repository)) || env.GITHUB_REPOSITORY;
   if (!repository) return undefined;
   const { GITHUB_TOKEN, GH_TOKEN } = await call.childEnv();
   const { serverUrl } = endpointsFrom(env);
@@ -75,48 +75,54 @@ async function findRemote(call: Call): Promise<Remote | undefined> {
 }
 
 async function checkOutFrom(call: Call, remote: Remote): Promise<Dictionary> {
-  const { keys: given, env, services, shared } = call;
-  const { fetch_depth: depth, clean = true } = given;
-  const ref = (await textSetting(call, given.ref)) || 'HEAD';
+  const { keys: settings, env, services, runState } = call;
+  const { fetch_depth: depth, clean = true } = settings;
+  const ref = (await renderSetting(call, settings.ref)) || 'HEAD';
   checkRef(ref);
-  const timeoutMs = toMilliseconds(await textSetting(call, given.clone_timeout_ms)) ?? DEFAULT_TIMEOUT_MS;
-  const named = await namedFolder(call);
-  // A step that runs again finds its checkout where it left it.
-  const identity = JSON.stringify(named ? [named, remote.url] : [call.path, remote.url, ref]);
-  const entry = await shared.resources.get(`checkout ${identity}`, async () =>
-    (await workspaceFolder(shared.workspace, shared.resources)).claim(remote.name, remote.url, named),
+  const timeoutMs =
+    toMilliseconds(await renderSetting(call, settings.clone_timeout_ms)) ?? DEFAULT_TIMEOUT_MS;
+  const customFolder = await resolveWorkingDirectory(call);
+  // A step that runs again reuses its checkout.
+  const identity = JSON.stringify(customFolder ? [customFolder, remote.url] : [call.path, remote.url, ref]);
+  const workspacePath = await runState.resources.get(`checkout ${identity}`, async () =>
+    (await workspaceFolder(runState.workspace, runState.resources)).claim(
+      remote.name,
+      remote.url,
+      customFolder,
+    ),
   );
-  const folder = named ?? entry;
-  const turn = await shared.resources.get(`turn at ${folder}`, async () => new Slots(1));
+  const folder = customFolder ?? workspacePath;
+  const lock = await runState.resources.get(`lock for ${folder}`, async () => new Slots(1));
 
-  const commit = await turn.use(() =>
-    withDeadline(services.signal, timeoutMs, async (signal) => {
-      const git = fetchingGit(env, signal, remote);
-      const cache = depth || isAbsolute(remote.url) ? undefined : await openCache(git, remote, env);
-      const id = await checkOut(git, { folder, url: remote.url, ref, depth, clean, cache });
-      if (!(await exists(entry))) await symlink(folder, entry);
-      return id;
-    }),
+  const fetchAndCheckOut = async (signal: AbortSignal) => {
+    const git = fetchingGit(env, signal, remote);
+    const cache = depth || isAbsolute(remote.url) ? undefined : await openCache(git, remote, env);
+    const id = await checkOut(git, { folder, url: remote.url, ref, depth, clean, cache });
+    if (!(await exists(workspacePath))) await symlink(folder, workspacePath);
+    return id;
+  };
+  const commit = await lock.use(() =>
+    withDeadline(services.signal, timeoutMs, fetchAndCheckOut, services.clock),
   );
-  shared.workspace.checkouts.set(basename(entry), folder);
+  runState.workspace.checkouts.set(basename(workspacePath), folder);
   return {
     success: true,
     path: folder,
     ref,
     commit,
     repository: remote.label,
-    worktree_id: basename(entry),
+    worktree_id: basename(workspacePath),
     is_worktree: true,
-    workspace_path: entry,
+    workspace_path: workspacePath,
   };
 }
 
-async function namedFolder(call: Call): Promise<string | undefined> {
-  const { services, shared } = call;
-  const directory = await textSetting(call, call.keys.working_directory);
+async function resolveWorkingDirectory(call: Call): Promise<string | undefined> {
+  const { services, runState } = call;
+  const directory = await renderSetting(call, call.keys.working_directory);
   if (!directory) return undefined;
   const folder = await realPathOf(resolve(services.cwd, directory));
-  const projects = await Promise.all([services.project.root, shared.workspace.project].map(realPathOf));
+  const projects = await Promise.all([services.project.root, runState.workspace.project].map(realPathOf));
   if (projects.some((project) => isInside(folder, project)))
     throw new Error(`${folder} holds the project that Visor runs in. Choose another \`working_directory\`.`);
   return folder;

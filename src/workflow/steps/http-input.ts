@@ -1,31 +1,28 @@
 import * as k from '../../config/keys.js';
+import { renderJson } from '../../config/lang/templates.js';
 import { transformKeys } from '../../config/tool-keys.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { parseJson } from '../../lib/util/values.js';
-import { renderJson } from '../../config/lang/templates.js';
 import type { StepCall } from './call.js';
-import { faultAs } from './faults.js';
-import { transformed } from './transforms.js';
+import { withFaultRule } from './faults.js';
+import { applyTransforms } from './templates.js';
 
 export const keys = k.shape(
   { endpoint: k.text('The path that the webhook arrives at.'), ...transformKeys },
-  {
-    description: 'Gives the payload of the webhook that started the run, if one did.',
-    required: ['endpoint'],
-  },
+  { description: 'Outputs the payload of the webhook that started the run, if any.', required: ['endpoint'] },
 );
 
-/** One spelling for a path, with or without its slashes. */
+/** Normalizes a path to one leading slash and no trailing slash. */
 export const endpointPath = (path: string): string => `/${path.split('/').filter(Boolean).join('/')}`;
 
 export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> {
   const { transform, transform_js } = call.keys;
   const { webhook, endpoint } = call.context;
   if (webhook === undefined || (endpoint && endpoint !== endpointPath(call.keys.endpoint))) return {};
-  const payload = await faultAs('webhook_input/transform_error', async () => {
+  const payload = await withFaultRule('webhook_input/transform_error', async () => {
     const value = transform ? parseJson(await renderJson(transform, call.scope())) : webhook;
     if (value === undefined) throw new Error('`transform` must give JSON.');
     return value;
   });
-  return { output: await transformed(call, payload, { of: { transform_js } }) };
+  return { output: await applyTransforms(call, payload, { transforms: { transform_js } }) };
 }

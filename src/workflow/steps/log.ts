@@ -1,21 +1,21 @@
 import * as k from '../../config/keys.js';
+import { renderParts } from '../../config/lang/templates.js';
 import { changedFiles } from '../../lib/domain/context.js';
-import { LOG_LEVELS } from '../../lib/util/log.js';
 import { joinParts, type TextPart } from '../../lib/domain/parts.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
+import { LOG_LEVELS } from '../../lib/util/log.js';
 import { plural } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
-import { renderParts } from '../../config/lang/templates.js';
 import type { StepCall } from './call.js';
 
 export const keys = k.shape(
   {
-    message: k.liquid('What to log. It is also the content and `output.text`.'),
+    message: k.liquid("The message to log. It is also the step's content and `output.text`."),
     level: k.dispensable(
       k.choice(LOG_LEVELS, 'The level to log at.', { default: 'info', 'x-synonyms': { warning: 'warn' } }),
     ),
     include_pr_context: k.flag('Logs a line about the change.', { default: true }),
-    include_dependencies: k.flag('Logs a line about its dependencies.', { default: true }),
+    include_dependencies: k.flag("Logs a line about the step's dependencies.", { default: true }),
     include_metadata: k.flag('Logs the step and the time.', { default: true }),
   },
   { description: 'Writes a message to the log. It never fails.' },
@@ -40,10 +40,14 @@ export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepO
 
   const text = joinParts(content).trim();
   const { pr } = context;
-  const after = dependencies.map(([id, { issueCount }]) => `${id} (${plural(issueCount, 'issue')})`);
+  const dependencyNotes = dependencies.map(
+    ([id, { issueCount }]) => `${id} (${plural(issueCount, 'issue')})`,
+  );
   const notes = [
     call.keys.include_pr_context !== false && pr && `change: ${pr.title}, ${plural(pr.files.length, 'file')}`,
-    call.keys.include_dependencies !== false && after.length > 0 && `after: ${after.join(', ')}`,
+    call.keys.include_dependencies !== false &&
+      dependencyNotes.length > 0 &&
+      `after: ${dependencyNotes.join(', ')}`,
     call.keys.include_metadata !== false && `step ${step.id} at ${timestamp}`,
   ].filter(Boolean);
   services.log[level](notes.length > 0 ? `${text}\n  (${notes.join('; ')})` : text);

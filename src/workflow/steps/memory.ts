@@ -1,51 +1,51 @@
 import * as k from '../../config/keys.js';
-import { transformKeys } from '../../config/tool-keys.js';
-import type { StepOutcome } from '../../lib/domain/result.js';
 import { renderValue } from '../../config/lang/templates.js';
+import { transformKeys } from '../../config/tool-keys.js';
+import type { Memory } from '../../lib/domain/memory.js';
+import type { StepOutcome } from '../../lib/domain/result.js';
 import type { StepCall } from './call.js';
-import { faultAs } from './faults.js';
-import { textSetting } from './key-values.js';
-import { transformed } from './transforms.js';
+import { withFaultRule } from './faults.js';
+import { applyTransforms, renderSetting, type TemplateRenderer } from './templates.js';
 
 export const keys = k.shape(
   {
     operation: k.dispensable(
-      k.choice(['get', 'set', 'append', 'increment', 'delete', 'clear', 'list'], 'What to do.'),
+      k.choice(['get', 'set', 'append', 'increment', 'delete', 'clear', 'list'], 'The operation to run.'),
     ),
-    key: k.liquid('Needed for all but `clear` and `list`.'),
+    key: k.liquid('The key. Required except for `clear` and `list`.'),
     value: k.anything('What to set or append, or the amount to add. Strings are Liquid.'),
-    value_js: k.js('Gives the value.'),
+    value_js: k.js('Returns the value. Use it instead of `value`.'),
     namespace: k.liquid('Defaults to `memory.namespace`.'),
     ...transformKeys,
   },
   { description: 'Reads or changes the key-value store. Transforms see the value as `value`.' },
 );
 
-type Call = StepCall<k.ValueOf<typeof keys>>;
+type Keys = k.ValueOf<typeof keys>;
 
-export async function run(call: Call): Promise<StepOutcome> {
-  // Its output is a value for other steps, even when it is a string.
-  return { output: await faultAs('memory/error', () => operate(call)), content: [] };
+export async function run(call: StepCall<Keys>): Promise<StepOutcome> {
+  // The output is data for other steps, so it is never shown as content, even when it is a string.
+  return { output: await withFaultRule('memory/error', () => runOperation(call, call.memory)), content: [] };
 }
 
-async function operate(call: Call): Promise<unknown> {
-  const { memory } = call;
-  const { operation } = call.keys;
-  const namespace = await textSetting(call, call.keys.namespace);
+async function runOperation(renderer: TemplateRenderer<Keys>, memory: Memory): Promise<unknown> {
+  const { operation } = renderer.keys;
+  const namespace = await renderSetting(renderer, renderer.keys.namespace);
   if (!operation) throw new Error('A memory step needs `operation`.');
   if (operation === 'list') return memory.list(namespace);
   if (operation === 'clear') return memory.clear(namespace);
 
-  const key = await textSetting(call, call.keys.key);
+  const key = await renderSetting(renderer, renderer.keys.key);
   if (!key) throw new Error(`The operation "${operation}" needs \`key\`.`);
   if (operation === 'delete') return memory.delete(key, namespace);
-  const finished = (value: unknown): Promise<unknown> => transformed(call, value, { extra: { value } });
-  if (operation === 'get') return finished(memory.get(key, namespace));
+  const transform = (value: unknown): Promise<unknown> =>
+    applyTransforms(renderer, value, { extra: { value } });
+  if (operation === 'get') return transform(memory.get(key, namespace));
 
-  const value = await finished(
-    call.keys.value_js
-      ? await call.evaluate(call.written, 'value_js')
-      : await renderValue(call.keys.value, call.scope()),
+  const value = await transform(
+    renderer.keys.value_js
+      ? await renderer.evaluate(renderer.rawKeys, 'value_js')
+      : await renderValue(renderer.keys.value, renderer.scope()),
   );
   if (operation === 'increment') {
     const amount = Number(value ?? 1);
@@ -53,9 +53,9 @@ async function operate(call: Call): Promise<unknown> {
       throw new Error(`Cannot increment by ${JSON.stringify(value)}: it is not a number.`);
     return memory.increment(key, amount, namespace);
   }
-  if (value === undefined && !call.keys.value_js)
+  if (value === undefined && !renderer.keys.value_js)
     throw new Error(`The operation "${operation}" needs \`value\` or \`value_js\`.`);
-  // The store gives its own list, which later appends would change.
+  // Copy the list: `append` returns the store's own array, which later appends would change.
   return operation === 'set'
     ? memory.set(key, value, namespace)
     : [...(await memory.append(key, value, namespace))];

@@ -3,7 +3,7 @@ import type { StepOutcome } from '../../lib/domain/result.js';
 
 export const keys = k.shape(
   {},
-  { description: 'Does nothing and succeeds: a place for conditions and routing.' },
+  { description: 'Does nothing and succeeds. Use it to hold conditions and routing.' },
 );
 
 export const run = async (): Promise<StepOutcome> => ({});

@@ -1,3 +1,4 @@
+/** The step types. To add one, write a module that exports `keys` and `run`, and add a row to `STEP_TYPES`. */
 import type { Step } from '../../config/config.js';
 import type { Key } from '../../config/keys.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
@@ -11,7 +12,7 @@ export interface StepModule {
 
 interface StepType extends Partial<StepTraits> {
   load(): Promise<StepModule>;
-  /** Its findings are a model's, whose rule ids are only wording. */
+  /** The findings come from a model, so their rule ids are free text that differs from run to run. */
   asksModel?: boolean;
 }
 
@@ -36,7 +37,10 @@ export const STEP_TYPES: Record<string, StepType> = {
   'git-checkout': { load: () => import('./git-checkout.js') },
 };
 
-export function traitsOf({ type, definition }: Step): StepTraits {
+/** The values of a command step's `output_format` that parse a linter's report. */
+export const LINTER_FORMATS = ['sarif', 'rdjson', 'eslint', 'lines'] as const;
+
+export function stepTraits({ type, definition }: Step): StepTraits {
   const { reduces = false, serial = false } = STEP_TYPES[type] ?? {};
   return { reduces, serial: serial || Boolean(definition.reuse_ai_session) };
 }

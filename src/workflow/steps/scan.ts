@@ -8,7 +8,7 @@ export const keys = k.shape(
   {
     rules: k.shape(
       Object.fromEntries(
-        Object.entries(SCAN_RULES).map(([id, about]) => [id, k.flag(about, { default: true })]),
+        Object.entries(SCAN_RULES).map(([id, description]) => [id, k.flag(description, { default: true })]),
       ),
     ),
     patterns: k.listOf(
@@ -25,33 +25,33 @@ export const keys = k.shape(
       "The team's own rules: `id`, `regex`, and optionally `paths`, `message` and `severity`.",
     ),
   },
-  { description: 'Checks added lines for mistakes that need no model to see.' },
+  { description: 'Checks added lines against fixed rules, without a model.' },
 );
 
 export async function run({
-  keys: own,
+  keys: settings,
   context,
-  shared,
+  runState,
   services,
 }: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> {
-  const { files, head } = shared.change;
+  const { files, head } = runState.change;
   const scanning = import('../../review/scan/scan.js').then(async ({ scan }) => {
     const { findings, secrets } = await scan(files, {
       head,
-      rules: own.rules as Record<string, boolean>,
-      patterns: own.patterns,
+      rules: settings.rules as Record<string, boolean>,
+      patterns: settings.patterns,
     });
     for (const secret of secrets) services.secrets.add(secret);
     return findings;
   });
-  shared.scans.push(scanning);
+  runState.pendingScans.push(scanning);
   const findings = await scanning;
   const unread = files.filter((file) => file.patch === undefined && file.changes > 0 && !file.kind);
   if (unread.length === 0) return { output: { issues: findings }, findings };
-  // Every audit would meet the same file, so it must be possible to leave it out.
+  // Honour exclusions in an audit. Otherwise an unreadable file would leave every audit incomplete.
   const names = new Set(unread.map((file) => file.filename));
   const excluded = context.audit
-    ? (await shared.material()).excluded.filter(({ file }) => names.delete(file))
+    ? (await runState.reviewInput()).excluded.filter(({ file }) => names.delete(file))
     : [];
   const unreviewed = unread
     .filter((file) => names.has(file.filename))

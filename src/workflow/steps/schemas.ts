@@ -1,10 +1,9 @@
-/** What a step's `schema` means: a built-in name, a project's name, JSON, or a file. */
+/** Resolves a step's `schema`: a built-in name, a name that the project defines, inline JSON, or a file. */
 import { isAbsolute } from 'node:path';
 import { schemaOf } from '../../config/config.js';
-import { isDictionary, parseJson, type Dictionary } from '../../lib/util/values.js';
 import { renderJson, renderValue } from '../../config/lang/templates.js';
-import type { StepCall } from './call.js';
-import { readStepFile } from './step-files.js';
+import { isDictionary, parseJson, type Dictionary } from '../../lib/util/values.js';
+import type { StepFiles, TemplateRenderer } from './templates.js';
 
 const LABELS = ['bug', 'chore', 'documentation', 'enhancement', 'feature'];
 
@@ -47,31 +46,38 @@ export const BUILT_IN_SCHEMAS: Record<string, Dictionary> = {
   },
 };
 
-/** A file of a schema that the project defines under `output/<name>/`. */
-export async function readSchemaFile(call: StepCall, file: string): Promise<string | undefined> {
-  const name = call.step.schema;
-  const isOwn =
+/** Reads a file of a schema that the project defines under `output/<name>/`. */
+export async function readSchemaFile(
+  files: StepFiles,
+  name: string | undefined,
+  file: string,
+): Promise<string | undefined> {
+  const isProjectSchema =
     name !== undefined && !Object.hasOwn(BUILT_IN_SCHEMAS, name) && name !== 'plain' && name !== 'text';
-  return isOwn ? readStepFile(call, 'schema', `output/${name}/${file}`) : undefined;
+  return isProjectSchema ? files.read('schema', `output/${name}/${file}`) : undefined;
 }
 
-/** Undefined when anything goes. */
-export async function resolveSchema(call: StepCall): Promise<Dictionary | undefined> {
-  const schema = schemaOf(call.keys);
-  if (typeof schema !== 'string') return schema && ((await renderValue(schema, call.scope())) as Dictionary);
+/** Returns undefined if the step's output may have any shape. */
+export async function resolveSchema(
+  renderer: TemplateRenderer,
+  files: StepFiles,
+): Promise<Dictionary | undefined> {
+  const schema = schemaOf(renderer.keys);
+  if (typeof schema !== 'string')
+    return schema && ((await renderValue(schema, renderer.scope())) as Dictionary);
   if (Object.hasOwn(BUILT_IN_SCHEMAS, schema)) return BUILT_IN_SCHEMAS[schema];
-  const written = (await renderJson(schema, call.scope())).trim();
-  if (written.startsWith('{')) return parseSchema(written, '`schema`');
-  if (!written.endsWith('.json')) {
-    const text = await readSchemaFile(call, 'schema.json');
-    return text === undefined ? undefined : parseSchema(text, `output/${written}/schema.json`);
+  const rendered = (await renderJson(schema, renderer.scope())).trim();
+  if (rendered.startsWith('{')) return parseSchema(rendered, '`schema`');
+  if (!rendered.endsWith('.json')) {
+    const text = await readSchemaFile(files, renderer.step.schema, 'schema.json');
+    return text === undefined ? undefined : parseSchema(text, `output/${rendered}/schema.json`);
   }
-  if (isAbsolute(written) || written.split(/[\\/]/).includes('..')) {
-    throw new Error(`The schema path ${written} must be relative, without "..".`);
+  if (isAbsolute(rendered) || rendered.split(/[\\/]/).includes('..')) {
+    throw new Error(`The schema path ${rendered} must be relative, without "..".`);
   }
-  const text = await readStepFile(call, 'schema', written);
-  if (text === undefined) throw new Error(`There is no schema file ${written}. Check the path.`);
-  return parseSchema(text, written);
+  const text = await files.read('schema', rendered);
+  if (text === undefined) throw new Error(`There is no schema file ${rendered}. Check the path.`);
+  return parseSchema(text, rendered);
 }
 
 function parseSchema(text: string, name: string): Dictionary {

@@ -1,30 +1,33 @@
 import { dirname } from 'node:path';
 import { toMilliseconds } from '../../config/durations.js';
 import * as k from '../../config/keys.js';
+import { renderText } from '../../config/lang/templates.js';
 import { readFirst } from '../../config/project.js';
 import { parseYaml } from '../../config/yaml.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { isDictionary, unique, type Dictionary } from '../../lib/util/values.js';
-import { renderText } from '../../config/lang/templates.js';
-import type { StepCall } from './call.js';
-import { folderOf } from './step-files.js';
+import { createStepFiles, createWorkflowCaller, type StepCall } from './call.js';
+import type { StepFiles, TemplateRenderer } from './templates.js';
 import { callWorkflow, findWorkflow, loadWorkflowFile } from './workflows.js';
 
 const args = k.dictionary(
-  'Its inputs. Strings are Liquid, `{expression: js}` is evaluated, and the rest is literal.',
+  'The inputs to pass. Strings are Liquid, `{expression: js}` is evaluated, and the rest is literal.',
 );
-const overrides = k.mapOf(k.dictionary(), 'Replaces keys of its steps, by step.');
+const overrides = k.mapOf(k.dictionary(), "Replaces keys of the workflow's steps, by step id.");
 
 export const keys = k.shape(
   {
     workflow: k.text('The id of an imported workflow.'),
-    config: k.text('Instead, the path of a config file.'),
+    config: k.text('The path of a config file. Use it instead of `workflow`.'),
     args,
     workflow_inputs: { ...args, description: 'Another name for `args`.' },
     overrides,
     workflow_overrides: { ...overrides, description: 'Another name for `overrides`.' },
-    output_mapping: k.mapOf(k.text(), 'New names for outputs or dotted paths. Only these remain.'),
-    timeout: k.duration('ms', 'The default for its ai steps.'),
+    output_mapping: k.mapOf(
+      k.text(),
+      'Maps new names to outputs or dotted paths. Other outputs are dropped.',
+    ),
+    timeout: k.duration('ms', "The default timeout for the workflow's ai steps."),
   },
   { description: 'Runs another workflow.' },
 );
@@ -32,41 +35,46 @@ export const keys = k.shape(
 type Call = StepCall<k.ValueOf<typeof keys>>;
 
 export async function run(call: Call): Promise<StepOutcome> {
-  const { keys: own, written } = call;
-  const workflow = own.config
-    ? await loadWorkflowFile(call, 'config', own.config)
-    : await findWorkflow(call, own.workflow ?? '');
-  return callWorkflow(call, workflow, {
-    inputs: await inputsOf(call),
-    overrides: written.overrides ?? written.workflow_overrides,
-    outputMapping: own.output_mapping,
-    aiTimeoutMs: toMilliseconds(own.timeout),
+  const { keys: settings, rawKeys } = call;
+  const caller = createWorkflowCaller(call);
+  const workflow = settings.config
+    ? await loadWorkflowFile(caller, 'config', settings.config)
+    : await findWorkflow(caller, settings.workflow ?? '');
+  return callWorkflow(caller, workflow, {
+    inputs: await renderWorkflowInputs(call),
+    overrides: rawKeys.overrides ?? rawKeys.workflow_overrides,
+    outputMapping: settings.output_mapping,
+    aiTimeoutMs: toMilliseconds(settings.timeout),
   });
 }
 
-export async function inputsOf(call: Call): Promise<Dictionary> {
+export async function renderWorkflowInputs(call: Call): Promise<Dictionary> {
   const inputs: Dictionary = {};
-  const written = call.written.args ?? call.written.workflow_inputs ?? {};
+  const rawArgs = call.rawKeys.args ?? call.rawKeys.workflow_inputs ?? {};
   for (const [name, value] of Object.entries(call.keys.args ?? call.keys.workflow_inputs ?? {})) {
     if (typeof value === 'string') inputs[name] = await renderText(value, call.scope());
     else if (isDictionary(value) && typeof value.expression === 'string') {
-      inputs[name] = await call.evaluate(written[name] as Dictionary, 'expression', {
-        loadConfig: (path: string) => readData(call, path),
+      inputs[name] = await call.evaluate(rawArgs[name] as Dictionary, 'expression', {
+        loadConfig: (path: string) => loadDataFile(path, call, createStepFiles(call)),
       });
     } else inputs[name] = value;
   }
   return inputs;
 }
 
-async function readData(call: Call, path: string): Promise<unknown> {
-  const { project } = call.services;
-  const file = await readFirst(project, path, unique([folderOf(call, 'type'), project.cwd]));
+/** The `loadConfig()` function that an input's `expression` can call. */
+async function loadDataFile(
+  path: string,
+  renderer: TemplateRenderer,
+  { project, folderOf }: StepFiles,
+): Promise<unknown> {
+  const file = await readFirst(project, path, unique([folderOf('type'), project.cwd]));
   if (!file) throw new Error(`loadConfig: there is no file ${path}.`);
-  // Such files pull in long texts with `{% readfile %}`, beside themselves.
-  const beside = async (other: string): Promise<string | undefined> =>
+  // A `{% readfile %}` path in the data file is relative to that file.
+  const readRelative = async (other: string): Promise<string | undefined> =>
     (await readFirst(project, other, [dirname(file.path), project.root]))?.text;
   const text = file.text.includes('{% readfile')
-    ? await renderText(file.text, { ...call.scope(), readFile: beside })
+    ? await renderText(file.text, { ...renderer.scope(), readFile: readRelative })
     : file.text;
   return parseYaml({ location: file.path, name: path, text });
 }

@@ -1,58 +1,72 @@
-/** Calling a workflow: from a step, a hook or a tool. */
+/** Calls a nested workflow from a step, a hook or a tool. */
 import { join } from 'node:path';
+import type { Config, Step } from '../../config/config.js';
 import { chooseFrom } from '../../config/hints.js';
-import type { Config } from '../../config/config.js';
+import type { ConfigSource } from '../../config/load.js';
 import { copyTree, memberOf, setMember } from '../../config/positions.js';
 import { BUNDLED, readFirst } from '../../config/project.js';
 import { mergeNotes } from '../../lib/domain/notes.js';
 import type { RunResult, StepOutcome } from '../../lib/domain/result.js';
-import { isDictionary, parseJson, unique, valueAt, type Dictionary } from '../../lib/util/values.js';
 import { schemaViolations } from '../../lib/os/json-schema.js';
-import type { StepCall } from './call.js';
-import { folderOf } from './step-files.js';
+import type { Log } from '../../lib/util/log.js';
+import { isDictionary, parseJson, unique, valueAt, type Dictionary } from '../../lib/util/values.js';
+import type { StepFiles } from './templates.js';
 
-export interface WorkflowCall {
-  inputs: Dictionary;
-  overrides?: Record<string, Dictionary>;
-  outputMapping?: Record<string, string>;
-  /** Goes between the caller's name and those of the inner steps. */
+/** The step that calls a workflow. */
+export interface WorkflowCaller {
+  step: Step;
+  config: Config;
+  files: StepFiles;
+  load(source: ConfigSource): Promise<Config>;
+  runWorkflow(config: Config, inputs: Dictionary, options: WorkflowOptions): Promise<RunResult>;
+  log: Log;
+}
+
+interface WorkflowOptions {
+  /** Goes into step paths, between the caller's id and the ids of the nested steps. */
   name?: string;
   aiTimeoutMs?: number;
-  /** Ends the workflow before the run itself ends. */
+  /** Cancels the workflow without cancelling the whole run. */
   signal?: AbortSignal;
 }
 
-/** By id, else as a file. */
-export async function findWorkflow(call: StepCall, reference: string): Promise<Config> {
-  const { workflows } = call.config;
+interface WorkflowRequest extends WorkflowOptions {
+  inputs: Dictionary;
+  overrides?: Record<string, Dictionary>;
+  outputMapping?: Record<string, string>;
+}
+
+/** `reference` is a workflow's id or the path of a YAML file. */
+export async function findWorkflow(caller: WorkflowCaller, reference: string): Promise<Config> {
+  const { workflows } = caller.config;
   const imported = workflows.get(reference);
   if (imported) return imported;
-  if (reference === call.config.settings.id) return call.config;
-  if (reference === 'code-review') return call.services.load(join(BUNDLED, 'code-review.yaml'));
-  if (/\.ya?ml$/.test(reference)) return loadWorkflowFile(call, 'workflow', reference);
+  if (reference === caller.config.settings.id) return caller.config;
+  if (reference === 'code-review') return caller.load(join(BUNDLED, 'code-review.yaml'));
+  if (/\.ya?ml$/.test(reference)) return loadWorkflowFile(caller, 'workflow', reference);
   const hint =
     workflows.size > 0 ? chooseFrom(reference, [...workflows.keys()]) : 'List its file under `imports`.';
   throw new Error(`Workflow "${reference}" not found. ${hint}`);
 }
 
-export async function loadWorkflowFile(call: StepCall, key: string, path: string): Promise<Config> {
-  const { project, load } = call.services;
-  const file = await readFirst(project, path, unique([project.cwd, folderOf(call, key)]));
+export async function loadWorkflowFile(caller: WorkflowCaller, key: string, path: string): Promise<Config> {
+  const { project, folderOf } = caller.files;
+  const file = await readFirst(project, path, unique([project.cwd, folderOf(key)]));
   if (!file) throw new Error(`There is no workflow file ${path}. Check the path.`);
-  return load(file.path);
+  return caller.load(file.path);
 }
 
 export async function callWorkflow(
-  call: StepCall,
+  caller: WorkflowCaller,
   workflow: Config,
-  request: WorkflowCall,
+  request: WorkflowRequest,
 ): Promise<StepOutcome> {
   const inputs = await checkedInputs(workflow, request.inputs);
-  const config = request.overrides ? await overridden(call, workflow, request.overrides) : workflow;
-  const result = await call.runWorkflow(config, inputs, request);
+  const config = request.overrides ? await applyOverrides(caller, workflow, request.overrides) : workflow;
+  const result = await caller.runWorkflow(config, inputs, request);
   request.signal?.throwIfAborted();
-  const { id, definition } = call.step;
-  const output = result.outputs ?? undeclaredOutput(result);
+  const { id, definition } = caller.step;
+  const output = result.outputs ?? defaultOutput(result);
   const mapping = Object.entries(request.outputMapping ?? {});
   const { content, basis, ...notes } = mergeNotes(result.steps);
   return {
@@ -91,7 +105,7 @@ export async function checkedInputs(workflow: Config, given: Dictionary): Promis
     if (value === undefined || !schema || value === input.default) continue;
     const reasons = await schemaViolations(schema, value);
     if (reasons.length === 0) continue;
-    // Liquid gives only text, so `{{ 3 }}` or `{{ list | json }}` is the way to pass anything else.
+    // Liquid renders only text, so other types arrive as JSON: `{{ 3 }}` or `{{ list | json }}`.
     const parsed = typeof value === 'string' ? parseJson(value) : undefined;
     if (parsed !== undefined && (await schemaViolations(schema, parsed)).length === 0) inputs[name] = parsed;
     else mistakes.push(`input "${name}" ${reasons.join(', ')}`);
@@ -104,8 +118,8 @@ export async function checkedInputs(workflow: Config, given: Dictionary): Promis
   return inputs;
 }
 
-function overridden(
-  call: StepCall,
+function applyOverrides(
+  caller: WorkflowCaller,
   workflow: Config,
   overrides: Record<string, Dictionary>,
 ): Promise<Config> {
@@ -115,15 +129,16 @@ function overridden(
     if (isDictionary(step)) {
       for (const [key, value] of Object.entries(keys)) setMember(step, key, value, memberOf(keys, key));
     } else {
-      call.services.log.warn(`${call.step.id}: cannot override "${id}", as the workflow has no such step.`);
+      caller.log.warn(`${caller.step.id}: cannot override "${id}", as the workflow has no such step.`);
     }
   }
-  return call.services.load({ data, location: workflow.location });
+  return caller.load({ data, location: workflow.location });
 }
 
-function undeclaredOutput({ steps }: RunResult): Dictionary {
+/** The output of a workflow that declares no `outputs`. */
+function defaultOutput({ steps }: RunResult): Dictionary {
   const ran = steps.filter((step) => step.status !== 'skipped');
-  const [sole] = ran;
-  if (!sole || ran.length > 1) return Object.fromEntries(ran.map((step) => [step.step, step.output]));
-  return isDictionary(sole.output) ? sole.output : { result: sole.output };
+  const [first] = ran;
+  if (!first || ran.length > 1) return Object.fromEntries(ran.map((step) => [step.step, step.output]));
+  return isDictionary(first.output) ? first.output : { result: first.output };
 }

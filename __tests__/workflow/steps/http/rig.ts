@@ -7,6 +7,7 @@ import { run } from '../../../../src/workflow/runner/run.js';
 import { diskProject } from '../../../../src/config/project.js';
 import { logTo } from '../../../../src/lib/util/log.js';
 import { createSecrets } from '../../../../src/lib/os/secrets.js';
+import { createToolContext } from '../../../../src/workflow/steps/call.js';
 import { apiTools } from '../../../../src/workflow/steps/http/api-tools.js';
 import { httpClientTool } from '../../../../src/workflow/steps/http/client-tool.js';
 import { cleanEnv, scratchDir } from '../../../support/scratch.js';
@@ -70,7 +71,7 @@ export const TROUBLES = [
 }));
 
 /** Runs a config in this process, for a pull request whose title is `AWKWARD`. */
-export async function runSteps(config, { files = {}, env = {}, standIn } = {}) {
+export async function runSteps(config, { files = {}, env = {}, mockStep } = {}) {
   const cwd = scratchDir({ ...files, 'visor.yaml': JSON.stringify({ version: '1.0', ...config }) });
   const logged = [];
   const services = localServices({
@@ -82,7 +83,9 @@ export async function runSteps(config, { files = {}, env = {}, standIn } = {}) {
     signal: new AbortController().signal,
   });
   const context = { event: 'manual', pr: { number: 7, title: AWKWARD, files: [] } };
-  const result = await run(await services.load(join(cwd, 'visor.yaml')), context, { ...services, standIn });
+  const result = await run(await services.load(join(cwd, 'visor.yaml')), context, services, {
+    mocks: { mockStep },
+  });
   const steps = Object.fromEntries(result.steps.map((report) => [report.step, report]));
   return { steps, cwd, logged, mask: services.secrets.mask };
 }
@@ -95,11 +98,14 @@ export async function runStep(step, options) {
 /** The tools of one definition by name, each as a function with its `description` and `inputSchema`. */
 export async function toolsOf(definition, { config = { tools: { api: definition } }, ...options } = {}) {
   let call;
-  const standIn = async (given) => void (call = given);
-  await runSteps({ ...config, steps: { step: { type: 'noop' } } }, { ...options, standIn });
+  const mockStep = async (given) => void (call = given);
+  await runSteps({ ...config, steps: { step: { type: 'noop' } } }, { ...options, mockStep });
   const written = call.config.settings.tools.api;
+  const context = createToolContext(call);
   const tools =
-    written.type === 'api' ? await apiTools(call, 'api', written) : [httpClientTool(call, 'api', written)];
+    written.type === 'api'
+      ? await apiTools(context, 'api', written)
+      : [httpClientTool(context, 'api', written)];
   return Object.fromEntries(
     tools.map(({ name, description, inputSchema, call: send }) => [
       name,

@@ -1,57 +1,69 @@
-import { toMilliseconds } from '../../../config/durations.js';
-import { withDeadline } from '../../../lib/util/deadline.js';
-import type { StepOutcome } from '../../../lib/domain/result.js';
-import { isDictionary, parseJson } from '../../../lib/util/values.js';
+/** The `ai` step: picks the models, then runs a code review or answers a prompt. */
 import { schemaOf } from '../../../config/config.js';
-import { StepFault } from '../faults.js';
-import { textSetting } from '../key-values.js';
-import { transformed, withFindings } from '../transforms.js';
-import { answer } from './answer.js';
+import { toMilliseconds } from '../../../config/durations.js';
+import type { StepOutcome } from '../../../lib/domain/result.js';
+import { NO_USAGE } from '../../../lib/domain/usage.js';
+import { withDeadline } from '../../../lib/util/deadline.js';
+import { isDictionary, parseJson } from '../../../lib/util/values.js';
+import { answerPrompt } from './answer.js';
+import { createToolsetInput, type AiCall } from './call.js';
 import { keys } from './keys.js';
-import { connect, faultOf, findTargets, noSpending } from './model.js';
-import { review } from './review.js';
-import type { AiCall } from './settings.js';
+import { createStepModel, findTargets, toFault, type StepUsage } from './model.js';
+import type { AiRenderer } from './prompt.js';
+import { runReview } from './review.js';
+import { createToolset } from './tools.js';
+import { StepFault } from '../faults.js';
+import { applyTransforms, renderSetting, withFindings } from '../templates.js';
 
 export { keys };
 
 export async function run(call: AiCall): Promise<StepOutcome> {
-  const targets = await findTargets(call);
+  const { config, context, runState, span } = call;
+  const { secrets, clock } = call.services;
+  const isFork = Boolean(context.pr?.fork);
+  const targets = await findTargets(call, { defaults: config.settings, secrets, isFork });
   if (!Array.isArray(targets)) return targets;
 
-  const spending = noSpending();
-  const own = call.keys.timeout === undefined ? await textSetting(call, call.keys.ai?.timeout) : undefined;
-  const timeoutMs = toMilliseconds(own, keys.properties?.timeout) ?? call.timeoutMs;
-  const outcome = await withDeadline(call.services.signal, timeoutMs, async (signal) => {
-    const model = await connect(call, targets, spending, signal);
-    await Promise.allSettled(call.shared.scans);
-    return (call.step.schema === 'code-review' ? review : answer)(call, model);
-  }).catch((error: unknown): StepOutcome => ({ fault: faultOf(error) }));
+  const total: StepUsage = { usage: NO_USAGE, models: [] };
+  const ask = async (signal: AbortSignal): Promise<StepOutcome> => {
+    const input = createToolsetInput(call);
+    const [models, toolset] = await Promise.all([runState.models(), createToolset(input, signal)]);
+    const model = await createStepModel(call, { models, targets, toolset, total, signal, span });
+    await Promise.allSettled(runState.pendingScans);
+    return (call.step.schema === 'code-review' ? runReview : answerPrompt)(call, model);
+  };
+  const aiTimeout =
+    call.keys.timeout === undefined ? await renderSetting(call, call.keys.ai?.timeout) : undefined;
+  const timeoutMs = toMilliseconds(aiTimeout, keys.properties?.timeout) ?? call.timeoutMs;
+  const outcome = await withDeadline(call.services.signal, timeoutMs, ask, clock).catch(
+    (error: unknown): StepOutcome => ({ fault: toFault(error) }),
+  );
 
   const isTransformed = !outcome.fault && (call.keys.transform || call.keys.transform_js);
   return {
     ...outcome,
-    ...(isTransformed && (await transformReply(call, outcome).catch(asOutcome))),
-    ...spending,
+    ...(isTransformed && (await transformReply(call, outcome).catch(toFailedOutcome))),
+    ...total,
     validated: true,
   };
 }
 
-/** The tokens are spent by then, and must still be counted. */
-const asOutcome = (error: unknown): StepOutcome =>
-  error instanceof StepFault ? error.outcome : { fault: faultOf(error) };
+/** A failed transform must not throw: the tokens have been spent, and must still be counted. */
+const toFailedOutcome = (error: unknown): StepOutcome =>
+  error instanceof StepFault ? error.outcome : { fault: toFault(error) };
 
-async function transformReply(call: AiCall, { output, findings }: StepOutcome): Promise<StepOutcome> {
+async function transformReply(renderer: AiRenderer, { output, findings }: StepOutcome): Promise<StepOutcome> {
   const isPlain =
     isDictionary(output) && typeof output.content === 'string' && output.content === output.text;
   const text = isPlain ? String(output.text) : JSON.stringify(output);
   // With no schema, `JSON.parse(output)` should give what the model wrote, and `output.text` still work.
-  const written =
-    isPlain && !schemaOf(call.keys) ? parseJson(text.replace(/^```\w*\n|\n```$/g, '')) : undefined;
-  const value = Array.isArray(written)
-    ? written
-    : isDictionary(written) && isPlain
-      ? { ...output, ...written }
+  const parsed =
+    isPlain && !schemaOf(renderer.keys) ? parseJson(text.replace(/^```\w*\n|\n```$/g, '')) : undefined;
+  const value = Array.isArray(parsed)
+    ? parsed
+    : isDictionary(parsed) && isPlain
+      ? { ...output, ...parsed }
       : output;
-  const result = await transformed(call, value, { text });
-  return findings ? withFindings(call, result) : { output: result };
+  const result = await applyTransforms(renderer, value, { text });
+  return findings ? withFindings(renderer, result) : { output: result };
 }

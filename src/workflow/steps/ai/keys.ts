@@ -1,51 +1,54 @@
+/** The keys of the `ai` step. The `claude-code` step has them too. */
 import * as k from '../../../config/keys.js';
 import { toolReferences, toolServers, transformKeys } from '../../../config/tool-keys.js';
 
 /** A scalar that may also be written as Liquid. */
 const orLiquid = <T>(key: k.Key<T>): k.Key<T | string> => k.either(key, k.liquid());
-const names = (description: string): k.Key<string[]> => k.listOf(k.text(), description);
-const timeout = k.duration('ms', 'Then the step fails.', { default: 1_800_000, 'x-guess-unit': true });
+const textList = (description: string): k.Key<string[]> => k.listOf(k.text(), description);
+const timeout = k.duration('ms', "The step's time limit.", { default: 1_800_000, 'x-guess-unit': true });
 
 const credentials = {
   provider: k.text('`anthropic`, `openai`, `google`, `bedrock`, `claude-code` or `mock`.'),
   model: k.text("The model's id."),
-  apiKey: k.text("Replaces the provider's variable."),
+  apiKey: k.text("The API key. Overrides the provider's environment variable."),
 };
 
 const aiKeys = k.shape({
   ...credentials,
   system_prompt: k.liquid('The system message.'),
   custom_prompt: k.liquid('The older name of `system_prompt`.'),
-  prompt_type: k.text('A stock role: `code-review`, `engineer`, `architect`, `code-explorer` or `support`.'),
+  prompt_type: k.text('A preset: `code-review`, `engineer`, `architect`, `code-explorer` or `support`.'),
   ai_persona: k.liquid('Goes before the prompt, as `Persona: …`.'),
-  completion_prompt: k.liquid('One more turn after the answer. Its reply is final.'),
-  skip_code_context: orLiquid(k.flag('Leaves out the pull request or issue.')),
-  skip_slack_context: orLiquid(k.flag('Leaves out the chat.')),
-  skip_transport_context: orLiquid(k.flag('The default for both of those.')),
+  completion_prompt: k.liquid('A follow-up prompt. The reply to it is the final answer.'),
+  skip_code_context: orLiquid(k.flag('Leaves the pull request or issue out of the prompt.')),
+  skip_slack_context: orLiquid(k.flag('Leaves the chat conversation out of the prompt.')),
+  skip_transport_context: orLiquid(k.flag('The default for `skip_code_context` and `skip_slack_context`.')),
   timeout,
-  ai_timeout: k.duration('ms', 'Then tools stop, and the model must answer.', { 'x-guess-unit': true }),
-  max_iterations: orLiquid(k.count('Rounds of tool calls before it must answer.', { default: 100 })),
-  disableTools: orLiquid(k.flag('No tools at all.', { default: false })),
-  allowedTools: names('Names or globs of tools to keep; `!name` removes one.'),
-  allowEdit: orLiquid(k.flag('Adds `Edit` and `Write`.', { default: false })),
-  allowBash: orLiquid(k.flag('Adds `Bash`.', { default: false })),
+  ai_timeout: k.duration('ms', 'After this time, the model must answer without tools.', {
+    'x-guess-unit': true,
+  }),
+  max_iterations: orLiquid(k.count('Rounds of tool calls before the model must answer.', { default: 100 })),
+  disableTools: orLiquid(k.flag('Gives the model no tools.', { default: false })),
+  allowedTools: textList('Names or globs of tools to keep; `!name` removes one.'),
+  allowEdit: orLiquid(k.flag('Adds the tools `Edit` and `Write`.', { default: false })),
+  allowBash: orLiquid(k.flag('Adds the tool `Bash`.', { default: false })),
   bashConfig: k.shape({
-    allow: names('Commands to allow, by their leading words.'),
-    deny: names('Commands to refuse.'),
+    allow: textList('Commands to allow, by their leading words.'),
+    deny: textList('Commands to refuse.'),
     disableDefaultAllow: k.flag('Drops the built-in list of read-only commands.'),
     disableDefaultDeny: k.flag('Drops the built-in list of dangerous commands.'),
-    timeout: k.duration('ms', 'The limit for one command.', { default: 120_000 }),
+    timeout: k.duration('ms', 'The time limit for one command.', { default: 120_000 }),
     workingDirectory: k.liquid('Where commands run.'),
   }),
-  extra_allowed_folders: names('More folders for the file tools.'),
-  mcpServers: { ...toolServers, description: 'MCP servers, over those of `ai_mcp_servers`.' },
+  extra_allowed_folders: textList('More folders for the file tools.'),
+  mcpServers: { ...toolServers, description: 'MCP servers. They override `ai_mcp_servers` by name.' },
   retry: k.shape(
     {
       maxRetries: k.count('Retries after a 429, a 5xx or a network fault.', { default: 3 }),
-      initialDelay: k.count('Milliseconds before the first.', { default: 1000 }),
+      initialDelay: k.count('Milliseconds before the first retry.', { default: 1000 }),
       maxDelay: k.count('The longest wait, in milliseconds.', { default: 30_000 }),
-      backoffFactor: k.number('How much longer each wait is.', { default: 2 }),
-      retryableErrors: names('More error messages to retry.'),
+      backoffFactor: k.number('The factor by which each wait grows.', { default: 2 }),
+      retryableErrors: textList('More error messages to retry.'),
     },
     { 'x-short': 'maxRetries' },
   ),
@@ -58,11 +61,11 @@ const aiKeys = k.shape({
         accessKeyId: k.text(),
         secretAccessKey: k.text(),
       }),
-      'Models to try in order, once the retries are spent.',
+      'Models to try in order, once the retries are used up.',
     ),
     auto: k.flag('Adds every provider that has credentials.'),
-    maxTotalAttempts: k.count('Caps the tries of all models together.'),
-    strategy: k.text('Accepted; the order of `providers` decides.'),
+    maxTotalAttempts: k.count('The maximum number of attempts across all models.'),
+    strategy: k.text('Has no effect: models are tried in the order of `providers`.'),
   }),
   enable_scheduler: orLiquid(k.flag('Adds the tool `schedule`.', { default: false })),
   ...k.inertKeys('enableDelegate', 'enableTasks', 'enableExecutePlan', 'debug'),
@@ -81,8 +84,8 @@ export const modelKeys = {
   prompt: k.liquid('What to ask, or the path of a file that holds it.'),
   appendPrompt: k.liquid('Added to the prompt that the step inherits.'),
   ai: aiKeys,
-  ai_provider: k.text('Wins over `ai.provider`.'),
-  ai_model: k.text('Wins over `ai.model`.'),
+  ai_provider: k.text('Overrides `ai.provider`.'),
+  ai_model: k.text('Overrides `ai.model`.'),
   ai_system_prompt: k.liquid('Another name for `ai.system_prompt`.'),
   ai_custom_prompt: k.liquid('Another name for `ai.system_prompt`.'),
   ai_prompt_type: k.text('Another name for `ai.prompt_type`.'),
@@ -91,20 +94,20 @@ export const modelKeys = {
   reuse_ai_session: k.either(
     k.flag(),
     k.text(),
-    "Continues the first dependency's conversation, its own (`self`) or a named step's.",
+    "Continues a conversation: the first dependency's (`true`), this step's (`self`) or that of the named step.",
   ),
   session_mode: k.dispensable(
-    k.choice(['clone', 'append'], 'Whether the other step sees what is added.', {
+    k.choice(['clone', 'append'], '`clone` copies the reused conversation; `append` adds to it.', {
       default: 'clone',
     }),
   ),
   ai_custom_tools: toolReferences,
-  ai_mcp_servers: { ...toolServers, description: 'MCP servers, over the top-level ones.' },
-  ai_custom_tools_js: k.js('Gives more for `ai_custom_tools`.'),
-  ai_mcp_servers_js: k.js('Gives more for `ai_mcp_servers`.'),
-  ai_bash_config_js: k.js('Gives more `{allow, deny}`. Anything allowed turns `Bash` on.'),
-  ai_allowed_tools_js: k.js('Gives a list that replaces `ai.allowedTools`.'),
-  ai_extra_allowed_folders_js: k.js('Gives more for `ai.extra_allowed_folders`.'),
+  ai_mcp_servers: { ...toolServers, description: 'MCP servers. They override top-level ones by name.' },
+  ai_custom_tools_js: k.js('Returns more entries for `ai_custom_tools`.'),
+  ai_mcp_servers_js: k.js('Returns more entries for `ai_mcp_servers`.'),
+  ai_bash_config_js: k.js('Returns more `{allow, deny}` rules. Any `allow` entry turns `Bash` on.'),
+  ai_allowed_tools_js: k.js('Returns a list that replaces `ai.allowedTools`.'),
+  ai_extra_allowed_folders_js: k.js('Returns more entries for `ai.extra_allowed_folders`.'),
   timeout,
   ...transformKeys,
 };

@@ -1,25 +1,30 @@
-/** An ai step's line to its model: who answers, with which tools, and what that has cost. */
+/** Chooses the models of an `ai` step, binds the step's settings and tools to them, and counts their tokens. */
 import { resolveTargets } from '../../../ai/client/targets.js';
 import {
   ModelError,
   type Answer,
   type Message,
+  type ModelChoice,
+  type Models,
   type ModelTarget,
   type ReplyFormat,
 } from '../../../ai/client/types.js';
 import { toMilliseconds } from '../../../config/durations.js';
-import { DeadlineError } from '../../../lib/util/deadline.js';
+import { renderValue } from '../../../config/lang/templates.js';
+import type { Settings } from '../../../config/settings-keys.js';
 import type { Fault, StepNotes, StepOutcome } from '../../../lib/domain/result.js';
-import { addUsage, NO_USAGE } from '../../../lib/domain/usage.js';
+import type { Span } from '../../../lib/domain/trace.js';
+import { addUsage } from '../../../lib/domain/usage.js';
+import type { Secrets } from '../../../lib/os/secrets.js';
+import { DeadlineError } from '../../../lib/util/deadline.js';
 import { messageOf, unique } from '../../../lib/util/values.js';
-import { RAISE_TIMEOUT } from '../faults.js';
-import { textSetting } from '../key-values.js';
-import { paragraphs } from './prompt.js';
-import { modelChoices, type AiCall } from './settings.js';
-import { toolsetOf } from './tools.js';
+import { joinParagraphs, type AiRenderer } from './prompt.js';
+import type { Toolset } from './tools.js';
+import { RAISE_TIMEOUT_REMEDY } from '../faults.js';
+import { expandEnv, renderSetting } from '../templates.js';
 
-export interface Model {
-  /** `isAside` marks a conversation that is not the step's own question. */
+export interface StepModel {
+  /** `isAside` marks a side conversation, such as verifying a finding. It gets no `completion_prompt`. */
   ask(question: {
     system: string;
     messages: Message[];
@@ -29,51 +34,86 @@ export interface Model {
   targets: ModelTarget[];
 }
 
-export type Spending = Required<Pick<StepNotes, 'usage' | 'models'>>;
+export type StepUsage = Required<Pick<StepNotes, 'usage' | 'models'>>;
 
-export const noSpending = (): Spending => ({ usage: NO_USAGE, models: [] });
+interface TargetOptions {
+  /** The config's top-level settings, for `ai_provider` and `ai_model`. */
+  defaults: Settings;
+  secrets: Secrets;
+  isFork: boolean;
+}
 
-/** The models to try, or how the step ends for want of credentials. */
-export async function findTargets(call: AiCall): Promise<ModelTarget[] | StepOutcome> {
-  const { first, others } = await modelChoices(call);
-  const resolved = resolveTargets(first, { providers: others, auto: call.keys.ai?.fallback?.auto }, call.env);
+interface StepModelOptions {
+  models: Models;
+  targets: ModelTarget[];
+  toolset: Toolset;
+  /** Each request adds its tokens and its model here. */
+  total: StepUsage;
+  signal: AbortSignal;
+  span: Span | undefined;
+}
+
+/** Returns the models to try in order. If there are no credentials, returns the step's outcome instead. */
+export async function findTargets(
+  renderer: AiRenderer,
+  options: TargetOptions,
+): Promise<ModelTarget[] | StepOutcome> {
+  const { first, fallbacks } = await renderModelChoices(renderer, options);
+  const fallback = { providers: fallbacks, auto: renderer.keys.ai?.fallback?.auto };
+  const resolved = resolveTargets(first, fallback, renderer.env);
   if ('targets' in resolved) return resolved.targets;
   const { provider, variables } = resolved.missing;
-  if (provider && !call.context.pr?.fork) {
+  if (provider && !options.isFork) {
     const message = `The config names the provider ${provider}, but there are no credentials for it.`;
-    return {
-      fault: {
-        ruleId: 'ai/missing_credentials',
-        message,
-        remedy: `Set ${variables.join(' or ')}.`,
-        api: 'auth',
-      },
-    };
+    const remedy = `Set ${variables.join(' or ')}.`;
+    return { fault: { ruleId: 'ai/missing_credentials', message, remedy, api: 'auth' } };
   }
-  const detail = call.context.pr?.fork
+  const detail = options.isFork
     ? "There is no model key, as GitHub gives no secrets to a fork's pull request. A maintainer can comment `/review`."
     : 'There is no model key. Set `ANTHROPIC_API_KEY`, `OPENAI_API_KEY`, `GOOGLE_API_KEY` or `AWS_BEDROCK_API_KEY`.';
   return { skipped: { reason: 'no_credentials', detail } };
 }
 
-export async function connect(
-  call: AiCall,
-  targets: ModelTarget[],
-  spending: Spending,
-  signal: AbortSignal,
-): Promise<Model> {
-  const { ai = {}, ai_max_iterations } = call.keys;
-  const [models, { tools, folders }] = await Promise.all([call.shared.models(), toolsetOf(call, signal)]);
-  const completionPrompt = await textSetting(call, ai.completion_prompt);
-  const iterations = await textSetting(call, ai_max_iterations ?? ai.max_iterations);
-  const softTimeoutMs = toMilliseconds(await textSetting(call, ai.ai_timeout), { 'x-guess-unit': true });
-  const reach = folders.length > 0 && `The file tools also take absolute paths under: ${folders.join(', ')}`;
+async function renderModelChoices(
+  renderer: AiRenderer,
+  { defaults, secrets }: TargetOptions,
+): Promise<{ first: ModelChoice; fallbacks: ModelChoice[] }> {
+  const { rawKeys } = renderer;
+  const { ai = {} } = rawKeys;
+  const render = async <T>(value: T): Promise<T> =>
+    (await renderValue(expandEnv(renderer.env, value), renderer.scope({}, { withSecrets: true }))) as T;
+  const firstOf = async (...values: (string | undefined)[]): Promise<string | undefined> =>
+    (await render(values)).find((value) => value?.trim());
+  const first = {
+    provider: await firstOf(rawKeys.ai_provider, ai.provider, defaults.ai_provider),
+    model: await firstOf(rawKeys.ai_model, ai.model, defaults.ai_model),
+    apiKey: await firstOf(ai.apiKey),
+  };
+  const fallbacks: ModelChoice[] = await render(ai.fallback?.providers ?? []);
+  for (const key of [first.apiKey, ...fallbacks.flatMap((other) => [other.apiKey, other.secretAccessKey])]) {
+    if (key) secrets.add(key);
+  }
+  return { first, fallbacks };
+}
+
+export async function createStepModel(
+  renderer: AiRenderer,
+  { models, targets, toolset: { tools, folders }, total, signal, span }: StepModelOptions,
+): Promise<StepModel> {
+  const { ai = {}, ai_max_iterations } = renderer.keys;
+  const completionPrompt = await renderSetting(renderer, ai.completion_prompt);
+  const iterations = await renderSetting(renderer, ai_max_iterations ?? ai.max_iterations);
+  const softTimeoutMs = toMilliseconds(await renderSetting(renderer, ai.ai_timeout), {
+    'x-guess-unit': true,
+  });
+  const foldersNote =
+    folders.length > 0 && `The file tools also take absolute paths under: ${folders.join(', ')}`;
   return {
     targets,
     ask: ({ system, messages, format, isAside }) =>
       models.ask({
         targets,
-        system: paragraphs([system, reach]),
+        system: joinParagraphs([system, foldersNote]),
         messages,
         tools,
         format,
@@ -83,18 +123,18 @@ export async function connect(
         retry: ai.retry,
         maxTotalAttempts: ai.fallback?.maxTotalAttempts,
         signal,
-        span: call.span,
+        span,
         onUsage(usage, model) {
-          spending.usage = addUsage(spending.usage, usage);
-          spending.models = unique([...spending.models, model]);
+          total.usage = addUsage(total.usage, usage);
+          total.models = unique([...total.models, model]);
         },
       }),
   };
 }
 
-export function faultOf(error: unknown): Fault {
+export function toFault(error: unknown): Fault {
   const message = messageOf(error);
-  if (error instanceof DeadlineError) return { ruleId: 'ai/timeout', message, remedy: RAISE_TIMEOUT };
+  if (error instanceof DeadlineError) return { ruleId: 'ai/timeout', message, remedy: RAISE_TIMEOUT_REMEDY };
   if (!(error instanceof ModelError)) return { ruleId: 'error', message };
   const { failure, remedy } = error;
   if (failure === 'invalid-reply') {

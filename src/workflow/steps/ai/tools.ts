@@ -1,45 +1,203 @@
-import { pathMatcher } from '../../../lib/util/globs.js';
+/** Chooses the tools that the model of an `ai` step gets, and the folders that those tools may use. */
+import { basename, resolve } from 'node:path';
+import type { BashRules } from '../../../ai/tools/bash/approve.js';
+import type { Folder, Reach } from '../../../ai/tools/disk-places.js';
+import { repositoryTools } from '../../../ai/tools/repository.js';
 import { traced, type Tool } from '../../../ai/tools/tool.js';
-import { computed, flagSetting } from '../key-values.js';
-import { editTools, shellTools } from './acting-tools.js';
-import { lookupTools } from './background.js';
-import { customTools } from './custom-tools.js';
-import { reachOf, readingTools } from './reach.js';
-import type { AiCall } from './settings.js';
+import { toMilliseconds } from '../../../config/durations.js';
+import type { ToolReference, ToolServers } from '../../../config/tool-keys.js';
+import type { Span } from '../../../lib/domain/trace.js';
+import type { Tree } from '../../../lib/domain/tree.js';
+import { openGit } from '../../../lib/git/git.js';
+import { textTree, workingTree } from '../../../lib/git/trees.js';
+import { realPathOf } from '../../../lib/os/real-path.js';
+import { pathMatcher } from '../../../lib/util/globs.js';
+import { isDictionary, toList, unique, type Env } from '../../../lib/util/values.js';
+import { joinedTree } from '../../checkouts/joined-tree.js';
+import type { Workspace } from '../../checkouts/workspace.js';
+import { lookupTools, type LookupSources } from './lookups.js';
+import type { AiRenderer } from './prompt.js';
+import { evaluateToolKey, renderFlag, renderSetting } from '../templates.js';
+import type { ToolContext } from '../tools/context.js';
+
+/** What a toolset is built from. */
+export interface ToolsetInput {
+  renderer: AiRenderer;
+  tools: ToolContext;
+  lookups: LookupSources;
+  workspace: Workspace;
+  /** The files of the commit under review. */
+  head: Tree;
+  cwd: string;
+  /** The environment for git. */
+  env: Env;
+  span: Span | undefined;
+}
 
 export interface Toolset {
   tools: Tool[];
-  /** Folders beside the repository, which the prompt must name. */
+  /** The allowed folders outside the repository. The system message lists them. */
   folders: string[];
 }
 
-export async function toolsetOf(call: AiCall, signal: AbortSignal): Promise<Toolset> {
-  const { keys } = call;
-  const { ai = {} } = keys;
-  const listed = await computed(call, 'ai_allowed_tools_js');
-  const allowed = Array.isArray(listed) ? listed.map(String) : ai.allowedTools;
-  if (allowed?.length === 0 || (await flagSetting(call, ai.disableTools))) return { tools: [], folders: [] };
+interface StepPaths extends Reach {
+  /** The allowed folders outside the repository, with their paths as the config or a step's output spells them. */
+  extraRoots: { path: string; tree: Tree }[];
+}
 
-  const reach = await reachOf(call);
-  const [editing, shell] = await Promise.all([editTools(call, reach), shellTools(call, reach)]);
-  const custom = await customTools(call, signal);
+const DEFAULT_BASH_TIMEOUT_MS = 120_000;
+
+export async function createToolset(input: ToolsetInput, signal: AbortSignal): Promise<Toolset> {
+  const { renderer } = input;
+  const { ai = {} } = renderer.keys;
+  const { schema } = renderer.step;
+  const computed = await evaluateToolKey(renderer, 'ai_allowed_tools_js', input.tools.log);
+  const allowed = Array.isArray(computed) ? computed.map(String) : ai.allowedTools;
+  if (allowed?.length === 0 || (await renderFlag(renderer, ai.disableTools)))
+    return { tools: [], folders: [] };
+
+  const allowedPaths = await resolveAllowedPaths(input);
+  const [editing, shell] = await Promise.all([
+    editTools(renderer, allowedPaths),
+    shellTools(input, allowedPaths),
+  ]);
+  const custom = await customTools(renderer, input.tools, signal);
   const tools = [
-    ...readingTools(call, reach, editing.length > 0),
-    ...lookupTools(call),
+    ...readingTools(input, allowedPaths, editing.length > 0),
+    ...(schema === 'code-review' || schema === 'issue-assistant' ? lookupTools(input.lookups) : []),
     ...editing,
     ...shell,
     ...custom,
   ];
   return {
-    tools: tools.filter(isAllowed(allowed ?? [])).map((tool) => traced(tool, call.span)),
-    folders: reach.extraRoots.map(({ path }) => path),
+    tools: tools.filter(toolFilter(allowed ?? [])).map((tool) => traced(tool, input.span)),
+    folders: allowedPaths.extraRoots.map(({ path }) => path),
   };
 }
 
-function isAllowed(rules: string[]): (tool: Tool) => boolean {
+function toolFilter(rules: string[]): (tool: Tool) => boolean {
   const lower = rules.map((rule) => rule.toLowerCase());
   const kept = lower.filter((rule) => !rule.startsWith('!'));
   const isKept = pathMatcher(kept.length > 0 ? kept : ['*']);
   const isRemoved = pathMatcher(lower.filter((rule) => rule.startsWith('!')).map((rule) => rule.slice(1)));
   return ({ name }) => isKept(name.toLowerCase()) && !isRemoved(name.toLowerCase());
+}
+
+/** `Read`, `Grep` and `Glob` read the commit under review, or the disk if it may hold the model's edits. */
+function readingTools(
+  { renderer, workspace, head }: ToolsetInput,
+  { home, folders, extraRoots }: StepPaths,
+  canEdit: boolean,
+): Tool[] {
+  const isOnDisk =
+    canEdit || !workspace.showsProject || (workspace.isIsolated && renderer.step.schema !== 'code-review');
+  const tree = (isOnDisk && folders.find(({ path }) => path === home)?.tree) || head;
+  return repositoryTools(tree, { root: workspace.showsProject ? workspace.project : home, extraRoots });
+}
+
+async function editTools(renderer: AiRenderer, allowedPaths: Reach): Promise<Tool[]> {
+  if (!(await renderFlag(renderer, renderer.keys.ai?.allowEdit))) return [];
+  return (await import('../../../ai/tools/editing.js')).editingTools(allowedPaths);
+}
+
+async function shellTools(input: ToolsetInput, allowedPaths: Reach): Promise<Tool[]> {
+  const { renderer, workspace } = input;
+  const { shell, log, secrets, resources } = input.tools;
+  const { allowBash, bashConfig = {} } = renderer.keys.ai ?? {};
+  const computed = await evaluateToolKey(renderer, 'ai_bash_config_js', log);
+  const added = (key: string): string[] => toList(isDictionary(computed) ? computed[key] : []).map(String);
+  if (added('allow').length === 0 && !(await renderFlag(renderer, allowBash))) return [];
+
+  const rules: BashRules = {
+    ...bashConfig,
+    allow: [...(bashConfig.allow ?? []), ...added('allow')],
+    deny: [...(bashConfig.deny ?? []), ...added('deny')],
+  };
+  const [{ bashTool }, { safeForModel }, { runCommand }] = await Promise.all([
+    import('../../../ai/tools/bash/bash.js'),
+    import('../../../ai/tools/bash/environment.js'),
+    import('../shell.js'),
+  ]);
+  if (!workspace.showsProject)
+    await (await import('../../checkouts/workspace.js')).workspaceFolder(workspace, resources);
+  const baseFolder = workspace.showsProject ? input.cwd : allowedPaths.home;
+  const timeoutMs =
+    toMilliseconds(await renderSetting(renderer, bashConfig.timeout)) ?? DEFAULT_BASH_TIMEOUT_MS;
+  return [
+    bashTool({
+      rules,
+      reach: allowedPaths,
+      cwd: await realPathOf(resolve(baseFolder, await renderSetting(renderer, bashConfig.workingDirectory))),
+      run: ({ script, cwd, usesAllowRule }, signal) =>
+        runCommand(shell, {
+          script,
+          cwd,
+          timeoutMs,
+          signal,
+          allowsVariable: safeForModel(secrets.mask, usesAllowRule),
+        }),
+    }),
+  ];
+}
+
+/** The tools that the config adds to the built-in ones. */
+async function customTools(renderer: AiRenderer, context: ToolContext, signal: AbortSignal): Promise<Tool[]> {
+  const { keys, rawKeys } = renderer;
+  const { config, log } = context;
+  const references = [
+    ...((await renderFlag(renderer, keys.ai?.enable_scheduler)) ? ['schedule'] : []),
+    ...(keys.ai_custom_tools ?? []),
+    ...toList((await evaluateToolKey(renderer, 'ai_custom_tools_js', log)) as ToolReference[]),
+  ];
+  const servers = { ...config.settings.ai_mcp_servers, ...rawKeys.ai_mcp_servers, ...rawKeys.ai?.mcpServers };
+  const computed = await evaluateToolKey(renderer, 'ai_mcp_servers_js', log);
+  const computedServers = isDictionary(computed) ? (computed as ToolServers) : {};
+  if (references.length === 0 && Object.keys({ ...servers, ...computedServers }).length === 0) return [];
+  const { resolveTools } = await import('../tools/resolve.js');
+  return resolveTools(context, { references, servers, computedServers, signal });
+}
+
+async function resolveAllowedPaths(input: ToolsetInput): Promise<StepPaths> {
+  const { renderer, tools, workspace, cwd, env } = input;
+  const configured = [
+    ...(renderer.keys.ai?.extra_allowed_folders ?? []),
+    ...toList(await evaluateToolKey(renderer, 'ai_extra_allowed_folders_js', tools.log)),
+  ];
+  const rendered = await Promise.all(configured.map((folder) => renderSetting(renderer, String(folder))));
+  const extraPaths = rendered.filter(Boolean).map((folder) => resolve(cwd, folder));
+
+  const project = await openFolder(workspace.project, env);
+  const extras = await Promise.all(
+    unique([...workspace.checkouts.values(), ...extraPaths]).map(async (name) => ({
+      name,
+      folder: await openFolder(name, env),
+    })),
+  );
+  const trees = new Map(extras.map(({ name, folder }) => [name, folder.tree]));
+  if (workspace.checkouts.size > 0 || workspace.isIsolated || !workspace.showsProject) {
+    const tree = workspaceTree(workspace, workspace.showsProject ? project.tree : undefined, trees);
+    extras.unshift({ name: workspace.root, folder: { path: workspace.root, tree } });
+  }
+  return {
+    home: workspace.showsProject ? project.path : workspace.root,
+    closed: workspace.showsProject ? undefined : project.path,
+    folders: [...(workspace.showsProject ? [project] : []), ...extras.map(({ folder }) => folder)],
+    extraRoots: extras.map(({ name, folder }) => ({ path: name, tree: folder.tree })),
+  };
+}
+
+async function openFolder(name: string, env: Env): Promise<Folder> {
+  const path = await realPathOf(name);
+  const enclosingRepository = openGit(path, env);
+  const git = enclosingRepository?.root === path ? enclosingRepository : undefined;
+  return { path, git, tree: workingTree(path, git) };
+}
+
+function workspaceTree(workspace: Workspace, project: Tree | undefined, byPath: Map<string, Tree>): Tree {
+  const emptyTree = textTree({});
+  const members = new Map(
+    [...workspace.checkouts].map(([name, path]) => [name, byPath.get(path) ?? emptyTree]),
+  );
+  if (workspace.isIsolated) members.set(basename(workspace.project), project ?? emptyTree);
+  return joinedTree(workingTree(workspace.root, undefined), members);
 }

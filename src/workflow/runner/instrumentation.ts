@@ -1,61 +1,65 @@
-/** What goes with a run only when it is asked for: its trace, its record, and the store. */
+/** Wraps a run with its trace, its run record and the store. Each is loaded only if the run needs it. */
 import type { Config } from '../../config/config.js';
 import { threadNumber, type Context } from '../../lib/domain/context.js';
 import { mergeSpending } from '../../lib/domain/notes.js';
 import { hasFailed, type RunEvent, type RunResult } from '../../lib/domain/result.js';
 import { within, type Span, type SpanEnding } from '../../lib/domain/trace.js';
+import { version } from '../../lib/os/version.js';
 import { messageOf } from '../../lib/util/values.js';
-import type { Services } from '../steps/call.js';
+import type { Services } from '../services.js';
 import type { Store } from '../store/store.js';
 import { isTelemetryOn } from '../telemetry/settings.js';
-import { version } from '../../lib/os/version.js';
 
-export interface Observers {
+interface Instrumentation {
   span: Span | undefined;
   store(): Promise<Store>;
   onEvent(event: RunEvent): void;
 }
 
-export async function observed(
+export async function withInstrumentation(
   config: Config,
   context: Context,
   services: Services,
-  work: (observers: Observers) => Promise<RunResult>,
+  work: (instrumentation: Instrumentation) => Promise<RunResult>,
 ): Promise<RunResult> {
   const { settings } = config;
   const { env, log } = services;
-  let own: Promise<Store> | undefined;
+  let ownStore: Promise<Store> | undefined;
   const store =
     services.store ??
-    (() => (own ??= import('../store/open.js').then((m) => m.openStore(settings, services))));
+    (() => (ownStore ??= import('../store/open.js').then((m) => m.openStore(settings, services))));
   const isRecorded = services.origin || settings.task_tracking || settings.task_evaluate;
   const [trace, recorder] = await Promise.all([
-    isTelemetryOn(settings.telemetry, env) ? traceOf(config, context, services) : undefined,
+    isTelemetryOn(settings.telemetry, env) ? startRunTrace(config, context, services) : undefined,
     isRecorded
       ? import('./recorder.js').then((m) => m.startRecord(config, context, services, store))
       : undefined,
   ]);
 
-  async function afterwards(): Promise<void> {
+  async function finish(): Promise<void> {
     await Promise.all([trace?.close(), recorder?.evaluate()]);
-    await own?.then((opened) => opened.close()).catch((error: unknown) => log.debug(messageOf(error)));
+    await ownStore?.then((opened) => opened.close()).catch((error: unknown) => log.debug(messageOf(error)));
   }
 
   const onEvent = (event: RunEvent): void => recorder?.onEvent(event);
   try {
-    const result = await within(trace?.span, () => work({ span: trace?.span, store, onEvent }), runEnding);
+    const result = await within(
+      trace?.span,
+      () => work({ span: trace?.span, store, onEvent }),
+      describeRunEnd,
+    );
     await recorder?.end(result);
     return result;
   } catch (error) {
     await recorder?.fail(error);
     throw error;
   } finally {
-    if (services.defer) services.defer(afterwards());
-    else await afterwards();
+    if (services.defer) services.defer(finish());
+    else await finish();
   }
 }
 
-async function traceOf(
+async function startRunTrace(
   { settings }: Config,
   context: Context,
   { env, cwd, log, secrets, origin }: Services,
@@ -68,11 +72,11 @@ async function traceOf(
     'visor.repository': repository && `${repository.owner}/${repository.name}`,
     'visor.thread.number': threadNumber(context),
   };
-  const place = { settings: settings.telemetry, env, cwd, log, mask: secrets.mask, version: version() };
-  return startTrace('visor.run', attributes, place);
+  const options = { settings: settings.telemetry, env, cwd, log, mask: secrets.mask, version: version() };
+  return startTrace('visor.run', attributes, options);
 }
 
-function runEnding(result: RunResult): SpanEnding {
+function describeRunEnd(result: RunResult): SpanEnding {
   const { usage } = mergeSpending(result.steps);
   return {
     attributes: {

@@ -1,0 +1,117 @@
+/** Implements the engine's `EngineHost` with the real step types. */
+import { traced } from '../../ai/tools/tool.js';
+import { schemaOf } from '../../config/config.js';
+import { expandActionsStyle } from '../../config/lang/expand.js';
+import { renderValue } from '../../config/lang/templates.js';
+import type { StepOutcome } from '../../lib/domain/result.js';
+import { schemaViolations } from '../../lib/os/json-schema.js';
+import { isDictionary, mapStrings, type Dictionary } from '../../lib/util/values.js';
+import { settleFindings } from '../../review/findings/settle.js';
+import type { EngineHost, Frame, HelperItem } from '../engine/host.js';
+import type { StepMocks, WorkflowInvocation } from './invocation.js';
+import { createStepFiles, createToolContext, createWorkflowCaller, type StepCall } from '../steps/call.js';
+import { renderContent } from '../steps/content.js';
+import { StepFault } from '../steps/faults.js';
+import { STEP_TYPES, stepTraits, type StepModule } from '../steps/registry.js';
+import { resolveSchema } from '../steps/schemas.js';
+
+export function createEngineHost(
+  { services, emit, span, mocks }: WorkflowInvocation,
+  callFor: (frame: Frame) => StepCall,
+): EngineHost {
+  return {
+    traits(step) {
+      const traits = stepTraits(step);
+      // A list of mocks is used up in order, so forEach items with nested steps must run one at a time.
+      return mocks?.mockStep && step.type === 'workflow' ? { ...traits, serial: true } : traits;
+    },
+    runStep: (frame) => runStep(callFor(frame), mocks),
+    runHelper: (item, args, frame) => runHookItem(item, args, callFor(frame), mocks),
+    async schemaViolations(frame, output) {
+      if (!schemaOf(frame.step.definition)) return [];
+      const call = callFor(frame);
+      const schema = await resolveSchema(call, createStepFiles(call));
+      return schema ? schemaViolations(schema, output) : [];
+    },
+    evaluate: (source, frame) => callFor(frame).evaluate({ source }, 'source'),
+    render(value, frame) {
+      const call = callFor(frame);
+      return renderValue(
+        mapStrings(value, (text) => expandActionsStyle(text, call.env)),
+        call.scope(),
+      );
+    },
+    emit,
+    span,
+    log: services.log,
+    clock: services.clock,
+    signal: services.signal,
+  };
+}
+
+async function runStep(call: StepCall, mocks: StepMocks | undefined): Promise<StepOutcome> {
+  let outcome: StepOutcome;
+  try {
+    outcome = (await mocks?.mockStep?.(call)) ?? (await runStepType(call));
+  } catch (error) {
+    if (!(error instanceof StepFault)) throw error;
+    return error.outcome;
+  }
+  if (outcome.findings) outcome = await finalizeOutcome(call, outcome);
+  if (outcome.fault || outcome.failed || outcome.skipped) return outcome;
+  const { postscript = [], ...rest } = outcome;
+  const content = await renderContent(call, createStepFiles(call), outcome, call.services.log);
+  return { ...rest, content: [...content, ...postscript] };
+}
+
+async function runStepType(call: StepCall): Promise<StepOutcome> {
+  // The config has been checked, so the type is known.
+  const { run } = (await STEP_TYPES[call.step.type]?.load()) as StepModule;
+  return run(call as StepCall<never>);
+}
+
+async function finalizeOutcome(
+  { step, config, runState, services }: StepCall,
+  outcome: StepOutcome,
+): Promise<StepOutcome> {
+  const { output, findings: reported = [] } = outcome;
+  await Promise.allSettled(runState.pendingScans);
+  const { findings, dropped } = await settleFindings(reported, runState.change, {
+    fromModel: STEP_TYPES[step.type]?.asksModel ?? false,
+    suppression: config.settings.output?.suppressionEnabled !== false,
+    mask: services.secrets.mask,
+  });
+  // Conditions read `output.issues`, and must not see what was filtered or suppressed.
+  const isStale =
+    isDictionary(output) && Array.isArray(output.issues) && output.issues.length !== findings.length;
+  return {
+    ...outcome,
+    output: isStale ? { ...output, issues: findings } : output,
+    findings,
+    dropped: [...(outcome.dropped ?? []), ...dropped],
+  };
+}
+
+async function runHookItem(
+  item: HelperItem,
+  args: Dictionary,
+  call: StepCall,
+  mocks: StepMocks | undefined,
+): Promise<StepOutcome> {
+  const mocked = mocks?.mockHookItem?.(item, call);
+  if (mocked) return mocked;
+  if (item.workflow !== undefined) {
+    const { callWorkflow, findWorkflow } = await import('../steps/workflows.js');
+    const request = {
+      inputs: args,
+      overrides: item.overrides,
+      outputMapping: item.output_mapping,
+      name: item.workflow,
+    };
+    const caller = createWorkflowCaller(call);
+    return callWorkflow(caller, await findWorkflow(caller, item.workflow), request);
+  }
+  const { resolveTool } = await import('../steps/tools/resolve.js');
+  const tool = await resolveTool(createToolContext(call), item.tool ?? '');
+  return { output: await traced(tool, call.span).call(args, call.services.signal) };
+}

@@ -1,0 +1,58 @@
+/** What a run needs from the outside world. */
+import type { Config } from '../config/config.js';
+import type { Project } from '../config/project.js';
+import type { Thread } from '../github/thread.js';
+import type { Context } from '../lib/domain/context.js';
+import type { RunOrigin } from '../lib/domain/run-record.js';
+import type { Knowledge } from '../lib/domain/surroundings.js';
+import type { Tree } from '../lib/domain/tree.js';
+import type { Secrets } from '../lib/os/secrets.js';
+import type { Clock } from '../lib/util/clock.js';
+import type { Log } from '../lib/util/log.js';
+import type { Env } from '../lib/util/values.js';
+import type { Store } from './store/store.js';
+import type { ConfigSource } from '../config/load.js';
+
+export interface HumanQuestion {
+  checkId: string;
+  prompt: string;
+  placeholder?: string;
+  allowEmpty: boolean;
+  multiline: boolean;
+  /** In milliseconds. */
+  timeout?: number;
+  default?: string;
+}
+
+/** Everything that has a side effect. Each entry point builds its own. */
+export interface Services {
+  project: Project;
+  load(source: ConfigSource): Promise<Config>;
+  /** Where commands run. */
+  cwd: string;
+  env: Env;
+  log: Log;
+  secrets: Secrets;
+  signal: AbortSignal;
+  clock: Clock;
+  /** The files after the change. Models read these. */
+  head: Tree;
+  /** The files before the change. The team's rules are read from these. */
+  base: Tree;
+  /** Present when there are GitHub credentials. */
+  github?: {
+    thread(context: Context): Promise<Thread | undefined>;
+    /** The variables that give a child process a token that is valid now. */
+    childEnv(): Promise<Env>;
+  };
+  /** Present when the repository is on GitHub. */
+  knowledge?: Knowledge;
+  /** Replaces the store that the config names. */
+  store?(): Promise<Store>;
+  /** Set by a server, which records every run. */
+  origin?: RunOrigin;
+  /** Takes over work that the run's result need not wait for. `work` never rejects. */
+  defer?(work: Promise<void>): void;
+  /** Resolves to undefined when there is nobody to ask. Rejects with `Paused` when the answer will come later. */
+  askHuman?(question: HumanQuestion, signal: AbortSignal, journalKey: string): Promise<string | undefined>;
+}

@@ -1,0 +1,80 @@
+/** What the `ai` step derives from its `StepCall`: narrow contexts, its session and its previous record. */
+import type { ModelTarget } from '../../../ai/client/types.js';
+import type { Finding } from '../../../lib/domain/issue.js';
+import type { ReviewBasis, StepRecord } from '../../../lib/domain/review-record.js';
+import { hashOf } from '../../../lib/util/hashes.js';
+import type { AiKeys } from './keys.js';
+import type { LookupSources } from './lookups.js';
+import { readPromptSource, type PromptInput } from './prompt.js';
+import type { ToolsetInput } from './tools.js';
+import { createStepFiles, createToolContext, type AiSession, type StepCall } from '../call.js';
+
+export type AiCall = StepCall<AiKeys>;
+
+export function createPromptInput(call: AiCall): PromptInput {
+  const { codeContext, change, reviewInput } = call.runState;
+  return {
+    renderer: call,
+    files: createStepFiles(call),
+    context: call.context,
+    codeContext,
+    changedFiles: change.files,
+    reviewInput,
+    reviewSettings: call.config.settings.review ?? {},
+  };
+}
+
+export function createLookupSources(call: AiCall): LookupSources {
+  const { knowledge, base, project } = call.services;
+  const { reviewInput } = call.runState;
+  return { context: call.context, knowledge, base, project, reviewInput, tools: createToolContext(call) };
+}
+
+export function createToolsetInput(call: AiCall): ToolsetInput {
+  const { head, cwd, env } = call.services;
+  const lookups = createLookupSources(call);
+  const { workspace } = call.runState;
+  return { renderer: call, tools: lookups.tools, lookups, workspace, head, cwd, env, span: call.span };
+}
+
+/** The path of the step that `reuse_ai_session` names. Steps of one workflow share a path prefix. */
+function reusedSessionPath({ keys, step, path }: AiCall): string | undefined {
+  const { reuse_ai_session: reuse } = keys;
+  const id = reuse === true ? step.needs[0]?.[0] : reuse === 'self' ? step.id : reuse;
+  return id ? path.slice(0, path.length - step.id.length) + id : undefined;
+}
+
+export const sessionToReuse = (call: AiCall): AiSession | undefined =>
+  call.runState.sessions.get(reusedSessionPath(call) ?? '');
+
+/** With `session_mode: append`, both steps share one session object, so each sees what the other adds. */
+export function saveSession(call: AiCall, session: AiSession, reused: AiSession | undefined): void {
+  const isShared = reused !== undefined && call.keys.session_mode === 'append';
+  call.runState.sessions.set(call.path, isShared ? Object.assign(reused, session) : session);
+}
+
+/** Hashes what an answer depends on besides the patches. When the hash changes, every file is reviewed again. */
+export async function computeConfigHash(call: AiCall, [target]: ModelTarget[]): Promise<string> {
+  // These settings do not affect answers. Raising the token budget must not discard the work done so far.
+  const { limits, max_parallelism, max_ai_concurrency, fail_fast, ...settings } = call.config.settings;
+  return hashOf(settings, await readPromptSource(createPromptInput(call)), target?.provider, target?.model);
+}
+
+function previousRecord(call: AiCall): StepRecord | undefined {
+  // Each forEach item has its own prompt, but the step has only one record for all items.
+  const isForEachItem = call.scope().variables.foreach !== undefined;
+  return isForEachItem ? undefined : call.context.earlier?.[call.path];
+}
+
+/** What the step's previous run reviewed, if this run can reuse it. */
+export function previousReviewCache(call: AiCall, configHash: string): ReviewBasis | undefined {
+  const isOff = call.config.settings.review?.incremental === false || call.context.fullReview;
+  const basis = previousRecord(call)?.basis;
+  return !isOff && basis?.setup === configHash ? basis : undefined;
+}
+
+/** Previous findings stay open until their files are reviewed again, even in a full review. */
+export function previousFindings(call: AiCall): Finding[] {
+  const { findings = [], basis } = previousRecord(call) ?? {};
+  return [...findings, ...(basis?.suppressed ?? [])];
+}
