@@ -1,4 +1,4 @@
-/** The `output` of a schedule or a message trigger. */
+/** Sends a run's result to the `output` of a schedule or a message trigger. */
 import { clientFor, credentialsOf } from '../shared/github-sign-in.js';
 import type { Config } from '../../config/config.js';
 import type { Delivery } from '../../config/service-keys.js';
@@ -18,25 +18,25 @@ import { cutMarkdown, safeMarkdown } from '../../lib/markdown/markdown.js';
 import { maskResult } from '../../review/report/masking.js';
 import { reviewsCode, summarize } from '../../review/findings/summary.js';
 import type { Services } from '../../workflow/steps/call.js';
-import type { Station } from './station.js';
+import type { ServerContext } from './context.js';
 
 const WEBHOOK_TIMEOUT_MS = 30_000;
 
-export interface Report {
+interface DeliveryReport {
   /** Markdown, with secrets masked. */
   text: string;
   status: 'completed' | 'failed';
-  /** By step. */
+  /** By step name. */
   outputs?: Dictionary;
 }
 
-export function reportOf(config: Config, unmasked: RunResult, { secrets }: Services): Report {
+export function buildReport(config: Config, unmasked: RunResult, { secrets }: Services): DeliveryReport {
   const result = maskResult(unmasked, secrets.mask);
-  const words = result.steps.some(reviewsCode)
+  const parts = result.steps.some(reviewsCode)
     ? [markdownReport(result, summarize(result), true)]
     : [secrets.mask(answerOf(config, unmasked)), ...failureNotices(result)];
   return {
-    text: words.filter(Boolean).join('\n\n'),
+    text: parts.filter(Boolean).join('\n\n'),
     status: hasFailed(result) ? 'failed' : 'completed',
     outputs: Object.fromEntries(
       result.steps.flatMap(({ step, output, skip }) => (skip ? [] : [[step, output]])),
@@ -45,21 +45,21 @@ export function reportOf(config: Config, unmasked: RunResult, { secrets }: Servi
 }
 
 export async function deliver(
-  station: Station,
+  server: ServerContext,
   services: Services,
   output: Delivery | undefined,
-  report: Report,
+  report: DeliveryReport,
 ): Promise<void> {
   const {
     type = 'none',
     target = '',
     thread_id: thread,
-  } = mapStrings(output ?? {}, (text) => expandVariables(text, station.env));
+  } = mapStrings(output ?? {}, (text) => expandVariables(text, server.env));
   if (type === 'none' || (!report.text && type !== 'webhook')) return;
   try {
-    if (type === 'webhook') return await toWebhook(target, report, services);
-    if (type === 'github') return await toGitHub(station, target, report, services);
-    const chat = station.chats.get(type);
+    if (type === 'webhook') return await postToWebhook(target, report, services);
+    if (type === 'github') return await postToGitHub(server, target, report, services);
+    const chat = server.chats.get(type);
     if (!chat) throw new Error(`Set ${type.toUpperCase()}_BOT_TOKEN.`);
     await chat.post({ channel: target, thread }, report.text);
   } catch (error) {
@@ -69,26 +69,35 @@ export async function deliver(
   }
 }
 
-async function toWebhook(url: string, report: Report, { origin, signal }: Services): Promise<void> {
+async function postToWebhook(
+  url: string,
+  report: DeliveryReport,
+  { origin, signal, clock }: Services,
+): Promise<void> {
   const body = JSON.stringify({ run_id: origin?.id, name: origin?.subject, ...report });
-  await withDeadline(signal, WEBHOOK_TIMEOUT_MS, async (limited) => {
-    const headers = { 'content-type': 'application/json' };
-    const response = await guardedFetch(url, { method: 'POST', headers, body, signal: limited });
-    await response.body?.cancel();
-    if (!response.ok) throw new Error(`It answered ${response.status}.`);
-  });
+  await withDeadline(
+    signal,
+    WEBHOOK_TIMEOUT_MS,
+    async (limited) => {
+      const headers = { 'content-type': 'application/json' };
+      const response = await guardedFetch(url, { method: 'POST', headers, body, signal: limited });
+      await response.body?.cancel();
+      if (!response.ok) throw new Error(`It answered ${response.status}.`);
+    },
+    clock,
+  );
 }
 
 /** A comment on `owner/name#12`, or a new issue in `owner/name`. */
-async function toGitHub(
-  station: Station,
+async function postToGitHub(
+  server: ServerContext,
   target: string,
-  { text }: Report,
+  { text }: DeliveryReport,
   services: Services,
 ): Promise<void> {
   const [fullName, number] = target.split('#');
-  const repository = parseRepository(fullName, endpointsFrom(station.env).serverUrl);
-  const credentials = await credentialsOf(station, station.options.signIn);
+  const repository = parseRepository(fullName, endpointsFrom(server.env).serverUrl);
+  const credentials = await credentialsOf(server, server.options.signIn);
   if (!repository) throw new Error(`"${target}" is not owner/name or owner/name#number.`);
   if (!credentials) throw new Error('Set GITHUB_TOKEN, or the credentials of an App.');
   const client = await clientFor(services, credentials, repository);

@@ -1,50 +1,54 @@
+/** Loads the server's config, checks that it can be served, and reloads it when its files change. */
 import { unwatchFile, watchFile } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
 import { configLoader } from '../../config/configs.js';
 import { localServices } from '../shared/local.js';
 import type { Config } from '../../config/config.js';
 import type { Project } from '../../config/project.js';
 import { Slots } from '../../lib/util/semaphore.js';
-import { messageOf } from '../../lib/util/values.js';
-import type { Loaded, ServeOptions } from './station.js';
+import { messageOf, type Env } from '../../lib/util/values.js';
+import type { LoadedConfig, ServeOptions } from './context.js';
+import { UserError } from '../../lib/domain/problem.js';
+import { configuredJobs } from '../../workflow/scheduler/configured.js';
+import { checkWorkflowExists } from '../../workflow/scheduler/manage.js';
+import { resolveListenAddress } from './routes.js';
+import { checkAuth, allowsAnonymous } from './sources/webhook-auth.js';
+import { stepsForPath, webhookPaths, webhookSettings } from './sources/webhooks.js';
 
 /** Polling sees what `fs.watch` misses: editors that save by renaming, swapped links, and mounted folders. */
 const POLL_MS = 250;
 
-export interface LiveConfig {
-  current(): Loaded;
+interface LiveConfig {
+  current(): LoadedConfig;
   close(): void;
 }
 
-/** `check` throws for a config that the server cannot take. For an edit it is also given the one in force. */
-export async function openLiveConfig(
-  options: ServeOptions,
-  check: (config: Config, before?: Config) => Promise<void>,
-): Promise<LiveConfig> {
+export async function openLiveConfig(options: ServeOptions): Promise<LiveConfig> {
   const { project, log, allowedRemotes, env, secrets, signal } = options;
   const watched = new Set<string>();
-  const turns = new Slots(1);
-  let loaded: Loaded | undefined;
+  const reloadLock = new Slots(1);
+  let loaded: LoadedConfig | undefined;
 
   const read: Project['read'] = (path) => {
     if (options.watch && !watched.has(path)) {
       watched.add(path);
       watchFile(path, { interval: POLL_MS }, (now, before) => {
-        // A file that is not there is reported once as changed.
-        if (now.ino !== 0 || before.ino !== 0) void turns.use(reload);
+        // `watchFile` reports a missing file once as changed.
+        if (now.ino !== 0 || before.ino !== 0) void reloadLock.use(reload);
       });
     }
     return project.read(path);
   };
 
-  async function load(): Promise<Loaded> {
+  async function load(): Promise<LoadedConfig> {
     const services = {
       ...localServices({ project, env, log, secrets, signal, clock: options.clock }),
       load: configLoader({ project: { ...project, read }, allowedRemotes }, log),
     };
-    // A config that has been deleted is a broken one, not a wish for the bundled default.
+    // Pass the known location, so that a deleted config is an error and does not fall back to the default.
     const config = await services.load(loaded?.config.location ?? options.configPath);
-    tieToSources(config);
-    await check(config, loaded?.config);
+    setDefaultEvents(config);
+    await checkServable(options, config, loaded?.config);
     return { config, services };
   }
 
@@ -57,14 +61,89 @@ export async function openLiveConfig(
     }
   }
 
-  await turns.use(async () => (loaded = await load()));
-  return { current: () => loaded as Loaded, close: () => watched.forEach((path) => unwatchFile(path)) };
+  await reloadLock.use(async () => (loaded = await load()));
+  return { current: () => loaded as LoadedConfig, close: () => watched.forEach((path) => unwatchFile(path)) };
 }
 
-/** A step with no `on` runs on every event, which nobody means for one that names its own source. */
-function tieToSources({ steps }: Config): void {
+/** A step with no `on` runs on every event. Limits webhook steps and scheduled steps to their own event. */
+function setDefaultEvents({ steps }: Config): void {
   for (const { type, definition, children } of steps.values()) {
     if (type === 'http_input') definition.on ??= 'webhook_received';
     else if (definition.schedule && children.length === 0) definition.on ??= 'schedule';
   }
+}
+
+/** Throws if the config cannot be served, or cannot replace `before` without a restart. */
+async function checkServable(options: ServeOptions, config: Config, before?: Config): Promise<void> {
+  // Throws if `--check` names an unknown step.
+  options.runOptions(config);
+  checkNamedWorkflows(config);
+  checkWebhooks(config, options);
+  if (before) await checkReloadable(config, before, options);
+  [...unhandledWebhookPaths(config, options.env), ...undeliverableJobs(config, options.env)].forEach(
+    options.log.warn,
+  );
+}
+
+function checkNamedWorkflows(config: Config): void {
+  const { scheduler, telegram } = config.settings;
+  const rules = Object.entries(scheduler?.on_message ?? {});
+  const named = [
+    ...configuredJobs(config).map(({ name, workflow }) => [`scheduler.${name}`, workflow]),
+    ...rules.map(([name, { workflow }]) => [`scheduler.on_message.${name}`, workflow]),
+    ['telegram.workflow', telegram?.workflow],
+  ];
+  for (const [key, workflow] of named) {
+    try {
+      if (workflow) checkWorkflowExists(config, workflow);
+    } catch (error) {
+      throw new UserError(`\`${key}\`: ${messageOf(error)}`, { cause: error });
+    }
+  }
+}
+
+function checkWebhooks(config: Config, { env, mcp, secrets }: ServeOptions): void {
+  const webhooks = webhookSettings(config, env);
+  if (!webhooks) return;
+  checkAuth(webhooks);
+  for (const secret of [webhooks.auth?.secret, webhooks.auth?.password]) if (secret) secrets.add(secret);
+  const reserved = [env.GITHUB_WEBHOOK_SECRET && '/github', mcp && '/mcp'];
+  const conflict = webhookPaths(config).find((path) => reserved.includes(path));
+  if (conflict) throw new UserError(`The path ${conflict} is Visor's own here. Give the endpoint another.`);
+}
+
+async function checkReloadable(config: Config, before: Config, options: ServeOptions): Promise<void> {
+  const [next, previous] = [config, before].map((version) => webhookSettings(version, options.env));
+  if (next && previous && allowsAnonymous(next) && !allowsAnonymous(previous))
+    throw new UserError('It takes `http_server.auth` away. If that is meant, restart the server.');
+  const startupSettings = async (version: Config): Promise<unknown[]> => [
+    await resolveListenAddress(version, options),
+    version.settings.scheduler?.storage,
+    version.settings.telegram?.bot_token,
+  ];
+  if (!isDeepStrictEqual(await startupSettings(config), await startupSettings(before)))
+    throw new UserError(
+      "It changes the listener's address or TLS, the storage or the bot's token, which takes a restart.",
+    );
+}
+
+function unhandledWebhookPaths(config: Config, env: Env): string[] {
+  const paths = webhookPaths(config);
+  if (!config.settings.http_server)
+    return paths.map((path) => `Nothing listens at ${path}. Add \`http_server\`, with its \`auth\`.`);
+  return (webhookSettings(config, env) ? paths : [])
+    .filter((path) => stepsForPath(config, path).length === 0)
+    .map((path) => `No step takes webhooks at ${path}. Add an http_input step with that \`endpoint\`.`);
+}
+
+function undeliverableJobs(config: Config, env: Env): string[] {
+  const tokens = {
+    slack: env.SLACK_BOT_TOKEN,
+    telegram: env.TELEGRAM_BOT_TOKEN || config.settings.telegram?.bot_token,
+  };
+  return configuredJobs(config).flatMap(({ name, isOn, output: { type } = {} }) =>
+    isOn && (type === 'slack' || type === 'telegram') && !tokens[type]
+      ? `\`scheduler.${name}\` cannot post its result, as ${type.toUpperCase()}_BOT_TOKEN is not set.`
+      : [],
+  );
 }

@@ -1,32 +1,49 @@
-/** Everything on the one listener. */
+/** The server's HTTP listener: its routes and its address. */
 import type { IncomingMessage } from 'node:http';
 import { unescape } from 'node:querystring';
+import { resolve } from 'node:path';
 import { version } from '../../lib/os/version.js';
 import type { RunRecord } from '../../lib/domain/run-record.js';
-import { credentialOf, isSameSecret, Refusal, refusing, sendJson, type Handler } from '../shared/listener.js';
+import {
+  credentialOf,
+  isSameSecret,
+  Refusal,
+  refusing,
+  sendJson,
+  type Handler,
+  type ListenerPlace,
+} from '../shared/listener.js';
 import { endpointPath } from '../../workflow/steps/http-input.js';
 import { dashboardPage, PAGE_HEADERS } from './page/page.js';
-import { githubDoor } from './sources/github.js';
-import { webhookDoor, webhookPaths, webhookSettings } from './sources/webhooks.js';
-import type { Station } from './station.js';
+import { createGitHubHandler } from './sources/github.js';
+import { createWebhookHandler, webhookPaths, webhookSettings } from './sources/webhooks.js';
+import type { ServerContext, ServeOptions } from './context.js';
+import type { Config } from '../../config/config.js';
+import { readText } from '../../config/project.js';
+import { UserError } from '../../lib/domain/problem.js';
+import { allowsAnonymous } from './sources/webhook-auth.js';
 
+const DEFAULT_PORT = 8080;
 const RUNS_ON_PAGE = 500;
 
-export function router(station: Station, mcp: Handler | undefined): Handler {
-  const { env, log } = station;
+export function createRouter(server: ServerContext, mcp: Handler | undefined): Handler {
+  const { env, log } = server;
   const { GITHUB_WEBHOOK_SECRET: secret, VISOR_DASHBOARD_TOKEN: token } = env;
 
-  /** The config is asked each time, since it may have been reloaded. */
+  /** Reads the config on each request, because it may have been reloaded. */
   function webhookAt(path: string): Handler | undefined {
-    const { config } = station.current();
+    const { config } = server.current();
     const settings = webhookPaths(config).includes(path) ? webhookSettings(config, env) : undefined;
-    return settings && webhookDoor(station, settings, path);
+    return settings && createWebhookHandler(server, settings, path);
   }
 
-  /** By method. */
+  /** The handlers of a path, by HTTP method. */
   function handlersAt(path: string): Record<string, Handler> {
-    const get = path === '/healthz' ? health(station) : path === '/' && token && dashboard(station, token);
-    const post = path === '/github' && secret ? githubDoor(station, secret) : webhookAt(path);
+    const get =
+      path === '/healthz'
+        ? createHealthHandler(server)
+        : path === '/' && token && createDashboardHandler(server, token);
+    const post = path === '/github' && secret ? createGitHubHandler(server, secret) : webhookAt(path);
     return { ...(get && { GET: get, HEAD: get }), ...(post && { POST: post }) };
   }
 
@@ -43,8 +60,8 @@ export function router(station: Station, mcp: Handler | undefined): Handler {
   return refusing(route, log, (error) => ({ status: 'error', error }));
 }
 
-const health =
-  ({ queue, options }: Station): Handler =>
+const createHealthHandler =
+  ({ queue, options }: ServerContext): Handler =>
   async (_, response) => {
     const queued = await queue.size().catch(() => undefined);
     const status = options.stopping.aborted ? 'stopping' : queued === undefined ? 'store unreachable' : 'ok';
@@ -58,8 +75,8 @@ const tokensIn = (request: IncomingMessage): string[] => [
   new URLSearchParams(request.url?.split('?')[1]).get('token') ?? '',
 ];
 
-const dashboard =
-  ({ store, queue }: Station, token: string): Handler =>
+const createDashboardHandler =
+  ({ store, queue }: ServerContext, token: string): Handler =>
   async (request, response) => {
     if (!tokensIn(request).some((given) => given && isSameSecret(given, token.trim())))
       throw new Refusal(401, 'Give VISOR_DASHBOARD_TOKEN as the password, or as a bearer token.', {
@@ -73,3 +90,34 @@ const dashboard =
       .writeHead(200, PAGE_HEADERS)
       .end(dashboardPage({ runs, queued, now: Date.now(), version: version() }));
   };
+
+/** Undefined when nothing needs HTTP. */
+export async function resolveListenAddress(
+  config: Config,
+  options: ServeOptions,
+): Promise<ListenerPlace | undefined> {
+  const { env, mcp, project } = options;
+  const webhooks = webhookSettings(config, env);
+  const takesWebhooks = Boolean(webhooks || env.GITHUB_WEBHOOK_SECRET);
+  const isWanted = takesWebhooks || mcp || env.VISOR_DASHBOARD_TOKEN || options.alwaysListens;
+  if (!isWanted && options.port === undefined) return undefined;
+
+  const isAuthenticated = takesWebhooks && !(webhooks && allowsAnonymous(webhooks));
+  const host = options.host || webhooks?.host || (isAuthenticated ? '0.0.0.0' : '127.0.0.1');
+  const port = options.port ?? (webhooks?.port === '' ? undefined : webhooks?.port) ?? DEFAULT_PORT;
+  if (!/^\d+$/.test(String(port)) || Number(port) > 65_535)
+    throw new UserError(`\`http_server.port\` is "${port}". Give a port from 0 to 65535.`);
+  const { enabled = true, ...files } = webhooks?.tls ?? { enabled: false };
+  if (!enabled) return { host, port: Number(port) };
+
+  async function readPem(key: 'cert' | 'key' | 'ca'): Promise<string> {
+    const given = files[key] ?? '';
+    const text = given.includes('-----BEGIN') ? given : await readText(resolve(project.cwd, given));
+    if (text) return text.replaceAll('\\n', '\n');
+    throw new UserError(
+      `\`http_server.tls.${key}\` is neither PEM text nor the path of a file that holds it.`,
+    );
+  }
+  const cert = [await readPem('cert'), files.ca && (await readPem('ca'))].filter(Boolean).join('\n');
+  return { host, port: Number(port), tls: { cert, key: await readPem('key') } };
+}

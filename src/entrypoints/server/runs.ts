@@ -1,4 +1,4 @@
-/** What the server hands to each run, whichever source asked for it. */
+/** Prepares and reports the runs of the server. All sources share these functions. */
 import { withGitHub } from '../shared/github-sign-in.js';
 import { blankRecord } from '../../workflow/runner/recorder.js';
 import { underCaller, type RunOptions } from '../../workflow/runner/run.js';
@@ -13,14 +13,14 @@ import { whyFailed } from '../../workflow/engine/helpers.js';
 import { endpointsFrom } from '../../github/credentials.js';
 import { parseRepository } from '../../github/payloads.js';
 import { createSecrets } from '../../lib/os/secrets.js';
-import { checkWorkflow } from '../../workflow/scheduler/rules.js';
+import { checkWorkflowExists } from '../../workflow/scheduler/manage.js';
 import type { Services } from '../../workflow/steps/call.js';
 import { checkedInputs } from '../../workflow/steps/workflows.js';
-import type { Job } from '../../workflow/store/store.js';
-import type { Loaded, Station, Turn } from './station.js';
+import type { QueueJob } from '../../workflow/store/store.js';
+import type { LoadedConfig, ServerContext, JobAttempt } from './context.js';
 
-/** Each would let one run reach the others: with the App's key, it could sign in to every installation. */
-const SERVER_ONLY = [
+/** Hidden from runs. With the App's key, for example, a run could sign in to every installation. */
+const SERVER_ONLY_VARIABLES = [
   'GITHUB_APP_PRIVATE_KEY',
   'GITHUB_WEBHOOK_SECRET',
   'SLACK_APP_TOKEN',
@@ -29,57 +29,63 @@ const SERVER_ONLY = [
   'VISOR_MCP_TOKEN',
 ];
 
-const forRuns = (env: Env): Env =>
-  Object.fromEntries(Object.entries(env).filter(([name]) => !SERVER_ONLY.includes(name)));
+const withoutServerVariables = (env: Env): Env =>
+  Object.fromEntries(Object.entries(env).filter(([name]) => !SERVER_ONLY_VARIABLES.includes(name)));
 
-/** The job stays in the queue, for the next server. */
-export class LeftForLater extends Error {}
+/** Thrown to leave a job in the queue for the next server. */
+export class JobPostponedError extends Error {}
 
-/** What every request in the queue has. */
-export interface Described {
+/** The part that every request in the queue has. A stored format. */
+export interface QueuedRequest {
   about: Omit<RunOrigin, 'id'>;
 }
 
-export function servicesFor(station: Station, { id, request, signal }: Turn<Described>): Loaded['services'] {
-  // The tokens that one run is given must not pile up in the server.
-  const own = createSecrets({});
-  const secrets = { ...own, mask: (text: string) => station.secrets.mask(own.mask(text)) };
+export function createRunServices(
+  server: ServerContext,
+  { id, request, signal }: JobAttempt<QueuedRequest>,
+): LoadedConfig['services'] {
+  // Each run has its own list of secrets, so that its tokens do not pile up in the server.
+  const runSecrets = createSecrets({});
+  const secrets = { ...runSecrets, mask: (text: string) => server.secrets.mask(runSecrets.mask(text)) };
   return {
-    ...station.current().services,
-    env: forRuns(station.env),
-    log: logTo((level, message) => station.log[level](`[${id}] ${own.mask(message)}`)),
+    ...server.current().services,
+    env: withoutServerVariables(server.env),
+    log: logTo((level, message) => server.log[level](`[${id}] ${runSecrets.mask(message)}`)),
     secrets,
     signal,
-    store: async () => station.store,
+    store: async () => server.store,
     origin: { id, ...request.about },
-    defer: station.defer,
+    defer: server.defer,
   };
 }
 
-export const homeRepository = (env: Env): Repository | undefined =>
+export const defaultRepository = (env: Env): Repository | undefined =>
   parseRepository(env.GITHUB_REPOSITORY, endpointsFrom(env).serverUrl);
 
-/** For a run that no GitHub event started. It is signed in as a run of the command would be. */
-export async function signedIn(station: Station, given: Loaded['services']): Promise<Services> {
-  const { env, options } = station;
-  const repository = homeRepository(env);
-  // Such an App serves many installations, and this run is about none of them.
+/** Signs in a run that no GitHub event started, in the same way as the command line does. */
+export async function signInToGitHub(
+  server: ServerContext,
+  given: LoadedConfig['services'],
+): Promise<Services> {
+  const { env, options } = server;
+  const repository = defaultRepository(env);
+  // This App serves many installations, and nothing says which one the run belongs to.
   if (env.GITHUB_WEBHOOK_SECRET && env.GITHUB_APP_ID && !repository && !env.GITHUB_APP_INSTALLATION_ID)
     return given;
   const services = await withGitHub(given, { ...given, env }, options.signIn, { repository });
-  return { ...services, env: forRuns(services.env) };
+  return { ...services, env: withoutServerVariables(services.env) };
 }
 
-/** What to run for a name: a step, an imported workflow, or with `default` or none, the whole config. */
-export async function chosen(
-  { options: { runOptions } }: Station,
+/** Resolves a name to a step or an imported workflow. `default`, or no name, selects the whole config. */
+export async function selectWorkflow(
+  { options: { runOptions } }: ServerContext,
   config: Config,
   workflow = 'default',
   inputs: Dictionary = {},
 ): Promise<{ config: Config; options: RunOptions }> {
-  checkWorkflow(config, workflow);
+  checkWorkflowExists(config, workflow);
   const options = { ...runOptions(config), inputs };
-  // Whoever names a step wants it to run, whatever its `on` says.
+  // A step that is asked for by name runs whatever its `on` says.
   if (config.steps.has(workflow))
     return { config, options: { ...options, requested: [workflow], events: 'all' } };
   const imported = config.workflows.get(workflow);
@@ -98,27 +104,27 @@ export async function chosen(
   };
 }
 
-export function logEnding({ log, origin }: Services, result: RunResult): void {
+export function logRunResult({ log, origin }: Services, result: RunResult): void {
   const failures = result.steps.filter(({ status }) => status === 'failed');
   for (const step of failures) log.warn(`${step.step} failed: ${whyFailed(step)}`);
-  const keyless = result.steps.find(({ skip }) => skip?.reason === 'no_credentials');
-  if (keyless) log.warn(`The ai steps are skipped. ${keyless.skip?.detail}`);
+  const withoutCredentials = result.steps.find(({ skip }) => skip?.reason === 'no_credentials');
+  if (withoutCredentials) log.warn(`The ai steps are skipped. ${withoutCredentials.skip?.detail}`);
   if (result.steps.length === 0) log.warn(`No step runs on ${result.context.event}. Check their \`on\`.`);
-  const ending = result.stopped ?? (failures.length > 0 ? 'failed' : 'done');
-  log.info(`${origin?.source} ${origin?.subject}: ${ending} after ${formatDuration(result.durationMs)}.`);
+  const outcome = result.stopped ?? (failures.length > 0 ? 'failed' : 'done');
+  log.info(`${origin?.source} ${origin?.subject}: ${outcome} after ${formatDuration(result.durationMs)}.`);
 }
 
-/** A job can fail before its run has begun, or after it has ended. */
+/** Marks a job's run record as failed. Creates the record if the job failed before its run began. */
 export async function recordFailure(
-  { store, secrets, log }: Station,
-  { id, request }: Job,
+  { store, secrets, log }: ServerContext,
+  { id, request }: QueueJob,
   cause: unknown,
 ): Promise<void> {
-  const about = (valueAt(request, 'about') ?? { source: 'unknown', message: '' }) as Described['about'];
+  const about = (valueAt(request, 'about') ?? { source: 'unknown', message: '' }) as QueuedRequest['about'];
   const blank = blankRecord({ id, ...about }, secrets.mask);
-  const ending = { state: 'failed', error: secrets.mask(messageOf(cause)) } as const;
+  const outcome = { state: 'failed', error: secrets.mask(messageOf(cause)) } as const;
   await store
     .shelf<RunRecord>('runs')
-    .change(id, (known = blank) => ({ durationMs: 0, ...known, ...ending }))
+    .change(id, (stored = blank) => ({ durationMs: 0, ...stored, ...outcome }))
     .catch((error: unknown) => log.warn(`[${id}] The failure is not recorded: ${messageOf(error)}`));
 }

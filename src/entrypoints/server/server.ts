@@ -1,81 +1,86 @@
 /** `visor serve`: sources put requests into one queue, and a worker runs them. */
 import { setMaxListeners } from 'node:events';
 import type { Server } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { credentialsOf } from '../shared/github-sign-in.js';
+import type { Clock } from '../../lib/util/clock.js';
 import { Resources } from '../../lib/util/resources.js';
 import { isLoopback, listen } from '../shared/listener.js';
-import { readBook } from '../../workflow/scheduler/book.js';
+import { readRegistry, editBook, type Schedule } from '../../workflow/scheduler/registry.js';
 import { openStore } from '../../workflow/store/open.js';
-import { newId } from '../../workflow/store/store.js';
-import { Bell } from './bell.js';
-import { keepHouse } from './housekeeping.js';
-import { listenerPlace } from './listener-place.js';
+import { newId, KEY_RETENTION_MS } from '../../workflow/store/store.js';
+import { WakeSignal, waitInterval } from './loops.js';
+import { resolveListenAddress, createRouter } from './routes.js';
 import { openLiveConfig } from './live-config.js';
-import { router } from './routes.js';
-import { checkServable } from './servable.js';
 import { openChats } from './sources/chats.js';
-import { keepTime } from './sources/clock.js';
-import { runMessage, type QueuedMessage } from './sources/conversation.js';
-import { githubRunner, type GitHubRequest } from './sources/github.js';
-import { runScheduled, type ScheduledRequest } from './sources/scheduled.js';
-import { isOpenToAll } from './sources/webhook-access.js';
+import { runSchedulerLoop, runScheduledAction, type ScheduledRequest } from './sources/schedules.js';
+import { runChatMessage, type QueuedMessage } from './sources/conversation.js';
+import { createGitHubRunner, type GitHubRequest } from './sources/github.js';
+import { allowsAnonymous } from './sources/webhook-auth.js';
 import { runWebhook, webhookSettings, type WebhookRequest } from './sources/webhooks.js';
-import type { ServeOptions, Station, Turn } from './station.js';
-import { work } from './worker.js';
+import type { ServeOptions, ServerContext, JobAttempt } from './context.js';
+import { runWorker } from './worker.js';
+import { messageOf } from '../../lib/util/values.js';
 
 const DEFAULT_MAX_QUEUE = 10_000;
-/** For requests that are being answered as the listener closes. */
-const LAST_ANSWERS_MS = 2000;
-/** A chat that refuses its token should stop the start. One that is down must not hold up the other sources. */
-const CONNECTING_MS = 5000;
+const DEFAULT_DAYS = 30;
+const HOUR_MS = 60 * 60_000;
+/** How long open HTTP requests may take to finish when the listener closes. */
+const LISTENER_CLOSE_TIMEOUT_MS = 2000;
+/** Long enough for a rejected token to fail the start. A chat that is down must not delay the other sources. */
+const CHAT_CONNECT_WAIT_MS = 5000;
 
-type Request = GitHubRequest | WebhookRequest | ScheduledRequest | QueuedMessage;
+type SourceRequest = GitHubRequest | WebhookRequest | ScheduledRequest | QueuedMessage;
 
 /** Resolves when the server has stopped. */
 export async function serve(given: ServeOptions): Promise<void> {
-  const { log, signal } = given;
-  const failing = new AbortController();
-  const options = { ...given, stopping: AbortSignal.any([given.stopping, failing.signal]) };
+  const { log, signal, clock } = given;
+  const chatFailure = new AbortController();
+  const options = { ...given, stopping: AbortSignal.any([given.stopping, chatFailure.signal]) };
   setMaxListeners(0, options.stopping, signal);
   const resources = new Resources();
   try {
-    const bell = new Bell(options.stopping);
-    const station = await openStation(options, bell, resources);
-    const listening = await openChats(station);
-    await openListener(station, resources);
+    const wakeSignal = new WakeSignal(clock, options.stopping);
+    const server = await createServerContext(options, wakeSignal, resources);
+    const listening = await openChats(server);
+    await openListener(server, resources);
     for (const chat of listening) resources.onClose(chat.stop);
     const connecting = Promise.all(listening.map((chat) => chat.listen())).catch((error) =>
-      failing.abort(error),
+      chatFailure.abort(error),
     );
-    await Promise.race([connecting, new Bell(options.stopping).wait(CONNECTING_MS)]);
-    failing.signal.throwIfAborted();
-    const waiting = await station.queue.size();
+    await Promise.race([connecting, waitInterval(clock, CHAT_CONNECT_WAIT_MS, options.stopping)]);
+    chatFailure.signal.throwIfAborted();
+    const waiting = await server.queue.size();
     log.info(
-      `Visor is ready. Its state is in ${station.store.description}${waiting ? `, with ${waiting} in the queue` : ''}.`,
+      `Visor is ready. Its state is in ${server.store.description}${waiting ? `, with ${waiting} in the queue` : ''}.`,
     );
-    await Promise.all([work(station, bell, performer(station)), keepTime(station), keepHouse(station)]);
-    failing.signal.throwIfAborted();
+    await Promise.all([
+      runWorker(server, wakeSignal, createJobRunner(server)),
+      runSchedulerLoop(server),
+      runCleanupLoop(server),
+    ]);
+    chatFailure.signal.throwIfAborted();
   } finally {
-    // Sources stay open until now: what they take in meanwhile is stored, and runs after the restart.
+    // Sources close last. Requests that arrive during the shutdown are stored, and run after the restart.
     await resources.close(log);
   }
   log.info('Visor has stopped.');
 }
 
-async function openStation(options: ServeOptions, bell: Bell, resources: Resources): Promise<Station> {
+async function createServerContext(
+  options: ServeOptions,
+  wakeSignal: WakeSignal,
+  resources: Resources,
+): Promise<ServerContext> {
   const { env, log, secrets, clock, project } = options;
   const machine = { cwd: project.cwd, env, log, secrets, clock };
-  const { current, close } = await openLiveConfig(options, (config, before) =>
-    checkServable(options, config, before),
-  );
+  const { current, close } = await openLiveConfig(options);
   resources.onClose(close);
   if (env.GITHUB_WEBHOOK_SECRET && !(await credentialsOf(machine, options.signIn)))
     log.warn('GitHub deliveries will fail. Set GITHUB_APP_ID and GITHUB_APP_PRIVATE_KEY, or GITHUB_TOKEN.');
 
   const store = await openStore(current().config.settings, machine);
   resources.onClose(store.close);
-  await readBook(store);
+  await readRegistry(store);
   const queue = await store.openQueue();
   const deferred = new Set<Promise<void>>();
   resources.onClose(() => Promise.all(deferred));
@@ -86,53 +91,78 @@ async function openStation(options: ServeOptions, bell: Bell, resources: Resourc
     store,
     queue,
     chats: new Map(),
-    async submit({ id = newId(), key = id, lane = id, request }) {
+    async enqueue({ id = newId(), key = id, lane = id, request }) {
       const limit = current().config.settings.serve?.max_queue ?? DEFAULT_MAX_QUEUE;
-      return queue.add({ id, key, lane, request }, limit).finally(bell.ring);
+      return queue.add({ id, key, lane, request }, limit).finally(wakeSignal.wake);
     },
-    defer(later) {
-      deferred.add(later);
-      void later.finally(() => deferred.delete(later));
+    defer(task) {
+      deferred.add(task);
+      void task.finally(() => deferred.delete(task));
     },
   };
 }
 
-async function openListener(station: Station, resources: Resources): Promise<void> {
-  const { options, env, log } = station;
-  const { config } = station.current();
-  const place = await listenerPlace(config, options);
-  if (!place) return;
-  const mcp = options.mcp && (await import('./sources/mcp.js')).openMcpChat(station, options.mcp, place.host);
-  const { server, url } = await listen(place, router(station, mcp?.handle));
-  resources.onClose(() => closeListener(server).finally(mcp?.close));
+async function openListener(server: ServerContext, resources: Resources): Promise<void> {
+  const { options, env, log } = server;
+  const { config } = server.current();
+  const address = await resolveListenAddress(config, options);
+  if (!address) return;
+  const mcp =
+    options.mcp && (await import('./sources/mcp.js')).openMcpChat(server, options.mcp, address.host);
+  const { server: listener, url } = await listen(address, createRouter(server, mcp?.handle));
+  resources.onClose(() => closeListener(listener, server.clock).finally(mcp?.close));
   const webhooks = webhookSettings(config, env);
-  if (webhooks && isOpenToAll(webhooks) && !isLoopback(place.host))
+  if (webhooks && allowsAnonymous(webhooks) && !isLoopback(address.host))
     log.warn('Anyone who reaches this port can start runs. Set `http_server.auth`.');
   log.info(`Listening on ${url}`);
 }
 
-async function closeListener(server: Server): Promise<void> {
-  const closed = new Promise((resolve) => server.close(resolve));
-  await Promise.race([closed, sleep(LAST_ANSWERS_MS)]);
-  server.closeAllConnections();
+async function closeListener(listener: Server, clock: Clock): Promise<void> {
+  const closed = new AbortController();
+  listener.close(() => closed.abort());
+  await waitInterval(clock, LISTENER_CLOSE_TIMEOUT_MS, closed.signal);
+  listener.closeAllConnections();
 }
 
-function performer(station: Station): (turn: Turn<unknown>) => Promise<void> {
-  const runDelivery = githubRunner(station);
-  return (turn) => {
-    const request = turn.request as Request;
+function createJobRunner(server: ServerContext): (attempt: JobAttempt<unknown>) => Promise<void> {
+  const runDelivery = createGitHubRunner(server);
+  return (attempt) => {
+    const request = attempt.request as SourceRequest;
     switch (request.kind) {
       case 'github':
-        return runDelivery({ ...turn, request });
+        return runDelivery({ ...attempt, request });
       case 'webhook':
-        return runWebhook(station, { ...turn, request });
+        return runWebhook(server, { ...attempt, request });
       case 'schedule':
-        return runScheduled(station, { ...turn, request });
+        return runScheduledAction(server, { ...attempt, request });
       case 'chat':
-        return runMessage(station, { ...turn, request });
+        return runChatMessage(server, { ...attempt, request });
       default:
         request satisfies never;
         throw new Error('The request is of a kind that this Visor does not know.');
     }
   };
+}
+
+/** Removes old records once an hour. Resolves when the server is stopping. */
+async function runCleanupLoop(server: ServerContext): Promise<void> {
+  const { options, log, clock } = server;
+  while (!options.stopping.aborted) {
+    await removeOldRecords(server).catch((error) =>
+      log.warn(`Old records were not removed: ${messageOf(error)}`),
+    );
+    await waitInterval(clock, HOUR_MS, options.stopping);
+  }
+}
+
+async function removeOldRecords({ store, queue, current }: ServerContext): Promise<void> {
+  const days = current().config.settings.serve?.keep_days ?? DEFAULT_DAYS;
+  const before = Date.now() - days * 24 * HOUR_MS;
+  const isKept = ({ status, last_run_at: last = '' }: Schedule): boolean =>
+    status !== 'completed' || Date.parse(last) >= before;
+  await queue.forgetKeys(Date.now() - KEY_RETENTION_MS);
+  await store.shelf('runs').prune(before);
+  await store.shelf('chats').prune(before);
+  if (!(await readRegistry(store)).schedules.every(isKept))
+    await editBook(store, (registry) => (registry.schedules = registry.schedules.filter(isKept)));
 }

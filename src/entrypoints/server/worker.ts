@@ -1,68 +1,66 @@
-/** Works off the queue. */
-import { setTimeout as sleep } from 'node:timers/promises';
+/** Takes jobs from the queue and runs them, several at a time. */
 import { messageOf } from '../../lib/util/values.js';
-import type { TakenJob } from '../../workflow/store/store.js';
-import type { Bell } from './bell.js';
-import { persevering } from './persevering.js';
-import { LeftForLater, recordFailure } from './runs.js';
-import type { Station, Turn } from './station.js';
+import type { ClaimedJob } from '../../workflow/store/store.js';
+import { waitInterval, type WakeSignal, logFailureOnce } from './loops.js';
+import { JobPostponedError, recordFailure } from './runs.js';
+import type { ServerContext, JobAttempt } from './context.js';
 
 const DEFAULT_MAX_RUNS = 4;
-/** How soon work is noticed that another replica has taken in, or has left behind. */
+/** How often to look for jobs that another replica has added or abandoned. */
 const POLL_MS = 500;
-/** A job that takes the server down each time must not do so for ever. */
+/** Stops a job that crashes the server from doing so for ever. */
 const MAX_ATTEMPTS = 5;
 
-/** Resolves when the server is stopping and the last run has ended. `bell` rings when a job has been added. */
-export async function work(
-  station: Station,
-  bell: Bell,
-  perform: (turn: Turn<unknown>) => Promise<void>,
+/** Resolves when the server is stopping and the last run has ended. `wakeSignal` announces a new job. */
+export async function runWorker(
+  server: ServerContext,
+  wakeSignal: WakeSignal,
+  runJob: (job: JobAttempt<unknown>) => Promise<void>,
 ): Promise<void> {
-  const { queue, log, options } = station;
-  const patiently = persevering(log, 'The queue');
+  const { queue, log, options, clock } = server;
+  const tryQueue = logFailureOnce(log, 'The queue');
   const running = new Set<Promise<void>>();
 
-  async function carryOut(job: TakenJob): Promise<void> {
+  async function processJob(job: ClaimedJob): Promise<void> {
     const { id, request, attempt, lost } = job;
-    const ending = new AbortController();
-    const end = (): void => ending.abort(new Error('The server has let go of this run.'));
-    // `AbortSignal.any` would leave a trace of every job on the signals that last as long as the server.
+    const cancellation = new AbortController();
+    const cancel = (): void => cancellation.abort(new Error('The server has let go of this run.'));
+    // `AbortSignal.any` would leak memory for every job, because these signals live as long as the server.
     for (const signal of [options.signal, lost]) {
-      if (signal.aborted) end();
-      signal.addEventListener('abort', end);
+      if (signal.aborted) cancel();
+      signal.addEventListener('abort', cancel);
     }
     try {
       if (attempt > MAX_ATTEMPTS)
         throw new Error(`It is given up, as the server went down with it ${MAX_ATTEMPTS} times.`);
-      await perform({ id, request, isRepeat: attempt > 1, signal: ending.signal });
+      await runJob({ id, request, isRepeat: attempt > 1, signal: cancellation.signal });
     } catch (error) {
-      if (error instanceof LeftForLater) end();
-      if (!ending.signal.aborted) {
+      if (error instanceof JobPostponedError) cancel();
+      if (!cancellation.signal.aborted) {
         log.error(`[${id}] ${messageOf(error)}`);
-        await recordFailure(station, job, error);
+        await recordFailure(server, job, error);
       }
     }
-    const finishing = persevering(log, `[${id}] Taking it off the queue`);
+    const tryFinish = logFailureOnce(log, `[${id}] Taking it off the queue`);
     while (
-      !ending.signal.aborted &&
-      !(await finishing(job.finish().then(() => true))) &&
+      !cancellation.signal.aborted &&
+      !(await tryFinish(job.finish().then(() => true))) &&
       !options.stopping.aborted
     )
-      await sleep(POLL_MS);
-    for (const signal of [options.signal, lost]) signal.removeEventListener('abort', end);
+      await waitInterval(clock, POLL_MS);
+    for (const signal of [options.signal, lost]) signal.removeEventListener('abort', cancel);
   }
 
   while (!options.stopping.aborted) {
-    const limit = station.current().config.settings.serve?.max_runs ?? DEFAULT_MAX_RUNS;
-    const job = running.size < limit ? await patiently(queue.take()) : undefined;
+    const limit = server.current().config.settings.serve?.max_runs ?? DEFAULT_MAX_RUNS;
+    const job = running.size < limit ? await tryQueue(queue.take()) : undefined;
     if (!job) {
-      await bell.wait(POLL_MS);
+      await wakeSignal.wait(POLL_MS);
       continue;
     }
-    const done = carryOut(job).finally(() => {
+    const done = processJob(job).finally(() => {
       running.delete(done);
-      bell.ring();
+      wakeSignal.wake();
     });
     running.add(done);
   }

@@ -1,4 +1,4 @@
-/** `schedule`, for models and scripts. */
+/** The `schedule` tool, which lets models and scripts manage schedules. */
 import { chooseFrom } from '../../config/hints.js';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../lib/domain/context.js';
@@ -8,8 +8,7 @@ import { isDictionary, messageOf, type Dictionary } from '../../lib/util/values.
 import { nextRun } from '../../config/cron.js';
 import type { Store } from '../store/store.js';
 import type { Tool } from '../../ai/tools/tool.js';
-import type { Schedule } from './book.js';
-import { callerOf } from './caller.js';
+import type { Schedule } from './registry.js';
 import {
   addSchedule,
   defaultTimezone,
@@ -17,24 +16,28 @@ import {
   reviveSchedule,
   schedulesOf,
   suspendSchedule,
+  cancelledText,
+  createdText,
+  pausedText,
+  resumedText,
+  type ScheduleOrigin,
 } from './manage.js';
-import { cancelledText, createdText, pausedText, resumedText } from './outcomes.js';
-import { readWhen, type When } from './when.js';
+import { readWhen, type ScheduleTime } from './when.js';
+import type { Delivery } from '../../config/service-keys.js';
 
-export interface ScheduleToolHost {
+interface ScheduleToolHost {
   store: () => Promise<Store>;
   config: Config;
   context: Context;
 }
 
-interface Answer {
+interface ScheduleToolResult {
   message: string;
   schedule?: Schedule;
   schedules?: Schedule[];
 }
 
-/** After `readArguments`. */
-interface Arguments {
+interface ScheduleArguments {
   action?: string;
   workflow?: string;
   workflow_inputs?: Dictionary;
@@ -68,7 +71,7 @@ const PROPERTIES = {
   is_recurring: { type: 'boolean', description: 'create: optional, as it follows from the time.' },
   timezone: { type: 'string', description: 'create: an IANA name, such as "Europe/Berlin".' },
   schedule_id: { type: 'string', description: 'cancel, pause, resume: the id, as `list` gives it.' },
-} satisfies Record<keyof Arguments, Dictionary>;
+} satisfies Record<keyof ScheduleArguments, Dictionary>;
 
 export const scheduleTool = (host: ScheduleToolHost): Tool => ({
   name: 'schedule',
@@ -78,7 +81,7 @@ export const scheduleTool = (host: ScheduleToolHost): Tool => ({
   inputSchema: { type: 'object', properties: PROPERTIES, required: ['action'] },
   async call(args) {
     try {
-      return { success: true, ...(await perform(host, readArguments(args), new Date())) };
+      return { success: true, ...(await runAction(host, readArguments(args), new Date())) };
     } catch (error) {
       return { success: false, message: messageOf(error), error: messageOf(error) };
     }
@@ -86,7 +89,7 @@ export const scheduleTool = (host: ScheduleToolHost): Tool => ({
 });
 
 /** Models fill the arguments that they do not need with null or empty text. */
-function readArguments(args: unknown): Arguments {
+function readArguments(args: unknown): ScheduleArguments {
   if (!isDictionary(args))
     throw new UserError("Give the arguments as an object, such as { action: 'list' }.");
   const given = Object.entries(args).filter(
@@ -97,19 +100,20 @@ function readArguments(args: unknown): Arguments {
       throw new UserError(
         `There is no argument "${truncate(name, 80)}". ${chooseFrom(name, Object.keys(PROPERTIES))}`,
       );
-    const { type } = PROPERTIES[name as keyof Arguments];
+    const { type } = PROPERTIES[name as keyof ScheduleArguments];
     if (type === 'object' ? !isDictionary(value) : typeof value !== type)
       throw new UserError(`\`${name}\` must be ${type === 'object' ? 'an' : 'a'} ${type}.`);
   }
   return Object.fromEntries(given);
 }
 
-async function perform(
+async function runAction(
   { store, config, context }: ScheduleToolHost,
-  args: Arguments,
+  args: ScheduleArguments,
   now: Date,
-): Promise<Answer> {
-  const { owner, venue, output } = callerOf(context);
+): Promise<ScheduleToolResult> {
+  const caller = identifyCaller(context);
+  const { owner, output } = caller;
   const { action = '', workflow, workflow_inputs: inputs, reminder_text, schedule_id: id } = args;
   if (!ACTIONS.includes(action))
     throw new UserError(`\`action\` is missing or unknown. ${chooseFrom(action, ACTIONS)}`);
@@ -117,18 +121,18 @@ async function perform(
     const schedules = await schedulesOf(await store(), owner);
     return { message: `You have ${plural(schedules.length, 'schedule')}.`, schedules };
   }
-  const answer = (schedule: Schedule, say: typeof createdText): Answer => ({
-    message: say(schedule, now),
+  const answer = (schedule: Schedule, describe: typeof createdText): ScheduleToolResult => ({
+    message: describe(schedule, now),
     schedule,
   });
   if (action === 'create') {
-    const order = {
+    const request = {
       owner,
-      venue,
-      when: whenOf(args, config, now),
+      venue: caller.origin,
+      when: parseTimeArguments(args, config, now),
       errand: { workflow, inputs, reminder_text, output },
     };
-    return answer(await addSchedule(await store(), config, order, now), createdText);
+    return answer(await addSchedule(await store(), config, request, now), createdText);
   }
   if (id === undefined)
     throw new UserError(`To ${action} a schedule, give \`schedule_id\`. \`list\` shows the ids.`);
@@ -137,7 +141,11 @@ async function perform(
   return answer(await reviveSchedule(await store(), { id, owner }, now), resumedText);
 }
 
-function whenOf({ cron, run_at, is_recurring, timezone }: Arguments, config: Config, now: Date): When {
+function parseTimeArguments(
+  { cron, run_at, is_recurring, timezone }: ScheduleArguments,
+  config: Config,
+  now: Date,
+): ScheduleTime {
   const text = cron ?? run_at;
   if (text === undefined || (cron && run_at)) throw new UserError('Give either `cron` or `run_at`.');
   const when = readWhen(text, timezone ?? defaultTimezone(config), now);
@@ -156,11 +164,43 @@ function whenOf({ cron, run_at, is_recurring, timezone }: Arguments, config: Con
   return when;
 }
 
-/** The first run may be the last of its minute, so it takes three to tell. */
-function recursWithinMinute({ cron, timezone, first }: When): boolean {
+/** Compares three runs, because the first may be the last one in its minute. */
+function recursWithinMinute({ cron, timezone, first }: ScheduleTime): boolean {
   if (!cron) return false;
   const second = nextRun(cron, timezone, first);
   const third = second && nextRun(cron, timezone, second);
   const areClose = (earlier?: Date, later?: Date): boolean => Number(later) - Number(earlier) < 60_000;
   return areClose(first, second) || areClose(second, third);
+}
+
+/** The user for whom a run manages schedules, and where the results of new schedules go. */
+interface ScheduleCaller {
+  owner: string;
+  origin: ScheduleOrigin;
+  output?: Delivery;
+}
+
+/** Telegram's ids are numbers. */
+const idText = (id: unknown): string | undefined =>
+  typeof id === 'number' || (typeof id === 'string' && id !== '') ? String(id) : undefined;
+
+/** Throws if a chat or an event names no owner, because such callers would share each other's schedules. */
+function identifyCaller({ conversation, association, repository, schedule }: Context): ScheduleCaller {
+  if (schedule) return { ...schedule, origin: 'personal' };
+  const { transport, current, attributes = {} } = conversation ?? {};
+  if (transport === 'slack' || transport === 'telegram' || transport === 'mcp') {
+    if (!current?.user) throw new UserError('Schedules belong to a user, and this message has no sender.');
+    const owner = `${transport}:${current.user}`;
+    if (transport === 'mcp') return { owner, origin: 'personal' };
+    const thread = idText(attributes.thread_ts) ?? idText(attributes.topic);
+    return {
+      owner,
+      origin: attributes.is_direct === true ? 'dm' : 'channel',
+      output: { type: transport, target: idText(attributes.channel), ...(thread && { thread_id: thread }) },
+    };
+  }
+  if (association === undefined) return { owner: 'cli', origin: 'personal' };
+  if (!repository)
+    throw new UserError('Schedules from GitHub belong to a repository, and this event has none.');
+  return { owner: `github:${repository.owner}/${repository.name}`, origin: 'personal' };
 }

@@ -1,4 +1,6 @@
+/** Converts between instants and wall-clock times. A wall-clock time is a `Date` whose UTC fields show local time. */
 /** What the clocks of a time zone show. A reading is a `Date` whose UTC fields are those on the clock. */
+
 export const DAY_MS = 24 * 60 * 60_000;
 
 const formats = new Map<string, Intl.DateTimeFormat>();
@@ -14,18 +16,18 @@ function offsetAt(instant: number, timeZone: string): number {
 export const readingAt = (instant: Date, timezone: string): Date =>
   new Date(instant.getTime() + offsetAt(instant.getTime(), timezone));
 
-/** Earliest first. There is none if the clocks skip the reading, and two if they go back over it. */
-export function instantsShowing(reading: Date, timezone: string): Date[] {
-  const shown = reading.getTime();
+/** Earliest first. At a daylight saving change, a skipped time has no instant and a repeated time has two. */
+export function wallClockToInstants(wallClock: Date, timezone: string): Date[] {
+  const shown = wallClock.getTime();
   const offsets = new Set([shown - DAY_MS, shown + DAY_MS].map((near) => offsetAt(near, timezone)));
   return [...offsets]
     .filter((offset) => offsetAt(shown - offset, timezone) === offset)
     .map((offset) => new Date(shown - offset));
 }
 
-/** Such as `2027-03-01 09:00`, with the seconds if it has any. */
-export const readingText = (reading: Date): string =>
-  reading.toISOString().slice(0, 19).replace('T', ' ').replace(/:00$/, '');
+/** Such as `2027-03-01 09:00`. Seconds are shown unless they are zero. */
+export const readingText = (wallClock: Date): string =>
+  wallClock.toISOString().slice(0, 19).replace('T', ' ').replace(/:00$/, '');
 
 export const zonedText = (instant: Date | string, timezone: string): string =>
   `${readingText(readingAt(new Date(instant), timezone))} ${timezone}`;

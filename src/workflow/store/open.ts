@@ -6,7 +6,7 @@ import { mapStrings, type Env } from '../../lib/util/values.js';
 import { expandVariables } from '../../config/lang/expand.js';
 import type { Store } from './store.js';
 
-export interface StorePlace {
+interface StoreOptions {
   cwd: string;
   env: Env;
   log: Log;
@@ -15,8 +15,8 @@ export interface StorePlace {
 const usesDatabase = ({ scheduler }: Settings, env: Env): boolean =>
   Boolean(env.VISOR_DATABASE_URL) || scheduler?.storage?.driver === 'postgresql';
 
-/** Nothing is written to the folder until something is stored. */
-export async function openStore(settings: Settings, { cwd, env, log }: StorePlace): Promise<Store> {
+/** Opens the configured store. The file store creates its folder only when something is stored. */
+export async function openStore(settings: Settings, { cwd, env, log }: StoreOptions): Promise<Store> {
   const { path, connection } = mapStrings(settings.scheduler?.storage ?? {}, (text) =>
     expandVariables(text, env),
   );
@@ -24,8 +24,8 @@ export async function openStore(settings: Settings, { cwd, env, log }: StorePlac
     const { openFileStore } = await import('./files/file-store.js');
     return openFileStore(resolve(cwd, '.visor/state'), { schedules: path && resolve(cwd, path), log });
   }
-  const target = env.VISOR_DATABASE_URL || connection;
-  if (!target)
+  const database = env.VISOR_DATABASE_URL || connection;
+  if (!database)
     throw new UserError('`driver: postgresql` needs `scheduler.storage.connection` or VISOR_DATABASE_URL.');
-  return (await import('./postgres/postgres-store.js')).openPostgresStore(target, log);
+  return (await import('./postgres/postgres-store.js')).openPostgresStore(database, log);
 }

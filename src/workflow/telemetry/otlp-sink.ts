@@ -1,4 +1,4 @@
-/** https://opentelemetry.io/docs/specs/otel/protocol/exporter/ */
+/** Sends spans to an OpenTelemetry collector: https://opentelemetry.io/docs/specs/otel/protocol/exporter/ */
 import { readFile } from 'node:fs/promises';
 import { Agent as HttpAgent } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
@@ -8,21 +8,22 @@ import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-http';
 import type { TelemetrySettings } from '../../config/service-keys.js';
 import { isHttpUrl, commaList } from '../../lib/util/text.js';
 import type { Env } from '../../lib/util/values.js';
-import type { SpanSink } from './sink.js';
+import type { SpanSink } from './sinks.js';
 
 /** For one batch, with its retries. */
 const EXPORT_TIMEOUT_MS = 3000;
 
 type OtlpSettings = NonNullable<TelemetrySettings['otlp']>;
 
-export async function otlpSink(settings: OtlpSettings, env: Env, cwd: string): Promise<SpanSink> {
+export async function createOtlpSink(settings: OtlpSettings, env: Env, cwd: string): Promise<SpanSink> {
   const url = collectorUrl(settings, env);
   const headers = [settings.headers, env.OTEL_EXPORTER_OTLP_HEADERS, env.OTEL_EXPORTER_OTLP_TRACES_HEADERS];
   // The exporter's own agent keeps its sockets open after a shutdown, and offers no way to end a request.
-  const agent = url.protocol === 'https:' ? new HttpsAgent(await certificates(env, cwd)) : new HttpAgent();
+  const agent =
+    url.protocol === 'https:' ? new HttpsAgent(await readCertificates(env, cwd)) : new HttpAgent();
   const exporter = new OTLPTraceExporter({
     url: url.href,
-    headers: Object.fromEntries(headers.flatMap(headerPairs)),
+    headers: Object.fromEntries(headers.flatMap(parseHeaders)),
     timeoutMillis: EXPORT_TIMEOUT_MS,
     httpAgentOptions: () => agent,
   });
@@ -51,7 +52,7 @@ function collectorUrl({ endpoint }: OtlpSettings, env: Env): URL {
   return url;
 }
 
-function headerPairs(headers: OtlpSettings['headers'] = {}): [string, string][] {
+function parseHeaders(headers: OtlpSettings['headers'] = {}): [string, string][] {
   if (typeof headers !== 'string')
     return Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]);
   return commaList(headers).flatMap((pair) => {
@@ -60,7 +61,7 @@ function headerPairs(headers: OtlpSettings['headers'] = {}): [string, string][] 
   });
 }
 
-async function certificates(
+async function readCertificates(
   env: Env,
   cwd: string,
 ): Promise<Record<'ca' | 'cert' | 'key', Buffer | undefined>> {

@@ -1,22 +1,22 @@
-/** The figures that the page and `visor tasks stats` share. */
+/** Statistics over run records, for the dashboard and `visor tasks stats`. */
 import type { RunRecord } from '../../lib/domain/run-record.js';
 import { addUsage, NO_USAGE, type Usage } from '../../lib/domain/usage.js';
 import { groupBy, sum } from '../../lib/util/values.js';
 
-export interface RunStats {
+interface RunStats {
   total: number;
-  /** Each has its commonest first. */
+  /** In each of these counts, the most common name comes first. */
   byState: Record<string, number>;
   bySource: Record<string, number>;
   byVerdict: Record<string, number>;
   usage: Usage;
-  /** Of the runs that have ended. */
+  /** Counts only the runs that have ended. */
   medianDurationMs: number | null;
   evaluated: number;
   meanScore: number | null;
 }
 
-/** A run that broke off vouches for nothing, whatever its steps had found by then. */
+/** A clean verdict counts as `incomplete` if the run did not complete or had an error. */
 export function standingVerdict({ verdict, state, error }: RunRecord): RunRecord['verdict'] {
   const isClean = verdict === 'looks-good' || verdict === 'checks-only';
   return isClean && (state !== 'completed' || error) ? 'incomplete' : verdict;
@@ -26,9 +26,9 @@ export function runStats(runs: RunRecord[]): RunStats {
   const scores = runs.flatMap((run) => run.evaluation?.score ?? []);
   return {
     total: runs.length,
-    byState: counted(runs.map((run) => run.state)),
-    bySource: counted(runs.map((run) => run.source)),
-    byVerdict: counted(runs.flatMap((run) => standingVerdict(run) ?? [])),
+    byState: countByName(runs.map((run) => run.state)),
+    bySource: countByName(runs.map((run) => run.source)),
+    byVerdict: countByName(runs.flatMap((run) => standingVerdict(run) ?? [])),
     usage: runs.map((run) => run.usage).reduce(addUsage, NO_USAGE),
     medianDurationMs: median(runs.flatMap((run) => run.durationMs ?? [])),
     evaluated: scores.length,
@@ -36,10 +36,10 @@ export function runStats(runs: RunRecord[]): RunStats {
   };
 }
 
-const counted = (names: string[]): Record<string, number> =>
+const countByName = (names: string[]): Record<string, number> =>
   Object.fromEntries(
     [...groupBy(names, (name) => name)]
-      .map(([name, alike]) => [name, alike.length] as const)
+      .map(([name, group]) => [name, group.length] as const)
       .sort(([, a], [, b]) => b - a),
   );
 

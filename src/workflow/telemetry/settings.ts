@@ -1,4 +1,4 @@
-/** Every run asks this, so it imports no SDK. */
+/** Reads the telemetry settings. Every run loads this file, so it must not import the OpenTelemetry SDK. */
 import type { TelemetrySettings } from '../../config/service-keys.js';
 import type { Env } from '../../lib/util/values.js';
 import { expandVariables } from '../../config/lang/expand.js';

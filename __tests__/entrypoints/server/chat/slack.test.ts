@@ -1,4 +1,5 @@
 import { openSlack } from '../../../../src/entrypoints/server/chat/slack/slack.js';
+import { systemClock } from '../../../../src/lib/util/clock.js';
 import { logTo } from '../../../../src/lib/util/log.js';
 import { UserError } from '../../../../src/lib/domain/problem.js';
 import { BOT_USER, MENTION, startSlack } from '../../../support/slack-server.js';
@@ -16,6 +17,7 @@ async function opened({ settings = {}, server = {}, tokens = {} } = {}) {
   const host = {
     env: slack.env,
     log: logTo((level, message) => lines.push(`${level}: ${message}`)),
+    clock: systemClock,
     settings: () => settings,
     accept: async (request) => void accepted.push(request),
     awaits: async () => false,

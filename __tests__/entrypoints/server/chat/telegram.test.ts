@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import type { Chat, ChatHost, ChatRequest } from '../../../../src/entrypoints/server/chat/chat.js';
 import { openTelegram } from '../../../../src/entrypoints/server/chat/telegram/telegram.js';
 import type { Settings } from '../../../../src/config/settings-keys.js';
+import { systemClock } from '../../../../src/lib/util/clock.js';
 import { logTo } from '../../../../src/lib/util/log.js';
 import { UserError } from '../../../../src/lib/domain/problem.js';
 import {
@@ -34,6 +35,7 @@ function openBot({ token = TELEGRAM_TOKEN, ...overrides }: Partial<ChatHost> & {
   const chat = openTelegram(token, {
     env: telegram.env,
     log: logTo((level, message) => logged.push(`${level}: ${message}`)),
+    clock: systemClock,
     settings: () => ({ telegram: settings }) as Settings,
     accept: async (request) => void accepted.push(request),
     awaits: async () => false,

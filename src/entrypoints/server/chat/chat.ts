@@ -1,42 +1,45 @@
-/** What the server needs from a chat service. It knows no service, and a service knows no queue and no run. */
+/** The interface between the server and a chat service, and the helpers that Slack and Telegram share. */
 import type { Delivery } from '../../../config/service-keys.js';
 import type { Settings } from '../../../config/settings-keys.js';
 import type { ChatMessage, Conversation } from '../../../lib/domain/context.js';
+import type { Clock } from '../../../lib/util/clock.js';
 import type { Log } from '../../../lib/util/log.js';
-import type { Dictionary, Env } from '../../../lib/util/values.js';
+import { type Dictionary, type Env, once } from '../../../lib/util/values.js';
 
-export type Transport = 'slack' | 'telegram' | 'mcp';
+export type ChatTransport = 'slack' | 'telegram' | 'mcp';
 
 /** A channel or chat, and the thread or topic in it. */
-export interface Address {
+export interface ChatAddress {
   channel: string;
   thread?: string;
   /** The message that is being answered. */
   message?: string;
 }
 
-/** A message that calls for a run. It waits in the queue, so it is a stored format. */
+/** A message that starts or resumes a run. It waits in the queue, so it is a stored format. */
 export interface ChatRequest {
   kind: 'chat';
-  transport: Transport;
+  transport: ChatTransport;
   /** The same for every delivery of this message, and for no other. */
   key: string;
-  address: Address;
+  address: ChatAddress;
   /** Messages with one thread id are one conversation. */
   thread: NonNullable<Conversation['thread']>;
   message: ChatMessage;
-  /** Those of `conversation`. `is_direct` says that the chat is between the bot and one person. */
+  /** Becomes `conversation.attributes`. `is_direct` means that the chat is between the bot and one person. */
   attributes: Dictionary & { is_direct: boolean };
-  /** The service's own account of the message, for templates. */
+  /** The chat service's raw event, for templates. */
   event: Dictionary;
-  /** Set when a rule of `scheduler.on_message` asks for the run, and nobody has addressed the bot. */
+  /** Set if a rule of `scheduler.on_message` starts the run, rather than a message to the bot. */
   trigger?: { name: string; workflow: string; inputs?: Dictionary; output?: Delivery };
 }
 
+/** What the server provides to a chat service. */
 export interface ChatHost {
   env: Env;
   log: Log;
-  /** As they are now. They change when the config is reloaded. */
+  clock: Clock;
+  /** The current settings, which change when the config is reloaded. */
   settings(): Settings;
   /** Resolves once the request is stored. If it rejects, the message must not be acknowledged. */
   accept(request: ChatRequest): Promise<void>;
@@ -44,15 +47,42 @@ export interface ChatHost {
   awaits(threadId: string, user: string): Promise<boolean>;
 }
 
+/** What a chat service provides to the server. */
 export interface Chat {
-  /** Resolves once messages can arrive. It then outlasts outages by itself. Bad credentials reject. */
+  /** Resolves once messages can arrive, and reconnects after outages. Rejects for bad credentials. */
   listen(): Promise<void>;
   /** No message is accepted after it resolves. Posting still works. */
   stop(): Promise<void>;
   /** Converts the Markdown, and splits what is too long for one message. Waits out rate limits. */
-  post(address: Address, markdown: string): Promise<void>;
-  /** Never rejects. `failed` only takes the first reaction away. */
-  react(address: Address, state: 'started' | 'done' | 'failed'): Promise<void>;
-  /** The thread up to the request's message, if the service can tell. Otherwise the server keeps it. */
+  post(address: ChatAddress, markdown: string): Promise<void>;
+  /** Never rejects. `failed` only removes the reaction that `started` added. */
+  react(address: ChatAddress, state: 'started' | 'done' | 'failed'): Promise<void>;
+  /** The thread up to the request's message. If a service lacks this method, the server stores the history. */
   history?(request: ChatRequest): Promise<ChatMessage[]>;
+}
+
+const FIRST_BACKOFF_MS = 250;
+const MAX_BACKOFF_MS = 30_000;
+
+/** The delay before a retry, after this many failures in a row. */
+export const backoffMs = (failures: number): number =>
+  failures === 0 ? 0 : Math.min(FIRST_BACKOFF_MS * 2 ** (failures - 1), MAX_BACKOFF_MS);
+
+const graphemes = once(() => new Intl.Segmenter('en', { granularity: 'grapheme' }));
+
+/**
+ * Where to cut a line that is longer than `room` UTF-16 units: after a space if one is near, else between two
+ * grapheme clusters. It is never 0.
+ */
+export function findWordBreak(line: string, maxLength: number): number {
+  // Whether a cluster ends at the limit depends on the code point that follows.
+  const window = line.slice(0, maxLength + 2);
+  const afterSpace = window.lastIndexOf(' ', maxLength - 1) + 1;
+  const wanted = afterSpace > maxLength / 2 ? afterSpace : maxLength;
+  const boundary = graphemes().segment(window).containing(wanted)?.index;
+  if (boundary) return boundary;
+  // One cluster is longer than a message.
+  const cut = Math.max(maxLength, 1);
+  if (line.codePointAt(cut - 1)! <= 0xffff) return cut;
+  return cut > 1 ? cut - 1 : cut + 1;
 }

@@ -1,9 +1,19 @@
-/** Stacked bars. Widths are percentages and heights are pixels, so a chart fits any screen and its text keeps its size. */
+/** Stacked bar charts. Widths are percentages and heights are pixels, so text keeps its size on any screen. */
 import type { RunRecord } from '../../../lib/domain/run-record.js';
-import { sum } from '../../../lib/util/values.js';
-import type { Buckets } from './buckets.js';
-import { compact, momentOf, percent } from './formats.js';
-import { markup, type Markup } from './markup.js';
+import { sum, groupBy } from '../../../lib/util/values.js';
+import {
+  formatCount,
+  formatDateTime,
+  formatPercent,
+  markup,
+  type Markup,
+  formatTime,
+  DAY,
+  formatDay,
+  HOUR,
+  MINUTE,
+} from './markup.js';
+import { plural } from '../../../lib/util/text.js';
 
 const HEIGHT = 140;
 const BAR_SHARE = 0.78;
@@ -29,13 +39,13 @@ export interface Series {
   amountOf(run: RunRecord): number;
 }
 
-/** Once in a page that has charts. */
+/** The SVG definitions of the textures. A page with charts includes them once. */
 export const PATTERNS = markup`<svg class="patterns" aria-hidden="true"><defs>${Object.entries(TEXTURES).map(
   ([tone, path]) =>
     markup`<pattern id="${tone}" class="${tone}" width="6" height="6" patternUnits="userSpaceOnUse"><rect width="6" height="6"/><path d="${path}"/></pattern>`,
 )}</defs></svg>`;
 
-export function chart(
+export function renderChart(
   title: string,
   unit: string,
   allSeries: Series[],
@@ -46,30 +56,30 @@ export function chart(
   const stacks = list.map(({ runs }) => series.map(({ amountOf }) => sum(runs.map(amountOf))));
   const marks = axisMarks(Math.max(...stacks.map(sum)));
   const pixels = (amount: number): number => Number(((amount / Math.max(...marks)) * HEIGHT).toFixed(1));
-  const across = (place: number): string => percent(place / list.length);
+  const xOf = (column: number): string => formatPercent(column / list.length);
   const caption = `${unit} per ${lengthName}`;
 
   const grid = marks.map((mark) => {
     const y = HEIGHT - pixels(mark);
-    return markup`<line x2="100%" y1="${y}" y2="${y}"/><text x="-8" y="${y}" dy="4" text-anchor="end">${compact(mark)}</text>`;
+    return markup`<line x2="100%" y1="${y}" y2="${y}"/><text x="-8" y="${y}" dy="4" text-anchor="end">${formatCount(mark)}</text>`;
   });
-  const columns = list.map(({ start, tick }, place) => {
-    const amounts = stacks[place] ?? [];
+  const columns = list.map(({ start, tick }, column) => {
+    const amounts = stacks[column] ?? [];
     const bars = series.map(({ name, tone }, level) => {
       const amount = amounts[level] ?? 0;
       const y = (HEIGHT - pixels(sum(amounts.slice(0, level + 1)))).toFixed(1);
       return (
         amount > 0 &&
-        markup`<rect x="${across(place + (1 - BAR_SHARE) / 2)}" width="${across(BAR_SHARE)}" y="${y}" height="${pixels(amount)}" fill="url(#${tone})"><title>${momentOf(start)} · ${name}: ${compact(amount)}</title></rect>`
+        markup`<rect x="${xOf(column + (1 - BAR_SHARE) / 2)}" width="${xOf(BAR_SHARE)}" y="${y}" height="${pixels(amount)}" fill="url(#${tone})"><title>${formatDateTime(start)} · ${name}: ${formatCount(amount)}</title></rect>`
       );
     });
-    const x = across(place);
+    const x = xOf(column);
     const label = markup`<line x1="${x}" x2="${x}" y1="${HEIGHT}" y2="${HEIGHT + 5}"/><text x="${x}" y="${HEIGHT + 18}" text-anchor="middle">${tick}</text>`;
     return [bars, tick && label];
   });
   const legend = series.map(
     (one) =>
-      markup`<li><svg width="12" height="12" aria-hidden="true"><rect width="12" height="12" rx="2" fill="url(#${one.tone})"/></svg>${one.name} <b>${compact(totalOf(one))}</b></li>`,
+      markup`<li><svg width="12" height="12" aria-hidden="true"><rect width="12" height="12" rx="2" fill="url(#${one.tone})"/></svg>${one.name} <b>${formatCount(totalOf(one))}</b></li>`,
   );
   return markup`<figure class="card">
 <figcaption><h2>${title}</h2><span class="dim">${caption}, UTC</span></figcaption>
@@ -84,4 +94,55 @@ function axisMarks(highest: number): number[] {
   const power = 10 ** Math.floor(Math.log10(least));
   const step = power * ([1, 2, 5].find((factor) => factor * power >= least) ?? 10);
   return Array.from({ length: Math.max(1, Math.ceil(highest / step)) + 1 }, (_, index) => index * step);
+}
+
+const MIN_BUCKETS = 12;
+const MAX_BUCKETS = 48;
+/** As many axis labels as fit on a phone. */
+const MAX_TICKS = 6;
+const ROUND_LENGTHS = [
+  ...[1, 5, 15, 30].map((count) => count * MINUTE),
+  ...[1, 3, 6, 12].map((count) => count * HOUR),
+  ...[1, 2, 7, 14, 28].map((count) => count * DAY),
+];
+
+interface Buckets {
+  /** The length of one bucket, such as `3 hours`. */
+  lengthName: string;
+  /** Oldest first. Some have a `tick`, which labels their start. */
+  list: { start: number; tick?: string; runs: RunRecord[] }[];
+}
+
+/** Divides the time that the runs cover into the bars of a chart. */
+export function bucketRuns(runs: RunRecord[], now: number): Buckets {
+  // Another replica's clock may be ahead.
+  const times = [now, ...runs.map((run) => run.startedAt)];
+  const [oldest, newest] = [Math.min(...times), Math.max(...times)];
+  const length = roundLength((newest - oldest) / (MAX_BUCKETS - 1), MINUTE);
+  const indexOf = (time: number): number => Math.floor(time / length);
+  const count = Math.max(MIN_BUCKETS, indexOf(newest) - indexOf(oldest) + 1);
+  const tickLength = roundLength((count * length) / MAX_TICKS, length);
+  const byIndex = groupBy(runs, (run) => indexOf(run.startedAt));
+  return {
+    lengthName: formatLength(length),
+    list: Array.from({ length: count }, (_, column) => {
+      const index = indexOf(newest) - count + 1 + column;
+      const start = index * length;
+      const label = start % DAY === 0 ? formatDay(start) : formatTime(start);
+      return { start, tick: start % tickLength === 0 ? label : undefined, runs: byIndex.get(index) ?? [] };
+    }),
+  };
+}
+
+function roundLength(atLeast: number, multipleOf: number): number {
+  const unit = Math.max(multipleOf, DAY);
+  return (
+    ROUND_LENGTHS.find((length) => length >= atLeast && length % multipleOf === 0) ??
+    Math.ceil(atLeast / unit) * unit
+  );
+}
+
+function formatLength(length: number): string {
+  const [unit, name] = length >= DAY ? [DAY, 'day'] : length >= HOUR ? [HOUR, 'hour'] : [MINUTE, 'minute'];
+  return length === unit ? name : plural(length / unit, name);
 }

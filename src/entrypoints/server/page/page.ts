@@ -1,24 +1,21 @@
-/** The read-only page of `visor serve`. It has no script, and loads nothing. */
+/** The read-only dashboard of `visor serve`. The page has no script, and loads no other resource. */
 import type { RunRecord } from '../../../lib/domain/run-record.js';
 import { plural } from '../../../lib/util/text.js';
 import { totalTokens } from '../../../lib/domain/usage.js';
 import { sum } from '../../../lib/util/values.js';
 import { sha256 } from '../../../lib/util/hashes.js';
 import { runStats } from '../../../workflow/telemetry/run-stats.js';
-import { bucketsOf } from './buckets.js';
-import { chart, PATTERNS, type Series, type Tone } from './chart.js';
-import { compact, durationText, momentOf } from './formats.js';
-import { markup, render, type Markup } from './markup.js';
-import { outcomeOf, OUTCOMES } from './outcomes.js';
-import { runDetails } from './run-details.js';
+import { bucketRuns, renderChart, PATTERNS, type Series, type Tone } from './chart.js';
+import { formatCount, formatLongDuration, formatDateTime, markup, render, type Markup } from './markup.js';
+import { runOutcome, OUTCOMES, renderRunDetails } from './run-details.js';
 import { STYLES } from './styles.js';
 
 const LISTED_RUNS = 100;
 
-export interface PageView {
+interface DashboardData {
   /** Newest first. */
   runs: RunRecord[];
-  /** The requests that wait or run. */
+  /** The number of jobs that are waiting or running. */
   queued: number;
   now: number;
   version: string;
@@ -42,7 +39,7 @@ export const PAGE_HEADERS = {
 const outcomeSeries = (name: string, tone: Tone): Series => ({
   name,
   tone,
-  amountOf: (run) => Number(OUTCOMES[outcomeOf(run)].tone === tone),
+  amountOf: (run) => Number(OUTCOMES[runOutcome(run)].tone === tone),
 });
 
 const VERDICT_SERIES: Series[] = [
@@ -58,7 +55,7 @@ const TOKEN_SERIES: Series[] = [
   { name: 'Output', tone: 'output', amountOf: ({ usage }) => usage.output },
 ];
 
-export function dashboardPage(view: PageView): string {
+export function dashboardPage(view: DashboardData): string {
   return render(markup`<!doctype html>
 <html lang="en">
 <head>
@@ -68,57 +65,57 @@ export function dashboardPage(view: PageView): string {
 <style>${STYLES}</style>
 </head>
 <body>
-<header><h1>Visor</h1><span class="dim">As of ${momentOf(view.now)} UTC · version ${view.version}</span></header>
-<main>${view.runs.length > 0 ? [headlines(view), charts(view), recentRuns(view)] : emptyState(view)}</main>
+<header><h1>Visor</h1><span class="dim">As of ${formatDateTime(view.now)} UTC · version ${view.version}</span></header>
+<main>${view.runs.length > 0 ? [renderHeadlines(view), renderCharts(view), renderRecentRuns(view)] : renderEmptyState(view)}</main>
 </body>
 </html>
 `);
 }
 
-const emptyState = ({ queued }: PageView): Markup => markup`<section class="card empty">
+const renderEmptyState = ({ queued }: DashboardData): Markup => markup`<section class="card empty">
 <h2>No runs yet</h2>
 <p>Each review, webhook, schedule and chat message that this server handles will show here.</p>
 <p class="dim">${queued > 0 ? `${plural(queued, 'request')} in the queue.` : 'The queue is empty.'}</p>
 </section>`;
 
-function headlines({ runs, queued, now }: PageView): Markup {
+function renderHeadlines({ runs, queued, now }: DashboardData): Markup {
   const { byState, byVerdict, usage, medianDurationMs, meanScore } = runStats(runs);
   const { failed = 0, working = 0, paused = 0 } = byState;
-  const incomplete = runs.filter((run) => OUTCOMES[outcomeOf(run)].tone === 'unsure').length;
+  const incomplete = runs.filter((run) => OUTCOMES[runOutcome(run)].tone === 'unsure').length;
   const figure = (name: string, value: string, note: string, tone?: Tone): Markup =>
     markup`<div class="${tone}"><dt class="dim">${name}</dt><dd class="value">${value}</dd><dd class="dim">${note}</dd></div>`;
   return markup`<dl class="card headlines">${[
-    figure('Runs', compact(runs.length), `since ${momentOf(runs.at(-1)?.startedAt ?? now)}`),
-    figure('In the queue', compact(queued), `${working} working, ${paused} paused`),
+    figure('Runs', formatCount(runs.length), `since ${formatDateTime(runs.at(-1)?.startedAt ?? now)}`),
+    figure('In the queue', formatCount(queued), `${working} working, ${paused} paused`),
     figure(
       'Failed or incomplete',
-      compact(failed + incomplete),
+      formatCount(failed + incomplete),
       `${failed} failed, ${incomplete} incomplete`,
       failed + incomplete > 0 ? 'broken' : undefined,
     ),
     figure(
       'Findings',
-      compact(sum(runs.map((run) => run.findingCount))),
+      formatCount(sum(runs.map((run) => run.findingCount))),
       plural(sum(Object.values(byVerdict)), 'review'),
     ),
-    figure('Tokens', compact(totalTokens(usage)), `${compact(usage.cached)} cached`),
+    figure('Tokens', formatCount(totalTokens(usage)), `${formatCount(usage.cached)} cached`),
     figure(
       'Median run',
-      medianDurationMs === null ? '–' : durationText(medianDurationMs),
+      medianDurationMs === null ? '–' : formatLongDuration(medianDurationMs),
       meanScore === null ? '' : `mean score ${meanScore} of 5`,
     ),
   ]}</dl>`;
 }
 
-function charts({ runs, now }: PageView): Markup {
-  const buckets = bucketsOf(runs, now);
+function renderCharts({ runs, now }: DashboardData): Markup {
+  const buckets = bucketRuns(runs, now);
   return markup`<div class="charts">${[
     PATTERNS,
-    chart('Verdicts', 'runs', VERDICT_SERIES, buckets),
-    chart('Tokens', 'tokens', TOKEN_SERIES, buckets),
+    renderChart('Verdicts', 'runs', VERDICT_SERIES, buckets),
+    renderChart('Tokens', 'tokens', TOKEN_SERIES, buckets),
   ]}</div>`;
 }
 
-const recentRuns = ({ runs }: PageView): Markup => markup`<section class="card runs">
+const renderRecentRuns = ({ runs }: DashboardData): Markup => markup`<section class="card runs">
 <header><h2>Recent runs</h2><span class="dim">${runs.length > LISTED_RUNS && `the newest ${LISTED_RUNS} of ${runs.length}, `}times in UTC</span></header>
-${runs.slice(0, LISTED_RUNS).map(runDetails)}</section>`;
+${runs.slice(0, LISTED_RUNS).map(renderRunDetails)}</section>`;

@@ -1,17 +1,42 @@
-/** One run: a row that opens. */
+/** One run on the dashboard: a summary row that expands to show the details. */
+import type { RunRecord } from '../../../lib/domain/run-record.js';
+import { VERDICTS, placeName, tokensOf } from '../../../review/report/wording.js';
+import { standingVerdict } from '../../../workflow/telemetry/run-stats.js';
+import type { Tone } from './chart.js';
 import type { Severity } from '../../../lib/domain/issue.js';
 import type { Status } from '../../../lib/domain/result.js';
-import type { RunRecord } from '../../../lib/domain/run-record.js';
 import { oneLine, plural, truncate } from '../../../lib/util/text.js';
 import { totalTokens } from '../../../lib/domain/usage.js';
-import { placeName, tokensOf, VERDICTS } from '../../../review/report/wording.js';
-import type { Tone } from './chart.js';
-import { compact, durationText, momentOf, percent } from './formats.js';
-import { markup, type Content, type Markup } from './markup.js';
-import { outcomeOf, OUTCOMES } from './outcomes.js';
+import {
+  formatCount,
+  formatLongDuration,
+  formatDateTime,
+  formatPercent,
+  markup,
+  type MarkupContent,
+  type Markup,
+} from './markup.js';
+
+/** A run's state and verdict, as one word. */
+type RunOutcome = RunRecord['state'] | NonNullable<RunRecord['verdict']>;
+
+export const OUTCOMES: Record<RunOutcome, { name: string; mark: string; tone: Tone }> = {
+  'looks-good': { name: VERDICTS['looks-good'].name, mark: '✓', tone: 'good' },
+  'checks-only': { name: VERDICTS['checks-only'].name, mark: '○', tone: 'calm' },
+  'changes-needed': { name: VERDICTS['changes-needed'].name, mark: '▲', tone: 'bad' },
+  incomplete: { name: VERDICTS.incomplete.name, mark: '!', tone: 'unsure' },
+  cancelled: { name: 'Cancelled', mark: '–', tone: 'unsure' },
+  failed: { name: 'Failed', mark: '✕', tone: 'broken' },
+  completed: { name: 'Completed', mark: '●', tone: 'plain' },
+  working: { name: 'Working', mark: '…', tone: 'plain' },
+  paused: { name: 'Paused', mark: '?', tone: 'plain' },
+};
+
+export const runOutcome = (run: RunRecord): RunOutcome =>
+  run.state === 'completed' ? (standingVerdict(run) ?? (run.error ? 'incomplete' : 'completed')) : run.state;
 
 const MAX_TITLE_LENGTH = 160;
-/** So that the briefest step can be seen. */
+/** Keeps the bar of a very short step visible. */
 const MIN_BAR_SHARE = 0.006;
 const SEVERITY_TONES: Record<Severity, Tone> = {
   critical: 'broken',
@@ -21,7 +46,7 @@ const SEVERITY_TONES: Record<Severity, Tone> = {
 };
 const STATUS_TONES: Record<Status, Tone> = { success: 'input', failed: 'broken', skipped: 'plain' };
 
-export function runDetails(run: RunRecord): Markup {
+export function renderRunDetails(run: RunRecord): Markup {
   const { message, url, error, result, evaluation, usage } = run;
   const title = truncate(oneLine(message), MAX_TITLE_LENGTH);
   const facts = [
@@ -32,29 +57,29 @@ export function runDetails(run: RunRecord): Markup {
         ? markup`<a href="${url}" rel="noreferrer">${url}</a>`
         : markup`<span>${url}</span>`),
   ];
-  return markup`<details>${summary(run, title)}<div class="inside">${[
-    error && section('Error', markup`<p class="text error broken">${error}</p>`),
-    title !== message.trim() && section('Message', markup`<p class="text">${message}</p>`),
-    result && section('Result', markup`<p class="text">${result}</p>`),
+  return markup`<details>${renderSummary(run, title)}<div class="inside">${[
+    error && renderSection('Error', markup`<p class="text error broken">${error}</p>`),
+    title !== message.trim() && renderSection('Message', markup`<p class="text">${message}</p>`),
+    result && renderSection('Result', markup`<p class="text">${result}</p>`),
     evaluation &&
-      section(
+      renderSection(
         'Evaluation',
         markup`<p><b>${evaluation.score} of 5.</b> ${evaluation.reason} <span class="dim">${evaluation.model}</span></p>`,
       ),
-    run.findingCount > 0 && section('Findings', findings(run)),
-    run.timeline.length > 0 && section('Steps', timeline(run)),
+    run.findingCount > 0 && renderSection('Findings', renderFindings(run)),
+    run.timeline.length > 0 && renderSection('Steps', renderTimeline(run)),
   ]}<p class="facts dim">${facts}</p></div></details>\n`;
 }
 
-const section = (title: string, content: Content): Markup =>
+const renderSection = (title: string, content: MarkupContent): Markup =>
   markup`<section><h3>${title}</h3>${content}</section>`;
 
-const more = (count: number): Content =>
+const renderOmittedCount = (count: number): MarkupContent =>
   count > 0 && markup`<p class="dim">${count.toLocaleString('en-US')} more</p>`;
 
-function summary(run: RunRecord, title: string): Markup {
+function renderSummary(run: RunRecord, title: string): Markup {
   const { source, subject, findingCount, durationMs, usage, startedAt } = run;
-  const outcome = outcomeOf(run);
+  const outcome = runOutcome(run);
   const { name, mark, tone } = OUTCOMES[outcome];
   const failures = run.timeline.filter(({ status }) => status === 'failed').length;
   const cautions = [
@@ -64,20 +89,20 @@ function summary(run: RunRecord, title: string): Markup {
   return markup`<summary>
 <span class="badge ${tone}"><i aria-hidden="true">${mark}</i>${name}</span>
 <span class="what"><b>${title || '(no message)'}</b><span class="dim">${source}${subject && ` · ${subject}`}${cautions}</span></span>
-<span class="numbers dim"><span>${findingCount > 0 && plural(findingCount, 'finding')}</span><span>${totalTokens(usage) > 0 && `${compact(totalTokens(usage))} tokens`}</span><span>${durationMs !== undefined && durationText(durationMs)}</span></span>
-<time class="dim" datetime="${new Date(startedAt).toISOString()}">${momentOf(startedAt)}</time>
+<span class="numbers dim"><span>${findingCount > 0 && plural(findingCount, 'finding')}</span><span>${totalTokens(usage) > 0 && `${formatCount(totalTokens(usage))} tokens`}</span><span>${durationMs !== undefined && formatLongDuration(durationMs)}</span></span>
+<time class="dim" datetime="${new Date(startedAt).toISOString()}">${formatDateTime(startedAt)}</time>
 </summary>`;
 }
 
-function findings({ findings: shown, findingCount }: RunRecord): Markup {
+function renderFindings({ findings: shown, findingCount }: RunRecord): Markup {
   const rows = shown.map(
     (finding) =>
       markup`<li><span class="toned ${SEVERITY_TONES[finding.severity]}">${finding.severity}</span><div><code>${placeName(finding)}</code> <span class="dim">${finding.ruleId}</span><p>${finding.message}</p></div></li>`,
   );
-  return markup`<ul class="findings">${rows}</ul>${more(findingCount - shown.length)}`;
+  return markup`<ul class="findings">${rows}</ul>${renderOmittedCount(findingCount - shown.length)}`;
 }
 
-function timeline({ timeline: entries, executionCount, durationMs: runMs = 0 }: RunRecord): Markup {
+function renderTimeline({ timeline: entries, executionCount, durationMs: runMs = 0 }: RunRecord): Markup {
   const wholeMs = Math.max(1, runMs, ...entries.map(({ offsetMs, durationMs }) => offsetMs + durationMs));
   const rows = entries
     .toSorted((a, b) => a.offsetMs - b.offsetMs)
@@ -86,10 +111,10 @@ function timeline({ timeline: entries, executionCount, durationMs: runMs = 0 }: 
       const x = Math.max(0, Math.min(offsetMs / wholeMs, 1 - width));
       const notes = [
         status !== 'success' && status,
-        status !== 'skipped' && durationText(durationMs),
-        tokens > 0 && `${compact(tokens)} tokens`,
+        status !== 'skipped' && formatLongDuration(durationMs),
+        tokens > 0 && `${formatCount(tokens)} tokens`,
       ];
-      return markup`<li class="${STATUS_TONES[status]}"><span>${step}</span><svg aria-hidden="true"><rect x="${percent(x)}" width="${percent(width)}" height="100%" rx="2"/></svg><span class="${status === 'failed' ? 'toned' : 'dim'}">${notes.filter(Boolean).join(' · ')}</span></li>`;
+      return markup`<li class="${STATUS_TONES[status]}"><span>${step}</span><svg aria-hidden="true"><rect x="${formatPercent(x)}" width="${formatPercent(width)}" height="100%" rx="2"/></svg><span class="${status === 'failed' ? 'toned' : 'dim'}">${notes.filter(Boolean).join(' · ')}</span></li>`;
     });
-  return markup`<ol class="timeline">${rows}</ol>${more(executionCount - entries.length)}`;
+  return markup`<ol class="timeline">${rows}</ol>${renderOmittedCount(executionCount - entries.length)}`;
 }

@@ -1,6 +1,6 @@
 import { markup } from './markup.js';
 
-/** The policy admits this sheet by its hash, so `style` attributes have no effect in the page. */
+/** The Content-Security-Policy allows only this sheet, by its hash, so `style` attributes have no effect. */
 export const STYLES = markup`
 :root {
   color-scheme: light dark;

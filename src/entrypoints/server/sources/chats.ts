@@ -1,48 +1,52 @@
 /** Connects the chat services that there are tokens for. */
-import type { Chat, ChatHost, Transport } from '../chat/chat.js';
+import type { Chat, ChatHost, ChatTransport } from '../chat/chat.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { mapStrings } from '../../../lib/util/values.js';
 import { expandVariables } from '../../../config/lang/expand.js';
-import { accept } from '../accept.js';
-import type { Station } from '../station.js';
-import { messageJob } from './conversation.js';
-import { threadKey, threadsIn } from './threads.js';
+import { enqueueOrRefuse, type ServerContext } from '../context.js';
+import { createMessageJob } from './conversation.js';
+import { threadKey, threadCollection } from './threads.js';
 
-/** Fills `station.chats`. Resolves to those that are also to listen: Slack can post with one token, but needs two for that. */
-export async function openChats(station: Station): Promise<Chat[]> {
-  const { env, log, secrets, options, chats } = station;
+/**
+ * Fills `server.chats`, and returns the chats that can listen. Slack posts with one token, but needs two to
+ * listen.
+ */
+export async function openChats(server: ServerContext): Promise<Chat[]> {
+  const { env, log, clock, secrets, options, chats } = server;
   const settings: ChatHost['settings'] = () => {
-    const { slack, telegram, scheduler } = station.current().config.settings;
+    const { slack, telegram, scheduler } = server.current().config.settings;
     return { ...mapStrings({ slack, telegram }, (text) => expandVariables(text, env)), scheduler };
   };
-  const hostFor = (transport: Transport): ChatHost => ({
+  const createHost = (transport: ChatTransport): ChatHost => ({
     env,
     log,
+    clock,
     settings,
-    accept: async (request) => void (await accept(station, messageJob(request))),
+    accept: async (request) => void (await enqueueOrRefuse(server, createMessageJob(request))),
     async awaits(threadId, user) {
-      const state = await threadsIn(station.store).get(threadKey(transport, threadId));
+      const state = await threadCollection(server.store).get(threadKey(transport, threadId));
       return state?.paused !== undefined && state.paused.user === user;
     },
   });
-  const lacking = (transport: Transport, message: string): void => {
+  const reportMissingToken = (transport: ChatTransport, message: string): void => {
     if (options.required.includes(transport)) throw new UserError(message);
     if (transport !== 'mcp' && settings()[transport]) log.warn(`\`${transport}\` has no effect: ${message}`);
   };
 
-  const written = settings().telegram?.bot_token ?? '';
-  const token = ((!written.startsWith('$') && written) || env.TELEGRAM_BOT_TOKEN)?.trim();
+  const configured = settings().telegram?.bot_token ?? '';
+  const token = ((!configured.startsWith('$') && configured) || env.TELEGRAM_BOT_TOKEN)?.trim();
   if (token) {
     secrets.add(token);
     const { openTelegram } = await import('../chat/telegram/telegram.js');
-    chats.set('telegram', openTelegram(token, hostFor('telegram')));
-  } else lacking('telegram', 'TELEGRAM_BOT_TOKEN is required. Set it, or `telegram.bot_token`.');
+    chats.set('telegram', openTelegram(token, createHost('telegram')));
+  } else reportMissingToken('telegram', 'TELEGRAM_BOT_TOKEN is required. Set it, or `telegram.bot_token`.');
 
   const [botToken, appToken] = [env.SLACK_BOT_TOKEN?.trim(), env.SLACK_APP_TOKEN?.trim() || undefined];
   if (botToken) {
     const { openSlack } = await import('../chat/slack/slack.js');
-    chats.set('slack', openSlack({ botToken, appToken }, hostFor('slack')));
+    chats.set('slack', openSlack({ botToken, appToken }, createHost('slack')));
   }
-  if (!botToken || !appToken) lacking('slack', 'SLACK_APP_TOKEN and SLACK_BOT_TOKEN are required. Set both.');
+  if (!botToken || !appToken)
+    reportMissingToken('slack', 'SLACK_APP_TOKEN and SLACK_BOT_TOKEN are required. Set both.');
   return [...chats].flatMap(([transport, chat]) => (transport !== 'slack' || appToken ? chat : []));
 }

@@ -1,4 +1,4 @@
-/** One chat message: it starts a run, or lets the thread's paused run go on. */
+/** Handles one chat message, which starts a run or resumes the thread's paused run. */
 import { run, type RunOptions } from '../../../workflow/runner/run.js';
 import type { Chat, ChatRequest } from '../chat/chat.js';
 import type { Config } from '../../../config/config.js';
@@ -6,150 +6,167 @@ import type { ChatMessage, Context, EventName } from '../../../lib/domain/contex
 import { hasFailed, type RunResult } from '../../../lib/domain/result.js';
 import { messageOf, toList } from '../../../lib/util/values.js';
 import { answerOf, failureNotices, chatReply } from '../../../review/report/chat.js';
-import { editBook } from '../../../workflow/scheduler/book.js';
+import { editBook } from '../../../workflow/scheduler/registry.js';
 import type { Services } from '../../../workflow/steps/call.js';
 import { newId } from '../../../workflow/store/store.js';
-import { deliver, reportOf } from '../deliver.js';
-import { chosen, homeRepository, logEnding, servicesFor, signedIn, type Described } from '../runs.js';
-import type { Station, Turn } from '../station.js';
-import { isOutdated, laneOf, openDialogue, threadsIn, type Dialogue, type ThreadState } from './threads.js';
+import { deliver, buildReport } from '../deliver.js';
+import {
+  selectWorkflow,
+  defaultRepository,
+  logRunResult,
+  createRunServices,
+  signInToGitHub,
+  type QueuedRequest,
+} from '../runs.js';
+import type { NewJob, ServerContext, JobAttempt } from '../context.js';
+import {
+  isOutdated,
+  threadKeyOf,
+  openDialogue,
+  threadCollection,
+  type Dialogue,
+  type ThreadState,
+} from './threads.js';
 
-const KEPT_MESSAGES = 40;
+const MAX_STORED_MESSAGES = 40;
 
 /** A stored format. */
-export interface QueuedMessage extends ChatRequest, Described {
-  /** Set when this is no message, but the end of the wait that the named job began. */
+export interface QueuedMessage extends ChatRequest, QueuedRequest {
+  /** Set if this request is not a message, but the timeout of the question that the job with this id asked. */
   timeoutOf?: string;
 }
 
-export function messageJob(
-  request: ChatRequest,
-): Parameters<Station['submit']>[0] & { key: string; lane: string } {
+export function createMessageJob(request: ChatRequest): NewJob {
   const { transport, key, thread, message } = request;
   const about = { source: transport, message: message.text, subject: thread.id, url: thread.url };
-  return { key: `${transport}:${key}`, lane: laneOf(request), request: { ...request, about } };
+  return { key: `${transport}:${key}`, lane: threadKeyOf(request), request: { ...request, about } };
 }
 
-interface Scene {
-  station: Station;
-  turn: Turn<QueuedMessage>;
+interface MessageContext {
+  server: ServerContext;
+  attempt: JobAttempt<QueuedMessage>;
   chat: Chat;
   services: Services;
   state: ThreadState | undefined;
   /** Posts in order, and never rejects. */
-  say(markdown: string): Promise<void>;
-  said: ChatMessage[];
-  /** Why posts did not arrive. */
-  mishaps: string[];
+  reply(markdown: string): Promise<void>;
+  replies: ChatMessage[];
+  postErrors: string[];
 }
 
-export async function runMessage(station: Station, turn: Turn<QueuedMessage>): Promise<void> {
-  const { request, signal } = turn;
+export async function runChatMessage(
+  server: ServerContext,
+  attempt: JobAttempt<QueuedMessage>,
+): Promise<void> {
+  const { request, signal } = attempt;
   const { transport, address, timeoutOf, trigger } = request;
-  const chat = station.chats.get(transport);
+  const chat = server.chats.get(transport);
   if (!chat) throw new Error(`This server is not connected to ${transport}, so it cannot answer.`);
-  const state = trigger ? undefined : await threadsIn(station.store).get(laneOf(request));
+  const state = trigger ? undefined : await threadCollection(server.store).get(threadKeyOf(request));
   if (timeoutOf && state?.job !== timeoutOf) return;
 
-  const scene = await openScene({ station, turn, chat, state });
-  // An earlier attempt did all but the end.
-  const isDone = state?.job === turn.id;
+  const handling = await createMessageContext({ server, attempt, chat, state });
+  // An earlier attempt finished the run and saved the thread, but may not have posted the question.
+  const isDone = state?.job === attempt.id;
   let hasSucceeded = false;
   await chat.react(address, 'started');
   try {
-    if (isDone) await scene.say(state.paused?.question ?? '');
-    hasSucceeded = isDone || (await converse(scene));
+    if (isDone) await handling.reply(state.paused?.question ?? '');
+    hasSucceeded = isDone || (await runWorkflow(handling));
   } catch (error) {
-    if (!signal.aborted) await scene.say('That did not work. The log says why.');
+    if (!signal.aborted) await handling.reply('That did not work. The log says why.');
     throw error;
   } finally {
-    if (!signal.aborted) await chat.react(address, hasSucceeded && !scene.mishaps[0] ? 'done' : 'failed');
+    if (!signal.aborted)
+      await chat.react(address, hasSucceeded && !handling.postErrors[0] ? 'done' : 'failed');
   }
-  if (scene.mishaps[0]) throw new Error(`A reply was not posted: ${scene.mishaps[0]}`);
+  if (handling.postErrors[0]) throw new Error(`A reply was not posted: ${handling.postErrors[0]}`);
 }
 
-async function openScene(given: Pick<Scene, 'station' | 'turn' | 'chat' | 'state'>): Promise<Scene> {
-  const { station, turn, chat } = given;
-  const services = await signedIn(station, servicesFor(station, turn));
-  const [said, mishaps]: [ChatMessage[], string[]] = [[], []];
+async function createMessageContext(
+  given: Pick<MessageContext, 'server' | 'attempt' | 'chat' | 'state'>,
+): Promise<MessageContext> {
+  const { server, attempt, chat } = given;
+  const services = await signInToGitHub(server, createRunServices(server, attempt));
+  const [replies, postErrors]: [ChatMessage[], string[]] = [[], []];
   let posting = Promise.resolve();
-  function say(markdown: string): Promise<void> {
+  function reply(markdown: string): Promise<void> {
     const text = services.secrets.mask(markdown);
     if (!text) return posting;
-    said.push({ role: 'bot', text, timestamp: new Date().toISOString() });
+    replies.push({ role: 'bot', text, timestamp: new Date().toISOString() });
     posting = posting
-      .then(() => chat.post(turn.request.address, text))
-      .catch((error: unknown) => void mishaps.push(messageOf(error)));
+      .then(() => chat.post(attempt.request.address, text))
+      .catch((error: unknown) => void postErrors.push(messageOf(error)));
     return posting;
   }
-  return { ...given, services, say, said, mishaps };
+  return { ...given, services, reply, replies, postErrors };
 }
 
-/** Resolves to whether the run went well. */
-async function converse(scene: Scene): Promise<boolean> {
-  const { station, turn, chat, services, state, say } = scene;
-  const { request } = turn;
+/** Resolves to whether the run succeeded or paused. */
+async function runWorkflow(handling: MessageContext): Promise<boolean> {
+  const { server, attempt, chat, services, state, reply } = handling;
+  const { request } = attempt;
   const { transport, trigger, message, timeoutOf } = request;
   const history = (await chat.history?.(request)) ?? [
     ...(state?.messages ?? []),
     ...(timeoutOf ? [] : [message]),
   ];
-  const top = station.current().config;
-  const { slack, telegram } = top.settings;
+  const rootConfig = server.current().config;
+  const { slack, telegram } = rootConfig.settings;
   const workflow = trigger?.workflow ?? (transport === 'telegram' ? telegram?.workflow : undefined);
-  const { config, options } = await chosen(station, top, workflow, trigger?.inputs);
+  const { config, options } = await selectWorkflow(server, rootConfig, workflow, trigger?.inputs);
   if (state?.paused && isOutdated(state.paused, config)) {
-    await say('The workflow has changed since I asked, so I have dropped that run. Please start again.');
-    await remember(scene, history, undefined);
+    await reply('The workflow has changed since I asked, so I have dropped that run. Please start again.');
+    await saveThread(handling, history, undefined);
     return false;
   }
 
-  const context = contextOf(request, history, homeRepository(station.env));
+  const context = buildRunContext(request, history, defaultRepository(server.env));
   const dialogue = trigger ? undefined : openDialogue(config, state?.paused, timeoutOf ? null : message.text);
   const askHuman = dialogue?.askHuman ?? (async () => message.text);
-  const goesElsewhere = Boolean(trigger?.output?.target) || trigger?.output?.type === 'none';
+  const hasOwnOutput = Boolean(trigger?.output?.target) || trigger?.output?.type === 'none';
   const isRaw = transport === 'slack' && slack?.show_raw_output === true;
-  const whole: RunOptions = {
+  const runOptions: RunOptions = {
     events: eventsFor(context.event, config),
     ...options,
     codeContext: 'none',
     journal: dialogue?.journal,
     onEvent(event) {
-      if (event.type === 'step-executed' && !goesElsewhere)
-        void say(chatReply(config, event.execution, isRaw));
+      if (event.type === 'step-executed' && !hasOwnOutput)
+        void reply(chatReply(config, event.execution, isRaw));
     },
   };
-  const result = await run(config, context, { ...services, askHuman }, whole);
-  logEnding(services, result);
-  if (turn.signal.aborted) return false;
+  const result = await run(config, context, { ...services, askHuman }, runOptions);
+  logRunResult(services, result);
+  if (attempt.signal.aborted) return false;
 
-  if (goesElsewhere) await deliver(station, services, trigger?.output, reportOf(config, result, services));
-  else await say(closingWords(config, result, scene));
+  if (hasOwnOutput) await deliver(server, services, trigger?.output, buildReport(config, result, services));
+  else await reply(closingMessage(config, result, handling));
   const pause = result.stopped === 'paused' ? dialogue?.pause() : undefined;
-  if (dialogue) await remember(scene, history, pause);
+  if (dialogue) await saveThread(handling, history, pause);
   return Boolean(pause) || !hasFailed(result);
 }
 
-/** A question is stored before it is asked, or a quick answer would find nothing waiting. */
-async function remember(
-  scene: Scene,
+/** Stores the paused run before it posts the question, so that a quick answer finds the run. */
+async function saveThread(
+  handling: MessageContext,
   history: ChatMessage[],
   pause: ReturnType<Dialogue['pause']>,
 ): Promise<void> {
-  const { station, turn, chat, services, state, said, say } = scene;
+  const { server, attempt, chat, services, state, replies, reply } = handling;
   if (chat.history && !pause && !state) return;
   const question = services.secrets.mask(pause?.question.prompt ?? '');
-  const messages = [...history, ...said, ...(question ? [{ role: 'bot', text: question }] : [])];
-  if (pause?.question.timeout) await setAlarm(scene, pause.question.timeout);
-  await threadsIn(station.store).put(laneOf(turn.request), {
-    job: turn.id,
-    messages: chat.history ? [] : messages.slice(-KEPT_MESSAGES),
-    paused: pause && { ...pause.run, question, user: turn.request.message.user },
+  const messages = [...history, ...replies, ...(question ? [{ role: 'bot', text: question }] : [])];
+  if (pause?.question.timeout) await scheduleTimeout(handling, pause.question.timeout);
+  await threadCollection(server.store).put(threadKeyOf(attempt.request), {
+    job: attempt.id,
+    messages: chat.history ? [] : messages.slice(-MAX_STORED_MESSAGES),
+    paused: pause && { ...pause.run, question, user: attempt.request.message.user },
   });
-  await say(question);
+  await reply(question);
 }
 
-function contextOf(
+function buildRunContext(
   request: ChatRequest,
   messages: ChatMessage[],
   repository: Context['repository'],
@@ -163,24 +180,27 @@ function contextOf(
   return { ...common, event: trigger ? 'slack_message' : 'manual', slackEvent: event, webhook: { event } };
 }
 
-/** A config that was written for any chat says `manual`, and names no service. */
+/** If no step names `telegram_message`, a Telegram message also runs the `manual` steps. */
 function eventsFor(event: EventName, { steps }: Config): EventName[] {
   const isNamed = [...steps.values()].some(({ definition }) => toList(definition.on).includes(event));
   return event === 'telegram_message' && !isNamed ? [event, 'manual'] : [event];
 }
 
-/** Silence would leave a person waiting, and an agent with nothing at all. */
-function closingWords(config: Config, result: RunResult, { turn, said }: Scene): string {
-  const isKeyless = result.steps.some(({ skip }) => skip?.reason === 'no_credentials');
+/** Reports failures, and makes sure that an MCP client gets an answer even if no step replied. */
+function closingMessage(config: Config, result: RunResult, { attempt, replies }: MessageContext): string {
+  const lacksCredentials = result.steps.some(({ skip }) => skip?.reason === 'no_credentials');
   const notices = [
     ...failureNotices(result),
-    ...(isKeyless && said.length === 0 ? ['I cannot answer, as the server has no key for a model.'] : []),
+    ...(lacksCredentials && replies.length === 0
+      ? ['I cannot answer, as the server has no key for a model.']
+      : []),
   ];
-  const isOwed = turn.request.transport === 'mcp' && said.length === 0 && result.stopped !== 'paused';
+  const needsAnswer =
+    attempt.request.transport === 'mcp' && replies.length === 0 && result.stopped !== 'paused';
   const isUnexplained =
-    said.length + notices.length === 0 && result.stopped !== 'paused' && hasFailed(result);
+    replies.length + notices.length === 0 && result.stopped !== 'paused' && hasFailed(result);
   return [
-    isOwed && answerOf(config, result),
+    needsAnswer && answerOf(config, result),
     ...notices,
     isUnexplained && 'A check failed. The log says which.',
   ]
@@ -188,10 +208,10 @@ function closingWords(config: Config, result: RunResult, { turn, said }: Scene):
     .join('\n\n');
 }
 
-function setAlarm({ station, turn }: Scene, afterMs: number): Promise<unknown> {
-  const request: QueuedMessage = { ...turn.request, timeoutOf: turn.id };
-  const job = { id: newId(), key: `timeout:${turn.id}`, lane: laneOf(request), request };
-  return editBook(station.store, ({ alarms }) =>
+function scheduleTimeout({ server, attempt }: MessageContext, afterMs: number): Promise<unknown> {
+  const request: QueuedMessage = { ...attempt.request, timeoutOf: attempt.id };
+  const job = { id: newId(), key: `timeout:${attempt.id}`, lane: threadKeyOf(request), request };
+  return editBook(server.store, ({ alarms }) =>
     alarms.push({ at: new Date(Date.now() + afterMs).toISOString(), job }),
   );
 }

@@ -1,4 +1,4 @@
-/** GitHub's webhooks: the Action's reviews and commands, with the server's config. */
+/** Receives GitHub's webhooks, and runs the Action's reviews and commands with the server's config. */
 import { credentialsOf } from '../../shared/github-sign-in.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { isDictionary, parseJson, valueAt } from '../../../lib/util/values.js';
@@ -13,17 +13,16 @@ import { tally, VERDICTS } from '../../../review/report/wording.js';
 import type { Job, JobInputs } from '../../../events/job.js';
 import { reasonToIgnore } from '../../../events/request.js';
 import { respond } from '../../../events/respond.js';
-import { accept } from '../accept.js';
-import { LeftForLater, servicesFor, type Described } from '../runs.js';
-import { signedBody } from '../signatures.js';
-import type { Station, Turn } from '../station.js';
+import { enqueueOrRefuse, type ServerContext, type JobAttempt } from '../context.js';
+import { JobPostponedError, createRunServices, type QueuedRequest } from '../runs.js';
+import { readSignedBody } from './webhook-auth.js';
 
 /** GitHub sends nothing larger. */
 const MAX_PAYLOAD_BYTES = 25 * 2 ** 20;
-const OUTAGE_WAITS_MS = [2000, 10_000, 60_000, 300_000];
+const OUTAGE_RETRY_DELAYS_MS = [2000, 10_000, 60_000, 300_000];
 
-/** A workflow file would list these. A webhook also hears of every label, assignment and edit. */
-const ACTIONS: Record<string, string[]> = {
+/** For the Action, the workflow file filters events. A webhook also receives every label, assignment and edit. */
+const HANDLED_ACTIONS: Record<string, string[]> = {
   pull_request: ['opened', 'reopened', 'synchronize', 'ready_for_review', 'closed'],
   issues: ['opened'],
   issue_comment: ['created'],
@@ -41,28 +40,28 @@ const INPUTS: JobInputs = {
 };
 
 /** A stored format. */
-export interface GitHubRequest extends Described {
+export interface GitHubRequest extends QueuedRequest {
   kind: 'github';
   eventName: string;
   payload: Payload;
 }
 
-export const githubDoor =
-  (station: Station, secret: string): Handler =>
+export const createGitHubHandler =
+  (server: ServerContext, secret: string): Handler =>
   async (request, response) => {
     const header = 'X-Hub-Signature-256';
-    const text = String(await signedBody(request, { header, secret, maxBytes: MAX_PAYLOAD_BYTES }));
+    const text = String(await readSignedBody(request, { header, secret, maxBytes: MAX_PAYLOAD_BYTES }));
     const payload = parseJson(
       text.startsWith('payload=') ? String(new URLSearchParams(text).get('payload')) : text,
     );
     if (!isDictionary(payload)) throw new Refusal(400, 'The body is not a JSON object.');
     const { 'x-github-event': eventName = '', 'x-github-delivery': delivery } = request.headers;
     const event = { eventName: String(eventName), payload: payload as Payload };
-    const reason = reasonToPass(event);
+    const reason = reasonToSkipEvent(event);
     if (reason) return sendJson(response, 200, { status: 'ignored', reason });
 
-    const about = aboutEvent(event);
-    const isNew = await accept(station, {
+    const about = describeEvent(event);
+    const isNew = await enqueueOrRefuse(server, {
       key: `github:${delivery ?? hashOf(text)}`,
       lane: `github:${about.subject}`,
       request: { kind: 'github', about, ...event } satisfies GitHubRequest,
@@ -72,19 +71,20 @@ export const githubDoor =
 
 type GitHubEvent = Pick<GitHubRequest, 'eventName' | 'payload'>;
 
-function reasonToPass({ eventName, payload }: GitHubEvent): string | undefined {
+function reasonToSkipEvent({ eventName, payload }: GitHubEvent): string | undefined {
   const { action = '', repository, pull_request: pull, issue } = payload;
   const hasNewBase = eventName === 'pull_request' && valueAt(payload, 'changes.base') !== undefined;
-  const isWanted = hasNewBase || (Object.hasOwn(ACTIONS, eventName) && ACTIONS[eventName]?.includes(action));
+  const isWanted =
+    hasNewBase || (Object.hasOwn(HANDLED_ACTIONS, eventName) && HANDLED_ACTIONS[eventName]?.includes(action));
   if (!isWanted) return `no steps run on ${`${eventName} ${action}`.trim() || 'this event'}`;
   if (!repository?.full_name || !(pull ?? issue)?.number)
     throw new Refusal(400, 'The payload names no repository, or no pull request or issue.');
   return reasonToIgnore({ payload, inputs: INPUTS });
 }
 
-function aboutEvent({
+function describeEvent({
   payload: { repository, pull_request: pull, issue, comment },
-}: GitHubEvent): Described['about'] {
+}: GitHubEvent): QueuedRequest['about'] {
   const thread = pull ?? issue;
   const url = valueAt(comment ?? thread, 'html_url');
   return {
@@ -95,21 +95,23 @@ function aboutEvent({
   };
 }
 
-export function githubRunner(station: Station): (turn: Turn<GitHubRequest>) => Promise<void> {
+export function createGitHubRunner(
+  server: ServerContext,
+): (attempt: JobAttempt<GitHubRequest>) => Promise<void> {
   const signIns: SignIns = new Map();
-  const { stopping } = station.options;
+  const { stopping } = server.options;
   return async (turn) => {
-    for (let attempt = 0; ; attempt++) {
-      const job = await jobFor(station, { ...turn, isRepeat: turn.isRepeat || attempt > 0 }, signIns);
+    for (let retries = 0; ; retries++) {
+      const job = await createEventJob(server, { ...turn, isRepeat: turn.isRepeat || retries > 0 }, signIns);
       try {
         return job.log.info(`${turn.request.about.subject}: ${outcomeOf(await respond(job))}.`);
       } catch (error) {
-        const waitMs = OUTAGE_WAITS_MS[attempt];
+        const waitMs = OUTAGE_RETRY_DELAYS_MS[retries];
         if (!isOutage(error) || waitMs === undefined)
           throw new Error(job.secrets.mask(explain(error)), { cause: error });
         // GitHub does not send a delivery again by itself.
         job.log.warn(`${explain(error)}. Trying again in ${waitMs / 1000} s.`);
-        await job.clock.sleep(waitMs, stopping).catch(() => Promise.reject(new LeftForLater()));
+        await job.clock.sleep(waitMs, stopping).catch(() => Promise.reject(new JobPostponedError()));
       }
     }
   };
@@ -121,24 +123,32 @@ function outcomeOf(response: Awaited<ReturnType<typeof respond>>): string {
   return `${VERDICTS[response.review.verdict].name}, ${tally(response.review)}`;
 }
 
-async function jobFor(station: Station, turn: Turn<GitHubRequest>, signIns: SignIns): Promise<Job> {
-  const { eventName, payload } = turn.request;
-  const { config } = station.current();
-  const { project, load, origin, defer, store, log, secrets, cwd, env, clock } = servicesFor(station, turn);
+async function createEventJob(
+  server: ServerContext,
+  attempt: JobAttempt<GitHubRequest>,
+  signIns: SignIns,
+): Promise<Job> {
+  const { eventName, payload } = attempt.request;
+  const { config } = server.current();
+  const { project, load, origin, defer, store, log, secrets, cwd, env, clock } = createRunServices(
+    server,
+    attempt,
+  );
   const endpoints = endpointsFrom(env);
   const fullName = payload.repository?.full_name;
   const repository = parseRepository(fullName, endpoints.serverUrl);
   if (!repository) throw new UserError(`"${fullName}" is not the name of a repository.`);
-  const own = await credentialsOf(station, station.options.signIn);
-  if (!own)
+  const serverCredentials = await credentialsOf(server, server.options.signIn);
+  if (!serverCredentials)
     throw new UserError(
       'There are no GitHub credentials. Set GITHUB_APP_ID and GITHUB_APP_PRIVATE_KEY, or GITHUB_TOKEN.',
     );
 
-  // Only the signed payload says whose run this is.
+  // Only the signed payload may decide which installation the run acts for.
   const installationId = Number(valueAt(payload, 'installation.id')) || undefined;
-  const credentials = own.kind === 'app' ? { ...own, installationId } : own;
-  const { requested = [], tags, settings = {}, timeoutMs } = station.options.runOptions(config);
+  const credentials =
+    serverCredentials.kind === 'app' ? { ...serverCredentials, installationId } : serverCredentials;
+  const { requested = [], tags, settings = {}, timeoutMs } = server.options.runOptions(config);
   return {
     log,
     secrets,
@@ -160,7 +170,7 @@ async function jobFor(station: Station, turn: Turn<GitHubRequest>, signIns: Sign
     payload,
     repository,
     client: createClient({ credentials, endpoints, repository, log, secrets, clock, signIns }),
-    signal: turn.signal,
+    signal: attempt.signal,
     clock,
     isLate: true,
     store,
@@ -168,7 +178,7 @@ async function jobFor(station: Station, turn: Turn<GitHubRequest>, signIns: Sign
       config,
       services: { project, load, origin, defer },
       options: { settings, timeoutMs },
-      delivery: { id: turn.id, isRepeat: turn.isRepeat },
+      delivery: { id: attempt.id, isRepeat: attempt.isRepeat },
     },
   };
 }

@@ -1,6 +1,6 @@
-/** What the server remembers of a chat thread, and how a run in it pauses and goes on. */
+/** The stored state of a chat thread, and how a run pauses for an answer and resumes. */
 import { openJournal, type Journal, type SavedJournal } from '../../../workflow/runner/journal.js';
-import type { ChatRequest, Transport } from '../chat/chat.js';
+import type { ChatRequest, ChatTransport } from '../chat/chat.js';
 import type { Config } from '../../../config/config.js';
 import type { ChatMessage } from '../../../lib/domain/context.js';
 import { DeadlineError } from '../../../lib/util/deadline.js';
@@ -11,72 +11,72 @@ import type { Shelf, Store } from '../../../workflow/store/store.js';
 
 /** A stored format. */
 export interface ThreadState {
-  /** The newest. Empty where the service keeps them. */
+  /** The newest messages. Empty if the chat service provides the history. */
   messages: ChatMessage[];
-  /** The job that wrote this. */
+  /** The id of the job that wrote this state. */
   job: string;
   paused?: PausedRun;
 }
 
 interface PausedRun {
-  /** The execution that asked. One step can have several waiting, in loops and inner workflows. */
+  /** Identifies the step execution that asked. In loops and inner workflows, one step can have several. */
   trail: string;
   question: string;
-  /** Who was asked. */
+  /** The user who was asked. */
   user?: string;
-  /** Those that no execution has taken yet, by its trail. `null` says that the time for one ran out. */
+  /** Answers that have not been used yet, by `trail`. `null` means that the question timed out. */
   answers: Record<string, string | null>;
-  /** See `outlineOf`. */
+  /** The hash of the config's steps when the run paused. */
   outline: string;
   journal: SavedJournal;
 }
 
-/** The message that opens a run answers whichever step asks first. */
-const FIRST_TO_ASK = '*';
+/** The key for the message that starts a run. That message answers whichever step asks first. */
+const ANY_STEP = '*';
 
-export const threadsIn = (store: Store): Shelf<ThreadState> => store.shelf('chats');
+export const threadCollection = (store: Store): Shelf<ThreadState> => store.shelf('chats');
 
-export const threadKey = (transport: Transport, threadId: string): string => `${transport}:${threadId}`;
+export const threadKey = (transport: ChatTransport, threadId: string): string => `${transport}:${threadId}`;
 
-export const laneOf = ({ transport, thread }: ChatRequest): string => threadKey(transport, thread.id);
+export const threadKeyOf = ({ transport, thread }: ChatRequest): string => threadKey(transport, thread.id);
 
-/** Under other steps, a "yes" could confirm something that nobody was asked about. */
-const outlineOf = (config: Config): string =>
+/** A run must not resume with changed steps: a "yes" could confirm something that nobody was asked about. */
+const hashSteps = (config: Config): string =>
   sha256(
     JSON.stringify([config, ...config.workflows.values()].map(({ settings }) => settings.steps)),
   ).toString('base64url');
 
-export const isOutdated = ({ outline }: PausedRun, config: Config): boolean => outline !== outlineOf(config);
+export const isOutdated = ({ outline }: PausedRun, config: Config): boolean => outline !== hashSteps(config);
 
 export interface Dialogue {
   journal: Journal;
   askHuman: Services['askHuman'];
-  /** Once the run has paused: what it asked, and what lets it go on. */
+  /** After the run has paused: its question, and the state needed to resume it. */
   pause(): { question: HumanQuestion; run: Omit<PausedRun, 'question' | 'user'> } | undefined;
 }
 
 export function openDialogue(config: Config, paused: PausedRun | undefined, answer: string | null): Dialogue {
   const journal = openJournal(paused?.journal);
-  const answers = { ...paused?.answers, [paused?.trail ?? FIRST_TO_ASK]: answer };
-  let asked: { question: HumanQuestion; trail: string } | undefined;
+  const answers = { ...paused?.answers, [paused?.trail ?? ANY_STEP]: answer };
+  let pending: { question: HumanQuestion; trail: string } | undefined;
   return {
     journal,
     async askHuman(question, _, trail) {
-      const key = [trail, FIRST_TO_ASK].find((name) => Object.hasOwn(answers, name));
+      const key = [trail, ANY_STEP].find((name) => Object.hasOwn(answers, name));
       if (key === undefined) {
-        asked ??= { question, trail };
+        pending ??= { question, trail };
         journal.pause();
         throw new Paused('it waits for the next message');
       }
-      const given = answers[key];
+      const reply = answers[key];
       delete answers[key];
-      if (given === null) throw new DeadlineError('Nobody answered in time.');
-      return given;
+      if (reply === null) throw new DeadlineError('Nobody answered in time.');
+      return reply;
     },
     pause: () =>
-      asked && {
-        question: asked.question,
-        run: { trail: asked.trail, answers, outline: outlineOf(config), journal: journal.save() },
+      pending && {
+        question: pending.question,
+        run: { trail: pending.trail, answers, outline: hashSteps(config), journal: journal.save() },
       },
   };
 }

@@ -12,22 +12,27 @@ import { templateEnv } from '../../../lib/os/secrets.js';
 import { expandVariables, withDeclared } from '../../../config/lang/expand.js';
 import { renderJson } from '../../../config/lang/templates.js';
 import { endpointPath } from '../../../workflow/steps/http-input.js';
-import { accept } from '../accept.js';
-import { homeRepository, logEnding, servicesFor, signedIn, type Described } from '../runs.js';
-import type { Station, Turn } from '../station.js';
-import { admittedBody } from './webhook-access.js';
+import { enqueueOrRefuse, type ServerContext, type JobAttempt } from '../context.js';
+import {
+  defaultRepository,
+  logRunResult,
+  createRunServices,
+  signInToGitHub,
+  type QueuedRequest,
+} from '../runs.js';
+import { readAuthorizedBody } from './webhook-auth.js';
 
-/** They would be stored with the request, and shown to templates. */
+/** Hidden from `transform`, whose result is stored with the request and shown to templates. */
 const CREDENTIAL_HEADERS = ['authorization', 'proxy-authorization', 'cookie', 'x-webhook-signature'];
 
 /** A stored format. */
-export interface WebhookRequest extends Described {
+export interface WebhookRequest extends QueuedRequest {
   kind: 'webhook';
   path: string;
   payload: unknown;
 }
 
-/** With its variables expanded. Undefined when the config takes no webhooks. */
+/** `http_server`, with its variables expanded. Undefined if the config takes no webhooks. */
 export function webhookSettings({ settings }: Config, env: Env): HttpServerSettings | undefined {
   const { endpoints, ...rest } = settings.http_server ?? { enabled: false };
   if (rest.enabled === false) return undefined;
@@ -45,25 +50,25 @@ export const webhookPaths = (config: Config): string[] =>
     ...inputSteps(config).map(pathOf),
   ]);
 
-export const webhookDoor =
-  (station: Station, settings: HttpServerSettings, path: string): Handler =>
+export const createWebhookHandler =
+  (server: ServerContext, settings: HttpServerSettings, path: string): Handler =>
   async (request, response) => {
-    const given = payloadOf(request, await admittedBody(request, settings));
+    const given = parsePayload(request, await readAuthorizedBody(request, settings));
     const { name, transform } = settings.endpoints?.find((known) => endpointPath(known.path) === path) ?? {};
-    const payload = transform ? await transformed(station, transform, given, request) : given;
+    const payload = transform ? await applyTransform(server, transform, given, request) : given;
     const about = { source: 'webhook', message: name ?? path, subject: path };
-    const once = request.headers['idempotency-key'];
-    await accept(station, {
-      key: once ? `webhook:${path}:${once}` : undefined,
+    const idempotencyKey = request.headers['idempotency-key'];
+    await enqueueOrRefuse(server, {
+      key: idempotencyKey ? `webhook:${path}:${idempotencyKey}` : undefined,
       request: { kind: 'webhook', about, path, payload } satisfies WebhookRequest,
     });
     sendJson(response, 200, { status: 'success', endpoint: path });
   };
 
-function payloadOf({ headers }: IncomingMessage, body: Buffer): unknown {
+function parsePayload({ headers }: IncomingMessage, body: Buffer): unknown {
   const text = decodeText(body);
   const type = headers['content-type'] ?? '';
-  // curl calls whatever it is given a form.
+  // Try JSON first, because curl labels any body as a form by default.
   const parsed = text.trim() ? parseJson(text) : {};
   if (parsed !== undefined) return parsed;
   if (type.includes('json')) throw new Refusal(400, 'The body is not JSON, though its Content-Type says so.');
@@ -71,8 +76,8 @@ function payloadOf({ headers }: IncomingMessage, body: Buffer): unknown {
   return isForm ? Object.fromEntries(new URLSearchParams(text)) : text;
 }
 
-async function transformed(
-  { current, env, log }: Station,
+async function applyTransform(
+  { current, env, log }: ServerContext,
   transform: string,
   webhook: unknown,
   request: IncomingMessage,
@@ -98,27 +103,29 @@ async function transformed(
   }
 }
 
-export async function runWebhook(station: Station, turn: Turn<WebhookRequest>): Promise<void> {
-  const { path, payload } = turn.request;
-  const { config } = station.current();
-  const requested = stepsFor(config, path).map(({ id }) => id);
+export async function runWebhook(server: ServerContext, attempt: JobAttempt<WebhookRequest>): Promise<void> {
+  const { path, payload } = attempt.request;
+  const { config } = server.current();
+  const requested = stepsForPath(config, path).map(({ id }) => id);
   if (requested.length === 0)
     throw new Error(`No step takes webhooks at ${path}. Add an http_input step with that \`endpoint\`.`);
-  const services = await signedIn(station, servicesFor(station, turn));
-  const repository = homeRepository(station.env);
+  const services = await signInToGitHub(server, createRunServices(server, attempt));
+  const repository = defaultRepository(server.env);
   const context = { event: 'webhook_received', repository, webhook: payload, endpoint: path } as const;
-  const options = { ...station.options.runOptions(config), requested, codeContext: 'none' } as const;
-  logEnding(services, await run(config, context, services, options));
+  const options = { ...server.options.runOptions(config), requested, codeContext: 'none' } as const;
+  logRunResult(services, await run(config, context, services, options));
 }
 
-/** A path that no step reads runs the steps that ask for webhooks and belong to no path. */
-export function stepsFor(config: Config, path: string): Step[] {
+/** A path without an `http_input` step runs the steps that are `on: webhook_received` and belong to no path. */
+export function stepsForPath(config: Config, path: string): Step[] {
   const withDependents = (steps: Step[]): Step[] =>
     unique(steps.flatMap((step) => [step, ...descendantsOf(step)]));
   const inputs = inputSteps(config);
-  const own = inputs.filter((step) => pathOf(step) === path);
-  if (own.length > 0) return withDependents(own);
-  const taken = new Set(withDependents(inputs));
-  const isAsking = (step: Step): boolean => toList(step.definition.on).includes('webhook_received');
-  return withDependents([...config.steps.values()].filter((step) => isAsking(step) && !taken.has(step)));
+  const matching = inputs.filter((step) => pathOf(step) === path);
+  if (matching.length > 0) return withDependents(matching);
+  const boundToPath = new Set(withDependents(inputs));
+  const runsOnWebhooks = (step: Step): boolean => toList(step.definition.on).includes('webhook_received');
+  return withDependents(
+    [...config.steps.values()].filter((step) => runsOnWebhooks(step) && !boundToPath.has(step)),
+  );
 }

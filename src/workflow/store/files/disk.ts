@@ -19,18 +19,18 @@ export async function readJson<T>(path: string): Promise<T | undefined> {
 }
 
 export async function writeJson(path: string, value: unknown): Promise<void> {
-  const draft = `${path}.${randomBytes(6).toString('hex')}.draft`;
+  const temporary = `${path}.${randomBytes(6).toString('hex')}.draft`;
   try {
-    await fs.writeFile(draft, JSON.stringify(value), { flush: true });
-    await fs.rename(draft, path);
+    await fs.writeFile(temporary, JSON.stringify(value), { flush: true });
+    await fs.rename(temporary, path);
   } catch (error) {
-    await fs.rm(draft, { force: true });
+    await fs.rm(temporary, { force: true });
     throw error;
   }
   await syncFolder(dirname(path));
 }
 
-/** A new name is not on the disk until its folder is. Windows cannot be asked for that. */
+/** A rename is durable only after the folder is synced. Windows cannot sync a folder. */
 async function syncFolder(path: string): Promise<void> {
   const folder = await fs.open(path, 'r').catch(unless('EISDIR', 'EPERM'));
   await folder
@@ -39,11 +39,11 @@ async function syncFolder(path: string): Promise<void> {
     .finally(() => folder.close());
 }
 
-export const namesIn = async (folder: string): Promise<string[]> =>
+export const listFolder = async (folder: string): Promise<string[]> =>
   (await fs.readdir(folder).catch(unless('ENOENT'))) ?? [];
 
-export async function removeOlder(folder: string, before: number): Promise<void> {
-  for (const name of await namesIn(folder)) {
+export async function removeOlderThan(folder: string, before: number): Promise<void> {
+  for (const name of await listFolder(folder)) {
     const path = join(folder, name);
     const stats = await fs.stat(path).catch(unless('ENOENT'));
     if (stats && stats.mtimeMs < before) await fs.rm(path, { force: true, recursive: true });

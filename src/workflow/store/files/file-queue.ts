@@ -1,6 +1,7 @@
 /**
- * A job is a file in `queue/`, named for its key. When it ends, an empty file in `done/` keeps the key. Only one
- * process has the queue open, so the order is kept in memory; the requests themselves are not.
+ * The queue in a folder. Each job is a file in `queue/`, named by the hash of its key. When the job ends, an
+ * empty file in `done/` remembers the key. Only one process has the queue open, so the order is kept in
+ * memory.
  */
 import * as fs from 'node:fs/promises';
 import { join } from 'node:path';
@@ -9,29 +10,29 @@ import type { Log } from '../../../lib/util/log.js';
 import { isDictionary, parseJson } from '../../../lib/util/values.js';
 import { exists } from '../../../lib/os/real-path.js';
 import { errorCode } from '../../../lib/os/system-errors.js';
-import type { Job, Queue, TakenJob } from '../store.js';
-import { digest, namesIn, removeOlder, writeJson } from './disk.js';
+import type { QueueJob, Queue, ClaimedJob } from '../store.js';
+import { digest, listFolder, removeOlderThan, writeJson } from './disk.js';
 
-interface Stored extends Job {
-  /** Its place in the queue. A clock can be set back, so the id will not do. */
+interface StoredJob extends QueueJob {
+  /** The order in the queue. The id cannot serve for this, because the system clock can be set back. */
   position: number;
   attempts: number;
 }
 
-interface Entry {
+interface QueueEntry {
   name: string;
-  lane: string;
+  orderingKey: string;
   position: number;
-  /** Settles when the job is on the disk, to whether it is to run. */
+  /** Resolves to true when the job is on disk, or to false if a job with its key has already ended. */
   isStored: Promise<boolean>;
 }
 
-const isJob = (value: unknown): value is Stored =>
+const isJob = (value: unknown): value is StoredJob =>
   isDictionary(value) &&
   [value.id, value.key, value.lane].every((field) => typeof field === 'string') &&
   [value.position, value.attempts].every(Number.isInteger);
 
-/** `prepare` makes the folder anew, should someone have removed it. */
+/** `prepare` creates the root folder again if someone has removed it. */
 export async function openFileQueue(
   root: string,
   { log, closed, prepare }: { log: Log; closed: AbortSignal; prepare(): Promise<void> },
@@ -41,40 +42,40 @@ export async function openFileQueue(
     await prepare();
     await Promise.all([folders.queue, folders.done].map((path) => fs.mkdir(path, { recursive: true })));
   }
-  const writing = (write: () => Promise<void>): Promise<void> =>
+  const writeWithFolders = (write: () => Promise<void>): Promise<void> =>
     write().catch((error: unknown) =>
       errorCode(error) === 'ENOENT' ? makeFolders().then(write) : Promise.reject(error),
     );
   await makeFolders();
   const pathOf = (name: string): string => join(folders.queue, name);
-  const entries = new Map<string, Entry>();
-  const lanes = new Map<string, Entry[]>();
-  /** The first of each lane, while nobody has it. */
-  const ready = new Set<Entry>();
-  const holds = new Set<AbortController>();
-  closed.addEventListener('abort', () => holds.forEach((hold) => hold.abort()));
+  const entries = new Map<string, QueueEntry>();
+  const entriesByOrderingKey = new Map<string, QueueEntry[]>();
+  /** The first job of each ordering key, unless it is claimed. */
+  const ready = new Set<QueueEntry>();
+  const claims = new Set<AbortController>();
+  closed.addEventListener('abort', () => claims.forEach((claim) => claim.abort()));
   let lastPosition = 0;
 
-  function enter(entry: Entry): void {
+  function addEntry(entry: QueueEntry): void {
     entries.set(entry.name, entry);
-    const lane = lanes.get(entry.lane) ?? [];
-    lanes.set(entry.lane, lane);
-    if (lane.push(entry) === 1) ready.add(entry);
+    const group = entriesByOrderingKey.get(entry.orderingKey) ?? [];
+    entriesByOrderingKey.set(entry.orderingKey, group);
+    if (group.push(entry) === 1) ready.add(entry);
   }
 
-  function leave(entry: Entry): void {
-    const lane = lanes.get(entry.lane) ?? [];
-    const index = lane.indexOf(entry);
+  function removeEntry(entry: QueueEntry): void {
+    const group = entriesByOrderingKey.get(entry.orderingKey) ?? [];
+    const index = group.indexOf(entry);
     if (index < 0) return;
     entries.delete(entry.name);
     ready.delete(entry);
-    lane.splice(index, 1);
-    if (!lane[0]) lanes.delete(entry.lane);
-    else if (index === 0) ready.add(lane[0]);
+    group.splice(index, 1);
+    if (!group[0]) entriesByOrderingKey.delete(entry.orderingKey);
+    else if (index === 0) ready.add(group[0]);
   }
 
-  /** One file that someone has spoilt must not hold up the rest. */
-  async function read(name: string): Promise<Stored | undefined> {
+  /** Moves a damaged file aside, so that it does not block the other jobs. */
+  async function readJob(name: string): Promise<StoredJob | undefined> {
     const text = await readText(pathOf(name));
     if (text === undefined) return undefined;
     const job = parseJson(text);
@@ -85,64 +86,65 @@ export async function openFileQueue(
     return undefined;
   }
 
-  function oldestReady(): Entry | undefined {
-    let oldest: Entry | undefined;
+  function oldestReady(): QueueEntry | undefined {
+    let oldest: QueueEntry | undefined;
     for (const entry of ready) if (!oldest || entry.position < oldest.position) oldest = entry;
     return oldest;
   }
 
-  async function store(name: string, job: Stored): Promise<boolean> {
+  async function writeJob(name: string, job: StoredJob): Promise<boolean> {
     if (await exists(join(folders.done, name))) return false;
-    await writing(() => writeJson(pathOf(name), job));
+    await writeWithFolders(() => writeJson(pathOf(name), job));
     return true;
   }
 
-  async function hold(entry: Entry): Promise<TakenJob | undefined> {
-    const stored = (await entry.isStored.catch(() => false)) ? await read(entry.name) : undefined;
+  async function claimJob(entry: QueueEntry): Promise<ClaimedJob | undefined> {
+    const stored = (await entry.isStored.catch(() => false)) ? await readJob(entry.name) : undefined;
     if (!stored) return undefined;
     const { position, attempts, ...job } = stored;
     await writeJson(pathOf(entry.name), { ...job, position, attempts: attempts + 1 });
     if (closed.aborted) return undefined;
-    const held = new AbortController();
-    holds.add(held);
+    const claim = new AbortController();
+    claims.add(claim);
     async function finish(): Promise<void> {
-      if (held.signal.aborted || !holds.has(held)) return;
-      await writing(() => fs.writeFile(join(folders.done, entry.name), ''));
+      if (claim.signal.aborted || !claims.has(claim)) return;
+      await writeWithFolders(() => fs.writeFile(join(folders.done, entry.name), ''));
       await fs.rm(pathOf(entry.name), { force: true });
-      holds.delete(held);
-      leave(entry);
+      claims.delete(claim);
+      removeEntry(entry);
     }
-    return { ...job, attempt: attempts + 1, lost: held.signal, finish };
+    return { ...job, attempt: attempts + 1, lost: claim.signal, finish };
   }
 
-  const found: Entry[] = [];
-  for (const name of await namesIn(folders.queue)) {
-    const isSpent = name.endsWith('.draft') || (await exists(join(folders.done, name)));
-    if (isSpent) await fs.rm(pathOf(name));
-    const job = isSpent || name.startsWith('.') ? undefined : await read(name);
-    if (job) found.push({ name, lane: job.lane, position: job.position, isStored: Promise.resolve(true) });
+  const found: QueueEntry[] = [];
+  for (const name of await listFolder(folders.queue)) {
+    const isLeftover = name.endsWith('.draft') || (await exists(join(folders.done, name)));
+    if (isLeftover) await fs.rm(pathOf(name));
+    const job = isLeftover || name.startsWith('.') ? undefined : await readJob(name);
+    if (job)
+      found.push({ name, orderingKey: job.lane, position: job.position, isStored: Promise.resolve(true) });
   }
   for (const entry of found.sort((a, b) => a.position - b.position)) {
-    enter(entry);
+    addEntry(entry);
     lastPosition = entry.position;
   }
 
   return {
     async add(job, limit) {
       const name = `${digest(job.key)}.json`;
-      const twin = entries.get(name);
-      // The twin's write may yet fail, and then this one must not be acknowledged either.
-      if (twin) return twin.isStored.then(() => 'duplicate');
+      const duplicate = entries.get(name);
+      // The first job's write may still fail, and then its duplicate must not be acknowledged either.
+      if (duplicate) return duplicate.isStored.then(() => 'duplicate');
       if (entries.size >= limit) return (await exists(join(folders.done, name))) ? 'duplicate' : 'full';
       const position = ++lastPosition;
-      const isStored = store(name, { ...job, position, attempts: 0 });
-      const entry = { name, lane: job.lane, position, isStored };
-      enter(entry);
+      const isStored = writeJob(name, { ...job, position, attempts: 0 });
+      const entry = { name, orderingKey: job.lane, position, isStored };
+      addEntry(entry);
       let isAdded = false;
       try {
         isAdded = await isStored;
       } finally {
-        if (!isAdded) leave(entry);
+        if (!isAdded) removeEntry(entry);
       }
       return isAdded ? 'added' : 'duplicate';
     },
@@ -151,16 +153,17 @@ export async function openFileQueue(
         const entry = oldestReady();
         if (!entry) break;
         ready.delete(entry);
-        const job = await hold(entry).catch((error: unknown) => {
+        const job = await claimJob(entry).catch((error: unknown) => {
           ready.add(entry);
           throw error;
         });
         if (job) return job;
-        leave(entry);
+        removeEntry(entry);
       }
       return undefined;
     },
-    size: async (lane) => (lane === undefined ? entries.size : (lanes.get(lane)?.length ?? 0)),
-    forgetKeys: (before) => removeOlder(folders.done, before),
+    size: async (orderingKey) =>
+      orderingKey === undefined ? entries.size : (entriesByOrderingKey.get(orderingKey)?.length ?? 0),
+    forgetKeys: (before) => removeOlderThan(folders.done, before),
   };
 }

@@ -1,5 +1,4 @@
-/** Slack's Web API, with its log and its failures in our terms. */
-import { setTimeout as sleep } from 'node:timers/promises';
+/** Wraps Slack's Web API client: logging without tokens, error messages, rate limits and the bot's identity. */
 import {
   LogLevel,
   WebAPIPlatformError,
@@ -8,10 +7,10 @@ import {
   type Logger,
   type WebClientOptions,
 } from '@slack/web-api';
-import type { Log } from '../../../../lib/util/log.js';
+import type { ChatHost } from '../chat.js';
 import { UserError } from '../../../../lib/domain/problem.js';
 import { truncate } from '../../../../lib/util/text.js';
-import { messageOf, type Env } from '../../../../lib/util/values.js';
+import { messageOf } from '../../../../lib/util/values.js';
 
 export interface SlackTokens {
   botToken: string;
@@ -21,11 +20,13 @@ export interface SlackTokens {
 
 export interface SlackApi {
   web: WebClient;
-  /** For any other client of the same Slack. */
+  /** Also used by the Socket Mode client. */
   clientOptions: WebClientOptions;
   logger: Logger;
-  /** What went wrong, with no token in it. */
+  /** The error's message, with tokens masked. */
   explain(error: unknown): string;
+  /** Retries after each rate limit, until the waits would add up to more than `maxWaitSeconds`. */
+  retryRateLimited<T>(maxWaitSeconds: number, call: () => Promise<T>): Promise<T>;
 }
 
 /** The clients' debug lines quote whole messages and threads. */
@@ -39,19 +40,19 @@ const TRANSIENT_ERRORS = [
   'ratelimited',
 ];
 
-export function slackApi({ botToken, appToken }: SlackTokens, env: Env, log: Log): SlackApi {
+export function createSlackApi({ botToken, appToken }: SlackTokens, { env, log, clock }: ChatHost): SlackApi {
   const tokens = [botToken, appToken].flatMap((token) => token?.trim() || []);
   const redact = (text: string): string =>
     tokens
       .reduce((rest, token) => rest.replaceAll(token, '***'), text)
       .replace(/(ticket=|"token":")[^&"\s]+/g, '$1***');
-  const line = (parts: unknown[]): string => `Slack: ${redact(parts.map(messageOf).join(' '))}`;
+  const formatLine = (parts: unknown[]): string => `Slack: ${redact(parts.map(messageOf).join(' '))}`;
   const logger: Logger = {
-    debug: (...parts) => log.debug(truncate(line(parts), MAX_DEBUG_LENGTH)),
-    info: (...parts) => log.info(line(parts)),
-    warn: (...parts) => log.warn(line(parts)),
-    // Whether a failure is final is for the caller to say.
-    error: (...parts) => log.warn(line(parts)),
+    debug: (...parts) => log.debug(truncate(formatLine(parts), MAX_DEBUG_LENGTH)),
+    info: (...parts) => log.info(formatLine(parts)),
+    warn: (...parts) => log.warn(formatLine(parts)),
+    // Only a warning, because the caller decides whether the failure is final.
+    error: (...parts) => log.warn(formatLine(parts)),
     getLevel: () => LogLevel.INFO,
     setLevel: () => undefined,
     setName: () => undefined,
@@ -60,40 +61,67 @@ export function slackApi({ botToken, appToken }: SlackTokens, env: Env, log: Log
     slackApiUrl: env.SLACK_API_URL || undefined,
     timeout: 15_000,
     retryConfig: { retries: 3, minTimeout: 250 },
-    // The client's own waiting would hold up every method, though Slack limits each by itself.
+    // The client's own waiting would pause all API methods, but Slack limits each method separately.
     rejectRateLimitedCalls: true,
   };
   return {
     web: new WebClient(botToken, { ...clientOptions, logger }),
     clientOptions,
     logger,
-    explain: (error) => redact(refusalCode(error) ?? messageOf(error)).replace(/\.$/, ''),
+    explain: (error) => redact(permanentErrorCode(error) ?? messageOf(error)).replace(/\.$/, ''),
+    async retryRateLimited(maxWaitSeconds, call) {
+      for (let waited = 0; ;) {
+        try {
+          return await call();
+        } catch (error) {
+          if (!(error instanceof WebAPIRateLimitedError)) throw error;
+          waited += Math.max(1, error.retryAfter);
+          if (waited > maxWaitSeconds) throw error;
+          await clock.sleep(error.retryAfter * 1000);
+        }
+      }
+    },
   };
 }
 
-/** Slack's word for why it said no, unless asking again may help. */
-export const refusalCode = (error: unknown): string | undefined =>
+/** Slack's error code, or undefined if a retry may succeed. */
+export const permanentErrorCode = (error: unknown): string | undefined =>
   error instanceof WebAPIPlatformError && !TRANSIENT_ERRORS.includes(error.data.error)
     ? error.data.error
     : undefined;
 
 export const signInError = (api: SlackApi, variable: string, error: unknown): UserError =>
   new UserError(
-    refusalCode(error)
+    permanentErrorCode(error)
       ? `Slack refused ${variable}: ${api.explain(error)}.`
       : `Could not reach Slack with ${variable}: ${api.explain(error)}.`,
   );
 
-/** Calls again when Slack says to, until the waits would add up to more than `patienceSeconds`. */
-export async function waitingOutLimits<T>(patienceSeconds: number, call: () => Promise<T>): Promise<T> {
-  for (let waited = 0; ;) {
-    try {
-      return await call();
-    } catch (error) {
-      if (!(error instanceof WebAPIRateLimitedError)) throw error;
-      waited += Math.max(1, error.retryAfter);
-      if (waited > patienceSeconds) throw error;
-      await sleep(error.retryAfter * 1000);
-    }
-  }
+/** Who the bot token belongs to. */
+export interface BotIdentity {
+  userId?: string;
+  botId?: string;
+  teamId?: string;
+  enterpriseId?: string;
+  /** Ends in a slash. */
+  workspaceUrl: string;
+  scopes?: string[];
+}
+
+/** The lookup calls Slack on first use, and caches a successful answer. */
+export function createIdentityLookup(api: SlackApi): () => Promise<BotIdentity> {
+  let cached: BotIdentity | undefined;
+  return async () => {
+    if (cached) return cached;
+    const answer = await api.retryRateLimited(60, () => api.web.auth.test());
+    cached = {
+      userId: answer.user_id,
+      botId: answer.bot_id,
+      teamId: answer.team_id,
+      enterpriseId: answer.enterprise_id,
+      workspaceUrl: answer.url ?? 'https://slack.com/',
+      scopes: answer.response_metadata?.scopes,
+    };
+    return cached;
+  };
 }

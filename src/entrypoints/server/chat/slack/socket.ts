@@ -2,26 +2,27 @@
  * Keeps a Socket Mode connection up. The client's own reconnecting is off: when a request fails during it,
  * it gives up with a rejection that nobody can catch, which ends the process.
  */
-import { setTimeout as sleep } from 'node:timers/promises';
 import { SocketModeClient } from '@slack/socket-mode';
 import { untilAborted, withDeadline } from '../../../../lib/util/deadline.js';
+import type { Clock } from '../../../../lib/util/clock.js';
+import { waitInterval } from '../../loops.js';
 import type { Log } from '../../../../lib/util/log.js';
 import { isDictionary, parseJson } from '../../../../lib/util/values.js';
-import { backoffMs } from '../backoff.js';
+import { backoffMs } from '../chat.js';
 import type { SlackApi } from './api.js';
-import type { Envelope } from './inbox.js';
+import type { SocketEnvelope } from './inbox.js';
 
-const CONNECT_MS = 60_000;
+const CONNECT_TIMEOUT_MS = 60_000;
 /** A connection that ends sooner counts as a failure, so that a flapping Slack is not hammered. */
-const STEADY_MS = 10_000;
+const STABLE_CONNECTION_MS = 10_000;
 
-class Connection extends SocketModeClient {
-  /** Resolves when it has closed, or Slack has said that it soon will. */
-  readonly spent = new Promise<void>((resolve) =>
+class SocketConnection extends SocketModeClient {
+  /** Resolves when the connection has closed, or Slack has announced that it soon will. */
+  readonly ending = new Promise<void>((resolve) =>
     this.once('disconnected', resolve).once('expiring', resolve),
   );
 
-  /** The client would hang up on a `disconnect` at once, and nobody would listen until the next is up. */
+  /** The base class closes at once on a `disconnect` message. This stays open until the next connection is up. */
   protected override async onWebSocketMessage(
     ...frame: Parameters<SocketModeClient['onWebSocketMessage']>
   ): Promise<void> {
@@ -32,21 +33,27 @@ class Connection extends SocketModeClient {
   }
 }
 
-export interface SocketOptions {
+interface SocketOptions {
   api: SlackApi;
   appToken: string;
   log: Log;
-  /** Hangs up. */
+  clock: Clock;
+  /** Closes the connection. */
   signal: AbortSignal;
-  receive(envelope: Envelope): Promise<void>;
+  receive(envelope: SocketEnvelope): Promise<void>;
 }
 
-async function connect({ api, appToken, signal, receive }: SocketOptions): Promise<Connection> {
+async function connect({ api, appToken, clock, signal, receive }: SocketOptions): Promise<SocketConnection> {
   const { logger, clientOptions } = api;
-  const connection = new Connection({ appToken, logger, clientOptions, autoReconnectEnabled: false });
+  const connection = new SocketConnection({ appToken, logger, clientOptions, autoReconnectEnabled: false });
   connection.on('slack_event', receive);
   try {
-    await withDeadline(signal, CONNECT_MS, (deadline) => untilAborted(connection.start(), deadline));
+    await withDeadline(
+      signal,
+      CONNECT_TIMEOUT_MS,
+      (deadline) => untilAborted(connection.start(), deadline),
+      clock,
+    );
     return connection;
   } catch (error) {
     await connection.disconnect();
@@ -54,19 +61,20 @@ async function connect({ api, appToken, signal, receive }: SocketOptions): Promi
   }
 }
 
-async function stayConnected(first: Connection, options: SocketOptions): Promise<void> {
-  const { api, log, signal } = options;
+async function stayConnected(first: SocketConnection, options: SocketOptions): Promise<void> {
+  const { api, log, clock, signal } = options;
   let current = first;
-  let connectedAt = Date.now();
+  let connectedAt = clock.now();
   let failures = 0;
   while (!signal.aborted) {
     try {
-      await untilAborted(current.spent, signal);
-      if (Date.now() - connectedAt > STEADY_MS) failures = 0;
-      await sleep(backoffMs(failures), undefined, { signal });
+      await untilAborted(current.ending, signal);
+      if (clock.now() - connectedAt > STABLE_CONNECTION_MS) failures = 0;
+      await waitInterval(clock, backoffMs(failures), signal);
+      if (signal.aborted) break;
       const previous = current;
       current = await connect(options);
-      connectedAt = Date.now();
+      connectedAt = clock.now();
       log.debug('Connected to Slack again.');
       await previous.disconnect();
     } catch (error) {
@@ -79,7 +87,7 @@ async function stayConnected(first: Connection, options: SocketOptions): Promise
   await current.disconnect();
 }
 
-/** Rejects if the first connection fails. `closed` resolves after the signal, once the last one has ended. */
+/** Rejects if the first connection fails. `closed` resolves once the signal has aborted and the socket is closed. */
 export async function openSocket(options: SocketOptions): Promise<{ closed: Promise<void> }> {
   return { closed: stayConnected(await connect(options), options) };
 }

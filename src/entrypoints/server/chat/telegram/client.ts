@@ -1,10 +1,11 @@
-import { MAX_TIMER_MS } from '../../../../lib/util/clock.js';
+/** Calls Telegram's Bot API with a time limit, and keeps the token out of errors. */
 import { Api, GrammyError, HttpError } from 'grammy/web';
+import { MAX_TIMER_MS } from '../../../../lib/util/clock.js';
 import { withDeadline } from '../../../../lib/util/deadline.js';
 import { UserError } from '../../../../lib/domain/problem.js';
 import { isHttpUrl } from '../../../../lib/util/text.js';
-import { type Env, messageOf } from '../../../../lib/util/values.js';
-import { backoffMs } from '../backoff.js';
+import { messageOf } from '../../../../lib/util/values.js';
+import { backoffMs, type ChatHost } from '../chat.js';
 
 const DEFAULT_ROOT = 'https://api.telegram.org';
 const CALL_TIMEOUT_MS = 30_000;
@@ -17,7 +18,7 @@ export type CallApi = <T>(
   limits?: { signal?: AbortSignal; timeoutMs?: number },
 ) => Promise<T>;
 
-/** It keeps no `cause`, because a network error can quote the URL, and the token is part of that. */
+/** Has no `cause`, because a network error can quote the URL, which contains the token. */
 class TelegramError extends Error {
   constructor(
     message: string,
@@ -29,7 +30,7 @@ class TelegramError extends Error {
   }
 }
 
-export function apiCaller(token: string, env: Env): CallApi {
+export function createApiCaller(token: string, { env, clock }: ChatHost): CallApi {
   const apiRoot = (env.TELEGRAM_API_URL || env.TELEGRAM_API_ROOT || DEFAULT_ROOT).replace(/\/+$/, '');
   const api = new Api(token, { apiRoot });
   return async (request, { signal = new AbortController().signal, timeoutMs = CALL_TIMEOUT_MS } = {}) => {
@@ -37,33 +38,33 @@ export function apiCaller(token: string, env: Env): CallApi {
       throw new UserError(`TELEGRAM_API_URL must be an http or https URL, such as ${DEFAULT_ROOT}.`);
     }
     try {
-      return await withDeadline(signal, timeoutMs, (bounded) => request(api, bounded as GrammySignal));
+      return await withDeadline(signal, timeoutMs, (bounded) => request(api, bounded as GrammySignal), clock);
     } catch (error) {
-      throw withoutToken(error, token);
+      throw toMaskedError(error, token);
     }
   };
 }
 
-function withoutToken(error: unknown, token: string): TelegramError {
+function toMaskedError(error: unknown, token: string): TelegramError {
   const mask = (text: string): string => (token ? text.replaceAll(token, '***') : text);
   if (error instanceof GrammyError) {
     const message = mask(`Telegram answered ${error.error_code}: ${error.description}`);
     return new TelegramError(message, error.error_code, error.parameters.retry_after);
   }
-  const fault = error instanceof HttpError ? error.error : error;
-  const cause = (fault as Error | undefined)?.cause;
-  const reason = (cause && messageOf(cause)) || messageOf(fault);
+  const failure = error instanceof HttpError ? error.error : error;
+  const cause = (failure as Error | undefined)?.cause;
+  const reason = (cause && messageOf(cause)) || messageOf(failure);
   return new TelegramError(mask(`No usable answer from Telegram: ${reason}`));
 }
 
-export const statusOf = (error: unknown): number | undefined =>
+export const errorStatus = (error: unknown): number | undefined =>
   error instanceof TelegramError ? error.status : undefined;
 
 export const isTransient = (error: unknown): boolean =>
   error instanceof TelegramError && (!error.status || error.status === 429 || error.status >= 500);
 
-/** `failures` counts those in a row, from 1. */
+/** `failures` is the number of failures in a row, from 1. */
 export function retryDelayMs(error: unknown, failures: number): number {
-  const asked = error instanceof TelegramError ? error.retryAfterSeconds : undefined;
-  return asked ? Math.min(asked * 1000, MAX_TIMER_MS) : backoffMs(failures);
+  const retryAfter = error instanceof TelegramError ? error.retryAfterSeconds : undefined;
+  return retryAfter ? Math.min(retryAfter * 1000, MAX_TIMER_MS) : backoffMs(failures);
 }

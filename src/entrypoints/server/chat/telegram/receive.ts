@@ -1,19 +1,132 @@
-import type { Message, Update, UserFromGetMe } from 'grammy/types';
-import { toList } from '../../../../lib/util/values.js';
+/** Polls Telegram for updates, and turns the messages that address the bot into requests. */
+import type { Update, UserFromGetMe, Message } from 'grammy/types';
+import type { Clock } from '../../../../lib/util/clock.js';
+import { waitInterval } from '../../loops.js';
+import type { Log } from '../../../../lib/util/log.js';
+import { UserError } from '../../../../lib/domain/problem.js';
+import { messageOf, toList } from '../../../../lib/util/values.js';
+import { type CallApi, isTransient, retryDelayMs, errorStatus } from './client.js';
 import type { ChatHost, ChatRequest } from '../chat.js';
-import { repliedTo, stripMentions, textOrCaption } from './mentions.js';
 
-/** Anybody can write to a bot, so the memory of who was refused needs a bound. */
-const MAX_REMEMBERED_REFUSALS = 1000;
+/** Keeps a poll within the five minutes that Node's `fetch` waits for an answer. */
+const MAX_POLL_SECONDS = 240;
+const STALL_MARGIN_MS = 5000;
+const EMPTY_POLL_INTERVAL_MS = 500;
 
-/** The function that hands the host each update that calls for a run, and passes over the others. */
-export function updateReceiver(bot: UserFromGetMe, host: ChatHost): (update: Update) => Promise<void> {
-  const refusedChats = new Set<number>();
+export interface PollingOptions {
+  call: CallApi;
+  log: Log;
+  clock: Clock;
+  signal: AbortSignal;
+  timeoutSeconds(): number;
+}
 
-  function noteRefusal(chatId: number): void {
-    if (refusedChats.has(chatId)) return;
-    if (refusedChats.size >= MAX_REMEMBERED_REFUSALS) refusedChats.clear();
-    refusedChats.add(chatId);
+/** Retries during an outage. Resolves to undefined if the signal aborts first. */
+export async function identifyBot(polling: PollingOptions): Promise<UserFromGetMe | undefined> {
+  const { call, signal } = polling;
+  const backoff = createBackoff(polling);
+  while (!signal.aborted) {
+    try {
+      return await call((api, bounded) => api.getMe(bounded), { signal });
+    } catch (error) {
+      if (errorStatus(error) === 401 || errorStatus(error) === 404) {
+        throw new UserError(
+          'Telegram does not know this bot token. Set TELEGRAM_BOT_TOKEN or `telegram.bot_token` to the one from @BotFather.',
+        );
+      }
+      if (!isTransient(error)) throw error;
+      await backoff.wait(error);
+    }
+  }
+  return undefined;
+}
+
+/**
+ * Runs until the signal aborts. Telegram forgets an update once a poll names a higher offset,
+ * so the offset moves past an update only after `handle` has resolved.
+ */
+export async function pollUpdates(
+  polling: PollingOptions,
+  handle: (update: Update) => Promise<void>,
+): Promise<void> {
+  const { clock, signal } = polling;
+  const backoff = createBackoff(polling);
+  let offset: number | undefined;
+  while (!signal.aborted) {
+    try {
+      const startedAt = performance.now();
+      const updates = await fetchUpdates(polling, offset);
+      // That poll confirmed the offset. After a week without updates, Telegram may restart from a lower id.
+      offset = undefined;
+      for (const update of updates) {
+        if (signal.aborted) return;
+        await handle(update);
+        offset = update.update_id + 1;
+      }
+      backoff.reset();
+      if (updates.length === 0)
+        await waitInterval(clock, startedAt + EMPTY_POLL_INTERVAL_MS - performance.now(), signal);
+    } catch (error) {
+      await backoff.wait(error);
+    }
+  }
+}
+
+function fetchUpdates({ call, signal, timeoutSeconds }: PollingOptions, offset?: number): Promise<Update[]> {
+  const timeout = Math.min(timeoutSeconds(), MAX_POLL_SECONDS);
+  return call(
+    (api, bounded) =>
+      api.getUpdates({ offset, timeout, allowed_updates: ['message', 'channel_post'] }, bounded),
+    { signal, timeoutMs: timeout * 1000 + STALL_MARGIN_MS },
+  );
+}
+
+/** Warns of an error once per outage, but of a conflict (409) only once ever: replicas conflict all the time. */
+function createBackoff({ log, clock, signal }: PollingOptions): {
+  wait(error: unknown): Promise<void>;
+  reset(): void;
+} {
+  const loggedConflicts = new Set<string>();
+  const loggedErrors = new Set<string>();
+  let failures = 0;
+  return {
+    async wait(error) {
+      if (signal.aborted) return;
+      const logged = errorStatus(error) === 409 ? loggedConflicts : loggedErrors;
+      const notice = explainPollError(error);
+      log[logged.has(notice) ? 'debug' : 'warn'](notice);
+      logged.add(notice);
+      await waitInterval(clock, retryDelayMs(error, ++failures), signal);
+    },
+    reset() {
+      if (loggedErrors.size > 0) log.info('Telegram messages are arriving again.');
+      loggedErrors.clear();
+      failures = 0;
+    },
+  };
+}
+
+function explainPollError(error: unknown): string {
+  if (errorStatus(error) === 401)
+    return 'Telegram no longer accepts the bot token. Restart with the current one.';
+  if (errorStatus(error) !== 409)
+    return `Cannot take Telegram messages, and will try again. ${messageOf(error)}`;
+  return /webhook/i.test(messageOf(error))
+    ? 'This Telegram bot has a webhook, so it cannot be polled. Remove that with the Bot API method deleteWebhook.'
+    : 'Another process is polling this Telegram bot. Each message goes to whichever is polling at the time.';
+}
+
+/** Anybody can write to a bot, so the set of ignored chats needs a size limit. */
+const MAX_IGNORED_CHATS = 1000;
+
+/** The handler queues each message that is meant for the bot, and ignores other updates. */
+export function createUpdateHandler(bot: UserFromGetMe, host: ChatHost): (update: Update) => Promise<void> {
+  const ignoredChats = new Set<number>();
+
+  function logIgnoredChat(chatId: number): void {
+    if (ignoredChats.has(chatId)) return;
+    if (ignoredChats.size >= MAX_IGNORED_CHATS) ignoredChats.clear();
+    ignoredChats.add(chatId);
     host.log.info(`Ignoring Telegram chat_id=${chatId}, which is not in \`telegram.chat_allowlist\`.`);
   }
 
@@ -23,7 +136,7 @@ export function updateReceiver(bot: UserFromGetMe, host: ChatHost): (update: Upd
     const { chat } = message;
     const settings = host.settings().telegram;
     const allowed = toList(settings?.chat_allowlist).map(String);
-    if (allowed.length > 0 && !allowed.includes(String(chat.id))) return noteRefusal(chat.id);
+    if (allowed.length > 0 && !allowed.includes(String(chat.id))) return logIgnoredChat(chat.id);
 
     const { text, mentioned } = stripMentions(message, bot);
     const request = buildRequest(message, text, bot);
@@ -34,19 +147,19 @@ export function updateReceiver(bot: UserFromGetMe, host: ChatHost): (update: Upd
       mentioned ||
       repliedTo(message)?.from?.id === bot.id ||
       (await host.awaits(request.thread.id, senderOf(message)));
-    const verdict = isForBot ? 'is for the bot' : 'does not mention the bot';
-    host.log.debug(`Telegram message ${message.message_id} in chat_id=${chat.id} ${verdict}.`);
+    const decision = isForBot ? 'is for the bot' : 'does not mention the bot';
+    host.log.debug(`Telegram message ${message.message_id} in chat_id=${chat.id} ${decision}.`);
     if (isForBot) await host.accept(request);
   };
 }
 
-/** When somebody writes in the name of a chat, `from` is a stand-in that all such senders share. */
+/** When somebody writes in the name of a chat, `from` is a placeholder that all such senders share. */
 const senderOf = (message: Message): string =>
   String((message.sender_chat ?? message.from ?? message.chat).id);
 
 function buildRequest(message: Message, text: string, bot: UserFromGetMe): ChatRequest {
   const { chat, from, message_id } = message;
-  // Plain chains of replies carry a `message_thread_id` too, and a post that names one of those is refused.
+  // Ordinary replies have a `message_thread_id` too, but Telegram rejects a post to such an id.
   const topic = message.is_topic_message ? message.message_thread_id : undefined;
   const user = senderOf(message);
   return {
@@ -76,4 +189,44 @@ function buildRequest(message: Message, text: string, bot: UserFromGetMe): ChatR
       message_thread_id: topic,
     },
   };
+}
+
+const textOrCaption = (message: Message): string | undefined => message.text ?? message.caption;
+
+/** In a topic, Telegram marks a message that is not a reply as a reply to the topic's first message. */
+const repliedTo = ({ reply_to_message: earlier }: Message): Message['reply_to_message'] =>
+  earlier?.forum_topic_created ? undefined : earlier;
+
+/** The message's text without the mentions of the bot, and whether there were any. */
+function stripMentions(message: Message, bot: UserFromGetMe): { text: string; mentioned: boolean } {
+  const original = textOrCaption(message) ?? '';
+  const mentions = findMentions(original, message, bot).sort((a, b) => a.offset - b.offset);
+  let text = '';
+  let position = 0;
+  for (const { offset, length } of mentions) {
+    if (offset < position) continue;
+    text += original.slice(position, offset);
+    position = offset + length;
+    if (/^\s?$/.test(text.slice(-1))) position += /^[,:]? */.exec(original.slice(position))![0].length;
+  }
+  return { text: (text + original.slice(position)).trim(), mentioned: mentions.length > 0 };
+}
+
+function findMentions(
+  text: string,
+  message: Message,
+  bot: UserFromGetMe,
+): { offset: number; length: number }[] {
+  const handle = `@${bot.username}`.toLowerCase();
+  const fromEntities = (message.entities ?? message.caption_entities ?? []).filter((entity) =>
+    entity.type === 'text_mention'
+      ? entity.user.id === bot.id
+      : entity.type === 'mention' &&
+        text.slice(entity.offset, entity.offset + entity.length).toLowerCase() === handle,
+  );
+  // On its own or after a /command, but not within an email address or a URL.
+  const fromText = [...text.matchAll(/(?<![\w/@])(\/\w+)?(@\w+)/g)]
+    .filter(([, , name]) => name?.toLowerCase() === handle)
+    .map((match) => ({ offset: match.index + (match[1]?.length ?? 0), length: handle.length }));
+  return [...fromEntities, ...fromText];
 }

@@ -1,18 +1,24 @@
-import type { Chat, ChatHost } from '../chat.js';
-import { apiCaller } from './client.js';
-import { identifyBot, type Polling, pollUpdates } from './poll.js';
-import { updateReceiver } from './receive.js';
-import { postMarkdown, setReaction } from './send.js';
+/** Telegram as a chat: long polling for input, the Bot API for replies and reactions. */
+import type { Api } from 'grammy/web';
+import type { Chat, ChatHost, ChatAddress } from '../chat.js';
+import { createApiCaller, type CallApi, isTransient, retryDelayMs, errorStatus } from './client.js';
+import { identifyBot, type PollingOptions, pollUpdates, createUpdateHandler } from './receive.js';
+import type { Clock } from '../../../../lib/util/clock.js';
+import type { Log } from '../../../../lib/util/log.js';
+import { messageOf } from '../../../../lib/util/values.js';
+import { chunkSpans, spansToHtml, spansToPlainText } from './spans.js';
+import { markdownSpans } from './markdown.js';
 
 const DEFAULT_POLL_SECONDS = 30;
 
 export function openTelegram(token: string, host: ChatHost): Chat {
-  const { log } = host;
-  const call = apiCaller(token.trim(), host.env);
+  const { log, clock } = host;
+  const call = createApiCaller(token.trim(), host);
   const stopping = new AbortController();
-  const polling: Polling = {
+  const polling: PollingOptions = {
     call,
     log,
+    clock,
     signal: stopping.signal,
     timeoutSeconds: () => host.settings().telegram?.polling_timeout ?? DEFAULT_POLL_SECONDS,
   };
@@ -23,13 +29,90 @@ export function openTelegram(token: string, host: ChatHost): Chat {
       const bot = await identifyBot(polling);
       if (!bot) return;
       log.info(`Listening on Telegram as @${bot.username}.`);
-      loop ??= pollUpdates(polling, updateReceiver(bot, host));
+      loop ??= pollUpdates(polling, createUpdateHandler(bot, host));
     },
     async stop() {
       stopping.abort();
       await loop;
     },
-    post: (address, markdown) => postMarkdown(call, log, address, markdown),
+    post: (address, markdown) => postMarkdown(call, host, address, markdown),
     react: (address, state) => setReaction(call, log, address, state),
   };
+}
+
+const MAX_RATE_LIMITED_TRIES = 20;
+/** Few, because a post whose answer was lost may have arrived, and is then shown twice. */
+const MAX_FAILED_TRIES = 4;
+const REACTION_TIMEOUT_MS = 5000;
+const REACTIONS = { started: ['👀'], done: ['👍'], failed: [] } as const;
+
+type SendOptions = Parameters<Api['sendMessage']>[2];
+
+async function postMarkdown(
+  call: CallApi,
+  { log, clock }: ChatHost,
+  address: ChatAddress,
+  markdown: string,
+): Promise<void> {
+  for (const [index, chunk] of chunkSpans(markdownSpans(markdown)).entries()) {
+    const options: SendOptions = {
+      message_thread_id: address.thread ? Number(address.thread) : undefined,
+      ...(index === 0 && replyOptions(address)),
+    };
+    try {
+      await sendWithRetries(call, clock, address.channel, spansToHtml(chunk), {
+        ...options,
+        parse_mode: 'HTML',
+      });
+    } catch (error) {
+      if (errorStatus(error) !== 400 || !/can't parse entities/i.test(messageOf(error))) throw error;
+      log.debug(`Sending plain text instead of HTML. ${messageOf(error)}`);
+      await sendWithRetries(call, clock, address.channel, spansToPlainText(chunk), options);
+    }
+  }
+}
+
+function replyOptions({ channel, message }: ChatAddress): SendOptions {
+  // Only a private chat has a positive id. There, a reply does not need to quote the question.
+  if (!message || Number(channel) > 0) return {};
+  return { reply_parameters: { message_id: Number(message), allow_sending_without_reply: true } };
+}
+
+async function sendWithRetries(
+  call: CallApi,
+  clock: Clock,
+  chat: string,
+  text: string,
+  options: SendOptions,
+): Promise<void> {
+  let rateLimits = 0;
+  let failures = 0;
+  for (;;) {
+    try {
+      await call((api, signal) => api.sendMessage(chat, text, options, signal));
+      return;
+    } catch (error) {
+      const isLastTry =
+        errorStatus(error) === 429 ? ++rateLimits >= MAX_RATE_LIMITED_TRIES : ++failures >= MAX_FAILED_TRIES;
+      if (isLastTry || !isTransient(error)) throw error;
+      await clock.sleep(retryDelayMs(error, rateLimits + failures));
+    }
+  }
+}
+
+async function setReaction(
+  call: CallApi,
+  log: Log,
+  { channel, message }: ChatAddress,
+  state: keyof typeof REACTIONS,
+): Promise<void> {
+  if (!message) return;
+  const reaction = REACTIONS[state].map((emoji) => ({ type: 'emoji' as const, emoji }));
+  try {
+    await call((api, signal) => api.setMessageReaction(channel, Number(message), reaction, {}, signal), {
+      timeoutMs: REACTION_TIMEOUT_MS,
+    });
+  } catch (error) {
+    log.debug(`Could not react in Telegram chat_id=${channel}. ${messageOf(error)}`);
+  }
 }

@@ -1,60 +1,61 @@
-/** Where the database is, and what to say when it cannot be used. No message here holds the password. */
+/** Parses the address of the database, and explains connection errors. No message here contains the password. */
 import pg from 'pg';
 import type { SchedulerSettings } from '../../../config/service-keys.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { messageOf } from '../../../lib/util/values.js';
 import { errorCode } from '../../../lib/os/system-errors.js';
 
-export type Target = NonNullable<NonNullable<SchedulerSettings['storage']>['connection']>;
+export type ConnectionSetting = NonNullable<NonNullable<SchedulerSettings['storage']>['connection']>;
 
-export interface Address {
+export interface DatabaseAddress {
   config: pg.ClientConfig;
   description: string;
 }
 
 const SETTING = 'VISOR_DATABASE_URL or `scheduler.storage.connection`';
 
-const badTarget = (fault: string): UserError =>
+const addressError = (problem: string): UserError =>
   new UserError(
-    `The address of the database ${fault}. In ${SETTING}, write postgres://user:password@host:5432/database, ` +
+    `The address of the database ${problem}. In ${SETTING}, write postgres://user:password@host:5432/database, ` +
       'with any of @ / ? # in a name or password percent-encoded.',
   );
 
 function fromUrl(url: string): pg.ClientConfig {
   const [, authority, rest = ''] = /^postgres(?:ql)?:\/\/([^/?#]*)(.*)$/is.exec(url) ?? [];
-  if (authority === undefined) throw badTarget('is not a PostgreSQL URL');
+  if (authority === undefined) throw addressError('is not a PostgreSQL URL');
   // Part of the password would be read as the host or the database, and be shown as such.
-  if (/[@#]/.test(rest)) throw badTarget('has a stray @, /, ? or #');
-  if (/(^|@)$/.test(authority) && !/[?&]host=[^&]/.test(rest)) throw badTarget('names no host');
+  if (/[@#]/.test(rest)) throw addressError('has a stray @, /, ? or #');
+  if (/(^|@)$/.test(authority) && !/[?&]host=[^&]/.test(rest)) throw addressError('names no host');
   return { connectionString: url };
 }
 
-function configOf(target: Target): pg.ClientConfig {
-  if (typeof target === 'string') return fromUrl(target.trim());
-  const { connection_string: url, host, port, database, user, password, ssl } = target;
+function toClientConfig(connection: ConnectionSetting): pg.ClientConfig {
+  if (typeof connection === 'string') return fromUrl(connection.trim());
+  const { connection_string: url, host, port, database, user, password, ssl } = connection;
   if (url) return { ...fromUrl(url.trim()), ssl };
-  if (!host) throw badTarget('names no host');
-  if (port && !/^\d+$/.test(String(port))) throw badTarget('has a port that is not a number');
+  if (!host) throw addressError('names no host');
+  if (port && !/^\d+$/.test(String(port))) throw addressError('has a port that is not a number');
   return { host, port: port ? Number(port) : undefined, database, user, password, ssl };
 }
 
 /** pg reads a URL, and the certificates that it names, when a client is made. */
-function parse(config: pg.ClientConfig): pg.Client {
+function createClient(config: pg.ClientConfig): pg.Client {
   try {
     return new pg.Client(config);
   } catch (error) {
-    throw badTarget(`cannot be read (${messageOf(error)})`);
+    throw addressError(`cannot be read (${messageOf(error)})`);
   }
 }
 
-export function addressOf(target: Target): Address {
-  const config = configOf(target);
-  const { host, port, database } = parse(config);
-  if (!(port > 0 && port < 2 ** 16)) throw badTarget('has a port that is out of range');
+export function parseAddress(connection: ConnectionSetting): DatabaseAddress {
+  const config = toClientConfig(connection);
+  const { host, port, database } = createClient(config);
+  if (!(port > 0 && port < 2 ** 16)) throw addressError('has a port that is out of range');
   return { config, description: `the PostgreSQL database "${database}" at ${host}:${port}` };
 }
 
-const UNTRUSTED = 'Name the certificate of its authority with `sslrootcert` in the URL, or with `ssl.ca`.';
+const UNTRUSTED_CERTIFICATE_REMEDY =
+  'Name the certificate of its authority with `sslrootcert` in the URL, or with `ssl.ca`.';
 
 /** https://www.postgresql.org/docs/current/errcodes-appendix.html */
 const REMEDIES: Record<string, string> = {
@@ -65,13 +66,13 @@ const REMEDIES: Record<string, string> = {
   '25006': 'Connect to the primary, not to a standby.',
   '53300': 'Raise `max_connections`, or run fewer servers.',
   '57P03': 'Try again when it is up.',
-  DEPTH_ZERO_SELF_SIGNED_CERT: UNTRUSTED,
-  SELF_SIGNED_CERT_IN_CHAIN: UNTRUSTED,
-  UNABLE_TO_VERIFY_LEAF_SIGNATURE: UNTRUSTED,
-  UNABLE_TO_GET_ISSUER_CERT_LOCALLY: UNTRUSTED,
+  DEPTH_ZERO_SELF_SIGNED_CERT: UNTRUSTED_CERTIFICATE_REMEDY,
+  SELF_SIGNED_CERT_IN_CHAIN: UNTRUSTED_CERTIFICATE_REMEDY,
+  UNABLE_TO_VERIFY_LEAF_SIGNATURE: UNTRUSTED_CERTIFICATE_REMEDY,
+  UNABLE_TO_GET_ISSUER_CERT_LOCALLY: UNTRUSTED_CERTIFICATE_REMEDY,
 };
 
-export function unusable({ description }: Address, error: unknown): UserError {
+export function toConnectionError({ description }: DatabaseAddress, error: unknown): UserError {
   if (error instanceof UserError) return error;
   const code = errorCode(error) ?? '';
   // A host with several addresses fails with an AggregateError, which has a code and no message.
