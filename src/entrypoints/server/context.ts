@@ -5,6 +5,7 @@ import type { RunOptions } from '../../workflow/runner/run.js';
 import type { Chat, ChatTransport } from './chat/chat.js';
 import type { Config } from '../../config/config.js';
 import type { QueueJob, Queue, Store } from '../../workflow/store/store.js';
+import type { RunOrigin } from '../../lib/domain/run-record.js';
 import { messageOf } from '../../lib/util/values.js';
 import { Refusal } from '../shared/listener.js';
 
@@ -27,15 +28,17 @@ export interface ServeOptions extends Omit<Surroundings, 'signal'> {
   signal: AbortSignal;
 }
 
-export interface LoadedConfig {
+export type LocalServices = ReturnType<typeof localServices>;
+
+export interface ServedConfig {
   config: Config;
-  services: ReturnType<typeof localServices>;
+  services: LocalServices;
 }
 
 export interface ServerContext extends Machine {
   options: ServeOptions;
   /** The latest valid config. A run keeps the config that it started with. */
-  current(): LoadedConfig;
+  current(): ServedConfig;
   store: Store;
   queue: Queue;
   chats: Map<ChatTransport, Chat>;
@@ -47,6 +50,11 @@ export interface ServerContext extends Machine {
 
 /** A missing `id` is generated. `key` and `lane` default to the id. */
 export type NewJob = Partial<QueueJob> & Pick<QueueJob, 'request'>;
+
+/** The part that every request in the queue has. A stored format. */
+export interface QueuedRequest {
+  about: Omit<RunOrigin, 'id'>;
+}
 
 export interface JobAttempt<Request> {
   id: string;

@@ -7,19 +7,24 @@ import type { Config } from '../../config/config.js';
 import type { Project } from '../../config/project.js';
 import { Slots } from '../../lib/util/semaphore.js';
 import { messageOf, type Env } from '../../lib/util/values.js';
-import type { LoadedConfig, ServeOptions } from './context.js';
+import type { ServedConfig, ServeOptions } from './context.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { configuredJobs } from '../../workflow/scheduler/configured.js';
 import { checkWorkflowExists } from '../../workflow/scheduler/manage.js';
 import { resolveListenAddress } from './routes.js';
-import { checkAuth, allowsAnonymous } from './sources/webhook-auth.js';
-import { stepsForPath, webhookPaths, webhookSettings } from './sources/webhooks.js';
+import {
+  checkAuth,
+  allowsAnonymous,
+  stepsForPath,
+  webhookPaths,
+  webhookSettings,
+} from './sources/webhooks.js';
 
 /** Polling sees what `fs.watch` misses: editors that save by renaming, swapped links, and mounted folders. */
 const POLL_MS = 250;
 
 interface LiveConfig {
-  current(): LoadedConfig;
+  current(): ServedConfig;
   close(): void;
 }
 
@@ -27,7 +32,7 @@ export async function openLiveConfig(options: ServeOptions): Promise<LiveConfig>
   const { project, log, allowedRemotes, env, secrets, signal } = options;
   const watched = new Set<string>();
   const reloadLock = new Slots(1);
-  let loaded: LoadedConfig | undefined;
+  let loaded: ServedConfig | undefined;
 
   const read: Project['read'] = (path) => {
     if (options.watch && !watched.has(path)) {
@@ -40,7 +45,7 @@ export async function openLiveConfig(options: ServeOptions): Promise<LiveConfig>
     return project.read(path);
   };
 
-  async function load(): Promise<LoadedConfig> {
+  async function load(): Promise<ServedConfig> {
     const services = {
       ...localServices({ project, env, log, secrets, signal, clock: options.clock }),
       load: configLoader({ project: { ...project, read }, allowedRemotes }, log),
@@ -62,7 +67,7 @@ export async function openLiveConfig(options: ServeOptions): Promise<LiveConfig>
   }
 
   await reloadLock.use(async () => (loaded = await load()));
-  return { current: () => loaded as LoadedConfig, close: () => watched.forEach((path) => unwatchFile(path)) };
+  return { current: () => loaded as ServedConfig, close: () => watched.forEach((path) => unwatchFile(path)) };
 }
 
 /** A step with no `on` runs on every event. Limits webhook steps and scheduled steps to their own event. */

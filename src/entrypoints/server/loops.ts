@@ -20,38 +20,24 @@ export function waitInterval(clock: Clock, ms: number, signal?: AbortSignal): Pr
   });
 }
 
-/** Lets a loop wait until there is work. If `wake` is called while the loop is busy, the next wait ends at once. */
-export class WakeSignal {
-  #isPending: boolean;
-  #resolve: (() => void) | undefined;
-
-  constructor(
-    private readonly clock: Clock,
-    stopping: AbortSignal,
-  ) {
-    this.#isPending = stopping.aborted;
-    stopping.addEventListener('abort', this.wake);
-  }
-
-  readonly wake = (): void => {
-    this.#isPending = true;
-    this.#resolve?.();
-  };
-
-  async wait(atMostMs: number): Promise<void> {
-    if (!this.#isPending) {
-      let cancel: (() => void) | undefined;
-      await new Promise<void>((resolve) => {
-        this.#resolve = resolve;
-        cancel = this.clock.setTimeout(atMostMs, resolve);
-      });
-      cancel?.();
-    }
-    this.#isPending = false;
-  }
+/** Lets a loop wait for work. If `wake` is called while the loop is busy, the next wait ends at once. */
+export interface WakeSignal {
+  wake(): void;
+  wait(atMostMs: number): Promise<void>;
 }
 
-/** Wraps work that a loop retries. A failure gives undefined, and is logged only if it differs from the last. */
+export function createWakeSignal(clock: Clock): WakeSignal {
+  let woken = new AbortController();
+  return {
+    wake: () => woken.abort(),
+    async wait(atMostMs) {
+      await waitInterval(clock, atMostMs, woken.signal);
+      woken = new AbortController();
+    },
+  };
+}
+
+/** Wraps work that a loop retries. A failure gives undefined, and a repeated failure is not logged again. */
 export function logFailureOnce(log: Log, subject: string): <T>(work: Promise<T>) => Promise<T | undefined> {
   let lastError: string | undefined;
   return (work) =>

@@ -16,12 +16,11 @@ import {
 import { endpointPath } from '../../workflow/steps/http-input.js';
 import { dashboardPage, PAGE_HEADERS } from './page/page.js';
 import { createGitHubHandler } from './sources/github.js';
-import { createWebhookHandler, webhookPaths, webhookSettings } from './sources/webhooks.js';
+import { createWebhookHandler, webhookPaths, webhookSettings, allowsAnonymous } from './sources/webhooks.js';
 import type { ServerContext, ServeOptions } from './context.js';
 import type { Config } from '../../config/config.js';
 import { readText } from '../../config/project.js';
 import { UserError } from '../../lib/domain/problem.js';
-import { allowsAnonymous } from './sources/webhook-auth.js';
 
 const DEFAULT_PORT = 8080;
 const RUNS_ON_PAGE = 500;

@@ -7,7 +7,7 @@ import type { Repository } from '../../lib/domain/context.js';
 import { formatDuration } from '../../lib/util/deadline.js';
 import { logTo } from '../../lib/util/log.js';
 import type { RunResult } from '../../lib/domain/result.js';
-import type { RunOrigin, RunRecord } from '../../lib/domain/run-record.js';
+import type { RunRecord } from '../../lib/domain/run-record.js';
 import { messageOf, valueAt, type Dictionary, type Env } from '../../lib/util/values.js';
 import { whyFailed } from '../../workflow/engine/helpers.js';
 import { endpointsFrom } from '../../github/credentials.js';
@@ -17,7 +17,7 @@ import { checkWorkflowExists } from '../../workflow/scheduler/manage.js';
 import type { Services } from '../../workflow/steps/call.js';
 import { checkedInputs } from '../../workflow/steps/workflows.js';
 import type { QueueJob } from '../../workflow/store/store.js';
-import type { LoadedConfig, ServerContext, JobAttempt } from './context.js';
+import type { LocalServices, QueuedRequest, ServerContext, JobAttempt } from './context.js';
 
 /** Hidden from runs. With the App's key, for example, a run could sign in to every installation. */
 const SERVER_ONLY_VARIABLES = [
@@ -35,15 +35,10 @@ const withoutServerVariables = (env: Env): Env =>
 /** Thrown to leave a job in the queue for the next server. */
 export class JobPostponedError extends Error {}
 
-/** The part that every request in the queue has. A stored format. */
-export interface QueuedRequest {
-  about: Omit<RunOrigin, 'id'>;
-}
-
 export function createRunServices(
   server: ServerContext,
   { id, request, signal }: JobAttempt<QueuedRequest>,
-): LoadedConfig['services'] {
+): LocalServices {
   // Each run has its own list of secrets, so that its tokens do not pile up in the server.
   const runSecrets = createSecrets({});
   const secrets = { ...runSecrets, mask: (text: string) => server.secrets.mask(runSecrets.mask(text)) };
@@ -63,10 +58,7 @@ export const defaultRepository = (env: Env): Repository | undefined =>
   parseRepository(env.GITHUB_REPOSITORY, endpointsFrom(env).serverUrl);
 
 /** Signs in a run that no GitHub event started, in the same way as the command line does. */
-export async function signInToGitHub(
-  server: ServerContext,
-  given: LoadedConfig['services'],
-): Promise<Services> {
+export async function signInForRun(server: ServerContext, given: LocalServices): Promise<Services> {
   const { env, options } = server;
   const repository = defaultRepository(env);
   // This App serves many installations, and nothing says which one the run belongs to.
@@ -104,7 +96,7 @@ export async function selectWorkflow(
   };
 }
 
-export function logRunResult({ log, origin }: Services, result: RunResult): void {
+export function logResult({ log, origin }: Services, result: RunResult): void {
   const failures = result.steps.filter(({ status }) => status === 'failed');
   for (const step of failures) log.warn(`${step.step} failed: ${whyFailed(step)}`);
   const withoutCredentials = result.steps.find(({ skip }) => skip?.reason === 'no_credentials');

@@ -8,25 +8,24 @@ import { isLoopback, listen } from '../shared/listener.js';
 import { readRegistry, editBook, type Schedule } from '../../workflow/scheduler/registry.js';
 import { openStore } from '../../workflow/store/open.js';
 import { newId, KEY_RETENTION_MS } from '../../workflow/store/store.js';
-import { WakeSignal, waitInterval } from './loops.js';
+import { createWakeSignal, type WakeSignal, waitInterval } from './loops.js';
 import { resolveListenAddress, createRouter } from './routes.js';
 import { openLiveConfig } from './live-config.js';
 import { openChats } from './sources/chats.js';
-import { runSchedulerLoop, runScheduledAction, type ScheduledRequest } from './sources/schedules.js';
-import { runChatMessage, type QueuedMessage } from './sources/conversation.js';
+import { runSchedulerLoop, runScheduleJob, type ScheduledRequest } from './sources/schedules.js';
+import { runChatJob, type QueuedMessage } from './sources/conversation.js';
 import { createGitHubRunner, type GitHubRequest } from './sources/github.js';
-import { allowsAnonymous } from './sources/webhook-auth.js';
-import { runWebhook, webhookSettings, type WebhookRequest } from './sources/webhooks.js';
+import { allowsAnonymous, runWebhookJob, webhookSettings, type WebhookRequest } from './sources/webhooks.js';
 import type { ServeOptions, ServerContext, JobAttempt } from './context.js';
 import { runWorker } from './worker.js';
 import { messageOf } from '../../lib/util/values.js';
 
 const DEFAULT_MAX_QUEUE = 10_000;
-const DEFAULT_DAYS = 30;
+const DEFAULT_KEEP_DAYS = 30;
 const HOUR_MS = 60 * 60_000;
 /** How long open HTTP requests may take to finish when the listener closes. */
 const LISTENER_CLOSE_TIMEOUT_MS = 2000;
-/** Long enough for a rejected token to fail the start. A chat that is down must not delay the other sources. */
+/** Lets a rejected token fail the start, but keeps a chat that is down from delaying the other sources. */
 const CHAT_CONNECT_WAIT_MS = 5000;
 
 type SourceRequest = GitHubRequest | WebhookRequest | ScheduledRequest | QueuedMessage;
@@ -39,7 +38,7 @@ export async function serve(given: ServeOptions): Promise<void> {
   setMaxListeners(0, options.stopping, signal);
   const resources = new Resources();
   try {
-    const wakeSignal = new WakeSignal(clock, options.stopping);
+    const wakeSignal = createWakeSignal(clock);
     const server = await createServerContext(options, wakeSignal, resources);
     const listening = await openChats(server);
     await openListener(server, resources);
@@ -132,11 +131,11 @@ function createJobRunner(server: ServerContext): (attempt: JobAttempt<unknown>) 
       case 'github':
         return runDelivery({ ...attempt, request });
       case 'webhook':
-        return runWebhook(server, { ...attempt, request });
+        return runWebhookJob(server, { ...attempt, request });
       case 'schedule':
-        return runScheduledAction(server, { ...attempt, request });
+        return runScheduleJob(server, { ...attempt, request });
       case 'chat':
-        return runChatMessage(server, { ...attempt, request });
+        return runChatJob(server, { ...attempt, request });
       default:
         request satisfies never;
         throw new Error('The request is of a kind that this Visor does not know.');
@@ -156,7 +155,7 @@ async function runCleanupLoop(server: ServerContext): Promise<void> {
 }
 
 async function removeOldRecords({ store, queue, current }: ServerContext): Promise<void> {
-  const days = current().config.settings.serve?.keep_days ?? DEFAULT_DAYS;
+  const days = current().config.settings.serve?.keep_days ?? DEFAULT_KEEP_DAYS;
   const before = Date.now() - days * 24 * HOUR_MS;
   const isKept = ({ status, last_run_at: last = '' }: Schedule): boolean =>
     status !== 'completed' || Date.parse(last) >= before;

@@ -20,6 +20,7 @@ export async function runWorker(
   const { queue, log, options, clock } = server;
   const tryQueue = logFailureOnce(log, 'The queue');
   const running = new Set<Promise<void>>();
+  options.stopping.addEventListener('abort', wakeSignal.wake);
 
   async function processJob(job: ClaimedJob): Promise<void> {
     const { id, request, attempt, lost } = job;

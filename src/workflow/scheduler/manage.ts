@@ -1,4 +1,4 @@
-/** Creates and changes schedules, within the config's permissions and limits. Every refusal is a `UserError`. */
+/** Creates and changes schedules within the config's permissions and limits, or throws a `UserError`. */
 import { randomBytes } from 'node:crypto';
 import { deliveryFault } from '../../config/check-schedules.js';
 import { type Config, ancestorsOf } from '../../config/config.js';
@@ -82,7 +82,7 @@ export const suspendSchedule = (store: Store, ref: ScheduleRef): Promise<Schedul
     return schedule;
   });
 
-/** A recurring schedule skips the runs that it missed. A one-off keeps its time, and is due if that has passed. */
+/** A recurring schedule skips its missed runs. A one-off keeps its time, and is due if that has passed. */
 export const reviveSchedule = (store: Store, ref: ScheduleRef, now: Date): Promise<Schedule> =>
   editBook(store, (registry) => {
     const schedule = requireUnfinished(findSchedule(registry, ref));

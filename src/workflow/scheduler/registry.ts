@@ -1,4 +1,4 @@
-/** The registry holds all schedules in one stored value, so that limits and due times are decided atomically. */
+/** All schedules are one stored value, the registry, so that limits and due times are decided atomically. */
 import type { Delivery } from '../../config/service-keys.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { isDictionary, type Dictionary } from '../../lib/util/values.js';
@@ -14,7 +14,7 @@ export interface Errand {
   output?: Delivery;
 }
 
-/** A schedule that was created at run time. Scripts and `visor schedule list --json` see this stored format. */
+/** A schedule created at run time. Scripts and `visor schedule list --json` see this stored format. */
 export interface Schedule extends Errand {
   id: string;
   /** Who may see and change it: `cli`, `slack:U123`, `github:owner/name`. */
@@ -33,7 +33,7 @@ export interface Schedule extends Errand {
 export interface ScheduleRegistry {
   version: number;
   schedules: Schedule[];
-  /** When each configured job is next due, by name. An entry is valid only while its `cron` and `timezone` match. */
+  /** When each configured job is due, by name. Valid only while `cron` and `timezone` match the job's. */
   due: Record<string, { cron: string; timezone: string; at: string }>;
   /** Delayed jobs, such as the timeout of a question in a chat. Each is queued at its time. */
   alarms: { at: string; job: QueueJob }[];
@@ -54,7 +54,7 @@ function parseRegistry(stored: unknown): ScheduleRegistry {
 export const readRegistry = async (store: Store): Promise<ScheduleRegistry> =>
   parseRegistry(await store.shelf('schedules').get(REGISTRY_ID));
 
-/** `edit` changes the registry in place, and may be called more than once. If it throws, nothing is stored. */
+/** `edit` changes the registry in place, and may run more than once. If it throws, nothing is stored. */
 export async function editBook<T>(store: Store, edit: (registry: ScheduleRegistry) => T): Promise<T> {
   let result: T | undefined;
   await store.shelf('schedules').change(REGISTRY_ID, (stored) => {

@@ -81,7 +81,7 @@ export const scheduleTool = (host: ScheduleToolHost): Tool => ({
   inputSchema: { type: 'object', properties: PROPERTIES, required: ['action'] },
   async call(args) {
     try {
-      return { success: true, ...(await runAction(host, readArguments(args), new Date())) };
+      return { success: true, ...(await runToolAction(host, readArguments(args), new Date())) };
     } catch (error) {
       return { success: false, message: messageOf(error), error: messageOf(error) };
     }
@@ -107,7 +107,7 @@ function readArguments(args: unknown): ScheduleArguments {
   return Object.fromEntries(given);
 }
 
-async function runAction(
+async function runToolAction(
   { store, config, context }: ScheduleToolHost,
   args: ScheduleArguments,
   now: Date,

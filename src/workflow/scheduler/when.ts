@@ -218,7 +218,7 @@ const ADVERBS = new Map([
   ['monthly', 'every month'],
 ]);
 
-/** A cron step restarts every minute, hour or day, so only a step that divides that period gives even intervals. */
+/** A cron step restarts every minute, hour or day, so it must divide that period to give even intervals. */
 const EVEN_STEPS = [
   { seconds: 1, within: 60, cron: (step: string) => `${step} * * * * *` },
   { seconds: 60, within: 60, cron: (step: string) => `${step} * * * *` },

@@ -24,7 +24,7 @@ export interface ClaimedJob extends QueueJob {
   attempt: number;
   /** Aborts if this process loses its claim on the job. Another process then runs the job. */
   lost: AbortSignal;
-  /** Removes the job, so that the next with its ordering key can run. Does nothing after the claim is lost. */
+  /** Removes the job, so that the next with its ordering key can run. Does nothing once `lost` aborts. */
   finish(): Promise<void>;
 }
 

@@ -35,7 +35,7 @@ export const createConsoleSink = (log: Log): SpanSink => ({
   write: async (spans) => spans.forEach((span) => log.info(spanToJson(span))),
 });
 
-const toMilliseconds = ([seconds, nanoseconds]: HrTime): number => seconds * 1000 + nanoseconds / 1e6;
+const hrTimeToMs = ([seconds, nanoseconds]: HrTime): number => seconds * 1000 + nanoseconds / 1e6;
 
 function spanToJson(span: ReadableSpan): string {
   const { traceId, spanId } = span.spanContext();
@@ -45,9 +45,9 @@ function spanToJson(span: ReadableSpan): string {
     parentSpanId: span.parentSpanContext?.spanId,
     name: span.name,
     kind: SpanKind[span.kind],
-    startTime: new Date(toMilliseconds(span.startTime)),
-    endTime: new Date(toMilliseconds(span.endTime)),
-    durationMs: toMilliseconds(span.duration),
+    startTime: new Date(hrTimeToMs(span.startTime)),
+    endTime: new Date(hrTimeToMs(span.endTime)),
+    durationMs: hrTimeToMs(span.duration),
     attributes: span.attributes,
     status: { code: SpanStatusCode[span.status.code], message: span.status.message },
   });

@@ -1,4 +1,4 @@
-/** Traces a run. Each run has its own provider and registers nothing globally, so parallel runs share no state. */
+/** Traces a run. Each run has its own provider and registers no global, so parallel runs share no state. */
 import { resolve } from 'node:path';
 import {
   isSpanContextValid,
@@ -40,11 +40,11 @@ interface Trace {
 export async function startTrace(
   name: string,
   attributes: Attributes,
-  traceOptions: TraceOptions,
+  tracing: TraceOptions,
 ): Promise<Trace> {
-  const { env, log, mask, version } = traceOptions;
+  const { env, log, mask, version } = tracing;
   const warn = (message: string): undefined => void log.warn(mask(message));
-  const sink = await openSink(traceOptions).catch((error) => warn(`Telemetry is off. ${messageOf(error)}`));
+  const sink = await openSink(tracing).catch((error) => warn(`Telemetry is off. ${messageOf(error)}`));
   const provider = new BasicTracerProvider({
     resource: resourceFromAttributes({
       'service.name': env.OTEL_SERVICE_NAME || 'visor',

@@ -147,7 +147,7 @@ describe('for any Markdown', () => {
       fc.array(cluster, { size: 'medium' }),
       fc.integer({ min: 11, max: 40 }),
       (clusters, limit) => {
-        const texts = chunkSpans([{ text: clusters.join(''), marks: [] }], limit).map(spansToPlainText);
+        const texts = chunkSpans([{ text: clusters.join(''), tags: [] }], limit).map(spansToPlainText);
         expect(texts.flatMap((text) => [...segmenter.segment(text)].map(({ segment }) => segment))).toEqual(
           clusters,
         );

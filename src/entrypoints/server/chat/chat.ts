@@ -57,7 +57,7 @@ export interface Chat {
   post(address: ChatAddress, markdown: string): Promise<void>;
   /** Never rejects. `failed` only removes the reaction that `started` added. */
   react(address: ChatAddress, state: 'started' | 'done' | 'failed'): Promise<void>;
-  /** The thread up to the request's message. If a service lacks this method, the server stores the history. */
+  /** The thread up to the request's message. Without this method, the server stores the history. */
   history?(request: ChatRequest): Promise<ChatMessage[]>;
 }
 

@@ -1,18 +1,8 @@
-/** Stacked bar charts. Widths are percentages and heights are pixels, so text keeps its size on any screen. */
+/** Stacked bar charts. Widths are percentages and heights are pixels, so text never scales with the screen. */
 import type { RunRecord } from '../../../lib/domain/run-record.js';
 import { sum, groupBy } from '../../../lib/util/values.js';
-import {
-  formatCount,
-  formatDateTime,
-  formatPercent,
-  markup,
-  type Markup,
-  formatTime,
-  DAY,
-  formatDay,
-  HOUR,
-  MINUTE,
-} from './markup.js';
+import * as format from './format.js';
+import { markup, type Markup } from './markup.js';
 import { plural } from '../../../lib/util/text.js';
 
 const HEIGHT = 140;
@@ -56,12 +46,12 @@ export function renderChart(
   const stacks = list.map(({ runs }) => series.map(({ amountOf }) => sum(runs.map(amountOf))));
   const marks = axisMarks(Math.max(...stacks.map(sum)));
   const pixels = (amount: number): number => Number(((amount / Math.max(...marks)) * HEIGHT).toFixed(1));
-  const xOf = (column: number): string => formatPercent(column / list.length);
+  const xOf = (column: number): string => format.percent(column / list.length);
   const caption = `${unit} per ${lengthName}`;
 
   const grid = marks.map((mark) => {
     const y = HEIGHT - pixels(mark);
-    return markup`<line x2="100%" y1="${y}" y2="${y}"/><text x="-8" y="${y}" dy="4" text-anchor="end">${formatCount(mark)}</text>`;
+    return markup`<line x2="100%" y1="${y}" y2="${y}"/><text x="-8" y="${y}" dy="4" text-anchor="end">${format.count(mark)}</text>`;
   });
   const columns = list.map(({ start, tick }, column) => {
     const amounts = stacks[column] ?? [];
@@ -70,7 +60,7 @@ export function renderChart(
       const y = (HEIGHT - pixels(sum(amounts.slice(0, level + 1)))).toFixed(1);
       return (
         amount > 0 &&
-        markup`<rect x="${xOf(column + (1 - BAR_SHARE) / 2)}" width="${xOf(BAR_SHARE)}" y="${y}" height="${pixels(amount)}" fill="url(#${tone})"><title>${formatDateTime(start)} · ${name}: ${formatCount(amount)}</title></rect>`
+        markup`<rect x="${xOf(column + (1 - BAR_SHARE) / 2)}" width="${xOf(BAR_SHARE)}" y="${y}" height="${pixels(amount)}" fill="url(#${tone})"><title>${format.dateTime(start)} · ${name}: ${format.count(amount)}</title></rect>`
       );
     });
     const x = xOf(column);
@@ -79,7 +69,7 @@ export function renderChart(
   });
   const legend = series.map(
     (one) =>
-      markup`<li><svg width="12" height="12" aria-hidden="true"><rect width="12" height="12" rx="2" fill="url(#${one.tone})"/></svg>${one.name} <b>${formatCount(totalOf(one))}</b></li>`,
+      markup`<li><svg width="12" height="12" aria-hidden="true"><rect width="12" height="12" rx="2" fill="url(#${one.tone})"/></svg>${one.name} <b>${format.count(totalOf(one))}</b></li>`,
   );
   return markup`<figure class="card">
 <figcaption><h2>${title}</h2><span class="dim">${caption}, UTC</span></figcaption>
@@ -96,6 +86,9 @@ function axisMarks(highest: number): number[] {
   return Array.from({ length: Math.max(1, Math.ceil(highest / step)) + 1 }, (_, index) => index * step);
 }
 
+const MINUTE = 60_000;
+const HOUR = 60 * MINUTE;
+const DAY = 24 * HOUR;
 const MIN_BUCKETS = 12;
 const MAX_BUCKETS = 48;
 /** As many axis labels as fit on a phone. */
@@ -128,7 +121,7 @@ export function bucketRuns(runs: RunRecord[], now: number): Buckets {
     list: Array.from({ length: count }, (_, column) => {
       const index = indexOf(newest) - count + 1 + column;
       const start = index * length;
-      const label = start % DAY === 0 ? formatDay(start) : formatTime(start);
+      const label = start % DAY === 0 ? format.day(start) : format.time(start);
       return { start, tick: start % tickLength === 0 ? label : undefined, runs: byIndex.get(index) ?? [] };
     }),
   };

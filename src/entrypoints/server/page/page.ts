@@ -6,7 +6,8 @@ import { sum } from '../../../lib/util/values.js';
 import { sha256 } from '../../../lib/util/hashes.js';
 import { runStats } from '../../../workflow/telemetry/run-stats.js';
 import { bucketRuns, renderChart, PATTERNS, type Series, type Tone } from './chart.js';
-import { formatCount, formatLongDuration, formatDateTime, markup, render, type Markup } from './markup.js';
+import * as format from './format.js';
+import { markup, render, type Markup } from './markup.js';
 import { runOutcome, OUTCOMES, renderRunDetails } from './run-details.js';
 import { STYLES } from './styles.js';
 
@@ -65,7 +66,7 @@ export function dashboardPage(view: DashboardData): string {
 <style>${STYLES}</style>
 </head>
 <body>
-<header><h1>Visor</h1><span class="dim">As of ${formatDateTime(view.now)} UTC · version ${view.version}</span></header>
+<header><h1>Visor</h1><span class="dim">As of ${format.dateTime(view.now)} UTC · version ${view.version}</span></header>
 <main>${view.runs.length > 0 ? [renderHeadlines(view), renderCharts(view), renderRecentRuns(view)] : renderEmptyState(view)}</main>
 </body>
 </html>
@@ -85,23 +86,23 @@ function renderHeadlines({ runs, queued, now }: DashboardData): Markup {
   const figure = (name: string, value: string, note: string, tone?: Tone): Markup =>
     markup`<div class="${tone}"><dt class="dim">${name}</dt><dd class="value">${value}</dd><dd class="dim">${note}</dd></div>`;
   return markup`<dl class="card headlines">${[
-    figure('Runs', formatCount(runs.length), `since ${formatDateTime(runs.at(-1)?.startedAt ?? now)}`),
-    figure('In the queue', formatCount(queued), `${working} working, ${paused} paused`),
+    figure('Runs', format.count(runs.length), `since ${format.dateTime(runs.at(-1)?.startedAt ?? now)}`),
+    figure('In the queue', format.count(queued), `${working} working, ${paused} paused`),
     figure(
       'Failed or incomplete',
-      formatCount(failed + incomplete),
+      format.count(failed + incomplete),
       `${failed} failed, ${incomplete} incomplete`,
       failed + incomplete > 0 ? 'broken' : undefined,
     ),
     figure(
       'Findings',
-      formatCount(sum(runs.map((run) => run.findingCount))),
+      format.count(sum(runs.map((run) => run.findingCount))),
       plural(sum(Object.values(byVerdict)), 'review'),
     ),
-    figure('Tokens', formatCount(totalTokens(usage)), `${formatCount(usage.cached)} cached`),
+    figure('Tokens', format.count(totalTokens(usage)), `${format.count(usage.cached)} cached`),
     figure(
       'Median run',
-      medianDurationMs === null ? '–' : formatLongDuration(medianDurationMs),
+      medianDurationMs === null ? '–' : format.duration(medianDurationMs),
       meanScore === null ? '' : `mean score ${meanScore} of 5`,
     ),
   ]}</dl>`;

@@ -7,15 +7,8 @@ import type { Severity } from '../../../lib/domain/issue.js';
 import type { Status } from '../../../lib/domain/result.js';
 import { oneLine, plural, truncate } from '../../../lib/util/text.js';
 import { totalTokens } from '../../../lib/domain/usage.js';
-import {
-  formatCount,
-  formatLongDuration,
-  formatDateTime,
-  formatPercent,
-  markup,
-  type MarkupContent,
-  type Markup,
-} from './markup.js';
+import * as format from './format.js';
+import { markup, type Content, type Markup } from './markup.js';
 
 /** A run's state and verdict, as one word. */
 type RunOutcome = RunRecord['state'] | NonNullable<RunRecord['verdict']>;
@@ -71,10 +64,10 @@ export function renderRunDetails(run: RunRecord): Markup {
   ]}<p class="facts dim">${facts}</p></div></details>\n`;
 }
 
-const renderSection = (title: string, content: MarkupContent): Markup =>
+const renderSection = (title: string, content: Content): Markup =>
   markup`<section><h3>${title}</h3>${content}</section>`;
 
-const renderOmittedCount = (count: number): MarkupContent =>
+const renderOmittedCount = (count: number): Content =>
   count > 0 && markup`<p class="dim">${count.toLocaleString('en-US')} more</p>`;
 
 function renderSummary(run: RunRecord, title: string): Markup {
@@ -89,8 +82,8 @@ function renderSummary(run: RunRecord, title: string): Markup {
   return markup`<summary>
 <span class="badge ${tone}"><i aria-hidden="true">${mark}</i>${name}</span>
 <span class="what"><b>${title || '(no message)'}</b><span class="dim">${source}${subject && ` · ${subject}`}${cautions}</span></span>
-<span class="numbers dim"><span>${findingCount > 0 && plural(findingCount, 'finding')}</span><span>${totalTokens(usage) > 0 && `${formatCount(totalTokens(usage))} tokens`}</span><span>${durationMs !== undefined && formatLongDuration(durationMs)}</span></span>
-<time class="dim" datetime="${new Date(startedAt).toISOString()}">${formatDateTime(startedAt)}</time>
+<span class="numbers dim"><span>${findingCount > 0 && plural(findingCount, 'finding')}</span><span>${totalTokens(usage) > 0 && `${format.count(totalTokens(usage))} tokens`}</span><span>${durationMs !== undefined && format.duration(durationMs)}</span></span>
+<time class="dim" datetime="${new Date(startedAt).toISOString()}">${format.dateTime(startedAt)}</time>
 </summary>`;
 }
 
@@ -111,10 +104,10 @@ function renderTimeline({ timeline: entries, executionCount, durationMs: runMs =
       const x = Math.max(0, Math.min(offsetMs / wholeMs, 1 - width));
       const notes = [
         status !== 'success' && status,
-        status !== 'skipped' && formatLongDuration(durationMs),
-        tokens > 0 && `${formatCount(tokens)} tokens`,
+        status !== 'skipped' && format.duration(durationMs),
+        tokens > 0 && `${format.count(tokens)} tokens`,
       ];
-      return markup`<li class="${STATUS_TONES[status]}"><span>${step}</span><svg aria-hidden="true"><rect x="${formatPercent(x)}" width="${formatPercent(width)}" height="100%" rx="2"/></svg><span class="${status === 'failed' ? 'toned' : 'dim'}">${notes.filter(Boolean).join(' · ')}</span></li>`;
+      return markup`<li class="${STATUS_TONES[status]}"><span>${step}</span><svg aria-hidden="true"><rect x="${format.percent(x)}" width="${format.percent(width)}" height="100%" rx="2"/></svg><span class="${status === 'failed' ? 'toned' : 'dim'}">${notes.filter(Boolean).join(' · ')}</span></li>`;
     });
   return markup`<ol class="timeline">${rows}</ol>${renderOmittedCount(executionCount - entries.length)}`;
 }

@@ -4,8 +4,7 @@ import { UserError } from '../../../lib/domain/problem.js';
 import { mapStrings } from '../../../lib/util/values.js';
 import { expandVariables } from '../../../config/lang/expand.js';
 import { enqueueOrRefuse, type ServerContext } from '../context.js';
-import { createMessageJob } from './conversation.js';
-import { threadKey, threadCollection } from './threads.js';
+import { createMessageJob, threadKey, threadCollection } from './conversation.js';
 
 /**
  * Fills `server.chats`, and returns the chats that can listen. Slack posts with one token, but needs two to

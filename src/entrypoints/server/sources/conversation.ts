@@ -1,38 +1,27 @@
-/** Handles one chat message, which starts a run or resumes the thread's paused run. */
+/** Handles one chat message, which starts a run or resumes the run that waits for an answer in its thread. */
 import { run, type RunOptions } from '../../../workflow/runner/run.js';
-import type { Chat, ChatRequest } from '../chat/chat.js';
+import type { Chat, ChatRequest, ChatTransport } from '../chat/chat.js';
 import type { Config } from '../../../config/config.js';
 import type { ChatMessage, Context, EventName } from '../../../lib/domain/context.js';
 import { hasFailed, type RunResult } from '../../../lib/domain/result.js';
 import { messageOf, toList } from '../../../lib/util/values.js';
 import { answerOf, failureNotices, chatReply } from '../../../review/report/chat.js';
 import { editBook } from '../../../workflow/scheduler/registry.js';
-import type { Services } from '../../../workflow/steps/call.js';
-import { newId } from '../../../workflow/store/store.js';
+import type { Services, HumanQuestion } from '../../../workflow/steps/call.js';
+import { newId, type Shelf, type Store } from '../../../workflow/store/store.js';
 import { deliver, buildReport } from '../deliver.js';
-import {
-  selectWorkflow,
-  defaultRepository,
-  logRunResult,
-  createRunServices,
-  signInToGitHub,
-  type QueuedRequest,
-} from '../runs.js';
-import type { NewJob, ServerContext, JobAttempt } from '../context.js';
-import {
-  isOutdated,
-  threadKeyOf,
-  openDialogue,
-  threadCollection,
-  type Dialogue,
-  type ThreadState,
-} from './threads.js';
+import { selectWorkflow, defaultRepository, logResult, createRunServices, signInForRun } from '../runs.js';
+import type { NewJob, ServerContext, JobAttempt, QueuedRequest } from '../context.js';
+import { openJournal, type Journal, type SavedJournal } from '../../../workflow/runner/journal.js';
+import { DeadlineError } from '../../../lib/util/deadline.js';
+import { Paused } from '../../../lib/domain/paused.js';
+import { sha256 } from '../../../lib/util/hashes.js';
 
 const MAX_STORED_MESSAGES = 40;
 
 /** A stored format. */
 export interface QueuedMessage extends ChatRequest, QueuedRequest {
-  /** Set if this request is not a message, but the timeout of the question that the job with this id asked. */
+  /** Set if this is not a message, but the timeout of the question that the job with this id asked. */
   timeoutOf?: string;
 }
 
@@ -54,10 +43,7 @@ interface MessageContext {
   postErrors: string[];
 }
 
-export async function runChatMessage(
-  server: ServerContext,
-  attempt: JobAttempt<QueuedMessage>,
-): Promise<void> {
+export async function runChatJob(server: ServerContext, attempt: JobAttempt<QueuedMessage>): Promise<void> {
   const { request, signal } = attempt;
   const { transport, address, timeoutOf, trigger } = request;
   const chat = server.chats.get(transport);
@@ -72,7 +58,7 @@ export async function runChatMessage(
   await chat.react(address, 'started');
   try {
     if (isDone) await handling.reply(state.paused?.question ?? '');
-    hasSucceeded = isDone || (await runWorkflow(handling));
+    hasSucceeded = isDone || (await runForMessage(handling));
   } catch (error) {
     if (!signal.aborted) await handling.reply('That did not work. The log says why.');
     throw error;
@@ -87,7 +73,7 @@ async function createMessageContext(
   given: Pick<MessageContext, 'server' | 'attempt' | 'chat' | 'state'>,
 ): Promise<MessageContext> {
   const { server, attempt, chat } = given;
-  const services = await signInToGitHub(server, createRunServices(server, attempt));
+  const services = await signInForRun(server, createRunServices(server, attempt));
   const [replies, postErrors]: [ChatMessage[], string[]] = [[], []];
   let posting = Promise.resolve();
   function reply(markdown: string): Promise<void> {
@@ -103,7 +89,7 @@ async function createMessageContext(
 }
 
 /** Resolves to whether the run succeeded or paused. */
-async function runWorkflow(handling: MessageContext): Promise<boolean> {
+async function runForMessage(handling: MessageContext): Promise<boolean> {
   const { server, attempt, chat, services, state, reply } = handling;
   const { request } = attempt;
   const { transport, trigger, message, timeoutOf } = request;
@@ -137,7 +123,7 @@ async function runWorkflow(handling: MessageContext): Promise<boolean> {
     },
   };
   const result = await run(config, context, { ...services, askHuman }, runOptions);
-  logRunResult(services, result);
+  logResult(services, result);
   if (attempt.signal.aborted) return false;
 
   if (hasOwnOutput) await deliver(server, services, trigger?.output, buildReport(config, result, services));
@@ -214,4 +200,76 @@ function scheduleTimeout({ server, attempt }: MessageContext, afterMs: number): 
   return editBook(server.store, ({ alarms }) =>
     alarms.push({ at: new Date(Date.now() + afterMs).toISOString(), job }),
   );
+}
+
+/** A stored format. */
+interface ThreadState {
+  /** The newest messages. Empty if the chat service provides the history. */
+  messages: ChatMessage[];
+  /** The id of the job that wrote this state. */
+  job: string;
+  paused?: PausedRun;
+}
+
+interface PausedRun {
+  /** Identifies the step execution that asked. In loops and inner workflows, one step can have several. */
+  trail: string;
+  question: string;
+  /** The user who was asked. */
+  user?: string;
+  /** Answers that have not been used yet, by `trail`. `null` means that the question timed out. */
+  answers: Record<string, string | null>;
+  /** The hash of the config's steps when the run paused. */
+  outline: string;
+  journal: SavedJournal;
+}
+
+/** The key for the message that starts a run. That message answers whichever step asks first. */
+const ANY_STEP = '*';
+
+export const threadCollection = (store: Store): Shelf<ThreadState> => store.shelf('chats');
+
+export const threadKey = (transport: ChatTransport, threadId: string): string => `${transport}:${threadId}`;
+
+const threadKeyOf = ({ transport, thread }: ChatRequest): string => threadKey(transport, thread.id);
+
+/** A run must not resume with changed steps: a "yes" could confirm something that nobody was asked about. */
+const hashSteps = (config: Config): string =>
+  sha256(
+    JSON.stringify([config, ...config.workflows.values()].map(({ settings }) => settings.steps)),
+  ).toString('base64url');
+
+const isOutdated = ({ outline }: PausedRun, config: Config): boolean => outline !== hashSteps(config);
+
+interface Dialogue {
+  journal: Journal;
+  askHuman: Services['askHuman'];
+  /** After the run has paused: its question, and the state needed to resume it. */
+  pause(): { question: HumanQuestion; run: Omit<PausedRun, 'question' | 'user'> } | undefined;
+}
+
+function openDialogue(config: Config, paused: PausedRun | undefined, answer: string | null): Dialogue {
+  const journal = openJournal(paused?.journal);
+  const answers = { ...paused?.answers, [paused?.trail ?? ANY_STEP]: answer };
+  let pending: { question: HumanQuestion; trail: string } | undefined;
+  return {
+    journal,
+    async askHuman(question, _, trail) {
+      const key = [trail, ANY_STEP].find((name) => Object.hasOwn(answers, name));
+      if (key === undefined) {
+        pending ??= { question, trail };
+        journal.pause();
+        throw new Paused('it waits for the next message');
+      }
+      const reply = answers[key];
+      delete answers[key];
+      if (reply === null) throw new DeadlineError('Nobody answered in time.');
+      return reply;
+    },
+    pause: () =>
+      pending && {
+        question: pending.question,
+        run: { trail: pending.trail, answers, outline: hashSteps(config), journal: journal.save() },
+      },
+  };
 }

@@ -13,15 +13,15 @@ import { tally, VERDICTS } from '../../../review/report/wording.js';
 import type { Job, JobInputs } from '../../../events/job.js';
 import { reasonToIgnore } from '../../../events/request.js';
 import { respond } from '../../../events/respond.js';
-import { enqueueOrRefuse, type ServerContext, type JobAttempt } from '../context.js';
-import { JobPostponedError, createRunServices, type QueuedRequest } from '../runs.js';
-import { readSignedBody } from './webhook-auth.js';
+import { enqueueOrRefuse, type ServerContext, type JobAttempt, type QueuedRequest } from '../context.js';
+import { JobPostponedError, createRunServices } from '../runs.js';
+import { readSignedBody } from './webhooks.js';
 
 /** GitHub sends nothing larger. */
 const MAX_PAYLOAD_BYTES = 25 * 2 ** 20;
 const OUTAGE_RETRY_DELAYS_MS = [2000, 10_000, 60_000, 300_000];
 
-/** For the Action, the workflow file filters events. A webhook also receives every label, assignment and edit. */
+/** A workflow file filters events for the Action, but a webhook also gets every label and edit. */
 const HANDLED_ACTIONS: Record<string, string[]> = {
   pull_request: ['opened', 'reopened', 'synchronize', 'ready_for_review', 'closed'],
   issues: ['opened'],

@@ -1,4 +1,4 @@
-/** `--mcp`: serves the config as a chat for other agents. Replies go through the store, as any replica may do the run. */
+/** `--mcp`: a chat for other agents. Replies go through the store, because any replica may do the run. */
 import { randomUUID } from 'node:crypto';
 import type { Chat } from '../chat/chat.js';
 import * as k from '../../../config/keys.js';

@@ -11,23 +11,16 @@ import {
 } from '../../../workflow/scheduler/registry.js';
 import { configuredJobs, type ConfiguredJob } from '../../../workflow/scheduler/configured.js';
 import { waitInterval, logFailureOnce } from '../loops.js';
-import type { NewJob, ServerContext, JobAttempt } from '../context.js';
+import type { NewJob, ServerContext, JobAttempt, QueuedRequest } from '../context.js';
 import { auditContext, audits } from '../../../events/audit-run.js';
 import { plan, run } from '../../../workflow/runner/run.js';
 import type { Context } from '../../../lib/domain/context.js';
 import { deliver, buildReport } from '../deliver.js';
-import {
-  selectWorkflow,
-  defaultRepository,
-  logRunResult,
-  createRunServices,
-  signInToGitHub,
-  type QueuedRequest,
-} from '../runs.js';
+import { selectWorkflow, defaultRepository, logResult, createRunServices, signInForRun } from '../runs.js';
 
 const DEFAULT_CHECK_MS = 1000;
 const MAX_WAIT_MS = 60_000;
-/** A schedule whose runs take longer than its interval must not fill the queue. Further runs count as missed. */
+/** A schedule with slow runs must not fill the queue. Runs beyond this number count as missed. */
 const MAX_QUEUED_PER_SCHEDULE = 10;
 
 interface PlannedJob {
@@ -50,7 +43,7 @@ export async function runSchedulerLoop(server: ServerContext): Promise<void> {
     const isOn = config.settings.scheduler?.enabled !== false;
     const jobs = configuredJobs(config).filter((job) => job.isOn);
     let registry = await readRegistry(store);
-    // Write once for each loaded config. Replicas with different configs must not keep undoing each other's
+    // Write once per loaded config, or replicas with different configs would keep undoing each other.
     // entries.
     const isOutdated = registeredConfig !== config && Object.keys(registry.due).length + jobs.length > 0;
     if (isOutdated || jobs.some(({ name }) => !Object.hasOwn(registry.due, name)))
@@ -58,7 +51,7 @@ export async function runSchedulerLoop(server: ServerContext): Promise<void> {
     registeredConfig = config;
 
     const now = new Date();
-    const all = listPlannedJobs(registry, jobs, isOn).sort((a, b) => Date.parse(a.at) - Date.parse(b.at));
+    const all = planJobs(registry, jobs, isOn).sort((a, b) => Date.parse(a.at) - Date.parse(b.at));
     const queued: PlannedJob[] = [];
     for (const planned of all.filter(({ at }) => new Date(at) <= now)) {
       const isBehind = (await queue.size(planned.job.lane)) >= MAX_QUEUED_PER_SCHEDULE;
@@ -114,11 +107,7 @@ function createScheduleJob(
   return { key: `schedule:${name}:${at}`, lane: `schedule:${name}`, request };
 }
 
-function listPlannedJobs(
-  registry: ScheduleRegistry,
-  jobs: ConfiguredJob[],
-  withSchedules: boolean,
-): PlannedJob[] {
+function planJobs(registry: ScheduleRegistry, jobs: ConfiguredJob[], withSchedules: boolean): PlannedJob[] {
   const fromConfig = jobs.flatMap((job): PlannedJob[] => {
     const { name } = job;
     const at = matchesJob(registry.due[name], job) && registry.due[name]?.at;
@@ -155,12 +144,13 @@ function advanceSchedule(schedule: Schedule, now: Date): void {
 /** A stored format. */
 export interface ScheduledRequest extends QueuedRequest {
   kind: 'schedule';
+  /** The action to run. */
   errand: Errand;
   /** Absent for a job that the config declares. */
   owner?: string;
 }
 
-export async function runScheduledAction(
+export async function runScheduleJob(
   server: ServerContext,
   attempt: JobAttempt<ScheduledRequest>,
 ): Promise<void> {
@@ -179,9 +169,9 @@ export async function runScheduledAction(
   const start: Context = { event: 'schedule', repository: defaultRepository(server.env), schedule };
   const isAudit = plan(config, start, options).queued.some(audits);
   const context = isAudit ? await auditContext(start, { tree: local.head, git: local.git }) : start;
-  const services = await signInToGitHub(server, local);
+  const services = await signInForRun(server, local);
   const result = await run(config, context, services, { ...options, codeContext: isAudit ? 'diff' : 'none' });
-  logRunResult(services, result);
+  logResult(services, result);
   if (!attempt.signal.aborted) await deliver(server, local, output, buildReport(config, result, services));
 }
 

@@ -1,26 +1,28 @@
 /** `http_server`: a POST runs the `http_input` steps of its path, and those that depend on them. */
 import type { IncomingMessage } from 'node:http';
 import { resolve } from 'node:path';
+import { createHmac } from 'node:crypto';
 import { run } from '../../../workflow/runner/run.js';
 import { descendantsOf, type Config, type Step } from '../../../config/config.js';
 import type { HttpServerSettings } from '../../../config/service-keys.js';
 import { decodeText } from '../../../lib/util/text.js';
 import { mapStrings, messageOf, parseJson, toList, unique, type Env } from '../../../lib/util/values.js';
-import { Refusal, sendJson, type Handler } from '../../shared/listener.js';
+import {
+  Refusal,
+  sendJson,
+  type Handler,
+  credentialOf,
+  isSameSecret,
+  readBody,
+} from '../../shared/listener.js';
 import { openMemory } from '../../../workflow/memory/store.js';
 import { templateEnv } from '../../../lib/os/secrets.js';
 import { expandVariables, withDeclared } from '../../../config/lang/expand.js';
 import { renderJson } from '../../../config/lang/templates.js';
 import { endpointPath } from '../../../workflow/steps/http-input.js';
-import { enqueueOrRefuse, type ServerContext, type JobAttempt } from '../context.js';
-import {
-  defaultRepository,
-  logRunResult,
-  createRunServices,
-  signInToGitHub,
-  type QueuedRequest,
-} from '../runs.js';
-import { readAuthorizedBody } from './webhook-auth.js';
+import { enqueueOrRefuse, type ServerContext, type JobAttempt, type QueuedRequest } from '../context.js';
+import { defaultRepository, logResult, createRunServices, signInForRun } from '../runs.js';
+import { UserError } from '../../../lib/domain/problem.js';
 
 /** Hidden from `transform`, whose result is stored with the request and shown to templates. */
 const CREDENTIAL_HEADERS = ['authorization', 'proxy-authorization', 'cookie', 'x-webhook-signature'];
@@ -103,20 +105,23 @@ async function applyTransform(
   }
 }
 
-export async function runWebhook(server: ServerContext, attempt: JobAttempt<WebhookRequest>): Promise<void> {
+export async function runWebhookJob(
+  server: ServerContext,
+  attempt: JobAttempt<WebhookRequest>,
+): Promise<void> {
   const { path, payload } = attempt.request;
   const { config } = server.current();
   const requested = stepsForPath(config, path).map(({ id }) => id);
   if (requested.length === 0)
     throw new Error(`No step takes webhooks at ${path}. Add an http_input step with that \`endpoint\`.`);
-  const services = await signInToGitHub(server, createRunServices(server, attempt));
+  const services = await signInForRun(server, createRunServices(server, attempt));
   const repository = defaultRepository(server.env);
   const context = { event: 'webhook_received', repository, webhook: payload, endpoint: path } as const;
   const options = { ...server.options.runOptions(config), requested, codeContext: 'none' } as const;
-  logRunResult(services, await run(config, context, services, options));
+  logResult(services, await run(config, context, services, options));
 }
 
-/** A path without an `http_input` step runs the steps that are `on: webhook_received` and belong to no path. */
+/** A path with no `http_input` step runs the `on: webhook_received` steps that belong to no path. */
 export function stepsForPath(config: Config, path: string): Step[] {
   const withDependents = (steps: Step[]): Step[] =>
     unique(steps.flatMap((step) => [step, ...descendantsOf(step)]));
@@ -128,4 +133,52 @@ export function stepsForPath(config: Config, path: string): Step[] {
   return withDependents(
     [...config.steps.values()].filter((step) => runsOnWebhooks(step) && !boundToPath.has(step)),
   );
+}
+
+const DEFAULT_MAX_BODY_BYTES = 2 ** 20;
+const REQUIRED_AUTH_KEYS = {
+  none: [],
+  bearer_token: ['secret'],
+  hmac: ['secret'],
+  basic: ['username', 'password'],
+} as const;
+
+export const allowsAnonymous = ({ auth }: HttpServerSettings): boolean => (auth?.type ?? 'none') === 'none';
+
+/** An unset variable must not turn into a password that anyone can guess. */
+export function checkAuth({ auth = {} }: HttpServerSettings): void {
+  const { type } = auth;
+  if (type === undefined && Object.keys(auth).length > 0)
+    throw new UserError('`http_server.auth` has no `type`. Give bearer_token, basic, hmac or none.');
+  for (const key of REQUIRED_AUTH_KEYS[type ?? 'none']) {
+    if (auth[key]?.trim() && !/^\$[A-Z_][A-Z0-9_]*$/.test(auth[key])) continue;
+    throw new UserError(
+      `\`http_server.auth.${key}\` is empty, and \`type: ${type}\` needs it. Set it, or the variable that it names.`,
+    );
+  }
+}
+
+async function readAuthorizedBody(request: IncomingMessage, settings: HttpServerSettings): Promise<Buffer> {
+  const { max_body_bytes: maxBytes = DEFAULT_MAX_BODY_BYTES, auth = {} } = settings;
+  const { type, secret = '', username, password } = auth;
+  if (type === 'hmac') return readSignedBody(request, { header: 'X-Webhook-Signature', secret, maxBytes });
+  if (type === 'bearer_token' && !isSameSecret(credentialOf(request, 'Bearer'), secret.trim()))
+    throw new Refusal(401, 'The bearer token is missing or wrong.', { 'www-authenticate': 'Bearer' });
+  if (type === 'basic' && !isSameSecret(credentialOf(request, 'Basic'), `${username}:${password}`))
+    throw new Refusal(401, 'The user name or password is missing or wrong.', {
+      'www-authenticate': 'Basic realm="Visor"',
+    });
+  return readBody(request, maxBytes);
+}
+
+/** Reads the body, and checks that `header` holds `sha256=` and the HMAC of exactly those bytes. */
+export async function readSignedBody(
+  request: IncomingMessage,
+  { header, secret, maxBytes }: { header: string; secret: string; maxBytes: number },
+): Promise<Buffer> {
+  const given = String(request.headers[header.toLowerCase()] ?? '').toLowerCase();
+  if (!given) throw new Refusal(401, `The header ${header} is missing.`);
+  const body = await readBody(request, maxBytes);
+  if (isSameSecret(given, `sha256=${createHmac('sha256', secret).update(body).digest('hex')}`)) return body;
+  throw new Refusal(401, `The signature in ${header} is wrong.`);
 }

@@ -1,4 +1,4 @@
-/** The store in a local folder. Any number of processes may use its collections, but only one server its queue. */
+/** The store in a local folder. Many processes may use its collections, but only one server its queue. */
 import { mkdir, writeFile, rm } from 'node:fs/promises';
 import { join, dirname } from 'node:path';
 import { once } from 'node:events';

@@ -1,4 +1,4 @@
-/** Parses the address of the database, and explains connection errors. No message here contains the password. */
+/** Parses the database's address, and explains connection errors. No message here contains the password. */
 import pg from 'pg';
 import type { SchedulerSettings } from '../../../config/service-keys.js';
 import { UserError } from '../../../lib/domain/problem.js';

@@ -1,7 +1,7 @@
 /**
  * The SQL for `visor.jobs`. pg-boss cannot order jobs by key, so a job enters pg-boss (the ready queue) only
- * when it is the first with its ordering key. The column `lane` holds the hash of that key, and `ticket` holds
- * the id in pg-boss.
+ * when it is the first with its ordering key. The column `lane` holds the hash of that key, and `ticket`
+ * holds the job's id in pg-boss.
  *
  *   waiting ──▶ ready ──▶ claimed by an owner ──▶ ended: only the key is kept
  *                 ▲── the owner dies ──┘
@@ -47,7 +47,7 @@ async function findFirstJob(sql: Sql, orderingKey: string): Promise<JobPosition 
 
 export async function addJob(
   sql: Sql,
-  readyQueue: ReadyQueue,
+  ready: ReadyQueue,
   job: QueueJob,
   limit: number,
 ): ReturnType<Queue['add']> {
@@ -63,16 +63,12 @@ export async function addJob(
   );
   if (added.length === 0) return 'duplicate';
   const first = await findFirstJob(sql, job.lane);
-  if (first?.key === key) await readyQueue.push(sql, first);
+  if (first?.key === key) await ready.push(sql, first);
   return 'added';
 }
 
-export async function claimJob(
-  sql: Sql,
-  readyQueue: ReadyQueue,
-  owner: string,
-): Promise<JobClaim | undefined> {
-  for (let next; (next = await readyQueue.fetchNext(sql));) {
+export async function claimJob(sql: Sql, ready: ReadyQueue, owner: string): Promise<JobClaim | undefined> {
+  for (let next; (next = await ready.fetchNext(sql));) {
     const { key, ticket } = next;
     const [row] = await sql<{ job: string; attempts: number }>(
       `UPDATE visor.jobs SET owner = $2, ticket = $3, attempts = attempts + 1
@@ -81,38 +77,38 @@ export async function claimJob(
     );
     if (row) return { job: JSON.parse(row.job) as QueueJob, attempt: row.attempts, ticket };
     // Someone has deleted the job by hand.
-    await readyQueue.remove(sql, ticket);
+    await ready.remove(sql, ticket);
   }
   return undefined;
 }
 
-export async function endJob(sql: Sql, readyQueue: ReadyQueue, { job, ticket }: JobClaim): Promise<void> {
+export async function endJob(sql: Sql, ready: ReadyQueue, { job, ticket }: JobClaim): Promise<void> {
   await lockInTransaction(sql, `lane ${job.lane}`);
   await sql(
     'UPDATE visor.jobs SET job = NULL, owner = NULL, ticket = NULL, ended_at = now() WHERE key = $1',
     [hashName(job.key)],
   );
-  await readyQueue.remove(sql, ticket);
+  await ready.remove(sql, ticket);
   const next = await findFirstJob(sql, job.lane);
-  if (next) await readyQueue.push(sql, next);
+  if (next) await ready.push(sql, next);
 }
 
 /** An owner is dead if its lock is free. A connection can always take its own lock, so `self` is left out. */
-export async function releaseOrphans(sql: Sql, readyQueue: ReadyQueue, self: string): Promise<void> {
+export async function releaseOrphans(sql: Sql, ready: ReadyQueue, self: string): Promise<void> {
   const orphans = await sql<JobPosition & { ticket: string }>(
     `UPDATE visor.jobs SET owner = NULL
      WHERE owner <> $1 AND pg_try_advisory_xact_lock(owner) RETURNING key, position, ticket`,
     [self],
   );
   for (const orphan of orphans) {
-    await readyQueue.remove(sql, orphan.ticket);
-    await readyQueue.push(sql, orphan);
+    await ready.remove(sql, orphan.ticket);
+    await ready.push(sql, orphan);
   }
 }
 
 const BOSS_QUEUE = 'jobs';
 
-/** A priority is a 32-bit integer. When positions wrap, the order changes once, but never within an ordering key. */
+/** A priority has 32 bits. When positions wrap, the order changes once, but never within an ordering key. */
 const PRIORITIES = 2 ** 31;
 
 interface JobPosition {

@@ -1,4 +1,4 @@
-/** Wraps Slack's Web API client: logging without tokens, error messages, rate limits and the bot's identity. */
+/** Wraps Slack's Web API client: logs without tokens, error messages, rate limits and the bot's identity. */
 import {
   LogLevel,
   WebAPIPlatformError,
@@ -27,6 +27,8 @@ export interface SlackApi {
   explain(error: unknown): string;
   /** Retries after each rate limit, until the waits would add up to more than `maxWaitSeconds`. */
   retryRateLimited<T>(maxWaitSeconds: number, call: () => Promise<T>): Promise<T>;
+  /** Calls Slack on first use, and caches a successful answer. */
+  identify(): Promise<BotIdentity>;
 }
 
 /** The clients' debug lines quote whole messages and threads. */
@@ -64,8 +66,10 @@ export function createSlackApi({ botToken, appToken }: SlackTokens, { env, log, 
     // The client's own waiting would pause all API methods, but Slack limits each method separately.
     rejectRateLimitedCalls: true,
   };
+  const web = new WebClient(botToken, { ...clientOptions, logger });
+  let identity: BotIdentity | undefined;
   return {
-    web: new WebClient(botToken, { ...clientOptions, logger }),
+    web,
     clientOptions,
     logger,
     explain: (error) => redact(permanentErrorCode(error) ?? messageOf(error)).replace(/\.$/, ''),
@@ -80,6 +84,18 @@ export function createSlackApi({ botToken, appToken }: SlackTokens, { env, log, 
           await clock.sleep(error.retryAfter * 1000);
         }
       }
+    },
+    async identify() {
+      if (identity) return identity;
+      const answer = await this.retryRateLimited(60, () => web.auth.test());
+      return (identity = {
+        userId: answer.user_id,
+        botId: answer.bot_id,
+        teamId: answer.team_id,
+        enterpriseId: answer.enterprise_id,
+        workspaceUrl: answer.url ?? 'https://slack.com/',
+        scopes: answer.response_metadata?.scopes,
+      });
     },
   };
 }
@@ -106,22 +122,4 @@ export interface BotIdentity {
   /** Ends in a slash. */
   workspaceUrl: string;
   scopes?: string[];
-}
-
-/** The lookup calls Slack on first use, and caches a successful answer. */
-export function createIdentityLookup(api: SlackApi): () => Promise<BotIdentity> {
-  let cached: BotIdentity | undefined;
-  return async () => {
-    if (cached) return cached;
-    const answer = await api.retryRateLimited(60, () => api.web.auth.test());
-    cached = {
-      userId: answer.user_id,
-      botId: answer.bot_id,
-      teamId: answer.team_id,
-      enterpriseId: answer.enterprise_id,
-      workspaceUrl: answer.url ?? 'https://slack.com/',
-      scopes: answer.response_metadata?.scopes,
-    };
-    return cached;
-  };
 }

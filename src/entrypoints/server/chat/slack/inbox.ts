@@ -1,7 +1,7 @@
 /** Decides which runs each incoming Slack message starts, queues them, and acknowledges the message. */
 import type { ChatHost, ChatRequest } from '../chat.js';
 import { type SlackApi, type BotIdentity, permanentErrorCode } from './api.js';
-import { parseMessageEvent, threadIdOf, type IncomingSlackMessage, isReply } from './message.js';
+import { parseMessageEvent, threadIdOf, type SlackMessage, isReply } from './message.js';
 import type { SlackSettings, MessageTrigger, SchedulerSettings } from '../../../../config/service-keys.js';
 import { toList } from '../../../../lib/util/values.js';
 import { parseRegex } from '../../../../lib/util/regex.js';
@@ -25,7 +25,7 @@ export function openInbox(api: SlackApi, bot: BotIdentity, host: ChatHost): Inbo
   const lastByThread = new Map<string, Promise<void>>();
   let isClosed = false;
 
-  async function handle(envelope: SocketEnvelope, incoming?: IncomingSlackMessage): Promise<void> {
+  async function handle(envelope: SocketEnvelope, incoming?: SlackMessage): Promise<void> {
     if (isClosed) return;
     try {
       const requests = incoming ? await buildRequests(incoming, bot, host, isMember) : [];
@@ -54,7 +54,7 @@ export function openInbox(api: SlackApi, bot: BotIdentity, host: ChatHost): Inbo
 }
 
 function buildRequest(
-  incoming: IncomingSlackMessage,
+  incoming: SlackMessage,
   bot: BotIdentity,
   trigger?: ChatRequest['trigger'],
 ): ChatRequest {
@@ -75,11 +75,7 @@ function buildRequest(
   };
 }
 
-async function addressesBot(
-  incoming: IncomingSlackMessage,
-  slack: SlackSettings,
-  host: ChatHost,
-): Promise<boolean> {
+async function addressesBot(incoming: SlackMessage, slack: SlackSettings, host: ChatHost): Promise<boolean> {
   if (incoming.botId && !slack.allow_bot_messages) return false;
   if (slack.threads === 'required' && !isReply(incoming)) return false;
   if (incoming.mentionsBot || (incoming.isDirect && slack.mentions === 'all')) return true;
@@ -88,7 +84,7 @@ async function addressesBot(
 
 /** A rule's `channels` overrides `channel_allowlist`, and its `from` overrides `allow_guests`. */
 async function buildRequests(
-  incoming: IncomingSlackMessage,
+  incoming: SlackMessage,
   bot: BotIdentity,
   host: ChatHost,
   isMember: (user: string) => Promise<boolean>,
@@ -122,7 +118,7 @@ function matchesIgnoringCase(pattern: string, text: string): boolean {
   return new RegExp(source, `${flags.replace('i', '')}i`).test(text);
 }
 
-function passesFilters(rule: MessageTrigger, incoming: IncomingSlackMessage): boolean {
+function passesFilters(rule: MessageTrigger, incoming: SlackMessage): boolean {
   const { channel, sender, botId, message } = incoming;
   return (
     allowsChannel(rule.channels, channel) &&
@@ -137,7 +133,7 @@ function passesFilters(rule: MessageTrigger, incoming: IncomingSlackMessage): bo
 /** The rules of `scheduler.on_message` that the message matches. */
 function matchingTriggers(
   scheduler: SchedulerSettings | undefined,
-  incoming: IncomingSlackMessage,
+  incoming: SlackMessage,
 ): [name: string, rule: MessageTrigger][] {
   if (scheduler?.enabled === false) return [];
   return Object.entries(scheduler?.on_message ?? {}).filter(

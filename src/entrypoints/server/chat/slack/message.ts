@@ -4,7 +4,7 @@ import { isDictionary, toList, type Dictionary } from '../../../../lib/util/valu
 import type { BotIdentity } from './api.js';
 
 /** A new message from someone other than the bot. */
-export interface IncomingSlackMessage {
+export interface SlackMessage {
   channel: string;
   ts: string;
   /** The `ts` of the thread's first message, which may be this one. */
@@ -63,7 +63,7 @@ export function toChatMessage(raw: Dictionary, bot: BotIdentity): ChatMessage {
   };
 }
 
-export function parseMessageEvent(event: unknown, bot: BotIdentity): IncomingSlackMessage | undefined {
+export function parseMessageEvent(event: unknown, bot: BotIdentity): SlackMessage | undefined {
   if (!isDictionary(event) || (event.type !== 'message' && event.type !== 'app_mention')) return undefined;
   // An edit that holds a mention comes as an `app_mention` with no subtype.
   if (!isContentMessage(event) || event.edited || isFromBot(event, bot)) return undefined;
@@ -85,6 +85,6 @@ export function parseMessageEvent(event: unknown, bot: BotIdentity): IncomingSla
   };
 }
 
-export const isReply = ({ ts, rootTs }: IncomingSlackMessage): boolean => ts !== rootTs;
+export const isReply = ({ ts, rootTs }: SlackMessage): boolean => ts !== rootTs;
 
-export const threadIdOf = ({ channel, rootTs }: IncomingSlackMessage): string => `${channel}:${rootTs}`;
+export const threadIdOf = ({ channel, rootTs }: SlackMessage): string => `${channel}:${rootTs}`;

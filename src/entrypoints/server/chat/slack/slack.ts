@@ -2,15 +2,7 @@
 import { UserError } from '../../../../lib/domain/problem.js';
 import { toMrkdwn } from '../../../../review/report/mrkdwn.js';
 import type { Chat, ChatHost, ChatAddress, ChatRequest } from '../chat.js';
-import {
-  signInError,
-  createSlackApi,
-  type SlackTokens,
-  createIdentityLookup,
-  permanentErrorCode,
-  type SlackApi,
-  type BotIdentity,
-} from './api.js';
+import { signInError, createSlackApi, type SlackTokens, permanentErrorCode, type SlackApi } from './api.js';
 import { GUEST_SCOPE_HINT, openInbox, type Inbox } from './inbox.js';
 import { splitMrkdwn } from './split.js';
 import type { ChatMessage } from '../../../../lib/domain/context.js';
@@ -21,7 +13,6 @@ const MAX_POST_WAIT_SECONDS = 15 * 60;
 export function openSlack(tokens: SlackTokens, host: ChatHost): Chat {
   const { log, clock } = host;
   const api = createSlackApi(tokens, host);
-  const identify = createIdentityLookup(api);
   const stopping = new AbortController();
   let inbox: Inbox | undefined;
   let socket: { closed: Promise<void> } | undefined;
@@ -30,7 +21,7 @@ export function openSlack(tokens: SlackTokens, host: ChatHost): Chat {
     async listen() {
       const { appToken } = tokens;
       if (!appToken) throw new UserError('Listening to Slack needs SLACK_APP_TOKEN, an app-level token.');
-      const bot = await identify().catch((error: unknown) => {
+      const bot = await api.identify().catch((error: unknown) => {
         throw signInError(api, 'SLACK_BOT_TOKEN', error);
       });
       if (bot.scopes?.includes('users:read') === false && !host.settings().slack?.allow_guests)
@@ -69,7 +60,7 @@ export function openSlack(tokens: SlackTokens, host: ChatHost): Chat {
     async history(request) {
       const count = host.settings().slack?.fetch?.max_messages ?? 40;
       try {
-        return await fetchThreadHistory(api, await identify(), request, count);
+        return await fetchThreadHistory(api, request, count);
       } catch (error) {
         log.warn(`Could not read the Slack thread, so the run sees one message: ${api.explain(error)}.`);
         return [request.message];
@@ -113,10 +104,10 @@ const HISTORY_PAGE_SIZE = 200;
  */
 async function fetchThreadHistory(
   api: SlackApi,
-  bot: BotIdentity,
   { address, message }: ChatRequest,
   count: number,
 ): Promise<ChatMessage[]> {
+  const bot = await api.identify();
   const { channel, thread, message: latest } = address;
   if (!thread || !latest || thread === latest) return [message];
   let earlier: ChatMessage[] = [];

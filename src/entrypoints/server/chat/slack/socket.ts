@@ -22,7 +22,7 @@ class SocketConnection extends SocketModeClient {
     this.once('disconnected', resolve).once('expiring', resolve),
   );
 
-  /** The base class closes at once on a `disconnect` message. This stays open until the next connection is up. */
+  /** The base class closes at once on a `disconnect` message, before the next connection is up. */
   protected override async onWebSocketMessage(
     ...frame: Parameters<SocketModeClient['onWebSocketMessage']>
   ): Promise<void> {
@@ -87,7 +87,7 @@ async function stayConnected(first: SocketConnection, options: SocketOptions): P
   await current.disconnect();
 }
 
-/** Rejects if the first connection fails. `closed` resolves once the signal has aborted and the socket is closed. */
+/** Rejects if the first connection fails. `closed` resolves after the signal has closed the socket. */
 export async function openSocket(options: SocketOptions): Promise<{ closed: Promise<void> }> {
   return { closed: stayConnected(await connect(options), options) };
 }

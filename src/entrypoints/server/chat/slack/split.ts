@@ -38,7 +38,7 @@ function joinWhileFitting(pieces: string[], maxLength: number): string[] {
 
 const addFences = (code: string): string => `${FENCE}\n${code}\n${FENCE}`;
 
-const splitLines = (text: string, maxLength: number): string[] =>
+const wrapLines = (text: string, maxLength: number): string[] =>
   text.split('\n').flatMap((line) => cutLine(line, maxLength));
 
 /** A code block stays whole if a message can hold it. Otherwise each part of it gets its own fences. */
@@ -47,8 +47,8 @@ export function splitMrkdwn(mrkdwn: string, limit = MAX_MESSAGE_LENGTH): string[
   const pieces = mrkdwn.split(FENCE).flatMap((section, index) => {
     const text = section.replace(/^\n|\n$/g, '');
     return index % 2 === 0
-      ? splitLines(text, limit)
-      : joinWhileFitting(splitLines(text, maxCodeLength), maxCodeLength).map(addFences);
+      ? wrapLines(text, limit)
+      : joinWhileFitting(wrapLines(text, maxCodeLength), maxCodeLength).map(addFences);
   });
   return joinWhileFitting(pieces, limit)
     .map((message) => message.replace(/^\n+/, '').trimEnd())

@@ -1,6 +1,5 @@
 /** Calls Telegram's Bot API with a time limit, and keeps the token out of errors. */
 import { Api, GrammyError, HttpError } from 'grammy/web';
-import { MAX_TIMER_MS } from '../../../../lib/util/clock.js';
 import { withDeadline } from '../../../../lib/util/deadline.js';
 import { UserError } from '../../../../lib/domain/problem.js';
 import { isHttpUrl } from '../../../../lib/util/text.js';
@@ -66,5 +65,5 @@ export const isTransient = (error: unknown): boolean =>
 /** `failures` is the number of failures in a row, from 1. */
 export function retryDelayMs(error: unknown, failures: number): number {
   const retryAfter = error instanceof TelegramError ? error.retryAfterSeconds : undefined;
-  return retryAfter ? Math.min(retryAfter * 1000, MAX_TIMER_MS) : backoffMs(failures);
+  return retryAfter ? retryAfter * 1000 : backoffMs(failures);
 }

@@ -13,7 +13,7 @@ const MAX_POLL_SECONDS = 240;
 const STALL_MARGIN_MS = 5000;
 const EMPTY_POLL_INTERVAL_MS = 500;
 
-export interface PollingOptions {
+export interface PollOptions {
   call: CallApi;
   log: Log;
   clock: Clock;
@@ -22,7 +22,7 @@ export interface PollingOptions {
 }
 
 /** Retries during an outage. Resolves to undefined if the signal aborts first. */
-export async function identifyBot(polling: PollingOptions): Promise<UserFromGetMe | undefined> {
+export async function identifyBot(polling: PollOptions): Promise<UserFromGetMe | undefined> {
   const { call, signal } = polling;
   const backoff = createBackoff(polling);
   while (!signal.aborted) {
@@ -46,7 +46,7 @@ export async function identifyBot(polling: PollingOptions): Promise<UserFromGetM
  * so the offset moves past an update only after `handle` has resolved.
  */
 export async function pollUpdates(
-  polling: PollingOptions,
+  polling: PollOptions,
   handle: (update: Update) => Promise<void>,
 ): Promise<void> {
   const { clock, signal } = polling;
@@ -72,7 +72,7 @@ export async function pollUpdates(
   }
 }
 
-function fetchUpdates({ call, signal, timeoutSeconds }: PollingOptions, offset?: number): Promise<Update[]> {
+function fetchUpdates({ call, signal, timeoutSeconds }: PollOptions, offset?: number): Promise<Update[]> {
   const timeout = Math.min(timeoutSeconds(), MAX_POLL_SECONDS);
   return call(
     (api, bounded) =>
@@ -81,8 +81,8 @@ function fetchUpdates({ call, signal, timeoutSeconds }: PollingOptions, offset?:
   );
 }
 
-/** Warns of an error once per outage, but of a conflict (409) only once ever: replicas conflict all the time. */
-function createBackoff({ log, clock, signal }: PollingOptions): {
+/** Warns of an error once per outage, but of a conflict (409) only once, as replicas always conflict. */
+function createBackoff({ log, clock, signal }: PollOptions): {
   wait(error: unknown): Promise<void>;
   reset(): void;
 } {

@@ -1,4 +1,4 @@
-/** Formatted text as a flat list of spans, so that it can be cut anywhere and each part is still valid HTML. */
+/** Formatted text as a flat list of spans, so that it can be cut anywhere and still give valid HTML. */
 import { findWordBreak } from '../chat.js';
 
 export interface HtmlTag {

@@ -2,7 +2,7 @@
 import type { Api } from 'grammy/web';
 import type { Chat, ChatHost, ChatAddress } from '../chat.js';
 import { createApiCaller, type CallApi, isTransient, retryDelayMs, errorStatus } from './client.js';
-import { identifyBot, type PollingOptions, pollUpdates, createUpdateHandler } from './receive.js';
+import { identifyBot, type PollOptions, pollUpdates, createUpdateHandler } from './receive.js';
 import type { Clock } from '../../../../lib/util/clock.js';
 import type { Log } from '../../../../lib/util/log.js';
 import { messageOf } from '../../../../lib/util/values.js';
@@ -15,7 +15,7 @@ export function openTelegram(token: string, host: ChatHost): Chat {
   const { log, clock } = host;
   const call = createApiCaller(token.trim(), host);
   const stopping = new AbortController();
-  const polling: PollingOptions = {
+  const polling: PollOptions = {
     call,
     log,
     clock,
