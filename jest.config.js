@@ -1,11 +1,18 @@
+// The workers inherit this. With huge pages a large process forks twice as fast, and Visor forks for each command.
+process.env.GLIBC_TUNABLES ??= 'glibc.malloc.hugetlb=1';
+
+const common = {
+  roots: ['<rootDir>/__tests__'],
+  testRunner: '<rootDir>/__tests__/support/jest-runner.cjs',
+  transform: {},
+};
+
 export default {
-  testMatch: ['<rootDir>/__tests__/**/*.test.ts'],
-  modulePathIgnorePatterns: ['<rootDir>/dist/', '<rootDir>/build/'],
-  extensionsToTreatAsEsm: ['.ts'],
-  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
-  transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023', parser: { syntax: 'typescript' } } }] },
+  projects: [
+    { ...common, displayName: 'quick', testMatch: ['**/*.test.ts', '!**/*.slow.test.ts'] },
+    { ...common, displayName: 'slow', testMatch: ['**/*.slow.test.ts'] },
+  ],
+  watchman: false,
   testTimeout: 60_000,
   maxWorkers: '100%',
-  // Workers keep every file's modules, and each git or Visor process that a large one starts is slow to fork.
-  workerIdleMemoryLimit: '120MB',
 };

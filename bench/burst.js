@@ -9,7 +9,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CLI, folder, median, repositoryOf } from './measure.js';
 
-register('./typescript-hooks.js', import.meta.url);
+register('../__tests__/support/typescript-hooks.js', import.meta.url);
 const { issuesEvent } = await import('../__tests__/support/github/events.ts');
 const { startGitHub } = await import('../__tests__/support/github/server.ts');
 const { startPostgres } = await import('../__tests__/support/postgres.ts');

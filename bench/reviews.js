@@ -46,7 +46,12 @@ async function pullRequest() {
     async () => {
       const github = await startGitHub({ root });
       const pull = github.openPull({ head: 'topic' });
-      const job = { github, event: pullRequestEvent(github, pull), workspace: checkout(github, pull) };
+      const job = {
+        bundle: true,
+        github,
+        event: pullRequestEvent(github, pull),
+        workspace: checkout(github, pull),
+      };
       // The loopback GitHub asks git on first use, which the real one does not make a run wait for.
       await runAction({ ...job, inputs: { 'dry-run': 'true' }, env: model.env });
       const before = github.requests.length;

@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path';
 import { baselineMs, CLI, median } from './measure.js';
 import { WORKFLOW_CASES } from './workflows.js';
 
-register('./typescript-hooks.js', import.meta.url);
+register('../__tests__/support/typescript-hooks.js', import.meta.url);
 const { REVIEW_CASES } = await import('./reviews.js');
 const { AUDIT_CASES } = await import('./audits.js');
 

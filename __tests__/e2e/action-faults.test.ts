@@ -166,7 +166,7 @@ test.each([
     action.child.kill(signal);
     return 'hang';
   });
-  const action = scene.start({ workspace, env });
+  const action = scene.start({ workspace, env, bundle: true });
 
   expect(await action.finished).toMatchObject({
     exitCode,

@@ -41,7 +41,7 @@ test.each(SERVED_PROVIDERS)('the default review, on %s', async (provider) => {
   const scene = await openScene();
   const { github, pull } = scene;
   const model = await startModel(reviewing(), provider);
-  const run = await scene.run({ env: model.env });
+  const run = await scene.run({ env: model.env, bundle: true });
 
   expect(run).toMatchObject({ exitCode: 0, stderr: '', annotations: [] });
   expect(model.requests.filter(({ rejection }) => rejection)).toEqual([]);

@@ -1,4 +1,3 @@
-import { jest } from '@jest/globals';
 import '@microsoft/jest-sarif';
 import { createHash } from 'node:crypto';
 import { brotliDecompressSync } from 'node:zlib';
@@ -16,8 +15,6 @@ import {
   startAuditor,
   TRUSTING,
 } from './audit-rig.js';
-
-jest.setTimeout(180_000);
 
 const stateOf = ({ body }) =>
   brotliDecompressSync(Buffer.from(/visor-state:1:(\S+)/.exec(body)[1], 'base64')).toString();

@@ -1,12 +1,9 @@
-import { jest } from '@jest/globals';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { executes, manyFiles } from '../support/action-scene.js';
 import { visor } from '../support/cli.js';
 import { scratchDir, scratchRepo, writeFiles } from '../support/scratch.js';
 import { DEBUGGING, extending, GUESSING, LEAKING, openAudit, readJson, startAuditor } from './audit-rig.js';
-
-jest.setTimeout(180_000);
 
 const wholeTree = executes('echo "src/file0.js:1: Too plain."', {
   on: ['schedule'],

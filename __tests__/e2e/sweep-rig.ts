@@ -103,6 +103,7 @@ export async function play(push, fault = undefined, onWaiting = () => undefined)
 
   const isModelHang = fault?.isModel && fault.kind === 'hang';
   const action = startAction({
+    bundle: true,
     github,
     event: pullRequestEvent(github, pull, before ? 'synchronize' : 'opened'),
     workspace: push.workspace ?? checkout(github, pull),

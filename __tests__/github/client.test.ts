@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { logTo } from '../../src/lib/util/log.js';
 import { explain } from '../../src/github/errors.js';
 import { pacedOctokit } from '../../src/github/paced-octokit.js';
+import { fastClock } from '../support/clock.js';
 import { connect } from '../support/github/connect.js';
 import { startGitHub } from '../support/github/server.js';
 import { scratchRepo } from '../support/scratch.js';
@@ -37,7 +38,12 @@ test('after a request that was never answered, others are tried once, until one 
     await once(signal, 'abort');
     throw signal.reason;
   }
-  const connection = { endpoints: { apiUrl: 'http://127.0.0.1' }, log: logTo(() => undefined), fetch };
+  const connection = {
+    endpoints: { apiUrl: 'http://127.0.0.1' },
+    clock: fastClock(),
+    log: logTo(() => undefined),
+    fetch,
+  };
   const octokit = pacedOctokit(connection, { retries: 1, timeoutMs: 10 }, (send) => send());
   const outcomes = [];
   for (isUp of [false, false, true, false]) {

@@ -8,8 +8,9 @@ import { findPlace } from '../../src/review/findings/places.js';
 import { settleFindings } from '../../src/review/findings/settle.js';
 import { applySuggestion } from '../support/github/suggestions.js';
 import { cleanEnv } from '../support/scratch.js';
+import { propertyRuns } from '../support/property-runs.js';
 
-const RUNS = { seed: 20_240_611, numRuns: 80 };
+const RUNS = { seed: 20_240_611, numRuns: propertyRuns(80) };
 const unmasked = (text) => text;
 
 const line = fc

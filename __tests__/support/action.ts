@@ -4,8 +4,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
+import { ALWAYS_BUNDLE, NODE, spawnInProcess } from './fake-process.js';
 import { inputVariables, prepareJob } from './github/runner-env.js';
 import { annotationsIn, parseCommands, parseOutputs, shownOf } from './github/runner-output.js';
+import { fakeToolkit } from './github/toolkit.js';
 import { emptyWorkspace } from './github/workspaces.js';
 
 export * from './github/events.js';
@@ -41,7 +43,10 @@ async function resultOf(child, job) {
   };
 }
 
-/** Starts the bundle as a runner does. A run that is still going when `github` closes is killed. */
+/**
+ * Starts the Action as a runner does: in this process, or with `bundle` as a process of its own, on the real
+ * toolkit and clock. A run that is still going when `github` closes is killed.
+ */
 export function startAction({
   github,
   event,
@@ -49,13 +54,22 @@ export function startAction({
   inputs = {},
   env = {},
   actionRoot = PROJECT_ROOT,
+  bundle = actionRoot !== PROJECT_ROOT,
+  clock = github.clock,
 }) {
   const job = prepareJob(github, event, workspace);
-  const child = spawn(process.env.VISOR_TEST_NODE ?? process.execPath, [join(actionRoot, 'dist/index.js')], {
+  const options = {
     cwd: workspace,
     env: { ...job, ...inputVariables(github, event, actionRoot, inputs), ...env },
-    stdio: ['ignore', 'pipe', 'pipe'],
-  });
+  };
+  const child =
+    bundle || ALWAYS_BUNDLE
+      ? spawn(NODE, [join(actionRoot, 'dist/index.js')], options)
+      : spawnInProcess(async (process) => {
+          const action = await import('../../src/entrypoints/action/action.js');
+          return action.runAction(fakeToolkit(process), { process, clock });
+        }, options);
+  child.stdin.end();
   const finished = resultOf(child, job);
   github.cleanups.push(() => {
     child.kill('SIGKILL');

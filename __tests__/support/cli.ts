@@ -1,17 +1,35 @@
 import { spawn } from 'node:child_process';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { fastClock } from './clock.js';
+import { ALWAYS_BUNDLE, NODE, spawnInProcess } from './fake-process.js';
 import { cleanEnv, scratchDir, writeFiles } from './scratch.js';
 
 export const PROJECT_ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
-/** Starts the bundled command. `finished` resolves to `{ exitCode, stdout, stderr }`. */
-export function startVisor(args, { cwd, env = {}, input = '', installedAt = PROJECT_ROOT }) {
-  const node = process.env.VISOR_TEST_NODE ?? process.execPath;
-  const child = spawn(node, [join(installedAt, 'dist/cli.js'), ...args], {
+/**
+ * Starts the command: in this process, or with `bundle` as a process of its own, on the real clock.
+ * `finished` resolves to `{ exitCode, stdout, stderr }`.
+ */
+export function startVisor(
+  args,
+  {
     cwd,
-    env: { ...cleanEnv, ...env },
-  });
+    env = {},
+    input = '',
+    installedAt = PROJECT_ROOT,
+    bundle = installedAt !== PROJECT_ROOT,
+    clock = fastClock(),
+  },
+) {
+  const options = { cwd, env: { ...cleanEnv, ...env } };
+  const child =
+    bundle || ALWAYS_BUNDLE
+      ? spawn(NODE, [join(installedAt, 'dist/cli.js'), ...args], options)
+      : spawnInProcess(async (process) => {
+          const { main } = await import('../../src/entrypoints/cli/main.js');
+          return main(args, { process, clock });
+        }, options);
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'])
     child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));

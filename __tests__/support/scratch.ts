@@ -1,14 +1,17 @@
-import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { gitOutput, initRepository } from './git.js';
+import { removeFolder } from './run-program.js';
 
 const folders = [];
-afterAll(() => folders.splice(0).forEach((folder) => rmSync(folder, { recursive: true, force: true })));
+afterAll(() => folders.splice(0).forEach(removeFolder));
 
 /** Nothing of the developer's own: no keys, no git settings, no CI variables. */
 export const cleanEnv = {
   PATH: process.env.PATH,
+  AWS_EC2_METADATA_DISABLED: 'true',
+  METADATA_SERVER_DETECTION: 'none',
   GIT_CONFIG_GLOBAL: '/dev/null',
   GIT_CONFIG_NOSYSTEM: '1',
   GIT_AUTHOR_NAME: 'Test',
@@ -37,15 +40,14 @@ export function scratchDir(files = {}) {
 /** A real repository on branch `main`, with `files` as its first commit. */
 export function scratchRepo(files = {}) {
   const root = scratchDir();
-  const git = (...args) =>
-    execFileSync('git', args, { cwd: root, env: cleanEnv, encoding: 'utf8', maxBuffer: 2 ** 28 });
+  const git = (...args) => gitOutput(root, cleanEnv, args).toString();
   const commit = (changes = {}, message = 'Change') => {
     writeFiles(root, changes);
     git('add', '-A');
     git('commit', '-q', '--allow-empty', '-m', message);
     return git('rev-parse', 'HEAD').trim();
   };
-  git('init', '-q', '-b', 'main');
+  initRepository(root, 'main');
   commit(files, 'Start');
   return { root, git, commit, write: (changes) => writeFiles(root, changes) };
 }

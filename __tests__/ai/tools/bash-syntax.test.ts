@@ -4,6 +4,7 @@ import { parseCommands } from '../../../src/ai/tools/bash/parse.js';
 import { printCommands } from '../../../src/ai/tools/bash/print.js';
 import { expandWord } from '../../../src/ai/tools/bash/wildcards.js';
 import { scratchDir } from '../../support/scratch.js';
+import { propertyRuns } from '../../support/property-runs.js';
 
 const NAMES = ['a', 'b', 'ab', 'a.b', 'a b', '.a', '-', '*', '[a]', 'é', '😀', 'd/a', 'd/.b', 'dd/b', '.d/a'];
 const cwd = scratchDir(Object.fromEntries(NAMES.map((name) => [name, ''])));
@@ -69,7 +70,7 @@ test('a line that is accepted and written anew does what bash makes of the origi
     fc.pre(commands !== undefined);
     expect(bash(printCommands(commands))).toEqual(bash(source));
   });
-  fc.assert(property, { seed: 7, numRuns: 200 });
+  fc.assert(property, { seed: 7, numRuns: propertyRuns(200) });
 });
 
 test('wildcards match the files that bash finds', async () => {
@@ -83,5 +84,9 @@ test('wildcards match the files that bash finds', async () => {
     const names = await expandWord(parseCommands(`show ${text}`)[0].words[1], reach, cwd);
     expect(`${names.map((name) => `[${name}]`).join('')}\n`).toBe(bash(`show ${text}`).stdout);
   });
-  await fc.assert(property, { seed: 7, numRuns: 100, examples: [['?'], ['[b-a]'], ['[!b-a]'], ['*/.']] });
+  await fc.assert(property, {
+    seed: 7,
+    numRuns: propertyRuns(100),
+    examples: [['?'], ['[b-a]'], ['[!b-a]'], ['*/.']],
+  });
 });

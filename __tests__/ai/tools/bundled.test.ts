@@ -18,13 +18,16 @@ test('both SDKs work in the bundle, and print nothing', async () => {
     );
   });
   const echo = { type: 'mcp', method: 'echo', methodArgs: { text: 'hello' } };
-  const { steps, exitCode, stderr } = await runConfig({
-    steps: {
-      stdio: { ...echo, ...standIn('noisy') },
-      http: { ...echo, url: remote.url },
-      utcp: { type: 'utcp', manual: api.url, method: 'ping' },
+  const { steps, exitCode, stderr } = await runConfig(
+    {
+      steps: {
+        stdio: { ...echo, ...standIn('noisy') },
+        http: { ...echo, url: remote.url },
+        utcp: { type: 'utcp', manual: api.url, method: 'ping' },
+      },
     },
-  });
+    { bundle: true },
+  );
   expect(exitCode).toBe(0);
   expect([steps.stdio, steps.http, steps.utcp].map(({ output }) => output.text)).toEqual([
     'hello',
@@ -37,7 +40,7 @@ test('both SDKs work in the bundle, and print nothing', async () => {
 test('SIGINT ends a server, and all that it started', async () => {
   const steps = { hangs: { type: 'mcp', ...standIn('stubborn'), method: 'hang' } };
   const cwd = scratchDir({ '.visor.yaml': JSON.stringify({ version: '1.0', steps }) });
-  const { child, finished } = startVisor([], { cwd });
+  const { child, finished } = startVisor([], { cwd, bundle: true });
   while (child.exitCode === null && noted(cwd, 'call').length === 0) await pause(20);
   child.kill('SIGINT');
   expect((await finished).exitCode).toBe(130);

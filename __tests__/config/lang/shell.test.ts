@@ -4,6 +4,7 @@ import { runShell } from '../../../src/lib/os/process.js';
 import { renderShell } from '../../../src/config/lang/templates.js';
 import { cleanEnv, scratchDir } from '../../support/scratch.js';
 import { scopeOf } from './template-scope.js';
+import { propertyRuns } from '../../support/property-runs.js';
 
 /** A top-level bash whose input is a socket, as Node's pipes are, reads ~/.bashrc. SHLVL says it is not one. */
 const env = { ...cleanEnv, LANG: 'C.UTF-8', SHLVL: '1' };
@@ -136,7 +137,11 @@ describe.each(['sh', 'bash'])('%s', (shell) => {
     const property = fc.asyncProperty(awkward, async (v) => {
       expect(await run(source, { v, list: [v, 'b c'] }, { v, part: '{{ v }}' })).toBe(expected(v));
     });
-    await fc.assert(property, { seed: 7, numRuns: 15, examples: [[TITLE], [''], ['EOF'], ['*']] });
+    await fc.assert(property, {
+      seed: 7,
+      numRuns: 4 + propertyRuns(11),
+      examples: [[TITLE], [''], ['EOF'], ['*']],
+    });
   });
 
   test('a value survives any nesting', async () => {
@@ -145,7 +150,7 @@ describe.each(['sh', 'bash'])('%s', (shell) => {
       fc.pre((await run(source.replace(/\{\{.*?\}\}/g, 'x'), {})) === expected('x'));
       expect(await run(source, { v })).toBe(expected(v));
     });
-    await fc.assert(property, { seed: 7, numRuns: 100 });
+    await fc.assert(property, { seed: 7, numRuns: propertyRuns(100) });
   });
 
   test.each([
@@ -204,5 +209,5 @@ test("the author's text is kept, however broken", async () => {
     const script = await renderShell(`: {{ v }}\n{% raw %}${text} {% endraw %}`, scopeOf({ v: 1 }));
     expect(script.slice(script.indexOf('\n') + 1)).toBe(`${text} `);
   });
-  await fc.assert(property, { seed: 3, numRuns: 1000 });
+  await fc.assert(property, { seed: 3, numRuns: propertyRuns(1000) });
 });

@@ -10,6 +10,7 @@ test('the example patch gives its findings with their code, and no secret', asyn
   const { exitCode, stdout } = await visor(['review', '--diff', '-'], {
     cwd: scratchDir(),
     input: readFileSync(EXAMPLE),
+    bundle: true,
   });
   expect(exitCode).toBe(1);
   expect(stdout).toContain('warning  src/checkout.js:6  scan/debugger');

@@ -178,7 +178,7 @@ test.each([
   const cwd = configIn({
     steps: { hold: command(hold), after: command('touch ran', { depends_on: 'hold' }) },
   });
-  const { child, finished } = startVisor(['-o', 'json'], { cwd });
+  const { child, finished } = startVisor(['-o', 'json'], { cwd, bundle: true });
   const [socket] = await once(server, 'connection');
   child.kill(signal);
   const [run] = await Promise.all([finished, once(socket.resume(), 'close')]);

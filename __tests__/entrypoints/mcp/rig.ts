@@ -6,6 +6,7 @@ import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js'
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { ListRootsRequestSchema } from '@modelcontextprotocol/sdk/types.js';
 import { PROJECT_ROOT, startVisor } from '../../support/cli.js';
+import { NODE } from '../../support/fake-process.js';
 import { cleanEnv } from '../../support/scratch.js';
 import { until } from '../../support/until.js';
 
@@ -55,9 +56,8 @@ async function connect(transport, roots) {
 }
 
 export function overStdio(cwd, { args = [], env = {}, roots = undefined } = {}) {
-  const command = process.env.VISOR_TEST_NODE ?? process.execPath;
   const server = {
-    command,
+    command: NODE,
     args: [CLI, 'mcp-server', ...args],
     cwd,
     env: { ...cleanEnv, ...env },
@@ -69,7 +69,7 @@ export function overStdio(cwd, { args = [], env = {}, roots = undefined } = {}) 
 export async function startHttp(cwd, args = []) {
   const { child, finished } = startVisor(
     ['mcp-server', '--transport', 'http', '--port', '0', '--auth-token-env', 'DOOR', ...args],
-    { cwd, env: { DOOR: TOKEN } },
+    { cwd, env: { DOOR: TOKEN }, bundle: true },
   );
   const stop = () => {
     child.kill('SIGTERM');

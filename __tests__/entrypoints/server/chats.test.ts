@@ -5,9 +5,8 @@ import { writeFiles } from '../../support/scratch.js';
 import { MENTION, startSlack } from '../../support/slack-server.js';
 import { startTelegram } from '../../support/telegram-server.js';
 import { until } from '../../support/until.js';
-import { bothStores, closedLater, configText, GATE, open, refusalOf, SERVE, startServer } from './rig.js';
+import { closedLater, configText, GATE, open, refusalOf, SERVE, startServer } from './rig.js';
 
-const stores = bothStores();
 const says = (message, keys = {}) => ({ type: 'log', group: 'chat', message, ...keys });
 const asks = (prompt, keys = {}) => ({ type: 'human-input', prompt, ...keys });
 const textsOf = (messages) => messages.map(({ text }) => text);
@@ -124,36 +123,6 @@ describe('Slack', () => {
       { channel: 'C1', text },
       { channel: 'C2', text },
     ]);
-  });
-
-  describe.each(Object.entries(stores))('with its state in %s', (_, fresh) => {
-    test('a question pauses the run, which outlives the server and repeats nothing', async () => {
-      const env = await fresh();
-      const steps = {
-        what: asks('What?'),
-        build: { type: 'command', depends_on: 'what', exec: 'echo built >> seen; echo \'{"n": 7}\'' },
-        count: { type: 'script', depends_on: 'build', content: "return memory.increment('n')" },
-        ready: says('Built {{ outputs.what.text }}.', { depends_on: 'count' }),
-        sure: asks('Ship {{ outputs.build.n }}?', { depends_on: 'ready' }),
-        ship: says("{{ outputs.sure.text }}: {{ outputs.what.text }} {{ 'n' | memory_get }}", {
-          depends_on: 'sure',
-        }),
-      };
-      const { slack, server } = await onSlack({ steps }, { env });
-      const { ts } = slack.say({ text: `${MENTION} the app` });
-      await slack.waitForPosts(2);
-      await server.idle();
-      await server.kill();
-
-      const next = await startServer(server.cwd, { env: { ...env, ...slack.env } });
-      slack.say({ text: 'not for me to say', user: 'U2', thread_ts: ts });
-      slack.say({ text: 'yes', thread_ts: ts });
-      await slack.waitForPosts(3);
-      await next.idle();
-      expect(textsOf(slack.posts)).toEqual(['Built the app.', 'Ship 7?', 'yes: the app 1']);
-      expect(next.lines('seen')).toEqual(['built']);
-      expect((await next.tasks()).map(({ state }) => state)).toEqual(['completed', 'paused']);
-    });
   });
 });
 

@@ -2,7 +2,7 @@ import { configFile, LENS, openScene, startModel } from '../../support/action-sc
 import { issueCommentEvent, pullRequestEvent } from '../../support/action.js';
 import { scratchDir } from '../../support/scratch.js';
 import { until } from '../../support/until.js';
-import { GATE, open, SECRET, startServer } from './rig.js';
+import { GATE, open, SECRET, startServer, startServerProcess } from './rig.js';
 
 const reaching = (github) => ({
   GITHUB_WEBHOOK_SECRET: SECRET,
@@ -142,7 +142,7 @@ test('after a crash in mid-review, the check run that was left open is completed
   const model = await startModel();
   const env = { ...withToken(scene.github), ...model.env };
   const steps = { wait: { type: 'command', exec: GATE }, lens: { ...LENS, depends_on: 'wait' } };
-  const first = await startServer({ steps }, { env });
+  const first = await startServerProcess({ steps }, { env });
   await first.deliver(pullRequestEvent(scene.github, scene.pull));
   await until(() => scene.github.checkRuns.length === 2);
   await first.kill();

@@ -1,9 +1,8 @@
-/** The bundled `visor serve` in a folder of its own, on a free loopback port. */
+/** `visor serve` in a folder of its own, on a free loopback port. */
 import { createHmac, randomUUID } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startVisor, visor } from '../../support/cli.js';
-import { startPostgres } from '../../support/postgres.js';
 import { scratchDir, writeFiles } from '../../support/scratch.js';
 import { until } from '../../support/until.js';
 
@@ -40,9 +39,9 @@ export const open = (cwd) => writeFiles(cwd, { open: '' });
 export const SERVE = ['serve', '--port', '0', '--host', '127.0.0.1'];
 
 /** `place` is a config, or the folder of an earlier server. */
-export async function startServer(place, { env = {}, args = SERVE, files = {} } = {}) {
+export async function startServer(place, { env = {}, args = SERVE, files = {}, ...options } = {}) {
   const cwd = typeof place === 'string' ? place : folderWith(place, files);
-  const { child, finished } = startVisor(args, { cwd, env });
+  const { child, finished } = startVisor(args, { cwd, env, ...options });
   const exited = new Promise((resolve) => child.on('exit', resolve));
   const command = (...words) => visor(words, { cwd, env });
   const server = {
@@ -84,21 +83,13 @@ export async function startServer(place, { env = {}, args = SERVE, files = {} } 
   return Object.assign(server, { url: /Listening on (http\S+)/.exec(server.log)?.[1] });
 }
 
+/** A server that `kill` ends at once, as a crash does. */
+export const startServerProcess = (place, options) => startServer(place, { ...options, bundle: true });
+
 /** What a server that is expected not to start says. */
 export async function refusalOf(config, { env = {}, args = SERVE } = {}) {
   const cwd = typeof config === 'string' ? config : folderWith(config);
   const { exitCode, stderr } = await visor(args, { cwd, env });
   expect(exitCode).toBe(1);
   return stderr;
-}
-
-/** Gives a function for each kind of store, which resolves to the variables that select a fresh one. */
-export function bothStores() {
-  let postgres;
-  beforeAll(async () => void (postgres = await startPostgres()));
-  afterAll(() => postgres?.stop());
-  return {
-    files: async () => ({}),
-    PostgreSQL: async () => ({ VISOR_DATABASE_URL: await postgres.newDatabase() }),
-  };
 }

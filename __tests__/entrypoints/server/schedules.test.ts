@@ -6,38 +6,11 @@ import { serve as startReceiver } from '../../support/mcp/rig.js';
 import { writeFiles } from '../../support/scratch.js';
 import { startTelegram } from '../../support/telegram-server.js';
 import { until } from '../../support/until.js';
-import {
-  bothStores,
-  closedLater,
-  configText,
-  folderWith,
-  GATE,
-  open,
-  refusalOf,
-  startServer,
-} from './rig.js';
+import { closedLater, configText, folderWith, GATE, open, refusalOf, startServer } from './rig.js';
 
-const stores = bothStores();
 const NOTE = { type: 'command', on: ['manual'], exec: 'echo {{ event.name }} {{ inputs.who }} >> seen' };
 const EVERY_SECOND = '* * * * * *';
 const listOf = async (server) => JSON.parse((await server.command('schedule', 'list', '--json')).stdout);
-
-describe.each(Object.entries(stores))('with its state in %s', (_, fresh) => {
-  test('a schedule made beside a running server fires once, with its inputs', async () => {
-    const server = await startServer(
-      { steps: { note: NOTE } },
-      { env: await fresh(), args: ['schedule', 'start'] },
-    );
-    expect(server.url).toBeUndefined();
-    await server.command('schedule', 'create', 'note', '--at', 'in 2 seconds', '--inputs', 'who=a=b,c');
-    await until(
-      async () => (await listOf(server))[0].status === 'completed' && server.lines('seen').length > 0,
-    );
-    await server.stop();
-    expect(server.lines('seen')).toEqual(['schedule a=b,c']);
-    expect(await listOf(server)).toMatchObject([{ run_count: 1 }]);
-  });
-});
 
 test('whatever was missed while it was down fires once, unless it is paused', async () => {
   const yearly = (who) => ({

@@ -5,6 +5,7 @@ import { hunksOf, parseHunks } from '../../../src/lib/domain/hunks.js';
 import { parseGitDiff } from '../../../src/lib/git/git-diff.js';
 import { diffTexts } from '../../../src/lib/git/git.js';
 import { cleanEnv, scratchRepo } from '../../support/scratch.js';
+import { propertyRuns } from '../../support/property-runs.js';
 
 const AWKWARD_LINES = [
   '',
@@ -119,14 +120,14 @@ test('applying the hunks of git diff gives exactly the new files', () => {
     expectToRebuild(files, diff);
     expect(parseGitDiff(diff.replaceAll('\n', '\r\n'))).toEqual(parseGitDiff(diff));
   });
-  fc.assert(property, { seed: 11, numRuns: 20, endOnFailure: true });
+  fc.assert(property, { seed: 11, numRuns: propertyRuns(20), endOnFailure: true });
 });
 
 test('a series of commits comes out as one change that gives exactly the last files', () => {
   const property = fc.property(histories(4), fc.constantFrom('-U3', '-U0'), (files, flag) => {
     expectToRebuild(files, commitAll(files).git('format-patch', '--stdout', '--no-renames', flag, 'HEAD~3'));
   });
-  fc.assert(property, { seed: 12, numRuns: 15, endOnFailure: true });
+  fc.assert(property, { seed: 12, numRuns: propertyRuns(15), endOnFailure: true });
 });
 
 test('a rebuilt patch gives exactly the new file', async () => {
@@ -135,7 +136,7 @@ test('a rebuilt patch gives exactly the new file', async () => {
     const { patch = '' } = await diffTexts(bytesOf(before), bytesOf(after), cleanEnv);
     expect(apply(parseHunks(patch), before)).toBe(after ?? '');
   });
-  await fc.assert(property, { seed: 13, numRuns: 25 });
+  await fc.assert(property, { seed: 13, numRuns: propertyRuns(25) });
 });
 
 test('renames and modes come out as they were made, with or without an edit', () => {
@@ -167,5 +168,5 @@ test('renames and modes come out as they were made, with or without an edit', ()
         .map((f) => [f.from, f.to, Number(f.isEdited), f.isExecutable ? '100755' : undefined]),
     );
   });
-  fc.assert(property, { seed: 14, numRuns: 15, endOnFailure: true });
+  fc.assert(property, { seed: 14, numRuns: propertyRuns(15), endOnFailure: true });
 });

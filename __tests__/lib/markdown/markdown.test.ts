@@ -11,6 +11,7 @@ import {
   safeMarkdown,
   safeTemplate,
 } from '../../../src/lib/markdown/markdown.js';
+import { propertyRuns } from '../../support/property-runs.js';
 
 const parser = new MarkdownIt({ html: true });
 const linkifier = new MarkdownIt({ html: true, linkify: true });
@@ -124,7 +125,7 @@ const FRAGMENTS = [
 const nasty = fc
   .array(fc.constantFrom(...FRAGMENTS), { maxLength: 24, size: 'max' })
   .map((all) => all.join(''));
-const always = (...args) => fc.assert(fc.property(...args), { seed: 7, numRuns: 300 });
+const always = (...args) => fc.assert(fc.property(...args), { seed: 7, numRuns: propertyRuns(300) });
 
 const AFTER = '\n\nThe `end` *here*';
 function expectContained(markdown, allowed = []) {

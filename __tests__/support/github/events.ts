@@ -1,18 +1,13 @@
-import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { addComment } from './issues.js';
 import { pullOf } from './review-comments.js';
 import { issueShape, pullShape, repositoryShape, userShape } from './shapes.js';
 
-let webhooks;
-
 function example(name, action) {
-  webhooks ??= JSON.parse(
-    readFileSync(createRequire(import.meta.url).resolve('@octokit/webhooks-examples'), 'utf8'),
-  );
+  const webhooks = createRequire(import.meta.url)('@octokit/webhooks-examples');
   const { examples } = webhooks.find((webhook) => webhook.name === name);
   const { installation, ...payload } = examples.find((each) => each.action === action) ?? examples[0];
-  return payload;
+  return structuredClone(payload);
 }
 
 const isRecord = (value) => value !== null && typeof value === 'object' && !Array.isArray(value);

@@ -1,5 +1,5 @@
-import { spawnSync } from 'node:child_process';
 import { gunzipSync } from 'node:zlib';
+import { runProgram } from '../run-program.js';
 import { gitEnv } from './git.js';
 import { identityOf } from './identities.js';
 
@@ -19,13 +19,13 @@ export function serveGit(hub, { method, url, headers, token, bytes }) {
 
   const protocol = headers['git-protocol'] ?? '';
   const settings = ['-c', 'uploadpack.allowAnySHA1InWant=true', '-c', 'uploadpack.allowFilter=true'];
-  const { stdout } = spawnSync(
+  const { stdout } = runProgram(
     'git',
     [...settings, 'upload-pack', '--stateless-rpc', ...(isGreeting ? ['--advertise-refs'] : []), hub.root],
     {
+      cwd: hub.root,
       env: { ...gitEnv, GIT_PROTOCOL: protocol },
       input: headers['content-encoding'] === 'gzip' ? gunzipSync(bytes) : bytes,
-      maxBuffer: 2 ** 30,
     },
   );
   const preface = isGreeting && !protocol.includes('version=2') ? '001e# service=git-upload-pack\n0000' : '';

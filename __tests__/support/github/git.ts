@@ -1,4 +1,5 @@
-import { execFileSync, spawnSync } from 'node:child_process';
+import { gitOutput } from '../git.js';
+import { runProgram } from '../run-program.js';
 import { parseDiff } from './diff.js';
 
 export const gitEnv = {
@@ -11,8 +12,7 @@ export const gitEnv = {
   GIT_COMMITTER_EMAIL: 'noreply@example.com',
 };
 
-export const runGit = (cwd, ...args) =>
-  execFileSync('git', args, { cwd, env: gitEnv, maxBuffer: 2 ** 30, stdio: 'pipe' });
+export const runGit = (cwd, ...args) => gitOutput(cwd, gitEnv, args);
 
 /** Only for questions about object ids, whose answers never change. */
 function cached(compute) {
@@ -47,8 +47,8 @@ export function openRepository(root) {
       .split('\0')
       .filter(Boolean);
   const idOrNothing = (...args) => {
-    const { status, stdout } = spawnSync('git', args, { cwd: root, env: gitEnv, encoding: 'utf8' });
-    return status === 0 ? stdout.trim() : undefined;
+    const { status, stdout } = runProgram('git', args, { cwd: root, env: gitEnv });
+    return status === 0 ? stdout.toString().trim() : undefined;
   };
   const lookUp = (ref, type) =>
     idOrNothing('rev-parse', '-q', '--verify', '--end-of-options', `${ref}^{${type}}`);

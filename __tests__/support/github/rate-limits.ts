@@ -19,7 +19,7 @@ export function spendRequest(hub, identity) {
 
 export function spendWrite(hub) {
   const { writesPerWindow, writeWindowMs } = hub.limits;
-  const now = Date.now();
+  const now = hub.clock.now();
   hub.writeTimes = hub.writeTimes.filter((time) => time > now - writeWindowMs);
   if (hub.writeTimes.length >= writesPerWindow) {
     const headers = { 'retry-after': Math.ceil(((hub.writeTimes[0] ?? now) + writeWindowMs - now) / 1000) };

@@ -54,6 +54,8 @@ export function prepareJob(github, event, workspace) {
     PATH: process.env.PATH,
     HOME: folder('home'),
     CI: 'true',
+    AWS_EC2_METADATA_DISABLED: 'true',
+    METADATA_SERVER_DETECTION: 'none',
     GIT_CONFIG_NOSYSTEM: '1',
     RUNNER_TEMP: folder('temp'),
     RUNNER_TOOL_CACHE: folder('tools'),

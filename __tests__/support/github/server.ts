@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { fastClock } from '../clock.js';
 import { exchange } from './exchange.js';
 import { addFault } from './faults.js';
 import { openRepository } from './git.js';
@@ -18,6 +19,8 @@ const settingsFrom = (options, url) => ({
   enterprise: false,
   allowApprove: false,
   writeLatencyMs: 2,
+  // The Action gets this clock too, so that its pauses count towards the rate limit's window.
+  clock: fastClock(),
   ...options,
   ...createIdentities(options),
   collaborators: { maintainer: 'write', ...options.collaborators },

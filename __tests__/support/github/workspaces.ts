@@ -1,13 +1,15 @@
-import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { mkdtempSync, realpathSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { initRepository } from '../git.js';
+import { removeFolder } from '../run-program.js';
 import { runGit } from './git.js';
 import { repoPage } from './shapes.js';
 
 /** Removed when `github` closes. */
 export function temporaryFolder(github) {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'visor-runner-')));
-  github.cleanups.push(() => rmSync(folder, { recursive: true, force: true }));
+  github.cleanups.push(() => removeFolder(folder));
   return folder;
 }
 
@@ -31,15 +33,11 @@ export function checkout(
   { ref = pull ? 'merge' : 'base', shallow = true, persistCredentials = true } = {},
 ) {
   const workspace = emptyWorkspace(github);
-  const git = (...args) => runGit(workspace, ...args);
   const { sha, tracking, branch } = targetOf(github, pull, ref);
-  git('init', '-q', '-b', 'master');
-  git('remote', 'add', 'origin', repoPage(github));
-  git('config', 'gc.auto', '0');
-  if (persistCredentials) {
-    const basic = btoa(`x-access-token:${github.tokens.actions}`);
-    git('config', `http.${github.url}/.extraheader`, `AUTHORIZATION: basic ${basic}`);
-  }
+  const origin = `[remote "origin"]\nurl = ${repoPage(github)}\nfetch = +refs/heads/*:refs/remotes/origin/*\n`;
+  const basic = btoa(`x-access-token:${github.tokens.actions}`);
+  const credentials = `[http "${github.url}/"]\nextraheader = AUTHORIZATION: basic ${basic}\n`;
+  initRepository(workspace, 'master', origin + (persistCredentials ? credentials : ''));
 
   const wanted = `+${sha}:refs/remotes/${tracking}`;
   const history = branch ? [`^refs/heads/${branch}`] : [];
@@ -47,6 +45,7 @@ export function checkout(
   if (pull?.fork && pull.head.ref !== pull.base.ref) history.push(`^refs/heads/${pull.head.ref}`);
   history.push('+refs/heads/*:refs/remotes/origin/*', '+refs/tags/*:refs/tags/*');
   // From disk, because the server cannot answer while this process waits for git.
+  const git = (...args) => runGit(workspace, ...args);
   git(
     'fetch',
     '-q',

@@ -1,9 +1,10 @@
 import fc from 'fast-check';
 import { ancestorsOf } from '../../../src/config/config.js';
 import { configOf, perform, sketches, timings } from './random-graphs.js';
+import { propertyRuns } from '../../support/property-runs.js';
 
 const parallelisms = fc.integer({ min: 1, max: 5 });
-const holds = (property) => fc.assert(property, { seed: 42, numRuns: 150 });
+const holds = (property) => fc.assert(property, { seed: 42, numRuns: propertyRuns(150) });
 
 test('with any routing a run ends, leaves nothing running, and keeps to max_parallelism', () =>
   holds(

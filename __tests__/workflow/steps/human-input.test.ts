@@ -56,7 +56,7 @@ test.each([
     'green',
   ],
   ['--message, when it only looks like a path', { args: ['--message', 'red/green'] }, 'red/green'],
-  ['a pipe', { input: 'light\nblue\n' }, 'light\nblue'],
+  ['a pipe', { input: 'light\nblue\n', bundle: true }, 'light\nblue'],
   ['the default, after an empty pipe', {}, 'grey'],
 ])('the command takes %s', async (_, options, text) => {
   const { steps } = await runConfig(asking({ default: 'grey' }), options);

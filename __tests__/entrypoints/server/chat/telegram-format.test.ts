@@ -3,6 +3,7 @@ import { chunkSpans } from '../../../../src/entrypoints/server/chat/telegram/chu
 import { markdownSpans } from '../../../../src/entrypoints/server/chat/telegram/markdown.js';
 import { spansToHtml, spansToPlainText } from '../../../../src/entrypoints/server/chat/telegram/spans.js';
 import { visibleText } from '../../../support/telegram-html.js';
+import { propertyRuns } from '../../../support/property-runs.js';
 
 const messagesOf = (markdown: string, limit?: number) =>
   chunkSpans(markdownSpans(markdown), limit).map(spansToHtml);
@@ -68,7 +69,7 @@ test.each([
 });
 
 describe('for any Markdown', () => {
-  const options = { seed: 42, numRuns: 400 };
+  const options = { seed: 42, numRuns: propertyRuns(400) };
   const syntax = fc.constantFrom(
     ...[
       '**',

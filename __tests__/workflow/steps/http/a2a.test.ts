@@ -1,4 +1,3 @@
-import { jest } from '@jest/globals';
 import { startAgent } from './agent.js';
 import { api, AWKWARD, json, runStep, TROUBLES } from './rig.js';
 
@@ -8,7 +7,9 @@ const contentsOf = ({ userMessage }) => userMessage.parts.map(({ content }) => c
 const forever = new Promise(() => undefined);
 
 // The SDK's server prints each call that it refuses.
-beforeAll(() => void jest.spyOn(console, 'error').mockImplementation(() => undefined));
+const printError = console.error;
+beforeAll(() => void (console.error = () => undefined));
+afterAll(() => void (console.error = printError));
 
 async function slowly({ start, polled, artifact, status }) {
   start();

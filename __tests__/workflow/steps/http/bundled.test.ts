@@ -10,6 +10,7 @@ test('the OpenAPI example is valid, and asks its API', async () => {
   const incidents = [{ id: 'INC-7', title: 'Card payments fail' }];
   const { url, requests } = await api((response) => json(response, incidents));
   const { exitCode, steps, cwd } = await runConfig(read('visor.yaml'), {
+    bundle: true,
     files: { 'openapi.yaml': read('openapi.yaml') },
     env: { STATUS_API_URL: url, STATUS_API_TOKEN: 'example-token' },
   });
@@ -27,8 +28,11 @@ test('the OpenAPI example is valid, and asks its API', async () => {
 
 test('the bundle speaks A2A', async () => {
   const { url } = await startAgent(({ say }) => say('Hello from the agent'));
-  const { exitCode, stdout } = await runConfig({
-    steps: { ask: { type: 'a2a', agent_url: url, message: 'Hi' } },
-  });
+  const { exitCode, stdout } = await runConfig(
+    {
+      steps: { ask: { type: 'a2a', agent_url: url, message: 'Hi' } },
+    },
+    { bundle: true },
+  );
   expect([exitCode, stdout]).toEqual([0, expect.stringContaining('Hello from the agent')]);
 });

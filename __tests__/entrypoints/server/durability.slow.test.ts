@@ -1,10 +1,20 @@
 import { readdirSync } from 'node:fs';
 import { openScene } from '../../support/action-scene.js';
 import { issuesEvent } from '../../support/action.js';
+import { startPostgres } from '../../support/postgres.js';
+import { MENTION, startSlack } from '../../support/slack-server.js';
 import { until } from '../../support/until.js';
-import { bothStores, folderWith, GATE, open, refusalOf, SECRET, startServer } from './rig.js';
+import { closedLater, folderWith, GATE, open, refusalOf, SECRET, startServerProcess } from './rig.js';
 
-const stores = bothStores();
+let postgres;
+beforeAll(async () => void (postgres = await startPostgres()));
+afterAll(() => postgres?.stop());
+
+/** Each resolves to the variables that select a fresh store of its kind. */
+const stores = {
+  files: async () => ({}),
+  PostgreSQL: async () => ({ VISOR_DATABASE_URL: await postgres.newDatabase() }),
+};
 const range = (count) => Array.from({ length: count }, (_, n) => n);
 const numbersIn = (lines) => lines.map(Number).sort((a, b) => a - b);
 
@@ -20,7 +30,7 @@ const GATED = {
 };
 
 async function busyServer(env, count) {
-  const server = await startServer(GATED, { env });
+  const server = await startServerProcess(GATED, { env });
   for (const n of range(count)) expect((await server.post('/hook', { n })).status).toBe(200);
   await until(() => server.lines('started').length === 3);
   return server;
@@ -32,7 +42,7 @@ describe.each(Object.entries(stores))('with its state in %s', (_, fresh) => {
     const first = await busyServer(env, 10);
     await first.kill();
     open(first.cwd);
-    const second = await startServer(first.cwd, { env });
+    const second = await startServerProcess(first.cwd, { env });
     await second.idle();
     expect(numbersIn(second.lines('ended'))).toEqual(range(10));
     expect((await second.tasks()).map(({ state }) => state)).toEqual(range(10).map(() => 'completed'));
@@ -48,7 +58,7 @@ describe.each(Object.entries(stores))('with its state in %s', (_, fresh) => {
     open(first.cwd);
     expect((await stopped).exitCode).toBe(0);
     expect(numbersIn(first.lines('ended'))).toEqual(range(3));
-    await (await startServer(first.cwd, { env })).idle();
+    await (await startServerProcess(first.cwd, { env })).idle();
     expect(numbersIn(first.lines('ended'))).toEqual(range(5));
   });
 
@@ -59,22 +69,22 @@ describe.each(Object.entries(stores))('with its state in %s', (_, fresh) => {
     await first.logged('Waiting for the runs');
     expect((await first.stop()).exitCode).toBe(143);
     open(first.cwd);
-    await (await startServer(first.cwd, { env })).idle();
+    await (await startServerProcess(first.cwd, { env })).idle();
     expect(numbersIn(first.lines('ended'))).toEqual(range(3));
   });
 });
 
 test('a second server on one folder is refused while the first lives', async () => {
-  const first = await startServer({});
+  const first = await startServerProcess({});
   expect(await refusalOf(first.cwd)).toContain(`Another server is already running on ${first.cwd}`);
   expect((await first.request('/healthz')).body).toEqual({ status: 'ok', queued: 0 });
   await first.kill();
-  await startServer(first.cwd);
+  await startServerProcess(first.cwd);
 });
 
 test('it goes on when its folder is cleaned away, or its log is no longer read', async () => {
   const clean = { type: 'command', depends_on: 'in', exec: 'rm -r .visor; echo {{ outputs.in.n }} >> ended' };
-  const server = await startServer({ http_server: {}, steps: { in: GATED.steps.in, clean } });
+  const server = await startServerProcess({ http_server: {}, steps: { in: GATED.steps.in, clean } });
   server.child.stderr.destroy();
   for (const n of range(2)) {
     expect((await server.post('/hook', { n })).status).toBe(200);
@@ -88,12 +98,12 @@ test('a job that takes the server down each time is given up', async () => {
   const fatal = { type: 'command', depends_on: 'in', exec: `echo x >> started; ${GATE}` };
   const cwd = folderWith({ http_server: {}, steps: { in: GATED.steps.in, fatal } });
   for (const attempt of range(5)) {
-    const server = await startServer(cwd);
+    const server = await startServerProcess(cwd);
     if (attempt === 0) await server.post('/hook');
     await until(() => server.lines('started').length > attempt);
     await server.kill();
   }
-  const last = await startServer(cwd);
+  const last = await startServerProcess(cwd);
   await last.idle();
   expect(await last.tasks()).toMatchObject([{ state: 'failed', error: expect.stringContaining('given up') }]);
 });
@@ -112,7 +122,7 @@ test('two replicas run each of 200 deliveries, and each cron tick, once', async 
       tick: { type: 'command', on: ['schedule'], schedule: '* * * * * *', exec: 'echo tick >> ticks' },
     },
   };
-  const replicas = await Promise.all(range(2).map(() => startServer(config, { env })));
+  const replicas = await Promise.all(range(2).map(() => startServerProcess(config, { env })));
   const all = (name) => replicas.flatMap((replica) => replica.lines(name));
   for (const n of range(200)) {
     const event = issuesEvent(github, github.openIssue({ title: `${n}` }));
@@ -133,3 +143,58 @@ test('two replicas run each of 200 deliveries, and each cron tick, once', async 
   expect(new Set(ticks).size).toBe(ticks.length);
   expect(readdirSync(replicas[0].cwd)).not.toContain('.visor');
 }, 180_000);
+
+describe.each(Object.entries(stores))('with its state in %s', (_, fresh) => {
+  test('a schedule made beside a running server fires once, with its inputs', async () => {
+    const note = { type: 'command', on: ['manual'], exec: 'echo {{ event.name }} {{ inputs.who }} >> seen' };
+    const listOf = async (server) => JSON.parse((await server.command('schedule', 'list', '--json')).stdout);
+    const server = await startServerProcess(
+      { steps: { note } },
+      { env: await fresh(), args: ['schedule', 'start'] },
+    );
+    expect(server.url).toBeUndefined();
+    await server.command('schedule', 'create', 'note', '--at', 'in 2 seconds', '--inputs', 'who=a=b,c');
+    await until(
+      async () => (await listOf(server))[0].status === 'completed' && server.lines('seen').length > 0,
+    );
+    await server.stop();
+    expect(server.lines('seen')).toEqual(['schedule a=b,c']);
+    expect(await listOf(server)).toMatchObject([{ run_count: 1 }]);
+  });
+});
+
+describe('Slack', () => {
+  describe.each(Object.entries(stores))('with its state in %s', (_, fresh) => {
+    test('a question pauses the run, which outlives the server and repeats nothing', async () => {
+      const env = await fresh();
+      const says = (message, keys) => ({ type: 'log', group: 'chat', message, ...keys });
+      const asks = (prompt, keys) => ({ type: 'human-input', prompt, ...keys });
+      const steps = {
+        what: asks('What?'),
+        build: { type: 'command', depends_on: 'what', exec: 'echo built >> seen; echo \'{"n": 7}\'' },
+        count: { type: 'script', depends_on: 'build', content: "return memory.increment('n')" },
+        ready: says('Built {{ outputs.what.text }}.', { depends_on: 'count' }),
+        sure: asks('Ship {{ outputs.build.n }}?', { depends_on: 'ready' }),
+        ship: says("{{ outputs.sure.text }}: {{ outputs.what.text }} {{ 'n' | memory_get }}", {
+          depends_on: 'sure',
+        }),
+      };
+      const slack = await closedLater(startSlack());
+      const server = await startServerProcess({ steps }, { env: { ...env, ...slack.env } });
+      await slack.waitForOpenSockets(1);
+      const { ts } = slack.say({ text: `${MENTION} the app` });
+      await slack.waitForPosts(2);
+      await server.idle();
+      await server.kill();
+
+      const next = await startServerProcess(server.cwd, { env: { ...env, ...slack.env } });
+      slack.say({ text: 'not for me to say', user: 'U2', thread_ts: ts });
+      slack.say({ text: 'yes', thread_ts: ts });
+      await slack.waitForPosts(3);
+      await next.idle();
+      expect(slack.posts.map(({ text }) => text)).toEqual(['Built the app.', 'Ship 7?', 'yes: the app 1']);
+      expect(next.lines('seen')).toEqual(['built']);
+      expect((await next.tasks()).map(({ state }) => state)).toEqual(['completed', 'paused']);
+    });
+  });
+});

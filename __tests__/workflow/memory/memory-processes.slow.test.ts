@@ -1,13 +1,13 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
-import { join, resolve } from 'node:path';
-import { transformSync } from '@swc/core';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { openMemory } from '../../../src/workflow/memory/store.js';
 import { cleanEnv, scratchDir, writeFiles } from '../../support/scratch.js';
 
+const sourceUrl = (path) => new URL(`../../../src/${path}`, import.meta.url);
 const COUNT = `
-  import { openMemory } from './src/workflow/memory/store.js';
+  import { openMemory } from '${sourceUrl('workflow/memory/store.ts')}';
   const memory = await openMemory({ storage: 'file', file: process.argv[2] }, '.');
   for (let n = 0; n < 15; n++) await memory.append('seen', await memory.increment('count'));
 `;
@@ -15,7 +15,7 @@ const COUNT = `
 const HOLD = `
   import { readFile } from 'node:fs/promises';
   import { text } from 'node:stream/consumers';
-  import { rewriteFile } from './src/lib/os/rewrite.js';
+  import { rewriteFile } from '${sourceUrl('lib/os/rewrite.ts')}';
   const released = text(process.stdin);
   await rewriteFile(process.argv[2], async () => {
     const saved = JSON.parse(await readFile(process.argv[2], 'utf8'));
@@ -25,24 +25,28 @@ const HOLD = `
   });
 `;
 
-const programs = scratchDir({ 'package.json': '{"type": "module"}', 'count.js': COUNT, 'hold.js': HOLD });
+const HOOKS = `
+  import { register } from 'node:module';
+  register('${new URL('../../support/typescript-hooks.js', import.meta.url)}');
+`;
+
+const programs = scratchDir({
+  'package.json': '{"type": "module"}',
+  'count.js': COUNT,
+  'hold.js': HOLD,
+  'hooks.js': HOOKS,
+});
 const children = [];
 
-beforeAll(() => {
-  symlinkSync(resolve('node_modules'), join(programs, 'node_modules'));
-  for (const folder of ['src/lib/domain', 'src/lib/util', 'src/lib/os', 'src/workflow/memory']) {
-    for (const name of readdirSync(folder).filter((entry) => entry.endsWith('.ts'))) {
-      const options = { jsc: { target: 'es2022', parser: { syntax: 'typescript' } } };
-      const { code } = transformSync(readFileSync(join(folder, name), 'utf8'), options);
-      writeFiles(programs, { [join(folder, name.replace(/\.ts$/, '.js'))]: code });
-    }
-  }
-});
 afterAll(() => children.forEach((child) => child.kill()));
 
 function start(program, file, cwd) {
   const stdio = ['pipe', 'pipe', 'inherit'];
-  const child = spawn(process.execPath, [join(programs, program), file], { cwd, env: cleanEnv, stdio });
+  const child = spawn(
+    process.execPath,
+    ['--import', join(programs, 'hooks.js'), join(programs, program), file],
+    { cwd, env: cleanEnv, stdio },
+  );
   children.push(child);
   return child;
 }
