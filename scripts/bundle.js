@@ -3,7 +3,8 @@ import { minify } from '@swc/core';
 import ncc from '@vercel/ncc';
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join, posix, resolve } from 'node:path';
+import { chunkNames } from './chunk-names.js';
 import { editorSchema, grammarModule, readDeclarations, validatorsModule } from './grammar.js';
 
 const root = resolve(import.meta.dirname, '..');
@@ -25,8 +26,8 @@ async function small(code, module = true) {
   ).code;
 }
 
-async function bundle(entry, name) {
-  const { code, assets } = await ncc(join(compiled, entry), {
+async function bundle(entry, name, chunkFolder) {
+  const { code, assets, stats } = await ncc(join(compiled, entry), {
     filename: name,
     esm: true,
     cache: false,
@@ -34,9 +35,24 @@ async function bundle(entry, name) {
     target: 'es2022',
     license: `licenses/${name.replace(/\.js$/, '.txt')}`,
   });
-  const files = [[name, { source: code }], ...Object.entries(assets)];
+  const names = chunkNames(stats.compilation, compiled);
+  const pathOf = (id) => `${chunkFolder}/${names[id]}.js`;
+  // Webpack's runtime has one line that turns a chunk's id into its file name.
+  const loader = code.replace(
+    `"" + chunkId + ".${name}"`,
+    `"${chunkFolder}/" + ${JSON.stringify(names)}[chunkId] + ".js"`,
+  );
+  if (loader === code) throw new Error(`Could not find where ${name} builds the file name of a chunk.`);
+  write(name, await small(loader));
+
   await Promise.all(
-    files.map(async ([file, { source }]) => write(file, file.endsWith('.js') ? await small(source) : source)),
+    Object.entries(assets).map(async ([file, { source }]) => {
+      if (!file.endsWith(`.${name}`)) return write(file, file.endsWith('.js') ? await small(source) : source);
+      const path = pathOf(parseInt(file));
+      // src/lib/os/assets.ts finds dist/ by its own URL, so a chunk takes the URL of its entry file.
+      const entryUrl = `new URL('${posix.relative(posix.dirname(path), name)}', import.meta.url).href`;
+      write(path, await small(String(source).replaceAll('(import.meta.url)', `(${entryUrl})`)));
+    }),
   );
 }
 
@@ -44,8 +60,8 @@ rmSync(join(root, 'build'), { recursive: true, force: true });
 const tscFlags = ['--noEmit', 'false', '--noCheck', '--declaration', '--outDir', compiled];
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', ...tscFlags], { stdio: 'inherit' });
 
-await bundle('entrypoints/bundle.js', 'main.js');
-await bundle('config/lang/js/worker.js', 'sandbox-worker.js');
+await bundle('entrypoints/bundle.js', 'main.js', 'chunks');
+await bundle('config/lang/js/worker.js', 'sandbox-worker.js', 'chunks/sandbox-worker');
 for (const name of ['emscripten-module.cjs', 'emscripten-module.wasm'])
   write(`quickjs/${name}`, readFileSync(`node_modules/@jitl/quickjs-wasmfile-release-sync/dist/${name}`));
 write('index.js', "import { startAction } from './main.js';\nawait startAction();\n");
