@@ -1,14 +1,13 @@
-/** `git worktree add` would write to the project's own repository, so the copy is a clone. */
+/** Copies the project into an isolated workspace. The copy is a clone: `git worktree add` would write to the project. */
 import { cp, mkdir, readdir } from 'node:fs/promises';
 import { join, sep } from 'node:path';
 import type { Env } from '../../lib/util/values.js';
 import { openGit, resolveCommit } from '../../lib/git/git.js';
 import { isServerState } from '../../lib/git/tree-paths.js';
 import { checkOut, isCheckoutOf, markAsCheckout } from './checkout.js';
-import { fetchingGit } from './fetching-git.js';
-import { withoutCredentials } from './remote.js';
+import { fetchingGit, withoutCredentials } from './remote.js';
 
-/** Puts the project's `HEAD` into `folder`, with its branches and tags. With no commit, its files are copied. */
+/** Puts the project's `HEAD` into `folder`, with its branches and tags. A project with no commit is copied file by file. */
 export async function copyProject(
   root: string,
   folder: string,
@@ -29,7 +28,7 @@ export async function copyProject(
   await git(folder, 'clone', ...flags, '--', root, '.git');
   const inCopy = (...args: string[]): Promise<string> => git(folder, '--git-dir=.git', ...args);
   await inCopy('config', 'core.bare', 'false');
-  // Left as it is, a plain `git push` would overwrite the project's refs.
+  // With the remote of a mirror clone, a plain `git push` would overwrite the project's refs.
   await inCopy('config', '--remove-section', 'remote.origin');
   const origin = await source.ask(['config', '--get', 'remote.origin.url']);
   if (origin) await inCopy('remote', 'add', '--', 'origin', withoutCredentials(origin));
@@ -40,8 +39,8 @@ export async function copyProject(
 async function copyFiles(root: string, folder: string): Promise<void> {
   await mkdir(folder);
   for (const name of await readdir(root)) {
-    const holdsTheCopy = `${folder}${sep}`.startsWith(join(root, name, sep));
-    if (!holdsTheCopy)
+    const containsDestination = `${folder}${sep}`.startsWith(join(root, name, sep));
+    if (!containsDestination)
       await cp(join(root, name), join(folder, name), {
         recursive: true,
         verbatimSymlinks: true,

@@ -4,39 +4,44 @@ import type { Resources } from '../../lib/util/resources.js';
 import { exists } from '../../lib/os/real-path.js';
 import { isCheckoutOf } from './checkout.js';
 
-/** The folder that holds a run's checkouts. It is made when something first needs it. */
+/** The folder that holds a run's checkouts. It is created on first use. */
 export interface Workspace {
   root: string;
   /** The files that steps work on: the project itself, or its copy under `root`. */
   project: string;
   /** Where Visor was started. */
   origin: string;
+  /** Whether `project` is a copy. */
   isIsolated: boolean;
   /** Whether models may read `project`. */
   showsProject: boolean;
+  /** Whether the folder stays after the run. */
   isKept: boolean;
-  /** Where each checkout really is, by its name under `root`. */
+  /** The real path of each checkout, by its name under `root`. */
   checkouts: Map<string, string>;
 }
 
-export interface WorkspaceFolder {
-  /** A path under the root for a checkout of `url`, or a link to `target`: free, or what an earlier run kept of it. */
+interface WorkspaceFolder {
+  /**
+   * Reserves a path under the root for a checkout of `url`, or for a link to `target`.
+   * The path is unused, or it holds the same checkout, kept by an earlier run.
+   */
   claim(name: string, url: string, target?: string): Promise<string>;
 }
 
-/** At the end of the run, it removes what this run has made, and nothing that was there before. */
+/** Creates the folder, once for each run. When the run ends, only what the run created is removed. */
 export const workspaceFolder = (
   { root, isKept }: Workspace,
   resources: Resources,
 ): Promise<WorkspaceFolder> =>
   resources.get('workspace', async () => {
-    const firstMade = await mkdir(root, { recursive: true, mode: 0o700 });
+    const firstCreated = await mkdir(root, { recursive: true, mode: 0o700 });
     const claimed = new Set<string>();
-    const made = firstMade ? [root] : [];
+    const created = firstCreated ? [root] : [];
     if (!isKept) {
       resources.onClose(async () => {
-        for (const path of made) await rm(path, { recursive: true, force: true, maxRetries: 2 });
-        if (firstMade) await removeEmpty(dirname(root), firstMade);
+        for (const path of created) await rm(path, { recursive: true, force: true, maxRetries: 2 });
+        if (firstCreated) await removeEmptyFolders(dirname(root), firstCreated);
       });
     }
     return {
@@ -46,7 +51,7 @@ export const workspaceFolder = (
           if (claimed.has(path)) continue;
           claimed.add(path);
           if (!(await exists(path))) {
-            made.push(path);
+            created.push(path);
             return path;
           }
           const real = await realpath(path).catch(() => undefined);
@@ -56,11 +61,11 @@ export const workspaceFolder = (
     };
   });
 
-/** From `folder` up to `last`. It stops at one that another run is using. */
-async function removeEmpty(folder: string, last: string): Promise<void> {
+/** Removes `folder` and its parents up to `last`. Stops at a folder that is not empty, as another run uses it. */
+async function removeEmptyFolders(folder: string, last: string): Promise<void> {
   if (folder.length < last.length) return;
   await rmdir(folder).then(
-    () => removeEmpty(dirname(folder), last),
+    () => removeEmptyFolders(dirname(folder), last),
     () => undefined,
   );
 }

@@ -1,15 +1,17 @@
-export type Entries = Map<string, unknown>;
-/** The entries of each namespace. Maps, so that no key is special. */
-export type Contents = Map<string, Entries>;
+/** What the memory store and its file formats share. */
 
-export interface Format {
-  /** Throws `Damage` for text that it cannot read in full. */
+export type MemoryEntries = Map<string, unknown>;
+/** The entries of each namespace. They are Maps, so that `__proto__` is a key like any other. */
+export type Contents = Map<string, MemoryEntries>;
+
+export interface MemoryFormat {
+  /** Throws `DamagedFileError` for text that it cannot read in full. */
   parse(text: string): Contents;
   write(contents: Contents): string;
 }
 
-/** What is wrong with a memory file. The message is the cause, without a full stop; lines count from 1. */
-export class Damage extends Error {
+/** A memory file cannot be parsed. The message is the cause, without a full stop. Lines count from 1. */
+export class DamagedFileError extends Error {
   constructor(
     readonly line: number,
     cause: string,
@@ -19,7 +21,8 @@ export class Damage extends Error {
   }
 }
 
-export function entriesOf(contents: Contents, namespace: string): Entries {
+/** Adds the namespace if it is missing. */
+export function ensureNamespace(contents: Contents, namespace: string): MemoryEntries {
   const entries = contents.get(namespace) ?? new Map();
   contents.set(namespace, entries);
   return entries;

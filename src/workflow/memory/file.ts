@@ -1,10 +1,11 @@
+/** Reads and rewrites a memory file, which several processes may share. */
 import { isUtf8 } from 'node:buffer';
 import { readFile, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { decodeText } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
 import { errorCode, unless } from '../../lib/os/system-errors.js';
-import { Damage, lineAt, type Contents, type Format } from './contents.js';
+import { DamagedFileError, lineAt, type Contents, type MemoryFormat } from './contents.js';
 import { rewriteFile } from '../../lib/os/rewrite.js';
 
 /** Each change reads and writes the whole file. */
@@ -12,7 +13,7 @@ const MAX_BYTES = 32 * 2 ** 20;
 
 export interface MemoryFile {
   read(): Promise<Contents>;
-  /** Applies `change` to what the file holds now. It runs again if another process got in between. */
+  /** Applies `change` to the file's current contents. `change` runs again if another process wrote meanwhile. */
   update<T>(change: (contents: Contents) => T): Promise<{ contents: Contents; result: T }>;
 }
 
@@ -23,7 +24,9 @@ export async function openMemoryFile(
 ): Promise<MemoryFile> {
   const path = resolve(cwd, file);
   const isCsv = formatName ? formatName === 'csv' : /\.csv$/i.test(file);
-  const format: Format = isCsv ? (await import('./csv.js')).csv : (await import('./json.js')).json;
+  const format: MemoryFormat = isCsv
+    ? (await import('./csv.js')).csvFormat
+    : (await import('./json.js')).jsonFormat;
 
   function checkSize(bytes: number, verb: string): void {
     if (bytes <= MAX_BYTES) return;
@@ -41,8 +44,8 @@ export async function openMemoryFile(
     return text.trim() ? format.parse(text) : new Map();
   }
 
-  function explain(error: unknown): never {
-    if (error instanceof Damage) {
+  function throwExplained(error: unknown): never {
+    if (error instanceof DamagedFileError) {
       throw new Error(
         `The memory file ${file} is damaged at line ${error.line}: ${error.message}. ` +
           `${error.remedy}, or delete the file to start empty. It has not been changed.`,
@@ -57,7 +60,7 @@ export async function openMemoryFile(
   }
 
   return {
-    read: () => read().catch(explain),
+    read: () => read().catch(throwExplained),
     update: (change) =>
       rewriteFile(path, async () => {
         const contents = await read();
@@ -65,16 +68,20 @@ export async function openMemoryFile(
         const text = format.write(contents);
         checkSize(Buffer.byteLength(text), 'would become');
         return { text, value: { contents, result } };
-      }).catch(explain),
+      }).catch(throwExplained),
   };
 }
 
-/** A byte that was replaced on reading would be lost for good with the next write. */
+/** Refuses invalid bytes: decoding replaces them with U+FFFD, and the next write would make that loss permanent. */
 function decodeStrictly(bytes: Buffer): string {
   const text = decodeText(bytes);
-  const replaced = text.indexOf('\ufffd');
-  if (replaced < 0 || isUtf8(bytes)) return text;
+  const replacementIndex = text.indexOf('\ufffd');
+  if (replacementIndex < 0 || isUtf8(bytes)) return text;
   const asUtf16 = Buffer.from(text, 'utf16le');
   if (bytes.includes(asUtf16) || bytes.includes(asUtf16.swap16())) return text;
-  throw new Damage(lineAt(text, replaced), 'it has bytes that are not valid UTF-8', 'Save it as UTF-8');
+  throw new DamagedFileError(
+    lineAt(text, replacementIndex),
+    'it has bytes that are not valid UTF-8',
+    'Save it as UTF-8',
+  );
 }

@@ -1,100 +1,124 @@
+/** The Docker sandbox: one container for each command, from an image, a Dockerfile or a Compose service. */
 import { randomUUID } from 'node:crypto';
 import type { Resources } from '../../lib/util/resources.js';
 import type { Env } from '../../lib/util/values.js';
-import { failureOf, launch, LAUNCHER, runEngine, type Engine } from './launcher.js';
-import type { Confinement, Mount, Sandbox } from './sandbox.js';
+import {
+  engineError,
+  launchInSandbox,
+  LAUNCHER,
+  runEngine,
+  type EngineCall,
+  type SandboxAccess,
+  type Mount,
+  type Sandbox,
+} from './sandbox.js';
 
 export type ImageSource =
   | { kind: 'image'; name: string }
   | { kind: 'build'; dockerfile: string; context: string }
   | { kind: 'compose'; file: string; service: string };
 
-export interface DockerOptions {
+interface DockerOptions {
   source: ImageSource;
   limits?: { memory?: string; cpu?: number };
-  /** For the client, which finds its engine and its registry logins through it. */
+  /** The environment of the `docker` client, which tells it where the daemon and the registry logins are. */
   env: Env;
   signal: AbortSignal;
   resources: Resources;
 }
 
-/** The client's arguments that run the launcher in a container of this name. */
-type Starter = (name: string, confinement: Confinement) => string[];
+/** Builds the `docker` arguments that run the launcher in a container of this name. */
+type RunArguments = (name: string, access: SandboxAccess) => string[];
 
-const PREPARE_TIMEOUT_MS = 1_800_000;
+const SETUP_TIMEOUT_MS = 1_800_000;
 const REMOVE_TIMEOUT_MS = 60_000;
 
-const client = (env: Env, args: string[]): Engine => ({
+const dockerCall = (env: Env, args: string[]): EngineCall => ({
   program: 'docker',
   args,
   env,
   remedy: 'Install Docker, or choose another `engine`.',
 });
 
-/** Gets the image ready, so that pulling or building it is not charged to a command's timeout. */
+/** Gets the image ready, so that pulling or building it does not count towards a command's timeout. */
 export async function openDocker(options: DockerOptions): Promise<Sandbox> {
   const { source, env } = options;
-  const start =
+  const runArguments =
     source.kind === 'compose'
-      ? await composeStarter(source, options)
-      : imageStarter(await imageOf(source, options), options);
+      ? await prepareComposeService(source, options)
+      : imageRunArguments(await prepareImage(source, options), options);
   return async (command) => {
     const name = `visor-${randomUUID()}`;
-    const result = await launch(client(env, start(name, command)), command);
+    const result = await launchInSandbox(dockerCall(env, runArguments(name, command)), command);
     // A container outlives the client that started it.
     if (result.stopped || command.attach)
-      await runEngine(client(env, ['rm', '--force', name]), { timeoutMs: REMOVE_TIMEOUT_MS });
+      await runEngine(dockerCall(env, ['rm', '--force', name]), { timeoutMs: REMOVE_TIMEOUT_MS });
     return result;
   };
 }
 
-async function prepare({ env, signal }: DockerOptions, args: string[], stdin?: string): Promise<string> {
-  const result = await runEngine(client(env, args), { stdin, signal, timeoutMs: PREPARE_TIMEOUT_MS });
+async function runSetupCommand(
+  { env, signal }: DockerOptions,
+  args: string[],
+  stdin?: string,
+): Promise<string> {
+  const result = await runEngine(dockerCall(env, args), { stdin, signal, timeoutMs: SETUP_TIMEOUT_MS });
   if (result.stopped) throw new Error(`docker ${args[0]} did not finish.`);
-  if (result.exitCode !== 0) throw failureOf('docker', result);
+  if (result.exitCode !== 0) throw engineError('docker', result);
   return result.stdout.toString().trim();
 }
 
-async function imageOf(
+async function prepareImage(
   source: Exclude<ImageSource, { kind: 'compose' }>,
   options: DockerOptions,
 ): Promise<string> {
   if (source.kind === 'build')
-    return prepare(options, ['build', '--quiet', '--file', '-', source.context], source.dockerfile);
-  await prepare(options, ['image', 'inspect', '--', source.name]).catch(() =>
-    prepare(options, ['pull', '--quiet', '--', source.name]),
+    return runSetupCommand(options, ['build', '--quiet', '--file', '-', source.context], source.dockerfile);
+  await runSetupCommand(options, ['image', 'inspect', '--', source.name]).catch(() =>
+    runSetupCommand(options, ['pull', '--quiet', '--', source.name]),
   );
   return source.name;
 }
 
-function volume({ host, inside, readOnly }: Mount): string[] {
+function volumeArguments({ host, inside, readOnly }: Mount): string[] {
   if (`${host}${inside}`.includes(':')) throw new Error(`Docker cannot mount a path with a colon: ${host}`);
   return ['--volume', `${host}:${inside}:${readOnly ? 'ro' : 'rw'}`];
 }
 
-const imageStarter =
-  (image: string, { limits = {} }: DockerOptions): Starter =>
+const imageRunArguments =
+  (image: string, { limits = {} }: DockerOptions): RunArguments =>
   (name, { mounts, network }) => [
     ...['run', '--rm', '--interactive', '--init', '--name', name, '--security-opt', 'no-new-privileges'],
     ...(network ? [] : ['--network', 'none']),
     ...(limits.memory ? ['--memory', limits.memory] : []),
     ...(limits.cpu ? ['--cpus', String(limits.cpu)] : []),
-    ...mounts.flatMap(volume),
+    ...mounts.flatMap(volumeArguments),
     ...['--entrypoint', 'sh', '--', image, '-c', LAUNCHER],
   ];
 
-async function composeStarter(
+async function prepareComposeService(
   { file, service }: Extract<ImageSource, { kind: 'compose' }>,
   options: DockerOptions,
-): Promise<Starter> {
+): Promise<RunArguments> {
   const compose = ['compose', '--file', file, '--project-name', `visor-${randomUUID()}`];
   const run = [...compose, 'run', '--rm', '-T', '--entrypoint', 'sh'];
   options.resources.onClose(() =>
-    runEngine(client(options.env, [...compose, 'down', '--volumes', '--remove-orphans', '--rmi', 'local']), {
-      timeoutMs: REMOVE_TIMEOUT_MS,
-    }),
+    runEngine(
+      dockerCall(options.env, [...compose, 'down', '--volumes', '--remove-orphans', '--rmi', 'local']),
+      {
+        timeoutMs: REMOVE_TIMEOUT_MS,
+      },
+    ),
   );
-  // An empty run builds the service and starts those that it depends on.
-  await prepare(options, [...run, service, '-c', ':']);
-  return (name, { mounts }) => [...run, '--name', name, ...mounts.flatMap(volume), service, '-c', LAUNCHER];
+  // An empty run builds the service and starts the services that it depends on.
+  await runSetupCommand(options, [...run, service, '-c', ':']);
+  return (name, { mounts }) => [
+    ...run,
+    '--name',
+    name,
+    ...mounts.flatMap(volumeArguments),
+    service,
+    '-c',
+    LAUNCHER,
+  ];
 }

@@ -1,16 +1,16 @@
+/** The macOS sandbox: `sandbox-exec`, with a profile that denies whatever it does not list. */
 import { realpath } from 'node:fs/promises';
 import type { Env } from '../../lib/util/values.js';
 import { inTemporaryFolder } from '../../lib/os/files.js';
-import { BARE_SHELL, launch } from './launcher.js';
-import type { Confinement, Sandbox } from './sandbox.js';
+import { CLEAN_ENV_LAUNCHER, launchInSandbox, type SandboxAccess, type Sandbox } from './sandbox.js';
 
-const SYSTEM = [
+const SYSTEM_PATHS = [
   ...['/usr', '/bin', '/sbin', '/opt', '/nix/store', '/dev', '/Applications', '/Library/Developer'],
   ...['/Library/Apple', '/Library/Frameworks', '/Library/Java', '/System/Library', '/System/Cryptexes'],
   ...['/System/Volumes/Preboot', '/private/etc', '/private/var/select', '/private/var/db/timezone'],
 ];
 
-const services = (...names: string[]): string =>
+const allowServices = (...names: string[]): string =>
   `(allow mach-lookup ${names.map((name) => `(global-name "com.apple.${name}")`).join(' ')})`;
 
 const BASE_RULES = [
@@ -19,20 +19,20 @@ const BASE_RULES = [
   '(allow process-exec process-fork sysctl-read file-read-metadata)',
   '(allow signal (target same-sandbox))',
   '(allow process-info* (target same-sandbox))',
-  `(allow file-read* (literal "/") ${SYSTEM.map((path) => `(subpath "${path}")`).join(' ')})`,
+  `(allow file-read* (literal "/") ${SYSTEM_PATHS.map((path) => `(subpath "${path}")`).join(' ')})`,
   '(allow file-write-data (literal "/dev/null") (subpath "/dev/fd"))',
-  services('system.opendirectoryd.libinfo'),
+  allowServices('system.opendirectoryd.libinfo'),
 ];
 
 const NETWORK_RULES = [
   '(allow system-socket)',
   '(allow network-outbound (remote ip) (literal "/private/var/run/mDNSResponder"))',
   '(allow network-inbound network-bind (local ip))',
-  services('SystemConfiguration.DNSConfiguration', 'SystemConfiguration.configd', 'trustd.agent'),
+  allowServices('SystemConfiguration.DNSConfiguration', 'SystemConfiguration.configd', 'trustd.agent'),
 ];
 
 /** Paths go in as parameters, so that none can be read as part of the profile. */
-function argumentsFor({ mounts, network }: Confinement): string[] {
+function seatbeltArguments({ mounts, network }: SandboxAccess): string[] {
   const profile = [
     ...BASE_RULES,
     ...(network ? NETWORK_RULES : []),
@@ -42,7 +42,7 @@ function argumentsFor({ mounts, network }: Confinement): string[] {
     ]),
   ];
   const parameters = mounts.flatMap(({ host }, index) => ['-D', `PATH_${index}=${host}`]);
-  return [...parameters, '-p', profile.join('\n'), ...BARE_SHELL];
+  return [...parameters, '-p', profile.join('\n'), ...CLEAN_ENV_LAUNCHER];
 }
 
 export const seatbelt =
@@ -51,10 +51,10 @@ export const seatbelt =
     inTemporaryFolder(async (folder) => {
       const scratch = await realpath(folder);
       const mounts = [...command.mounts, { host: scratch, inside: scratch, readOnly: false }];
-      return launch(
+      return launchInSandbox(
         {
           program: 'sandbox-exec',
-          args: argumentsFor({ mounts, network: command.network }),
+          args: seatbeltArguments({ mounts, network: command.network }),
           env: { PATH },
           remedy: 'Seatbelt needs macOS.',
         },
