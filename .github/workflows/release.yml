@@ -19,6 +19,8 @@ jobs:
           node-version: 24
       - name: Check that the tag is the package's version
         run: test "$GITHUB_REF_NAME" = "v$(node -p 'require("./package.json").version')"
+      - name: Let bubblewrap make user namespaces, which AppArmor forbids on Ubuntu 24.04
+        run: sudo sysctl --ignore --write kernel.apparmor_restrict_unprivileged_userns=0
       - run: bash .ci/run
 
   move-tag:
