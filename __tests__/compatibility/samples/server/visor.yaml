@@ -1,7 +1,8 @@
 # The config under which the state beside it was written. A change to its steps would drop the paused run.
 version: '1.0'
 http_server: {}
-serve: { max_runs: 2 }
+# Without `keep_days`, the server would remove these records once they are 30 days old.
+serve: { max_runs: 2, keep_days: 100000 }
 steps:
   which: { type: human-input, on: [telegram_message], prompt: Which? }
   count: { type: script, depends_on: which, content: "return memory.increment('n')" }
