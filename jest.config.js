@@ -1,3 +1,5 @@
+import { availableParallelism } from 'node:os';
+
 // The workers inherit this. With huge pages a large process forks twice as fast, and Visor forks for each command.
 process.env.GLIBC_TUNABLES ??= 'glibc.malloc.hugetlb=1';
 
@@ -14,5 +16,6 @@ export default {
   ],
   watchman: false,
   testTimeout: 60_000,
-  maxWorkers: '100%',
+  // One more than the cores, because some tests wait for a real time limit.
+  maxWorkers: availableParallelism() + 1,
 };

@@ -2,6 +2,7 @@
 import { createHmac, randomUUID } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { systemClock } from '../../../src/lib/util/clock.js';
 import { startVisor, visor } from '../../support/cli.js';
 import { scratchDir, writeFiles } from '../../support/scratch.js';
 import { until } from '../../support/until.js';
@@ -41,7 +42,8 @@ export const SERVE = ['serve', '--port', '0', '--host', '127.0.0.1'];
 /** `place` is a config, or the folder of an earlier server. */
 export async function startServer(place, { env = {}, args = SERVE, files = {}, ...options } = {}) {
   const cwd = typeof place === 'string' ? place : folderWith(place, files);
-  const { child, finished } = startVisor(args, { cwd, env, ...options });
+  // A server pauses for as long as it runs, so a clock that skips pauses would race ahead.
+  const { child, finished } = startVisor(args, { cwd, env, clock: systemClock, ...options });
   const exited = new Promise((resolve) => child.on('exit', resolve));
   const command = (...words) => visor(words, { cwd, env });
   const server = {

@@ -17,7 +17,7 @@ import { answer } from './stand-in.js';
 
 // Jest's loader fails when two steps import the same module on demand at once.
 for (const path of ['mcp', 'utcp', 'script', 'tools/toolbox', 'tools/entries', 'tools/computed-client'])
-  await import(`../../../src/steps/${path}.js`);
+  await import(`../../../src/workflow/steps/${path}.js`);
 for (const path of ['tools/mcp/server', 'tools/utcp/manual', 'lang/liquid/engine', 'host/ajv'])
   await import(`../../../src/${path}.js`);
 
