@@ -1,5 +1,5 @@
 /** The package as npm installs it: offline, with an empty cache, and outside the checkout. */
-import { execFile, execFileSync, spawn } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -122,8 +122,7 @@ const PROGRAM = `
   });`;
 
 // Node can `require` an ES module from 20.19 on, as long as none of its imports has an `await` at the top.
-// Jest's own `process` does not say.
-const canRequire = execFileSync(process.execPath, ['-p', 'process.features.require_module']).includes('true');
+const canRequire = process.features.require_module;
 
 test.each([
   ['main.mts', { module: 'nodenext' }],

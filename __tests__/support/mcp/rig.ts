@@ -15,12 +15,6 @@ import { PROJECT_ROOT } from '../cli.js';
 import { cleanEnv, scratchDir } from '../scratch.js';
 import { answer } from './stand-in.js';
 
-// Jest's loader fails when two steps import the same module on demand at once.
-for (const path of ['mcp', 'utcp', 'script', 'tools/toolbox', 'tools/entries', 'tools/computed-client'])
-  await import(`../../../src/workflow/steps/${path}.js`);
-for (const path of ['tools/mcp/server', 'tools/utcp/manual', 'lang/liquid/engine', 'host/ajv'])
-  await import(`../../../src/${path}.js`);
-
 export const AWKWARD = 'say "hi" & go\\ #1\nnext line';
 
 /** The keys that start the stand-in server. It writes `server.log` in the working directory. */
