@@ -17,7 +17,7 @@ import { keyPosition } from '../../config/positions.js';
 import { formatDuration } from '../../lib/util/deadline.js';
 import { runShell } from '../../lib/os/process.js';
 import { checkStage } from './assert/check-stage.js';
-import { describeFailure, type AssertionFailure } from './assert/matchers.js';
+import { describeFailure, type TestFailure } from './assert/matchers.js';
 import type { SelectedCase, Stage, ConversationTurn } from './cases.js';
 import type { CaseResult, TestResult } from './reports.js';
 import { runStage, withOwnEnv, type CaseRun, type StageOptions, type Observed } from './run-stage.js';
@@ -48,7 +48,7 @@ export async function runCase(
 
   const hookOptions = { cwd: suite.folder, env: withOwnEnv(services.env, env) };
   secrets.addFrom(hookOptions.env);
-  const describe = (failure: AssertionFailure): string => describeFailure(failure, secrets.mask);
+  const describe = (failure: TestFailure): string => describeFailure(failure, secrets.mask);
   try {
     const setupFailure =
       (await runHook(suite.hooks, 'before_each', { ...hookOptions, signal })) ??
@@ -161,11 +161,11 @@ export async function runHook<Name extends string>(
   hooks: Partial<Record<Name, Hook>>,
   name: Name,
   options: HookOptions,
-): Promise<AssertionFailure | undefined> {
+): Promise<TestFailure | undefined> {
   const hook: Hook | undefined = hooks[name];
   if (hook === undefined) return undefined;
   const { exec, timeout } = typeof hook === 'string' ? { exec: hook, timeout: undefined } : hook;
-  const failure = (what: string): AssertionFailure => ({
+  const failure = (what: string): TestFailure => ({
     at: keyPosition(hooks, name),
     message: `The ${name} hook ${what}`,
   });

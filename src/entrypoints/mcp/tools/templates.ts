@@ -83,11 +83,13 @@ async function findTemplates(tree: Tree): Promise<PullRequestTemplate[]> {
   if (repositoryTemplates.length > 0) return repositoryTemplates;
   const folder = join(BUNDLED, 'pr-templates');
   return Promise.all(
-    (await readdir(folder)).sort().map(async (file) => ({
-      name: stem(file),
-      source: 'bundled' as const,
-      content: await readFile(join(folder, file), 'utf8'),
-    })),
+    (await readdir(folder))
+      .sort()
+      .map(async (file) => ({
+        name: stem(file),
+        source: 'bundled' as const,
+        content: await readFile(join(folder, file), 'utf8'),
+      })),
   );
 }
 

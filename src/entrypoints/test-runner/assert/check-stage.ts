@@ -24,7 +24,7 @@ import {
   noWorkflowOutputFailure,
   outputAt,
   type AssertionContext,
-  type AssertionFailure,
+  type TestFailure,
 } from './matchers.js';
 
 /** Returns every difference between the run and the stage's `expect` block. */
@@ -32,7 +32,7 @@ export async function checkStage(
   stage: Stage,
   context: AssertionContext,
   services: Services,
-): Promise<AssertionFailure[]> {
+): Promise<TestFailure[]> {
   const { at, expect, setup, turn } = stage;
   if (services.signal.aborted) return [{ at, message: 'The run was interrupted.' }];
   const errors = checkErrors(stage, context);
@@ -55,10 +55,7 @@ export async function checkStage(
   return failures;
 }
 
-function checkErrors(
-  { at, expect: { fail } }: Stage,
-  { crash, result }: AssertionContext,
-): AssertionFailure[] {
+function checkErrors({ at, expect: { fail } }: Stage, { crash, result }: AssertionContext): TestFailure[] {
   if (!fail) return crash === undefined ? [] : [{ at, message: `The run broke off: ${crash}` }];
   const { message_contains: wanted } = fail;
   const issues = [...result.history, ...result.steps]
@@ -79,10 +76,7 @@ function checkErrors(
   ];
 }
 
-function checkStrictMode(
-  { at, setup, expect }: Stage,
-  { config, result }: AssertionContext,
-): AssertionFailure[] {
+function checkStrictMode({ at, setup, expect }: Stage, { config, result }: AssertionContext): TestFailure[] {
   const listed = new Set(expect.calls?.map(({ step }) => step));
   const executed = setup.strict === false ? [] : unique(result.history.map(({ step }) => step));
   const violations = executed
@@ -118,9 +112,9 @@ const OP_ALIASES = new Map([
 
 type Counts = Pick<CallAssertion, 'exactly' | 'at_least' | 'at_most'>;
 
-function checkCalls({ calls = [], no_calls = [] }: Expect, context: AssertionContext): AssertionFailure[] {
+function checkCalls({ calls = [], no_calls = [] }: Expect, context: AssertionContext): TestFailure[] {
   const executions = groupBy(context.result.history, ({ step }) => step);
-  function checkStep(name: string, test: CallAssertion, counts: Counts): AssertionFailure[] {
+  function checkStep(name: string, test: CallAssertion, counts: Counts): TestFailure[] {
     const count = executions.get(name)?.length ?? 0;
     const expected = describeCountMismatch(counts, count);
     if (!expected) return [];
@@ -168,14 +162,14 @@ function matchingRequests({ provider, op }: CallAssertion, { requests }: Asserti
 
 const describeCall = ({ provider, op }: CallAssertion): string => [provider, op].filter(Boolean).join(' ');
 
-function checkRequestCount(test: CallAssertion, counts: Counts, requests: Request[]): AssertionFailure[] {
+function checkRequestCount(test: CallAssertion, counts: Counts, requests: Request[]): TestFailure[] {
   const expected = describeCountMismatch(counts, requests.length);
   if (!expected) return [];
   const message = `${describeCall(test)} was called ${plural(requests.length, 'time')}.`;
   return [{ at: firstKeyPosition(test), message, expected, actual: String(requests.length) }];
 }
 
-function checkArguments(test: CallAssertion, requests: Request[]): AssertionFailure[] {
+function checkArguments(test: CallAssertion, requests: Request[]): TestFailure[] {
   const wanted = toList(test.args?.contains);
   const isNoneWanted = requests.length === 0 && (test.exactly ?? test.at_most) === 0;
   if (wanted.length === 0 || isNoneWanted || requests.some((request) => containsArguments(request, test)))
@@ -203,7 +197,7 @@ function stringsIn(value: unknown): string[] {
   return typeof value === 'object' && value !== null ? Object.values(value).flatMap(stringsIn) : [];
 }
 
-function checkPrompt(test: PromptAssertion, context: AssertionContext): AssertionFailure[] {
+function checkPrompt(test: PromptAssertion, context: AssertionContext): TestFailure[] {
   const { step, where } = test;
   const prompts = entriesForStep(context.prompts, step, context).map(({ text }) => text);
   const prompt = where ? prompts.find((text) => matchesWhere(text, where)) : selectEntry(prompts, test);
@@ -220,11 +214,7 @@ function checkPrompt(test: PromptAssertion, context: AssertionContext): Assertio
   ];
 }
 
-function checkOutput(
-  test: OutputAssertion,
-  history: Execution[],
-  context: AssertionContext,
-): AssertionFailure[] {
+function checkOutput(test: OutputAssertion, history: Execution[], context: AssertionContext): TestFailure[] {
   const { step, where, path } = test;
   const executions = entriesForStep(history, step, context);
   // The output of a forEach step is a list, so `where` is also tried on each item.
@@ -253,7 +243,7 @@ function checkOutput(
 function checkWorkflowOutput(
   test: WorkflowOutputAssertion,
   { result: { outputs } }: AssertionContext,
-): AssertionFailure[] {
+): TestFailure[] {
   if (!outputs) return [noWorkflowOutputFailure(test)];
   const { where, path = '' } = test;
   const subject = path ? `The workflow output \`${path}\`` : "The workflow's output";
@@ -269,11 +259,7 @@ function checkWorkflowOutput(
 const describeActual = (value: unknown, whole: unknown): string =>
   value === undefined ? `no value, in ${formatValue(whole)}` : formatValue(value);
 
-const noMatchFailure = (
-  what: string,
-  test: WorkflowOutputAssertion,
-  candidates: unknown[],
-): AssertionFailure => ({
+const noMatchFailure = (what: string, test: WorkflowOutputAssertion, candidates: unknown[]): TestFailure => ({
   at: keyPosition(test, 'where'),
   message: `No ${what} passes \`where\`.`,
   expected: formatValue(test.where),

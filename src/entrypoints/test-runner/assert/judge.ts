@@ -26,7 +26,7 @@ import {
   containsAll,
   isEqual,
   type AssertionContext,
-  type AssertionFailure,
+  type TestFailure,
 } from './matchers.js';
 
 const TIMEOUT_MS = 120_000;
@@ -47,7 +47,7 @@ export async function checkWithJudge(
   setup: Setup,
   context: AssertionContext,
   services: Services,
-): Promise<AssertionFailure[]> {
+): Promise<TestFailure[]> {
   const at = firstKeyPosition(test);
   const found = valueToJudge(test, context);
   if ('message' in found) return [found];
@@ -59,10 +59,7 @@ export async function checkWithJudge(
   }
 }
 
-function valueToJudge(
-  test: JudgeAssertion,
-  context: AssertionContext,
-): { value: unknown } | AssertionFailure {
+function valueToJudge(test: JudgeAssertion, context: AssertionContext): { value: unknown } | TestFailure {
   const { outputs } = context.result;
   if (test.workflow_output)
     return outputs ? { value: valueAt(outputs, test.path ?? '') } : noWorkflowOutputFailure(test);
@@ -115,9 +112,9 @@ function judgeReplySchema({ schema, assert = {} }: JudgeAssertion): Dictionary {
   };
 }
 
-function checkVerdict(test: JudgeAssertion, verdict: unknown): AssertionFailure[] {
+function checkVerdict(test: JudgeAssertion, verdict: unknown): TestFailure[] {
   const { assert = {} } = test;
-  const failures = Object.entries(assert).flatMap(([field, expected]): AssertionFailure[] => {
+  const failures = Object.entries(assert).flatMap(([field, expected]): TestFailure[] => {
     const actual = valueAt(verdict, field);
     if (Array.isArray(expected) ? containsAll(actual, expected) : isEqual(actual, expected)) return [];
     const message = `The judge's \`${field}\` is not as expected.`;

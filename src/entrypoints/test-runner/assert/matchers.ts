@@ -12,7 +12,7 @@ import type { ValueMatchers } from '../suite-keys.js';
 
 const MAX_SHOWN_CHARS = 2000;
 
-export interface AssertionFailure {
+export interface TestFailure {
   at: Position | undefined;
   message: string;
   expected?: string;
@@ -31,7 +31,7 @@ export const formatValue = (value: unknown): string =>
 
 /** Masks before truncating, because a secret that is cut in half would not be recognised. */
 export function describeFailure(
-  { at, message, expected, actual }: AssertionFailure,
+  { at, message, expected, actual }: TestFailure,
   mask: (text: string) => string,
 ): string {
   const row = (label: string, text: string | undefined): string[] =>
@@ -71,7 +71,7 @@ export function missingEntryFailure(
   selector: Selector,
   count: number,
   context: AssertionContext,
-): AssertionFailure {
+): TestFailure {
   const { step = '', index = 'last', turn } = selector;
   const position = turn === undefined ? `at index ${index}` : `for turn ${turn}`;
   return {
@@ -176,7 +176,7 @@ export const checkValue = (
   matchers: ValueMatchers,
   value: unknown,
   actual = formatValue(value),
-): AssertionFailure[] =>
+): TestFailure[] =>
   failedMatchers(matchers, value).map((miss) => ({
     ...miss,
     message: `${subject} is not as expected.`,
@@ -199,7 +199,7 @@ export function outputAt({ output, issues }: StepOutput, path = ''): unknown {
     : value;
 }
 
-export const noWorkflowOutputFailure = (test: object): AssertionFailure => ({
+export const noWorkflowOutputFailure = (test: object): TestFailure => ({
   at: firstKeyPosition(test),
   message: 'There is no workflow output, as the config declares no `outputs`.',
 });
