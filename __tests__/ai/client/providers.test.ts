@@ -1,4 +1,4 @@
-import { DEFAULT_MODELS } from '../../../src/ai/client/targets.js';
+import { PROVIDERS } from '../../../src/ai/client/providers/registry.js';
 import { inTurn, SERVED_PROVIDERS } from '../../support/model-server.js';
 import { failureOf, rig, SECRET, tool, VERDICT } from './rig.js';
 
@@ -16,9 +16,9 @@ describe.each(SERVED_PROVIDERS)('%s', (provider) => {
 
     expect(answer.text).toBe('Fine 👍');
     expect(requests).toMatchObject([
-      { model: DEFAULT_MODELS[provider], system: 'Be brief.', text: 'The diff.\n\nWell?' },
+      { model: PROVIDERS[provider].defaultModel, system: 'Be brief.', text: 'The diff.\n\nWell?' },
     ]);
-    expect(usages).toEqual([{ ...usage, model: DEFAULT_MODELS[provider] }]);
+    expect(usages).toEqual([{ ...usage, model: PROVIDERS[provider].defaultModel }]);
   });
 
   test('estimates the usage that a server leaves out', async () => {

@@ -1,4 +1,5 @@
-import { CREDENTIAL_VARIABLES, DEFAULT_MODELS, resolveTargets } from '../../../src/ai/client/targets.js';
+import { PROVIDERS } from '../../../src/ai/client/providers/registry.js';
+import { CREDENTIAL_VARIABLES, resolveTargets } from '../../../src/ai/client/targets.js';
 import { targetsFor } from './rig.js';
 
 const AWS = { AWS_ACCESS_KEY_ID: 'id', AWS_SECRET_ACCESS_KEY: 'secret' };
@@ -13,7 +14,7 @@ test.each([
   [{ LLM_BASE_URL: 'http://127.0.0.1:1', ...AWS }, 'bedrock'],
   [{ AWS_BEDROCK_API_KEY: 'b' }, 'bedrock'],
 ] as const)('%j selects %s and its default model', (env, provider) => {
-  expect(targetsFor(env)).toMatchObject([{ provider, model: DEFAULT_MODELS[provider] }]);
+  expect(targetsFor(env)).toMatchObject([{ provider, model: PROVIDERS[provider].defaultModel }]);
 });
 
 test('the config wins over the environment, and empty values count as unset', () => {
@@ -68,7 +69,7 @@ test('Bedrock uses a session token only with the keys it belongs to, and a profi
     secretAccessKey: 'b',
     region: 'us-west-2',
   });
-  expect(own).toMatchObject({ accessKeyId: 'a', region: 'us-west-2', model: DEFAULT_MODELS.bedrock });
+  expect(own).toMatchObject({ accessKeyId: 'a', region: 'us-west-2', model: PROVIDERS.bedrock.defaultModel });
   expect(own?.sessionToken).toBeUndefined();
 });
 
@@ -88,7 +89,7 @@ test('fallbacks come in order, skip those without credentials, and keep their ow
     targets: [
       { provider: 'anthropic', model: 'first-only' },
       { provider: 'bedrock', model: 'nova', maxRetries: 1 },
-      { provider: 'openai', model: DEFAULT_MODELS.openai },
+      { provider: 'openai', model: PROVIDERS.openai.defaultModel },
     ],
   });
 });

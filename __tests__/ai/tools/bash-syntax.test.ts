@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import fc from 'fast-check';
-import { parseCommands } from '../../../src/ai/tools/bash/parse.js';
-import { printCommands } from '../../../src/ai/tools/bash/print.js';
+import { parseCommands } from '../../../src/ai/tools/bash/syntax.js';
+import { printCommands } from '../../../src/ai/tools/bash/syntax.js';
 import { expandWord } from '../../../src/ai/tools/bash/wildcards.js';
 import { scratchDir } from '../../support/scratch.js';
 import { propertyRuns } from '../../support/property-runs.js';

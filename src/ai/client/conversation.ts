@@ -1,17 +1,30 @@
-import { truncate } from '../../lib/util/text.js';
-import type { Caller, Received } from './caller.js';
-import { nameOf } from './failures.js';
-import { checkReply } from './reply-check.js';
-import { declineCalls, Toolbox } from './toolbox.js';
-import { ModelError, type Answer, type Message, type ModelServices, type Question } from './types.js';
-import { deadline } from './waiting.js';
+/** Runs one conversation with a model: its tool calls, and the validation of its answer. */
+import { isDeepStrictEqual } from 'node:util';
+import { schemaViolations } from '../../lib/os/json-schema.js';
+import { untilAborted } from '../../lib/util/deadline.js';
+import { plural, truncate } from '../../lib/util/text.js';
+import { messageOf } from '../../lib/util/values.js';
+import type { Tool } from '../tools/tool.js';
+import type { RequestedCall, ToolSpec } from './adapter.js';
+import { describeTarget } from './failures.js';
+import { startDeadline } from './limits.js';
+import { jsonCandidates } from './reply-json.js';
+import type { ReceivedReply, RetryingClient } from './retrying-client.js';
+import {
+  ModelError,
+  type Answer,
+  type Message,
+  type ModelServices,
+  type Question,
+  type ReplyFormat,
+} from './types.js';
 
 const DEFAULT_MAX_ITERATIONS = 100;
 const ANSWER_NOW = 'You cannot use any more tools. Give your final answer now, from what you have seen.';
 
 interface Conversation {
-  question: Question;
-  caller: Caller;
+  query: Question;
+  client: RetryingClient;
   toolbox: Toolbox;
   messages: Message[];
   roundsLeft: number;
@@ -19,90 +32,90 @@ interface Conversation {
   toolSignal: AbortSignal;
 }
 
-/** Takes a question through tool calls, the completion prompt and at most one repair, to a checked answer. */
-export async function converse(
-  question: Question,
-  caller: Caller,
+/** Runs the tool calls, then the completion prompt, then validates the reply. An invalid reply gets one more try. */
+export async function runConversation(
+  query: Question,
+  client: RetryingClient,
   { mask, clock }: ModelServices,
 ): Promise<Answer> {
-  const toolTime = deadline(
-    question.softTimeoutMs || Infinity,
+  const toolTime = startDeadline(
+    query.softTimeoutMs || Infinity,
     new Error('Time is up.'),
-    question.signal,
+    query.signal,
     clock,
   );
   const conversation: Conversation = {
-    question,
-    caller,
-    toolbox: new Toolbox(question.tools, mask),
-    messages: question.messages.map((message, index, all) =>
+    query,
+    client,
+    toolbox: new Toolbox(query.tools, mask),
+    messages: query.messages.map((message, index, all) =>
       message.role === 'user' && index === all.length - 1
-        ? { ...message, text: withFormat(message.text, question) }
+        ? { ...message, text: appendFormatRequest(message.text, query) }
         : message,
     ),
-    roundsLeft: question.maxIterations ?? DEFAULT_MAX_ITERATIONS,
+    roundsLeft: query.maxIterations ?? DEFAULT_MAX_ITERATIONS,
     toolSignal: toolTime.signal,
   };
   try {
     let received = await runToolLoop(conversation);
-    if (question.completionPrompt?.trim()) received = await followUp(conversation, question.completionPrompt);
-    return await checkedAnswer(conversation, received);
+    if (query.completionPrompt?.trim()) received = await followUp(conversation, query.completionPrompt);
+    return await validateAnswer(conversation, received);
   } finally {
     toolTime.clear();
   }
 }
 
-async function runToolLoop(conversation: Conversation): Promise<Received> {
-  const { question, caller, toolbox, messages, toolSignal } = conversation;
-  const isSpent = (): boolean =>
-    question.tools.length === 0 || conversation.roundsLeft <= 0 || toolSignal.aborted;
+async function runToolLoop(conversation: Conversation): Promise<ReceivedReply> {
+  const { query, client, toolbox, messages, toolSignal } = conversation;
+  const isOutOfToolUse = (): boolean =>
+    query.tools.length === 0 || conversation.roundsLeft <= 0 || toolSignal.aborted;
 
   for (let declined = 0; ;) {
-    question.signal.throwIfAborted();
-    const mustAnswer = isSpent();
+    query.signal.throwIfAborted();
+    const mustAnswer = isOutOfToolUse();
     if (mustAnswer && messages.at(-1)?.role === 'tool') {
-      messages.push({ role: 'user', text: withFormat(ANSWER_NOW, question) });
+      messages.push({ role: 'user', text: appendFormatRequest(ANSWER_NOW, query) });
     }
-    // A model that calls tools although it was told not to is next asked without any.
+    // If the model called tools after it was told not to, the next request declares no tools.
     const tools = declined > 0 ? [] : toolbox.specs;
-    const { system, format } = question;
-    const received = await caller.call({ system, messages, tools, mustAnswer, schema: format?.schema });
+    const { system, format } = query;
+    const received = await client.call({ system, messages, tools, mustAnswer, schema: format?.schema });
 
     const { text, toolCalls, native } = received.reply;
     const calls = toolCalls.map(({ id, name, args }) => ({ id, name, args }));
     messages.push({ role: 'assistant', text, toolCalls: calls, ...(native && { native }) });
     if (calls.length === 0) return received;
     if (mustAnswer && declined++ > 0) {
-      const message = `${nameOf(received.target)} went on calling tools instead of answering.`;
+      const message = `${describeTarget(received.target)} went on calling tools instead of answering.`;
       throw new ModelError(
         'unusable-reply',
         message,
         'Raise ai.max_iterations or ai.ai_timeout, or narrow the prompt.',
       );
     }
-    messages.push(isSpent() ? declineCalls(toolCalls) : await toolbox.run(toolCalls, toolSignal));
+    messages.push(isOutOfToolUse() ? declineCalls(toolCalls) : await toolbox.run(toolCalls, toolSignal));
     conversation.roundsLeft--;
   }
 }
 
-function followUp(conversation: Conversation, text: string): Promise<Received> {
-  conversation.messages.push({ role: 'user', text: withFormat(text, conversation.question) });
+function followUp(conversation: Conversation, text: string): Promise<ReceivedReply> {
+  conversation.messages.push({ role: 'user', text: appendFormatRequest(text, conversation.query) });
   return runToolLoop(conversation);
 }
 
-async function checkedAnswer(conversation: Conversation, received: Received): Promise<Answer> {
-  const { question, messages } = conversation;
-  const first = await checkReply(received, question.format);
+async function validateAnswer(conversation: Conversation, received: ReceivedReply): Promise<Answer> {
+  const { query, messages } = conversation;
+  const first = await checkReply(received, query.format);
   if ('text' in first) return { ...first, messages };
 
   const repaired = await followUp(
     conversation,
     `Your reply cannot be used: ${first.problem}. Give the whole answer again.`,
   );
-  const second = await checkReply(repaired, question.format);
+  const second = await checkReply(repaired, query.format);
   if ('text' in second) return { ...second, messages };
 
-  const name = nameOf(repaired.target);
+  const name = describeTarget(repaired.target);
   if (second.isEmpty) {
     throw new ModelError(
       'unusable-reply',
@@ -117,10 +130,117 @@ async function checkedAnswer(conversation: Conversation, received: Received): Pr
   );
 }
 
-/** The schema goes last, so that all before it can be shared with conversations that have another. */
-function withFormat(text: string, { format }: Question): string {
+/** The schema goes last, so that conversations with different schemas share the cached prefix. */
+function appendFormatRequest(text: string, { format }: Question): string {
   if (!format) return text;
   const request =
     'Give your final answer as JSON alone, with no other text. It must follow this JSON Schema:';
   return `${text}\n\n${request}\n${JSON.stringify(format.schema)}`;
 }
+
+type ReplyCheck = { text: string; value?: unknown } | { problem: string; isEmpty: boolean };
+
+async function checkReply(received: ReceivedReply, format: ReplyFormat | undefined): Promise<ReplyCheck> {
+  const text = received.reply.text.trim();
+  if (!text) return { problem: 'it is empty', isEmpty: true };
+  if (!format) return { text };
+
+  let problem: string | undefined;
+  for (const candidate of jsonCandidates(text)) {
+    const value = received.format ? received.format.restore(candidate) : candidate;
+    const violations = await violationsOf(value, format);
+    if (violations.length === 0) {
+      return { text: isDeepStrictEqual(value, candidate) ? text : JSON.stringify(value), value };
+    }
+    problem ??= truncate(violations.join('; '), 2000);
+  }
+  return { problem: problem ?? 'it holds no complete, well-formed JSON', isEmpty: false };
+}
+
+async function violationsOf(value: unknown, { schema, violations }: ReplyFormat): Promise<string[]> {
+  try {
+    return await (violations ? violations(value) : schemaViolations(schema, value));
+  } catch (error) {
+    const message = `The reply cannot be checked against the schema: ${messageOf(error)}`;
+    throw new ModelError('bad-request', message, "Correct the step's schema.");
+  }
+}
+
+type ToolMessage = Extract<Message, { role: 'tool' }>;
+
+/** About 25,000 tokens. A result is sent again with every later request of the conversation. */
+const MAX_RESULT_CHARS = 100_000;
+
+/** The tools of a conversation, under names that every provider accepts. */
+class Toolbox {
+  readonly #tools = new Map<string, Tool>();
+
+  constructor(
+    tools: Tool[],
+    private readonly mask: (text: string) => string,
+  ) {
+    for (const tool of tools) {
+      const base = tool.name.replace(/[^\w-]/g, '_').replace(/^(?![a-z_])/i, '_');
+      let name = base.slice(0, 64);
+      for (let copy = 2; this.#tools.has(name); copy++) name = `${base.slice(0, 58)}_${copy}`;
+      this.#tools.set(name, tool);
+    }
+  }
+
+  get specs(): ToolSpec[] {
+    return [...this.#tools].map(([name, { description, inputSchema }]) => ({
+      name,
+      description,
+      inputSchema,
+    }));
+  }
+
+  /** Never rejects: an error is returned to the model as the tool's result. */
+  async run(calls: RequestedCall[], signal: AbortSignal): Promise<ToolMessage> {
+    const results = calls.map(async (call) => {
+      const { id, name } = call;
+      try {
+        const result = await untilAborted(this.#call(call, signal), signal);
+        const text = typeof result === 'string' ? result : (JSON.stringify(result) ?? '');
+        return { id, name, text: this.#maskAndTruncate(text), isError: false };
+      } catch (error) {
+        return { id, name, text: this.#maskAndTruncate(`Error: ${messageOf(error)}`), isError: true };
+      }
+    });
+    return { role: 'tool', results: await Promise.all(results) };
+  }
+
+  async #call({ name, args, malformed }: RequestedCall, signal: AbortSignal): Promise<unknown> {
+    const names = [...this.#tools.keys()];
+    const tool =
+      this.#tools.get(name) ??
+      [...this.#tools].find(([known]) => known.toLowerCase() === name.toLowerCase())?.[1];
+    if (!tool)
+      throw new Error(`There is no tool named "${name}". The tools are: ${names.join(', ') || 'none'}.`);
+    if (malformed) throw new Error('The arguments must be one JSON object.');
+    // A tool whose schema does not compile is left to check its own arguments.
+    const violations = await schemaViolations(tool.inputSchema, args).catch(() => []);
+    if (violations.length > 0) throw new Error(`The arguments are wrong: ${violations.join('; ')}.`);
+    signal.throwIfAborted();
+    // The arguments are copied, so that a tool cannot change the conversation's history.
+    return tool.call(structuredClone(args), signal);
+  }
+
+  /** Masks before it cuts, because half a secret would no longer be recognised. */
+  #maskAndTruncate(result: string): string {
+    const text = this.mask(result);
+    if (text.length <= MAX_RESULT_CHARS) return text;
+    const rest = plural(text.length - MAX_RESULT_CHARS, 'more character');
+    return `${truncate(text, MAX_RESULT_CHARS)}\n[Cut here: ${rest}. Ask for a smaller part.]`;
+  }
+}
+
+const declineCalls = (calls: RequestedCall[]): ToolMessage => ({
+  role: 'tool',
+  results: calls.map(({ id, name }) => ({
+    id,
+    name,
+    text: 'Error: No more tools can be used.',
+    isError: true,
+  })),
+});

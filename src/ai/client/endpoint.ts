@@ -1,111 +1,112 @@
+import { NO_USAGE, totalTokens, type Usage } from '../../lib/domain/usage.js';
 import { untilAborted } from '../../lib/util/deadline.js';
 import type { Slots } from '../../lib/util/semaphore.js';
 import { estimateTokens } from '../../lib/util/text.js';
-import { NO_USAGE, totalTokens, type Usage } from '../../lib/domain/usage.js';
-import { RequestFault, type Adapter, type ModelReply, type ModelRequest } from './adapter.js';
-import { BUDGET_REMEDY, type Budget } from './budget.js';
-import { CacheGate } from './cache-gate.js';
-import { KnownLimits } from './concessions.js';
-import { explainFault, malformedKey, nameOf, TOO_LONG_REMEDY } from './failures.js';
-import { flattenMessage } from './outgoing.js';
+import { ProviderError, type Adapter, type ModelReply, type ModelRequest } from './adapter.js';
+import { checkKeyFormat, describeTarget, explainProviderError, TOO_LONG_REMEDY } from './failures.js';
+import { BUDGET_REMEDY, CacheWarmup, startDeadline, type TokenBudget } from './limits.js';
+import { LearnedFallbacks, messageToText } from './requests.js';
 import { ModelError, type ModelServices, type ModelTarget } from './types.js';
-import { deadline } from './waiting.js';
 
 /** What all requests of a run share. */
-export interface Shared extends ModelServices {
-  slots: Slots;
-  budget: Budget;
+export interface EndpointServices extends ModelServices {
+  semaphore: Slots;
+  budget: TokenBudget;
   stallTimeoutMs: number;
 }
 
-export type Outcome =
-  /** `unusable` is set for a reply that was cut off or refused, which still has to be paid for. */
+export type SendResult =
+  /** `unusable` is set when the reply was cut off or refused. Its tokens still count. */
   | { reply: ModelReply; usage: Usage; unusable?: ModelError }
-  /** There is no `fault` when no request was made. */
-  | { error: ModelError; fault?: RequestFault };
+  /** There is no `cause` when no request was sent. */
+  | { error: ModelError; cause?: ProviderError };
 
-/** One model for the length of a run: it sends single requests within the run's limits. */
+/** Sends single requests to one model, within the run's limits on concurrency and tokens. */
 export class Endpoint {
-  readonly limits = new KnownLimits();
-  readonly #gate = new CacheGate();
+  readonly learned = new LearnedFallbacks();
+  readonly #warmup = new CacheWarmup();
   #authFailure: ModelError | undefined;
 
   constructor(
     readonly target: ModelTarget,
     readonly adapter: Adapter,
-    private readonly shared: Shared,
+    private readonly services: EndpointServices,
   ) {
-    this.#authFailure = malformedKey(target);
+    this.#authFailure = checkKeyFormat(target);
   }
 
   /** Rejects only when the budget is spent or the signal aborts. */
-  async send(request: ModelRequest, inputTokens: number, signal: AbortSignal): Promise<Outcome> {
+  async send(request: ModelRequest, inputTokens: number, signal: AbortSignal): Promise<SendResult> {
     if (this.#authFailure) return { error: this.#authFailure };
     const input = this.adapter.isFree ? 0 : inputTokens;
     return untilAborted(
-      this.shared.slots.use(() => this.#sendWithinBudget(request, input, signal)),
+      this.services.semaphore.use(() => this.#sendWithinBudget(request, input, signal)),
       signal,
     );
   }
 
-  async #sendWithinBudget(request: ModelRequest, input: number, signal: AbortSignal): Promise<Outcome> {
+  async #sendWithinBudget(request: ModelRequest, input: number, signal: AbortSignal): Promise<SendResult> {
     signal.throwIfAborted();
-    const { maxOutputTokens, settle } = await this.shared.budget.reserve(
+    const { maxOutputTokens, release } = await this.services.budget.reserve(
       input,
       request.maxOutputTokens,
       signal,
     );
     let used = 0;
-    let openGate: (() => void) | undefined;
+    let markCached: (() => void) | undefined;
     try {
-      if (this.adapter.cachesOnResponse) openGate = await this.#gate.pass(request, signal);
+      if (this.adapter.cachesOnResponse) markCached = await this.#warmup.waitForPrefix(request, signal);
       // Another request may have found the key wrong while this one waited.
       if (this.#authFailure) return { error: this.#authFailure };
-      const reply = await this.#sendWatched({ ...request, maxOutputTokens }, signal, () => {
+      const reply = await this.#sendWithStallTimeout({ ...request, maxOutputTokens }, signal, () => {
         // A response that has begun is billed, even if it breaks off.
         used = input;
-        openGate?.();
+        markCached?.();
       });
       const usage = this.adapter.isFree ? NO_USAGE : usageOf(reply, input);
       used = totalTokens(usage);
-      return { reply, usage, unusable: this.#unusable(reply, maxOutputTokens < request.maxOutputTokens) };
-    } catch (fault) {
+      return {
+        reply,
+        usage,
+        unusable: this.#checkStopReason(reply, maxOutputTokens < request.maxOutputTokens),
+      };
+    } catch (cause) {
       signal.throwIfAborted();
-      if (!(fault instanceof RequestFault)) throw fault;
-      const error = explainFault(fault, this.target, this.shared.mask);
+      if (!(cause instanceof ProviderError)) throw cause;
+      const error = explainProviderError(cause, this.target, this.services.mask);
       if (error.failure === 'auth') this.#authFailure ??= error;
-      return { error, fault };
+      return { error, cause };
     } finally {
-      openGate?.();
-      settle(used);
+      markCached?.();
+      release(used);
     }
   }
 
-  async #sendWatched(
+  async #sendWithStallTimeout(
     request: ModelRequest,
     signal: AbortSignal,
     onProgress: () => void,
   ): Promise<ModelReply> {
-    const { stallTimeoutMs, clock } = this.shared;
-    const silence = deadline(
+    const { stallTimeoutMs, clock } = this.services;
+    const stall = startDeadline(
       stallTimeoutMs,
-      new RequestFault(`nothing came for ${stallTimeoutMs / 1000} s`),
+      new ProviderError(`nothing came for ${stallTimeoutMs / 1000} s`),
       signal,
       clock,
     );
     try {
-      const reply = this.adapter.send(request, silence.signal, () => {
-        silence.restart();
+      const reply = this.adapter.send(request, stall.signal, () => {
+        stall.restart();
         onProgress();
       });
-      return await untilAborted(reply, silence.signal);
+      return await untilAborted(reply, stall.signal);
     } finally {
-      silence.clear();
+      stall.clear();
     }
   }
 
-  #unusable({ stop }: ModelReply, isCappedByBudget: boolean): ModelError | undefined {
-    const cutOff = `The reply of ${nameOf(this.target)} was cut off`;
+  #checkStopReason({ stop }: ModelReply, isCappedByBudget: boolean): ModelError | undefined {
+    const cutOff = `The reply of ${describeTarget(this.target)} was cut off`;
     switch (stop) {
       case 'done':
         return undefined;
@@ -122,16 +123,16 @@ export class Endpoint {
       case 'refusal':
         return new ModelError(
           'unusable-reply',
-          `${nameOf(this.target)} refused to answer.`,
+          `${describeTarget(this.target)} refused to answer.`,
           'Reword the prompt, or set ai.model to another model.',
         );
     }
   }
 }
 
-/** Simple servers count nothing, or report zeros. */
+/** Some servers report no token counts, or zeros. Estimates are used then. */
 const usageOf = (reply: ModelReply, estimatedInput: number): Usage => ({
   input: reply.usage.input || estimatedInput,
-  output: reply.usage.output || estimateTokens(flattenMessage({ role: 'assistant', ...reply })),
+  output: reply.usage.output || estimateTokens(messageToText({ role: 'assistant', ...reply })),
   cached: reply.usage.cached ?? 0,
 });

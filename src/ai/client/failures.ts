@@ -1,6 +1,7 @@
+/** Classifies a provider's error by its status and message, and words it for the user. */
 import { oneLine, truncate } from '../../lib/util/text.js';
-import type { RequestFault } from './adapter.js';
-import { labelOf, REMOTE_PROVIDERS } from './providers.js';
+import type { ProviderError } from './adapter.js';
+import { PROVIDERS } from './providers/registry.js';
 import { ModelError, type ModelTarget } from './types.js';
 
 const anyOf = (...phrases: string[]): RegExp => new RegExp(phrases.join('|'), 'i');
@@ -32,21 +33,21 @@ const TOO_LONG = anyOf(
 export const TOO_LONG_REMEDY =
   'Shorten the prompt, lower max_bundle_tokens, or set ai.model to a model with a larger context.';
 
-export const nameOf = ({ provider, model }: ModelTarget): string => `${labelOf(provider)} (${model})`;
+export const describeTarget = ({ provider, model }: ModelTarget): string =>
+  `${PROVIDERS[provider].label} (${model})`;
 
-/** What a failed request means for the user. `mask` hides secrets that the server may have echoed. */
-export function explainFault(
-  fault: RequestFault,
+/** Gives the message and remedy for the user. `mask` hides secrets that the server may have echoed. */
+export function explainProviderError(
+  error: ProviderError,
   target: ModelTarget,
   mask: (text: string) => string,
 ): ModelError {
-  const { status } = fault;
-  const said = `${fault.message} ${fault.body}`;
-  const name = nameOf(target);
-  const words = quote(fault.message, target, mask);
-  const detail = `${status ? ` (HTTP ${status})` : ''}${words ? `: ${words}` : ''}.`;
-  const { keyVariables = [], urlVariables = [] } =
-    target.provider === 'mock' ? {} : REMOTE_PROVIDERS[target.provider];
+  const { status } = error;
+  const serverText = `${error.message} ${error.body}`;
+  const name = describeTarget(target);
+  const quoted = quoteServerMessage(error.message, target, mask);
+  const detail = `${status ? ` (HTTP ${status})` : ''}${quoted ? `: ${quoted}` : ''}.`;
+  const { keyVariables, urlVariables } = PROVIDERS[target.provider];
   const key = target.credentialSource ?? keyVariables[0];
   const orUrl = target.baseUrl
     ? `, and the server's address (${[...urlVariables, 'LLM_BASE_URL'].join(' or ')})`
@@ -57,20 +58,20 @@ export function explainFault(
     const remedy = `Try again later, or check the network${orUrl}; ai.fallback can name another provider.`;
     return new ModelError('unavailable', `${name} ${cause}${detail}`, remedy);
   }
-  if (status === 402 || isOutOfCredit(said, target)) {
+  if (status === 402 || isOutOfCredit(serverText, target)) {
     const remedy = `Add credit to the account behind ${key}, or raise its spending limit.`;
     return new ModelError('auth', `${name} says that the account is out of credit${detail}`, remedy);
   }
-  // The server's own words are left out here, since they tend to quote a part of the key.
-  if (status === 401 || WRONG_KEY.test(said)) {
+  // The server's message is left out, because it often quotes a part of the key.
+  if (status === 401 || WRONG_KEY.test(serverText)) {
     const cause = target.apiKey || target.accessKeyId ? 'rejected the key' : 'asks for a key';
     return new ModelError('auth', `${name} ${cause} (HTTP ${status}).`, `Set ${key} to a valid key.`);
   }
   if (status === 403) {
     return new ModelError('auth', `${name} denied access${detail}`, `Check that ${key} may use this model.`);
   }
-  // A request larger than OpenAI's allowance for a whole minute gets a 429 that no wait will cure.
-  if (status === 413 || (status === 429 ? /request too large/i : TOO_LONG).test(said)) {
+  // OpenAI answers 429 to a request that exceeds its tokens-per-minute limit alone. Waiting does not help.
+  if (status === 413 || (status === 429 ? /request too large/i : TOO_LONG).test(serverText)) {
     return new ModelError('prompt-too-long', `${name} found the prompt too long${detail}`, TOO_LONG_REMEDY);
   }
   if (status === 429) {
@@ -84,11 +85,12 @@ export function explainFault(
   );
 }
 
-/** Google words an ordinary rate limit exactly as OpenAI words an empty account. */
-const isOutOfCredit = (said: string, { provider }: ModelTarget): boolean =>
-  NO_CREDIT.test(said) || (provider === 'google' ? /limit: 0\b/ : /exceeded your current quota/i).test(said);
+/** Google's message for an ordinary rate limit is the same as OpenAI's message for an account without credit. */
+const isOutOfCredit = (serverText: string, { provider }: ModelTarget): boolean =>
+  NO_CREDIT.test(serverText) ||
+  (provider === 'google' ? /limit: 0\b/ : /exceeded your current quota/i).test(serverText);
 
-function quote(message: string, target: ModelTarget, mask: (text: string) => string): string {
+function quoteServerMessage(message: string, target: ModelTarget, mask: (text: string) => string): string {
   let text = mask(message);
   for (const secret of [target.apiKey, target.accessKeyId, target.secretAccessKey, target.sessionToken]) {
     if (secret) text = text.replaceAll(secret, '***');
@@ -96,10 +98,10 @@ function quote(message: string, target: ModelTarget, mask: (text: string) => str
   return truncate(oneLine(text), 240).replace(/\.$/, '');
 }
 
-/** A header cannot carry such a key, and `fetch` would quote it when it says so. */
-export function malformedKey(target: ModelTarget): ModelError | undefined {
+/** Finds a key that is not a valid header value. `fetch` would quote such a key in its error message. */
+export function checkKeyFormat(target: ModelTarget): ModelError | undefined {
   const { apiKey = '', accessKeyId = '', sessionToken = '', credentialSource = 'the key' } = target;
   if (!/[^ -~]/.test(apiKey + accessKeyId + sessionToken)) return undefined;
-  const message = `The key for ${nameOf(target)} has a line break or another character that no key has.`;
+  const message = `The key for ${describeTarget(target)} has a line break or another character that no key has.`;
   return new ModelError('auth', message, `Set ${credentialSource} to the key alone.`);
 }

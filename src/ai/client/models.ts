@@ -1,19 +1,23 @@
+/**
+ * The entry to the model client. A query passes through conversation.ts (the tool loop), retrying-client.ts,
+ * endpoint.ts (the run's limits) and a provider's adapter, in that order.
+ */
 import { Slots } from '../../lib/util/semaphore.js';
-import { loadAdapter } from './providers/index.js';
-import { Budget } from './budget.js';
-import { Caller } from './caller.js';
-import { converse } from './conversation.js';
-import { Endpoint, type Shared } from './endpoint.js';
+import { runConversation } from './conversation.js';
+import { Endpoint, type EndpointServices } from './endpoint.js';
+import { TokenBudget } from './limits.js';
+import { PROVIDERS } from './providers/registry.js';
+import { RetryingClient } from './retrying-client.js';
 import type { ModelLimits, Models, ModelServices, ModelTarget } from './types.js';
 
 /** Node's `fetch` gives up on a silent server after this long in any case. */
 const STALL_TIMEOUT_MS = 300_000;
 
 export function createModels(limits: ModelLimits, services: ModelServices): Models {
-  const shared: Shared = {
+  const endpointServices: EndpointServices = {
     ...services,
-    slots: new Slots(limits.concurrency || Infinity),
-    budget: new Budget(limits.maxTokens),
+    semaphore: new Slots(limits.concurrency || Infinity),
+    budget: new TokenBudget(limits.maxTokens),
     stallTimeoutMs: limits.stallTimeoutMs ?? STALL_TIMEOUT_MS,
   };
   const endpoints = new Map<string, Promise<Endpoint>>();
@@ -22,10 +26,15 @@ export function createModels(limits: ModelLimits, services: ModelServices): Mode
     const { provider, model, baseUrl, region, apiKey, accessKeyId, secretAccessKey } = target;
     const key = JSON.stringify([provider, model, baseUrl, region, apiKey, accessKeyId, secretAccessKey]);
     const endpoint =
-      endpoints.get(key) ?? loadAdapter(target).then((adapter) => new Endpoint(target, adapter, shared));
+      endpoints.get(key) ??
+      PROVIDERS[provider]
+        .load()
+        .then(({ connect }) => new Endpoint(target, connect(target), endpointServices));
     endpoints.set(key, endpoint);
     return endpoint;
   }
 
-  return { ask: (question) => converse(question, new Caller(question, endpointFor, services), services) };
+  return {
+    ask: (query) => runConversation(query, new RetryingClient(query, endpointFor, services), services),
+  };
 }

@@ -1,6 +1,7 @@
+/** Finds the JSON in a model's reply, which may have prose or code fences around it. */
 import { parseJson } from '../../lib/util/values.js';
 
-interface Found {
+interface FoundJson {
   value: unknown;
   start: number;
   length: number;
@@ -10,14 +11,14 @@ interface Found {
 const MAX_CANDIDATES = 20;
 
 const JSON_START = /\{\s*"|\[\s*(?:[\w.+-]+\s*,\s*)*["{[]/;
-/** Not JSON, but whatever JSON lies inside is still only a part of it. */
+/** The start of a JavaScript-like value. JSON inside it is only a fragment, and must not be taken as the reply. */
 const CODE_START = /\{\s*(?:'|\w+\s*:)|[{[]\s*\/[/*]/;
 /** A value without strings or nesting counts only at the end of a line: in mid-sentence, [] and [1] are prose. */
 const FLAT_VALUE = /(?:\{\s*\}|\[[^[\]{}"]*\])(?=[ \t.`]*$)/;
 
 /**
- * The JSON values that a reply may have meant, likeliest first. None is a part of a larger value, so a reply that
- * is broken or cut off never passes for a short one.
+ * The JSON values in a reply, the likeliest answer first. Nested values are never returned alone, so a fragment
+ * of a broken reply is not mistaken for the answer.
  */
 export function jsonCandidates(reply: string): unknown[] {
   const whole = parseJson(reply.trim());
@@ -25,7 +26,7 @@ export function jsonCandidates(reply: string): unknown[] {
   if (whole !== undefined) return [whole];
 
   const { found, brokenAt } = scanProse(reply);
-  // What comes before a broken value is a draft or an example: the broken one was meant as the answer.
+  // A broken value was meant as the answer, so the values before it are drafts or examples.
   return [...fencedValues(reply), ...found]
     .filter(({ start }) => start > brokenAt)
     .sort((a, b) => Number(b.fenced) - Number(a.fenced) || b.length - a.length)
@@ -33,8 +34,8 @@ export function jsonCandidates(reply: string): unknown[] {
     .map(({ value }) => value);
 }
 
-function fencedValues(reply: string): Found[] {
-  const found: Found[] = [];
+function fencedValues(reply: string): FoundJson[] {
+  const found: FoundJson[] = [];
   let start: number | undefined;
   for (const fence of reply.matchAll(/^[ \t]*```.*$/gm)) {
     if (start === undefined) {
@@ -48,9 +49,9 @@ function fencedValues(reply: string): Found[] {
   return found;
 }
 
-function scanProse(reply: string): { found: Found[]; brokenAt: number } {
+function scanProse(reply: string): { found: FoundJson[]; brokenAt: number } {
   const opening = new RegExp(`(?<json>${JSON_START.source})|${CODE_START.source}|${FLAT_VALUE.source}`, 'gm');
-  const found: Found[] = [];
+  const found: FoundJson[] = [];
   let brokenAt = -1;
   for (let match = opening.exec(reply); match; match = opening.exec(reply)) {
     const start = match.index;
@@ -63,7 +64,7 @@ function scanProse(reply: string): { found: Found[]; brokenAt: number } {
   return { found, brokenAt };
 }
 
-/** Just after the bracket that closes the one at `start`, or the end of `text`. */
+/** The index after the bracket that closes the bracket at `start`, or the length of `text`. */
 function endOfValue(text: string, start: number): number {
   let depth = 0;
   let inString = false;

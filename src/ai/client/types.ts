@@ -1,12 +1,14 @@
-import type { Clock } from '../../lib/util/clock.js';
-import type { Log } from '../../lib/util/log.js';
+/** The types that the rest of Visor uses to ask a model. */
 import type { Span } from '../../lib/domain/trace.js';
 import type { Usage } from '../../lib/domain/usage.js';
+import type { Clock } from '../../lib/util/clock.js';
+import type { Log } from '../../lib/util/log.js';
 import type { Dictionary } from '../../lib/util/values.js';
 import type { Tool } from '../tools/tool.js';
+import type { Message, ModelAddress } from './adapter.js';
+import type { ProviderName } from './providers/registry.js';
 
-export const PROVIDERS = ['claude-code', 'google', 'anthropic', 'openai', 'bedrock', 'mock'] as const;
-export type ProviderName = (typeof PROVIDERS)[number];
+export type { Message };
 
 /** What a config says about which model to use. Every part is optional, and empty means unset. */
 export interface ModelChoice {
@@ -19,12 +21,10 @@ export interface ModelChoice {
   maxRetries?: number;
 }
 
-/** A model with all that is needed to reach it. */
-export interface ModelTarget extends ModelChoice {
+/** A `ModelChoice` completed from the environment and the defaults. */
+export interface ModelTarget extends ModelAddress {
   provider: ProviderName;
-  model: string;
-  baseUrl?: string;
-  sessionToken?: string;
+  maxRetries?: number;
   /** The variable or config key that the credentials came from, for messages. */
   credentialSource?: string;
 }
@@ -37,29 +37,6 @@ export interface RetrySettings {
   retryableErrors?: string[];
 }
 
-export interface ToolCall {
-  id: string;
-  name: string;
-  args: Dictionary;
-}
-
-/** One turn of a conversation, in a form that any provider can continue. */
-export type Message =
-  | {
-      role: 'user';
-      /** Goes before `text`. Many conversations start with the same prefix, so it is marked for the cache. */
-      prefix?: string;
-      text: string;
-    }
-  | {
-      role: 'assistant';
-      text: string;
-      toolCalls: ToolCall[];
-      /** What the provider wants back unchanged, such as signed reasoning. */
-      native?: { provider: ProviderName; content: unknown };
-    }
-  | { role: 'tool'; results: { id: string; name: string; text: string; isError: boolean }[] };
-
 export interface ReplyFormat {
   /** The JSON Schema that the model is asked to follow. */
   schema: Dictionary;
@@ -68,14 +45,14 @@ export interface ReplyFormat {
 }
 
 export interface Question {
-  /** Tried in order, each once the retries of the one before are spent. */
+  /** Tried in order. The next model is used when the retries for the previous model are used up. */
   targets: ModelTarget[];
   system?: string;
   /** Ends with a user message. */
   messages: Message[];
   tools: Tool[];
   format?: ReplyFormat;
-  /** One more turn after the answer, whose reply is final. */
+  /** Sent after the model's answer. The reply to this prompt is the final answer. */
   completionPrompt?: string;
   /** After this many rounds of tool calls, or this much time, the model must answer. */
   maxIterations?: number;
@@ -83,17 +60,17 @@ export interface Question {
   retry?: RetrySettings;
   maxTotalAttempts?: number;
   signal: AbortSignal;
-  /** Gets a child for each request. */
+  /** Gets a child span for each request. */
   span?: Span;
-  /** Called after every reply, so that a conversation that fails in the end is still accounted for. */
+  /** Called after every reply, so that the tokens of a failed conversation are counted too. */
   onUsage: (usage: Usage, model: string) => void;
 }
 
 export interface Answer {
   text: string;
-  /** The parsed and checked reply, when the question had a `format`. */
+  /** The parsed and validated reply, when the query had a `format`. */
   value?: unknown;
-  /** The question's messages and all that followed. */
+  /** The whole conversation, starting with the query's messages. */
   messages: Message[];
 }
 
@@ -113,9 +90,9 @@ export interface ModelServices {
   mask: (text: string) => string;
 }
 
-/** The models of one run, which share its limits. `ask` rejects with a `ModelError`, or the signal's reason. */
+/** Asks models within the limits of one run. `ask` rejects with a `ModelError`, or with the signal's reason. */
 export interface Models {
-  ask(question: Question): Promise<Answer>;
+  ask(query: Question): Promise<Answer>;
 }
 
 export type ModelFailure =
@@ -127,7 +104,7 @@ export type ModelFailure =
   | 'budget'
   /** Empty, refused or cut off. */
   | 'unusable-reply'
-  /** Not the JSON that was asked for, even after the repair turn. */
+  /** Not the JSON that was asked for, even on the second try. */
   | 'invalid-reply'
   /** A server error or a network fault. */
   | 'unavailable'

@@ -1,24 +1,23 @@
+/** The Edit and Write tools. */
 import { isUtf8 } from 'node:buffer';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { exists } from '../../lib/os/real-path.js';
 import { Slots } from '../../lib/util/semaphore.js';
 import { plural, splitLines } from '../../lib/util/text.js';
 import type { Dictionary } from '../../lib/util/values.js';
-import { exists } from '../../lib/os/real-path.js';
-import { isIgnoreFile, locateReadable, locateWritable, type Reach } from './disk-places.js';
-import { escapeRegex } from './escape-regex.js';
-import { requiredText } from './arguments.js';
-import type { Tool } from './tool.js';
+import { isIgnoreFile, resolveReadable, resolveWritable, type Reach } from './disk-places.js';
+import { escapeRegex, requiredString, type Tool } from './tool.js';
 
 const BYTE_ORDER_MARK = '\ufeff';
 const FILE_PATH = { type: 'string', description: 'Relative to the repository root.' };
 
-/** A model's calls run side by side, and two edits of one file must not undo each other. */
-const turn = new Slots(1);
+/** Tool calls run in parallel, and two edits of one file must not overwrite each other. */
+const mutex = new Slots(1);
 
-export const editingTools = (reach: Reach): Tool[] => [editTool(reach), writeTool(reach)];
+export const editingTools = (allowed: Reach): Tool[] => [editTool(allowed), writeTool(allowed)];
 
-const editTool = (reach: Reach): Tool => ({
+const editTool = (allowed: Reach): Tool => ({
   name: 'Edit',
   description:
     'Replaces a piece of text in a file. Copy old_string exactly from what Read shows, without the line numbers. ' +
@@ -34,9 +33,9 @@ const editTool = (reach: Reach): Tool => ({
     required: ['file_path', 'old_string', 'new_string'],
   },
   call: (args, signal) =>
-    rewrite(reach, args, signal, (before, name) => {
+    rewriteFile(allowed, args, signal, (before, name) => {
       if (before === undefined) throw new Error(`There is no file ${name}. Use Write to make one.`);
-      const pattern = withAnyEndings(requiredText(args, 'old_string'));
+      const pattern = toLineEndingAgnosticRegex(requiredString(args, 'old_string'));
       const count = before.match(pattern)?.length ?? 0;
       if (count === 0)
         throw new Error(`old_string is not in ${name}. Read the file, and copy the text exactly.`);
@@ -46,15 +45,15 @@ const editTool = (reach: Reach): Tool => ({
         );
       }
       const replacement = String(args.new_string ?? '');
-      const inFileStyle = withEndingsOf(before, replacement);
+      const inFileStyle = matchLineEndings(before, replacement);
       const text = before.replace(pattern, (old) =>
-        old.includes('\n') ? withEndingsOf(old, replacement) : inFileStyle,
+        old.includes('\n') ? matchLineEndings(old, replacement) : inFileStyle,
       );
       return { text, report: `Made ${plural(count, 'replacement')} in ${name}.` };
     }),
 });
 
-const writeTool = (reach: Reach): Tool => ({
+const writeTool = (allowed: Reach): Tool => ({
   name: 'Write',
   description:
     'Makes a text file, with the folders above it, or replaces all of one. To change part of a file, use Edit.',
@@ -64,53 +63,53 @@ const writeTool = (reach: Reach): Tool => ({
     required: ['file_path', 'content'],
   },
   call: (args, signal) =>
-    rewrite(reach, args, signal, (before, name) => ({
-      text: withEndingsOf(before ?? '', String(args.content ?? '')),
+    rewriteFile(allowed, args, signal, (before, name) => ({
+      text: matchLineEndings(before ?? '', String(args.content ?? '')),
       report: `${before === undefined ? 'Created' : 'Replaced'} ${name}.`,
     })),
 });
 
-function rewrite(
-  reach: Reach,
+function rewriteFile(
+  allowed: Reach,
   args: Dictionary,
   signal: AbortSignal,
   change: (before: string | undefined, name: string) => { text: string; report: string },
 ): Promise<string> {
-  return turn.use(async () => {
-    const name = requiredText(args, 'file_path');
-    const place = await locateWritable(reach, name);
-    const stored = (await exists(place.absolute)) ? await readText(reach, name) : undefined;
+  return mutex.use(async () => {
+    const name = requiredString(args, 'file_path');
+    const resolved = await resolveWritable(allowed, name);
+    const stored = (await exists(resolved.absolute)) ? await readText(allowed, name) : undefined;
     const mark = stored?.startsWith(BYTE_ORDER_MARK) ? BYTE_ORDER_MARK : '';
     const before = stored?.slice(mark.length);
     const { text, report } = change(before, name);
-    if (isIgnoreFile(place) && !ignoresNoLess(before ?? '', text))
+    if (isIgnoreFile(resolved) && !onlyAppendsPatterns(before ?? '', text))
       throw new Error(`${name} can only get more patterns at its end, and none that starts with "!".`);
     signal.throwIfAborted();
-    await mkdir(dirname(place.absolute), { recursive: true });
-    await writeFile(place.absolute, text.startsWith(mark) ? text : mark + text);
+    await mkdir(dirname(resolved.absolute), { recursive: true });
+    await writeFile(resolved.absolute, text.startsWith(mark) ? text : mark + text);
     return report;
   });
 }
 
-async function readText(reach: Reach, name: string): Promise<string> {
-  const { bytes } = await locateReadable(reach, name);
+async function readText(allowed: Reach, name: string): Promise<string> {
+  const { bytes } = await resolveReadable(allowed, name);
   if (!isUtf8(bytes) || bytes.includes(0))
     throw new Error(`${name} is not UTF-8 text, so it cannot be changed.`);
   return Buffer.from(bytes).toString();
 }
 
-/** Read shows no carriage returns, so a model cannot know of them. */
-const withAnyEndings = (text: string): RegExp =>
+/** Matches LF and CRLF alike, because the Read tool shows the model no carriage returns. */
+const toLineEndingAgnosticRegex = (text: string): RegExp =>
   new RegExp(escapeRegex(text).replace(/\r?\n/g, '\\r?\\n'), 'g');
 
-function withEndingsOf(sample: string, text: string): string {
+function matchLineEndings(sample: string, text: string): string {
   const endings = sample.match(/\r?\n/g) ?? [];
   if (endings.length === 0) return text;
   const isWindows = endings.filter((ending) => ending === '\r\n').length * 2 > endings.length;
   return text.replace(/\r?\n/g, isWindows ? '\r\n' : '\n');
 }
 
-function ignoresNoLess(before: string, after: string): boolean {
+function onlyAppendsPatterns(before: string, after: string): boolean {
   const [old, now] = [before ? splitLines(before) : [], splitLines(after)];
   const addsException = now.slice(old.length).some((line) => line.trimStart().startsWith('!'));
   return !addsException && old.every((line, index) => line === now[index]);

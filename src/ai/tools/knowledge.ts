@@ -4,35 +4,36 @@ import { truncate } from '../../lib/util/text.js';
 import type { Dictionary } from '../../lib/util/values.js';
 import type { Tool } from './tool.js';
 
-export interface Lookups {
+export interface KnowledgeSources {
   knowledge: Knowledge;
   searchLearnings(query: string): Promise<Learning[]>;
   authorsOf(history: PastChange[]): { author: string; count: number }[];
 }
 
-const takes = (name: string, type: string, description: string): Dictionary => ({
+const singleArgumentSchema = (name: string, type: string, description: string): Dictionary => ({
   type: 'object',
   properties: { [name]: { type, description } },
   required: [name],
 });
 
-const listed = (rows: string[], none: string): string => rows.join('\n') || none;
+const joinRows = (rows: string[], none: string): string => rows.join('\n') || none;
 
-const told = ({ key, title, text }: Ticket, max: number): string => `${key} ${title}\n${truncate(text, max)}`;
+const formatIssue = ({ key, title, text }: Ticket, max: number): string =>
+  `${key} ${title}\n${truncate(text, max)}`;
 
-export const knowledgeTools = ({ knowledge, searchLearnings, authorsOf }: Lookups): Tool[] => [
+export const knowledgeTools = ({ knowledge, searchLearnings, authorsOf }: KnowledgeSources): Tool[] => [
   {
     name: 'file_history',
     description:
       'Who has changed a file most, and the latest commits and pull requests that did. Use it to learn why code is as it is.',
-    inputSchema: takes('path', 'string', "From the repository's root."),
+    inputSchema: singleArgumentSchema('path', 'string', "From the repository's root."),
     async call({ path }) {
       const history = await knowledge.history(String(path));
       const authors = authorsOf(history).map(({ author, count }) => `${author} (${count})`);
       const commits = history
         .slice(0, 15)
         .map(({ date, author, subject }) => `${date} ${author}: ${subject}`);
-      return listed(
+      return joinRows(
         commits.length > 0 ? [`Authors: ${authors.join(', ')}`, ...commits] : [],
         'The file has no history.',
       );
@@ -41,19 +42,19 @@ export const knowledgeTools = ({ knowledge, searchLearnings, authorsOf }: Lookup
   {
     name: 'get_issue',
     description: "The title and text of one of this repository's issues.",
-    inputSchema: takes('number', 'integer', "The issue's number."),
+    inputSchema: singleArgumentSchema('number', 'integer', "The issue's number."),
     async call({ number }) {
       const issue = await knowledge.issue(Number(number));
-      return issue ? told(issue, 10_000) : 'There is no such issue.';
+      return issue ? formatIssue(issue, 10_000) : 'There is no such issue.';
     },
   },
   {
     name: 'search_issues',
     description: "Finds this repository's issues, open or closed, by words.",
-    inputSchema: takes('query', 'string', 'A few words.'),
+    inputSchema: singleArgumentSchema('query', 'string', 'A few words.'),
     call: async ({ query }) =>
-      listed(
-        (await knowledge.searchIssues(String(query))).map((issue) => told(issue, 300)),
+      joinRows(
+        (await knowledge.searchIssues(String(query))).map((issue) => formatIssue(issue, 300)),
         'No issue matches.',
       ),
   },
@@ -61,9 +62,9 @@ export const knowledgeTools = ({ knowledge, searchLearnings, authorsOf }: Lookup
     name: 'search_learnings',
     description:
       'Finds what the team has told reviewers to keep in mind, such as why an earlier finding was wrong.',
-    inputSchema: takes('query', 'string', 'A few words.'),
+    inputSchema: singleArgumentSchema('query', 'string', 'A few words.'),
     call: async ({ query }) =>
-      listed(
+      joinRows(
         (await searchLearnings(String(query))).map(({ text }) => `- ${text}`),
         'No learning matches.',
       ),

@@ -1,7 +1,8 @@
-import { decodeText, oneLine, truncate } from '../../lib/util/text.js';
-import { parseJson } from '../../lib/util/values.js';
+/** Reads the bodies and errors of HTTP responses, for the steps and tools that call a server. */
 import { hostOf } from '../../lib/http/http.js';
 import type { Secrets } from '../../lib/os/secrets.js';
+import { decodeText, oneLine, truncate } from '../../lib/util/text.js';
+import { parseJson } from '../../lib/util/values.js';
 
 const EXCERPT_LENGTH = 2000;
 const JSON_TYPE = /^[^;]*[/+]json\s*(;|$)/i;
@@ -13,7 +14,7 @@ export interface Body {
   text: string;
 }
 
-/** An answer that is not 2xx. */
+/** A response whose status is not 2xx. */
 export class StatusError extends Error {
   constructor(
     message: string,
@@ -24,7 +25,7 @@ export class StatusError extends Error {
   }
 }
 
-const quoteOf = (text: string, secrets: Secrets): string =>
+const excerptOf = (text: string, secrets: Secrets): string =>
   truncate(oneLine(secrets.mask(text)), EXCERPT_LENGTH);
 
 export async function readText(response: Response): Promise<string> {
@@ -33,13 +34,13 @@ export async function readText(response: Response): Promise<string> {
   return isLatin ? new TextDecoder('windows-1252').decode(bytes) : decodeText(bytes);
 }
 
-/** What claims to be JSON and is not has been cut off or mangled, and must not pass for a result. */
+/** Throws when the content type is JSON but the body is not, since the body was then cut off or damaged. */
 export async function readBody(response: Response, secrets: Secrets): Promise<Body> {
   const text = await readText(response);
   const value = parseJson(text);
   if (value !== undefined) return { value, text };
   if (text.trim() && JSON_TYPE.test(response.headers.get('content-type') ?? '')) {
-    throw new Error(`${hostOf(response.url)} answered with invalid JSON: ${quoteOf(text, secrets)}`);
+    throw new Error(`${hostOf(response.url)} answered with invalid JSON: ${excerptOf(text, secrets)}`);
   }
   return { value: text, text };
 }
@@ -47,7 +48,7 @@ export async function readBody(response: Response, secrets: Secrets): Promise<Bo
 export async function statusError(response: Response, secrets: Secrets): Promise<StatusError> {
   const { status, statusText, url } = response;
   // The status is the cause, even when the body that explains it cannot be read.
-  const excerpt = quoteOf(await readText(response).catch(() => ''), secrets);
+  const excerpt = excerptOf(await readText(response).catch(() => ''), secrets);
   const answer = `${hostOf(url)} answered HTTP ${status} ${statusText}`.trim();
   return new StatusError(excerpt ? `${answer}: ${excerpt}` : `${answer}.`, status, excerpt);
 }

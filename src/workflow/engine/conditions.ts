@@ -1,59 +1,170 @@
-/** What is asked of a step after it has run: `guarantee`, `fail_if` and `failure_conditions`. */
+/**
+ * The checks before a step executes (dependencies, `if`, `assume`, `max_runs`) and after it (`guarantee`,
+ * `fail_if`, `failure_conditions`).
+ */
+import type { Step } from '../../config/config.js';
+import { Breakdown } from '../../lib/domain/breakdown.js';
 import type { Issue } from '../../lib/domain/issue.js';
-import { GLOBAL_FAIL_IF } from '../../lib/domain/result.js';
+import { GLOBAL_FAIL_IF, type Execution, type SkipReason } from '../../lib/domain/result.js';
 import { oneLine } from '../../lib/util/text.js';
-import { toList } from '../../lib/util/values.js';
-import { evaluateKey } from './expressions.js';
+import { messageOf, toList } from '../../lib/util/values.js';
+import { BEFORE_EXECUTION, createFrame, withLocals } from './frames.js';
 import type { Frame } from './host.js';
-import { conditionIssue } from './issues.js';
+import { findResult, type ScopeView } from './loops.js';
+import type { QueueEntry } from './queue.js';
+import { conditionIssue, failedExecution, skippedExecution } from './results.js';
 import type { Run } from './state.js';
 
-export interface Judgement {
+/** Rewrites `output.issues` and `output.error` in an expression, for outputs that do not hold those values. */
+function rewriteOutputAccess(source: string, output: unknown): string {
+  if (typeof output !== 'object' || output === null) {
+    return source.replace(/(?<![\w$.])output\??\.issues\b/g, 'globalThis.issues');
+  }
+  // A failed command has `error: true`, so `output.error.includes(…)` must read `output.message`.
+  const isFlagged = 'message' in output && 'error' in output && output.error === true;
+  return isFlagged ? source.replace(/(?<![\w$.])(output\??\.)error(?=\??\.\w+\()/g, '$1message') : source;
+}
+
+/** Evaluates the expression of a config key. If it throws, logs a warning and returns undefined. */
+export async function evaluateKey(
+  run: Run,
+  frame: Frame,
+  key: string,
+  source?: string | boolean,
+): Promise<unknown> {
+  if (typeof source !== 'string') return source;
+  try {
+    return await run.host.evaluate(rewriteOutputAccess(source, frame.locals.output), frame);
+  } catch (error) {
+    if (error instanceof Breakdown) throw error;
+    if (!run.host.signal.aborted)
+      run.host.log.warn(`${frame.step.id}: \`${key}\` threw: ${messageOf(error)}`);
+    return undefined;
+  }
+}
+
+const DEFAULT_MAX_RUNS = 50;
+const TOLERATED_SKIPS: SkipReason[] = ['if_condition', 'no_credentials', 'not_permitted'];
+
+/** Returns a skipped execution if the step's dependencies are not met. */
+export function checkDependencies(
+  run: Run,
+  step: Step,
+  entry: QueueEntry,
+  view: ScopeView,
+): Execution | undefined {
+  for (const ids of step.needs) {
+    if (ids.some((id) => entry.routedBy?.includes(id))) continue;
+    const members = ids
+      .map((id) => ({ parent: run.config.steps.get(id) as Step, result: findResult(view, id) }))
+      .filter(({ parent, result }) => result || !run.plan.isIgnored(parent, entry.event));
+    if (members.length === 0 || members.some(({ parent, result }) => isMet(parent, result))) continue;
+
+    const failedStep = members
+      .map(({ parent, result }) => (result?.status === 'failed' ? parent.id : result?.skip?.failedStep))
+      .find(Boolean);
+    const detail = failedStep ? `"${failedStep}" failed` : `"${ids.join('|')}" did not run`;
+    return skippedExecution(step, { reason: 'dependency_failed', detail, failedStep });
+  }
+  return undefined;
+}
+
+function isMet(parent: Step, result: Execution | undefined): boolean {
+  if (!result) return false;
+  const reason = result.skip?.reason;
+  if (result.status === 'success' || reason === 'forEach_empty') return true;
+  const isTolerated =
+    result.status === 'failed' || (reason !== undefined && TOLERATED_SKIPS.includes(reason));
+  return parent.continueOnFailure && isTolerated;
+}
+
+/**
+ * Checks the dependencies, `if`, `assume` and `max_runs`. If the step may not execute, returns the skipped or
+ * failed execution to record. Otherwise counts the run towards `max_runs`.
+ */
+export async function checkPreconditions(
+  run: Run,
+  step: Step,
+  entry: QueueEntry,
+  view: ScopeView,
+): Promise<Execution | undefined> {
+  if (run.stopped) return skippedExecution(step, { reason: 'run_stopped', detail: 'the run was stopped' });
+  const blocked = checkDependencies(run, step, entry, view);
+  if (blocked) return blocked;
+
+  const { definition } = step;
+  for (const [key, reason] of [
+    ['if', 'if_condition'],
+    ['assume', 'assume'],
+  ] as const) {
+    for (const source of toList(definition[key])) {
+      if (source === '') continue;
+      const frame = withLocals(createFrame(run, step, entry, view), BEFORE_EXECUTION);
+      if (await evaluateKey(run, frame, key, source)) continue;
+      return skippedExecution(step, { reason, detail: `\`${key}\` is false: ${oneLine(String(source))}` });
+    }
+  }
+
+  const { runs } = view.scope.used;
+  const limit = definition.max_runs ?? run.config.settings.limits?.max_runs_per_check ?? DEFAULT_MAX_RUNS;
+  const used = runs.get(step.id) ?? 0;
+  if (limit > 0 && used >= limit) {
+    return failedExecution(step, {
+      ruleId: 'limits/max_runs_exceeded',
+      message: `Run limit exceeded for "${step.id}": it may run ${limit} times (max_runs).`,
+      remedy: 'End the loop sooner, or raise `max_runs`.',
+    });
+  }
+  runs.set(step.id, used + 1);
+  return undefined;
+}
+
+interface ConditionResults {
   issues: Issue[];
   fails: boolean;
   halts: boolean;
 }
 
-const quoted = (source: string | boolean | undefined): string => oneLine(String(source));
+const formatSource = (source: string | boolean | undefined): string => oneLine(String(source));
 
-export async function brokenGuarantees(run: Run, frame: Frame): Promise<Issue[]> {
+export async function checkGuarantees(run: Run, frame: Frame): Promise<Issue[]> {
   const issues: Issue[] = [];
   for (const source of toList(frame.step.definition.guarantee)) {
     if (await evaluateKey(run, frame, 'guarantee', source)) continue;
     issues.push(
-      conditionIssue(frame.step, 'contract/guarantee_failed', `Guarantee failed: ${quoted(source)}`),
+      conditionIssue(frame.step, 'contract/guarantee_failed', `Guarantee failed: ${formatSource(source)}`),
     );
   }
   return issues;
 }
 
-export async function judge(run: Run, frame: Frame): Promise<Judgement> {
+export async function checkFailureConditions(run: Run, frame: Frame): Promise<ConditionResults> {
   const { step } = frame;
   const { settings } = run.config;
-  const judgement: Judgement = { issues: [], fails: false, halts: false };
+  const conditions: ConditionResults = { issues: [], fails: false, halts: false };
   const raise = (...details: [string, string, Issue['severity']?]): void => {
-    judgement.issues.push(conditionIssue(step, ...details));
+    conditions.issues.push(conditionIssue(step, ...details));
   };
 
   if (await evaluateKey(run, frame, 'fail_if', settings.fail_if)) {
-    raise(GLOBAL_FAIL_IF, `Global failure condition met: ${quoted(settings.fail_if)}`);
+    raise(GLOBAL_FAIL_IF, `Global failure condition met: ${formatSource(settings.fail_if)}`);
   }
   if (await evaluateKey(run, frame, 'fail_if', step.definition.fail_if)) {
-    raise(`${step.id}_fail_if`, `Check failure condition met: ${quoted(step.definition.fail_if)}`);
-    judgement.fails = true;
+    raise(`${step.id}_fail_if`, `Check failure condition met: ${formatSource(step.definition.fail_if)}`);
+    conditions.fails = true;
   }
 
   const own = step.definition.failure_conditions ?? {};
   for (const [name, entry] of Object.entries({ ...settings.failure_conditions, ...own })) {
     const rule = typeof entry === 'object' ? entry : { condition: entry };
     if (!(await evaluateKey(run, frame, `failure_conditions.${name}`, rule.condition))) continue;
-    const { severity = 'error', message = `Failure condition met: ${quoted(rule.condition)}` } = rule;
+    const { severity = 'error', message = `Failure condition met: ${formatSource(rule.condition)}` } = rule;
     raise(`${step.id}_${name}`, message, severity);
-    judgement.fails ||= Object.hasOwn(own, name) && (severity === 'error' || severity === 'critical');
-    if (rule.halt_execution && !judgement.halts) {
+    conditions.fails ||= Object.hasOwn(own, name) && (severity === 'error' || severity === 'critical');
+    if (rule.halt_execution && !conditions.halts) {
       raise(`${step.id}_halt_execution`, `Execution halted: ${message}`);
-      judgement.fails = judgement.halts = true;
+      conditions.fails = conditions.halts = true;
     }
   }
-  return judgement;
+  return conditions;
 }

@@ -1,30 +1,34 @@
+/**
+ * The engine's entry. It takes steps from the queue (queue.ts) and runs each step (run-step.ts): the step is
+ * expanded over its forEach items (expand.ts), executed (execute.ts) and recorded (results.ts). Then its hooks
+ * (hooks.ts) may queue more steps.
+ */
 import { setMaxListeners } from 'node:events';
 import type { Config } from '../../config/config.js';
-import { lazyRecord } from '../../lib/util/lazy.js';
 import type { RunResult } from '../../lib/domain/result.js';
+import { lazyRecord } from '../../lib/util/lazy.js';
 import type { Dictionary } from '../../lib/util/values.js';
 import { outputVariables } from './frames.js';
 import type { EngineHost } from './host.js';
-import { findLoops } from './loops.js';
-import { Queue } from './queue.js';
-import { announce, reportOf } from './reports.js';
-import { finishLoop, runStep } from './route.js';
-import { plainView, rootScope } from './scope.js';
+import { findLoops, plainView, rootScope } from './loops.js';
+import { StepQueue } from './queue.js';
+import { buildStepReport, emitFinishedSteps } from './results.js';
+import { runOnFinish, runStep } from './run-step.js';
 import type { Plan } from './select.js';
-import { enqueue, stop, type Run } from './state.js';
-import { Workers, type Work } from './workers.js';
+import { enqueue, stopRun, type Run } from './state.js';
+import { WorkerPool, type PoolWork } from './workers.js';
 
-export interface EngineOptions {
+interface EngineOptions {
   maxParallelism: number;
   failFast: boolean;
 }
 
-export interface EngineResult extends Pick<RunResult, 'steps' | 'history' | 'stopped'> {
-  /** `outputs` and its relatives at the end of the run, without the steps that were skipped. */
+interface EngineResult extends Pick<RunResult, 'steps' | 'history' | 'stopped'> {
+  /** The `outputs*` variables at the end of the run, without the steps that were skipped. */
   locals: Dictionary;
 }
 
-/** Works off the queue, from the planned steps until nothing is left to do. */
+/** Queues the planned steps, and runs steps until the queue is empty. */
 export async function runEngine(
   config: Config,
   plan: Plan,
@@ -32,8 +36,8 @@ export async function runEngine(
   { maxParallelism, failFast }: EngineOptions,
 ): Promise<EngineResult> {
   const loops = findLoops(config, host.traits);
-  const queue = new Queue(config, loops);
-  const workers = new Workers(maxParallelism, nextStep);
+  const queue = new StepQueue(config, loops);
+  const workers = new WorkerPool(maxParallelism, nextStep);
   const root = rootScope();
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
@@ -47,26 +51,26 @@ export async function runEngine(
     workers,
     root,
     stopping,
-    ledgers: new Map(),
+    stepStates: new Map(),
     unreported: new Set(),
     history: [],
     historyByStep: new Map(),
-    outdated: new Map(),
-    claimed: { items: 0, itemSteps: 0 },
+    staleAggregates: new Map(),
+    itemCounts: { items: 0, itemSteps: 0 },
   };
 
-  function nextStep(): Work | undefined {
+  function nextStep(): PoolWork | undefined {
     const { node, entries = [] } = queue.take() ?? {};
     if (!node) return undefined;
-    const work = node.phase === 'run' ? runStep : finishLoop;
+    const work = node.phase === 'run' ? runStep : runOnFinish;
     return () =>
       work(run, node.step, entries)
-        .then(() => announce(run))
+        .then(() => emitFinishedSteps(run))
         .finally(() => queue.end(node));
   }
 
-  const cancel = (): void => stop(run, 'cancelled');
-  const pause = (): void => stop(run, 'paused');
+  const cancel = (): void => stopRun(run, 'cancelled');
+  const pause = (): void => stopRun(run, 'paused');
   for (const step of plan.queued) enqueue(run, step, { scope: root });
   if (host.signal.aborted) cancel();
   if (host.pause?.aborted) pause();
@@ -77,7 +81,9 @@ export async function runEngine(
     host.pause?.removeEventListener('abort', pause);
   });
 
-  const steps = [...run.ledgers.keys()].sort((a, b) => a.index - b.index).map((step) => reportOf(run, step));
+  const steps = [...run.stepStates.keys()]
+    .sort((a, b) => a.index - b.index)
+    .map((step) => buildStepReport(run, step));
   return { steps, history: run.history, stopped: run.stopped, locals: finalLocals(run) };
 }
 

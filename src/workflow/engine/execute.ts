@@ -1,50 +1,153 @@
-/** One execution: the step type's work, then its contracts and conditions. */
+/** Executes a step and records its results. Hooks run afterwards, in run-step.ts. */
 import type { Step } from '../../config/config.js';
 import type { Issue } from '../../lib/domain/issue.js';
-import type { Execution, Fault, StepOutcome } from '../../lib/domain/result.js';
+import { mergeSpending } from '../../lib/domain/notes.js';
+import type { Execution, Fault, Skip, StepOutcome } from '../../lib/domain/result.js';
 import { within, type SpanEnding } from '../../lib/domain/trace.js';
 import { isDictionary, messageOf, toList, type Dictionary } from '../../lib/util/values.js';
-import { brokenGuarantees, judge } from './conditions.js';
-import { frameFor, outputLocals, withLocals } from './frames.js';
-import { attempt, whyFailed } from './helpers.js';
+import { checkFailureConditions, checkGuarantees, checkPreconditions } from './conditions.js';
+import { expandScopes, reserveItems, type StepTask } from './expand.js';
+import { BEFORE_EXECUTION, createFrame, outputLocals, withLocals } from './frames.js';
+import { attempt, runOnInit, whyFailed } from './helpers.js';
 import type { Frame } from './host.js';
-import { conditionIssue, failedExecution, faultIssue, skippedExecution, stamp } from './issues.js';
-import { claimItems } from './item-limits.js';
-import { opensLoop } from './loops.js';
-import type { Entry } from './queue.js';
-import type { View } from './scope.js';
-import { stop, type Run } from './state.js';
+import { opensLoop, type Loop, type Scope } from './loops.js';
+import type { QueueEntry } from './queue.js';
+import {
+  conditionIssue,
+  failedExecution,
+  faultIssue,
+  recordAggregate,
+  recordResult,
+  recordUnmapped,
+  refreshAggregates,
+  skippedExecution,
+  toIssue,
+} from './results.js';
+import { addInnerHistory, addToHistory, failFast, stepStateOf, stopRun, type Run } from './state.js';
 
-export interface Executed {
+export type TaskInput = StepTask & { initResults: Dictionary };
+
+export interface Batch {
+  loop?: Loop;
+  items: Scope[];
+  /** The executions that were not skipped, in order. */
+  executed: (StepTask & { execution: Execution })[];
+  initResults: Dictionary;
+}
+
+/** Executes a step in all the scopes that it was queued for. Items run in parallel and are recorded in order. */
+export async function runBatch(run: Run, step: Step, entries: QueueEntry[]): Promise<Batch> {
+  const started = performance.now();
+  for (const { scope } of entries) refreshAggregates(run, scope);
+  const { loop, items, isOneItem, tasks, notRun } = await expandScopes(run, step, entries);
+  const batch: Batch = { loop, items, executed: [], initResults: {} };
+  for (const { scope, execution } of notRun) {
+    (scope.item ? recordResult : recordUnmapped)(run, step, scope, execution);
+    if (execution.status === 'failed') failFast(run);
+  }
+
+  const start = createStarter(run, step, batch.initResults);
+  const finished: (FinishedTask | undefined)[] = [];
+  let recorded = 0;
+  const limit = run.host.traits(step).serial ? 1 : (step.definition.max_parallelism ?? Infinity);
+  await run.workers.runItems(tasks, limit, async (task, index) => {
+    finished[index] = { task, ...(await start(task)) };
+    for (let next = finished[recorded]; next; next = finished[++recorded])
+      recordFinished(run, step, batch, next);
+  });
+
+  if (loop && items.length > 0 && notRun.every(({ scope }) => scope.item)) {
+    if (isOneItem) run.staleAggregates.set(step, loop);
+    else recordAggregate(run, step, loop, items);
+  }
+  stepStateOf(run, step).durationMs += performance.now() - started;
+  return batch;
+}
+
+interface FinishedTask extends TaskResult {
+  task: StepTask;
+  notRun?: boolean;
+}
+
+/** Returns a function that starts tasks. Tasks are checked and started in order, but may finish in any order. */
+function createStarter(
+  run: Run,
+  step: Step,
+  initResults: Dictionary,
+): (task: StepTask) => Promise<Omit<FinishedTask, 'task'>> {
+  let previousCheck: Promise<unknown> = Promise.resolve();
+  let work: StepWork | undefined;
+
+  async function prepare({ entry, view }: StepTask): Promise<Execution | undefined> {
+    const notRun = await checkPreconditions(run, step, entry, view);
+    if (notRun || work) return notRun;
+    run.host.emit({ type: 'step-started', step: step.id });
+    work = (frame) => run.host.runStep(frame);
+    if (!step.definition.on_init) return undefined;
+    const frame = withLocals(createFrame(run, step, entry, view, initResults), BEFORE_EXECUTION);
+    await runOnInit(run, frame, initResults).catch((error: unknown) => (work = () => Promise.reject(error)));
+    return undefined;
+  }
+
+  return (task) => {
+    const prepared = previousCheck.then(() => prepare(task));
+    previousCheck = prepared;
+    return prepared.then((execution) =>
+      execution
+        ? { execution, inner: [], notRun: true }
+        : execute(run, step, { ...task, initResults }, work as StepWork),
+    );
+  };
+}
+
+function recordFinished(
+  run: Run,
+  step: Step,
+  batch: Batch,
+  { task, execution, inner, notRun }: FinishedTask,
+): void {
+  (batch.loop ? recordResult : recordUnmapped)(run, step, task.view.scope, execution);
+  if (execution.status === 'skipped') return;
+  if (notRun) return failFast(run);
+  addInnerHistory(run, step, inner);
+  addToHistory(run, execution);
+  const state = stepStateOf(run, step);
+  state.runs[execution.status]++;
+  state.usageTotals = mergeSpending([state.usageTotals, execution]);
+  batch.executed.push({ ...task, execution });
+}
+
+interface TaskResult {
   execution: Execution;
   inner: Execution[];
 }
 
+const CANCELLED: Skip = { reason: 'run_stopped', detail: 'the run was cancelled' };
 const NO_LIST: Fault = {
   ruleId: 'forEach/execution_error',
   message: 'The forEach step gave undefined where a list was expected.',
   remedy: 'Make sure that its script or `transform_js` returns a value.',
 };
 
-type Place = { entry: Entry; view: View; initResults: Dictionary };
-export type StepWork = (frame: Frame) => Promise<StepOutcome>;
+type StepWork = (frame: Frame) => Promise<StepOutcome>;
 
-export async function execute(run: Run, step: Step, at: Place, work: StepWork): Promise<Executed> {
+/** One execution: the step type's work, then the checks of `schema`, `guarantee` and the failure conditions. */
+async function execute(run: Run, step: Step, task: TaskInput, work: StepWork): Promise<TaskResult> {
   const span = run.host.span?.child(`visor.check.${step.id}`, {
     'visor.check.id': step.id,
     'visor.check.type': step.type,
-    'visor.foreach.index': at.view.scope.item?.index,
+    'visor.foreach.index': task.view.scope.item?.index,
   });
   const executed = await within(
     span,
-    () => judged(run, step, at, (frame) => work({ ...frame, span })),
-    executionEnding,
+    () => executeAndCheck(run, step, task, (frame) => work({ ...frame, span })),
+    executionSpanEnding,
   );
   run.host.emit({ type: 'step-executed', execution: executed.execution });
   return executed;
 }
 
-const executionEnding = ({ execution }: Executed): SpanEnding => ({
+const executionSpanEnding = ({ execution }: TaskResult): SpanEnding => ({
   attributes: {
     'visor.check.status': execution.status,
     'visor.check.issues': execution.issues.length,
@@ -53,53 +156,52 @@ const executionEnding = ({ execution }: Executed): SpanEnding => ({
   error: execution.status === 'failed' ? whyFailed(execution) : undefined,
 });
 
-async function judged(run: Run, step: Step, at: Place, work: StepWork): Promise<Executed> {
+async function executeAndCheck(run: Run, step: Step, task: TaskInput, work: StepWork): Promise<TaskResult> {
   const started = performance.now();
-  const frame = frameFor(run, step, at.entry, at.view, at.initResults);
+  const frame = createFrame(run, step, task.entry, task.view, task.initResults);
   const outcome = await attempt(() => work(frame));
-  const { output: given, findings = [], issues: complete = [], inner = [], ...rest } = outcome;
+  const { output: rawOutput, findings = [], issues: ownIssues = [], inner = [], ...rest } = outcome;
   const { fault: ownFault, failed, skipped: skip, validated, ...notes } = rest;
   if (skip) return { execution: { ...skippedExecution(step, skip), ...notes }, inner };
-  if (run.host.signal.aborted) {
-    return {
-      execution: skippedExecution(step, { reason: 'run_stopped', detail: 'the run was cancelled' }),
-      inner,
-    };
-  }
+  if (run.host.signal.aborted) return { execution: skippedExecution(step, CANCELLED), inner };
 
-  // A failed step's list opens a loop too.
-  const isList = opensLoop(step) && (Array.isArray(given) || !(ownFault || failed));
-  const excess = isList ? claimItems(run, step, at.view.scope, toList(given).length) : undefined;
-  if (excess) return { execution: { ...notes, ...failedExecution(step, excess) }, inner };
+  // A failed step opens a loop too, if its output is a list.
+  const isList = opensLoop(step) && (Array.isArray(rawOutput) || !(ownFault || failed));
+  const limitError = isList ? reserveItems(run, step, task.view.scope, toList(rawOutput).length) : undefined;
+  if (limitError) return { execution: { ...notes, ...failedExecution(step, limitError) }, inner };
 
-  const fault = ownFault ?? (isList && given === undefined ? NO_LIST : undefined);
-  const broke = Boolean(fault || failed);
+  const fault = ownFault ?? (isList && rawOutput === undefined ? NO_LIST : undefined);
+  const hasError = Boolean(fault || failed);
   const issues: Issue[] = [
     ...findings.map((finding) =>
-      stamp(step, { ...finding, ruleId: `${step.id}/${finding.ruleId}` }, 'finding'),
+      toIssue(step, { ...finding, ruleId: `${step.id}/${finding.ruleId}` }, 'finding'),
     ),
-    ...complete,
+    ...ownIssues,
     ...(fault ? [faultIssue(step, fault)] : []),
   ];
-  if (!broke && !validated && given !== undefined) issues.push(...(await schemaIssues(run, frame, given)));
+  if (!hasError && !validated && rawOutput !== undefined)
+    issues.push(...(await schemaIssues(run, frame, rawOutput)));
 
-  const output = finalOutput(step, given, broke, issues);
-  const seen = frameFor(run, step, at.entry, at.view, { ...at.initResults, [step.id]: output });
-  const after = withLocals(seen, outputLocals(output, [...issues]));
-  const guarantees = broke ? [] : await brokenGuarantees(run, after);
-  const judgement = await judge(run, after);
-  issues.push(...guarantees, ...judgement.issues);
-  if (judgement.halts) stop(run, 'halted');
+  const output = finalOutput(step, rawOutput, hasError, issues);
+  const withOutput = createFrame(run, step, task.entry, task.view, {
+    ...task.initResults,
+    [step.id]: output,
+  });
+  const after = withLocals(withOutput, outputLocals(output, [...issues]));
+  const guarantees = hasError ? [] : await checkGuarantees(run, after);
+  const conditions = await checkFailureConditions(run, after);
+  issues.push(...guarantees, ...conditions.issues);
+  if (conditions.halts) stopRun(run, 'halted');
 
-  const status = broke || judgement.fails ? 'failed' : 'success';
+  const status = hasError || conditions.fails ? 'failed' : 'success';
   const durationMs = performance.now() - started;
   return { execution: { ...notes, step: step.id, status, output, issues, fault, durationMs }, inner };
 }
 
-function finalOutput(step: Step, given: unknown, broke: boolean, issues: Issue[]): unknown {
-  if (given === undefined) return { issues };
-  if (opensLoop(step) && !broke) return toList(given);
-  return isDictionary(given) && given.ts === undefined ? { ...given, ts: Date.now() } : given;
+function finalOutput(step: Step, rawOutput: unknown, hasError: boolean, issues: Issue[]): unknown {
+  if (rawOutput === undefined) return { issues };
+  if (opensLoop(step) && !hasError) return toList(rawOutput);
+  return isDictionary(rawOutput) && rawOutput.ts === undefined ? { ...rawOutput, ts: Date.now() } : rawOutput;
 }
 
 async function schemaIssues(run: Run, frame: Frame, output: unknown): Promise<Issue[]> {

@@ -1,24 +1,29 @@
-/** What a step's templates and expressions see of the run. */
+/** Builds the variables that a step's templates and expressions see. */
 import type { Step } from '../../config/config.js';
 import type { Issue } from '../../lib/domain/issue.js';
 import { lazyRecord, withHidden } from '../../lib/util/lazy.js';
 import { isDictionary, type Dictionary } from '../../lib/util/values.js';
 import type { Frame } from './host.js';
-import { opensLoop } from './loops.js';
-import type { Entry } from './queue.js';
-import { refreshOutside } from './record.js';
-import { lookUp, outwards, type View } from './scope.js';
+import { findResult, opensLoop, scopeChain, type ScopeView } from './loops.js';
+import type { QueueEntry } from './queue.js';
+import { refreshAggregates } from './results.js';
 import type { Run } from './state.js';
 
 /** `extra` holds results that only this execution sees. */
-export function frameFor(run: Run, step: Step, entry: Entry, view: View, extra: Dictionary = {}): Frame {
+export function createFrame(
+  run: Run,
+  step: Step,
+  entry: QueueEntry,
+  view: ScopeView,
+  extra: Dictionary = {},
+): Frame {
   const { item } = view.scope;
   const path = (): unknown[] =>
-    outwards(view.scope)
+    scopeChain(view.scope)
       .flatMap((scope) => (scope.item ? [{ check: scope.item.loop.owner.id, index: scope.item.index }] : []))
       .reverse();
   function issuesOf(id: string): Dictionary | undefined {
-    const issues = lookUp(view, id)?.issues;
+    const issues = findResult(view, id)?.issues;
     return issues && { issues, issueCount: issues.length };
   }
   const locals = {
@@ -36,7 +41,7 @@ export const withLocals = (frame: Frame, locals: Dictionary): Frame => ({
   locals: { ...frame.locals, ...locals },
 });
 
-export function outputVariables(run: Run, view: View, extra: Dictionary = {}): Dictionary {
+export function outputVariables(run: Run, view: ScopeView, extra: Dictionary = {}): Dictionary {
   const ids = (): string[] => [
     ...run.root.results.keys(),
     ...view.scope.results.keys(),
@@ -47,34 +52,34 @@ export function outputVariables(run: Run, view: View, extra: Dictionary = {}): D
     (id) => run.historyByStep.get(id)?.map((execution) => execution.output),
   );
 
-  function outside(id: string): unknown {
+  function rawOutput(id: string): unknown {
     if (Object.hasOwn(extra, id)) return extra[id];
-    if (run.outdated.has(run.config.steps.get(id) as Step)) refreshOutside(run, run.root);
+    if (run.staleAggregates.has(run.config.steps.get(id) as Step)) refreshAggregates(run, run.root);
     return run.root.results.get(id)?.output;
   }
 
-  function inside(id: string): unknown {
+  function scopedOutput(id: string): unknown {
     if (Object.hasOwn(extra, id)) return extra[id];
-    for (const scope of [...outwards(view.scope), ...view.beside.map((other) => other.scope)]) {
+    for (const scope of [...scopeChain(view.scope), ...view.siblings.map((other) => other.scope)]) {
       const owner = scope?.item?.loop.owner;
       if (owner?.id === id && opensLoop(owner)) return scope?.item?.value;
     }
-    if (view.beside.some(({ loop, scope }) => loop.owner.id === id && !scope)) return undefined;
-    const result = lookUp(view, id);
+    if (view.siblings.some(({ loop, scope }) => loop.owner.id === id && !scope)) return undefined;
+    const result = findResult(view, id);
     if (result) return result.output;
     if (id === 'history') return history;
-    return id.endsWith('-raw') ? outside(id.slice(0, -'-raw'.length)) : undefined;
+    return id.endsWith('-raw') ? rawOutput(id.slice(0, -'-raw'.length)) : undefined;
   }
 
   return {
-    outputs: lazyRecord(ids, inside),
-    outputs_raw: lazyRecord(ids, outside),
+    outputs: lazyRecord(ids, scopedOutput),
+    outputs_raw: lazyRecord(ids, rawOutput),
     outputs_history: history,
     outputs_history_stage: history,
   };
 }
 
-/** `output`, and the counts of its issues, as conditions see them. */
+/** The variables `output`, `issues` and the issue counts, for conditions and hooks. */
 export function outputLocals(value: unknown, stepIssues: Issue[]): Dictionary {
   const own = isDictionary(value) ? value.issues : undefined;
   const issues: unknown[] = Array.isArray(own) ? own : stepIssues;

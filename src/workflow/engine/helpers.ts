@@ -1,24 +1,27 @@
-/** The `run` items of hooks, and `on_init`, whose items run without gates, conditions or hooks of their own. */
+/** Runs `on_init`, and the items in a hook's `run` list. */
 import type { Hook } from '../../config/step-keys.js';
 import type { Execution, StepOutcome } from '../../lib/domain/result.js';
 import { isDictionary, messageOf, toList, type Dictionary } from '../../lib/util/values.js';
-import { evaluateKey } from './expressions.js';
+import { evaluateKey } from './conditions.js';
 import { withLocals } from './frames.js';
 import type { Frame, HelperItem } from './host.js';
 import { addInnerHistory, type Run } from './state.js';
 
 const MAX_INIT_ITEMS = 50;
 
-export const nameOf = (item: HelperItem): string => item.step ?? item.workflow ?? item.tool ?? '';
+export const hookItemName = (item: HelperItem): string => item.step ?? item.workflow ?? item.tool ?? '';
 
 const toItems = (list: unknown): HelperItem[] =>
   toList(list).flatMap((item) =>
     isDictionary(item) ? [item] : typeof item === 'string' && item ? [{ step: item }] : [],
   );
 
-/** A hook's `run`, then what its `run_js` gives, each with its `with` rendered when its turn has come. */
-export async function* runItems(run: Run, hook: Hook, frame: () => Frame): AsyncGenerator<HelperItem> {
-  async function rendered(item: HelperItem, isTemplate: (value: unknown) => boolean): Promise<HelperItem> {
+/**
+ * Yields the items of a hook's `run`, then of its `run_js`. Each item's `with` is rendered just before the item
+ * runs.
+ */
+export async function* hookItems(run: Run, hook: Hook, frame: () => Frame): AsyncGenerator<HelperItem> {
+  async function renderWith(item: HelperItem, isTemplate: (value: unknown) => boolean): Promise<HelperItem> {
     const templates = Object.fromEntries(
       Object.entries(item.with ?? {}).filter(([, value]) => isTemplate(value)),
     );
@@ -27,16 +30,16 @@ export async function* runItems(run: Run, hook: Hook, frame: () => Frame): Async
       with: { ...item.with, ...((await run.host.render(templates, frame())) as Dictionary) },
     };
   }
-  for (const item of toItems(hook.run)) yield await rendered(item, () => true);
-  // What the script did not spell out may be a pull request's own words, and stays data.
-  const isSpelledOut = (value: unknown): boolean =>
+  for (const item of toItems(hook.run)) yield await renderWith(item, () => true);
+  // Only strings that appear in the script's source are templates. Other strings may come from a pull request.
+  const isInScriptSource = (value: unknown): boolean =>
     typeof value === 'string' && String(hook.run_js).includes(value);
   for (const item of toItems(await evaluateKey(run, frame(), 'run_js', hook.run_js)))
-    yield await rendered(item, isSpelledOut);
+    yield await renderWith(item, isInScriptSource);
 }
 
-/** Runs one item on behalf of the frame's step, and enters it in the history under that step's name. */
-export async function callHelper(run: Run, item: HelperItem, frame: Frame): Promise<Execution> {
+/** Runs one item without its conditions or hooks, and adds it to the history under the name of the frame's step. */
+export async function runHookItem(run: Run, item: HelperItem, frame: Frame): Promise<Execution> {
   const started = performance.now();
   const outcome = await attempt(async () => {
     const args = item.with ?? {};
@@ -46,7 +49,7 @@ export async function callHelper(run: Run, item: HelperItem, frame: Frame): Prom
     return run.host.runStep({ ...withLocals(frame, { args }), step });
   });
   const { inner = [], fault, failed, issues = [], usage, models } = outcome;
-  const name = nameOf(item);
+  const name = hookItemName(item);
   const execution: Execution = {
     step: name,
     status: fault || failed ? 'failed' : 'success',
@@ -64,21 +67,21 @@ export async function callHelper(run: Run, item: HelperItem, frame: Frame): Prom
 export const whyFailed = ({ fault, issues }: Execution): string =>
   fault?.message ?? issues.find((issue) => issue.kind !== 'finding')?.message ?? 'one of its steps failed';
 
-/** Fills `results`, which the frame already reads, so that each item sees those before it. */
-export async function initialise(run: Run, frame: Frame, results: Dictionary): Promise<void> {
+/** Runs `on_init`. The frame reads from `results`, so each item sees the outputs of the items before it. */
+export async function runOnInit(run: Run, frame: Frame, results: Dictionary): Promise<void> {
   let count = 0;
-  for await (const item of runItems(run, frame.step.definition.on_init ?? {}, () => frame)) {
+  for await (const item of hookItems(run, frame.step.definition.on_init ?? {}, () => frame)) {
     if (++count > MAX_INIT_ITEMS)
       throw new Error(`on_init may run at most ${MAX_INIT_ITEMS} items. Gather them in a workflow.`);
-    const execution = await callHelper(run, item, frame);
+    const execution = await runHookItem(run, item, frame);
     if (execution.status === 'failed') {
-      throw new Error(`on_init item "${nameOf(item)}" failed: ${whyFailed(execution)}`);
+      throw new Error(`on_init item "${hookItemName(item)}" failed: ${whyFailed(execution)}`);
     }
-    results[item.as ?? nameOf(item)] = execution.output;
+    results[item.as ?? hookItemName(item)] = execution.output;
   }
 }
 
-/** Turns an exception into the outcome of a broken step. */
+/** Turns an exception into a step outcome with an error. */
 export async function attempt(work: () => Promise<StepOutcome>): Promise<StepOutcome> {
   try {
     return await work();

@@ -1,40 +1,44 @@
-import type { Clock } from '../../lib/util/clock.js';
+/** The interface between the engine and the runner. The engine knows no step type, no model and no GitHub. */
 import type { Step } from '../../config/config.js';
 import type { RunItem } from '../../config/step-keys.js';
 import type { EventName } from '../../lib/domain/context.js';
-import type { Log } from '../../lib/util/log.js';
 import type { RunEvent, StepOutcome } from '../../lib/domain/result.js';
 import type { Span } from '../../lib/domain/trace.js';
+import type { Clock } from '../../lib/util/clock.js';
+import type { Log } from '../../lib/util/log.js';
 import type { Dictionary } from '../../lib/util/values.js';
 
-/** The point of view of one execution. */
+/** What the host needs to know about one execution of a step. */
 export interface Frame {
   step: Step;
   /** Set where `goto_event` replaced the run's own event. */
   event: EventName | undefined;
-  /** The variables that only the engine knows: `outputs` and its relatives, `args`, the current item. */
+  /** The variables that the engine provides: `outputs*`, `args` and the current item. */
   locals: Dictionary;
   span?: Span;
-  /** The host's own name for this execution, if it keeps a journal. */
+  /** The key of this execution in the host's journal, if the host keeps a journal. */
   trail?: string;
 }
 
 export interface StepTraits {
-  /** After a forEach step it runs once, unless it says `fanout: map`. */
+  /** After a forEach step, the step runs once instead of once per item, unless it has `fanout: map`. */
   reduces: boolean;
-  /** Its items must not overlap. */
+  /** The step's items run one at a time. */
   serial: boolean;
 }
 
 export type HelperItem = Exclude<RunItem, string>;
 
-/** All that the engine needs from the world. It knows no step type, no model and no GitHub. */
+/**
+ * The engine's only way to the outside. A run that can pause stores the results of these calls in its journal
+ * (runner/journal.ts), so their keys are a stored format.
+ */
 export interface EngineHost {
   traits(step: Step): StepTraits;
   runStep(frame: Frame): Promise<StepOutcome>;
   /** Runs the tool or workflow that a hook names. */
   runHelper(item: HelperItem, args: Dictionary, frame: Frame): Promise<StepOutcome>;
-  /** Why an output breaks the step's `schema`. */
+  /** The ways in which an output violates the step's `schema`. */
   schemaViolations(frame: Frame, output: unknown): Promise<string[]>;
   evaluate(source: string, frame: Frame): Promise<unknown>;
   /** Renders every string in `value` as Liquid. */
@@ -43,7 +47,7 @@ export interface EngineHost {
   log: Log;
   clock: Clock;
   signal: AbortSignal;
-  /** Aborts when the run is to start nothing more, and go on another time. */
+  /** Aborts when the run pauses: running steps finish, and no new step starts. */
   pause?: AbortSignal;
   span?: Span;
 }

@@ -1,42 +1,44 @@
 /**
- * The queue. A node is busy while it is queued or running, or while any ancestor is, and it may start once no
- * parent is busy. Only changes of that one bit travel along edges, which keeps the work linear.
+ * Decides which step may start next. A step is unfinished while it or any ancestor is queued or running, and may
+ * start when no parent is unfinished. Dependents are notified only when that flag changes, so the work is linear.
  */
 import { reachable, type Config, type Step } from '../../config/config.js';
 import type { EventName } from '../../lib/domain/context.js';
 import { unique, type Dictionary } from '../../lib/util/values.js';
-import { runsIn, type Loops } from './loops.js';
-import { outwards, type Scope } from './scope.js';
+import { runsIn, scopeChain, type Loops, type Scope } from './loops.js';
 
-/** One wish to run a step in a scope. */
-export interface Entry {
+/** A request to run a step in a scope. */
+export interface QueueEntry {
   scope: Scope;
   event?: EventName;
   args?: Dictionary;
-  /** The steps that routed here. A dependency on one of them counts as met. */
+  /** The steps whose hooks queued this entry. A dependency on such a step counts as met. */
   routedBy?: string[];
-  /** The items inside `scope` for which the wish has been met or withdrawn. */
-  without?: Set<Scope>;
+  /** The items inside `scope` to leave out, because they have already run or were cancelled. */
+  excluded?: Set<Scope>;
 }
 
-export interface Node {
+interface QueueNode {
   step: Step;
-  /** A forEach step has a second node, between its mapped steps and those that reduce them. */
+  /** A step with `on_finish` has a second node, after its mapped steps and before its reducers. */
   phase: 'run' | 'finish';
-  entries: Map<Scope, Entry>;
-  /** Settles when the latest start has recorded its results, before it routes. */
+  entries: Map<Scope, QueueEntry>;
+  /** Settles when the step's latest run has recorded its results, before its hooks run. */
   recorded?: Promise<unknown>;
+  /** How many runs of the step are in progress. */
   active: number;
-  busy: boolean;
-  busyParents: number;
-  parents: Node[];
-  children: Node[];
+  /** Queued, running, or below an unfinished parent. */
+  isUnfinished: boolean;
+  /** The number of unfinished parents, plus the calls of `block` that are in force. */
+  waitingFor: number;
+  parents: QueueNode[];
+  children: QueueNode[];
 }
 
-export class Queue {
-  readonly #nodes = { run: new Map<Step, Node>(), finish: new Map<Step, Node>() };
-  /** Last declared first. It may hold nodes that are no longer ready. */
-  readonly #ready: Node[] = [];
+export class StepQueue {
+  readonly #nodes = { run: new Map<Step, QueueNode>(), finish: new Map<Step, QueueNode>() };
+  /** Sorted so that `pop` gives the step that was declared first. May hold nodes that are no longer ready. */
+  readonly #ready: QueueNode[] = [];
 
   constructor({ steps }: Config, loops: Loops) {
     for (const step of steps.values()) {
@@ -56,7 +58,7 @@ export class Queue {
       for (const member of mapped) if (member.definition.on_finish) link(this.node(member, 'finish'), finish);
     }
     for (const { step, finish, mapped } of endings) {
-      // A reducer that the end of the loop waits for, however indirectly, cannot in turn wait for it.
+      // A reducer must not wait for the finish node if the finish node waits for that reducer, even indirectly.
       const before = new Set([finish]);
       for (const node of before) node.parents.forEach((parent) => before.add(parent));
       const after = (mapped.length > 0 ? mapped : [step]).flatMap((member) => member.children);
@@ -65,34 +67,34 @@ export class Queue {
     }
   }
 
-  node(step: Step, phase: Node['phase'] = 'run'): Node {
+  node(step: Step, phase: QueueNode['phase'] = 'run'): QueueNode {
     let node = this.#nodes[phase].get(step);
     if (!node) {
       const links = { parents: [], children: [] };
-      node = { step, phase, entries: new Map(), active: 0, busy: false, busyParents: 0, ...links };
+      node = { step, phase, entries: new Map(), active: 0, isUnfinished: false, waitingFor: 0, ...links };
       this.#nodes[phase].set(step, node);
     }
     return node;
   }
 
-  /** A step is queued at most once in a scope; a second wish only adds what it knows. */
-  add(node: Node, entry: Entry): void {
+  /** A step is queued at most once in a scope. A second entry is merged into the first. */
+  add(node: QueueNode, entry: QueueEntry): void {
     const { event, args, routedBy = [] } = node.entries.get(entry.scope) ?? {};
     node.entries.set(entry.scope, {
       scope: entry.scope,
       event: entry.event ?? event,
       args: entry.args ?? args,
       routedBy: unique([...routedBy, ...(entry.routedBy ?? [])]),
-      without: new Set(),
+      excluded: new Set(),
     });
     this.#update(node);
   }
 
-  /** Withdraws every wish to run the step in `scope`, or in the items inside it. */
-  remove(node: Node, scope: Scope): void {
+  /** Removes the step's entries for `scope` and for the items inside it. */
+  remove(node: QueueNode, scope: Scope): void {
     const inside = scope.loops.size > 0 ? node.entries.keys() : [scope];
-    for (const other of inside) if (outwards(other).includes(scope)) node.entries.delete(other);
-    for (const around of outwards(scope)) node.entries.get(around)?.without?.add(scope);
+    for (const other of inside) if (scopeChain(other).includes(scope)) node.entries.delete(other);
+    for (const around of scopeChain(scope)) node.entries.get(around)?.excluded?.add(scope);
     this.#update(node);
   }
 
@@ -104,7 +106,7 @@ export class Queue {
   }
 
   /** The first node that may start, with its entries. It is active until `end`. */
-  take(): { node: Node; entries: Entry[] } | undefined {
+  take(): { node: QueueNode; entries: QueueEntry[] } | undefined {
     for (let node = this.#ready.pop(); node; node = this.#ready.pop()) {
       if (!isReady(node)) continue;
       const entries = [...node.entries.values()];
@@ -115,60 +117,61 @@ export class Queue {
     return undefined;
   }
 
-  end(node: Node): void {
+  end(node: QueueNode): void {
     node.active--;
     this.#update(node);
   }
 
-  /** Keeps the node, and all that wait for it, from starting while `work` lasts. */
-  async hold(node: Node, work: () => Promise<unknown>): Promise<void> {
+  /** Counts the node as running during `work`, so that neither the node nor its dependents start. */
+  async whileActive(node: QueueNode, work: () => Promise<unknown>): Promise<void> {
     this.#begin(node);
     await work().finally(() => this.end(node));
   }
 
-  /** Like `hold`, until the result is called, and the node does not count as running. */
-  block(node: Node): () => void {
+  /** Like `whileActive`, until the returned function is called. The node does not count as running. */
+  block(node: QueueNode): () => void {
     const change = (by: number): void => {
-      node.busyParents += by;
+      node.waitingFor += by;
       this.#update(node);
     };
     change(1);
     return () => change(-1);
   }
 
-  #begin(node: Node): void {
+  #begin(node: QueueNode): void {
     node.active++;
     this.#update(node);
   }
 
-  #update(start: Node): void {
+  #update(start: QueueNode): void {
     const changed = [start];
     for (const node of changed) {
       if (isReady(node)) this.#markReady(node);
-      const busy = node.entries.size > 0 || node.active > 0 || node.busyParents > 0;
-      if (busy === node.busy) continue;
-      node.busy = busy;
+      const isUnfinished = node.entries.size > 0 || node.active > 0 || node.waitingFor > 0;
+      if (isUnfinished === node.isUnfinished) continue;
+      node.isUnfinished = isUnfinished;
       for (const child of node.children) {
-        child.busyParents += busy ? 1 : -1;
+        child.waitingFor += isUnfinished ? 1 : -1;
         changed.push(child);
       }
     }
   }
 
-  #markReady(node: Node): void {
+  #markReady(node: QueueNode): void {
     let [low, high] = [0, this.#ready.length];
     while (low < high) {
       const middle = (low + high) >> 1;
-      if ((this.#ready[middle] as Node).step.index > node.step.index) low = middle + 1;
+      if ((this.#ready[middle] as QueueNode).step.index > node.step.index) low = middle + 1;
       else high = middle;
     }
     if (this.#ready[low] !== node) this.#ready.splice(low, 0, node);
   }
 }
 
-function link(parent: Node, child: Node): void {
+function link(parent: QueueNode, child: QueueNode): void {
   parent.children.push(child);
   child.parents.push(parent);
 }
 
-const isReady = (node: Node): boolean => node.entries.size > 0 && node.active === 0 && node.busyParents === 0;
+const isReady = (node: QueueNode): boolean =>
+  node.entries.size > 0 && node.active === 0 && node.waitingFor === 0;

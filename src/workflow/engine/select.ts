@@ -1,3 +1,4 @@
+/** Plans a run: which steps start, given the event, the requested steps, the tags and the changed paths. */
 import {
   ancestorsOf,
   descendantsOf,
@@ -6,8 +7,8 @@ import {
   type Step,
 } from '../../config/config.js';
 import type { EventName } from '../../lib/domain/context.js';
-import { groupBy, toList } from '../../lib/util/values.js';
 import { pathMatcher } from '../../lib/util/globs.js';
+import { groupBy, toList } from '../../lib/util/values.js';
 
 export interface TagFilter {
   include?: string[];
@@ -15,11 +16,11 @@ export interface TagFilter {
 }
 
 export interface Selection {
-  /** A step runs if it lists any of these. */
+  /** A step runs if its `on` lists any of these events. */
   events: EventName[] | 'all';
-  /** Step ids. None means every step. */
+  /** Step ids. If empty or unset, every step is requested. */
   requested?: string[];
-  /** The tagged steps that run without a tag filter. The requested ones, unless set. */
+  /** The tagged steps that run even when there is no tag filter. Defaults to `requested`. */
   exempt?: string[];
   /** `off` lets every step pass. */
   tags?: TagFilter | 'off';
@@ -32,17 +33,17 @@ export interface Plan {
   /** Every other step, with the reason in words. */
   left: Map<Step, string>;
   routingOnly: Set<Step>;
-  /** Why the event, or the one that replaces it, rules a step out. */
-  eventObjection(step: Step, event?: EventName): string | undefined;
-  tagObjection(step: Step): string | undefined;
-  /** Whether dependents go on as if they did not depend on this step. */
+  /** Why the step's `on` or `triggers` exclude it. `event` replaces the run's event after a `goto_event`. */
+  eventSkipReason(step: Step, event?: EventName): string | undefined;
+  tagSkipReason(step: Step): string | undefined;
+  /** Whether only its tags exclude the step. Its dependents then run as if they did not depend on it. */
   isIgnored(step: Step, event?: EventName): boolean;
 }
 
 const isDisabled = ({ definition }: Step): boolean =>
   Array.isArray(definition.on) && definition.on.length === 0;
 
-/** Which steps a run starts with, and why not the others. */
+/** Picks the steps that a run starts with, and gives the reason for leaving out each other step. */
 export function planRun({ steps }: Config, selection: Selection): Plan {
   const all = [...steps.values()];
   const callers = findCallers(steps);
@@ -52,13 +53,13 @@ export function planRun({ steps }: Config, selection: Selection): Plan {
     named.length > 0 ? [...named, ...ancestorsOf(...named)] : all.filter((step) => !routingOnly.has(step)),
   );
   const exempt = new Set(selection.exempt ?? selection.requested);
-  const eventObjection: Plan['eventObjection'] = (step, event) =>
-    objectToEvent(step, event ? [event] : selection.events) ?? objectToPaths(step, selection.changedPaths);
-  const tagObjection: Plan['tagObjection'] = (step) => objectToTags(step, selection.tags, exempt);
+  const eventSkipReason: Plan['eventSkipReason'] = (step, event) =>
+    checkEvent(step, event ? [event] : selection.events) ?? checkPaths(step, selection.changedPaths);
+  const tagSkipReason: Plan['tagSkipReason'] = (step) => checkTags(step, selection.tags, exempt);
   const isIgnored: Plan['isIgnored'] = (step, event) =>
-    Boolean(tagObjection(step)) && !eventObjection(step, event);
+    Boolean(tagSkipReason(step)) && !eventSkipReason(step, event);
 
-  function objectToRequest(step: Step): string | undefined {
+  function checkRequested(step: Step): string | undefined {
     if (isDisabled(step)) return 'it has `on: []`, so only routing can run it';
     const calledBy = callers.get(step) ?? [];
     const caller = requested.has(step) ? calledBy.find((other) => requested.has(other)) : calledBy[0];
@@ -67,24 +68,24 @@ export function planRun({ steps }: Config, selection: Selection): Plan {
   }
 
   const left = new Map<Step, string>();
-  const isThere = (id: string): boolean => !left.has(steps.get(id) as Step);
-  function objectToDependencies({ needs }: Step): string | undefined {
+  const isPlanned = (id: string): boolean => !left.has(steps.get(id) as Step);
+  function checkPlannedDependencies({ needs }: Step): string | undefined {
     const absent = needs
       .map((members) => members.filter((id) => !isIgnored(steps.get(id) as Step)))
-      .find((members) => members.length > 0 && !members.some(isThere));
+      .find((members) => members.length > 0 && !members.some(isPlanned));
     return absent && `it depends on "${absent.join('|')}", which does not run`;
   }
 
   for (const step of inDependencyOrder(all)) {
     const reason =
-      objectToRequest(step) ?? eventObjection(step) ?? tagObjection(step) ?? objectToDependencies(step);
+      checkRequested(step) ?? eventSkipReason(step) ?? tagSkipReason(step) ?? checkPlannedDependencies(step);
     if (reason) left.set(step, reason);
   }
   const queued = all.filter((step) => !left.has(step));
-  return { queued, left, routingOnly, eventObjection, tagObjection, isIgnored };
+  return { queued, left, routingOnly, eventSkipReason, tagSkipReason, isIgnored };
 }
 
-/** For each step, those that list it in a hook's `run` without depending on it. */
+/** For each step, the steps that name it in a hook's `run` and do not depend on it. */
 function findCallers(steps: Map<string, Step>): Map<Step, Step[]> {
   const calls = [...steps.values()].flatMap((caller) => {
     const { on_success, on_fail, on_finish } = caller.definition;
@@ -103,20 +104,20 @@ function findCallers(steps: Map<string, Step>): Map<Step, Step[]> {
   return callers;
 }
 
-function objectToEvent(step: Step, events: Selection['events']): string | undefined {
+function checkEvent(step: Step, events: Selection['events']): string | undefined {
   if (isDisabled(step)) return 'it runs on no event';
   const on = toList(step.definition.on);
   if (events === 'all' || on.length === 0 || on.some((event) => events.includes(event))) return undefined;
   return `it runs on ${on.join(', ')}, not on ${events.join(' or ')}`;
 }
 
-function objectToPaths({ definition }: Step, paths: string[]): string | undefined {
+function checkPaths({ definition }: Step, paths: string[]): string | undefined {
   const triggers = toList(definition.triggers);
   if (triggers.length === 0 || paths.length === 0 || paths.some(pathMatcher(triggers))) return undefined;
   return `no changed file matches ${triggers.join(', ')}`;
 }
 
-function objectToTags(
+function checkTags(
   { id, definition }: Step,
   filter: Selection['tags'],
   exempt: Set<string>,

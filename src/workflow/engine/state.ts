@@ -2,77 +2,77 @@ import type { Config, Step } from '../../config/config.js';
 import { mergeSpending } from '../../lib/domain/notes.js';
 import type { Execution, RunResult, StepNotes, StepReport } from '../../lib/domain/result.js';
 import type { EngineHost } from './host.js';
-import type { Loop, Loops } from './loops.js';
-import type { Entry, Queue } from './queue.js';
-import type { Scope } from './scope.js';
+import type { Loop, Loops, Scope } from './loops.js';
+import type { QueueEntry, StepQueue } from './queue.js';
 import type { Plan } from './select.js';
-import type { Workers } from './workers.js';
+import type { WorkerPool } from './workers.js';
 
-/** What has become of one step so far. */
-export interface Ledger {
+/** The results of one step so far. */
+interface StepState {
   latest: Map<Scope, Execution>;
-  /** The step as its dependents outside any loop see it. */
-  outside?: Execution;
-  /** Over all its executions. */
+  /** For a mapped step, the result that its dependents outside the loop see. */
+  aggregate?: Execution;
+  /** Totals over all executions of the step. */
   runs: StepReport['runs'];
-  spending: Pick<StepNotes, 'usage' | 'models'>;
+  usageTotals: Pick<StepNotes, 'usage' | 'models'>;
   durationMs: number;
 }
 
+/** The state of one config's run. Every function of the engine gets it as `run`. */
 export interface Run {
   config: Config;
   plan: Plan;
   loops: Loops;
   host: EngineHost;
   failFast: boolean;
-  queue: Queue;
-  workers: Workers;
+  queue: StepQueue;
+  workers: WorkerPool;
   root: Scope;
   /** Has every step that was ever queued. */
-  ledgers: Map<Step, Ledger>;
-  /** The steps that have ended since listeners last heard. */
+  stepStates: Map<Step, StepState>;
+  /** The steps that have finished, but whose `step-finished` event has not been emitted yet. */
   unreported: Set<Step>;
   history: Execution[];
   historyByStep: Map<string, Execution[]>;
-  /** The mapped steps whose view from outside lacks the latest results of single items. */
-  outdated: Map<Step, Loop>;
-  /** The items of all loops, and the same with each counted once for every step that maps it. */
-  claimed: { items: number; itemSteps: number };
+  /** The mapped steps whose aggregate lacks the latest results of single items. */
+  staleAggregates: Map<Step, Loop>;
+  /** The number of items in all loops, and the number of executions of mapped steps that they need. */
+  itemCounts: { items: number; itemSteps: number };
   stopped?: RunResult['stopped'];
-  /** Aborts with `stopped`, and so ends the waits for retries. */
+  /** Aborts when `stopped` is set, which ends the waits before retries. */
   stopping: AbortController;
 }
 
-export function ledgerOf(run: Run, step: Step): Ledger {
-  let ledger = run.ledgers.get(step);
-  if (!ledger) {
-    ledger = {
+export function stepStateOf(run: Run, step: Step): StepState {
+  let state = run.stepStates.get(step);
+  if (!state) {
+    state = {
       latest: new Map(),
       runs: { success: 0, failed: 0 },
-      spending: mergeSpending([]),
+      usageTotals: mergeSpending([]),
       durationMs: 0,
     };
-    run.ledgers.set(step, ledger);
+    run.stepStates.set(step, state);
     run.host.emit({ type: 'step-queued', step: step.id });
   }
-  return ledger;
+  return state;
 }
 
-export function enqueue(run: Run, step: Step, entry: Entry): void {
+export function enqueue(run: Run, step: Step, entry: QueueEntry): void {
   if (run.stopped) return;
-  ledgerOf(run, step);
+  stepStateOf(run, step);
   run.queue.add(run.queue.node(step), entry);
 }
 
 /** Steps that are running finish; nothing else starts. */
-export function stop(run: Run, reason: NonNullable<RunResult['stopped']>): void {
+export function stopRun(run: Run, reason: NonNullable<RunResult['stopped']>): void {
   if (run.stopped !== 'cancelled') run.stopped = reason;
   run.queue.clear();
   run.stopping.abort();
 }
 
 export function failFast(run: Run): void {
-  if (run.failFast && !run.stopped) stop(run, 'fail_fast');
+  if (run.failFast && !run.stopped) stopRun(run, 'fail_fast');
 }
 
 export function addToHistory(run: Run, execution: Execution): void {

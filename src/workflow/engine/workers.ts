@@ -1,18 +1,19 @@
-export type Work = () => Promise<void>;
+export type PoolWork = () => Promise<void>;
 
 /**
- * Keeps at most `size` pieces of work going. A step holds its slot through its hooks, so that what they run
- * comes next. It also works off its own items in that slot, so it never waits for another; spare ones only help.
+ * Runs at most `size` tasks at once. A step keeps its slot during its hooks, so the steps that they run come
+ * next. A step also runs its own items in that slot, so it never waits for a second slot. Free slots take items
+ * in parallel.
  */
-export class Workers {
+export class WorkerPool {
   #free: number;
   #pending = 0;
-  readonly #helpWanted = new Set<() => Work | undefined>();
-  #settle?: { resolve: () => void; reject: (error: unknown) => void };
+  readonly #itemSources = new Set<() => PoolWork | undefined>();
+  #drained?: { resolve: () => void; reject: (error: unknown) => void };
 
   constructor(
     size: number,
-    private readonly nextStep: () => Work | undefined,
+    private readonly nextStep: () => PoolWork | undefined,
   ) {
     this.#free = size;
   }
@@ -20,7 +21,7 @@ export class Workers {
   /** Resolves when nothing is running and nothing can start. */
   drain(): Promise<void> {
     return new Promise((resolve, reject) => {
-      this.#settle = { resolve, reject };
+      this.#drained = { resolve, reject };
       this.wake();
     });
   }
@@ -30,49 +31,54 @@ export class Workers {
       const work = this.nextStep() ?? this.#nextItem();
       if (!work) break;
       this.#free--;
-      this.background(() => work().finally(() => this.#free++));
+      this.runInBackground(() => work().finally(() => this.#free++));
     }
-    if (this.#pending === 0) this.#settle?.resolve();
+    if (this.#pending === 0) this.#drained?.resolve();
   }
 
   /** Work that takes no slot, such as waiting for a retry. */
-  background(work: Work): void {
+  runInBackground(work: PoolWork): void {
     this.#pending++;
     work().then(() => {
       this.#pending--;
       this.wake();
-    }, this.#settle?.reject);
+    }, this.#drained?.reject);
   }
 
   /** Runs `each` on the items, started in order, at most `limit` at once. The caller must hold a slot. */
-  async spread<T>(items: T[], limit: number, each: (item: T, index: number) => Promise<void>): Promise<void> {
-    const helpers: Promise<void>[] = [];
-    let helping = 0;
+  async runItems<T>(
+    items: T[],
+    limit: number,
+    each: (item: T, index: number) => Promise<void>,
+  ): Promise<void> {
+    const parallelRuns: Promise<void>[] = [];
+    let parallelCount = 0;
     let next = 0;
-    const workOne = (): Promise<void> => each(items[next] as T, next++);
-    const help = async (): Promise<void> => {
-      helping++;
-      const work = workOne().finally(() => helping--);
-      helpers.push(work);
+    const runNextItem = (): Promise<void> => each(items[next] as T, next++);
+    const runInFreeSlot = async (): Promise<void> => {
+      parallelCount++;
+      const work = runNextItem().finally(() => parallelCount--);
+      parallelRuns.push(work);
       await work;
     };
-    const offer = (): Work | undefined => (next < items.length && helping < limit - 1 ? help : undefined);
+    const nextParallelItem = (): PoolWork | undefined =>
+      next < items.length && parallelCount < limit - 1 ? runInFreeSlot : undefined;
 
     while (next < items.length) {
-      const own = workOne();
-      if (offer()) {
-        this.#helpWanted.add(offer);
+      const own = runNextItem();
+      if (nextParallelItem()) {
+        this.#itemSources.add(nextParallelItem);
         this.wake();
       }
       await own;
     }
-    this.#helpWanted.delete(offer);
-    await Promise.all(helpers);
+    this.#itemSources.delete(nextParallelItem);
+    await Promise.all(parallelRuns);
   }
 
-  #nextItem(): Work | undefined {
-    for (const offer of this.#helpWanted) {
-      const work = offer();
+  #nextItem(): PoolWork | undefined {
+    for (const nextParallelItem of this.#itemSources) {
+      const work = nextParallelItem();
       if (work) return work;
     }
     return undefined;

@@ -1,9 +1,18 @@
-// What the @ai-sdk providers share. Their models are called directly, as Visor has its own tool loop.
+/**
+ * Shared by the adapters that use an @ai-sdk package. Calls the SDK's model directly, as Visor has its own
+ * tool loop.
+ */
 import type { OpenAIProvider } from '@ai-sdk/openai';
 import { isDictionary, messageOf, type Dictionary } from '../../../lib/util/values.js';
-import { RequestFault, type ModelReply, type ModelRequest } from '../adapter.js';
-import type { Message, ProviderName } from '../types.js';
-import { connectionFault, httpFault, requestedCall } from './common.js';
+import {
+  connectionError,
+  httpError,
+  parseToolCall,
+  ProviderError,
+  type Message,
+  type ModelReply,
+  type ModelRequest,
+} from '../adapter.js';
 
 type SdkModel = ReturnType<OpenAIProvider['chat']>;
 type CallOptions = Parameters<SdkModel['doGenerate']>[0];
@@ -12,9 +21,9 @@ type SdkMessage = CallOptions['prompt'][number];
 type AssistantPart = Extract<SdkMessage, { role: 'assistant' }>['content'][number];
 
 export interface SdkCall {
-  provider: ProviderName;
+  provider: string;
   model: SdkModel;
-  toolSchema: (schema: Dictionary) => Dictionary;
+  toToolSchema: (schema: Dictionary) => Dictionary;
   /** Marks the end of a prefix for the provider's cache. */
   prefixMark?: CallOptions['providerOptions'];
   /** Marks the end of a conversation that is likely to go on. */
@@ -39,14 +48,14 @@ export async function generate(
         tools: tools.map((tool) => ({
           ...tool,
           type: 'function',
-          inputSchema: call.toolSchema(tool.inputSchema),
+          inputSchema: call.toToolSchema(tool.inputSchema),
         })),
         ...(request.mustAnswer && { toolChoice: { type: 'none' } }),
       }),
       ...call.options,
     });
   } catch (error) {
-    throw faultOf(error);
+    throw toProviderError(error);
   }
   return replyOf(result, call.provider);
 }
@@ -61,11 +70,11 @@ function promptOf({ system, messages, tools }: ModelRequest, call: SdkCall): Sdk
   return system ? [{ role: 'system', content: system }, ...prompt] : prompt;
 }
 
-function sdkMessage(message: Message, provider: ProviderName, prefixMark: SdkCall['prefixMark']): SdkMessage {
+function sdkMessage(message: Message, provider: string, prefixMark: SdkCall['prefixMark']): SdkMessage {
   switch (message.role) {
     case 'user': {
       const { prefix, text } = message;
-      // One part goes out as a plain string, which is all that some compatible servers take.
+      // A single part is sent as a plain string. Some OpenAI-compatible servers accept nothing else.
       if (!prefixMark || !prefix || !text.trim()) {
         return {
           role: 'user',
@@ -108,7 +117,7 @@ const callPart = (toolCallId: string, toolName: string, input: Dictionary): Assi
   input,
 });
 
-function replyOf({ content, finishReason, usage }: Result, provider: ProviderName): ModelReply {
+function replyOf({ content, finishReason, usage }: Result, provider: string): ModelReply {
   const reply: ModelReply = {
     text: '',
     toolCalls: [],
@@ -126,7 +135,7 @@ function replyOf({ content, finishReason, usage }: Result, provider: ProviderNam
     if (part.type === 'text' || part.type === 'reasoning') {
       parts.push({ type: part.type, text: part.text, providerOptions });
     } else if (part.type === 'tool-call') {
-      const call = requestedCall(part.toolCallId, part.toolName, part.input);
+      const call = parseToolCall(part.toolCallId, part.toolName, part.input);
       reply.toolCalls.push(call);
       parts.push({ ...callPart(call.id, call.name, call.args), providerOptions });
     }
@@ -137,7 +146,7 @@ function replyOf({ content, finishReason, usage }: Result, provider: ProviderNam
 
 function stopOf({ unified, raw = '' }: Result['finishReason']): ModelReply['stop'] {
   if (unified === 'error' || /^(error|malformed_|unexpected_tool)/i.test(raw)) {
-    throw new RequestFault(`the model stopped with ${raw || 'an error'}`);
+    throw new ProviderError(`the model stopped with ${raw || 'an error'}`);
   }
   if (raw === 'model_context_window_exceeded') return 'context-full';
   if (unified === 'length') return 'length';
@@ -145,14 +154,14 @@ function stopOf({ unified, raw = '' }: Result['finishReason']): ModelReply['stop
 }
 
 /** Each provider has its own copy of the error classes, so errors are told apart by their fields. */
-function faultOf(error: unknown): RequestFault {
-  if (!isDictionary(error)) return connectionFault(error);
+function toProviderError(error: unknown): ProviderError {
+  if (!isDictionary(error)) return connectionError(error);
   const { name, statusCode, responseBody, responseHeaders } = error;
-  if (name === 'AI_UnsupportedFunctionalityError') return new RequestFault(messageOf(error), 400);
+  if (name === 'AI_UnsupportedFunctionalityError') return new ProviderError(messageOf(error), 400);
   if (typeof statusCode === 'number' && statusCode >= 300) {
-    return httpFault(statusCode, String(responseBody ?? ''), responseHeaders as Record<string, string>);
+    return httpError(statusCode, String(responseBody ?? ''), responseHeaders as Record<string, string>);
   }
-  if (typeof responseBody !== 'string') return connectionFault(error);
-  // Some gateways report a failure behind them with status 200.
-  return new RequestFault(`the response is not a model's reply: ${httpFault(200, responseBody).message}`);
+  if (typeof responseBody !== 'string') return connectionError(error);
+  // Some gateways report an upstream failure with status 200.
+  return new ProviderError(`the response is not a model's reply: ${httpError(200, responseBody).message}`);
 }

@@ -1,17 +1,14 @@
 import { createAmazonBedrock } from '@ai-sdk/amazon-bedrock';
-import type { Adapter } from '../adapter.js';
-import { nativeFormat } from '../schema/native-format.js';
-import { toolSchema } from '../schema/tool-schema.js';
-import type { ModelTarget } from '../types.js';
+import { claudeOutputLimit, type Adapter, type ModelAddress } from '../adapter.js';
+import { nativeFormat, toToolSchema } from '../schema/provider-schemas.js';
 import { generate, type SdkCall } from './ai-sdk.js';
-import { claudeOutputLimit } from './common.js';
 
 /** Bedrock rejects `output_config.format` for newer Claude models, and honours it unreliably for others. */
 const WITH_STRUCTURED_OUTPUT = /anthropic\.claude-(sonnet-4-5|opus-4-[56])/;
 const WITH_CACHE = /claude-(3-7|[a-z]+-\d)/;
 const CACHE_POINT = { bedrock: { cachePoint: { type: 'default' } } };
 
-export function connect(target: ModelTarget): Adapter {
+export function connect(target: ModelAddress): Adapter {
   const { model, region = 'us-east-1' } = target;
   // Empty strings, because the SDK fills in whatever is undefined from the environment.
   const bedrock = createAmazonBedrock({
@@ -26,7 +23,7 @@ export function connect(target: ModelTarget): Adapter {
   const call: SdkCall = {
     provider: 'bedrock',
     model: bedrock(model),
-    toolSchema,
+    toToolSchema,
     ...(WITH_CACHE.test(model) && { prefixMark: CACHE_POINT, conversationMark: CACHE_POINT }),
     // Bedrock has no tool choice "none". The SDK imitates it by deleting all that the tools have returned.
     options: { toolChoice: undefined },

@@ -1,16 +1,14 @@
 import { createGoogleGenerativeAI } from '@ai-sdk/google';
-import type { Adapter } from '../adapter.js';
-import { nativeFormat } from '../schema/native-format.js';
-import { googleToolSchema } from '../schema/tool-schema.js';
-import type { ModelTarget } from '../types.js';
+import type { Adapter, ModelAddress } from '../adapter.js';
+import { nativeFormat, toGoogleToolSchema } from '../schema/provider-schemas.js';
 import { generate, type SdkCall } from './ai-sdk.js';
 
-export function connect({ model, apiKey = '', baseUrl }: ModelTarget): Adapter {
+export function connect({ model, apiKey = '', baseUrl }: ModelAddress): Adapter {
   const baseURL = baseUrl ?? 'https://generativelanguage.googleapis.com/v1beta';
   const call: SdkCall = {
     provider: 'google',
     model: createGoogleGenerativeAI({ apiKey, baseURL }).chat(model),
-    toolSchema: googleToolSchema,
+    toToolSchema: toGoogleToolSchema,
   };
   return {
     maxOutputTokens: /gemma|gemini-(1\.|2\.0)/.test(model) ? 8192 : 32_000,

@@ -1,40 +1,38 @@
 import { createOpenAI } from '@ai-sdk/openai';
-import { RequestFault, type Adapter, type ModelRequest } from '../adapter.js';
-import { nativeFormat } from '../schema/native-format.js';
-import { toolSchema } from '../schema/tool-schema.js';
-import type { ModelTarget } from '../types.js';
+import { ProviderError, type Adapter, type ModelAddress, type ModelRequest } from '../adapter.js';
+import { nativeFormat, toToolSchema } from '../schema/provider-schemas.js';
 import { generate, type SdkCall } from './ai-sdk.js';
 
 const OPENAI_MODEL = /(^|\/)(gpt-\d|o\d)/;
 const WITHOUT_STRUCTURED_OUTPUT = /^gpt-(3|4(-|$))/;
 const WITH_CACHE_BREAKPOINTS = /^gpt-(5\.[6-9]|[6-9])/;
 
-/** Parameters that some models insist on, which only their error message tells. */
-const DEMANDS = {
+/** Some models require these parameters. Only their error message says so. */
+const QUIRKS = {
   completionTokens: /use '?max_completion_tokens/i,
   noReasoning: /tools with reasoning_effort/i,
 };
-type Demand = keyof typeof DEMANDS;
+type Quirk = keyof typeof QUIRKS;
 
-export function connect({ model, apiKey = '', baseUrl }: ModelTarget): Adapter {
+export function connect({ model, apiKey = '', baseUrl }: ModelAddress): Adapter {
   const chat = createOpenAI({ apiKey, baseURL: baseUrl ?? 'https://api.openai.com/v1' }).chat(model);
-  const demands = new Set<Demand>();
+  const quirks = new Set<Quirk>();
 
   const callFor = ({ maxOutputTokens, tools }: ModelRequest): SdkCall => ({
     provider: 'openai',
     model: chat,
-    toolSchema,
+    toToolSchema,
     ...(!baseUrl &&
       WITH_CACHE_BREAKPOINTS.test(model) && {
         prefixMark: { openai: { promptCacheBreakpoint: { mode: 'explicit' } } },
       }),
     options: {
       ...(!apiKey && { headers: { authorization: undefined } }),
-      ...(demands.has('completionTokens') && { maxOutputTokens: undefined }),
+      ...(quirks.has('completionTokens') && { maxOutputTokens: undefined }),
       providerOptions: {
         openai: {
-          ...(demands.has('completionTokens') && { maxCompletionTokens: maxOutputTokens }),
-          ...(demands.has('noReasoning') && tools.length > 0 && { reasoningEffort: 'none' }),
+          ...(quirks.has('completionTokens') && { maxCompletionTokens: maxOutputTokens }),
+          ...(quirks.has('noReasoning') && tools.length > 0 && { reasoningEffort: 'none' }),
         },
       },
     },
@@ -51,15 +49,15 @@ export function connect({ model, apiKey = '', baseUrl }: ModelTarget): Adapter {
     },
     async send(request, signal) {
       for (;;) {
-        const unmet = (Object.keys(DEMANDS) as Demand[]).filter((demand) => !demands.has(demand));
+        const untried = (Object.keys(QUIRKS) as Quirk[]).filter((quirk) => !quirks.has(quirk));
         try {
           return await generate(callFor(request), request, signal);
         } catch (error) {
-          const demand = unmet.find(
-            (name) => error instanceof RequestFault && DEMANDS[name].test(error.message),
+          const quirk = untried.find(
+            (name) => error instanceof ProviderError && QUIRKS[name].test(error.message),
           );
-          if (!demand) throw error;
-          demands.add(demand);
+          if (!quirk) throw error;
+          quirks.add(quirk);
         }
       }
     },

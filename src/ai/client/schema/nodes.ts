@@ -1,3 +1,4 @@
+/** Helpers for reading the nodes of a JSON Schema. */
 import { isDictionary, toList, unique, type Dictionary } from '../../../lib/util/values.js';
 
 export const propertiesOf = (node: Dictionary): Dictionary =>
@@ -11,7 +12,7 @@ export const subschemas = (list: unknown): Dictionary[] => toList(list).filter(i
 export const mapValues = (record: Dictionary, change: (value: unknown, key: string) => unknown): Dictionary =>
   Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value, key)]));
 
-/** The declared types, or the one that the other keywords imply. */
+/** The declared types, or the type that the other keywords imply. */
 export function typesOf(node: Dictionary): string[] {
   if (node.type) return [...toList(node.type).map(String), ...(node.nullable === true ? ['null'] : [])];
   if (node.properties || node.required) return ['object'];
@@ -19,7 +20,7 @@ export function typesOf(node: Dictionary): string[] {
 }
 
 /** What a `$ref` within `root` points to. */
-function referenced(root: Dictionary, reference: unknown): Dictionary | undefined {
+function resolveRef(root: Dictionary, reference: unknown): Dictionary | undefined {
   const [start, ...path] = String(reference).split('/');
   let node: unknown = start === '#' ? root : undefined;
   for (const segment of path) {
@@ -28,24 +29,24 @@ function referenced(root: Dictionary, reference: unknown): Dictionary | undefine
   return isDictionary(node) ? node : undefined;
 }
 
-/** One schema with the properties and requirements of all. Of other keywords, the last one counts. */
-export function merged(parts: Dictionary[]): Dictionary {
+/** Joins the `properties` and `required` of all parts. For any other keyword, the last part wins. */
+export function mergeSchemas(parts: Dictionary[]): Dictionary {
   const node: Dictionary = Object.assign({}, ...parts);
   if (node.properties) node.properties = Object.assign({}, ...parts.map(propertiesOf));
   if (node.required) node.required = unique(parts.flatMap(requiredOf));
   return node;
 }
 
-/** `node` without `$ref` and `allOf` at its top; undefined when a reference leads nowhere or in a circle. */
-export function flattened(
+/** Resolves the top-level `$ref` and `allOf` of `node`. Undefined when a reference is broken or circular. */
+export function flattenSchema(
   node: Dictionary,
   root: Dictionary,
   via: Dictionary[] = [],
 ): Dictionary | undefined {
   if (via.includes(node)) return undefined;
   const { $ref, allOf, ...own } = node;
-  const parts = [...($ref === undefined ? [] : [referenced(root, $ref)]), ...subschemas(allOf)].map(
-    (part) => part && flattened(part, root, [...via, node]),
+  const parts = [...($ref === undefined ? [] : [resolveRef(root, $ref)]), ...subschemas(allOf)].map(
+    (part) => part && flattenSchema(part, root, [...via, node]),
   );
-  return parts.every((part) => part !== undefined) ? merged([...parts, own]) : undefined;
+  return parts.every((part) => part !== undefined) ? mergeSchemas([...parts, own]) : undefined;
 }

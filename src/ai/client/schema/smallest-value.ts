@@ -1,5 +1,6 @@
+/** Builds the mock provider's reply from a JSON Schema. */
 import { isDictionary, toList, unique, type Dictionary } from '../../../lib/util/values.js';
-import { flattened, merged, propertiesOf, requiredOf, subschemas, typesOf } from './nodes.js';
+import { flattenSchema, mergeSchemas, propertiesOf, requiredOf, subschemas, typesOf } from './nodes.js';
 
 const FORMAT_SAMPLES: Record<string, string> = {
   'date-time': '2000-01-01T00:00:00Z',
@@ -10,20 +11,20 @@ const FORMAT_SAMPLES: Record<string, string> = {
   uuid: '00000000-0000-0000-0000-000000000000',
 };
 
-/** The least that satisfies `schema`: required properties only, and as few items and characters as allowed. */
-export const smallestValue = (schema: Dictionary): unknown => smallest(schema, schema, [], 0);
+/** The smallest value that satisfies `schema`: required properties only, and the fewest items and characters. */
+export const smallestValue = (schema: Dictionary): unknown => buildSmallest(schema, schema, [], 0);
 
 /** `variant` makes the items of a `uniqueItems` array differ. */
-function smallest(original: unknown, root: Dictionary, ancestors: unknown[], variant: number): unknown {
-  const flat = isDictionary(original) && !ancestors.includes(original) && flattened(original, root);
+function buildSmallest(original: unknown, root: Dictionary, ancestors: unknown[], variant: number): unknown {
+  const flat = isDictionary(original) && !ancestors.includes(original) && flattenSchema(original, root);
   if (!flat) return null;
   const child = (schema: unknown, index = variant): unknown =>
-    smallest(schema, root, [...ancestors, original], index);
+    buildSmallest(schema, root, [...ancestors, original], index);
 
   const { anyOf, oneOf, ...node } = flat;
   const alternatives = subschemas(anyOf ?? oneOf);
   const chosen = alternatives.find(({ type }) => type === 'null') ?? alternatives[0];
-  if (chosen) return child(merged([node, chosen]));
+  if (chosen) return child(mergeSchemas([node, chosen]));
   if ('const' in node) return node.const;
   if (Array.isArray(node.enum)) return node.enum[variant] ?? node.enum[0] ?? null;
 
@@ -41,7 +42,7 @@ function smallest(original: unknown, root: Dictionary, ancestors: unknown[], var
       return shortestString(node, variant);
     case 'integer':
     case 'number':
-      return plainestNumber(node, variant);
+      return simplestNumber(node, variant);
     case 'boolean':
       return variant > 0;
     default:
@@ -62,7 +63,7 @@ function shortestString(node: Dictionary, variant: number): string {
   return samples.map(String).find((sample) => pattern.test(sample)) ?? plain;
 }
 
-function plainestNumber(node: Dictionary, variant: number): number {
+function simplestNumber(node: Dictionary, variant: number): number {
   const step = Number(node.multipleOf ?? 1);
   const [min, above] = [Number(node.minimum ?? -Infinity), Number(node.exclusiveMinimum ?? -Infinity)];
   const [max, below] = [Number(node.maximum ?? Infinity), Number(node.exclusiveMaximum ?? Infinity)];

@@ -1,39 +1,39 @@
+/** The Bash tool. approve.ts decides which command lines may run. */
+import { isSecretName } from '../../../lib/os/secrets.js';
 import { Slots } from '../../../lib/util/semaphore.js';
 import type { Reach } from '../disk-places.js';
-import { requiredText } from '../arguments.js';
-import type { Tool } from '../tool.js';
-import { approve, type Approved, type BashRules } from './approve.js';
-import { BUILT_IN_DENY } from './patterns.js';
-import { READ_ONLY } from './read-only.js';
+import { requiredString, type Tool } from '../tool.js';
+import { approveCommandLine, BUILT_IN_DENY, type ApprovedCommand, type BashRules } from './approve.js';
+import { READ_ONLY_PROGRAMS } from './read-only.js';
 
-export interface BashOptions {
+interface BashOptions {
   rules: BashRules;
   reach: Reach;
   cwd: string;
   run(
-    command: Approved,
+    command: ApprovedCommand,
     signal: AbortSignal,
   ): Promise<{ stdout: string; stderr: string; exitCode: number; stopped?: { message: string } }>;
 }
 
-export function bashTool({ rules, reach, cwd, run }: BashOptions): Tool {
-  // One command must not change the files between the check of another and its run.
-  const turn = new Slots(1);
+export function bashTool({ rules, reach: allowed, cwd, run }: BashOptions): Tool {
+  // Commands run one at a time, so that no command changes files between the approval and the run of another.
+  const mutex = new Slots(1);
   return {
     name: 'Bash',
-    description: describe(rules),
+    description: describeRules(rules),
     inputSchema: {
       type: 'object',
       properties: { command: { type: 'string', description: 'Such as: git log --oneline -5 -- src' } },
       required: ['command'],
     },
     call: (args, signal) =>
-      turn.use(async () => {
-        const approved = await approve(requiredText(args, 'command'), rules, reach, cwd);
+      mutex.use(async () => {
+        const approved = await approveCommandLine(requiredString(args, 'command'), rules, allowed, cwd);
         const { stdout, stderr, exitCode, stopped } = await run(approved, signal);
         const printed = [stdout.trimEnd(), stderr.trim() && `[stderr]\n${stderr.trimEnd()}`].filter(Boolean);
         if (stopped) throw new Error([stopped.message, ...printed].join('\n'));
-        // The status goes first, where a cut in a long output cannot take it.
+        // The exit code goes first, so that it survives when a long output is cut.
         return (
           [...(exitCode === 0 ? [] : [`[exit code ${exitCode}]`]), ...printed].join('\n') || '[no output]'
         );
@@ -41,8 +41,8 @@ export function bashTool({ rules, reach, cwd, run }: BashOptions): Tool {
   };
 }
 
-function describe({ allow, deny, disableDefaultAllow, disableDefaultDeny }: BashRules): string {
-  const programs = ['echo', ...READ_ONLY.keys()].filter(
+function describeRules({ allow, deny, disableDefaultAllow, disableDefaultDeny }: BashRules): string {
+  const programs = ['echo', ...READ_ONLY_PROGRAMS.keys()].filter(
     (name) => disableDefaultDeny || !BUILT_IN_DENY.includes(name),
   );
   return [
@@ -56,3 +56,16 @@ function describe({ allow, deny, disableDefaultAllow, disableDefaultDeny }: Bash
     .filter(Boolean)
     .join(' ');
 }
+
+const GITHUB_ACCESS = /^(GITHUB_TOKEN|GH_TOKEN|GH_ENTERPRISE_TOKEN|GIT_CONFIG_(COUNT|KEY_\d+|VALUE_\d+))$/;
+/** Matches more names than log masking does, because leaving out a harmless variable costs little. */
+const POSSIBLE_SECRET =
+  /(^|_)(KEYS?|TOKENS?|SECRETS?|AUTH|PASS|PASSWORD|COOKIE|DSN|WEBHOOK)(_|$)|^INPUT_|^GIT_CONFIG_PARAMETERS$/i;
+
+/** Picks the variables for a model's shell. Masking is not enough, as a model can encode what it prints. */
+export const safeForModel =
+  (mask: (text: string) => string, withGitHub: boolean) =>
+  (name: string, value: string): boolean =>
+    GITHUB_ACCESS.test(name)
+      ? withGitHub
+      : name === 'PATH' || (!isSecretName(name) && !POSSIBLE_SECRET.test(name) && mask(value) === value);

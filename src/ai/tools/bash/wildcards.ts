@@ -1,29 +1,29 @@
 import { readdir } from 'node:fs/promises';
 import { exists } from '../../../lib/os/real-path.js';
 import { withinTime } from '../../../lib/os/time-limit.js';
-import { locate, type Reach } from '../disk-places.js';
-import { escapeRegex } from '../escape-regex.js';
+import { resolveAllowed, type Reach } from '../disk-places.js';
+import { escapeRegex } from '../tool.js';
 import { literalOf, type Word } from './syntax.js';
 
 const MAX_MATCHES = 2000;
 const MATCH_TIME_MS = 1000;
 const RANGE = /([\w.-])-([\w.-])/g;
 
-/** Expands a word as the shell would, within reach, so that each match can be checked like any other argument. */
-export async function expandWord(word: Word, reach: Reach, cwd: string): Promise<string[]> {
+/** Expands wildcards as the shell would, inside the allowed paths, so that each match can be checked as an argument. */
+export async function expandWord(word: Word, allowed: Reach, cwd: string): Promise<string[]> {
   const plain = literalOf(word);
   if (plain !== undefined) return [plain];
   const segments = segmentsOf(word);
   let paths = [''];
   for (const [index, segment] of segments.entries()) {
     const slash = index < segments.length - 1 ? '/' : '';
-    const names = await Promise.all(paths.map((path) => namesIn(path, segment, reach, cwd)));
+    const names = await Promise.all(paths.map((path) => namesIn(path, segment, allowed, cwd)));
     paths = paths.flatMap((path, at) => (names[at] ?? []).map((name) => path + name + slash));
     if (paths.length > MAX_MATCHES) throw new Error(`A wildcard matches more than ${MAX_MATCHES} files.`);
   }
   const isThere = await Promise.all(
     paths.map((path) =>
-      locate(reach, path, cwd).then(
+      resolveAllowed(allowed, path, cwd).then(
         ({ absolute }) => exists(/\/\.?$/.test(path) ? `${absolute}/` : absolute),
         () => false,
       ),
@@ -46,10 +46,10 @@ function segmentsOf(word: Word): Word[] {
   return segments;
 }
 
-async function namesIn(folder: string, segment: Word, reach: Reach, cwd: string): Promise<string[]> {
+async function namesIn(folder: string, segment: Word, allowed: Reach, cwd: string): Promise<string[]> {
   const plain = literalOf(segment);
   if (plain !== undefined) return [plain];
-  const names = await locate(reach, folder, cwd)
+  const names = await resolveAllowed(allowed, folder, cwd)
     .then(({ absolute }) => readdir(absolute))
     .catch((): string[] => []);
   const source = segment.map(asRegex).join('');

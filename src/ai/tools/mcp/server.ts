@@ -1,20 +1,27 @@
-import { MAX_TIMER_MS } from '../../../lib/util/clock.js';
+/** A client for one MCP server: lists the server's tools and calls them. */
 import { setMaxListeners } from 'node:events';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import {
   CallToolResultSchema,
   ListToolsResultSchema,
+  type CallToolResult,
+  type ContentBlock,
   type Tool as ListedTool,
 } from '@modelcontextprotocol/sdk/types.js';
+import type { Secrets } from '../../../lib/os/secrets.js';
+import { MAX_TIMER_MS } from '../../../lib/util/clock.js';
 import { untilAborted, withDeadline } from '../../../lib/util/deadline.js';
 import type { Log } from '../../../lib/util/log.js';
 import { messageOf, type Dictionary } from '../../../lib/util/values.js';
-import type { Secrets } from '../../../lib/os/secrets.js';
-import type { ToolSource } from '../source.js';
-import type { Link, OnBreak } from './link.js';
-import { remoteLink, type RemoteAddress } from './remote.js';
-import { resultValue } from './result.js';
-import { stdioLink, type StdioAddress } from './stdio.js';
+import type { ToolSource } from '../tool.js';
+import {
+  openRemoteChannel,
+  openStdioChannel,
+  type Channel,
+  type OnDisconnect,
+  type RemoteAddress,
+  type StdioAddress,
+} from './transports.js';
 
 export type McpAddress = StdioAddress | RemoteAddress;
 
@@ -25,14 +32,14 @@ interface Connection {
   tools: ListedTool[];
 }
 
-/** Each caller has a deadline of its own, which the SDK's default of a minute must not cut short. */
-const PATIENT = { timeout: MAX_TIMER_MS };
+/** Turns off the SDK's default timeout of one minute. Each caller has its own deadline. */
+const NO_TIMEOUT = { timeout: MAX_TIMER_MS };
 const MAX_PAGES = 1000;
 
-/** Connects on first use. After a break the next call connects anew; the one that met it is not repeated. */
+/** Connects on first use. When the connection breaks, the current call fails and the next call reconnects. */
 export class McpServer implements ToolSource {
   readonly label: string;
-  readonly #links: Link[] = [];
+  readonly #channels: Channel[] = [];
   #connection: Promise<Connection> | undefined;
   #isClosed = false;
 
@@ -45,7 +52,7 @@ export class McpServer implements ToolSource {
   }
 
   async tools(signal: AbortSignal): ReturnType<ToolSource['tools']> {
-    const { tools } = await this.#connected(signal);
+    const { tools } = await this.#ensureConnected(signal);
     return tools.map(({ name, title = name, description = title, inputSchema }) => ({
       name,
       description,
@@ -54,28 +61,28 @@ export class McpServer implements ToolSource {
     }));
   }
 
-  lastWords(): string {
-    return this.#links.at(-1)?.lastWords?.() ?? '';
+  recentOutput(): string {
+    return this.#channels.at(-1)?.recentOutput?.() ?? '';
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
-    await Promise.all(this.#links.map((link) => link.close()));
+    await Promise.all(this.#channels.map((channel) => channel.close()));
   }
 
   async #call(name: string, args: Dictionary, outer: AbortSignal): Promise<unknown> {
-    const { client, ended } = await this.#connected(outer);
+    const { client, ended } = await this.#ensureConnected(outer);
     const request = { method: 'tools/call' as const, params: { name, arguments: args } };
-    // The SDK never lets go of a signal, and would cancel a finished call when a later one times out.
+    // Each call gets its own signal. The SDK never removes its abort listener, and would cancel finished calls.
     const result = await withDeadline(outer, MAX_TIMER_MS, (signal) =>
-      untilAborted(client.request(request, CallToolResultSchema, { ...PATIENT, signal }), ended).catch(
+      untilAborted(client.request(request, CallToolResultSchema, { ...NO_TIMEOUT, signal }), ended).catch(
         (error: unknown) => Promise.reject(ended.reason ?? this.#error(`failed: ${messageOf(error)}`)),
       ),
     );
     return resultValue(name, result);
   }
 
-  #connected(signal: AbortSignal): Promise<Connection> {
+  #ensureConnected(signal: AbortSignal): Promise<Connection> {
     signal.throwIfAborted();
     return untilAborted((this.#connection ??= this.#connect()), signal);
   }
@@ -84,42 +91,42 @@ export class McpServer implements ToolSource {
     const controller = new AbortController();
     const ended = controller.signal;
     setMaxListeners(0, ended);
-    let link: Link | undefined;
-    const onBreak: OnBreak = (what) => {
+    let channel: Channel | undefined;
+    const onDisconnect: OnDisconnect = (reason) => {
       if (ended.aborted) return;
-      controller.abort(this.#error(what));
+      controller.abort(this.#error(reason));
       this.#connection = undefined;
-      void link?.close();
+      void channel?.close();
     };
     try {
-      link = await this.#openLink(onBreak);
+      channel = await this.#openChannel(onDisconnect);
       const client = new Client({ name: 'visor', version: '1' });
-      await untilAborted(client.connect(link.transport, PATIENT), ended);
+      await untilAborted(client.connect(channel.transport, NO_TIMEOUT), ended);
       const tools = await untilAborted(listTools(client), ended);
       this.host.log.debug(`${this.label} offers: ${tools.map(({ name }) => name).join(', ')}`);
       return { client, ended, tools };
     } catch (error) {
-      onBreak(`failed: ${messageOf(error)}`);
+      onDisconnect(`failed: ${messageOf(error)}`);
       throw ended.reason;
     }
   }
 
-  async #openLink(onBreak: OnBreak): Promise<Link> {
+  async #openChannel(onDisconnect: OnDisconnect): Promise<Channel> {
     const { address, host } = this;
     const env = address.transport === 'stdio' ? await address.env() : {};
     if (this.#isClosed) throw new Error('the run has ended.');
-    const link =
+    const channel =
       address.transport === 'stdio'
-        ? await stdioLink(address, env, host.secrets.mask, onBreak)
-        : remoteLink(address, host, onBreak);
-    this.#links.push(link);
+        ? await openStdioChannel(address, env, host.secrets.mask, onDisconnect)
+        : openRemoteChannel(address, host, onDisconnect);
+    this.#channels.push(channel);
     // The run may have ended while a sandbox was starting.
-    if (this.#isClosed) await link.close();
-    return link;
+    if (this.#isClosed) await channel.close();
+    return channel;
   }
 
-  #error(what: string): Error {
-    return new Error(`${this.label} ${what}${this.lastWords()}`);
+  #error(reason: string): Error {
+    return new Error(`${this.label} ${reason}${this.recentOutput()}`);
   }
 }
 
@@ -127,12 +134,36 @@ async function listTools(client: Client): Promise<ListedTool[]> {
   const tools: ListedTool[] = [];
   let cursor: string | undefined;
   for (let page = 0; page < MAX_PAGES; page++) {
-    // `client.listTools` would compile every output schema, and fail the whole list for one that is wrong.
+    // `client.listTools` would compile every output schema, and fail the whole list if one schema is invalid.
     const request = { method: 'tools/list' as const, params: { cursor } };
-    const listed = await client.request(request, ListToolsResultSchema, PATIENT);
+    const listed = await client.request(request, ListToolsResultSchema, NO_TIMEOUT);
     tools.push(...listed.tools);
     cursor = listed.nextCursor;
     if (!cursor) return tools;
   }
   throw new Error(`its list of tools has more than ${MAX_PAGES} pages.`);
+}
+
+/** The structured content if there is any, else the text. Throws when the tool reports an error. */
+function resultValue(tool: string, { content, structuredContent, isError }: CallToolResult): unknown {
+  const text = content.map(blockText).join('\n');
+  if (!isError) return structuredContent ?? text;
+  throw new Error(
+    `The tool '${tool}' failed: ${text || JSON.stringify(structuredContent) || 'no reason given'}`,
+  );
+}
+
+/** Binary content is replaced by a label, because Base64 would fill the model's context for no use. */
+function blockText(block: ContentBlock): string {
+  switch (block.type) {
+    case 'text':
+      return block.text;
+    case 'resource':
+      return 'text' in block.resource ? block.resource.text : `[resource: ${block.resource.uri}]`;
+    case 'resource_link':
+      return `[${block.name}: ${block.uri}]`;
+    case 'image':
+    case 'audio':
+      return `[${block.type}: ${block.mimeType}]`;
+  }
 }

@@ -1,11 +1,11 @@
-/** Parses the documents of a spec, and follows the references among them. */
+/** Parses the documents of a spec, and follows the `$ref`s between them. */
 import { unescape } from 'node:querystring';
 import { parse } from 'yaml';
 import { isUrl, locate } from '../../../config/sources.js';
 import { isDictionary, messageOf, parseJson, type Dictionary } from '../../../lib/util/values.js';
 
 export interface Source {
-  /** Its path or URL, or that of the file in which `data` is written. */
+  /** The document's path or URL. For inline `data`, that of the config file. */
   location: string;
   data?: Dictionary;
 }
@@ -13,11 +13,11 @@ export interface Source {
 /** The parsed document at a path or URL. The result is shared, and must not be changed. */
 export type ReadDocument = (location: string) => Promise<unknown>;
 
-export interface References {
-  /** Every `$ref` in it, and in what the functions give, names its document in full. */
+export interface RefResolver {
+  /** The spec. Here and in the results of `target` and `follow`, every `$ref` is absolute. */
   root: Dictionary;
   target(reference: string): Promise<unknown>;
-  /** `node` itself, or what its chain of references ends in. */
+  /** `node` itself, or the end of its chain of references. */
   follow(node: unknown): Promise<Dictionary>;
 }
 
@@ -32,17 +32,17 @@ export function parseDocument(text: string, location: string): unknown {
   }
 }
 
-/** Other documents are read only once something in use refers to them. */
-export function referencesOf(spec: Dictionary, location: string, read: ReadDocument): References {
-  const root = dictionaryOf(anchored(spec, location));
+/** Another document is read only when a reference to it is followed. */
+export function createRefResolver(spec: Dictionary, location: string, read: ReadDocument): RefResolver {
+  const root = dictionaryOf(makeRefsAbsolute(spec, location));
   const documents = new Map<string, unknown>([[location, root]]);
 
   async function target(reference: string): Promise<unknown> {
     const split = reference.lastIndexOf('#');
     const file = reference.slice(0, split);
-    if (!documents.has(file)) documents.set(file, anchored(await read(file), file));
+    if (!documents.has(file)) documents.set(file, makeRefsAbsolute(await read(file), file));
     const [anchor, ...keys] = unescape(reference.slice(split + 1)).split('/');
-    const found = keys.reduce(member, anchor ? undefined : documents.get(file));
+    const found = keys.reduce(childAt, anchor ? undefined : documents.get(file));
     if (found === undefined) throw new Error(`The $ref ${reference} points to nothing.`);
     return found;
   }
@@ -57,27 +57,29 @@ export function referencesOf(spec: Dictionary, location: string, read: ReadDocum
   return { root, target, follow };
 }
 
-function member(node: unknown, escaped: string): unknown {
+function childAt(node: unknown, escaped: string): unknown {
   const key = escaped.replaceAll('~1', '/').replaceAll('~0', '~');
   return typeof node === 'object' && node && Object.hasOwn(node, key) ? Reflect.get(node, key) : undefined;
 }
 
-function anchored(node: unknown, location: string): unknown {
-  if (Array.isArray(node)) return node.map((item) => anchored(item, location));
+function makeRefsAbsolute(node: unknown, location: string): unknown {
+  if (Array.isArray(node)) return node.map((item) => makeRefsAbsolute(item, location));
   if (!isDictionary(node)) return node;
   const entries = Object.entries(node).map(([key, value]) => [
     key,
-    key === '$ref' && typeof value === 'string' ? inFull(value, location) : anchored(value, location),
+    key === '$ref' && typeof value === 'string'
+      ? toAbsoluteRef(value, location)
+      : makeRefsAbsolute(value, location),
   ]);
   return Object.fromEntries(entries);
 }
 
-function inFull(reference: string, from: string): string {
+function toAbsoluteRef(reference: string, from: string): string {
   const [file = '', pointer = ''] = reference.split('#');
   if (!file) return `${from}#${pointer}`;
   if (isUrl(file)) return `${file}#${pointer}`;
   if (!isUrl(from)) return `${locate(unescape(file), from)}#${pointer}`;
-  // A document from the network names nothing on this machine.
+  // A document from the network may not refer to local files.
   const url = URL.canParse(file, from) ? new URL(file, from).href : '';
   return isUrl(url) ? `${url}#${pointer}` : `${from}#${file}`;
 }

@@ -11,7 +11,7 @@ interface Match {
 }
 
 /** A copy of `spec` with an OpenAPI Overlay's actions applied, or with any other document merged in. */
-export function withOverlay(spec: Dictionary, overlay: Dictionary, log: Log): Dictionary {
+export function applyOverlay(spec: Dictionary, overlay: Dictionary, log: Log): Dictionary {
   const document = copyOf(spec);
   if (!Array.isArray(overlay.actions)) return merge(document, overlay) as Dictionary;
   for (const { target, update, remove } of overlay.actions.filter(isDictionary)) {
@@ -25,7 +25,7 @@ export function withOverlay(spec: Dictionary, overlay: Dictionary, log: Log): Di
     });
     if (matches.length === 0) log.warn(`The overlay target ${target} matches nothing.`);
     if (remove === true) removeAll(matches);
-    else if (update !== undefined) matches.forEach((match) => change(match, update));
+    else if (update !== undefined) matches.forEach((match) => applyUpdate(match, update));
   }
   return document;
 }
@@ -45,7 +45,7 @@ function removeAll(matches: Match[]): void {
 const indexOf = ({ parent, parentProperty }: Match): number =>
   Array.isArray(parent) ? Number(parentProperty) : 0;
 
-function change({ value, parent, parentProperty }: Match, update: unknown): void {
+function applyUpdate({ value, parent, parentProperty }: Match, update: unknown): void {
   const changed = merge(value, Array.isArray(value) ? toList(update) : update);
   if (parent) setMember(parent, parentProperty, changed);
 }

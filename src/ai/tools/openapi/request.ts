@@ -1,5 +1,5 @@
-/** Turns a call's arguments into the request that the spec describes. */
-import { isDictionary, toList, type Dictionary } from '../../../lib/util/values.js';
+/** Builds an operation's input schema, and its HTTP request from a call's arguments and the config's credentials. */
+import { basicAuthorization } from '../../../lib/http/http.js';
 import {
   addressUnder,
   fieldText,
@@ -8,11 +8,10 @@ import {
   withQuery,
   type Pair,
 } from '../../../lib/http/urls.js';
-import { isSameSlot } from './arguments.js';
-import type { Credential } from './security.js';
-import type { Operation, Parameter } from './types.js';
+import { isDictionary, toList, unique, type Dictionary } from '../../../lib/util/values.js';
+import type { Api, Operation, Parameter, ParameterKey } from './api.js';
 
-export interface ApiRequest {
+interface ApiRequest {
   method: string;
   url: string;
   headers: Headers;
@@ -30,7 +29,7 @@ export function requestFor(
   const pairsIn = (place: string): Pair[] => [
     ...parameters
       .filter((parameter) => parameter.place === place && valueOf(parameter) !== undefined)
-      .filter((parameter) => !credentials.some((credential) => isSameSlot(credential, parameter)))
+      .filter((parameter) => !credentials.some((credential) => isSameParameter(credential, parameter)))
       .flatMap((parameter) => pairsOf(parameter, valueOf(parameter))),
     ...credentials
       .filter((credential) => credential.place === place)
@@ -88,4 +87,72 @@ function formOf(mediaType: string, fields: Dictionary): URLSearchParams | FormDa
   const form = new FormData();
   for (const [name, value] of queryPairs(fields)) form.append(name, value);
   return form;
+}
+
+const isSameParameter = (a: ParameterKey, b: ParameterKey): boolean =>
+  a.place === b.place && a.name.toLowerCase() === b.name.toLowerCase();
+
+/** The tool's input schema: the parameters by name, and `requestBody`. Parameters that the config sets are left out. */
+export function argumentsSchema(
+  { parameters, body, definitions }: Operation,
+  preset: ParameterKey[],
+): Dictionary {
+  const unset = parameters.filter((parameter) => !preset.some((key) => isSameParameter(key, parameter)));
+  const inputs = [...unset, ...(body ? [{ ...body, name: 'requestBody' }] : [])];
+  return {
+    type: 'object',
+    properties: Object.fromEntries(inputs.map(({ name, schema }) => [name, schema])),
+    required: unique(inputs.filter(({ required }) => required).map(({ name }) => name)),
+    ...(Object.keys(definitions).length > 0 && { $defs: definitions }),
+  };
+}
+
+interface Credential extends ParameterKey {
+  value: string;
+}
+
+interface GivenCredentials {
+  key?: string;
+  /** The scheme that `key` is for. If unset, `key` is for every scheme without an entry in `byScheme`. */
+  keyScheme?: string;
+  byScheme?: Record<string, string>;
+}
+
+export function credentialsByScheme(
+  schemes: Api['schemes'],
+  { key, keyScheme, byScheme = {} }: GivenCredentials,
+): Map<string, string> {
+  const known = [...schemes.keys()];
+  if (key && known.length === 0) {
+    throw new Error('Its spec has no security scheme for `apiKey`. Send the key through `headers`.');
+  }
+  const unknown = [keyScheme, ...Object.keys(byScheme)].find((name) => name && !schemes.has(name));
+  if (unknown)
+    throw new Error(`Its spec has no security scheme "${unknown}". It has: ${known.join(', ') || 'none'}.`);
+  const given = known.map((name): [string, string] => {
+    const takesKey = !keyScheme || keyScheme === name;
+    return [name, (byScheme[name] || (takesKey && key) || '').trim()];
+  });
+  return new Map(given.filter(([, secret]) => secret));
+}
+
+/** The credentials for the first security requirement that can be met. With none listed, any one scheme is used. */
+export function credentialsFor(
+  { security }: Operation,
+  schemes: Api['schemes'],
+  available: Map<string, string>,
+): Credential[] {
+  const sets = security ?? [...available.keys()].map((name) => [name]);
+  const met = sets.find((names) => names.length > 0 && names.every((name) => available.has(name))) ?? [];
+  return met.map((name) => credentialOf(schemes.get(name) ?? {}, available.get(name) ?? ''));
+}
+
+function credentialOf({ type, scheme = type, name, in: place }: Dictionary, secret: string): Credential {
+  if (type === 'apiKey') return { name: String(name), place: String(place), value: secret };
+  const isBasic = String(scheme).toLowerCase() === 'basic';
+  return {
+    name: 'Authorization',
+    place: 'header',
+    value: isBasic ? basicAuthorization(secret) : `Bearer ${secret}`,
+  };
 }

@@ -1,6 +1,6 @@
-/** Turns the schemas of one operation into JSON Schema that stands alone. */
+/** Converts the schemas of one operation to self-contained JSON Schema. */
 import { isDictionary, toList, unique, type Dictionary } from '../../../lib/util/values.js';
-import { dictionaryOf, type References } from './documents.js';
+import { dictionaryOf, type RefResolver } from './documents.js';
 
 const PLAIN_KEYWORDS = [
   ...['title', 'description', 'default', 'format', 'enum', 'const', 'multipleOf', 'uniqueItems'],
@@ -11,7 +11,7 @@ const JSON_TYPES = ['string', 'number', 'integer', 'boolean', 'array', 'object',
 
 export interface SchemaConverter {
   convert(node: unknown): Promise<Dictionary>;
-  /** Call it last. It writes out in place what is used once, and gives the rest, circles included, as `$defs`. */
+  /** Call this last. Inlines the schemas that are used once, and returns the others for `$defs`. */
   finish(): Dictionary;
 }
 
@@ -20,7 +20,7 @@ interface Definition {
   uses: Dictionary[];
 }
 
-export function schemaConverter(references: References): SchemaConverter {
+export function schemaConverter(references: RefResolver): SchemaConverter {
   const definitions = new Map<string, Definition>();
   const innermostFirst: [Definition, Dictionary][] = [];
 

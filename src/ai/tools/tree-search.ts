@@ -1,28 +1,29 @@
+/** Resolves the paths and globs that a model gives to Read, Glob and Grep. */
 import { isAbsolute, join, posix, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
-import type { Tree } from '../../../lib/domain/tree.js';
-import { normalizePath, pathWithin } from '../../../lib/git/tree-paths.js';
-import { withinTime } from '../../../lib/os/time-limit.js';
+import type { Tree } from '../../lib/domain/tree.js';
+import { normalizePath, pathWithin } from '../../lib/git/tree-paths.js';
+import { withinTime } from '../../lib/os/time-limit.js';
 
-export interface Roots {
-  /** Absolute paths under it are accepted. */
+export interface TreeRoots {
+  /** Absolute paths under this folder are accepted. */
   root?: string;
   extraRoots?: { path: string; tree: Tree }[];
 }
 
 /** A file or folder of one tree. */
-export interface Place {
+export interface TreePath {
   tree: Tree;
   path: string;
-  /** How to write a path of this tree so that the tools find it again. */
-  show(path: string): string;
+  /** Formats a path of this tree so that the model can pass it back to the tools. */
+  display(path: string): string;
 }
 
-export type FindPlace = (path: string) => Place;
+export type PathResolver = (path: string) => TreePath;
 
 const GLOB_TIME_MS = 2000;
 
-export function placeFinder(tree: Tree, { root, extraRoots = [] }: Roots): FindPlace {
+export function createPathResolver(tree: Tree, { root, extraRoots = [] }: TreeRoots): PathResolver {
   const absoluteOf = (path: string): string => resolve(root ?? sep, path);
   const extras = extraRoots.map((extra) => ({ folder: absoluteOf(extra.path), tree: extra.tree }));
   const main = root === undefined ? [] : [{ folder: resolve(root), tree }];
@@ -30,14 +31,15 @@ export function placeFinder(tree: Tree, { root, extraRoots = [] }: Roots): FindP
 
   return (requested) => {
     const relative = normalizePath(requested);
-    if (root === undefined && relative !== undefined) return { tree, path: relative, show: (path) => path };
+    if (root === undefined && relative !== undefined)
+      return { tree, path: relative, display: (path) => path };
     for (const owner of innermostFirst) {
       const path = pathWithin(owner.folder, absoluteOf(requested));
       if (path === undefined) continue;
       return {
         tree: owner.tree,
         path,
-        show: (file) => (owner === main[0] ? file : join(owner.folder, file)),
+        display: (file) => (owner === main[0] ? file : join(owner.folder, file)),
       };
     }
     const others = extras.length ? `, or one under ${extras.map(({ folder }) => folder).join(' or ')}` : '';
@@ -49,27 +51,27 @@ export function placeFinder(tree: Tree, { root, extraRoots = [] }: Roots): FindP
 
 /** The files at or under `path` that match `glob`, in the tree's order. */
 export async function selectFiles(
-  find: FindPlace,
+  resolver: PathResolver,
   path = '',
   glob?: string,
-): Promise<{ place: Place; files: string[] }> {
+): Promise<{ target: TreePath; files: string[] }> {
   if (glob && (isAbsolute(glob) || glob.startsWith('../'))) {
     const { base, glob: rest } = picomatch.scan(glob);
-    return selectFiles(find, isAbsolute(base) ? base : posix.join(path, base), rest && `./${rest}`);
+    return selectFiles(resolver, isAbsolute(base) ? base : posix.join(path, base), rest && `./${rest}`);
   }
-  const place = find(path);
-  const prefix = place.path && `${place.path}/`;
-  const inside = (await place.tree.list()).filter((file) => file === place.path || file.startsWith(prefix));
-  if (inside.length === 0 && place.path) {
+  const target = resolver(path);
+  const prefix = target.path && `${target.path}/`;
+  const inside = (await target.tree.list()).filter((file) => file === target.path || file.startsWith(prefix));
+  if (inside.length === 0 && target.path) {
     throw new Error(
       `There is no file or folder ${path}, or git ignores it. Leave out "path" to look everywhere.`,
     );
   }
-  if (!glob) return { place, files: inside };
+  if (!glob) return { target, files: inside };
 
   const files = withinTime(GLOB_TIME_MS, () => {
     const matches = picomatch(anyDepth(withLiteralParentheses(glob)), { dot: true });
-    // Models write the pattern from the folder as often as from the root.
+    // Models write a pattern relative to `path` as often as relative to the root, so both are tried.
     const fromRoot = (file: string): boolean =>
       !glob.startsWith('!') && !glob.startsWith('./') && matches(file);
     return inside.filter(
@@ -77,7 +79,7 @@ export async function selectFiles(
     );
   });
   if (!files) throw new Error('The glob takes too long to match. Use fewer wildcards.');
-  return { place, files };
+  return { target, files };
 }
 
 /** As in .gitignore, a pattern with no slash is about file names in any folder. */
