@@ -46,3 +46,17 @@ test('comments and trailing commas pass only where the dialect takes them', () =
     options,
   );
 });
+
+test.each(['strict', 'relaxed'])('a bracket of the wrong kind is reported on its line (%s)', (dialect) => {
+  expect(jsonProblem(['{', '  "a": [', '  },', '  "b": 1', '}'], dialect)).toEqual({
+    index: 2,
+    reason: 'a bracket, key or value is out of place',
+  });
+});
+
+test('nesting too deep for the stack is still judged', () => {
+  const [open, close] = ['['.repeat(100_000), ']'.repeat(100_000)];
+  expect(jsonProblem([open, close], 'strict')).toBeUndefined();
+  expect(jsonProblem([open, '// note', close], 'relaxed')).toBeUndefined();
+  expect(jsonProblem([open, '1 2', close], 'strict')).toMatchObject({ index: 1 });
+});

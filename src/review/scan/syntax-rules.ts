@@ -2,7 +2,7 @@
 import type { DiffLine } from '../../lib/domain/diff.js';
 import { parseJson, sum } from '../../lib/util/values.js';
 import { isFixture, isJson, isTest, isWorkflow, isYaml } from './file-kinds.js';
-import { jsonExcerptProblem, jsonProblem, type Dialect, type SyntaxProblem } from './json-syntax.js';
+import type { Dialect, SyntaxProblem } from './json-syntax.js';
 import { hunkLines, type RuleFinding, type ScannedFile, type ScanRule } from './scanned-file.js';
 
 const ALLOWS_COMMENTS = [
@@ -21,6 +21,7 @@ export const invalidJsonRule: ScanRule = async (file) => {
 };
 
 async function findNewJsonProblem(file: ScannedFile): Promise<LocatedProblem | undefined> {
+  const { jsonProblem, jsonExcerptProblem } = await import('./json-syntax.js');
   const versions = await file.versions();
   const byName: Dialect = ALLOWS_COMMENTS.some((name) => name.test(file.path)) ? 'relaxed' : 'strict';
   if (!versions) {
