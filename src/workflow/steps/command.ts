@@ -9,7 +9,7 @@ import { workingTree } from '../../lib/git/trees.js';
 import { messageOf } from '../../lib/util/values.js';
 import { createShellRunner, type StepCall } from './call.js';
 import { RAISE_TIMEOUT_REMEDY, withFaultRule } from './faults.js';
-import { LINTER_FORMATS } from './registry.js';
+import { LINTER_FORMATS } from './linter-formats.js';
 import { exitFailureOutcome, parseStdout, runCommand, type ShellResult } from './shell.js';
 import { applyTransforms, withFindings } from './templates.js';
 

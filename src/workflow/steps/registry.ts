@@ -37,9 +37,6 @@ export const STEP_TYPES: Record<string, StepType> = {
   'git-checkout': { load: () => import('./git-checkout.js') },
 };
 
-/** The values of a command step's `output_format` that parse a linter's report. */
-export const LINTER_FORMATS = ['sarif', 'rdjson', 'eslint', 'lines'] as const;
-
 export function stepTraits({ type, definition }: Step): StepTraits {
   const { reduces = false, serial = false } = STEP_TYPES[type] ?? {};
   return { reduces, serial: serial || Boolean(definition.reuse_ai_session) };

@@ -212,7 +212,7 @@ async function createClients({ renderer, http }: AgentRequest, signal: AbortSign
       http.log.debug(`${http.stepPath}: No agent card: ${messageOf(error)}`);
       return [];
     });
-  return Promise.all([...fromCard, ...guesses]);
+  return [...fromCard, ...(await Promise.all(guesses))];
 }
 
 /** Behind a proxy, a card often names the agent's internal address. The token may go only to the origin of `url`. */
