@@ -45,7 +45,7 @@ export async function auditContext(
   return { ...start, event: 'schedule', pr, audit: { fileCount: files.length, shard } };
 }
 
-/** A deleted file is gone. One that a sparse checkout lacks is not, and will be named as unread. */
+/** Leaves out deleted files. Files that a sparse checkout lacks stay in, and are reported as unread. */
 async function trackedModes(git: Git): Promise<Map<string, string>> {
   const listing = await git.run(['ls-files', '-z', '-t', '--stage', '--cached', '--deleted']);
   const modes = new Map<string, string>();

@@ -1,6 +1,6 @@
 /** Scheduled runs: an audit of the repository, one shard of it, or the merge of the shards. */
 import { auditContext, audits, readShards } from './audit-run.js';
-import type { PublishedRun } from './published-run.js';
+import type { PublishedRun } from './job.js';
 import { plan, run, type RunOptions } from '../workflow/runner/run.js';
 import type { Config } from '../config/config.js';
 import type { Context } from '../lib/domain/context.js';
@@ -10,11 +10,11 @@ import { publishAudit } from '../github/audit-issue.js';
 import { attempt, openOutlet } from '../github/outlet.js';
 import { maskResult } from '../review/report/masking.js';
 import { parseShard } from '../review/audit/audit.js';
-import { summarize } from '../review/findings/summary.js';
+import { summarize } from '../review/verdict/verdict.js';
 import type { Services } from '../workflow/steps/call.js';
 import type { Job } from './job.js';
 
-/** An empty list counts, or the issue would never hear that the last finding has gone. */
+/** An empty list of findings counts too, so that the issue is closed when the last finding is gone. */
 const listsFindings = ({ issues, output }: Execution): boolean =>
   issues.some(({ kind }) => kind === 'finding') || Array.isArray(valueAt(output, 'issues'));
 
@@ -32,7 +32,7 @@ export async function respondOnSchedule(
   const shard = inputs.shard === undefined ? undefined : parseShard(inputs.shard);
   const { queued } = plan(config, start, options);
   const isAudit = shard !== undefined || queued.some(audits);
-  // Other scheduled work sees the files too, but does not pay for them in requests or prompts.
+  // Other scheduled work sees the files too, but only if that takes no API requests, and not in prompts.
   const context =
     isAudit || git || queued.some(({ type }) => type === 'workflow')
       ? await auditContext(start, { tree: services.head, git, commit: env.GITHUB_SHA, shard })

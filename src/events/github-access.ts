@@ -1,3 +1,4 @@
+/** Gives steps their access to GitHub: the thread to write to, and a token for child processes. */
 import { threadNumber } from '../lib/domain/context.js';
 import type { Env } from '../lib/util/values.js';
 import type { Client } from '../github/client.js';

@@ -1,3 +1,6 @@
+import type { Published } from '../github/publisher.js';
+import type { Review } from '../review/verdict/verdict.js';
+import type { RunResult } from '../lib/domain/result.js';
 import type { Clock } from '../lib/util/clock.js';
 import type { RunOptions } from '../workflow/runner/run.js';
 import type { Config } from '../config/config.js';
@@ -32,13 +35,13 @@ export interface Job {
   server?: ServerSide;
 }
 
-/** A server obeys its own files, and has no checkout of the repository. */
+/** What a server adds to a job. It uses its own config, and has no checkout of the repository. */
 export interface ServerSide {
   config: Config;
   services: Pick<Services, 'project' | 'load' | 'origin' | 'defer'>;
-  /** From its command line. */
+  /** From the server's command line. */
   options: Pick<RunOptions, 'settings' | 'timeoutMs'>;
-  /** Names the delivery, in every attempt at it. */
+  /** The id is the same in every attempt at one webhook delivery. */
   delivery: { id: string; isRepeat: boolean };
 }
 
@@ -63,3 +66,13 @@ export interface JobInputs {
   mergeReports?: string;
   allowedRemotePatterns?: string;
 }
+
+export interface PublishedRun {
+  /** With secrets masked. */
+  result: RunResult;
+  /** For assertions, never for output. */
+  unmasked: RunResult;
+  review: Review;
+  published?: Published;
+}
+

@@ -1,4 +1,6 @@
 /** What the event and the inputs ask Visor to do. */
+import { painter } from '../review/report/terminal-text.js';
+import { stepRow } from '../review/report/terminal.js';
 import type { RunOptions } from '../workflow/runner/run.js';
 import { chooseFrom } from '../config/hints.js';
 import type { Config } from '../config/config.js';
@@ -52,7 +54,7 @@ export async function readRequest(
 }
 
 export function runOptions(
-  { inputs, server }: Job,
+  { inputs, server, log }: Job,
   config: Config,
   context: Context,
   command: Command | undefined,
@@ -82,6 +84,9 @@ export function runOptions(
       fail_fast: inputs.failFast,
       ai_provider: inputs.aiProvider,
       ai_model: inputs.aiModel,
+    },
+    onEvent(event) {
+      if (event.type === 'step-finished') log.info(stepRow(event.report, painter(false)));
     },
     ...server?.options,
   };

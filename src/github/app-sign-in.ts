@@ -5,7 +5,7 @@ import { UserError } from '../lib/domain/problem.js';
 import { once } from '../lib/util/values.js';
 import type { Credentials } from './credentials.js';
 import { explain, isOutage, statusOf } from './errors.js';
-import { pacedOctokit, PATIENT, type Connection } from './paced-octokit.js';
+import { pacedOctokit, PATIENT, type Connection } from './octokit.js';
 
 /** A token is renewed this long before it expires, so that a child process has time to use it. */
 const RENEW_BEFORE_MS = 15 * 60_000;
@@ -15,11 +15,11 @@ export interface SignIn {
   renewAt: number;
 }
 
-/** By the installation's id. This is all that outlives a run: its log and its patience are its own. */
+/** Tokens by installation id. A server shares this cache between runs. */
 export type SignIns = Map<number, Promise<SignIn>>;
 
 export interface App {
-  /** A token that is valid now, and is not the one that was `refused`. */
+  /** A token that is valid now, and differs from the `refused` token. */
   token(refused?: string): Promise<string>;
   login(): Promise<string | undefined>;
 }

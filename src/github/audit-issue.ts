@@ -3,10 +3,10 @@ import type { RunResult } from '../lib/domain/result.js';
 import { auditIssue } from '../review/report/audit-issue.js';
 import { cutMarkdown } from '../lib/markdown/markdown.js';
 import { auditProgress } from '../review/audit/audit-progress.js';
-import { isIncomplete, type Review } from '../review/findings/summary.js';
+import { isIncomplete, type Review } from '../review/verdict/verdict.js';
 import { MAX_BODY_CHARS, stateMarker, stateOf } from './comment-format.js';
 import { onlyOurs, type Outlet } from './outlet.js';
-import { createIssue, issuesLabelled } from './tracking-issues.js';
+import { createIssue, issuesLabelled } from './repository.js';
 
 export const AUDIT_LABEL = 'visor-audit';
 
@@ -30,7 +30,7 @@ export async function publishAudit(
   const state = stateOf(known?.body ?? '');
   if ((state?.startedAt ?? 0) > result.startedAt) return known?.html_url;
 
-  // When in doubt it is public, as that withholds more.
+  // A repository of unknown visibility counts as public, which withholds security findings.
   const isPrivate = await octokit.repos.get(repo).then(
     ({ data }) => data.private,
     () => isPrivateByEvent,
@@ -45,7 +45,7 @@ export async function publishAudit(
   const isDone =
     progress.fresh.length + progress.open.length + progress.withheld.open.length === 0 &&
     !isIncomplete(review);
-  // Another config's findings are not this run's to close.
+  // This run must not close an issue that holds another config's findings.
   const isOthers = Object.keys(state?.steps ?? {}).length > 0 && Object.keys(earlier).length === 0;
   if (isDone && (!known || isOthers)) return undefined;
 

@@ -5,8 +5,8 @@ import type { Secrets } from '../lib/os/secrets.js';
 import { openApp, type SignIns } from './app-sign-in.js';
 import type { Credentials } from './credentials.js';
 import { isTransient, isUnauthorized } from './errors.js';
-import { HASTY, pacedOctokit, PATIENT, type Authorize, type Connection } from './paced-octokit.js';
-import { backOff } from './pacing.js';
+import { HASTY, pacedOctokit, PATIENT, type Authorize, type Connection } from './octokit.js';
+import { backOff } from './octokit.js';
 
 export interface ClientOptions extends Connection {
   credentials: Credentials | undefined;
@@ -16,18 +16,18 @@ export interface ClientOptions extends Connection {
   signIns?: SignIns;
 }
 
-/** The one way to GitHub, for one run on one repository. */
+/** Access to GitHub's API, for one run on one repository. */
 export interface Client {
   octokit: Octokit;
-  /** For what a run can do without. It tries once, briefly, and never keeps another request waiting. */
+  /** For optional lookups. It tries once, with a short timeout, and never delays another request. */
   hasty: Octokit;
   repo: { owner: string; repo: string };
   graphql(query: string, variables?: object): Promise<unknown>;
   /** A token that is valid now. */
   token(): Promise<string | undefined>;
-  /** The login under which our comments appear, or undefined when GitHub will not say. */
+  /** The login under which our comments appear, or undefined when GitHub does not tell it. */
   login(): Promise<string | undefined>;
-  /** GitHub can store a write and still answer with an error, so this looks before it tries again. */
+  /** GitHub can store a write and still answer with an error, so this calls `find` before it retries. */
   createOnce<T>(create: () => Promise<T>, find: () => Promise<T | undefined>): Promise<T>;
 }
 
@@ -86,7 +86,7 @@ export function createClient(options: ClientOptions): Client {
         return await create();
       } catch (error) {
         if (!isTransient(error) || retries === 0) throw error;
-        // What was just stored can be missing from the next list, so it takes two to rule that out.
+        // A new item can be missing from the next list, so only two lists rule out that it was stored.
         const stored = (await backOff(attempt, clock).then(find)) ?? (await backOff(0, clock).then(find));
         if (stored !== undefined) return stored;
         if (attempt >= retries) throw error;

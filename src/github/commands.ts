@@ -8,13 +8,13 @@ import { codeSpan, plainText } from '../lib/markdown/markdown.js';
 import type { Client } from './client.js';
 import { isDenied, unlessMissing } from './errors.js';
 
-/** What Visor does itself, whatever steps the config has. `learn` is a reply in the thread of a finding. */
+/** A command that Visor answers itself, whatever steps the config has. `learn` is a reply in the thread of a finding. */
 export type Errand =
   { kind: 'help' | 'status' | 'ask' | 'describe' | 'learn' } | { kind: 'remember'; text: string };
 
 export type Command = Errand | { kind: 'run'; steps: string[]; isReview: boolean };
 
-/** Undefined for a plain comment, and for a command that nothing answers to. */
+/** Undefined for a plain comment, and for an unknown command. */
 export function parseCommand(body: string, { steps }: Config): Command | undefined {
   const [, written = '', rest = ''] = /^\s*\/([\w.-]+)(?:\s+([^]*))?$/.exec(body) ?? [];
   const first = written.toLowerCase();
@@ -37,7 +37,7 @@ export function parseCommand(body: string, { steps }: Config): Command | undefin
   return { kind: 'run', steps: reviewing.map(({ id }) => id), isReview: true };
 }
 
-/** Only a word alone on its line is one, since "/visor review the locking" is a question. */
+/** A subcommand must be alone on its line, since "/visor review the locking" is a question. */
 function subcommandOf(rest: string): string | undefined {
   const [, alone, withText] =
     /^(?:(review|help|status|describe)[ \t]*(?:\r?\n|$)|(remember)(?:$|[:\s]))/.exec(rest.toLowerCase()) ??

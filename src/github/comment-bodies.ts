@@ -4,7 +4,7 @@ import { isDictionary } from '../lib/util/values.js';
 import * as blocks from '../review/report/blocks.js';
 import { cutMarkdown } from '../lib/markdown/markdown.js';
 import { findingList, reviewComment, type CommentView } from '../review/report/review-comment.js';
-import { reviewsCode, type Review } from '../review/findings/summary.js';
+import { reviewsCode, type Review } from '../review/verdict/verdict.js';
 import {
   idMarker,
   MAX_BODY_CHARS,
@@ -62,7 +62,7 @@ export function commentBody(
     const step = ran.get(id);
     // A step that broke or had no key leaves its last words standing, beside the note that it did.
     const isSilent =
-      !step || review.records[id]?.standing === 'broken' || step.skip?.reason === 'no_credentials';
+      !step || review.records[id]?.standing === 'incomplete' || step.skip?.reason === 'no_credentials';
     const text = (step && blocks.contentBlock(step)) || (isSilent && kept.get(id));
     return text ? [[id, text]] : [];
   });

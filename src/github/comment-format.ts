@@ -1,5 +1,5 @@
 /**
- * The hidden structure of our comments:
+ * The stored format of our comments:
  *
  *     <!-- visor-comment-id:visor-thread-GROUP-OWNER/REPO#N -->
  *     <!-- visor-state:1:BASE64 -->
@@ -12,7 +12,7 @@
  */
 import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
 import { SEVERITIES, worstFirst } from '../lib/domain/issue.js';
-import type { StepRecord } from '../lib/domain/review-record.js';
+import type { ReviewBasis, StepRecord } from '../lib/domain/review-record.js';
 import { isDictionary } from '../lib/util/values.js';
 
 export const MAX_BODY_CHARS = 65_536;
@@ -32,7 +32,7 @@ const encodeName = (name: string): string => encodeURIComponent(name.toWellForme
 export const threadName = ({ owner, repo }: { owner: string; repo: string }, number: number): string =>
   `${owner}/${repo}#${number}`;
 
-/** A group's name as a marker can hold it, and so as it is read back. */
+/** A group's name without the characters that would break a marker. */
 export const storedGroup = (group: string): string => group.replace(/[<>\r\n]/g, '_');
 
 export const idMarker = (group: string, thread: string): string =>
@@ -56,7 +56,7 @@ export const section = (step: string, markdown: string): string =>
 export const defuseMarkers = (markdown: string): string =>
   markdown.replace(/<!--(?=\s*\/?visor)/g, '<!--\u200b');
 
-/** Under our name, a marker at the start would pass for state that we wrote. */
+/** For text that a step posts under our login: a leading marker would be read as our own state. */
 export const defuseLeadingMarker = (text: string): string =>
   text.replace(/^(\s*<!--)\s*visor/, '$1 not visor');
 
@@ -82,14 +82,14 @@ function shrink(record: StepRecord, keep: number): StepRecord {
   if (sizeOf(record) <= keep) return record;
   const { commit, findings } = record;
   // A later run without this step must not take the shorter list for all that there is.
-  const standing = findings.length > keep ? 'broken' : record.standing;
+  const standing = findings.length > keep ? 'incomplete' : record.standing;
   return { commit, standing, findings: findings.toSorted(worstFirst).slice(0, keep) };
 }
 
 /** When the state is too large, the largest records keep only their worst findings, and those steps start afresh. */
 export function stateMarker(state: CommentState): string {
   for (let keep = Infinity, steps = state.steps; ;) {
-    const json = JSON.stringify({ ...state, steps });
+    const json = JSON.stringify({ ...state, steps: mapValues(steps, toStored) });
     const packed = brotliCompressSync(json, { params: { [constants.BROTLI_PARAM_QUALITY]: 5 } }).toString(
       'base64',
     );
@@ -109,13 +109,37 @@ export function stateOf(body: string): CommentState | undefined {
     const state: unknown = JSON.parse(
       brotliDecompressSync(Buffer.from(packed, 'base64'), { maxOutputLength: MAX_STATE_BYTES }).toString(),
     );
-    return isState(state) ? state : undefined;
+    return isState(state) ? { ...state, steps: mapValues(state.steps, fromStored) } : undefined;
   } catch {
     return undefined;
   }
 }
 
-const STANDINGS: StepRecord['standing'][] = ['done', 'objected', 'broken', 'skipped'];
+/** A record as format 1 spells it. */
+type StoredRecord = Pick<StepRecord, 'commit' | 'findings'> & {
+  standing: string;
+  basis?: Pick<ReviewBasis, 'patches' | 'suppressed' | 'text'> & { setup: string };
+};
+
+const STORED_STATUSES = { done: 'done', conditionFailed: 'objected', incomplete: 'broken', skipped: 'skipped' };
+
+function toStored({ standing, basis, ...record }: StepRecord): StoredRecord {
+  const stored = { ...record, standing: STORED_STATUSES[standing] };
+  if (!basis) return stored;
+  const { setup, ...rest } = basis;
+  return { ...stored, basis: { ...rest, setup } };
+}
+
+function fromStored({ standing: storedStatus, basis: storedCache, ...rest }: StoredRecord): StepRecord {
+  const [status] = Object.entries(STORED_STATUSES).find(([, stored]) => stored === storedStatus) ?? [];
+  const record = { ...rest, standing: status as StepRecord['standing'] };
+  if (!storedCache) return record;
+  const { setup: configHash, ...cache } = storedCache;
+  return { ...record, basis: { ...cache, setup: configHash } };
+}
+
+const mapValues = <A, B>(record: Record<string, A>, map: (value: A) => B): Record<string, B> =>
+  Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value)]));
 
 const isText = (value: unknown): boolean => typeof value === 'string';
 
@@ -138,11 +162,11 @@ const isBasis = (basis: unknown): boolean =>
 const isRecord = (record: unknown): boolean =>
   isDictionary(record) &&
   isText(record.commit) &&
-  STANDINGS.some((standing) => standing === record.standing) &&
+  Object.values(STORED_STATUSES).includes(String(record.standing)) &&
   isListOf(record.findings, isFinding) &&
   (record.basis === undefined || isBasis(record.basis));
 
-const isState = (state: unknown): state is CommentState =>
+const isState = (state: unknown): state is Omit<CommentState, 'steps'> & { steps: Record<string, StoredRecord> } =>
   isDictionary(state) &&
   typeof state.startedAt === 'number' &&
   isDictionary(state.steps) &&

@@ -3,7 +3,7 @@ import type { CommentThread } from '../lib/domain/context.js';
 import type { Client } from './client.js';
 import { withoutMarkers } from './comment-format.js';
 import { startsFindingThread } from './finding-threads.js';
-import { listInlineComments } from './lists.js';
+import { listInlineComments } from './comment-api.js';
 import { onlyOurs } from './outlet.js';
 import { toComment, type RawComment } from './payloads.js';
 

@@ -5,10 +5,10 @@ import { unique } from '../lib/util/values.js';
 import { commentBody, groupFor, type Snapshot } from './comment-bodies.js';
 import { groupOf, stateOf, threadName, withoutMarkers } from './comment-format.js';
 import { unlessMissing } from './errors.js';
-import { listComments } from './lists.js';
+import { listComments } from './comment-api.js';
 import { attempt, commentPermission, onlyOurs, type Outlet } from './outlet.js';
 import { toComment } from './payloads.js';
-import { postComment, postReply, type NewComment } from './posting.js';
+import { postComment, postReply, type NewComment } from './comment-api.js';
 
 interface Posted extends NewComment {
   body: string;

@@ -1,3 +1,4 @@
+/** Finds the GitHub credentials and endpoints, and passes a token on to child processes. */
 import { createPrivateKey } from 'node:crypto';
 import { resolve } from 'node:path';
 import { readText } from '../config/project.js';
@@ -35,7 +36,7 @@ export function endpointsFrom(env: Env): Endpoints {
   };
 }
 
-/** An App wins over a token, and what is given over the environment. Undefined when there is neither. */
+/** An App takes priority over a token, and `given` over the environment. Undefined with no credentials. */
 export async function findCredentials(
   given: GivenCredentials,
   env: Env,
@@ -65,7 +66,7 @@ export async function findCredentials(
 /** PEM as it comes out of a secret store: with `\n` escapes, with CRLF, on one line, in Base64, or as a path. */
 async function readPrivateKey(given: string, cwd: string): Promise<string> {
   const text = given.trim();
-  // Its error would quote the path, which may be the secret itself.
+  // A read error is dropped because it would quote the path, which may be the secret itself.
   const file = text.includes('-----BEGIN')
     ? undefined
     : await readText(resolve(cwd, text)).catch(() => undefined);

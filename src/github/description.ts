@@ -1,3 +1,4 @@
+/** Reads the pull request template, and writes Visor's part of the description. */
 import type { Tree } from '../lib/domain/tree.js';
 import { decodeText } from '../lib/util/text.js';
 import { cutMarkdown, safeMarkdown } from '../lib/markdown/markdown.js';
@@ -12,7 +13,7 @@ export async function pullTemplate(base: Tree): Promise<string | undefined> {
   const listed = await base
     .list()
     .catch(() => ['.github/pull_request_template.md', '.github/PULL_REQUEST_TEMPLATE.md']);
-  // The single template, which GitHub fills in unasked, before those in a folder.
+  // The default template, which GitHub fills in by itself, comes before the templates in a folder.
   for (const path of listed
     .filter((name) => TEMPLATE.test(name))
     .sort((a, b) => Number(/template\//i.test(a)) - Number(/template\//i.test(b)))) {

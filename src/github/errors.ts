@@ -1,3 +1,4 @@
+/** Classifies the errors of GitHub requests, and puts them into words. */
 import { DeadlineError } from '../lib/util/deadline.js';
 import { isDictionary, messageOf, valueAt } from '../lib/util/values.js';
 
@@ -23,7 +24,7 @@ export const isTransient = (error: unknown): boolean => (statusOf(error) ?? 500)
 
 export const isTimeout = (error: unknown): boolean => valueAt(error, 'cause') instanceof DeadlineError;
 
-/** GitHub is down or is holding us back, which nothing in the workflow can mend. */
+/** GitHub is down or a rate limit is reached. No change to the workflow would help. */
 export const isOutage = (error: unknown): boolean => (statusOf(error) ?? 0) >= 500 || isRateLimit(error);
 
 export const isUnauthorized = (error: unknown): boolean => statusOf(error) === 401;
@@ -33,7 +34,7 @@ export function explain(error: unknown): string {
   const message = messageOf(error)
     .replace(/ - https?:\S+$/, '')
     .slice(0, 500);
-  // What a request failed with goes into a sentence of ours, which has its own full stop.
+  // The caller puts a request's error into a sentence, which has its own full stop.
   const isOfRequest = valueAt(error, 'request') !== undefined || error instanceof DeadlineError;
   const clause = isOfRequest ? message.replace(/\.$/, '') : message;
   return status ? `GitHub answered ${status}${clause ? `: ${clause}` : ''}` : clause;

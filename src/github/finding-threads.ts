@@ -2,10 +2,10 @@
 import { valueAt } from '../lib/util/values.js';
 import { shortSha } from '../review/report/wording.js';
 import { placeIdOf } from '../review/findings/places.js';
-import { isSuppressed } from '../review/findings/records.js';
-import { isIncomplete, type Review } from '../review/findings/summary.js';
+import { isSuppressed } from '../review/verdict/records.js';
+import { isIncomplete, type Review } from '../review/verdict/verdict.js';
 import { explain, isOutage } from './errors.js';
-import { listInlineComments } from './lists.js';
+import { listInlineComments } from './comment-api.js';
 import { attempt, onlyOurs, type Outlet } from './outlet.js';
 import { isBot, type RawComment } from './payloads.js';
 

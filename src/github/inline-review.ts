@@ -5,10 +5,10 @@ import { hashOf } from '../lib/util/hashes.js';
 import { inlineComments, type InlineComment } from '../review/report/inline-comments.js';
 import { linkTo } from '../lib/markdown/markdown.js';
 import { tally, VERDICTS } from '../review/report/wording.js';
-import type { Review } from '../review/findings/summary.js';
+import type { Review } from '../review/verdict/verdict.js';
 import { explain, isDenied, statusOf } from './errors.js';
 import { closeFixedThreads, findingMarker, readThreads } from './finding-threads.js';
-import { listReviews } from './lists.js';
+import { listReviews } from './comment-api.js';
 import { attempt, type Outlet } from './outlet.js';
 import { decideEvent, REVIEW_MARKER, type ReviewEvent } from './review-verdict.js';
 

@@ -1,3 +1,4 @@
+/** Looks up issues, history, other pull requests and learnings on GitHub, within a request budget. */
 import type { Context } from '../lib/domain/context.js';
 import type { Knowledge, Ticket } from '../lib/domain/surroundings.js';
 import { once } from '../lib/util/values.js';
@@ -6,7 +7,7 @@ import type { Client } from './client.js';
 import { unlessMissing } from './errors.js';
 import { MEMORY_LABEL, readLearnings } from './learnings.js';
 import { toLabelNames, type RawIssue } from './payloads.js';
-import { issuesLabelled } from './tracking-issues.js';
+import { issuesLabelled } from './repository.js';
 
 const PAGE = 100;
 const MAX_OTHER_PULLS = 8;
@@ -24,8 +25,8 @@ const hasLabel = ({ labels }: RawIssue, label: string): boolean => toLabelNames(
 const isPlainIssue = (issue: RawIssue): boolean =>
   !issue.pull_request && !hasLabel(issue, MEMORY_LABEL) && !hasLabel(issue, AUDIT_LABEL);
 
-export function githubKnowledge(patient: Client, { pr }: Context): Knowledge {
-  const client = { ...patient, octokit: patient.hasty };
+export function githubKnowledge(given: Client, { pr }: Context): Knowledge {
+  const client = { ...given, octokit: given.hasty };
   const { octokit, repo } = client;
   const answers = new Map<string, Promise<unknown>>();
 

@@ -5,16 +5,16 @@ import { codeSpan, linkTo, safeMarkdown } from '../lib/markdown/markdown.js';
 import { parseLearning } from '../review/input/learnings.js';
 import type { Client } from './client.js';
 import { hasWriteAccess } from './commands.js';
-import { listComments } from './lists.js';
+import { listComments } from './comment-api.js';
 import { onlyOurs } from './outlet.js';
 import { isBot, type RawIssue } from './payloads.js';
-import { postComment } from './posting.js';
-import { createIssue, issuesLabelled } from './tracking-issues.js';
+import { postComment } from './comment-api.js';
+import { createIssue, issuesLabelled } from './repository.js';
 
 export const MEMORY_LABEL = 'visor-memory';
 
 const MARKER = '<!-- visor-learning -->';
-/** The last line of what we store, which is for people only. */
+/** The last line of a stored learning. It is for people, and the model does not get it. */
 const SOURCE = /^Source: (?:a comment|\[a comment\]\(\S*\)) by `.*`\s*$/m;
 /** A command, or a reply of ours under a person's token. */
 const NO_LEARNING = /^\s*(?:\/[\w.-]+(?:\s|$)|<!-- visor-comment-id)/;
@@ -40,7 +40,7 @@ export async function readLearnings(client: Client, issues: RawIssue[]): Promise
   const associations = new Map(
     byPeople.map((comment) => [comment.user?.login ?? '', comment.author_association]),
   );
-  // Strangers come last, so that a crowd of them cannot use up the lookups.
+  // Outsiders come last, so that many comments from them cannot use up the permission lookups.
   const isKnown = (login: string): boolean =>
     ['OWNER', 'MEMBER', 'COLLABORATOR'].includes(associations.get(login) ?? '');
   const authors = unique([...[...associations.keys()].filter(isKnown), ...associations.keys()]).slice(
@@ -55,7 +55,7 @@ export async function readLearnings(client: Client, issues: RawIssue[]): Promise
     const { body = '', user, html_url: url } = comment;
     if (ours.has(comment)) return parseLearning(asGiven(body), url) ?? [];
     const isTrusted = byPeople.includes(comment) && trusted.has(user?.login ?? '');
-    // To quote somebody, perhaps to turn them down, is not to vouch for them.
+    // Quoted lines are dropped: a maintainer may quote somebody in order to disagree.
     return (isTrusted && parseLearning(body.replace(/^[ \t]*>.*/gm, ''), url)) || [];
   });
 }

@@ -6,22 +6,22 @@ import { explainWrite, isRateLimit, isUnauthorized } from './errors.js';
 
 const ACTIONS_BOT = 'github-actions[bot]';
 
-/** Where one run's results go, and how that went. */
+/** The pull request or issue that a run writes to, and the writes that have failed so far. */
 export interface Outlet {
   client: Client;
   config: Config;
   context: Context;
-  /** The pull request's or issue's. */
+  /** The number of the pull request or issue. */
   number: number;
   runUrl?: string;
-  /** Set where a run that was cut off is started again, under the same id. */
+  /** Set by a server, which starts an interrupted run again under the same id. */
   delivery?: { id: string; isRepeat: boolean };
   log: Log;
   /** The permissions whose writes failed. */
   failed: Set<string>;
   /** Whether a write met a rate limit, or the token was no longer accepted. */
   hasApiError: boolean;
-  /** Our login as a write's answer gave it, for when GitHub will not say otherwise. */
+  /** Our login as seen in the response to a write, for tokens that cannot look it up. */
   seenLogin?: string;
 }
 
@@ -31,7 +31,7 @@ export const openOutlet = (place: Omit<Outlet, 'failed' | 'hasApiError'>): Outle
   hasApiError: false,
 });
 
-/** A failed write is a warning. The rest of the review still goes out. */
+/** Runs a write. A failure is logged and recorded, and the rest of the review is still published. */
 export async function attempt<T>(
   outlet: Outlet,
   what: string,
@@ -52,7 +52,7 @@ export async function attempt<T>(
 
 export const commentPermission = ({ context }: Outlet): string => (context.pr ? 'pull-requests' : 'issues');
 
-/** Anyone can paste a marker, so only what we wrote ourselves counts. */
+/** Anyone can paste a marker, so this keeps only the items that we wrote. */
 export async function onlyOurs<T extends { user?: { login: string } | null }>(
   { client, seenLogin }: Pick<Outlet, 'client' | 'seenLogin'>,
   marked: T[],

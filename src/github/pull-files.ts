@@ -1,4 +1,4 @@
-/** A pull request's files, with all that GitHub's list leaves out put back. */
+/** Lists a pull request's files, and rebuilds the patches that GitHub leaves out. */
 import type { PullRequest } from '../lib/domain/context.js';
 import { BINARY_NAME, type ChangedFile, type FileStatus } from '../lib/domain/diff.js';
 import { Slots } from '../lib/util/semaphore.js';
@@ -78,7 +78,7 @@ export async function pullFiles(
     if ((base && !old) || (file.status !== 'removed' && !now))
       throw new Error('A version of the file is missing.');
     const diff = await diffTexts(old, now, env);
-    // The tip of the base may have moved on. It will do only if it gives the counts that GitHub has.
+    // The tip of the base may have moved on. Its diff is used only if the line counts match GitHub's.
     const isRight =
       !base ||
       base.isMergeBase ||
@@ -103,7 +103,7 @@ export async function pullFiles(
     const isPlain = file.changes === 0 && (file.status === 'renamed' || given.sha === EMPTY_BLOB);
     if (isPlain) return file;
     if (file.changes === 0 && BINARY_NAME.test(file.filename)) return { ...file, kind: 'binary' };
-    // Changes without a patch are what marks a file as not reviewed.
+    // A file with changes and no patch is reported as not reviewed.
     return rebuild(file).catch(() => ({ ...file, changes: Math.max(1, file.changes) }));
   }
 
@@ -147,7 +147,7 @@ async function kindOf(
 ): Promise<ChangedFile['kind']> {
   if (changes > 2) return undefined;
   if (/^@@.*\n([-+]Subproject commit [0-9a-f]{40,64}\n?)+$/.test(patch)) return 'submodule';
-  // A link's text is one line with no ending.
+  // A symbolic link's content is one line with no line ending.
   const mayBeLink = /^@@ -\S+ \+1 @@[^]*\n\\ .*\n?$/.test(patch);
   return mayBeLink && (await head.modeOf(filename)) === '120000' ? 'symlink' : undefined;
 }

@@ -1,4 +1,4 @@
-/** A pull request that someone has named, as opposed to one that an event brought. */
+/** Finds and reads pull requests. */
 import type { PullRequest, Repository } from '../lib/domain/context.js';
 import { UserError } from '../lib/domain/problem.js';
 import type { Tree } from '../lib/domain/tree.js';
@@ -6,7 +6,7 @@ import type { Env } from '../lib/util/values.js';
 import type { Client } from './client.js';
 import { endpointsFrom } from './credentials.js';
 import { explain } from './errors.js';
-import { parseRepository, toPullRequest } from './payloads.js';
+import { parseRepository, toPullRequest, type Payload, type RawPull } from './payloads.js';
 import { pullFiles, type PullSources } from './pull-files.js';
 import { treeAt } from './remote-tree.js';
 import type { Git } from '../lib/git/git.js';
@@ -63,4 +63,19 @@ export async function readPull(
   const { pull, fileCount } = await outlinePull(client, number);
   const { head, ...listed } = await pullFiles(sources, pull, fileCount).catch(unreadable(client, number));
   return { pr: { ...pull, ...listed }, head, base: treeAt({ client, git, sha: pull.baseSha ?? '' }) };
+}
+
+export const getPull = async ({ octokit, repo }: Client, number: number): Promise<RawPull> =>
+  (await octokit.pulls.get({ ...repo, pull_number: number })).data;
+
+/** The open pull request whose head a workflow ran on. For a fork, the `workflow_run` payload names none. */
+export async function findPullOfRun({ octokit, repo }: Client, payload: Payload): Promise<RawPull | undefined> {
+  const { head_sha: sha, head_branch: branch, head_repository: origin } = payload.workflow_run ?? {};
+  const pulls = await octokit.paginate(octokit.pulls.list, { ...repo, state: 'open', per_page: 100 });
+  const matching = pulls.filter(({ head }) => head.sha === sha);
+  // Anyone can open another pull request with the same commit, so the one from the run's own branch wins.
+  return (
+    matching.find(({ head }) => head.ref === branch && head.repo?.full_name === origin?.full_name) ??
+    matching[0]
+  );
 }

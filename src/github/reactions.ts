@@ -1,7 +1,7 @@
 import { unlessMissing } from './errors.js';
 import { attempt, commentPermission, type Outlet } from './outlet.js';
 
-/** Puts 👀 on what started the run. The function that it gives takes that off, and puts 👍 if the run got through. */
+/** Puts 👀 on what started the run. The returned function removes it, and adds 👍 if the run finished. */
 export async function acknowledge(outlet: Outlet): Promise<(isDone: boolean) => Promise<void>> {
   const { client, context, number } = outlet;
   const { id, thread } = context.comment ?? {};
@@ -13,7 +13,7 @@ export async function acknowledge(outlet: Outlet): Promise<(isDone: boolean) => 
   const remove = (reaction_id: number): Promise<unknown> =>
     client.octokit.request(`DELETE ${route}/{reaction_id}`, { ...target, reaction_id });
 
-  // Its own record of failures: a reaction is not part of the review.
+  // A failed reaction does not count as a failure to publish the review.
   const aside = { ...outlet, failed: new Set<string>() };
   const react = <T>(write: () => Promise<T>): Promise<T | undefined> =>
     attempt(aside, 'react', commentPermission(outlet), write);

@@ -1,3 +1,4 @@
+/** The files of one commit, from the local git objects where possible, else from the API. */
 import type { Tree } from '../lib/domain/tree.js';
 import { isDictionary, once, parseJson, unique } from '../lib/util/values.js';
 import { hasCommit, type Git } from '../lib/git/git.js';
@@ -13,12 +14,12 @@ export interface CommitSource {
   client: Client;
   git: Git | undefined;
   sha: string;
-  /** The blob of each changed file. These are listed first, so that a search that cannot afford every file gets to them. */
+  /** The blob of each changed file. These are listed first, so that a search that hits the download limit has read them. */
   changed?: Map<string, string>;
 }
 
 export interface RemoteTree extends Tree {
-  /** A file's git mode, if it can be told. */
+  /** A file's git mode, if it is known. */
   modeOf(path: string): Promise<string | undefined>;
 }
 
@@ -97,7 +98,7 @@ function apiTree({ client, git, sha, changed = new Map() }: CommitSource): Remot
       return (await fromDisk([path]))[0] ?? download(path, MAX_DOWNLOADS.single);
     },
     async list() {
-      // Where GitHub lists no trees, the changed files and those of the checkout come close.
+      // If GitHub does not list the tree, the changed files plus the checkout's files are the best estimate.
       if (first.length > 0 && !(await listingIfAny())) return unique([...first, ...(await checkedOut(git))]);
       const { entries } = await listing();
       return unique([...first.filter((path) => entries.has(path)), ...entries.keys()]);

@@ -1,7 +1,7 @@
 import { VERDICTS } from '../review/report/wording.js';
-import type { Review } from '../review/findings/summary.js';
+import type { Review } from '../review/verdict/verdict.js';
 import { statusOf } from './errors.js';
-import { listReviews } from './lists.js';
+import { listReviews } from './comment-api.js';
 import { attempt, onlyOurs, type Outlet } from './outlet.js';
 
 export const REVIEW_MARKER = '<!-- visor-review:';
@@ -19,12 +19,7 @@ export async function decideEvent(outlet: Outlet, review: Review): Promise<Revie
     all.filter(({ body }) => body?.startsWith(REVIEW_MARKER)),
   );
 
-  const isClean = review.verdict === 'looks-good' || review.verdict === 'checks-only';
-  // A change cannot earn approval by silencing its own findings, nor from a model that was not asked for any.
-  const mayApprove =
-    review.verdict === 'looks-good' &&
-    review.coverage !== undefined &&
-    !review.dropped.some(({ cause }) => cause === 'suppressed-by-change');
+  const { isClean, mayApprove } = review;
   for (const { id, state } of ours) {
     const isOutdated = (state === 'CHANGES_REQUESTED' && isClean) || (state === 'APPROVED' && !mayApprove);
     const message =

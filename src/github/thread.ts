@@ -3,7 +3,7 @@ import { truncate } from '../lib/util/text.js';
 import type { Client } from './client.js';
 import { defuseLeadingMarker, MAX_BODY_CHARS } from './comment-format.js';
 import { explainWrite, isDenied, unlessMissing } from './errors.js';
-import { postComment, type NewComment } from './posting.js';
+import { postComment, type NewComment } from './comment-api.js';
 
 export interface Thread {
   addLabels(labels: string[]): Promise<void>;

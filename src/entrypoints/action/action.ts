@@ -3,7 +3,7 @@ import { lineAndColumn, ProblemsError, UserError } from '../../lib/domain/proble
 import { messageOf } from '../../lib/util/values.js';
 import { explain, isOutage, isRateLimit, isUnauthorized, statusOf } from '../../github/errors.js';
 import { codeBlock, safeInline } from '../../lib/markdown/markdown.js';
-import { respond } from '../../events/respond.js';
+import { handleEvent } from '../../events/handle-event.js';
 import { conclude, startingOutputs } from './conclude.js';
 import { cliArguments, readInputs } from './inputs.js';
 import { openJob } from './job.js';
@@ -24,20 +24,20 @@ export async function runAction(toolkit: Toolkit, host: Host): Promise<number> {
     const interrupt = abortOnSignals(host.process);
     const job = await openJob(runner, inputs, await toolkit.readEvent(), host, interrupt.signal);
     outputs = await startingOutputs(job);
-    const response = await respond(job);
-    if (typeof response === 'string') {
-      runner.log.info(`Nothing to review: ${response}.`);
-      await runner.writeSummary(`### Visor\n\nNo steps ran: ${safeInline(response)}.\n`);
+    const outcome = await handleEvent(job);
+    if (outcome.kind === 'ignored') {
+      runner.log.info(`Nothing to review: ${outcome.reason}.`);
+      await runner.writeSummary(`### Visor\n\nNo steps ran: ${safeInline(outcome.reason)}.\n`);
       return 0;
     }
-    if ('errand' in response) {
-      outputs = { ...outputs, 'tokens-used': response.tokens };
+    if (outcome.kind === 'command') {
+      outputs = { ...outputs, 'tokens-used': outcome.tokens };
       await runner.writeSummary(
-        `### Visor\n\nRan \`${response.errand}\`, which took ${response.tokens} tokens.\n`,
+        `### Visor\n\nRan \`${outcome.name}\`, which took ${outcome.tokens} tokens.\n`,
       );
       return interrupt.exitCode() ?? 0;
     }
-    const conclusion = await conclude(job, response);
+    const conclusion = await conclude(job, outcome);
     outputs = { ...outputs, ...conclusion.outputs };
     return interrupt.exitCode() ?? conclusion.exitCode;
   } catch (error) {

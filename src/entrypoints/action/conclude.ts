@@ -1,6 +1,7 @@
 /** What a run leaves in the job: its summary, annotations, files, outputs and exit code. */
+import { getRepository } from '../../github/repository.js';
 import { tmpdir } from 'node:os';
-import type { PublishedRun } from '../../events/published-run.js';
+import type { PublishedRun } from '../../events/job.js';
 import { version } from '../../lib/os/version.js';
 import { totalTokens } from '../../lib/domain/usage.js';
 import type { Payload } from '../../github/payloads.js';
@@ -10,7 +11,7 @@ import { jobSummary } from '../../review/report/job-summary.js';
 import { reportJson } from '../../review/report/json.js';
 import { sarifText } from '../../review/report/sarif.js';
 import { byCause, coverageLine, placeName, tally, VERDICTS } from '../../review/report/wording.js';
-import type { Review } from '../../review/findings/summary.js';
+import type { Review } from '../../review/verdict/verdict.js';
 import type { ActionJob } from './job.js';
 
 /** A job's outputs may hold 1 MB together, counted in UTF-16. */
@@ -48,10 +49,7 @@ async function repositoryFacts({ payload, repository, client }: ActionJob): Prom
   const given = payload.repository;
   const isSame = given?.full_name === `${repository.owner}/${repository.name}`;
   if (isSame && (given.stargazers_count !== undefined || payload.pull_request || payload.issue)) return given;
-  return client.octokit.repos.get(client.repo).then(
-    ({ data }) => data,
-    () => given,
-  );
+  return getRepository(client).catch(() => given);
 }
 
 export async function conclude(
@@ -110,7 +108,7 @@ export async function conclude(
   return { outputs, exitCode: Number(failures.length > 0) };
 }
 
-/** Where writes are refused, as on a fork, these put the worst findings on their lines all the same. */
+/** When writes are refused, as on a fork, annotations still show the worst findings on their lines. */
 function annotateFindings({ runner }: ActionJob, { findings }: Review): void {
   for (const finding of findings) {
     const { file, line, endLine = line, severity, steps, message } = finding;

@@ -72,7 +72,7 @@ export function readInputs(toolkit: Pick<Toolkit, 'getInput'>, env: Env): Inputs
   };
 }
 
-/** The flags that stand for the inputs, for `mode: cli`. */
+/** The command-line flags that match the inputs, for `mode: cli`. */
 export function cliArguments(inputs: Inputs, isDebug: boolean): string[] {
   const { credentials, tags } = inputs;
   const values = {

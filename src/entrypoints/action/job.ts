@@ -17,7 +17,7 @@ export interface ActionJob extends Job {
   inputs: Inputs;
 }
 
-/** What is written to a runner's disk is gone after the job, and no server would ever read it. */
+/** A runner's disk is discarded after the job, so a store in files would be lost. */
 const noStore = (): Promise<never> =>
   Promise.reject(
     new UserError(

@@ -1,4 +1,5 @@
 /** Sends a run's result to the `output` of a schedule or a message trigger. */
+import { openIssue } from '../../github/repository.js';
 import { clientFor, credentialsOf } from '../shared/github-sign-in.js';
 import type { Config } from '../../config/config.js';
 import type { Delivery } from '../../config/service-keys.js';
@@ -104,5 +105,5 @@ async function postToGitHub(
   const body = cutMarkdown(defuseLeadingMarker(safeMarkdown(text)), MAX_BODY_CHARS);
   const title = truncate(oneLine(`Visor: ${services.origin?.message}`), 200);
   if (number) await postComment(client, Number(number), body);
-  else await client.octokit.issues.create({ ...client.repo, title, body });
+  else await openIssue(client, title, body);
 }

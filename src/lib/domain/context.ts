@@ -19,7 +19,7 @@ export const EVENTS = [
 ] as const;
 export type EventName = (typeof EVENTS)[number];
 
-/** Everything that a run knows about why it runs. It is plain JSON, so any run can be replayed. */
+/** The event that started a run. It is plain JSON, so any run can be replayed. */
 export interface Context {
   event: EventName;
   /** The webhook's own action, such as `synchronize`. */
@@ -40,11 +40,11 @@ export interface Context {
   webhook?: unknown;
   /** The path at which the webhook arrived. */
   endpoint?: string;
-  /** In a run of a schedule that someone made: its owner, and where its results go. */
+  /** Set for a schedule that a user created: its owner, and where its results go. */
   schedule?: { owner: string; output?: Dictionary };
   /** What earlier runs on this pull request reviewed and found, by step. */
   earlier?: Record<string, StepRecord>;
-  /** Someone asked for the review, so nothing is taken over from `earlier` unread. */
+  /** Someone asked for the review, so every file is read again, changed or not. */
   fullReview?: boolean;
   /** Set when `pr` stands for the whole repository. */
   audit?: Audit;
@@ -52,9 +52,9 @@ export interface Context {
 
 export interface Audit {
   fileCount: number;
-  /** The part of the files that this run has. */
+  /** The share of the files that this run audits. */
   shard?: Shard;
-  /** In a merge of shards, those whose report did not come. */
+  /** When shard reports are merged: the shards that have no report. */
   missingShards?: Shard[];
 }
 
@@ -121,9 +121,9 @@ export interface CommentThread {
   path: string;
   line?: number;
   hunk: string;
-  /** Whether one of Visor's findings started it. */
+  /** Whether the thread's first comment is one of Visor's findings. */
   isAboutFinding: boolean;
-  /** Those before the one that started the run. */
+  /** The thread's comments before the one that started the run. */
   comments: Comment[];
 }
 

@@ -21,11 +21,11 @@ export interface Finding {
   replacement?: string;
   /** The text of `line`, with secrets masked. */
   quote?: string;
-  /** Names the finding's place in a way that survives moved lines and new wording. */
+  /** Identifies the finding from push to push, even if its line moves or its wording changes. */
   fingerprint?: string;
-  /** Whether the patch shows `line`. Only there can a comment be put. */
+  /** Whether the patch shows `line`. GitHub takes inline comments only on such lines. */
   inDiff?: boolean;
-  /** A model's finding that the verifying pass could not look at. */
+  /** A model's finding that the verifier could not check. */
   unverified?: boolean;
 }
 
@@ -51,7 +51,7 @@ export const worstFirst = (a: Finding, b: Finding): number =>
   Number(a.file > b.file) - Number(a.file < b.file) ||
   a.line - b.line;
 
-/** Findings that concern no file name one of these instead. */
+/** The values of `file` in a finding that is about no file. */
 const PLACELESS = new Set(['', 'system', 'contract', 'unknown']);
 
 export const hasFile = (finding: Pick<Finding, 'file'>): boolean => !PLACELESS.has(finding.file);

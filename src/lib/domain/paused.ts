@@ -1,4 +1,1 @@
-/** A person has been asked, and will answer after this run has ended. */
-export class Paused extends Error {
-  override readonly name = 'Paused';
-}
+export * from './errors.js';

@@ -3,7 +3,7 @@ import { lineFinder } from '../util/line-index.js';
 export interface SourceFile {
   /** An absolute path or a URL. */
   location: string;
-  /** How people know the file. */
+  /** The name to show in messages. */
   name: string;
   text: string;
 }
@@ -36,7 +36,7 @@ export class ProblemsError extends UserError {
 
 const lineFinders = new WeakMap<SourceFile, ReturnType<typeof lineFinder>>();
 
-/** Both count from 1. */
+/** Line and column count from 1. */
 export function lineAndColumn({ source, start }: Position): { line: number; column: number } {
   const findLine = lineFinders.get(source) ?? lineFinder(source.text);
   lineFinders.set(source, findLine);
@@ -49,7 +49,7 @@ export function placeOf(at: Position): string {
   return `${at.source.name}:${line}:${column}`;
 }
 
-/** Where line `line` of the YAML string at `at` stands. A block's text starts below its `|` or `>`. */
+/** The position of line `line` within the YAML string at `at`. A block's text starts below its `|` or `>`. */
 export function lineWithin(at: Position, line: number): Position {
   const { text } = at.source;
   let start = at.start;

@@ -18,7 +18,7 @@ export type SkipReason =
   /** `fail_fast`, `halt_execution`, a signal or a question in a chat ended the run first. */
   | 'run_stopped';
 
-/** Why a step broke. */
+/** Why a step could not do its work. */
 export interface Fault {
   ruleId: string;
   message: string;
@@ -34,7 +34,7 @@ export interface FileNote {
   reason: string;
 }
 
-/** Where every changed file went. */
+/** What a review did with each changed file. Every file is in exactly one list. */
 export interface Coverage {
   reviewed: string[];
   /** Reviewed on an earlier push, and unchanged since. */
@@ -52,7 +52,7 @@ export interface DroppedFinding {
   detail: string;
 }
 
-/** What a step has to tell beside its output. The engine passes it through unread. */
+/** What a step reports beside its output. The engine passes it on without reading it. */
 export interface StepNotes {
   /** Markdown for people. */
   content?: TextPart[];
@@ -62,9 +62,9 @@ export interface StepNotes {
   coverage?: Coverage;
   basis?: ReviewBasis;
   dropped?: DroppedFinding[];
-  /** Those that the model was given. */
+  /** The learnings that the model was given. */
   learnings?: Learning[];
-  /** It did its work before the run paused, and has only been recalled. */
+  /** The step ran before the run paused. This result comes from the journal. */
   isReplayed?: boolean;
 }
 
@@ -76,14 +76,14 @@ export interface StepOutcome extends StepNotes {
   fault?: Fault;
   /** Issues that are already complete, such as those of an inner workflow. */
   issues?: Issue[];
-  /** Fails the step for a cause that is among its `issues`. */
+  /** Fails the step. The cause is one of its `issues`. */
   failed?: boolean;
   skipped?: Skip;
-  /** Markdown that follows the content, whatever renders that. */
+  /** Markdown that is appended to the step's rendered content. */
   postscript?: TextPart[];
-  /** The step has held its output to its `schema` itself. */
+  /** The step has checked its output against its `schema` itself. */
   validated?: boolean;
-  /** The executions of an inner workflow, named as it names them. */
+  /** The executions of an inner workflow, under that workflow's own step names. */
   inner?: Execution[];
 }
 
@@ -104,14 +104,14 @@ export interface Execution extends StepNotes {
 export interface Skip {
   reason: SkipReason;
   detail: string;
-  /** The failed step that this skip goes back to, if it goes back to one. */
+  /** The step whose failure caused this skip, if there is one. */
   failedStep?: string;
 }
 
 /** How a step ended: its latest execution in every scope, taken together. */
 export interface StepReport extends Execution {
   type: string;
-  /** As configured. Results then fall back to the step's id, and comments to `review`. */
+  /** As configured. If unset, JSON output uses the step's id, and comments use `review`. */
   group?: string;
   schema?: string;
   dependsOn: string[];
@@ -148,7 +148,7 @@ export type RunEvent =
 
 export const GLOBAL_FAIL_IF = 'global_fail_if';
 
-/** What the command's exit code says. */
+/** Whether the command exits with 1. */
 export const hasFailed = ({ steps, stopped }: RunResult): boolean =>
   stopped !== undefined ||
   steps.some(

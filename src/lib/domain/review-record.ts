@@ -1,17 +1,17 @@
 import type { Finding } from './issue.js';
 
-/** What is kept of one step from push to push. It is stored in the step's comment. */
+/** One step's result, kept from push to push. It is stored in the step's comment. */
 export interface StepRecord {
   /** The commit that the findings' lines belong to. */
   commit: string;
-  /** How the step left the review: `broken` if it failed or missed files, `objected` if a condition held. */
-  standing: 'done' | 'objected' | 'broken' | 'skipped';
+  /** `incomplete` if the step failed or missed files, `conditionFailed` if a `fail_if` was true. */
+  standing: 'done' | 'conditionFailed' | 'incomplete' | 'skipped';
   findings: Finding[];
   /** Set once a model has answered for this step. */
   basis?: ReviewBasis;
 }
 
-/** What a model's answer was based on, which tells the next push what it need not send again. */
+/** What a model has already read, so that the next push sends only what changed. */
 export interface ReviewBasis {
   /** A hash of the config, the model and the team's rules. */
   setup: string;
@@ -19,6 +19,6 @@ export interface ReviewBasis {
   patches: string[];
   /** Findings that a `visor-disable` comment hid. Their files are not read again, so they are kept here. */
   suppressed?: Finding[];
-  /** The answer, for a step that gives a text rather than findings. */
+  /** The model's answer, for a step that gives text rather than findings. */
   text?: string;
 }

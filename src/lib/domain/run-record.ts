@@ -4,17 +4,17 @@ import type { Usage } from './usage.js';
 
 export const RUN_STATES = ['working', 'completed', 'failed', 'paused', 'cancelled'] as const;
 
-/** What is kept of a run, with secrets masked. It is a stored format. Any text in it may be a stranger's. */
+/** What is kept of a run, with secrets masked. It is a stored format. Any text in it may be untrusted. */
 export interface RunRecord {
   id: string;
   /** `cli`, `action`, `github`, `webhook`, `schedule`, `slack`, `telegram` or `mcp`. */
   source: string;
   /** What started it: a chat message, a pull request's title, a schedule's name. */
   message: string;
-  /** Where: `owner/name#12`, a chat's thread, a webhook's path. */
+  /** Where it came from: `owner/name#12`, a chat's thread, a webhook's path. */
   subject?: string;
   url?: string;
-  /** `paused` has asked a person, whose answer starts a run of its own. */
+  /** A `paused` run has asked a person a question. The answer starts a new run. */
   state: (typeof RUN_STATES)[number];
   startedAt: number;
   /** Absent while it is working. */
@@ -25,10 +25,10 @@ export interface RunRecord {
   /** Its answer, in Markdown. */
   result?: string;
   error?: string;
-  /** The worst of them. */
+  /** The most severe findings. */
   findings: Pick<Finding, 'file' | 'line' | 'severity' | 'ruleId' | 'message'>[];
   findingCount: number;
-  /** Its first executions, in the order of their ends. */
+  /** The first executions, in the order in which they ended. */
   timeline: TimelineEntry[];
   executionCount: number;
   evaluation?: { score: number; reason: string; model?: string };

@@ -1,7 +1,7 @@
 /** Something that the team has told Visor to keep in mind. */
 export interface Learning {
   text: string;
-  /** Globs. It holds everywhere if there are none. */
+  /** Globs. With none, the learning applies to every file. */
   paths: string[];
   /** The login of the one author that it is about. */
   developer?: string;
@@ -31,17 +31,17 @@ export interface OpenPull {
 export interface Knowledge {
   /** Undefined for a number that is no issue. */
   issue(number: number): Promise<Ticket | undefined>;
-  /** The most recently updated. */
+  /** The most recently updated open issues. */
   openIssues(): Promise<Ticket[]>;
   searchIssues(words: string): Promise<Ticket[]>;
-  /** Newest first, as the base has it. */
+  /** The commits of the base that changed the file, newest first. */
   history(path: string): Promise<PastChange[]>;
-  /** The most recently updated, but for this one. */
+  /** The most recently updated open pull requests, except this one. */
   otherPulls(): Promise<OpenPull[]>;
   learnings(): Promise<Learning[]>;
 }
 
-/** What a review is told beside the diff. */
+/** What a reviewing model is told beside the diff. */
 export interface Background {
   /** What the change is meant to do: the issues that it closes, and its tickets. */
   requirements: Ticket[];

@@ -2,7 +2,7 @@ import { messageOf } from '../util/values.js';
 
 export type Attributes = Record<string, string | number | boolean | undefined>;
 
-/** A stretch of work. With telemetry off there is none, so every holder takes `undefined` too. */
+/** A telemetry span. With telemetry off there are none, so code that takes a span also takes `undefined`. */
 export interface Span {
   /** `isRemote` marks a request to another service. */
   child(name: string, attributes: Attributes, options?: { isRemote: boolean }): Span;

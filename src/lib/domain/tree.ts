@@ -6,6 +6,6 @@ export interface Tree {
   /** The file's bytes, or undefined when the tree has no such file. Rejects when it could not find out. */
   read(path: string): Promise<Uint8Array | undefined>;
   list(): Promise<string[]>;
-  /** Reads many files as cheaply as the tree can. One that costs too much to get comes without `bytes`. */
+  /** Reads many files as cheaply as the tree can. A file that could not be read comes without `bytes`. */
   readAll(paths: string[]): AsyncIterable<{ path: string; bytes?: Uint8Array }>;
 }

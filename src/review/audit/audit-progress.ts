@@ -1,4 +1,4 @@
-/** One audit against the one before: what is new, what is still open, and what is fixed. */
+/** Compares an audit with the previous one: what is new, what is still open, and what is fixed. */
 import { worstFirst, type Finding } from '../../lib/domain/issue.js';
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import type { StepRecord } from '../../lib/domain/review-record.js';
@@ -7,14 +7,14 @@ import { hashOf } from '../../lib/util/hashes.js';
 import { shardOf } from './audit.js';
 import { mergeFindings, type ReportedFinding } from '../findings/merge.js';
 import { placeKey } from '../findings/places.js';
-import { isSuppressed, standingOf } from '../findings/records.js';
-import type { Review } from '../findings/summary.js';
+import { isSuppressed, standingOf } from '../verdict/records.js';
+import type { Review } from '../verdict/verdict.js';
 
 export interface AuditProgress {
   fresh: ReportedFinding[];
   open: ReportedFinding[];
   fixed: ReportedFinding[];
-  /** Security findings in a public repository, of which only the severity is told or stored. */
+  /** Security findings in a public repository, of which only the severity is shown or stored. */
   withheld: { open: Finding[]; fresh: number; fixed: number };
   /** Whether the last audit found more than its state could hold. */
   wasCut: boolean;
@@ -58,7 +58,7 @@ export function auditProgress(
 ): AuditProgress {
   const commit = context.pr?.headSha ?? '';
   const setup = hashOf(exclude);
-  // By place, since another step's words about the same line would give it away too.
+  // By line, because another step's finding on the same line would reveal it too.
   const secretPlaces = new Set(
     [...Object.entries(earlier), ...Object.entries(review.records)].flatMap(([id, { findings }]) =>
       findings.filter((finding) => isPublic && isSensitive(finding, id)).map(placeKey),
@@ -80,7 +80,7 @@ export function auditProgress(
     const kept = gone.filter((finding) => !hasSeen(finding));
 
     // A record that was cut keeps its worst findings, so any that sorts after those may have been there.
-    const wasCut = last?.standing === 'broken';
+    const wasCut = last?.standing === 'incomplete';
     const least = stored.at(-1);
     const isNew = (finding: Finding): boolean =>
       !knownPlaces.has(placeKey(finding)) && !(wasCut && (!least || worstFirst(finding, least) >= 0));
@@ -89,13 +89,13 @@ export function auditProgress(
     const hiddenNow = review.findings.filter((finding) => isHidden(finding) && finding.steps[0] === id);
     const hasNewExclusions =
       Boolean(step?.coverage?.excluded.length) && (last?.basis?.setup ?? setup) !== setup;
-    // With no file to go by, fewer count as fixed only after a look at everything.
+    // Public issues do not store where security findings are, so the count drops only after an audit that read every file.
     const isHeld = hiddenNow.length < hiddenBefore.length && (!hasSeenAll || hasNewExclusions);
     const hidden = (isHeld ? hiddenBefore : hiddenNow).map(withhold);
 
     const record: StepRecord = {
       commit,
-      standing: wasCut && !hasSeenAll ? 'broken' : 'done',
+      standing: wasCut && !hasSeenAll ? 'incomplete' : 'done',
       findings: [...now, ...kept, ...hidden].map(toStored).sort(worstFirst),
       basis: step?.models?.length && !isHeld ? { setup, patches: [] } : last?.basis,
     };
@@ -107,7 +107,7 @@ export function auditProgress(
       open: [...now.filter((finding) => !isNew(finding)), ...kept],
       fixed: gone.filter(hasSeen),
       hidden,
-      // In a repository that has turned private, they have only come into view.
+      // If the repository has become private, withheld findings are now listed, and are not fixed.
       growth: isPublic && !wasCut ? hidden.length - hiddenBefore.length : 0,
     };
   });
@@ -142,7 +142,7 @@ function sightOf(
     step !== undefined &&
     step.status !== 'skipped' &&
     !lacksModel &&
-    (standingOf(step) !== 'broken' || Boolean(step.coverage?.unreviewed.length));
+    (standingOf(step) !== 'incomplete' || Boolean(step.coverage?.unreviewed.length));
   const { unreviewed = [], excluded = [] } = step?.coverage ?? {};
   const unseen = new Set([...unreviewed, ...excluded].map(({ file }) => file));
   const missing = audit?.missingShards ?? [];
@@ -153,7 +153,7 @@ function sightOf(
   };
 }
 
-/** What it takes to show a finding and to know it again. `commit` is set once its line is of an older one. */
+/** The fields needed to show and recognise a finding. `commit` is set if its line is from an older commit. */
 function toStored(finding: Finding & { commit?: string }): Finding & { commit?: string } {
   const { file, line, ruleId, message, severity, category, fingerprint, commit } = finding;
   return { file, line, ruleId, message, severity, category, fingerprint, commit };

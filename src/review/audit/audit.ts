@@ -74,7 +74,7 @@ const emptyFile = (filename: string): ChangedFile => ({
 
 function addedFile(filename: string, bytes: Uint8Array | undefined): ChangedFile {
   const file = emptyFile(filename);
-  // Changes without a patch are what marks a file as not reviewed.
+  // A file with changes and no patch is reported as not reviewed.
   if (!bytes)
     return BINARY_NAME.test(filename)
       ? { ...file, kind: 'binary' }

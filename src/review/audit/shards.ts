@@ -1,13 +1,13 @@
 /** Joins the results of an audit's shards into one. */
 import { changedFiles, type Context, type Shard } from '../../lib/domain/context.js';
 import { worstFirst, type Issue } from '../../lib/domain/issue.js';
-import { mergeNotes } from '../../lib/domain/notes.js';
+import { mergeNotes } from '../../lib/domain/step-notes.js';
 import { UserError } from '../../lib/domain/problem.js';
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import { groupBy, isDictionary, sum, unique, type Dictionary } from '../../lib/util/values.js';
 import { hashOf } from '../../lib/util/hashes.js';
 import { asPullRequest } from './audit.js';
-import { standingOf } from '../findings/records.js';
+import { standingOf } from '../verdict/records.js';
 
 /** What a shard's report holds for the merge. */
 export interface ShardResult {
@@ -22,7 +22,7 @@ export interface ShardResult {
 /** Changes with `ShardResult`, so that another release's report is left out like a damaged one. */
 const FORMAT = 1;
 
-/** A shard's result with a checksum, which spares the merge from checking it field by field. */
+/** A shard's result with a checksum, so that the merge need not check it field by field. */
 export function sealed({ context, steps, startedAt, durationMs }: RunResult): Dictionary | undefined {
   const shard = context.audit?.shard;
   if (!shard) return undefined;
@@ -66,9 +66,9 @@ export function mergeShards(given: ShardResult[], start: Context): RunResult {
   return {
     context: { ...start, pr: asPullRequest([], commits[0]), audit },
     steps: [...groupBy(reports, ({ report }) => report.step).values()].map((alike) => {
-      const keepsCount = alike.some(({ report }) => report.coverage);
+      const hasCoverage = alike.some(({ report }) => report.coverage);
       return mergeReports(
-        alike.map(({ report, part }) => (keepsCount ? withCoverage(report, part) : report)),
+        alike.map(({ report, part }) => (hasCoverage ? withCoverage(report, part) : report)),
       );
     }),
     history: [],
@@ -77,9 +77,9 @@ export function mergeShards(given: ShardResult[], start: Context): RunResult {
   };
 }
 
-/** A step that broke off has named no files, and beside the other shards' lists it would seem to have missed none. */
+/** A step that failed reports no coverage. Without this, the merged audit would list none of its files as missed. */
 function withCoverage(report: StepReport, { shard, files }: ShardResult): StepReport {
-  if (report.coverage || standingOf(report) !== 'broken') return report;
+  if (report.coverage || standingOf(report) !== 'incomplete') return report;
   const reason = `the step did not complete in shard ${shard.index}/${shard.count}`;
   const unreviewed = files.map((file) => ({ file, reason }));
   return { ...report, coverage: { reviewed: [], unchanged: [], excluded: [], unreviewed } };
@@ -87,15 +87,15 @@ function withCoverage(report: StepReport, { shard, files }: ShardResult): StepRe
 
 function mergeReports(reports: StepReport[]): StepReport {
   const has = (test: (report: StepReport) => unknown): StepReport | undefined => reports.find(test);
-  // The worst speaks for all. A shard that was stopped or had no key has not done its part.
-  const telling =
+  // The merged step takes the worst status. A shard that was stopped or had no key did not do its part.
+  const worst =
     has(({ status }) => status === 'failed') ??
     has(({ skip }) => skip && ['run_stopped', 'no_credentials', 'dependency_failed'].includes(skip.reason)) ??
     has(({ status }) => status === 'success') ??
     (reports[0] as StepReport);
   const issues = withoutRepeats(reports.flatMap((report) => report.issues));
   return {
-    ...telling,
+    ...worst,
     ...mergeNotes(reports),
     output: { issues: issues.filter(({ kind }) => kind === 'finding') },
     issues,
@@ -103,7 +103,7 @@ function mergeReports(reports: StepReport[]): StepReport {
   };
 }
 
-/** A linter of the whole tree says the same in each shard. The one that has the file knows its fingerprint. */
+/** A linter of the whole tree reports the same in each shard. Only the file's own shard has the right fingerprint. */
 const withoutRepeats = (issues: Issue[]): Issue[] =>
   [
     ...groupBy(issues, ({ file, line, ruleId, message }) =>

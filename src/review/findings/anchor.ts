@@ -1,12 +1,12 @@
-/** Models quote well and count badly, so the quote decides where a finding belongs. */
+/** Moves a finding to the line that it quotes. Models quote code correctly but often get line numbers wrong. */
 import type { ChangedFile, Side } from '../../lib/domain/diff.js';
-import { hunksOf } from '../../lib/domain/hunks.js';
+import { hunksOf } from '../../lib/domain/diff.js';
 import { hasFile, type Finding } from '../../lib/domain/issue.js';
 import type { DroppedFinding } from '../../lib/domain/result.js';
 import { unique } from '../../lib/util/values.js';
 import { diffLines, visibleLines, type Change } from '../input/change.js';
 import { placeAt, squeeze } from './places.js';
-import { asShown } from '../input/tags.js';
+import { asShown } from '../input/prompt-text.js';
 
 /** A shorter piece of a line, such as `}` or `x =`, is found nearly anywhere. */
 const MIN_FRAGMENT = 6;
@@ -79,7 +79,7 @@ function readings(quote: string): string[] {
   return unique([first, ...bare].map((text) => squeeze(text).replace(/(…|\.\.\.)$/, ''))).filter(Boolean);
 }
 
-/** A removed line is as far from `line` as the gap that it left, or as its old number. One that only moved is none. */
+/** A removed line's distance is from its old number or from where it stood. Lines that only moved are skipped. */
 function removedLines(file: ChangedFile | undefined, line: number): Candidate[] {
   const added = new Set(diffLines(file).flatMap(({ kind, text }) => (kind === 'added' ? squeeze(text) : [])));
   return (file ? hunksOf(file) : []).flatMap((hunk) => {

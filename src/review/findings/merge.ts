@@ -1,4 +1,4 @@
-/** The same defect, told by several steps or several times, becomes one finding. */
+/** Merges duplicate findings, from several steps or from one. */
 import { worstFirst, type Finding } from '../../lib/domain/issue.js';
 import { groupBy, unique } from '../../lib/util/values.js';
 import { placeKey, squeeze } from './places.js';
@@ -11,10 +11,10 @@ export interface ReportedFinding extends Finding {
   commit?: string;
 }
 
-/** Two steps rarely share words by chance about one line; one step says the same thing twice only verbatim. */
+/** The share of words that duplicates have in common. One step rarely repeats itself in other words. */
 const SHARED_WORDS = { acrossSteps: 0.34, withinStep: 0.8 };
 
-/** A linter may have thousands of things to say about one minified line. Past these, only equal words merge. */
+/** A linter can report thousands of findings on one minified line. Beyond this many, only equal messages merge. */
 const MAX_COMPARED = 50;
 
 const ruleName = ({ ruleId }: Finding): string => ruleId.split('/').at(-1)?.toLowerCase() ?? '';
@@ -57,11 +57,11 @@ function mergeAtPlace(findings: ReportedFinding[]): ReportedFinding[] {
   const byMessage = new Map<string, ReportedFinding>();
   const worst: ReportedFinding[] = [];
   for (const finding of findings) {
-    const isTwin = (other: ReportedFinding): boolean =>
+    const isDuplicate = (other: ReportedFinding): boolean =>
       isSameDefect(other, finding, { sameStep: finding.steps.some((step) => other.steps.includes(step)) });
-    const twin = worst.find(isTwin) ?? byMessage.get(finding.message);
-    if (twin) {
-      absorb(twin, finding);
+    const duplicate = worst.find(isDuplicate) ?? byMessage.get(finding.message);
+    if (duplicate) {
+      absorb(duplicate, finding);
       continue;
     }
     const kept = { ...finding };

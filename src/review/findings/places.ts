@@ -1,9 +1,10 @@
 /**
- * A place is a line as a reader knows it: its file, its text, and which of the patch's lines with that text it
- * is. It stays the same when the line moves. A fingerprint is a place and, for tools, a rule.
+ * Identifies lines and findings from push to push. A line id is a hash of the file's path, the line's text, and
+ * how many lines above it in the patch have the same text, so it survives when the line moves. A fingerprint is a
+ * line id, followed by a hash of the rule for a finding from a tool.
  */
 import type { ChangedFile, DiffLine, Hunk, Side } from '../../lib/domain/diff.js';
-import { hunksOf } from '../../lib/domain/hunks.js';
+import { hunksOf } from '../../lib/domain/diff.js';
 import type { Finding } from '../../lib/domain/issue.js';
 import { hashOf } from '../../lib/util/hashes.js';
 
@@ -53,7 +54,7 @@ export const placeIdOf = (fingerprint = ''): string => fingerprint.split(':')[0]
 
 export const lineKey = ({ file, side, line }: Finding): string => `${file}:${side}:${line}`;
 
-/** The same for findings that share a place. One that has no fingerprint yet goes by its line number. */
+/** Equal for findings on the same line. A finding that has no fingerprint yet is keyed by its line number. */
 export const placeKey = (finding: Finding): string => placeIdOf(finding.fingerprint) || lineKey(finding);
 
 const knownById = new WeakMap<ChangedFile, Map<string, Place>>();

@@ -1,4 +1,4 @@
-/** What every finding goes through, whatever step it comes from: a fingerprint, its code, and suppression. */
+/** Finishes the findings of any step: adds the fingerprint and the quoted line, and applies `visor-disable`. */
 import { hasLine, type Finding } from '../../lib/domain/issue.js';
 import type { DroppedFinding } from '../../lib/domain/result.js';
 import { truncate } from '../../lib/util/text.js';
@@ -77,7 +77,7 @@ const headFile = (lines: Map<number, string>): HeadFile => ({
   }),
 });
 
-/** The line of the marker that silences a finding. */
+/** The line of the `visor-disable` comment that suppresses a finding. */
 function markerLine({ line, side }: Finding, lines: Map<number, string>): number | undefined {
   if (line === 0) return undefined;
   const nearby = side === 'LEFT' ? [] : [line, line - 1, line + 1, line - 2, line + 2];

@@ -3,9 +3,9 @@ import type { ChangedFile } from '../../lib/domain/diff.js';
 import { estimateTokens } from '../../lib/util/text.js';
 import { sum, unique } from '../../lib/util/values.js';
 import { numberedHunks, whatHappened } from './numbered-diff.js';
-import { groupTag, textTag } from './tags.js';
+import { groupTag, textTag } from './prompt-text.js';
 
-/** A file's diff, or a run of its rows. */
+/** A file's diff, or some consecutive rows of it. */
 export interface Piece {
   file: ChangedFile;
   rows: string[];
@@ -25,7 +25,7 @@ export function planBundles(files: ChangedFile[], maxTokens: number, { keepsOrde
   const keyed = files.map((file) => ({ file, key: kinship(file.filename) }));
   if (!keepsOrder) keyed.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key));
   const pieces = keyed.flatMap(({ file }) => piecesOf(file, maxTokens));
-  // A file in parts comes last: it may be more than any run can pay for, and would starve the others each time.
+  // A file that is split comes last. It may exceed the token budget, and would otherwise starve the other files.
   pieces.sort((a, b) => Number(b.isWhole) - Number(a.isWhole));
   return pack(pieces, (piece) => piece.tokens, maxTokens);
 }

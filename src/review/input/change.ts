@@ -1,14 +1,14 @@
 import type { ChangedFile, DiffLine } from '../../lib/domain/diff.js';
-import { hunksOf, wholeText } from '../../lib/domain/hunks.js';
+import { hunksOf, wholeText } from '../../lib/domain/diff.js';
 import { decodeText, looksBinary, splitLines } from '../../lib/util/text.js';
 import type { Tree } from '../../lib/domain/tree.js';
 
-/** A change, with the files that it leads to. */
+/** The changed files, with access to their full text at the head. */
 export interface Change {
   files: ChangedFile[];
   byPath: Map<string, ChangedFile>;
   head: Tree;
-  /** A file's lines at the head: `missing` if there is no such file, `unknown` if its text cannot be had. */
+  /** A file's lines at the head: `missing` if there is no such file, `unknown` if its text is not available. */
   headLines(path: string): Promise<string[] | 'missing' | 'unknown'>;
 }
 

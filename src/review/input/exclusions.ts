@@ -1,4 +1,4 @@
-/** Which files are not worth a model's time, and why. */
+/** Decides which files are left out of a model's review, and why. */
 import { posix } from 'node:path';
 import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';

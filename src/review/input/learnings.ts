@@ -1,9 +1,9 @@
-/** Learnings as people read and edit them, and which of them a change should be reviewed with. */
+/** Parses learnings, and picks the ones that are relevant to a change. */
 import type { PullRequest } from '../../lib/domain/context.js';
 import type { Learning } from '../../lib/domain/surroundings.js';
 import { splitLines, truncate } from '../../lib/util/text.js';
 import { looseMatcher } from '../../lib/util/globs.js';
-import { withoutHtmlComments } from './cuts.js';
+import { withoutHtmlComments } from './prompt-text.js';
 import { ranked } from './relevance.js';
 
 export const LEARNINGS_FILE = '.visor/learnings.md';
@@ -48,7 +48,7 @@ export function parseLearningsFile(text: string): Learning[] {
     .flatMap((entry) => parseLearning(entry.trim().replace(/^([-*+]|\d+\.) /, '')) ?? []);
 }
 
-/** Those that name the change's paths or author come first, then the closest in words, then the newest. */
+/** Learnings that name the change's paths or author come first, then the closest in words, then the newest. */
 export function relevantLearnings(all: Learning[], { title, body, author, files }: PullRequest): Learning[] {
   const paths = files.map((file) => file.filename);
   const applying = all.filter(

@@ -1,8 +1,8 @@
 /** A file's diff as a model reads it: every line that the head has carries its number. */
 import type { ChangedFile, DiffLine, Hunk } from '../../lib/domain/diff.js';
-import { hunksOf } from '../../lib/domain/hunks.js';
+import { hunksOf } from '../../lib/domain/diff.js';
 import { plural } from '../../lib/util/text.js';
-import { cutTo } from './cuts.js';
+import { cutTo } from './prompt-text.js';
 
 const MAX_LINE_CHARS = { added: 16_000, removed: 2000, context: 2000 };
 /** An embedded image or font, which nobody can review. */

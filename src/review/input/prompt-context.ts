@@ -10,9 +10,9 @@ import type {
 import type { Background } from '../../lib/domain/surroundings.js';
 import { estimateTokens, plural } from '../../lib/util/text.js';
 import { sum } from '../../lib/util/values.js';
-import { cutTo } from './cuts.js';
+import { cutTo } from './prompt-text.js';
 import { whatHappened } from './numbered-diff.js';
-import { groupTag, textTag } from './tags.js';
+import { groupTag, textTag } from './prompt-text.js';
 
 const MAX_BODY_CHARS = 20_000;
 const MAX_COMMENT_CHARS = 4000;

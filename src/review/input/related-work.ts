@@ -1,14 +1,14 @@
-/** Who and what else a pull request concerns. */
+/** Finds suggested reviewers, overlapping pull requests and related issues for the overview. */
 import type { Context, PullRequest } from '../../lib/domain/context.js';
 import type { TextPart } from '../../lib/domain/parts.js';
 import type { OpenPull, PastChange, Ticket } from '../../lib/domain/surroundings.js';
 import { plural, truncate, oneLine } from '../../lib/util/text.js';
 import { groupBy, unique } from '../../lib/util/values.js';
-import { withoutHtmlComments } from './cuts.js';
+import { withoutHtmlComments } from './prompt-text.js';
 import { ranked } from './relevance.js';
 
 const MAX_NAMED = 3;
-/** An issue that shares fewer words with the title and description is more likely chance. */
+/** An issue that shares fewer words with the title and description is probably unrelated. */
 const MIN_SHARED_WORDS = 2;
 
 export interface Neighbours {

@@ -1,3 +1,4 @@
+/** Sorts a change's files for review, and collects the team's rules. */
 import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { Log } from '../../lib/util/log.js';
@@ -55,7 +56,7 @@ export async function gatherMaterial(
   return material;
 }
 
-/** What no reading of the change covers, however well it goes. */
+/** The files that the model cannot be shown whole. */
 const gapsIn = ({ reviewable, unreadable }: Material): FileNote[] => [
   ...reviewable
     .filter((file) => diffLines(file).some(hidesCode))
@@ -66,7 +67,7 @@ const gapsIn = ({ reviewable, unreadable }: Material): FileNote[] => [
   ...unreadable,
 ];
 
-/** Where every file went, once those that were `due` have been put before the model. */
+/** The coverage after the `due` files were sent to the model, except the `missed` ones. */
 export function coverageOf(material: Material, due: Set<ChangedFile>, missed: FileNote[] = []): Coverage {
   const notes = new Map([...missed, ...gapsIn(material)].map((note) => [note.file, note]));
   const covered = material.reviewable.filter((file) => !notes.has(file.filename));

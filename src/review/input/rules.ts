@@ -5,8 +5,8 @@ import { decodeText } from '../../lib/util/text.js';
 import type { Tree } from '../../lib/domain/tree.js';
 import { toList, unique } from '../../lib/util/values.js';
 import { looseMatcher } from '../../lib/util/globs.js';
-import { cutTo } from './cuts.js';
-import { groupTag, textTag } from './tags.js';
+import { cutTo } from './prompt-text.js';
+import { groupTag, textTag } from './prompt-text.js';
 
 const RULE_FILES = ['AGENTS.md', 'CLAUDE.md', 'REVIEW.md'];
 const COPILOT_RULES = '.github/copilot-instructions.md';
@@ -39,7 +39,7 @@ export async function readBaseFiles(
     ...some.flatMap((folder) => [...RULE_FILES, ATTRIBUTES].map((name) => posix.join(folder, name))),
     COPILOT_RULES,
   ];
-  // One listing spares a request for each folder. Without it, only the root is worth asking for.
+  // One listing spares a request for each folder. Without a listing, only the root is read.
   const listing = await base.list().then(
     (paths) => new Set(paths),
     () => undefined,

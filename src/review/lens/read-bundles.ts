@@ -1,4 +1,4 @@
-/** Puts every bundle before the model, in smaller pieces if it must, and notes which files did not get there. */
+/** Sends each bundle to the model, splits bundles that are too long, and records the files that were missed. */
 import { failureOf, type Message } from '../../ai/client/types.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { Finding } from '../../lib/domain/issue.js';
@@ -10,9 +10,9 @@ import { toFinding } from '../findings/raw-findings.js';
 import { FINDINGS_FORMAT } from './reply-formats.js';
 import type { Reviewer } from './reviewer.js';
 import { describeRules, rulesFor } from '../input/rules.js';
-import { textTag } from '../input/tags.js';
+import { textTag } from '../input/prompt-text.js';
 
-/** When a diff this small is "too long", the rest of the prompt is the trouble. */
+/** When a diff this small is "too long", the rest of the prompt is the cause. */
 const SMALLEST_BUNDLE_TOKENS = 250;
 
 export interface Lens {
@@ -36,14 +36,14 @@ export const findingsIn = (reply: unknown): Finding[] =>
 export async function readBundles(bundles: Bundle[], lens: Lens, reviewer: Reviewer): Promise<Reading> {
   const slots = new Slots(reviewer.concurrency);
   let refusedSize = Infinity;
-  let hopeless: unknown;
+  let fatalError: unknown;
 
   async function read(bundle: Bundle, reading: Reading): Promise<void> {
     const size = sizeOf(bundle);
     const smaller = size > SMALLEST_BUNDLE_TOKENS ? halve(bundle) : undefined;
     if (!smaller || size < refusedSize) {
       try {
-        if (hopeless) throw hopeless;
+        if (fatalError) throw fatalError;
         const messages = [openingMessage(bundle, lens, reviewer)];
         const answer = await reviewer.ask({ system: lens.system, messages, format: FINDINGS_FORMAT });
         reading.findings.push(...findingsIn(answer.value));
@@ -51,10 +51,10 @@ export async function readBundles(bundles: Bundle[], lens: Lens, reviewer: Revie
         return;
       } catch (error) {
         const isTooLong = failureOf(error) === 'prompt-too-long';
-        // What is left of the budget may do for fewer files. Half a file would be paid for again next time.
-        const isTooDear = failureOf(error) === 'budget' && filesOf(bundle).length > 1;
-        if (isTooLong && size <= SMALLEST_BUNDLE_TOKENS) hopeless = error;
-        if (!(isTooLong || isTooDear) || !smaller || hopeless) {
+        // The remaining budget may cover fewer files. One file is not split, since half a file is not cached.
+        const isOverBudget = failureOf(error) === 'budget' && filesOf(bundle).length > 1;
+        if (isTooLong && size <= SMALLEST_BUNDLE_TOKENS) fatalError = error;
+        if (!(isTooLong || isOverBudget) || !smaller || fatalError) {
           for (const file of filesOf(bundle)) reading.missed.set(file, error);
           return;
         }

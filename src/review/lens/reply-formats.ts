@@ -4,7 +4,7 @@ import { hasMessage } from '../findings/raw-findings.js';
 
 const text = (description: string): object => ({ type: 'string', description });
 
-/** The schema asks for much. The check asks only for what cannot be filled in. */
+/** The schema asks the model for every field. `violations` requires only `message`; the rest have defaults. */
 export const FINDINGS_FORMAT: ReplyFormat = {
   schema: {
     type: 'object',

@@ -10,7 +10,7 @@ import { coverageOf, patchHash } from '../input/review-input.js';
 import { mergeFindings } from '../findings/merge.js';
 import { findPlace, lineKey } from '../findings/places.js';
 import { readBundles, type Lens } from './read-bundles.js';
-import { unmarked } from '../findings/records.js';
+import { unmarked } from '../verdict/records.js';
 import { bundleTokens, type Reviewer } from './reviewer.js';
 import { verifyFindings, type Verified } from './verify.js';
 
@@ -63,7 +63,7 @@ export async function reviewChange(
   const covered = material.reviewable.filter((file) => !reading.missed.has(file));
   const reviewable = new Set(material.reviewable.map((file) => file.filename));
   const reread = new Set(covered.filter((file) => due.has(file)).map((file) => file.filename));
-  // A finding in any other file has no patch to tell by. It stays until the model has read everything anew.
+  // A finding outside the reviewable files stays until the model has read the whole change again.
   const isSettled = ({ file }: Finding): boolean =>
     reviewable.has(file) ? reread.has(file) : reread.size === reviewable.size;
   const moved = await Promise.all(
@@ -88,8 +88,8 @@ export async function reviewChange(
 }
 
 /**
- * From a model's claims to findings that stand on real lines and have survived a second look. A line with a
- * `carried` finding was not up for review, and new words about it would add a copy on every push.
+ * Anchors a model's findings to real lines, and has the verifier check them. A finding on a line that has a
+ * `carried` finding is dropped, or each push would add a reworded copy.
  */
 export async function examine(
   claims: Finding[],

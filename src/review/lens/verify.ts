@@ -1,17 +1,16 @@
-/** A second conversation that tries to disprove findings. It costs a finding only when it shows why. */
+/** A second conversation that tries to disprove findings. A finding is dropped only if the verifier gives evidence. */
 import type { Finding } from '../../lib/domain/issue.js';
 import type { DroppedFinding } from '../../lib/domain/result.js';
 import { Slots } from '../../lib/util/semaphore.js';
 import { messageOf } from '../../lib/util/values.js';
 import { describeLearnings, describeRequirements } from '../input/prompt-context.js';
 import { visibleLines, type Change } from '../input/change.js';
-import { cutTo } from '../input/cuts.js';
+import { cutTo, groupTag, textTag } from '../input/prompt-text.js';
 import { numberedLine } from '../input/numbered-diff.js';
 import { placeAt } from '../findings/places.js';
 import { VERDICTS_FORMAT, type Verdicts } from './reply-formats.js';
 import { bundledPrompt, type Reviewer } from './reviewer.js';
 import { describeRules, rulesFor } from '../input/rules.js';
-import { groupTag, textTag } from '../input/tags.js';
 
 const BATCH_SIZE = 10;
 const LINES_AROUND = 15;

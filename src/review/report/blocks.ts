@@ -4,16 +4,9 @@ import type { FileNote, StepReport } from '../../lib/domain/result.js';
 import { plural, truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
-import type { Review, Trouble } from '../findings/summary.js';
+import type { Review, Trouble } from '../verdict/verdict.js';
 import { permalink } from './links.js';
-import {
-  codeBlock,
-  codeSpan,
-  linkTo,
-  plainText,
-  safeInline,
-  safeTemplate,
-} from '../../lib/markdown/markdown.js';
+import { codeBlock, codeSpan, linkTo, plainText, safeInline, safeTemplate } from '../../lib/markdown/markdown.js';
 import { byCause, placeName, SEVERITY_ICONS, shortSha, tally, tokensOf, VERDICTS } from './wording.js';
 
 const MAX_MESSAGE_CHARS = 600;
@@ -31,7 +24,7 @@ export const fold = (summary: string, body: string): string =>
 
 export const sentence = (text: string, max = MAX_MESSAGE_CHARS): string => safeInline(truncate(text, max));
 
-/** As many of the rows as fit, and a last one that says how many do not. */
+/** As many rows as fit, then a row that counts the rest. */
 export function rowsWithin(
   rows: string[],
   maxBytes: number,
@@ -99,7 +92,7 @@ function fileNotes(notes: FileNote[], maxBytes: number): string {
   return rowsWithin(rows, maxBytes);
 }
 
-/** What did not happen, and which files nobody read. `maxBytes` is for each part. */
+/** The steps that did not run, and the files that were not reviewed. `maxBytes` is for each part. */
 export function gapBlocks(review: Review, maxBytes: number): string[] {
   const { troubles, keyless, coverage, unlistedFiles } = review;
   const causes = new Set(troubles.map(({ cause }) => cause));
@@ -124,7 +117,7 @@ export function leftOutBlock({ coverage }: Review, maxBytes: number): string {
 }
 
 export function learningsBlock({ learnings }: Review, maxBytes: number): string {
-  // Or every review would leave a note on each issue that a learning names.
+  // Without this, GitHub would add a cross-reference to each issue that a learning names, on every review.
   const unlinked = (text: string): string => text.replace(/#(?=\d)/g, '#\u200b');
   const rows = learnings.map(
     ({ text, url }) => `- ${sentence(unlinked(text), 200)}${url ? ` (${linkTo('edit', url)})` : ''}`,
@@ -150,7 +143,7 @@ export function stepContent(step: StepReport): string {
   return content && `#### ${plainText(step.step)}\n\n${content}`;
 }
 
-/** What made the text, and at what cost. */
+/** The run, the commit, the models and the tokens. */
 export function footer({ models, usage }: Review, { pr }: Context, runUrl?: string, hint?: string): string {
   const parts = [
     runUrl ? linkTo('Visor', runUrl) : 'Visor',

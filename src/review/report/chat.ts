@@ -11,13 +11,13 @@ const speaks = ({ type, definition }: Step): boolean =>
   definition.criticality !== 'internal' &&
   (SPEAKING_TYPES.includes(type) || (type === 'log' && definition.group === 'chat'));
 
-/** An output's words, or an empty string when it has none. */
+/** An output's text, or an empty string when it has none. */
 export function spokenText(output: unknown): string {
   const text = isDictionary(output) ? output.text : output;
   return typeof text === 'string' ? text.trim() : '';
 }
 
-/** What one execution says, in Markdown, or an empty string. `isRaw` shows an output that has no words as JSON. */
+/** What one execution says, in Markdown, or an empty string. `isRaw` shows an output that has no text as JSON. */
 export function chatReply(config: Config, execution: Execution, isRaw = false): string {
   const { step: id, output, fault, skip, isReplayed } = execution;
   const step = config.steps.get(id);
@@ -28,7 +28,7 @@ export function chatReply(config: Config, execution: Execution, isRaw = false): 
 export const chatReplies = (config: Config, { history }: RunResult): string[] =>
   history.flatMap((execution) => chatReply(config, execution) || []);
 
-/** What broke stays in the log, unless it is the person's own answer. */
+/** One notice for each failed step. The cause stays in the log, unless it is the person's own answer. */
 export function failureNotices({ steps, history }: RunResult): string[] {
   const latest = new Map(history.map((execution) => [execution.step, execution]));
   return steps
@@ -39,7 +39,7 @@ export function failureNotices({ steps, history }: RunResult): string[] {
     );
 }
 
-/** For where a run must give one answer: its replies, else its steps' content, else its last output. */
+/** One answer for a whole run: its replies, else its steps' content, else its last output. */
 export function answerOf(config: Config, result: RunResult): string {
   const isShown = ({ step, status, isReplayed }: Execution): boolean => {
     const { type, definition } = config.steps.get(step) ?? {};

@@ -1,4 +1,4 @@
-/** Findings as comments on their lines: one for each place, with a suggestion where one commits cleanly. */
+/** Findings as comments on their lines: one for each line, with a suggestion where one commits cleanly. */
 import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { ChangedFile, Side } from '../../lib/domain/diff.js';
 import { isAtLeast } from '../../lib/domain/issue.js';

@@ -1,8 +1,9 @@
+/** The text of the Action's job summary. */
 import { formatDuration } from '../../lib/util/deadline.js';
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import { plural, truncate } from '../../lib/util/text.js';
 import type { ReportedFinding } from '../findings/merge.js';
-import type { Review } from '../findings/summary.js';
+import type { Review } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
 import { codeBlock, cutMarkdown, plainText, safeCell } from '../../lib/markdown/markdown.js';
 import { mermaid } from './mermaid.js';

@@ -1,11 +1,12 @@
+/** The JSON output formats. */
 import { joinParts } from '../../lib/domain/parts.js';
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import { groupBy, type Dictionary } from '../../lib/util/values.js';
 import { sealed } from '../audit/shards.js';
-import type { Review } from '../findings/summary.js';
+import type { Review } from '../verdict/verdict.js';
 import { placeName } from './wording.js';
 
-/** A step's own words, else a bullet for each issue. */
+/** A step's content, else a bullet for each issue. */
 function plainContent({ content = [], issues }: StepReport): string {
   const bullets = issues.map(
     (issue) => `- **${issue.severity}** ${[placeName(issue), issue.message].filter(Boolean).join(': ')}`,

@@ -1,3 +1,5 @@
+/** Draws a graph of steps in Mermaid. */
+
 export interface GraphNode {
   id: string;
   note?: string;

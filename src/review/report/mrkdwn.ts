@@ -2,7 +2,7 @@
 import MarkdownIt, { type Token } from 'markdown-it';
 import { once } from '../../lib/util/values.js';
 
-/** Stands alone on its line, and three backticks stand nowhere else. */
+/** In the output, a fence is always alone on its line, and three backticks appear nowhere else. */
 export const FENCE = '```';
 
 /** A link cannot be split, so it has to fit in one message. */

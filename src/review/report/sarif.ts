@@ -1,8 +1,9 @@
+/** A review as SARIF, for GitHub code scanning. */
 import { gzipSync } from 'node:zlib';
 import { hasFile, type Severity } from '../../lib/domain/issue.js';
 import { unique, type Dictionary } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
-import type { Review } from '../findings/summary.js';
+import type { Review } from '../verdict/verdict.js';
 import { encodePath } from './links.js';
 
 /** Code scanning refuses a run with more. */

@@ -9,7 +9,7 @@ import { truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import { placeAt } from '../findings/places.js';
-import type { Review, Trouble } from '../findings/summary.js';
+import type { Review, Trouble } from '../verdict/verdict.js';
 import { printable, type Paint, type Style } from './terminal-text.js';
 import {
   byCause,

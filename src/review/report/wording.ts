@@ -5,7 +5,7 @@ import type { StepReport } from '../../lib/domain/result.js';
 import { plural } from '../../lib/util/text.js';
 import { totalTokens, type Usage } from '../../lib/domain/usage.js';
 import { groupBy, unique } from '../../lib/util/values.js';
-import { isIncomplete, type Review, type Trouble, type Verdict } from '../findings/summary.js';
+import { isIncomplete, type Review, type Trouble, type Verdict } from '../verdict/verdict.js';
 
 export const SEVERITY_ICONS: Record<Severity, string> = {
   critical: '🚨',
@@ -38,7 +38,7 @@ export function countsOf(findings: Pick<Finding, 'severity'>[]): string {
   return counts.join(', ') || 'no findings';
 }
 
-/** What follows the verdict's name. */
+/** The counts that follow the verdict's name. */
 export function tally(review: Review): string {
   const { findings, fixed, objections, verdict } = review;
   const isPartial = isIncomplete(review);
@@ -52,7 +52,7 @@ export function tally(review: Review): string {
     .join(', ');
 }
 
-/** Says where every changed file went. */
+/** Says how many of the changed files were reviewed. */
 export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, context: Context): string {
   const { audit } = context;
   const total = (audit?.fileCount ?? changedFiles(context).length) + unlistedFiles;
@@ -94,7 +94,7 @@ export function tokensOf(usage: Usage | undefined): string {
   return plural(totalTokens(usage), 'token') + (usage.cached > 0 ? ` (${grouped(usage.cached)} cached)` : '');
 }
 
-/** Steps that share a cause, as one wrong key gives, are told once. */
+/** Groups steps with the same cause, such as one wrong key, so that the cause is shown once. */
 export const byCause = (troubles: Trouble[]): (Omit<Trouble, 'step'> & { steps: string[] })[] =>
   [...groupBy(troubles, ({ cause }) => cause)].map(([cause, alike]) => ({
     cause,

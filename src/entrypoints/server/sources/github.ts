@@ -12,7 +12,7 @@ import { Refusal, sendJson, type Handler } from '../../shared/listener.js';
 import { tally, VERDICTS } from '../../../review/report/wording.js';
 import type { Job, JobInputs } from '../../../events/job.js';
 import { reasonToIgnore } from '../../../events/request.js';
-import { respond } from '../../../events/respond.js';
+import { handleEvent, type EventOutcome } from '../../../events/handle-event.js';
 import { enqueueOrRefuse, type ServerContext, type JobAttempt, type QueuedRequest } from '../context.js';
 import { JobPostponedError, createRunServices } from '../runs.js';
 import { readSignedBody } from './webhooks.js';
@@ -104,7 +104,7 @@ export function createGitHubRunner(
     for (let retries = 0; ; retries++) {
       const job = await createEventJob(server, { ...turn, isRepeat: turn.isRepeat || retries > 0 }, signIns);
       try {
-        return job.log.info(`${turn.request.about.subject}: ${outcomeOf(await respond(job))}.`);
+        return job.log.info(`${turn.request.about.subject}: ${outcomeOf(await handleEvent(job))}.`);
       } catch (error) {
         const waitMs = OUTAGE_RETRY_DELAYS_MS[retries];
         if (!isOutage(error) || waitMs === undefined)
@@ -117,10 +117,10 @@ export function createGitHubRunner(
   };
 }
 
-function outcomeOf(response: Awaited<ReturnType<typeof respond>>): string {
-  if (typeof response === 'string') return `nothing to do, as ${response}`;
-  if ('errand' in response) return `answered \`${response.errand}\``;
-  return `${VERDICTS[response.review.verdict].name}, ${tally(response.review)}`;
+function outcomeOf(outcome: EventOutcome): string {
+  if (outcome.kind === 'ignored') return `nothing to do, as ${outcome.reason}`;
+  if (outcome.kind === 'command') return `answered \`${outcome.name}\``;
+  return `${VERDICTS[outcome.review.verdict].name}, ${tally(outcome.review)}`;
 }
 
 async function createEventJob(

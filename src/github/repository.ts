@@ -1,7 +1,15 @@
-/** The issues that Visor keeps: one for what it has learned, and one for audits. */
+/** Reads the repository's details, and finds and opens issues in it. */
 import type { Client } from './client.js';
-import { toLabelNames, type RawIssue } from './payloads.js';
+import { toLabelNames, type Payload, type RawIssue } from './payloads.js';
 
+export const getRepository = async ({ octokit, repo }: Client): Promise<Payload['repository']> =>
+  (await octokit.repos.get(repo)).data;
+
+export async function openIssue({ octokit, repo }: Client, title: string, body: string): Promise<void> {
+  await octokit.issues.create({ ...repo, title, body });
+}
+
+/** An issue that Visor keeps up to date and finds by its label: the learnings, or the audit. */
 export type TrackingIssue = RawIssue & { html_url: string; user: { login: string } | null };
 
 /** Oldest first. */

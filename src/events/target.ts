@@ -1,5 +1,6 @@
-/** From the event to the context of a run, and to the files that it may read. */
-import type { Project } from '../config/project.js';
+/** Finds what an event is about, and picks the trusted revision to load the config from. */
+import { findPullOfRun, getPull } from '../github/pulls.js';
+import { type Project, diskProject, treeProject } from '../config/project.js';
 import type { Context, EventName } from '../lib/domain/context.js';
 import type { Tree } from '../lib/domain/tree.js';
 import { once } from '../lib/util/values.js';
@@ -9,15 +10,14 @@ import { treeAt } from '../github/remote-tree.js';
 import { readCommentThread } from '../github/comment-thread.js';
 import { workingTree } from '../lib/git/trees.js';
 import type { Job } from './job.js';
-import { hasCheckout, trustedProject } from './trust.js';
-import { pullOfRun } from './workflow-run.js';
+import { existsSync, readdirSync } from 'node:fs';
 
 export interface Subject {
   /** Without the pull request's files. */
   context: Context;
   project: Project;
   base: Tree;
-  /** Costs requests, so it waits until it is clear that steps will run. */
+  /** Fetches the changed files. That takes API requests, so it is called only when steps will run. */
   complete(): Promise<{ context: Context; head: Tree }>;
 }
 
@@ -25,7 +25,7 @@ export interface Subject {
 export async function openSubject(job: Job, event: EventName): Promise<Subject | string> {
   const { client, git, env, eventName } = job;
   const isFollowUp = eventName === 'workflow_run' && event !== 'schedule';
-  const payload = isFollowUp ? { ...job.payload, pull_request: await pullOfRun(job) } : job.payload;
+  const payload = isFollowUp ? { ...job.payload, pull_request: await findPullOfRun(client, job.payload) } : job.payload;
   if (isFollowUp && !payload.pull_request) return 'no open pull request has the commit of that workflow run';
   const context = toContext(event, payload, job.repository);
   const number =
@@ -83,9 +83,36 @@ export async function openSubject(job: Job, event: EventName): Promise<Subject |
 /** Right after a push, the API can still give the commit before it. */
 async function currentPull({ client, payload, clock }: Job, number: number): Promise<RawPull> {
   for (let attempt = 0; ; attempt++) {
-    const { data } = await client.octokit.pulls.get({ ...client.repo, pull_number: number });
+    const data = await getPull(client, number);
     const isBehind = data.head?.sha === payload.before && payload.before !== payload.pull_request?.head?.sha;
     if (!payload.before || !isBehind || attempt === 3) return data;
     await clock.sleep(1000);
   }
 }
+
+/** These run with secrets and a token that can write, whoever wrote the pull request. */
+const PRIVILEGED = ['pull_request_target', 'issue_comment', 'pull_request_review_comment', 'workflow_run'];
+
+export const hasCheckout = ({ workspace, server }: Job): boolean =>
+  !server && existsSync(workspace) && readdirSync(workspace).length > 0;
+
+export interface Versions {
+  /** The base branch, or the default one. */
+  base: Tree;
+  /** The head of a pull request, with the paths that it changes. */
+  change?: () => Promise<{ head: Tree; paths: Set<string> }>;
+}
+
+export function trustedProject(job: Job, { base, change }: Versions): Project {
+  const { eventName, workspace } = job;
+  if (job.server) return job.server.services.project;
+  if (PRIVILEGED.includes(eventName)) return treeProject(workspace, base);
+  if (hasCheckout(job)) return diskProject(workspace, job.inputs.configPath);
+  // What a checkout would hold: the base with the pull request merged in.
+  const read: Tree['read'] = async (path) => {
+    const { head, paths } = (await change?.()) ?? {};
+    return (head && paths?.has(path) ? head : base).read(path);
+  };
+  return treeProject(workspace, { ...base, read });
+}
+

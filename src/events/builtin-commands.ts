@@ -14,18 +14,19 @@ import { explainWrite } from '../github/errors.js';
 import { storeLearning } from '../github/learnings.js';
 import { openOutlet, type Outlet } from '../github/outlet.js';
 import { acknowledge } from '../github/reactions.js';
-import { codeSpan, linkTo, safeInline, safeMarkdown } from '../lib/markdown/markdown.js';
+import { codeSpan, linkTo, safeInline, safeMarkdown, cutMarkdown } from '../lib/markdown/markdown.js';
 import { parseLearning } from '../review/input/learnings.js';
 import type { Services } from '../workflow/steps/call.js';
 import type { Job } from './job.js';
-import { reply } from './reply.js';
+import { idMarker, MAX_BODY_CHARS, threadName } from '../github/comment-format.js';
+import { postReply } from '../github/comment-api.js';
 
 export interface ErrandScene {
   job: Job;
   config: Config;
   /** Without the pull request's files. */
   context: Context;
-  /** Costs requests. */
+  /** Fetches the pull request's files, which takes API requests. */
   prepare(): Promise<{ context: Context; services: Services; options: RunOptions }>;
 }
 
@@ -34,13 +35,13 @@ interface Scene extends ErrandScene {
   onUsage(usage: Usage): void;
 }
 
-/** Does it and replies. Resolves to the tokens that it took. */
+/** Runs a built-in command and posts the answer. Resolves to the tokens that it took. */
 export async function runErrand(errand: Errand, scene: ErrandScene): Promise<number> {
   const { job, config, context } = scene;
   const { client, inputs, log, secrets } = job;
   const number = threadNumber(context) ?? 0;
   const outlet = openOutlet({ client, config, context, number, log });
-  // Nobody asked Visor to learn, so it speaks up only when it has.
+  // Nobody asked Visor to learn, so it replies only if it stored a learning.
   const wasAsked = errand.kind !== 'learn';
   const unacknowledge =
     wasAsked && inputs.reactions && !inputs.dryRun ? await acknowledge(outlet) : undefined;
@@ -114,7 +115,7 @@ async function describe(scene: Scene): Promise<string> {
   return 'The description is filled in. Text outside its marked part is as the author wrote it.';
 }
 
-/** Whatever `commands.allow` says: a learning shapes every later review. */
+/** A learning affects every later review, so it takes write access whatever `commands.allow` says. */
 const mayTeach = ({ job, context }: ErrandScene): Promise<boolean> =>
   hasWriteAccess(job.client, context.comment?.author ?? '', context.association);
 
@@ -148,4 +149,19 @@ async function store({ job, context }: ErrandScene, given: Learning): Promise<st
   const url = job.inputs.dryRun ? '' : await storeLearning(job.client, learning, source);
   const scope = [...learning.paths, ...toList(learning.developer)].map(codeSpan).join(', ');
   return `Remembered${scope && ` for ${scope}`}:\n\n> ${safeInline(learning.text)}\n\nYou can ${linkTo('edit or delete it', url)}.`;
+}
+
+/** Answers the comment that started the job. `text` is Markdown that is already safe. */
+export async function reply(
+  { client, inputs, log, secrets }: Job,
+  context: Context,
+  text: string,
+): Promise<void> {
+  const masked = secrets.mask(text);
+  if (!inputs.comments || inputs.dryRun) return log.info(`The reply is not posted:\n${masked}`);
+  const marker = idMarker('dynamic', threadName(client.repo, threadNumber(context) ?? 0));
+  const body = `${marker}\n${cutMarkdown(masked, MAX_BODY_CHARS - marker.length - 1)}`;
+  await postReply(client, context, body).catch((error: unknown) =>
+    log.warn(`Could not reply: ${explainWrite(error, context.pr ? 'pull-requests' : 'issues')}.`),
+  );
 }

@@ -1,0 +1,59 @@
+/** The services that steps get when a GitHub event starts the run. */
+import { githubKnowledge } from '../github/knowledge.js';
+import type { WritePolicy } from '../github/thread.js';
+import type { Context } from '../lib/domain/context.js';
+import { once } from '../lib/util/values.js';
+import type { Services } from '../workflow/steps/call.js';
+import { githubAccess } from './github-access.js';
+import type { Job } from './job.js';
+import type { Subject } from './target.js';
+
+export async function createServices(
+  job: Job,
+  target: Subject,
+  load: Services['load'],
+): Promise<{ context: Context; services: Services }> {
+  const { client, env, signal, clock, repository, workspace, log, secrets, store } = job;
+  const { project, base } = target;
+  const { context, head } = await target.complete();
+  const github = githubAccess({
+    client: async () => client,
+    token: client.token,
+    serverUrl: repository.serverUrl,
+    env,
+    policy: writePolicy(job),
+  });
+  const knowledge = githubKnowledge(client, context);
+  const services = {
+    project,
+    load,
+    cwd: workspace,
+    env: { ...env, ...(await github.childEnv()) },
+    log,
+    secrets,
+    signal,
+    clock,
+    head,
+    base,
+    github,
+    knowledge,
+    store,
+    ...job.server?.services,
+  };
+  return { context, services };
+}
+
+function writePolicy({ inputs, log }: Job): WritePolicy {
+  const refusal = (isOn: boolean, name: string): string | undefined =>
+    inputs.dryRun ? '`dry-run` is true' : isOn ? undefined : `\`${name}\` is false`;
+  let first = '';
+  const warn = once(() => log.warn(`A github step is skipped: ${first}.`));
+  return {
+    noLabels: refusal(inputs.labels, 'add-labels'),
+    noComments: refusal(inputs.comments, 'comment-on-pr'),
+    onDenied(message) {
+      first ||= message;
+      warn();
+    },
+  };
+}

@@ -1,0 +1,46 @@
+/** Merges what several executions or steps report beside their output. */
+import type { StepNotes, Coverage, FileNote } from './result.js';
+import type { Learning } from './surroundings.js';
+import { addUsage, NO_USAGE } from './usage.js';
+import { unique } from '../util/values.js';
+
+/** The notes of several executions as one. */
+export function mergeNotes(all: StepNotes[]): StepNotes {
+  const contents = all.flatMap(({ content }) => (content?.length ? [content] : []));
+  return {
+    content: contents.flatMap((parts, index) =>
+      index ? [{ text: '\n\n', authored: true }, ...parts] : parts,
+    ),
+    coverage: mergeCoverage(all.map((notes) => notes.coverage)),
+    dropped: all.flatMap((notes) => notes.dropped ?? []),
+    learnings: mergeLearnings(all),
+    basis: all.length === 1 ? all[0]?.basis : undefined,
+    ...mergeSpending(all),
+  };
+}
+
+export const mergeLearnings = (all: StepNotes[]): Learning[] => [
+  ...new Map(
+    all.flatMap((notes) => notes.learnings ?? []).map((learning) => [learning.text, learning]),
+  ).values(),
+];
+
+export function mergeSpending(all: StepNotes[]): Required<Pick<StepNotes, 'usage' | 'models'>> {
+  return {
+    usage: all.reduce((total, notes) => addUsage(total, notes.usage ?? NO_USAGE), NO_USAGE),
+    models: unique(all.flatMap((notes) => notes.models ?? [])),
+  };
+}
+
+/** The coverage of several steps together. A file counts as reviewed only if no step missed it. */
+export function mergeCoverage(all: (Coverage | undefined)[]): Coverage | undefined {
+  const present = all.filter((coverage) => coverage !== undefined);
+  if (present.length <= 1) return present[0];
+  const placed = new Set<string>();
+  const isNew = (file: string): boolean => !placed.has(file) && Boolean(placed.add(file));
+  const notes = (list: FileNote[]): FileNote[] => list.filter(({ file }) => isNew(file));
+  const unreviewed = notes(present.flatMap((coverage) => coverage.unreviewed));
+  const reviewed = unique(present.flatMap((coverage) => coverage.reviewed)).filter(isNew);
+  const unchanged = unique(present.flatMap((coverage) => coverage.unchanged)).filter(isNew);
+  return { reviewed, unchanged, unreviewed, excluded: notes(present.flatMap((coverage) => coverage.excluded)) };
+}
