@@ -11,7 +11,7 @@ import type { Tree } from '../lib/domain/tree.js';
 import { parseJson, valueAt } from '../lib/util/values.js';
 import type { Git } from '../lib/git/git.js';
 import { asAddedFiles, asPullRequest, inAuditOrder, shardOf } from '../review/audit/audit.js';
-import { mergeShards, unsealed, type ShardResult } from '../review/audit/shards.js';
+import { mergeShards, parseShardResult, type ShardResult } from '../review/audit/shards.js';
 
 const RECENT_COMMITS = 300;
 
@@ -77,7 +77,7 @@ export async function readShards(cwd: string, folder: string, start: Context, lo
   const parts: ShardResult[] = [];
   for (const name of names.filter((path) => path.endsWith('.json')).sort()) {
     const text = await readText(join(root, name));
-    const part = unsealed(valueAt(parseJson(text ?? ''), 'forMerge'));
+    const part = parseShardResult(valueAt(parseJson(text ?? ''), 'forMerge'));
     if (part) parts.push(part);
     else if (text !== undefined) log.warn(`${name} is damaged or no shard's report, and is left out.`);
   }

@@ -7,12 +7,12 @@ import { threadNumber, type Context } from '../lib/domain/context.js';
 import type { Learning } from '../lib/domain/surroundings.js';
 import { NO_USAGE, totalTokens, type Usage } from '../lib/domain/usage.js';
 import { isDictionary, toList, type Dictionary } from '../lib/util/values.js';
-import { hasWriteAccess, helpText, statusText, type Errand } from '../github/commands.js';
+import { hasWriteAccess, helpText, statusText, type BuiltinCommand } from '../github/commands.js';
 import { commentsOn } from '../github/comments.js';
 import { pullTemplate, writeDescription } from '../github/description.js';
 import { explainWrite } from '../github/errors.js';
 import { storeLearning } from '../github/learnings.js';
-import { openOutlet, type Outlet } from '../github/outlet.js';
+import { createPublishTarget, type PublishTarget } from '../github/publish-target.js';
 import { acknowledge } from '../github/reactions.js';
 import { codeSpan, linkTo, safeInline, safeMarkdown, cutMarkdown } from '../lib/markdown/markdown.js';
 import { parseLearning } from '../review/input/learnings.js';
@@ -21,7 +21,7 @@ import type { Job } from './job.js';
 import { idMarker, MAX_BODY_CHARS, threadName } from '../github/comment-format.js';
 import { postReply } from '../github/comment-api.js';
 
-export interface ErrandScene {
+export interface CommandRequest {
   job: Job;
   config: Config;
   /** Without the pull request's files. */
@@ -30,30 +30,32 @@ export interface ErrandScene {
   prepare(): Promise<{ context: Context; services: Services; options: RunOptions }>;
 }
 
-interface Scene extends ErrandScene {
-  outlet: Outlet;
+interface CommandContext extends CommandRequest {
+  target: PublishTarget;
   onUsage(usage: Usage): void;
 }
 
 /** Runs a built-in command and posts the answer. Resolves to the tokens that it took. */
-export async function runErrand(errand: Errand, scene: ErrandScene): Promise<number> {
+export async function runBuiltinCommand(command: BuiltinCommand, scene: CommandRequest): Promise<number> {
   const { job, config, context } = scene;
   const { client, inputs, log, secrets } = job;
   const number = threadNumber(context) ?? 0;
-  const outlet = openOutlet({ client, config, context, number, log });
+  const outlet = createPublishTarget({ client, config, context, number, log });
   // Nobody asked Visor to learn, so it replies only if it stored a learning.
-  const wasAsked = errand.kind !== 'learn';
+  const wasAsked = command.kind !== 'learn';
   const unacknowledge =
     wasAsked && inputs.reactions && !inputs.dryRun ? await acknowledge(outlet) : undefined;
   let tokens = 0;
   let isDone = true;
-  const text = await replyTo(errand, {
+  const text = await replyTo(command, {
     ...scene,
-    outlet,
+    target: outlet,
     onUsage: (usage) => (tokens += totalTokens(usage)),
   }).catch((error: unknown) => {
-    const reason = secrets.mask(explainWrite(error, errand.kind === 'describe' ? 'pull-requests' : 'issues'));
-    log.warn(`Could not ${errand.kind}: ${reason}`);
+    const reason = secrets.mask(
+      explainWrite(error, command.kind === 'describe' ? 'pull-requests' : 'issues'),
+    );
+    log.warn(`Could not ${command.kind}: ${reason}`);
     isDone = false;
     return wasAsked ? `That did not work: ${safeInline(reason)}` : undefined;
   });
@@ -62,8 +64,8 @@ export async function runErrand(errand: Errand, scene: ErrandScene): Promise<num
   return tokens;
 }
 
-async function replyTo(errand: Errand, scene: Scene): Promise<string | undefined> {
-  switch (errand.kind) {
+async function replyTo(command: BuiltinCommand, scene: CommandContext): Promise<string | undefined> {
+  switch (command.kind) {
     case 'help':
       return helpText(scene.config);
     case 'status':
@@ -73,16 +75,16 @@ async function replyTo(errand: Errand, scene: Scene): Promise<string | undefined
     case 'describe':
       return scene.context.pr ? describe(scene) : 'Only a pull request can be described.';
     case 'remember':
-      return remember(scene, errand.text);
+      return remember(scene, command.text);
     case 'learn':
       return learn(scene);
     default:
-      return errand satisfies never;
+      return command satisfies never;
   }
 }
 
 async function askModel(
-  { config, prepare, onUsage }: Scene,
+  { config, prepare, onUsage }: CommandContext,
   task: string,
   { comments, ...given }: Pick<RunOptions, 'inputs' | 'codeContext'> & Pick<Context, 'comments'>,
 ): Promise<Dictionary> {
@@ -101,25 +103,25 @@ async function askModel(
   throw new Error(skip?.detail ?? [fault?.message, fault?.remedy].filter(Boolean).join(' '));
 }
 
-async function ask(scene: Scene): Promise<string> {
-  const { comments } = await commentsOn(scene.outlet).read();
+async function ask(scene: CommandContext): Promise<string> {
+  const { comments } = await commentsOn(scene.target).read();
   const { text } = await askModel(scene, 'ask', { comments });
   return safeMarkdown(scene.job.secrets.mask(String(text)));
 }
 
-async function describe(scene: Scene): Promise<string> {
+async function describe(scene: CommandContext): Promise<string> {
   const { client, inputs, secrets } = scene.job;
   const template = await pullTemplate((await scene.prepare()).services.base);
   const { text } = await askModel(scene, 'describe', { inputs: { template } });
-  if (!inputs.dryRun) await writeDescription(client, scene.outlet.number, secrets.mask(String(text)));
+  if (!inputs.dryRun) await writeDescription(client, scene.target.number, secrets.mask(String(text)));
   return 'The description is filled in. Text outside its marked part is as the author wrote it.';
 }
 
 /** A learning affects every later review, so it takes write access whatever `commands.allow` says. */
-const mayTeach = ({ job, context }: ErrandScene): Promise<boolean> =>
+const mayTeach = ({ job, context }: CommandRequest): Promise<boolean> =>
   hasWriteAccess(job.client, context.comment?.author ?? '', context.association);
 
-async function remember(scene: ErrandScene, text: string): Promise<string> {
+async function remember(scene: CommandRequest, text: string): Promise<string> {
   if (scene.context.action === 'edited')
     return 'An edited command is not remembered again. Edit the stored learning instead.';
   if (!(await mayTeach(scene))) return 'Only people with write access can have Visor remember something.';
@@ -127,7 +129,7 @@ async function remember(scene: ErrandScene, text: string): Promise<string> {
   return learning ? store(scene, learning) : 'Say what to remember: `/visor remember <text>`.';
 }
 
-async function learn(scene: Scene): Promise<string | undefined> {
+async function learn(scene: CommandContext): Promise<string | undefined> {
   if (!(await mayTeach(scene))) return undefined;
   const { path, comments = [] } = scene.context.comment?.thread ?? {};
   // Anyone can write in the thread or the description, so the model gets neither.
@@ -143,7 +145,7 @@ async function learn(scene: Scene): Promise<string | undefined> {
   return learning && store(scene, { ...learning, paths: toList(paths).map(String) });
 }
 
-async function store({ job, context }: ErrandScene, given: Learning): Promise<string> {
+async function store({ job, context }: CommandRequest, given: Learning): Promise<string> {
   const learning = { ...given, text: job.secrets.mask(given.text) };
   const source = { author: context.comment?.author ?? '', url: job.payload.comment?.html_url };
   const url = job.inputs.dryRun ? '' : await storeLearning(job.client, learning, source);

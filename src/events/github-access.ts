@@ -26,7 +26,7 @@ export function githubAccess({
   return {
     async thread(context) {
       const number = threadNumber(context);
-      const { threadOn, WriteRefused } = await import('../github/thread.js');
+      const { createThreadWriter: threadOn, WriteRefused } = await import('../github/thread.js');
       if (policy?.noLabels && policy.noComments) throw new WriteRefused(policy.noLabels);
       return number && context.repository ? threadOn(await client(), number, policy) : undefined;
     },

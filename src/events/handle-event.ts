@@ -11,7 +11,7 @@ import { eventFor } from '../github/payloads.js';
 import type { Services } from '../workflow/steps/call.js';
 import type { Job, PublishedRun } from './job.js';
 import { readRequest, reasonToIgnore, runOptions } from './request.js';
-import { openSubject } from './target.js';
+import { findTarget } from './target.js';
 import type { Config } from '../config/config.js';
 import type { Client } from '../github/client.js';
 import { openPublisher, type PublishOptions } from '../github/publisher.js';
@@ -31,14 +31,19 @@ export async function handleEvent(job: Job): Promise<EventOutcome> {
   // 1. Read the event.
   const event = inputs.mergeReports || inputs.shard ? 'schedule' : eventFor(job.eventName, job.payload);
   if (!event)
-    return ignored(`no steps run on ${[job.eventName, job.payload.action].filter(Boolean).join(' ') || 'this event'}`);
-  const target = reasonToIgnore(job) ?? (await openSubject(job, event));
+    return ignored(
+      `no steps run on ${[job.eventName, job.payload.action].filter(Boolean).join(' ') || 'this event'}`,
+    );
+  const target = reasonToIgnore(job) ?? (await findTarget(job, event));
   if (typeof target === 'string') return ignored(target);
 
   // 2. Load the config from the trusted revision, and see what it says about this event.
   const load =
     server?.services.load ??
-    configLoader({ project: target.project, allowedRemotes: allowedRemotes(env, inputs.allowedRemotePatterns) }, log);
+    configLoader(
+      { project: target.project, allowedRemotes: allowedRemotes(env, inputs.allowedRemotePatterns) },
+      log,
+    );
   const config = server?.config ?? (await load(inputs.configPath));
   const request = await readRequest(job, config, target.context);
   if ('ignored' in request) return ignored(request.ignored);
@@ -51,7 +56,7 @@ export async function handleEvent(job: Job): Promise<EventOutcome> {
     return { context: { ...context, fullReview: command?.kind === 'run' }, services, options };
   });
   if (command && command.kind !== 'run') {
-    const { runErrand } = await import('./builtin-commands.js');
+    const { runBuiltinCommand: runErrand } = await import('./builtin-commands.js');
     const tokens = await runErrand(command, { job, config, context: target.context, prepare });
     return { kind: 'command', name: command.kind, tokens };
   }
@@ -63,7 +68,7 @@ export async function handleEvent(job: Job): Promise<EventOutcome> {
     return ignored(`no step runs on ${event}`);
   }
   if (event === 'schedule') {
-    const { respondOnSchedule } = await import('./audit.js');
+    const { runScheduled: respondOnSchedule } = await import('./scheduled-run.js');
     return { kind: 'reviewed', ...(await respondOnSchedule(job, config, context, services, options)) };
   }
 
@@ -75,7 +80,10 @@ export async function handleEvent(job: Job): Promise<EventOutcome> {
     runUrl,
     delivery: server?.delivery,
   };
-  return { kind: 'reviewed', ...(await runAndPublish(config, context, services, { ...options, client, publish })) };
+  return {
+    kind: 'reviewed',
+    ...(await runAndPublish(config, context, services, { ...options, client, publish })),
+  };
 }
 
 export async function runAndPublish(
@@ -87,7 +95,11 @@ export async function runAndPublish(
   const { log, secrets } = services;
   const number = threadNumber(context);
   const publisher = number
-    ? await openPublisher(options.client, config, context, number, { ...options.publish, log, mask: secrets.mask })
+    ? await openPublisher(options.client, config, context, number, {
+        ...options.publish,
+        log,
+        mask: secrets.mask,
+      })
     : undefined;
 
   // 4. Run the steps. The publisher shows their progress.

@@ -32,11 +32,11 @@ export interface Job {
   /** Time may have passed since the event, so the payload may be out of date. */
   isLate: boolean;
   store?: Services['store'];
-  server?: ServerSide;
+  server?: ServerJob;
 }
 
 /** What a server adds to a job. It uses its own config, and has no checkout of the repository. */
-export interface ServerSide {
+export interface ServerJob {
   config: Config;
   services: Pick<Services, 'project' | 'load' | 'origin' | 'defer'>;
   /** From the server's command line. */
@@ -75,4 +75,3 @@ export interface PublishedRun {
   review: Review;
   published?: Published;
 }
-

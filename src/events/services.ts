@@ -6,16 +6,16 @@ import { once } from '../lib/util/values.js';
 import type { Services } from '../workflow/steps/call.js';
 import { githubAccess } from './github-access.js';
 import type { Job } from './job.js';
-import type { Subject } from './target.js';
+import type { EventTarget } from './target.js';
 
 export async function createServices(
   job: Job,
-  target: Subject,
+  target: EventTarget,
   load: Services['load'],
 ): Promise<{ context: Context; services: Services }> {
   const { client, env, signal, clock, repository, workspace, log, secrets, store } = job;
   const { project, base } = target;
-  const { context, head } = await target.complete();
+  const { context, head } = await target.fetchChange();
   const github = githubAccess({
     client: async () => client,
     token: client.token,

@@ -12,20 +12,22 @@ import { workingTree } from '../lib/git/trees.js';
 import type { Job } from './job.js';
 import { existsSync, readdirSync } from 'node:fs';
 
-export interface Subject {
+export interface EventTarget {
   /** Without the pull request's files. */
   context: Context;
   project: Project;
   base: Tree;
   /** Fetches the changed files. That takes API requests, so it is called only when steps will run. */
-  complete(): Promise<{ context: Context; head: Tree }>;
+  fetchChange(): Promise<{ context: Context; head: Tree }>;
 }
 
 /** Resolves to the reason instead, when the event is about no commit that is still to be reviewed. */
-export async function openSubject(job: Job, event: EventName): Promise<Subject | string> {
+export async function findTarget(job: Job, event: EventName): Promise<EventTarget | string> {
   const { client, git, env, eventName } = job;
   const isFollowUp = eventName === 'workflow_run' && event !== 'schedule';
-  const payload = isFollowUp ? { ...job.payload, pull_request: await findPullOfRun(client, job.payload) } : job.payload;
+  const payload = isFollowUp
+    ? { ...job.payload, pull_request: await findPullOfRun(client, job.payload) }
+    : job.payload;
   if (isFollowUp && !payload.pull_request) return 'no open pull request has the commit of that workflow run';
   const context = toContext(event, payload, job.repository);
   const number =
@@ -37,7 +39,7 @@ export async function openSubject(job: Job, event: EventName): Promise<Subject |
       context,
       project: trustedProject(job, { base }),
       base,
-      complete: async () => ({ context, head }),
+      fetchChange: async () => ({ context, head }),
     };
   }
 
@@ -76,7 +78,7 @@ export async function openSubject(job: Job, event: EventName): Promise<Subject |
     context: { ...context, pr },
     project: trustedProject(job, { base, change }),
     base,
-    complete,
+    fetchChange: complete,
   };
 }
 
@@ -115,4 +117,3 @@ export function trustedProject(job: Job, { base, change }: Versions): Project {
   };
   return treeProject(workspace, { ...base, read });
 }
-

@@ -5,18 +5,18 @@ import { UserError } from '../lib/domain/problem.js';
 import { once } from '../lib/util/values.js';
 import type { Credentials } from './credentials.js';
 import { explain, isOutage, statusOf } from './errors.js';
-import { pacedOctokit, PATIENT, type Connection } from './octokit.js';
+import { pacedOctokit, DEFAULT_RETRIES, type Connection } from './octokit.js';
 
 /** A token is renewed this long before it expires, so that a child process has time to use it. */
 const RENEW_BEFORE_MS = 15 * 60_000;
 
-export interface SignIn {
+export interface InstallationToken {
   token: string;
   renewAt: number;
 }
 
 /** Tokens by installation id. A server shares this cache between runs. */
-export type SignIns = Map<number, Promise<SignIn>>;
+export type SignIns = Map<number, Promise<InstallationToken>>;
 
 export interface App {
   /** A token that is valid now, and differs from the `refused` token. */
@@ -31,7 +31,7 @@ export function openApp(
   signIns: SignIns = new Map(),
 ): App {
   const auth = once(async () => (await import('@octokit/auth-app')).createAppAuth({ appId, privateKey }));
-  const { apps } = pacedOctokit(connection, PATIENT, async (send) => {
+  const { apps } = pacedOctokit(connection, DEFAULT_RETRIES, async (send) => {
     const sign = await auth();
     return send(`Bearer ${(await sign({ type: 'app' })).token}`);
   });
@@ -48,7 +48,7 @@ export function openApp(
   };
   const installation = once(async () => installationId ?? findInstallation(apps, repository).catch(refuse));
 
-  async function signIn(installation_id: number): Promise<SignIn> {
+  async function signIn(installation_id: number): Promise<InstallationToken> {
     const { data } = await apps.createInstallationAccessToken({ installation_id }).catch(refuse);
     const lifetime = Date.parse(data.expires_at) - Date.now();
     return { token: data.token, renewAt: Date.now() + Math.max(lifetime / 2, lifetime - RENEW_BEFORE_MS) };

@@ -5,7 +5,7 @@ import { cutMarkdown } from '../lib/markdown/markdown.js';
 import { auditProgress } from '../review/audit/audit-progress.js';
 import { isIncomplete, type Review } from '../review/verdict/verdict.js';
 import { MAX_BODY_CHARS, stateMarker, stateOf } from './comment-format.js';
-import { onlyOurs, type Outlet } from './outlet.js';
+import { onlyOurs, type PublishTarget } from './publish-target.js';
 import { createIssue, issuesLabelled } from './repository.js';
 
 export const AUDIT_LABEL = 'visor-audit';
@@ -14,7 +14,7 @@ const MARKER = '<!-- visor-audit -->';
 
 /** Resolves to the issue's URL. A clean first audit opens none. */
 export async function publishAudit(
-  outlet: Outlet,
+  outlet: PublishTarget,
   result: RunResult,
   review: Review,
   isPrivateByEvent = false,

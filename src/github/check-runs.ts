@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { truncate } from '../lib/util/text.js';
 import type { CheckRunView } from '../review/report/check-run.js';
-import { isOutage, statusOf, unlessMissing } from './errors.js';
-import { attempt, type Outlet } from './outlet.js';
+import { isOutage, statusOf, ignoreNotFound } from './errors.js';
+import { tryWrite, type PublishTarget } from './publish-target.js';
 
 const ANNOTATIONS_A_REQUEST = 50;
 
@@ -19,7 +19,7 @@ export interface CheckRuns {
   close(viewOf: (name: string) => CheckRunView): Promise<string[]>;
 }
 
-export function checkRunsOn(outlet: Outlet, headSha: string): CheckRuns {
+export function checkRunsOn(outlet: PublishTarget, headSha: string): CheckRuns {
   const { client, config, runUrl, delivery } = outlet;
   const { checks } = client.octokit;
   const { repo } = client;
@@ -38,7 +38,7 @@ export function checkRunsOn(outlet: Outlet, headSha: string): CheckRuns {
       (
         await checks
           .listForRef({ ...repo, ref: headSha, check_name: name, filter: 'all', per_page: 100 })
-          .catch(unlessMissing)
+          .catch(ignoreNotFound)
       )?.data.check_runs.find((run) => run.external_id === external_id && run.status !== 'completed');
     // One that a dead process or a lost answer left open would stay so for good.
     const orphan = mayExist ? await find() : undefined;
@@ -56,7 +56,7 @@ export function checkRunsOn(outlet: Outlet, headSha: string): CheckRuns {
   function open(name: string, mayExist: boolean): void {
     // One after the other, so that a token that may create none asks only once.
     const run = previous.then(() =>
-      isRefused ? undefined : attempt(outlet, 'create check runs', 'checks', () => create(name, mayExist)),
+      isRefused ? undefined : tryWrite(outlet, 'create check runs', 'checks', () => create(name, mayExist)),
     );
     opened.set(name, run);
     previous = run;
@@ -72,7 +72,7 @@ export function checkRunsOn(outlet: Outlet, headSha: string): CheckRuns {
     for (let sent = 0; sent < annotations.length; sent += ANNOTATIONS_A_REQUEST) {
       const batch = annotations.slice(sent, sent + ANNOTATIONS_A_REQUEST);
       const isLast = sent + batch.length === annotations.length;
-      const stored = await attempt(outlet, 'annotate a check run', 'checks', () =>
+      const stored = await tryWrite(outlet, 'annotate a check run', 'checks', () =>
         client.createOnce<unknown>(
           () =>
             checks.update({
@@ -86,7 +86,7 @@ export function checkRunsOn(outlet: Outlet, headSha: string): CheckRuns {
       if (!stored) break;
       if (isLast) return true;
     }
-    const ended = await attempt(outlet, 'complete a check run', 'checks', () =>
+    const ended = await tryWrite(outlet, 'complete a check run', 'checks', () =>
       checks.update({ ...target, ...ending, output: { title, summary } }),
     );
     return ended !== undefined;

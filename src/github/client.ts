@@ -5,7 +5,7 @@ import type { Secrets } from '../lib/os/secrets.js';
 import { openApp, type SignIns } from './app-sign-in.js';
 import type { Credentials } from './credentials.js';
 import { isTransient, isUnauthorized } from './errors.js';
-import { HASTY, pacedOctokit, PATIENT, type Authorize, type Connection } from './octokit.js';
+import { BEST_EFFORT, pacedOctokit, DEFAULT_RETRIES, type Authorize, type Connection } from './octokit.js';
 import { backOff } from './octokit.js';
 
 export interface ClientOptions extends Connection {
@@ -20,7 +20,7 @@ export interface ClientOptions extends Connection {
 export interface Client {
   octokit: Octokit;
   /** For optional lookups. It tries once, with a short timeout, and never delays another request. */
-  hasty: Octokit;
+  bestEffortOctokit: Octokit;
   repo: { owner: string; repo: string };
   graphql(query: string, variables?: object): Promise<unknown>;
   /** A token that is valid now. */
@@ -33,7 +33,7 @@ export interface Client {
 
 export function createClient(options: ClientOptions): Client {
   const { credentials, endpoints, repository, clock } = options;
-  const retries = options.fetch ? 0 : PATIENT.retries;
+  const retries = options.fetch ? 0 : DEFAULT_RETRIES.retries;
   const repo = { owner: repository.owner, repo: repository.name };
   const app =
     credentials?.kind === 'app' ? openApp(credentials, repository, options, options.signIns) : undefined;
@@ -51,8 +51,8 @@ export function createClient(options: ClientOptions): Client {
       return send(`token ${await token(first)}`);
     });
   };
-  const octokit = pacedOctokit(options, { ...PATIENT, retries }, authorize);
-  const hasty = pacedOctokit(options, HASTY, authorize);
+  const octokit = pacedOctokit(options, { ...DEFAULT_RETRIES, retries }, authorize);
+  const hasty = pacedOctokit(options, BEST_EFFORT, authorize);
 
   async function graphql(query: string, variables: object = {}): Promise<unknown> {
     const { data } = await octokit.request({
@@ -94,5 +94,5 @@ export function createClient(options: ClientOptions): Client {
     }
   }
 
-  return { octokit, hasty, repo, graphql, token, login: once(login), createOnce };
+  return { octokit, bestEffortOctokit: hasty, repo, graphql, token, login: once(login), createOnce };
 }

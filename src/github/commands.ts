@@ -6,13 +6,13 @@ import { plural } from '../lib/util/text.js';
 import { sum, toList, unique } from '../lib/util/values.js';
 import { codeSpan, plainText } from '../lib/markdown/markdown.js';
 import type { Client } from './client.js';
-import { isDenied, unlessMissing } from './errors.js';
+import { isDenied, ignoreNotFound } from './errors.js';
 
 /** A command that Visor answers itself, whatever steps the config has. `learn` is a reply in the thread of a finding. */
-export type Errand =
+export type BuiltinCommand =
   { kind: 'help' | 'status' | 'ask' | 'describe' | 'learn' } | { kind: 'remember'; text: string };
 
-export type Command = Errand | { kind: 'run'; steps: string[]; isReview: boolean };
+export type Command = BuiltinCommand | { kind: 'run'; steps: string[]; isReview: boolean };
 
 /** Undefined for a plain comment, and for an unknown command. */
 export function parseCommand(body: string, { steps }: Config): Command | undefined {
@@ -63,7 +63,7 @@ export async function hasWriteAccess(
 ): Promise<boolean> {
   const answer = await client.octokit.repos
     .getCollaboratorPermissionLevel({ ...client.repo, username })
-    .catch((error: unknown) => (isDenied(error) ? undefined : unlessMissing(error)));
+    .catch((error: unknown) => (isDenied(error) ? undefined : ignoreNotFound(error)));
   const permission = answer?.data?.permission;
   // A member of the organisation need not have write access, so the association decides only when GitHub does not.
   return permission

@@ -15,7 +15,7 @@ import {
   storedGroup,
   threadName,
 } from './comment-format.js';
-import type { Outlet } from './outlet.js';
+import type { PublishTarget } from './publish-target.js';
 
 /** What the sections get of a comment whose findings need room too. */
 const SECTIONS_BESIDE_FINDINGS = 12_000;
@@ -31,7 +31,7 @@ export interface Snapshot {
 }
 
 /** For a new issue everything goes in one new comment. */
-export const groupFor = ({ context }: Outlet, step: { group?: string }): string =>
+export const groupFor = ({ context }: PublishTarget, step: { group?: string }): string =>
   context.event === 'issue_opened' ? 'dynamic' : storedGroup(commentGroup(step));
 
 export const isReviewer = (step: StepReport): boolean =>
@@ -40,7 +40,7 @@ export const isReviewer = (step: StepReport): boolean =>
 
 /** Undefined when there is nothing to say, and nothing said before to take back. */
 export function commentBody(
-  outlet: Outlet,
+  outlet: PublishTarget,
   group: string,
   snapshot: Snapshot,
   before: string | undefined,
@@ -120,8 +120,8 @@ export function commentBody(
 function plainComment(review: Review, view: CommentView): string {
   const frame = [
     ...view.sections,
-    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.objectionRows(review), 1000)),
-    blocks.titled('Did not complete', blocks.rowsWithin(blocks.troubleRows(review.troubles), 1800)),
+    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), 1000)),
+    blocks.titled('Did not complete', blocks.rowsWithin(blocks.stepErrorRows(review.troubles), 1800)),
   ];
   const room = view.maxBytes - blocks.byteSize(blocks.joinBlocks(frame));
   const list = findingList(review.findings, { ...view, maxBytes: room });

@@ -51,9 +51,9 @@ export function groupOf(body: string, thread: string): string | undefined {
 }
 
 export const section = (step: string, markdown: string): string =>
-  `<!-- visor-section:${encodeName(step)} -->\n\n${defuseMarkers(markdown)}\n\n<!-- visor-section-end -->`;
+  `<!-- visor-section:${encodeName(step)} -->\n\n${escapeMarkers(markdown)}\n\n<!-- visor-section-end -->`;
 
-export const defuseMarkers = (markdown: string): string =>
+export const escapeMarkers = (markdown: string): string =>
   markdown.replace(/<!--(?=\s*\/?visor)/g, '<!--\u200b');
 
 /** For text that a step posts under our login: a leading marker would be read as our own state. */
@@ -121,7 +121,12 @@ type StoredRecord = Pick<StepRecord, 'commit' | 'findings'> & {
   basis?: Pick<ReviewBasis, 'patches' | 'suppressed' | 'text'> & { setup: string };
 };
 
-const STORED_STATUSES = { done: 'done', conditionFailed: 'objected', incomplete: 'broken', skipped: 'skipped' };
+const STORED_STATUSES = {
+  done: 'done',
+  conditionFailed: 'objected',
+  incomplete: 'broken',
+  skipped: 'skipped',
+};
 
 function toStored({ standing, basis, ...record }: StepRecord): StoredRecord {
   const stored = { ...record, standing: STORED_STATUSES[standing] };
@@ -166,7 +171,9 @@ const isRecord = (record: unknown): boolean =>
   isListOf(record.findings, isFinding) &&
   (record.basis === undefined || isBasis(record.basis));
 
-const isState = (state: unknown): state is Omit<CommentState, 'steps'> & { steps: Record<string, StoredRecord> } =>
+const isState = (
+  state: unknown,
+): state is Omit<CommentState, 'steps'> & { steps: Record<string, StoredRecord> } =>
   isDictionary(state) &&
   typeof state.startedAt === 'number' &&
   isDictionary(state.steps) &&

@@ -4,7 +4,7 @@ import type { Client } from './client.js';
 import { withoutMarkers } from './comment-format.js';
 import { startsFindingThread } from './finding-threads.js';
 import { listInlineComments } from './comment-api.js';
-import { onlyOurs } from './outlet.js';
+import { onlyOurs } from './publish-target.js';
 import { toComment, type RawComment } from './payloads.js';
 
 export async function readCommentThread(

@@ -4,9 +4,9 @@ import type { StepReport } from '../lib/domain/result.js';
 import { unique } from '../lib/util/values.js';
 import { commentBody, groupFor, type Snapshot } from './comment-bodies.js';
 import { groupOf, stateOf, threadName, withoutMarkers } from './comment-format.js';
-import { unlessMissing } from './errors.js';
+import { ignoreNotFound } from './errors.js';
 import { listComments } from './comment-api.js';
-import { attempt, commentPermission, onlyOurs, type Outlet } from './outlet.js';
+import { tryWrite, commentPermission, onlyOurs, type PublishTarget } from './publish-target.js';
 import { toComment } from './payloads.js';
 import { postComment, postReply, type NewComment } from './comment-api.js';
 
@@ -23,7 +23,7 @@ export interface Comments {
   urlOf(group: string): string | undefined;
 }
 
-export function commentsOn(outlet: Outlet): Comments {
+export function commentsOn(outlet: PublishTarget): Comments {
   const { client, config, context, number } = outlet;
   const { octokit, repo } = client;
   // What this run posted stays here, as the next list may not show it yet.
@@ -82,7 +82,7 @@ export function commentsOn(outlet: Outlet): Comments {
       throw new Error('the thread could not be read, and it may be there already');
     const updated =
       before &&
-      (await octokit.issues.updateComment({ ...repo, comment_id: before.id, body }).catch(unlessMissing));
+      (await octokit.issues.updateComment({ ...repo, comment_id: before.id, body }).catch(ignoreNotFound));
     const post = (): Promise<NewComment> =>
       group === 'dynamic' ? postReply(client, context, body) : postComment(client, number, body);
     posted.set(group, { ...(before && updated ? before : await post()), body });
@@ -98,7 +98,7 @@ export function commentsOn(outlet: Outlet): Comments {
       for (const group of groups.sort((a, b) => Number(a === 'review') - Number(b === 'review'))) {
         if ((group === 'dynamic' && snapshot.pending.length > 0) || (onlyWritten && !written.has(group)))
           continue;
-        await attempt(outlet, `post the ${group} comment`, commentPermission(outlet), () =>
+        await tryWrite(outlet, `post the ${group} comment`, commentPermission(outlet), () =>
           writeGroup(group, snapshot),
         );
       }

@@ -3,7 +3,7 @@ import type { Tree } from '../lib/domain/tree.js';
 import { decodeText } from '../lib/util/text.js';
 import { cutMarkdown, safeMarkdown } from '../lib/markdown/markdown.js';
 import type { Client } from './client.js';
-import { defuseMarkers, MAX_BODY_CHARS } from './comment-format.js';
+import { escapeMarkers, MAX_BODY_CHARS } from './comment-format.js';
 
 const START = '<!-- visor-description -->';
 const END = '<!-- /visor-description -->';
@@ -38,6 +38,6 @@ export async function writeDescription(
     start < 0 ? [body && `${body}\n\n`, ''] : [body.slice(0, start), body.slice(end + END.length)];
   const room = MAX_BODY_CHARS - before.length - after.length - START.length - END.length - 10;
   if (room < 500) throw new Error('the description has no room left');
-  const ours = cutMarkdown(defuseMarkers(safeMarkdown(text)), room);
+  const ours = cutMarkdown(escapeMarkers(safeMarkdown(text)), room);
   await octokit.pulls.update({ ...target, body: `${before}${START}\n\n${ours}\n\n${END}${after}` });
 }

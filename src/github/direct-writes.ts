@@ -1,6 +1,6 @@
 /** Writes to a pull request with text that the caller supplies, for the MCP server. Reviews use the publisher. */
 import type { Client } from './client.js';
-import { listInlineComments } from './lists.js';
+import { listInlineComments } from './comment-api.js';
 import type { NewComment } from './posting.js';
 
 /** Without `line`, the comment is on the whole file. */

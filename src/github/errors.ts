@@ -46,6 +46,6 @@ export const explainWrite = (error: unknown, permission: string): string =>
     ? `the token lacks the permission \`${permission}: write\` (${explain(error)})`
     : explain(error);
 
-export const unlessMissing = (error: unknown): undefined => {
+export const ignoreNotFound = (error: unknown): undefined => {
   if (statusOf(error) !== 404) throw error;
 };

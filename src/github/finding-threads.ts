@@ -1,12 +1,12 @@
 /** The threads that our inline comments started. */
 import { valueAt } from '../lib/util/values.js';
 import { shortSha } from '../review/report/wording.js';
-import { placeIdOf } from '../review/findings/places.js';
+import { lineIdOf } from '../review/findings/places.js';
 import { isSuppressed } from '../review/verdict/records.js';
 import { isIncomplete, type Review } from '../review/verdict/verdict.js';
 import { explain, isOutage } from './errors.js';
 import { listInlineComments } from './comment-api.js';
-import { attempt, onlyOurs, type Outlet } from './outlet.js';
+import { tryWrite, onlyOurs, type PublishTarget } from './publish-target.js';
 import { isBot, type RawComment } from './payloads.js';
 
 const MARKER = /^<!-- visor-finding:([\w-]+) -->\r?\n/;
@@ -47,7 +47,7 @@ export const findingMarker = (place: string): string => `<!-- visor-finding:${pl
 export const startsFindingThread = ({ body, in_reply_to_id }: RawComment): boolean =>
   !in_reply_to_id && MARKER.test(body ?? '');
 
-export async function readThreads(outlet: Outlet): Promise<FindingThread[]> {
+export async function readThreads(outlet: PublishTarget): Promise<FindingThread[]> {
   const { client, context, number } = outlet;
   const all = await listInlineComments(client, number);
   const answered = new Set(all.filter(({ user }) => !isBot(user)).map((comment) => comment.in_reply_to_id));
@@ -68,7 +68,7 @@ export async function readThreads(outlet: Outlet): Promise<FindingThread[]> {
 function endedThreads(review: Review, threads: FindingThread[]): (FindingThread & { note: string })[] {
   const { findings, fixed, dropped, keyless } = review;
   const placesOf = (list: { fingerprint?: string }[]): Set<string> =>
-    new Set(list.map(({ fingerprint }) => placeIdOf(fingerprint)));
+    new Set(list.map(({ fingerprint }) => lineIdOf(fingerprint)));
   const open = placesOf([...findings, ...dropped.filter(isSuppressed).map(({ finding }) => finding)]);
   const fixedPlaces = placesOf(fixed);
   const sawAll = !isIncomplete(review) && keyless.length === 0;
@@ -85,7 +85,7 @@ function endedThreads(review: Review, threads: FindingThread[]): (FindingThread 
 
 /** Resolves the threads of fixed findings. Where a person has replied, or the token may not, the comment says so instead. */
 export async function closeFixedThreads(
-  outlet: Outlet,
+  outlet: PublishTarget,
   review: Review,
   threads: FindingThread[],
 ): Promise<void> {
@@ -109,14 +109,17 @@ export async function closeFixedThreads(
     }
     const text = body.replace(MARKER, '').replace(/^(`{3,})suggestion/gm, '$1');
     const edited = `${findingMarker(place)}\n${note} in ${shortSha(context.pr?.headSha ?? '')}.\n\n${text}`;
-    await attempt(outlet, 'mark a finding as fixed', 'pull-requests', () =>
+    await tryWrite(outlet, 'mark a finding as fixed', 'pull-requests', () =>
       client.octokit.pulls.updateReviewComment({ ...client.repo, comment_id: commentId, body: edited }),
     );
   }
 }
 
 /** By the id of each thread's first comment. */
-async function threadNodes({ client, number }: Outlet): Promise<Map<unknown, ThreadPage['nodes'][number]>> {
+async function threadNodes({
+  client,
+  number,
+}: PublishTarget): Promise<Map<unknown, ThreadPage['nodes'][number]>> {
   const nodes: ThreadPage['nodes'] = [];
   for (let after: string | null | undefined = null; after !== undefined;) {
     const data = await client.graphql(THREADS_QUERY, { ...client.repo, number, after });

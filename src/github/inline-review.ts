@@ -9,11 +9,11 @@ import type { Review } from '../review/verdict/verdict.js';
 import { explain, isDenied, statusOf } from './errors.js';
 import { closeFixedThreads, findingMarker, readThreads } from './finding-threads.js';
 import { listReviews } from './comment-api.js';
-import { attempt, type Outlet } from './outlet.js';
+import { tryWrite, type PublishTarget } from './publish-target.js';
 import { decideEvent, REVIEW_MARKER, type ReviewEvent } from './review-verdict.js';
 
 export async function publishReview(
-  outlet: Outlet,
+  outlet: PublishTarget,
   review: Review,
   summaryUrl: string | undefined,
 ): Promise<void> {
@@ -21,19 +21,19 @@ export async function publishReview(
   const wanted = inlineComments(review.findings, changedFiles(context), config.settings.review ?? {});
   const threads =
     wanted.length + Object.keys(context.earlier ?? {}).length > 0
-      ? await attempt(outlet, 'read the review threads', 'pull-requests', () => readThreads(outlet))
+      ? await tryWrite(outlet, 'read the review threads', 'pull-requests', () => readThreads(outlet))
       : [];
   // Without knowing what is there, posting could only repeat it.
   const fresh = wanted.filter(
     (comment) =>
       threads?.every(
         ({ place, path, line, side }) =>
-          place !== comment.place &&
+          place !== comment.lineId &&
           !(path === comment.path && side === comment.side && line === (comment.startLine ?? comment.line)),
       ) ?? false,
   );
   const event =
-    (await attempt(outlet, 'update the verdict', 'pull-requests', () => decideEvent(outlet, review))) ??
+    (await tryWrite(outlet, 'update the verdict', 'pull-requests', () => decideEvent(outlet, review))) ??
     'COMMENT';
   if (fresh.length > 0 || event !== 'COMMENT') {
     const { icon, name } = VERDICTS[review.verdict];
@@ -42,10 +42,10 @@ export async function publishReview(
     const marker = `${REVIEW_MARKER}${hashOf(
       context.pr?.headSha,
       event,
-      fresh.map(({ place }) => place),
+      fresh.map(({ lineId: place }) => place),
     )} -->`;
     const body = `${marker}\n${icon} **${name}:** ${tally(review)}.${news}${where}`;
-    await attempt(outlet, 'post the review', 'pull-requests', () =>
+    await tryWrite(outlet, 'post the review', 'pull-requests', () =>
       submit(outlet, { body, marker, event, comments: fresh }),
     );
   }
@@ -60,7 +60,7 @@ interface Submission {
 }
 
 const toRequest = ({
-  place,
+  lineId: place,
   path,
   side,
   line,
@@ -74,7 +74,7 @@ const toRequest = ({
   body: `${findingMarker(place)}\n${body}`,
 });
 
-async function submit(outlet: Outlet, submission: Submission): Promise<void> {
+async function submit(outlet: PublishTarget, submission: Submission): Promise<void> {
   const { client, context, number, log } = outlet;
   const { octokit, repo } = client;
   const { body, marker, event, comments } = submission;
@@ -104,24 +104,24 @@ async function submit(outlet: Outlet, submission: Submission): Promise<void> {
     // One comment that GitHub will not place sinks the whole review, and it does not say which.
     log.info(`GitHub refused the review as a whole (${explain(error)}). Its comments go one by one.`);
     for (const comment of comments)
-      await attempt(outlet, `comment on ${comment.path}`, 'pull-requests', () =>
+      await tryWrite(outlet, `comment on ${comment.path}`, 'pull-requests', () =>
         submitAlone(outlet, comment),
       );
     if (event !== 'COMMENT') await submit(outlet, { ...submission, comments: [] });
   }
 }
 
-async function submitAlone(outlet: Outlet, comment: InlineComment): Promise<void> {
+async function submitAlone(outlet: PublishTarget, comment: InlineComment): Promise<void> {
   const { client, context, number } = outlet;
   const target = { ...client.repo, pull_number: number, commit_id: context.pr?.headSha ?? '' };
   const post = (request: { path: string; body: string; subject_type?: 'file' }): Promise<unknown> =>
     client.createOnce<unknown>(
       () => client.octokit.pulls.createReviewComment({ ...target, ...request }),
-      async () => (await readThreads(outlet)).find(({ place }) => place === comment.place),
+      async () => (await readThreads(outlet)).find(({ place }) => place === comment.lineId),
     );
   await post(toRequest(comment)).catch((error: unknown) => {
     if (statusOf(error) !== 422) throw error;
-    const body = `${findingMarker(comment.place)}\nLine ${comment.startLine ?? comment.line}:\n\n${comment.plainBody}`;
+    const body = `${findingMarker(comment.lineId)}\nLine ${comment.startLine ?? comment.line}:\n\n${comment.plainBody}`;
     return post({ path: comment.path, body, subject_type: 'file' });
   });
 }

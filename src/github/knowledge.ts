@@ -4,7 +4,7 @@ import type { Knowledge, Ticket } from '../lib/domain/surroundings.js';
 import { once } from '../lib/util/values.js';
 import { AUDIT_LABEL } from './audit-issue.js';
 import type { Client } from './client.js';
-import { unlessMissing } from './errors.js';
+import { ignoreNotFound } from './errors.js';
 import { MEMORY_LABEL, readLearnings } from './learnings.js';
 import { toLabelNames, type RawIssue } from './payloads.js';
 import { issuesLabelled } from './repository.js';
@@ -26,7 +26,7 @@ const isPlainIssue = (issue: RawIssue): boolean =>
   !issue.pull_request && !hasLabel(issue, MEMORY_LABEL) && !hasLabel(issue, AUDIT_LABEL);
 
 export function githubKnowledge(given: Client, { pr }: Context): Knowledge {
-  const client = { ...given, octokit: given.hasty };
+  const client = { ...given, octokit: given.bestEffortOctokit };
   const { octokit, repo } = client;
   const answers = new Map<string, Promise<unknown>>();
 
@@ -55,7 +55,7 @@ export function githubKnowledge(given: Client, { pr }: Context): Knowledge {
   return {
     issue: (number) =>
       lookUp(`issue ${number}`, async () => {
-        const response = await octokit.issues.get({ ...repo, issue_number: number }).catch(unlessMissing);
+        const response = await octokit.issues.get({ ...repo, issue_number: number }).catch(ignoreNotFound);
         return response && toTicket(response.data);
       }),
     openIssues: async () => (await open()).filter(isPlainIssue).map(toTicket),

@@ -6,7 +6,7 @@ import { parseLearning } from '../review/input/learnings.js';
 import type { Client } from './client.js';
 import { hasWriteAccess } from './commands.js';
 import { listComments } from './comment-api.js';
-import { onlyOurs } from './outlet.js';
+import { onlyOurs } from './publish-target.js';
 import { isBot, type RawIssue } from './payloads.js';
 import { postComment } from './comment-api.js';
 import { createIssue, issuesLabelled } from './repository.js';

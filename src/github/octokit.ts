@@ -9,13 +9,13 @@ import type { Endpoints } from './credentials.js';
 import { Slots } from '../lib/util/semaphore.js';
 import { headerOf, isRateLimit, isTimeout, isTransient } from './errors.js';
 
-interface Patience {
+interface RetryPolicy {
   retries: number;
   timeoutMs: number;
 }
 
-export const PATIENT: Patience = { retries: 3, timeoutMs: 30_000 };
-export const HASTY: Patience = { retries: 0, timeoutMs: 10_000 };
+export const DEFAULT_RETRIES: RetryPolicy = { retries: 3, timeoutMs: 30_000 };
+export const BEST_EFFORT: RetryPolicy = { retries: 0, timeoutMs: 10_000 };
 
 export interface Connection {
   endpoints: Endpoints;
@@ -30,7 +30,7 @@ export type Authorize = <T>(send: (header: string | undefined) => Promise<T>) =>
 
 export function pacedOctokit(
   connection: Connection,
-  { retries, timeoutMs }: Patience,
+  { retries, timeoutMs }: RetryPolicy,
   authorize: Authorize,
 ): Octokit {
   const { endpoints, log, clock } = connection;
@@ -56,7 +56,7 @@ export function pacedOctokit(
         ),
     },
   });
-  const pace = createPacer(retries, log, clock);
+  const pace = createRateLimiter(retries, log, clock);
   octokit.hook.wrap('request', (request, endpoint) => {
     const { method, url } = endpoint;
     const isQuery = url === endpoints.graphqlUrl && !JSON.stringify(endpoint.data).includes('mutation');
@@ -89,12 +89,12 @@ const FIRST_DELAY_MS = 200;
 export const backOff = (attempt: number, clock: Clock): Promise<void> =>
   clock.sleep(FIRST_DELAY_MS * 3 ** Math.min(attempt, 2));
 
-export type Pacer = <T>(
+export type RateLimiter = <T>(
   send: () => Promise<T>,
   request: { isWrite: boolean; isRepeatable: boolean },
 ) => Promise<T>;
 
-export function createPacer(retries: number, log: Log, clock: Clock): Pacer {
+export function createRateLimiter(retries: number, log: Log, clock: Clock): RateLimiter {
   const semaphores = { write: new Slots(1), read: new Slots(READS_AT_ONCE) };
   const writeTimes: number[] = [];
   /** Set when waiting for the rate limit did not help. Later requests then fail at once, so that the run ends. */

@@ -14,7 +14,7 @@ import { isReviewer, type Snapshot } from './comment-bodies.js';
 import { commentsOn } from './comments.js';
 import { explain, isUnauthorized } from './errors.js';
 import { publishReview } from './inline-review.js';
-import { openOutlet, type Outlet } from './outlet.js';
+import { createPublishTarget, type PublishTarget } from './publish-target.js';
 import { acknowledge } from './reactions.js';
 
 /** A quick run writes each comment once. A slower one shows its progress this long after a step has finished. */
@@ -29,7 +29,7 @@ export interface PublishOptions {
   checks: boolean;
   reactions: boolean;
   runUrl?: string;
-  delivery?: Outlet['delivery'];
+  delivery?: PublishTarget['delivery'];
   log: Log;
   mask: (text: string) => string;
 }
@@ -90,7 +90,7 @@ export async function openPublisher(
 ): Promise<Publisher> {
   const { log, mask, runUrl, delivery } = options;
   const startedAt = Date.now();
-  const outlet = openOutlet({ client, config, context: given, number, runUrl, delivery, log });
+  const outlet = createPublishTarget({ client, config, context: given, number, runUrl, delivery, log });
   const { pr_comment: commentSettings, github_checks: checkSettings } = config.settings.output ?? {};
   const postsComments = options.comments && commentSettings?.enabled !== false;
   const headSha = given.pr?.headSha;

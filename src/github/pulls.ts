@@ -69,7 +69,10 @@ export const getPull = async ({ octokit, repo }: Client, number: number): Promis
   (await octokit.pulls.get({ ...repo, pull_number: number })).data;
 
 /** The open pull request whose head a workflow ran on. For a fork, the `workflow_run` payload names none. */
-export async function findPullOfRun({ octokit, repo }: Client, payload: Payload): Promise<RawPull | undefined> {
+export async function findPullOfRun(
+  { octokit, repo }: Client,
+  payload: Payload,
+): Promise<RawPull | undefined> {
   const { head_sha: sha, head_branch: branch, head_repository: origin } = payload.workflow_run ?? {};
   const pulls = await octokit.paginate(octokit.pulls.list, { ...repo, state: 'open', per_page: 100 });
   const matching = pulls.filter(({ head }) => head.sha === sha);

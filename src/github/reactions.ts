@@ -1,8 +1,8 @@
-import { unlessMissing } from './errors.js';
-import { attempt, commentPermission, type Outlet } from './outlet.js';
+import { ignoreNotFound } from './errors.js';
+import { tryWrite, commentPermission, type PublishTarget } from './publish-target.js';
 
 /** Puts 👀 on what started the run. The returned function removes it, and adds 👍 if the run finished. */
-export async function acknowledge(outlet: Outlet): Promise<(isDone: boolean) => Promise<void>> {
+export async function acknowledge(outlet: PublishTarget): Promise<(isDone: boolean) => Promise<void>> {
   const { client, context, number } = outlet;
   const { id, thread } = context.comment ?? {};
   const target = { ...client.repo, ...(id ? { comment_id: id } : { issue_number: number }) };
@@ -16,12 +16,12 @@ export async function acknowledge(outlet: Outlet): Promise<(isDone: boolean) => 
   // A failed reaction does not count as a failure to publish the review.
   const aside = { ...outlet, failed: new Set<string>() };
   const react = <T>(write: () => Promise<T>): Promise<T | undefined> =>
-    attempt(aside, 'react', commentPermission(outlet), write);
+    tryWrite(aside, 'react', commentPermission(outlet), write);
   const eyes = await react(() => add('eyes'));
   outlet.seenLogin = eyes?.data?.user?.login;
   return async (isDone) => {
     if (!eyes) return;
-    await react(() => remove(eyes.data.id).catch(unlessMissing));
+    await react(() => remove(eyes.data.id).catch(ignoreNotFound));
     if (isDone) await react(() => add('+1'));
   };
 }

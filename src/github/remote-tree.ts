@@ -4,7 +4,7 @@ import { isDictionary, once, parseJson, unique } from '../lib/util/values.js';
 import { hasCommit, type Git } from '../lib/git/git.js';
 import { commitTree, normalizePath, readBlobs } from '../lib/git/trees.js';
 import type { Client } from './client.js';
-import { unlessMissing } from './errors.js';
+import { ignoreNotFound } from './errors.js';
 
 /** `GITHUB_TOKEN` has 1,000 requests an hour, for all the runs of a repository. */
 const MAX_DOWNLOADS = { single: 300, bulk: 100 };
@@ -65,7 +65,7 @@ function apiTree({ client, git, sha, changed = new Map() }: CommitSource): Remot
         mediaType: { format: 'raw' },
         request: { parseSuccessResponseBody: false },
       })
-      .catch(unlessMissing);
+      .catch(ignoreNotFound);
     if (!response) return undefined;
     const bytes = new Uint8Array(await new Response(response.data).arrayBuffer());
     return response.headers['content-type']?.startsWith('application/json') ? fromDescription(bytes) : bytes;

@@ -2,14 +2,14 @@ import { VERDICTS } from '../review/report/wording.js';
 import type { Review } from '../review/verdict/verdict.js';
 import { statusOf } from './errors.js';
 import { listReviews } from './comment-api.js';
-import { attempt, onlyOurs, type Outlet } from './outlet.js';
+import { tryWrite, onlyOurs, type PublishTarget } from './publish-target.js';
 
 export const REVIEW_MARKER = '<!-- visor-review:';
 
 export type ReviewEvent = 'COMMENT' | 'APPROVE' | 'REQUEST_CHANGES';
 
 /** Dismisses our verdicts that no longer hold, and gives the one that is still to be submitted. */
-export async function decideEvent(outlet: Outlet, review: Review): Promise<ReviewEvent> {
+export async function decideEvent(outlet: PublishTarget, review: Review): Promise<ReviewEvent> {
   const { client, config, context, number } = outlet;
   const { approve, request_changes: requestChanges } = config.settings.review ?? {};
   if (!approve && !requestChanges) return 'COMMENT';
@@ -27,7 +27,7 @@ export async function decideEvent(outlet: Outlet, review: Review): Promise<Revie
         ? 'The approval does not hold for the latest commit.'
         : 'The latest review found nothing that blocks the merge.';
     if (!isOutdated) continue;
-    await attempt(outlet, 'dismiss an earlier review', 'pull-requests', () => dismiss(outlet, id, message));
+    await tryWrite(outlet, 'dismiss an earlier review', 'pull-requests', () => dismiss(outlet, id, message));
   }
 
   // Also a comment, which is what a refused verdict became.
@@ -43,7 +43,7 @@ export async function decideEvent(outlet: Outlet, review: Review): Promise<Revie
   return requestChanges && review.verdict === 'changes-needed' && !isBlocking ? 'REQUEST_CHANGES' : 'COMMENT';
 }
 
-async function dismiss({ client, number }: Outlet, id: number, message: string): Promise<void> {
+async function dismiss({ client, number }: PublishTarget, id: number, message: string): Promise<void> {
   try {
     await client.octokit.pulls.dismissReview({ ...client.repo, pull_number: number, review_id: id, message });
   } catch (error) {

@@ -2,7 +2,7 @@
 import { truncate } from '../lib/util/text.js';
 import type { Client } from './client.js';
 import { defuseLeadingMarker, MAX_BODY_CHARS } from './comment-format.js';
-import { explainWrite, isDenied, unlessMissing } from './errors.js';
+import { explainWrite, isDenied, ignoreNotFound } from './errors.js';
 import { postComment, type NewComment } from './comment-api.js';
 
 export interface Thread {
@@ -22,7 +22,7 @@ export interface WritePolicy {
   onDenied?(message: string): void;
 }
 
-export function threadOn(client: Client, number: number, policy: WritePolicy = {}): Thread {
+export function createThreadWriter(client: Client, number: number, policy: WritePolicy = {}): Thread {
   const { issues } = client.octokit;
   const target = { ...client.repo, issue_number: number };
 
@@ -44,7 +44,7 @@ export function threadOn(client: Client, number: number, policy: WritePolicy = {
     removeLabel: (name) =>
       write(
         policy.noLabels,
-        async () => void (await issues.removeLabel({ ...target, name }).catch(unlessMissing)),
+        async () => void (await issues.removeLabel({ ...target, name }).catch(ignoreNotFound)),
       ),
     comment: (text) =>
       write(policy.noComments, () =>

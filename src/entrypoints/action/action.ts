@@ -4,7 +4,7 @@ import { messageOf } from '../../lib/util/values.js';
 import { explain, isOutage, isRateLimit, isUnauthorized, statusOf } from '../../github/errors.js';
 import { codeBlock, safeInline } from '../../lib/markdown/markdown.js';
 import { handleEvent } from '../../events/handle-event.js';
-import { conclude, startingOutputs } from './conclude.js';
+import { writeJobResults, startingOutputs } from './job-results.js';
 import { cliArguments, readInputs } from './inputs.js';
 import { openJob } from './job.js';
 import { openRunner, type Runner, type Toolkit } from './runner.js';
@@ -37,7 +37,7 @@ export async function runAction(toolkit: Toolkit, host: Host): Promise<number> {
       );
       return interrupt.exitCode() ?? 0;
     }
-    const conclusion = await conclude(job, outcome);
+    const conclusion = await writeJobResults(job, outcome);
     outputs = { ...outputs, ...conclusion.outputs };
     return interrupt.exitCode() ?? conclusion.exitCode;
   } catch (error) {

@@ -52,8 +52,8 @@ export const worstFirst = (a: Finding, b: Finding): number =>
   a.line - b.line;
 
 /** The values of `file` in a finding that is about no file. */
-const PLACELESS = new Set(['', 'system', 'contract', 'unknown']);
+const NO_FILE = new Set(['', 'system', 'contract', 'unknown']);
 
-export const hasFile = (finding: Pick<Finding, 'file'>): boolean => !PLACELESS.has(finding.file);
+export const hasFile = (finding: Pick<Finding, 'file'>): boolean => !NO_FILE.has(finding.file);
 
 export const hasLine = (finding: Finding): boolean => hasFile(finding) && finding.line > 0;

@@ -42,5 +42,10 @@ export function mergeCoverage(all: (Coverage | undefined)[]): Coverage | undefin
   const unreviewed = notes(present.flatMap((coverage) => coverage.unreviewed));
   const reviewed = unique(present.flatMap((coverage) => coverage.reviewed)).filter(isNew);
   const unchanged = unique(present.flatMap((coverage) => coverage.unchanged)).filter(isNew);
-  return { reviewed, unchanged, unreviewed, excluded: notes(present.flatMap((coverage) => coverage.excluded)) };
+  return {
+    reviewed,
+    unchanged,
+    unreviewed,
+    excluded: notes(present.flatMap((coverage) => coverage.excluded)),
+  };
 }

@@ -6,8 +6,8 @@ import { sum, unique } from '../../lib/util/values.js';
 import { hashOf } from '../../lib/util/hashes.js';
 import { shardOf } from './audit.js';
 import { mergeFindings, type ReportedFinding } from '../findings/merge.js';
-import { placeKey } from '../findings/places.js';
-import { isSuppressed, standingOf } from '../verdict/records.js';
+import { lineIdentity } from '../findings/places.js';
+import { isSuppressed, recordStatusOf } from '../verdict/records.js';
 import type { Review } from '../verdict/verdict.js';
 
 export interface AuditProgress {
@@ -28,7 +28,7 @@ export interface AuditSetting {
 }
 
 /** What one step has seen in this audit. */
-interface Sight {
+interface StepCoverage {
   hasSeen(finding: Finding): boolean;
   hasSeenAll: boolean;
 }
@@ -53,37 +53,40 @@ const isWithheld = ({ ruleId, file }: Finding): boolean => ruleId === WITHHELD &
 export function auditProgress(
   { context, steps }: Pick<RunResult, 'context' | 'steps'>,
   review: Review,
-  earlier: Record<string, StepRecord>,
+  previousRecords: Record<string, StepRecord>,
   { isPublic, exclude }: AuditSetting,
 ): AuditProgress {
   const commit = context.pr?.headSha ?? '';
   const setup = hashOf(exclude);
   // By line, because another step's finding on the same line would reveal it too.
   const secretPlaces = new Set(
-    [...Object.entries(earlier), ...Object.entries(review.records)].flatMap(([id, { findings }]) =>
-      findings.filter((finding) => isPublic && isSensitive(finding, id)).map(placeKey),
+    [...Object.entries(previousRecords), ...Object.entries(review.records)].flatMap(([id, { findings }]) =>
+      findings.filter((finding) => isPublic && isSensitive(finding, id)).map(lineIdentity),
     ),
   );
-  const isHidden = (finding: Finding): boolean => isWithheld(finding) || secretPlaces.has(placeKey(finding));
-  const knownPlaces = new Set(Object.values(earlier).flatMap(({ findings }) => findings.map(placeKey)));
+  const isHidden = (finding: Finding): boolean =>
+    isWithheld(finding) || secretPlaces.has(lineIdentity(finding));
+  const knownPlaces = new Set(
+    Object.values(previousRecords).flatMap(({ findings }) => findings.map(lineIdentity)),
+  );
 
-  const parts = unique([...Object.keys(review.records), ...Object.keys(earlier)]).map((id) => {
+  const parts = unique([...Object.keys(review.records), ...Object.keys(previousRecords)]).map((id) => {
     const step = steps.find((report) => report.step === id);
-    const last = earlier[id];
-    const { hasSeen, hasSeenAll } = sightOf(step, last, context);
+    const last = previousRecords[id];
+    const { hasSeen, hasSeenAll } = stepCoverageOf(step, last, context);
     const stored = last?.findings ?? [];
     const listed = (findings: Finding[], at?: string): ReportedFinding[] =>
       findings.filter((f) => !isHidden(f)).map((finding) => ({ commit: at, ...finding, steps: [id] }));
     const now = listed(review.records[id]?.findings ?? []);
-    const places = new Set(now.map(placeKey));
-    const gone = listed(stored, last?.commit).filter((finding) => !places.has(placeKey(finding)));
+    const places = new Set(now.map(lineIdentity));
+    const gone = listed(stored, last?.commit).filter((finding) => !places.has(lineIdentity(finding)));
     const kept = gone.filter((finding) => !hasSeen(finding));
 
     // A record that was cut keeps its worst findings, so any that sorts after those may have been there.
     const wasCut = last?.standing === 'incomplete';
     const least = stored.at(-1);
     const isNew = (finding: Finding): boolean =>
-      !knownPlaces.has(placeKey(finding)) && !(wasCut && (!least || worstFirst(finding, least) >= 0));
+      !knownPlaces.has(lineIdentity(finding)) && !(wasCut && (!least || worstFirst(finding, least) >= 0));
 
     const hiddenBefore = stored.filter(isHidden);
     const hiddenNow = review.findings.filter((finding) => isHidden(finding) && finding.steps[0] === id);
@@ -115,12 +118,12 @@ export function auditProgress(
   const fresh = mergeFindings(parts.flatMap((part) => part.fresh));
   const open = mergeFindings(parts.flatMap((part) => part.open));
   const suppressed = review.dropped.filter(isSuppressed).map(({ finding }) => finding);
-  const stillThere = new Set([...fresh, ...open, ...suppressed].map(placeKey));
+  const stillThere = new Set([...fresh, ...open, ...suppressed].map(lineIdentity));
   const growth = sum(parts.map((part) => part.growth));
   return {
     fresh,
     open,
-    fixed: mergeFindings(parts.flatMap((part) => part.fixed).filter((f) => !stillThere.has(placeKey(f)))),
+    fixed: mergeFindings(parts.flatMap((part) => part.fixed).filter((f) => !stillThere.has(lineIdentity(f)))),
     withheld: {
       open: parts.flatMap((part) => part.hidden),
       fresh: Math.max(0, growth),
@@ -131,18 +134,18 @@ export function auditProgress(
   };
 }
 
-function sightOf(
+function stepCoverageOf(
   step: StepReport | undefined,
   last: StepRecord | undefined,
   { audit }: RunResult['context'],
-): Sight {
+): StepCoverage {
   // A workflow succeeds even when its ai steps are skipped for want of a key.
   const lacksModel = last?.basis !== undefined && !step?.models?.length && !step?.coverage;
   const hasRun =
     step !== undefined &&
     step.status !== 'skipped' &&
     !lacksModel &&
-    (standingOf(step) !== 'incomplete' || Boolean(step.coverage?.unreviewed.length));
+    (recordStatusOf(step) !== 'incomplete' || Boolean(step.coverage?.unreviewed.length));
   const { unreviewed = [], excluded = [] } = step?.coverage ?? {};
   const unseen = new Set([...unreviewed, ...excluded].map(({ file }) => file));
   const missing = audit?.missingShards ?? [];

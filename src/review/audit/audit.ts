@@ -10,7 +10,7 @@ const RISKY_PATH =
   /auth|login|session|token|passw|secret|crypt|permission|admin|pay|billing|sql|query|\bdb\b|exec|shell|upload|pars|serial|route|handler|\bapi\b|server|workflows/i;
 const CODE =
   /\.([cm]?[jt]sx?|py|rb|go|rs|java|kt|swift|cs|php|c|cc|cpp|h|scala|exs?|sh|sql|tf)$|(^|\/)Dockerfile$|^\.github\/workflows\//;
-const ASIDE = /(^|\/)(tests?|__tests__|specs?|fixtures?|examples?|docs?)\/|[._-](test|spec)\./;
+const LOW_RISK_PATH = /(^|\/)(tests?|__tests__|specs?|fixtures?|examples?|docs?)\/|[._-](test|spec)\./;
 const RECENT_FILES = 100;
 const KINDS: Record<string, ChangedFile['kind']> = { '120000': 'symlink', '160000': 'submodule' };
 const UNREAD = 'it is over 10 MiB, or not checked out; check it out, or list it in `review.exclude`';
@@ -44,7 +44,7 @@ export function inAuditOrder(paths: string[], newestFirst: string[]): string[] {
     3 * Number(CODE.test(path)) +
     2 * Number(RISKY_PATH.test(path)) +
     Number(ageOf(path) < RECENT_FILES) -
-    3 * Number(ASIDE.test(path));
+    3 * Number(LOW_RISK_PATH.test(path));
   return paths
     .map((path) => ({ path, risk: riskOf(path), age: ageOf(path) }))
     .sort((a, b) => b.risk - a.risk || a.age - b.age)

@@ -7,7 +7,7 @@ import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import { groupBy, isDictionary, sum, unique, type Dictionary } from '../../lib/util/values.js';
 import { hashOf } from '../../lib/util/hashes.js';
 import { asPullRequest } from './audit.js';
-import { standingOf } from '../verdict/records.js';
+import { recordStatusOf } from '../verdict/records.js';
 
 /** What a shard's report holds for the merge. */
 export interface ShardResult {
@@ -23,7 +23,7 @@ export interface ShardResult {
 const FORMAT = 1;
 
 /** A shard's result with a checksum, so that the merge need not check it field by field. */
-export function sealed({ context, steps, startedAt, durationMs }: RunResult): Dictionary | undefined {
+export function serializeShard({ context, steps, startedAt, durationMs }: RunResult): Dictionary | undefined {
   const shard = context.audit?.shard;
   if (!shard) return undefined;
   const result: ShardResult = {
@@ -37,7 +37,7 @@ export function sealed({ context, steps, startedAt, durationMs }: RunResult): Di
   return { result, checksum: hashOf(FORMAT, result) };
 }
 
-export const unsealed = (value: unknown): ShardResult | undefined =>
+export const parseShardResult = (value: unknown): ShardResult | undefined =>
   isDictionary(value) && value.checksum === hashOf(FORMAT, value.result)
     ? (value.result as ShardResult)
     : undefined;
@@ -79,7 +79,7 @@ export function mergeShards(given: ShardResult[], start: Context): RunResult {
 
 /** A step that failed reports no coverage. Without this, the merged audit would list none of its files as missed. */
 function withCoverage(report: StepReport, { shard, files }: ShardResult): StepReport {
-  if (report.coverage || standingOf(report) !== 'incomplete') return report;
+  if (report.coverage || recordStatusOf(report) !== 'incomplete') return report;
   const reason = `the step did not complete in shard ${shard.index}/${shard.count}`;
   const unreviewed = files.map((file) => ({ file, reason }));
   return { ...report, coverage: { reviewed: [], unchanged: [], excluded: [], unreviewed } };

@@ -5,7 +5,7 @@ import { hasFile, type Finding } from '../../lib/domain/issue.js';
 import type { DroppedFinding } from '../../lib/domain/result.js';
 import { unique } from '../../lib/util/values.js';
 import { diffLines, visibleLines, type Change } from '../input/change.js';
-import { placeAt, squeeze } from './places.js';
+import { placeAt, withoutWhitespace } from './places.js';
 import { asShown } from '../input/prompt-text.js';
 
 /** A shorter piece of a line, such as `}` or `x =`, is found nearly anywhere. */
@@ -27,7 +27,7 @@ export async function anchor(
   const path = await resolvePath(finding.file, change);
   if (!path) return { finding, cause: 'not-found', detail: 'there is no such file' };
   const file = change.byPath.get(path);
-  const quotes = readings(finding.quote ?? '');
+  const quotes = quoteVariants(finding.quote ?? '');
   const lines = await visibleLines(change, path);
   if (quotes.length === 0) {
     const side = file?.status === 'removed' ? 'LEFT' : 'RIGHT';
@@ -69,25 +69,31 @@ async function resolvePath(written: string, change: Change): Promise<string | un
 }
 
 /** The quote's first line, as given and without the number and sign that the model saw before it. */
-function readings(quote: string): string[] {
+function quoteVariants(quote: string): string[] {
   const first = quote.trim().split('\n', 1)[0]?.trim() ?? '';
   const bare = [
     first.replace(/^\d*\s*[+-]/, ''),
     first.replace(/^\d+[\s:|]/, ''),
     first.replace(/^`|`$/g, ''),
   ];
-  return unique([first, ...bare].map((text) => squeeze(text).replace(/(…|\.\.\.)$/, ''))).filter(Boolean);
+  return unique([first, ...bare].map((text) => withoutWhitespace(text).replace(/(…|\.\.\.)$/, ''))).filter(
+    Boolean,
+  );
 }
 
 /** A removed line's distance is from its old number or from where it stood. Lines that only moved are skipped. */
 function removedLines(file: ChangedFile | undefined, line: number): Candidate[] {
-  const added = new Set(diffLines(file).flatMap(({ kind, text }) => (kind === 'added' ? squeeze(text) : [])));
+  const added = new Set(
+    diffLines(file).flatMap(({ kind, text }) => (kind === 'added' ? withoutWhitespace(text) : [])),
+  );
   return (file ? hunksOf(file) : []).flatMap((hunk) => {
     let gap = hunk.lines.find(({ newLine }) => newLine)?.newLine ?? 1;
     return hunk.lines.flatMap(({ newLine, oldLine = 0, text }): Candidate[] => {
       if (newLine) gap = newLine + 1;
       const distance = Math.min(Math.abs(gap - line), Math.abs(oldLine - line));
-      return newLine || added.has(squeeze(text)) ? [] : [{ side: 'LEFT', line: oldLine, text, distance }];
+      return newLine || added.has(withoutWhitespace(text))
+        ? []
+        : [{ side: 'LEFT', line: oldLine, text, distance }];
     });
   });
 }
@@ -100,7 +106,7 @@ function bestMatch(
 ): Candidate | undefined {
   const isAltered = quotes.some((quote) => quote.includes('***') || quote.includes('&lt;'));
   const forms = ({ text }: Candidate): string[] =>
-    [text, ...(isAltered ? [mask(asShown(text))] : [])].map(squeeze);
+    [text, ...(isAltered ? [mask(asShown(text))] : [])].map(withoutWhitespace);
   for (const quote of quotes) {
     const isStated = (candidate: Candidate): boolean => candidate.side === 'RIGHT' && candidate.line === line;
     const has = (candidate: Candidate): boolean => forms(candidate).some((text) => text.includes(quote));
@@ -138,7 +144,9 @@ function moveTo(
 /** A quote of several lines gives a range, which a replacement is then meant for. */
 function quotedLines({ quote = '' }: Finding, first: number, lines: Map<number, string>): number {
   const rows = quote.trim().split('\n');
-  const isThere = rows.every((row, index) => squeeze(row) === squeeze(lines.get(first + index) ?? ''));
+  const isThere = rows.every(
+    (row, index) => withoutWhitespace(row) === withoutWhitespace(lines.get(first + index) ?? ''),
+  );
   return isThere ? rows.length : 1;
 }
 

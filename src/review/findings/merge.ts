@@ -1,7 +1,7 @@
 /** Merges duplicate findings, from several steps or from one. */
 import { worstFirst, type Finding } from '../../lib/domain/issue.js';
 import { groupBy, unique } from '../../lib/util/values.js';
-import { placeKey, squeeze } from './places.js';
+import { lineIdentity, withoutWhitespace } from './places.js';
 import { stemsIn } from '../input/words.js';
 
 export interface ReportedFinding extends Finding {
@@ -25,7 +25,9 @@ export const isFromTool = ({ fingerprint = '' }: Finding): boolean => fingerprin
 export function isSameDefect(a: Finding, b: Finding, { sameStep }: { sameStep: boolean }): boolean {
   if (a.message === b.message) return true;
   if (sameStep && isFromTool(a)) return false;
-  const sameFix = a.replacement !== undefined && squeeze(a.replacement) === squeeze(b.replacement ?? '\0');
+  const sameFix =
+    a.replacement !== undefined &&
+    withoutWhitespace(a.replacement) === withoutWhitespace(b.replacement ?? '\0');
   const sameRule = ruleName(a) === ruleName(b) && ruleName(a) !== 'unknown' && !isFromTool(a);
   // Names from the line itself come up in anything that is said about it.
   const code = stemsIn(a.quote);
@@ -49,11 +51,11 @@ export function isSameDefect(a: Finding, b: Finding, { sameStep }: { sameStep: b
 
 /** Worst first. A merged finding has the highest severity and the wording that came with it. */
 export function mergeFindings(findings: ReportedFinding[]): ReportedFinding[] {
-  const byPlace = groupBy(findings.toSorted(worstFirst), placeKey);
-  return [...byPlace.values()].flatMap(mergeAtPlace).sort(worstFirst);
+  const byPlace = groupBy(findings.toSorted(worstFirst), lineIdentity);
+  return [...byPlace.values()].flatMap(mergeOnLine).sort(worstFirst);
 }
 
-function mergeAtPlace(findings: ReportedFinding[]): ReportedFinding[] {
+function mergeOnLine(findings: ReportedFinding[]): ReportedFinding[] {
   const byMessage = new Map<string, ReportedFinding>();
   const worst: ReportedFinding[] = [];
   for (const finding of findings) {

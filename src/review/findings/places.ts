@@ -8,7 +8,7 @@ import { hunksOf } from '../../lib/domain/diff.js';
 import type { Finding } from '../../lib/domain/issue.js';
 import { hashOf } from '../../lib/util/hashes.js';
 
-export interface Place {
+export interface PatchLine {
   side: Side;
   number: number;
   line: DiffLine;
@@ -16,19 +16,19 @@ export interface Place {
   occurrence: number;
 }
 
-export const squeeze = (text: string): string => text.replace(/\s+/g, '');
+export const withoutWhitespace = (text: string): string => text.replace(/\s+/g, '');
 
-const known = new WeakMap<ChangedFile, Map<string, Place>>();
+const known = new WeakMap<ChangedFile, Map<string, PatchLine>>();
 
-function placesOf(file: ChangedFile): Map<string, Place> {
+function patchLinesOf(file: ChangedFile): Map<string, PatchLine> {
   const cached = known.get(file);
   if (cached) return cached;
-  const places = new Map<string, Place>();
+  const places = new Map<string, PatchLine>();
   const seen = new Map<string, number>();
   for (const hunk of hunksOf(file)) {
     for (const line of hunk.lines) {
       // Counted by kind, so that more context in a later patch does not renumber the added lines.
-      const key = `${line.kind}:${squeeze(line.text)}`;
+      const key = `${line.kind}:${withoutWhitespace(line.text)}`;
       const occurrence = seen.get(key) ?? 0;
       seen.set(key, occurrence + 1);
       const [side, number = 0] = line.newLine
@@ -41,31 +41,31 @@ function placesOf(file: ChangedFile): Map<string, Place> {
   return places;
 }
 
-const idOf = (path: string, { line, occurrence }: Place): string =>
-  hashOf(path, line.kind, squeeze(line.text), occurrence);
+const idOf = (path: string, { line, occurrence }: PatchLine): string =>
+  hashOf(path, line.kind, withoutWhitespace(line.text), occurrence);
 
 export const placeAt = (
   file: ChangedFile | undefined,
   line: number,
   side: Side = 'RIGHT',
-): Place | undefined => file && placesOf(file).get(`${side}:${line}`);
+): PatchLine | undefined => file && patchLinesOf(file).get(`${side}:${line}`);
 
-export const placeIdOf = (fingerprint = ''): string => fingerprint.split(':')[0] ?? '';
+export const lineIdOf = (fingerprint = ''): string => fingerprint.split(':')[0] ?? '';
 
 export const lineKey = ({ file, side, line }: Finding): string => `${file}:${side}:${line}`;
 
 /** Equal for findings on the same line. A finding that has no fingerprint yet is keyed by its line number. */
-export const placeKey = (finding: Finding): string => placeIdOf(finding.fingerprint) || lineKey(finding);
+export const lineIdentity = (finding: Finding): string => lineIdOf(finding.fingerprint) || lineKey(finding);
 
-const knownById = new WeakMap<ChangedFile, Map<string, Place>>();
+const knownById = new WeakMap<ChangedFile, Map<string, PatchLine>>();
 
 /** Where the patch has a fingerprint's line now. */
-export function findPlace(file: ChangedFile, finding: Finding): Place | undefined {
+export function findPlace(file: ChangedFile, finding: Finding): PatchLine | undefined {
   const byId =
     knownById.get(file) ??
-    new Map([...placesOf(file).values()].map((place) => [idOf(file.filename, place), place]));
+    new Map([...patchLinesOf(file).values()].map((place) => [idOf(file.filename, place), place]));
   knownById.set(file, byId);
-  return byId.get(placeIdOf(finding.fingerprint));
+  return byId.get(lineIdOf(finding.fingerprint));
 }
 
 /** `outside` identifies a line that the patch does not show: its text and its occurrence in the file. */

@@ -4,13 +4,13 @@ import type { DroppedFinding } from '../../lib/domain/result.js';
 import { truncate } from '../../lib/util/text.js';
 import { groupBy, once, unique } from '../../lib/util/values.js';
 import { visibleLines, type Change } from '../input/change.js';
-import { fingerprintOf, placeAt, squeeze } from './places.js';
+import { fingerprintOf, placeAt, withoutWhitespace } from './places.js';
 
 const MAX_QUOTE = 240;
 const FILE_MARKER = /visor-disable-file/i;
 const LINE_MARKER = /visor-disable(?!-file)/i;
 
-export interface SettleOptions {
+export interface FinalizeOptions {
   /** A tool's rule tells two findings on one line apart. A model's rule id is only wording. */
   fromModel: boolean;
   suppression: boolean;
@@ -26,7 +26,7 @@ interface HeadFile {
 export async function settleFindings(
   findings: Finding[],
   change: Change,
-  options: SettleOptions,
+  options: FinalizeOptions,
 ): Promise<{ findings: Finding[]; dropped: DroppedFinding[] }> {
   const paths = unique(findings.filter(hasLine).map((finding) => finding.file));
   const byPath = new Map(
@@ -52,7 +52,7 @@ function identify(
   finding: Finding,
   change: Change,
   { lines, occurrences }: HeadFile,
-  options: SettleOptions,
+  options: FinalizeOptions,
 ): Finding {
   const file = change.byPath.get(finding.file);
   const place = placeAt(file, finding.line, finding.side);
@@ -60,7 +60,7 @@ function identify(
   const outside =
     place || text === undefined
       ? [finding.line, finding.message]
-      : [squeeze(text), occurrences().get(finding.line)];
+      : [withoutWhitespace(text), occurrences().get(finding.line)];
   const fingerprint = fingerprintOf(finding, file, { withRule: !options.fromModel, outside });
   const quote = text === undefined ? finding.quote : truncate(options.mask(text), MAX_QUOTE);
   const identified = { ...finding, quote, fingerprint, inDiff: place !== undefined };

@@ -2,18 +2,18 @@
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import { estimateTokens } from '../../lib/util/text.js';
 import { sum, unique } from '../../lib/util/values.js';
-import { numberedHunks, whatHappened } from './numbered-diff.js';
+import { numberedHunks, describeFileChange } from './numbered-diff.js';
 import { groupTag, textTag } from './prompt-text.js';
 
 /** A file's diff, or some consecutive rows of it. */
-export interface Piece {
+export interface DiffPart {
   file: ChangedFile;
   rows: string[];
   isWhole: boolean;
   tokens: number;
 }
 
-export type Bundle = Piece[];
+export type Bundle = DiffPart[];
 
 const TAG_TOKENS = 30;
 
@@ -22,7 +22,7 @@ export const sizeOf = (bundle: Bundle): number => sum(bundle.map((piece) => piec
 export const filesOf = (bundle: Bundle): ChangedFile[] => unique(bundle.map((piece) => piece.file));
 
 export function planBundles(files: ChangedFile[], maxTokens: number, { keepsOrder = false } = {}): Bundle[] {
-  const keyed = files.map((file) => ({ file, key: kinship(file.filename) }));
+  const keyed = files.map((file) => ({ file, key: relatedFileKey(file.filename) }));
   if (!keepsOrder) keyed.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key));
   const pieces = keyed.flatMap(({ file }) => piecesOf(file, maxTokens));
   // A file that is split comes last. It may exceed the token budget, and would otherwise starve the other files.
@@ -44,14 +44,14 @@ export function describeBundle(bundle: Bundle, note = ''): string {
     const cut = isWhole ? [] : ["[This is one part of the file's diff. The rest is cut from this request.]"];
     return textTag('changed_file', [header, ...cut, ...rows].join('\n'), {
       path: file.filename,
-      change: whatHappened(file),
+      change: describeFileChange(file),
     });
   });
   return groupTag('full_diff', [...files, note]);
 }
 
 /** Sorts a test beside the code that it tests, and a header beside its source. */
-function kinship(path: string): string {
+function relatedFileKey(path: string): string {
   const folders = path.split('/');
   const name = (folders.pop() ?? '').replace(/^test_|([._-](test|spec)|Tests?)?\.[^.]+$/g, '');
   const plain = folders.filter((folder) => !/^(src|lib|main|tests?|__tests__|specs?|include)$/.test(folder));
@@ -60,12 +60,12 @@ function kinship(path: string): string {
 
 const rowTokens = (row: string): number => estimateTokens(row) + 1;
 
-function toPiece(file: ChangedFile, rows: string[], isWhole: boolean): Piece {
+function toPiece(file: ChangedFile, rows: string[], isWhole: boolean): DiffPart {
   const tokens = estimateTokens(rows.join('\n')) + 3 * estimateTokens(file.filename) + TAG_TOKENS;
   return { file, rows, isWhole, tokens };
 }
 
-function piecesOf(file: ChangedFile, maxTokens: number): Piece[] {
+function piecesOf(file: ChangedFile, maxTokens: number): DiffPart[] {
   const hunks = numberedHunks(file);
   const whole = toPiece(file, hunks.flat(), true);
   if (whole.tokens <= maxTokens || whole.rows.length === 0) return [whole];

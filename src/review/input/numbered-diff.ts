@@ -16,7 +16,7 @@ const readableText = ({ kind, text }: DiffLine): string =>
     : text;
 
 /** Whether a line that the change adds is too long for the model to get all of it. */
-export const hidesCode = (line: DiffLine): boolean =>
+export const isTooLongToShow = (line: DiffLine): boolean =>
   line.kind === 'added' && readableText(line).length > MAX_LINE_CHARS.added;
 
 export function numberedLine(line: DiffLine): string {
@@ -39,7 +39,7 @@ export function numberedHunks(file: ChangedFile): string[][] {
 }
 
 /** What happened to the file, beyond its lines. */
-export function whatHappened(file: ChangedFile): string {
+export function describeFileChange(file: ChangedFile): string {
   const { status, previousFilename, kind, mode, changes } = file;
   return [
     { added: 'added', modified: 'modified', removed: 'deleted', renamed: `renamed from ${previousFilename}` }[

@@ -11,7 +11,7 @@ import type { Background } from '../../lib/domain/surroundings.js';
 import { estimateTokens, plural } from '../../lib/util/text.js';
 import { sum } from '../../lib/util/values.js';
 import { cutTo } from './prompt-text.js';
-import { whatHappened } from './numbered-diff.js';
+import { describeFileChange } from './numbered-diff.js';
 import { groupTag, textTag } from './prompt-text.js';
 
 const MAX_BODY_CHARS = 20_000;
@@ -24,31 +24,32 @@ const MAX_TICKET_CHARS = 8000;
 const AUDIT_NOTE =
   'This is an audit of a whole repository, not a change. Each file is shown as if it had just been added.';
 
-export interface BriefingOptions {
+export interface PromptContextOptions {
   /** Leaves out Visor's own comments, which would only make a reviewer repeat itself. */
   withoutOwnComments: boolean;
   /** The size of the diff that follows. The file list is kept in proportion. */
   diffTokens?: number;
 }
 
-export function describeSubject(context: Context, options: BriefingOptions): string {
+export function describeSubject(context: Context, options: PromptContextOptions): string {
   const { pr, issue } = context;
   if (context.audit) return AUDIT_NOTE;
-  const talk = [
+  const discussion = [
     describeComments((context.comments ?? []).filter(({ group }) => !(group && options.withoutOwnComments))),
     describeThread(context.comment?.thread),
     context.comment ? describeComment('triggering_comment', context.comment, MAX_BODY_CHARS) : '',
   ];
-  if (issue && !issue.isPullRequest) return groupTag('github_issue', [...describeIssue(issue), ...talk]);
-  return pr ? groupTag('pull_request', [...describePullRequest(pr, options), ...talk]) : '';
+  if (issue && !issue.isPullRequest)
+    return groupTag('github_issue', [...describeIssue(issue), ...discussion]);
+  return pr ? groupTag('pull_request', [...describePullRequest(pr, options), ...discussion]) : '';
 }
 
-function describePullRequest(pr: PullRequest, { diffTokens = Infinity }: BriefingOptions): string[] {
+function describePullRequest(pr: PullRequest, { diffTokens = Infinity }: PromptContextOptions): string[] {
   const { files } = pr;
   const totals = `${plural(files.length, 'file')}, +${sum(files.map((file) => file.additions))} -${sum(files.map((file) => file.deletions))}`;
   let room = Math.min(FILE_LIST_TOKENS.most, Math.max(FILE_LIST_TOKENS.least, diffTokens));
   const listed = files
-    .map((file) => `${file.filename} (${whatHappened(file)}, +${file.additions} -${file.deletions})`)
+    .map((file) => `${file.filename} (${describeFileChange(file)}, +${file.additions} -${file.deletions})`)
     .filter((row) => (room -= estimateTokens(row)) >= 0);
   const unlisted = files.length - listed.length + (pr.unlistedFiles ?? 0);
   return [

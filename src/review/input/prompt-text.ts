@@ -15,11 +15,11 @@ const GUARDED = [
   'reported_finding',
 ];
 
-const defuse = (text: string, names: string[]): string =>
+const escapeTags = (text: string, names: string[]): string =>
   text.replace(new RegExp(`<(?=\\s*(?:/\\s*)?(?:${names.join('|')})(?![\\w-]))`, 'gi'), '&lt;');
 
 /** A line of the change as the model gets to see it. */
-export const asShown = (text: string): string => defuse(text, GUARDED);
+export const asShown = (text: string): string => escapeTags(text, GUARDED);
 
 const attribute = (value: string): string =>
   value.replace(/[<>"\r\n]/g, (char) => `&#${char.charCodeAt(0)};`);
@@ -39,7 +39,7 @@ export function textTag(
 ): string {
   if (!text?.trim()) return '';
   const gap = text.includes('\n') ? '\n' : '';
-  return `${open(name, attributes)}${gap}${defuse(text, [name, ...GUARDED])}${gap}</${name}>`;
+  return `${open(name, attributes)}${gap}${escapeTags(text, [name, ...GUARDED])}${gap}</${name}>`;
 }
 
 /** Tags in a tag. No tags give nothing. */

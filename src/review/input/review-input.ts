@@ -8,7 +8,7 @@ import type { Tree } from '../../lib/domain/tree.js';
 import { hashOf } from '../../lib/util/hashes.js';
 import { diffLines } from './change.js';
 import { exclusionFinder } from './exclusions.js';
-import { hidesCode } from './numbered-diff.js';
+import { isTooLongToShow } from './numbered-diff.js';
 import { collectRules, readBaseFiles, rulesFor, type Rule } from './rules.js';
 
 /** A change, sorted for review. Every file is in exactly one of the three lists. */
@@ -59,7 +59,7 @@ export async function gatherMaterial(
 /** The files that the model cannot be shown whole. */
 const gapsIn = ({ reviewable, unreadable }: Material): FileNote[] => [
   ...reviewable
-    .filter((file) => diffLines(file).some(hidesCode))
+    .filter((file) => diffLines(file).some(isTooLongToShow))
     .map((file) => ({
       file: file.filename,
       reason: 'it adds a line too long to read whole; break the line, or list the file in `review.exclude`',

@@ -20,10 +20,10 @@ export interface Lens {
   /** The step's own prompt. */
   instructions: string;
   /** What this step found on the last push in the files that it now reads again. */
-  earlier: Finding[];
+  openFindings: Finding[];
 }
 
-export interface Reading {
+export interface BundleResults {
   findings: Finding[];
   missed: Map<ChangedFile, unknown>;
   /** The conversation of each bundle that was read. */
@@ -33,12 +33,12 @@ export interface Reading {
 export const findingsIn = (reply: unknown): Finding[] =>
   (reply as { issues: Dictionary[] }).issues.map((raw) => toFinding(raw, { file: 'unknown', line: 1 }));
 
-export async function readBundles(bundles: Bundle[], lens: Lens, reviewer: Reviewer): Promise<Reading> {
+export async function readBundles(bundles: Bundle[], lens: Lens, reviewer: Reviewer): Promise<BundleResults> {
   const slots = new Slots(reviewer.concurrency);
   let refusedSize = Infinity;
   let fatalError: unknown;
 
-  async function read(bundle: Bundle, reading: Reading): Promise<void> {
+  async function read(bundle: Bundle, reading: BundleResults): Promise<void> {
     const size = sizeOf(bundle);
     const smaller = size > SMALLEST_BUNDLE_TOKENS ? halve(bundle) : undefined;
     if (!smaller || size < refusedSize) {
@@ -64,9 +64,9 @@ export async function readBundles(bundles: Bundle[], lens: Lens, reviewer: Revie
     for (const half of smaller) await read(half, reading);
   }
 
-  const readings = bundles.map((): Reading => ({ findings: [], missed: new Map(), conversations: [] }));
+  const readings = bundles.map((): BundleResults => ({ findings: [], missed: new Map(), conversations: [] }));
   await Promise.all(
-    bundles.map((bundle, index) => slots.use(() => read(bundle, readings[index] as Reading))),
+    bundles.map((bundle, index) => slots.use(() => read(bundle, readings[index] as BundleResults))),
   );
   return {
     findings: readings.flatMap((reading) => reading.findings),
@@ -89,7 +89,7 @@ function openingMessage(bundle: Bundle, lens: Lens, { context, material, backgro
       isPartial ? '[The rest of the change is reviewed separately. Report on the diff above only.]' : '',
     ),
   ];
-  const open = lens.earlier.filter((finding) => paths.includes(finding.file));
+  const open = lens.openFindings.filter((finding) => paths.includes(finding.file));
   const reminder = textTag(
     'open_findings',
     open.map((f) => `${f.file}: ${f.message} (then on the line: ${f.quote?.trim() ?? f.line})`).join('\n'),

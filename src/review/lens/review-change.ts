@@ -24,7 +24,7 @@ export interface ChangeReview extends Verified {
 }
 
 /** What one step knows from the last push. */
-export interface Earlier {
+export interface PreviousReview {
   open: Finding[];
   /** The hashes of the files that it need not read again. */
   patches: string[];
@@ -46,8 +46,8 @@ function reasonFor(error: unknown, isInParts: boolean): string {
 }
 
 export async function reviewChange(
-  lens: Omit<Lens, 'earlier'>,
-  { open, patches }: Earlier,
+  lens: Omit<Lens, 'openFindings'>,
+  { open, patches }: PreviousReview,
   reviewer: Reviewer,
 ): Promise<ChangeReview> {
   const { material, settings } = reviewer;
@@ -58,7 +58,7 @@ export async function reviewChange(
   const bundles = planBundles([...due], bundleTokens(settings), {
     keepsOrder: reviewer.context.audit !== undefined,
   });
-  const reading = await readBundles(bundles, { ...lens, earlier: open }, reviewer);
+  const reading = await readBundles(bundles, { ...lens, openFindings: open }, reviewer);
 
   const covered = material.reviewable.filter((file) => !reading.missed.has(file));
   const reviewable = new Set(material.reviewable.map((file) => file.filename));

@@ -4,9 +4,16 @@ import type { FileNote, StepReport } from '../../lib/domain/result.js';
 import { plural, truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
-import type { Review, Trouble } from '../verdict/verdict.js';
+import type { Review, StepError } from '../verdict/verdict.js';
 import { permalink } from './links.js';
-import { codeBlock, codeSpan, linkTo, plainText, safeInline, safeTemplate } from '../../lib/markdown/markdown.js';
+import {
+  codeBlock,
+  codeSpan,
+  linkTo,
+  plainText,
+  safeInline,
+  safeTemplate,
+} from '../../lib/markdown/markdown.js';
 import { byCause, placeName, SEVERITY_ICONS, shortSha, tally, tokensOf, VERDICTS } from './wording.js';
 
 const MAX_MESSAGE_CHARS = 600;
@@ -19,7 +26,7 @@ export const joinBlocks = (blocks: (string | false | undefined)[]): string =>
 
 export const titled = (title: string, body: string): string => body && `**${title}**\n\n${body}`;
 
-export const fold = (summary: string, body: string): string =>
+export const collapsed = (summary: string, body: string): string =>
   body && `<details>\n<summary>${summary}</summary>\n\n${body}\n\n</details>`;
 
 export const sentence = (text: string, max = MAX_MESSAGE_CHARS): string => safeInline(truncate(text, max));
@@ -40,7 +47,7 @@ export function headline(review: Review): string {
   return `### ${icon} ${name}: ${tally(review)}`;
 }
 
-export function placeLink(context: Context, finding: ReportedFinding): string {
+export function locationLink(context: Context, finding: ReportedFinding): string {
   const name = placeName(finding);
   const url = permalink(context, finding);
   return name && (url ? linkTo(codeSpan(name), url) : codeSpan(name));
@@ -54,14 +61,14 @@ export function findingRow(context: Context, finding: ReportedFinding): string {
   const head = [
     `${SEVERITY_ICONS[severity]} **${severity}**`,
     sourceOf(finding),
-    placeLink(context, finding),
+    locationLink(context, finding),
   ];
   return `- ${head.filter(Boolean).join(' · ')}<br>${sentence(message)}`;
 }
 
 export const stepNames = (steps: string[]): string => steps.map(codeSpan).join(', ');
 
-export function troubleRows(troubles: Trouble[]): string[] {
+export function stepErrorRows(troubles: StepError[]): string[] {
   return byCause(troubles).map(({ steps, cause, remedy }) => {
     const [first = '', ...rest] = truncate(cause.trim(), MAX_CAUSE_CHARS).split(/\r?\n/);
     const row = `- ${stepNames(steps)}: ${safeInline(first)}${remedy ? ` ${sentence(remedy)}` : ''}`;
@@ -69,7 +76,7 @@ export function troubleRows(troubles: Trouble[]): string[] {
   });
 }
 
-export const objectionRows = ({ objections }: Review): string[] =>
+export const failedConditionRows = ({ objections }: Review): string[] =>
   objections.map(({ checkName, severity, message }) => {
     const [, kind, source] = /^(.*condition met): (.*)$/s.exec(message) ?? [];
     const text = source
@@ -105,15 +112,15 @@ export function gapBlocks(review: Review, maxBytes: number): string[] {
   const missed = [fileNotes(unreviewed, maxBytes * 2), unlisted].filter(Boolean).join('\n');
   const title = `Not reviewed: ${plural(unreviewed.length + unlistedFiles, 'file')}`;
   return [
-    titled('Did not complete', rowsWithin(troubleRows(troubles), maxBytes)),
-    titled('Skipped', rowsWithin(troubleRows(keyless), maxBytes)),
-    unreviewed.length > 12 ? fold(title, missed) : titled(title, missed),
+    titled('Did not complete', rowsWithin(stepErrorRows(troubles), maxBytes)),
+    titled('Skipped', rowsWithin(stepErrorRows(keyless), maxBytes)),
+    unreviewed.length > 12 ? collapsed(title, missed) : titled(title, missed),
   ];
 }
 
 export function leftOutBlock({ coverage }: Review, maxBytes: number): string {
   const { excluded = [] } = coverage ?? {};
-  return fold(`${plural(excluded.length, 'file')} left out`, fileNotes(excluded, maxBytes));
+  return collapsed(`${plural(excluded.length, 'file')} left out`, fileNotes(excluded, maxBytes));
 }
 
 export function learningsBlock({ learnings }: Review, maxBytes: number): string {
@@ -122,7 +129,7 @@ export function learningsBlock({ learnings }: Review, maxBytes: number): string 
   const rows = learnings.map(
     ({ text, url }) => `- ${sentence(unlinked(text), 200)}${url ? ` (${linkTo('edit', url)})` : ''}`,
   );
-  return fold(`${plural(learnings.length, 'learning')} used`, rowsWithin(rows, maxBytes));
+  return collapsed(`${plural(learnings.length, 'learning')} used`, rowsWithin(rows, maxBytes));
 }
 
 export const contentBlock = ({ content = [] }: StepReport): string => safeTemplate(content).trim();

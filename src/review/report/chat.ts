@@ -5,11 +5,11 @@ import type { Execution, RunResult } from '../../lib/domain/result.js';
 import { isDictionary, toList } from '../../lib/util/values.js';
 import { codeBlock } from '../../lib/markdown/code.js';
 
-const SPEAKING_TYPES = ['ai', 'claude-code', 'workflow'];
+const REPLYING_TYPES = ['ai', 'claude-code', 'workflow'];
 
-const speaks = ({ type, definition }: Step): boolean =>
+const repliesInChat = ({ type, definition }: Step): boolean =>
   definition.criticality !== 'internal' &&
-  (SPEAKING_TYPES.includes(type) || (type === 'log' && definition.group === 'chat'));
+  (REPLYING_TYPES.includes(type) || (type === 'log' && definition.group === 'chat'));
 
 /** An output's text, or an empty string when it has none. */
 export function spokenText(output: unknown): string {
@@ -21,7 +21,7 @@ export function spokenText(output: unknown): string {
 export function chatReply(config: Config, execution: Execution, isRaw = false): string {
   const { step: id, output, fault, skip, isReplayed } = execution;
   const step = config.steps.get(id);
-  if (!step || !speaks(step) || fault || skip || isReplayed) return '';
+  if (!step || !repliesInChat(step) || fault || skip || isReplayed) return '';
   return spokenText(output) || (isRaw ? asJson(output) : '');
 }
 

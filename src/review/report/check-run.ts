@@ -3,7 +3,7 @@ import type { Context } from '../../lib/domain/context.js';
 import { hasLine, worstFirst, type Finding, type Severity } from '../../lib/domain/issue.js';
 import { GLOBAL_FAIL_IF, type StepReport } from '../../lib/domain/result.js';
 import { oneLine, truncate } from '../../lib/util/text.js';
-import { findingsOf, standingOf } from '../verdict/records.js';
+import { findingsOf, recordStatusOf } from '../verdict/records.js';
 import { summarize } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
 import { cutMarkdown } from '../../lib/markdown/markdown.js';
@@ -53,7 +53,7 @@ export function checkRunView(context: Context, steps: StepReport[]): CheckRunVie
   const skip = steps.every((step) => step.skip) ? steps[0]?.skip : undefined;
   const readsFiles = steps.some((step) => !step.skip && (step.coverage || step.type === 'scan'));
   const missedFiles = readsFiles && review.unlistedFiles > 0;
-  const isBroken = missedFiles || steps.some((step) => standingOf(step) === 'incomplete');
+  const isBroken = missedFiles || steps.some((step) => recordStatusOf(step) === 'incomplete');
   const isUnread = review.keyless.length > 0;
   const conclusion =
     missedFiles || steps.some(hasFailed) ? 'failure' : skip || isUnread ? 'neutral' : 'success';
@@ -67,7 +67,7 @@ export function checkRunView(context: Context, steps: StepReport[]): CheckRunVie
   const summary = blocks.joinBlocks([
     skip && !isUnread && !isBroken && blocks.sentence(`Skipped: ${skip.detail}`),
     ...blocks.gapBlocks({ ...review, unlistedFiles: missedFiles ? review.unlistedFiles : 0 }, 4000),
-    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.objectionRows(review), 4000)),
+    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), 4000)),
     blocks.rowsWithin(
       review.findings.map((finding) => blocks.detailedRow(context, finding)),
       40_000,

@@ -5,7 +5,7 @@ import { isAtLeast } from '../../lib/domain/issue.js';
 import { truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
-import { placeAt, placeIdOf, type Place } from '../findings/places.js';
+import { placeAt, lineIdOf, type PatchLine } from '../findings/places.js';
 import { joinBlocks, sourceOf } from './blocks.js';
 import { codeBlock, safeMarkdown } from '../../lib/markdown/markdown.js';
 import { SEVERITY_ICONS } from './wording.js';
@@ -17,7 +17,7 @@ const MAX_PER_COMMENT = 4;
 const MAX_BODY_CHARS = 60_000;
 
 export interface InlineComment {
-  place: string;
+  lineId: string;
   path: string;
   side: Side;
   line: number;
@@ -38,13 +38,16 @@ export function inlineComments(
     (f) =>
       enabled && !f.commit && isAtLeast(f.severity, floor) && placeAt(byPath.get(f.file), f.line, f.side),
   );
-  return [...groupBy(due, (finding) => placeIdOf(finding.fingerprint))]
+  return [...groupBy(due, (finding) => lineIdOf(finding.fingerprint))]
     .slice(0, max)
     .map(([place, here]) => commentOn(place, here, byPath.get(here[0]?.file ?? '') as ChangedFile));
 }
 
 /** The lines that a finding covers, if one hunk shows them all. GitHub takes no other range. */
-function rangeOf({ line, endLine = line, side }: ReportedFinding, file: ChangedFile): Place[] | undefined {
+function rangeOf(
+  { line, endLine = line, side }: ReportedFinding,
+  file: ChangedFile,
+): PatchLine[] | undefined {
   const [first, last] = [placeAt(file, line, side), placeAt(file, Math.max(line, endLine), side)];
   if (!first || first.hunk !== last?.hunk) return undefined;
   const places = Array.from({ length: last.number - line + 1 }, (_, index) =>
@@ -77,7 +80,7 @@ function commentOn(place: string, findings: ReportedFinding[], file: ChangedFile
     ]);
   };
   return {
-    place,
+    lineId: place,
     path: lead.file,
     side: lead.side ?? 'RIGHT',
     line: end,

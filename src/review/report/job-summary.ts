@@ -34,10 +34,13 @@ export function jobSummary({ context, steps }: RunResult, review: Review): strin
   );
   const top = context.pr ? [blocks.headline(review), coverageLine(review, context)] : ['### Visor'];
   const bottom = [
-    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.objectionRows(review), PART_BYTES)),
+    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), PART_BYTES)),
     ...blocks.gapBlocks(review, PART_BYTES),
-    blocks.fold(`${fixed.length} fixed since the last review`, blocks.rowsWithin(fixed.map(row), PART_BYTES)),
-    blocks.fold(
+    blocks.collapsed(
+      `${fixed.length} fixed since the last review`,
+      blocks.rowsWithin(fixed.map(row), PART_BYTES),
+    ),
+    blocks.collapsed(
       `${plural(dropped.length, 'finding')} dropped or suppressed`,
       blocks.rowsWithin(droppedRows, PART_BYTES),
     ),

@@ -2,7 +2,7 @@
 import { joinParts } from '../../lib/domain/parts.js';
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import { groupBy, type Dictionary } from '../../lib/util/values.js';
-import { sealed } from '../audit/shards.js';
+import { serializeShard } from '../audit/shards.js';
 import type { Review } from '../verdict/verdict.js';
 import { placeName } from './wording.js';
 
@@ -75,6 +75,6 @@ export function reportJson(result: RunResult, review: Review): Dictionary {
       output: step.output,
       issues: step.issues,
     })),
-    forMerge: sealed(result),
+    forMerge: serializeShard(result),
   };
 }

@@ -16,7 +16,7 @@ export function markdownReport({ context, steps }: RunResult, review: Review, is
     isReview && coverageLine(review, context),
     totalsLine(steps, review),
     ...categories,
-    blocks.titled('Failed conditions', blocks.objectionRows(review).join('\n')),
+    blocks.titled('Failed conditions', blocks.failedConditionRows(review).join('\n')),
     ...blocks.gapBlocks(review, Infinity),
     ...steps.map(blocks.stepContent),
     blocks.leftOutBlock(review, Infinity),

@@ -7,7 +7,7 @@ export interface GraphNode {
   dependsOn: string[];
 }
 
-const LOOKS: Record<GraphNode['look'], string> = {
+const STYLES: Record<GraphNode['look'], string> = {
   success: 'fill:#dafbe1,stroke:#1a7f37,color:#1f2328',
   failed: 'fill:#ffebe9,stroke:#cf222e,color:#1f2328',
   skipped: 'fill:#f6f8fa,stroke:#8c959f,color:#59636e,stroke-dasharray:4',
@@ -32,6 +32,6 @@ export function mermaid(nodes: GraphNode[]): string {
         .filter((parent) => names.has(parent))
         .map((parent) => `  ${names.get(parent)} --> ${names.get(id)}`),
     ),
-    ...[...looks].map((look) => `  classDef ${look} ${LOOKS[look]}`),
+    ...[...looks].map((look) => `  classDef ${look} ${STYLES[look]}`),
   ].join('\n');
 }

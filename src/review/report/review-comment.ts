@@ -28,13 +28,13 @@ export function reviewComment(review: Review, view: CommentView): string {
   const { fixed, dropped } = review;
   const silenced = dropped.filter(({ cause }) => cause === 'suppressed-by-change');
   const placeRow = (finding: ReportedFinding): string =>
-    `- ${blocks.placeLink(context, finding)} ${blocks.sentence(finding.message, 200)}`;
+    `- ${blocks.locationLink(context, finding)} ${blocks.sentence(finding.message, 200)}`;
   const top =
     pending.length > 0
       ? ['### ⏳ Review in progress', `Waiting for ${blocks.stepNames(pending.slice(0, 20))}.`]
       : [blocks.headline(review), coverageLine(review, context)];
   const bottom = [
-    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.objectionRows(review), PART_BYTES)),
+    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), PART_BYTES)),
     blocks.titled(
       'Suppressed by a `visor-disable` comment that this change adds',
       blocks.rowsWithin(
@@ -44,7 +44,7 @@ export function reviewComment(review: Review, view: CommentView): string {
     ),
     ...blocks.gapBlocks(review, PART_BYTES),
     ...sections,
-    blocks.fold(
+    blocks.collapsed(
       `${fixed.length} fixed since the last review`,
       blocks.rowsWithin(fixed.map(placeRow), PART_BYTES),
     ),

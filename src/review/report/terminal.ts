@@ -9,7 +9,7 @@ import { truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import { placeAt } from '../findings/places.js';
-import type { Review, Trouble } from '../verdict/verdict.js';
+import type { Review, StepError } from '../verdict/verdict.js';
 import { printable, type Paint, type Style } from './terminal-text.js';
 import {
   byCause,
@@ -50,7 +50,7 @@ export function terminalReport(
   const show = (finding: ReportedFinding): string => findingText(finding, files.get(finding.file), options);
   const section = (title: string, rows: string[]): string =>
     rows.length > 0 ? [paint('bold', title), ...rows].join('\n') : '';
-  const troubles = (list: Trouble[]): string[] =>
+  const troubles = (list: StepError[]): string[] =>
     byCause(list).map(({ steps: names, cause, remedy }) =>
       indented(`${names.join(', ')}: ${cause}${remedy ? ` ${remedy}` : ''}`),
     );

@@ -5,7 +5,7 @@ import type { StepReport } from '../../lib/domain/result.js';
 import { plural } from '../../lib/util/text.js';
 import { totalTokens, type Usage } from '../../lib/domain/usage.js';
 import { groupBy, unique } from '../../lib/util/values.js';
-import { isIncomplete, type Review, type Trouble, type Verdict } from '../verdict/verdict.js';
+import { isIncomplete, type Review, type StepError, type Verdict } from '../verdict/verdict.js';
 
 export const SEVERITY_ICONS: Record<Severity, string> = {
   critical: '🚨',
@@ -95,7 +95,7 @@ export function tokensOf(usage: Usage | undefined): string {
 }
 
 /** Groups steps with the same cause, such as one wrong key, so that the cause is shown once. */
-export const byCause = (troubles: Trouble[]): (Omit<Trouble, 'step'> & { steps: string[] })[] =>
+export const byCause = (troubles: StepError[]): (Omit<StepError, 'step'> & { steps: string[] })[] =>
   [...groupBy(troubles, ({ cause }) => cause)].map(([cause, alike]) => ({
     cause,
     remedy: alike[0]?.remedy,

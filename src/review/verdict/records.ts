@@ -1,38 +1,44 @@
 /** Builds each step's record for the next push, and compares it with the previous record. */
 import type { Finding, Issue } from '../../lib/domain/issue.js';
-import { GLOBAL_FAIL_IF, type DroppedFinding, type RunResult, type SkipReason, type StepReport } from '../../lib/domain/result.js';
+import {
+  GLOBAL_FAIL_IF,
+  type DroppedFinding,
+  type RunResult,
+  type SkipReason,
+  type StepReport,
+} from '../../lib/domain/result.js';
 import type { StepRecord } from '../../lib/domain/review-record.js';
 import { groupBy } from '../../lib/util/values.js';
 import { isFromTool, isSameDefect, type ReportedFinding } from '../findings/merge.js';
-import { placeKey } from '../findings/places.js';
+import { lineIdentity } from '../findings/places.js';
 import { stemsIn } from '../input/words.js';
 
 /** After these skips, the step's earlier findings stand. */
-const UNTELLING: (SkipReason | undefined)[] = ['no_credentials', 'dependency_failed', 'run_stopped'];
+const INCONCLUSIVE_SKIPS: (SkipReason | undefined)[] = ['no_credentials', 'dependency_failed', 'run_stopped'];
 
 export const findingsOf = (step: StepReport): Issue[] =>
   step.issues.filter((issue) => issue.kind === 'finding');
 
 /** The issues that mean that a step could not do its work. They say nothing about the code. */
-export const troublesOf = (step: StepReport): Issue[] =>
+export const errorIssuesOf = (step: StepReport): Issue[] =>
   step.issues.filter(
     ({ kind, ruleId }) =>
       kind === 'error' || (kind === 'condition' && /(^|\/)(contract|routing)\//.test(ruleId)),
   );
 
 /** The `fail_if` and failure conditions that were true, except those that only repeat an error or a finding. */
-export function objectionsOf(step: StepReport): Issue[] {
-  if (troublesOf(step).length > 0) return [];
+export function failedConditionsOf(step: StepReport): Issue[] {
+  if (errorIssuesOf(step).length > 0) return [];
   const hasBlocker = findingsOf(step).some(({ severity }) => severity === 'error' || severity === 'critical');
   return step.issues.filter(
     ({ kind, ruleId }) => kind === 'condition' && !(hasBlocker && ruleId.endsWith(GLOBAL_FAIL_IF)),
   );
 }
 
-export function standingOf(step: StepReport): StepRecord['standing'] {
+export function recordStatusOf(step: StepReport): StepRecord['standing'] {
   const wasPrevented = step.skip?.failedStep !== undefined || step.skip?.reason === 'run_stopped';
-  if (wasPrevented || troublesOf(step).length > 0 || step.coverage?.unreviewed.length) return 'incomplete';
-  if (objectionsOf(step).some(({ severity }) => severity === 'error' || severity === 'critical'))
+  if (wasPrevented || errorIssuesOf(step).length > 0 || step.coverage?.unreviewed.length) return 'incomplete';
+  if (failedConditionsOf(step).some(({ severity }) => severity === 'error' || severity === 'critical'))
     return 'conditionFailed';
   return step.status === 'skipped' ? 'skipped' : 'done';
 }
@@ -66,7 +72,7 @@ export function recordsOf({
 }: Pick<RunResult, 'context' | 'steps'>): Record<string, StepRecord> {
   const { earlier = {}, pr } = context;
   const own = steps.map((step): [string, StepRecord] => {
-    const standing = standingOf(step);
+    const standing = recordStatusOf(step);
     const before = Object.hasOwn(earlier, step.step) ? earlier[step.step] : undefined;
     // Without the `<step>/` that the engine put before each rule id, and will again if they are carried forward.
     const findings = findingsOf(step).map((issue) => ({
@@ -74,7 +80,7 @@ export function recordsOf({
       ruleId: issue.ruleId.slice(step.step.length + 1),
     }));
     const saidNothing =
-      UNTELLING.includes(step.skip?.reason) ||
+      INCONCLUSIVE_SKIPS.includes(step.skip?.reason) ||
       (standing === 'incomplete' && !step.basis && findings.length === 0);
     if (before && saidNothing) return [step.step, { ...before, standing }];
     const suppressed = step.dropped?.filter(isSuppressed).map(toSuppressed);
@@ -92,19 +98,19 @@ export function fixedSince(
   // Only a step that looked can say that something has gone.
   const looked = new Set(
     steps
-      .filter((step) => step.coverage || ['done', 'conditionFailed'].includes(standingOf(step)))
+      .filter((step) => step.coverage || ['done', 'conditionFailed'].includes(recordStatusOf(step)))
       .map((s) => s.step),
   );
   const missed = new Set(steps.flatMap((step) => step.coverage?.unreviewed.map(({ file }) => file) ?? []));
-  const before = groupBy(earlier, placeKey);
-  const now = groupBy(present, placeKey);
-  const onNewLines = present.filter((finding) => !before.has(placeKey(finding)));
+  const before = groupBy(earlier, lineIdentity);
+  const now = groupBy(present, lineIdentity);
+  const onNewLines = present.filter((finding) => !before.has(lineIdentity(finding)));
 
   function isStillThere(old: Finding): boolean {
-    const here = now.get(placeKey(old));
+    const here = now.get(lineIdentity(old));
     if (!here) return takeSuccessor(old, onNewLines);
     const isNewWording = (finding: Finding): boolean =>
-      !isFromTool(finding) && !before.get(placeKey(old))?.some((other) => isSame(other, finding));
+      !isFromTool(finding) && !before.get(lineIdentity(old))?.some((other) => isSame(other, finding));
     return here.some((finding) => isSame(old, finding) || (!isFromTool(old) && isNewWording(finding)));
   }
 

@@ -8,11 +8,18 @@ import type { Learning } from '../../lib/domain/surroundings.js';
 import type { Usage } from '../../lib/domain/usage.js';
 import { fixedSince } from '../findings/fixed.js';
 import { mergeFindings, type ReportedFinding } from '../findings/merge.js';
-import { isSuppressed, objectionsOf, recordsOf, standingOf, suppressedIn, troublesOf } from '../findings/records.js';
+import {
+  isSuppressed,
+  failedConditionsOf,
+  recordsOf,
+  recordStatusOf,
+  suppressedIn,
+  errorIssuesOf,
+} from '../findings/records.js';
 
 export type Verdict = 'looks-good' | 'changes-needed' | 'incomplete' | 'checks-only';
 
-export interface Trouble {
+export interface StepError {
   step: string;
   cause: string;
   remedy?: string;
@@ -29,9 +36,9 @@ export interface Review {
   fixed: ReportedFinding[];
   objections: Pick<Issue, 'checkName' | 'severity' | 'message'>[];
   /** Steps that did not complete. */
-  troubles: Trouble[];
+  troubles: StepError[];
   /** Steps that were skipped for want of a key. */
-  keyless: Trouble[];
+  keyless: StepError[];
   coverage?: Coverage;
   unlistedFiles: number;
   dropped: (DroppedFinding & { step: string })[];
@@ -55,10 +62,10 @@ export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review 
 
   const findings = reported(records, context.pr?.headSha);
   // A record that was only handed on still speaks for its lens, which did not read the change this time.
-  const handedOn = Object.entries(records)
+  const carriedOver = Object.entries(records)
     .filter(([step, { basis }]) => basis === context.earlier?.[step]?.basis)
     .map(([step, record]) => ({ step, dropped: suppressedIn(record) }));
-  const dropped = [...steps, ...handedOn].flatMap(({ step, dropped = [] }) =>
+  const dropped = [...steps, ...carriedOver].flatMap(({ step, dropped = [] }) =>
     dropped.map((entry) => ({ ...entry, step })),
   );
   const coverage = mergeCoverage(steps.map((step) => step.coverage));
@@ -72,7 +79,7 @@ export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review 
       ...dropped.filter(isSuppressed).map((d) => d.finding),
     ]),
     objections: [
-      ...steps.flatMap(objectionsOf),
+      ...steps.flatMap(failedConditionsOf),
       ...absent('conditionFailed').map((checkName) => ({
         checkName,
         severity: 'error' as const,
@@ -80,7 +87,7 @@ export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review 
       })),
     ],
     troubles: [
-      ...steps.flatMap(troublesIn),
+      ...steps.flatMap(stepErrorsOf),
       ...missingShards(context),
       ...absent('incomplete').map((step) => ({ step, cause: 'It did not complete when it last ran.' })),
     ],
@@ -100,7 +107,9 @@ export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review 
   const verdict = verdictOf(review);
   // A change cannot earn approval by suppressing its own findings, nor from a model that was not asked for any.
   const mayApprove =
-    verdict === 'looks-good' && coverage !== undefined && !dropped.some(({ cause }) => cause === 'suppressed-by-change');
+    verdict === 'looks-good' &&
+    coverage !== undefined &&
+    !dropped.some(({ cause }) => cause === 'suppressed-by-change');
   return { verdict, isClean: verdict === 'looks-good' || verdict === 'checks-only', mayApprove, ...review };
 }
 
@@ -131,15 +140,20 @@ function reported(records: Record<string, StepRecord>, head?: string): ReportedF
   );
 }
 
-export const missingShards = ({ audit }: Context): Trouble[] =>
+export const missingShards = ({ audit }: Context): StepError[] =>
   (audit?.missingShards ?? []).map(({ index, count }) => ({
     step: `shard ${index}/${count}`,
     cause: 'Its report is missing, so the audit is incomplete.',
     remedy: 'Run that job again.',
   }));
 
-function troublesIn(report: StepReport): Trouble[] {
+function stepErrorsOf(report: StepReport): StepError[] {
   const { step, skip } = report;
-  if (skip && standingOf(report) === 'incomplete') return [{ step, cause: `It did not run: ${skip.detail}.` }];
-  return troublesOf(report).map(({ message, suggestion }) => ({ step, cause: message, remedy: suggestion }));
+  if (skip && recordStatusOf(report) === 'incomplete')
+    return [{ step, cause: `It did not run: ${skip.detail}.` }];
+  return errorIssuesOf(report).map(({ message, suggestion }) => ({
+    step,
+    cause: message,
+    remedy: suggestion,
+  }));
 }

@@ -52,7 +52,7 @@ async function repositoryFacts({ payload, repository, client }: ActionJob): Prom
   return getRepository(client).catch(() => given);
 }
 
-export async function conclude(
+export async function writeJobResults(
   job: ActionJob,
   { result, review, published }: PublishedRun,
 ): Promise<{ outputs: Record<string, string | number | boolean>; exitCode: number }> {

@@ -7,7 +7,7 @@ import { explainWrite, isRateLimit, isUnauthorized } from './errors.js';
 const ACTIONS_BOT = 'github-actions[bot]';
 
 /** The pull request or issue that a run writes to, and the writes that have failed so far. */
-export interface Outlet {
+export interface PublishTarget {
   client: Client;
   config: Config;
   context: Context;
@@ -25,15 +25,15 @@ export interface Outlet {
   seenLogin?: string;
 }
 
-export const openOutlet = (place: Omit<Outlet, 'failed' | 'hasApiError'>): Outlet => ({
+export const createPublishTarget = (place: Omit<PublishTarget, 'failed' | 'hasApiError'>): PublishTarget => ({
   ...place,
   failed: new Set(),
   hasApiError: false,
 });
 
 /** Runs a write. A failure is logged and recorded, and the rest of the review is still published. */
-export async function attempt<T>(
-  outlet: Outlet,
+export async function tryWrite<T>(
+  outlet: PublishTarget,
   what: string,
   permission: string,
   write: () => Promise<T>,
@@ -50,11 +50,12 @@ export async function attempt<T>(
   }
 }
 
-export const commentPermission = ({ context }: Outlet): string => (context.pr ? 'pull-requests' : 'issues');
+export const commentPermission = ({ context }: PublishTarget): string =>
+  context.pr ? 'pull-requests' : 'issues';
 
 /** Anyone can paste a marker, so this keeps only the items that we wrote. */
 export async function onlyOurs<T extends { user?: { login: string } | null }>(
-  { client, seenLogin }: Pick<Outlet, 'client' | 'seenLogin'>,
+  { client, seenLogin }: Pick<PublishTarget, 'client' | 'seenLogin'>,
   marked: T[],
 ): Promise<T[]> {
   if (marked.length === 0) return [];

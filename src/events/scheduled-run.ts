@@ -7,7 +7,7 @@ import type { Context } from '../lib/domain/context.js';
 import type { Execution, RunResult } from '../lib/domain/result.js';
 import { valueAt } from '../lib/util/values.js';
 import { publishAudit } from '../github/audit-issue.js';
-import { attempt, openOutlet } from '../github/outlet.js';
+import { tryWrite, createPublishTarget } from '../github/publish-target.js';
 import { maskResult } from '../review/report/masking.js';
 import { parseShard } from '../review/audit/audit.js';
 import { summarize } from '../review/verdict/verdict.js';
@@ -18,7 +18,7 @@ import type { Job } from './job.js';
 const listsFindings = ({ issues, output }: Execution): boolean =>
   issues.some(({ kind }) => kind === 'finding') || Array.isArray(valueAt(output, 'issues'));
 
-export async function respondOnSchedule(
+export async function runScheduled(
   job: Job,
   config: Config,
   start: Context,
@@ -27,7 +27,12 @@ export async function respondOnSchedule(
 ): Promise<PublishedRun> {
   const { inputs, git, env, workspace } = job;
   if (inputs.mergeReports)
-    return track(job, config, await readShards(workspace, inputs.mergeReports, start, job.log), true);
+    return updateAuditIssue(
+      job,
+      config,
+      await readShards(workspace, inputs.mergeReports, start, job.log),
+      true,
+    );
 
   const shard = inputs.shard === undefined ? undefined : parseShard(inputs.shard);
   const { queued } = plan(config, start, options);
@@ -39,11 +44,11 @@ export async function respondOnSchedule(
       : start;
   const result = await run(config, context, services, { ...options, codeContext: isAudit ? 'diff' : 'none' });
   return isAudit || result.history.some(listsFindings)
-    ? track(job, config, result, !shard)
-    : track(job, config, { ...result, context: start }, false);
+    ? updateAuditIssue(job, config, result, !shard)
+    : updateAuditIssue(job, config, { ...result, context: start }, false);
 }
 
-async function track(
+async function updateAuditIssue(
   { client, inputs, payload, log, secrets, runUrl }: Job,
   config: Config,
   unmasked: RunResult,
@@ -54,8 +59,8 @@ async function track(
   const isOff = inputs.dryRun || !inputs.comments || config.settings.output?.pr_comment?.enabled === false;
   if (!keepsIssue || isOff || result.stopped === 'cancelled') return { result, unmasked, review };
 
-  const outlet = openOutlet({ client, config, context: result.context, number: 0, runUrl, log });
-  const reviewUrl = await attempt(outlet, 'update the audit issue', 'issues', () =>
+  const outlet = createPublishTarget({ client, config, context: result.context, number: 0, runUrl, log });
+  const reviewUrl = await tryWrite(outlet, 'update the audit issue', 'issues', () =>
     publishAudit(outlet, result, review, payload.repository?.private),
   );
   return {
