@@ -6,7 +6,7 @@ import { format, resolveConfig } from 'prettier';
 import { parse } from 'yaml';
 
 const inRoot = (path) => join(import.meta.dirname, '..', path);
-const grammar = createRequire(import.meta.url)(inRoot('dist/grammar.cjs'));
+const compiledSchema = createRequire(import.meta.url)(inRoot('dist/grammar.cjs'));
 const action = parse(readFileSync(inRoot('action.yml'), 'utf8'));
 
 const code = (value) => (value === undefined ? '' : `\`${value}\``);
@@ -25,7 +25,7 @@ function typeOf(key) {
   return key.type?.map(word).join(' or ') ?? 'any';
 }
 
-/** A mapping with no description of its own is told through its members. */
+/** Lists the keys by dotted path. A mapping with no description is replaced by its members. */
 function flatten({ properties = {}, required = [] }, prefix = '') {
   return Object.entries(properties).flatMap(([name, key]) =>
     key.properties && !key.description
@@ -44,10 +44,10 @@ function keyTable(keys, isListed = () => true) {
       isRequired ? 'required' : code(key.default),
       key.description ?? '',
     ]);
-  const inert = all.filter(({ key }) => key['x-inert']).map(({ path }) => code(path));
+  const noEffect = all.filter(({ key }) => key['x-inert']).map(({ path }) => code(path));
   return [
     rows.length > 0 && table(['Key', 'Type', 'Default', 'Meaning'], rows),
-    inert.length > 0 && `Accepted with a warning, and without effect: ${inert.join(', ')}.`,
+    noEffect.length > 0 && `Accepted with a warning, and without effect: ${noEffect.join(', ')}.`,
   ]
     .filter(Boolean)
     .join('\n\n');
@@ -58,7 +58,7 @@ function typeSection([type, { keys }]) {
   return [`### ${code(type)}`, keys.description, keyTable(keys, isOwn)].filter(Boolean).join('\n\n');
 }
 
-async function fill(path, parts) {
+async function fillSections(path, parts) {
   let text = readFileSync(inRoot(path), 'utf8');
   for (const [name, content] of Object.entries(parts)) {
     const markers = new RegExp(`(<!-- ${name} -->)[^]*(<!-- /${name} -->)`);
@@ -68,15 +68,15 @@ async function fill(path, parts) {
   writeFileSync(inRoot(path), await format(text, { ...(await resolveConfig(inRoot(path))), filepath: path }));
 }
 
-const { settings, common, types } = grammar;
-await fill('docs/reference.md', {
+const { settings, common, types } = compiledSchema;
+await fillSections('docs/reference.md', {
   settings: keyTable(settings.keys),
   common: keyTable(common.keys),
   types: Object.entries(types).map(typeSection).join('\n\n'),
   sandboxes: keyTable(settings.keys.properties.sandboxes.additionalProperties),
   tools: keyTable(settings.keys.properties.tools.additionalProperties),
 });
-await fill('docs/action.md', {
+await fillSections('docs/action.md', {
   inputs: table(
     ['Input', 'Default', 'Meaning'],
     Object.entries(action.inputs).map(([name, input]) => [

@@ -1,4 +1,4 @@
-// Turns the key declarations of the compiled source into the validator and the schema for editors.
+// Compiles the config key declarations into validators, and into the JSON Schema for editors.
 import { Ajv } from 'ajv';
 import standaloneCode from 'ajv/dist/standalone/index.js';
 import { join } from 'node:path';
@@ -10,7 +10,7 @@ export async function readDeclarations(compiled) {
   const types = await Promise.all(
     Object.entries(STEP_TYPES).map(async ([type, { load }]) => [type, (await load()).keys]),
   );
-  // Through JSON, which drops the members that are undefined.
+  // The round trip through JSON drops undefined members.
   return JSON.parse(
     JSON.stringify({
       settings: (await load('config/settings-keys.js')).settingsKeys,
@@ -22,9 +22,9 @@ export async function readDeclarations(compiled) {
 }
 
 /** Source that declares `validators`, with a function for each of the `[name, schema]` pairs. */
-function compile(schemas, options) {
+function compileValidators(schemas, options) {
   const ajv = new Ajv({ allErrors: true, strict: false, code: { source: true }, ...options });
-  for (const [name, schema] of schemas) ajv.addSchema(withoutProse(schema), name);
+  for (const [name, schema] of schemas) ajv.addSchema(withoutDescriptions(schema), name);
   const code = standaloneCode(ajv, Object.fromEntries(schemas.map(([name]) => [name, name])));
   if (code.includes('require(')) throw new Error('A validator must not need ajv at run time.');
   return `const validators = {}; (function (exports) { ${code} })(validators);`;
@@ -41,22 +41,22 @@ export async function validatorsModule(compiled) {
   const entries = schemas.map(
     (schema, index) => `[${JSON.stringify(JSON.stringify(schema))}, validators.v${index}]`,
   );
-  return `${compile(schemas.map((schema, index) => [`v${index}`, schema]))} module.exports = new Map([${entries}]);`;
+  return `${compileValidators(schemas.map((schema, index) => [`v${index}`, schema]))} module.exports = new Map([${entries}]);`;
 }
 
-/** The source of a CommonJS module that exports a `Grammar`. */
+/** The source of a CommonJS module that exports a `CompiledSchema` (src/config/compiled-schema.ts). */
 export function grammarModule({ types, ...others }) {
   const all = [...Object.entries(others), ...Object.entries(types)];
-  const { schemas, parts } = withSharedParts(all);
-  return `${compile(schemas, { messages: false, unicodeRegExp: false, inlineRefs: false, schemas: parts })}
-    const checked = (all) => Object.fromEntries(Object.entries(all).map(([name, keys]) => [name, { keys, validate: validators[name] }]));
-    module.exports = { ...checked(JSON.parse(${JSON.stringify(JSON.stringify(others))})), types: checked(JSON.parse(${JSON.stringify(JSON.stringify(types))})) };`;
+  const { schemas, parts } = deduplicateSchemas(all);
+  return `${compileValidators(schemas, { messages: false, unicodeRegExp: false, inlineRefs: false, schemas: parts })}
+    const withValidators = (all) => Object.fromEntries(Object.entries(all).map(([name, keys]) => [name, { keys, validate: validators[name] }]));
+    module.exports = { ...withValidators(JSON.parse(${JSON.stringify(JSON.stringify(others))})), types: withValidators(JSON.parse(${JSON.stringify(JSON.stringify(types))})) };`;
 }
 
-/** Each distinct declaration becomes one function, where ajv would repeat its code at every use. */
-function withSharedParts(named) {
+/** Turns each distinct declaration into a `$ref`, because ajv would otherwise repeat its code at every use. */
+function deduplicateSchemas(named) {
   const parts = new Map();
-  function share({
+  function toRef({
     type,
     enum: choices,
     pattern,
@@ -68,27 +68,27 @@ function withSharedParts(named) {
   }) {
     const checks = JSON.stringify({
       ...{ type, enum: choices, pattern, minimum, required },
-      items: items && share(items),
+      items: items && toRef(items),
       properties:
-        properties && Object.fromEntries(Object.entries(properties).map(([name, key]) => [name, share(key)])),
-      additionalProperties: additionalProperties && share(additionalProperties),
+        properties && Object.fromEntries(Object.entries(properties).map(([name, key]) => [name, toRef(key)])),
+      additionalProperties: additionalProperties && toRef(additionalProperties),
     });
     if (checks === '{}') return {};
     if (!parts.has(checks)) parts.set(checks, { $id: `part${parts.size}`, ...JSON.parse(checks) });
     return { $ref: parts.get(checks).$id };
   }
-  const schemas = named.map(([name, keys]) => [name, share(keys)]);
+  const schemas = named.map(([name, keys]) => [name, toRef(keys)]);
   return { schemas, parts: [...parts.values()] };
 }
 
-const withoutProse = (keys) =>
+const withoutDescriptions = (keys) =>
   JSON.parse(
     JSON.stringify(keys, (name, value) =>
       name === 'description' && typeof value === 'string' ? undefined : value,
     ),
   );
 
-/** Nothing is required in it, since a file may complete what it extends. */
+/** The schema for editors. It marks no key as required, because a file may inherit the key through `extends`. */
 export function editorSchema({ settings, common, suite, types }) {
   const step = {
     type: ['object', 'null'],

@@ -1,15 +1,18 @@
+/** Checks the keys of one mapping against their declarations, and turns validator errors into messages for users. */
 import type { ErrorObject } from 'ajv';
-import type { Position, Problem } from '../lib/domain/problem.js';
-import { isDictionary, type Dictionary } from '../lib/util/values.js';
-import { checkSource } from './check-source.js';
+import { lineWithin, type Position, type Problem } from '../lib/domain/problem.js';
+import { parseRegex } from '../lib/util/regex.js';
+import { isDictionary, messageOf, type Dictionary } from '../lib/util/values.js';
+import { coerce, fitsType, shorthandMember } from './coerce.js';
+import type { CompiledKeys } from './compiled-schema.js';
 import { unitOf } from './durations.js';
-import type { Checked } from './grammar.js';
-import { chooseFrom, didYouMean } from './hints.js';
 import type { JsonType, Key } from './keys.js';
+import { syntaxProblem } from './lang/javascript.js';
+import { inspectTemplate } from './lang/templates.js';
 import { keyPosition, memberOf, valuePosition } from './positions.js';
-import { fitsType, readAs, shortFor } from './readings.js';
+import { chooseFrom, didYouMean } from './problems.js';
 
-export interface Subject {
+interface CheckedMapping {
   value: Dictionary;
   /** Such as `steps.lint`; empty at the top level. */
   path: string;
@@ -17,10 +20,10 @@ export interface Subject {
 }
 
 /**
- * Checks a mapping against the union of some declarations. On the way it makes the value what they promise:
- * unknown and empty keys go, and a value of the wrong kind is read as its author meant it.
+ * Checks a mapping against the keys of all the `declarations` together. It also changes the mapping to match the
+ * declared types: unknown and empty keys are deleted, and values of the wrong type are coerced.
  */
-export async function checkKeys(subject: Subject, declarations: Checked[]): Promise<Problem[]> {
+export async function checkKeys(mapping: CheckedMapping, declarations: CompiledKeys[]): Promise<Problem[]> {
   const found: (Problem | Promise<Problem[]>)[] = [];
   const properties = Object.assign({}, ...declarations.map(({ keys }) => keys.properties));
 
@@ -34,9 +37,9 @@ export async function checkKeys(subject: Subject, declarations: Checked[]): Prom
         Reflect.deleteProperty(container, name);
       else if (member) visit(container, name, member, memberPath);
       else if (!isList && key.properties) {
-        // Like Compose, leave `x-` keys free as a home for YAML anchors.
+        // As in Docker Compose, `x-` keys are allowed anywhere, as a place to define YAML anchors.
         if (!name.startsWith('x-'))
-          found.push(unknownKey(container, name, path, Object.keys(key.properties)));
+          found.push(unknownKeyWarning(container, name, path, Object.keys(key.properties)));
         Reflect.deleteProperty(container, name);
       }
     }
@@ -50,37 +53,37 @@ export async function checkKeys(subject: Subject, declarations: Checked[]): Prom
     }
     if (!key.type) return;
     const written: unknown = Reflect.get(container, name);
-    const value = readAs(key, written, memberOf(container, name));
+    const value = coerce(key, written, memberOf(container, name));
     if (value === null && !key.type.includes('null') && !Array.isArray(container)) {
       Reflect.deleteProperty(container, name);
       return;
     }
-    if (key['x-dispensable'] && !isUsable(value, key)) {
-      found.push(ignored(value, key, path, at));
+    if (key['x-dispensable'] && !isValidValue(value, key)) {
+      found.push(ignoredValueWarning(value, key, path, at));
       Reflect.deleteProperty(container, name);
       return;
     }
-    const short = isDictionary(value) && !isDictionary(written) && shortFor(key, written);
+    const short = isDictionary(value) && !isDictionary(written) && shorthandMember(key, written);
     if (short)
       found.push({ severity: 'warning', at, message: `\`${path}\` is read as \`${path}.${short}\`.` });
     Reflect.set(container, name, value);
     if (typeof value === 'object' && value !== null) visitMembers(value, key, path);
-    else if (typeof value === 'string' && key['x-language']) found.push(checkSource(value, key, path, at));
+    else if (typeof value === 'string' && key['x-language']) found.push(checkCode(value, key, path, at));
     else if (typeof value === 'number' && key['x-unit']) found.push(...checkUnit(value, key, path, at));
   }
 
   const required = declarations.flatMap(({ keys }) => keys.required ?? []);
-  visitMembers(subject.value, { properties, required }, subject.path);
+  visitMembers(mapping.value, { properties, required }, mapping.path);
   for (const { validate } of declarations) {
-    if (validate(subject.value)) continue;
-    for (const error of validate.errors ?? []) found.push(explain(error, subject, { properties }));
+    if (validate(mapping.value)) continue;
+    for (const error of validate.errors ?? []) found.push(toProblem(error, mapping, { properties }));
   }
   return (await Promise.all(found)).flat();
 }
 
 const joinPath = (path: string, name: string): string => (path ? `${path}.${name}` : name);
 
-function unknownKey(container: object, name: string, path: string, known: string[]): Problem {
+function unknownKeyWarning(container: object, name: string, path: string, known: string[]): Problem {
   return {
     severity: 'warning',
     kind: 'unknown-key',
@@ -90,11 +93,11 @@ function unknownKey(container: object, name: string, path: string, known: string
   };
 }
 
-function isUsable(value: unknown, { type = [], enum: choices }: Key): boolean {
+function isValidValue(value: unknown, { type = [], enum: choices }: Key): boolean {
   return fitsType(value, type) && (!choices || choices.includes(value));
 }
 
-function ignored(value: unknown, key: Key, path: string, at?: Position): Problem {
+function ignoredValueWarning(value: unknown, key: Key, path: string, at?: Position): Problem {
   const hint = key.enum && chooseFrom(String(value), key.enum.map(String));
   return { severity: 'warning', at, message: `Ignoring ${JSON.stringify(value)} for \`${path}\`.`, hint };
 }
@@ -116,9 +119,9 @@ const TYPE_WORDS: Record<JsonType, string> = {
   null: 'null',
 };
 
-function explain(error: ErrorObject, subject: Subject, root: Key): Problem {
-  let { path, at } = subject;
-  let value: unknown = subject.value;
+function toProblem(error: ErrorObject, mapping: CheckedMapping, root: Key): Problem {
+  let { path, at } = mapping;
+  let value: unknown = mapping.value;
   let key: Key | undefined = root;
   for (const segment of error.instancePath.split('/').slice(1)) {
     const name = segment.replaceAll('~1', '/').replaceAll('~0', '~');
@@ -142,4 +145,37 @@ function explain(error: ErrorObject, subject: Subject, root: Key): Problem {
   if (error.keyword === 'minimum') return problem(`\`${path}\` must be at least ${error.params.limit}.`);
   const invalid = `Invalid value ${JSON.stringify(value)} for \`${path}\`.`;
   return problem(invalid, choices ? chooseFrom(String(value), choices) : `Write ${key?.['x-expected']}.`);
+}
+
+/** Checks the syntax of a value that is code: Liquid, JavaScript or a regular expression. */
+async function checkCode(source: string, key: Key, path: string, at?: Position): Promise<Problem[]> {
+  const plain = source.replace(/\$\{\{[^{}]*\}\}/g, 'x');
+  const language = key['x-language'];
+  if (language === 'regex') return checkRegex(source, path, at);
+  if (language !== 'js') {
+    const notes = await inspectTemplate(plain, language === 'shell' ? 'shell' : 'text');
+    // Only a warning: a broken template fails only its own step, and only if that step runs.
+    return notes.map(({ message, hint, line }) => ({
+      severity: 'warning',
+      at: at && lineWithin(at, line),
+      message: `In \`${path}\`: ${message}`,
+      hint,
+    }));
+  }
+  const problem = syntaxProblem(plain);
+  if (!problem) return [];
+  const message = `JavaScript syntax error in \`${path}\`: ${problem.message.replace(/^SyntaxError: /, '')}`;
+  return [
+    { severity: key['x-must-parse'] ? 'error' : 'warning', at: at && lineWithin(at, problem.line), message },
+  ];
+}
+
+function checkRegex(source: string, path: string, at?: Position): Problem[] {
+  try {
+    parseRegex(source);
+    return [];
+  } catch (error) {
+    const message = `\`${path}\` is not a valid regular expression.`;
+    return [{ severity: 'error', at, message, hint: messageOf(error) }];
+  }
 }

@@ -1,28 +1,27 @@
-/** The rules about steps that a schema cannot state. */
+/** Checks the rules about steps and sandboxes that a JSON Schema cannot express. */
 import type { Position, Problem } from '../lib/domain/problem.js';
 import { isDictionary, toList } from '../lib/util/values.js';
-import { checkSandboxes } from './check-sandboxes.js';
 import { schemaOf, type Step } from './config.js';
-import { chooseFrom, hinterFor, type Hinter } from './hints.js';
 import { itemPosition, keyPosition, valuePosition } from './positions.js';
-import type { Settings } from './settings-keys.js';
+import { chooseFrom, createHintFunction, type HintFunction } from './problems.js';
+import type { SandboxSettings, Settings } from './settings-keys.js';
 import type { Hook } from './step-keys.js';
 
-const WITH_EFFECTS = ['github', 'http', 'http_client', 'http_input', 'workflow'];
-const WITH_OUTPUT = ['ai', 'script', 'command', 'http', 'http_client', 'http_input'];
+const TYPES_WITH_SIDE_EFFECTS = ['github', 'http', 'http_client', 'http_input', 'workflow'];
+const TYPES_WITH_OUTPUT = ['ai', 'script', 'command', 'http', 'http_client', 'http_input'];
 
 export function checkSteps(steps: Map<string, Step>, settings: Settings): Problem[] {
-  const hintFor = hinterFor([...steps.keys()]);
+  const hintFor = createHintFunction([...steps.keys()]);
   return [
     ...checkSandboxes(settings),
-    ...checkSandbox(settings, settings),
+    ...checkSandboxName(settings, settings),
     ...[...steps.values()].flatMap((step) => {
       const at = settings.steps && keyPosition(settings.steps, step.id);
       return [
         ...checkCombinations(step, at),
-        ...checkSandbox(step.definition, settings),
-        ...checkTargets(step, steps, hintFor),
-        ...advise(step, at),
+        ...checkSandboxName(step.definition, settings),
+        ...checkRoutingTargets(step, steps, hintFor),
+        ...criticalityAdvice(step, at),
       ];
     }),
   ];
@@ -49,7 +48,7 @@ function checkCombinations({ id, type, definition }: Step, at: Position | undefi
   return problems;
 }
 
-function checkSandbox(holder: { sandbox?: string }, { sandboxes = {} }: Settings): Problem[] {
+function checkSandboxName(holder: { sandbox?: string }, { sandboxes = {} }: Settings): Problem[] {
   if (!holder.sandbox || Object.hasOwn(sandboxes, holder.sandbox)) return [];
   const known = Object.keys(sandboxes);
   const hint = known.length > 0 ? chooseFrom(holder.sandbox, known) : 'Define it under `sandboxes`.';
@@ -57,7 +56,11 @@ function checkSandbox(holder: { sandbox?: string }, { sandboxes = {} }: Settings
   return [{ severity: 'error', at, message: `No sandbox is named "${holder.sandbox}".`, hint }];
 }
 
-function checkTargets({ id, definition }: Step, steps: Map<string, Step>, hintFor: Hinter): Problem[] {
+function checkRoutingTargets(
+  { id, definition }: Step,
+  steps: Map<string, Step>,
+  hintFor: HintFunction,
+): Problem[] {
   const hooks: (Hook | undefined)[] = [definition.on_success, definition.on_fail, definition.on_finish];
   const targets = hooks
     .filter((hook): hook is Hook => isDictionary(hook))
@@ -76,12 +79,12 @@ function checkTargets({ id, definition }: Step, steps: Map<string, Step>, hintFo
   });
 }
 
-function advise({ id, type, definition }: Step, at: Position | undefined): Problem[] {
+function criticalityAdvice({ id, type, definition }: Step, at: Position | undefined): Problem[] {
   const { criticality, assume, guarantee } = definition;
   const isCritical = criticality === 'external' || criticality === 'internal';
   const advice: [applies: boolean, message: string, hint: string][] = [
     [
-      criticality === undefined && WITH_EFFECTS.includes(type),
+      criticality === undefined && TYPES_WITH_SIDE_EFFECTS.includes(type),
       `"${id}" has no \`criticality\`.`,
       'Set `external` if it changes something outside the run, else `internal`, `policy` or `info`.',
     ],
@@ -91,7 +94,7 @@ function advise({ id, type, definition }: Step, at: Position | undefined): Probl
       'Add `assume` or `if`.',
     ],
     [
-      isCritical && WITH_OUTPUT.includes(type) && !schemaOf(definition) && guarantee === undefined,
+      isCritical && TYPES_WITH_OUTPUT.includes(type) && !schemaOf(definition) && guarantee === undefined,
       `"${id}" is ${criticality}, but nothing checks its output.`,
       'Add `schema` or `guarantee`.',
     ],
@@ -99,4 +102,58 @@ function advise({ id, type, definition }: Step, at: Position | undefined): Probl
   return advice
     .filter(([applies]) => applies)
     .map(([, message, hint]) => ({ severity: 'warning', kind: 'advice', at, message, hint }));
+}
+
+const IMAGE_SOURCES = ['image', 'dockerfile', 'dockerfile_inline', 'compose'] as const;
+const DOCKER_KEYS = [...IMAGE_SOURCES, 'service', 'resources'] as const;
+
+/** The valid keys of a sandbox depend on its engine. */
+function checkSandboxes({ sandboxes = {} }: Settings): Problem[] {
+  return Object.entries(sandboxes)
+    .filter(([, sandbox]) => isDictionary(sandbox))
+    .flatMap(([name, sandbox]): Problem[] => [
+      ...sandboxErrors(sandbox).map((mistake): Problem => ({
+        severity: 'error',
+        at: keyPosition(sandboxes, name),
+        message: `The sandbox "${name}" ${mistake}.`,
+      })),
+      ...unusedKeys(sandbox).map((key): Problem => ({
+        severity: 'warning',
+        at: keyPosition(sandbox, key),
+        message: `\`${key}\` has no effect in the sandbox "${name}", given its other keys.`,
+      })),
+    ]);
+}
+
+function sandboxErrors(sandbox: SandboxSettings): string[] {
+  const { engine = 'docker', compose, service, network, resources } = sandbox;
+  const isDocker = engine === 'docker';
+  const movesPath = toList(sandbox.bind_paths).some(
+    (bind) => bind?.container && bind.container !== bind.host,
+  );
+  const rules: [applies: unknown, mistake: string][] = [
+    [
+      isDocker && IMAGE_SOURCES.filter((key) => sandbox[key]).length !== 1,
+      'needs exactly one of `image`, `dockerfile`, `dockerfile_inline` and `compose`',
+    ],
+    [isDocker && compose && !service, 'needs `service` beside `compose`'],
+    [
+      isDocker && compose && (network === false || resources),
+      'must set its network and resources in the Compose file',
+    ],
+    [
+      engine === 'seatbelt' && movesPath,
+      'cannot show a path elsewhere with seatbelt, so leave out `container`',
+    ],
+  ];
+  return rules.filter(([applies]) => applies).map(([, mistake]) => mistake);
+}
+
+function unusedKeys(sandbox: SandboxSettings): string[] {
+  const unused = {
+    docker: sandbox.compose ? [] : ['service'],
+    bubblewrap: DOCKER_KEYS,
+    seatbelt: [...DOCKER_KEYS, 'workdir'],
+  };
+  return toList<string>(unused[sandbox.engine ?? 'docker']).filter((key) => key in sandbox);
 }

@@ -1,29 +1,32 @@
+/** Checks a merged config and builds its steps. */
 import type { Position, Problem } from '../lib/domain/problem.js';
 import { plural } from '../lib/util/text.js';
 import { isDictionary, toList, type Dictionary } from '../lib/util/values.js';
 import { checkKeys } from './check-keys.js';
 import { checkSchedules } from './check-schedules.js';
 import { checkSteps } from './check-steps.js';
+import type { CompiledSchema } from './compiled-schema.js';
 import type { Step, StepDefinition } from './config.js';
-import type { Grammar } from './grammar.js';
-import { linkSteps, typeOf } from './graph.js';
-import { chooseFrom } from './hints.js';
-import { joinPrompts } from './merge.js';
-import { entriesInOrder, keyPosition, valuePosition } from './positions.js';
-import { refusal } from './problems.js';
+import { buildStepGraph, stepTypeOf } from './graph.js';
+import { entriesInOrder, keyPosition, memberOf, setMember, valuePosition } from './positions.js';
+import { chooseFrom, refusal } from './problems.js';
 import type { Settings } from './settings-keys.js';
 
 const MAX_STEPS = 20_000;
 
-export interface Checking {
+interface CheckedConfig {
   settings: Settings;
   steps: Map<string, Step>;
   problems: Problem[];
 }
 
-/** Finds every problem of a merged config in one pass. It consumes `data`. */
-export async function checkConfig(data: Dictionary, grammar: Grammar, top?: Position): Promise<Checking> {
-  const problems = await checkKeys({ value: data, path: '', at: top }, [grammar.settings]);
+/** Finds every problem of a merged config in one pass. Changes `data` in place. */
+export async function checkConfig(
+  data: Dictionary,
+  schema: CompiledSchema,
+  top?: Position,
+): Promise<CheckedConfig> {
+  const problems = await checkKeys({ value: data, path: '', at: top }, [schema.settings]);
   const isWorkflow = 'id' in data || 'inputs' in data || 'outputs' in data;
   const missing = (key: string, hint: string): Problem => ({
     severity: 'error',
@@ -58,8 +61,8 @@ export async function checkConfig(data: Dictionary, grammar: Grammar, top?: Posi
       continue;
     }
     const at = keyPosition(written, id);
-    const found = await checkStep(id, value, at, grammar);
-    if (isLeftover(value, found)) {
+    const found = await checkStep(id, value, at, schema);
+    if (isOrphanOverride(value, found)) {
       const message = `"${id}" has nothing to run and changes no inherited step, so it is left out.`;
       for (const problem of found) if (problem.severity === 'warning') problems.push(problem);
       problems.push({ severity: 'warning', at, message });
@@ -71,13 +74,13 @@ export async function checkConfig(data: Dictionary, grammar: Grammar, top?: Posi
   }
 
   const settings: Settings = data;
-  const { steps, problems: graphProblems } = linkSteps(definitions);
+  const { steps, problems: graphProblems } = buildStepGraph(definitions);
   const all = [problems, graphProblems, checkSteps(steps, settings), await checkSchedules(steps, settings)];
   return { settings, steps, problems: all.flat() };
 }
 
-/** An entry that only turns off or adjusts a step that its base does not have. A misspelt key is no such entry. */
-function isLeftover(step: unknown, problems: Problem[]): boolean {
+/** Whether the entry only disables or adjusts a step that no base config has. False if a key looks misspelt. */
+function isOrphanOverride(step: unknown, problems: Problem[]): boolean {
   if (!isDictionary(step) || step.type || step.prompt) return false;
   const unknown = problems.filter(({ kind }) => kind === 'unknown-key');
   if (unknown.some(({ hint }) => hint)) return false;
@@ -89,7 +92,7 @@ async function checkStep(
   id: string,
   value: unknown,
   at: Position | undefined,
-  grammar: Grammar,
+  schema: CompiledSchema,
 ): Promise<Problem[]> {
   const path = `steps.${id}`;
   if (!isDictionary(value)) {
@@ -97,17 +100,26 @@ async function checkStep(
       { severity: 'error', at, message: `\`${path}\` must be a mapping.`, hint: 'Start with `type:`.' },
     ];
   }
-  joinPrompts(value);
-  const type = typeOf(value);
-  const own = Object.hasOwn(grammar.types, type) ? grammar.types[type] : undefined;
-  const wrongType = own ? forgottenType(value, path, at, grammar) : unknownType(value, grammar);
-  if (own && !wrongType) return checkKeys({ value, path, at }, [grammar.common, own]);
-  const common = await checkKeys({ value, path, at }, [grammar.common]);
+  applyAppendPrompt(value);
+  const type = stepTypeOf(value);
+  const typeKeys = Object.hasOwn(schema.types, type) ? schema.types[type] : undefined;
+  const wrongType = typeKeys ? missingTypeError(value, path, at, schema) : unknownTypeError(value, schema);
+  if (typeKeys && !wrongType) return checkKeys({ value, path, at }, [schema.common, typeKeys]);
+  const common = await checkKeys({ value, path, at }, [schema.common]);
   return [...toList(wrongType), ...common.filter((problem) => problem.kind !== 'unknown-key')];
 }
 
-function unknownType(step: Dictionary, { types }: Grammar): Problem {
-  const type = typeOf(step);
+/** Appends `appendPrompt` to `prompt`, unless `prompt` may be a path: a prompt file is read only when the step runs. */
+function applyAppendPrompt(step: Dictionary): void {
+  const { prompt, appendPrompt } = step;
+  if (typeof appendPrompt !== 'string' || (typeof prompt === 'string' && /^\S+[./]\S+$/.test(prompt))) return;
+  const member = memberOf(step, 'prompt') ?? memberOf(step, 'appendPrompt');
+  setMember(step, 'prompt', prompt ? `${prompt}\n\n${appendPrompt}` : appendPrompt, member);
+  delete step.appendPrompt;
+}
+
+function unknownTypeError(step: Dictionary, { types }: CompiledSchema): Problem {
+  const type = stepTypeOf(step);
   const hint =
     type === 'webhook'
       ? 'Use `http` to send a request, or `http_input` to receive one.'
@@ -120,12 +132,12 @@ function unknownType(step: Dictionary, { types }: Grammar): Problem {
   };
 }
 
-/** A step with no `type` and no `prompt` that has what another type needs, such as `exec`. */
-function forgottenType(
+/** Reports a step that has no `type` and no `prompt`, but has a required key of another type, such as `exec`. */
+function missingTypeError(
   step: Dictionary,
   path: string,
   at: Position | undefined,
-  { types }: Grammar,
+  { types }: CompiledSchema,
 ): Problem | undefined {
   if (step.type || step.prompt) return undefined;
   for (const [type, { keys }] of Object.entries(types)) {

@@ -1,3 +1,4 @@
+/** The loaded config, its steps, and queries on their dependency graph. */
 import type { Dictionary } from '../lib/util/values.js';
 import type { Settings } from './settings-keys.js';
 import type { CommonKeys } from './step-keys.js';
@@ -8,11 +9,11 @@ export type StepDefinition = CommonKeys & Dictionary;
 export interface Config {
   /** The path or URL of its file. */
   location: string;
-  /** As written, after merging. */
+  /** The top-level keys, after `extends` is merged in. */
   settings: Settings;
   /** In the order in which they were declared. */
   steps: Map<string, Step>;
-  /** What `imports` brought in, by id. */
+  /** The workflows from `imports`, by id. */
   workflows: Map<string, Config>;
 }
 
@@ -20,24 +21,24 @@ export interface Step {
   id: string;
   type: string;
   definition: StepDefinition;
-  /** Its place in the order of declaration. */
+  /** The step's position in the config, from 0. */
   index: number;
-  /** `depends_on`: every entry must be met, by any one of its members. */
+  /** `depends_on`: the step needs every entry. An entry lists alternatives (`a|b`), and one of them is enough. */
   needs: string[][];
   parents: Step[];
   children: Step[];
   continueOnFailure: boolean;
-  /** The name of its schema, when it names one. */
+  /** Set when `schema` is a name, not a JSON Schema or a path. */
   schema?: string;
 }
 
 export const schemaOf = (definition: CommonKeys): string | Dictionary | undefined =>
   definition.schema ?? definition.output_schema;
 
-/** All that can be reached from `start` by `next`, without `start` itself. */
+/** The steps that `next` leads to from `start`, at any distance. A start step is included only if it is reached too. */
 export function reachable(start: Step[], next: (step: Step) => Step[]): Set<Step> {
   const found = new Set(start.flatMap(next));
-  // A set also visits what is added while it is walked.
+  // Iterating a Set also visits the items that are added during the loop.
   for (const step of found) next(step).forEach((other) => found.add(other));
   return found;
 }
@@ -46,7 +47,7 @@ export const ancestorsOf = (...steps: Step[]): Set<Step> => reachable(steps, (st
 
 export const descendantsOf = (step: Step): Set<Step> => reachable([step], (other) => other.children);
 
-/** Parents before children, and otherwise as given. Steps on a cycle, and those after it, are left out. */
+/** Topological sort: parents come before children. Steps on a cycle, and their dependents, are left out. */
 export function inDependencyOrder(steps: Iterable<Step>): Step[] {
   const members = new Set(steps);
   const waiting = new Map([...members].map((s) => [s, s.parents.filter((p) => members.has(p)).length]));

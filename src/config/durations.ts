@@ -6,7 +6,10 @@ const MILLISECONDS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 type Unit = keyof typeof MILLISECONDS;
 type DurationKey = Pick<Key, 'x-unit' | 'x-guess-unit'>;
 
-/** The unit of a bare number. Existing configs mix the two up, and no command is meant to run for hours. */
+/**
+ * The unit of a bare number. Existing configs confuse seconds and milliseconds, so with `x-guess-unit` the size of
+ * the number decides: no command is meant to run for hours.
+ */
 export function unitOf(amount: number, key: DurationKey): 's' | 'ms' {
   const declared = key['x-unit'] ?? 'ms';
   if (!key['x-guess-unit'] || amount === 0) return declared;

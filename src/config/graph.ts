@@ -1,20 +1,20 @@
 import type { Position, Problem } from '../lib/domain/problem.js';
 import { toList } from '../lib/util/values.js';
 import { inDependencyOrder, schemaOf, type Step, type StepDefinition } from './config.js';
-import { hinterFor } from './hints.js';
 import { itemPosition, valuePosition } from './positions.js';
+import { createHintFunction } from './problems.js';
 
-export const typeOf = (definition: { type?: unknown }): string =>
+export const stepTypeOf = (definition: { type?: unknown }): string =>
   definition.type === 'logger' ? 'log' : String(definition.type ?? 'ai');
 
-/** Links the steps by `depends_on`, and reports what keeps them from being a graph without cycles. */
-export function linkSteps(definitions: [string, StepDefinition][]): {
+/** Builds the dependency graph from `depends_on`. Reports unknown steps and cycles. */
+export function buildStepGraph(definitions: [string, StepDefinition][]): {
   steps: Map<string, Step>;
   problems: Problem[];
 } {
   const steps = new Map(definitions.map(([id, definition], index) => [id, toStep(id, definition, index)]));
   const problems: Problem[] = [];
-  const hintFor = hinterFor([...steps.keys()]);
+  const hintFor = createHintFunction([...steps.keys()]);
   for (const step of steps.values()) {
     for (const [name, at] of edgesOf(step)) {
       const parent = steps.get(name);
@@ -36,7 +36,7 @@ function toStep(id: string, definition: StepDefinition, index: number): Step {
   const entries = [...toList(depends_on), forEach].filter((entry) => typeof entry === 'string');
   return {
     id,
-    type: typeOf(definition),
+    type: stepTypeOf(definition),
     definition,
     index,
     needs: entries.map((entry) => entry.split('|').map((name) => name.trim())),
@@ -47,7 +47,7 @@ function toStep(id: string, definition: StepDefinition, index: number): Step {
   };
 }
 
-/** The names that a step depends on, each with the place where it first says so. */
+/** The names that a step depends on, each with the position of its first mention. */
 function edgesOf({ needs, definition }: Step): Map<string, Position | undefined> {
   const edges = new Map<string, Position | undefined>();
   needs.forEach((members, index) => {
@@ -60,7 +60,7 @@ function edgesOf({ needs, definition }: Step): Map<string, Position | undefined>
   return edges;
 }
 
-/** Each step that cannot be ordered has a parent that cannot be either, so following those ends in a cycle. */
+/** Every unsortable step has an unsortable parent, so following those parents leads to a cycle. */
 function findCycles(steps: Step[]): Step[][] {
   const ordered = new Set(inDependencyOrder(steps));
   const seen = new Set(ordered);

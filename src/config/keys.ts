@@ -1,12 +1,13 @@
 /**
- * The words in which config keys are declared. A declaration is a JSON Schema that also carries its
- * TypeScript type, so the types, the validator and the schema for editors cannot drift apart.
+ * Builders for declaring config keys. A declaration is a JSON Schema that also carries its TypeScript type, so the
+ * types, the validator and the schema for editors cannot drift apart.
  */
 import { toList, type Dictionary } from '../lib/util/values.js';
 
 export type JsonType = 'string' | 'number' | 'integer' | 'boolean' | 'array' | 'object' | 'null';
-export type Language = 'liquid' | 'shell' | 'js' | 'regex';
+type CodeLanguage = 'liquid' | 'shell' | 'js' | 'regex';
 
+/** The declaration of a key. The `x-` members are published in dist/visor.schema.json. */
 export interface Key<T = unknown> {
   type?: JsonType[];
   description?: string;
@@ -19,8 +20,8 @@ export interface Key<T = unknown> {
   required?: readonly string[];
   additionalProperties?: Key;
   /** The string is source code, whose syntax is checked at load. */
-  'x-language'?: Language;
-  /** A syntax error stops the load, where it would otherwise warn. */
+  'x-language'?: CodeLanguage;
+  /** A syntax error is an error at load, not just a warning. */
   'x-must-parse'?: boolean;
   /** Accepted for the sake of existing configs, with a warning that it has no effect. */
   'x-inert'?: boolean;
@@ -30,31 +31,32 @@ export interface Key<T = unknown> {
   'x-guess-unit'?: boolean;
   /** What `pattern` asks for, in words. */
   'x-expected'?: string;
-  /** A value that the key cannot take is ignored with a warning, as the default does no harm in its place. */
+  /** An invalid value is ignored with a warning, because the default is a safe replacement. */
   'x-dispensable'?: boolean;
   /** Other words for the values of `enum`. */
   'x-synonyms'?: Record<string, string>;
-  /** The member that a value stands for when it is written in place of the whole mapping. */
+  /** Shorthand: a bare value in place of the mapping sets this member. `retry: 2` means `retry: { max: 2 }`. */
   'x-short'?: string;
-  /** The list may be written as a mapping by `name`, in which a bare value stands for this member. */
+  /** The list may be written as a mapping from each item's `name`. A bare value in that mapping sets this member. */
   'x-by-name'?: string;
   /** Never set: it only carries the type. */
   readonly value?: T;
 }
 
 export type ValueOf<K> = K extends Key<infer T> ? T : never;
-type Extra = Omit<Key, 'value'>;
-type Shape<P, R extends keyof P> = { [K in R]: ValueOf<P[K]> } & {
+type KeyOptions = Omit<Key, 'value'>;
+type ObjectValue<P, R extends keyof P> = { [K in R]: ValueOf<P[K]> } & {
   [K in Exclude<keyof P, R>]?: ValueOf<P[K]>;
 };
 
 const scalar =
-  <T>(type: JsonType[], base: Extra = {}) =>
-  (description?: string, extra: Extra = {}): Key<T> => ({ type, description, ...base, ...extra });
+  <T>(type: JsonType[], base: KeyOptions = {}) =>
+  (description?: string, extra: KeyOptions = {}): Key<T> => ({ type, description, ...base, ...extra });
 
 export const text = scalar<string>(['string']);
 export const flag = scalar<boolean>(['boolean']);
 export const number = scalar<number>(['number']);
+/** A whole number, 0 or more. */
 export const count = scalar<number>(['integer'], { minimum: 0 });
 export const liquid = scalar<string>(['string'], { 'x-language': 'liquid' });
 export const shell = scalar<string>(['string'], { 'x-language': 'shell' });
@@ -65,12 +67,17 @@ export const dictionary = scalar<Dictionary>(['object']);
 
 export const anything = (description?: string): Key => ({ description });
 
-export const inert = (): Key => ({ description: 'Has no effect.', 'x-inert': true });
+/** A key that existing configs use. It is accepted with a warning. */
+export const noEffect = (): Key => ({ description: 'Has no effect.', 'x-inert': true });
 
 export const inertKeys = (...names: string[]): Record<never, Key> =>
-  Object.fromEntries(names.map((name) => [name, inert()]));
+  Object.fromEntries(names.map((name) => [name, noEffect()]));
 
-export const duration = (unit: 's' | 'ms', description: string, extra: Extra = {}): Key<number | string> => ({
+export const duration = (
+  unit: 's' | 'ms',
+  description: string,
+  extra: KeyOptions = {},
+): Key<number | string> => ({
   type: ['number', 'string'],
   description: `${description} A bare number is ${unit === 's' ? 'seconds' : 'milliseconds'}.`,
   minimum: 0,
@@ -83,12 +90,12 @@ export const duration = (unit: 's' | 'ms', description: string, extra: Extra = {
 export const choice = <const T extends string>(
   values: readonly T[],
   description?: string,
-  extra: Extra = {},
+  extra: KeyOptions = {},
 ): Key<T> => ({ type: ['string'], enum: values, description, ...extra });
 
 export const dispensable = <T>(key: Key<T>): Key<T> => ({ ...key, 'x-dispensable': true });
 
-export const listOf = <T>(items: Key<T>, description?: string, extra: Extra = {}): Key<T[]> => ({
+export const listOf = <T>(items: Key<T>, description?: string, extra: KeyOptions = {}): Key<T[]> => ({
   type: ['array'],
   items,
   description,
@@ -104,9 +111,9 @@ export const mapOf = <T>(values: Key<T>, description?: string): Key<Record<strin
 export const shape = <P extends Record<string, Key>, const R extends keyof P & string = never>(
   properties: P,
   options: { description?: string; required?: readonly R[]; 'x-short'?: keyof P & string } = {},
-): Key<Shape<P, R>> => ({ type: ['object'], properties, ...options });
+): Key<ObjectValue<P, R>> => ({ type: ['object'], properties, ...options });
 
-/** The two must differ in JSON type. That keeps errors exact, where `anyOf` would report both sides. */
+/** `a` and `b` must have different JSON types. That keeps errors exact, where `anyOf` would report both sides. */
 export const either = <A, B>(a: Key<A>, b: Key<B>, description?: string): Key<A | B> => ({
   ...b,
   ...a,
@@ -115,7 +122,7 @@ export const either = <A, B>(a: Key<A>, b: Key<B>, description?: string): Key<A 
 });
 
 export function oneOrMany<T>(item: Key<T>, description?: string): Key<T | T[]> {
-  // `enum` holds for every JSON type, so it would refuse the list itself.
+  // `enum` applies to every JSON type, so it would reject the list itself. `pattern` applies only to strings.
   const { enum: values, ...one } = item;
   const words = values && { pattern: `^(${values.join('|')})$` };
   return either<T, T[]>({ ...one, ...words }, listOf(item), description);

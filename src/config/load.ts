@@ -1,39 +1,40 @@
+/** Loads a config: reads the file, merges what it extends, checks the result and imports its workflows. */
 import { basename, dirname, join, resolve } from 'node:path';
-import { ProblemsError, type Position, type Problem } from '../lib/domain/problem.js';
-import { toList, type Dictionary } from '../lib/util/values.js';
+import { formatProblem, ProblemsError, type Position, type Problem } from '../lib/domain/problem.js';
+import type { Log } from '../lib/util/log.js';
+import { commaList } from '../lib/util/text.js';
+import { toList, type Dictionary, type Env } from '../lib/util/values.js';
 import { checkConfig } from './check.js';
+import { loadGrammar } from './compiled-schema.js';
 import type { Config } from './config.js';
-import type { Grammar } from './grammar.js';
-import { inherit } from './inherit.js';
+import { resolveExtends } from './extends.js';
+import { warmSandbox } from './lang/javascript.js';
 import { copyTree, itemPosition } from './positions.js';
 import { listProblems } from './problems.js';
 import { BUNDLED } from './project.js';
 import { asMapping, openReader } from './reader.js';
 import { discoverConfig, type SourceOptions } from './sources.js';
-import { MAX_DEPTH, tooDeep } from './yaml-extent.js';
+import { MAX_NESTING, tooDeepError } from './yaml.js';
 
-export interface LoadOptions extends SourceOptions {
-  grammar: Grammar;
-}
-
-export interface LoadedConfig {
+interface LoadedConfig {
   config: Config;
   warnings: Problem[];
 }
 
-/** A path, or a config as data with the file that it stands for. Undefined looks for one. */
+/** A path, or a config as data with the path that it stands for. Undefined means: search for a config file. */
 export type ConfigSource = string | { data: Dictionary; location?: string } | undefined;
 
 /** Rejects with a `ProblemsError` that lists every error and warning. */
-export async function loadConfig(source: ConfigSource, options: LoadOptions): Promise<LoadedConfig> {
-  const { project, grammar } = options;
+export async function readConfig(source: ConfigSource, options: SourceOptions): Promise<LoadedConfig> {
+  const { project } = options;
+  const schema = loadGrammar();
   const read = openReader(options);
   const found: (Problem | Problem[])[] = [];
   const workflows = new Map<string, Config>();
   const imported = new Set<string>();
 
   async function build(file: Dictionary, location: string, top?: Position): Promise<Config> {
-    const checked = await checkConfig(await inherit(file, location, read), grammar, top);
+    const checked = await checkConfig(await resolveExtends(file, location, read), schema, top);
     const { settings, steps } = checked;
     found.push(checked.problems);
     for (const [index, path] of toList(settings.imports).entries()) {
@@ -65,7 +66,7 @@ export async function loadConfig(source: ConfigSource, options: LoadOptions): Pr
 
   async function buildRoot(): Promise<Config> {
     if (typeof source === 'object') {
-      if (nestsDeeperThan(MAX_DEPTH, source.data)) throw tooDeep(undefined);
+      if (nestsDeeperThan(MAX_NESTING, source.data)) throw tooDeepError(undefined);
       return build(copyTree(source.data), source.location ?? join(project.cwd, '.visor.yaml'));
     }
     const location = source === undefined ? await discoverConfig(project) : resolve(project.cwd, source);
@@ -79,8 +80,40 @@ export async function loadConfig(source: ConfigSource, options: LoadOptions): Pr
   return { config, warnings: problems };
 }
 
-/** True as well for data that contains itself. */
+/** Also true for circular data. */
 const nestsDeeperThan = (levels: number, value: unknown): boolean =>
   typeof value === 'object' &&
   value !== null &&
   (levels === 0 || Object.values(value).some((member) => nestsDeeperThan(levels - 1, member)));
+
+const MAY_HAVE_JAVASCRIPT = /type\W+script|_js\W?:|if\W?:|assume\W?:|guarantee\W?:/;
+
+/** The JavaScript sandbox takes about as long to start as a config takes to load, so both happen in parallel. */
+const warmSandboxIfNeeded = (text: string): Promise<void> | undefined =>
+  MAY_HAVE_JAVASCRIPT.test(text) ? warmSandbox() : undefined;
+
+/** Loads configs for running: each file once, with its warnings logged. Only `visor validate` shows advice. */
+export function configLoader(options: SourceOptions, log: Log): (source: ConfigSource) => Promise<Config> {
+  const files = new Map<string, Promise<Config>>();
+  const logged = new Set<string>();
+  async function load(source: ConfigSource): Promise<Config> {
+    const { config, warnings } = await readConfig(source, { ...options, onText: warmSandboxIfNeeded });
+    for (const text of warnings.filter(({ kind }) => kind !== 'advice').map(formatProblem)) {
+      if (!logged.has(text)) log.warn(text.replace(/(^|: )warning: /, '$1'));
+      logged.add(text);
+    }
+    return config;
+  }
+  return (source) => {
+    if (typeof source !== 'string') return load(source);
+    const config = files.get(source) ?? load(source);
+    files.set(source, config);
+    return config;
+  };
+}
+
+export function allowedRemotes(env: Env, given?: string): SourceOptions['allowedRemotes'] {
+  return env.VISOR_NO_REMOTE_EXTENDS === 'true'
+    ? false
+    : commaList(given ?? env.VISOR_ALLOWED_REMOTE_PATTERNS ?? '');
+}

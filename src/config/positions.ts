@@ -1,15 +1,18 @@
-/** Parsed YAML is plain data. Where each member was written is kept beside it, and follows it through merges. */
+/**
+ * Remembers where each key and value of parsed YAML was written, for error messages. The data itself stays plain:
+ * positions are in a WeakMap. Copy members with `setMember`, so that their positions are kept.
+ */
 import type { Position } from '../lib/domain/problem.js';
 
-export interface Member {
+export interface MemberPosition {
   key: Position;
   value: Position;
 }
 
-const members = new WeakMap<object, Map<string, Member>>();
+const positions = new WeakMap<object, Map<string, MemberPosition>>();
 
-export const memberOf = (container: object, key: string | number): Member | undefined =>
-  members.get(container)?.get(String(key));
+export const memberOf = (container: object, key: string | number): MemberPosition | undefined =>
+  positions.get(container)?.get(String(key));
 
 export const valuePosition = (container: object, key: string | number): Position | undefined =>
   memberOf(container, key)?.value;
@@ -18,26 +21,31 @@ export const keyPosition = (container: object, key: string | number): Position |
   memberOf(container, key)?.key;
 
 /** Sets an own member, even one named `__proto__`, and remembers where it was written. */
-export function setMember(container: object, key: string | number, value: unknown, member?: Member): void {
+export function setMember(
+  container: object,
+  key: string | number,
+  value: unknown,
+  member?: MemberPosition,
+): void {
   if (key === '__proto__') {
     Object.defineProperty(container, key, { value, enumerable: true, writable: true, configurable: true });
   } else {
     Reflect.set(container, key, value);
   }
   if (!member) return;
-  const known = members.get(container) ?? new Map<string, Member>();
-  members.set(container, known.set(String(key), member));
+  const known = positions.get(container) ?? new Map<string, MemberPosition>();
+  positions.set(container, known.set(String(key), member));
 }
 
-/** As they were written. `Object.entries` would move the keys that are numbers to the front. */
+/** The entries in the order of the file. `Object.entries` would move numeric keys to the front. */
 export function entriesInOrder(container: object): [string, unknown][] {
-  const keys = new Set([...(members.get(container)?.keys() ?? []), ...Object.keys(container)]);
+  const keys = new Set([...(positions.get(container)?.keys() ?? []), ...Object.keys(container)]);
   return [...keys]
     .filter((key) => Object.hasOwn(container, key))
     .map((key) => [key, Reflect.get(container, key)]);
 }
 
-/** A deep copy that knows the same positions. */
+/** A deep copy with the same positions. */
 export function copyTree<T>(value: T): T {
   if (typeof value !== 'object' || value === null) return value;
   const copy = Array.isArray(value) ? [] : {};

@@ -1,12 +1,13 @@
+/** Reads the files of a project from disk or from a commit, and rejects paths outside the project. */
 import { readFile, realpath } from 'node:fs/promises';
 import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import { UserError } from '../lib/domain/problem.js';
-import { decodeText } from '../lib/util/text.js';
 import type { Tree } from '../lib/domain/tree.js';
-import { assetPath } from '../lib/os/assets.js';
 import { findGitRoot } from '../lib/git/git.js';
+import { assetPath } from '../lib/os/assets.js';
+import { decodeText } from '../lib/util/text.js';
 
-/** Where a config and all that it pulls in (extends, imports, prompts, templates, schemas) are read from. */
+/** The files that a config can read: extends, imports, prompts, templates and schemas. */
 export interface Project {
   root: string;
   cwd: string;
@@ -14,6 +15,7 @@ export interface Project {
   read(path: string): Promise<string | undefined>;
 }
 
+/** The folder of the configs and workflows that ship with Visor. */
 export const BUNDLED = assetPath('defaults');
 
 export function isInside(root: string, path: string): boolean {
@@ -21,10 +23,10 @@ export function isInside(root: string, path: string): boolean {
   return first !== '..' && !isAbsolute(relative(root, path));
 }
 
-const outside = (path: string, root: string): UserError =>
+const outsideProjectError = (path: string, root: string): UserError =>
   new UserError(`${path} lies outside the project (${root}). Move the file into it.`);
 
-/** The text of any file, or undefined when there is none. */
+/** Reads a file anywhere on disk. Undefined when the file does not exist. */
 export async function readText(path: string): Promise<string | undefined> {
   try {
     return decodeText(await readFile(path));
@@ -35,57 +37,57 @@ export async function readText(path: string): Promise<string | undefined> {
   }
 }
 
-/** The files on disk. A config that the user named elsewhere brings its own project with it. */
+/** Reads from disk. A `configPath` outside the repository makes its own repository or folder readable too. */
 export function diskProject(cwd: string, configPath?: string): Project {
   const root = findGitRoot(cwd) ?? cwd;
-  const beside = configPath && dirname(resolve(cwd, configPath));
-  const roots = [root, BUNDLED, ...(beside ? [findGitRoot(beside) ?? beside] : [])];
+  const configFolder = configPath && dirname(resolve(cwd, configPath));
+  const roots = [root, BUNDLED, ...(configFolder ? [findGitRoot(configFolder) ?? configFolder] : [])];
   const real = (path: string): Promise<string> => realpath(path).catch(() => path);
   return {
     root,
     cwd,
     async read(path) {
-      if (!roots.some((folder) => isInside(folder, path))) throw outside(path, root);
+      if (!roots.some((folder) => isInside(folder, path))) throw outsideProjectError(path, root);
       const target = await real(path);
-      const named = configPath !== undefined && path === resolve(cwd, configPath);
-      if (target !== path && !named) {
+      const isConfigFile = configPath !== undefined && path === resolve(cwd, configPath);
+      if (target !== path && !isConfigFile) {
         const realRoots = await Promise.all(roots.map(real));
-        if (!realRoots.some((folder) => isInside(folder, target))) throw outside(target, root);
+        if (!realRoots.some((folder) => isInside(folder, target))) throw outsideProjectError(target, root);
       }
       return readText(target);
     },
   };
 }
 
-/** The files of a trusted commit, whatever is checked out at `root`. */
+/** Reads from a trusted commit, not from the files that are checked out at `root`. */
 export function treeProject(root: string, tree: Tree): Project {
   return {
     root,
     cwd: root,
     async read(path) {
       if (isInside(BUNDLED, path)) return readText(path);
-      if (!isInside(root, path)) throw outside(path, root);
+      if (!isInside(root, path)) throw outsideProjectError(path, root);
       const bytes = await tree.read(relative(root, path).split(sep).join('/'));
       return bytes && decodeText(bytes);
     },
   };
 }
 
-/** The first of the places that has the file. One outside the project counts only if all are. */
+/** Reads `path` from the first of `folders` that has it. Rejects only if no candidate may be read. */
 export async function readFirst(
   project: Project,
   path: string,
   folders: string[],
 ): Promise<{ path: string; text: string } | undefined> {
-  const refusals: unknown[] = [];
+  const errors: unknown[] = [];
   for (const candidate of folders.map((folder) => resolve(folder, path))) {
     const text = await project.read(candidate).catch((error: unknown) => {
       if (!(error instanceof UserError)) throw error;
-      refusals.push(error);
+      errors.push(error);
       return undefined;
     });
     if (text !== undefined) return { path: candidate, text };
   }
-  if (refusals.length === folders.length) throw refusals[0];
+  if (errors.length === folders.length) throw errors[0];
   return undefined;
 }

@@ -5,23 +5,30 @@ import { refusal } from './problems.js';
 import { readSource, type SourceOptions } from './sources.js';
 import { parseYaml } from './yaml.js';
 
-/** A file counts each time it is named, since bases that share bases multiply. */
+/** A file counts each time it is referenced, because bases that share bases multiply the work. */
 const MAX_READS = 1000;
 const MAX_TOTAL_MIB = 32;
 
-/** The YAML at `location`. A file that cannot be had is reported at the place that named it. */
-export type Reader = (location: string, namedAt?: Position) => Promise<{ data: unknown; top: Position }>;
+/** Parses the YAML at `location`. A read error is reported at `referencedAt`. `top` is the start of the file. */
+export type ConfigFileReader = (
+  location: string,
+  referencedAt?: Position,
+) => Promise<{ data: unknown; top: Position }>;
 
-/** Reads the files of one config. */
-export function openReader(options: SourceOptions): Reader {
+/** Reads the files of one config, within limits on their number and total size. */
+export function openReader(options: SourceOptions): ConfigFileReader {
   let reads = 0;
   let length = 0;
-  return async (location, namedAt) => {
+  return async (location, referencedAt) => {
     const tooMuch = (amount: string): Error =>
-      refusal(namedAt, `The config pulls in more than ${amount}.`, 'Name each base once, and import less.');
+      refusal(
+        referencedAt,
+        `The config pulls in more than ${amount}.`,
+        'Name each base once, and import less.',
+      );
     if (++reads > MAX_READS) throw tooMuch(plural(MAX_READS, 'file'));
     const source = await readSource(location, options).catch((error: unknown) => {
-      throw error instanceof UserError ? refusal(namedAt, error.message) : error;
+      throw error instanceof UserError ? refusal(referencedAt, error.message) : error;
     });
     length += source.text.length;
     if (length > MAX_TOTAL_MIB * 2 ** 20) throw tooMuch(`${MAX_TOTAL_MIB} MiB`);

@@ -1,38 +1,41 @@
-/** The keys of `visor serve`: its sources, its queue, and what it keeps. */
+/** The keys of `visor serve`: webhooks, chats, schedules, the queue and telemetry. */
 import * as k from './keys.js';
 
 export const serveKeys = k.shape({
-  max_runs: k.count('How many runs one server has going at once.', { default: 4, minimum: 1 }),
-  max_queue: k.count('How many requests may wait or run. More get a 429.', { default: 10_000, minimum: 1 }),
-  keep_days: k.count('How long run records and idle chats are kept.', { default: 30, minimum: 1 }),
+  max_runs: k.count('The maximum number of concurrent runs on one server.', { default: 4, minimum: 1 }),
+  max_queue: k.count('The limit on waiting and running requests. More get HTTP 429.', {
+    default: 10_000,
+    minimum: 1,
+  }),
+  keep_days: k.count('The number of days to keep run records and idle chats.', { default: 30, minimum: 1 }),
 });
 
 export const httpServerKeys = k.shape({
-  enabled: k.flag('Takes webhooks for `http_input` steps.', { default: true }),
-  port: k.either(k.count(), k.text(), 'The port of the one listener. By default 8080.'),
-  host: k.text('Its address. By default 0.0.0.0 if every source asks for credentials, else 127.0.0.1.'),
-  max_body_bytes: k.count('A larger body gets a 413.', { default: 1_048_576, minimum: 1 }),
+  enabled: k.flag('Accepts webhooks for `http_input` steps.', { default: true }),
+  port: k.either(k.count(), k.text(), 'The port that the server listens on. Defaults to 8080.'),
+  host: k.text('The address to bind. Defaults to 0.0.0.0 if every source needs credentials, else 127.0.0.1.'),
+  max_body_bytes: k.count('A larger request body gets HTTP 413.', { default: 1_048_576, minimum: 1 }),
   endpoints: k.listOf(
     k.shape(
       { path: k.text(), name: k.text(), transform: k.liquid() },
       { required: ['path'], 'x-short': 'path' },
     ),
-    'Each has a `path`, and may have a `name` and a `transform` over `webhook`, `headers` and `timestamp`.',
+    'The webhook endpoints. Each has a `path`, and optional `name` and `transform` (Liquid that can use `webhook`, `headers` and `timestamp`).',
   ),
   auth: k.shape({
-    type: k.choice(['none', 'bearer_token', 'basic', 'hmac'], 'What a request must bring.', {
+    type: k.choice(['none', 'bearer_token', 'basic', 'hmac'], 'How requests are authenticated.', {
       default: 'none',
       'x-synonyms': { bearer: 'bearer_token' },
     }),
-    secret: k.text('The token, or the key of the signature.'),
-    username: k.text('For `basic`.'),
-    password: k.text('For `basic`.'),
+    secret: k.text('The token for `bearer_token`, or the signing key for `hmac`.'),
+    username: k.text('The user name for `basic`.'),
+    password: k.text('The password for `basic`.'),
   }),
   tls: k.shape({
     enabled: k.flag('Serves HTTPS.', { default: true }),
-    cert: k.text('A path, or PEM text.'),
-    key: k.text('A path, or PEM text.'),
-    ca: k.text('The rest of the chain: a path, or PEM text.'),
+    cert: k.text('The certificate: a path, or PEM text.'),
+    key: k.text('The private key: a path, or PEM text.'),
+    ca: k.text('The rest of the certificate chain: a path, or PEM text.'),
     ...k.inertKeys('rejectUnauthorized'),
   }),
 });
@@ -43,7 +46,7 @@ const delivery = k.shape(
     target: k.text(),
     thread_id: k.text(),
   },
-  { description: 'Where the result goes.' },
+  { description: 'Where the result is sent.' },
 );
 
 const jobKeys = {
@@ -79,18 +82,18 @@ const connection = k.shape({
 });
 
 export const schedulerKeys = k.shape({
-  enabled: k.flag('Fires schedules.', { default: true }),
-  default_timezone: k.text('An IANA name, for schedules that give none.', { default: 'UTC' }),
-  check_interval_ms: k.duration('ms', 'How soon it sees what another process has scheduled.', {
+  enabled: k.flag('Runs schedules when they are due.', { default: true }),
+  default_timezone: k.text('The IANA time zone for schedules that do not set their own.', { default: 'UTC' }),
+  check_interval_ms: k.duration('ms', 'How often to look for schedules that another process has added.', {
     default: 1000,
   }),
   storage: k.shape({
-    driver: k.choice(['file', 'postgresql'], 'Where the queue, the schedules and the run records live.', {
+    driver: k.choice(['file', 'postgresql'], 'Where the queue, schedules and run records are stored.', {
       default: 'file',
       'x-synonyms': { sqlite: 'file', postgres: 'postgresql' },
     }),
-    path: k.text('For `file`: the file of the schedules.', { default: '.visor/state/schedules.json' }),
-    connection: k.either(k.text(), connection, 'For `postgresql`: a URL, or its parts.'),
+    path: k.text('For `file`: the file with the schedules.', { default: '.visor/state/schedules.json' }),
+    connection: k.either(k.text(), connection, 'For `postgresql`: a URL, or a mapping of its parts.'),
   }),
   cron: k.mapOf(
     k.shape({ ...jobKeys, schedule: k.text(), timezone: k.text() }, { required: ['schedule', 'workflow'] }),
@@ -98,16 +101,16 @@ export const schedulerKeys = k.shape({
   ),
   on_message: k.mapOf(messageTrigger, 'Workflows that a Slack message starts, by name.'),
   limits: k.shape({
-    max_per_user: k.count('The schedules that one user may make.', { default: 25 }),
-    max_recurring_per_user: k.count('Those of them that may recur.', { default: 10 }),
-    max_global: k.count('The schedules of all users together.', { default: 1000 }),
+    max_per_user: k.count('How many schedules one user may have.', { default: 25 }),
+    max_recurring_per_user: k.count('How many recurring schedules one user may have.', { default: 10 }),
+    max_global: k.count('How many schedules all users may have in total.', { default: 1000 }),
   }),
   permissions: k.shape({
-    allow_personal: k.flag('Lets a schedule be made outside a chat.', { default: true }),
-    allow_channel: k.flag('Lets one be made in a channel or group.', { default: true }),
-    allow_dm: k.flag('Lets one be made in a direct message.', { default: true }),
-    allowed_workflows: k.oneOrMany(k.text(), 'Globs, one of which a scheduled workflow must match.'),
-    denied_workflows: k.oneOrMany(k.text(), 'Globs that it must not match.'),
+    allow_personal: k.flag('Allows creating a schedule outside a chat.', { default: true }),
+    allow_channel: k.flag('Allows creating a schedule in a channel or group.', { default: true }),
+    allow_dm: k.flag('Allows creating a schedule in a direct message.', { default: true }),
+    allowed_workflows: k.oneOrMany(k.text(), 'Globs. Only matching workflows can be scheduled.'),
+    denied_workflows: k.oneOrMany(k.text(), 'Globs. Matching workflows cannot be scheduled.'),
   }),
   ...k.inertKeys('ha'),
 });
@@ -117,17 +120,17 @@ export const slackKeys = k.shape({
     default: 'direct',
   }),
   threads: k.choice(['any', 'required'], '`required` answers only inside threads.', { default: 'any' }),
-  channel_allowlist: k.oneOrMany(k.text(), 'Channel ids, each of which may end in `*`.'),
+  channel_allowlist: k.oneOrMany(k.text(), 'Ids of the channels to answer in. An id may end in `*`.'),
   allow_bot_messages: k.flag('Answers other bots.', { default: false }),
   allow_guests: k.flag('Answers guests.', { default: false }),
   show_raw_output: k.flag('Posts an output that has no `text` as JSON.', { default: false }),
   reactions: k.shape({
-    enabled: k.flag('Reacts to the message.', { default: true }),
-    ack: k.text('While the run lasts.', { default: 'eyes' }),
-    done: k.text('When it has succeeded.', { default: 'thumbsup' }),
+    enabled: k.flag('Adds emoji reactions to the message that starts a run.', { default: true }),
+    ack: k.text('The emoji to show while the run is in progress.', { default: 'eyes' }),
+    done: k.text('The emoji to show when the run has succeeded.', { default: 'thumbsup' }),
   }),
   fetch: k.shape({
-    max_messages: k.count('How much of a thread a run sees.', { default: 40, minimum: 1 }),
+    max_messages: k.count('How many messages of a thread a run sees.', { default: 40, minimum: 1 }),
     ...k.inertKeys('cache', 'scope'),
   }),
   version: k.anything('Ignored.'),
@@ -135,23 +138,23 @@ export const slackKeys = k.shape({
 });
 
 export const telegramKeys = k.shape({
-  bot_token: k.text('Instead of `TELEGRAM_BOT_TOKEN`.'),
+  bot_token: k.text("The bot's token. Defaults to `TELEGRAM_BOT_TOKEN`."),
   require_mention: k.flag('In groups, answers only a mention or a reply to the bot.', { default: true }),
-  chat_allowlist: k.oneOrMany(k.either(k.text(), k.number()), 'The ids of the chats that it answers.'),
-  polling_timeout: k.count('The seconds that one poll may wait.', { default: 30 }),
+  chat_allowlist: k.oneOrMany(k.either(k.text(), k.number()), 'Ids of the chats to answer in.'),
+  polling_timeout: k.count('How long one poll for updates may wait, in seconds.', { default: 30 }),
   workflow: k.text('The step or imported workflow to run, instead of the whole config.'),
 });
 
 export const telemetryKeys = k.shape({
   enabled: k.flag('Records OpenTelemetry spans.', { default: false }),
-  sink: k.choice(['file', 'otlp', 'console'], 'Where they go.', { default: 'file' }),
+  sink: k.choice(['file', 'otlp', 'console'], 'Where spans are sent.', { default: 'file' }),
   file: k.shape({
     dir: k.text('The folder for NDJSON files.', { default: 'output/traces' }),
     ...k.inertKeys('ndjson'),
   }),
   otlp: k.shape({
     endpoint: k.text('The URL of an OTLP/HTTP collector.'),
-    headers: k.either(k.text(), k.mapOf(k.text()), 'A mapping, or `name=value` pairs with commas.'),
+    headers: k.either(k.text(), k.mapOf(k.text()), 'Headers: a mapping, or `name=value,name=value`.'),
     ...k.inertKeys('protocol'),
   }),
   ...k.inertKeys('tracing'),
@@ -160,7 +163,7 @@ export const telemetryKeys = k.shape({
 export const evaluationKeys = k.either(
   k.flag(),
   k.shape({ enabled: k.flag(), provider: k.text(), model: k.text(), prompt: k.text() }),
-  'Has a model score each recorded run: `true`, or `provider`, `model` and `prompt`.',
+  'Asks a model to score each recorded run. Either `true`, or a mapping with `provider`, `model` and `prompt`.',
 );
 
 export type HttpServerSettings = k.ValueOf<typeof httpServerKeys>;
@@ -168,5 +171,4 @@ export type SchedulerSettings = k.ValueOf<typeof schedulerKeys>;
 export type MessageTrigger = k.ValueOf<typeof messageTrigger>;
 export type Delivery = k.ValueOf<typeof delivery>;
 export type SlackSettings = k.ValueOf<typeof slackKeys>;
-export type TelegramSettings = k.ValueOf<typeof telegramKeys>;
 export type TelemetrySettings = k.ValueOf<typeof telemetryKeys>;

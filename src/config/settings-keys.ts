@@ -1,40 +1,91 @@
+/** The top-level keys of a config or workflow file. */
 import { SEVERITIES } from '../lib/domain/issue.js';
 import * as k from './keys.js';
-import { sandboxDefaultsKeys, sandboxKeys, workspaceKeys } from './sandbox-keys.js';
 import * as service from './service-keys.js';
 import { environment, failureConditions, failureHook, tag } from './step-keys.js';
 import { toolDefinition, toolServer, toolServers, workflowInputs, workflowOutputs } from './tool-keys.js';
+
+const names = (description: string): k.Key<string[]> => k.listOf(k.text(), description);
+
+const sandboxKeys = k.shape({
+  engine: k.choice(['docker', 'bubblewrap', 'seatbelt'], 'What isolates the command.', { default: 'docker' }),
+  network: k.flag('Lets the command use the network.', { default: true }),
+  read_only: k.flag('Stops the command from changing the project and the checkouts.', { default: false }),
+  env_passthrough: names('More environment variables to pass into the sandbox: names, or `PREFIX*`.'),
+  bind_paths: k.listOf(
+    k.shape({ host: k.text(), container: k.text(), read_only: k.flag() }, { required: ['host'] }),
+    'More paths to mount. Each has `host`, and optional `container` and `read_only` (true by default).',
+  ),
+  workdir: k.text("The project's path in the sandbox. `host` keeps the real path. Not for seatbelt.", {
+    default: '/workspace',
+    pattern: '^(host$|/.)',
+    'x-expected': 'an absolute path or `host`',
+  }),
+  image: k.text('Docker: the image to run.'),
+  dockerfile: k.text('Docker: a file to build the image from.'),
+  dockerfile_inline: k.text('Docker: the text of a Dockerfile to build the image from.'),
+  compose: k.text('Docker: a Compose file.'),
+  service: k.text('The service of `compose` that runs the command.'),
+  resources: k.shape({
+    memory: k.text('Docker: the memory limit, such as `512m`.'),
+    cpu: k.number('Docker: the number of CPUs.'),
+  }),
+  ...k.inertKeys('cache', 'visor_path'),
+});
+
+const sandboxDefaultsKeys = k.shape({
+  env_passthrough: names(
+    'Variables passed to every sandbox, instead of PATH, HOME, USER, CI, NODE_ENV, LANG.',
+  ),
+});
+
+const workspaceKeys = k.shape({
+  enabled: k.flag('Runs the steps in a copy of `HEAD`. Defaults to `VISOR_WORKSPACE_ENABLED`.'),
+  base_path: k.text('The parent folder. Defaults to `VISOR_WORKSPACE_PATH`, else a temporary folder.'),
+  name: k.text("The name of the workspace's folder. Defaults to `VISOR_WORKSPACE_NAME`, else a random name."),
+  main_project_name: k.text(
+    "The folder name for the copy of the project. Defaults to `VISOR_WORKSPACE_PROJECT`, else the project's folder name.",
+  ),
+  cleanup_on_exit: k.flag('Removes the workspace when the run ends.', { default: true }),
+  include_main_project: k.flag('Lets models read the project. Defaults to false when `enabled` is true.'),
+});
+
+export type SandboxSettings = k.ValueOf<typeof sandboxKeys>;
+export type WorkspaceSettings = k.ValueOf<typeof workspaceKeys>;
 
 const globs = (description: string): k.Key<string | string[]> => k.oneOrMany(k.text(), description);
 
 const reviewKeys = k.shape({
   inline: k.shape({
     enabled: k.flag('Posts findings as comments on their lines.', { default: true }),
-    min_severity: k.choice(SEVERITIES, 'The least severe finding that gets one.', { default: 'warning' }),
-    max: k.count('The most inline comments that one run posts, worst first.', { default: 30 }),
+    min_severity: k.choice(SEVERITIES, 'The lowest severity that is posted inline.', { default: 'warning' }),
+    max: k.count('How many inline comments one run may post, most severe first.', { default: 30 }),
   }),
   exclude: globs('Files that the model does not review.'),
-  include: globs('Files that it reviews even if a rule would leave them out.'),
+  include: globs('Files that the model reviews even if another rule excludes them.'),
   instructions: k.listOf(
     k.shape(
-      { paths: globs('Where it applies; everywhere if unset.'), text: k.text() },
+      { paths: globs('The files that the instruction applies to. Defaults to all files.'), text: k.text() },
       { required: ['text'] },
     ),
     'Rules for the model, each with `text` and optional `paths`.',
   ),
-  max_bundle_tokens: k.count('The most diff in one request.', { default: 60_000, minimum: 100 }),
+  max_bundle_tokens: k.count('The token limit for the diff in one request.', {
+    default: 60_000,
+    minimum: 100,
+  }),
   verify: k.flag("A second conversation tries to disprove the model's findings.", { default: true }),
-  incremental: k.flag('A later push sends only the files whose patch changed.', { default: true }),
+  incremental: k.flag('After a push, reviews only the files whose patch changed.', { default: true }),
   drafts: k.flag('Reviews draft pull requests.', { default: true }),
   request_changes: k.flag('Requests changes when the verdict is "changes needed".', { default: false }),
   approve: k.flag('Approves when the verdict is "looks good".', { default: false }),
   trackers: k.listOf(
     k.shape(
       {
-        match: k.regex('Finds keys in the title, the description and the branch name.'),
+        match: k.regex('Finds ticket keys in the title, the description and the branch name.'),
         server: k.either(k.text(), toolServer),
         tool: k.text(),
-        args: k.dictionary('Liquid over `key`. By default `{id: key}`.'),
+        args: k.dictionary('Tool arguments, as Liquid that can use `key`. Defaults to `{id: key}`.'),
       },
       { required: ['match', 'server', 'tool'] },
     ),
@@ -52,23 +103,22 @@ const outputKeys = k.shape({
   }),
   github_checks: k.shape({
     enabled: k.flag('Creates check runs.', { default: true }),
-    name_prefix: k.text("Goes before each check run's name.", { default: 'Visor' }),
-    per_check: k.flag('One check run for each step; `false` makes one for all.', { default: true }),
+    name_prefix: k.text("The prefix of each check run's name.", { default: 'Visor' }),
+    per_check: k.flag('One check run per step. `false` creates one for all steps.', { default: true }),
   }),
   suppressionEnabled: k.flag('Honours `visor-disable` comments.', { default: true }),
-  file_comment: k.inert(),
+  file_comment: k.noEffect(),
 });
 
 const memoryKeys = k.shape({
-  storage: k.dispensable(k.choice(['memory', 'file'], 'Where `memory` lives.', { default: 'memory' })),
+  storage: k.dispensable(k.choice(['memory', 'file'], 'Where `memory` is stored.', { default: 'memory' })),
   file: k.text('The file, for `storage: file`.'),
-  format: k.choice(['json', 'csv'], "Defaults to the file's extension."),
-  namespace: k.text('The namespace used when none is named.', { default: 'default' }),
+  format: k.choice(['json', 'csv'], "The format of the file. Defaults to the file's extension."),
+  namespace: k.text('The default namespace.', { default: 'default' }),
   auto_load: k.flag('Reads the file at the start.', { default: true }),
   auto_save: k.flag('Writes the file after each change.', { default: true }),
 });
 
-/** The top level of a config or workflow file. */
 export const settingsKeys = k.shape({
   version: k.text('Any string. Required, except in a workflow file.'),
   extends: k.oneOrMany(k.text(), 'Configs to build on: `default`, paths or allowed URLs.'),
@@ -76,26 +126,29 @@ export const settingsKeys = k.shape({
   steps: k.dictionary('The steps, by name. Required.'),
   checks: k.dictionary('The older name of `steps`.'),
   env: environment,
-  ai_provider: k.text('The provider for ai steps that name none.'),
-  ai_model: k.text('The model for ai steps that name none.'),
+  ai_provider: k.text('The default provider for ai steps.'),
+  ai_model: k.text('The default model for ai steps.'),
   ai_mcp_servers: { ...toolServers, description: 'MCP servers for every ai step.' },
-  max_parallelism: k.count('How many steps run at once.', { default: 3, minimum: 1 }),
-  max_ai_concurrency: k.count('How many model requests are in flight at once.', { minimum: 1 }),
-  fail_fast: k.flag('A failure stops the steps that have not started.', { default: false }),
-  fail_if: k.condition('Checked after every step. When it holds, the check run and the command fail.'),
+  max_parallelism: k.count('How many steps may run at once.', { default: 3, minimum: 1 }),
+  max_ai_concurrency: k.count('The maximum number of concurrent model requests.', { minimum: 1 }),
+  fail_fast: k.flag('After a step fails, no further steps start.', { default: false }),
+  fail_if: k.condition('Checked after every step. When true, the check run and the command fail.'),
   failure_conditions: failureConditions,
   tag_filter: k.shape({
-    include: k.listOf(tag, 'A tagged step needs one of these.'),
-    exclude: k.listOf(tag, 'A step with one of these does not run.'),
+    include: k.listOf(tag, 'A step that has tags runs only if it has one of these tags.'),
+    exclude: k.listOf(tag, 'A step with one of these tags does not run.'),
   }),
   routing: k.shape({
-    max_loops: k.count('How many runs and jumps one scope may spend.', { default: 10 }),
-    defaults: k.shape({ on_fail: { ...failureHook, description: "Lies under every step's `on_fail`." } }),
+    max_loops: k.count('The limit on `run` items and jumps, per run and per forEach item.', { default: 10 }),
+    defaults: k.shape({ on_fail: { ...failureHook, description: "Defaults for every step's `on_fail`." } }),
   }),
   limits: k.shape({
-    max_runs_per_check: k.count('How often a step may run in one scope; 0 is no limit.', { default: 50 }),
+    max_runs_per_check: k.count(
+      'How many times a step may run, per run and per forEach item. 0 means no limit.',
+      { default: 50 },
+    ),
     max_workflow_depth: k.count('How deep workflows may nest.', { default: 3 }),
-    max_tokens: k.count('The tokens that one run may spend.', { default: 3_000_000 }),
+    max_tokens: k.count('The maximum number of model tokens that one run may use.', { default: 3_000_000 }),
   }),
   review: reviewKeys,
   output: k.dispensable(outputKeys),
@@ -103,13 +156,13 @@ export const settingsKeys = k.shape({
   tools: k.mapOf(toolDefinition, 'Tools for scripts, hooks and models, by name.'),
   imports: k.oneOrMany(k.text(), 'Workflow files: paths, allowed URLs or `visor://code-review.yaml`.'),
   id: k.text('The name by which steps call this workflow.'),
-  name: k.text('A title for people.'),
-  description: k.text('A note for people, and for a model that gets the workflow as a tool.'),
+  name: k.text('A display name.'),
+  description: k.text('What the workflow does. A model sees this text when it gets the workflow as a tool.'),
   inputs: workflowInputs,
   outputs: workflowOutputs,
   tests: k.anything('Cases for `visor test`.'),
   frontends: k.listOf(k.anything(), 'Where `visor test` publishes results: `github`, `slack`.'),
-  sandbox: k.text('The sandbox for steps that name none.'),
+  sandbox: k.text('The default sandbox for steps.'),
   sandboxes: k.mapOf(sandboxKeys, 'Sandboxes, by name.'),
   sandbox_defaults: sandboxDefaultsKeys,
   workspace: workspaceKeys,

@@ -1,3 +1,4 @@
+/** Finds config files and reads their text, from the project or from an allowed URL. */
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { UserError, type SourceFile } from '../lib/domain/problem.js';
 import { decodeText } from '../lib/util/text.js';
@@ -6,9 +7,9 @@ import { BUNDLED, isInside, type Project } from './project.js';
 
 export interface SourceOptions {
   project: Project;
-  /** URL prefixes that a config may pull in. None by default; `false` refuses them all. */
+  /** URL prefixes that a config may extend or import. None by default. `false` turns remote configs off. */
   allowedRemotes?: string[] | false;
-  /** Sees each file before it is parsed. */
+  /** Called with the text of each file before it is parsed. */
   onText?(text: string): Promise<void> | undefined;
 }
 
@@ -52,11 +53,11 @@ export async function readSource(location: string, options: SourceOptions): Prom
 }
 
 export function sourceFile(location: string, name: string, text: string): SourceFile {
-  if (text.length > MAX_FILE_SIZE) throw tooLarge(name);
+  if (text.length > MAX_FILE_SIZE) throw tooLargeError(name);
   return { location, name, text: text.replace(/\r\n?/g, '\n') };
 }
 
-const tooLarge = (name: string): UserError =>
+const tooLargeError = (name: string): UserError =>
   new UserError(
     `${name} is larger than ${MAX_FILE_MIB} MiB. Split it, or move its data into files that steps read.`,
   );
@@ -69,27 +70,27 @@ function displayName(location: string, { cwd, root }: Project): string {
 
 async function download(url: string, allowed: string[] | false, redirects = 0): Promise<string> {
   if (allowed === false) throw new UserError(`Remote configs are turned off, so ${url} is not loaded.`);
-  if (!allowed.some((prefix) => isUnder(prefix, url))) {
+  if (!allowed.some((prefix) => matchesUrlPrefix(prefix, url))) {
     throw new UserError(
       `${url} is not an allowed remote config. A config can run commands, so allow its address ` +
         'with --allowed-remote-patterns or VISOR_ALLOWED_REMOTE_PATTERNS.',
     );
   }
-  const broken = (error: Error): never => {
+  const throwFetchError = (error: Error): never => {
     throw new UserError(`Could not fetch ${url}: ${messageOf(error.cause ?? error)}.`, { cause: error });
   };
   const signal = AbortSignal.timeout(REMOTE_TIMEOUT_MS);
-  const response = await fetch(url, { redirect: 'manual', signal }).catch(broken);
+  const response = await fetch(url, { redirect: 'manual', signal }).catch(throwFetchError);
   const next = response.headers.get('location');
   if (next && redirects < MAX_REDIRECTS) return download(new URL(next, url).href, allowed, redirects + 1);
   if (!response.ok) throw new UserError(`Could not fetch ${url}: the server answered ${response.status}.`);
-  const bytes = await boundedBody(response).catch(broken);
-  if (!bytes) throw tooLarge(url);
+  const bytes = await readLimitedBody(response).catch(throwFetchError);
+  if (!bytes) throw tooLargeError(url);
   return decodeText(bytes);
 }
 
-/** Undefined as soon as it is too large, as a body need never end. */
-async function boundedBody({ body }: Response): Promise<Uint8Array | undefined> {
+/** Stops reading and returns undefined once the body is too large, because a body can be endless. */
+async function readLimitedBody({ body }: Response): Promise<Uint8Array | undefined> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of body ?? []) {
@@ -100,8 +101,8 @@ async function boundedBody({ body }: Response): Promise<Uint8Array | undefined> 
   return Buffer.concat(chunks);
 }
 
-/** Compares whole hosts and path segments, so that `/team` does not let `/team-evil` in. */
-function isUnder(prefix: string, url: string): boolean {
+/** Compares whole hosts and path segments, so that the prefix `/team` does not allow `/team-evil`. */
+function matchesUrlPrefix(prefix: string, url: string): boolean {
   if (!URL.canParse(prefix) || !URL.canParse(url)) return false;
   const [allowed, asked] = [new URL(prefix.replace(/\*+$/, '')), new URL(url)];
   const folder = allowed.pathname.replace(/\/?$/, '/');

@@ -1,3 +1,4 @@
+/** The keys that all steps have. Each step type declares its own keys in its own file. */
 import { EVENTS } from '../lib/domain/context.js';
 import { SEVERITIES } from '../lib/domain/issue.js';
 import * as k from './keys.js';
@@ -17,7 +18,7 @@ const runItem = k.either(
 
 const runKeys = {
   run: k.oneOrMany(runItem, 'What to run, in order.'),
-  run_js: k.js('Gives more to run, as a list.'),
+  run_js: k.js('JavaScript that returns a list of more items to run.'),
 };
 
 const hookKeys = {
@@ -27,9 +28,9 @@ const hookKeys = {
       { when: k.condition(), to: k.nullable(k.text()), goto_event: k.choice(EVENTS) },
       { required: ['when'] },
     ),
-    'The first rule whose `when` holds decides where to jump. `to: null` stays.',
+    'Rules for jumping. The first rule whose `when` is true jumps to its `to` step. `to: null` means no jump.',
   ),
-  goto_js: k.js('Gives the step to jump to, or null.'),
+  goto_js: k.js('JavaScript that returns the step to jump to, or null.'),
   goto: k.text('The step to jump to.'),
   goto_event: k.choice(EVENTS, 'The event that the target and the steps after it see.'),
 };
@@ -46,7 +47,7 @@ export const failureHook = k.shape(
   {
     ...hookKeys,
     retry: k.shape(
-      { max: k.count('How many more times to try.', { default: 0 }), backoff },
+      { max: k.count('The maximum number of retries.', { default: 0 }), backoff },
       { 'x-short': 'max' },
     ),
   },
@@ -68,7 +69,7 @@ export const failureConditions = k.mapOf(
       { required: ['condition'] },
     ),
   ),
-  'Named conditions, each of which adds an issue when it holds.',
+  'Named conditions. Each condition that is true adds an issue.',
 );
 
 export const tag = k.text(undefined, {
@@ -82,18 +83,24 @@ const outputSchema = k.either(k.text(), k.dictionary());
 
 /** The keys of a step of any type. */
 export const commonKeys = k.shape({
-  type: k.text('What the step does.', { default: 'ai' }),
-  name: k.dispensable(k.text('A title for people who read the config.')),
-  description: k.dispensable(k.text('A note for people who read the config.')),
-  on: k.oneOrMany(k.choice(EVENTS), 'The events that it runs on. With `[]` only routing runs it.'),
-  triggers: k.oneOrMany(k.text(), 'Globs, one of which a changed file must match.'),
-  tags: k.listOf(tag, 'A tagged step runs only when a tag filter or its name asks for it.'),
-  command: k.text('The slash command that runs it.'),
+  type: k.text('The step type.', { default: 'ai' }),
+  name: k.dispensable(k.text('A display name, for readers of the config.')),
+  description: k.dispensable(k.text('A note for readers of the config.')),
+  on: k.oneOrMany(
+    k.choice(EVENTS),
+    'The events that start the step. With `[]`, the step runs only through routing (`run` or `goto`).',
+  ),
+  triggers: k.oneOrMany(k.text(), 'Globs. The step runs only if a changed file matches one of them.'),
+  tags: k.listOf(
+    tag,
+    'A step with tags runs only when a tag filter selects it, or when it is requested by name.',
+  ),
+  command: k.text('The slash command that runs the step.'),
   depends_on: k.oneOrMany(k.text(), 'Steps that must succeed first. `a|b` needs one of the two.'),
-  if: k.condition('The step is skipped unless this holds.'),
-  assume: k.oneOrMany(k.condition(), 'Preconditions. The step is skipped unless all hold.'),
-  guarantee: k.oneOrMany(k.condition(), 'Postconditions. Each false one adds an issue.'),
-  fail_if: k.condition('The step fails when this holds.'),
+  if: k.condition('The step is skipped unless this condition is true.'),
+  assume: k.oneOrMany(k.condition(), 'Preconditions. The step is skipped unless all are true.'),
+  guarantee: k.oneOrMany(k.condition(), 'Postconditions. Each false condition adds an issue.'),
+  fail_if: k.condition('The step fails when this condition is true.'),
   failure_conditions: failureConditions,
   criticality: k.dispensable(
     k.choice(
@@ -103,43 +110,41 @@ export const commonKeys = k.shape({
     ),
   ),
   continue_on_failure: k.flag('Dependents run even if this step fails or its `if` is false.'),
-  timeout: k.duration('ms', 'How long it may run.'),
+  timeout: k.duration('ms', 'The time limit for the step.'),
   env: environment,
   schema: {
     ...outputSchema,
-    description: 'The shape of its output: a name, a JSON Schema or a `.json` file.',
+    description: "The schema of the step's output: a name, a JSON Schema or a `.json` file.",
   },
   output_schema: { ...outputSchema, description: 'The older name of `schema`.' },
   template: k.shape(
     { content: k.liquid(), file: k.text() },
-    { description: 'Liquid that turns its output into Markdown for people.', 'x-short': 'content' },
+    { description: "A Liquid template that renders the step's output as Markdown.", 'x-short': 'content' },
   ),
-  group: k.text('The comment that its content goes to.', { default: 'review' }),
+  group: k.text('Steps with the same group share one comment.', { default: 'review' }),
   forEach: k.either(
     k.either(k.flag(), k.text()),
     k.shape({ items: k.anything('A list, or Liquid that gives one.'), itemVar: k.text() }),
-    'With `true`, dependents run once for each item of its output. A step name or `{items}` repeats the step itself.',
+    "With `true`, dependents run once for each item of this step's output. With a step name or `{items}`, this step itself runs once for each item.",
   ),
   fanout: k.dispensable(
     k.choice(['map', 'reduce'], 'After a forEach step: run once for each item, or once for all.'),
   ),
   reduce: k.flag('Short for `fanout: reduce`.'),
-  max_parallelism: k.count('How many of its items run at once.', { minimum: 1 }),
-  max_runs: k.count('How often it may run in one scope; 0 is no limit.'),
+  max_parallelism: k.count('The maximum number of forEach items that run at the same time.', { minimum: 1 }),
+  max_runs: k.count('How many times the step may run, per run and per forEach item. 0 means no limit.'),
   on_init: k.shape(runKeys, {
-    description: 'What to run first. The results appear under `outputs`.',
+    description: 'What to run before the step. The results appear under `outputs`.',
     'x-short': 'run',
   }),
   on_success: k.shape(hookKeys, { description: 'What to do after a success: run, jump.', 'x-short': 'run' }),
   on_fail: failureHook,
   on_finish: k.shape(hookKeys, {
-    description: 'For a forEach step: what to do when all items are through.',
+    description: 'For a forEach step: what to do after all items have finished.',
     'x-short': 'run',
   }),
-  sandbox: k.text('The sandbox that its commands run in.'),
-  schedule: k.text(
-    'A cron expression. `visor serve` runs the step, and those it depends on, at those times.',
-  ),
+  sandbox: k.text("The sandbox in which the step's commands run."),
+  schedule: k.text('A cron expression. `visor serve` runs the step and its dependencies at those times.'),
   ...k.inertKeys('focus', 'policy'),
 });
 

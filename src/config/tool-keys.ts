@@ -1,9 +1,12 @@
+/** The keys of tools and MCP servers, and of the inputs and outputs of workflows. */
 import * as k from './keys.js';
 import { environment } from './step-keys.js';
 
 export const transformKeys = {
-  transform: k.liquid('Liquid over `output`. A result that is JSON is parsed.'),
-  transform_js: k.js('JavaScript over `output`, after `transform`.', { 'x-must-parse': true }),
+  transform: k.liquid('A Liquid template that transforms `output`. A result that is JSON is parsed.'),
+  transform_js: k.js('JavaScript that transforms `output`. It runs after `transform`.', {
+    'x-must-parse': true,
+  }),
 };
 
 export const workflowInputs = k.listOf(
@@ -17,7 +20,7 @@ export const workflowInputs = k.listOf(
     },
     { required: ['name'], 'x-short': 'name' },
   ),
-  'What a caller passes in. Steps read it as `inputs`.',
+  'The inputs of the workflow. Steps read them as `inputs`.',
   { 'x-by-name': 'default' },
 );
 
@@ -27,12 +30,12 @@ export const workflowOutputs = k.listOf(
       name: k.text(),
       description: k.text(),
       schema: k.dictionary('A JSON Schema, for people who read the workflow.'),
-      value: k.liquid('Parsed when it is JSON.'),
+      value: k.liquid('A Liquid template. A result that is JSON is parsed.'),
       value_js: k.js(),
     },
     { required: ['name'] },
   ),
-  'What a caller gets back.',
+  'The outputs that the workflow returns to its caller.',
   { 'x-by-name': 'value' },
 );
 
@@ -46,18 +49,18 @@ export const rateLimit = k.shape(
   {
     requests: k.count('How many requests may start in each period.', { minimum: 1 }),
     per: k.choice(['second', 'minute', 'hour'], undefined, { default: 'second' }),
-    key: k.text('Limits with the same key share their slots.'),
-    max_retries: k.count('Retries after a 429.', { default: 3 }),
+    key: k.text('Rate limits with the same key share one quota.'),
+    max_retries: k.count('The maximum number of retries after HTTP 429.', { default: 3 }),
     backoff: k.dispensable(k.choice(['exponential', 'fixed'], undefined, { default: 'exponential' })),
     initial_delay_ms: k.duration('ms', 'The wait before the first retry.', { default: 1000 }),
   },
-  { description: 'Waits for a free slot, and retries a 429.' },
+  { description: 'Limits the rate of requests, and retries after HTTP 429.' },
 );
 
 export const httpAuth = k.shape(
   {
     type: k.choice(['oauth2_client_credentials', 'bearer']),
-    token: k.text('For `bearer`.'),
+    token: k.text('The token for `bearer`.'),
     token_url: k.text(),
     client_id: k.text(),
     client_secret: k.text(),
@@ -71,30 +74,30 @@ const document = k.either(k.text(), k.dictionary());
 
 const apiKeys = {
   targetUrl: k.text('Replaces the server that the spec names.'),
-  namePrefix: k.text("Goes before each tool's name."),
+  namePrefix: k.text("The prefix of each tool's name."),
   apiKey: k.text("The credential for the spec's security scheme."),
   securitySchemeName: k.text('Which scheme `apiKey` is for.'),
   securityCredentials: k.mapOf(k.text(), 'Credentials by scheme. Basic is `user:password`.'),
-  requestTimeoutMs: k.duration('ms', 'The limit for one request.', { default: 30_000 }),
+  requestTimeoutMs: k.duration('ms', 'The time limit for one request.', { default: 30_000 }),
   disableXMcp: k.flag('Leaves out the `X-MCP: 1` header.'),
 };
 
 export const toolDefinition = k.shape({
   type: k.choice(['command', 'api', 'http_client', 'workflow'], undefined, { default: 'command' }),
-  name: k.text('Defaults to its key.'),
-  description: k.text('Shown to models.'),
-  inputSchema: k.dictionary('A JSON Schema for its arguments.'),
-  timeout: k.duration('ms', 'The limit for one call.', { default: 30_000 }),
+  name: k.text('The name of the tool. Defaults to its key under `tools`.'),
+  description: k.text('What the tool does. Models see this text.'),
+  inputSchema: k.dictionary("A JSON Schema for the tool's arguments."),
+  timeout: k.duration('ms', 'The time limit for one call.', { default: 30_000 }),
   ...transformKeys,
-  exec: k.shell('command: what to run. It sees `args`.'),
-  stdin: k.liquid('command: its input.'),
-  cwd: k.liquid('command: where it runs.'),
+  exec: k.shell('For `command`: the shell command. It can use `args`.'),
+  stdin: k.liquid('For `command`: the standard input.'),
+  cwd: k.liquid('For `command`: the working directory.'),
   env: environment,
-  parseJson: k.flag('command: parses what it prints.', { default: false }),
-  spec: { ...document, description: 'api: an OpenAPI document, its path or its URL.' },
-  overlays: k.oneOrMany(document, 'api: changes to the document.'),
-  whitelist: { ...globs, description: 'api: operations to keep, by id or `METHOD:/path`.' },
-  blacklist: { ...globs, description: 'api: operations to leave out.' },
+  parseJson: k.flag('For `command`: parses the standard output as JSON.', { default: false }),
+  spec: { ...document, description: 'For `api`: an OpenAPI document, or its path or URL.' },
+  overlays: k.oneOrMany(document, 'For `api`: overlays that change the OpenAPI document.'),
+  whitelist: { ...globs, description: 'For `api`: the operations to keep, by id or `METHOD:/path`.' },
+  blacklist: { ...globs, description: 'For `api`: the operations to leave out.' },
   ...apiKeys,
   target_url: apiKeys.targetUrl,
   name_prefix: apiKeys.namePrefix,
@@ -105,30 +108,32 @@ export const toolDefinition = k.shape({
   disable_x_mcp: apiKeys.disableXMcp,
   headers,
   rate_limit: rateLimit,
-  base_url: k.text('http_client: what each path is added to.'),
+  base_url: k.text('For `http_client`: the URL that request paths are appended to.'),
   auth: httpAuth,
-  workflow: k.text('workflow: its id or file.'),
+  workflow: k.text('For `workflow`: the id or the file of the workflow.'),
   inputs: k.either(workflowInputs, k.dictionary()),
-  steps: k.dictionary('workflow: its steps, written in place.'),
+  steps: k.dictionary('For `workflow`: the steps, written inline.'),
   outputs: workflowOutputs,
-  toolkit: k.text('A file whose `tools` stand in for this entry.'),
-  outputSchema: k.inert(),
+  toolkit: k.text('A file whose `tools` replace this entry.'),
+  outputSchema: k.noEffect(),
 });
 
 export const toolServer = k.shape({
-  description: k.text('Shown to models, before the description of each of its tools.'),
+  description: k.text("Models see this text before the description of each of the server's tools."),
   command: k.text('Starts an MCP server on stdio.'),
   args: k.listOf(k.text()),
   env: environment,
-  url: k.text('A remote MCP server.'),
+  url: k.text('The URL of a remote MCP server.'),
   transport: k.choice(['stdio', 'sse', 'http'], undefined, TRANSPORT_SPELLINGS),
   headers,
-  timeout: k.duration('ms', 'The limit for starting it, and for each call.', { default: 60_000 }),
+  timeout: k.duration('ms', 'The time limit for starting the server, and for each call.', {
+    default: 60_000,
+  }),
   workflow: k.text('Offers a workflow as a tool.'),
   inputs: k.dictionary('Inputs that the workflow always gets.'),
   tool: k.text('Offers one entry of `tools`.'),
   tools: k.listOf(k.anything(), 'Offers several entries of `tools`.'),
-  type: k.text('`http_client` or `utcp`. `stdio`, `sse` and `http` stand for `transport`.'),
+  type: k.text('`http_client` or `utcp`. The values `stdio`, `sse` and `http` set `transport`.'),
   base_url: k.text(),
   auth: httpAuth,
   rate_limit: rateLimit,

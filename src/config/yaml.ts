@@ -1,12 +1,26 @@
-import { isAlias, isMap, isNode, isScalar, isSeq, type YAMLMap } from 'yaml';
+/** Parses YAML into plain data with known positions, within limits on size and depth. */
+import {
+  Composer,
+  isAlias,
+  isCollection,
+  isMap,
+  isNode,
+  isPair,
+  isScalar,
+  isSeq,
+  Lexer,
+  Parser,
+  type CST,
+  type YAMLError,
+  type YAMLMap,
+} from 'yaml';
 import type { Position, SourceFile } from '../lib/domain/problem.js';
+import { plural } from '../lib/util/text.js';
 import { isDictionary, toList, type Dictionary } from '../lib/util/values.js';
 import { copyTree, entriesInOrder, memberOf, setMember } from './positions.js';
 import { refusal } from './problems.js';
-import { parseDocument } from './yaml-document.js';
-import { nodePosition } from './yaml-extent.js';
 
-/** Plain data whose positions are known to `positions.ts`. */
+/** Returns plain data. The functions of positions.ts tell where each member was written. */
 export function parseYaml(source: SourceFile): unknown {
   const positionOf = (node: unknown): Position => nodePosition(source, node);
   const anchors = new Map<string, unknown>();
@@ -42,7 +56,7 @@ export function parseYaml(source: SourceFile): unknown {
         );
       }
       const name = convert(pair.key);
-      // As written, so that a step called `007` or `1.0` keeps its name.
+      // Take the text from the file, so that a step called `007` or `1.0` keeps its name.
       const key = String(isScalar(pair.key) ? pair.key.source : name);
       if (key === '<<') {
         for (const base of toList(convert(pair.value))) {
@@ -65,3 +79,142 @@ export function parseYaml(source: SourceFile): unknown {
 }
 
 const scalarOf = (node: unknown): unknown => (isScalar(node) ? node.value : null);
+
+/** The parser keeps a few hundred bytes for each token, so the file's length alone does not limit memory. */
+const MAX_TOKENS = 2_000_000;
+
+const SYNTAX_HINTS: Partial<Record<YAMLError['code'], string>> = {
+  TAB_AS_INDENT: 'Indent with spaces.',
+  BLOCK_AS_IMPLICIT_KEY: 'Put a value that contains ": " in quotes, or check the indentation.',
+  BAD_INDENT: 'Keys of one mapping must start in the same column, and brackets must be closed.',
+  UNEXPECTED_TOKEN: 'Put a value that starts with "{{", "[" or a quote in quotes, or write it after `|`.',
+};
+
+/** Common leftovers of copy and paste, which the parser's own messages do not explain. */
+const PASTE_MISTAKES: [sign: RegExp, hint: string][] = [
+  [/^```/m, 'Remove the ``` lines around the YAML.'],
+  [/^(<{7}|={7}|>{7})( |$)/m, 'Resolve the merge conflict, and remove its markers.'],
+  [/(^ *|[:-])\u00a0/m, 'There is a no-break space (U+00A0) here. Replace it with a plain space.'],
+];
+
+function pasteHint(text: string, [start, end]: YAMLError['pos']): string | undefined {
+  const lines = text.slice(text.lastIndexOf('\n', start) + 1, end + 1);
+  return PASTE_MISTAKES.find(([sign]) => sign.test(lines))?.[1];
+}
+
+/** Returns the root node of the syntax tree. Stops at the first error, because later errors are misleading. */
+function parseDocument(source: SourceFile): unknown {
+  // The library's check for duplicate keys takes quadratic time. `parseYaml` checks in linear time.
+  const composer = new Composer({ uniqueKeys: false, logLevel: 'error' });
+  const [document, second] = composer.compose(readTokens(source), true, source.text.length);
+  const [error] = document?.errors ?? [];
+  if (error) {
+    const [start, end] = error.pos;
+    throw refusal(
+      { source, start, end },
+      `Not valid YAML: ${error.message}.`,
+      pasteHint(source.text, error.pos) ?? SYNTAX_HINTS[error.code],
+    );
+  }
+  if (second) {
+    const [start, end] = second.range;
+    const hint = 'Remove the `---` line, or split the file.';
+    throw refusal({ source, start, end }, 'Not valid YAML: it holds more than one document.', hint);
+  }
+  checkExpandedSize(source, document?.contents);
+  return document?.contents;
+}
+
+/** Feeds the parser one token at a time, to stop deep nesting before the parser's recursion overflows the stack. */
+function* readTokens(source: SourceFile): Generator<CST.Token> {
+  const parser = new Parser();
+  const here = (): Position => ({ source, start: parser.offset - 1, end: parser.offset });
+  let count = 0;
+  for (const lexeme of new Lexer().lex(source.text)) {
+    for (const token of parser.next(lexeme)) {
+      yield token;
+      if (token.type === 'error') return yield* parser.end();
+    }
+    // The stack also holds the document and a scalar.
+    if (parser.stack.length > MAX_NESTING + 2) throw tooDeepError(here());
+    if (++count > MAX_TOKENS) {
+      const message = `The file has more than ${plural(MAX_TOKENS, 'YAML token')}.`;
+      throw refusal(here(), message, 'Split it, or move its data into files that steps read.');
+    }
+  }
+  yield* parser.end();
+}
+
+export const MAX_NESTING = 100;
+/** Aliases of aliases grow exponentially. */
+const MAX_ALIASED = { values: 1_000_000, characters: 100_000_000 };
+
+export const tooDeepError = (at: Position | undefined): Error =>
+  refusal(
+    at,
+    `Lists and mappings nest more than ${MAX_NESTING} levels deep.`,
+    'Flatten the value, or look for brackets that are never closed.',
+  );
+
+function nodePosition(source: SourceFile, node: unknown): Position {
+  const [start = 0, end = start] = (isNode(node) && node.range) || [];
+  return { source, start, end };
+}
+
+interface ExpandedSize {
+  values: number;
+  characters: number;
+  depth: number;
+}
+
+/** Limits the size and depth that the document has once its aliases are expanded, without expanding them. */
+function checkExpandedSize(source: SourceFile, root: unknown): void {
+  const anchors = new Map<string, ExpandedSize | 'open'>();
+  const aliased = { values: 0, characters: 0 };
+
+  function measureAlias(name: string, at: Position): ExpandedSize {
+    const size = anchors.get(name);
+    if (!size) {
+      const hint = 'Define the anchor before its alias. Put a glob such as *.ts in quotes.';
+      throw refusal(at, `No anchor is named "${name}".`, hint);
+    }
+    if (size === 'open') {
+      throw refusal(at, `The alias *${name} lies inside its own anchor.`, 'Move it out, or remove it.');
+    }
+    for (const unit of ['values', 'characters'] as const) {
+      aliased[unit] += size[unit];
+      if (aliased[unit] <= MAX_ALIASED[unit]) continue;
+      const message = `Aliases expand to more than ${MAX_ALIASED[unit].toLocaleString('en-US')} ${unit}.`;
+      throw refusal(at, message, 'Use fewer aliases inside anchors, or smaller anchors.');
+    }
+    return size;
+  }
+
+  function measureWritten(node: unknown, level: number): ExpandedSize {
+    if (!isCollection(node)) {
+      const characters = isScalar(node) && typeof node.value === 'string' ? node.value.length : 0;
+      return { values: 1, characters, depth: 0 };
+    }
+    const size = { values: 1, characters: 0, depth: 1 };
+    for (const member of node.items.flatMap((item) => (isPair(item) ? [item.key, item.value] : [item]))) {
+      const { values, characters, depth } = measure(member, level + 1);
+      size.values += values;
+      size.characters += characters;
+      size.depth = Math.max(size.depth, depth + 1);
+    }
+    return size;
+  }
+
+  function measure(node: unknown, level: number): ExpandedSize {
+    const anchor = isNode(node) && node.anchor;
+    if (anchor) anchors.set(anchor, 'open');
+    const size = isAlias(node)
+      ? measureAlias(node.source, nodePosition(source, node))
+      : measureWritten(node, level);
+    if (level + size.depth > MAX_NESTING) throw tooDeepError(nodePosition(source, node));
+    if (anchor) anchors.set(anchor, size);
+    return size;
+  }
+
+  measure(root, 0);
+}

@@ -1,3 +1,4 @@
+/** Expands environment variables in config strings. */
 import { mapStrings, type Env } from '../../lib/util/values.js';
 
 const VARIABLE = String.raw`env\.[A-Za-z_]\w*`;
@@ -10,8 +11,8 @@ export const expandActionsStyle = (text: string, env: Env): string =>
   text.replace(new RegExp(ACTIONS_STYLE, 'g'), (_, choices: string) => firstNonEmpty(choices, env));
 
 /**
- * Also expands `${NAME}`, which is empty when unset, and `$NAME`, which then stays as written.
- * There is one pass, so a `$` in a password is never taken for a variable.
+ * Like `expandActionsStyle`, but also expands `${NAME}` (empty when unset) and `$NAME` (unchanged when unset).
+ * There is only one pass, so a `$` in an expanded password is never read as a variable.
  */
 export const expandVariables = (text: string, env: Env): string =>
   text.replace(
@@ -23,7 +24,7 @@ export const expandVariables = (text: string, env: Env): string =>
     },
   );
 
-/** `env` with a config's own `env:` laid over it. */
+/** `env` plus the expanded variables of a config's `env:`, which win. */
 export const withDeclared = (env: Env, declared: Env | undefined): Env => ({
   ...env,
   ...mapStrings(declared, (text) => expandVariables(text, env)),

@@ -1,5 +1,5 @@
-import type { Log } from '../../lib/util/log.js';
 import type { Memory } from '../../lib/domain/memory.js';
+import type { Log } from '../../lib/util/log.js';
 import type { Dictionary } from '../../lib/util/values.js';
 
 /** What a template can see and do. */

@@ -1,24 +1,36 @@
+/** Renders Liquid templates, with the right escaping for text, shell, JSON and URLs. LiquidJS loads on demand. */
 import { joinParts, type TextPart } from '../../lib/domain/parts.js';
 import { isDictionary } from '../../lib/util/values.js';
-import { assembleJson, startsAsJson } from './liquid/json.js';
-import { joinPieces, type Piece, type Target } from './liquid/pieces.js';
-import { TemplateError, type TemplateProblem } from './liquid/problems.js';
-import { assembleUrl } from './liquid/url.js';
+import {
+  assembleJson,
+  assembleUrl,
+  joinSegments,
+  startsAsJson,
+  type OutputSyntax,
+  type Segment,
+} from './liquid/segments.js';
+import { TemplateError, type TemplateProblem } from './liquid/template-error.js';
 import type { TemplateScope } from './scope.js';
 
 export { TemplateError, type TemplateProblem };
 
 export const hasLiquid = (source: string): boolean => source.includes('{{') || source.includes('{%');
 
-async function renderFor(source: string, scope: TemplateScope, target: Target): Promise<Piece[]> {
+async function renderSegmentsFor(
+  source: string,
+  scope: TemplateScope,
+  syntax: OutputSyntax,
+): Promise<Segment[]> {
   if (!hasLiquid(source)) return source ? [{ kind: 'literal', text: source }] : [];
-  const { renderPieces } = await import('./liquid/engine.js');
-  return renderPieces(source, scope, target);
+  const { renderSegments } = await import('./liquid/engine.js');
+  return renderSegments(source, scope, syntax);
 }
 
 export async function renderParts(source: string, scope: TemplateScope): Promise<TextPart[]> {
-  const pieces = await renderFor(source, scope, 'text');
-  return pieces.filter(({ text }) => text).map(({ kind, text }) => ({ text, authored: kind === 'literal' }));
+  const segments = await renderSegmentsFor(source, scope, 'text');
+  return segments
+    .filter(({ text }) => text)
+    .map(({ kind, text }) => ({ text, authored: kind === 'literal' }));
 }
 
 export async function renderText(source: string, scope: TemplateScope): Promise<string> {
@@ -34,23 +46,23 @@ export async function renderValue<T>(value: T, scope: TemplateScope): Promise<un
   return Object.fromEntries(await Promise.all(entries));
 }
 
-/** A script for `sh` or `bash` in which every output is a variable, and so never source. */
+/** Renders a script for `sh` or `bash`. Every `{{ output }}` becomes a shell variable, so it cannot run as code. */
 export async function renderShell(source: string, scope: TemplateScope): Promise<string> {
-  const pieces = await renderFor(source, scope, 'shell');
-  if (pieces.every(({ kind }) => kind === 'literal')) return joinPieces(pieces);
+  const segments = await renderSegmentsFor(source, scope, 'shell');
+  if (segments.every(({ kind }) => kind === 'literal')) return joinSegments(segments);
   const { assembleScript } = await import('./liquid/shell/script.js');
-  return assembleScript(pieces);
+  return assembleScript(segments);
 }
 
-/** Escapes the outputs inside string literals, if the source starts as JSON does. */
+/** If the source looks like JSON, escapes each `{{ output }}` that is inside a string literal. */
 export async function renderJson(source: string, scope: TemplateScope): Promise<string> {
   if (!startsAsJson(source)) return renderText(source, scope);
-  return assembleJson(await renderFor(source, scope, 'json'));
+  return assembleJson(await renderSegmentsFor(source, scope, 'json'));
 }
 
-/** Percent-encodes the outputs in the query and the fragment. */
+/** Percent-encodes each `{{ output }}` in the query and the fragment. */
 export async function renderUrl(source: string, scope: TemplateScope): Promise<string> {
-  return assembleUrl(await renderFor(source, scope, 'url'));
+  return assembleUrl(await renderSegmentsFor(source, scope, 'url'));
 }
 
 export async function renderHeaders(
@@ -66,7 +78,7 @@ export async function renderHeaders(
   return Object.fromEntries(await Promise.all(entries));
 }
 
-/** What can be seen to be wrong without rendering. */
+/** Finds the problems that show without rendering: syntax errors, unknown filters and unsafe uses of `raw`. */
 export async function inspectTemplate(source: string, kind: 'text' | 'shell'): Promise<TemplateProblem[]> {
   if (!hasLiquid(source)) return [];
   const { inspect } = await import('./liquid/inspect.js');

@@ -1,3 +1,4 @@
+/** Turns a script into a function that returns the value of its last expression. */
 import {
   parse,
   parseExpressionAt,
@@ -7,7 +8,7 @@ import {
   type Program,
   type Statement,
 } from 'acorn';
-import { JavaScriptError } from './error.js';
+import { JavaScriptError } from './protocol.js';
 
 const OPTIONS: Options = {
   ecmaVersion: 'latest',
@@ -20,7 +21,7 @@ const OPTIONS: Options = {
 type ParseError = SyntaxError & { pos: number; loc: { line: number } };
 
 /** Replaces `length` characters at `at`. */
-interface Edit {
+interface SourceEdit {
   at: number;
   length: number;
   text: string;
@@ -33,10 +34,10 @@ export const compile = (source: string, variableNames: string[]): string =>
 function bodyOf(source: string, variableNames: string[]): string {
   if (/^\s*return\s/.test(source)) return source;
 
-  const expression = mayBeMistakenForStatement(source) ? attempt(() => wholeExpression(source)) : undefined;
+  const expression = mayBeMistakenForStatement(source) ? tryParse(() => wholeExpression(source)) : undefined;
   if (typeof expression === 'string') return `return (${expression})`;
 
-  const program = attempt(() => parse(source, OPTIONS));
+  const program = tryParse(() => parse(source, OPTIONS));
   if (program instanceof SyntaxError) {
     const furthest = expression && expression.pos > program.pos ? expression : program;
     throw new JavaScriptError(
@@ -44,12 +45,12 @@ function bodyOf(source: string, variableNames: string[]): string {
       furthest.loc.line,
     );
   }
-  return [...selfReferences(program, source, variableNames), ...finalExpressions(program.body)]
+  return [...selfReferenceEdits(program, source, variableNames), ...implicitReturnEdits(program.body)]
     .sort((a, b) => b.at - a.at)
     .reduce((text, edit) => text.slice(0, edit.at) + edit.text + text.slice(edit.at + edit.length), source);
 }
 
-function attempt<T>(read: () => T): T | ParseError {
+function tryParse<T>(read: () => T): T | ParseError {
   try {
     return read();
   } catch (error) {
@@ -58,20 +59,22 @@ function attempt<T>(read: () => T): T | ParseError {
   }
 }
 
-/** Any other expression reads the same as a body of one statement, and needs no second parse. */
+/** Any other expression also parses as a statement with the same meaning, so it needs no second parse. */
 const mayBeMistakenForStatement = (source: string): boolean =>
   /^\s*(?:[{/]|function|async|class)/.test(source);
 
 function wholeExpression(source: string): string | undefined {
   const { end } = parseExpressionAt(source, 0, OPTIONS);
-  const rest = attempt(() => [...tokenizer(source.slice(end), OPTIONS)]);
+  const rest = tryParse(() => [...tokenizer(source.slice(end), OPTIONS)]);
   return Array.isArray(rest) && rest.every(({ type }) => type === tokTypes.semi)
     ? source.slice(0, end)
     : undefined;
 }
 
 /** Puts `return` before each expression statement that can be the last thing to run. */
-function finalExpressions(statements: (Program['body'][number] | Statement | null | undefined)[]): Edit[] {
+function implicitReturnEdits(
+  statements: (Program['body'][number] | Statement | null | undefined)[],
+): SourceEdit[] {
   const last = statements.findLast(
     (node) => node?.type !== 'EmptyStatement' && node?.type !== 'FunctionDeclaration',
   );
@@ -79,21 +82,21 @@ function finalExpressions(statements: (Program['body'][number] | Statement | nul
     case 'ExpressionStatement':
       return [{ at: last.start, length: 0, text: ' return ' }];
     case 'BlockStatement':
-      return finalExpressions(last.body);
+      return implicitReturnEdits(last.body);
     case 'IfStatement':
-      return [last.consequent, last.alternate].flatMap((branch) => finalExpressions([branch]));
+      return [last.consequent, last.alternate].flatMap((branch) => implicitReturnEdits([branch]));
     case 'TryStatement':
-      return [last.block, last.handler?.body].flatMap((block) => finalExpressions([block]));
+      return [last.block, last.handler?.body].flatMap((block) => implicitReturnEdits([block]));
     default:
       return [];
   }
 }
 
 /**
- * `const pr = load(pr.number)` means the variable `pr` on the right, where JavaScript sees the unfinished
- * constant. Such a declaration becomes an assignment.
+ * In `const pr = load(pr.number)`, the author means the outer `pr` on the right, but JavaScript sees the
+ * uninitialized constant. So such a declaration is turned into an assignment.
  */
-function selfReferences(program: Program, source: string, variableNames: string[]): Edit[] {
+function selfReferenceEdits(program: Program, source: string, variableNames: string[]): SourceEdit[] {
   return program.body.flatMap((node) => {
     if (node.type !== 'VariableDeclaration' || node.declarations.length !== 1) return [];
     const { id, init } = node.declarations[0] ?? {};

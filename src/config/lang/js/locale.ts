@@ -1,5 +1,6 @@
+/** Runs `Intl` and `toLocale…` calls for scripts, on the worker thread. */
 import { messageOf } from '../../../lib/util/values.js';
-import { parseFromGuest, type Answer } from './protocol.js';
+import { parseFromGuest, type HostResponse } from './protocol.js';
 
 /** The methods that scripts can call on each `Intl` class, besides `resolvedOptions`. */
 export const INTL_METHODS: Record<string, string[]> = {
@@ -27,30 +28,30 @@ export type LocaleCall = [type: string, subject: unknown, method: string, args: 
 let lastFormatter: { key: string; formatter: object } | undefined;
 
 /** QuickJS has no locale data, so the worker's own `Intl` does the work. Takes and returns JSON. */
-export function answerLocaleCall(json: string): string {
+export function handleLocaleCall(json: string): string {
   try {
     const [type, subject, method, args] = parseFromGuest(json) as LocaleCall;
     const receiver = receiverOf(type, subject, method);
     const result = Reflect.apply(Reflect.get(receiver, method), receiver, args);
     const value =
       method === 'segment' ? Array.from(result as Intl.Segments, ({ input, ...part }) => part) : result;
-    return JSON.stringify({ root: { value }, patches: [] } satisfies Answer);
+    return JSON.stringify({ root: { value }, patches: [] } satisfies HostResponse);
   } catch (error) {
     return JSON.stringify({
       error: { name: (error as Error).name, message: messageOf(error) },
-    } satisfies Answer);
+    } satisfies HostResponse);
   }
 }
 
 function receiverOf(type: string, subject: unknown, method: string): object {
-  const lists = (table: Record<string, string[]>, ...extra: string[]): boolean =>
+  const isListedIn = (table: Record<string, string[]>, ...extra: string[]): boolean =>
     Object.hasOwn(table, type) && [...(table[type] ?? []), ...extra].includes(method);
 
-  if (lists(LOCALE_METHODS)) {
+  if (isListedIn(LOCALE_METHODS)) {
     if (type === 'Date') return new Date(Number(subject));
     return Object(type === 'BigInt' ? BigInt(String(subject)) : subject);
   }
-  if (!lists(INTL_METHODS, 'resolvedOptions')) throw new TypeError(`${type}.${method} is not available`);
+  if (!isListedIn(INTL_METHODS, 'resolvedOptions')) throw new TypeError(`${type}.${method} is not available`);
   const key = JSON.stringify([type, subject]);
   if (lastFormatter?.key !== key) {
     lastFormatter = { key, formatter: Reflect.construct(Reflect.get(Intl, type), subject as unknown[]) };

@@ -1,64 +1,78 @@
-/*
- *   main thread                     worker thread                   QuickJS
- *   pool.ts, thread.ts ── Task ───► worker.ts, machine.ts ────────► guest/run.ts
- *   exposure.ts ◄──── Question ──── (blocks until answered) ◄────── a variable is read or a function called
- *               ───── Answer ─────►
- *               ◄──── Outcome ─────
+/**
+ * The messages between the main thread and the worker thread that runs QuickJS.
  *
- * Data crosses as JSON text. The functions in guest/ are sent into QuickJS as their own source, so they may
- * import only types and use nothing from outside their bodies.
+ *   main thread                        worker thread                QuickJS
+ *   pool.ts ───── ScriptTask ────────► worker.ts, interpreter.ts ─► guest/bridge.ts
+ *   host.ts ◄──── HostRequest ──────── (blocks for the response) ◄─ reads a variable or calls a function
+ *           ───── HostResponse ──────►
+ *   pool.ts ◄──── ScriptOutcome ──────
+ *
+ * Data crosses as JSON text.
  */
 
-export interface Task {
+export interface ScriptTask {
   source: string;
-  /** The variables that the script may turn out to use. */
+  /** The names of the variables that the script may use. */
   names: string[];
-  /** A `Parcel` with those of them that cost nothing to send ahead. */
-  ahead: string;
-  /** The `Answer` to each `Question` that the source is likely to ask, as JSON. */
-  answers: Map<string, string>;
+  /** A `SerializedValue`, as JSON, with the variables that are cheap to send in advance. */
+  preloaded: string;
+  /** The response to each request that the script is likely to make, both as JSON. */
+  responses: Map<string, string>;
 }
 
 /** `ref` numbers a lazy record or a host function within one evaluation. Record 0 is the variables. */
-export type Question =
+export type HostRequest =
   | { kind: 'member'; ref: number; key: string }
   | { kind: 'keys'; ref: number }
   | { kind: 'call'; ref: number; args: unknown[] };
 
-export type Answer = Parcel | { error: { name: string; message: string } };
+export type HostResponse = SerializedValue | { error: { name: string; message: string } };
 
-/** A host value: what JSON can say of it under `root.value`, and patches for the rest. */
-export interface Parcel {
+/** A value from the main thread. `root.value` holds what JSON can express, and `patches` restore the rest. */
+export interface SerializedValue {
   root: { value?: unknown };
-  patches: Patch[];
+  patches: ValuePatch[];
 }
 
 /** The keys that lead from `root` to a value. */
-export type Path = (string | number)[];
+export type ValuePath = (string | number)[];
 
-export type Patch = { path: Path } & (
+export type ValuePatch = { path: ValuePath } & (
   | { kind: 'function' | 'record' | 'list'; ref: number }
   | { kind: 'number' | 'text'; text: string }
-  | { kind: 'same'; as: Path }
+  | { kind: 'same'; as: ValuePath }
   | { kind: 'hidden'; value: unknown }
   | { kind: 'undefined' }
 );
 
-export type Outcome = { kind: 'returned'; json: string } | { kind: 'failed'; message: string; line?: number };
+export type ScriptOutcome =
+  { kind: 'returned'; json: string } | { kind: 'failed'; message: string; line?: number };
 
 export type WorkerMessage =
   | { kind: 'ready' }
-  | { kind: 'question'; json: string }
-  | { kind: 'finished'; outcome: Outcome; reusable: boolean };
+  | { kind: 'request'; json: string }
+  | { kind: 'finished'; outcome: ScriptOutcome; reusable: boolean };
 
-/** Leaving the sandbox, `undefined`, `NaN` and the infinities travel as `{ [SPECIAL]: 'NaN' }`. */
-export const SPECIAL = '$visor:special';
+/** The sandbox sends `undefined`, `NaN` and the infinities in the form `{ [SPECIAL_VALUE_KEY]: 'NaN' }`. */
+export const SPECIAL_VALUE_KEY = '$visor:special';
 
 export function parseFromGuest(json: string): unknown {
-  if (!json.includes(SPECIAL)) return JSON.parse(json);
+  if (!json.includes(SPECIAL_VALUE_KEY)) return JSON.parse(json);
   return JSON.parse(json, (_, value) => {
-    const special: unknown = value?.[SPECIAL];
+    const special: unknown = value?.[SPECIAL_VALUE_KEY];
     if (typeof special !== 'string') return value;
     return special === 'undefined' ? undefined : Number(special);
   });
+}
+
+/** A script did not parse, threw, or ran into a limit. */
+export class JavaScriptError extends Error {
+  override readonly name = 'JavaScriptError';
+  /** Counts from 1, in the script's own source. */
+  readonly line?: number;
+
+  constructor(message: string, line?: number) {
+    super(message);
+    this.line = line;
+  }
 }

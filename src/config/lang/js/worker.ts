@@ -1,12 +1,13 @@
+/** The entry point of a sandbox thread. It is bundled separately, as dist/sandbox-worker.js. */
 import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { startMachine } from './machine.js';
-import type { Task, WorkerMessage } from './protocol.js';
+import { startInterpreter } from './interpreter.js';
+import type { ScriptTask, WorkerMessage } from './protocol.js';
 
 if (!parentPort) throw new Error('This file runs only as a worker thread.');
 const port = parentPort;
 
 /** Counts the messages that the main thread has posted. */
-const doorbell: Int32Array = workerData;
+const messageCount: Int32Array = workerData;
 
 /** Posts a message and sleeps until the next one arrives, without returning to the event loop. */
 function exchange<Reply>(message: WorkerMessage): Reply {
@@ -16,20 +17,20 @@ function exchange<Reply>(message: WorkerMessage): Reply {
 
 function receive<Message>(): Message {
   for (;;) {
-    const rings = Atomics.load(doorbell, 0);
+    const count = Atomics.load(messageCount, 0);
     const received = receiveMessageOnPort(port);
     if (received) return received.message;
-    Atomics.wait(doorbell, 0, rings);
+    Atomics.wait(messageCount, 0, count);
   }
 }
 
-const machine = await startMachine(
-  (json): string => task.answers.get(json) ?? exchange({ kind: 'question', json }),
+const interpreter = await startInterpreter(
+  (json): string => task.responses.get(json) ?? exchange({ kind: 'request', json }),
 );
-let task: Task = exchange<Task>({ kind: 'ready' });
+let task: ScriptTask = exchange<ScriptTask>({ kind: 'ready' });
 for (;;) {
-  const finished = machine.run(task);
+  const finished = interpreter.run(task);
   port.postMessage({ kind: 'finished', ...finished } satisfies WorkerMessage);
-  machine.reset();
-  task = receive<Task>();
+  interpreter.reset();
+  task = receive<ScriptTask>();
 }

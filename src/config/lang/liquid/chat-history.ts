@@ -1,8 +1,8 @@
 import { commaList } from '../../../lib/util/text.js';
 import { isDictionary, jsonOrText, unique, valueAt, type Dictionary } from '../../../lib/util/values.js';
-import { toText } from './marks.js';
+import { toText } from './output.js';
 
-export interface ChatMessage {
+interface ChatMessage {
   step: string;
   role: string;
   text: string;
@@ -16,29 +16,30 @@ const OPTIONS = ['limit', 'direction', 'role_map', 'roles', 'text'];
 const isOption = (arg: unknown): arg is [string, unknown] =>
   Array.isArray(arg) && arg.length === 2 && OPTIONS.includes(arg[0]);
 
-const member = (owner: unknown, key: string): unknown =>
+const ownValue = (owner: unknown, key: string): unknown =>
   isDictionary(owner) && Object.hasOwn(owner, key) ? owner[key] : undefined;
 
 /** Liquid has no object literal, so an option may also be written as JSON text. */
-const settings = (option: unknown): unknown => (typeof option === 'string' ? jsonOrText(option) : option);
+const parseOption = (option: unknown): unknown => (typeof option === 'string' ? jsonOrText(option) : option);
 
+/** The `chat_history` filter: merges the output histories of the named steps, ordered by time. */
 export function chatHistory(args: unknown[], variables: Dictionary): ChatMessage[] {
   const options: Dictionary = Object.fromEntries(args.filter(isOption));
   const steps = unique(args.flatMap((arg) => (isOption(arg) ? [] : arg)).map(toText));
   const turns = steps.flatMap((step) => {
-    const history = member(variables.outputs_history, step);
-    const role = roleOf(step, toText(member(member(variables.checks_meta, step), 'type')), options);
+    const history = ownValue(variables.outputs_history, step);
+    const role = roleOf(step, toText(ownValue(ownValue(variables.checks_meta, step), 'type')), options);
     return Array.isArray(history) ? history.map((raw: unknown, turn) => ({ step, role, raw, turn })) : [];
   });
 
-  // An output with no time of its own follows the one whose turn came before it.
+  // An output with no `ts` takes the time of the output before it.
   let ts = 0;
   const messages = turns
     .sort((a, b) => a.turn - b.turn)
     .map(({ step, role, raw }) => {
-      const own = member(raw, 'ts');
+      const own = ownValue(raw, 'ts');
       if (typeof own === 'number') ts = own;
-      return { step, role, text: messageText(step, raw, settings(options.text)), ts, raw };
+      return { step, role, text: messageText(step, raw, parseOption(options.text)), ts, raw };
     })
     .sort((a, b) => a.ts - b.ts);
 
@@ -48,20 +49,25 @@ export function chatHistory(args: unknown[], variables: Dictionary): ChatMessage
 }
 
 function roleOf(step: string, type: string, options: Dictionary): string {
-  const roles = settings(options.roles);
+  const roles = parseOption(options.roles);
   const pairs = commaList(toText(options.role_map)).map((pair) => pair.split(/\s*=\s*/));
   return toText(
-    member(member(roles, 'by_step'), step) ??
+    ownValue(ownValue(roles, 'by_step'), step) ??
       pairs.find(([name]) => name === step)?.[1] ??
-      member(member(roles, 'by_type'), type) ??
-      member(roles, 'default') ??
+      ownValue(ownValue(roles, 'by_type'), type) ??
+      ownValue(roles, 'default') ??
       (type === 'human-input' ? 'user' : 'assistant'),
   );
 }
 
 function messageText(step: string, raw: unknown, fields: unknown): string {
   if (typeof raw === 'string') return raw;
-  const paths = [member(member(fields, 'by_step'), step), member(fields, 'default_field'), 'text', 'content'];
+  const paths = [
+    ownValue(ownValue(fields, 'by_step'), step),
+    ownValue(fields, 'default_field'),
+    'text',
+    'content',
+  ];
   const found = paths.map((path) => path && valueAt(raw, toText(path))).find((value) => value != null) ?? raw;
   return typeof found === 'string' ? found : (JSON.stringify(found) ?? '');
 }

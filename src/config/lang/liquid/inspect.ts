@@ -1,16 +1,17 @@
+/** Finds problems in a template at load time, without rendering it. */
 import { AssignTag, CaptureTag, ForTag, toValueSync, TypeGuards, Value, type Template } from 'liquidjs';
 import { lazyRecord } from '../../../lib/util/lazy.js';
 import { nearest } from '../../../lib/util/nearest.js';
 import type { Env } from '../../../lib/util/values.js';
 import { expandActionsStyle } from '../expand.js';
-import { parse } from './engine.js';
+import { parseTemplate } from './engine.js';
 import { FILTERS } from './filters.js';
-import { TemplateError, type TemplateProblem } from './problems.js';
+import { TemplateError, type TemplateProblem } from './template-error.js';
 
-/** The variables that hold what a stranger typed. */
+/** The variables that hold text from untrusted users. */
 const UNTRUSTED = ['pr', 'event', 'conversation', 'files', 'description', 'utils', 'slack', 'webhook'];
 
-/** Expansion precedes Liquid, so the parser must not see `${{ env.X }}`. Any word will stand in for it. */
+/** `${{ env.X }}` is expanded before Liquid runs, so the parser must not see it. Any word will do as its value. */
 const ANY_ENV = lazyRecord(
   () => [],
   () => 'x',
@@ -18,8 +19,8 @@ const ANY_ENV = lazyRecord(
 
 export function inspect(source: string, kind: 'text' | 'shell'): TemplateProblem[] {
   try {
-    const nodes = flatten(parse(expandActionsStyle(source, ANY_ENV)));
-    const problems = [...nodes.flatMap(unknownFilters), ...(kind === 'shell' ? riskyRaws(nodes) : [])];
+    const nodes = flatten(parseTemplate(expandActionsStyle(source, ANY_ENV)));
+    const problems = [...nodes.flatMap(unknownFilters), ...(kind === 'shell' ? unsafeRawUses(nodes) : [])];
     return problems.sort((a, b) => a.line - b.line);
   } catch (error) {
     if (!(error instanceof TemplateError)) throw error;
@@ -35,7 +36,7 @@ function filtersOf(node: Template): { name: string; line: () => number }[] {
   return [...(node.arguments?.() ?? [])].flatMap((value) => {
     if (!(value instanceof Value) && !TypeGuards.isFilteredValueToken(value)) return [];
     const line = (): number => (value.initial.postfix[0] ?? node.token).getPosition()[0] ?? 1;
-    // An output ends in the engine's own escaping step, whose name is no identifier.
+    // LiquidJS adds its own escaping filter to each output. The name of that filter starts with "[".
     return value.filters.filter(({ name }) => !name.startsWith('[')).map(({ name }) => ({ name, line }));
   });
 }
@@ -54,8 +55,8 @@ function unknownFilters(node: Template): TemplateProblem[] {
     });
 }
 
-function riskyRaws(nodes: Template[]): TemplateProblem[] {
-  /** From a variable to the untrusted one that its value came from. */
+function unsafeRawUses(nodes: Template[]): TemplateProblem[] {
+  /** Maps a variable to the untrusted variable that its value came from. */
   const origins = new Map(UNTRUSTED.map((name) => [name, name]));
   const captures = new Set<string>();
   const originOf = (names: string[]): string | undefined =>
@@ -63,7 +64,7 @@ function riskyRaws(nodes: Template[]): TemplateProblem[] {
   const problems: TemplateProblem[] = [];
 
   for (const node of nodes) {
-    const [defined, used] = flowOf(node);
+    const [defined, used] = dataFlowOf(node);
     const origin = originOf(used);
     const filters = filtersOf(node);
     const raw = filters.find(({ name }) => name === 'raw');
@@ -84,8 +85,8 @@ function riskyRaws(nodes: Template[]): TemplateProblem[] {
   return problems;
 }
 
-/** The variable that a node defines, if any, and those that it reads. */
-function flowOf(node: Template): [defined: string | undefined, used: string[]] {
+/** The variable that a node defines, if any, and the variables that it reads. */
+function dataFlowOf(node: Template): [defined: string | undefined, used: string[]] {
   if (node instanceof CaptureTag) return [node.variable, flatten(node.templates).flatMap(namesIn)];
   if (!(node instanceof AssignTag || node instanceof ForTag)) return [undefined, namesIn(node)];
   const [defined, ...used] = namesIn(node);

@@ -7,8 +7,8 @@ const MAX_FOLDED_LENGTH = 20_000;
 
 export const singleQuoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
 
-/** The variables of one script. They are assigned on its first line, so that the author's lines keep their numbers. */
-export class Variables {
+/** Holds the outputs of one script. All are assigned on line 1, so that the author's lines keep their numbers. */
+export class ShellVariables {
   readonly #references = new Map<string, string>();
   #assignments = '';
   #usesNewline = false;
@@ -23,7 +23,7 @@ export class Variables {
     return reference;
   }
 
-  /** An expansion that `echo` prints as `text`, although dash's reads backslashes as escapes and bash's does not. */
+  /** An expansion that `echo` prints as `text`, both in dash (which reads backslashes as escapes) and in bash. */
   echoReference(text: string): string {
     if (!text.includes('\\')) return this.reference(text);
     const [asIs, doubled] = [this.reference(text), this.reference(text.replaceAll('\\', '\\\\'))];

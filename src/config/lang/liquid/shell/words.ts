@@ -1,123 +1,221 @@
-import { TemplateError } from '../problems.js';
-import { accept, advance, HOLE, peek, readAs, readHole, referenceTo, scanOf, type Scan } from './scan.js';
+/** Scans shell words, quotes and expansions, and replaces each output with a correctly quoted variable reference. */
+import { truncate } from '../../../../lib/util/text.js';
+import type { DataSegment } from '../segments.js';
+import { TemplateError } from '../template-error.js';
+import type { ShellVariables } from './variables.js';
+
+/** Marks the position of an output in the source. No shell script can contain this character. */
+export const PLACEHOLDER = '\0';
+
+const MAX_DEPTH = 200;
+
+/** The shell built-in that will interpret special characters in the current word. */
+export type WordInterpreter = 'echo' | 'echo -e' | 'printf' | 'arithmetic';
+
+/** A position in shell source. Each `read…` function moves past one construct and returns it rewritten. */
+export interface Scanner {
+  source: string;
+  at: number;
+  /** The outputs that are not yet read, in reverse order. Scanners of nested source share this list. */
+  outputs: DataSegment[];
+  variables: ShellVariables;
+  interpreter?: WordInterpreter;
+  /** How many words and expansions are open. */
+  depth: number;
+  /** Reads commands, to the end or to the `)` of a `$(`. It is passed in because words and commands nest in each other. */
+  readCommands(scanner: Scanner, closer?: ')'): string;
+}
+
+export const nestedScanner = (source: string, outer: Scanner): Scanner => ({
+  ...outer,
+  source,
+  at: 0,
+  interpreter: undefined,
+});
+
+export const peek = (scanner: Scanner, ahead = 0): string => scanner.source.charAt(scanner.at + ahead);
+
+export function advance(scanner: Scanner, length = 1): string {
+  const text = scanner.source.slice(scanner.at, scanner.at + length);
+  scanner.at += text.length;
+  return text;
+}
+
+/** Consumes and returns the match of a sticky pattern at the current position, or '' if there is none. */
+export function accept(scanner: Scanner, pattern: RegExp): string {
+  pattern.lastIndex = scanner.at;
+  return advance(scanner, pattern.exec(scanner.source)?.[0].length ?? 0);
+}
+
+/** Calls `read` one nesting level deeper, with `interpreter` in effect. */
+export function readNested(
+  scanner: Scanner,
+  interpreter: WordInterpreter | undefined,
+  read: () => string,
+): string {
+  if (++scanner.depth > MAX_DEPTH) throw new TemplateError('The script nests its $(…) and ${…} too deeply.');
+  const outer = scanner.interpreter;
+  scanner.interpreter = interpreter;
+  const text = read();
+  scanner.interpreter = outer;
+  scanner.depth--;
+  return text;
+}
+
+export const outputText = (output: DataSegment | undefined): string =>
+  output?.unescaped ?? output?.text ?? '';
+
+/** Consumes a placeholder, and returns the unquoted variable reference that replaces it. */
+function readPlaceholder(scanner: Scanner): string {
+  advance(scanner);
+  return referenceTo(outputText(scanner.outputs.pop()), scanner);
+}
+
+function referenceTo(text: string, { variables, interpreter }: Scanner): string {
+  switch (interpreter) {
+    case 'echo':
+      return variables.echoReference(text);
+    case 'echo -e':
+      return variables.reference(text.replaceAll('\\', '\\\\'));
+    case 'printf':
+      return variables.reference(text.replace(/[\\%]/g, '$&$&'));
+    case 'arithmetic':
+      return variables.reference(requireInteger(text));
+    case undefined:
+      return variables.reference(text);
+  }
+}
+
+/** Arithmetic evaluates what a variable holds, and in bash that can run commands. */
+export function requireInteger(text: string): string {
+  if (/^[+-]?\d+$/.test(text.trim())) return text.trim();
+  const shown = JSON.stringify(truncate(text, 40));
+  throw new TemplateError(
+    `Only a whole number can go into shell arithmetic, but an output there is ${shown}.`,
+  );
+}
 
 /** Here-documents expand as double quotes do, but a `"` means nothing in them. */
 type Quoting = 'bare' | 'double' | 'heredoc';
 
 const WORD_END = /^[ \t\n;&|<>()]?$/;
 const ASSIGNMENT = /^[A-Za-z_]\w*(\[.*\])?\+?=/;
-/** A comment or a here-document, which would take in a `)` on its last line. */
+/** Matches a comment or a here-document. Either would swallow a `)` on its last line. */
 const NEEDS_LINE_END = /(?<![^\s;&|()])#|<</;
 
 export const isAssignment = (word: string): boolean => ASSIGNMENT.test(word);
 
-/** A list becomes several words only if `splits`, and never after `NAME=`, where the second would run as a command. */
-export function readWord(scan: Scan, splits: boolean): string {
-  const start = scan.at;
-  const isAssigning = (): boolean => isAssignment(scan.source.slice(start, scan.at));
+/** A list becomes several words only if `splits`. Never after `NAME=`: the second word would run as a command. */
+export function readWord(scanner: Scanner, splits: boolean): string {
+  const start = scanner.at;
+  const isAssigning = (): boolean => isAssignment(scanner.source.slice(start, scanner.at));
   let word = '';
-  while (!WORD_END.test(peek(scan))) {
-    const items = peek(scan) === HOLE ? scan.holes.at(-1)?.words : undefined;
-    word += items ? readList(scan, items, splits && !isAssigning()) : readPart(scan, 'bare');
+  while (!WORD_END.test(peek(scanner))) {
+    const items = peek(scanner) === PLACEHOLDER ? scanner.outputs.at(-1)?.words : undefined;
+    word += items ? readList(scanner, items, splits && !isAssigning()) : readPart(scanner, 'bare');
   }
   return word;
 }
 
-function readList(scan: Scan, items: string[], splits: boolean): string {
-  advance(scan);
-  scan.holes.pop();
-  if (!splits) return `"${referenceTo(items.join(' '), scan)}"`;
-  // Unquoted and empty, this makes no word, yet it parses wherever a word does.
-  if (items.length === 0) return scan.variables.reference('');
-  return items.map((item) => `"${referenceTo(item, scan)}"`).join(' ');
+function readList(scanner: Scanner, items: string[], splits: boolean): string {
+  advance(scanner);
+  scanner.outputs.pop();
+  if (!splits) return `"${referenceTo(items.join(' '), scanner)}"`;
+  // An unquoted empty variable expands to no word, but is valid syntax wherever a word is.
+  if (items.length === 0) return scanner.variables.reference('');
+  return items.map((item) => `"${referenceTo(item, scanner)}"`).join(' ');
 }
 
 /** Reads one character, or all of the quotation or expansion that it opens. */
-export function readPart(scan: Scan, quoting: Quoting): string {
-  switch (peek(scan)) {
-    case HOLE:
-      return quoting === 'bare' ? `"${readHole(scan)}"` : readHole(scan);
+export function readPart(scanner: Scanner, quoting: Quoting): string {
+  switch (peek(scanner)) {
+    case PLACEHOLDER:
+      return quoting === 'bare' ? `"${readPlaceholder(scanner)}"` : readPlaceholder(scanner);
     case '\\':
-      if (peek(scan, 1) !== HOLE) return advance(scan, 2);
-      // As before any ordinary character: it vanishes when bare, and stands for itself in quotes.
-      advance(scan);
+      if (peek(scanner, 1) !== PLACEHOLDER) return advance(scanner, 2);
+      // As before any ordinary character, the backslash is dropped outside quotes and is literal inside them.
+      advance(scanner);
       return quoting === 'bare' ? '' : '\\\\';
     case '$':
-      return readDollar(scan, quoting);
+      return readDollar(scanner, quoting);
     case '`':
-      return readBackticks(scan, quoting);
+      return readBackticks(scanner, quoting);
     case "'":
-      return quoting === 'bare' ? readSingleQuotes(scan) : advance(scan);
+      return quoting === 'bare' ? readSingleQuotes(scanner) : advance(scanner);
     case '"':
-      return quoting === 'heredoc' ? advance(scan) : advance(scan) + readUntil(scan, '"', 'double');
+      return quoting === 'heredoc' ? advance(scanner) : advance(scanner) + readUntil(scanner, '"', 'double');
     default:
-      return advance(scan);
+      return advance(scanner);
   }
 }
 
-function readUntil(scan: Scan, closer: string, quoting: Quoting): string {
+function readUntil(scanner: Scanner, closer: string, quoting: Quoting): string {
   let text = '';
-  while (peek(scan) && peek(scan) !== closer) text += readPart(scan, quoting);
-  return text + advance(scan);
+  while (peek(scanner) && peek(scanner) !== closer) text += readPart(scanner, quoting);
+  return text + advance(scanner);
 }
 
-function readSingleQuotes(scan: Scan): string {
-  let text = advance(scan);
-  while (peek(scan) && peek(scan) !== "'")
-    text += peek(scan) === HOLE ? `'"${readHole(scan)}"'` : advance(scan);
-  return text + advance(scan);
+function readSingleQuotes(scanner: Scanner): string {
+  let text = advance(scanner);
+  while (peek(scanner) && peek(scanner) !== "'")
+    text += peek(scanner) === PLACEHOLDER ? `'"${readPlaceholder(scanner)}"'` : advance(scanner);
+  return text + advance(scanner);
 }
 
 /** bash's `$'…'`. It is reopened only where escapes follow, because older dash would print each `$`. */
-function readEscapingQuotes(scan: Scan): string {
-  const readRun = (): string => accept(scan, /(?:[^'\\\0]|\\[^\0])*/y) + accept(scan, /\\/y).repeat(2);
-  let text = advance(scan, 2) + readRun();
-  while (peek(scan) === HOLE) {
-    const [reference, run] = [readHole(scan), readRun()];
+function readEscapingQuotes(scanner: Scanner): string {
+  const readRun = (): string => accept(scanner, /(?:[^'\\\0]|\\[^\0])*/y) + accept(scanner, /\\/y).repeat(2);
+  let text = advance(scanner, 2) + readRun();
+  while (peek(scanner) === PLACEHOLDER) {
+    const [reference, run] = [readPlaceholder(scanner), readRun()];
     text += `'"${reference}"${run.includes('\\') ? '$' : ''}'${run}`;
   }
-  return text + advance(scan);
+  return text + advance(scanner);
 }
 
-function readDollar(scan: Scan, quoting: Quoting): string {
-  switch (peek(scan, 1)) {
-    case HOLE:
-      return `\\${advance(scan)}`;
+function readDollar(scanner: Scanner, quoting: Quoting): string {
+  switch (peek(scanner, 1)) {
+    case PLACEHOLDER:
+      return `\\${advance(scanner)}`;
     case '$':
-      return advance(scan, 2);
+      return advance(scanner, 2);
     case "'":
-      return quoting === 'bare' ? readEscapingQuotes(scan) : advance(scan);
+      return quoting === 'bare' ? readEscapingQuotes(scanner) : advance(scanner);
     case '{':
-      return readParameter(scan, quoting);
+      return readParameter(scanner, quoting);
     case '[':
-      return advance(scan) + readArithmetic(scan, '[', ']');
+      return advance(scanner) + readArithmetic(scanner, '[', ']');
     case '(': {
-      const dollar = advance(scan);
-      if (opensArithmetic(scan)) return dollar + readArithmetic(scan, '(', ')');
-      return dollar + advance(scan) + readAs(scan, undefined, () => scan.readCommands(scan, ')'));
+      const dollar = advance(scanner);
+      if (opensArithmetic(scanner)) return dollar + readArithmetic(scanner, '(', ')');
+      return (
+        dollar + advance(scanner) + readNested(scanner, undefined, () => scanner.readCommands(scanner, ')'))
+      );
     }
     default:
-      return advance(scan);
+      return advance(scanner);
   }
 }
 
-function readParameter(scan: Scan, quoting: Quoting): string {
-  const name = advance(scan, 2) + accept(scan, /[#!]?(\w+|[@*#?$!-])?/y);
-  if (peek(scan) === HOLE)
+function readParameter(scanner: Scanner, quoting: Quoting): string {
+  const name = advance(scanner, 2) + accept(scanner, /[#!]?(\w+|[@*#?$!-])?/y);
+  if (peek(scanner) === PLACEHOLDER)
     throw new TemplateError('An output cannot be the name of a shell variable in ${…}.');
-  const head = name + (peek(scan) === '[' ? readArithmetic(scan, '[', ']') : '');
-  const fallback = accept(scan, /:?[-=?+]/y);
+  const head = name + (peek(scanner) === '[' ? readArithmetic(scanner, '[', ']') : '');
+  const fallback = accept(scanner, /:?[-=?+]/y);
   if (fallback) {
-    const reader = /[-+]/.test(fallback) || scan.reader === 'arithmetic' ? scan.reader : undefined;
-    return head + fallback + readAs(scan, reader, () => readUntil(scan, '}', quoting));
+    const interpreter =
+      /[-+]/.test(fallback) || scanner.interpreter === 'arithmetic' ? scanner.interpreter : undefined;
+    return head + fallback + readNested(scanner, interpreter, () => readUntil(scanner, '}', quoting));
   }
-  if (peek(scan) === ':') return head + readAs(scan, 'arithmetic', () => readUntil(scan, '}', 'double'));
-  // What is left takes a pattern, in which quotes work afresh, whatever surrounds the expansion.
-  return head + readAs(scan, undefined, () => readUntil(scan, '}', 'bare'));
+  if (peek(scanner) === ':')
+    return head + readNested(scanner, 'arithmetic', () => readUntil(scanner, '}', 'double'));
+  // The other operators take a pattern. Quoting starts anew in a pattern, even if the expansion is inside quotes.
+  return head + readNested(scanner, undefined, () => readUntil(scanner, '}', 'bare'));
 }
 
 /** `((a) | b)` is two subshells; only `((…))` is arithmetic. */
-export function opensArithmetic({ source, at }: Scan): boolean {
+export function opensArithmetic({ source, at }: Scanner): boolean {
   if (!source.startsWith('((', at)) return false;
   for (let index = at + 2, depth = 1; index < source.length; index++) {
     depth += Number(source[index] === '(') - Number(source[index] === ')');
@@ -126,28 +224,28 @@ export function opensArithmetic({ source, at }: Scan): boolean {
   return false;
 }
 
-export function readArithmetic(scan: Scan, opener: string, closer: string): string {
-  return readAs(scan, 'arithmetic', () => {
+export function readArithmetic(scanner: Scanner, opener: string, closer: string): string {
+  return readNested(scanner, 'arithmetic', () => {
     let text = '';
     let depth = 0;
     do {
-      depth += Number(peek(scan) === opener) - Number(peek(scan) === closer);
-      text += readPart(scan, 'double');
-    } while (depth > 0 && peek(scan));
+      depth += Number(peek(scanner) === opener) - Number(peek(scanner) === closer);
+      text += readPart(scanner, 'double');
+    } while (depth > 0 && peek(scanner));
     return text;
   });
 }
 
 /**
- * The shell takes one layer of backslashes off what backticks hold before it parses that. Around an output they
- * become `$(…)`, as bash misreads the quotes of a reference between backticks that are themselves in quotes.
+ * The shell removes one layer of backslashes from the text between backticks before parsing it. Backticks around an
+ * output become `$(…)`, because bash misreads a quoted reference between backticks that are themselves in quotes.
  */
-function readBackticks(scan: Scan, quoting: Quoting): string {
-  advance(scan);
-  const body = accept(scan, /(?:[^`\\]|\\[^])*/y);
-  const closer = advance(scan);
-  if (!body.includes(HOLE)) return `\`${body}${closer}`;
+function readBackticks(scanner: Scanner, quoting: Quoting): string {
+  advance(scanner);
+  const body = accept(scanner, /(?:[^`\\]|\\[^])*/y);
+  const closer = advance(scanner);
+  if (!body.includes(PLACEHOLDER)) return `\`${body}${closer}`;
   const commands = body.replace(quoting === 'double' ? /\\([\\`$"])/g : /\\([\\`$])/g, '$1');
   const end = NEEDS_LINE_END.test(commands) ? '\n)' : ' )';
-  return `$( ${scan.readCommands(scanOf(commands, scan))}${closer && end}`;
+  return `$( ${scanner.readCommands(nestedScanner(commands, scanner))}${closer && end}`;
 }

@@ -1,4 +1,6 @@
+/** Sets up QuickJS on the worker thread, and runs one script at a time in it. */
 import { QuickJSFFI } from '@jitl/quickjs-wasmfile-release-sync/ffi';
+import { isUtf8 } from 'node:buffer';
 import {
   newQuickJSWASMModuleFromVariant,
   newVariant,
@@ -6,25 +8,28 @@ import {
   type QuickJSHandle,
   type QuickJSSyncVariant,
 } from 'quickjs-emscripten-core';
-import { isUtf8 } from 'node:buffer';
-import { messageOf, parseJson, toList } from '../../../lib/util/values.js';
 import { requireAsset } from '../../../lib/os/assets.js';
+import { messageOf, parseJson, toList } from '../../../lib/util/values.js';
 import { compile } from './compile.js';
-import { JavaScriptError } from './error.js';
-import type { Natives } from './guest/link.js';
-import { answerLocaleCall } from './locale.js';
-import { CappedMemory, MEMORY_LIMIT_MIB } from './memory.js';
-import { PRELUDE } from './prelude.js';
-import type { Outcome, Task } from './protocol.js';
-import { withoutOptimizer } from './tiering.js';
+import {
+  createBridge,
+  createListProxy,
+  createRecordProxy,
+  createRunner,
+  type NativeFunctions,
+} from './guest/bridge.js';
+import { addHelpers, addIntl, addTextMethods, addWebFunctions } from './guest/globals.js';
+import { handleLocaleCall, INTL_METHODS, LOCALE_METHODS } from './locale.js';
+import { JavaScriptError, SPECIAL_VALUE_KEY, type ScriptOutcome, type ScriptTask } from './protocol.js';
+import { CappedMemory, MEMORY_LIMIT_MIB, withoutOptimizer } from './wasm.js';
 
-export interface Machine {
-  run(task: Task): { outcome: Outcome; reusable: boolean };
-  /** Forgets the last script. */
+interface Interpreter {
+  run(task: ScriptTask): { outcome: ScriptOutcome; reusable: boolean };
+  /** Restores the state from before the first script. */
   reset(): void;
 }
 
-/** The build copies the loader and its WebAssembly as they are. Inside the bundle, it could not find its file. */
+/** The build copies the loader and its .wasm file unchanged. A bundled loader could not find that file. */
 const VARIANT: QuickJSSyncVariant = {
   type: 'sync',
   importFFI: async () => QuickJSFFI,
@@ -38,10 +43,10 @@ const SCRIPT_FRAME = /\bscript\.js:(\d+)/;
 const OUT_OF_MEMORY = `The script ran past its memory limit of ${MEMORY_LIMIT_MIB} MiB.`;
 const TOO_DEEP = 'The script ran past its stack limit: its recursion is too deep or has no end.';
 const NEVER_SETTLES = 'The script waits for a promise that can never settle.';
-const UNSPEAKABLE = 'The script threw a value that cannot be shown.';
+const UNPRINTABLE_ERROR = 'The script threw a value that cannot be shown.';
 
-/** Handles are never disposed of here: `reset` takes back all that a script allocated. */
-export async function startMachine(askHost: Natives['askHost']): Promise<Machine> {
+/** QuickJS handles are never disposed of here: `reset` frees all that a script allocated. */
+export async function startInterpreter(callHost: NativeFunctions['callHost']): Promise<Interpreter> {
   const memory = new CappedMemory();
   const quickJs = await withoutOptimizer(() =>
     newQuickJSWASMModuleFromVariant(newVariant(VARIANT, { wasmMemory: memory })),
@@ -49,7 +54,7 @@ export async function startMachine(askHost: Natives['askHost']): Promise<Machine
   const runtime = quickJs.newRuntime({ maxStackSizeBytes: STACK_BYTES });
   const context = runtime.newContext();
 
-  function failure(message: string, stack = ''): Outcome {
+  function failure(message: string, stack = ''): ScriptOutcome {
     const line = Number(SCRIPT_FRAME.exec(stack)?.[1]) || undefined;
     if (memory.exhausted || /^InternalError: (?:out of memory|string too long)/.test(message)) {
       return { kind: 'failed', message: OUT_OF_MEMORY, line };
@@ -58,9 +63,9 @@ export async function startMachine(askHost: Natives['askHost']): Promise<Machine
     return { kind: 'failed', message: overflowed ? TOO_DEEP : message, line };
   }
 
-  const natives = nativesIn(context, {
-    askHost,
-    askLocale: answerLocaleCall,
+  const natives = createNativesObject(context, {
+    callHost,
+    callLocale: handleLocaleCall,
     random: Math.random,
     toBase64: (json) => Buffer.from(String(JSON.parse(json))).toString('base64'),
     fromBase64: (json) => JSON.stringify(decodeBase64(String(JSON.parse(json)))),
@@ -68,19 +73,21 @@ export async function startMachine(askHost: Natives['askHost']): Promise<Machine
   const setUp = context.evalCode(PRELUDE, 'prelude.js', { type: 'global' }).unwrap();
   const runner = context.callFunction(setUp, context.undefined, natives).unwrap();
 
-  function execute({ source, names, ahead }: Task): Outcome {
+  function execute({ source, names, preloaded }: ScriptTask): ScriptOutcome {
     const script = context.evalCode(compile(source, names), SCRIPT_FILE, { type: 'global' });
     if (script.error) {
       const error = context.dump(script.error);
       return failure(`${error?.name}: ${error?.message}`, error?.stack);
     }
-    const scope = [JSON.stringify(names), ahead].map((json) => context.newString(json));
+    const scope = [JSON.stringify(names), preloaded].map((json) => context.newString(json));
     const promise = context.callFunction(runner, context.undefined, script.value, ...scope).unwrap();
     runtime.executePendingJobs();
     const state = context.getPromiseState(promise);
     if (state.type === 'pending') return failure(NEVER_SETTLES);
     if (state.type === 'fulfilled') return { kind: 'returned', json: context.getString(state.value) };
-    const [message = UNSPEAKABLE, stack] = toList(parseJson(context.getString(state.error))).map(String);
+    const [message = UNPRINTABLE_ERROR, stack] = toList(parseJson(context.getString(state.error))).map(
+      String,
+    );
     return failure(message, stack);
   }
 
@@ -88,19 +95,19 @@ export async function startMachine(askHost: Natives['askHost']): Promise<Machine
     reset: memory.snapshot(),
     run(task) {
       try {
-        return { outcome: execute(task), reusable: !memory.bloated };
+        return { outcome: execute(task), reusable: !memory.isTooLargeToReuse };
       } catch (error) {
         if (error instanceof JavaScriptError) {
           return { outcome: { kind: 'failed', message: error.message, line: error.line }, reusable: true };
         }
-        // An exception that unwinds through WebAssembly leaves its stack pointer astray.
+        // An exception that unwinds through WebAssembly leaves its stack pointer corrupt.
         return { outcome: failure(messageOf(error)), reusable: false };
       }
     },
   };
 }
 
-function nativesIn(context: QuickJSContext, natives: Natives): QuickJSHandle {
+function createNativesObject(context: QuickJSContext, natives: NativeFunctions): QuickJSHandle {
   const object = context.newObject();
   for (const [name, native] of Object.entries(natives)) {
     const handle = context.newFunction(name, (...args) => {
@@ -118,3 +125,12 @@ function decodeBase64(encoded: string): string {
   const bytes = Buffer.from(encoded, 'base64');
   return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
 }
+
+/** The source of a function that sets up a QuickJS context: it takes `NativeFunctions` and returns a `ScriptRunner`. */
+const PRELUDE = `(natives) => {
+  const bridge = (${createBridge})(natives, ${JSON.stringify(SPECIAL_VALUE_KEY)}, (${addTextMethods})(), ${createRecordProxy}, ${createListProxy});
+  (${addHelpers})();
+  (${addWebFunctions})(natives, bridge);
+  (${addIntl})(bridge, ${JSON.stringify(INTL_METHODS)}, ${JSON.stringify(LOCALE_METHODS)});
+  return (${createRunner})(bridge);
+}`;
