@@ -269,7 +269,7 @@ async function restoreHiddenPatches(git: Git, files: ChangedFile[], base = ''): 
   }
   const semaphore = new Slots(MAX_CONCURRENT_DIFFS);
   return Promise.all(
-    files.map((file) => (marked.has(file.filename) ? semaphore.use(() => rebuild(file)) : file)),
+    files.map(async (file) => (marked.has(file.filename) ? semaphore.use(() => rebuild(file)) : file)),
   );
 }
 
