@@ -5,7 +5,7 @@ process.env.GLIBC_TUNABLES ??= 'glibc.malloc.hugetlb=1';
 
 const common = {
   roots: ['<rootDir>/__tests__'],
-  testRunner: '<rootDir>/__tests__/support/jest-runner.cjs',
+  testRunner: '<rootDir>/__tests__/support/jest-runner.js',
   transform: {},
 };
 

@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { openMemory } from '../../../src/workflow/memory/store.js';
-import { cleanEnv, scratchDir, writeFiles } from '../../support/scratch.js';
+import { cleanEnv, scratchDir } from '../../support/scratch.js';
 
 const sourceUrl = (path) => new URL(`../../../src/${path}`, import.meta.url);
 const COUNT = `

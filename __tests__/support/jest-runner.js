@@ -4,11 +4,13 @@
  * Jest would load src/ and every SDK again for each test file, which takes longer than the tests do. Here a worker
  * loads them once. So there is no `jest` object and no module mocking, and a test must restore any global that it changes.
  */
-const { register } = require('node:module');
-const { pathToFileURL } = require('node:url');
+import { createRequire, register } from 'node:module';
+import { pathToFileURL } from 'node:url';
+
+const require = createRequire(import.meta.url);
 const { default: runWithCircus } = require('jest-circus/runner');
 
-register('./typescript-hooks.js', pathToFileURL(__filename));
+register('./typescript-hooks.js', import.meta.url);
 process.setSourceMapsEnabled(true);
 process.env.AWS_EC2_METADATA_DISABLED = 'true';
 process.env.METADATA_SERVER_DETECTION = 'none';
@@ -31,8 +33,8 @@ const runtime = {
   leaveTestCode() {},
 };
 
-module.exports = (globalConfig, config, _environment, _runtime, ...rest) => {
+export default function runTestFile(globalConfig, config, _environment, _runtime, ...rest) {
   // Jest's version knows no source maps but those of its own loader.
   Error.prepareStackTrace = prepareStackTrace;
   return runWithCircus(globalConfig, config, { global: globalThis }, runtime, ...rest);
-};
+}
