@@ -92,7 +92,7 @@ export function createBatchProcessor(sink: SpanSink, warn: (message: string) => 
     onEnd(span) {
       if (state !== 'open') return;
       if (waiting.push(span) >= BATCH_SIZE) void flush();
-      else timer ??= setTimeout(flush, BATCH_DELAY_MS).unref();
+      else timer ??= setTimeout(() => void flush(), BATCH_DELAY_MS).unref();
     },
     forceFlush: flush,
     shutdown: once(async () => {

@@ -33,10 +33,11 @@ export async function writeJson(path: string, value: unknown): Promise<void> {
 /** A rename is durable only after the folder is synced. Windows cannot sync a folder. */
 async function syncFolder(path: string): Promise<void> {
   const folder = await fs.open(path, 'r').catch(unless('EISDIR', 'EPERM'));
-  await folder
-    ?.sync()
-    .catch(unless('EPERM', 'EINVAL', 'ENOTSUP'))
-    .finally(() => folder.close());
+  try {
+    await folder?.sync().catch(unless('EPERM', 'EINVAL', 'ENOTSUP'));
+  } finally {
+    await folder?.close();
+  }
 }
 
 export const listFolder = async (folder: string): Promise<string[]> =>

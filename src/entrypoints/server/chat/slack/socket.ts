@@ -46,7 +46,7 @@ interface SocketOptions {
 async function connect({ api, appToken, clock, signal, receive }: SocketOptions): Promise<SocketConnection> {
   const { logger, clientOptions } = api;
   const connection = new SocketConnection({ appToken, logger, clientOptions, autoReconnectEnabled: false });
-  connection.on('slack_event', receive);
+  connection.on('slack_event', (envelope: SocketEnvelope) => void receive(envelope));
   try {
     await withDeadline(
       signal,
