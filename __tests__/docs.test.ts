@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parse } from 'yaml';
-import { readConfig } from '../src/config/configs.js';
+import { readConfig } from '../src/config/load.js';
 import { diskProject } from '../src/config/project.js';
 import { PROJECT_ROOT } from './support/cli.js';
 import { scratchDir } from './support/scratch.js';

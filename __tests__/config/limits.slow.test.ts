@@ -1,4 +1,4 @@
-import { readConfig } from '../../src/config/configs.js';
+import { readConfig } from '../../src/config/load.js';
 import { diskProject } from '../../src/config/project.js';
 import { scratchDir } from '../support/scratch.js';
 

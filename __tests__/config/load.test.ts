@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { symlinkSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { readConfig } from '../../src/config/configs.js';
+import { readConfig } from '../../src/config/load.js';
 import { diskProject } from '../../src/config/project.js';
 import { scratchDir, scratchRepo } from '../support/scratch.js';
 

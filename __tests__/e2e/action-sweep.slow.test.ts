@@ -4,7 +4,7 @@
  */
 import { isDeepStrictEqual } from 'node:util';
 import { Slots } from '../../src/lib/util/semaphore.js';
-import { postComment } from '../../src/github/posting.js';
+import { postComment } from '../../src/github/comment-api.js';
 import { BROKEN_CART, OFF_BY_ONE, SOUND_CART } from '../support/action-scene.js';
 import { connect } from '../support/github/connect.js';
 import { startGitHub } from '../support/github/server.js';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { readConfig } from '../../src/config/configs.js';
+import { readConfig } from '../../src/config/load.js';
 import { diskProject } from '../../src/config/project.js';
 import { toContext } from '../../src/github/payloads.js';
 import { openPublisher } from '../../src/github/publisher.js';

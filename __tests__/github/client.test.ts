@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { logTo } from '../../src/lib/util/log.js';
 import { explain } from '../../src/github/errors.js';
-import { pacedOctokit } from '../../src/github/paced-octokit.js';
+import { pacedOctokit } from '../../src/github/octokit.js';
 import { fastClock } from '../support/clock.js';
 import { connect } from '../support/github/connect.js';
 import { startGitHub } from '../support/github/server.js';

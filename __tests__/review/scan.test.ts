@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
-import { hunksOf } from '../../src/lib/domain/hunks.js';
+import { hunksOf } from '../../src/lib/domain/diff.js';
 import { parseGitDiff } from '../../src/lib/git/git-diff.js';
 import { textTree } from '../../src/lib/git/trees.js';
 import { scan } from '../../src/review/scan/scan.js';
-import { versionsOf } from '../../src/review/scan/versions.js';
+import { versionsOf } from '../../src/review/scan/scanned-file.js';
 import { addedFile, changeOf, places, scanNew, text } from './scan-rig.js';
 
 test('the example patch has five true findings', async () => {

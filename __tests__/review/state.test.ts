@@ -14,7 +14,7 @@ import { parseGitDiff } from '../../src/lib/git/git-diff.js';
 import { hashOf } from '../../src/lib/util/hashes.js';
 import { patchHash } from '../../src/review/input/review-input.js';
 import { findPlace } from '../../src/review/findings/places.js';
-import { summarize } from '../../src/review/findings/summary.js';
+import { summarize } from '../../src/review/verdict/verdict.js';
 
 const read = (marker) => stateOf(`${idMarker('review', 'acme/widgets#1')}\r\n${marker}\r\nText`);
 

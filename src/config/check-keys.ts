@@ -1,7 +1,7 @@
 /** Checks the keys of one mapping against their declarations, and turns validator errors into messages for users. */
 import type { ErrorObject } from 'ajv';
 import { lineWithin, type Position, type Problem } from '../lib/domain/problem.js';
-import { parseRegex } from '../lib/util/regex.js';
+import { parseRegex } from '../lib/util/text.js';
 import { isDictionary, messageOf, type Dictionary } from '../lib/util/values.js';
 import { coerce, fitsType, shorthandMember } from './coerce.js';
 import type { CompiledKeys } from './compiled-schema.js';

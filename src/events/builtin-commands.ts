@@ -16,7 +16,7 @@ import { createPublishTarget, type PublishTarget } from '../github/publish-targe
 import { acknowledge } from '../github/reactions.js';
 import { codeSpan, linkTo, safeInline, safeMarkdown, cutMarkdown } from '../lib/markdown/markdown.js';
 import { parseLearning } from '../review/input/learnings.js';
-import type { Services } from '../workflow/steps/call.js';
+import type { Services } from '../workflow/services.js';
 import type { Job } from './job.js';
 import { idMarker, MAX_BODY_CHARS, threadName } from '../github/comment-format.js';
 import { postReply } from '../github/comment-api.js';

@@ -4,7 +4,7 @@ import type { Env } from '../lib/util/values.js';
 import type { Client } from '../github/client.js';
 import { childCredentials } from '../github/credentials.js';
 import type { WritePolicy } from '../github/thread.js';
-import type { Services } from '../workflow/steps/call.js';
+import type { Services } from '../workflow/services.js';
 
 export interface AccessOptions {
   /** Called only when a step writes, so that a run that does not never loads the client. */

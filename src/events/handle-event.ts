@@ -2,13 +2,13 @@
  * The main path, from a GitHub event to the published review. The Action and the server start at `handleEvent`;
  * `visor review --pr` and `visor test` join at `runAndPublish`.
  */
-import { allowedRemotes, configLoader } from '../config/configs.js';
+import { allowedRemotes, configLoader } from '../config/load.js';
 import { createServices } from './services.js';
 import { plan, type RunOptions, run } from '../workflow/runner/run.js';
 import { type Context, threadNumber } from '../lib/domain/context.js';
 import { once } from '../lib/util/values.js';
 import { eventFor } from '../github/payloads.js';
-import type { Services } from '../workflow/steps/call.js';
+import type { Services } from '../workflow/services.js';
 import type { Job, PublishedRun } from './job.js';
 import { readRequest, reasonToIgnore, runOptions } from './request.js';
 import { findTarget } from './target.js';

@@ -11,7 +11,7 @@ import type { Client } from '../github/client.js';
 import type { Payload } from '../github/payloads.js';
 import type { Git } from '../lib/git/git.js';
 import type { Secrets } from '../lib/os/secrets.js';
-import type { Services } from '../workflow/steps/call.js';
+import type { Services } from '../workflow/services.js';
 
 /** One GitHub event, and all that is needed to answer it. The Action makes one, and a server one for each delivery. */
 export interface Job {

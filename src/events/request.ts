@@ -2,7 +2,7 @@
 import { painter } from '../review/report/terminal-text.js';
 import { stepRow } from '../review/report/terminal.js';
 import type { RunOptions } from '../workflow/runner/run.js';
-import { chooseFrom } from '../config/hints.js';
+import { chooseFrom } from '../config/problems.js';
 import type { Config } from '../config/config.js';
 import type { Context } from '../lib/domain/context.js';
 import { UserError } from '../lib/domain/problem.js';

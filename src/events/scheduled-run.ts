@@ -11,7 +11,7 @@ import { tryWrite, createPublishTarget } from '../github/publish-target.js';
 import { maskResult } from '../review/report/masking.js';
 import { parseShard } from '../review/audit/audit.js';
 import { summarize } from '../review/verdict/verdict.js';
-import type { Services } from '../workflow/steps/call.js';
+import type { Services } from '../workflow/services.js';
 import type { Job } from './job.js';
 
 /** An empty list of findings counts too, so that the issue is closed when the last finding is gone. */

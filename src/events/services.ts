@@ -3,7 +3,7 @@ import { githubKnowledge } from '../github/knowledge.js';
 import type { WritePolicy } from '../github/thread.js';
 import type { Context } from '../lib/domain/context.js';
 import { once } from '../lib/util/values.js';
-import type { Services } from '../workflow/steps/call.js';
+import type { Services } from '../workflow/services.js';
 import { githubAccess } from './github-access.js';
 import type { Job } from './job.js';
 import type { EventTarget } from './target.js';

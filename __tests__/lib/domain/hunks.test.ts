@@ -1,4 +1,4 @@
-import { hunksOf, parseHunks, wholeText } from '../../../src/lib/domain/hunks.js';
+import { hunksOf, parseHunks, wholeText } from '../../../src/lib/domain/diff.js';
 
 const added = (patch, additions) => ({
   filename: 'a.txt',

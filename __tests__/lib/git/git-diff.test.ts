@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { wholeText } from '../../../src/lib/domain/hunks.js';
+import { wholeText } from '../../../src/lib/domain/diff.js';
 import { parseGitDiff } from '../../../src/lib/git/git-diff.js';
 import { cleanEnv, scratchDir, scratchRepo } from '../../support/scratch.js';
 

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { mermaid } from '../../../src/review/report/mermaid.js';
 import { terminalReport } from '../../../src/review/report/terminal.js';
 import { painter, printable } from '../../../src/review/report/terminal-text.js';
-import { summarize } from '../../../src/review/findings/summary.js';
+import { summarize } from '../../../src/review/verdict/verdict.js';
 
 const SEQUENCES = ['\x1b[2J', '\x1b]0;a\x07', '\x9b1A', '\r', '\r\n', '\n', '\b', '\x7f', '\u202e', '\u2066'];
 const text = fc.string({

@@ -5,7 +5,7 @@ import { createServer } from 'node:http';
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { readConfig } from '../../../src/config/configs.js';
+import { readConfig } from '../../../src/config/load.js';
 import { localServices } from '../../../src/entrypoints/shared/local.js';
 import { run } from '../../../src/workflow/runner/run.js';
 import { diskProject } from '../../../src/config/project.js';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readConfig } from '../../../src/config/configs.js';
+import { readConfig } from '../../../src/config/load.js';
 import { diskProject } from '../../../src/config/project.js';
 import { PROJECT_ROOT } from '../../support/cli.js';
 import { scratchDir } from '../../support/scratch.js';

@@ -1,7 +1,7 @@
 import { systemClock } from '../../../src/lib/util/clock.js';
 import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
-import { readConfig } from '../../../src/config/configs.js';
+import { readConfig } from '../../../src/config/load.js';
 import { localServices } from '../../../src/entrypoints/shared/local.js';
 import { run } from '../../../src/workflow/runner/run.js';
 import { diskProject } from '../../../src/config/project.js';

@@ -1,6 +1,6 @@
 import { systemClock } from '../../../src/lib/util/clock.js';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { readConfig } from '../../../src/config/configs.js';
+import { readConfig } from '../../../src/config/load.js';
 import { localServices } from '../../../src/entrypoints/shared/local.js';
 import { run } from '../../../src/workflow/runner/run.js';
 import { diskProject } from '../../../src/config/project.js';

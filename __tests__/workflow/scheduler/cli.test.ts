@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { logTo } from '../../../src/lib/util/log.js';
-import { editBook } from '../../../src/workflow/scheduler/book.js';
+import { editBook } from '../../../src/workflow/scheduler/registry.js';
 import { openStore } from '../../../src/workflow/store/open.js';
 import { visor } from '../../support/cli.js';
 import { scratchDir } from '../../support/scratch.js';

@@ -1,4 +1,4 @@
-import { editBook } from '../../../src/workflow/scheduler/book.js';
+import { editBook } from '../../../src/workflow/scheduler/registry.js';
 import {
   addSchedule,
   removeSchedule,

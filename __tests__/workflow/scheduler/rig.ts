@@ -1,4 +1,4 @@
-import { readConfig } from '../../../src/config/configs.js';
+import { readConfig } from '../../../src/config/load.js';
 import { diskProject } from '../../../src/config/project.js';
 import { logTo } from '../../../src/lib/util/log.js';
 import { openStore } from '../../../src/workflow/store/open.js';

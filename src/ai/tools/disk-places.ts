@@ -3,9 +3,9 @@ import { isAbsolute, relative, sep } from 'node:path';
 import { isInside } from '../../config/project.js';
 import type { Tree } from '../../lib/domain/tree.js';
 import type { Git } from '../../lib/git/git.js';
-import { normalizePath } from '../../lib/git/tree-paths.js';
-import { isPrivatePath } from '../../lib/git/working-tree.js';
-import { realPathOf } from '../../lib/os/real-path.js';
+import { normalizePath } from '../../lib/git/trees.js';
+import { isPrivatePath } from '../../lib/git/trees.js';
+import { realPathOf } from '../../lib/os/files.js';
 
 export interface Folder {
   /** Absolute, with symbolic links resolved. */

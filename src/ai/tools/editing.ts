@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { exists } from '../../lib/os/real-path.js';
+import { exists } from '../../lib/os/files.js';
 import { Slots } from '../../lib/util/semaphore.js';
 import { plural, splitLines } from '../../lib/util/text.js';
 import type { Dictionary } from '../../lib/util/values.js';

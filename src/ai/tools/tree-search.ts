@@ -2,7 +2,7 @@
 import { isAbsolute, join, posix, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
 import type { Tree } from '../../lib/domain/tree.js';
-import { normalizePath, pathWithin } from '../../lib/git/tree-paths.js';
+import { normalizePath, pathWithin } from '../../lib/git/trees.js';
 import { withinTime } from '../../lib/os/time-limit.js';
 
 export interface TreeRoots {

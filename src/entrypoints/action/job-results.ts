@@ -2,7 +2,7 @@
 import { getRepository } from '../../github/repository.js';
 import { tmpdir } from 'node:os';
 import type { PublishedRun } from '../../events/job.js';
-import { version } from '../../lib/os/version.js';
+import { version } from '../../lib/os/assets.js';
 import { totalTokens } from '../../lib/domain/usage.js';
 import type { Payload } from '../../github/payloads.js';
 import { writeOutput } from '../../lib/os/files.js';

@@ -3,7 +3,7 @@ import { createInterface } from 'node:readline';
 import { decodeText } from '../../lib/util/text.js';
 import { once } from '../../lib/util/values.js';
 import { printable } from '../../review/report/terminal-text.js';
-import type { HumanQuestion, Services } from '../../workflow/steps/call.js';
+import type { HumanQuestion, Services } from '../../workflow/services.js';
 import { readAtMost, type Terminal } from './terminal.js';
 
 /** Much more than a human-input step keeps of an answer. */

@@ -7,7 +7,7 @@ import { writeOutput } from '../../lib/os/files.js';
 import { reportJson } from '../../review/report/json.js';
 import { maskResult } from '../../review/report/masking.js';
 import { parseShard } from '../../review/audit/audit.js';
-import { summarize } from '../../review/findings/summary.js';
+import { summarize } from '../../review/verdict/verdict.js';
 import type { RunFlags } from './flags.js';
 import { printResult } from './print-result.js';
 import { openConfig, toRunOptions } from './setup.js';

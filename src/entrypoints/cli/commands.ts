@@ -1,7 +1,7 @@
 /** Every command and flag of `visor`. */
 import { Command, Option } from 'commander';
 import type { Host } from '../shared/process.js';
-import { version } from '../../lib/os/version.js';
+import { version } from '../../lib/os/assets.js';
 import { RUN_STATES } from '../../lib/domain/run-record.js';
 import {
   appendCommaList,

@@ -1,6 +1,6 @@
 import { clientFor, credentialsOf, READ_ONLY_POLICY, withGitHub } from '../shared/github-sign-in.js';
 import type { localServices } from '../shared/local.js';
-import { runAndPublish } from '../../events/published-run.js';
+import { runAndPublish } from '../../events/handle-event.js';
 import { locatePull, readPull } from '../../github/pulls.js';
 import type { RunOptions } from '../../workflow/runner/run.js';
 import type { Config } from '../../config/config.js';

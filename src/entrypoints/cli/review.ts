@@ -10,7 +10,7 @@ import { decodeText, plural } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
 import { MAX_DIFF_LENGTH, parseGitDiff } from '../../lib/git/git-diff.js';
 import { maskResult } from '../../review/report/masking.js';
-import type { Services } from '../../workflow/steps/call.js';
+import type { Services } from '../../workflow/services.js';
 import type { ReviewFlags } from './flags.js';
 import { askAtTerminal } from './ask-human.js';
 import { printResult } from './print-result.js';

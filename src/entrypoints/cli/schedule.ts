@@ -1,10 +1,10 @@
 /** `visor schedule`. Anyone with access to the store can see and change the schedules of every owner. */
-import { chooseFrom } from '../../config/hints.js';
+import { chooseFrom } from '../../config/problems.js';
 import type { Config } from '../../config/config.js';
 import type { Delivery } from '../../config/service-keys.js';
 import { UserError } from '../../lib/domain/problem.js';
 import type { Dictionary } from '../../lib/util/values.js';
-import { SCHEDULE_STATES, type Errand, type Schedule } from '../../workflow/scheduler/book.js';
+import { SCHEDULE_STATES, type Errand, type Schedule } from '../../workflow/scheduler/registry.js';
 import {
   addSchedule,
   defaultTimezone,
@@ -13,7 +13,7 @@ import {
   schedulesOf,
   suspendSchedule,
 } from '../../workflow/scheduler/manage.js';
-import { cancelledText, createdText, pausedText, resumedText } from '../../workflow/scheduler/outcomes.js';
+import { cancelledText, createdText, pausedText, resumedText } from '../../workflow/scheduler/manage.js';
 import { readWhen } from '../../workflow/scheduler/when.js';
 import type { Store } from '../../workflow/store/store.js';
 import { oneLine, truncate } from '../../lib/util/text.js';

@@ -1,12 +1,12 @@
 /** Turns command-line flags into a config, services and run options. */
-import { allowedRemotes } from '../../config/configs.js';
+import { allowedRemotes } from '../../config/load.js';
 import { localServices, resolveRequestedSteps, type Surroundings } from '../shared/local.js';
 import type { RunOptions } from '../../workflow/runner/run.js';
 import type { Store } from '../../workflow/store/store.js';
 import type { Config } from '../../config/config.js';
 import { toMilliseconds } from '../../config/durations.js';
 import { diskProject } from '../../config/project.js';
-import type { WorkspaceSettings } from '../../config/sandbox-keys.js';
+import type { WorkspaceSettings } from '../../config/settings-keys.js';
 import type { RunEvent } from '../../lib/domain/result.js';
 import { stepRow } from '../../review/report/terminal.js';
 import { painter } from '../../review/report/terminal-text.js';

@@ -1,4 +1,4 @@
-import { chooseFrom } from '../../config/hints.js';
+import { chooseFrom } from '../../config/problems.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { commaList, plural } from '../../lib/util/text.js';
 import { writeOutput } from '../../lib/os/files.js';

@@ -1,5 +1,5 @@
 import { relative } from 'node:path';
-import { readConfig } from '../../config/configs.js';
+import { readConfig } from '../../config/load.js';
 import { DEFAULT_CONFIG } from '../../config/sources.js';
 import { formatProblem, ProblemsError, type Problem } from '../../lib/domain/problem.js';
 import { plural } from '../../lib/util/text.js';

@@ -14,11 +14,11 @@ import {
   type ServerNotification,
   type ServerRequest,
 } from '@modelcontextprotocol/sdk/types.js';
-import { version } from '../../lib/os/version.js';
-import { chooseFrom } from '../../config/hints.js';
+import { version } from '../../lib/os/assets.js';
+import { chooseFrom } from '../../config/problems.js';
 import type { Log } from '../../lib/util/log.js';
 import { messageOf, once } from '../../lib/util/values.js';
-import { readConfig } from '../../config/configs.js';
+import { readConfig } from '../../config/load.js';
 import { BUNDLED, diskProject } from '../../config/project.js';
 import { oneLine } from '../../lib/util/text.js';
 import { bundledPrompt } from '../../review/lens/reviewer.js';

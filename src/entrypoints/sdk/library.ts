@@ -1,7 +1,7 @@
 /** Implements the library's `loadConfig` and `runChecks`. */
 import { resolve } from 'node:path';
 import { systemClock } from '../../lib/util/clock.js';
-import { allowedRemotes, readConfig } from '../../config/configs.js';
+import { allowedRemotes, readConfig } from '../../config/load.js';
 import { formatResult } from '../shared/format-result.js';
 import { localServices, prepareLocalRun, resolveRequestedSteps } from '../shared/local.js';
 import { run } from '../../workflow/runner/run.js';

@@ -10,15 +10,15 @@ import { mapStrings, messageOf, type Dictionary } from '../../lib/util/values.js
 import { defuseLeadingMarker, MAX_BODY_CHARS } from '../../github/comment-format.js';
 import { endpointsFrom } from '../../github/credentials.js';
 import { parseRepository } from '../../github/payloads.js';
-import { postComment } from '../../github/posting.js';
+import { postComment } from '../../github/comment-api.js';
 import { guardedFetch } from '../../lib/http/http.js';
 import { expandVariables } from '../../config/lang/expand.js';
 import { answerOf, failureNotices } from '../../review/report/chat.js';
 import { markdownReport } from '../../review/report/markdown-report.js';
 import { cutMarkdown, safeMarkdown } from '../../lib/markdown/markdown.js';
 import { maskResult } from '../../review/report/masking.js';
-import { reviewsCode, summarize } from '../../review/findings/summary.js';
-import type { Services } from '../../workflow/steps/call.js';
+import { reviewsCode, summarize } from '../../review/verdict/verdict.js';
+import type { Services } from '../../workflow/services.js';
 import type { ServerContext } from './context.js';
 
 const WEBHOOK_TIMEOUT_MS = 30_000;

@@ -1,7 +1,7 @@
 /** Loads the server's config, checks that it can be served, and reloads it when its files change. */
 import { unwatchFile, watchFile } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
-import { configLoader } from '../../config/configs.js';
+import { configLoader } from '../../config/load.js';
 import { localServices } from '../shared/local.js';
 import type { Config } from '../../config/config.js';
 import type { Project } from '../../config/project.js';

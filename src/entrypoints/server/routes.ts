@@ -2,7 +2,7 @@
 import type { IncomingMessage } from 'node:http';
 import { unescape } from 'node:querystring';
 import { resolve } from 'node:path';
-import { version } from '../../lib/os/version.js';
+import { version } from '../../lib/os/assets.js';
 import type { RunRecord } from '../../lib/domain/run-record.js';
 import {
   credentialOf,

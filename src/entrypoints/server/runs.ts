@@ -14,7 +14,7 @@ import { endpointsFrom } from '../../github/credentials.js';
 import { parseRepository } from '../../github/payloads.js';
 import { createSecrets } from '../../lib/os/secrets.js';
 import { checkWorkflowExists } from '../../workflow/scheduler/manage.js';
-import type { Services } from '../../workflow/steps/call.js';
+import type { Services } from '../../workflow/services.js';
 import { checkedInputs } from '../../workflow/steps/workflows.js';
 import type { QueueJob } from '../../workflow/store/store.js';
 import type { LocalServices, QueuedRequest, ServerContext, JobAttempt } from './context.js';

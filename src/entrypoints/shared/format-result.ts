@@ -2,8 +2,8 @@ import type { RunResult } from '../../lib/domain/result.js';
 import { groupedJson, systemJson } from '../../review/report/json.js';
 import { terminalReport, type TerminalOptions } from '../../review/report/terminal.js';
 import { painter } from '../../review/report/terminal-text.js';
-import { missingShards, summarize } from '../../review/findings/summary.js';
-import { version } from '../../lib/os/version.js';
+import { missingShards, summarize } from '../../review/verdict/verdict.js';
+import { version } from '../../lib/os/assets.js';
 
 type OutputFormat = 'table' | 'json' | 'markdown' | 'sarif';
 

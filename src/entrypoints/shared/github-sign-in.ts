@@ -4,7 +4,7 @@ import { messageOf, once } from '../../lib/util/values.js';
 import type { Client } from '../../github/client.js';
 import { endpointsFrom, findCredentials, type Credentials } from '../../github/credentials.js';
 import type { WritePolicy } from '../../github/thread.js';
-import type { Services } from '../../workflow/steps/call.js';
+import type { Services } from '../../workflow/services.js';
 import { githubAccess } from '../../events/github-access.js';
 
 export type Machine = Pick<Services, 'cwd' | 'env' | 'log' | 'secrets' | 'clock'>;

@@ -8,14 +8,14 @@ import type { Log } from '../../lib/util/log.js';
 import { UserError } from '../../lib/domain/problem.js';
 import type { Tree } from '../../lib/domain/tree.js';
 import { messageOf, type Env } from '../../lib/util/values.js';
-import { chooseFrom } from '../../config/hints.js';
+import { chooseFrom } from '../../config/problems.js';
 import { ancestorsOf, type Step } from '../../config/config.js';
 import { openGit, type Git } from '../../lib/git/git.js';
 import type { LocalChangeOptions } from '../../lib/git/local-change.js';
 import type { Secrets } from '../../lib/os/secrets.js';
 import { commitTree, textTree, workingTree } from '../../lib/git/trees.js';
-import type { Services } from '../../workflow/steps/call.js';
-import { configLoader } from '../../config/configs.js';
+import type { Services } from '../../workflow/services.js';
+import { configLoader } from '../../config/load.js';
 
 export interface Surroundings {
   project: Project;

@@ -4,7 +4,7 @@ import type { ChatMessage } from '../../lib/domain/context.js';
 import type { Position, Problem } from '../../lib/domain/problem.js';
 import { toList, unique, messageOf, type Dictionary } from '../../lib/util/values.js';
 import { commaList } from '../../lib/util/text.js';
-import { chooseFrom } from '../../config/hints.js';
+import { chooseFrom } from '../../config/problems.js';
 import type {
   Expect,
   SettingsLayer,

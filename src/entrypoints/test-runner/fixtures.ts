@@ -1,7 +1,7 @@
 /** The built-in fixtures, and how a fixture with its overrides becomes an event payload and then a run's context. */
 import type { EventName, Context, Conversation, PullRequest, Repository } from '../../lib/domain/context.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
-import { chooseFrom } from '../../config/hints.js';
+import { chooseFrom } from '../../config/problems.js';
 import type { Log } from '../../lib/util/log.js';
 import { isDictionary, toList, type Dictionary } from '../../lib/util/values.js';
 import { parseRepository, toContext, toPullRequest, type Payload } from '../../github/payloads.js';

@@ -15,7 +15,7 @@ import type { Config } from '../../config/config.js';
 import { keyPosition } from '../../config/positions.js';
 import { listProblems } from '../../config/problems.js';
 import { asMapping, openReader } from '../../config/reader.js';
-import type { Services } from '../../workflow/steps/call.js';
+import type { Services } from '../../workflow/services.js';
 import { findGitRoot } from '../../lib/git/git.js';
 import { parseCases, type TestCase } from './cases.js';
 import type { RawSuite } from './suite-keys.js';

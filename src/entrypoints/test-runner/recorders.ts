@@ -9,7 +9,7 @@ import type { Client } from '../../github/client.js';
 import { endpointsFrom } from '../../github/credentials.js';
 import { chatReplies, failureNotices, spokenText } from '../../review/report/chat.js';
 import { toMrkdwn } from '../../review/report/mrkdwn.js';
-import type { Services } from '../../workflow/steps/call.js';
+import type { Services } from '../../workflow/services.js';
 import type { Setup } from './cases.js';
 import type { RecorderMode } from './suite-keys.js';
 
@@ -43,7 +43,7 @@ export async function runRecorded(
 
   let result: RunResult;
   if (frontends.includes('github')) {
-    const { runAndPublish } = await import('../../events/published-run.js');
+    const { runAndPublish } = await import('../../events/handle-event.js');
     const publish = { comments: true, checks: true, reactions: false };
     const published = await runAndPublish(config, context, services, {
       ...options,
@@ -68,7 +68,7 @@ async function replyToComment(
     ({ group, output, fault }) => (group === 'dynamic' && !fault && spokenText(output)) || [],
   );
   if (texts.length === 0) return;
-  const { postComment } = await import('../../github/posting.js');
+  const { postComment } = await import('../../github/comment-api.js');
   await postComment(await client(), threadNumber(context) ?? 0, secrets.mask(texts.join('\n\n'))).catch(
     (error: unknown) => log.warn(`Could not post the reply: ${messageOf(error)}.`),
   );

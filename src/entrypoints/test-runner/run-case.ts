@@ -7,7 +7,7 @@ import { logTo } from '../../lib/util/log.js';
 import { formatProblem } from '../../lib/domain/problem.js';
 import type { Execution } from '../../lib/domain/result.js';
 import { createSecrets } from '../../lib/os/secrets.js';
-import type { Services } from '../../workflow/steps/call.js';
+import type { Services } from '../../workflow/services.js';
 import type { Store } from '../../workflow/store/store.js';
 import type { ChatMessage } from '../../lib/domain/context.js';
 import { toList, messageOf, type Env } from '../../lib/util/values.js';
@@ -23,7 +23,7 @@ import type { CaseResult, TestResult } from './reports.js';
 import { runStage, withOwnEnv, type CaseRun, type StageOptions, type Observed } from './run-stage.js';
 import type { Suite } from './load-suites.js';
 import { PLACEHOLDER } from './mocks.js';
-import { runsForReal } from './stand-in.js';
+import { runsForReal } from './mocks.js';
 import type { Hook } from './suite-keys.js';
 
 export async function runCase(

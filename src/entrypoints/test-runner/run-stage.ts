@@ -2,13 +2,13 @@
 import { CREDENTIAL_VARIABLES, resolveTargets } from '../../ai/client/targets.js';
 import type { Config } from '../../config/config.js';
 import type { Stage, TestCase } from './cases.js';
-import { contextOf } from './context.js';
+import { contextOf } from './fixtures.js';
 import { REPOSITORY } from './fixtures.js';
-import { runRecorded } from './frontends.js';
-import type { Posted } from './github-recorder.js';
-import type { Setup } from './layers.js';
+import { runRecorded } from './recorders.js';
+import type { Posted } from './recorders.js';
+import type { Setup } from './cases.js';
 import { createStepMocks, runsForReal, type MockOptions, type Prompt } from './mocks.js';
-import type { Request } from './requests.js';
+import type { Request } from './recorders.js';
 import type { Context } from '../../lib/domain/context.js';
 import { emptyRun, type RunResult, type StepReport } from '../../lib/domain/result.js';
 import { messageOf, type Env } from '../../lib/util/values.js';

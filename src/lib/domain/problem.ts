@@ -1,4 +1,4 @@
-import { lineFinder } from '../util/line-index.js';
+import { lineFinder } from '../util/text.js';
 
 export interface SourceFile {
   /** An absolute path or a URL. */

@@ -1,7 +1,7 @@
 /** Splits a unified diff into one section per file and commit. Errors name the line of the diff that is wrong. */
 import { posix } from 'node:path';
 import type { ChangedFile } from '../domain/diff.js';
-import { parseHunkHeader, type HunkHeader } from '../domain/hunks.js';
+import { parseHunkHeader, type HunkHeader } from '../domain/diff.js';
 import { truncate } from '../util/text.js';
 
 export interface RawHunk extends HunkHeader {

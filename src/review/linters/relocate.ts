@@ -3,7 +3,7 @@
  * checks out the merge commit, where changes on the base branch may have moved the lines.
  */
 import type { ChangedFile, DiffLine } from '../../lib/domain/diff.js';
-import { parseHunks } from '../../lib/domain/hunks.js';
+import { parseHunks } from '../../lib/domain/diff.js';
 import type { Finding } from '../../lib/domain/issue.js';
 import { diffTexts } from '../../lib/git/git.js';
 import { Slots } from '../../lib/util/semaphore.js';

@@ -3,7 +3,7 @@ import type { Config, Step } from '../../config/config.js';
 import { joinParts } from '../../lib/domain/parts.js';
 import type { Execution, RunResult } from '../../lib/domain/result.js';
 import { isDictionary, toList } from '../../lib/util/values.js';
-import { codeBlock } from '../../lib/markdown/code.js';
+import { codeBlock } from '../../lib/markdown/escape.js';
 
 const REPLYING_TYPES = ['ai', 'claude-code', 'workflow'];
 

@@ -1,6 +1,6 @@
 /** What a scan rule receives and returns, and how both versions of a file are rebuilt from its patch. */
 import type { ChangedFile, Hunk } from '../../lib/domain/diff.js';
-import { hunksOf, wholeText } from '../../lib/domain/hunks.js';
+import { hunksOf, wholeText } from '../../lib/domain/diff.js';
 import type { Finding } from '../../lib/domain/issue.js';
 import { splitLines } from '../../lib/util/text.js';
 import { once, sum } from '../../lib/util/values.js';

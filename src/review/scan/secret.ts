@@ -1,5 +1,5 @@
 import type { ChangedFile } from '../../lib/domain/diff.js';
-import { hunksOf } from '../../lib/domain/hunks.js';
+import { hunksOf } from '../../lib/domain/diff.js';
 import { lineFinder } from '../../lib/util/text.js';
 import { groupBy, unique } from '../../lib/util/values.js';
 import { findBuiltInCredentials, isPlaceholderToken, type Credential } from './credentials.js';

@@ -6,7 +6,7 @@ import type { Coverage, DroppedFinding, RunResult, StepReport } from '../../lib/
 import type { StepRecord } from '../../lib/domain/review-record.js';
 import type { Learning } from '../../lib/domain/surroundings.js';
 import type { Usage } from '../../lib/domain/usage.js';
-import { fixedSince } from '../findings/fixed.js';
+import { fixedSince } from './records.js';
 import { mergeFindings, type ReportedFinding } from '../findings/merge.js';
 import {
   isSuppressed,
@@ -15,7 +15,7 @@ import {
   recordStatusOf,
   suppressedIn,
   errorIssuesOf,
-} from '../findings/records.js';
+} from './records.js';
 
 export type Verdict = 'looks-good' | 'changes-needed' | 'incomplete' | 'checks-only';
 

@@ -5,7 +5,7 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, mkdtemp, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { exists } from '../../lib/os/real-path.js';
+import { exists } from '../../lib/os/files.js';
 import { sha256 } from '../../lib/util/hashes.js';
 import type { Env } from '../../lib/util/values.js';
 import type { WritableGit, Remote } from './remote.js';

@@ -3,7 +3,7 @@ import { cp, mkdir, readdir } from 'node:fs/promises';
 import { join, sep } from 'node:path';
 import type { Env } from '../../lib/util/values.js';
 import { openGit, resolveCommit } from '../../lib/git/git.js';
-import { isServerState } from '../../lib/git/tree-paths.js';
+import { isServerState } from '../../lib/git/trees.js';
 import { checkOut, isCheckoutOf, markAsCheckout } from './checkout.js';
 import { fetchingGit, withoutCredentials } from './remote.js';
 

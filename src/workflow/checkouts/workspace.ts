@@ -1,7 +1,7 @@
 import { mkdir, realpath, rm, rmdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Resources } from '../../lib/util/resources.js';
-import { exists } from '../../lib/os/real-path.js';
+import { exists } from '../../lib/os/files.js';
 import { isCheckoutOf } from './checkout.js';
 
 /** The folder that holds a run's checkouts. It is created on first use. */

@@ -3,7 +3,7 @@
  * `fail_if`, `failure_conditions`).
  */
 import type { Step } from '../../config/config.js';
-import { Breakdown } from '../../lib/domain/breakdown.js';
+import { Breakdown } from '../../lib/domain/errors.js';
 import type { Issue } from '../../lib/domain/issue.js';
 import { GLOBAL_FAIL_IF, type Execution, type SkipReason } from '../../lib/domain/result.js';
 import { oneLine } from '../../lib/util/text.js';

@@ -1,7 +1,7 @@
 /** Executes a step and records its results. Hooks run afterwards, in run-step.ts. */
 import type { Step } from '../../config/config.js';
 import type { Issue } from '../../lib/domain/issue.js';
-import { mergeSpending } from '../../lib/domain/notes.js';
+import { mergeSpending } from '../../lib/domain/step-notes.js';
 import type { Execution, Fault, Skip, StepOutcome } from '../../lib/domain/result.js';
 import { within, type SpanEnding } from '../../lib/domain/trace.js';
 import { isDictionary, messageOf, toList, type Dictionary } from '../../lib/util/values.js';

@@ -1,7 +1,7 @@
 /** Records results where later steps find them, and builds step reports and the engine's own issues. */
 import type { Step } from '../../config/config.js';
 import type { Finding, Issue, IssueKind, Severity } from '../../lib/domain/issue.js';
-import { mergeNotes } from '../../lib/domain/notes.js';
+import { mergeNotes } from '../../lib/domain/step-notes.js';
 import type { Execution, Fault, Skip, StepReport } from '../../lib/domain/result.js';
 import { withHidden } from '../../lib/util/lazy.js';
 import { groupBy, unique } from '../../lib/util/values.js';

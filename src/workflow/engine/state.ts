@@ -1,5 +1,5 @@
 import type { Config, Step } from '../../config/config.js';
-import { mergeSpending } from '../../lib/domain/notes.js';
+import { mergeSpending } from '../../lib/domain/step-notes.js';
 import type { Execution, RunResult, StepNotes, StepReport } from '../../lib/domain/result.js';
 import type { EngineHost } from './host.js';
 import type { Loop, Loops, Scope } from './loops.js';

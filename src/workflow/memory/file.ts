@@ -4,7 +4,7 @@ import { readFile, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { decodeText } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
-import { errorCode, unless } from '../../lib/os/system-errors.js';
+import { errorCode, unless } from '../../lib/os/files.js';
 import { DamagedFileError, lineAt, type Contents, type MemoryFormat } from './contents.js';
 import { rewriteFile } from '../../lib/os/rewrite.js';
 

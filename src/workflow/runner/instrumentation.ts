@@ -1,10 +1,10 @@
 /** Wraps a run with its trace, its run record and the store. Each is loaded only if the run needs it. */
 import type { Config } from '../../config/config.js';
 import { threadNumber, type Context } from '../../lib/domain/context.js';
-import { mergeSpending } from '../../lib/domain/notes.js';
+import { mergeSpending } from '../../lib/domain/step-notes.js';
 import { hasFailed, type RunEvent, type RunResult } from '../../lib/domain/result.js';
 import { within, type Span, type SpanEnding } from '../../lib/domain/trace.js';
-import { version } from '../../lib/os/version.js';
+import { version } from '../../lib/os/assets.js';
 import { messageOf } from '../../lib/util/values.js';
 import type { Services } from '../services.js';
 import type { Store } from '../store/store.js';

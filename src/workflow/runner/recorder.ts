@@ -6,7 +6,7 @@ import type { RunOrigin, RunRecord, TimelineEntry } from '../../lib/domain/run-r
 import { addUsage, NO_USAGE, totalTokens } from '../../lib/domain/usage.js';
 import { truncate } from '../../lib/util/text.js';
 import { mapStrings, messageOf } from '../../lib/util/values.js';
-import { reviewsCode, summarize } from '../../review/findings/summary.js';
+import { reviewsCode, summarize } from '../../review/verdict/verdict.js';
 import { answerOf } from '../../review/report/chat.js';
 import { maskResult } from '../../review/report/masking.js';
 import type { Services } from '../services.js';

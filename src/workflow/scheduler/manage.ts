@@ -8,7 +8,7 @@ import { firstRun } from '../../config/cron.js';
 import type { Store } from '../store/store.js';
 import { editBook, readRegistry, type ScheduleRegistry, type Errand, type Schedule } from './registry.js';
 import type { ScheduleTime } from './when.js';
-import { chooseFrom } from '../../config/hints.js';
+import { chooseFrom } from '../../config/problems.js';
 import type { SchedulerSettings } from '../../config/service-keys.js';
 import { toList, unique } from '../../lib/util/values.js';
 import { pathMatcher } from '../../lib/util/globs.js';

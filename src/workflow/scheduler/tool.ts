@@ -1,5 +1,5 @@
 /** The `schedule` tool, which lets models and scripts manage schedules. */
-import { chooseFrom } from '../../config/hints.js';
+import { chooseFrom } from '../../config/problems.js';
 import type { Config } from '../../config/config.js';
 import type { Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';

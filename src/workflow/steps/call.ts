@@ -21,7 +21,6 @@ import type { ToolContext } from './tools/context.js';
 import type { WorkflowCaller } from './workflows.js';
 import type { Store } from '../store/store.js';
 
-export type { HumanQuestion, Services } from '../services.js';
 
 /** A conversation with a model, which `reuse_ai_session` can continue. Journals store it. */
 export interface AiSession {

@@ -1,6 +1,6 @@
 import * as k from '../../config/keys.js';
 import { renderText } from '../../config/lang/templates.js';
-import { Paused } from '../../lib/domain/paused.js';
+import { Paused } from '../../lib/domain/errors.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { DeadlineError, untilAborted, withDeadline } from '../../lib/util/deadline.js';
 import type { HumanQuestion } from '../services.js';

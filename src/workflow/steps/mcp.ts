@@ -1,4 +1,4 @@
-import { waitFor } from '../../ai/tools/source.js';
+import { waitFor } from '../../ai/tools/tool.js';
 import * as k from '../../config/keys.js';
 import { renderHeaders, renderText, renderUrl } from '../../config/lang/templates.js';
 import { headers, transformKeys, TRANSPORT_SPELLINGS } from '../../config/tool-keys.js';

@@ -5,7 +5,7 @@ import { withText } from '../../config/lang/javascript.js';
 import type { TemplateScope } from '../../config/lang/scope.js';
 import { renderJson, renderText } from '../../config/lang/templates.js';
 import type { Project } from '../../config/project.js';
-import { Breakdown } from '../../lib/domain/breakdown.js';
+import { Breakdown } from '../../lib/domain/errors.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import type { Log } from '../../lib/util/log.js';
 import { jsonOrText, mapStrings, messageOf, type Dictionary, type Env } from '../../lib/util/values.js';

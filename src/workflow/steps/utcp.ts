@@ -1,4 +1,4 @@
-import { waitFor } from '../../ai/tools/source.js';
+import { waitFor } from '../../ai/tools/tool.js';
 import type { Tool } from '../../ai/tools/tool.js';
 import * as k from '../../config/keys.js';
 import { transformKeys } from '../../config/tool-keys.js';

@@ -1,11 +1,11 @@
 /** Calls a nested workflow from a step, a hook or a tool. */
 import { join } from 'node:path';
 import type { Config, Step } from '../../config/config.js';
-import { chooseFrom } from '../../config/hints.js';
+import { chooseFrom } from '../../config/problems.js';
 import type { ConfigSource } from '../../config/load.js';
 import { copyTree, memberOf, setMember } from '../../config/positions.js';
 import { BUNDLED, readFirst } from '../../config/project.js';
-import { mergeNotes } from '../../lib/domain/notes.js';
+import { mergeNotes } from '../../lib/domain/step-notes.js';
 import type { RunResult, StepOutcome } from '../../lib/domain/result.js';
 import { schemaViolations } from '../../lib/os/json-schema.js';
 import type { Log } from '../../lib/util/log.js';

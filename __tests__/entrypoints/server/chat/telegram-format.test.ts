@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { chunkSpans } from '../../../../src/entrypoints/server/chat/telegram/chunks.js';
+import { chunkSpans } from '../../../../src/entrypoints/server/chat/telegram/spans.js';
 import { markdownSpans } from '../../../../src/entrypoints/server/chat/telegram/markdown.js';
 import { spansToHtml, spansToPlainText } from '../../../../src/entrypoints/server/chat/telegram/spans.js';
 import { visibleText } from '../../../support/telegram-html.js';

@@ -1,5 +1,5 @@
 import { readdir } from 'node:fs/promises';
-import { exists } from '../../../lib/os/real-path.js';
+import { exists } from '../../../lib/os/files.js';
 import { withinTime } from '../../../lib/os/time-limit.js';
 import { resolveAllowed, type Reach } from '../disk-places.js';
 import { escapeRegex } from '../tool.js';

@@ -1,7 +1,7 @@
 /** Runs scripts on a pool of worker threads, with time limits and cancellation. */
 import { setMaxListeners } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import { Breakdown } from '../../../lib/domain/breakdown.js';
+import { Breakdown } from '../../../lib/domain/errors.js';
 import { assetPath } from '../../../lib/os/assets.js';
 import { MAX_TIMER_MS } from '../../../lib/util/clock.js';
 import { messageOf, type Dictionary } from '../../../lib/util/values.js';

@@ -12,7 +12,7 @@ import { mapStrings, type Dictionary } from '../../../lib/util/values.js';
 import { joinParts } from '../../../lib/domain/parts.js';
 import { maskResult } from '../../../review/report/masking.js';
 import { byCause, coverageLine, tally } from '../../../review/report/wording.js';
-import { isIncomplete, summarize, type Review } from '../../../review/findings/summary.js';
+import { isIncomplete, summarize, type Review } from '../../../review/verdict/verdict.js';
 import {
   takeWithinBytes,
   jsonBytes,

@@ -9,7 +9,7 @@ import { BUNDLED, isInside } from '../../../config/project.js';
 import { DEFAULT_CONFIG } from '../../../config/sources.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { hasFailed } from '../../../lib/domain/result.js';
-import { isIncomplete, reviewsCode, summarize } from '../../../review/findings/summary.js';
+import { isIncomplete, reviewsCode, summarize } from '../../../review/verdict/verdict.js';
 import { createCallServices, type McpSettings } from '../settings.js';
 import { defineTool, type ServedTool } from '../tool.js';
 

@@ -6,7 +6,7 @@ import { plural } from '../../../lib/util/text.js';
 import { defuseLeadingMarker, MAX_BODY_CHARS } from '../../../github/comment-format.js';
 import { postLineOrFileComment, updatePullRequestText } from '../../../github/direct-writes.js';
 import { explainWrite, statusOf } from '../../../github/errors.js';
-import { postComment } from '../../../github/posting.js';
+import { postComment } from '../../../github/comment-api.js';
 import { resolvePullRequest, PULL_KEYS } from '../targets.js';
 import type { McpSettings } from '../settings.js';
 import { defineTool, jsonReply, type ServedTool } from '../tool.js';

@@ -7,14 +7,14 @@ import { hasFailed, type RunResult } from '../../../lib/domain/result.js';
 import { messageOf, toList } from '../../../lib/util/values.js';
 import { answerOf, failureNotices, chatReply } from '../../../review/report/chat.js';
 import { editBook } from '../../../workflow/scheduler/registry.js';
-import type { Services, HumanQuestion } from '../../../workflow/steps/call.js';
+import type { Services, HumanQuestion } from '../../../workflow/services.js';
 import { newId, type Shelf, type Store } from '../../../workflow/store/store.js';
 import { deliver, buildReport } from '../deliver.js';
 import { selectWorkflow, defaultRepository, logResult, createRunServices, signInForRun } from '../runs.js';
 import type { NewJob, ServerContext, JobAttempt, QueuedRequest } from '../context.js';
 import { openJournal, type Journal, type SavedJournal } from '../../../workflow/runner/journal.js';
 import { DeadlineError } from '../../../lib/util/deadline.js';
-import { Paused } from '../../../lib/domain/paused.js';
+import { Paused } from '../../../lib/domain/errors.js';
 import { sha256 } from '../../../lib/util/hashes.js';
 
 const MAX_STORED_MESSAGES = 40;

@@ -1,5 +1,5 @@
 /** Checks one run against its stage's `expect` block. */
-import type { Services } from '../../../workflow/steps/call.js';
+import type { Services } from '../../../workflow/services.js';
 import { firstKeyPosition, type Stage } from '../cases.js';
 import { unique, groupBy, toList, valueAt } from '../../../lib/util/values.js';
 import { keyPosition } from '../../../config/positions.js';

@@ -12,8 +12,8 @@ import {
   valueAt,
   type Dictionary,
 } from '../../../lib/util/values.js';
-import { textTag } from '../../../review/input/tags.js';
-import type { Services } from '../../../workflow/steps/call.js';
+import { textTag } from '../../../review/input/prompt-text.js';
+import type { Services } from '../../../workflow/services.js';
 import type { JudgeAssertion } from '../suite-keys.js';
 import { firstKeyPosition, type Setup } from '../cases.js';
 import {

@@ -4,7 +4,7 @@ import { lineAndColumn, type Position } from '../../../lib/domain/problem.js';
 import type { Execution } from '../../../lib/domain/result.js';
 import { truncate, plural } from '../../../lib/util/text.js';
 import type { Observed } from '../run-stage.js';
-import { didYouMean } from '../../../config/hints.js';
+import { didYouMean } from '../../../config/problems.js';
 import { unique, isDictionary, toList, valueAt } from '../../../lib/util/values.js';
 import { firstKeyPosition, toRegExp } from '../cases.js';
 import { itemPosition, keyPosition } from '../../../config/positions.js';

@@ -7,7 +7,7 @@ import { isDictionary, parseJson } from '../../../lib/util/values.js';
 import { filesOf, halve, type Bundle } from '../../../review/input/bundles.js';
 import { neighbourParts } from '../../../review/input/related-work.js';
 import { patchHash } from '../../../review/input/review-input.js';
-import { textTag } from '../../../review/input/tags.js';
+import { textTag } from '../../../review/input/prompt-text.js';
 import {
   computeConfigHash,
   createLookupSources,

@@ -9,7 +9,7 @@ import type { Context, PullRequest } from '../../../lib/domain/context.js';
 import type { Background, Knowledge, Learning, Ticket } from '../../../lib/domain/surroundings.js';
 import type { Tree } from '../../../lib/domain/tree.js';
 import { untilAborted, withDeadline } from '../../../lib/util/deadline.js';
-import { parseRegex } from '../../../lib/util/regex.js';
+import { parseRegex } from '../../../lib/util/text.js';
 import { decodeText } from '../../../lib/util/text.js';
 import { isDictionary, toList, unique, type Dictionary } from '../../../lib/util/values.js';
 import { LEARNINGS_FILE, parseLearningsFile, relevantLearnings } from '../../../review/input/learnings.js';

@@ -10,7 +10,7 @@ import type { Span } from '../../../lib/domain/trace.js';
 import type { Tree } from '../../../lib/domain/tree.js';
 import { openGit } from '../../../lib/git/git.js';
 import { textTree, workingTree } from '../../../lib/git/trees.js';
-import { realPathOf } from '../../../lib/os/real-path.js';
+import { realPathOf } from '../../../lib/os/files.js';
 import { pathMatcher } from '../../../lib/util/globs.js';
 import { isDictionary, toList, unique, type Env } from '../../../lib/util/values.js';
 import { joinedTree } from '../../checkouts/joined-tree.js';
@@ -115,7 +115,7 @@ async function shellTools(input: ToolsetInput, allowedPaths: Reach): Promise<Too
   };
   const [{ bashTool }, { safeForModel }, { runCommand }] = await Promise.all([
     import('../../../ai/tools/bash/bash.js'),
-    import('../../../ai/tools/bash/environment.js'),
+    import('../../../ai/tools/bash/bash.js'),
     import('../shell.js'),
   ]);
   if (!workspace.showsProject)

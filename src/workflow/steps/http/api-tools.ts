@@ -1,10 +1,10 @@
 /** Tools of type `api`: one tool for each allowed operation of an OpenAPI document. */
 import { readApi } from '../../../ai/tools/openapi/api.js';
-import { argumentsSchema } from '../../../ai/tools/openapi/arguments.js';
+import { argumentsSchema } from '../../../ai/tools/openapi/request.js';
 import { parseDocument, type Source } from '../../../ai/tools/openapi/documents.js';
 import { requestFor } from '../../../ai/tools/openapi/request.js';
-import { credentialsByScheme, credentialsFor } from '../../../ai/tools/openapi/security.js';
-import type { Api } from '../../../ai/tools/openapi/types.js';
+import { credentialsByScheme, credentialsFor } from '../../../ai/tools/openapi/request.js';
+import type { Api } from '../../../ai/tools/openapi/api.js';
 import { readText, StatusError } from '../../../ai/tools/responses.js';
 import type { Tool } from '../../../ai/tools/tool.js';
 import { expandActionsStyle } from '../../../config/lang/expand.js';

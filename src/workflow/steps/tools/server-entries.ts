@@ -1,5 +1,5 @@
 /** Builds the tools of one entry of `ai_mcp_servers` or `mcp_servers`. */
-import { waitFor, type ToolSource } from '../../../ai/tools/source.js';
+import { waitFor, type ToolSource } from '../../../ai/tools/tool.js';
 import type { Tool } from '../../../ai/tools/tool.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import { expandActionsStyle } from '../../../config/lang/expand.js';

@@ -2,7 +2,7 @@
 import { basename, resolve } from 'node:path';
 import { parse } from 'yaml';
 import type { McpAddress } from '../../../ai/tools/mcp/server.js';
-import type { ToolSource } from '../../../ai/tools/source.js';
+import type { ToolSource } from '../../../ai/tools/tool.js';
 import type { ManualSettings } from '../../../ai/tools/utcp/manual.js';
 import { isUrl } from '../../../config/sources.js';
 import type { Dictionary, Env } from '../../../lib/util/values.js';

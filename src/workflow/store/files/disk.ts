@@ -6,7 +6,7 @@ import { readText } from '../../../config/project.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { parseJson } from '../../../lib/util/values.js';
 import { sha256 } from '../../../lib/util/hashes.js';
-import { unless } from '../../../lib/os/system-errors.js';
+import { unless } from '../../../lib/os/files.js';
 
 export const digest = (text: string): string => sha256(text).toString('hex').slice(0, 40);
 

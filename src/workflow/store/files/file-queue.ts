@@ -8,8 +8,8 @@ import { join } from 'node:path';
 import { readText } from '../../../config/project.js';
 import type { Log } from '../../../lib/util/log.js';
 import { isDictionary, parseJson } from '../../../lib/util/values.js';
-import { exists } from '../../../lib/os/real-path.js';
-import { errorCode } from '../../../lib/os/system-errors.js';
+import { exists } from '../../../lib/os/files.js';
+import { errorCode } from '../../../lib/os/files.js';
 import type { QueueJob, Queue, ClaimedJob } from '../store.js';
 import { digest, listFolder, removeOlderThan, writeJson } from './disk.js';
 

@@ -8,7 +8,7 @@ import type { Log } from '../../../lib/util/log.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { Slots } from '../../../lib/util/semaphore.js';
 import { messageOf } from '../../../lib/util/values.js';
-import { exists } from '../../../lib/os/real-path.js';
+import { exists } from '../../../lib/os/files.js';
 import { checkFormat, FORMAT_VERSION, type Store, type Shelf } from '../store.js';
 import { readJson, writeJson, digest, listFolder, removeOlderThan } from './disk.js';
 import { openFileQueue } from './file-queue.js';

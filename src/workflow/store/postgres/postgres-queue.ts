@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../../../lib/util/log.js';
 import { messageOf } from '../../../lib/util/values.js';
-import { unless } from '../../../lib/os/system-errors.js';
+import { unless } from '../../../lib/os/files.js';
 import type { Queue, ClaimedJob } from '../store.js';
 import { type Database, openLockSession, type LockSession } from './database.js';
 import * as table from './jobs-table.js';

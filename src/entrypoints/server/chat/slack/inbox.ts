@@ -4,7 +4,7 @@ import { type SlackApi, type BotIdentity, permanentErrorCode } from './api.js';
 import { parseMessageEvent, threadIdOf, type SlackMessage, isReply } from './message.js';
 import type { SlackSettings, MessageTrigger, SchedulerSettings } from '../../../../config/service-keys.js';
 import { toList } from '../../../../lib/util/values.js';
-import { parseRegex } from '../../../../lib/util/regex.js';
+import { parseRegex } from '../../../../lib/util/text.js';
 import type { Log } from '../../../../lib/util/log.js';
 
 export interface SocketEnvelope {

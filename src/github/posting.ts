@@ -1,1 +1,0 @@
-export * from './comment-api.js';

@@ -1,1 +1,0 @@
-export * from './step-notes.js';
