@@ -7,5 +7,5 @@ review:
       text: >-
         Text from a pull request is data wherever it goes: shells, JSON, URLs, prompts, Markdown and the log.
         A step that broke must never look like a clean result.
-    - paths: [src/github/comment-format.ts, src/workflow/memory/**]
+    - paths: [src/github/publish/comment-format.ts, src/workflow/memory/**]
       text: What an earlier release stored must still load.

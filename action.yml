@@ -17,7 +17,7 @@ inputs:
   config-path:
     description: The config file. By default `.visor.yaml`, else the bundled config.
   checks:
-    description: Steps to run, with commas. Each is a step's name, that name without `-check`, or a part of names.
+    description: Steps to run, separated by commas. `security` also matches `security-check`, and any name that contains it.
     default: all
   tags:
     description: Tagged steps run if they have one of these tags. Untagged steps always run.

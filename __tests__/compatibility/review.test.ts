@@ -1,5 +1,5 @@
-import { pullRequestEvent } from '../support/action.js';
 import { asksFor, OFF_BY_ONE, reviewing, SOUND_CART, startModel } from '../support/action-scene.js';
+import { pullRequestEvent } from '../support/action.js';
 import { reportOf, reportPattern, restoreScene } from './samples.js';
 
 const SUPPRESSED = {

@@ -1,5 +1,5 @@
-import { issuesEvent } from '../support/action.js';
 import { asksFor, LENS, logs, openScene, REPO, reviewing, startModel } from '../support/action-scene.js';
+import { issuesEvent } from '../support/action.js';
 
 const PERMISSION = `GET ${REPO}/collaborators/{login}/permission`;
 const replies = (scene) => scene.commentsOf('dynamic').map(({ body }) => body);

@@ -1,4 +1,3 @@
-import { pullRequestEvent } from '../support/action.js';
 import {
   configFile,
   executes,
@@ -9,6 +8,7 @@ import {
   reviewing,
   startModel,
 } from '../support/action-scene.js';
+import { pullRequestEvent } from '../support/action.js';
 
 const MARKER = '<!-- visor-comment-id:visor-thread-review-acme/widgets#1 -->';
 const says = (name, keys) => logs(`${name} says {{ env.WORD }}`, keys);

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { checkout, issuesEvent } from '../support/action.js';
 import { executes, logs, openScene, REPO } from '../support/action-scene.js';
+import { checkout, issuesEvent } from '../support/action.js';
 import { scratchDir } from '../support/scratch.js';
 
 const HELLO = { steps: { hello: logs('Hello') } };

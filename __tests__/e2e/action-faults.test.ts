@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { checkout } from '../support/action.js';
 import { executes, LENS, logs, OFF_BY_ONE, openScene, REPO, startModel } from '../support/action-scene.js';
+import { checkout } from '../support/action.js';
 
 const steps = {
   lint: executes(`echo '${JSON.stringify({ issues: [OFF_BY_ONE] })}'`),

@@ -1,6 +1,5 @@
 import { chmodSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { checkout, emptyWorkspace } from '../support/action.js';
 import {
   executes,
   LENS,
@@ -11,6 +10,7 @@ import {
   reviewing,
   startModel,
 } from '../support/action-scene.js';
+import { checkout, emptyWorkspace } from '../support/action.js';
 
 const config = { steps: { quality: LENS } };
 const allSeenBy = ({ requests }) => requests.map(({ text }) => text).join('\n');

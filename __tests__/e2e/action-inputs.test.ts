@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { checkout, issuesEvent, pullRequestEvent } from '../support/action.js';
 import {
   configFile,
   executes,
@@ -13,6 +12,7 @@ import {
   reviewing,
   startModel,
 } from '../support/action-scene.js';
+import { checkout, issuesEvent, pullRequestEvent } from '../support/action.js';
 import { PROJECT_ROOT } from '../support/cli.js';
 
 const reports = (issue) => executes(`echo '${JSON.stringify({ issues: [issue] })}'`);

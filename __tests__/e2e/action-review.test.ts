@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import { checkout, emptyWorkspace } from '../support/action.js';
 import {
   asksFor,
   BROKEN_CART,
@@ -11,6 +10,7 @@ import {
   SOUND_CART,
   startModel,
 } from '../support/action-scene.js';
+import { checkout, emptyWorkspace } from '../support/action.js';
 import { SERVED_PROVIDERS } from '../support/model-server.js';
 
 const MODEL_STEPS = ['overview', 'security', 'architecture', 'performance', 'quality'];

@@ -3,8 +3,8 @@
  * rotate. VISOR_TEST_SWEEP=all runs every kind at every request; any other value picks those whose names match it.
  */
 import { isDeepStrictEqual } from 'node:util';
-import { Slots } from '../../src/lib/util/semaphore.js';
 import { postComment } from '../../src/github/comment-api.js';
+import { Semaphore } from '../../src/lib/util/semaphore.js';
 import { BROKEN_CART, OFF_BY_ONE, SOUND_CART } from '../support/action-scene.js';
 import { connect } from '../support/github/connect.js';
 import { startGitHub } from '../support/github/server.js';
@@ -149,7 +149,7 @@ test.concurrent(
     }
 
     // Waiting takes only memory, so many runs wait at once while few start.
-    const [running, starting] = [new Slots(32), new Slots(2)];
+    const [running, starting] = [new Semaphore(32), new Semaphore(2)];
     const failures = cases
       .sort((a, b) => waitOf(b) - waitOf(a))
       .map(({ push, fault, clean }) =>

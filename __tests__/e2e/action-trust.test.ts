@@ -1,7 +1,6 @@
+import MarkdownIt from 'markdown-it';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import MarkdownIt from 'markdown-it';
-import { checkout, emptyWorkspace, issueCommentEvent, pullRequestTargetEvent } from '../support/action.js';
 import {
   configFile,
   executes,
@@ -13,6 +12,7 @@ import {
   reviewing,
   startModel,
 } from '../support/action-scene.js';
+import { checkout, emptyWorkspace, issueCommentEvent, pullRequestTargetEvent } from '../support/action.js';
 
 const project = (side) => ({
   '.visor.yaml': `version: '1.0'\nextends: ./ci/steps.yaml\nsteps:\n  own: { type: log, message: ${side} config }\n`,

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { checkout, reviewCommentEvent, workflowRunEvent } from '../support/action.js';
 import {
   BROKEN_CART,
   configFile,
@@ -10,6 +9,7 @@ import {
   openScene,
   startModel,
 } from '../support/action-scene.js';
+import { checkout, reviewCommentEvent, workflowRunEvent } from '../support/action.js';
 
 const NO_ASSISTANT = { steps: { note: logs('Noted') } };
 const replies = (scene) => scene.commentsOf('dynamic').map(({ body }) => body);

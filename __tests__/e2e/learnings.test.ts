@@ -1,4 +1,3 @@
-import { pullRequestEvent, reviewCommentEvent } from '../support/action.js';
 import {
   asksFor,
   BROKEN_CART,
@@ -8,6 +7,7 @@ import {
   SOUND_CART,
   startModel,
 } from '../support/action-scene.js';
+import { pullRequestEvent, reviewCommentEvent } from '../support/action.js';
 import { visor } from '../support/cli.js';
 import { scratchRepo } from '../support/scratch.js';
 

@@ -2,9 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { readConfig } from '../../src/config/load.js';
 import { diskProject } from '../../src/config/project.js';
 import { toContext } from '../../src/github/payloads.js';
-import { openPublisher } from '../../src/github/publisher.js';
-import { pullRequestEvent } from '../support/action.js';
+import { openPublisher } from '../../src/github/publish/publisher.js';
 import { executes, LENS, logs, openScene, REPO, startModel } from '../support/action-scene.js';
+import { pullRequestEvent } from '../support/action.js';
 import { connect } from '../support/github/connect.js';
 
 test('a slow overview still comes before the review comment', async () => {

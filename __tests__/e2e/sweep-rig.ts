@@ -1,6 +1,6 @@
 /** Plays one review by the bundled Action again and again, each time with a fault at another of its requests. */
-import { checkout, pullRequestEvent, startAction } from '../support/action.js';
 import { asksFor, reviewing } from '../support/action-scene.js';
+import { checkout, pullRequestEvent, startAction } from '../support/action.js';
 import { isContentWrite } from '../support/github/routes.js';
 import { startGitHub } from '../support/github/server.js';
 import { startModelServer } from '../support/model-server.js';

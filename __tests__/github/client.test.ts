@@ -1,7 +1,7 @@
 import { once } from 'node:events';
-import { logTo } from '../../src/lib/util/log.js';
-import { explain } from '../../src/github/errors.js';
-import { pacedOctokit } from '../../src/github/octokit.js';
+import { describeError } from '../../src/github/errors.js';
+import { createOctokit } from '../../src/github/octokit.js';
+import { createLog } from '../../src/lib/util/log.js';
 import { fastClock } from '../support/clock.js';
 import { connect } from '../support/github/connect.js';
 import { startGitHub } from '../support/github/server.js';
@@ -11,8 +11,8 @@ test("runs share an installation's token, and each hears of its own waits", asyn
   const github = await startGitHub({ root: scratchRepo().root });
   const { id, privateKey, installationId, issuedTokens } = github.app;
   const credentials = { kind: 'app', appId: String(id), privateKey, installationId };
-  const signIns = new Map();
-  const [first, second, third] = [1, 2, 3].map(() => connect(github, { credentials, signIns }));
+  const installationTokens = new Map();
+  const [first, second, third] = [1, 2, 3].map(() => connect(github, { credentials, installationTokens }));
   const read = ({ client }) => client.octokit.repos.get(client.repo);
   try {
     await Promise.all([first, second].map(read));
@@ -41,14 +41,14 @@ test('after a request that was never answered, others are tried once, until one 
   const connection = {
     endpoints: { apiUrl: 'http://127.0.0.1' },
     clock: fastClock(),
-    log: logTo(() => undefined),
+    log: createLog(() => undefined),
     fetch,
   };
-  const octokit = pacedOctokit(connection, { retries: 1, timeoutMs: 10 }, (send) => send());
+  const octokit = createOctokit(connection, { retries: 1, timeoutMs: 10 }, (send) => send());
   const outcomes = [];
   for (isUp of [false, false, true, false]) {
     tries = 0;
-    outcomes.push([await octokit.request('GET /').then(() => 'answered', explain), tries]);
+    outcomes.push([await octokit.request('GET /').then(() => 'answered', describeError), tries]);
   }
   const silence = 'Timed out after 10 ms';
   expect(outcomes).toEqual([

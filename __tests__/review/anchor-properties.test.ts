@@ -1,14 +1,14 @@
 import fc from 'fast-check';
 import { diffTexts } from '../../src/lib/git/git.js';
 import { textTree } from '../../src/lib/git/trees.js';
-import { inlineComments } from '../../src/review/report/inline-comments.js';
 import { anchor } from '../../src/review/findings/anchor.js';
+import { finalizeFindings } from '../../src/review/findings/finalize.js';
+import { findPatchLine } from '../../src/review/findings/fingerprint.js';
 import { diffLines, openChange } from '../../src/review/input/change.js';
-import { findPlace } from '../../src/review/findings/places.js';
-import { settleFindings } from '../../src/review/findings/settle.js';
+import { inlineComments } from '../../src/review/report/inline-comments.js';
 import { applySuggestion } from '../support/github/suggestions.js';
-import { cleanEnv } from '../support/scratch.js';
 import { propertyRuns } from '../support/property-runs.js';
+import { cleanEnv } from '../support/scratch.js';
 
 const RUNS = { seed: 20_240_611, numRuns: propertyRuns(80) };
 const unmasked = (text) => text;
@@ -52,7 +52,7 @@ const claim = (fields) => ({
 });
 
 const settle = async (finding, change) =>
-  (await settleFindings([finding], change, { fromModel: true, suppression: true, mask: unmasked }))
+  (await finalizeFindings([finding], change, { fromModel: true, suppression: true, mask: unmasked }))
     .findings[0];
 
 const pick = (list, index) => {
@@ -89,7 +89,7 @@ test('a fingerprint finds its line again when the patch moves down', () =>
         index,
       );
       const finding = await settle(claim({ line: newLine }), first.change);
-      expect(findPlace(moved.file, finding).number).toBe(newLine + 2);
+      expect(findPatchLine(moved.file, finding).number).toBe(newLine + 2);
     }),
     RUNS,
   ));

@@ -1,10 +1,10 @@
 /** Each input is large enough that quadratic work would take minutes, or a careless pattern overflow the stack. */
 import { textTree } from '../../src/lib/git/trees.js';
+import { finalizeFindings } from '../../src/review/findings/finalize.js';
+import { mergeFindings } from '../../src/review/findings/merge.js';
 import { describeBundle, planBundles } from '../../src/review/input/bundles.js';
 import { openChange } from '../../src/review/input/change.js';
 import { parseLearningsFile } from '../../src/review/input/learnings.js';
-import { mergeFindings } from '../../src/review/findings/merge.js';
-import { settleFindings } from '../../src/review/findings/settle.js';
 import { parse } from './linters-rig.js';
 import { addedFile, places, scanNew } from './scan-rig.js';
 
@@ -20,7 +20,7 @@ test('a fix on each line of a long file', async () => {
   );
 
   const change = openChange([], textTree({ 'a.js': source }));
-  const settled = await settleFindings(findings, change, { suppression: true, mask: (text) => text });
+  const settled = await finalizeFindings(findings, change, { suppression: true, mask: (text) => text });
   expect(new Set(settled.findings.map(({ fingerprint }) => fingerprint)).size).toBe(COUNT);
 });
 

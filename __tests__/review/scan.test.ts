@@ -1,5 +1,5 @@
-import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
+import { readFileSync } from 'node:fs';
 import { hunksOf } from '../../src/lib/domain/diff.js';
 import { parseGitDiff } from '../../src/lib/git/git-diff.js';
 import { textTree } from '../../src/lib/git/trees.js';

@@ -1,22 +1,22 @@
+import fc from 'fast-check';
 import { readFileSync } from 'node:fs';
 import { brotliCompressSync } from 'node:zlib';
-import fc from 'fast-check';
 import {
   groupOf,
   idMarker,
+  parseState,
   section,
   sectionsOf,
   stateMarker,
-  stateOf,
   storedGroup,
-} from '../../src/github/comment-format.js';
+} from '../../src/github/publish/comment-format.js';
 import { parseGitDiff } from '../../src/lib/git/git-diff.js';
 import { hashOf } from '../../src/lib/util/hashes.js';
+import { findPatchLine } from '../../src/review/findings/fingerprint.js';
 import { patchHash } from '../../src/review/input/review-input.js';
-import { findPlace } from '../../src/review/findings/places.js';
-import { summarize } from '../../src/review/verdict/verdict.js';
+import { decideReview } from '../../src/review/verdict/verdict.js';
 
-const read = (marker) => stateOf(`${idMarker('review', 'acme/widgets#1')}\r\n${marker}\r\nText`);
+const read = (marker) => parseState(`${idMarker('review', 'acme/widgets#1')}\r\n${marker}\r\nText`);
 
 const text = fc.oneof(
   fc.string({ unit: 'binary' }),
@@ -33,11 +33,11 @@ const finding = fc.record({
 const record = fc.record(
   {
     commit: text,
-    standing: fc.constantFrom('done', 'broken'),
+    status: fc.constantFrom('done', 'incomplete'),
     findings: fc.array(finding),
-    basis: fc.record({ setup: text, patches: fc.array(text), suppressed: fc.array(finding) }),
+    reviewCache: fc.record({ configHash: text, patches: fc.array(text), suppressed: fc.array(finding) }),
   },
-  { requiredKeys: ['commit', 'standing', 'findings'] },
+  { requiredKeys: ['commit', 'status', 'findings'] },
 );
 
 const state = fc.record({ startedAt: fc.nat(), steps: fc.dictionary(text, record, { maxKeys: 4 }) });
@@ -60,9 +60,9 @@ test('state that is cut anywhere is read whole or not at all', () => {
 test('state with a wrong character is refused, or is fit to be used', () => {
   const property = fc.property(state, fc.nat(), fc.constantFrom(...'Aa0+/= é'), (given, at, character) => {
     const marker = [...stateMarker(given)].with(at % stateMarker(given).length, character).join('');
-    const earlier = read(marker)?.steps ?? {};
-    for (const { standing } of Object.values(earlier)) expect(['done', 'broken']).toContain(standing);
-    expect(() => summarize({ context: { earlier }, steps: [] })).not.toThrow();
+    const previousRecords = read(marker)?.steps ?? {};
+    for (const { status } of Object.values(previousRecords)) expect(['done', 'incomplete']).toContain(status);
+    expect(() => decideReview({ context: { previousRecords }, steps: [] })).not.toThrow();
   });
   fc.assert(property, { seed: 7, numRuns: 500 });
 });
@@ -77,7 +77,7 @@ test('no text in a section, and no name, can forge or end a part of the comment'
   const property = fc.property(name, sections, (group, given) => {
     const body = [idMarker(group, 'a/b#1'), ...given.map((entry) => section(...entry))].join('\n');
     const found = sectionsOf(body, ['a', ...given.map(([step]) => step)]);
-    expect([groupOf(body, 'a/b#1'), stateOf(body)]).toEqual([storedGroup(group), undefined]);
+    expect([groupOf(body, 'a/b#1'), parseState(body)]).toEqual([storedGroup(group), undefined]);
     expect([...found].map(([step, kept]) => [step, shown(kept)])).toEqual(
       given.map(([step, markdown]) => [step, shown(markdown)]),
     );
@@ -90,12 +90,12 @@ test('version 1 stays readable, and its hashes keep their meaning', () => {
   const [file] = parseGitDiff(
     '--- /dev/null\n+++ b/cart.js\n@@ -0,0 +1,2 @@\n+start();\n+return items[0].price;\n',
   );
-  const { findings, basis, standing } = steps.quality;
-  expect([standing, basis.patches]).toEqual(['done', [patchHash(file, [])]]);
+  const { findings, reviewCache, status } = steps.quality;
+  expect([status, reviewCache.patches]).toEqual(['done', [patchHash(file, [])]]);
   expect(findings).toMatchObject([
     { file: 'cart.js', severity: 'error', message: 'An empty cart makes this throw.' },
   ]);
-  expect(findPlace(file, findings[0]).number).toBe(2);
+  expect(findPatchLine(file, findings[0]).number).toBe(2);
 });
 
 test('an oversized record keeps its worst findings, admits the loss, and spares the others', () => {
@@ -106,11 +106,16 @@ test('an oversized record keeps its worst findings, admits the loss, and spares 
     message: hashOf(line),
     severity: line === 2999 ? 'critical' : 'warning',
   }));
-  const small = { commit: 'c', standing: 'done', findings: [], basis: { setup: 's', patches: ['p'] } };
+  const small = {
+    commit: 'c',
+    status: 'done',
+    findings: [],
+    reviewCache: { configHash: 's', patches: ['p'] },
+  };
   const { steps } = read(stateMarker({ startedAt: 1, steps: { small, large: { ...small, findings } } }));
   expect(steps.small).toEqual(small);
-  expect([steps.large.standing, steps.large.basis, steps.large.findings[0].line]).toEqual([
-    'broken',
+  expect([steps.large.status, steps.large.reviewCache, steps.large.findings[0].line]).toEqual([
+    'incomplete',
     undefined,
     2999,
   ]);

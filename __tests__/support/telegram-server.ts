@@ -1,9 +1,9 @@
 /** A Bot API on loopback that keeps Telegram's rules. */
+import type { ApiError, Chat, Message, Opts, Update, User, UserFromGetMe } from 'grammy/types';
 import { EventEmitter, once } from 'node:events';
 import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { json } from 'node:stream/consumers';
-import type { ApiError, Chat, Message, Opts, Update, User, UserFromGetMe } from 'grammy/types';
 import { visibleText } from './telegram-html.js';
 
 export const TELEGRAM_TOKEN = '4242:loopback-only-token';

@@ -7,9 +7,9 @@ import { coerce, fitsType, shorthandMember } from './coerce.js';
 import type { CompiledKeys } from './compiled-schema.js';
 import { unitOf } from './durations.js';
 import type { JsonType, Key } from './keys.js';
-import { syntaxProblem } from './lang/javascript.js';
+import { findSyntaxError } from './lang/javascript.js';
 import { inspectTemplate } from './lang/templates.js';
-import { keyPosition, memberOf, valuePosition } from './positions.js';
+import { keyPosition, memberPosition, valuePosition } from './positions.js';
 import { chooseFrom, didYouMean } from './problems.js';
 
 interface CheckedMapping {
@@ -53,7 +53,7 @@ export async function checkKeys(mapping: CheckedMapping, declarations: CompiledK
     }
     if (!key.type) return;
     const written: unknown = Reflect.get(container, name);
-    const value = coerce(key, written, memberOf(container, name));
+    const value = coerce(key, written, memberPosition(container, name));
     if (value === null && !key.type.includes('null') && !Array.isArray(container)) {
       Reflect.deleteProperty(container, name);
       return;
@@ -78,7 +78,7 @@ export async function checkKeys(mapping: CheckedMapping, declarations: CompiledK
     if (validate(mapping.value)) continue;
     for (const error of validate.errors ?? []) found.push(toProblem(error, mapping, { properties }));
   }
-  return (await Promise.all(found)).flat();
+  return (await Promise.all(found.map(async (problem) => problem))).flat();
 }
 
 const joinPath = (path: string, name: string): string => (path ? `${path}.${name}` : name);
@@ -162,7 +162,7 @@ async function checkCode(source: string, key: Key, path: string, at?: Position):
       hint,
     }));
   }
-  const problem = syntaxProblem(plain);
+  const problem = findSyntaxError(plain);
   if (!problem) return [];
   const message = `JavaScript syntax error in \`${path}\`: ${problem.message.replace(/^SyntaxError: /, '')}`;
   return [

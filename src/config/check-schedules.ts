@@ -24,7 +24,7 @@ const TARGET_FORMATS: Record<string, { form: string; fits: (target: string) => b
 };
 
 /** What is wrong with the `output` of a schedule, or undefined if it is valid. */
-export function deliveryFault({ type, target }: Delivery): string | undefined {
+export function deliveryProblem({ type, target }: Delivery): string | undefined {
   if (type === undefined)
     return target
       ? `The output has a target but no type. Give ${Object.keys(TARGET_FORMATS).join(', ')} or none.`
@@ -74,7 +74,7 @@ function checkOutput(job: Dictionary): Problem[] {
   const { target = '' } = output;
   // An environment variable in the target has no value until the job runs.
   if (typeof target !== 'string' || (output.type && /\$[{A-Z_]/.test(target))) return [];
-  const message = deliveryFault(output);
+  const message = deliveryProblem(output);
   const at = valuePosition(output, 'target') ?? keyPosition(job, 'output');
   return message ? [{ severity: 'error', at, message }] : [];
 }

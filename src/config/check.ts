@@ -8,8 +8,8 @@ import { checkSteps } from './check-steps.js';
 import type { CompiledSchema } from './compiled-schema.js';
 import type { Step, StepDefinition } from './config.js';
 import { buildStepGraph, stepTypeOf } from './graph.js';
-import { entriesInOrder, keyPosition, memberOf, setMember, valuePosition } from './positions.js';
-import { chooseFrom, refusal } from './problems.js';
+import { entriesInOrder, keyPosition, memberPosition, setMember, valuePosition } from './positions.js';
+import { chooseFrom, configError } from './problems.js';
 import type { Settings } from './settings-keys.js';
 
 const MAX_STEPS = 20_000;
@@ -48,7 +48,7 @@ export async function checkConfig(
   const [oneTooMany] = entries[MAX_STEPS] ?? [];
   if (oneTooMany !== undefined) {
     const hint = 'Repeat a step with `forEach`, or move steps into workflows.';
-    throw refusal(
+    throw configError(
       keyPosition(written, oneTooMany),
       `The config has more than ${plural(MAX_STEPS, 'step')}.`,
       hint,
@@ -113,7 +113,7 @@ async function checkStep(
 function applyAppendPrompt(step: Dictionary): void {
   const { prompt, appendPrompt } = step;
   if (typeof appendPrompt !== 'string' || (typeof prompt === 'string' && /^\S+[./]\S+$/.test(prompt))) return;
-  const member = memberOf(step, 'prompt') ?? memberOf(step, 'appendPrompt');
+  const member = memberPosition(step, 'prompt') ?? memberPosition(step, 'appendPrompt');
   setMember(step, 'prompt', prompt ? `${prompt}\n\n${appendPrompt}` : appendPrompt, member);
   delete step.appendPrompt;
 }

@@ -1,7 +1,7 @@
 /** Converts a value of the wrong type to the type that its key declares, such as "3" to 3 or `a` to `[a]`. */
 import { isDictionary, type Dictionary } from '../lib/util/values.js';
 import type { JsonType, Key } from './keys.js';
-import { entriesInOrder, memberOf, setMember, type MemberPosition } from './positions.js';
+import { entriesInOrder, memberPosition, setMember, type MemberPosition } from './positions.js';
 
 const BOOLEAN_WORDS: Record<string, boolean> = { true: true, yes: true, false: false, no: false };
 
@@ -15,7 +15,7 @@ export function coerce(key: Key, written: unknown, member: MemberPosition | unde
   if (short) return withMember({}, short, value, member);
   if (!Array.isArray(value)) return value;
   if (key.additionalProperties) return listToMapping(value) ?? value;
-  const onlyItem = value.length === 1 ? coerce(key, value[0], memberOf(value, 0)) : value;
+  const onlyItem = value.length === 1 ? coerce(key, value[0], memberPosition(value, 0)) : value;
   return fitsType(onlyItem, types) ? onlyItem : value;
 }
 
@@ -59,7 +59,7 @@ function coerceList(
   const list: unknown[] = [];
   if (bare && isDictionary(value)) {
     for (const [name, entry] of entriesInOrder(value)) {
-      const at = memberOf(value, name);
+      const at = memberPosition(value, name);
       const item = isDictionary(entry) ? entry : entry === null ? {} : withMember({}, bare, entry, at);
       // Copy the item, because one YAML anchor may be used under several names.
       withMember(list, list.length, { ...item, name }, at);
@@ -78,7 +78,7 @@ function listToMapping(list: unknown[]): Dictionary | undefined {
   for (const [index, item] of list.entries()) {
     if (!isDictionary(item) || typeof item.name !== 'string' || item.name in mapping) return undefined;
     const { name, ...rest } = item;
-    setMember(mapping, name, rest, memberOf(list, index));
+    setMember(mapping, name, rest, memberPosition(list, index));
   }
   return mapping;
 }

@@ -20,7 +20,7 @@ export interface CompiledSchema {
 }
 
 /** The build puts the keys of all step types into one file, so checking a config loads no step type. */
-export const loadGrammar = once(() => requireAsset<CompiledSchema>('grammar.cjs'));
+export const loadCompiledSchema = once(() => requireAsset<CompiledSchema>('grammar.cjs'));
 
 /** The keys under `tests`. Their validator is larger than all the others, and only `visor test` needs it. */
-export const loadSuiteGrammar = once(() => requireAsset<{ suite: CompiledKeys }>('suite-grammar.cjs').suite);
+export const loadSuiteSchema = once(() => requireAsset<{ suite: CompiledKeys }>('suite-grammar.cjs').suite);

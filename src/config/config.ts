@@ -36,19 +36,19 @@ export const schemaOf = (definition: CommonKeys): string | Dictionary | undefine
   definition.schema ?? definition.output_schema;
 
 /** The steps that `next` leads to from `start`, at any distance. A start step is included only if it is reached too. */
-export function reachable(start: Step[], next: (step: Step) => Step[]): Set<Step> {
+export function reachableSteps(start: Step[], next: (step: Step) => Step[]): Set<Step> {
   const found = new Set(start.flatMap(next));
   // Iterating a Set also visits the items that are added during the loop.
   for (const step of found) next(step).forEach((other) => found.add(other));
   return found;
 }
 
-export const ancestorsOf = (...steps: Step[]): Set<Step> => reachable(steps, (step) => step.parents);
+export const ancestorsOf = (...steps: Step[]): Set<Step> => reachableSteps(steps, (step) => step.parents);
 
-export const descendantsOf = (step: Step): Set<Step> => reachable([step], (other) => other.children);
+export const descendantsOf = (step: Step): Set<Step> => reachableSteps([step], (other) => other.children);
 
 /** Topological sort: parents come before children. Steps on a cycle, and their dependents, are left out. */
-export function inDependencyOrder(steps: Iterable<Step>): Step[] {
+export function sortByDependencies(steps: Iterable<Step>): Step[] {
   const members = new Set(steps);
   const waiting = new Map([...members].map((s) => [s, s.parents.filter((p) => members.has(p)).length]));
   const order = [...members].filter((step) => waiting.get(step) === 0);

@@ -1,10 +1,10 @@
 /** Merges a config with the files that it names in `extends`, `include` and `toolkit`. */
 import type { Position } from '../lib/domain/problem.js';
 import { isDictionary, toList, unique, type Dictionary } from '../lib/util/values.js';
-import { entriesInOrder, itemPosition, memberOf, setMember, valuePosition } from './positions.js';
-import { refusal } from './problems.js';
-import { asMapping, type ConfigFileReader } from './reader.js';
-import { locate } from './sources.js';
+import { entriesInOrder, itemPosition, memberPosition, setMember, valuePosition } from './positions.js';
+import { configError } from './problems.js';
+import { requireMapping, type ConfigFileReader } from './reader.js';
+import { resolveLocation } from './sources.js';
 
 const MAX_EXTENDS_DEPTH = 10;
 
@@ -19,18 +19,18 @@ export async function resolveExtends(
   resolveImports(file, location);
   const chain = [...extendedBy, location];
   async function loadBase(key: string, reference: string, at: Position | undefined): Promise<Dictionary> {
-    const parent = locate(reference, location);
+    const parent = resolveLocation(reference, location);
     if (chain.includes(parent)) {
-      throw refusal(at, `Circular \`${key}\`: ${reference} leads back to this file.`, 'Remove one link.');
+      throw configError(at, `Circular \`${key}\`: ${reference} leads back to this file.`, 'Remove one link.');
     }
     if (chain.length > MAX_EXTENDS_DEPTH)
-      throw refusal(
+      throw configError(
         at,
         `\`${key}\` goes more than ${MAX_EXTENDS_DEPTH} levels deep.`,
         'List the bases side by side in one file.',
       );
     const { data, top } = await read(parent, at);
-    return resolveExtends(asMapping(data, top), parent, read, chain);
+    return resolveExtends(requireMapping(data, top), parent, read, chain);
   }
 
   await expandToolkits(file, (reference, at) => loadBase('toolkit', reference, at));
@@ -38,7 +38,8 @@ export async function resolveExtends(
   for (const key of ['extends', 'include']) {
     for (const [index, reference] of toList(file[key]).entries()) {
       const at = itemPosition(file, key, index);
-      if (typeof reference !== 'string') throw refusal(at, `\`${key}\` takes paths, URLs or \`default\`.`);
+      if (typeof reference !== 'string')
+        throw configError(at, `\`${key}\` takes paths, URLs or \`default\`.`);
       const inherited = await loadBase(key, reference, at);
       delete inherited.tests;
       base = base ? mergeConfigs(base, inherited) : inherited;
@@ -54,7 +55,7 @@ function resolveImports(file: Dictionary, location: string): void {
   const resolved: unknown[] = [];
   toList(file.imports).forEach((reference, index) => {
     const at = itemPosition(file, 'imports', index) ?? valuePosition(file, 'imports');
-    const value = typeof reference === 'string' ? locate(reference, location) : reference;
+    const value = typeof reference === 'string' ? resolveLocation(reference, location) : reference;
     setMember(resolved, index, value, at && { key: at, value: at });
   });
   file.imports = resolved;
@@ -77,7 +78,7 @@ function mergeMaps(base: Dictionary, override: Dictionary, path: string[]): Dict
   const merged: Dictionary = {};
   for (const [key, value] of entriesInOrder(base)) {
     const replaced = isStep && key === 'appendPrompt' && 'prompt' in override;
-    if (override[key] !== null && !replaced) setMember(merged, key, value, memberOf(base, key));
+    if (override[key] !== null && !replaced) setMember(merged, key, value, memberPosition(base, key));
   }
   for (const [key, value] of entriesInOrder(override)) {
     const inherited = Object.hasOwn(merged, key) ? merged[key] : undefined;
@@ -87,7 +88,7 @@ function mergeMaps(base: Dictionary, override: Dictionary, path: string[]): Dict
     else if (isDictionary(inherited) && isDictionary(value) && !(isStep && REPLACED_WHOLE.has(key))) {
       result = mergeMaps(inherited, value, [...path, key]);
     }
-    setMember(merged, key, result, memberOf(override, key));
+    setMember(merged, key, result, memberPosition(override, key));
   }
   return merged;
 }
@@ -98,11 +99,11 @@ function renameChecksToSteps(file: Dictionary): void {
   const lists = [file.checks, file.steps].filter((steps) => steps !== undefined && steps !== null);
   const merged: Dictionary = {};
   for (const steps of lists.filter(isDictionary)) {
-    for (const [id, step] of entriesInOrder(steps)) setMember(merged, id, step, memberOf(steps, id));
+    for (const [id, step] of entriesInOrder(steps)) setMember(merged, id, step, memberPosition(steps, id));
   }
   // A value that is not a mapping is kept, so that validation reports it.
   const steps = lists.find((list) => !isDictionary(list)) ?? merged;
-  setMember(file, 'steps', steps, memberOf(file, 'steps') ?? memberOf(file, 'checks'));
+  setMember(file, 'steps', steps, memberPosition(file, 'steps') ?? memberPosition(file, 'checks'));
   delete file.checks;
 }
 
@@ -125,20 +126,20 @@ async function expandToolkits(
     const at = valuePosition(entry, 'toolkit');
     const { tools: toolkitTools } = await read(path, at);
     if (!isDictionary(toolkitTools))
-      throw refusal(at, `The toolkit ${path} has no \`tools\`.`, 'List them under `tools:`.');
+      throw configError(at, `The toolkit ${path} has no \`tools\`.`, 'List them under `tools:`.');
     const shared = entriesInOrder(entry).filter(([key]) => key !== 'toolkit');
     for (const [name, tool] of entriesInOrder(toolkitTools)) {
       const other = origins.get(name);
       if (other)
-        throw refusal(
+        throw configError(
           at,
           `The toolkits ${other} and ${path} both have a tool "${name}".`,
           'Rename one of them.',
         );
       if (Object.hasOwn(tools, name)) continue;
       if (isDictionary(tool))
-        for (const [key, value] of shared) setMember(tool, key, value, memberOf(entry, key));
-      setMember(tools, name, tool, memberOf(toolkitTools, name));
+        for (const [key, value] of shared) setMember(tool, key, value, memberPosition(entry, key));
+      setMember(tools, name, tool, memberPosition(toolkitTools, name));
       origins.set(name, path);
     }
   }

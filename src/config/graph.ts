@@ -1,6 +1,6 @@
 import type { Position, Problem } from '../lib/domain/problem.js';
 import { toList } from '../lib/util/values.js';
-import { inDependencyOrder, schemaOf, type Step, type StepDefinition } from './config.js';
+import { schemaOf, sortByDependencies, type Step, type StepDefinition } from './config.js';
 import { itemPosition, valuePosition } from './positions.js';
 import { createHintFunction } from './problems.js';
 
@@ -62,7 +62,7 @@ function edgesOf({ needs, definition }: Step): Map<string, Position | undefined>
 
 /** Every unsortable step has an unsortable parent, so following those parents leads to a cycle. */
 function findCycles(steps: Step[]): Step[][] {
-  const ordered = new Set(inDependencyOrder(steps));
+  const ordered = new Set(sortByDependencies(steps));
   const seen = new Set(ordered);
   return steps.flatMap((start) => {
     const path: Step[] = [];

@@ -54,7 +54,7 @@ const scalar =
   (description?: string, extra: KeyOptions = {}): Key<T> => ({ type, description, ...base, ...extra });
 
 export const text = scalar<string>(['string']);
-export const flag = scalar<boolean>(['boolean']);
+export const boolean = scalar<boolean>(['boolean']);
 export const number = scalar<number>(['number']);
 /** A whole number, 0 or more. */
 export const count = scalar<number>(['integer'], { minimum: 0 });
@@ -70,7 +70,7 @@ export const anything = (description?: string): Key => ({ description });
 /** A key that existing configs use. It is accepted with a warning. */
 export const noEffect = (): Key => ({ description: 'Has no effect.', 'x-inert': true });
 
-export const inertKeys = (...names: string[]): Record<never, Key> =>
+export const noEffectKeys = (...names: string[]): Record<never, Key> =>
   Object.fromEntries(names.map((name) => [name, noEffect()]));
 
 export const duration = (
@@ -93,7 +93,7 @@ export const choice = <const T extends string>(
   extra: KeyOptions = {},
 ): Key<T> => ({ type: ['string'], enum: values, description, ...extra });
 
-export const dispensable = <T>(key: Key<T>): Key<T> => ({ ...key, 'x-dispensable': true });
+export const ignoreIfInvalid = <T>(key: Key<T>): Key<T> => ({ ...key, 'x-dispensable': true });
 
 export const listOf = <T>(items: Key<T>, description?: string, extra: KeyOptions = {}): Key<T[]> => ({
   type: ['array'],
@@ -108,7 +108,7 @@ export const mapOf = <T>(values: Key<T>, description?: string): Key<Record<strin
   description,
 });
 
-export const shape = <P extends Record<string, Key>, const R extends keyof P & string = never>(
+export const object = <P extends Record<string, Key>, const R extends keyof P & string = never>(
   properties: P,
   options: { description?: string; required?: readonly R[]; 'x-short'?: keyof P & string } = {},
 ): Key<ObjectValue<P, R>> => ({ type: ['object'], properties, ...options });

@@ -2,17 +2,17 @@
 import { basename, dirname, join, resolve } from 'node:path';
 import { formatProblem, ProblemsError, type Position, type Problem } from '../lib/domain/problem.js';
 import type { Log } from '../lib/util/log.js';
-import { commaList } from '../lib/util/text.js';
+import { splitCommaList } from '../lib/util/text.js';
 import { toList, type Dictionary, type Env } from '../lib/util/values.js';
 import { checkConfig } from './check.js';
-import { loadGrammar } from './compiled-schema.js';
+import { loadCompiledSchema } from './compiled-schema.js';
 import type { Config } from './config.js';
 import { resolveExtends } from './extends.js';
 import { warmSandbox } from './lang/javascript.js';
-import { copyTree, itemPosition } from './positions.js';
-import { listProblems } from './problems.js';
-import { BUNDLED } from './project.js';
-import { asMapping, openReader } from './reader.js';
+import { copyWithPositions, itemPosition } from './positions.js';
+import { sortProblems } from './problems.js';
+import { DEFAULTS_DIR } from './project.js';
+import { createConfigFileReader, requireMapping } from './reader.js';
 import { discoverConfig, type SourceOptions } from './sources.js';
 import { MAX_NESTING, tooDeepError } from './yaml.js';
 
@@ -27,8 +27,8 @@ export type ConfigSource = string | { data: Dictionary; location?: string } | un
 /** Rejects with a `ProblemsError` that lists every error and warning. */
 export async function readConfig(source: ConfigSource, options: SourceOptions): Promise<LoadedConfig> {
   const { project } = options;
-  const schema = loadGrammar();
-  const read = openReader(options);
+  const schema = loadCompiledSchema();
+  const read = createConfigFileReader(options);
   const found: (Problem | Problem[])[] = [];
   const workflows = new Map<string, Config>();
   const imported = new Set<string>();
@@ -49,7 +49,7 @@ export async function readConfig(source: ConfigSource, options: SourceOptions): 
   async function importFile(location: string, at: Position | undefined): Promise<void> {
     if (imported.has(location)) return;
     imported.add(location);
-    if (dirname(location) === BUNDLED && (await project.read(location)) === undefined) {
+    if (dirname(location) === DEFAULTS_DIR && (await project.read(location)) === undefined) {
       const message = `No workflow file ${basename(location)} is bundled, so the import is left out.`;
       const hint = 'A step that calls its workflow fails. Copy the file into the project, and import that.';
       found.push({ severity: 'warning', at, message, hint });
@@ -57,7 +57,7 @@ export async function readConfig(source: ConfigSource, options: SourceOptions): 
     }
     const { data, top } = await read(location, at);
     for (const item of Array.isArray(data) ? data : [data]) {
-      const workflow = await build(asMapping(item, top), location, top);
+      const workflow = await build(requireMapping(item, top), location, top);
       const hint = 'Add `id:`, the name by which steps call it.';
       if (workflow.settings.id) workflows.set(workflow.settings.id, workflow);
       else found.push({ severity: 'error', at: top, message: 'An imported workflow needs an `id`.', hint });
@@ -67,15 +67,15 @@ export async function readConfig(source: ConfigSource, options: SourceOptions): 
   async function buildRoot(): Promise<Config> {
     if (typeof source === 'object') {
       if (nestsDeeperThan(MAX_NESTING, source.data)) throw tooDeepError(undefined);
-      return build(copyTree(source.data), source.location ?? join(project.cwd, '.visor.yaml'));
+      return build(copyWithPositions(source.data), source.location ?? join(project.cwd, '.visor.yaml'));
     }
     const location = source === undefined ? await discoverConfig(project) : resolve(project.cwd, source);
     const { data, top } = await read(location);
-    return build(asMapping(data, top), location, top);
+    return build(requireMapping(data, top), location, top);
   }
 
   const config = await buildRoot();
-  const problems = listProblems(found.flat());
+  const problems = sortProblems(found.flat());
   if (problems.some((problem) => problem.severity === 'error')) throw new ProblemsError(problems);
   return { config, warnings: problems };
 }
@@ -93,7 +93,10 @@ const warmSandboxIfNeeded = (text: string): Promise<void> | undefined =>
   MAY_HAVE_JAVASCRIPT.test(text) ? warmSandbox() : undefined;
 
 /** Loads configs for running: each file once, with its warnings logged. Only `visor validate` shows advice. */
-export function configLoader(options: SourceOptions, log: Log): (source: ConfigSource) => Promise<Config> {
+export function createConfigLoader(
+  options: SourceOptions,
+  log: Log,
+): (source: ConfigSource) => Promise<Config> {
   const files = new Map<string, Promise<Config>>();
   const logged = new Set<string>();
   async function load(source: ConfigSource): Promise<Config> {
@@ -112,8 +115,8 @@ export function configLoader(options: SourceOptions, log: Log): (source: ConfigS
   };
 }
 
-export function allowedRemotes(env: Env, given?: string): SourceOptions['allowedRemotes'] {
+export function parseAllowedRemotes(env: Env, given?: string): SourceOptions['allowedRemotes'] {
   return env.VISOR_NO_REMOTE_EXTENDS === 'true'
     ? false
-    : commaList(given ?? env.VISOR_ALLOWED_REMOTE_PATTERNS ?? '');
+    : splitCommaList(given ?? env.VISOR_ALLOWED_REMOTE_PATTERNS ?? '');
 }

@@ -11,14 +11,14 @@ export interface MemberPosition {
 
 const positions = new WeakMap<object, Map<string, MemberPosition>>();
 
-export const memberOf = (container: object, key: string | number): MemberPosition | undefined =>
+export const memberPosition = (container: object, key: string | number): MemberPosition | undefined =>
   positions.get(container)?.get(String(key));
 
 export const valuePosition = (container: object, key: string | number): Position | undefined =>
-  memberOf(container, key)?.value;
+  memberPosition(container, key)?.value;
 
 export const keyPosition = (container: object, key: string | number): Position | undefined =>
-  memberOf(container, key)?.key;
+  memberPosition(container, key)?.key;
 
 /** Sets an own member, even one named `__proto__`, and remembers where it was written. */
 export function setMember(
@@ -46,10 +46,11 @@ export function entriesInOrder(container: object): [string, unknown][] {
 }
 
 /** A deep copy with the same positions. */
-export function copyTree<T>(value: T): T {
+export function copyWithPositions<T>(value: T): T {
   if (typeof value !== 'object' || value === null) return value;
   const copy = Array.isArray(value) ? [] : {};
-  for (const [key, item] of entriesInOrder(value)) setMember(copy, key, copyTree(item), memberOf(value, key));
+  for (const [key, item] of entriesInOrder(value))
+    setMember(copy, key, copyWithPositions(item), memberPosition(value, key));
   return copy as T;
 }
 

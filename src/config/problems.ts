@@ -1,12 +1,12 @@
 /** Helps to report the problems of a config: fatal errors, sorting and "Did you mean" hints. */
 import { ProblemsError, type Position, type Problem } from '../lib/domain/problem.js';
-import { nearest } from '../lib/util/nearest.js';
+import { closestMatch } from '../lib/util/closest-match.js';
 import { plural } from '../lib/util/text.js';
 
 const MAX_LISTED = 1000;
 
 /** An error that stops the load at once, because any further problems would be misleading. */
-export const refusal = (at: Position | undefined, message: string, hint?: string): ProblemsError =>
+export const configError = (at: Position | undefined, message: string, hint?: string): ProblemsError =>
   new ProblemsError([{ severity: 'error', at, message, hint }]);
 
 const fileOf = ({ at }: Problem): string => at?.source.name ?? '';
@@ -21,7 +21,7 @@ const severityRank = ({ severity, kind }: Problem): number =>
  * Sorts problems by file and position, and removes duplicates (a wrong type or a shared base file causes them).
  * Above `MAX_LISTED`, the most severe problems are listed and the rest are only counted.
  */
-export function listProblems(problems: Problem[]): Problem[] {
+export function sortProblems(problems: Problem[]): Problem[] {
   const distinct = new Map(problems.map((p) => [`${fileOf(p)}:${p.at?.start}:${p.message}`, p]));
   const ranked = [...distinct.values()].sort(byPosition);
   if (ranked.length <= MAX_LISTED) return ranked;
@@ -38,7 +38,7 @@ const MAX_CHOICES = 30;
 const MAX_HINTS = 100;
 
 export function didYouMean(word: string, known: readonly string[]): string | undefined {
-  const guess = nearest(word, known);
+  const guess = closestMatch(word, known);
   return guess === undefined ? undefined : `Did you mean "${guess}"?`;
 }
 

@@ -16,7 +16,7 @@ export interface Project {
 }
 
 /** The folder of the configs and workflows that ship with Visor. */
-export const BUNDLED = assetPath('defaults');
+export const DEFAULTS_DIR = assetPath('defaults');
 
 export function isInside(root: string, path: string): boolean {
   const [first] = relative(root, path).split(sep);
@@ -41,7 +41,7 @@ export async function readText(path: string): Promise<string | undefined> {
 export function diskProject(cwd: string, configPath?: string): Project {
   const root = findGitRoot(cwd) ?? cwd;
   const configFolder = configPath && dirname(resolve(cwd, configPath));
-  const roots = [root, BUNDLED, ...(configFolder ? [findGitRoot(configFolder) ?? configFolder] : [])];
+  const roots = [root, DEFAULTS_DIR, ...(configFolder ? [findGitRoot(configFolder) ?? configFolder] : [])];
   const real = (path: string): Promise<string> => realpath(path).catch(() => path);
   return {
     root,
@@ -65,7 +65,7 @@ export function treeProject(root: string, tree: Tree): Project {
     root,
     cwd: root,
     async read(path) {
-      if (isInside(BUNDLED, path)) return readText(path);
+      if (isInside(DEFAULTS_DIR, path)) return readText(path);
       if (!isInside(root, path)) throw outsideProjectError(path, root);
       const bytes = await tree.read(relative(root, path).split(sep).join('/'));
       return bytes && decodeText(bytes);
@@ -74,7 +74,7 @@ export function treeProject(root: string, tree: Tree): Project {
 }
 
 /** Reads `path` from the first of `folders` that has it. Rejects only if no candidate may be read. */
-export async function readFirst(
+export async function readFirstExisting(
   project: Project,
   path: string,
   folders: string[],

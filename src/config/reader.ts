@@ -1,7 +1,7 @@
 import { UserError, type Position } from '../lib/domain/problem.js';
 import { plural } from '../lib/util/text.js';
 import { isDictionary, type Dictionary } from '../lib/util/values.js';
-import { refusal } from './problems.js';
+import { configError } from './problems.js';
 import { readSource, type SourceOptions } from './sources.js';
 import { parseYaml } from './yaml.js';
 
@@ -16,19 +16,19 @@ export type ConfigFileReader = (
 ) => Promise<{ data: unknown; top: Position }>;
 
 /** Reads the files of one config, within limits on their number and total size. */
-export function openReader(options: SourceOptions): ConfigFileReader {
+export function createConfigFileReader(options: SourceOptions): ConfigFileReader {
   let reads = 0;
   let length = 0;
   return async (location, referencedAt) => {
     const tooMuch = (amount: string): Error =>
-      refusal(
+      configError(
         referencedAt,
         `The config pulls in more than ${amount}.`,
         'Name each base once, and import less.',
       );
     if (++reads > MAX_READS) throw tooMuch(plural(MAX_READS, 'file'));
     const source = await readSource(location, options).catch((error: unknown) => {
-      throw error instanceof UserError ? refusal(referencedAt, error.message) : error;
+      throw error instanceof UserError ? configError(referencedAt, error.message) : error;
     });
     length += source.text.length;
     if (length > MAX_TOTAL_MIB * 2 ** 20) throw tooMuch(`${MAX_TOTAL_MIB} MiB`);
@@ -36,8 +36,8 @@ export function openReader(options: SourceOptions): ConfigFileReader {
   };
 }
 
-export function asMapping(data: unknown, top: Position): Dictionary {
+export function requireMapping(data: unknown, top: Position): Dictionary {
   if (isDictionary(data)) return data;
   const message = data === null ? 'The file is empty.' : 'The file must be a mapping of keys to values.';
-  throw refusal(top, message, 'A config needs `version: "1.0"` and `steps:`, or `extends: default`.');
+  throw configError(top, message, 'A config needs `version: "1.0"` and `steps:`, or `extends: default`.');
 }

@@ -7,13 +7,13 @@ import { toolDefinition, toolServer, toolServers, workflowInputs, workflowOutput
 
 const names = (description: string): k.Key<string[]> => k.listOf(k.text(), description);
 
-const sandboxKeys = k.shape({
+const sandboxKeys = k.object({
   engine: k.choice(['docker', 'bubblewrap', 'seatbelt'], 'What isolates the command.', { default: 'docker' }),
-  network: k.flag('Lets the command use the network.', { default: true }),
-  read_only: k.flag('Stops the command from changing the project and the checkouts.', { default: false }),
+  network: k.boolean('Lets the command use the network.', { default: true }),
+  read_only: k.boolean('Stops the command from changing the project and the checkouts.', { default: false }),
   env_passthrough: names('More environment variables to pass into the sandbox: names, or `PREFIX*`.'),
   bind_paths: k.listOf(
-    k.shape({ host: k.text(), container: k.text(), read_only: k.flag() }, { required: ['host'] }),
+    k.object({ host: k.text(), container: k.text(), read_only: k.boolean() }, { required: ['host'] }),
     'More paths to mount. Each has `host`, and optional `container` and `read_only` (true by default).',
   ),
   workdir: k.text("The project's path in the sandbox. `host` keeps the real path. Not for seatbelt.", {
@@ -26,28 +26,28 @@ const sandboxKeys = k.shape({
   dockerfile_inline: k.text('Docker: the text of a Dockerfile to build the image from.'),
   compose: k.text('Docker: a Compose file.'),
   service: k.text('The service of `compose` that runs the command.'),
-  resources: k.shape({
+  resources: k.object({
     memory: k.text('Docker: the memory limit, such as `512m`.'),
     cpu: k.number('Docker: the number of CPUs.'),
   }),
-  ...k.inertKeys('cache', 'visor_path'),
+  ...k.noEffectKeys('cache', 'visor_path'),
 });
 
-const sandboxDefaultsKeys = k.shape({
+const sandboxDefaultsKeys = k.object({
   env_passthrough: names(
     'Variables passed to every sandbox, instead of PATH, HOME, USER, CI, NODE_ENV, LANG.',
   ),
 });
 
-const workspaceKeys = k.shape({
-  enabled: k.flag('Runs the steps in a copy of `HEAD`. Defaults to `VISOR_WORKSPACE_ENABLED`.'),
+const workspaceKeys = k.object({
+  enabled: k.boolean('Runs the steps in a copy of `HEAD`. Defaults to `VISOR_WORKSPACE_ENABLED`.'),
   base_path: k.text('The parent folder. Defaults to `VISOR_WORKSPACE_PATH`, else a temporary folder.'),
   name: k.text("The name of the workspace's folder. Defaults to `VISOR_WORKSPACE_NAME`, else a random name."),
   main_project_name: k.text(
     "The folder name for the copy of the project. Defaults to `VISOR_WORKSPACE_PROJECT`, else the project's folder name.",
   ),
-  cleanup_on_exit: k.flag('Removes the workspace when the run ends.', { default: true }),
-  include_main_project: k.flag('Lets models read the project. Defaults to false when `enabled` is true.'),
+  cleanup_on_exit: k.boolean('Removes the workspace when the run ends.', { default: true }),
+  include_main_project: k.boolean('Lets models read the project. Defaults to false when `enabled` is true.'),
 });
 
 export type SandboxSettings = k.ValueOf<typeof sandboxKeys>;
@@ -55,16 +55,16 @@ export type WorkspaceSettings = k.ValueOf<typeof workspaceKeys>;
 
 const globs = (description: string): k.Key<string | string[]> => k.oneOrMany(k.text(), description);
 
-const reviewKeys = k.shape({
-  inline: k.shape({
-    enabled: k.flag('Posts findings as comments on their lines.', { default: true }),
+const reviewKeys = k.object({
+  inline: k.object({
+    enabled: k.boolean('Posts findings as comments on their lines.', { default: true }),
     min_severity: k.choice(SEVERITIES, 'The lowest severity that is posted inline.', { default: 'warning' }),
     max: k.count('How many inline comments one run may post, most severe first.', { default: 30 }),
   }),
   exclude: globs('Files that the model does not review.'),
   include: globs('Files that the model reviews even if another rule excludes them.'),
   instructions: k.listOf(
-    k.shape(
+    k.object(
       { paths: globs('The files that the instruction applies to. Defaults to all files.'), text: k.text() },
       { required: ['text'] },
     ),
@@ -74,13 +74,13 @@ const reviewKeys = k.shape({
     default: 60_000,
     minimum: 100,
   }),
-  verify: k.flag("A second conversation tries to disprove the model's findings.", { default: true }),
-  incremental: k.flag('After a push, reviews only the files whose patch changed.', { default: true }),
-  drafts: k.flag('Reviews draft pull requests.', { default: true }),
-  request_changes: k.flag('Requests changes when the verdict is "changes needed".', { default: false }),
-  approve: k.flag('Approves when the verdict is "looks good".', { default: false }),
+  verify: k.boolean("A second conversation tries to disprove the model's findings.", { default: true }),
+  incremental: k.boolean('After a push, reviews only the files whose patch changed.', { default: true }),
+  drafts: k.boolean('Reviews draft pull requests.', { default: true }),
+  request_changes: k.boolean('Requests changes when the verdict is "changes needed".', { default: false }),
+  approve: k.boolean('Approves when the verdict is "looks good".', { default: false }),
   trackers: k.listOf(
-    k.shape(
+    k.object(
       {
         match: k.regex('Finds ticket keys in the title, the description and the branch name.'),
         server: k.either(k.text(), toolServer),
@@ -91,35 +91,37 @@ const reviewKeys = k.shape({
     ),
     'Tickets to fetch for the review: `match`, an MCP `server` (a name in `ai_mcp_servers`, or an entry), its `tool`, and `args`.',
   ),
-  commands: k.shape({
+  commands: k.object({
     allow: k.choice(['write', 'author', 'anyone'], 'Whose comments start a run.', { default: 'write' }),
   }),
 });
 
-const outputKeys = k.shape({
-  pr_comment: k.shape({
-    enabled: k.flag('Posts comments.', { default: true }),
-    ...k.inertKeys('format', 'group_by', 'collapse', 'debug'),
+const outputKeys = k.object({
+  pr_comment: k.object({
+    enabled: k.boolean('Posts comments.', { default: true }),
+    ...k.noEffectKeys('format', 'group_by', 'collapse', 'debug'),
   }),
-  github_checks: k.shape({
-    enabled: k.flag('Creates check runs.', { default: true }),
+  github_checks: k.object({
+    enabled: k.boolean('Creates check runs.', { default: true }),
     name_prefix: k.text("The prefix of each check run's name.", { default: 'Visor' }),
-    per_check: k.flag('One check run per step. `false` creates one for all steps.', { default: true }),
+    per_check: k.boolean('One check run per step. `false` creates one for all steps.', { default: true }),
   }),
-  suppressionEnabled: k.flag('Honours `visor-disable` comments.', { default: true }),
+  suppressionEnabled: k.boolean('Honours `visor-disable` comments.', { default: true }),
   file_comment: k.noEffect(),
 });
 
-const memoryKeys = k.shape({
-  storage: k.dispensable(k.choice(['memory', 'file'], 'Where `memory` is stored.', { default: 'memory' })),
+const memoryKeys = k.object({
+  storage: k.ignoreIfInvalid(
+    k.choice(['memory', 'file'], 'Where `memory` is stored.', { default: 'memory' }),
+  ),
   file: k.text('The file, for `storage: file`.'),
   format: k.choice(['json', 'csv'], "The format of the file. Defaults to the file's extension."),
   namespace: k.text('The default namespace.', { default: 'default' }),
-  auto_load: k.flag('Reads the file at the start.', { default: true }),
-  auto_save: k.flag('Writes the file after each change.', { default: true }),
+  auto_load: k.boolean('Reads the file at the start.', { default: true }),
+  auto_save: k.boolean('Writes the file after each change.', { default: true }),
 });
 
-export const settingsKeys = k.shape({
+export const settingsKeys = k.object({
   version: k.text('Any string. Required, except in a workflow file.'),
   extends: k.oneOrMany(k.text(), 'Configs to build on: `default`, paths or allowed URLs.'),
   include: k.oneOrMany(k.text(), 'Another name for `extends`.'),
@@ -131,18 +133,18 @@ export const settingsKeys = k.shape({
   ai_mcp_servers: { ...toolServers, description: 'MCP servers for every ai step.' },
   max_parallelism: k.count('How many steps may run at once.', { default: 3, minimum: 1 }),
   max_ai_concurrency: k.count('The maximum number of concurrent model requests.', { minimum: 1 }),
-  fail_fast: k.flag('After a step fails, no further steps start.', { default: false }),
+  fail_fast: k.boolean('After a step fails, no further steps start.', { default: false }),
   fail_if: k.condition('Checked after every step. When true, the check run and the command fail.'),
   failure_conditions: failureConditions,
-  tag_filter: k.shape({
+  tag_filter: k.object({
     include: k.listOf(tag, 'A step that has tags runs only if it has one of these tags.'),
     exclude: k.listOf(tag, 'A step with one of these tags does not run.'),
   }),
-  routing: k.shape({
+  routing: k.object({
     max_loops: k.count('The limit on `run` items and jumps, per run and per forEach item.', { default: 10 }),
-    defaults: k.shape({ on_fail: { ...failureHook, description: "Defaults for every step's `on_fail`." } }),
+    defaults: k.object({ on_fail: { ...failureHook, description: "Defaults for every step's `on_fail`." } }),
   }),
-  limits: k.shape({
+  limits: k.object({
     max_runs_per_check: k.count(
       'How many times a step may run, per run and per forEach item. 0 means no limit.',
       { default: 50 },
@@ -151,7 +153,7 @@ export const settingsKeys = k.shape({
     max_tokens: k.count('The maximum number of model tokens that one run may use.', { default: 3_000_000 }),
   }),
   review: reviewKeys,
-  output: k.dispensable(outputKeys),
+  output: k.ignoreIfInvalid(outputKeys),
   memory: memoryKeys,
   tools: k.mapOf(toolDefinition, 'Tools for scripts, hooks and models, by name.'),
   imports: k.oneOrMany(k.text(), 'Workflow files: paths, allowed URLs or `visor://code-review.yaml`.'),
@@ -172,9 +174,9 @@ export const settingsKeys = k.shape({
   slack: service.slackKeys,
   telegram: service.telegramKeys,
   telemetry: service.telemetryKeys,
-  task_tracking: k.flag('Records each run for `visor tasks`. A server always does.', { default: false }),
+  task_tracking: k.boolean('Records each run for `visor tasks`. A server always does.', { default: false }),
   task_evaluate: service.evaluationKeys,
-  ...k.inertKeys('worktree_cache', 'email', 'whatsapp', 'teams', 'agent_protocol', 'mcp_server', 'policy'),
+  ...k.noEffectKeys('worktree_cache', 'email', 'whatsapp', 'teams', 'agent_protocol', 'mcp_server', 'policy'),
 });
 
 export type Settings = k.ValueOf<typeof settingsKeys>;

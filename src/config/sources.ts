@@ -3,7 +3,7 @@ import { basename, dirname, join, relative, resolve } from 'node:path';
 import { UserError, type SourceFile } from '../lib/domain/problem.js';
 import { decodeText } from '../lib/util/text.js';
 import { messageOf } from '../lib/util/values.js';
-import { BUNDLED, isInside, type Project } from './project.js';
+import { DEFAULTS_DIR, isInside, type Project } from './project.js';
 
 export interface SourceOptions {
   project: Project;
@@ -19,7 +19,7 @@ const MAX_FILE_SIZE = MAX_FILE_MIB * 2 ** 20;
 const REMOTE_TIMEOUT_MS = 30_000;
 const MAX_REDIRECTS = 5;
 
-export const DEFAULT_CONFIG = join(BUNDLED, 'visor.yaml');
+export const DEFAULT_CONFIG = join(DEFAULTS_DIR, 'visor.yaml');
 
 export const isUrl = (location: string): boolean => /^https?:\/\//i.test(location);
 
@@ -34,9 +34,10 @@ export async function discoverConfig(project: Project): Promise<string> {
 }
 
 /** The absolute path or URL of `reference`, as written in the file at `from`. */
-export function locate(reference: string, from: string): string {
+export function resolveLocation(reference: string, from: string): string {
   if (reference === 'default') return DEFAULT_CONFIG;
-  if (/^visor(-ee)?:\/\//.test(reference)) return join(BUNDLED, `${basename(reference).split('.')[0]}.yaml`);
+  if (/^visor(-ee)?:\/\//.test(reference))
+    return join(DEFAULTS_DIR, `${basename(reference).split('.')[0]}.yaml`);
   if (isUrl(reference)) return reference;
   return isUrl(from) ? new URL(reference, from).href : resolve(dirname(from), reference);
 }
@@ -47,12 +48,12 @@ export async function readSource(location: string, options: SourceOptions): Prom
     ? await download(location, options.allowedRemotes ?? [])
     : await options.project.read(location);
   if (text === undefined) throw new UserError(`There is no file ${name}. Check the path.`);
-  const source = sourceFile(location, name, text);
+  const source = toSourceFile(location, name, text);
   await options.onText?.(text);
   return source;
 }
 
-export function sourceFile(location: string, name: string, text: string): SourceFile {
+export function toSourceFile(location: string, name: string, text: string): SourceFile {
   if (text.length > MAX_FILE_SIZE) throw tooLargeError(name);
   return { location, name, text: text.replace(/\r\n?/g, '\n') };
 }
@@ -64,7 +65,7 @@ const tooLargeError = (name: string): UserError =>
 
 function displayName(location: string, { cwd, root }: Project): string {
   if (isUrl(location)) return location;
-  if (isInside(BUNDLED, location)) return `visor://${basename(location)}`;
+  if (isInside(DEFAULTS_DIR, location)) return `visor://${basename(location)}`;
   return isInside(root, location) ? relative(cwd, location) : location;
 }
 

@@ -5,7 +5,7 @@ import * as k from './keys.js';
 
 const runItem = k.either(
   k.text(),
-  k.shape({
+  k.object({
     step: k.text('A step to run.'),
     workflow: k.text('A workflow to run.'),
     tool: k.text('A tool to call.'),
@@ -24,7 +24,7 @@ const runKeys = {
 const hookKeys = {
   ...runKeys,
   transitions: k.listOf(
-    k.shape(
+    k.object(
       { when: k.condition(), to: k.nullable(k.text()), goto_event: k.choice(EVENTS) },
       { required: ['when'] },
     ),
@@ -35,18 +35,18 @@ const hookKeys = {
   goto_event: k.choice(EVENTS, 'The event that the target and the steps after it see.'),
 };
 
-const backoff = k.shape(
+const backoff = k.object(
   {
-    mode: k.dispensable(k.choice(['fixed', 'exponential'], 'Exponential doubles the delay each time.')),
+    mode: k.ignoreIfInvalid(k.choice(['fixed', 'exponential'], 'Exponential doubles the delay each time.')),
     delay_ms: k.duration('ms', 'The wait before the first retry.', { default: 0 }),
   },
   { 'x-short': 'mode' },
 );
 
-export const failureHook = k.shape(
+export const failureHook = k.object(
   {
     ...hookKeys,
-    retry: k.shape(
+    retry: k.object(
       { max: k.count('The maximum number of retries.', { default: 0 }), backoff },
       { 'x-short': 'max' },
     ),
@@ -57,14 +57,14 @@ export const failureHook = k.shape(
 export const failureConditions = k.mapOf(
   k.either(
     k.condition(),
-    k.shape(
+    k.object(
       {
         condition: k.condition(),
         message: k.text(),
-        severity: k.dispensable(
+        severity: k.ignoreIfInvalid(
           k.choice(SEVERITIES, undefined, { default: 'error', 'x-synonyms': { warn: 'warning' } }),
         ),
-        halt_execution: k.flag('Stops the whole run.', { default: false }),
+        halt_execution: k.boolean('Stops the whole run.', { default: false }),
       },
       { required: ['condition'] },
     ),
@@ -82,10 +82,10 @@ export const environment = k.mapOf(k.text(), 'Environment variables to add.');
 const outputSchema = k.either(k.text(), k.dictionary());
 
 /** The keys of a step of any type. */
-export const commonKeys = k.shape({
+export const commonKeys = k.object({
   type: k.text('The step type.', { default: 'ai' }),
-  name: k.dispensable(k.text('A display name, for readers of the config.')),
-  description: k.dispensable(k.text('A note for readers of the config.')),
+  name: k.ignoreIfInvalid(k.text('A display name, for readers of the config.')),
+  description: k.ignoreIfInvalid(k.text('A note for readers of the config.')),
   on: k.oneOrMany(
     k.choice(EVENTS),
     'The events that start the step. With `[]`, the step runs only through routing (`run` or `goto`).',
@@ -102,14 +102,14 @@ export const commonKeys = k.shape({
   guarantee: k.oneOrMany(k.condition(), 'Postconditions. Each false condition adds an issue.'),
   fail_if: k.condition('The step fails when this condition is true.'),
   failure_conditions: failureConditions,
-  criticality: k.dispensable(
+  criticality: k.ignoreIfInvalid(
     k.choice(
       ['external', 'internal', 'policy', 'info'],
       '`external` and `internal` steps are not retried for a failed condition. `info` may fail.',
       { default: 'policy' },
     ),
   ),
-  continue_on_failure: k.flag('Dependents run even if this step fails or its `if` is false.'),
+  continue_on_failure: k.boolean('Dependents run even if this step fails or its `if` is false.'),
   timeout: k.duration('ms', 'The time limit for the step.'),
   env: environment,
   schema: {
@@ -117,35 +117,35 @@ export const commonKeys = k.shape({
     description: "The schema of the step's output: a name, a JSON Schema or a `.json` file.",
   },
   output_schema: { ...outputSchema, description: 'The older name of `schema`.' },
-  template: k.shape(
+  template: k.object(
     { content: k.liquid(), file: k.text() },
     { description: "A Liquid template that renders the step's output as Markdown.", 'x-short': 'content' },
   ),
   group: k.text('Steps with the same group share one comment.', { default: 'review' }),
   forEach: k.either(
-    k.either(k.flag(), k.text()),
-    k.shape({ items: k.anything('A list, or Liquid that gives one.'), itemVar: k.text() }),
+    k.either(k.boolean(), k.text()),
+    k.object({ items: k.anything('A list, or Liquid that gives one.'), itemVar: k.text() }),
     "With `true`, dependents run once for each item of this step's output. With a step name or `{items}`, this step itself runs once for each item.",
   ),
-  fanout: k.dispensable(
+  fanout: k.ignoreIfInvalid(
     k.choice(['map', 'reduce'], 'After a forEach step: run once for each item, or once for all.'),
   ),
-  reduce: k.flag('Short for `fanout: reduce`.'),
+  reduce: k.boolean('Short for `fanout: reduce`.'),
   max_parallelism: k.count('The maximum number of forEach items that run at the same time.', { minimum: 1 }),
   max_runs: k.count('How many times the step may run, per run and per forEach item. 0 means no limit.'),
-  on_init: k.shape(runKeys, {
+  on_init: k.object(runKeys, {
     description: 'What to run before the step. The results appear under `outputs`.',
     'x-short': 'run',
   }),
-  on_success: k.shape(hookKeys, { description: 'What to do after a success: run, jump.', 'x-short': 'run' }),
+  on_success: k.object(hookKeys, { description: 'What to do after a success: run, jump.', 'x-short': 'run' }),
   on_fail: failureHook,
-  on_finish: k.shape(hookKeys, {
+  on_finish: k.object(hookKeys, {
     description: 'For a forEach step: what to do after all items have finished.',
     'x-short': 'run',
   }),
   sandbox: k.text("The sandbox in which the step's commands run."),
   schedule: k.text('A cron expression. `visor serve` runs the step and its dependencies at those times.'),
-  ...k.inertKeys('focus', 'policy'),
+  ...k.noEffectKeys('focus', 'policy'),
 });
 
 export type CommonKeys = k.ValueOf<typeof commonKeys>;

@@ -10,13 +10,13 @@ export const transformKeys = {
 };
 
 export const workflowInputs = k.listOf(
-  k.shape(
+  k.object(
     {
       name: k.text(),
       description: k.text(),
       schema: k.dictionary('A JSON Schema.'),
       default: k.anything(),
-      required: k.flag('True unless there is a default.'),
+      required: k.boolean('True unless there is a default.'),
     },
     { required: ['name'], 'x-short': 'name' },
   ),
@@ -25,7 +25,7 @@ export const workflowInputs = k.listOf(
 );
 
 export const workflowOutputs = k.listOf(
-  k.shape(
+  k.object(
     {
       name: k.text(),
       description: k.text(),
@@ -39,25 +39,25 @@ export const workflowOutputs = k.listOf(
   { 'x-by-name': 'value' },
 );
 
-export const TRANSPORT_SPELLINGS = {
+export const TRANSPORT_SYNONYMS = {
   'x-synonyms': { 'streamable-http': 'http', streamable_http: 'http', streamable: 'http' },
 };
 
 export const headers = k.mapOf(k.liquid(), 'HTTP headers.');
 
-export const rateLimit = k.shape(
+export const rateLimit = k.object(
   {
     requests: k.count('How many requests may start in each period.', { minimum: 1 }),
     per: k.choice(['second', 'minute', 'hour'], undefined, { default: 'second' }),
     key: k.text('Rate limits with the same key share one quota.'),
     max_retries: k.count('The maximum number of retries after HTTP 429.', { default: 3 }),
-    backoff: k.dispensable(k.choice(['exponential', 'fixed'], undefined, { default: 'exponential' })),
+    backoff: k.ignoreIfInvalid(k.choice(['exponential', 'fixed'], undefined, { default: 'exponential' })),
     initial_delay_ms: k.duration('ms', 'The wait before the first retry.', { default: 1000 }),
   },
   { description: 'Limits the rate of requests, and retries after HTTP 429.' },
 );
 
-export const httpAuth = k.shape(
+export const httpAuth = k.object(
   {
     type: k.choice(['oauth2_client_credentials', 'bearer']),
     token: k.text('The token for `bearer`.'),
@@ -79,10 +79,10 @@ const apiKeys = {
   securitySchemeName: k.text('Which scheme `apiKey` is for.'),
   securityCredentials: k.mapOf(k.text(), 'Credentials by scheme. Basic is `user:password`.'),
   requestTimeoutMs: k.duration('ms', 'The time limit for one request.', { default: 30_000 }),
-  disableXMcp: k.flag('Leaves out the `X-MCP: 1` header.'),
+  disableXMcp: k.boolean('Leaves out the `X-MCP: 1` header.'),
 };
 
-export const toolDefinition = k.shape({
+export const toolDefinition = k.object({
   type: k.choice(['command', 'api', 'http_client', 'workflow'], undefined, { default: 'command' }),
   name: k.text('The name of the tool. Defaults to its key under `tools`.'),
   description: k.text('What the tool does. Models see this text.'),
@@ -93,7 +93,7 @@ export const toolDefinition = k.shape({
   stdin: k.liquid('For `command`: the standard input.'),
   cwd: k.liquid('For `command`: the working directory.'),
   env: environment,
-  parseJson: k.flag('For `command`: parses the standard output as JSON.', { default: false }),
+  parseJson: k.boolean('For `command`: parses the standard output as JSON.', { default: false }),
   spec: { ...document, description: 'For `api`: an OpenAPI document, or its path or URL.' },
   overlays: k.oneOrMany(document, 'For `api`: overlays that change the OpenAPI document.'),
   whitelist: { ...globs, description: 'For `api`: the operations to keep, by id or `METHOD:/path`.' },
@@ -118,13 +118,13 @@ export const toolDefinition = k.shape({
   outputSchema: k.noEffect(),
 });
 
-export const toolServer = k.shape({
+export const toolServer = k.object({
   description: k.text("Models see this text before the description of each of the server's tools."),
   command: k.text('Starts an MCP server on stdio.'),
   args: k.listOf(k.text()),
   env: environment,
   url: k.text('The URL of a remote MCP server.'),
-  transport: k.choice(['stdio', 'sse', 'http'], undefined, TRANSPORT_SPELLINGS),
+  transport: k.choice(['stdio', 'sse', 'http'], undefined, TRANSPORT_SYNONYMS),
   headers,
   timeout: k.duration('ms', 'The time limit for starting the server, and for each call.', {
     default: 60_000,
@@ -147,7 +147,7 @@ export const toolServer = k.shape({
 export const toolServers = k.mapOf(toolServer, 'Sources of tools, by name.');
 
 export const toolReferences = k.listOf(
-  k.either(k.text(), k.shape({ workflow: k.text(), args: k.dictionary(), name: k.text() })),
+  k.either(k.text(), k.object({ workflow: k.text(), args: k.dictionary(), name: k.text() })),
   'Names from `tools`, workflow ids, or `{workflow, args}`.',
 );
 

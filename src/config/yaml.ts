@@ -17,8 +17,8 @@ import {
 import type { Position, SourceFile } from '../lib/domain/problem.js';
 import { plural } from '../lib/util/text.js';
 import { isDictionary, toList, type Dictionary } from '../lib/util/values.js';
-import { copyTree, entriesInOrder, memberOf, setMember } from './positions.js';
-import { refusal } from './problems.js';
+import { copyWithPositions, entriesInOrder, memberPosition, setMember } from './positions.js';
+import { configError } from './problems.js';
 
 /** Returns plain data. The functions of positions.ts tell where each member was written. */
 export function parseYaml(source: SourceFile): unknown {
@@ -26,9 +26,13 @@ export function parseYaml(source: SourceFile): unknown {
   const anchors = new Map<string, unknown>();
 
   function convert(node: unknown): unknown {
-    if (isAlias(node)) return copyTree(anchors.get(node.source));
+    if (isAlias(node)) return copyWithPositions(anchors.get(node.source));
     if (isScalar(node) && typeof node.value === 'string' && node.value.includes('\ufffd')) {
-      throw refusal(positionOf(node), 'This text has bytes that are not UTF-8.', 'Save the file as UTF-8.');
+      throw configError(
+        positionOf(node),
+        'This text has bytes that are not UTF-8.',
+        'Save the file as UTF-8.',
+      );
     }
     const value = isMap(node) ? convertMap(node) : isSeq(node) ? convertList(node.items) : scalarOf(node);
     if (isNode(node) && node.anchor) anchors.set(node.anchor, value);
@@ -49,7 +53,7 @@ export function parseYaml(source: SourceFile): unknown {
     for (const pair of node.items) {
       const member = { key: positionOf(pair.key), value: positionOf(pair.value ?? pair.key) };
       if (isMap(pair.key)) {
-        throw refusal(
+        throw configError(
           positionOf(node),
           'YAML reads an unquoted "{{" as a mapping.',
           'Put the template in quotes.',
@@ -60,15 +64,16 @@ export function parseYaml(source: SourceFile): unknown {
       const key = String(isScalar(pair.key) ? pair.key.source : name);
       if (key === '<<') {
         for (const base of toList(convert(pair.value))) {
-          if (!isDictionary(base)) throw refusal(member.value, '`<<` takes a mapping or a list of mappings.');
+          if (!isDictionary(base))
+            throw configError(member.value, '`<<` takes a mapping or a list of mappings.');
           for (const [other, value] of entriesInOrder(base)) {
-            if (!Object.hasOwn(map, other)) setMember(map, other, value, memberOf(base, other));
+            if (!Object.hasOwn(map, other)) setMember(map, other, value, memberPosition(base, other));
           }
         }
         continue;
       }
       if (written.has(key))
-        throw refusal(member.key, `"${key}" is set twice.`, 'Remove or rename one of the two.');
+        throw configError(member.key, `"${key}" is set twice.`, 'Remove or rename one of the two.');
       written.add(key);
       setMember(map, key, convert(pair.value), member);
     }
@@ -110,7 +115,7 @@ function parseDocument(source: SourceFile): unknown {
   const [error] = document?.errors ?? [];
   if (error) {
     const [start, end] = error.pos;
-    throw refusal(
+    throw configError(
       { source, start, end },
       `Not valid YAML: ${error.message}.`,
       pasteHint(source.text, error.pos) ?? SYNTAX_HINTS[error.code],
@@ -119,7 +124,7 @@ function parseDocument(source: SourceFile): unknown {
   if (second) {
     const [start, end] = second.range;
     const hint = 'Remove the `---` line, or split the file.';
-    throw refusal({ source, start, end }, 'Not valid YAML: it holds more than one document.', hint);
+    throw configError({ source, start, end }, 'Not valid YAML: it holds more than one document.', hint);
   }
   checkExpandedSize(source, document?.contents);
   return document?.contents;
@@ -139,7 +144,7 @@ function* readTokens(source: SourceFile): Generator<CST.Token> {
     if (parser.stack.length > MAX_NESTING + 2) throw tooDeepError(here());
     if (++count > MAX_TOKENS) {
       const message = `The file has more than ${plural(MAX_TOKENS, 'YAML token')}.`;
-      throw refusal(here(), message, 'Split it, or move its data into files that steps read.');
+      throw configError(here(), message, 'Split it, or move its data into files that steps read.');
     }
   }
   yield* parser.end();
@@ -150,7 +155,7 @@ export const MAX_NESTING = 100;
 const MAX_ALIASED = { values: 1_000_000, characters: 100_000_000 };
 
 export const tooDeepError = (at: Position | undefined): Error =>
-  refusal(
+  configError(
     at,
     `Lists and mappings nest more than ${MAX_NESTING} levels deep.`,
     'Flatten the value, or look for brackets that are never closed.',
@@ -176,16 +181,16 @@ function checkExpandedSize(source: SourceFile, root: unknown): void {
     const size = anchors.get(name);
     if (!size) {
       const hint = 'Define the anchor before its alias. Put a glob such as *.ts in quotes.';
-      throw refusal(at, `No anchor is named "${name}".`, hint);
+      throw configError(at, `No anchor is named "${name}".`, hint);
     }
     if (size === 'open') {
-      throw refusal(at, `The alias *${name} lies inside its own anchor.`, 'Move it out, or remove it.');
+      throw configError(at, `The alias *${name} lies inside its own anchor.`, 'Move it out, or remove it.');
     }
     for (const unit of ['values', 'characters'] as const) {
       aliased[unit] += size[unit];
       if (aliased[unit] <= MAX_ALIASED[unit]) continue;
       const message = `Aliases expand to more than ${MAX_ALIASED[unit].toLocaleString('en-US')} ${unit}.`;
-      throw refusal(at, message, 'Use fewer aliases inside anchors, or smaller anchors.');
+      throw configError(at, message, 'Use fewer aliases inside anchors, or smaller anchors.');
     }
     return size;
   }

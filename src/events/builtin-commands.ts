@@ -1,28 +1,28 @@
 /** The commands that Visor answers itself, whatever steps the config has. */
 import { join } from 'node:path';
-import { run, type RunOptions } from '../workflow/runner/run.js';
 import type { Config } from '../config/config.js';
-import { BUNDLED } from '../config/project.js';
-import { threadNumber, type Context } from '../lib/domain/context.js';
-import type { Learning } from '../lib/domain/surroundings.js';
-import { NO_USAGE, totalTokens, type Usage } from '../lib/domain/usage.js';
-import { isDictionary, toList, type Dictionary } from '../lib/util/values.js';
+import { DEFAULTS_DIR } from '../config/project.js';
 import { hasWriteAccess, helpText, statusText, type BuiltinCommand } from '../github/commands.js';
-import { commentsOn } from '../github/comments.js';
-import { pullTemplate, writeDescription } from '../github/description.js';
-import { explainWrite } from '../github/errors.js';
-import { storeLearning } from '../github/learnings.js';
-import { createPublishTarget, type PublishTarget } from '../github/publish-target.js';
-import { acknowledge } from '../github/reactions.js';
-import { codeSpan, linkTo, safeInline, safeMarkdown, cutMarkdown } from '../lib/markdown/markdown.js';
-import { parseLearning } from '../review/input/learnings.js';
-import type { Services } from '../workflow/services.js';
-import type { Job } from './job.js';
-import { idMarker, MAX_BODY_CHARS, threadName } from '../github/comment-format.js';
 import { postReply } from '../github/comment-api.js';
+import { pullTemplate, writeDescription } from '../github/description.js';
+import { describeWriteError } from '../github/errors.js';
+import { storeLearning } from '../github/learnings.js';
+import { idMarker, MAX_BODY_CHARS, threadName } from '../github/publish/comment-format.js';
+import { commentsOn } from '../github/publish/comments.js';
+import { acknowledge } from '../github/publish/reactions.js';
+import { createPublishTarget, type PublishTarget } from '../github/publish/target.js';
+import { threadNumber, type Context } from '../lib/domain/context.js';
+import type { Learning } from '../lib/domain/lookups.js';
+import { NO_USAGE, totalTokens, type Usage } from '../lib/domain/usage.js';
+import { codeSpan, cutMarkdown, linkTo, safeInline, safeMarkdown } from '../lib/markdown/markdown.js';
+import { isDictionary, toList, type Dictionary } from '../lib/util/values.js';
+import { parseLearning } from '../review/input/learnings.js';
+import { run, type RunOptions } from '../workflow/runner/run.js';
+import type { Services } from '../workflow/services.js';
+import type { EventJob } from './job.js';
 
 export interface CommandRequest {
-  job: Job;
+  job: EventJob;
   config: Config;
   /** Without the pull request's files. */
   context: Context;
@@ -53,7 +53,7 @@ export async function runBuiltinCommand(command: BuiltinCommand, scene: CommandR
     onUsage: (usage) => (tokens += totalTokens(usage)),
   }).catch((error: unknown) => {
     const reason = secrets.mask(
-      explainWrite(error, command.kind === 'describe' ? 'pull-requests' : 'issues'),
+      describeWriteError(error, command.kind === 'describe' ? 'pull-requests' : 'issues'),
     );
     log.warn(`Could not ${command.kind}: ${reason}`);
     isDone = false;
@@ -89,7 +89,7 @@ async function askModel(
   { comments, ...given }: Pick<RunOptions, 'inputs' | 'codeContext'> & Pick<Context, 'comments'>,
 ): Promise<Dictionary> {
   const { context, services, options } = await prepare();
-  const tasks = await services.load(join(BUNDLED, 'tasks.yaml'));
+  const tasks = await services.load(join(DEFAULTS_DIR, 'tasks.yaml'));
   const { ai_provider, ai_model, env, limits, review, telemetry } = config.settings;
   const { steps } = await run(
     { ...tasks, settings: { ...tasks.settings, ai_provider, ai_model, env, limits, review, telemetry } },
@@ -155,7 +155,7 @@ async function store({ job, context }: CommandRequest, given: Learning): Promise
 
 /** Answers the comment that started the job. `text` is Markdown that is already safe. */
 export async function reply(
-  { client, inputs, log, secrets }: Job,
+  { client, inputs, log, secrets }: EventJob,
   context: Context,
   text: string,
 ): Promise<void> {
@@ -164,6 +164,6 @@ export async function reply(
   const marker = idMarker('dynamic', threadName(client.repo, threadNumber(context) ?? 0));
   const body = `${marker}\n${cutMarkdown(masked, MAX_BODY_CHARS - marker.length - 1)}`;
   await postReply(client, context, body).catch((error: unknown) =>
-    log.warn(`Could not reply: ${explainWrite(error, context.pr ? 'pull-requests' : 'issues')}.`),
+    log.warn(`Could not reply: ${describeWriteError(error, context.pr ? 'pull-requests' : 'issues')}.`),
   );
 }

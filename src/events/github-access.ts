@@ -1,9 +1,9 @@
 /** Gives steps their access to GitHub: the thread to write to, and a token for child processes. */
-import { threadNumber } from '../lib/domain/context.js';
-import type { Env } from '../lib/util/values.js';
 import type { Client } from '../github/client.js';
 import { childCredentials } from '../github/credentials.js';
-import type { WritePolicy } from '../github/thread.js';
+import type { WritePolicy } from '../github/thread-writer.js';
+import { threadNumber } from '../lib/domain/context.js';
+import type { Env } from '../lib/util/values.js';
 import type { Services } from '../workflow/services.js';
 
 export interface AccessOptions {
@@ -16,7 +16,7 @@ export interface AccessOptions {
   policy?: WritePolicy;
 }
 
-export function githubAccess({
+export function createGitHubAccess({
   client,
   token,
   serverUrl,
@@ -26,9 +26,9 @@ export function githubAccess({
   return {
     async thread(context) {
       const number = threadNumber(context);
-      const { createThreadWriter: threadOn, WriteRefused } = await import('../github/thread.js');
+      const { createThreadWriter, WriteRefused } = await import('../github/thread-writer.js');
       if (policy?.noLabels && policy.noComments) throw new WriteRefused(policy.noLabels);
-      return number && context.repository ? threadOn(await client(), number, policy) : undefined;
+      return number && context.repository ? createThreadWriter(await client(), number, policy) : undefined;
     },
     async childEnv() {
       const current = await token();

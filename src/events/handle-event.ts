@@ -2,21 +2,21 @@
  * The main path, from a GitHub event to the published review. The Action and the server start at `handleEvent`;
  * `visor review --pr` and `visor test` join at `runAndPublish`.
  */
-import { allowedRemotes, configLoader } from '../config/load.js';
-import { createServices } from './services.js';
-import { plan, type RunOptions, run } from '../workflow/runner/run.js';
-import { type Context, threadNumber } from '../lib/domain/context.js';
-import { once } from '../lib/util/values.js';
-import { eventFor } from '../github/payloads.js';
-import type { Services } from '../workflow/services.js';
-import type { Job, PublishedRun } from './job.js';
-import { readRequest, reasonToIgnore, runOptions } from './request.js';
-import { findTarget } from './target.js';
 import type { Config } from '../config/config.js';
+import { createConfigLoader, parseAllowedRemotes } from '../config/load.js';
 import type { Client } from '../github/client.js';
-import { openPublisher, type PublishOptions } from '../github/publisher.js';
+import { eventFor } from '../github/payloads.js';
+import { openPublisher, type PublishOptions } from '../github/publish/publisher.js';
+import { threadNumber, type Context } from '../lib/domain/context.js';
+import { once } from '../lib/util/values.js';
 import { maskResult } from '../review/report/masking.js';
-import { summarize } from '../review/verdict/verdict.js';
+import { decideReview } from '../review/verdict/verdict.js';
+import { plan, run, type RunOptions } from '../workflow/runner/run.js';
+import type { Services } from '../workflow/services.js';
+import type { EventJob, PublishedRun } from './job.js';
+import { readRequest, reasonToIgnore, runOptions } from './request.js';
+import { createServices } from './services.js';
+import { findTarget } from './target.js';
 
 export type EventOutcome =
   | ({ kind: 'reviewed' } & PublishedRun)
@@ -25,7 +25,7 @@ export type EventOutcome =
 
 const ignored = (reason: string): EventOutcome => ({ kind: 'ignored', reason });
 
-export async function handleEvent(job: Job): Promise<EventOutcome> {
+export async function handleEvent(job: EventJob): Promise<EventOutcome> {
   const { client, inputs, env, runUrl, log, server } = job;
 
   // 1. Read the event.
@@ -40,8 +40,8 @@ export async function handleEvent(job: Job): Promise<EventOutcome> {
   // 2. Load the config from the trusted revision, and see what it says about this event.
   const load =
     server?.services.load ??
-    configLoader(
-      { project: target.project, allowedRemotes: allowedRemotes(env, inputs.allowedRemotePatterns) },
+    createConfigLoader(
+      { project: target.project, allowedRemotes: parseAllowedRemotes(env, inputs.allowedRemotePatterns) },
       log,
     );
   const config = server?.config ?? (await load(inputs.configPath));
@@ -56,8 +56,8 @@ export async function handleEvent(job: Job): Promise<EventOutcome> {
     return { context: { ...context, fullReview: command?.kind === 'run' }, services, options };
   });
   if (command && command.kind !== 'run') {
-    const { runBuiltinCommand: runErrand } = await import('./builtin-commands.js');
-    const tokens = await runErrand(command, { job, config, context: target.context, prepare });
+    const { runBuiltinCommand } = await import('./builtin-commands.js');
+    const tokens = await runBuiltinCommand(command, { job, config, context: target.context, prepare });
     return { kind: 'command', name: command.kind, tokens };
   }
   const { context, services, options } = await prepare();
@@ -68,8 +68,8 @@ export async function handleEvent(job: Job): Promise<EventOutcome> {
     return ignored(`no step runs on ${event}`);
   }
   if (event === 'schedule') {
-    const { runScheduled: respondOnSchedule } = await import('./scheduled-run.js');
-    return { kind: 'reviewed', ...(await respondOnSchedule(job, config, context, services, options)) };
+    const { runScheduled } = await import('./scheduled-run.js');
+    return { kind: 'reviewed', ...(await runScheduled(job, config, context, services, options)) };
   }
 
   const writes = !inputs.dryRun;
@@ -116,7 +116,7 @@ export async function runAndPublish(
   const result = maskResult(unmasked, secrets.mask);
 
   // 5. Decide the verdict.
-  const review = summarize(result);
+  const review = decideReview(result);
 
   // 6. Publish.
   return { result, unmasked, review, published: await publisher?.finish(result) };

@@ -1,20 +1,20 @@
-import type { Published } from '../github/publisher.js';
-import type { Review } from '../review/verdict/verdict.js';
-import type { RunResult } from '../lib/domain/result.js';
-import type { Clock } from '../lib/util/clock.js';
-import type { RunOptions } from '../workflow/runner/run.js';
 import type { Config } from '../config/config.js';
-import type { Repository } from '../lib/domain/context.js';
-import type { Log } from '../lib/util/log.js';
-import type { Env } from '../lib/util/values.js';
 import type { Client } from '../github/client.js';
 import type { Payload } from '../github/payloads.js';
+import type { Published } from '../github/publish/publisher.js';
+import type { Repository } from '../lib/domain/context.js';
+import type { RunResult } from '../lib/domain/result.js';
 import type { Git } from '../lib/git/git.js';
 import type { Secrets } from '../lib/os/secrets.js';
+import type { Clock } from '../lib/util/clock.js';
+import type { Log } from '../lib/util/log.js';
+import type { Env } from '../lib/util/values.js';
+import type { Review } from '../review/verdict/verdict.js';
+import type { RunOptions } from '../workflow/runner/run.js';
 import type { Services } from '../workflow/services.js';
 
 /** One GitHub event, and all that is needed to answer it. The Action makes one, and a server one for each delivery. */
-export interface Job {
+export interface EventJob {
   log: Log;
   secrets: Secrets;
   inputs: JobInputs;
@@ -30,7 +30,7 @@ export interface Job {
   signal: AbortSignal;
   clock: Clock;
   /** Time may have passed since the event, so the payload may be out of date. */
-  isLate: boolean;
+  mayBeStale: boolean;
   store?: Services['store'];
   server?: ServerJob;
 }

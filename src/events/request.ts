@@ -1,21 +1,24 @@
 /** What the event and the inputs ask Visor to do. */
-import { painter } from '../review/report/terminal-text.js';
-import { stepRow } from '../review/report/terminal.js';
-import type { RunOptions } from '../workflow/runner/run.js';
-import { chooseFrom } from '../config/problems.js';
 import type { Config } from '../config/config.js';
+import { chooseFrom } from '../config/problems.js';
+import { mayCommand, parseCommand, type Command } from '../github/commands.js';
+import { MEMORY_LABEL } from '../github/learnings.js';
+import { isBot, toLabelNames } from '../github/payloads.js';
+import { AUDIT_LABEL } from '../github/publish/audit-issue.js';
+import { ID_PREFIX } from '../github/publish/comment-format.js';
 import type { Context } from '../lib/domain/context.js';
 import { UserError } from '../lib/domain/problem.js';
 import { unique } from '../lib/util/values.js';
-import { AUDIT_LABEL } from '../github/audit-issue.js';
-import { mayCommand, parseCommand, type Command } from '../github/commands.js';
-import { ID_PREFIX } from '../github/comment-format.js';
-import { MEMORY_LABEL } from '../github/learnings.js';
-import { isBot, toLabelNames } from '../github/payloads.js';
-import type { Job } from './job.js';
+import { painter } from '../review/report/terminal-text.js';
+import { stepRow } from '../review/report/terminal.js';
+import type { RunOptions } from '../workflow/runner/run.js';
+import type { EventJob } from './job.js';
 
 /** Why nothing runs, as far as the event alone tells. */
-export function reasonToIgnore({ payload, inputs }: Pick<Job, 'payload' | 'inputs'>): string | undefined {
+export function reasonToIgnore({
+  payload,
+  inputs,
+}: Pick<EventJob, 'payload' | 'inputs'>): string | undefined {
   const { comment, issue, pull_request: pull } = payload;
   if (
     issue &&
@@ -34,7 +37,7 @@ export function reasonToIgnore({ payload, inputs }: Pick<Job, 'payload' | 'input
 }
 
 export async function readRequest(
-  job: Job,
+  job: EventJob,
   config: Config,
   context: Context,
 ): Promise<{ ignored: string } | { command?: Command }> {
@@ -54,7 +57,7 @@ export async function readRequest(
 }
 
 export function runOptions(
-  { inputs, server, log }: Job,
+  { inputs, server, log }: EventJob,
   config: Config,
   context: Context,
   command: Command | undefined,

@@ -1,25 +1,24 @@
 /** Scheduled runs: an audit of the repository, one shard of it, or the merge of the shards. */
-import { auditContext, audits, readShards } from './audit-run.js';
-import type { PublishedRun } from './job.js';
-import { plan, run, type RunOptions } from '../workflow/runner/run.js';
 import type { Config } from '../config/config.js';
+import { publishAudit } from '../github/publish/audit-issue.js';
+import { createPublishTarget, tryWrite } from '../github/publish/target.js';
 import type { Context } from '../lib/domain/context.js';
 import type { Execution, RunResult } from '../lib/domain/result.js';
 import { valueAt } from '../lib/util/values.js';
-import { publishAudit } from '../github/audit-issue.js';
-import { tryWrite, createPublishTarget } from '../github/publish-target.js';
-import { maskResult } from '../review/report/masking.js';
 import { parseShard } from '../review/audit/audit.js';
-import { summarize } from '../review/verdict/verdict.js';
+import { maskResult } from '../review/report/masking.js';
+import { decideReview } from '../review/verdict/verdict.js';
+import { plan, run, type RunOptions } from '../workflow/runner/run.js';
 import type { Services } from '../workflow/services.js';
-import type { Job } from './job.js';
+import { auditContext, isAuditStep, readShards } from './audit-context.js';
+import type { EventJob, PublishedRun } from './job.js';
 
 /** An empty list of findings counts too, so that the issue is closed when the last finding is gone. */
 const listsFindings = ({ issues, output }: Execution): boolean =>
   issues.some(({ kind }) => kind === 'finding') || Array.isArray(valueAt(output, 'issues'));
 
 export async function runScheduled(
-  job: Job,
+  job: EventJob,
   config: Config,
   start: Context,
   services: Services,
@@ -36,7 +35,7 @@ export async function runScheduled(
 
   const shard = inputs.shard === undefined ? undefined : parseShard(inputs.shard);
   const { queued } = plan(config, start, options);
-  const isAudit = shard !== undefined || queued.some(audits);
+  const isAudit = shard !== undefined || queued.some(isAuditStep);
   // Other scheduled work sees the files too, but only if that takes no API requests, and not in prompts.
   const context =
     isAudit || git || queued.some(({ type }) => type === 'workflow')
@@ -49,24 +48,24 @@ export async function runScheduled(
 }
 
 async function updateAuditIssue(
-  { client, inputs, payload, log, secrets, runUrl }: Job,
+  { client, inputs, payload, log, secrets, runUrl }: EventJob,
   config: Config,
   unmasked: RunResult,
   keepsIssue: boolean,
 ): Promise<PublishedRun> {
   const result = maskResult(unmasked, secrets.mask);
-  const review = summarize(result);
+  const review = decideReview(result);
   const isOff = inputs.dryRun || !inputs.comments || config.settings.output?.pr_comment?.enabled === false;
   if (!keepsIssue || isOff || result.stopped === 'cancelled') return { result, unmasked, review };
 
-  const outlet = createPublishTarget({ client, config, context: result.context, number: 0, runUrl, log });
-  const reviewUrl = await tryWrite(outlet, 'update the audit issue', 'issues', () =>
-    publishAudit(outlet, result, review, payload.repository?.private),
+  const target = createPublishTarget({ client, config, context: result.context, number: 0, runUrl, log });
+  const reviewUrl = await tryWrite(target, 'update the audit issue', 'issues', () =>
+    publishAudit(target, result, review, payload.repository?.private),
   );
   return {
     result,
     unmasked,
     review,
-    published: { reviewUrl, checkRunUrls: [], failed: outlet.failed, hasApiError: outlet.hasApiError },
+    published: { reviewUrl, checkRunUrls: [], failed: target.failed, hasApiError: target.hasApiError },
   };
 }

@@ -1,29 +1,29 @@
 /** The services that steps get when a GitHub event starts the run. */
-import { githubKnowledge } from '../github/knowledge.js';
-import type { WritePolicy } from '../github/thread.js';
+import { githubLookups } from '../github/lookups.js';
+import type { WritePolicy } from '../github/thread-writer.js';
 import type { Context } from '../lib/domain/context.js';
 import { once } from '../lib/util/values.js';
 import type { Services } from '../workflow/services.js';
-import { githubAccess } from './github-access.js';
-import type { Job } from './job.js';
+import { createGitHubAccess } from './github-access.js';
+import type { EventJob } from './job.js';
 import type { EventTarget } from './target.js';
 
 export async function createServices(
-  job: Job,
+  job: EventJob,
   target: EventTarget,
   load: Services['load'],
 ): Promise<{ context: Context; services: Services }> {
   const { client, env, signal, clock, repository, workspace, log, secrets, store } = job;
   const { project, base } = target;
   const { context, head } = await target.fetchChange();
-  const github = githubAccess({
+  const github = createGitHubAccess({
     client: async () => client,
     token: client.token,
     serverUrl: repository.serverUrl,
     env,
     policy: writePolicy(job),
   });
-  const knowledge = githubKnowledge(client, context);
+  const knowledge = githubLookups(client, context);
   const services = {
     project,
     load,
@@ -43,7 +43,7 @@ export async function createServices(
   return { context, services };
 }
 
-function writePolicy({ inputs, log }: Job): WritePolicy {
+function writePolicy({ inputs, log }: EventJob): WritePolicy {
   const refusal = (isOn: boolean, name: string): string | undefined =>
     inputs.dryRun ? '`dry-run` is true' : isOn ? undefined : `\`${name}\` is false`;
   let first = '';

@@ -1,16 +1,16 @@
 /** Finds what an event is about, and picks the trusted revision to load the config from. */
-import { findPullOfRun, getPull } from '../github/pulls.js';
-import { type Project, diskProject, treeProject } from '../config/project.js';
-import type { Context, EventName } from '../lib/domain/context.js';
-import type { Tree } from '../lib/domain/tree.js';
-import { once } from '../lib/util/values.js';
+import { existsSync, readdirSync } from 'node:fs';
+import { diskProject, treeProject, type Project } from '../config/project.js';
+import { readCommentThread } from '../github/comment-thread.js';
 import { isFork, toContext, toPullRequest, type RawPull } from '../github/payloads.js';
 import { pullFiles } from '../github/pull-files.js';
+import { findPullOfRun, getPull } from '../github/pulls.js';
 import { treeAt } from '../github/remote-tree.js';
-import { readCommentThread } from '../github/comment-thread.js';
+import type { Context, EventName } from '../lib/domain/context.js';
+import type { Tree } from '../lib/domain/tree.js';
 import { workingTree } from '../lib/git/trees.js';
-import type { Job } from './job.js';
-import { existsSync, readdirSync } from 'node:fs';
+import { once } from '../lib/util/values.js';
+import type { EventJob } from './job.js';
 
 export interface EventTarget {
   /** Without the pull request's files. */
@@ -22,7 +22,7 @@ export interface EventTarget {
 }
 
 /** Resolves to the reason instead, when the event is about no commit that is still to be reviewed. */
-export async function findTarget(job: Job, event: EventName): Promise<EventTarget | string> {
+export async function findTarget(job: EventJob, event: EventName): Promise<EventTarget | string> {
   const { client, git, env, eventName } = job;
   const isFollowUp = eventName === 'workflow_run' && event !== 'schedule';
   const payload = isFollowUp
@@ -48,7 +48,7 @@ export async function findTarget(job: Job, event: EventName): Promise<EventTarge
     context.comment.thread = await readCommentThread(client, number, comment);
   }
   // A pull request that was just opened is as its payload says, which spares a request.
-  const fresh = event === 'pr_opened' && !job.isLate ? payload.pull_request : undefined;
+  const fresh = event === 'pr_opened' && !job.mayBeStale ? payload.pull_request : undefined;
   const current = fresh ?? (await currentPull(job, number));
   const raw = comment ? current : (payload.pull_request ?? current);
   if (current.head?.sha && current.head.sha !== raw.head?.sha)
@@ -83,7 +83,7 @@ export async function findTarget(job: Job, event: EventName): Promise<EventTarge
 }
 
 /** Right after a push, the API can still give the commit before it. */
-async function currentPull({ client, payload, clock }: Job, number: number): Promise<RawPull> {
+async function currentPull({ client, payload, clock }: EventJob, number: number): Promise<RawPull> {
   for (let attempt = 0; ; attempt++) {
     const data = await getPull(client, number);
     const isBehind = data.head?.sha === payload.before && payload.before !== payload.pull_request?.head?.sha;
@@ -95,7 +95,7 @@ async function currentPull({ client, payload, clock }: Job, number: number): Pro
 /** These run with secrets and a token that can write, whoever wrote the pull request. */
 const PRIVILEGED = ['pull_request_target', 'issue_comment', 'pull_request_review_comment', 'workflow_run'];
 
-export const hasCheckout = ({ workspace, server }: Job): boolean =>
+export const hasCheckout = ({ workspace, server }: EventJob): boolean =>
   !server && existsSync(workspace) && readdirSync(workspace).length > 0;
 
 export interface Versions {
@@ -105,7 +105,7 @@ export interface Versions {
   change?: () => Promise<{ head: Tree; paths: Set<string> }>;
 }
 
-export function trustedProject(job: Job, { base, change }: Versions): Project {
+export function trustedProject(job: EventJob, { base, change }: Versions): Project {
   const { eventName, workspace } = job;
   if (job.server) return job.server.services.project;
   if (PRIVILEGED.includes(eventName)) return treeProject(workspace, base);

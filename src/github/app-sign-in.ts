@@ -4,8 +4,8 @@ import type { Repository } from '../lib/domain/context.js';
 import { UserError } from '../lib/domain/problem.js';
 import { once } from '../lib/util/values.js';
 import type { Credentials } from './credentials.js';
-import { explain, isOutage, statusOf } from './errors.js';
-import { pacedOctokit, DEFAULT_RETRIES, type Connection } from './octokit.js';
+import { describeError, isOutage, statusOf } from './errors.js';
+import { createOctokit, DEFAULT_RETRIES, type Connection } from './octokit.js';
 
 /** A token is renewed this long before it expires, so that a child process has time to use it. */
 const RENEW_BEFORE_MS = 15 * 60_000;
@@ -16,7 +16,7 @@ export interface InstallationToken {
 }
 
 /** Tokens by installation id. A server shares this cache between runs. */
-export type SignIns = Map<number, Promise<InstallationToken>>;
+export type InstallationTokens = Map<number, Promise<InstallationToken>>;
 
 export interface App {
   /** A token that is valid now, and differs from the `refused` token. */
@@ -28,10 +28,10 @@ export function openApp(
   { appId, privateKey, installationId }: Extract<Credentials, { kind: 'app' }>,
   repository: Repository,
   connection: Connection,
-  signIns: SignIns = new Map(),
+  installationTokens: InstallationTokens = new Map(),
 ): App {
   const auth = once(async () => (await import('@octokit/auth-app')).createAppAuth({ appId, privateKey }));
-  const { apps } = pacedOctokit(connection, DEFAULT_RETRIES, async (send) => {
+  const { apps } = createOctokit(connection, DEFAULT_RETRIES, async (send) => {
     const sign = await auth();
     return send(`Bearer ${(await sign({ type: 'app' })).token}`);
   });
@@ -42,7 +42,7 @@ export function openApp(
         ? `Install the App on ${repository.owner}/${repository.name}, or check its installation id.`
         : "Check that the App's id and private key belong together.";
     throw Object.assign(
-      new UserError(`Could not sign in as GitHub App ${appId}: ${explain(error)}. ${remedy}`),
+      new UserError(`Could not sign in as GitHub App ${appId}: ${describeError(error)}. ${remedy}`),
       { status: 401 },
     );
   };
@@ -57,13 +57,13 @@ export function openApp(
   return {
     async token(refused) {
       const id = await installation();
-      const known = signIns.get(id);
+      const known = installationTokens.get(id);
       const last = await known?.catch(() => undefined);
       if (last && last.token !== refused && Date.now() < last.renewAt) return last.token;
       // Another request may have begun the renewal meanwhile.
-      const latest = signIns.get(id);
+      const latest = installationTokens.get(id);
       const renewal = latest && latest !== known ? latest : signIn(id);
-      signIns.set(id, renewal);
+      installationTokens.set(id, renewal);
       return (await renewal).token;
     },
     login: () =>

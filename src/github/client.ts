@@ -1,19 +1,25 @@
 import type { Octokit } from '@octokit/rest';
 import type { Repository } from '../lib/domain/context.js';
-import { once, valueAt } from '../lib/util/values.js';
 import type { Secrets } from '../lib/os/secrets.js';
-import { openApp, type SignIns } from './app-sign-in.js';
+import { once, valueAt } from '../lib/util/values.js';
+import { openApp, type InstallationTokens } from './app-sign-in.js';
 import type { Credentials } from './credentials.js';
 import { isTransient, isUnauthorized } from './errors.js';
-import { BEST_EFFORT, pacedOctokit, DEFAULT_RETRIES, type Authorize, type Connection } from './octokit.js';
-import { backOff } from './octokit.js';
+import {
+  backOff,
+  BEST_EFFORT,
+  createOctokit,
+  DEFAULT_RETRIES,
+  type Authorize,
+  type Connection,
+} from './octokit.js';
 
 export interface ClientOptions extends Connection {
   credentials: Credentials | undefined;
   repository: Repository;
   secrets: Secrets;
   /** Lets clients share an installation's token. */
-  signIns?: SignIns;
+  installationTokens?: InstallationTokens;
 }
 
 /** Access to GitHub's API, for one run on one repository. */
@@ -36,7 +42,9 @@ export function createClient(options: ClientOptions): Client {
   const retries = options.fetch ? 0 : DEFAULT_RETRIES.retries;
   const repo = { owner: repository.owner, repo: repository.name };
   const app =
-    credentials?.kind === 'app' ? openApp(credentials, repository, options, options.signIns) : undefined;
+    credentials?.kind === 'app'
+      ? openApp(credentials, repository, options, options.installationTokens)
+      : undefined;
   async function token(refused?: string): Promise<string | undefined> {
     if (credentials?.kind === 'token') return credentials.token;
     const issued = await app?.token(refused);
@@ -51,8 +59,8 @@ export function createClient(options: ClientOptions): Client {
       return send(`token ${await token(first)}`);
     });
   };
-  const octokit = pacedOctokit(options, { ...DEFAULT_RETRIES, retries }, authorize);
-  const hasty = pacedOctokit(options, BEST_EFFORT, authorize);
+  const octokit = createOctokit(options, { ...DEFAULT_RETRIES, retries }, authorize);
+  const bestEffortOctokit = createOctokit(options, BEST_EFFORT, authorize);
 
   async function graphql(query: string, variables: object = {}): Promise<unknown> {
     const { data } = await octokit.request({
@@ -94,5 +102,5 @@ export function createClient(options: ClientOptions): Client {
     }
   }
 
-  return { octokit, bestEffortOctokit: hasty, repo, graphql, token, login: once(login), createOnce };
+  return { octokit, bestEffortOctokit, repo, graphql, token, login: once(login), createOnce };
 }

@@ -1,12 +1,12 @@
 /** Slash commands: what a comment asks for, and whether its author may ask. */
-import { reachable, type Config, type Step } from '../config/config.js';
+import { reachableSteps, type Config, type Step } from '../config/config.js';
 import { changedFiles, type Context } from '../lib/domain/context.js';
 import { hasMinPermission } from '../lib/domain/permissions.js';
+import { codeSpan, plainText } from '../lib/markdown/markdown.js';
 import { plural } from '../lib/util/text.js';
 import { sum, toList, unique } from '../lib/util/values.js';
-import { codeSpan, plainText } from '../lib/markdown/markdown.js';
 import type { Client } from './client.js';
-import { isDenied, ignoreNotFound } from './errors.js';
+import { ignoreNotFound, isDenied } from './errors.js';
 
 /** A command that Visor answers itself, whatever steps the config has. `learn` is a reply in the thread of a finding. */
 export type BuiltinCommand =
@@ -32,7 +32,7 @@ export function parseCommand(body: string, { steps }: Config): Command | undefin
     return named.length > 0 ? { kind: 'run', steps: named.map(({ id }) => id), isReview: false } : undefined;
   // A step that only answers another command, or follows up on the answer, has nothing to add to a review.
   const answering = all.filter((step) => commandOf(step) && !named.includes(step) && !runsOnPush(step));
-  const answers = new Set([...answering, ...reachable(answering, (step) => step.children)]);
+  const answers = new Set([...answering, ...reachableSteps(answering, (step) => step.children)]);
   const reviewing = all.filter((step) => runsOnPush(step) || !answers.has(step));
   return { kind: 'run', steps: reviewing.map(({ id }) => id), isReview: true };
 }

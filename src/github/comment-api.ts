@@ -1,7 +1,7 @@
 /** Lists and posts comments and reviews. Lists have all pages, and a comment is posted at most once. */
 import type { RestEndpointMethodTypes as Rest } from '@octokit/rest';
-import type { Client } from './client.js';
 import { threadNumber, type Context } from '../lib/domain/context.js';
+import type { Client } from './client.js';
 
 export const listComments = (
   { octokit, repo }: Client,

@@ -1,11 +1,11 @@
 /** The inline thread that a comment was written in. */
 import type { CommentThread } from '../lib/domain/context.js';
 import type { Client } from './client.js';
-import { withoutMarkers } from './comment-format.js';
-import { startsFindingThread } from './finding-threads.js';
 import { listInlineComments } from './comment-api.js';
-import { onlyOurs } from './publish-target.js';
 import { toComment, type RawComment } from './payloads.js';
+import { withoutMarkers } from './publish/comment-format.js';
+import { onlyOurs } from './publish/target.js';
+import { startsFindingThread } from './publish/threads.js';
 
 export async function readCommentThread(
   client: Client,

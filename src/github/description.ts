@@ -1,9 +1,9 @@
 /** Reads the pull request template, and writes Visor's part of the description. */
 import type { Tree } from '../lib/domain/tree.js';
-import { decodeText } from '../lib/util/text.js';
 import { cutMarkdown, safeMarkdown } from '../lib/markdown/markdown.js';
+import { decodeText } from '../lib/util/text.js';
 import type { Client } from './client.js';
-import { escapeMarkers, MAX_BODY_CHARS } from './comment-format.js';
+import { escapeMarkers, MAX_BODY_CHARS } from './publish/comment-format.js';
 
 const START = '<!-- visor-description -->';
 const END = '<!-- /visor-description -->';

@@ -1,7 +1,7 @@
 /** Writes to a pull request with text that the caller supplies, for the MCP server. Reviews use the publisher. */
 import type { Client } from './client.js';
-import { listInlineComments } from './comment-api.js';
 import type { NewComment } from './comment-api.js';
+import { listInlineComments } from './comment-api.js';
 
 /** Without `line`, the comment is on the whole file. */
 interface LineOrFileComment {

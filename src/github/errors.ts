@@ -29,7 +29,7 @@ export const isOutage = (error: unknown): boolean => (statusOf(error) ?? 0) >= 5
 
 export const isUnauthorized = (error: unknown): boolean => statusOf(error) === 401;
 
-export function explain(error: unknown): string {
+export function describeError(error: unknown): string {
   const status = valueAt(error, 'response') ? statusOf(error) : undefined;
   const message = messageOf(error)
     .replace(/ - https?:\S+$/, '')
@@ -41,10 +41,10 @@ export function explain(error: unknown): string {
 }
 
 /** Names the permission that a refused write needs. */
-export const explainWrite = (error: unknown, permission: string): string =>
+export const describeWriteError = (error: unknown, permission: string): string =>
   isDenied(error)
-    ? `the token lacks the permission \`${permission}: write\` (${explain(error)})`
-    : explain(error);
+    ? `the token lacks the permission \`${permission}: write\` (${describeError(error)})`
+    : describeError(error);
 
 export const ignoreNotFound = (error: unknown): undefined => {
   if (statusOf(error) !== 404) throw error;

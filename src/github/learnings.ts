@@ -1,14 +1,13 @@
 /** Learnings live as comments on an issue labelled `visor-memory`, where people can read, edit and delete them. */
-import type { Learning } from '../lib/domain/surroundings.js';
-import { unique } from '../lib/util/values.js';
+import type { Learning } from '../lib/domain/lookups.js';
 import { codeSpan, linkTo, safeMarkdown } from '../lib/markdown/markdown.js';
+import { unique } from '../lib/util/values.js';
 import { parseLearning } from '../review/input/learnings.js';
 import type { Client } from './client.js';
 import { hasWriteAccess } from './commands.js';
-import { listComments } from './comment-api.js';
-import { onlyOurs } from './publish-target.js';
+import { listComments, postComment } from './comment-api.js';
 import { isBot, type RawIssue } from './payloads.js';
-import { postComment } from './comment-api.js';
+import { onlyOurs } from './publish/target.js';
 import { createIssue, issuesLabelled } from './repository.js';
 
 export const MEMORY_LABEL = 'visor-memory';

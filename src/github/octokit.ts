@@ -1,12 +1,12 @@
 /** An Octokit whose requests are signed, rate limited, retried and given a timeout. Octokit's throttling plugin
  * spaces every write by a second or more, and its retry plugin repeats creates that GitHub may have stored. */
-import type { Clock } from '../lib/util/clock.js';
 import { Octokit } from '@octokit/rest';
+import type { Clock } from '../lib/util/clock.js';
 import { withDeadline } from '../lib/util/deadline.js';
-import { logTo, type Log } from '../lib/util/log.js';
+import { createLog, type Log } from '../lib/util/log.js';
+import { Semaphore } from '../lib/util/semaphore.js';
 import { valueAt } from '../lib/util/values.js';
 import type { Endpoints } from './credentials.js';
-import { Slots } from '../lib/util/semaphore.js';
 import { headerOf, isRateLimit, isTimeout, isTransient } from './errors.js';
 
 interface RetryPolicy {
@@ -28,7 +28,7 @@ export interface Connection {
 /** Sends one request with the right `authorization` header. */
 export type Authorize = <T>(send: (header: string | undefined) => Promise<T>) => Promise<T>;
 
-export function pacedOctokit(
+export function createOctokit(
   connection: Connection,
   { retries, timeoutMs }: RetryPolicy,
   authorize: Authorize,
@@ -38,7 +38,7 @@ export function pacedOctokit(
   const octokit = new Octokit({
     baseUrl: endpoints.apiUrl,
     userAgent: 'visor',
-    log: logTo((_, message) => typeof message === 'string' && log.debug(message)),
+    log: createLog((_, message) => typeof message === 'string' && log.debug(message)),
     request: {
       fetch: (url: string, init: RequestInit) =>
         withDeadline(
@@ -95,7 +95,7 @@ export type RateLimiter = <T>(
 ) => Promise<T>;
 
 export function createRateLimiter(retries: number, log: Log, clock: Clock): RateLimiter {
-  const semaphores = { write: new Slots(1), read: new Slots(READS_AT_ONCE) };
+  const semaphores = { write: new Semaphore(1), read: new Semaphore(READS_AT_ONCE) };
   const writeTimes: number[] = [];
   /** Set when waiting for the rate limit did not help. Later requests then fail at once, so that the run ends. */
   let isExhausted = false;

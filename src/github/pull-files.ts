@@ -1,9 +1,9 @@
 /** Lists a pull request's files, and rebuilds the patches that GitHub leaves out. */
 import type { PullRequest } from '../lib/domain/context.js';
 import { BINARY_NAME, type ChangedFile, type FileStatus } from '../lib/domain/diff.js';
-import { Slots } from '../lib/util/semaphore.js';
-import { once, type Env } from '../lib/util/values.js';
 import { diffCommits, diffTexts, type Git } from '../lib/git/git.js';
+import { Semaphore } from '../lib/util/semaphore.js';
+import { once, type Env } from '../lib/util/values.js';
 import type { Client } from './client.js';
 import { treeAt, type RemoteTree } from './remote-tree.js';
 
@@ -107,7 +107,7 @@ export async function pullFiles(
     return rebuild(file).catch(() => ({ ...file, changes: Math.max(1, file.changes) }));
   }
 
-  const slots = new Slots(4);
+  const slots = new Semaphore(4);
   const files = await Promise.all(listed.map((file) => slots.use(() => complete(file))));
   // Only a list of many pages can have been cut off.
   const expected =

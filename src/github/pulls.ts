@@ -2,14 +2,14 @@
 import type { PullRequest, Repository } from '../lib/domain/context.js';
 import { UserError } from '../lib/domain/problem.js';
 import type { Tree } from '../lib/domain/tree.js';
+import type { Git } from '../lib/git/git.js';
 import type { Env } from '../lib/util/values.js';
 import type { Client } from './client.js';
 import { endpointsFrom } from './credentials.js';
-import { explain } from './errors.js';
+import { describeError } from './errors.js';
 import { parseRepository, toPullRequest, type Payload, type RawPull } from './payloads.js';
 import { pullFiles, type PullSources } from './pull-files.js';
 import { treeAt } from './remote-tree.js';
-import type { Git } from '../lib/git/git.js';
 
 /** `given` is a URL, `owner/name#number` or a number. */
 export async function locatePull(
@@ -27,7 +27,7 @@ export async function locatePull(
     );
   }
   const remote =
-    named || env.GITHUB_REPOSITORY ? undefined : await git?.ask(['config', '--get', 'remote.origin.url']);
+    named || env.GITHUB_REPOSITORY ? undefined : await git?.tryRun(['config', '--get', 'remote.origin.url']);
   const fullName = named ?? env.GITHUB_REPOSITORY ?? /([^/:]+\/[^/]+?)(\.git)?\/?$/.exec(remote ?? '')?.[1];
   const repository = parseRepository(fullName, origin ?? serverUrl);
   if (!repository)
@@ -41,11 +41,11 @@ const unreadable =
   ({ repo }: Client, number: number) =>
   (error: unknown): never => {
     throw new UserError(
-      `Could not read ${repo.owner}/${repo.repo}#${number}: ${explain(error)}. Check the number, and that GITHUB_TOKEN may read it.`,
+      `Could not read ${repo.owner}/${repo.repo}#${number}: ${describeError(error)}. Check the number, and that GITHUB_TOKEN may read it.`,
     );
   };
 
-export async function outlinePull(
+export async function readPullSummary(
   client: Client,
   number: number,
 ): Promise<{ pull: Omit<PullRequest, 'files'>; fileCount: number }> {
@@ -60,7 +60,7 @@ export async function readPull(
   number: number,
 ): Promise<{ pr: PullRequest; head: Tree; base: Tree }> {
   const { client, git } = sources;
-  const { pull, fileCount } = await outlinePull(client, number);
+  const { pull, fileCount } = await readPullSummary(client, number);
   const { head, ...listed } = await pullFiles(sources, pull, fileCount).catch(unreadable(client, number));
   return { pr: { ...pull, ...listed }, head, base: treeAt({ client, git, sha: pull.baseSha ?? '' }) };
 }

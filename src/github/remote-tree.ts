@@ -1,8 +1,8 @@
 /** The files of one commit, from the local git objects where possible, else from the API. */
 import type { Tree } from '../lib/domain/tree.js';
-import { isDictionary, once, parseJson, unique } from '../lib/util/values.js';
 import { hasCommit, type Git } from '../lib/git/git.js';
 import { commitTree, normalizePath, readBlobs } from '../lib/git/trees.js';
+import { isDictionary, once, parseJson, unique } from '../lib/util/values.js';
 import type { Client } from './client.js';
 import { ignoreNotFound } from './errors.js';
 

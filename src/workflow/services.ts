@@ -1,17 +1,17 @@
 /** What a run needs from the outside world. */
 import type { Config } from '../config/config.js';
+import type { ConfigSource } from '../config/load.js';
 import type { Project } from '../config/project.js';
-import type { Thread } from '../github/thread.js';
+import type { ThreadWriter } from '../github/thread-writer.js';
 import type { Context } from '../lib/domain/context.js';
+import type { RepositoryLookups } from '../lib/domain/lookups.js';
 import type { RunOrigin } from '../lib/domain/run-record.js';
-import type { Knowledge } from '../lib/domain/surroundings.js';
 import type { Tree } from '../lib/domain/tree.js';
 import type { Secrets } from '../lib/os/secrets.js';
 import type { Clock } from '../lib/util/clock.js';
 import type { Log } from '../lib/util/log.js';
 import type { Env } from '../lib/util/values.js';
 import type { Store } from './store/store.js';
-import type { ConfigSource } from '../config/load.js';
 
 export interface HumanQuestion {
   checkId: string;
@@ -41,12 +41,12 @@ export interface Services {
   base: Tree;
   /** Present when there are GitHub credentials. */
   github?: {
-    thread(context: Context): Promise<Thread | undefined>;
+    thread(context: Context): Promise<ThreadWriter | undefined>;
     /** The variables that give a child process a token that is valid now. */
     childEnv(): Promise<Env>;
   };
   /** Present when the repository is on GitHub. */
-  knowledge?: Knowledge;
+  knowledge?: RepositoryLookups;
   /** Replaces the store that the config names. */
   store?(): Promise<Store>;
   /** Set by a server, which records every run. */

@@ -1,4 +1,4 @@
-import type { Question } from '../../../src/ai/client/types.js';
+import type { ModelQuery } from '../../../src/ai/client/types.js';
 import { totalTokens } from '../../../src/lib/domain/usage.js';
 import { sum } from '../../../src/lib/util/values.js';
 import { inTurn } from '../../support/model-server.js';
@@ -7,7 +7,7 @@ import { barrier, failureOf, latch, rig, tool } from './rig.js';
 const times = <T>(count: number, make: (index: number) => T): T[] =>
   Array.from({ length: count }, (_, index) => make(index));
 const LONG_PREFIX = 'const line = 1;\n'.repeat(2000);
-const lens = (index: number, prefix = LONG_PREFIX): Partial<Question> => ({
+const lens = (index: number, prefix = LONG_PREFIX): Partial<ModelQuery> => ({
   messages: [{ role: 'user', prefix, text: `Lens ${index}` }],
 });
 

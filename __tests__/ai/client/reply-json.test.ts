@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { jsonCandidates } from '../../../src/ai/client/reply-json.js';
+import { findJsonValues } from '../../../src/ai/client/reply-json.js';
 
 const value = { issues: [{ message: 'A "}" and ```js\ncode\n``` [sic]' }] };
 const json = JSON.stringify(value);
@@ -14,7 +14,7 @@ test.each([
   ['in a JSON string', JSON.stringify(json)],
   ['in a fence in a JSON string', JSON.stringify(`\`\`\`json\n${json}\n\`\`\``)],
 ])('finds JSON %s', (_, reply) => {
-  expect(jsonCandidates(reply)[0]).toEqual(value);
+  expect(findJsonValues(reply)[0]).toEqual(value);
 });
 
 test.each([
@@ -26,18 +26,18 @@ test.each([
   '{ // none\n  "issues": []\n}',
   'A clean result is {"issues": []}. Mine is {"issues": [{"file": "a',
 ])('finds nothing in %j', (reply) => {
-  expect(jsonCandidates(reply)).toEqual([]);
+  expect(findJsonValues(reply)).toEqual([]);
 });
 
 test('no part of a cut-off object is ever offered', () => {
   fc.assert(
     fc.property(fc.jsonValue(), fc.nat(), fc.constantFrom(0, 2), (inner, at, indent) => {
       const whole = JSON.stringify({ issues: inner }, null, indent);
-      expect(jsonCandidates(`Result:\n${whole.slice(0, at % whole.length)}`)).toEqual([]);
+      expect(findJsonValues(`Result:\n${whole.slice(0, at % whole.length)}`)).toEqual([]);
     }),
   );
 });
 
 test.each(['{', '[', '{"', '[ ', '[1,', '```\n', '{ a'])('gets through a long run of %j', (piece) => {
-  expect(jsonCandidates(piece.repeat(100_000))).toEqual([]);
+  expect(findJsonValues(piece.repeat(100_000))).toEqual([]);
 });

@@ -1,18 +1,18 @@
-import { systemClock } from '../../../src/lib/util/clock.js';
-import { createModels } from '../../../src/ai/client/models.js';
+import { createModelClient } from '../../../src/ai/client/models.js';
 import { resolveTargets } from '../../../src/ai/client/targets.js';
 import {
   ModelError,
-  type Answer,
+  type ModelAnswer,
   type ModelChoice,
   type ModelLimits,
+  type ModelQuery,
   type ModelTarget,
-  type Question,
 } from '../../../src/ai/client/types.js';
-import { logTo } from '../../../src/lib/util/log.js';
-import type { Usage } from '../../../src/lib/domain/usage.js';
-import type { Env } from '../../../src/lib/util/values.js';
 import type { Tool } from '../../../src/ai/tools/tool.js';
+import type { Usage } from '../../../src/lib/domain/usage.js';
+import { systemClock } from '../../../src/lib/util/clock.js';
+import { createLog } from '../../../src/lib/util/log.js';
+import type { Env } from '../../../src/lib/util/values.js';
 import {
   startModelServer,
   type ModelServer,
@@ -46,15 +46,15 @@ export async function rig(provider: ServedProvider, respond: Respond, options: R
   const targets = targetsFor({ ...server.env, ...options.env }, { model: options.model });
   const usages: (Usage & { model: string })[] = [];
   const logs: string[] = [];
-  const models = createModels(
+  const models = createModelClient(
     { maxTokens: 3_000_000, ...options.limits },
     {
       clock: systemClock,
-      log: logTo((level, message) => logs.push(`${level}: ${message}`)),
+      log: createLog((level, message) => logs.push(`${level}: ${message}`)),
       mask: (text) => text.replaceAll(SECRET, '***'),
     },
   );
-  const ask = (question: Partial<Question> = {}): Promise<Answer> =>
+  const ask = (question: Partial<ModelQuery> = {}): Promise<ModelAnswer> =>
     models.ask({
       targets,
       messages: [{ role: 'user', text: 'Is it fine?' }],
@@ -67,7 +67,7 @@ export async function rig(provider: ServedProvider, respond: Respond, options: R
   return { server, requests: server.requests, targets, usages, logs, ask };
 }
 
-export async function failureOf(answer: Promise<Answer>): Promise<ModelError> {
+export async function failureOf(answer: Promise<ModelAnswer>): Promise<ModelError> {
   const outcome = await answer.catch((error: unknown) => error);
   if (outcome instanceof ModelError) return outcome;
   throw new Error(

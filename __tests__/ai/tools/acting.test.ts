@@ -1,9 +1,9 @@
 /** Bash, Edit and Write as a model meets them in an ai step. */
 import { childCredentials } from '../../../src/github/credentials.js';
 import { textTree } from '../../../src/lib/git/trees.js';
-import { play } from '../../workflow/engine/rig.js';
 import { inTurn, startModelServer } from '../../support/model-server.js';
 import { scratchDir, scratchRepo } from '../../support/scratch.js';
+import { play } from '../../workflow/engine/rig.js';
 
 /** The model makes the calls one after the other. */
 async function converse(step, calls, { top = {}, steps = {}, env = {}, ...given } = {}) {

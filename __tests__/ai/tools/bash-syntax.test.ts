@@ -1,10 +1,9 @@
-import { spawnSync } from 'node:child_process';
 import fc from 'fast-check';
-import { parseCommands } from '../../../src/ai/tools/bash/syntax.js';
-import { printCommands } from '../../../src/ai/tools/bash/syntax.js';
+import { spawnSync } from 'node:child_process';
+import { parseCommands, printCommands } from '../../../src/ai/tools/bash/syntax.js';
 import { expandWord } from '../../../src/ai/tools/bash/wildcards.js';
-import { scratchDir } from '../../support/scratch.js';
 import { propertyRuns } from '../../support/property-runs.js';
+import { scratchDir } from '../../support/scratch.js';
 
 const NAMES = ['a', 'b', 'ab', 'a.b', 'a b', '.a', '-', '*', '[a]', 'é', '😀', 'd/a', 'd/.b', 'dd/b', '.d/a'];
 const cwd = scratchDir(Object.fromEntries(NAMES.map((name) => [name, ''])));
@@ -74,7 +73,7 @@ test('a line that is accepted and written anew does what bash makes of the origi
 });
 
 test('wildcards match the files that bash finds', async () => {
-  const reach = { home: cwd, folders: [{ path: cwd }] };
+  const reach = { baseDir: cwd, folders: [{ path: cwd }] };
   const word = stringOf(
     [...'**?abd.', 'd/', '*/', '[ab]', '[!a]', '[a-d]', '[b-a]', '\\*', '"?"', "'[a]'"],
     3,

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { openGit } from '../../../src/lib/git/git.js';
-import { runShell } from '../../../src/lib/os/process.js';
-import { workingTree } from '../../../src/lib/git/trees.js';
 import { bashTool } from '../../../src/ai/tools/bash/bash.js';
+import { openGit } from '../../../src/lib/git/git.js';
+import { workingTree } from '../../../src/lib/git/trees.js';
+import { runShell } from '../../../src/lib/os/process.js';
 import { cleanEnv, scratchDir, scratchRepo } from '../../support/scratch.js';
 
 const outside = scratchDir({ note: 'private', 'inner/note': 'private' });
@@ -31,7 +31,7 @@ function bash(command, rules = {}) {
   const git = openGit(root, cleanEnv);
   const tool = bashTool({
     rules: { allow: [], deny: [], ...rules },
-    reach: { home: root, folders: [{ path: root, git, tree: workingTree(root, git) }] },
+    allowedPaths: { baseDir: root, folders: [{ path: root, git, tree: workingTree(root, git) }] },
     cwd: root,
     async run({ script, cwd }) {
       const { stdout, stderr, exitCode } = await runShell(script, {

@@ -1,14 +1,14 @@
 import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { editingTools } from '../../../src/ai/tools/editing.js';
 import { openGit } from '../../../src/lib/git/git.js';
 import { workingTree } from '../../../src/lib/git/trees.js';
-import { editingTools } from '../../../src/ai/tools/editing.js';
 import { cleanEnv, scratchDir, scratchRepo } from '../../support/scratch.js';
 
 function toolsIn(root) {
   const git = openGit(root, cleanEnv);
   const [edit, write] = editingTools({
-    home: root,
+    baseDir: root,
     folders: [{ path: root, git, tree: workingTree(root, git) }],
   });
   const { signal } = new AbortController();

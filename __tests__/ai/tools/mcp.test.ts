@@ -1,8 +1,8 @@
-import { randomUUID } from 'node:crypto';
-import { join } from 'node:path';
 import { SSEServerTransport } from '@modelcontextprotocol/sdk/server/sse.js';
 import { StreamableHTTPServerTransport } from '@modelcontextprotocol/sdk/server/streamableHttp.js';
 import { createServer } from '@modelcontextprotocol/server-everything/dist/server/index.js';
+import { randomUUID } from 'node:crypto';
+import { join } from 'node:path';
 import { PROJECT_ROOT } from '../../support/cli.js';
 import { AWKWARD, noted, runHere, serve, serveMcp, standIn, survivors } from '../../support/mcp/rig.js';
 

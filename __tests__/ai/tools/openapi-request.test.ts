@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { requestFor } from '../../../src/ai/tools/openapi/request.js';
+import { buildApiRequest } from '../../../src/ai/tools/openapi/request.js';
 
 const text = fc.string({
   unit: fc.constantFrom(...'a./\\?#&=;,+%" \té😀', '..', '%2e', '{id}'),
@@ -20,7 +20,7 @@ test('an argument arrives whole, in its own place', () => {
   const property = fc.property(text, text, (a, b) => {
     fc.pre(a !== '.' && a !== '..');
     const args = { id: a, tag: [a, b], filter: { [a]: b }, session: b };
-    const { url, headers } = requestFor(operation, 'http://127.0.0.1/v1', args, []);
+    const { url, headers } = buildApiRequest(operation, 'http://127.0.0.1/v1', args, []);
     const { pathname, searchParams, hash } = new URL(url);
     expect(pathname.split('/').map(decodeURIComponent)).toEqual(['', 'v1', 'items', a, 'notes']);
     expect([hash, ...searchParams]).toEqual(['', ['tag', a], ['tag', b], [`filter[${a}]`, b]]);

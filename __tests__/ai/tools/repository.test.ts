@@ -1,5 +1,5 @@
-import { textTree, workingTree } from '../../../src/lib/git/trees.js';
 import { repositoryTools } from '../../../src/ai/tools/repository.js';
+import { textTree, workingTree } from '../../../src/lib/git/trees.js';
 import { scratchDir } from '../../support/scratch.js';
 
 function toolsOn(tree, roots = {}, signal = new AbortController().signal) {

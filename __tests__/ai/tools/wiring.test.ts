@@ -1,4 +1,3 @@
-import { inTurn, startModelServer } from '../../support/model-server.js';
 import {
   AWKWARD,
   noted,
@@ -9,6 +8,7 @@ import {
   standIn,
   survivors,
 } from '../../support/mcp/rig.js';
+import { inTurn, startModelServer } from '../../support/model-server.js';
 
 const say = {
   exec: 'printf %s {{ args.text }}',

@@ -1,5 +1,5 @@
-import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
+import { execFileSync } from 'node:child_process';
 import { expandActionsStyle, expandVariables } from '../../../src/config/lang/expand.js';
 
 const env = { HOST: 'example.test', EMPTY: '', PASSWORD: '$HOST ${HOST} ${{ env.HOST }} $&', lower: 'low' };

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { lazyRecord, withHidden } from '../../../src/lib/util/lazy.js';
-import type { Dictionary } from '../../../src/lib/util/values.js';
 import { evaluate, withText } from '../../../src/config/lang/javascript.js';
+import { lazyRecord, withNonEnumerable } from '../../../src/lib/util/lazy-record.js';
+import type { Dictionary } from '../../../src/lib/util/values.js';
 
 const recordOf = (members: Dictionary, unlisted: Dictionary = {}): Dictionary =>
   lazyRecord(
@@ -51,7 +51,7 @@ describe('variables', () => {
 
   test('hidden members stay readable and hidden', async () => {
     const items = [1, 2];
-    withHidden(items, { forEachItems: items, issues: [{ line: 3 }] });
+    withNonEnumerable(items, { forEachItems: items, issues: [{ line: 3 }] });
     const source = 'const x = outputs.x; [x.forEachItems === x, items.issues[0].line, Object.keys(x), x]';
     expect(await evaluate(source, { items, outputs: recordOf({ x: items }) })).toEqual([
       true,

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { evaluate, JavaScriptError, syntaxProblem } from '../../../src/config/lang/javascript.js';
+import { evaluate, findSyntaxError, JavaScriptError } from '../../../src/config/lang/javascript.js';
 
 const cases: { name: string; code: string; expected: unknown }[] = JSON.parse(
   readFileSync(new URL('cases/javascript.json', import.meta.url), 'utf8'),
@@ -7,7 +7,7 @@ const cases: { name: string; code: string; expected: unknown }[] = JSON.parse(
 
 describe('ordinary JavaScript', () => {
   test.each(cases)('$name', async ({ code, expected }) => {
-    expect(syntaxProblem(code)).toBeUndefined();
+    expect(findSyntaxError(code)).toBeUndefined();
     expect(await evaluate(code, {})).toEqual(expected);
   });
 });
@@ -43,7 +43,7 @@ describe('the value of a script', () => {
     ['[new Set([1]), new Map([["a", 2]]), 3n, 2n ** 64n]', [[1], { a: 2 }, 3, '18446744073709551616']],
     ['"a\\0b\\ud800"', 'a\0b\ud800'],
   ])('%j', async (source, expected) => {
-    expect(syntaxProblem(source)).toBeUndefined();
+    expect(findSyntaxError(source)).toBeUndefined();
     expect(await evaluate(source, {})).toStrictEqual(expected);
   });
 
@@ -85,19 +85,19 @@ describe('errors', () => {
     ['a &&', 1],
   ])('%j does not parse', async (source, line) => {
     const problem = { message: expect.stringMatching(/^SyntaxError: /), line };
-    expect(syntaxProblem(source)).toEqual(problem);
+    expect(findSyntaxError(source)).toEqual(problem);
     await expect(evaluate(source, {})).rejects.toMatchObject(problem);
   });
 
   test('an unfinished script is reported at its last line', () => {
-    expect(syntaxProblem('if (a) {\n  b\n')).toEqual({
+    expect(findSyntaxError('if (a) {\n  b\n')).toEqual({
       message: 'SyntaxError: Unexpected end of input',
       line: 2,
     });
   });
 
   test('checking the syntax runs nothing', () => {
-    expect(syntaxProblem('for (;;);')).toBeUndefined();
+    expect(findSyntaxError('for (;;);')).toBeUndefined();
   });
 });
 

@@ -1,10 +1,10 @@
-import { readdirSync } from 'node:fs';
 import fc from 'fast-check';
-import { runShell } from '../../../src/lib/os/process.js';
+import { readdirSync } from 'node:fs';
 import { renderShell } from '../../../src/config/lang/templates.js';
+import { runShell } from '../../../src/lib/os/process.js';
+import { propertyRuns } from '../../support/property-runs.js';
 import { cleanEnv, scratchDir } from '../../support/scratch.js';
 import { scopeOf } from './template-scope.js';
-import { propertyRuns } from '../../support/property-runs.js';
 
 /** A top-level bash whose input is a socket, as Node's pipes are, reads ~/.bashrc. SHLVL says it is not one. */
 const env = { ...cleanEnv, LANG: 'C.UTF-8', SHLVL: '1' };

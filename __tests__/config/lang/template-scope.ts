@@ -1,4 +1,4 @@
-import { logTo } from '../../../src/lib/util/log.js';
+import { createLog } from '../../../src/lib/util/log.js';
 
 /** A scope over plain objects. `memory` is keyed by namespace, and `logged` collects what was logged. */
 export function scopeOf(variables = {}, { files = {}, memory = {}, association = undefined } = {}) {
@@ -8,7 +8,7 @@ export function scopeOf(variables = {}, { files = {}, memory = {}, association =
     variables,
     association,
     logged,
-    log: logTo((level, message) => logged.push(`${level}: ${message}`)),
+    log: createLog((level, message) => logged.push(`${level}: ${message}`)),
     memory: {
       get: (key, namespace) => space(namespace)[key],
       has: (key, namespace) => key in space(namespace),

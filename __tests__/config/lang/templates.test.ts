@@ -1,5 +1,4 @@
 import fc from 'fast-check';
-import { lazyRecord, withHidden } from '../../../src/lib/util/lazy.js';
 import {
   inspectTemplate,
   renderHeaders,
@@ -10,6 +9,7 @@ import {
   renderValue,
   TemplateError,
 } from '../../../src/config/lang/templates.js';
+import { lazyRecord, withNonEnumerable } from '../../../src/lib/util/lazy-record.js';
 import { scopeOf } from './template-scope.js';
 
 const anyText = fc.string({
@@ -41,7 +41,9 @@ describe('text', () => {
       throw new Error('read too much');
     };
     const variables = {
-      outputs: lazyRecord(unwanted, (key) => (key === 'lint' ? withHidden({ n: 1 }, { ts: 9 }) : undefined)),
+      outputs: lazyRecord(unwanted, (key) =>
+        key === 'lint' ? withNonEnumerable({ n: 1 }, { ts: 9 }) : undefined,
+      ),
       get files() {
         return unwanted();
       },

@@ -1,4 +1,4 @@
-import { createJobs } from '../../../src/entrypoints/mcp/tools/jobs.js';
+import { createBackgroundJobs } from '../../../src/entrypoints/mcp/tools/jobs.js';
 import { scratchDir } from '../../support/scratch.js';
 import { until } from '../../support/until.js';
 import { GREETING, shell, startHttp, WAITING, waitingIn, workflow } from './rig.js';
@@ -67,7 +67,7 @@ describe('--async', () => {
 });
 
 test('jobs take turns, and a full store drops only one that has ended', async () => {
-  const jobs = createJobs({ running: 1, kept: 2, keepMs: 60_000 });
+  const jobs = createBackgroundJobs({ running: 1, kept: 2, keepMs: 60_000 });
   const finishers = [];
   const work = () => new Promise((resolve) => finishers.push(() => resolve({ text: 'done' })));
   const [first, second] = [jobs.start(work), jobs.start(work)];
@@ -82,7 +82,7 @@ test('jobs take turns, and a full store drops only one that has ended', async ()
 });
 
 test('a job expires after it has ended', async () => {
-  const jobs = createJobs({ running: 1, kept: 2, keepMs: 1 });
+  const jobs = createBackgroundJobs({ running: 1, kept: 2, keepMs: 1 });
   const job = jobs.start(async () => ({ text: 'done' }));
   await until(() => !jobs.find(job.id));
   expect(job.state.status).toBe('done');

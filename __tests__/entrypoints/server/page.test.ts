@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { dashboardPage, PAGE_HEADERS } from '../../../src/entrypoints/server/page/page.js';
+import { PAGE_HEADERS, renderDashboard } from '../../../src/entrypoints/server/page/page.js';
 
 const NOW = Date.UTC(2026, 2, 10, 14, 27);
 const MINUTE = 60_000;
@@ -27,7 +27,7 @@ const step = (fields) => ({
   tokens: 0,
   ...fields,
 });
-const pageOf = (runs, view) => dashboardPage({ runs, queued: 0, now: NOW, version: '1.2.3', ...view });
+const pageOf = (runs, view) => renderDashboard({ runs, queued: 0, now: NOW, version: '1.2.3', ...view });
 const textOf = (html) => html.replace(/<style>.*<\/style>|<[^>]*>/gs, ' ').replace(/\s+/g, ' ');
 const partsOf = (html, tag) => html.match(new RegExp(`<${tag}\\b.*?</${tag}>`, 'gs')) ?? [];
 

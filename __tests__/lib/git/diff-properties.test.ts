@@ -1,11 +1,11 @@
+import fc from 'fast-check';
 import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
-import fc from 'fast-check';
 import { hunksOf, parseHunks } from '../../../src/lib/domain/diff.js';
 import { parseGitDiff } from '../../../src/lib/git/git-diff.js';
 import { diffTexts } from '../../../src/lib/git/git.js';
-import { cleanEnv, scratchRepo } from '../../support/scratch.js';
 import { propertyRuns } from '../../support/property-runs.js';
+import { cleanEnv, scratchRepo } from '../../support/scratch.js';
 
 const AWKWARD_LINES = [
   '',

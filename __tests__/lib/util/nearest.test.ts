@@ -1,4 +1,4 @@
-import { nearest } from '../../../src/lib/util/nearest.js';
+import { closestMatch } from '../../../src/lib/util/closest-match.js';
 
 test.each([
   ['jsno', 'json'],
@@ -9,5 +9,5 @@ test.each([
   ['banana', undefined],
   ['x', undefined],
 ])('%s is nearest to %s', (word, expected) => {
-  expect(nearest(word, ['json', 'depends_on', 'type', 'types', 'y'])).toBe(expected);
+  expect(closestMatch(word, ['json', 'depends_on', 'type', 'types', 'y'])).toBe(expected);
 });

@@ -3,8 +3,8 @@ import { gzipSync } from 'node:zlib';
 import { sarifText } from '../../../src/review/report/sarif.js';
 
 const reviewOf = (count, message) => ({
-  troubles: [],
-  keyless: [],
+  stepErrors: [],
+  skippedForKey: [],
   findings: Array.from({ length: count }, (_, n) => ({
     file: 'a.js',
     line: n + 1,

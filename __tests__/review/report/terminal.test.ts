@@ -1,9 +1,9 @@
-import { stripVTControlCharacters } from 'node:util';
 import fc from 'fast-check';
+import { stripVTControlCharacters } from 'node:util';
 import { mermaid } from '../../../src/review/report/mermaid.js';
-import { terminalReport } from '../../../src/review/report/terminal.js';
 import { painter, printable } from '../../../src/review/report/terminal-text.js';
-import { summarize } from '../../../src/review/verdict/verdict.js';
+import { terminalReport } from '../../../src/review/report/terminal.js';
+import { decideReview } from '../../../src/review/verdict/verdict.js';
 
 const SEQUENCES = ['\x1b[2J', '\x1b]0;a\x07', '\x9b1A', '\r', '\r\n', '\n', '\b', '\x7f', '\u202e', '\u2066'];
 const text = fc.string({
@@ -41,7 +41,7 @@ test('no field of a run puts a control character into the report', () =>
       { ...step, status: 'skipped', issues: [], skip: { reason: 'if_condition', detail: v } },
     ];
     const result = { context: { event: 'manual' }, steps };
-    const report = terminalReport(result, summarize(result), {
+    const report = terminalReport(result, decideReview(result), {
       paint: painter(false),
       mask: String,
       isReview,
@@ -51,7 +51,7 @@ test('no field of a run puts a control character into the report', () =>
 
 test('any name stays inside its Mermaid label', () =>
   always(text, (id) => {
-    const [, node] = mermaid([{ id, look: 'planned', dependsOn: [] }]).split('\n');
+    const [, node] = mermaid([{ id, status: 'planned', dependsOn: [] }]).split('\n');
     const [, label] = /^ {2}s0\["([^"<>`\]]*)"\]:::planned$/.exec(node);
     expect(label.replace(/#(\d+);/g, (_, code) => String.fromCodePoint(code))).toBe(id);
   }));

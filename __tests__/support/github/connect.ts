@@ -1,7 +1,7 @@
-import { systemClock } from '../../../src/lib/util/clock.js';
-import { logTo } from '../../../src/lib/util/log.js';
 import { createClient } from '../../../src/github/client.js';
 import { createSecrets } from '../../../src/lib/os/secrets.js';
+import { systemClock } from '../../../src/lib/util/clock.js';
+import { createLog } from '../../../src/lib/util/log.js';
 
 /** Visor's client for a loopback GitHub, by default with the job's token. `lines` is what it logs. */
 export function connect(github, options = {}) {
@@ -11,7 +11,7 @@ export function connect(github, options = {}) {
     endpoints: github,
     repository: { owner: github.owner, name: github.repo, serverUrl: github.url },
     clock: systemClock,
-    log: logTo((_, message) => lines.push(message)),
+    log: createLog((_, message) => lines.push(message)),
     secrets: createSecrets({}),
     ...options,
   };

@@ -1,16 +1,16 @@
-import { systemClock } from '../../../src/lib/util/clock.js';
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { readConfig } from '../../../src/config/load.js';
-import { localServices } from '../../../src/entrypoints/shared/local.js';
-import { run } from '../../../src/workflow/runner/run.js';
 import { diskProject } from '../../../src/config/project.js';
-import { logTo } from '../../../src/lib/util/log.js';
+import { createLocalServices } from '../../../src/entrypoints/shared/local-services.js';
 import { createSecrets } from '../../../src/lib/os/secrets.js';
+import { systemClock } from '../../../src/lib/util/clock.js';
+import { createLog } from '../../../src/lib/util/log.js';
+import { run } from '../../../src/workflow/runner/run.js';
 import { PROJECT_ROOT } from '../cli.js';
 import { cleanEnv, scratchDir } from '../scratch.js';
 import { answer } from './stand-in.js';
@@ -27,9 +27,9 @@ export const standIn = (...habits) => ({
 export async function runHere(config, { files = {}, env: own = {}, context = {} } = {}) {
   const cwd = scratchDir({ ...files, '.visor.yaml': JSON.stringify({ version: '1.0', ...config }) });
   const [project, env, logged] = [diskProject(cwd), { ...cleanEnv, ...own }, []];
-  const log = logTo((level, message) => level !== 'debug' && logged.push(message));
+  const log = createLog((level, message) => level !== 'debug' && logged.push(message));
   const signal = new AbortController().signal;
-  const services = localServices({
+  const services = createLocalServices({
     clock: systemClock,
     project,
     env,

@@ -3,10 +3,10 @@ import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { childCredentials } from '../../../src/github/credentials.js';
-import { play } from '../engine/rig.js';
 import { runConfig } from '../../support/cli.js';
 import { startGitHub } from '../../support/github/server.js';
 import { scratchDir, scratchRepo, writeFiles } from '../../support/scratch.js';
+import { play } from '../engine/rig.js';
 
 const LOOK = {
   type: 'command',

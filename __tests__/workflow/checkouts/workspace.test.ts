@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { play } from '../engine/rig.js';
 import { runConfig } from '../../support/cli.js';
 import { scratchDir, scratchRepo } from '../../support/scratch.js';
+import { play } from '../engine/rig.js';
 
 const steps = (exec) => ({ a: { type: 'command', exec } });
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { ancestorsOf } from '../../../src/config/config.js';
-import { configOf, perform, sketches, timings } from './random-graphs.js';
 import { propertyRuns } from '../../support/property-runs.js';
+import { configOf, perform, sketches, timings } from './random-graphs.js';
 
 const parallelisms = fc.integer({ min: 1, max: 5 });
 const holds = (property) => fc.assert(property, { seed: 42, numRuns: propertyRuns(150) });

@@ -1,12 +1,12 @@
-import { systemClock } from '../../../src/lib/util/clock.js';
-import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
+import { setImmediate as turn } from 'node:timers/promises';
 import { readConfig } from '../../../src/config/load.js';
-import { localServices } from '../../../src/entrypoints/shared/local.js';
-import { run } from '../../../src/workflow/runner/run.js';
 import { diskProject } from '../../../src/config/project.js';
-import { logTo } from '../../../src/lib/util/log.js';
+import { createLocalServices } from '../../../src/entrypoints/shared/local-services.js';
 import { createSecrets } from '../../../src/lib/os/secrets.js';
+import { systemClock } from '../../../src/lib/util/clock.js';
+import { createLog } from '../../../src/lib/util/log.js';
+import { run } from '../../../src/workflow/runner/run.js';
 import { scratchDir } from '../../support/scratch.js';
 import { timeless } from './rig.js';
 
@@ -94,8 +94,12 @@ export async function perform(sketch, data, parallelism, timing) {
     };
   }
 
-  const world = { project, env: {}, log: logTo(() => undefined), secrets: createSecrets({}) };
-  const services = localServices({ clock: systemClock, ...world, signal: new AbortController().signal });
+  const world = { project, env: {}, log: createLog(() => undefined), secrets: createSecrets({}) };
+  const services = createLocalServices({
+    clock: systemClock,
+    ...world,
+    signal: new AbortController().signal,
+  });
   const result = await run(config, { event: 'manual' }, services, {
     settings: { max_parallelism: parallelism },
     mocks: { mockStep },

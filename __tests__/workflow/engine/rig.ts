@@ -1,11 +1,11 @@
-import { systemClock } from '../../../src/lib/util/clock.js';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readConfig } from '../../../src/config/load.js';
-import { localServices } from '../../../src/entrypoints/shared/local.js';
-import { run } from '../../../src/workflow/runner/run.js';
 import { diskProject } from '../../../src/config/project.js';
-import { logTo } from '../../../src/lib/util/log.js';
+import { createLocalServices } from '../../../src/entrypoints/shared/local-services.js';
 import { createSecrets } from '../../../src/lib/os/secrets.js';
+import { systemClock } from '../../../src/lib/util/clock.js';
+import { createLog } from '../../../src/lib/util/log.js';
+import { run } from '../../../src/workflow/runner/run.js';
 import { cleanEnv, scratchDir, writeFiles } from '../../support/scratch.js';
 
 const file = (filename, status, additions, deletions) => ({
@@ -40,11 +40,18 @@ export async function play(config, given = {}) {
   writeFiles(cwd, { ...files, 'visor.yaml': text });
   const project = diskProject(cwd);
   const logs = [];
-  const log = logTo((level, message) => logs.push(`${level}: ${message}`));
+  const log = createLog((level, message) => logs.push(`${level}: ${message}`));
   const signal = given.signal ?? new AbortController().signal;
   const all = { ...cleanEnv, ...env };
   const services = {
-    ...localServices({ clock: systemClock, project, env: all, log, secrets: createSecrets(all), signal }),
+    ...createLocalServices({
+      clock: systemClock,
+      project,
+      env: all,
+      log,
+      secrets: createSecrets(all),
+      signal,
+    }),
     ...given.services,
   };
   const loaded = await readConfig(undefined, { project });

@@ -1,7 +1,7 @@
-import * as fs from 'node:fs';
-import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
+import * as fs from 'node:fs';
+import { join } from 'node:path';
 import { openMemory } from '../../../src/workflow/memory/store.js';
 import { scratchDir } from '../../support/scratch.js';
 

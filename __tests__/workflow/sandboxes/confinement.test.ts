@@ -5,8 +5,8 @@ import { existsSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { play } from '../engine/rig.js';
 import { scratchDir, scratchRepo } from '../../support/scratch.js';
+import { play } from '../engine/rig.js';
 
 const { VISOR_TEST_SANDBOX: chosen, CI } = process.env;
 const engine = chosen ?? 'bubblewrap';

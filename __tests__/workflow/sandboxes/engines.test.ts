@@ -1,9 +1,9 @@
 /** What the engines are asked to do, as seen by scripts that stand in for them. */
 import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { play } from '../engine/rig.js';
 import { standIn } from '../../support/mcp/rig.js';
 import { scratchDir, scratchRepo } from '../../support/scratch.js';
+import { play } from '../engine/rig.js';
 
 const PRETEND = `case "$*" in
   build*) cat > "$0.input"; echo sha256:built;;

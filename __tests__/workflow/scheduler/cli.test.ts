@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { logTo } from '../../../src/lib/util/log.js';
-import { editBook } from '../../../src/workflow/scheduler/registry.js';
+import { createLog } from '../../../src/lib/util/log.js';
+import { updateRegistry } from '../../../src/workflow/scheduler/registry.js';
 import { openStore } from '../../../src/workflow/store/open.js';
 import { visor } from '../../support/cli.js';
 import { scratchDir } from '../../support/scratch.js';
@@ -51,9 +51,11 @@ test("the table has the config's jobs and everybody's schedules, as plain text",
     ...['--output-type', 'webhook', '--output-target', 'http://127.0.0.1:1/hook/token'],
   );
   const own = JSON.parse(created.stdout);
-  const store = await openStore({}, { cwd, env: {}, log: logTo(() => undefined) });
+  const store = await openStore({}, { cwd, env: {}, log: createLog(() => undefined) });
   const reminder = { workflow: undefined, reminder_text: 'Tea\x1b[2J\nnow', output: undefined };
-  await editBook(store, (book) => book.schedules.push({ ...own, ...reminder, id: 'r1', owner: 'slack:U1' }));
+  await updateRegistry(store, (book) =>
+    book.schedules.push({ ...own, ...reminder, id: 'r1', owner: 'slack:U1' }),
+  );
 
   const { stdout } = await schedule('list');
   const time = '2090-07-01 09:00 Asia/Tokyo';

@@ -1,6 +1,6 @@
 import { readConfig } from '../../../src/config/load.js';
 import { diskProject } from '../../../src/config/project.js';
-import { placeOf } from '../../../src/lib/domain/problem.js';
+import { formatPosition } from '../../../src/lib/domain/problem.js';
 import { scratchDir } from '../../support/scratch.js';
 
 const load = (text) => readConfig(undefined, { project: diskProject(scratchDir({ '.visor.yaml': text })) });
@@ -17,7 +17,7 @@ scheduler:
 steps:
   s: { type: noop, schedule: daily }
 `).catch((error) => error);
-  expect(problems.map(({ at, message }) => `${placeOf(at)} ${message}`)).toEqual(
+  expect(problems.map(({ at, message }) => `${formatPosition(at)} ${message}`)).toEqual(
     [
       '3:21 "Europe/Atlantis" is not a time zone.',
       '5:33 "0 25 * * *" is not a cron expression',

@@ -1,12 +1,12 @@
-import { editBook } from '../../../src/workflow/scheduler/registry.js';
 import {
   addSchedule,
+  reactivateSchedule,
+  readSchedules,
   removeSchedule,
-  reviveSchedule,
-  schedulesOf,
   suspendSchedule,
 } from '../../../src/workflow/scheduler/manage.js';
-import { readWhen } from '../../../src/workflow/scheduler/when.js';
+import { updateRegistry } from '../../../src/workflow/scheduler/registry.js';
+import { parseScheduleTime } from '../../../src/workflow/scheduler/schedule-time.js';
 import { scheduling } from './rig.js';
 
 const NOW = new Date('2027-03-10T15:20:00Z');
@@ -14,22 +14,22 @@ const LATER = new Date('2027-03-20T12:10:00Z');
 
 async function desk(settings) {
   const { store, config } = await scheduling(settings);
-  const add = ({ at = 'in 1 hour', owner = 'cli', venue = 'personal', ...errand } = {}) =>
+  const add = ({ at = 'in 1 hour', owner = 'cli', origin = 'personal', ...errand } = {}) =>
     addSchedule(
       store,
       config,
-      { owner, venue, when: readWhen(at, 'UTC', NOW), errand: { workflow: 'report', ...errand } },
+      { owner, origin, when: parseScheduleTime(at, 'UTC', NOW), action: { workflow: 'report', ...errand } },
       NOW,
     );
   const completeAll = () =>
-    editBook(store, (book) => book.schedules.forEach((schedule) => (schedule.status = 'completed')));
+    updateRegistry(store, (book) => book.schedules.forEach((schedule) => (schedule.status = 'completed')));
   return { store, add, completeAll };
 }
 
 test('a schedule is stored, and cancelling removes it', async () => {
   const { store, add } = await desk();
   const { id } = await add({ at: 'hourly', inputs: { team: 'core' } });
-  expect(await schedulesOf(store)).toEqual([
+  expect(await readSchedules(store)).toEqual([
     {
       id: expect.stringMatching(/^[0-9a-f]{8}$/),
       owner: 'cli',
@@ -45,7 +45,7 @@ test('a schedule is stored, and cancelling removes it', async () => {
     },
   ]);
   await removeSchedule(store, { id });
-  expect(await schedulesOf(store)).toEqual([]);
+  expect(await readSchedules(store)).toEqual([]);
 });
 
 test.each([
@@ -55,14 +55,14 @@ test.each([
   const { store, add } = await desk();
   const { id } = await add({ at });
   expect((await suspendSchedule(store, { id })).status).toBe('paused');
-  await reviveSchedule(store, { id }, LATER);
-  expect(await schedulesOf(store)).toMatchObject([{ status: 'active', next_run_at }]);
+  await reactivateSchedule(store, { id }, LATER);
+  expect(await readSchedules(store)).toMatchObject([{ status: 'active', next_run_at }]);
 });
 
 test('resuming one that is active does not lose a run that is due', async () => {
   const { store, add } = await desk();
   const schedule = await add({ at: 'hourly' });
-  expect(await reviveSchedule(store, schedule, LATER)).toEqual(schedule);
+  expect(await reactivateSchedule(store, schedule, LATER)).toEqual(schedule);
 });
 
 test('one that has completed cannot be made to run again', async () => {
@@ -70,13 +70,13 @@ test('one that has completed cannot be made to run again', async () => {
   const { id } = await add();
   await completeAll();
   await expect(suspendSchedule(store, { id })).rejects.toThrow('has already run');
-  await expect(reviveSchedule(store, { id }, NOW)).rejects.toThrow('has already run');
+  await expect(reactivateSchedule(store, { id }, NOW)).rejects.toThrow('has already run');
 });
 
 test("the start of an id is enough if it is unique among the owner's", async () => {
   const { store, add } = await desk();
   for (const owner of ['a', 'a', 'b']) await add({ owner });
-  await editBook(store, (book) =>
+  await updateRegistry(store, (book) =>
     book.schedules.forEach((schedule, index) => (schedule.id = `ab${index}00000`)),
   );
   await expect(removeSchedule(store, { id: 'ab', owner: 'a' })).rejects.toThrow(
@@ -90,7 +90,7 @@ describe('limits', () => {
   test('hold when requests race', async () => {
     const { store, add } = await desk({ limits: { max_per_user: 3 } });
     await Promise.allSettled(Array.from({ length: 10 }, () => add()));
-    expect(await schedulesOf(store)).toHaveLength(3);
+    expect(await readSchedules(store)).toHaveLength(3);
   });
 
   test('count what is paused, and not what has completed', async () => {
@@ -110,7 +110,7 @@ describe('limits', () => {
   test('only the 200 that completed last are kept', async () => {
     const { store, add } = await desk();
     const model = await add();
-    await editBook(store, (book) => {
+    await updateRegistry(store, (book) => {
       for (let n = 0; n < 205; n++)
         book.schedules.push({
           ...model,
@@ -120,7 +120,7 @@ describe('limits', () => {
         });
     });
     await add();
-    const ids = (await schedulesOf(store)).map(({ id }) => id);
+    const ids = (await readSchedules(store)).map(({ id }) => id);
     expect([ids.length, ids[0], ids[1]]).toEqual([202, model.id, '5']);
   });
 });
@@ -138,7 +138,7 @@ test.each([
   [{}, { output: { type: 'webhook', target: 'file:///tmp/out' } }, 'http or https'],
   [{ enabled: false }, {}, '`scheduler.enabled` is false'],
   [{ permissions: { allow_personal: false } }, {}, 'allow_personal'],
-  [{ permissions: { allow_dm: false } }, { venue: 'dm' }, 'allow_dm'],
+  [{ permissions: { allow_dm: false } }, { origin: 'dm' }, 'allow_dm'],
   [{ permissions: { allowed_workflows: 'dig*' } }, {}, 'allowed_workflows` (dig*)'],
   [denying, { workflow: 'deploy' }, 'it matches `scheduler.permissions.denied_workflows`'],
   [denying, { workflow: 'announce' }, 'it runs "deploy"'],
@@ -146,7 +146,7 @@ test.each([
 ])('refusal %#', async (settings, order, reason) => {
   const { store, add } = await desk(settings);
   await expect(add(order)).rejects.toThrow(reason);
-  expect(await schedulesOf(store)).toEqual([]);
+  expect(await readSchedules(store)).toEqual([]);
 });
 
 test.each([

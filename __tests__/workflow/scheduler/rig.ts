@@ -1,6 +1,6 @@
 import { readConfig } from '../../../src/config/load.js';
 import { diskProject } from '../../../src/config/project.js';
-import { logTo } from '../../../src/lib/util/log.js';
+import { createLog } from '../../../src/lib/util/log.js';
 import { openStore } from '../../../src/workflow/store/open.js';
 import { scratchDir } from '../../support/scratch.js';
 
@@ -17,6 +17,6 @@ export async function scheduling(scheduler = {}) {
     'digest.yaml': 'id: digest\nsteps:\n  gather: { type: noop }\n',
   });
   const { config } = await readConfig(undefined, { project: diskProject(cwd) });
-  const store = await openStore(config.settings, { cwd, env: {}, log: logTo(() => undefined) });
+  const store = await openStore(config.settings, { cwd, env: {}, log: createLog(() => undefined) });
   return { config, store };
 }

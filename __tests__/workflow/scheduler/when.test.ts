@@ -1,13 +1,13 @@
 import fc from 'fast-check';
-import { UserError } from '../../../src/lib/domain/problem.js';
 import { nextRun } from '../../../src/config/cron.js';
-import { readingAt, readingText } from '../../../src/workflow/scheduler/wall-clock.js';
-import { readWhen } from '../../../src/workflow/scheduler/when.js';
+import { UserError } from '../../../src/lib/domain/problem.js';
+import { parseScheduleTime } from '../../../src/workflow/scheduler/schedule-time.js';
+import { formatWallClock, toWallClock } from '../../../src/workflow/scheduler/wall-clock.js';
 
 const NEW_YORK = 'America/New_York';
 // A Wednesday, 10:20 in New York. The clocks there go forward on 14 March and back on 7 November.
 const NOW = new Date('2027-03-10T15:20:00Z');
-const read = (text, now = NOW) => readWhen(text, NEW_YORK, new Date(now));
+const read = (text, now = NOW) => parseScheduleTime(text, NEW_YORK, new Date(now));
 
 test.each([
   ['in 5 seconds', '2027-03-10T15:20:05Z'],
@@ -103,7 +103,9 @@ test.each([
 });
 
 test('a time zone must exist', () => {
-  expect(() => readWhen('in 1 hour', 'Mars/Olympus', NOW)).toThrow('"Mars/Olympus" is not a time zone.');
+  expect(() => parseScheduleTime('in 1 hour', 'Mars/Olympus', NOW)).toThrow(
+    '"Mars/Olympus" is not a time zone.',
+  );
 });
 
 test('a month that is too short is not rounded', () => {
@@ -145,8 +147,8 @@ describe('properties', () => {
 
   test('what the clock shows at an instant is read back as that instant', () => {
     const property = fc.property(zone, instant, (timezone, time) => {
-      const text = readingText(readingAt(time, timezone));
-      expect(readWhen(text, timezone, new Date(time - 1000)).first).toEqual(time);
+      const text = formatWallClock(toWallClock(time, timezone));
+      expect(parseScheduleTime(text, timezone, new Date(time - 1000)).first).toEqual(time);
     });
     fc.assert(property, options);
   });
@@ -158,7 +160,7 @@ describe('properties', () => {
     const property = fc.property(zone, instant, fc.array(word, { maxLength: 5 }), (timezone, now, words) => {
       let when;
       try {
-        when = readWhen(words.join(' '), timezone, now);
+        when = parseScheduleTime(words.join(' '), timezone, now);
       } catch (error) {
         return error instanceof UserError;
       }

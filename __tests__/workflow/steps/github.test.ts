@@ -1,4 +1,4 @@
-import { WriteRefused } from '../../../src/github/thread.js';
+import { WriteRefused } from '../../../src/github/thread-writer.js';
 import { cases, play, PULL_REQUEST } from '../engine/rig.js';
 
 /** Credentials that lead to `thread`, which may be a promise. */

@@ -2,9 +2,9 @@ import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { cases } from '../engine/rig.js';
 import { PROJECT_ROOT, runConfig } from '../../support/cli.js';
 import { cleanEnv, scratchDir } from '../../support/scratch.js';
+import { cases } from '../engine/rig.js';
 
 const asking = (keys) => ({ steps: { ask: { type: 'human-input', prompt: 'Colour?', ...keys } } });
 const answering = (answer) => ({ askHuman: async () => answer });

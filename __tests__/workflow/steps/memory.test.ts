@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { cases, play } from '../engine/rig.js';
 import { runConfig, visor } from '../../support/cli.js';
 import { scratchDir } from '../../support/scratch.js';
+import { cases, play } from '../engine/rig.js';
 
 const memory = (operation, keys) => ({ type: 'memory', operation, ...keys });
 

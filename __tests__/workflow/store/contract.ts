@@ -117,16 +117,16 @@ export function queueContract({ newPlace, open }) {
 }
 
 export function shelfContract({ newPlace, open }) {
-  const newShelf = async () => (await open(await newPlace())).shelf('runs');
+  const newShelf = async () => (await open(await newPlace())).collection('runs');
 
   test('a value is put, replaced and removed, on its own shelf only', async () => {
     const store = await open(await newPlace());
-    const shelf = store.shelf('runs');
+    const shelf = store.collection('runs');
     expect(await shelf.newest(5)).toEqual([]);
     await shelf.put('a', { n: 1 });
     await shelf.put('a', { n: 2 });
     expect(await shelf.get('a')).toEqual({ n: 2 });
-    expect(await store.shelf('chats').get('a')).toBeUndefined();
+    expect(await store.collection('chats').get('a')).toBeUndefined();
     await shelf.remove('a');
     await shelf.remove('a');
     expect(await shelf.get('a')).toBeUndefined();
@@ -148,7 +148,7 @@ export function shelfContract({ newPlace, open }) {
 
   test('changes made at once through two stores all count', async () => {
     const place = await newPlace();
-    const shelves = [await open(place), await open(place)].map((store) => store.shelf('schedules'));
+    const shelves = [await open(place), await open(place)].map((store) => store.collection('schedules'));
     const counts = await Promise.all(
       range(30).map((n) => shelves[n % 2].change('all', (count = 0) => count + 1)),
     );
@@ -169,7 +169,7 @@ export function shelfContract({ newPlace, open }) {
 
   test('pruning removes what is older, from one shelf', async () => {
     const store = await open(await newPlace());
-    const [runs, chats] = [store.shelf('runs'), store.shelf('chats')];
+    const [runs, chats] = [store.collection('runs'), store.collection('chats')];
     await runs.put('a', 1);
     await chats.put('a', 1);
     await runs.prune(Date.now() - MINUTE);
@@ -183,7 +183,7 @@ export function formatContract({ newPlace, open, setFormat, contents }) {
   test('an unknown format is refused and left as it is', async () => {
     const place = await newPlace();
     const store = await open(place);
-    await store.shelf('runs').put('a', 1);
+    await store.collection('runs').put('a', 1);
     await store.close();
     await setFormat(place, 99);
     const before = await contents(place);

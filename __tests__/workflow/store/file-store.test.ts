@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { digest } from '../../../src/workflow/store/files/disk.js';
+import { hashForFileName } from '../../../src/workflow/store/files/disk.js';
 import { openFileStore } from '../../../src/workflow/store/files/file-store.js';
 import { scratchDir } from '../../support/scratch.js';
 import { formatContract, queueContract, shelfContract } from './contract.js';
@@ -30,8 +30,8 @@ test.each([
   const [first, second] = [await open(root), await open(root)];
   await first.openQueue();
   await expect(second.openQueue()).rejects.toThrow(`Another server is already running on ${root}`);
-  await second.shelf('runs').put('a', 1);
-  expect(await first.shelf('runs').get('a')).toBe(1);
+  await second.collection('runs').put('a', 1);
+  expect(await first.collection('runs').get('a')).toBe(1);
   await first.close();
   await expect(second.openQueue()).resolves.toBeDefined();
 });
@@ -41,7 +41,7 @@ test.each(['{"id": "cut sho', '', '{}', 'null'])('a job file that holds %j is se
   const first = await open(root);
   await addAll(await first.openQueue(), job('spoilt', 'lane'), job('sound', 'lane'));
   await first.close();
-  const name = `${digest('spoilt')}.json`;
+  const name = `${hashForFileName('spoilt')}.json`;
   writeFileSync(join(root, 'queue', name), text);
 
   const second = await open(root);

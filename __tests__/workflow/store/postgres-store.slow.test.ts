@@ -31,7 +31,7 @@ formatContract({
 
 test('shelves alone do not install pg-boss, and sort by bytes in any locale', async () => {
   const url = await postgres.newDatabase(`TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en'`);
-  const shelf = (await open(url)).shelf('runs');
+  const shelf = (await open(url)).collection('runs');
   for (const id of ['a', 'B', '_']) await shelf.put(id, id);
   expect(await shelf.newest(3)).toEqual(['a', '_', 'B']);
   expect((await tablesIn(url)).map(({ schemaname }) => schemaname)).not.toContain('visor_boss');
@@ -167,8 +167,8 @@ describe('the address', () => {
     const database = url.pathname.slice(1);
     const store = await open({ host, port, database, user, password, ssl: false });
     expect(store.description).toBe(`the PostgreSQL database "${database}" at 127.0.0.1:${port}`);
-    await store.shelf('runs').put('a', 1);
-    expect(await (await open({ connection_string: url.href })).shelf('runs').get('a')).toBe(1);
+    await store.collection('runs').put('a', 1);
+    expect(await (await open({ connection_string: url.href })).collection('runs').get('a')).toBe(1);
   });
 
   test.each([

@@ -1,4 +1,4 @@
-import { logTo } from '../../../src/lib/util/log.js';
+import { createLog } from '../../../src/lib/util/log.js';
 import { newId } from '../../../src/workflow/store/store.js';
 
 export const ROOMY = 10_000;
@@ -17,7 +17,7 @@ export function opener(openStore) {
   afterEach(() => Promise.all(stores.splice(0).map((store) => store.close())));
   return async (place) => {
     const lines = [];
-    const log = logTo((level, message) => level === 'debug' || lines.push(`${level}: ${message}`));
+    const log = createLog((level, message) => level === 'debug' || lines.push(`${level}: ${message}`));
     const store = await openStore(place, log);
     stores.push(store);
     return { ...store, lines };

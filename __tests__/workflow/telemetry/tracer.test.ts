@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { logTo } from '../../../src/lib/util/log.js';
+import { createLog } from '../../../src/lib/util/log.js';
 import { isTelemetryOn } from '../../../src/workflow/telemetry/settings.js';
 import { startTrace } from '../../../src/workflow/telemetry/tracer.js';
 import { SPAN_KIND, startCollector, STATUS_ERROR } from '../../support/otlp-server.js';
@@ -20,7 +20,7 @@ async function collecting(answer) {
 
 async function traced({ settings, env = {}, cwd = scratchDir(), work = () => {} } = {}) {
   const logged = [];
-  const log = logTo((level, message) => logged.push(`${level}: ${message}`));
+  const log = createLog((level, message) => logged.push(`${level}: ${message}`));
   const mask = (text) => text.replaceAll('hunter2', '***');
   const { span, close } = await startTrace(
     'visor.run',

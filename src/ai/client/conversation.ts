@@ -8,14 +8,14 @@ import type { Tool } from '../tools/tool.js';
 import type { RequestedCall, ToolSpec } from './adapter.js';
 import { describeTarget } from './failures.js';
 import { startDeadline } from './limits.js';
-import { jsonCandidates } from './reply-json.js';
+import { findJsonValues } from './reply-json.js';
 import type { ReceivedReply, RetryingClient } from './retrying-client.js';
 import {
   ModelError,
-  type Answer,
   type Message,
+  type ModelAnswer,
+  type ModelQuery,
   type ModelServices,
-  type Question,
   type ReplyFormat,
 } from './types.js';
 
@@ -23,7 +23,7 @@ const DEFAULT_MAX_ITERATIONS = 100;
 const ANSWER_NOW = 'You cannot use any more tools. Give your final answer now, from what you have seen.';
 
 interface Conversation {
-  query: Question;
+  query: ModelQuery;
   client: RetryingClient;
   toolbox: Toolbox;
   messages: Message[];
@@ -34,10 +34,10 @@ interface Conversation {
 
 /** Runs the tool calls, then the completion prompt, then validates the reply. An invalid reply gets one more try. */
 export async function runConversation(
-  query: Question,
+  query: ModelQuery,
   client: RetryingClient,
   { mask, clock }: ModelServices,
-): Promise<Answer> {
+): Promise<ModelAnswer> {
   const toolTime = startDeadline(
     query.softTimeoutMs || Infinity,
     new Error('Time is up.'),
@@ -103,7 +103,7 @@ function followUp(conversation: Conversation, text: string): Promise<ReceivedRep
   return runToolLoop(conversation);
 }
 
-async function validateAnswer(conversation: Conversation, received: ReceivedReply): Promise<Answer> {
+async function validateAnswer(conversation: Conversation, received: ReceivedReply): Promise<ModelAnswer> {
   const { query, messages } = conversation;
   const first = await checkReply(received, query.format);
   if ('text' in first) return { ...first, messages };
@@ -131,7 +131,7 @@ async function validateAnswer(conversation: Conversation, received: ReceivedRepl
 }
 
 /** The schema goes last, so that conversations with different schemas share the cached prefix. */
-function appendFormatRequest(text: string, { format }: Question): string {
+function appendFormatRequest(text: string, { format }: ModelQuery): string {
   if (!format) return text;
   const request =
     'Give your final answer as JSON alone, with no other text. It must follow this JSON Schema:';
@@ -146,7 +146,7 @@ async function checkReply(received: ReceivedReply, format: ReplyFormat | undefin
   if (!format) return { text };
 
   let problem: string | undefined;
-  for (const candidate of jsonCandidates(text)) {
+  for (const candidate of findJsonValues(text)) {
     const value = received.format ? received.format.restore(candidate) : candidate;
     const violations = await violationsOf(value, format);
     if (violations.length === 0) {

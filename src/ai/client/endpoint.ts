@@ -1,6 +1,6 @@
 import { NO_USAGE, totalTokens, type Usage } from '../../lib/domain/usage.js';
 import { untilAborted } from '../../lib/util/deadline.js';
-import type { Slots } from '../../lib/util/semaphore.js';
+import type { Semaphore } from '../../lib/util/semaphore.js';
 import { estimateTokens } from '../../lib/util/text.js';
 import { ProviderError, type Adapter, type ModelReply, type ModelRequest } from './adapter.js';
 import { checkKeyFormat, describeTarget, explainProviderError, TOO_LONG_REMEDY } from './failures.js';
@@ -10,7 +10,7 @@ import { ModelError, type ModelServices, type ModelTarget } from './types.js';
 
 /** What all requests of a run share. */
 export interface EndpointServices extends ModelServices {
-  semaphore: Slots;
+  semaphore: Semaphore;
   budget: TokenBudget;
   stallTimeoutMs: number;
 }

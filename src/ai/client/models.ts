@@ -2,21 +2,21 @@
  * The entry to the model client. A query passes through conversation.ts (the tool loop), retrying-client.ts,
  * endpoint.ts (the run's limits) and a provider's adapter, in that order.
  */
-import { Slots } from '../../lib/util/semaphore.js';
+import { Semaphore } from '../../lib/util/semaphore.js';
 import { runConversation } from './conversation.js';
 import { Endpoint, type EndpointServices } from './endpoint.js';
 import { TokenBudget } from './limits.js';
 import { PROVIDERS } from './providers/registry.js';
 import { RetryingClient } from './retrying-client.js';
-import type { ModelLimits, Models, ModelServices, ModelTarget } from './types.js';
+import type { ModelClient, ModelLimits, ModelServices, ModelTarget } from './types.js';
 
 /** Node's `fetch` gives up on a silent server after this long in any case. */
 const STALL_TIMEOUT_MS = 300_000;
 
-export function createModels(limits: ModelLimits, services: ModelServices): Models {
+export function createModelClient(limits: ModelLimits, services: ModelServices): ModelClient {
   const endpointServices: EndpointServices = {
     ...services,
-    semaphore: new Slots(limits.concurrency || Infinity),
+    semaphore: new Semaphore(limits.concurrency || Infinity),
     budget: new TokenBudget(limits.maxTokens),
     stallTimeoutMs: limits.stallTimeoutMs ?? STALL_TIMEOUT_MS,
   };

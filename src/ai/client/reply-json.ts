@@ -20,9 +20,9 @@ const FLAT_VALUE = /(?:\{\s*\}|\[[^[\]{}"]*\])(?=[ \t.`]*$)/;
  * The JSON values in a reply, the likeliest answer first. Nested values are never returned alone, so a fragment
  * of a broken reply is not mistaken for the answer.
  */
-export function jsonCandidates(reply: string): unknown[] {
+export function findJsonValues(reply: string): unknown[] {
   const whole = parseJson(reply.trim());
-  if (typeof whole === 'string') return [...jsonCandidates(whole), whole];
+  if (typeof whole === 'string') return [...findJsonValues(whole), whole];
   if (whole !== undefined) return [whole];
 
   const { found, brokenAt } = scanProse(reply);

@@ -1,5 +1,5 @@
 /** Gets a reply despite failures, by retries, simpler requests and fallback models. */
-import { within, type Span, type SpanEnding } from '../../lib/domain/trace.js';
+import { withSpan, type Span, type SpanResult } from '../../lib/domain/trace.js';
 import type { ChatRequest, ModelReply, ProviderError } from './adapter.js';
 import type { Endpoint, SendResult } from './endpoint.js';
 import { describeTarget } from './failures.js';
@@ -14,9 +14,9 @@ import {
 import type { NativeFormat } from './schema/provider-schemas.js';
 import {
   ModelError,
+  type ModelQuery,
   type ModelServices,
   type ModelTarget,
-  type Question,
   type RetrySettings,
 } from './types.js';
 
@@ -37,7 +37,7 @@ export class RetryingClient {
   #estimateError = 0;
 
   constructor(
-    private readonly query: Question,
+    private readonly query: ModelQuery,
     private readonly endpointFor: (target: ModelTarget) => Promise<Endpoint>,
     private readonly services: ModelServices,
   ) {
@@ -174,10 +174,10 @@ function traceRequest(
     'gen_ai.provider.name': PROVIDERS[provider].traceName ?? provider,
     'gen_ai.request.model': model,
   };
-  return within(parent?.child(`chat ${model}`, attributes, { isRemote: true }), send, requestSpanEnding);
+  return withSpan(parent?.child(`chat ${model}`, attributes, { isRemote: true }), send, requestSpanEnding);
 }
 
-function requestSpanEnding(outcome: SendResult): SpanEnding {
+function requestSpanEnding(outcome: SendResult): SpanResult {
   const error = 'reply' in outcome ? outcome.unusable : outcome.error;
   const usage = 'reply' in outcome ? outcome.usage : undefined;
   return {

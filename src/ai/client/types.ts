@@ -44,7 +44,7 @@ export interface ReplyFormat {
   violations?: (value: unknown) => Promise<string[]> | string[];
 }
 
-export interface Question {
+export interface ModelQuery {
   /** Tried in order. The next model is used when the retries for the previous model are used up. */
   targets: ModelTarget[];
   system?: string;
@@ -66,7 +66,7 @@ export interface Question {
   onUsage: (usage: Usage, model: string) => void;
 }
 
-export interface Answer {
+export interface ModelAnswer {
   text: string;
   /** The parsed and validated reply, when the query had a `format`. */
   value?: unknown;
@@ -91,8 +91,8 @@ export interface ModelServices {
 }
 
 /** Asks models within the limits of one run. `ask` rejects with a `ModelError`, or with the signal's reason. */
-export interface Models {
-  ask(query: Question): Promise<Answer>;
+export interface ModelClient {
+  ask(query: ModelQuery): Promise<ModelAnswer>;
 }
 
 export type ModelFailure =
@@ -121,5 +121,5 @@ export class ModelError extends Error {
   }
 }
 
-export const failureOf = (error: unknown): ModelFailure | undefined =>
+export const modelFailureOf = (error: unknown): ModelFailure | undefined =>
   error instanceof ModelError ? error.failure : undefined;

@@ -3,21 +3,21 @@ import { isUtf8 } from 'node:buffer';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { exists } from '../../lib/os/files.js';
-import { Slots } from '../../lib/util/semaphore.js';
+import { Semaphore } from '../../lib/util/semaphore.js';
 import { plural, splitLines } from '../../lib/util/text.js';
 import type { Dictionary } from '../../lib/util/values.js';
-import { isIgnoreFile, resolveReadable, resolveWritable, type Reach } from './disk-places.js';
+import { isIgnoreFile, resolveReadable, resolveWritable, type AllowedPaths } from './allowed-paths.js';
 import { escapeRegex, requiredString, type Tool } from './tool.js';
 
 const BYTE_ORDER_MARK = '\ufeff';
 const FILE_PATH = { type: 'string', description: 'Relative to the repository root.' };
 
 /** Tool calls run in parallel, and two edits of one file must not overwrite each other. */
-const mutex = new Slots(1);
+const mutex = new Semaphore(1);
 
-export const editingTools = (allowed: Reach): Tool[] => [editTool(allowed), writeTool(allowed)];
+export const editingTools = (allowed: AllowedPaths): Tool[] => [editTool(allowed), writeTool(allowed)];
 
-const editTool = (allowed: Reach): Tool => ({
+const editTool = (allowed: AllowedPaths): Tool => ({
   name: 'Edit',
   description:
     'Replaces a piece of text in a file. Copy old_string exactly from what Read shows, without the line numbers. ' +
@@ -53,7 +53,7 @@ const editTool = (allowed: Reach): Tool => ({
     }),
 });
 
-const writeTool = (allowed: Reach): Tool => ({
+const writeTool = (allowed: AllowedPaths): Tool => ({
   name: 'Write',
   description:
     'Makes a text file, with the folders above it, or replaces all of one. To change part of a file, use Edit.',
@@ -70,7 +70,7 @@ const writeTool = (allowed: Reach): Tool => ({
 });
 
 function rewriteFile(
-  allowed: Reach,
+  allowed: AllowedPaths,
   args: Dictionary,
   signal: AbortSignal,
   change: (before: string | undefined, name: string) => { text: string; report: string },
@@ -91,7 +91,7 @@ function rewriteFile(
   });
 }
 
-async function readText(allowed: Reach, name: string): Promise<string> {
+async function readText(allowed: AllowedPaths, name: string): Promise<string> {
   const { bytes } = await resolveReadable(allowed, name);
   if (!isUtf8(bytes) || bytes.includes(0))
     throw new Error(`${name} is not UTF-8 text, so it cannot be changed.`);

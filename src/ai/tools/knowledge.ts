@@ -1,11 +1,11 @@
 /** Lets a model look things up in the repository's history, issues and learnings. */
-import type { Knowledge, Learning, PastChange, Ticket } from '../../lib/domain/surroundings.js';
+import type { Learning, PastChange, RepositoryLookups, Ticket } from '../../lib/domain/lookups.js';
 import { truncate } from '../../lib/util/text.js';
 import type { Dictionary } from '../../lib/util/values.js';
 import type { Tool } from './tool.js';
 
 export interface KnowledgeSources {
-  knowledge: Knowledge;
+  knowledge: RepositoryLookups;
   searchLearnings(query: string): Promise<Learning[]>;
   authorsOf(history: PastChange[]): { author: string; count: number }[];
 }

@@ -1,7 +1,7 @@
 /** The Read, Glob and Grep tools. */
 import { posix } from 'node:path';
 import type { Tree } from '../../lib/domain/tree.js';
-import { withinTime } from '../../lib/os/time-limit.js';
+import { runWithTimeLimit } from '../../lib/os/time-limit.js';
 import { decodeText, looksBinary, plural, splitLines, truncate } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
 import { optionalCount, optionalString, requiredString, type Tool } from './tool.js';
@@ -230,7 +230,7 @@ async function search(
 
     const lines = splitLines(decodeText(bytes));
     const started = performance.now();
-    const matches = withinTime(FILE_TIME_MS, () => findMatches(lines, regex));
+    const matches = runWithTimeLimit(FILE_TIME_MS, () => findMatches(lines, regex));
     spentMs += performance.now() - started;
     if (!matches) slow.push(target.display(path));
 

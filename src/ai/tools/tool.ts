@@ -1,5 +1,5 @@
 /** What a tool is, and helpers for writing one. */
-import { within, type Span } from '../../lib/domain/trace.js';
+import { withSpan, type Span } from '../../lib/domain/trace.js';
 import { DeadlineError, withDeadline } from '../../lib/util/deadline.js';
 import type { Dictionary } from '../../lib/util/values.js';
 
@@ -14,13 +14,13 @@ export interface Tool {
 }
 
 /** Wraps a tool so that each call gets a span. Arguments and results are not recorded. */
-export function traced(tool: Tool, parent: Span | undefined): Tool {
+export function withTracing(tool: Tool, parent: Span | undefined): Tool {
   if (!parent) return tool;
   const attributes = { 'gen_ai.operation.name': 'execute_tool', 'gen_ai.tool.name': tool.name };
   return {
     ...tool,
     call: (args, signal) =>
-      within(parent.child(`execute_tool ${tool.name}`, attributes), () => tool.call(args, signal)),
+      withSpan(parent.child(`execute_tool ${tool.name}`, attributes), () => tool.call(args, signal)),
   };
 }
 
@@ -34,7 +34,7 @@ export interface ToolSource {
 }
 
 /** Like `withDeadline`, but the timeout error names the source. */
-export const waitFor = <T>(
+export const withSourceDeadline = <T>(
   source: ToolSource,
   outer: AbortSignal,
   timeoutMs: number | undefined,

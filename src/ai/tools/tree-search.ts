@@ -3,7 +3,7 @@ import { isAbsolute, join, posix, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
 import type { Tree } from '../../lib/domain/tree.js';
 import { normalizePath, pathWithin } from '../../lib/git/trees.js';
-import { withinTime } from '../../lib/os/time-limit.js';
+import { runWithTimeLimit } from '../../lib/os/time-limit.js';
 
 export interface TreeRoots {
   /** Absolute paths under this folder are accepted. */
@@ -69,7 +69,7 @@ export async function selectFiles(
   }
   if (!glob) return { target, files: inside };
 
-  const files = withinTime(GLOB_TIME_MS, () => {
+  const files = runWithTimeLimit(GLOB_TIME_MS, () => {
     const matches = picomatch(anyDepth(withLiteralParentheses(glob)), { dot: true });
     // Models write a pattern relative to `path` as often as relative to the root, so both are tried.
     const fromRoot = (file: string): boolean =>

@@ -25,7 +25,7 @@ export const expandVariables = (text: string, env: Env): string =>
   );
 
 /** `env` plus the expanded variables of a config's `env:`, which win. */
-export const withDeclared = (env: Env, declared: Env | undefined): Env => ({
+export const withConfigEnv = (env: Env, declared: Env | undefined): Env => ({
   ...env,
   ...mapStrings(declared, (text) => expandVariables(text, env)),
 });

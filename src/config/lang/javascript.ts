@@ -51,7 +51,7 @@ interface SyntaxProblem {
 const FILENAME = 'script';
 
 /** The syntax error, if `source` is neither an expression nor a function body. The source is compiled, never run. */
-export function syntaxProblem(source: string): SyntaxProblem | undefined {
+export function findSyntaxError(source: string): SyntaxProblem | undefined {
   const asBody = tryCompile(source, source);
   if (!asBody) return undefined;
   // `do` takes exactly one statement, and `0,` makes that an expression even if it opens with a brace.

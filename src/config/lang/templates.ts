@@ -1,5 +1,5 @@
 /** Renders Liquid templates, with the right escaping for text, shell, JSON and URLs. LiquidJS loads on demand. */
-import { joinParts, type TextPart } from '../../lib/domain/parts.js';
+import { joinParts, type TextPart } from '../../lib/domain/text-parts.js';
 import { isDictionary } from '../../lib/util/values.js';
 import {
   assembleJson,

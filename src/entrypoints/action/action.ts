@@ -1,11 +1,11 @@
-import { abortOnSignals, type Host } from '../shared/process.js';
-import { lineAndColumn, ProblemsError, UserError } from '../../lib/domain/problem.js';
-import { messageOf } from '../../lib/util/values.js';
-import { explain, isOutage, isRateLimit, isUnauthorized, statusOf } from '../../github/errors.js';
-import { codeBlock, safeInline } from '../../lib/markdown/markdown.js';
 import { handleEvent } from '../../events/handle-event.js';
-import { writeJobResults, startingOutputs } from './job-results.js';
+import { describeError, isOutage, isRateLimit, isUnauthorized, statusOf } from '../../github/errors.js';
+import { lineAndColumn, ProblemsError, UserError } from '../../lib/domain/problem.js';
+import { codeBlock, safeInline } from '../../lib/markdown/markdown.js';
+import { messageOf } from '../../lib/util/values.js';
+import { abortOnSignals, type Host } from '../shared/process.js';
 import { cliArguments, readInputs } from './inputs.js';
+import { startingOutputs, writeJobResults } from './job-results.js';
 import { openJob } from './job.js';
 import { openRunner, type Runner, type Toolkit } from './runner.js';
 
@@ -71,9 +71,9 @@ async function reportFailure(runner: Runner, error: unknown): Promise<void> {
 function describe(error: unknown): string {
   if (error instanceof UserError) return error.message;
   if (statusOf(error) === undefined) return error instanceof Error ? String(error.stack) : messageOf(error);
-  if (isOutage(error)) return `${explain(error)}. Nothing was reviewed. Run the job again later.`;
+  if (isOutage(error)) return `${describeError(error)}. Nothing was reviewed. Run the job again later.`;
   const remedy = isUnauthorized(error)
     ? 'Check `github-token`, or the credentials of the App.'
     : 'The token needs `contents: read` and `pull-requests: write` on this repository.';
-  return `${explain(error)}. ${remedy}`;
+  return `${describeError(error)}. ${remedy}`;
 }

@@ -1,9 +1,9 @@
-import type { Toolkit } from './runner.js';
-import { UserError } from '../../lib/domain/problem.js';
-import { commaList } from '../../lib/util/text.js';
-import type { Env } from '../../lib/util/values.js';
-import type { GivenCredentials } from '../../github/credentials.js';
 import type { JobInputs } from '../../events/job.js';
+import type { GivenCredentials } from '../../github/credentials.js';
+import { UserError } from '../../lib/domain/problem.js';
+import { splitCommaList } from '../../lib/util/text.js';
+import type { Env } from '../../lib/util/values.js';
+import type { Toolkit } from './runner.js';
 
 export interface Inputs extends JobInputs {
   credentials: GivenCredentials;
@@ -26,11 +26,14 @@ export function readInputs(toolkit: Pick<Toolkit, 'getInput'>, env: Env): Inputs
   };
   const flag = (name: string, fallback: boolean): boolean =>
     checked(name, String(fallback), /^(true|false)$/i, 'true or false') === 'true';
-  const checks = commaList(
+  const checks = splitCommaList(
     [text('checks'), text('visor-checks')].find((list) => list && list !== 'all') ?? '',
   );
   // An empty `tags` is not the default, and `getInput` cannot tell an empty input from a missing one.
-  const [include, exclude] = [commaList(env.INPUT_TAGS ?? 'github'), commaList(text('exclude-tags') ?? '')];
+  const [include, exclude] = [
+    splitCommaList(env.INPUT_TAGS ?? 'github'),
+    splitCommaList(text('exclude-tags') ?? ''),
+  ];
   const maxParallelism = Number(
     checked('max-parallelism', '1', /^[1-9]\d*$/, 'a whole number of at least 1'),
   );

@@ -1,16 +1,22 @@
 /** What a run leaves in the job: its summary, annotations, files, outputs and exit code. */
-import { getRepository } from '../../github/repository.js';
 import { tmpdir } from 'node:os';
 import type { PublishedRun } from '../../events/job.js';
-import { version } from '../../lib/os/assets.js';
-import { totalTokens } from '../../lib/domain/usage.js';
 import type { Payload } from '../../github/payloads.js';
-import { writeOutput } from '../../lib/os/files.js';
+import { getRepository } from '../../github/repository.js';
+import { totalTokens } from '../../lib/domain/usage.js';
+import { version } from '../../lib/os/assets.js';
+import { writeOutputFile } from '../../lib/os/files.js';
 import { ANNOTATION_LEVELS, isAnnotatable } from '../../review/report/check-run.js';
 import { jobSummary } from '../../review/report/job-summary.js';
 import { reportJson } from '../../review/report/json.js';
 import { sarifText } from '../../review/report/sarif.js';
-import { byCause, coverageLine, placeName, tally, VERDICTS } from '../../review/report/wording.js';
+import {
+  byCause,
+  coverageLine,
+  formatLocation,
+  verdictCounts,
+  VERDICTS,
+} from '../../review/report/wording.js';
 import type { Review } from '../../review/verdict/verdict.js';
 import type { ActionJob } from './job.js';
 
@@ -60,19 +66,19 @@ export async function writeJobResults(
   const { log } = runner;
   const { findings, verdict } = review;
   await runner.writeSummary(jobSummary(result, review));
-  for (const { steps, cause, remedy = '' } of byCause([...review.troubles, ...review.keyless]))
+  for (const { steps, cause, remedy = '' } of byCause([...review.stepErrors, ...review.skippedForKey]))
     log.warn(`${steps.join(', ')}: ${cause} ${remedy}`.trim());
   if (result.context.pr)
-    log.info(`${VERDICTS[verdict].name}: ${tally(review)}. ${coverageLine(review, result.context)}`);
+    log.info(`${VERDICTS[verdict].name}: ${verdictCounts(review)}. ${coverageLine(review, result.context)}`);
   if (published && published.failed.size > 0) annotateFindings(job, review);
 
   const reportName = `visor-report-${result.context.audit?.shard?.index ?? 0}-${result.startedAt}.json`;
-  const reportFile = await writeOutput(
+  const reportFile = await writeOutputFile(
     env.RUNNER_TEMP || tmpdir(),
     reportName,
     JSON.stringify(reportJson(result, review), null, 2),
   );
-  if (inputs.sarifFile) await writeOutput(workspace, inputs.sarifFile, sarifText(review, version()));
+  if (inputs.sarifFile) await writeOutputFile(workspace, inputs.sarifFile, sarifText(review, version()));
 
   const critical = findings.filter(({ severity }) => severity === 'critical').length;
   const hasApiError = published?.hasApiError || result.steps.some((step) => step.fault?.api);
@@ -116,7 +122,7 @@ function annotateFindings({ runner }: ActionJob, { findings }: Review): void {
     const place = isAnnotatable(finding)
       ? { file, startLine: line, endLine: Math.max(line, endLine) }
       : undefined;
-    const text = place ? message : [placeName(finding), message].filter(Boolean).join(': ');
+    const text = place ? message : [formatLocation(finding), message].filter(Boolean).join(': ');
     runner.annotate(level === 'failure' ? 'error' : level, text, {
       ...place,
       title: `Visor: ${steps.join(', ')}`,

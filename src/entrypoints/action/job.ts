@@ -1,18 +1,18 @@
-import type { Host } from '../shared/process.js';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { UserError } from '../../lib/domain/problem.js';
-import { isDictionary } from '../../lib/util/values.js';
+import type { EventJob } from '../../events/job.js';
 import { createClient } from '../../github/client.js';
 import { endpointsFrom, findCredentials } from '../../github/credentials.js';
 import { parseRepository, type Payload } from '../../github/payloads.js';
+import { UserError } from '../../lib/domain/problem.js';
 import { openGit } from '../../lib/git/git.js';
-import type { Job } from '../../events/job.js';
+import { isDictionary } from '../../lib/util/values.js';
+import type { Host } from '../shared/process.js';
 import type { Inputs } from './inputs.js';
 import type { Runner } from './runner.js';
 
 /** What the runner has handed this job. */
-export interface ActionJob extends Job {
+export interface ActionJob extends EventJob {
   runner: Runner;
   inputs: Inputs;
 }
@@ -78,7 +78,7 @@ export async function openJob(
       env.GITHUB_RUN_ID &&
       `${endpoints.serverUrl}/${env.GITHUB_REPOSITORY}/actions/runs/${env.GITHUB_RUN_ID}`,
     signal,
-    isLate: Number(env.GITHUB_RUN_ATTEMPT) > 1,
+    mayBeStale: Number(env.GITHUB_RUN_ATTEMPT) > 1,
     store: env.VISOR_DATABASE_URL ? undefined : noStore,
   };
 }

@@ -1,9 +1,9 @@
 /** Writes to the Actions runner through the toolkit, with secrets masked and no text taken for a command. */
 import type * as core from '@actions/core';
-import { logTo, type Log } from '../../lib/util/log.js';
+import { createSecrets, type Secrets } from '../../lib/os/secrets.js';
+import { createLog, type Log } from '../../lib/util/log.js';
 import { splitLines } from '../../lib/util/text.js';
 import { mapStrings, type Env } from '../../lib/util/values.js';
-import { createSecrets, type Secrets } from '../../lib/os/secrets.js';
 
 /** The runner shows no more annotations of each level for one step. */
 const MAX_ANNOTATIONS = 10;
@@ -58,7 +58,7 @@ export function openRunner(toolkit: Toolkit, env: Env, isDebug: boolean): Runner
       mask,
     },
     annotate,
-    log: logTo((level, message) => {
+    log: createLog((level, message) => {
       if (level === 'error') annotate('error', message);
       else if (level === 'warn' && shown.warning < MAX_LOGGED_WARNINGS) annotate('warning', message);
       else if (level !== 'debug' || isDebug)

@@ -1,13 +1,13 @@
-import { auditContext, readShards } from '../../events/audit-run.js';
-import { READ_ONLY_POLICY, withGitHub } from '../shared/github-sign-in.js';
-import { plan, run } from '../../workflow/runner/run.js';
+import { auditContext, readShards } from '../../events/audit-context.js';
 import { UserError } from '../../lib/domain/problem.js';
+import { writeOutputFile } from '../../lib/os/files.js';
 import { plural } from '../../lib/util/text.js';
-import { writeOutput } from '../../lib/os/files.js';
+import { parseShard } from '../../review/audit/audit.js';
 import { reportJson } from '../../review/report/json.js';
 import { maskResult } from '../../review/report/masking.js';
-import { parseShard } from '../../review/audit/audit.js';
-import { summarize } from '../../review/verdict/verdict.js';
+import { decideReview } from '../../review/verdict/verdict.js';
+import { plan, run } from '../../workflow/runner/run.js';
+import { READ_ONLY_POLICY, withGitHub } from '../shared/github-auth.js';
 import type { RunFlags } from './flags.js';
 import { printResult } from './print-result.js';
 import { openConfig, toRunOptions } from './setup.js';
@@ -32,9 +32,9 @@ export async function audit(
   const result = maskResult(await run(config, context, services, options), secrets.mask);
 
   const reportFile = flags.reportFile ?? (shard && flags.outputFile);
-  const report = (): string => JSON.stringify(reportJson(result, summarize(result)), null, 2);
+  const report = (): string => JSON.stringify(reportJson(result, decideReview(result)), null, 2);
   terminal.setStatusLine('');
-  if (reportFile) await writeOutput(cwd, reportFile, `${report()}\n`);
+  if (reportFile) await writeOutputFile(cwd, reportFile, `${report()}\n`);
   else if (shard) terminal.print(report());
   // A shard has no verdict. `visor merge` decides the verdict for the whole audit.
   return shard ? 0 : printResult(terminal, flags, config, result, true);

@@ -1,8 +1,8 @@
 /** Every command and flag of `visor`. */
 import { Command, Option } from 'commander';
-import type { Host } from '../shared/process.js';
-import { version } from '../../lib/os/assets.js';
 import { RUN_STATES } from '../../lib/domain/run-record.js';
+import { version } from '../../lib/os/assets.js';
+import type { Host } from '../shared/process.js';
 import {
   appendCommaList,
   parsePort,

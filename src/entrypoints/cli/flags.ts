@@ -1,9 +1,9 @@
 /** The flags that several commands share, and the types of their parsed values. */
 import type { Command } from 'commander';
 import { InvalidArgumentError, Option } from 'commander';
-import type { GitHubFlags } from '../shared/github-sign-in.js';
 import { EVENTS, type EventName } from '../../lib/domain/context.js';
-import { commaList } from '../../lib/util/text.js';
+import { splitCommaList } from '../../lib/util/text.js';
+import type { GitHubFlags } from '../shared/github-auth.js';
 import type { Verbosity } from './terminal.js';
 
 const OUTPUT_FORMATS = ['table', 'json', 'markdown', 'sarif'] as const;
@@ -97,7 +97,7 @@ function parseDurationFlag(text: string): string {
 
 export const appendCommaList = (text: string, previous: string[] = []): string[] => [
   ...previous,
-  ...commaList(text),
+  ...splitCommaList(text),
 ];
 
 export const withVerbosity = (command: Command): Command =>

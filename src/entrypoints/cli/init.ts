@@ -4,7 +4,7 @@ import { join, relative } from 'node:path';
 import { diskProject } from '../../config/project.js';
 import { DEFAULT_CONFIG, discoverConfig } from '../../config/sources.js';
 import { assetPath } from '../../lib/os/assets.js';
-import { writeOutput } from '../../lib/os/files.js';
+import { writeOutputFile } from '../../lib/os/files.js';
 import type { Terminal } from './terminal.js';
 
 /** `visor init`. Existing files are never overwritten. */
@@ -20,7 +20,7 @@ export async function init({ cwd, print }: Terminal): Promise<number> {
       print(`Kept ${relative(cwd, path)}, which already exists.`);
       continue;
     }
-    await writeOutput(cwd, path, await readFile(assetPath(`defaults/starter/${starter}`), 'utf8'));
+    await writeOutputFile(cwd, path, await readFile(assetPath(`defaults/starter/${starter}`), 'utf8'));
     print(`Wrote ${relative(cwd, path)}`);
   }
   print("\nNext: add ANTHROPIC_API_KEY to the repository's secrets, and try `visor review` here.");

@@ -1,9 +1,9 @@
 /** The entry point of `visor`: parses the arguments, runs the command and reports errors. */
 import { CommanderError, type Command } from 'commander';
-import { abortOnSignals, type Host } from '../shared/process.js';
-import { nearest } from '../../lib/util/nearest.js';
 import { ProblemsError, UserError } from '../../lib/domain/problem.js';
+import { closestMatch } from '../../lib/util/closest-match.js';
 import { messageOf } from '../../lib/util/values.js';
+import { abortOnSignals, type Host } from '../shared/process.js';
 import { declareCommands, NO_EFFECT_FLAGS, UNSUPPORTED, type LazyAction } from './commands.js';
 import type { Terminal } from './terminal.js';
 
@@ -63,7 +63,7 @@ function checkUsage(command: Command, { log }: Terminal): void {
   if (word !== undefined) {
     if (UNSUPPORTED.commands.includes(word))
       throw new UserError(`\`visor ${word}\` is not supported by this implementation.`);
-    const suggestion = nearest(
+    const suggestion = closestMatch(
       word,
       command.commands.map((other) => other.name()),
     );

@@ -2,10 +2,10 @@ import { Console } from 'node:console';
 import { resolve } from 'node:path';
 import { readText } from '../../config/project.js';
 import { UserError } from '../../lib/domain/problem.js';
-import type { McpHttpOptions } from '../mcp/http/serve.js';
+import type { McpHttpOptions } from '../mcp/http.js';
 import { createMcpService, serveStdio } from '../mcp/service.js';
 import type { McpServerFlags } from './flags.js';
-import { openConfig, createLocalEnvironment } from './setup.js';
+import { createLocalEnvironment, openConfig } from './setup.js';
 import type { Terminal } from './terminal.js';
 
 const HTTP_FLAGS = [
@@ -44,7 +44,7 @@ export async function mcpServer(terminal: Terminal, flags: McpServerFlags): Prom
     isRestrictedToCwd: http !== undefined,
   });
   try {
-    if (http) await (await import('../mcp/http/serve.js')).serveHttp(service, http, signal);
+    if (http) await (await import('../mcp/http.js')).serveHttp(service, http, signal);
     else await serveStdio(service, process, signal);
   } finally {
     await service.close();

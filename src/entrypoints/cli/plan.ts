@@ -1,9 +1,9 @@
-import { prepareLocalRun } from '../shared/local.js';
-import { plan } from '../../workflow/runner/run.js';
-import { inDependencyOrder } from '../../config/config.js';
+import { sortByDependencies } from '../../config/config.js';
 import { plural } from '../../lib/util/text.js';
 import { mermaid } from '../../review/report/mermaid.js';
 import { printable } from '../../review/report/terminal-text.js';
+import { plan } from '../../workflow/runner/run.js';
+import { prepareLocalRun } from '../shared/local-services.js';
 import type { SelectionFlags } from './flags.js';
 import { openConfig, toSelectionOptions } from './setup.js';
 import type { Terminal } from './terminal.js';
@@ -21,18 +21,19 @@ export async function showPlan(
     event: flags.event,
     codeContext: false,
   });
-  const { queued, left } = plan(config, { event, pr: change?.pr }, { ...selection, events });
-  const rows = [...inDependencyOrder(queued), ...[...left.keys()].sort((a, b) => a.index - b.index)].map(
-    (step) => ({
-      id: step.id,
-      type: step.type,
-      runs: !left.has(step),
-      reason: left.get(step),
-      dependsOn: step.parents.map((parent) => parent.id),
-      after: step.needs.map((members) => members.join('|')),
-      if: step.definition.if,
-    }),
-  );
+  const { queued, skipReasons } = plan(config, { event, pr: change?.pr }, { ...selection, events });
+  const rows = [
+    ...sortByDependencies(queued),
+    ...[...skipReasons.keys()].sort((a, b) => a.index - b.index),
+  ].map((step) => ({
+    id: step.id,
+    type: step.type,
+    runs: !skipReasons.has(step),
+    reason: skipReasons.get(step),
+    dependsOn: step.parents.map((parent) => parent.id),
+    after: step.needs.map((members) => members.join('|')),
+    if: step.definition.if,
+  }));
 
   if (flags.output === 'json')
     print(JSON.stringify({ event: events === 'all' ? events : event, steps: rows }, null, 2));
@@ -43,7 +44,7 @@ export async function showPlan(
           id,
           dependsOn,
           note: reason,
-          look: runs ? 'planned' : 'skipped',
+          status: runs ? 'planned' : 'skipped',
         })),
       ),
     );
@@ -65,7 +66,7 @@ export async function showPlan(
       ),
     );
     rows.filter((row) => row.runs).forEach((row) => print(line(row)));
-    if (left.size > 0) print(`\n${paint('bold', `${left.size} would not`)}`);
+    if (skipReasons.size > 0) print(`\n${paint('bold', `${skipReasons.size} would not`)}`);
     rows.filter((row) => !row.runs).forEach((row) => print(line(row)));
   }
   return 0;

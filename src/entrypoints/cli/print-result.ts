@@ -1,7 +1,7 @@
-import { formatResult } from '../shared/format-result.js';
 import { ancestorsOf, type Config } from '../../config/config.js';
 import { hasFailed, type RunResult } from '../../lib/domain/result.js';
-import { writeOutput } from '../../lib/os/files.js';
+import { writeOutputFile } from '../../lib/os/files.js';
+import { formatResult } from '../shared/format-result.js';
 import type { RunFlags } from './flags.js';
 import type { Terminal } from './terminal.js';
 
@@ -31,7 +31,7 @@ export async function printResult(
     isReview,
   });
   if (outputFile) {
-    await writeOutput(terminal.cwd, outputFile, `${text}\n`);
+    await writeOutputFile(terminal.cwd, outputFile, `${text}\n`);
     terminal.log.info(`The result is in ${outputFile}.`);
   } else terminal.print(text);
 

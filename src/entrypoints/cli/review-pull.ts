@@ -1,20 +1,25 @@
-import { clientFor, credentialsOf, READ_ONLY_POLICY, withGitHub } from '../shared/github-sign-in.js';
-import type { localServices } from '../shared/local.js';
-import { runAndPublish } from '../../events/handle-event.js';
-import { locatePull, readPull } from '../../github/pulls.js';
-import type { RunOptions } from '../../workflow/runner/run.js';
 import type { Config } from '../../config/config.js';
+import { runAndPublish } from '../../events/handle-event.js';
+import { githubLookups } from '../../github/lookups.js';
+import { locatePull, readPull } from '../../github/pulls.js';
 import type { Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { emptyRun, type RunResult } from '../../lib/domain/result.js';
 import { plural } from '../../lib/util/text.js';
-import { githubKnowledge } from '../../github/knowledge.js';
+import type { RunOptions } from '../../workflow/runner/run.js';
+import {
+  connectToGitHub,
+  loadGitHubCredentials,
+  READ_ONLY_POLICY,
+  withGitHub,
+} from '../shared/github-auth.js';
+import type { createLocalServices } from '../shared/local-services.js';
 import type { ReviewFlags } from './flags.js';
 import type { Terminal } from './terminal.js';
 
 interface PreparedReview {
   config: Config;
-  services: ReturnType<typeof localServices>;
+  services: ReturnType<typeof createLocalServices>;
   baseContext: Context;
   options: RunOptions;
 }
@@ -30,17 +35,17 @@ export async function reviewPullRequest(
   const { git } = local;
   const { repository, number } = await locatePull(flags.pr ?? '', env, git);
   const name = `${repository.owner}/${repository.name}#${number}`;
-  const credentials = await credentialsOf(terminal, flags);
+  const credentials = await loadGitHubCredentials(terminal, flags);
   const shouldPost = flags.post === true;
   if (shouldPost && !credentials) throw new UserError('--post needs GitHub credentials. Set GITHUB_TOKEN.');
-  const client = await clientFor(terminal, credentials, repository);
+  const client = await connectToGitHub(terminal, credentials, repository);
 
   const { pr, head, base } = await readPull({ client, git, env }, number);
   const context = { ...start, repository, pr, fullReview: !shouldPost };
   log.info(`Reviewing ${name}: ${plural(pr.files.length, 'file')}.`);
   if (pr.files.length === 0) return { result: emptyRun(context), isPosted: true };
 
-  const knowledge = githubKnowledge(client, context);
+  const knowledge = githubLookups(client, context);
   const services = await withGitHub({ ...local, head, base, knowledge }, terminal, flags, {
     repository,
     client,

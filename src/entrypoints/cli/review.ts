@@ -1,18 +1,18 @@
 import { createReadStream } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { READ_ONLY_POLICY, withGitHub } from '../shared/github-sign-in.js';
-import { readLocalPullRequest, type LocalPullRequest } from '../shared/local.js';
-import { run, type RunOptions } from '../../workflow/runner/run.js';
-import { conversationOf, type Context } from '../../lib/domain/context.js';
+import { conversationFromMessage, type Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { emptyRun, type RunResult } from '../../lib/domain/result.js';
+import { MAX_DIFF_LENGTH, parseGitDiff } from '../../lib/git/git-diff.js';
 import { decodeText, plural } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
-import { MAX_DIFF_LENGTH, parseGitDiff } from '../../lib/git/git-diff.js';
 import { maskResult } from '../../review/report/masking.js';
+import { run, type RunOptions } from '../../workflow/runner/run.js';
 import type { Services } from '../../workflow/services.js';
-import type { ReviewFlags } from './flags.js';
+import { READ_ONLY_POLICY, withGitHub } from '../shared/github-auth.js';
+import { readLocalPullRequest, type LocalPullRequest } from '../shared/local-services.js';
 import { askAtTerminal } from './ask-human.js';
+import type { ReviewFlags } from './flags.js';
 import { printResult } from './print-result.js';
 import { openConfig, toRunOptions } from './setup.js';
 import { readAtMost, type Terminal } from './terminal.js';
@@ -29,7 +29,7 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
   };
   const baseContext: Context = {
     event: event === 'all' ? 'manual' : event,
-    conversation: conversationOf(flags.message),
+    conversation: conversationFromMessage(flags.message),
   };
   const services = { ...local, askHuman: askAtTerminal(terminal, local, flags.message) };
 

@@ -1,6 +1,6 @@
 import { runLocally } from '../shared/local-run.js';
-import type { RunFlags, ServeFlags } from './flags.js';
 import { askAtTerminal } from './ask-human.js';
+import type { RunFlags, ServeFlags } from './flags.js';
 import { printResult } from './print-result.js';
 import { openConfig, toRunOptions } from './setup.js';
 import type { Terminal } from './terminal.js';

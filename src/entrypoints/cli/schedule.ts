@@ -1,26 +1,29 @@
 /** `visor schedule`. Anyone with access to the store can see and change the schedules of every owner. */
-import { chooseFrom } from '../../config/problems.js';
 import type { Config } from '../../config/config.js';
+import { nextRun } from '../../config/cron.js';
+import { chooseFrom } from '../../config/problems.js';
 import type { Delivery } from '../../config/service-keys.js';
 import { UserError } from '../../lib/domain/problem.js';
-import type { Dictionary } from '../../lib/util/values.js';
-import { SCHEDULE_STATES, type Errand, type Schedule } from '../../workflow/scheduler/registry.js';
-import {
-  addSchedule,
-  defaultTimezone,
-  removeSchedule,
-  reviveSchedule,
-  schedulesOf,
-  suspendSchedule,
-} from '../../workflow/scheduler/manage.js';
-import { cancelledText, createdText, pausedText, resumedText } from '../../workflow/scheduler/manage.js';
-import { readWhen } from '../../workflow/scheduler/when.js';
-import type { Store } from '../../workflow/store/store.js';
 import { oneLine, truncate } from '../../lib/util/text.js';
-import { nextRun } from '../../config/cron.js';
+import type { Dictionary } from '../../lib/util/values.js';
 import { printable } from '../../review/report/terminal-text.js';
 import { configuredJobs } from '../../workflow/scheduler/configured.js';
-import { zonedText } from '../../workflow/scheduler/wall-clock.js';
+import {
+  addSchedule,
+  cancelledText,
+  createdText,
+  defaultTimezone,
+  pausedText,
+  reactivateSchedule,
+  readSchedules,
+  removeSchedule,
+  resumedText,
+  suspendSchedule,
+} from '../../workflow/scheduler/manage.js';
+import { SCHEDULE_STATES, type Schedule, type ScheduledAction } from '../../workflow/scheduler/registry.js';
+import { parseScheduleTime } from '../../workflow/scheduler/schedule-time.js';
+import { formatInTimezone } from '../../workflow/scheduler/wall-clock.js';
+import type { Store } from '../../workflow/store/store.js';
 import type { ConfigFlags } from './flags.js';
 import { withStore } from './setup.js';
 import { alignColumns, type Terminal } from './terminal.js';
@@ -47,7 +50,7 @@ export const listSchedules = (terminal: Terminal, flags: ListScheduleFlags): Pro
     const { user } = flags;
     const status = parseChoice('--status', flags.status, SCHEDULE_STATES);
     const hasStatus = (entry: { status: string }): boolean => !status || entry.status === status;
-    const schedules = (await schedulesOf(store))
+    const schedules = (await readSchedules(store))
       .filter(({ owner }) => !user || owner === user || owner.endsWith(`:${user}`))
       .filter(hasStatus);
     if (flags.json) return JSON.stringify(schedules, null, 2);
@@ -70,9 +73,14 @@ export const createSchedule = (
     if (flags.at === undefined)
       throw new UserError('Say when with --at, such as --at "every weekday at 9am".');
     const now = new Date(terminal.clock.now());
-    const when = readWhen(flags.at, flags.timezone ?? defaultTimezone(config), now);
-    const errand = { workflow, inputs: parseInputs(flags.inputs), output: parseDelivery(flags) };
-    const schedule = await addSchedule(store, config, { owner: 'cli', venue: 'personal', when, errand }, now);
+    const when = parseScheduleTime(flags.at, flags.timezone ?? defaultTimezone(config), now);
+    const action = { workflow, inputs: parseInputs(flags.inputs), output: parseDelivery(flags) };
+    const schedule = await addSchedule(
+      store,
+      config,
+      { owner: 'cli', origin: 'personal', when, action },
+      now,
+    );
     return flags.json ? JSON.stringify(schedule, null, 2) : createdText(schedule, now);
   });
 
@@ -96,7 +104,7 @@ export const resumeSchedule = (
   [id = '']: string[],
 ): Promise<number> =>
   updateStoredSchedule(terminal, flags, id, async (store, now) =>
-    resumedText(await reviveSchedule(store, { id }, now), now),
+    resumedText(await reactivateSchedule(store, { id }, now), now),
   );
 
 const updateStoredSchedule = (
@@ -159,21 +167,21 @@ function toScheduleRow(schedule: Schedule): ScheduleRow {
     owner,
     status,
     when: cron,
-    next: status === 'active' && next ? zonedText(next, timezone) : '-',
+    next: status === 'active' && next ? formatInTimezone(next, timezone) : '-',
     ...actionCells(schedule),
   };
 }
 
 const configuredScheduleRows = (config: Config, now: Date): ScheduleRow[] =>
   configuredJobs(config).map((job) => {
-    const { name, cron, timezone, isOn } = job;
-    const next = isOn && nextRun(cron, timezone, now);
+    const { name, cron, timezone, isEnabled } = job;
+    const next = isEnabled && nextRun(cron, timezone, now);
     return {
       id: name.slice(name.indexOf('.') + 1),
       owner: '(config)',
-      status: isOn ? 'active' : 'disabled',
+      status: isEnabled ? 'active' : 'disabled',
       when: cron,
-      next: next ? zonedText(next, timezone) : '-',
+      next: next ? formatInTimezone(next, timezone) : '-',
       ...actionCells(job),
     };
   });
@@ -182,7 +190,7 @@ const actionCells = ({
   workflow,
   reminder_text,
   output,
-}: Errand): Pick<ScheduleRow, 'workflow' | 'output'> => ({
+}: ScheduledAction): Pick<ScheduleRow, 'workflow' | 'output'> => ({
   workflow: workflow ?? `reminder: ${reminder_text}`,
   output: outputCell(output),
 });

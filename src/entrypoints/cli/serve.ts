@@ -1,7 +1,7 @@
 import { UserError } from '../../lib/domain/problem.js';
 import { serve as startServer } from '../server/server.js';
 import type { ServeFlags } from './flags.js';
-import { toRunOptions, createLocalEnvironment } from './setup.js';
+import { createLocalEnvironment, toRunOptions } from './setup.js';
 import type { Terminal } from './terminal.js';
 
 /** `visor serve` */
@@ -21,7 +21,7 @@ export async function serveSources(
     host,
     alwaysListens,
     watch,
-    required: (['slack', 'telegram'] as const).filter((name) => flags[name]),
+    requiredChats: (['slack', 'telegram'] as const).filter((name) => flags[name]),
     mcp: readMcpOptions(terminal, flags),
     signIn: flags,
     runOptions: (config) => ({ ...toRunOptions(terminal, config, flags), onEvent: undefined }),

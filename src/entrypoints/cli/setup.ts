@@ -1,21 +1,26 @@
 /** Turns command-line flags into a config, services and run options. */
-import { allowedRemotes } from '../../config/load.js';
-import { localServices, resolveRequestedSteps, type Surroundings } from '../shared/local.js';
-import type { RunOptions } from '../../workflow/runner/run.js';
-import type { Store } from '../../workflow/store/store.js';
 import type { Config } from '../../config/config.js';
 import { toMilliseconds } from '../../config/durations.js';
+import { parseAllowedRemotes } from '../../config/load.js';
 import { diskProject } from '../../config/project.js';
 import type { WorkspaceSettings } from '../../config/settings-keys.js';
 import type { RunEvent } from '../../lib/domain/result.js';
-import { stepRow } from '../../review/report/terminal.js';
 import { painter } from '../../review/report/terminal-text.js';
+import { stepRow } from '../../review/report/terminal.js';
+import type { RunOptions } from '../../workflow/runner/run.js';
+import type { Store } from '../../workflow/store/store.js';
+import {
+  createLocalServices,
+  resolveRequestedSteps,
+  type LocalEnvironment,
+} from '../shared/local-services.js';
 import type { ConfigFlags, EngineFlags, SelectionFlags } from './flags.js';
 import type { Terminal } from './terminal.js';
 
-export function createLocalEnvironment(terminal: Terminal, flags: ConfigFlags): Surroundings {
+export function createLocalEnvironment(terminal: Terminal, flags: ConfigFlags): LocalEnvironment {
   const { cwd, env, log, secrets, signal, clock, pendingWork: deferred } = terminal;
-  const remotes = flags.remoteExtends === false ? false : allowedRemotes(env, flags.allowedRemotePatterns);
+  const remotes =
+    flags.remoteExtends === false ? false : parseAllowedRemotes(env, flags.allowedRemotePatterns);
   return {
     project: diskProject(cwd, flags.config),
     env,
@@ -31,8 +36,8 @@ export function createLocalEnvironment(terminal: Terminal, flags: ConfigFlags): 
 export async function openConfig(
   terminal: Terminal,
   flags: ConfigFlags,
-): Promise<{ config: Config; services: ReturnType<typeof localServices> }> {
-  const services = localServices(createLocalEnvironment(terminal, flags));
+): Promise<{ config: Config; services: ReturnType<typeof createLocalServices> }> {
+  const services = createLocalServices(createLocalEnvironment(terminal, flags));
   return { config: await services.load(flags.config), services };
 }
 

@@ -1,15 +1,15 @@
 /** `visor tasks`: shows the recorded runs. */
-import { formatDuration } from '../../lib/util/deadline.js';
 import { UserError } from '../../lib/domain/problem.js';
 import type { RunRecord } from '../../lib/domain/run-record.js';
+import { formatDuration } from '../../lib/util/deadline.js';
 import { oneLine, plural, truncate } from '../../lib/util/text.js';
 import { printable } from '../../review/report/terminal-text.js';
-import { placeName, tokensOf } from '../../review/report/wording.js';
-import type { Shelf, Store } from '../../workflow/store/store.js';
-import { runStats, standingVerdict } from '../../workflow/telemetry/run-stats.js';
-import { alignColumns, type Terminal } from './terminal.js';
+import { formatLocation, tokensOf } from '../../review/report/wording.js';
+import type { Collection, Store } from '../../workflow/store/store.js';
+import { computeRunStats, effectiveVerdict } from '../../workflow/telemetry/run-stats.js';
 import type { ConfigFlags } from './flags.js';
 import { withStore } from './setup.js';
+import { alignColumns, type Terminal } from './terminal.js';
 
 const DEFAULT_LIMIT = 20;
 const MESSAGE_WIDTH = 60;
@@ -38,7 +38,7 @@ export async function listTasks(
         formatStartTime(run),
         run.source,
         run.state,
-        standingVerdict(run) ?? '-',
+        effectiveVerdict(run) ?? '-',
         formatOptionalDuration(run.durationMs) || '-',
         truncate(oneLine(run.message), MESSAGE_WIDTH),
       ]),
@@ -55,7 +55,9 @@ export async function showTask(terminal: Terminal, flags: TaskFlags, [id = '']: 
 }
 
 export async function taskStats(terminal: Terminal, flags: TaskFlags): Promise<number> {
-  const stats = runStats(await withStore(terminal, flags, (store) => storedRuns(store).newest(Infinity)));
+  const stats = computeRunStats(
+    await withStore(terminal, flags, (store) => storedRuns(store).newest(Infinity)),
+  );
   const { total, byState, bySource, byVerdict, usage, medianDurationMs, meanScore, evaluated } = stats;
   const counts = (byName: Record<string, number>): string =>
     Object.entries(byName)
@@ -76,7 +78,7 @@ export async function taskStats(terminal: Terminal, flags: TaskFlags): Promise<n
   );
 }
 
-const storedRuns = (store: Store): Shelf<RunRecord> => store.shelf('runs');
+const storedRuns = (store: Store): Collection<RunRecord> => store.collection('runs');
 
 function printJsonOrText(
   { print }: Terminal,
@@ -106,7 +108,7 @@ function describeRun(run: RunRecord): string {
     text ? `${title}\n${text}${omitted > 0 ? `\n${omitted} more` : ''}`.replace(/\n(?=.)/g, '\n  ') : '';
   const findingRows = findings.map(
     (finding) =>
-      `${[finding.severity, placeName(finding), finding.ruleId].filter(Boolean).join('  ')}\n  ${oneLine(finding.message)}`,
+      `${[finding.severity, formatLocation(finding), finding.ruleId].filter(Boolean).join('  ')}\n  ${oneLine(finding.message)}`,
   );
   const stepRows = timeline.map(({ step, status, offsetMs, durationMs, tokens }) => [
     step,
@@ -119,7 +121,7 @@ function describeRun(run: RunRecord): string {
     renderFields({
       Run: run.id,
       State: run.state,
-      Verdict: standingVerdict(run),
+      Verdict: effectiveVerdict(run),
       Source: run.source,
       Subject: run.subject,
       URL: run.url,

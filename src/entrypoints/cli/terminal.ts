@@ -1,12 +1,12 @@
 /** The environment, log and output streams that every command receives. */
 import { join } from 'node:path';
 import { parseEnv } from 'node:util';
-import type { Host, Interrupt } from '../shared/process.js';
 import { readText } from '../../config/project.js';
-import { LOG_LEVELS, logTo, type Log, type LogLevel } from '../../lib/util/log.js';
-import type { Env } from '../../lib/util/values.js';
 import { createSecrets, type Secrets } from '../../lib/os/secrets.js';
+import { createLog, LOG_LEVELS, type Log, type LogLevel } from '../../lib/util/log.js';
+import type { Env } from '../../lib/util/values.js';
 import { painter, printable, type Paint } from '../../review/report/terminal-text.js';
+import type { Host, Interrupt } from '../shared/process.js';
 
 export interface Terminal extends Host, Omit<Interrupt, 'exitCode'> {
   cwd: string;
@@ -62,7 +62,7 @@ export async function openTerminal(flags: Verbosity, host: Host, interrupt: Inte
     secrets,
     pendingWork: [],
     paint: painter(hasColor(stdout)),
-    log: logTo((at, message) => {
+    log: createLog((at, message) => {
       if (LOG_LEVELS.indexOf(at) < LOG_LEVELS.indexOf(logLevel)) return;
       const text = printable(secrets.mask(message.replace(/\p{Cc}\[[\d;]*m/gu, '')));
       stderr.write(`${statusLine && CLEAR_LINE}${labels[at]}${text}\n${statusLine}`);

@@ -1,20 +1,20 @@
 import { chooseFrom } from '../../config/problems.js';
 import { UserError } from '../../lib/domain/problem.js';
-import { commaList, plural } from '../../lib/util/text.js';
-import { writeOutput } from '../../lib/os/files.js';
-import { stepRow } from '../../review/report/terminal.js';
+import { writeOutputFile } from '../../lib/os/files.js';
+import { plural, splitCommaList } from '../../lib/util/text.js';
 import { painter, printable } from '../../review/report/terminal-text.js';
+import { stepRow } from '../../review/report/terminal.js';
 import { STEP_TYPES } from '../../workflow/steps/registry.js';
 import { discoverSuites, type SuiteFile } from '../test-runner/load-suites.js';
 import {
-  jsonReport,
-  junitReport,
-  markdownSummary,
-  caseLines,
-  listLines,
   allCases,
+  caseLines,
   countByStatus,
   describeCounts,
+  jsonReport,
+  junitReport,
+  listLines,
+  markdownSummary,
   type SuiteResult,
 } from '../test-runner/reports.js';
 import { runSuites, type SuiteOptions } from '../test-runner/run-suites.js';
@@ -80,7 +80,7 @@ export async function test(terminal: Terminal, flags: TestFlags, args: string[])
 
   for (const { path, render } of reports) {
     if (path === '-') terminal.print(render(suites));
-    else await writeOutput(cwd, path, `${render(suites)}\n`);
+    else await writeOutputFile(cwd, path, `${render(suites)}\n`);
   }
   return Number(failed > 0 || isMissing);
 }
@@ -105,7 +105,7 @@ function parseReportFlags({ json, report, summary }: TestFlags): ReportTarget[] 
 }
 
 function toSuiteOptions({ log, paint }: Terminal, flags: TestFlags, print: Terminal['print']): SuiteOptions {
-  const types = flags.mocksFor === true ? [] : commaList(flags.mocksFor);
+  const types = flags.mocksFor === true ? [] : splitCommaList(flags.mocksFor);
   const unknown = types.find((type) => !Object.hasOwn(STEP_TYPES, type));
   if (unknown)
     throw new UserError(

@@ -1,6 +1,4 @@
 /** Handles one client's MCP requests for tools and prompts. Secrets are masked here, in every reply. */
-import { fileURLToPath } from 'node:url';
-import { join } from 'node:path';
 import { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import type { RequestHandlerExtra } from '@modelcontextprotocol/sdk/shared/protocol.js';
 import {
@@ -14,23 +12,25 @@ import {
   type ServerNotification,
   type ServerRequest,
 } from '@modelcontextprotocol/sdk/types.js';
-import { version } from '../../lib/os/assets.js';
-import { chooseFrom } from '../../config/problems.js';
-import type { Log } from '../../lib/util/log.js';
-import { messageOf, once } from '../../lib/util/values.js';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { readConfig } from '../../config/load.js';
-import { BUNDLED, diskProject } from '../../config/project.js';
+import { chooseFrom } from '../../config/problems.js';
+import { DEFAULTS_DIR, diskProject } from '../../config/project.js';
+import { version } from '../../lib/os/assets.js';
+import type { Log } from '../../lib/util/log.js';
 import { oneLine } from '../../lib/util/text.js';
+import { messageOf, once } from '../../lib/util/values.js';
 import { bundledPrompt } from '../../review/lens/reviewer.js';
-import { toJsonSchema, type McpCall, type Reply, type ServedTool } from './tool.js';
 import type { McpSettings } from './settings.js';
+import { toJsonSchema, type McpCall, type McpReply, type McpServerTool } from './tool.js';
 
 const ROOTS_TIMEOUT_MS = 10_000;
 
 type RequestContext = RequestHandlerExtra<ServerRequest, ServerNotification>;
 
-export function protocolServer(
-  tools: ServedTool[],
+export function createProtocolServer(
+  tools: McpServerTool[],
   { log, secrets }: Pick<McpSettings, 'log' | 'secrets'>,
 ): Server {
   const server = new Server(
@@ -67,7 +67,7 @@ export function protocolServer(
         roots: once(async () => (server.getClientCapabilities()?.roots ? listRoots(request, log) : [])),
         onEvent: createProgressNotifier(request, log),
       };
-      const failure = (text: string): Reply => ({ text, isError: true });
+      const failure = (text: string): McpReply => ({ text, isError: true });
       const { text, isError } = tool
         ? await tool.call(args, call).catch((error: unknown) => failure(messageOf(error)))
         : failure(unknownNameMessage('tool', name, tools));
@@ -141,7 +141,9 @@ const PROMPT_ARGUMENTS = [
 
 /** The prompts of the bundled review, for a client that reviews with its own model. */
 async function loadMcpPrompts(): Promise<McpPrompt[]> {
-  const { config } = await readConfig(join(BUNDLED, 'review-steps.yaml'), { project: diskProject(BUNDLED) });
+  const { config } = await readConfig(join(DEFAULTS_DIR, 'review-steps.yaml'), {
+    project: diskProject(DEFAULTS_DIR),
+  });
   const stepPrompts = [...config.steps.values()].flatMap(({ id, definition: { prompt } }) =>
     typeof prompt === 'string'
       ? [{ name: id, description: oneLine(prompt).replace(/(?<=\.) .*/, ''), text: prompt.trim() }]

@@ -1,11 +1,11 @@
 /** The state that all clients of `visor mcp-server` share (tools and active calls), and the stdio transport. */
-import type { Readable, Writable } from 'node:stream';
 import type { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import { StdioServerTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
+import type { Readable, Writable } from 'node:stream';
 import { UserError } from '../../lib/domain/problem.js';
-import { protocolServer } from './protocol.js';
+import { createProtocolServer } from './protocol.js';
 import type { McpSettings } from './settings.js';
-import type { Reply, ServedTool } from './tool.js';
+import type { McpReply, McpServerTool } from './tool.js';
 import { analyzeFileChanges, getPrDiff } from './tools/diffs.js';
 import { createJobTools } from './tools/jobs.js';
 import { reviewChanges } from './tools/review.js';
@@ -23,10 +23,13 @@ export interface McpService {
   close(): Promise<void>;
 }
 
-type RunCancellable = (work: (signal: AbortSignal) => Promise<Reply>, call?: AbortSignal) => Promise<Reply>;
+type RunCancellable = (
+  work: (signal: AbortSignal) => Promise<McpReply>,
+  call?: AbortSignal,
+) => Promise<McpReply>;
 
 export function createMcpService(settings: McpSettings): McpService {
-  const activeCalls = new Map<AbortController, Promise<Reply>>();
+  const activeCalls = new Map<AbortController, Promise<McpReply>>();
   let isClosed = false;
 
   const runCancellable: RunCancellable = async (work, call) => {
@@ -39,12 +42,12 @@ export function createMcpService(settings: McpSettings): McpService {
     return reply;
   };
 
-  const tools = createTools(settings, runCancellable).map((tool): ServedTool => ({
+  const tools = createTools(settings, runCancellable).map((tool): McpServerTool => ({
     ...tool,
     call: (args, call) => runCancellable((signal) => tool.call(args, { ...call, signal }), call.signal),
   }));
   return {
-    newServer: () => protocolServer(tools, settings),
+    newServer: () => createProtocolServer(tools, settings),
     async close() {
       isClosed = true;
       for (const controller of activeCalls.keys()) controller.abort(new Error('The server is stopping.'));
@@ -56,7 +59,7 @@ export function createMcpService(settings: McpSettings): McpService {
   };
 }
 
-function createTools(settings: McpSettings, runCancellable: RunCancellable): ServedTool[] {
+function createTools(settings: McpSettings, runCancellable: RunCancellable): McpServerTool[] {
   const workflow = runWorkflow(settings);
   const [workflowTool, ...pollingTools] = settings.usesJobs
     ? createJobTools(workflow, runCancellable)

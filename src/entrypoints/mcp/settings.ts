@@ -1,8 +1,8 @@
-import type { Machine } from '../shared/github-sign-in.js';
-import { localServices, type Surroundings } from '../shared/local.js';
 import { diskProject } from '../../config/project.js';
+import type { BaseServices } from '../shared/github-auth.js';
+import { createLocalServices, type LocalEnvironment } from '../shared/local-services.js';
 
-export interface McpSettings extends Machine, Pick<Surroundings, 'allowedRemotes'> {
+export interface McpSettings extends BaseServices, Pick<LocalEnvironment, 'allowedRemotes'> {
   /** The absolute path of the only config that clients may run. */
   config?: string;
   toolName?: string;
@@ -18,8 +18,8 @@ export function createCallServices(
   directory: string,
   { env, log, secrets, clock, allowedRemotes, config }: McpSettings,
   signal: AbortSignal,
-): ReturnType<typeof localServices> {
-  return localServices({
+): ReturnType<typeof createLocalServices> {
+  return createLocalServices({
     project: diskProject(directory, config),
     env,
     log,

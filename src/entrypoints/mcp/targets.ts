@@ -1,15 +1,15 @@
 /** Resolves the directory or the pull request that a tool call's arguments refer to. */
 import { realpath, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { readLocalPullRequest, type LocalPullRequest } from '../shared/local.js';
 import * as k from '../../config/keys.js';
 import { isInside } from '../../config/project.js';
-import { UserError } from '../../lib/domain/problem.js';
-import { findGitRoot, openGit, type Git } from '../../lib/git/git.js';
-import { clientFor, credentialsOf } from '../shared/github-sign-in.js';
+import type { Client } from '../../github/client.js';
 import { locatePull } from '../../github/pulls.js';
 import type { Repository } from '../../lib/domain/context.js';
-import type { Client } from '../../github/client.js';
+import { UserError } from '../../lib/domain/problem.js';
+import { findGitRoot, openGit, type Git } from '../../lib/git/git.js';
+import { connectToGitHub, loadGitHubCredentials } from '../shared/github-auth.js';
+import { readLocalPullRequest, type LocalPullRequest } from '../shared/local-services.js';
 import type { McpSettings } from './settings.js';
 import type { McpCall } from './tool.js';
 
@@ -108,6 +108,6 @@ export async function resolvePullRequest(
   const { directory } = await resolveDirectory(settings, call, undefined);
   const git = openGit(directory, settings.env);
   const { repository, number } = await locatePull(toPullReference(args), settings.env, git);
-  const client = await clientFor(settings, await credentialsOf(settings, {}), repository);
+  const client = await connectToGitHub(settings, await loadGitHubCredentials(settings, {}), repository);
   return { client, git, repository, number };
 }

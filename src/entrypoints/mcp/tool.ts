@@ -1,10 +1,10 @@
 /** What every MCP tool needs: its definition, argument parsing, and the size limit of a reply. */
 import type { Key } from '../../config/keys.js';
-import type { RunEvent } from '../../lib/domain/result.js';
-import type { Dictionary } from '../../lib/util/values.js';
 import { UserError } from '../../lib/domain/problem.js';
-import { commaList } from '../../lib/util/text.js';
+import type { RunEvent } from '../../lib/domain/result.js';
 import { schemaViolations } from '../../lib/os/json-schema.js';
+import { splitCommaList } from '../../lib/util/text.js';
+import type { Dictionary } from '../../lib/util/values.js';
 
 export interface McpCall {
   signal: AbortSignal;
@@ -13,28 +13,28 @@ export interface McpCall {
   onEvent?(event: RunEvent): void;
 }
 
-export interface Reply {
+export interface McpReply {
   text: string;
   isError?: boolean;
 }
 
-export interface ServedTool<Arguments = Dictionary> {
+export interface McpServerTool<Arguments = Dictionary> {
   name: string;
   description: string;
   input: Key;
   isReadOnly?: boolean;
   /** On failure, rejects with a message that tells the client how to correct the call. */
-  call(args: Arguments, call: McpCall): Promise<Reply>;
+  call(args: Arguments, call: McpCall): Promise<McpReply>;
 }
 
 export const defineTool = <Arguments>(
-  tool: ServedTool<Arguments> & { input: Key<Arguments> },
-): ServedTool => ({
+  tool: McpServerTool<Arguments> & { input: Key<Arguments> },
+): McpServerTool => ({
   ...tool,
   call: async (args, call) => tool.call(await parseArguments(tool.input, args), call),
 });
 
-export const jsonReply = (value: object, isError?: boolean): Reply => ({
+export const jsonReply = (value: object, isError?: boolean): McpReply => ({
   text: JSON.stringify(value),
   isError,
 });
@@ -90,7 +90,7 @@ function coerce(value: unknown, { type: [type] = [], enum: choices }: Key): unkn
   if (typeof value !== 'string') return value;
   if (type === 'integer' && /^#?\d+$/.test(value)) return Number(value.replace('#', ''));
   if (type === 'boolean' && /^(true|false)$/.test(value)) return value === 'true';
-  if (type === 'array') return commaList(value);
+  if (type === 'array') return splitCommaList(value);
   return choices?.find((choice) => String(choice).toLowerCase() === value.toLowerCase()) ?? value;
 }
 

@@ -1,20 +1,20 @@
 /** Implements the library's `loadConfig` and `runChecks`. */
 import { resolve } from 'node:path';
-import { systemClock } from '../../lib/util/clock.js';
-import { allowedRemotes, readConfig } from '../../config/load.js';
-import { formatResult } from '../shared/format-result.js';
-import { localServices, prepareLocalRun, resolveRequestedSteps } from '../shared/local.js';
-import { run } from '../../workflow/runner/run.js';
 import type { Config } from '../../config/config.js';
+import { parseAllowedRemotes, readConfig } from '../../config/load.js';
 import { diskProject, type Project } from '../../config/project.js';
-import { conversationOf } from '../../lib/domain/context.js';
-import { logTo } from '../../lib/util/log.js';
+import { conversationFromMessage } from '../../lib/domain/context.js';
 import { ProblemsError } from '../../lib/domain/problem.js';
-import { isDictionary, groupBy, sum } from '../../lib/util/values.js';
-import { createSecrets } from '../../lib/os/secrets.js';
-import { maskResult } from '../../review/report/masking.js';
-import { isTelemetryOn, sinkName } from '../../workflow/telemetry/settings.js';
 import type { RunResult } from '../../lib/domain/result.js';
+import { createSecrets } from '../../lib/os/secrets.js';
+import { systemClock } from '../../lib/util/clock.js';
+import { createLog } from '../../lib/util/log.js';
+import { groupBy, isDictionary, sum } from '../../lib/util/values.js';
+import { maskResult } from '../../review/report/masking.js';
+import { run } from '../../workflow/runner/run.js';
+import { isTelemetryOn, sinkName } from '../../workflow/telemetry/settings.js';
+import { formatResult } from '../shared/format-result.js';
+import { createLocalServices, prepareLocalRun, resolveRequestedSteps } from '../shared/local-services.js';
 import type { AnalysisResult, RunChecksOptions, VisorConfig } from './types.js';
 
 /** The file that each loaded config came from. Relative paths in the config resolve against that file. */
@@ -42,7 +42,7 @@ async function readProjectConfig(
   const input = typeof source === 'object' ? { data: omitUndefined(source), location } : source;
   const { config, warnings } = await readConfig(input, {
     project,
-    allowedRemotes: allowedRemotes(process.env),
+    allowedRemotes: parseAllowedRemotes(process.env),
   });
   const unknown = warnings.filter(({ kind }) => kind === 'unknown-key');
   if (strict && unknown.length > 0)
@@ -72,19 +72,19 @@ export async function runChecks(options: RunChecksOptions): Promise<AnalysisResu
   const { telemetry } = config.settings;
   // The console telemetry sink logs its spans at the `info` level.
   const showsInfo = isTelemetryOn(telemetry, env) && sinkName(telemetry, env) === 'console';
-  const log = logTo((level, message) => {
+  const log = createLog((level, message) => {
     if (options.debug || (level === 'info' ? showsInfo : level !== 'debug'))
       process.stderr.write(`${secrets.mask(message)}\n`);
   });
   const signal = options.signal ?? new AbortController().signal;
-  const local = localServices({
+  const local = createLocalServices({
     project,
     env,
     log,
     secrets,
     signal,
     clock: systemClock,
-    allowedRemotes: allowedRemotes(env),
+    allowedRemotes: parseAllowedRemotes(env),
   });
   const requested = resolveRequestedSteps(config, options.checks);
   const { event, change, ...start } = await prepareLocalRun(config, local, {
@@ -96,7 +96,7 @@ export async function runChecks(options: RunChecksOptions): Promise<AnalysisResu
   const { cliMessage, hooks } = options.executionContext ?? {};
   const result = await run(
     config,
-    { event, pr: change?.pr, conversation: conversationOf(cliMessage) },
+    { event, pr: change?.pr, conversation: conversationFromMessage(cliMessage) },
     {
       ...local,
       base: change?.base ?? local.base,

@@ -1,15 +1,15 @@
 /** The options and the state that all parts of one server share. */
-import type { GitHubFlags, Machine } from '../shared/github-sign-in.js';
-import type { localServices, Surroundings } from '../shared/local.js';
-import type { RunOptions } from '../../workflow/runner/run.js';
-import type { Chat, ChatTransport } from './chat/chat.js';
 import type { Config } from '../../config/config.js';
-import type { QueueJob, Queue, Store } from '../../workflow/store/store.js';
 import type { RunOrigin } from '../../lib/domain/run-record.js';
 import { messageOf } from '../../lib/util/values.js';
-import { Refusal } from '../shared/listener.js';
+import type { RunOptions } from '../../workflow/runner/run.js';
+import type { Queue, QueueJob, Store } from '../../workflow/store/store.js';
+import type { BaseServices, GitHubFlags } from '../shared/github-auth.js';
+import { HttpStatusError } from '../shared/http-server.js';
+import type { createLocalServices, LocalEnvironment } from '../shared/local-services.js';
+import type { Chat, ChatTransport } from './chat/chat.js';
 
-export interface ServeOptions extends Omit<Surroundings, 'signal'> {
+export interface ServeOptions extends Omit<LocalEnvironment, 'signal'> {
   configPath?: string;
   port?: number;
   host?: string;
@@ -17,7 +17,7 @@ export interface ServeOptions extends Omit<Surroundings, 'signal'> {
   alwaysListens: boolean;
   watch: boolean;
   /** The chats that the command line names. The server does not start without them. */
-  required: ChatTransport[];
+  requiredChats: ChatTransport[];
   mcp?: { token: string; usesJobs: boolean };
   signIn: GitHubFlags;
   /** The options from the command line that apply to every run. */
@@ -28,14 +28,14 @@ export interface ServeOptions extends Omit<Surroundings, 'signal'> {
   signal: AbortSignal;
 }
 
-export type LocalServices = ReturnType<typeof localServices>;
+export type LocalServices = ReturnType<typeof createLocalServices>;
 
 export interface ServedConfig {
   config: Config;
   services: LocalServices;
 }
 
-export interface ServerContext extends Machine {
+export interface ServerContext extends BaseServices {
   options: ServeOptions;
   /** The latest valid config. A run keeps the config that it started with. */
   current(): ServedConfig;
@@ -67,11 +67,11 @@ export interface JobAttempt<Request> {
 /** Resolves to false for a duplicate. If the job cannot be stored, throws the HTTP error for its sender. */
 export async function enqueueOrRefuse(server: ServerContext, job: NewJob): Promise<boolean> {
   const outcome = await server.enqueue(job).catch((error: unknown) => {
-    if (error instanceof RangeError) throw new Refusal(400, 'The body is nested too deeply.');
+    if (error instanceof RangeError) throw new HttpStatusError(400, 'The body is nested too deeply.');
     server.log.error(`A request could not be stored: ${messageOf(error)}`);
-    throw new Refusal(503, 'The request could not be stored. Send it again.', { 'retry-after': '5' });
+    throw new HttpStatusError(503, 'The request could not be stored. Send it again.', { 'retry-after': '5' });
   });
   if (outcome === 'full')
-    throw new Refusal(429, 'The queue is full. Send it again later.', { 'retry-after': '30' });
+    throw new HttpStatusError(429, 'The queue is full. Send it again later.', { 'retry-after': '30' });
   return outcome === 'added';
 }

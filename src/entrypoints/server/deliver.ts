@@ -1,24 +1,24 @@
 /** Sends a run's result to the `output` of a schedule or a message trigger. */
-import { openIssue } from '../../github/repository.js';
-import { clientFor, credentialsOf } from '../shared/github-sign-in.js';
 import type { Config } from '../../config/config.js';
+import { expandVariables } from '../../config/lang/expand.js';
 import type { Delivery } from '../../config/service-keys.js';
-import { withDeadline } from '../../lib/util/deadline.js';
-import { hasFailed, type RunResult } from '../../lib/domain/result.js';
-import { oneLine, truncate } from '../../lib/util/text.js';
-import { mapStrings, messageOf, type Dictionary } from '../../lib/util/values.js';
-import { defuseLeadingMarker, MAX_BODY_CHARS } from '../../github/comment-format.js';
+import { postComment } from '../../github/comment-api.js';
 import { endpointsFrom } from '../../github/credentials.js';
 import { parseRepository } from '../../github/payloads.js';
-import { postComment } from '../../github/comment-api.js';
+import { escapeLeadingMarker, MAX_BODY_CHARS } from '../../github/publish/comment-format.js';
+import { openIssue } from '../../github/repository.js';
+import { hasFailed, type RunResult } from '../../lib/domain/result.js';
 import { guardedFetch } from '../../lib/http/http.js';
-import { expandVariables } from '../../config/lang/expand.js';
+import { cutMarkdown, safeMarkdown } from '../../lib/markdown/markdown.js';
+import { withDeadline } from '../../lib/util/deadline.js';
+import { oneLine, truncate } from '../../lib/util/text.js';
+import { mapStrings, messageOf, type Dictionary } from '../../lib/util/values.js';
 import { answerOf, failureNotices } from '../../review/report/chat.js';
 import { markdownReport } from '../../review/report/markdown-report.js';
-import { cutMarkdown, safeMarkdown } from '../../lib/markdown/markdown.js';
 import { maskResult } from '../../review/report/masking.js';
-import { reviewsCode, summarize } from '../../review/verdict/verdict.js';
+import { decideReview, reviewsCode } from '../../review/verdict/verdict.js';
 import type { Services } from '../../workflow/services.js';
+import { connectToGitHub, loadGitHubCredentials } from '../shared/github-auth.js';
 import type { ServerContext } from './context.js';
 
 const WEBHOOK_TIMEOUT_MS = 30_000;
@@ -34,7 +34,7 @@ interface DeliveryReport {
 export function buildReport(config: Config, unmasked: RunResult, { secrets }: Services): DeliveryReport {
   const result = maskResult(unmasked, secrets.mask);
   const parts = result.steps.some(reviewsCode)
-    ? [markdownReport(result, summarize(result), true)]
+    ? [markdownReport(result, decideReview(result), true)]
     : [secrets.mask(answerOf(config, unmasked)), ...failureNotices(result)];
   return {
     text: parts.filter(Boolean).join('\n\n'),
@@ -98,11 +98,11 @@ async function postToGitHub(
 ): Promise<void> {
   const [fullName, number] = target.split('#');
   const repository = parseRepository(fullName, endpointsFrom(server.env).serverUrl);
-  const credentials = await credentialsOf(server, server.options.signIn);
+  const credentials = await loadGitHubCredentials(server, server.options.signIn);
   if (!repository) throw new Error(`"${target}" is not owner/name or owner/name#number.`);
   if (!credentials) throw new Error('Set GITHUB_TOKEN, or the credentials of an App.');
-  const client = await clientFor(services, credentials, repository);
-  const body = cutMarkdown(defuseLeadingMarker(safeMarkdown(text)), MAX_BODY_CHARS);
+  const client = await connectToGitHub(services, credentials, repository);
+  const body = cutMarkdown(escapeLeadingMarker(safeMarkdown(text)), MAX_BODY_CHARS);
   const title = truncate(oneLine(`Visor: ${services.origin?.message}`), 200);
   if (number) await postComment(client, Number(number), body);
   else await openIssue(client, title, body);

@@ -1,20 +1,20 @@
 /** Loads the server's config, checks that it can be served, and reloads it when its files change. */
 import { unwatchFile, watchFile } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
-import { configLoader } from '../../config/load.js';
-import { localServices } from '../shared/local.js';
 import type { Config } from '../../config/config.js';
+import { createConfigLoader } from '../../config/load.js';
 import type { Project } from '../../config/project.js';
-import { Slots } from '../../lib/util/semaphore.js';
-import { messageOf, type Env } from '../../lib/util/values.js';
-import type { ServedConfig, ServeOptions } from './context.js';
 import { UserError } from '../../lib/domain/problem.js';
+import { Semaphore } from '../../lib/util/semaphore.js';
+import { messageOf, type Env } from '../../lib/util/values.js';
 import { configuredJobs } from '../../workflow/scheduler/configured.js';
 import { checkWorkflowExists } from '../../workflow/scheduler/manage.js';
+import { createLocalServices } from '../shared/local-services.js';
+import type { ServedConfig, ServeOptions } from './context.js';
 import { resolveListenAddress } from './routes.js';
 import {
-  checkAuth,
   allowsAnonymous,
+  checkAuth,
   stepsForPath,
   webhookPaths,
   webhookSettings,
@@ -31,7 +31,7 @@ interface LiveConfig {
 export async function openLiveConfig(options: ServeOptions): Promise<LiveConfig> {
   const { project, log, allowedRemotes, env, secrets, signal } = options;
   const watched = new Set<string>();
-  const reloadLock = new Slots(1);
+  const reloadLock = new Semaphore(1);
   let loaded: ServedConfig | undefined;
 
   const read: Project['read'] = (path) => {
@@ -47,8 +47,8 @@ export async function openLiveConfig(options: ServeOptions): Promise<LiveConfig>
 
   async function load(): Promise<ServedConfig> {
     const services = {
-      ...localServices({ project, env, log, secrets, signal, clock: options.clock }),
-      load: configLoader({ project: { ...project, read }, allowedRemotes }, log),
+      ...createLocalServices({ project, env, log, secrets, signal, clock: options.clock }),
+      load: createConfigLoader({ project: { ...project, read }, allowedRemotes }, log),
     };
     // Pass the known location, so that a deleted config is an error and does not fall back to the default.
     const config = await services.load(loaded?.config.location ?? options.configPath);
@@ -146,8 +146,8 @@ function undeliverableJobs(config: Config, env: Env): string[] {
     slack: env.SLACK_BOT_TOKEN,
     telegram: env.TELEGRAM_BOT_TOKEN || config.settings.telegram?.bot_token,
   };
-  return configuredJobs(config).flatMap(({ name, isOn, output: { type } = {} }) =>
-    isOn && (type === 'slack' || type === 'telegram') && !tokens[type]
+  return configuredJobs(config).flatMap(({ name, isEnabled, output: { type } = {} }) =>
+    isEnabled && (type === 'slack' || type === 'telegram') && !tokens[type]
       ? `\`scheduler.${name}\` cannot post its result, as ${type.toUpperCase()}_BOT_TOKEN is not set.`
       : [],
   );

@@ -1,43 +1,43 @@
 /** The server's HTTP listener: its routes and its address. */
 import type { IncomingMessage } from 'node:http';
-import { unescape } from 'node:querystring';
 import { resolve } from 'node:path';
-import { version } from '../../lib/os/assets.js';
-import type { RunRecord } from '../../lib/domain/run-record.js';
-import {
-  credentialOf,
-  isSameSecret,
-  Refusal,
-  refusing,
-  sendJson,
-  type Handler,
-  type ListenerPlace,
-} from '../shared/listener.js';
-import { endpointPath } from '../../workflow/steps/http-input.js';
-import { dashboardPage, PAGE_HEADERS } from './page/page.js';
-import { createGitHubHandler } from './sources/github.js';
-import { createWebhookHandler, webhookPaths, webhookSettings, allowsAnonymous } from './sources/webhooks.js';
-import type { ServerContext, ServeOptions } from './context.js';
+import { unescape } from 'node:querystring';
 import type { Config } from '../../config/config.js';
 import { readText } from '../../config/project.js';
 import { UserError } from '../../lib/domain/problem.js';
+import type { RunRecord } from '../../lib/domain/run-record.js';
+import { version } from '../../lib/os/assets.js';
+import { normalizeEndpointPath } from '../../workflow/steps/http-input.js';
+import {
+  HttpStatusError,
+  isSameSecret,
+  readAuthorization,
+  sendJson,
+  withErrorResponses,
+  type ListenOptions,
+  type RequestHandler,
+} from '../shared/http-server.js';
+import type { ServeOptions, ServerContext } from './context.js';
+import { PAGE_HEADERS, renderDashboard } from './page/page.js';
+import { createGitHubHandler } from './sources/github.js';
+import { allowsAnonymous, createWebhookHandler, webhookPaths, webhookSettings } from './sources/webhooks.js';
 
 const DEFAULT_PORT = 8080;
 const RUNS_ON_PAGE = 500;
 
-export function createRouter(server: ServerContext, mcp: Handler | undefined): Handler {
+export function createRouter(server: ServerContext, mcp: RequestHandler | undefined): RequestHandler {
   const { env, log } = server;
   const { GITHUB_WEBHOOK_SECRET: secret, VISOR_DASHBOARD_TOKEN: token } = env;
 
   /** Reads the config on each request, because it may have been reloaded. */
-  function webhookAt(path: string): Handler | undefined {
+  function webhookAt(path: string): RequestHandler | undefined {
     const { config } = server.current();
     const settings = webhookPaths(config).includes(path) ? webhookSettings(config, env) : undefined;
     return settings && createWebhookHandler(server, settings, path);
   }
 
   /** The handlers of a path, by HTTP method. */
-  function handlersAt(path: string): Record<string, Handler> {
+  function handlersAt(path: string): Record<string, RequestHandler> {
     const get =
       path === '/healthz'
         ? createHealthHandler(server)
@@ -46,21 +46,21 @@ export function createRouter(server: ServerContext, mcp: Handler | undefined): H
     return { ...(get && { GET: get, HEAD: get }), ...(post && { POST: post }) };
   }
 
-  const route: Handler = async (request, response) => {
-    const path = endpointPath(unescape(request.url?.split('?')[0] ?? ''));
+  const route: RequestHandler = async (request, response) => {
+    const path = normalizeEndpointPath(unescape(request.url?.split('?')[0] ?? ''));
     if (mcp && path === '/mcp') return mcp(request, response);
     const handlers = handlersAt(path);
     const allow = Object.keys(handlers).join(', ');
-    if (!allow) throw new Refusal(404, 'Nothing is served at this path.');
+    if (!allow) throw new HttpStatusError(404, 'Nothing is served at this path.');
     const handler = handlers[request.method ?? ''];
-    if (!handler) throw new Refusal(405, `This path takes ${allow}.`, { allow });
+    if (!handler) throw new HttpStatusError(405, `This path takes ${allow}.`, { allow });
     return handler(request, response);
   };
-  return refusing(route, log, (error) => ({ status: 'error', error }));
+  return withErrorResponses(route, log, (error) => ({ status: 'error', error }));
 }
 
 const createHealthHandler =
-  ({ queue, options }: ServerContext): Handler =>
+  ({ queue, options }: ServerContext): RequestHandler =>
   async (_, response) => {
     const queued = await queue.size().catch(() => undefined);
     const status = options.stopping.aborted ? 'stopping' : queued === undefined ? 'store unreachable' : 'ok';
@@ -69,32 +69,32 @@ const createHealthHandler =
 
 /** A browser asks for the token as a password, with any user name. */
 const tokensIn = (request: IncomingMessage): string[] => [
-  credentialOf(request, 'Bearer'),
-  credentialOf(request, 'Basic').replace(/^[^:]*:/, ''),
+  readAuthorization(request, 'Bearer'),
+  readAuthorization(request, 'Basic').replace(/^[^:]*:/, ''),
   new URLSearchParams(request.url?.split('?')[1]).get('token') ?? '',
 ];
 
 const createDashboardHandler =
-  ({ store, queue }: ServerContext, token: string): Handler =>
+  ({ store, queue }: ServerContext, token: string): RequestHandler =>
   async (request, response) => {
     if (!tokensIn(request).some((given) => given && isSameSecret(given, token.trim())))
-      throw new Refusal(401, 'Give VISOR_DASHBOARD_TOKEN as the password, or as a bearer token.', {
+      throw new HttpStatusError(401, 'Give VISOR_DASHBOARD_TOKEN as the password, or as a bearer token.', {
         'www-authenticate': 'Basic realm="Visor", charset="UTF-8"',
       });
     const [runs, queued] = await Promise.all([
-      store.shelf<RunRecord>('runs').newest(RUNS_ON_PAGE),
+      store.collection<RunRecord>('runs').newest(RUNS_ON_PAGE),
       queue.size(),
     ]);
     response
       .writeHead(200, PAGE_HEADERS)
-      .end(dashboardPage({ runs, queued, now: Date.now(), version: version() }));
+      .end(renderDashboard({ runs, queued, now: Date.now(), version: version() }));
   };
 
 /** Undefined when nothing needs HTTP. */
 export async function resolveListenAddress(
   config: Config,
   options: ServeOptions,
-): Promise<ListenerPlace | undefined> {
+): Promise<ListenOptions | undefined> {
   const { env, mcp, project } = options;
   const webhooks = webhookSettings(config, env);
   const takesWebhooks = Boolean(webhooks || env.GITHUB_WEBHOOK_SECRET);

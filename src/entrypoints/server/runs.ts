@@ -1,23 +1,23 @@
 /** Prepares and reports the runs of the server. All sources share these functions. */
-import { withGitHub } from '../shared/github-sign-in.js';
-import { blankRecord } from '../../workflow/runner/recorder.js';
-import { underCaller, type RunOptions } from '../../workflow/runner/run.js';
 import type { Config } from '../../config/config.js';
-import type { Repository } from '../../lib/domain/context.js';
-import { formatDuration } from '../../lib/util/deadline.js';
-import { logTo } from '../../lib/util/log.js';
-import type { RunResult } from '../../lib/domain/result.js';
-import type { RunRecord } from '../../lib/domain/run-record.js';
-import { messageOf, valueAt, type Dictionary, type Env } from '../../lib/util/values.js';
-import { whyFailed } from '../../workflow/engine/helpers.js';
 import { endpointsFrom } from '../../github/credentials.js';
 import { parseRepository } from '../../github/payloads.js';
+import type { Repository } from '../../lib/domain/context.js';
+import type { RunResult } from '../../lib/domain/result.js';
+import type { RunRecord } from '../../lib/domain/run-record.js';
 import { createSecrets } from '../../lib/os/secrets.js';
+import { formatDuration } from '../../lib/util/deadline.js';
+import { createLog } from '../../lib/util/log.js';
+import { messageOf, valueAt, type Dictionary, type Env } from '../../lib/util/values.js';
+import { failureMessageOf } from '../../workflow/engine/hook-items.js';
+import { newRunRecord } from '../../workflow/runner/recorder.js';
+import { inheritCallerSettings, type RunOptions } from '../../workflow/runner/run.js';
 import { checkWorkflowExists } from '../../workflow/scheduler/manage.js';
 import type { Services } from '../../workflow/services.js';
-import { checkedInputs } from '../../workflow/steps/workflows.js';
+import { validateWorkflowInputs } from '../../workflow/steps/call-workflow.js';
 import type { QueueJob } from '../../workflow/store/store.js';
-import type { LocalServices, QueuedRequest, ServerContext, JobAttempt } from './context.js';
+import { withGitHub } from '../shared/github-auth.js';
+import type { JobAttempt, LocalServices, QueuedRequest, ServerContext } from './context.js';
 
 /** Hidden from runs. With the App's key, for example, a run could sign in to every installation. */
 const SERVER_ONLY_VARIABLES = [
@@ -45,7 +45,7 @@ export function createRunServices(
   return {
     ...server.current().services,
     env: withoutServerVariables(server.env),
-    log: logTo((level, message) => server.log[level](`[${id}] ${runSecrets.mask(message)}`)),
+    log: createLog((level, message) => server.log[level](`[${id}] ${runSecrets.mask(message)}`)),
     secrets,
     signal,
     store: async () => server.store,
@@ -82,7 +82,7 @@ export async function selectWorkflow(
     return { config, options: { ...options, requested: [workflow], events: 'all' } };
   const imported = config.workflows.get(workflow);
   if (!imported) return { config, options };
-  const inner = underCaller(imported, config);
+  const inner = inheritCallerSettings(imported, config);
   const { env, telemetry, task_evaluate, scheduler, workspace } = config.settings;
   const settings = { telemetry, task_evaluate, scheduler, workspace, ...inner.settings };
   return {
@@ -91,14 +91,14 @@ export async function selectWorkflow(
       ...options,
       requested: undefined,
       events: 'all',
-      inputs: await checkedInputs(imported, inputs),
+      inputs: await validateWorkflowInputs(imported, inputs),
     },
   };
 }
 
 export function logResult({ log, origin }: Services, result: RunResult): void {
   const failures = result.steps.filter(({ status }) => status === 'failed');
-  for (const step of failures) log.warn(`${step.step} failed: ${whyFailed(step)}`);
+  for (const step of failures) log.warn(`${step.step} failed: ${failureMessageOf(step)}`);
   const withoutCredentials = result.steps.find(({ skip }) => skip?.reason === 'no_credentials');
   if (withoutCredentials) log.warn(`The ai steps are skipped. ${withoutCredentials.skip?.detail}`);
   if (result.steps.length === 0) log.warn(`No step runs on ${result.context.event}. Check their \`on\`.`);
@@ -113,10 +113,10 @@ export async function recordFailure(
   cause: unknown,
 ): Promise<void> {
   const about = (valueAt(request, 'about') ?? { source: 'unknown', message: '' }) as QueuedRequest['about'];
-  const blank = blankRecord({ id, ...about }, secrets.mask);
+  const blank = newRunRecord({ id, ...about }, secrets.mask);
   const outcome = { state: 'failed', error: secrets.mask(messageOf(cause)) } as const;
   await store
-    .shelf<RunRecord>('runs')
+    .collection<RunRecord>('runs')
     .change(id, (stored = blank) => ({ durationMs: 0, ...stored, ...outcome }))
     .catch((error: unknown) => log.warn(`[${id}] The failure is not recorded: ${messageOf(error)}`));
 }

@@ -1,24 +1,24 @@
 /** `visor serve`: sources put requests into one queue, and a worker runs them. */
 import { setMaxListeners } from 'node:events';
 import type { Server } from 'node:http';
-import { credentialsOf } from '../shared/github-sign-in.js';
 import type { Clock } from '../../lib/util/clock.js';
 import { Resources } from '../../lib/util/resources.js';
-import { isLoopback, listen } from '../shared/listener.js';
-import { readRegistry, editBook, type Schedule } from '../../workflow/scheduler/registry.js';
+import { messageOf } from '../../lib/util/values.js';
+import { readRegistry, updateRegistry, type Schedule } from '../../workflow/scheduler/registry.js';
 import { openStore } from '../../workflow/store/open.js';
-import { newId, KEY_RETENTION_MS } from '../../workflow/store/store.js';
-import { createWakeSignal, type WakeSignal, waitInterval } from './loops.js';
-import { resolveListenAddress, createRouter } from './routes.js';
+import { KEY_RETENTION_MS, newId } from '../../workflow/store/store.js';
+import { loadGitHubCredentials } from '../shared/github-auth.js';
+import { isLoopback, listen } from '../shared/http-server.js';
+import type { JobAttempt, ServeOptions, ServerContext } from './context.js';
 import { openLiveConfig } from './live-config.js';
+import { createWakeSignal, waitInterval, type WakeSignal } from './loops.js';
+import { createRouter, resolveListenAddress } from './routes.js';
 import { openChats } from './sources/chats.js';
-import { runSchedulerLoop, runScheduleJob, type ScheduledRequest } from './sources/schedules.js';
 import { runChatJob, type QueuedMessage } from './sources/conversation.js';
 import { createGitHubRunner, type GitHubRequest } from './sources/github.js';
+import { runScheduleJob, runSchedulerLoop, type ScheduledRequest } from './sources/schedules.js';
 import { allowsAnonymous, runWebhookJob, webhookSettings, type WebhookRequest } from './sources/webhooks.js';
-import type { ServeOptions, ServerContext, JobAttempt } from './context.js';
 import { runWorker } from './worker.js';
-import { messageOf } from '../../lib/util/values.js';
 
 const DEFAULT_MAX_QUEUE = 10_000;
 const DEFAULT_KEEP_DAYS = 30;
@@ -74,7 +74,7 @@ async function createServerContext(
   const machine = { cwd: project.cwd, env, log, secrets, clock };
   const { current, close } = await openLiveConfig(options);
   resources.onClose(close);
-  if (env.GITHUB_WEBHOOK_SECRET && !(await credentialsOf(machine, options.signIn)))
+  if (env.GITHUB_WEBHOOK_SECRET && !(await loadGitHubCredentials(machine, options.signIn)))
     log.warn('GitHub deliveries will fail. Set GITHUB_APP_ID and GITHUB_APP_PRIVATE_KEY, or GITHUB_TOKEN.');
 
   const store = await openStore(current().config.settings, machine);
@@ -160,8 +160,8 @@ async function removeOldRecords({ store, queue, current }: ServerContext): Promi
   const isKept = ({ status, last_run_at: last = '' }: Schedule): boolean =>
     status !== 'completed' || Date.parse(last) >= before;
   await queue.forgetKeys(Date.now() - KEY_RETENTION_MS);
-  await store.shelf('runs').prune(before);
-  await store.shelf('chats').prune(before);
+  await store.collection('runs').prune(before);
+  await store.collection('chats').prune(before);
   if (!(await readRegistry(store)).schedules.every(isKept))
-    await editBook(store, (registry) => (registry.schedules = registry.schedules.filter(isKept)));
+    await updateRegistry(store, (registry) => (registry.schedules = registry.schedules.filter(isKept)));
 }

@@ -1,9 +1,9 @@
 /** Takes jobs from the queue and runs them, several at a time. */
 import { messageOf } from '../../lib/util/values.js';
 import type { ClaimedJob } from '../../workflow/store/store.js';
-import { waitInterval, type WakeSignal, logFailureOnce } from './loops.js';
+import type { JobAttempt, ServerContext } from './context.js';
+import { logFailureOnce, waitInterval, type WakeSignal } from './loops.js';
 import { JobPostponedError, recordFailure } from './runs.js';
-import type { ServerContext, JobAttempt } from './context.js';
 
 const DEFAULT_MAX_RUNS = 4;
 /** How often to look for jobs that another replica has added or abandoned. */

@@ -1,9 +1,9 @@
 import type { RunResult } from '../../lib/domain/result.js';
-import { groupedJson, systemJson } from '../../review/report/json.js';
-import { terminalReport, type TerminalOptions } from '../../review/report/terminal.js';
-import { painter } from '../../review/report/terminal-text.js';
-import { missingShards, summarize } from '../../review/verdict/verdict.js';
 import { version } from '../../lib/os/assets.js';
+import { groupedJson, systemJson } from '../../review/report/json.js';
+import { painter } from '../../review/report/terminal-text.js';
+import { terminalReport, type TerminalOptions } from '../../review/report/terminal.js';
+import { decideReview, missingShards } from '../../review/verdict/verdict.js';
 
 type OutputFormat = 'table' | 'json' | 'markdown' | 'sarif';
 
@@ -31,7 +31,7 @@ export async function formatResult(
       2,
     );
   }
-  const review = summarize(result);
+  const review = decideReview(result);
   if (format === 'sarif')
     return (await import('../../review/report/sarif.js')).sarifText(review, version(), { indent: 2 });
   if (format === 'markdown')

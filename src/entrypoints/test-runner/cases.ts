@@ -1,18 +1,18 @@
 /** Parses test cases. A single run, a `flow` and a `conversation` all become a list of stages. Each stage is one run. */
-import { keyPosition, itemPosition } from '../../config/positions.js';
+import { itemPosition, keyPosition } from '../../config/positions.js';
+import { chooseFrom } from '../../config/problems.js';
 import type { ChatMessage } from '../../lib/domain/context.js';
 import type { Position, Problem } from '../../lib/domain/problem.js';
-import { toList, unique, messageOf, type Dictionary } from '../../lib/util/values.js';
-import { commaList } from '../../lib/util/text.js';
-import { chooseFrom } from '../../config/problems.js';
+import { splitCommaList } from '../../lib/util/text.js';
+import { messageOf, toList, unique, type Dictionary } from '../../lib/util/values.js';
 import type {
+  CallAssertion,
   Expect,
-  SettingsLayer,
   RawCase,
   RawStage,
   RawSuite,
   RawTurn,
-  CallAssertion,
+  SettingsLayer,
   ValueMatchers,
 } from './suite-keys.js';
 
@@ -24,17 +24,17 @@ export interface TestCase {
   requires: string[];
   hooks: NonNullable<RawCase['hooks']>;
   /** The environment variables for the case's hooks. */
-  env: Setup['env'];
-  stages: Stage[];
+  env: StageSettings['env'];
+  stages: TestStage[];
   /** Errors here fail only this case, not the suite. */
   problems: Problem[];
 }
 
-export interface Stage {
+export interface TestStage {
   name: string;
   at: Position | undefined;
   skip?: string;
-  setup: Setup;
+  setup: StageSettings;
   expect: Expect;
   turn?: ConversationTurn;
 }
@@ -69,7 +69,7 @@ function parseCase(raw: RawCase, { defaults = {}, requires }: RawSuite): TestCas
     ? turnDrafts(raw, conversation)
     : (flow && stageDrafts(raw, flow)) || [{ raw, name, layers: [] }];
 
-  const stages = drafts.map(({ raw: rawStage, name: stageName, layers, turn }): Stage => {
+  const stages = drafts.map(({ raw: rawStage, name: stageName, layers, turn }): TestStage => {
     const { expect, problems: unknownMacros } = expandMacros(rawStage.expect ?? {}, defaults.macros ?? {});
     problems.push(...unknownMacros, ...validateExpect(expect));
     // Turns usually assert on text, so a turn without `expect.calls` is not strict by default.
@@ -139,7 +139,10 @@ const toChatMessage = ({ role = 'user', text, user }: RawTurn): ChatMessage => (
 });
 
 /** The settings of one stage, after merging the suite's defaults, the case and the stage. */
-export type Setup = Omit<SettingsLayer, 'tags' | 'exclude_tags'> & { tags: string[]; exclude_tags: string[] };
+export type StageSettings = Omit<SettingsLayer, 'tags' | 'exclude_tags'> & {
+  tags: string[];
+  exclude_tags: string[];
+};
 
 const MERGED_BY_KEY = [
   'env',
@@ -152,9 +155,9 @@ const MERGED_BY_KEY = [
 ] as const;
 
 /** Later layers win. Tag lists are combined, `MERGED_BY_KEY` mappings merge by key, and other values are replaced. */
-function mergeLayers(layers: SettingsLayer[]): Setup {
+function mergeLayers(layers: SettingsLayer[]): StageSettings {
   const unionOf = (key: 'tags' | 'exclude_tags'): string[] =>
-    unique(layers.flatMap((layer) => toList(layer[key]).flatMap(commaList)));
+    unique(layers.flatMap((layer) => toList(layer[key]).flatMap(splitCommaList)));
   const mappings = MERGED_BY_KEY.filter((key) => layers.some((layer) => layer[key])).map((key) => [
     key,
     Object.assign({}, ...layers.map((layer) => layer[key])),
@@ -258,7 +261,7 @@ export function toRegExp(source: string): RegExp {
 export interface SelectedCase {
   testCase: TestCase;
   /** The stages that `--only` selects. */
-  stages: Stage[];
+  stages: TestStage[];
 }
 
 const includesIgnoringCase = (name: string, part: string): boolean =>
@@ -267,7 +270,7 @@ const includesIgnoringCase = (name: string, part: string): boolean =>
 /** `only` is a substring of a case's name. After a `#` comes a substring of a stage's name, or the stage's number. */
 export function selectCases(cases: TestCase[], only = ''): SelectedCase[] {
   const [, caseName = only, stageName = ''] = /^(.*)#(.*)$/s.exec(only) ?? [];
-  const isWanted = (stage: Stage, index: number): boolean =>
+  const isWanted = (stage: TestStage, index: number): boolean =>
     /^\d+$/.test(stageName) ? index + 1 === Number(stageName) : includesIgnoringCase(stage.name, stageName);
   return cases.flatMap((testCase) => {
     if (includesIgnoringCase(testCase.name, only)) return [{ testCase, stages: testCase.stages }];

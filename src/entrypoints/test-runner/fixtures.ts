@@ -1,13 +1,13 @@
 /** The built-in fixtures, and how a fixture with its overrides becomes an event payload and then a run's context. */
-import type { EventName, Context, Conversation, PullRequest, Repository } from '../../lib/domain/context.js';
-import type { ChangedFile } from '../../lib/domain/diff.js';
+import { copyWithPositions, setMember } from '../../config/positions.js';
 import { chooseFrom } from '../../config/problems.js';
+import { parseRepository, toContext, toPullRequest, type Payload } from '../../github/payloads.js';
+import type { Context, Conversation, EventName, PullRequest, Repository } from '../../lib/domain/context.js';
+import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { Log } from '../../lib/util/log.js';
 import { isDictionary, toList, type Dictionary } from '../../lib/util/values.js';
-import { parseRepository, toContext, toPullRequest, type Payload } from '../../github/payloads.js';
-import { copyTree, setMember } from '../../config/positions.js';
+import type { StageSettings } from './cases.js';
 import type { SlackMessage } from './suite-keys.js';
-import type { Setup } from './cases.js';
 
 interface Fixture {
   event?: EventName;
@@ -20,7 +20,7 @@ interface Fixture {
   slack?: SlackMessage;
 }
 
-export const REPOSITORY = 'owner/repo';
+export const FIXTURE_REPOSITORY = 'owner/repo';
 
 const DEFAULT_PULL_REQUEST = {
   number: 1,
@@ -122,7 +122,7 @@ const DEFAULT_ACTIONS: Partial<Record<EventName, string>> = {
   issue_comment: 'created',
 };
 
-export function contextOf(setup: Setup, log: Log): Context {
+export function buildFixtureContext(setup: StageSettings, log: Log): Context {
   const { builtin, overrides: rawOverrides = {} } =
     typeof setup.fixture === 'string' ? { builtin: setup.fixture } : (setup.fixture ?? {});
   const fixture = findFixture(builtin, log);
@@ -166,9 +166,9 @@ function findFixture(name: string | undefined, log: Log): Fixture {
   return {};
 }
 
-const repositoryOf = ({ env }: Setup): Repository =>
+const repositoryOf = ({ env }: StageSettings): Repository =>
   parseRepository(env?.GITHUB_REPOSITORY ?? undefined, SERVER_URL) ??
-  (parseRepository(REPOSITORY, SERVER_URL) as Repository);
+  (parseRepository(FIXTURE_REPOSITORY, SERVER_URL) as Repository);
 
 /** `webhook.payload.` and `webhook.` mean the same. */
 const payloadOverrides = (overrides: Override[]): Override[] =>
@@ -248,7 +248,10 @@ function mergePullRequest({ pull_request: pull, issue }: Payload, fixturePr: Pul
 }
 
 /** Reads GITHUB_ACTIONS only from the case's `env`, so that a suite gives the same results locally and in CI. */
-function associationOf({ env }: Setup, { comment, issue, pull_request }: Payload): string | undefined {
+function associationOf(
+  { env }: StageSettings,
+  { comment, issue, pull_request }: Payload,
+): string | undefined {
   if (!env?.GITHUB_ACTIONS || env.GITHUB_ACTIONS === 'false') return undefined;
   return (
     comment?.author_association ?? issue?.author_association ?? pull_request?.author_association ?? 'NONE'
@@ -289,8 +292,8 @@ const parseOverrides = (raw: Dictionary): Override[] =>
   Object.entries(raw).map(([path, value]) => [path.match(/[^.[\]'"]+/g) ?? [], value]);
 
 function applyOverrides<T extends object>(target: T, overrides: Override[]): T {
-  const copy = copyTree(target);
-  for (const [path, value] of overrides) setAt(copy, path, copyTree(value));
+  const copy = copyWithPositions(target);
+  for (const [path, value] of overrides) setAt(copy, path, copyWithPositions(value));
   return copy;
 }
 

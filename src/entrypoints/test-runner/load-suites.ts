@@ -2,21 +2,21 @@
 import { readdir, stat } from 'node:fs/promises';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
-import { readText, diskProject, isInside, type Project } from '../../config/project.js';
-import { sourceFile, isUrl, locate } from '../../config/sources.js';
-import { parseYaml } from '../../config/yaml.js';
-import { UserError, ProblemsError, type Position, type Problem } from '../../lib/domain/problem.js';
-import { isDictionary, valueAt, toList, type Dictionary } from '../../lib/util/values.js';
-import { pathMatcher } from '../../lib/util/globs.js';
-import { loadSuiteGrammar } from '../../config/compiled-schema.js';
-import { localServices, type Surroundings } from '../shared/local.js';
 import { checkKeys } from '../../config/check-keys.js';
+import { loadSuiteSchema } from '../../config/compiled-schema.js';
 import type { Config } from '../../config/config.js';
 import { keyPosition } from '../../config/positions.js';
-import { listProblems } from '../../config/problems.js';
-import { asMapping, openReader } from '../../config/reader.js';
-import type { Services } from '../../workflow/services.js';
+import { sortProblems } from '../../config/problems.js';
+import { diskProject, isInside, readText, type Project } from '../../config/project.js';
+import { createConfigFileReader, requireMapping } from '../../config/reader.js';
+import { isUrl, resolveLocation, toSourceFile } from '../../config/sources.js';
+import { parseYaml } from '../../config/yaml.js';
+import { ProblemsError, UserError, type Position, type Problem } from '../../lib/domain/problem.js';
 import { findGitRoot } from '../../lib/git/git.js';
+import { pathMatcher } from '../../lib/util/globs.js';
+import { isDictionary, toList, valueAt, type Dictionary } from '../../lib/util/values.js';
+import type { Services } from '../../workflow/services.js';
+import { createLocalServices, type LocalEnvironment } from '../shared/local-services.js';
 import { parseCases, type TestCase } from './cases.js';
 import type { RawSuite } from './suite-keys.js';
 
@@ -85,7 +85,7 @@ async function suiteForFile(path: string): Promise<SuiteFile> {
 /** Returns undefined for text that is invalid YAML or exceeds the parser's limits. */
 function tryParseYaml(location: string, text: string): unknown {
   try {
-    return parseYaml(sourceFile(location, location, text));
+    return parseYaml(toSourceFile(location, location, text));
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
     return undefined;
@@ -104,15 +104,18 @@ export interface Suite {
 const CONFIG_KEYS = ['extends', 'include', 'steps', 'checks'];
 
 /** Rejects with a `ProblemsError` that lists the problems of both the tests and the config. */
-export async function loadSuite({ path, namedConfig }: SuiteFile, environment: Surroundings): Promise<Suite> {
+export async function loadSuite(
+  { path, namedConfig }: SuiteFile,
+  environment: LocalEnvironment,
+): Promise<Suite> {
   const { cwd } = environment.project;
-  const { data, top } = await openReader({ project: diskProject(cwd, path) })(path);
-  const file = asMapping(data, top);
+  const { data, top } = await createConfigFileReader({ project: diskProject(cwd, path) })(path);
+  const file = requireMapping(data, top);
   const extended = [file.extends, file.include]
     .flatMap((references) => toList(references))
-    .map((reference) => locate(String(reference), path))
+    .map((reference) => resolveLocation(String(reference), path))
     .filter((location) => !isUrl(location));
-  const services = localServices({ ...environment, project: createSuiteProject(cwd, path, extended) });
+  const services = createLocalServices({ ...environment, project: createSuiteProject(cwd, path, extended) });
 
   const problems = await checkTests(file, top);
   const configPath = CONFIG_KEYS.some((key) => key in file) ? path : (namedConfig ?? path);
@@ -120,7 +123,7 @@ export async function loadSuite({ path, namedConfig }: SuiteFile, environment: S
     if (!(error instanceof ProblemsError)) throw error;
     problems.push(...error.problems);
   });
-  if (!config || problems.length > 0) throw new ProblemsError(listProblems(problems));
+  if (!config || problems.length > 0) throw new ProblemsError(sortProblems(problems));
 
   const tests = file.tests as RawSuite;
   return { folder: dirname(path), config, services, hooks: tests.hooks ?? {}, cases: parseCases(tests) };
@@ -132,7 +135,7 @@ async function checkTests(file: Dictionary, top: Position): Promise<Problem[]> {
     const hint = 'Add `tests:` with a list of `cases:`, or put a .visor.tests.yaml beside this file.';
     return [{ severity: 'error', at, message: 'The file has no tests.', hint }];
   }
-  const problems = await checkKeys({ value: file.tests, path: 'tests', at }, [loadSuiteGrammar()]);
+  const problems = await checkKeys({ value: file.tests, path: 'tests', at }, [loadSuiteSchema()]);
   // A misspelt assertion would otherwise pass without having been checked.
   return problems
     .filter(({ severity, kind }) => severity === 'error' || kind === 'unknown-key')

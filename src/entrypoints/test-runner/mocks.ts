@@ -1,7 +1,6 @@
 /** Replaces steps with a test case's mocks, and captures the prompts that the steps would send. */
 import { renderText } from '../../config/lang/templates.js';
-import { copyTree } from '../../config/positions.js';
-import type { Stage } from './cases.js';
+import { copyWithPositions } from '../../config/positions.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { isDictionary, parseJson, toList, type Dictionary } from '../../lib/util/values.js';
 import { toFinding } from '../../review/findings/raw-findings.js';
@@ -9,8 +8,9 @@ import type { StepMocks } from '../../workflow/runner/invocation.js';
 import type { StepCall } from '../../workflow/steps/call.js';
 import { STEP_TYPES } from '../../workflow/steps/registry.js';
 import { exitFailureOutcome } from '../../workflow/steps/shell.js';
+import type { TestStage } from './cases.js';
 
-export const PLACEHOLDER = 'This step has no mock, and no model was asked.';
+export const PLACEHOLDER_REPLY = 'This step has no mock, and no model was asked.';
 
 const NEVER_MOCKED = ['github', 'memory', 'log', 'noop'];
 
@@ -29,7 +29,7 @@ export const runsForReal = ({ realTypes }: MockOptions, type: string): boolean =
   realTypes === 'all' || realTypes.includes(type);
 
 export function createStepMocks(
-  { setup, expect }: Stage,
+  { setup, expect }: TestStage,
   options: MockOptions,
 ): { mocks: StepMocks; prompts: Prompt[] } {
   const findMock = createMockFinder(setup.mocks ?? {});
@@ -81,9 +81,9 @@ function createMockFinder(mocks: Dictionary): (names: string[]) => { value: unkn
       if (list.length > 0) {
         const position = positions.get(name) ?? 0;
         positions.set(name, position + 1);
-        return { value: copyTree(list[Math.min(position, list.length - 1)]) };
+        return { value: copyWithPositions(list[Math.min(position, list.length - 1)]) };
       }
-      if (Object.hasOwn(mocks, name)) return { value: copyTree(mocks[name]) };
+      if (Object.hasOwn(mocks, name)) return { value: copyWithPositions(mocks[name]) };
     }
     return undefined;
   };
@@ -120,7 +120,7 @@ function mockedOutcome(type: string, mock: unknown, isForEach: boolean): StepOut
 }
 
 const placeholderOutcome = (isForEach: boolean): StepOutcome => ({
-  output: isForEach ? [] : { text: PLACEHOLDER, issues: [] },
+  output: isForEach ? [] : { text: PLACEHOLDER_REPLY, issues: [] },
   validated: true,
 });
 

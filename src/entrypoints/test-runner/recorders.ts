@@ -1,25 +1,25 @@
 /** Runs a config with GitHub and Slack replaced by in-memory fakes that record each request. */
-import { githubAccess } from '../../events/github-access.js';
-import { run, type RunOptions } from '../../workflow/runner/run.js';
 import type { Config } from '../../config/config.js';
-import { threadNumber, type Context, type Repository } from '../../lib/domain/context.js';
-import type { RunResult } from '../../lib/domain/result.js';
-import { isDictionary, messageOf, once, toList, parseJson, type Dictionary } from '../../lib/util/values.js';
+import { createGitHubAccess } from '../../events/github-access.js';
 import type { Client } from '../../github/client.js';
 import { endpointsFrom } from '../../github/credentials.js';
-import { chatReplies, failureNotices, spokenText } from '../../review/report/chat.js';
+import { threadNumber, type Context, type Repository } from '../../lib/domain/context.js';
+import type { RunResult } from '../../lib/domain/result.js';
+import { isDictionary, messageOf, once, parseJson, toList, type Dictionary } from '../../lib/util/values.js';
+import { chatReplies, failureNotices, outputText } from '../../review/report/chat.js';
 import { toMrkdwn } from '../../review/report/mrkdwn.js';
+import { run, type RunOptions } from '../../workflow/runner/run.js';
 import type { Services } from '../../workflow/services.js';
-import type { Setup } from './cases.js';
+import type { StageSettings } from './cases.js';
 import type { RecorderMode } from './suite-keys.js';
 
 interface Recording {
-  setup: Setup;
-  posted: Posted;
-  record(request: Request): void;
+  setup: StageSettings;
+  posted: PostedItems;
+  record(request: RecordedRequest): void;
 }
 
-export async function runRecorded(
+export async function runWithRecorders(
   config: Config,
   context: Context,
   baseServices: Services,
@@ -35,7 +35,12 @@ export async function runRecorded(
     const repository = context.repository as Repository;
     return createClient({ credentials: undefined, endpoints, repository, log, secrets, clock, fetch });
   });
-  const github = githubAccess({ client, token: async () => undefined, serverUrl: endpoints.serverUrl, env });
+  const github = createGitHubAccess({
+    client,
+    token: async () => undefined,
+    serverUrl: endpoints.serverUrl,
+    env,
+  });
   const services = { ...baseServices, github };
   const frontends = toList<unknown>(setup.frontends ?? config.settings.frontends).map((frontend) =>
     isDictionary(frontend) ? frontend.name : frontend,
@@ -65,7 +70,7 @@ async function replyToComment(
   { log, secrets }: Services,
 ): Promise<void> {
   const texts = steps.flatMap(
-    ({ group, output, fault }) => (group === 'dynamic' && !fault && spokenText(output)) || [],
+    ({ group, output, fault }) => (group === 'dynamic' && !fault && outputText(output)) || [],
   );
   if (texts.length === 0) return;
   const { postComment } = await import('../../github/comment-api.js');
@@ -90,7 +95,7 @@ function postToSlack(
 }
 
 /** A request that a recorder received, whether or not the request succeeded. */
-export interface Request {
+export interface RecordedRequest {
   provider: 'github' | 'slack';
   op: string;
   args: Dictionary;
@@ -113,10 +118,10 @@ interface PostedItem extends Dictionary {
 }
 
 /** The comments, reviews and check runs that the stages of a case have posted so far. */
-export type Posted = PostedItem[];
+export type PostedItems = PostedItem[];
 
 interface RouteInput {
-  posted: Posted;
+  posted: PostedItems;
   context: Context;
   /** The first number in the path: the issue or pull request number, or the id of the item to edit. */
   number: number;
@@ -147,7 +152,7 @@ const listItems =
   ({ posted, number }) =>
     posted.filter((item) => item.kind === kind && item.number === number);
 
-const editItem = (posted: Posted, id: unknown, fields: Dictionary): Dictionary =>
+const editItem = (posted: PostedItems, id: unknown, fields: Dictionary): Dictionary =>
   Object.assign(posted.find((item) => item.id === id) ?? {}, fields);
 
 const updateItem: RouteHandler = ({ posted, number, args }) => editItem(posted, number, args);
@@ -194,10 +199,10 @@ const ROUTES: [op: string, route: RegExp, handler: RouteHandler][] = [
 
 /** A `fetch` that acts as GitHub: records each request, and remembers what was posted. */
 function createGitHubRecorder(
-  posted: Posted,
+  posted: PostedItems,
   context: Context,
   mode: RecorderMode | undefined,
-  record: (request: Request) => void,
+  record: (request: RecordedRequest) => void,
 ): typeof fetch {
   return async (url, { method = 'GET', body } = {}) => {
     const line = `${method} ${new URL(String(url)).pathname.replace(/^\/repos\/[^/]+\/[^/]+\//, '')}`;

@@ -1,9 +1,9 @@
 /** The results of `visor test`, and their reports: terminal, JSON, JUnit and Markdown. */
-import { formatDuration } from '../../lib/util/deadline.js';
-import { printable, type Paint } from '../../review/report/terminal-text.js';
-import { sum } from '../../lib/util/values.js';
-import { entity } from '../../lib/markdown/escape.js';
+import { htmlEntity } from '../../lib/markdown/escape.js';
 import { codeBlock, plainText } from '../../lib/markdown/markdown.js';
+import { formatDuration } from '../../lib/util/deadline.js';
+import { sum } from '../../lib/util/values.js';
+import { printable, type Paint } from '../../review/report/terminal-text.js';
 
 /** The result of a case or a stage. Secrets are already masked in every text. */
 export interface TestResult {
@@ -87,11 +87,11 @@ export function jsonReport(suites: SuiteResult[]): string {
 const escapeXml = (text: string): string =>
   printable(text.toWellFormed())
     .replace(/[\ufffe\uffff]/g, '\ufffd')
-    .replace(/[<>&"]/g, entity);
+    .replace(/[<>&"]/g, htmlEntity);
 
 const xmlAttributes = (values: Record<string, string | number>): string =>
   Object.entries(values)
-    .map(([name, value]) => ` ${name}="${escapeXml(String(value)).replace(/[\n\t]/g, entity)}"`)
+    .map(([name, value]) => ` ${name}="${escapeXml(String(value)).replace(/[\n\t]/g, htmlEntity)}"`)
     .join('');
 
 const totalSeconds = (cases: CaseResult[]): string =>

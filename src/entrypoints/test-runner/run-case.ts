@@ -3,27 +3,32 @@ import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { logTo } from '../../lib/util/log.js';
-import { formatProblem } from '../../lib/domain/problem.js';
-import type { Execution } from '../../lib/domain/result.js';
-import { createSecrets } from '../../lib/os/secrets.js';
-import type { Services } from '../../workflow/services.js';
-import type { Store } from '../../workflow/store/store.js';
-import type { ChatMessage } from '../../lib/domain/context.js';
-import { toList, messageOf, type Env } from '../../lib/util/values.js';
-import { chatReplies, spokenText } from '../../review/report/chat.js';
 import { toMilliseconds } from '../../config/durations.js';
 import { keyPosition } from '../../config/positions.js';
-import { formatDuration } from '../../lib/util/deadline.js';
+import type { ChatMessage } from '../../lib/domain/context.js';
+import { formatProblem } from '../../lib/domain/problem.js';
+import type { Execution } from '../../lib/domain/result.js';
 import { runShell } from '../../lib/os/process.js';
+import { createSecrets } from '../../lib/os/secrets.js';
+import { formatDuration } from '../../lib/util/deadline.js';
+import { createLog } from '../../lib/util/log.js';
+import { messageOf, toList, type Env } from '../../lib/util/values.js';
+import { chatReplies, outputText } from '../../review/report/chat.js';
+import type { Services } from '../../workflow/services.js';
+import type { Store } from '../../workflow/store/store.js';
 import { checkStage } from './assert/check-stage.js';
 import { describeFailure, type TestFailure } from './assert/matchers.js';
-import type { SelectedCase, Stage, ConversationTurn } from './cases.js';
-import type { CaseResult, TestResult } from './reports.js';
-import { runStage, withOwnEnv, type CaseRun, type StageOptions, type Observed } from './run-stage.js';
+import type { ConversationTurn, SelectedCase, TestStage } from './cases.js';
 import type { Suite } from './load-suites.js';
-import { PLACEHOLDER } from './mocks.js';
-import { runsForReal } from './mocks.js';
+import { PLACEHOLDER_REPLY, runsForReal } from './mocks.js';
+import type { CaseResult, TestResult } from './reports.js';
+import {
+  runStage,
+  withEnvOverrides,
+  type CaseRun,
+  type StageObservations,
+  type StageOptions,
+} from './run-stage.js';
 import type { Hook } from './suite-keys.js';
 
 export async function runCase(
@@ -46,7 +51,7 @@ export async function runCase(
   if (caseErrors.length > 0)
     return toResult(caseErrors.map((problem) => secrets.mask(formatProblem(problem))));
 
-  const hookOptions = { cwd: suite.folder, env: withOwnEnv(services.env, env) };
+  const hookOptions = { cwd: suite.folder, env: withEnvOverrides(services.env, env) };
   secrets.addFrom(hookOptions.env);
   const describe = (failure: TestFailure): string => describeFailure(failure, secrets.mask);
   try {
@@ -73,7 +78,7 @@ export async function runCase(
 /** Each case has its own secrets, so values from other cases are not masked. Info logs need `--debug`. */
 function createCaseServices(services: Services, name: string, storeDirectory: string): Services {
   const secrets = createSecrets(services.env);
-  const log = logTo((level, message) =>
+  const log = createLog((level, message) =>
     services.log[level === 'info' ? 'debug' : level](secrets.mask(`${name}: ${message}`)),
   );
   // A temporary store keeps the case's schedules away from a real server.
@@ -97,7 +102,7 @@ async function runStages({ testCase, stages }: SelectedCase, caseRun: CaseRun): 
       results.push({ name, errors: [], skipped: skip, durationMs: 0 });
       continue;
     }
-    const env = withOwnEnv(services.env, setup.env);
+    const env = withEnvOverrides(services.env, setup.env);
     services.secrets.addFrom(env);
     if (turn) thread.messages = messagesForTurn(turn, thread);
     const observed = await runStage(turn ? withConversation(stage, turn, thread.messages) : stage, caseRun);
@@ -126,7 +131,7 @@ function messagesForTurn(
   return [...messages, ...answered, message];
 }
 
-function withConversation(stage: Stage, turn: ConversationTurn, messages: ChatMessage[]): Stage {
+function withConversation(stage: TestStage, turn: ConversationTurn, messages: ChatMessage[]): TestStage {
   const { transport, threadId, message: current } = turn;
   const conversation = { transport, thread: { id: threadId }, messages, current, attributes: {} };
   const execution_context = { ...stage.setup.execution_context, conversation };
@@ -136,15 +141,15 @@ function withConversation(stage: Stage, turn: ConversationTurn, messages: ChatMe
 /** The reply to a turn: the first text among the turn's mocks, else the last message that the run would have posted. */
 function findReply(
   turn: ConversationTurn,
-  { result }: Observed,
+  { result }: StageObservations,
   { config, options }: CaseRun,
 ): string | undefined {
   const mocked = Object.entries(turn.mocks).flatMap(([name, mock]) => {
     const type = config.steps.get(name.replace(/\[\]$/, ''))?.type ?? 'ai';
     const isReply = !['human-input', 'command'].includes(type) && !runsForReal(options, type);
-    return isReply ? toList(mock).map(spokenText) : [];
+    return isReply ? toList(mock).map(outputText) : [];
   });
-  return mocked.find(Boolean) ?? chatReplies(config, result).findLast((text) => text !== PLACEHOLDER);
+  return mocked.find(Boolean) ?? chatReplies(config, result).findLast((text) => text !== PLACEHOLDER_REPLY);
 }
 
 const DEFAULT_TIMEOUT_MS = 30_000;

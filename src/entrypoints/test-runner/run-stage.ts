@@ -1,20 +1,17 @@
 /** Runs the config under test once, and collects its result, prompts and outgoing requests. */
 import { CREDENTIAL_VARIABLES, resolveTargets } from '../../ai/client/targets.js';
 import type { Config } from '../../config/config.js';
-import type { Stage, TestCase } from './cases.js';
-import { contextOf } from './fixtures.js';
-import { REPOSITORY } from './fixtures.js';
-import { runRecorded } from './recorders.js';
-import type { Posted } from './recorders.js';
-import type { Setup } from './cases.js';
-import { createStepMocks, runsForReal, type MockOptions, type Prompt } from './mocks.js';
-import type { Request } from './recorders.js';
 import type { Context } from '../../lib/domain/context.js';
 import { emptyRun, type RunResult, type StepReport } from '../../lib/domain/result.js';
 import { messageOf, type Env } from '../../lib/util/values.js';
 import { maskStep } from '../../review/report/masking.js';
 import { plan, type RunOptions } from '../../workflow/runner/run.js';
 import type { Services } from '../../workflow/services.js';
+import type { StageSettings, TestCase, TestStage } from './cases.js';
+import { buildFixtureContext, FIXTURE_REPOSITORY } from './fixtures.js';
+import { createStepMocks, runsForReal, type MockOptions, type Prompt } from './mocks.js';
+import type { PostedItems, RecordedRequest } from './recorders.js';
+import { runWithRecorders } from './recorders.js';
 
 const GITHUB_CREDENTIALS = ['GITHUB_TOKEN', 'GH_TOKEN', 'GH_ENTERPRISE_TOKEN', 'GITHUB_APP_PRIVATE_KEY'];
 
@@ -23,12 +20,12 @@ export interface StageOptions extends MockOptions {
   onStep?(report: StepReport): void;
 }
 
-export interface Observed {
+export interface StageObservations {
   result: RunResult;
   /** The error message, if the run threw. */
   crash?: string;
   prompts: Prompt[];
-  requests: Request[];
+  requests: RecordedRequest[];
 }
 
 /** What the stages of one case share. */
@@ -36,23 +33,23 @@ export interface CaseRun {
   config: Config;
   services: Services;
   kind: TestCase['kind'];
-  posted: Posted;
+  posted: PostedItems;
   options: StageOptions;
 }
 
-export async function runStage(stage: Stage, caseRun: CaseRun): Promise<Observed> {
+export async function runStage(stage: TestStage, caseRun: CaseRun): Promise<StageObservations> {
   const { config, posted, options } = caseRun;
   const { setup } = stage;
   const { prompts, mocks } = createStepMocks(stage, options);
-  const requests: Request[] = [];
-  const recording = { setup, posted, record: (request: Request) => void requests.push(request) };
+  const requests: RecordedRequest[] = [];
+  const recording = { setup, posted, record: (request: RecordedRequest) => void requests.push(request) };
   let context: Context = { event: 'manual' };
   try {
-    context = contextOf(setup, caseRun.services.log);
+    context = buildFixtureContext(setup, caseRun.services.log);
     const message = runsForReal(options, 'human-input') ? context.conversation?.current?.text : undefined;
     const env = stageEnv(caseRun.services.env, setup, options);
     const services = { ...caseRun.services, env, askHuman: async () => message };
-    const result = await runRecorded(
+    const result = await runWithRecorders(
       config,
       context,
       services,
@@ -65,23 +62,23 @@ export async function runStage(stage: Stage, caseRun: CaseRun): Promise<Observed
   }
 }
 
-export function withOwnEnv(env: Env, own: Setup['env']): Env {
+export function withEnvOverrides(env: Env, own: StageSettings['env']): Env {
   const entries = Object.entries({ ...env, ...own });
   return Object.fromEntries(entries.flatMap(([name, value]) => (value === null ? [] : [[name, value]])));
 }
 
 /** While everything is mocked, credentials are removed, so an unmocked command cannot call GitHub or a model. */
-function stageEnv(env: Env, setup: Setup, { realTypes }: MockOptions): Env {
+function stageEnv(env: Env, setup: StageSettings, { realTypes }: MockOptions): Env {
   const withheld = realTypes.length === 0 ? [...GITHUB_CREDENTIALS, ...CREDENTIAL_VARIABLES] : [];
-  return withOwnEnv(env, {
+  return withEnvOverrides(env, {
     ...Object.fromEntries(withheld.map((name) => [name, null])),
-    GITHUB_REPOSITORY: REPOSITORY,
+    GITHUB_REPOSITORY: FIXTURE_REPOSITORY,
     ...setup.env,
   });
 }
 
 function runOptions(
-  { setup, expect }: Stage,
+  { setup, expect }: TestStage,
   context: Context,
   { config, services, kind, options }: CaseRun,
 ): RunOptions {
@@ -114,5 +111,5 @@ function runOptions(
 }
 
 /** Suites set the provider `mock` to stay offline. A flag for real models overrides that, given credentials. */
-const providerFor = ({ ai_provider: provider }: Setup, env: Env): string | undefined =>
+const providerFor = ({ ai_provider: provider }: StageSettings, env: Env): string | undefined =>
   provider === 'mock' && 'targets' in resolveTargets({}, undefined, env) ? undefined : provider;

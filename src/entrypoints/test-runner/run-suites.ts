@@ -1,16 +1,16 @@
 /** The top level of `visor test`: loads each suite and runs its cases, with limited concurrency. */
-import { relative, delimiter, resolve } from 'node:path';
 import { access, constants, stat } from 'node:fs/promises';
 import { platform } from 'node:os';
-import type { Surroundings } from '../shared/local.js';
+import { delimiter, relative, resolve } from 'node:path';
 import { formatProblem, ProblemsError, UserError } from '../../lib/domain/problem.js';
-import { Slots } from '../../lib/util/semaphore.js';
+import { Semaphore } from '../../lib/util/semaphore.js';
 import type { Env } from '../../lib/util/values.js';
+import type { LocalEnvironment } from '../shared/local-services.js';
 import { describeFailure } from './assert/matchers.js';
-import { loadSuite, type SuiteFile, type Suite } from './load-suites.js';
 import { selectCases, type SelectedCase } from './cases.js';
-import { runHook, runCase } from './run-case.js';
+import { loadSuite, type Suite, type SuiteFile } from './load-suites.js';
 import type { CaseResult, SuiteResult } from './reports.js';
+import { runCase, runHook } from './run-case.js';
 import type { StageOptions } from './run-stage.js';
 
 export interface SuiteOptions extends StageOptions {
@@ -24,7 +24,7 @@ export interface SuiteOptions extends StageOptions {
 }
 
 interface TestRun {
-  environment: Surroundings;
+  environment: LocalEnvironment;
   options: SuiteOptions;
   hasFailed: boolean;
 }
@@ -46,7 +46,7 @@ async function mapConcurrently<T, R>(
   limit: number,
   work: (item: T) => Promise<R>,
 ): Promise<R[]> {
-  const semaphore = new Slots(limit);
+  const semaphore = new Semaphore(limit);
   const results = await Promise.all(
     items.map((item) => semaphore.use(async () => (shouldStop(testRun) ? [] : [await work(item)]))),
   );
@@ -55,7 +55,7 @@ async function mapConcurrently<T, R>(
 
 export function runSuites(
   files: SuiteFile[],
-  environment: Surroundings,
+  environment: LocalEnvironment,
   options: SuiteOptions,
 ): Promise<SuiteResult[]> {
   const testRun = { environment, options, hasFailed: false };

@@ -35,15 +35,15 @@ const valueMatchers = {
 };
 
 const path = k.text("Such as `tags['review-effort']` or `items.length`. Without it, the whole value.");
-const where = k.shape({ path, ...valueMatchers }, { description: 'Picks the first value that passes.' });
+const where = k.object({ path, ...valueMatchers }, { description: 'Picks the first value that passes.' });
 
-const call = k.shape(
+const call = k.object(
   {
     description,
     step,
     provider: k.choice(['github', 'slack'], 'Counts requests to this recorder.'),
     op: k.text('Such as `issues.addLabels`, `checks.*` or `chat.postMessage`.'),
-    args: k.shape(
+    args: k.object(
       { contains: texts('Labels or texts that one request must hold.') },
       { description: 'What a request must hold.' },
     ),
@@ -54,31 +54,31 @@ const call = k.shape(
   { 'x-short': 'step' },
 );
 
-const prompt = k.shape(
-  { description, step, index, where: k.shape(textMatchers), ...textMatchers },
+const prompt = k.object(
+  { description, step, index, where: k.object(textMatchers), ...textMatchers },
   { required: ['step'] },
 );
 
-const output = k.shape(
+const output = k.object(
   { description, step, index, turn: turnNumber, where, path, ...valueMatchers },
   { required: ['step'] },
 );
 
-const workflowOutput = k.shape({ description, where, path, ...valueMatchers });
+const workflowOutput = k.object({ description, where, path, ...valueMatchers });
 
 const judgeKeys = {
   provider: k.text("The judge's provider. The default is the first one with credentials."),
   model: k.text("The judge's model. The default is `VISOR_JUDGE_MODEL`."),
 };
 
-const judgeAssertion = k.shape(
+const judgeAssertion = k.object(
   {
     description,
     step,
     index,
     turn: turnNumber,
     path,
-    workflow_output: k.flag("Judges the workflow's outputs instead of a step's."),
+    workflow_output: k.boolean("Judges the workflow's outputs instead of a step's."),
     prompt: k.text('What the value must be like.'),
     ...judgeKeys,
     schema: k.either(k.text(), k.dictionary(), '`verdict`, or a JSON Schema with more fields to fill in.'),
@@ -87,15 +87,15 @@ const judgeAssertion = k.shape(
   { required: ['prompt'] },
 );
 
-const expectKeys = k.shape({
+const expectKeys = k.object({
   use: texts('Macros to add.'),
   calls: k.listOf(call, 'How often steps execute and recorders are called.'),
   no_calls: k.listOf(call, 'Steps and requests that must not happen.'),
   prompts: k.listOf(prompt, 'What steps are asked.'),
   outputs: k.listOf(output, 'What steps give.'),
   workflow_output: k.listOf(workflowOutput, "The workflow's declared outputs."),
-  fail: k.shape({ message_contains: k.text("Part of an error's or an issue's message or rule id.") }),
-  strict_violation: k.shape({ for_step: step, message_contains: k.text() }),
+  fail: k.object({ message_contains: k.text("Part of an error's or an issue's message or rule id.") }),
+  strict_violation: k.object({ for_step: step, message_contains: k.text() }),
   llm_judge: k.listOf(judgeAssertion, 'Questions that a model decides.'),
 });
 
@@ -107,23 +107,23 @@ export type WorkflowOutputAssertion = k.ValueOf<typeof workflowOutput>;
 export type JudgeAssertion = k.ValueOf<typeof judgeAssertion>;
 export type ValueMatchers = k.ValueOf<typeof where>;
 
-const recorder = k.shape({
+const recorder = k.object({
   error_code: k.count('Every write is answered with this HTTP status.'),
   timeout_ms: k.count('Every write times out.'),
 });
 
-const slackMessage = k.shape({
+const slackMessage = k.object({
   channel: k.text(),
   user: k.text(),
   text: k.text(),
   ts: k.text(),
   thread_ts: k.text(),
-  is_bot: k.flag(),
+  is_bot: k.boolean(),
 });
 
 const fixture = k.either(
   k.text(),
-  k.shape({
+  k.object({
     builtin: k.text("A fixture's name."),
     overrides: k.dictionary('Values by dotted path, under `pr.` or `webhook.`.'),
   }),
@@ -132,11 +132,11 @@ const fixture = k.either(
 
 const frontend = k.either(
   k.text(),
-  k.shape({ name: k.text(), config: k.anything() }, { required: ['name'] }),
+  k.object({ name: k.text(), config: k.anything() }, { required: ['name'] }),
 );
 
 /** The settings of a run. Defaults, cases, stages and turns all accept these keys, and the innermost value wins. */
-const layer = k.shape({
+const layer = k.object({
   description: k.text('A note for people.'),
   event: k.choice(EVENTS, "The default is the fixture's."),
   fixture,
@@ -146,7 +146,7 @@ const layer = k.shape({
   routing: settingsKeys.properties?.routing as k.Key<Settings['routing']>,
   execution_context: k.dictionary('`conversation` is the chat that the run is part of.'),
   slack_message: slackMessage,
-  strict: k.flag('Every step that executes must be in `expect.calls`.', { default: true }),
+  strict: k.boolean('Every step that executes must be in `expect.calls`.', { default: true }),
   tags: k.oneOrMany(k.text(), 'Also runs steps with these tags.'),
   exclude_tags: k.oneOrMany(k.text(), 'Leaves out steps with these tags.'),
   frontends: k.oneOrMany(frontend, 'Where results are published: `github`, `slack`.'),
@@ -154,9 +154,11 @@ const layer = k.shape({
   slack_recorder: recorder,
   ai_provider: k.text("Replaces the config's, for ai steps that run for real."),
   ai_model: k.text("Replaces the config's, for ai steps that run for real."),
-  ai_include_code_context: k.flag("Puts the pull request in a single case's ai prompts.", { default: false }),
+  ai_include_code_context: k.boolean("Puts the pull request in a single case's ai prompts.", {
+    default: false,
+  }),
   prompt_max_chars: k.count('Cuts captured prompts to this length.'),
-  llm_judge: k.shape(judgeKeys),
+  llm_judge: k.object(judgeKeys),
   fail_on_unexpected_calls: k.anything('Has no effect.'),
 });
 
@@ -164,19 +166,19 @@ const objectWithLayer = <P extends Record<string, k.Key>, const R extends keyof 
   properties: P,
   required?: readonly R[],
 ) =>
-  k.shape({ ...layer.properties, ...properties }, { required }) as k.Key<
-    SettingsLayer & k.ValueOf<ReturnType<typeof k.shape<P, R>>>
+  k.object({ ...layer.properties, ...properties }, { required }) as k.Key<
+    SettingsLayer & k.ValueOf<ReturnType<typeof k.object<P, R>>>
   >;
 
 const requires = k.oneOrMany(
   k.text(),
   '`linux`, `darwin`, `windows` or executables. Unmet, the case is skipped.',
 );
-const skip = k.either(k.flag(), k.text(), '`true`, or the reason for not running it.');
+const skip = k.either(k.boolean(), k.text(), '`true`, or the reason for not running it.');
 
 const hook = k.either(
   k.text(),
-  k.shape(
+  k.object(
     {
       exec: k.text("A shell command. It runs in the suite's folder."),
       timeout: k.duration('ms', 'How long it may take.', { default: 30_000 }),
@@ -211,14 +213,14 @@ const testCase = objectWithLayer(
   {
     ...stageKeys,
     requires,
-    hooks: k.shape({ before: hook, after: hook }),
+    hooks: k.object({ before: hook, after: hook }),
     flow: k.listOf(stage, 'Runs that follow one another.'),
     conversation: k.either(k.listOf(turn), conversation, 'A flow with one stage for each user turn.'),
   },
   ['name'],
 );
 
-export const suiteKeys = k.shape(
+export const suiteKeys = k.object(
   {
     description: k.text('A note for people.'),
     requires,
@@ -226,7 +228,7 @@ export const suiteKeys = k.shape(
       requires,
       macros: k.mapOf(expectKeys, '`expect` blocks for `use`, by name.'),
     }),
-    hooks: k.shape({ before_all: hook, after_all: hook, before_each: hook, after_each: hook }),
+    hooks: k.object({ before_all: hook, after_all: hook, before_each: hook, after_each: hook }),
     fixtures: k.anything('Has no effect.'),
     cases: k.listOf(testCase, 'A list of cases, each with a `name` and an `expect`.'),
   },

@@ -1,6 +1,6 @@
+import type { Dictionary } from '../util/values.js';
 import type { ChangedFile } from './diff.js';
 import type { StepRecord } from './review-record.js';
-import type { Dictionary } from '../util/values.js';
 
 export const EVENTS = [
   'pr_opened',
@@ -43,7 +43,7 @@ export interface Context {
   /** Set for a schedule that a user created: its owner, and where its results go. */
   schedule?: { owner: string; output?: Dictionary };
   /** What earlier runs on this pull request reviewed and found, by step. */
-  earlier?: Record<string, StepRecord>;
+  previousRecords?: Record<string, StepRecord>;
   /** Someone asked for the review, so every file is read again, changed or not. */
   fullReview?: boolean;
   /** Set when `pr` stands for the whole repository. */
@@ -151,7 +151,7 @@ export const threadNumber = (context: Context): number | undefined =>
   context.pr?.number || context.issue?.number || undefined;
 
 /** The conversation that one message on the command line makes. */
-export function conversationOf(text: string | undefined): Conversation | undefined {
+export function conversationFromMessage(text: string | undefined): Conversation | undefined {
   if (text === undefined) return undefined;
   const current = { role: 'user', text, timestamp: new Date().toISOString() };
   return { transport: 'cli', thread: { id: 'cli' }, messages: [current], current, attributes: {} };

@@ -44,7 +44,7 @@ export function lineAndColumn({ source, start }: Position): { line: number; colu
   return { line: line.index + 1, column: start - line.start + 1 };
 }
 
-export function placeOf(at: Position): string {
+export function formatPosition(at: Position): string {
   const { line, column } = lineAndColumn(at);
   return `${at.source.name}:${line}:${column}`;
 }
@@ -64,9 +64,9 @@ export function lineWithin(at: Position, line: number): Position {
 
 export function formatProblem({ severity, message, at, hint, related = [] }: Problem): string {
   return [
-    `${at ? `${placeOf(at)}: ` : ''}${severity}: ${message}`,
+    `${at ? `${formatPosition(at)}: ` : ''}${severity}: ${message}`,
     ...(at ? excerpt(at) : []),
-    ...related.map((note) => `  ${note.at ? `${placeOf(note.at)}: ` : ''}${note.message}`),
+    ...related.map((note) => `  ${note.at ? `${formatPosition(note.at)}: ` : ''}${note.message}`),
     ...(hint ? [`  ${hint}`] : []),
   ].join('\n');
 }

@@ -1,8 +1,8 @@
 import type { Context } from './context.js';
 import type { Finding, Issue } from './issue.js';
-import type { TextPart } from './parts.js';
-import type { ReviewBasis } from './review-record.js';
-import type { Learning } from './surroundings.js';
+import type { Learning } from './lookups.js';
+import type { ReviewCache } from './review-record.js';
+import type { TextPart } from './text-parts.js';
 import type { Usage } from './usage.js';
 
 export type SkipReason =
@@ -60,7 +60,7 @@ export interface StepNotes {
   /** The models that answered. */
   models?: string[];
   coverage?: Coverage;
-  basis?: ReviewBasis;
+  reviewCache?: ReviewCache;
   dropped?: DroppedFinding[];
   /** The learnings that the model was given. */
   learnings?: Learning[];
@@ -80,7 +80,7 @@ export interface StepOutcome extends StepNotes {
   failed?: boolean;
   skipped?: Skip;
   /** Markdown that is appended to the step's rendered content. */
-  postscript?: TextPart[];
+  appendix?: TextPart[];
   /** The step has checked its output against its `schema` itself. */
   validated?: boolean;
   /** The executions of an inner workflow, under that workflow's own step names. */

@@ -5,16 +5,16 @@ export interface StepRecord {
   /** The commit that the findings' lines belong to. */
   commit: string;
   /** `incomplete` if the step failed or missed files, `conditionFailed` if a `fail_if` was true. */
-  standing: 'done' | 'conditionFailed' | 'incomplete' | 'skipped';
+  status: 'done' | 'conditionFailed' | 'incomplete' | 'skipped';
   findings: Finding[];
   /** Set once a model has answered for this step. */
-  basis?: ReviewBasis;
+  reviewCache?: ReviewCache;
 }
 
 /** What a model has already read, so that the next push sends only what changed. */
-export interface ReviewBasis {
+export interface ReviewCache {
   /** A hash of the config, the model and the team's rules. */
-  setup: string;
+  configHash: string;
   /** A hash of the path and patch of each file that was read whole. */
   patches: string[];
   /** Findings that a `visor-disable` comment hid. Their files are not read again, so they are kept here. */

@@ -1,8 +1,8 @@
 /** Merges what several executions or steps report beside their output. */
-import type { StepNotes, Coverage, FileNote } from './result.js';
-import type { Learning } from './surroundings.js';
-import { addUsage, NO_USAGE } from './usage.js';
 import { unique } from '../util/values.js';
+import type { Learning } from './lookups.js';
+import type { Coverage, FileNote, StepNotes } from './result.js';
+import { addUsage, NO_USAGE } from './usage.js';
 
 /** The notes of several executions as one. */
 export function mergeNotes(all: StepNotes[]): StepNotes {
@@ -14,8 +14,8 @@ export function mergeNotes(all: StepNotes[]): StepNotes {
     coverage: mergeCoverage(all.map((notes) => notes.coverage)),
     dropped: all.flatMap((notes) => notes.dropped ?? []),
     learnings: mergeLearnings(all),
-    basis: all.length === 1 ? all[0]?.basis : undefined,
-    ...mergeSpending(all),
+    reviewCache: all.length === 1 ? all[0]?.reviewCache : undefined,
+    ...mergeUsage(all),
   };
 }
 
@@ -25,7 +25,7 @@ export const mergeLearnings = (all: StepNotes[]): Learning[] => [
   ).values(),
 ];
 
-export function mergeSpending(all: StepNotes[]): Required<Pick<StepNotes, 'usage' | 'models'>> {
+export function mergeUsage(all: StepNotes[]): Required<Pick<StepNotes, 'usage' | 'models'>> {
   return {
     usage: all.reduce((total, notes) => addUsage(total, notes.usage ?? NO_USAGE), NO_USAGE),
     models: unique(all.flatMap((notes) => notes.models ?? [])),

@@ -6,20 +6,20 @@ export type Attributes = Record<string, string | number | boolean | undefined>;
 export interface Span {
   /** `isRemote` marks a request to another service. */
   child(name: string, attributes: Attributes, options?: { isRemote: boolean }): Span;
-  end(ending?: SpanEnding): void;
+  end(ending?: SpanResult): void;
 }
 
-export interface SpanEnding {
+export interface SpanResult {
   attributes?: Attributes;
   /** Why the work failed. */
   error?: string;
 }
 
 /** Ends the span when `work` does. */
-export async function within<T>(
+export async function withSpan<T>(
   span: Span | undefined,
   work: () => Promise<T>,
-  endingOf?: (value: T) => SpanEnding,
+  endingOf?: (value: T) => SpanResult,
 ): Promise<T> {
   try {
     const value = await work();

@@ -3,7 +3,7 @@ import { existsSync, realpathSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { ChangedFile } from '../domain/diff.js';
-import { inTemporaryFolder } from '../os/files.js';
+import { withTemporaryFolder } from '../os/files.js';
 import { MAX_OUTPUT_BYTES, runProcess, type ProcessResult } from '../os/process.js';
 import { truncate } from '../util/text.js';
 import type { Env } from '../util/values.js';
@@ -23,7 +23,7 @@ export interface Git {
   run(args: string[], options?: GitOptions): Promise<string>;
   runForBytes(args: string[], options?: GitOptions): Promise<Buffer>;
   /** For commands where exit code 1 means "no" or "not found". Returns undefined then, or else the trimmed output. */
-  ask(args: string[]): Promise<string | undefined>;
+  tryRun(args: string[]): Promise<string | undefined>;
 }
 
 export class GitError extends Error {
@@ -54,7 +54,7 @@ const CONFIG_FLAGS = [
 ].flatMap((setting) => ['-c', setting]);
 
 /** Variables that would point git at another repository (git sets them for hooks), or override a flag. */
-export const OVERRIDING_VARIABLE =
+export const GIT_OVERRIDE_VARIABLE =
   /^GIT_(DIR|WORK_TREE|COMMON_DIR|INDEX_FILE|PREFIX|DIFF_OPTS|\w+_PATHSPECS)$/;
 
 const FIXED_ENV: Env = {
@@ -93,7 +93,7 @@ export function openGit(cwd: string, env: Env): Git | undefined {
 }
 
 function createGit(root: string, env: Env): Git {
-  const inherited = omitVariables(env, OVERRIDING_VARIABLE);
+  const inherited = omitVariables(env, GIT_OVERRIDE_VARIABLE);
   const runForBytes: Git['runForBytes'] = async (args, options) =>
     (await execute(root, inherited, args, options, 0)).stdout;
   return {
@@ -101,7 +101,7 @@ function createGit(root: string, env: Env): Git {
     env: inherited,
     runForBytes,
     run: async (args, options) => (await runForBytes(args, options)).toString(),
-    async ask(args) {
+    async tryRun(args) {
       const { exitCode, stdout } = await execute(root, inherited, args, {}, 1);
       return exitCode === 0 ? stdout.toString().trim() : undefined;
     },
@@ -130,7 +130,7 @@ async function execute(
 /** The full id of the commit that `ref` names, if the repository has it. */
 export async function resolveCommit(git: Git, ref: string): Promise<string | undefined> {
   if (!/^[^-^\0][^\0]*$/.test(ref)) return undefined;
-  return git.ask(['rev-parse', '--verify', '--quiet', `${ref}^{commit}`]);
+  return git.tryRun(['rev-parse', '--verify', '--quiet', `${ref}^{commit}`]);
 }
 
 export const hasCommit = async (git: Git, sha: string): Promise<boolean> =>
@@ -144,7 +144,7 @@ export const diffTrees = async (git: Git, from: string, to: string): Promise<Cha
 export async function diffCommits(git: Git, base: string, head: string): Promise<ChangedFile[] | undefined> {
   const [baseSha, headSha] = await Promise.all([resolveCommit(git, base), resolveCommit(git, head)]);
   if (!baseSha || !headSha) return undefined;
-  const mergeBase = await git.ask(['merge-base', baseSha, headSha]);
+  const mergeBase = await git.tryRun(['merge-base', baseSha, headSha]);
   if (!mergeBase) return undefined;
   try {
     return await diffTrees(git, mergeBase, headSha);
@@ -160,7 +160,7 @@ export async function diffTexts(
   after: Uint8Array | undefined,
   env: Env,
 ): Promise<Pick<ChangedFile, 'patch' | 'kind' | 'additions' | 'deletions'>> {
-  const { stdout } = await inTemporaryFolder(async (folder) => {
+  const { stdout } = await withTemporaryFolder(async (folder) => {
     await Promise.all([
       writeFile(join(folder, 'old'), before ?? ''),
       writeFile(join(folder, 'new'), after ?? ''),

@@ -5,8 +5,8 @@ import { cp } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { BINARY_NAME, type ChangedFile } from '../domain/diff.js';
 import type { Tree } from '../domain/tree.js';
-import { inTemporaryFolder } from '../os/files.js';
-import { Slots } from '../util/semaphore.js';
+import { withTemporaryFolder } from '../os/files.js';
+import { Semaphore } from '../util/semaphore.js';
 import { looksBinary } from '../util/text.js';
 import { parseGitDiff } from './git-diff.js';
 import { diffTexts, diffTrees, PATCH_FLAGS, resolveCommit, type Git } from './git.js';
@@ -67,9 +67,9 @@ const UNSHALLOW_HINT = 'run `git fetch --unshallow`, or set `fetch-depth: 0` on 
 export async function localChange(git: Git, options: LocalChangeOptions): Promise<LocalChange> {
   const [base, branch = 'HEAD', [lastCommit], user, working] = await Promise.all([
     options.base ? resolveBase(git, options.base) : findDefaultBase(git),
-    git.ask(['symbolic-ref', '--quiet', 'HEAD']).then((ref) => ref && shortName(ref)),
+    git.tryRun(['symbolic-ref', '--quiet', 'HEAD']).then((ref) => ref && shortName(ref)),
     readCommits(git, 'HEAD', 1),
-    git.ask(['config', 'user.name']),
+    git.tryRun(['config', 'user.name']),
     readWorkingState(git),
   ]);
   const selection = await selectChange({ git, branch, lastCommit, user, working }, base, options);
@@ -94,7 +94,7 @@ async function selectChange(
     return selectWithoutBase(checkout, options);
   }
 
-  const mergeBase = lastCommit && (await git.ask(['merge-base', base.sha, lastCommit.sha]));
+  const mergeBase = lastCommit && (await git.tryRun(['merge-base', base.sha, lastCommit.sha]));
   if (!mergeBase) {
     const reason = `${branch} shares no history with ${base.name}`;
     if (options.base)
@@ -232,7 +232,7 @@ async function diffWorkingTree(git: Git, state: WorkingState, commit?: string): 
   if (state.untracked.length === 0) return parseGitDiff(await git.run(command));
 
   // Placeholders in a copy of the index make git read the new files from disk, and no object is written.
-  return inTemporaryFolder(async (folder) => {
+  return withTemporaryFolder(async (folder) => {
     const env = { GIT_INDEX_FILE: join(folder, 'index') };
     // Keep the timestamp: git needs it to notice a file that was edited just as the index was written.
     if (existsSync(state.indexFile))
@@ -267,7 +267,7 @@ async function restoreHiddenPatches(git: Git, files: ChangedFile[], base = ''): 
     const diff = await diffTexts(old, now, git.env);
     return { ...plain, ...diff, changes: diff.additions + diff.deletions };
   }
-  const semaphore = new Slots(MAX_CONCURRENT_DIFFS);
+  const semaphore = new Semaphore(MAX_CONCURRENT_DIFFS);
   return Promise.all(
     files.map(async (file) => (marked.has(file.filename) ? semaphore.use(() => rebuild(file)) : file)),
   );

@@ -3,8 +3,8 @@ import { readdir, readFile, realpath, stat } from 'node:fs/promises';
 import { isAbsolute, join, posix, relative, sep } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import type { Tree } from '../domain/tree.js';
-import { unless } from '../os/files.js';
-import { Slots } from '../util/semaphore.js';
+import { ignoreErrorCodes } from '../os/files.js';
+import { Semaphore } from '../util/semaphore.js';
 import { once, unique } from '../util/values.js';
 import { GitError, resolveCommit, type Git } from './git.js';
 
@@ -27,7 +27,7 @@ export const pathWithin = (root: string, absolute: string): string | undefined =
   normalizePath(relative(root, absolute));
 
 /** The server's state folder holds other people's chats and requests. */
-export const isServerState = (path: string): boolean => /(^|[\\/])\.visor[\\/]state([\\/]|$)/i.test(path);
+export const isServerStatePath = (path: string): boolean => /(^|[\\/])\.visor[\\/]state([\\/]|$)/i.test(path);
 
 /** `read` refuses more than this, which is also the most that GitHub takes in a push. */
 const MAX_FILE_BYTES = 100 * 2 ** 20;
@@ -89,11 +89,11 @@ const ACCESS_DENIED_CODES = ['EACCES', 'EPERM'];
 const PRIVATE_NAME = /^(node_modules|\.git|\.envrc|.*\.env|\.env\.(?!(example|sample|template)$).*)$/i;
 /** The paths to hide outside a repository, where there are no ignore rules. */
 export const isPrivatePath = (path: string): boolean =>
-  isServerState(path) || path.split('/').some((name) => PRIVATE_NAME.test(name));
+  isServerStatePath(path) || path.split('/').some((name) => PRIVATE_NAME.test(name));
 
 /** The files on disk. Nothing is cached, because steps may write files while a run goes on. */
 export function workingTree(root: string, git: Git | undefined): Tree {
-  const openFiles = new Slots(MAX_OPEN_FILES);
+  const openFiles = new Semaphore(MAX_OPEN_FILES);
   const listVisible = (paths: string[]): Promise<Listing> => {
     if (git) return listWithGit(git, root, paths.length > MAX_PATHSPECS ? [] : paths);
     const visible = paths.filter((path) => !isPrivatePath(path));
@@ -103,7 +103,7 @@ export function workingTree(root: string, git: Git | undefined): Tree {
   const bytesOf = ({ absolute }: ResolvedFile): Promise<Uint8Array> =>
     openFiles.use(() => readFile(absolute));
   const resolveAll = async (paths: string[]): Promise<(ResolvedFile | undefined)[]> =>
-    Promise.all(paths.map((path) => resolveFile(root, path).catch(unless(...ACCESS_DENIED_CODES))));
+    Promise.all(paths.map((path) => resolveFile(root, path).catch(ignoreErrorCodes(...ACCESS_DENIED_CODES))));
 
   return {
     async list() {
@@ -132,7 +132,9 @@ export function workingTree(root: string, git: Git | undefined): Tree {
             target && listing.has(target.path) && target.size <= MAX_BULK_FILE_BYTES
               ? {
                   path,
-                  bytes: await bytesOf(target).catch(unless(...NOT_FOUND_CODES, ...ACCESS_DENIED_CODES)),
+                  bytes: await bytesOf(target).catch(
+                    ignoreErrorCodes(...NOT_FOUND_CODES, ...ACCESS_DENIED_CODES),
+                  ),
                 }
               : { path },
           ),
@@ -152,7 +154,7 @@ async function resolveFile(root: string, requested: string): Promise<ResolvedFil
     const stats = await stat(absolute);
     return stats.isFile() ? { path, absolute, size: stats.size } : undefined;
   };
-  return follow().catch(unless(...NOT_FOUND_CODES));
+  return follow().catch(ignoreErrorCodes(...NOT_FOUND_CODES));
 }
 
 /** Tracked files and those that git does not ignore: all of them when `paths` is empty. */
@@ -170,7 +172,7 @@ async function listWithGit(git: Git, root: string, paths: string[]): Promise<Lis
 
 async function listFolder(root: string, folder: string, listing: Listing): Promise<Listing> {
   const entries = await readdir(join(root, folder), { withFileTypes: true }).catch(
-    unless(...NOT_FOUND_CODES, ...ACCESS_DENIED_CODES),
+    ignoreErrorCodes(...NOT_FOUND_CODES, ...ACCESS_DENIED_CODES),
   );
   for (const entry of entries ?? []) {
     const path = posix.join(folder, entry.name);

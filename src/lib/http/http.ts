@@ -13,7 +13,7 @@ const CROSS_ORIGIN_HEADERS = ['accept', 'accept-language', 'user-agent'];
 /** The part of a URL that is safe to show. A query often holds an API key, and a webhook's path is a secret. */
 export const hostOf = (url: string | URL): string => new URL(url).host;
 
-export function httpUrl(address: string): URL {
+export function parseHttpUrl(address: string): URL {
   if (isHttpUrl(address)) return new URL(address);
   throw new Error(`"${address}" is not an http or https URL.`);
 }
@@ -66,7 +66,7 @@ export async function guardedFetch(
 
 /** Moves a password from the URL to a header: `fetch` rejects such a URL, and quotes it in the error. */
 function createRequest(address: string, init: RequestInit): Request {
-  const url = httpUrl(address);
+  const url = parseHttpUrl(address);
   const headers = new Headers(init.headers);
   if ((url.username || url.password) && !headers.has('authorization')) {
     headers.set('authorization', basicAuthorization(unescape(`${url.username}:${url.password}`)));

@@ -1,8 +1,8 @@
 /** Builds URLs from untrusted values, encoded so that a value cannot change the URL's structure. */
 import { isDictionary, toList, type Dictionary } from '../util/values.js';
-import { httpUrl } from './http.js';
+import { parseHttpUrl } from './http.js';
 
-export type Pair = [name: string, value: string];
+export type QueryPair = [name: string, value: string];
 
 /** `{name}`, but not Liquid's `{{name}}`. */
 const PLACEHOLDER = /(?<!\{)\{([^{}/]+)\}(?!\})/g;
@@ -16,11 +16,11 @@ export const percentDecode = (text: string): string =>
 export const fieldText = (value: unknown): string =>
   isDictionary(value) || Array.isArray(value) ? JSON.stringify(value) : String(value);
 
-export const placeholdersOf = (path: string): string[] =>
+export const pathParameterNames = (path: string): string[] =>
   [...path.matchAll(PLACEHOLDER)].map(([, name = '']) => name);
 
 /** Replaces each `{name}` with the items of its value, encoded and joined by commas. */
-export function fillPath(path: string, values: Map<string, string[]>): string {
+export function fillPathParameters(path: string, values: Map<string, string[]>): string {
   return path.replace(PLACEHOLDER, (placeholder, name: string) => {
     const text = values.get(name)?.map(encode).join(',');
     // Encoding would not help: URL parsers also read `%2e%2e` as `..`.
@@ -32,25 +32,25 @@ export function fillPath(path: string, values: Map<string, string[]>): string {
 }
 
 /** A list gives one pair per item. Null values are omitted. */
-export const queryPairs = (query: Dictionary): Pair[] =>
+export const queryPairs = (query: Dictionary): QueryPair[] =>
   Object.entries(query).flatMap(([name, value]) =>
-    toList(value).map((item): Pair => [name, fieldText(item)]),
+    toList(value).map((item): QueryPair => [name, fieldText(item)]),
   );
 
-export function withQuery(address: string, pairs: Pair[]): string {
-  const url = httpUrl(address);
+export function withQuery(address: string, pairs: QueryPair[]): string {
+  const url = parseHttpUrl(address);
   const added = pairs.map((pair) => pair.map(encode).join('='));
   url.search = [url.search.slice(1), ...added].filter(Boolean).join('&');
   return url.href;
 }
 
 /** Appends `path` to `base`. `path` may be a full URL, such as a next-page link, but must lie under `base`. */
-export function addressUnder(base: string, path: string): string {
-  const root = httpUrl(base);
+export function resolveUnderBase(base: string, path: string): string {
+  const root = parseHttpUrl(base);
   if (!path) return root.href;
   const folder = root.pathname.replace(/\/?$/, '/');
   const start = root.origin + (path.startsWith('?') ? root.pathname : folder);
-  const url = httpUrl(/^https?:\/\//i.test(path) ? path : start + path.replace(/^\/+/, ''));
+  const url = parseHttpUrl(/^https?:\/\//i.test(path) ? path : start + path.replace(/^\/+/, ''));
   if (url.origin !== root.origin || !`${url.pathname}/`.startsWith(folder)) {
     throw new Error(`The path "${path}" leads outside the base URL. Give one that lies under it.`);
   }

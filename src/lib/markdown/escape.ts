@@ -24,17 +24,18 @@ export const normalizeText = (text: string): string =>
 export const escapeMentions = (text: string): string => text.replace(MENTION_SIGN, `@${ZERO_WIDTH_SPACE}`);
 
 const NAMED_ENTITIES: Record<string, string> = { '<': '&lt;', '>': '&gt;', '&': '&amp;', '"': '&quot;' };
-export const entity = (character: string): string =>
+export const htmlEntity = (character: string): string =>
   NAMED_ENTITIES[character] ?? `&#${character.charCodeAt(0)};`;
 
 const SYNTAX_CHARACTER = /[\\`*~[\]<>&|"\n]|(?<![a-z\d])_|_(?![a-z\d])|:(?=\/\/)|(?<=www)\.|[#!]$/gi;
 
 /** Entities, unlike backslashes, mean the same in Markdown and inside an HTML block. */
-export const escapeText = (text: string): string => escapeMentions(text).replace(SYNTAX_CHARACTER, entity);
+export const escapeText = (text: string): string =>
+  escapeMentions(text).replace(SYNTAX_CHARACTER, htmlEntity);
 
 /** One line in which no Markdown takes effect. It is safe anywhere, also in `<summary>` and in a table. */
 export const plainText = (text: string): string =>
-  escapeText(oneLine(normalizeText(text))).replace(/^[#+=:-]|(?<=^\d{1,9})[.)](?= |$)/, entity);
+  escapeText(oneLine(normalizeText(text))).replace(/^[#+=:-]|(?<=^\d{1,9})[.)](?= |$)/, htmlEntity);
 
 const BLOCK_START = /^(?:>|(?:#{1,6}|[-+*])(?:[ \t]|$)|~~~|[-=_* \t]+$)/;
 

@@ -1,6 +1,5 @@
 /** A CommonMark parser that keeps the source text of each block, so that the block can be escaped and written back. */
 import { codeSpanFinder, escapeBlockStart, isDelimiterRow, ZERO_WIDTH_SPACE } from './escape.js';
-import { matchAt } from './sanitize.js';
 
 type Leaf =
   | { kind: 'blank' | 'rule' | 'underline' | 'heading' | 'paragraph' | 'indented' }
@@ -294,4 +293,9 @@ export function tokenizeLine(line: string): InlineToken[] {
   }
   if (at < line.length) tokens.push({ kind: 'text', text: line.slice(at) });
   return tokens;
+}
+
+export function matchAt(pattern: RegExp, text: string, at: number): RegExpExecArray | null {
+  pattern.lastIndex = at;
+  return pattern.exec(text);
 }

@@ -18,7 +18,7 @@ import {
   URL_START,
   ZERO_WIDTH_SPACE,
 } from './escape.js';
-import { parseBlocks, tableStart, writeBlock, type Block } from './parser.js';
+import { matchAt, parseBlocks, tableStart, writeBlock, type Block } from './parser.js';
 
 /**
  * Sanitizes a document: it keeps its formatting but cannot affect the text around it. Put blank lines around the
@@ -138,11 +138,6 @@ function safeLine(line: string, context: InlineContext): string {
   }
   for (const { index } of scan.brackets) scan.output[index] = '\\[';
   return scan.output.join('') + line.slice(scan.at);
-}
-
-export function matchAt(pattern: RegExp, text: string, at: number): RegExpExecArray | null {
-  pattern.lastIndex = at;
-  return pattern.exec(text);
 }
 
 function keepSpan(scan: LineState, start: number, end: number, context: InlineContext): string {

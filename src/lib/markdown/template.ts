@@ -2,14 +2,14 @@
  * Inserts untrusted values into a trusted Markdown template. The template is parsed with a placeholder for each
  * value, and each value is then escaped for the context of its placeholder.
  */
-import { joinParts, type TextPart } from '../domain/parts.js';
+import { joinParts, type TextPart } from '../domain/text-parts.js';
 import {
   codeBlock,
   codeSpan,
-  entity,
   escapeBarePipes,
   escapeBlockStart,
   escapeText,
+  htmlEntity,
   isDelimiterRow,
   MENTION_SIGN,
   normalizeText,
@@ -94,11 +94,11 @@ const escapeForUrl = (value: string): string =>
 
 /** Escapes a value so that it cannot end an HTML attribute, quoted or not, or an HTML comment. */
 const escapeForTag = (value: string): string =>
-  value.replace(MENTION_SIGN, '%40').replace(/[\s"'`<>&=\\|[\]]|-(?=-|$)|^-/g, entity);
+  value.replace(MENTION_SIGN, '%40').replace(/[\s"'`<>&=\\|[\]]|-(?=-|$)|^-/g, htmlEntity);
 
 /** For when the context is unknown: the result has no effect in Markdown, in HTML or in an attribute. */
 const escapeForAnyContext = (value: string): string =>
-  escapeText(value).replace(/['()]|^\s|^[#+=:-]|-$|(?<=^\d{1,9})\./g, entity);
+  escapeText(value).replace(/['()]|^\s|^[#+=:-]|-$|(?<=^\d{1,9})\./g, htmlEntity);
 
 /** What is known about the line whose placeholders are being filled. */
 interface FillState {

@@ -6,7 +6,7 @@ import { UserError } from '../domain/problem.js';
 import { isDictionary, messageOf } from '../util/values.js';
 
 /** Writes a file that the user asked for, creating its parent folders. Returns its absolute path. */
-export async function writeOutput(cwd: string, path: string, content: string): Promise<string> {
+export async function writeOutputFile(cwd: string, path: string, content: string): Promise<string> {
   const target = resolve(cwd, path);
   try {
     await mkdir(dirname(target), { recursive: true });
@@ -17,7 +17,7 @@ export async function writeOutput(cwd: string, path: string, content: string): P
   }
 }
 
-export async function inTemporaryFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
+export async function withTemporaryFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
   const folder = await mkdtemp(join(tmpdir(), 'visor-'));
   try {
     return await work(folder);
@@ -49,7 +49,7 @@ export const errorCode = (error: unknown): string | undefined =>
   isDictionary(error) && typeof error.code === 'string' ? error.code : undefined;
 
 /** A `catch` handler that returns undefined for the given error codes and rethrows any other error. */
-export const unless =
+export const ignoreErrorCodes =
   (...codes: string[]) =>
   (error: unknown): undefined => {
     if (!codes.includes(errorCode(error) ?? '')) throw error;

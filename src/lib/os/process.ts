@@ -2,7 +2,7 @@ import { spawn, type ChildProcess, type ChildProcessWithoutNullStreams } from 'n
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Env } from '../util/values.js';
-import { inTemporaryFolder } from './files.js';
+import { withTemporaryFolder } from './files.js';
 
 export type PipedProcess = ChildProcessWithoutNullStreams;
 
@@ -49,8 +49,8 @@ export function runProcess(program: string, args: string[], options: ProcessOpti
     const stop = (reason: ProcessResult['stopped']): void => {
       if (stopped) return;
       stopped = reason;
-      killGroup(child, 'SIGTERM');
-      timers.push(setTimeout(() => killGroup(child, 'SIGKILL'), GRACE_MS));
+      killProcessGroup(child, 'SIGTERM');
+      timers.push(setTimeout(() => killProcessGroup(child, 'SIGKILL'), GRACE_MS));
     };
     const cancel = (): void => stop('cancelled');
     const cleanUp = (): void => {
@@ -77,7 +77,7 @@ export function runProcess(program: string, args: string[], options: ProcessOpti
     });
     child.on('exit', () => {
       timers.forEach(clearTimeout);
-      if (stopped) killGroup(child, 'SIGKILL');
+      if (stopped) killProcessGroup(child, 'SIGKILL');
       timers.push(setTimeout(() => setImmediate(closePipes), GRACE_MS));
     });
     child.on('close', (code) => {
@@ -94,13 +94,13 @@ export async function runShell(
   shell = 'sh',
 ): Promise<ProcessResult> {
   if (Buffer.byteLength(script) < MAX_ARGUMENT_BYTES) return runProcess(shell, ['-c', script], options);
-  return inTemporaryFolder(async (folder) => {
+  return withTemporaryFolder(async (folder) => {
     await writeFile(join(folder, 'exec.sh'), script);
     return runProcess(shell, [join(folder, 'exec.sh')], options);
   });
 }
 
-export function killGroup(child: ChildProcess, signal: NodeJS.Signals): void {
+export function killProcessGroup(child: ChildProcess, signal: NodeJS.Signals): void {
   if (child.pid === undefined) return;
   try {
     process.kill(-child.pid, signal);

@@ -1,6 +1,6 @@
 /** Recognises secrets in the environment, and masks them in text, also when they are escaped or encoded. */
 import { percentDecode } from '../http/urls.js';
-import { commaList, splitLines } from '../util/text.js';
+import { splitCommaList, splitLines } from '../util/text.js';
 import type { Env } from '../util/values.js';
 
 export interface Secrets {
@@ -40,18 +40,18 @@ export function isSecretName(name: string): boolean {
 /** The variables that a template can read as `env`. Those declared in the config's `env:` are always included. */
 export function templateEnv(env: Env, declared: Iterable<string>): Env {
   const own = new Set(declared);
-  const denied = commaList(env.VISOR_DENY_ENV ?? '');
-  const allowed = commaList(env.VISOR_ALLOW_ENV ?? '');
+  const denied = splitCommaList(env.VISOR_DENY_ENV ?? '');
+  const allowed = splitCommaList(env.VISOR_ALLOW_ENV ?? '');
   const isHidden = (name: string): boolean =>
     isSecretName(name) ||
     GIT_SETTING.test(name) ||
-    isListed(name, denied) ||
-    (allowed.length > 0 && !isListed(name, allowed));
+    matchesNameList(name, denied) ||
+    (allowed.length > 0 && !matchesNameList(name, allowed));
   return Object.fromEntries(Object.entries(env).filter(([name]) => own.has(name) || !isHidden(name)));
 }
 
 /** An entry is a name, or `PREFIX*`. */
-export const isListed = (name: string, list: string[]): boolean =>
+export const matchesNameList = (name: string, list: string[]): boolean =>
   list.some((entry) => (entry.endsWith('*') ? name.startsWith(entry.slice(0, -1)) : name === entry));
 
 /** `onAdd` is called once for each new value, so that the Actions runner can mask it too. */

@@ -5,7 +5,7 @@ import { errorCode } from './files.js';
 const runner = once(() => ({ script: new Script('work()'), context: createContext({}) }));
 
 /** Undefined when `work` ran out of time. Unlike a timer, this interrupts a regular expression that backtracks. */
-export function withinTime<T extends object>(timeoutMs: number, work: () => T): T | undefined {
+export function runWithTimeLimit<T extends object>(timeoutMs: number, work: () => T): T | undefined {
   const { script, context } = runner();
   context.work = work;
   try {

@@ -13,7 +13,7 @@ export function pathMatcher(globs: string[], expand = (glob: string): string[] =
 }
 
 /** As in `.gitignore`: a glob with no slash matches at any depth, and a folder matches everything inside it. */
-export const looseMatcher = (globs: string[]): Matcher =>
+export const gitignoreMatcher = (globs: string[]): Matcher =>
   pathMatcher(globs, (glob) => {
     const bare = glob.replace(/\/$/, '');
     const rooted = bare.includes('/') ? bare.replace(/^\.?\//, '') : `**/${bare}`;

@@ -1,5 +1,5 @@
 /** Runs at most `size` tasks at once, in the order in which they arrive. */
-export class Slots {
+export class Semaphore {
   #free: number;
   readonly #waiting: (() => void)[] = [];
 

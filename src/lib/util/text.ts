@@ -14,7 +14,7 @@ export const oneLine = (text: string): string => text.replace(/\s+/g, ' ').trim(
 
 export const splitLines = (text: string): string[] => text.replace(/\r?\n$/, '').split(/\r?\n/);
 
-export const commaList = (text: string): string[] =>
+export const splitCommaList = (text: string): string[] =>
   text
     .split(',')
     .map((item) => item.trim())

@@ -2,13 +2,13 @@
 import { worstFirst, type Finding } from '../../lib/domain/issue.js';
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import type { StepRecord } from '../../lib/domain/review-record.js';
-import { sum, unique } from '../../lib/util/values.js';
 import { hashOf } from '../../lib/util/hashes.js';
-import { shardOf } from './audit.js';
+import { sum, unique } from '../../lib/util/values.js';
+import { lineIdentity } from '../findings/fingerprint.js';
 import { mergeFindings, type ReportedFinding } from '../findings/merge.js';
-import { lineIdentity } from '../findings/places.js';
 import { isSuppressed, recordStatusOf } from '../verdict/records.js';
 import type { Review } from '../verdict/verdict.js';
+import { shardOf } from './audit.js';
 
 export interface AuditProgress {
   fresh: ReportedFinding[];
@@ -57,7 +57,7 @@ export function auditProgress(
   { isPublic, exclude }: AuditSetting,
 ): AuditProgress {
   const commit = context.pr?.headSha ?? '';
-  const setup = hashOf(exclude);
+  const configHash = hashOf(exclude);
   // By line, because another step's finding on the same line would reveal it too.
   const secretPlaces = new Set(
     [...Object.entries(previousRecords), ...Object.entries(review.records)].flatMap(([id, { findings }]) =>
@@ -83,7 +83,7 @@ export function auditProgress(
     const kept = gone.filter((finding) => !hasSeen(finding));
 
     // A record that was cut keeps its worst findings, so any that sorts after those may have been there.
-    const wasCut = last?.standing === 'incomplete';
+    const wasCut = last?.status === 'incomplete';
     const least = stored.at(-1);
     const isNew = (finding: Finding): boolean =>
       !knownPlaces.has(lineIdentity(finding)) && !(wasCut && (!least || worstFirst(finding, least) >= 0));
@@ -91,16 +91,17 @@ export function auditProgress(
     const hiddenBefore = stored.filter(isHidden);
     const hiddenNow = review.findings.filter((finding) => isHidden(finding) && finding.steps[0] === id);
     const hasNewExclusions =
-      Boolean(step?.coverage?.excluded.length) && (last?.basis?.setup ?? setup) !== setup;
+      Boolean(step?.coverage?.excluded.length) &&
+      (last?.reviewCache?.configHash ?? configHash) !== configHash;
     // Public issues do not store where security findings are, so the count drops only after an audit that read every file.
     const isHeld = hiddenNow.length < hiddenBefore.length && (!hasSeenAll || hasNewExclusions);
     const hidden = (isHeld ? hiddenBefore : hiddenNow).map(withhold);
 
     const record: StepRecord = {
       commit,
-      standing: wasCut && !hasSeenAll ? 'incomplete' : 'done',
+      status: wasCut && !hasSeenAll ? 'incomplete' : 'done',
       findings: [...now, ...kept, ...hidden].map(toStored).sort(worstFirst),
-      basis: step?.models?.length && !isHeld ? { setup, patches: [] } : last?.basis,
+      reviewCache: step?.models?.length && !isHeld ? { configHash, patches: [] } : last?.reviewCache,
     };
     return {
       id,
@@ -140,7 +141,7 @@ function stepCoverageOf(
   { audit }: RunResult['context'],
 ): StepCoverage {
   // A workflow succeeds even when its ai steps are skipped for want of a key.
-  const lacksModel = last?.basis !== undefined && !step?.models?.length && !step?.coverage;
+  const lacksModel = last?.reviewCache !== undefined && !step?.models?.length && !step?.coverage;
   const hasRun =
     step !== undefined &&
     step.status !== 'skipped' &&

@@ -2,9 +2,9 @@
 import type { PullRequest, Shard } from '../../lib/domain/context.js';
 import { BINARY_NAME, type ChangedFile } from '../../lib/domain/diff.js';
 import { UserError } from '../../lib/domain/problem.js';
-import { decodeText, looksBinary } from '../../lib/util/text.js';
 import type { Tree } from '../../lib/domain/tree.js';
 import { sha256 } from '../../lib/util/hashes.js';
+import { decodeText, looksBinary } from '../../lib/util/text.js';
 
 const RISKY_PATH =
   /auth|login|session|token|passw|secret|crypt|permission|admin|pay|billing|sql|query|\bdb\b|exec|shell|upload|pars|serial|route|handler|\bapi\b|server|workflows/i;

@@ -1,13 +1,13 @@
 /** Joins the results of an audit's shards into one. */
 import { changedFiles, type Context, type Shard } from '../../lib/domain/context.js';
 import { worstFirst, type Issue } from '../../lib/domain/issue.js';
-import { mergeNotes } from '../../lib/domain/step-notes.js';
 import { UserError } from '../../lib/domain/problem.js';
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
-import { groupBy, isDictionary, sum, unique, type Dictionary } from '../../lib/util/values.js';
+import { mergeNotes } from '../../lib/domain/step-notes.js';
 import { hashOf } from '../../lib/util/hashes.js';
-import { asPullRequest } from './audit.js';
+import { groupBy, isDictionary, sum, unique, type Dictionary } from '../../lib/util/values.js';
 import { recordStatusOf } from '../verdict/records.js';
+import { asPullRequest } from './audit.js';
 
 /** What a shard's report holds for the merge. */
 export interface ShardResult {

@@ -5,8 +5,8 @@ import { hasFile, type Finding } from '../../lib/domain/issue.js';
 import type { DroppedFinding } from '../../lib/domain/result.js';
 import { unique } from '../../lib/util/values.js';
 import { diffLines, visibleLines, type Change } from '../input/change.js';
-import { placeAt, withoutWhitespace } from './places.js';
 import { asShown } from '../input/prompt-text.js';
+import { patchLineAt, withoutWhitespace } from './fingerprint.js';
 
 /** A shorter piece of a line, such as `}` or `x =`, is found nearly anywhere. */
 const MIN_FRAGMENT = 6;
@@ -43,7 +43,8 @@ export async function anchor(
     })),
     ...removedLines(file, finding.line),
   ];
-  const isChanged = ({ side, line }: Candidate): boolean => placeAt(file, line, side)?.line.kind === 'added';
+  const isChanged = ({ side, line }: Candidate): boolean =>
+    patchLineAt(file, line, side)?.line.kind === 'added';
   candidates.sort((a, b) => a.distance - b.distance || Number(isChanged(b)) - Number(isChanged(a)));
   const found = bestMatch(candidates, quotes, finding, mask);
   if (found) return moveTo({ ...finding, file: path }, found, lines);

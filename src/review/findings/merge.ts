@@ -1,8 +1,8 @@
 /** Merges duplicate findings, from several steps or from one. */
 import { worstFirst, type Finding } from '../../lib/domain/issue.js';
 import { groupBy, unique } from '../../lib/util/values.js';
-import { lineIdentity, withoutWhitespace } from './places.js';
 import { stemsIn } from '../input/words.js';
+import { lineIdentity, withoutWhitespace } from './fingerprint.js';
 
 export interface ReportedFinding extends Finding {
   /** The steps that found it. */

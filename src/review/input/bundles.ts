@@ -2,7 +2,7 @@
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import { estimateTokens } from '../../lib/util/text.js';
 import { sum, unique } from '../../lib/util/values.js';
-import { numberedHunks, describeFileChange } from './numbered-diff.js';
+import { describeFileChange, numberedHunks } from './numbered-diff.js';
 import { groupTag, textTag } from './prompt-text.js';
 
 /** A file's diff, or some consecutive rows of it. */

@@ -1,7 +1,7 @@
 import type { ChangedFile, DiffLine } from '../../lib/domain/diff.js';
 import { hunksOf, wholeText } from '../../lib/domain/diff.js';
-import { decodeText, looksBinary, splitLines } from '../../lib/util/text.js';
 import type { Tree } from '../../lib/domain/tree.js';
+import { decodeText, looksBinary, splitLines } from '../../lib/util/text.js';
 
 /** The changed files, with access to their full text at the head. */
 export interface Change {

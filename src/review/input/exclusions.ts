@@ -2,9 +2,9 @@
 import { posix } from 'node:path';
 import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
+import { gitignoreMatcher } from '../../lib/util/globs.js';
 import { splitLines } from '../../lib/util/text.js';
 import { toList } from '../../lib/util/values.js';
-import { looseMatcher } from '../../lib/util/globs.js';
 import { diffLines } from './change.js';
 
 const LOCK_FILE =
@@ -30,8 +30,8 @@ export function exclusionFinder(
   settings: ReviewSettings,
   attributeFiles: { path: string; text: string }[],
 ): (file: ChangedFile) => string | undefined {
-  const isExcluded = looseMatcher(toList(settings.exclude));
-  const isIncluded = looseMatcher(toList(settings.include));
+  const isExcluded = gitignoreMatcher(toList(settings.exclude));
+  const isIncluded = gitignoreMatcher(toList(settings.include));
   const rules = attributeFiles.flatMap(parseAttributes);
   const declared = (path: string, attribute: Attribute): boolean | undefined =>
     rules.findLast((rule) => rule.attribute === attribute && rule.matches(path))?.isSet;
@@ -55,7 +55,7 @@ function parseAttributes({ path, text }: { path: string; text: string }): Attrib
     const [, quoted, bare, rest = ''] = /^\s*(?:"([^"]+)"|([^#\s]\S*))\s+(.*)$/.exec(line) ?? [];
     return [...rest.matchAll(/(?<=^|\s)([-!])?linguist-(generated|vendored)(?:=(\S+))?/g)].map(
       ([, unset, attribute = '', value]) => {
-        const matches = looseMatcher([quoted ?? bare ?? '']);
+        const matches = gitignoreMatcher([quoted ?? bare ?? '']);
         const isMatch = (file: string): boolean =>
           folder === '.'
             ? matches(file)

@@ -1,10 +1,10 @@
 /** Parses learnings, and picks the ones that are relevant to a change. */
 import type { PullRequest } from '../../lib/domain/context.js';
-import type { Learning } from '../../lib/domain/surroundings.js';
+import type { Learning } from '../../lib/domain/lookups.js';
+import { gitignoreMatcher } from '../../lib/util/globs.js';
 import { splitLines, truncate } from '../../lib/util/text.js';
-import { looseMatcher } from '../../lib/util/globs.js';
 import { withoutHtmlComments } from './prompt-text.js';
-import { ranked } from './relevance.js';
+import { rankByRelevance } from './relevance.js';
 
 export const LEARNINGS_FILE = '.visor/learnings.md';
 
@@ -54,7 +54,7 @@ export function relevantLearnings(all: Learning[], { title, body, author, files 
   const applying = all.filter(
     ({ paths: globs, developer = author }) =>
       (!author || developer.toLowerCase() === author.toLowerCase()) &&
-      (globs.length === 0 || paths.some(looseMatcher(globs))),
+      (globs.length === 0 || paths.some(gitignoreMatcher(globs))),
   );
   if (applying.length <= MAX_IN_PROMPT) return applying;
   const query = [
@@ -63,7 +63,7 @@ export function relevantLearnings(all: Learning[], { title, body, author, files 
     ...paths,
     ...files.slice(0, 200).map(({ patch = '' }) => patch.slice(0, 5000)),
   ].join('\n');
-  const closest = ranked(applying, ({ text }) => text, query.slice(0, MAX_QUERY_CHARS)).map(
+  const closest = rankByRelevance(applying, ({ text }) => text, query.slice(0, MAX_QUERY_CHARS)).map(
     ({ item }) => item,
   );
   const isAimed = ({ paths: globs, developer }: Learning): boolean =>

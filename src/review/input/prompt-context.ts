@@ -7,12 +7,11 @@ import type {
   GitHubIssue,
   PullRequest,
 } from '../../lib/domain/context.js';
-import type { Background } from '../../lib/domain/surroundings.js';
+import type { ReviewBackground } from '../../lib/domain/lookups.js';
 import { estimateTokens, plural } from '../../lib/util/text.js';
 import { sum } from '../../lib/util/values.js';
-import { cutTo } from './prompt-text.js';
 import { describeFileChange } from './numbered-diff.js';
-import { groupTag, textTag } from './prompt-text.js';
+import { cutTo, groupTag, textTag } from './prompt-text.js';
 
 const MAX_BODY_CHARS = 20_000;
 const MAX_COMMENT_CHARS = 4000;
@@ -31,7 +30,7 @@ export interface PromptContextOptions {
   diffTokens?: number;
 }
 
-export function describeSubject(context: Context, options: PromptContextOptions): string {
+export function describePullOrIssue(context: Context, options: PromptContextOptions): string {
   const { pr, issue } = context;
   if (context.audit) return AUDIT_NOTE;
   const discussion = [
@@ -105,7 +104,7 @@ function describeThread(thread: CommentThread | undefined): string {
   );
 }
 
-export const describeRequirements = ({ requirements }: Background): string =>
+export const describeRequirements = ({ requirements }: ReviewBackground): string =>
   groupTag(
     'requirements_of_change',
     requirements.map(({ key, title, text }) =>
@@ -113,7 +112,7 @@ export const describeRequirements = ({ requirements }: Background): string =>
     ),
   );
 
-export const describeLearnings = ({ learnings }: Background): string =>
+export const describeLearnings = ({ learnings }: ReviewBackground): string =>
   groupTag(
     'team_learnings',
     learnings.map(({ text, paths }) => textTag('learning', text, { applies_to: paths.join(', ') })),

@@ -1,17 +1,17 @@
 /** Finds suggested reviewers, overlapping pull requests and related issues for the overview. */
 import type { Context, PullRequest } from '../../lib/domain/context.js';
-import type { TextPart } from '../../lib/domain/parts.js';
-import type { OpenPull, PastChange, Ticket } from '../../lib/domain/surroundings.js';
-import { plural, truncate, oneLine } from '../../lib/util/text.js';
+import type { OpenPull, PastChange, Ticket } from '../../lib/domain/lookups.js';
+import type { TextPart } from '../../lib/domain/text-parts.js';
+import { oneLine, plural, truncate } from '../../lib/util/text.js';
 import { groupBy, unique } from '../../lib/util/values.js';
 import { withoutHtmlComments } from './prompt-text.js';
-import { ranked } from './relevance.js';
+import { rankByRelevance } from './relevance.js';
 
 const MAX_NAMED = 3;
 /** An issue that shares fewer words with the title and description is probably unrelated. */
 const MIN_SHARED_WORDS = 2;
 
-export interface Neighbours {
+export interface RelatedWork {
   reviewers: string[];
   overlapping: OpenPull[];
   /** Open issues that the change may resolve, and does not say it closes. */
@@ -37,11 +37,11 @@ export const mostFrequentAuthors = (history: PastChange[]): { author: string; co
     .map(([author, changes]) => ({ author, count: changes.length }))
     .sort((a, b) => b.count - a.count);
 
-export function findNeighbours(
+export function findRelatedWork(
   context: Context,
   pr: PullRequest,
   known: { history: PastChange[]; pulls: OpenPull[]; issues: Ticket[] },
-): Neighbours {
+): RelatedWork {
   const paths = new Set(pr.files.flatMap((file) => [file.filename, file.previousFilename]));
   const closed = closedIssues(context).map((number) => `#${number}`);
   const candidates = known.issues.filter(({ key }) => !closed.includes(key));
@@ -53,7 +53,7 @@ export function findNeighbours(
     overlapping: known.pulls
       .map((pull) => ({ ...pull, paths: pull.paths.filter((path) => paths.has(path)) }))
       .filter((pull) => pull.paths.length > 0),
-    related: ranked(candidates, ({ title = '' }) => title, `${pr.title}\n${pr.body}`)
+    related: rankByRelevance(candidates, ({ title = '' }) => title, `${pr.title}\n${pr.body}`)
       .filter(({ shared }) => shared >= MIN_SHARED_WORDS)
       .slice(0, MAX_NAMED)
       .map(({ item }) => item),
@@ -71,7 +71,7 @@ const titled = (key: string, title = ''): TextPart[] => [
 ];
 
 /** A list for the end of the overview. */
-export function neighbourParts({ reviewers, overlapping, related }: Neighbours): TextPart[] {
+export function relatedWorkParts({ reviewers, overlapping, related }: RelatedWork): TextPart[] {
   const rows = {
     'Suggested reviewers': reviewers.map(code),
     'Open pull requests on the same files': overlapping.map(({ number, title, paths }) => [

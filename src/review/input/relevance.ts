@@ -8,7 +8,7 @@ const termsOf = (text: string): string[] => [
 ];
 
 /** The items that share words with the query, best first, each with how many it shares. */
-export function ranked<T>(
+export function rankByRelevance<T>(
   items: T[],
   describe: (item: T) => string,
   query: string,

@@ -1,30 +1,30 @@
 /** Sorts a change's files for review, and collects the team's rules. */
 import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
-import type { Log } from '../../lib/util/log.js';
-import { messageOf } from '../../lib/util/values.js';
 import type { Coverage, FileNote } from '../../lib/domain/result.js';
 import type { Tree } from '../../lib/domain/tree.js';
 import { hashOf } from '../../lib/util/hashes.js';
+import type { Log } from '../../lib/util/log.js';
+import { messageOf } from '../../lib/util/values.js';
 import { diffLines } from './change.js';
 import { exclusionFinder } from './exclusions.js';
 import { isTooLongToShow } from './numbered-diff.js';
 import { collectRules, readBaseFiles, rulesFor, type Rule } from './rules.js';
 
 /** A change, sorted for review. Every file is in exactly one of the three lists. */
-export interface Material {
+export interface ReviewInput {
   reviewable: ChangedFile[];
   excluded: FileNote[];
   unreadable: FileNote[];
   rules: Rule[];
 }
 
-export async function gatherMaterial(
+export async function gatherReviewInput(
   files: ChangedFile[],
   base: Tree,
   settings: ReviewSettings,
   log: Log,
-): Promise<Material> {
+): Promise<ReviewInput> {
   const paths = files.map((file) => file.filename);
   const none = { rules: [], attributes: [] };
   const fromBase =
@@ -37,7 +37,7 @@ export async function gatherMaterial(
           return none;
         });
   const exclusionOf = exclusionFinder(settings, fromBase.attributes);
-  const material: Material = {
+  const input: ReviewInput = {
     reviewable: [],
     excluded: [],
     unreadable: [],
@@ -45,19 +45,19 @@ export async function gatherMaterial(
   };
   for (const file of files) {
     const reason = exclusionOf(file);
-    if (reason) material.excluded.push({ file: file.filename, reason });
-    else if (file.patch !== undefined || file.changes === 0) material.reviewable.push(file);
+    if (reason) input.excluded.push({ file: file.filename, reason });
+    else if (file.patch !== undefined || file.changes === 0) input.reviewable.push(file);
     else
-      material.unreadable.push({
+      input.unreadable.push({
         file: file.filename,
         reason: file.whyUnread ?? 'its diff could not be had from GitHub or git',
       });
   }
-  return material;
+  return input;
 }
 
 /** The files that the model cannot be shown whole. */
-const gapsIn = ({ reviewable, unreadable }: Material): FileNote[] => [
+const gapsIn = ({ reviewable, unreadable }: ReviewInput): FileNote[] => [
   ...reviewable
     .filter((file) => diffLines(file).some(isTooLongToShow))
     .map((file) => ({
@@ -68,13 +68,13 @@ const gapsIn = ({ reviewable, unreadable }: Material): FileNote[] => [
 ];
 
 /** The coverage after the `due` files were sent to the model, except the `missed` ones. */
-export function coverageOf(material: Material, due: Set<ChangedFile>, missed: FileNote[] = []): Coverage {
-  const notes = new Map([...missed, ...gapsIn(material)].map((note) => [note.file, note]));
-  const covered = material.reviewable.filter((file) => !notes.has(file.filename));
+export function coverageOf(input: ReviewInput, due: Set<ChangedFile>, missed: FileNote[] = []): Coverage {
+  const notes = new Map([...missed, ...gapsIn(input)].map((note) => [note.file, note]));
+  const covered = input.reviewable.filter((file) => !notes.has(file.filename));
   return {
     reviewed: covered.filter((file) => due.has(file)).map((file) => file.filename),
     unchanged: covered.filter((file) => !due.has(file)).map((file) => file.filename),
-    excluded: material.excluded,
+    excluded: input.excluded,
     unreviewed: [...notes.values()],
   };
 }

@@ -1,12 +1,11 @@
 /** The team's written rules. They come from the base, so that a change cannot rewrite what it is judged by. */
 import { posix } from 'node:path';
 import type { ReviewSettings } from '../../config/settings-keys.js';
-import { decodeText } from '../../lib/util/text.js';
 import type { Tree } from '../../lib/domain/tree.js';
+import { gitignoreMatcher } from '../../lib/util/globs.js';
+import { decodeText } from '../../lib/util/text.js';
 import { toList, unique } from '../../lib/util/values.js';
-import { looseMatcher } from '../../lib/util/globs.js';
-import { cutTo } from './prompt-text.js';
-import { groupTag, textTag } from './prompt-text.js';
+import { cutTo, groupTag, textTag } from './prompt-text.js';
 
 const RULE_FILES = ['AGENTS.md', 'CLAUDE.md', 'REVIEW.md'];
 const COPILOT_RULES = '.github/copilot-instructions.md';
@@ -60,7 +59,7 @@ export function collectRules(files: BaseFile[], settings: ReviewSettings): Rule[
   });
   const fromConfig = (settings.instructions ?? []).map(({ paths, text }): Rule => {
     const globs = toList(paths);
-    const appliesTo = globs.length > 0 ? looseMatcher(globs) : () => true;
+    const appliesTo = globs.length > 0 ? gitignoreMatcher(globs) : () => true;
     return { source: 'review.instructions', scope: globs.join(', '), text, appliesTo };
   });
   // CLAUDE.md is often a copy of AGENTS.md.

@@ -1,16 +1,16 @@
 /** Sends each bundle to the model, splits bundles that are too long, and records the files that were missed. */
-import { failureOf, type Message } from '../../ai/client/types.js';
+import { modelFailureOf, type Message } from '../../ai/client/types.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { Finding } from '../../lib/domain/issue.js';
-import { Slots } from '../../lib/util/semaphore.js';
+import { Semaphore } from '../../lib/util/semaphore.js';
 import type { Dictionary } from '../../lib/util/values.js';
-import { describeLearnings, describeRequirements, describeSubject } from '../input/prompt-context.js';
-import { describeBundle, filesOf, halve, sizeOf, type Bundle } from '../input/bundles.js';
 import { toFinding } from '../findings/raw-findings.js';
+import { describeBundle, filesOf, halve, sizeOf, type Bundle } from '../input/bundles.js';
+import { describeLearnings, describePullOrIssue, describeRequirements } from '../input/prompt-context.js';
+import { textTag } from '../input/prompt-text.js';
+import { describeRules, rulesFor } from '../input/rules.js';
 import { FINDINGS_FORMAT } from './reply-formats.js';
 import type { Reviewer } from './reviewer.js';
-import { describeRules, rulesFor } from '../input/rules.js';
-import { textTag } from '../input/prompt-text.js';
 
 /** When a diff this small is "too long", the rest of the prompt is the cause. */
 const SMALLEST_BUNDLE_TOKENS = 250;
@@ -34,7 +34,7 @@ export const findingsIn = (reply: unknown): Finding[] =>
   (reply as { issues: Dictionary[] }).issues.map((raw) => toFinding(raw, { file: 'unknown', line: 1 }));
 
 export async function readBundles(bundles: Bundle[], lens: Lens, reviewer: Reviewer): Promise<BundleResults> {
-  const slots = new Slots(reviewer.concurrency);
+  const slots = new Semaphore(reviewer.concurrency);
   let refusedSize = Infinity;
   let fatalError: unknown;
 
@@ -50,9 +50,9 @@ export async function readBundles(bundles: Bundle[], lens: Lens, reviewer: Revie
         reading.conversations.push(answer.messages);
         return;
       } catch (error) {
-        const isTooLong = failureOf(error) === 'prompt-too-long';
+        const isTooLong = modelFailureOf(error) === 'prompt-too-long';
         // The remaining budget may cover fewer files. One file is not split, since half a file is not cached.
-        const isOverBudget = failureOf(error) === 'budget' && filesOf(bundle).length > 1;
+        const isOverBudget = modelFailureOf(error) === 'budget' && filesOf(bundle).length > 1;
         if (isTooLong && size <= SMALLEST_BUNDLE_TOKENS) fatalError = error;
         if (!(isTooLong || isOverBudget) || !smaller || fatalError) {
           for (const file of filesOf(bundle)) reading.missed.set(file, error);
@@ -76,13 +76,13 @@ export async function readBundles(bundles: Bundle[], lens: Lens, reviewer: Revie
 }
 
 /** All that differs between lenses comes after the prefix, which the provider can then cache. */
-function openingMessage(bundle: Bundle, lens: Lens, { context, material, background }: Reviewer): Message {
+function openingMessage(bundle: Bundle, lens: Lens, { context, input, background }: Reviewer): Message {
   const paths = filesOf(bundle).map((file) => file.filename);
-  const isPartial = paths.length < material.reviewable.length || bundle.some((piece) => !piece.isWhole);
+  const isPartial = paths.length < input.reviewable.length || bundle.some((piece) => !piece.isWhole);
   const prefix = [
-    describeSubject(context, { withoutOwnComments: true, diffTokens: sizeOf(bundle) }),
+    describePullOrIssue(context, { withoutOwnComments: true, diffTokens: sizeOf(bundle) }),
     describeRequirements(background),
-    describeRules(rulesFor(material.rules, paths)),
+    describeRules(rulesFor(input.rules, paths)),
     describeLearnings(background),
     describeBundle(
       bundle,

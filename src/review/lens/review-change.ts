@@ -1,16 +1,16 @@
 /** One lens over one change: plan, read, anchor, verify, and carry forward what need not be read again. */
-import { failureOf, type Message, type ModelFailure } from '../../ai/client/types.js';
+import { modelFailureOf, type Message, type ModelFailure } from '../../ai/client/types.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import { worstFirst, type Finding } from '../../lib/domain/issue.js';
 import type { Coverage, DroppedFinding } from '../../lib/domain/result.js';
 import { messageOf } from '../../lib/util/values.js';
 import { anchor } from '../findings/anchor.js';
+import { findPatchLine, lineKey } from '../findings/fingerprint.js';
+import { mergeFindings } from '../findings/merge.js';
 import { filesOf, planBundles } from '../input/bundles.js';
 import { coverageOf, patchHash } from '../input/review-input.js';
-import { mergeFindings } from '../findings/merge.js';
-import { findPlace, lineKey } from '../findings/places.js';
-import { readBundles, type Lens } from './read-bundles.js';
 import { unmarked } from '../verdict/records.js';
+import { readBundles, type Lens } from './read-bundles.js';
 import { bundleTokens, type Reviewer } from './reviewer.js';
 import { verifyFindings, type Verified } from './verify.js';
 
@@ -40,7 +40,7 @@ const TOO_LARGE =
   "the run's budget, `limits.max_tokens`, had no room for all of so large a file; raise it, or list the file in `review.exclude`";
 
 function reasonFor(error: unknown, isInParts: boolean): string {
-  const failure = failureOf(error);
+  const failure = modelFailureOf(error);
   if (failure === 'budget' && isInParts) return TOO_LARGE;
   return (failure && REASONS[failure]) ?? messageOf(error);
 }
@@ -50,18 +50,18 @@ export async function reviewChange(
   { open, patches }: PreviousReview,
   reviewer: Reviewer,
 ): Promise<ChangeReview> {
-  const { material, settings } = reviewer;
-  const hashOfFile = (file: ChangedFile): string => patchHash(file, material.rules);
+  const { input, settings } = reviewer;
+  const hashOfFile = (file: ChangedFile): string => patchHash(file, input.rules);
   const known = new Set(patches);
-  const due = new Set(material.reviewable.filter((file) => !known.has(hashOfFile(file))));
+  const due = new Set(input.reviewable.filter((file) => !known.has(hashOfFile(file))));
 
   const bundles = planBundles([...due], bundleTokens(settings), {
     keepsOrder: reviewer.context.audit !== undefined,
   });
   const reading = await readBundles(bundles, { ...lens, openFindings: open }, reviewer);
 
-  const covered = material.reviewable.filter((file) => !reading.missed.has(file));
-  const reviewable = new Set(material.reviewable.map((file) => file.filename));
+  const covered = input.reviewable.filter((file) => !reading.missed.has(file));
+  const reviewable = new Set(input.reviewable.map((file) => file.filename));
   const reread = new Set(covered.filter((file) => due.has(file)).map((file) => file.filename));
   // A finding outside the reviewable files stays until the model has read the whole change again.
   const isSettled = ({ file }: Finding): boolean =>
@@ -70,7 +70,7 @@ export async function reviewChange(
     open.filter((f) => !isSettled(f)).map((f) => carryForward(unmarked(f), reviewer)),
   );
   const carried = moved.filter((finding) => finding !== undefined);
-  const fresh = await examine(reading.findings, reviewer, carried);
+  const fresh = await anchorAndVerify(reading.findings, reviewer, carried);
   const inParts = new Set(filesOf(bundles.flat().filter((piece) => !piece.isWhole)));
   const missed = [...reading.missed].map(([file, error]) => ({
     file: file.filename,
@@ -80,7 +80,7 @@ export async function reviewChange(
   return {
     findings: [...fresh.findings, ...carried].sort(worstFirst),
     dropped: fresh.dropped,
-    coverage: coverageOf(material, due, missed),
+    coverage: coverageOf(input, due, missed),
     patches: covered.map(hashOfFile),
     failure: [...reading.missed.values()][0],
     conversations: reading.conversations,
@@ -91,7 +91,7 @@ export async function reviewChange(
  * Anchors a model's findings to real lines, and has the verifier check them. A finding on a line that has a
  * `carried` finding is dropped, or each push would add a reworded copy.
  */
-export async function examine(
+export async function anchorAndVerify(
   claims: Finding[],
   reviewer: Reviewer,
   carried: Finding[] = [],
@@ -116,7 +116,7 @@ const withoutRepeats = (findings: Finding[]): Finding[] =>
 
 async function carryForward(finding: Finding, { change, mask }: Reviewer): Promise<Finding | undefined> {
   const file = change.byPath.get(finding.file);
-  const place = file && findPlace(file, finding);
+  const place = file && findPatchLine(file, finding);
   if (place) {
     const endLine = finding.endLine && finding.endLine + place.number - finding.line;
     return { ...finding, line: place.number, endLine };

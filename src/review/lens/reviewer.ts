@@ -1,19 +1,19 @@
 import { readFile } from 'node:fs/promises';
-import type { Answer, Message, ReplyFormat } from '../../ai/client/types.js';
+import type { Message, ModelAnswer, ReplyFormat } from '../../ai/client/types.js';
 import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { Context } from '../../lib/domain/context.js';
-import type { Log } from '../../lib/util/log.js';
-import type { Background } from '../../lib/domain/surroundings.js';
+import type { ReviewBackground } from '../../lib/domain/lookups.js';
 import { assetPath } from '../../lib/os/assets.js';
+import type { Log } from '../../lib/util/log.js';
 import type { Change } from '../input/change.js';
-import type { Material } from '../input/review-input.js';
+import type { ReviewInput } from '../input/review-input.js';
 
 /** One step's model, and the change that it is to read. */
 export interface Reviewer {
   context: Context;
   change: Change;
-  material: Material;
-  background: Background;
+  input: ReviewInput;
+  background: ReviewBackground;
   settings: ReviewSettings;
   /** One conversation, with the step's model and tools. */
   ask(question: {
@@ -21,7 +21,7 @@ export interface Reviewer {
     messages: Message[];
     format: ReplyFormat;
     isAside?: boolean;
-  }): Promise<Answer>;
+  }): Promise<ModelAnswer>;
   /** How many conversations one step holds at once. */
   concurrency: number;
   mask: (text: string) => string;

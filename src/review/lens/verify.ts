@@ -1,16 +1,16 @@
 /** A second conversation that tries to disprove findings. A finding is dropped only if the verifier gives evidence. */
 import type { Finding } from '../../lib/domain/issue.js';
 import type { DroppedFinding } from '../../lib/domain/result.js';
-import { Slots } from '../../lib/util/semaphore.js';
+import { Semaphore } from '../../lib/util/semaphore.js';
 import { messageOf } from '../../lib/util/values.js';
-import { describeLearnings, describeRequirements } from '../input/prompt-context.js';
+import { patchLineAt } from '../findings/fingerprint.js';
 import { visibleLines, type Change } from '../input/change.js';
-import { cutTo, groupTag, textTag } from '../input/prompt-text.js';
 import { numberedLine } from '../input/numbered-diff.js';
-import { placeAt } from '../findings/places.js';
+import { describeLearnings, describeRequirements } from '../input/prompt-context.js';
+import { cutTo, groupTag, textTag } from '../input/prompt-text.js';
+import { describeRules, rulesFor } from '../input/rules.js';
 import { VERDICTS_FORMAT, type Verdicts } from './reply-formats.js';
 import { bundledPrompt, type Reviewer } from './reviewer.js';
-import { describeRules, rulesFor } from '../input/rules.js';
 
 const BATCH_SIZE = 10;
 const LINES_AROUND = 15;
@@ -21,7 +21,7 @@ export interface Verified {
 }
 
 export async function verifyFindings(findings: Finding[], reviewer: Reviewer): Promise<Verified> {
-  const slots = new Slots(reviewer.concurrency);
+  const slots = new Semaphore(reviewer.concurrency);
   const batches = Array.from({ length: Math.ceil(findings.length / BATCH_SIZE) }, (_, index) =>
     findings.slice(index * BATCH_SIZE, (index + 1) * BATCH_SIZE),
   );
@@ -48,7 +48,7 @@ export async function verifyFindings(findings: Finding[], reviewer: Reviewer): P
 
 async function askAbout(
   batch: Finding[],
-  { context, change, material, background, ask }: Reviewer,
+  { context, change, input, background, ask }: Reviewer,
 ): Promise<Verdicts['verdicts']> {
   const claims = await Promise.all(
     batch.map(async (finding, index) =>
@@ -75,7 +75,7 @@ async function askAbout(
     ]),
     describeRules(
       rulesFor(
-        material.rules,
+        input.rules,
         batch.map((finding) => finding.file),
       ),
     ),
@@ -94,7 +94,7 @@ async function askAbout(
 }
 
 async function codeAround({ file, line, side }: Finding, change: Change): Promise<string> {
-  const place = placeAt(change.byPath.get(file), line, side);
+  const place = patchLineAt(change.byPath.get(file), line, side);
   if (place) {
     const index = place.hunk.lines.indexOf(place.line);
     return place.hunk.lines

@@ -6,15 +6,15 @@ import type { ChangedFile, DiffLine } from '../../lib/domain/diff.js';
 import { parseHunks } from '../../lib/domain/diff.js';
 import type { Finding } from '../../lib/domain/issue.js';
 import { diffTexts } from '../../lib/git/git.js';
-import { Slots } from '../../lib/util/semaphore.js';
+import { Semaphore } from '../../lib/util/semaphore.js';
 import { groupBy, type Env } from '../../lib/util/values.js';
-import { placeAt } from '../findings/places.js';
+import { patchLineAt } from '../findings/fingerprint.js';
 import type { Change } from '../input/change.js';
 
 type ReadFile = (path: string) => Promise<Uint8Array | undefined>;
 
 /** Drops findings on lines that only the base branch has. */
-export async function ontoHead(
+export async function relocateToHead(
   findings: Finding[],
   change: Change,
   readLinted: ReadFile,
@@ -29,12 +29,12 @@ export async function ontoHead(
     if (!linted || !head || Buffer.compare(linted, head) === 0) return inFile;
     const lines = parseHunks((await diffTexts(linted, head, env)).patch ?? '').flatMap((hunk) => hunk.lines);
     const isAddedByChange = ({ kind, newLine = 0 }: DiffLine): boolean =>
-      kind === 'added' && placeAt(file, newLine)?.line.kind === 'added';
+      kind === 'added' && patchLineAt(file, newLine)?.line.kind === 'added';
     // The file on disk lacks the change, so the report was not made from it.
     if (lines.some(isAddedByChange)) return inFile;
     return inFile.flatMap((finding) => relocateFinding(finding, lines) ?? []);
   }
-  const semaphore = new Slots(4);
+  const semaphore = new Semaphore(4);
   const relocated = [...groupBy(findings, ({ file }) => file)].map(([path, inFile]) =>
     semaphore.use(() => relocate(change.byPath.get(path), inFile)),
   );

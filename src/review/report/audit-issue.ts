@@ -1,12 +1,12 @@
 /** The text of the issue that audits keep up to date. */
 import type { Context } from '../../lib/domain/context.js';
+import { linkTo } from '../../lib/markdown/markdown.js';
 import { plural } from '../../lib/util/text.js';
 import type { AuditProgress } from '../audit/audit-progress.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import { isIncomplete, type Review } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
 import { repositoryUrl } from './links.js';
-import { linkTo } from '../../lib/markdown/markdown.js';
 import { countsOf, coverageLine } from './wording.js';
 
 const PART_BYTES = 3000;

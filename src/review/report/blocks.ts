@@ -1,11 +1,6 @@
 /** The Markdown that the review comment, the job summary and the check runs are put together from. */
 import type { Context } from '../../lib/domain/context.js';
 import type { FileNote, StepReport } from '../../lib/domain/result.js';
-import { plural, truncate } from '../../lib/util/text.js';
-import { groupBy } from '../../lib/util/values.js';
-import type { ReportedFinding } from '../findings/merge.js';
-import type { Review, StepError } from '../verdict/verdict.js';
-import { permalink } from './links.js';
 import {
   codeBlock,
   codeSpan,
@@ -14,7 +9,20 @@ import {
   safeInline,
   safeTemplate,
 } from '../../lib/markdown/markdown.js';
-import { byCause, placeName, SEVERITY_ICONS, shortSha, tally, tokensOf, VERDICTS } from './wording.js';
+import { plural, truncate } from '../../lib/util/text.js';
+import { groupBy } from '../../lib/util/values.js';
+import type { ReportedFinding } from '../findings/merge.js';
+import type { Review, StepError } from '../verdict/verdict.js';
+import { permalink } from './links.js';
+import {
+  byCause,
+  formatLocation,
+  SEVERITY_ICONS,
+  shortSha,
+  tokensOf,
+  verdictCounts,
+  VERDICTS,
+} from './wording.js';
 
 const MAX_MESSAGE_CHARS = 600;
 const MAX_CAUSE_CHARS = 1200;
@@ -44,11 +52,11 @@ export function rowsWithin(
 
 export function headline(review: Review): string {
   const { icon, name } = VERDICTS[review.verdict];
-  return `### ${icon} ${name}: ${tally(review)}`;
+  return `### ${icon} ${name}: ${verdictCounts(review)}`;
 }
 
 export function locationLink(context: Context, finding: ReportedFinding): string {
-  const name = placeName(finding);
+  const name = formatLocation(finding);
   const url = permalink(context, finding);
   return name && (url ? linkTo(codeSpan(name), url) : codeSpan(name));
 }
@@ -68,16 +76,16 @@ export function findingRow(context: Context, finding: ReportedFinding): string {
 
 export const stepNames = (steps: string[]): string => steps.map(codeSpan).join(', ');
 
-export function stepErrorRows(troubles: StepError[]): string[] {
-  return byCause(troubles).map(({ steps, cause, remedy }) => {
+export function stepErrorRows(stepErrors: StepError[]): string[] {
+  return byCause(stepErrors).map(({ steps, cause, remedy }) => {
     const [first = '', ...rest] = truncate(cause.trim(), MAX_CAUSE_CHARS).split(/\r?\n/);
     const row = `- ${stepNames(steps)}: ${safeInline(first)}${remedy ? ` ${sentence(remedy)}` : ''}`;
     return rest.length > 0 ? `${row}\n\n${codeBlock(rest.join('\n')).replace(/^/gm, '  ')}\n` : row;
   });
 }
 
-export const failedConditionRows = ({ objections }: Review): string[] =>
-  objections.map(({ checkName, severity, message }) => {
+export const failedConditionRows = ({ failedConditions }: Review): string[] =>
+  failedConditions.map(({ checkName, severity, message }) => {
     const [, kind, source] = /^(.*condition met): (.*)$/s.exec(message) ?? [];
     const text = source
       ? `${plainText(kind ?? '')}: ${codeSpan(truncate(source, MAX_MESSAGE_CHARS))}`
@@ -101,8 +109,8 @@ function fileNotes(notes: FileNote[], maxBytes: number): string {
 
 /** The steps that did not run, and the files that were not reviewed. `maxBytes` is for each part. */
 export function gapBlocks(review: Review, maxBytes: number): string[] {
-  const { troubles, keyless, coverage, unlistedFiles } = review;
-  const causes = new Set(troubles.map(({ cause }) => cause));
+  const { stepErrors, skippedForKey, coverage, unlistedFiles } = review;
+  const causes = new Set(stepErrors.map(({ cause }) => cause));
   const unreviewed = (coverage?.unreviewed ?? []).map((note) =>
     causes.has(note.reason) ? { ...note, reason: 'for the cause above' } : note,
   );
@@ -112,8 +120,8 @@ export function gapBlocks(review: Review, maxBytes: number): string[] {
   const missed = [fileNotes(unreviewed, maxBytes * 2), unlisted].filter(Boolean).join('\n');
   const title = `Not reviewed: ${plural(unreviewed.length + unlistedFiles, 'file')}`;
   return [
-    titled('Did not complete', rowsWithin(stepErrorRows(troubles), maxBytes)),
-    titled('Skipped', rowsWithin(stepErrorRows(keyless), maxBytes)),
+    titled('Did not complete', rowsWithin(stepErrorRows(stepErrors), maxBytes)),
+    titled('Skipped', rowsWithin(stepErrorRows(skippedForKey), maxBytes)),
     unreviewed.length > 12 ? collapsed(title, missed) : titled(title, missed),
   ];
 }

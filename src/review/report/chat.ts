@@ -1,9 +1,9 @@
 /** What a run says in a chat thread. */
 import type { Config, Step } from '../../config/config.js';
-import { joinParts } from '../../lib/domain/parts.js';
 import type { Execution, RunResult } from '../../lib/domain/result.js';
-import { isDictionary, toList } from '../../lib/util/values.js';
+import { joinParts } from '../../lib/domain/text-parts.js';
 import { codeBlock } from '../../lib/markdown/escape.js';
+import { isDictionary, toList } from '../../lib/util/values.js';
 
 const REPLYING_TYPES = ['ai', 'claude-code', 'workflow'];
 
@@ -12,7 +12,7 @@ const repliesInChat = ({ type, definition }: Step): boolean =>
   (REPLYING_TYPES.includes(type) || (type === 'log' && definition.group === 'chat'));
 
 /** An output's text, or an empty string when it has none. */
-export function spokenText(output: unknown): string {
+export function outputText(output: unknown): string {
   const text = isDictionary(output) ? output.text : output;
   return typeof text === 'string' ? text.trim() : '';
 }
@@ -22,7 +22,7 @@ export function chatReply(config: Config, execution: Execution, isRaw = false): 
   const { step: id, output, fault, skip, isReplayed } = execution;
   const step = config.steps.get(id);
   if (!step || !repliesInChat(step) || fault || skip || isReplayed) return '';
-  return spokenText(output) || (isRaw ? asJson(output) : '');
+  return outputText(output) || (isRaw ? asJson(output) : '');
 }
 
 export const chatReplies = (config: Config, { history }: RunResult): string[] =>

@@ -2,11 +2,11 @@
 import type { Context } from '../../lib/domain/context.js';
 import { hasLine, worstFirst, type Finding, type Severity } from '../../lib/domain/issue.js';
 import { GLOBAL_FAIL_IF, type StepReport } from '../../lib/domain/result.js';
+import { cutMarkdown } from '../../lib/markdown/markdown.js';
 import { oneLine, truncate } from '../../lib/util/text.js';
 import { findingsOf, recordStatusOf } from '../verdict/records.js';
-import { summarize } from '../verdict/verdict.js';
+import { decideReview } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
-import { cutMarkdown } from '../../lib/markdown/markdown.js';
 import { countsOf } from './wording.js';
 
 const MAX_SUMMARY_BYTES = 65_000;
@@ -49,16 +49,16 @@ const looksForFindings = ({ type, schema }: StepReport): boolean =>
   type === 'scan' || schema === 'code-review';
 
 export function checkRunView(context: Context, steps: StepReport[]): CheckRunView {
-  const review = summarize({ context: { ...context, earlier: undefined }, steps });
+  const review = decideReview({ context: { ...context, previousRecords: undefined }, steps });
   const skip = steps.every((step) => step.skip) ? steps[0]?.skip : undefined;
   const readsFiles = steps.some((step) => !step.skip && (step.coverage || step.type === 'scan'));
   const missedFiles = readsFiles && review.unlistedFiles > 0;
   const isBroken = missedFiles || steps.some((step) => recordStatusOf(step) === 'incomplete');
-  const isUnread = review.keyless.length > 0;
+  const isUnread = review.skippedForKey.length > 0;
   const conclusion =
     missedFiles || steps.some(hasFailed) ? 'failure' : skip || isUnread ? 'neutral' : 'success';
 
-  const counts = countsOf([...review.findings, ...review.objections]);
+  const counts = countsOf([...review.findings, ...review.failedConditions]);
   const title = skip
     ? `Skipped: ${skip.detail}`
     : isBroken

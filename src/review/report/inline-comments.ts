@@ -2,12 +2,12 @@
 import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { ChangedFile, Side } from '../../lib/domain/diff.js';
 import { isAtLeast } from '../../lib/domain/issue.js';
+import { codeBlock, safeMarkdown } from '../../lib/markdown/markdown.js';
 import { truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
+import { lineIdOf, patchLineAt, type PatchLine } from '../findings/fingerprint.js';
 import type { ReportedFinding } from '../findings/merge.js';
-import { placeAt, lineIdOf, type PatchLine } from '../findings/places.js';
 import { joinBlocks, sourceOf } from './blocks.js';
-import { codeBlock, safeMarkdown } from '../../lib/markdown/markdown.js';
 import { SEVERITY_ICONS } from './wording.js';
 
 const MAX_TEXT_CHARS = 2000;
@@ -36,11 +36,11 @@ export function inlineComments(
   const byPath = new Map(files.map((file) => [file.filename, file]));
   const due = findings.filter(
     (f) =>
-      enabled && !f.commit && isAtLeast(f.severity, floor) && placeAt(byPath.get(f.file), f.line, f.side),
+      enabled && !f.commit && isAtLeast(f.severity, floor) && patchLineAt(byPath.get(f.file), f.line, f.side),
   );
   return [...groupBy(due, (finding) => lineIdOf(finding.fingerprint))]
     .slice(0, max)
-    .map(([place, here]) => commentOn(place, here, byPath.get(here[0]?.file ?? '') as ChangedFile));
+    .map(([lineId, here]) => commentOn(lineId, here, byPath.get(here[0]?.file ?? '') as ChangedFile));
 }
 
 /** The lines that a finding covers, if one hunk shows them all. GitHub takes no other range. */
@@ -48,15 +48,15 @@ function rangeOf(
   { line, endLine = line, side }: ReportedFinding,
   file: ChangedFile,
 ): PatchLine[] | undefined {
-  const [first, last] = [placeAt(file, line, side), placeAt(file, Math.max(line, endLine), side)];
+  const [first, last] = [patchLineAt(file, line, side), patchLineAt(file, Math.max(line, endLine), side)];
   if (!first || first.hunk !== last?.hunk) return undefined;
-  const places = Array.from({ length: last.number - line + 1 }, (_, index) =>
-    placeAt(file, line + index, side),
+  const patchLines = Array.from({ length: last.number - line + 1 }, (_, index) =>
+    patchLineAt(file, line + index, side),
   );
-  return places.every((place) => place !== undefined) ? places : undefined;
+  return patchLines.every((patchLine) => patchLine !== undefined) ? patchLines : undefined;
 }
 
-function commentOn(place: string, findings: ReportedFinding[], file: ChangedFile): InlineComment {
+function commentOn(lineId: string, findings: ReportedFinding[], file: ChangedFile): InlineComment {
   const shown = findings.slice(0, MAX_PER_COMMENT);
   const fixable = shown.find((finding) => suggestionFor(finding, file));
   const lead = fixable ?? (shown[0] as ReportedFinding);
@@ -80,7 +80,7 @@ function commentOn(place: string, findings: ReportedFinding[], file: ChangedFile
     ]);
   };
   return {
-    lineId: place,
+    lineId,
     path: lead.file,
     side: lead.side ?? 'RIGHT',
     line: end,

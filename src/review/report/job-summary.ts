@@ -1,11 +1,11 @@
 /** The text of the Action's job summary. */
-import { formatDuration } from '../../lib/util/deadline.js';
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
+import { codeBlock, cutMarkdown, plainText, safeCell } from '../../lib/markdown/markdown.js';
+import { formatDuration } from '../../lib/util/deadline.js';
 import { plural, truncate } from '../../lib/util/text.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import type { Review } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
-import { codeBlock, cutMarkdown, plainText, safeCell } from '../../lib/markdown/markdown.js';
 import { mermaid } from './mermaid.js';
 import { countsOf, coverageLine, tokensOf } from './wording.js';
 
@@ -89,6 +89,6 @@ function stepTable(steps: StepReport[]): string {
 
 const stepGraph = (steps: StepReport[]): string =>
   codeBlock(
-    mermaid(steps.map(({ step, status, dependsOn }) => ({ id: step, look: status, dependsOn }))),
+    mermaid(steps.map(({ step, status, dependsOn }) => ({ id: step, status, dependsOn }))),
     'mermaid',
   );

@@ -1,15 +1,15 @@
 /** The JSON output formats. */
-import { joinParts } from '../../lib/domain/parts.js';
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
+import { joinParts } from '../../lib/domain/text-parts.js';
 import { groupBy, type Dictionary } from '../../lib/util/values.js';
 import { serializeShard } from '../audit/shards.js';
 import type { Review } from '../verdict/verdict.js';
-import { placeName } from './wording.js';
+import { formatLocation } from './wording.js';
 
 /** A step's content, else a bullet for each issue. */
 function plainContent({ content = [], issues }: StepReport): string {
   const bullets = issues.map(
-    (issue) => `- **${issue.severity}** ${[placeName(issue), issue.message].filter(Boolean).join(': ')}`,
+    (issue) => `- **${issue.severity}** ${[formatLocation(issue), issue.message].filter(Boolean).join(': ')}`,
   );
   return joinParts(content).trim() || bullets.join('\n');
 }
@@ -48,7 +48,7 @@ export function systemJson(message: string): Dictionary {
 /** The Action's `report-file`. */
 export function reportJson(result: RunResult, review: Review): Dictionary {
   const { context, steps, startedAt, durationMs } = result;
-  const { verdict, findings, fixed, dropped, coverage, troubles, usage, models } = review;
+  const { verdict, findings, fixed, dropped, coverage, stepErrors, usage, models } = review;
   return {
     format: 1,
     verdict,
@@ -62,7 +62,7 @@ export function reportJson(result: RunResult, review: Review): Dictionary {
     fixed,
     dropped,
     coverage,
-    troubles,
+    troubles: stepErrors,
     tokens: usage,
     models,
     steps: steps.map((step) => ({

@@ -1,8 +1,8 @@
 import type { RunResult } from '../../lib/domain/result.js';
+import { plainText } from '../../lib/markdown/markdown.js';
 import { groupBy } from '../../lib/util/values.js';
 import type { Review } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
-import { plainText } from '../../lib/markdown/markdown.js';
 import { coverageLine, totalsLine } from './wording.js';
 
 /** `--output markdown`. `isReview` puts the verdict first. */

@@ -3,11 +3,11 @@
 export interface GraphNode {
   id: string;
   note?: string;
-  look: 'success' | 'failed' | 'skipped' | 'planned';
+  status: 'success' | 'failed' | 'skipped' | 'planned';
   dependsOn: string[];
 }
 
-const STYLES: Record<GraphNode['look'], string> = {
+const STYLES: Record<GraphNode['status'], string> = {
   success: 'fill:#dafbe1,stroke:#1a7f37,color:#1f2328',
   failed: 'fill:#ffebe9,stroke:#cf222e,color:#1f2328',
   skipped: 'fill:#f6f8fa,stroke:#8c959f,color:#59636e,stroke-dasharray:4',
@@ -20,18 +20,18 @@ const label = (text: string): string =>
 
 export function mermaid(nodes: GraphNode[]): string {
   const names = new Map(nodes.map(({ id }, index) => [id, `s${index}`]));
-  const looks = new Set(nodes.map((node) => node.look));
+  const statuses = new Set(nodes.map((node) => node.status));
   return [
     'flowchart LR',
     ...nodes.map(
-      ({ id, note, look }) =>
-        `  ${names.get(id)}["${label(id)}${note ? `<br>${label(note)}` : ''}"]:::${look}`,
+      ({ id, note, status }) =>
+        `  ${names.get(id)}["${label(id)}${note ? `<br>${label(note)}` : ''}"]:::${status}`,
     ),
     ...nodes.flatMap(({ id, dependsOn }) =>
       dependsOn
         .filter((parent) => names.has(parent))
         .map((parent) => `  ${names.get(parent)} --> ${names.get(id)}`),
     ),
-    ...[...looks].map((look) => `  classDef ${look} ${STYLES[look]}`),
+    ...[...statuses].map((status) => `  classDef ${status} ${STYLES[status]}`),
   ].join('\n');
 }

@@ -1,10 +1,10 @@
 /** The text of the review comment. */
 import { changedFiles, type Context } from '../../lib/domain/context.js';
+import { linkTo } from '../../lib/markdown/markdown.js';
 import { plural } from '../../lib/util/text.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import type { Review } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
-import { linkTo } from '../../lib/markdown/markdown.js';
 import { coverageLine } from './wording.js';
 
 const PART_BYTES = 4000;

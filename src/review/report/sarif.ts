@@ -31,7 +31,7 @@ export function sarifText(review: Review, version: string, { maxChars = Infinity
 function sarif(review: Review, version: string, maxResults: number): Dictionary {
   const findings = review.findings.filter(hasFile).slice(0, maxResults);
   const rules = new Map(unique(findings.map(ruleIdOf)).map((id, index) => [id, index]));
-  const notifications = [...review.troubles, ...review.keyless].map(({ step, cause }) => ({
+  const notifications = [...review.stepErrors, ...review.skippedForKey].map(({ step, cause }) => ({
     level: 'warning',
     message: { text: `${step}: ${cause}` },
   }));
@@ -48,7 +48,7 @@ function sarif(review: Review, version: string, maxResults: number): Dictionary 
           },
         },
         invocations: [
-          { executionSuccessful: review.troubles.length === 0, toolExecutionNotifications: notifications },
+          { executionSuccessful: review.stepErrors.length === 0, toolExecutionNotifications: notifications },
         ],
         results: findings.map((finding) => ({
           ruleId: ruleIdOf(finding),

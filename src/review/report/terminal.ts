@@ -1,24 +1,24 @@
 /** `--output table`: a run for a person at a terminal. */
 import { changedFiles } from '../../lib/domain/context.js';
-import { formatDuration } from '../../lib/util/deadline.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { Severity } from '../../lib/domain/issue.js';
-import { joinParts } from '../../lib/domain/parts.js';
 import type { FileNote, RunResult, StepReport } from '../../lib/domain/result.js';
+import { joinParts } from '../../lib/domain/text-parts.js';
+import { formatDuration } from '../../lib/util/deadline.js';
 import { truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
+import { patchLineAt } from '../findings/fingerprint.js';
 import type { ReportedFinding } from '../findings/merge.js';
-import { placeAt } from '../findings/places.js';
 import type { Review, StepError } from '../verdict/verdict.js';
 import { printable, type Paint, type Style } from './terminal-text.js';
 import {
   byCause,
   coverageLine,
-  placeName,
+  formatLocation,
   statusOf,
-  tally,
   tokensOf,
   totalsLine,
+  verdictCounts,
   VERDICTS,
 } from './wording.js';
 
@@ -50,7 +50,7 @@ export function terminalReport(
   const show = (finding: ReportedFinding): string => findingText(finding, files.get(finding.file), options);
   const section = (title: string, rows: string[]): string =>
     rows.length > 0 ? [paint('bold', title), ...rows].join('\n') : '';
-  const troubles = (list: StepError[]): string[] =>
+  const stepErrors = (list: StepError[]): string[] =>
     byCause(list).map(({ steps: names, cause, remedy }) =>
       indented(`${names.join(', ')}: ${cause}${remedy ? ` ${remedy}` : ''}`),
     );
@@ -73,15 +73,15 @@ export function terminalReport(
         ])),
     section(
       'Failed conditions',
-      review.objections.map(({ checkName, message }) => indented(`${checkName}: ${message}`)),
+      review.failedConditions.map(({ checkName, message }) => indented(`${checkName}: ${message}`)),
     ),
-    section('Did not complete', troubles(review.troubles)),
-    section('Skipped', troubles(review.keyless)),
+    section('Did not complete', stepErrors(review.stepErrors)),
+    section('Skipped', stepErrors(review.skippedForKey)),
     section('Not reviewed', notes(review.coverage?.unreviewed)),
     section('Left out', notes(review.coverage?.excluded)),
     isReview
       ? [
-          `${paint('bold', paint(verdictStyle, name))}: ${tally(review)}.`,
+          `${paint('bold', paint(verdictStyle, name))}: ${verdictCounts(review)}.`,
           coverageLine(review, context),
           paint('dim', tokensOf(review.usage)),
         ]
@@ -129,7 +129,7 @@ function findingText(
   return [
     [
       paint(SEVERITY_STYLES[severity], severity),
-      paint('bold', printable(placeName(finding))),
+      paint('bold', printable(formatLocation(finding))),
       paint('dim', printable(source)),
     ]
       .filter(Boolean)
@@ -148,14 +148,14 @@ function codeAround(
   file: ChangedFile | undefined,
 ): { number: number; text: string; isMeant: boolean }[] {
   const { line, endLine = line, side, quote } = finding;
-  if (!placeAt(file, line, side))
+  if (!patchLineAt(file, line, side))
     return quote?.trim() && line > 0 ? [{ number: line, text: quote, isMeant: true }] : [];
   const last = Math.min(Math.max(line, endLine), line + 8) + LINES_AROUND;
   return Array.from(
     { length: last - line + LINES_AROUND + 1 },
     (_, index) => line - LINES_AROUND + index,
   ).flatMap((number) => {
-    const place = placeAt(file, number, side);
+    const place = patchLineAt(file, number, side);
     return place
       ? [{ number, text: place.line.text, isMeant: number >= line && number <= Math.max(line, endLine) }]
       : [];

@@ -2,8 +2,8 @@
 import { changedFiles, type Context } from '../../lib/domain/context.js';
 import { hasFile, SEVERITIES, type Finding, type Severity } from '../../lib/domain/issue.js';
 import type { StepReport } from '../../lib/domain/result.js';
-import { plural } from '../../lib/util/text.js';
 import { totalTokens, type Usage } from '../../lib/domain/usage.js';
+import { plural } from '../../lib/util/text.js';
 import { groupBy, unique } from '../../lib/util/values.js';
 import { isIncomplete, type Review, type StepError, type Verdict } from '../verdict/verdict.js';
 
@@ -39,12 +39,12 @@ export function countsOf(findings: Pick<Finding, 'severity'>[]): string {
 }
 
 /** The counts that follow the verdict's name. */
-export function tally(review: Review): string {
-  const { findings, fixed, objections, verdict } = review;
+export function verdictCounts(review: Review): string {
+  const { findings, fixed, failedConditions, verdict } = review;
   const isPartial = isIncomplete(review);
   return [
     findings.length === 0 && isPartial ? 'no findings in what was reviewed' : countsOf(findings),
-    objections.length > 0 && plural(objections.length, 'failed condition'),
+    failedConditions.length > 0 && plural(failedConditions.length, 'failed condition'),
     fixed.length > 0 && `${fixed.length} fixed`,
     isPartial && verdict !== 'incomplete' && 'and the review is incomplete',
   ]
@@ -82,7 +82,7 @@ export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, conte
   return `${audit ? 'Audited' : 'Reviewed'} ${share} ${audit ? '' : 'changed '}${total === 1 ? 'file' : 'files'}${scope}${aside}.`;
 }
 
-export function placeName(finding: Pick<Finding, 'file' | 'line' | 'endLine' | 'side'>): string {
+export function formatLocation(finding: Pick<Finding, 'file' | 'line' | 'endLine' | 'side'>): string {
   const { file, line, endLine = line, side } = finding;
   if (!hasFile(finding)) return '';
   if (line === 0) return file;
@@ -95,8 +95,8 @@ export function tokensOf(usage: Usage | undefined): string {
 }
 
 /** Groups steps with the same cause, such as one wrong key, so that the cause is shown once. */
-export const byCause = (troubles: StepError[]): (Omit<StepError, 'step'> & { steps: string[] })[] =>
-  [...groupBy(troubles, ({ cause }) => cause)].map(([cause, alike]) => ({
+export const byCause = (stepErrors: StepError[]): (Omit<StepError, 'step'> & { steps: string[] })[] =>
+  [...groupBy(stepErrors, ({ cause }) => cause)].map(([cause, alike]) => ({
     cause,
     remedy: alike[0]?.remedy,
     steps: unique(alike.map(({ step }) => step)),

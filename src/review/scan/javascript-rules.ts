@@ -129,10 +129,11 @@ export function blankNonCode(path: string, { firstLine, lines }: Excerpt): strin
 const blank = (text: string): string => text.replace(/[^\n]+/g, (run) => ' '.repeat(run.length));
 
 // Plain characters are taken in runs. One at a time, an embedded file would overflow the matcher's stack.
-const LINE_STRING = /'(?:[^'\\\n]+|\\[^])*'?|"(?:[^"\\\n]+|\\[^])*"?/y;
+// Without V8's regex optimisations, `[^…]+` in these overflows the stack on a 10 MB string. `[^…][^…]*` does not.
+const LINE_STRING = /'(?:[^'\\\n][^'\\\n]*|\\[^])*'?|"(?:[^"\\\n][^"\\\n]*|\\[^])*"?/y;
 const COMMENT = /\/\/[^\n]*|\/\*[^]*?(?:\*\/|$)/y;
 const REGEX = /\/(?:[^/[\\\n]|\\.|\[(?:[^\]\\\n]|\\.){0,300}\]){1,1000}\//y;
-const TEMPLATE_TEXT = /(?:[^`\\$]+|\\[^]?|\$(?!\{))*/y;
+const TEMPLATE_TEXT = /(?:[^`\\$][^`\\$]*|\\[^]?|\$(?!\{))*/y;
 const BEFORE_REGEX = /(?:^|[(,=:[!&|?{;+*%~^-]|=>|\b(?:return|typeof|case|of|in))\s*$/;
 
 /**

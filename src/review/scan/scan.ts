@@ -2,8 +2,8 @@
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import { worstFirst, type Finding, type Severity } from '../../lib/domain/issue.js';
 import type { Tree } from '../../lib/domain/tree.js';
-import { withinTime } from '../../lib/os/time-limit.js';
-import { looseMatcher } from '../../lib/util/globs.js';
+import { runWithTimeLimit } from '../../lib/os/time-limit.js';
+import { gitignoreMatcher } from '../../lib/util/globs.js';
 import { decodeText, parseRegex } from '../../lib/util/text.js';
 import { messageOf, once, toList, unique } from '../../lib/util/values.js';
 import { bidiControlRule } from './bidi-control.js';
@@ -12,7 +12,7 @@ import { isJson, isYaml } from './file-kinds.js';
 import { debuggerRule, focusedTestRule } from './javascript-rules.js';
 import type { ScanRuleId } from './rule-ids.js';
 import { toScannedFile, type ScannedFile, type ScanRule } from './scanned-file.js';
-import { secretRule, secretsOn } from './secret.js';
+import { secretRule, secretsInPatch } from './secret.js';
 import { invalidJsonRule, invalidYamlRule } from './syntax-rules.js';
 import { untrustedCheckoutRule, workflowInjectionRule } from './workflow-rules.js';
 
@@ -60,7 +60,7 @@ export async function scan(files: ChangedFile[], options: ScanOptions): Promise<
     results.push({ findings: searches.flatMap((search) => search(batch)), secrets: [] });
   }
   for (const file of isEnabled('secret') ? files.filter(({ status }) => status !== 'added') : [])
-    results.push({ findings: [], secrets: await secretsOn(file, 'before') });
+    results.push({ findings: [], secrets: await secretsInPatch(file, 'before') });
   return {
     findings: results.flatMap(({ findings }) => findings).sort(worstFirst),
     secrets: unique(results.flatMap(({ secrets }) => secrets)),
@@ -136,11 +136,11 @@ function createPatternSearch(pattern: TeamPattern): PatternSearch {
   const { id, severity = 'warning', message = `This line matches the team's pattern \`${id}\`.` } = pattern;
   const regex = compileRegex(pattern);
   const globs = toList(pattern.paths);
-  const applies = globs.length > 0 ? looseMatcher(globs) : () => true;
+  const applies = globs.length > 0 ? gitignoreMatcher(globs) : () => true;
   return (files) => {
     const findings: Finding[] = [];
     const position = { file: '', line: 0 };
-    const done = withinTime(PATTERN_TIME_LIMIT_MS, () => {
+    const done = runWithTimeLimit(PATTERN_TIME_LIMIT_MS, () => {
       for (const { path, added } of files.filter(({ path }) => applies(path))) {
         position.file = path;
         for (const [line, text] of added) {

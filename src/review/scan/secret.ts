@@ -20,7 +20,7 @@ async function findCredentials(path: string, text: string): Promise<Credential[]
 }
 
 /** The secrets to mask. Secrets on removed and unchanged lines are not findings, but a patch still shows them. */
-export async function secretsOn(file: ChangedFile, side: 'before' | 'after'): Promise<string[]> {
+export async function secretsInPatch(file: ChangedFile, side: 'before' | 'after'): Promise<string[]> {
   const text = hunksOf(file)
     .flatMap((hunk) => hunkLines(hunk, side))
     .join('\n');

@@ -1,6 +1,6 @@
 /** Runs secretlint's recommended rules. Loaded on demand. */
-import { extname } from 'node:path';
 import { rules } from '@secretlint/secretlint-rule-preset-recommend';
+import { extname } from 'node:path';
 import { lineFinder } from '../../lib/util/text.js';
 import type { Credential } from './credentials.js';
 

@@ -9,8 +9,8 @@ import {
 } from '../../lib/domain/result.js';
 import type { StepRecord } from '../../lib/domain/review-record.js';
 import { groupBy } from '../../lib/util/values.js';
+import { lineIdentity } from '../findings/fingerprint.js';
 import { isFromTool, isSameDefect, type ReportedFinding } from '../findings/merge.js';
-import { lineIdentity } from '../findings/places.js';
 import { stemsIn } from '../input/words.js';
 
 /** After these skips, the step's earlier findings stand. */
@@ -35,7 +35,7 @@ export function failedConditionsOf(step: StepReport): Issue[] {
   );
 }
 
-export function recordStatusOf(step: StepReport): StepRecord['standing'] {
+export function recordStatusOf(step: StepReport): StepRecord['status'] {
   const wasPrevented = step.skip?.failedStep !== undefined || step.skip?.reason === 'run_stopped';
   if (wasPrevented || errorIssuesOf(step).length > 0 || step.coverage?.unreviewed.length) return 'incomplete';
   if (failedConditionsOf(step).some(({ severity }) => severity === 'error' || severity === 'critical'))
@@ -56,8 +56,8 @@ const toSuppressed = ({ finding, cause }: DroppedFinding): Suppressed => ({
 export const unmarked = ({ byChange, ...finding }: Suppressed): Finding => finding;
 
 /** What a lens suppressed when it last read the change. */
-export const suppressedIn = ({ basis }: StepRecord): DroppedFinding[] =>
-  (basis?.suppressed ?? []).map((stored: Suppressed) => ({
+export const suppressedIn = ({ reviewCache }: StepRecord): DroppedFinding[] =>
+  (reviewCache?.suppressed ?? []).map((stored: Suppressed) => ({
     finding: unmarked(stored),
     cause: stored.byChange ? 'suppressed-by-change' : 'suppressed',
     detail: '`visor-disable`, when the step last ran',
@@ -70,10 +70,10 @@ export function recordsOf({
   context,
   steps,
 }: Pick<RunResult, 'context' | 'steps'>): Record<string, StepRecord> {
-  const { earlier = {}, pr } = context;
+  const { previousRecords = {}, pr } = context;
   const own = steps.map((step): [string, StepRecord] => {
-    const standing = recordStatusOf(step);
-    const before = Object.hasOwn(earlier, step.step) ? earlier[step.step] : undefined;
+    const status = recordStatusOf(step);
+    const before = Object.hasOwn(previousRecords, step.step) ? previousRecords[step.step] : undefined;
     // Without the `<step>/` that the engine put before each rule id, and will again if they are carried forward.
     const findings = findingsOf(step).map((issue) => ({
       ...bare(issue),
@@ -81,17 +81,17 @@ export function recordsOf({
     }));
     const saidNothing =
       INCONCLUSIVE_SKIPS.includes(step.skip?.reason) ||
-      (standing === 'incomplete' && !step.basis && findings.length === 0);
-    if (before && saidNothing) return [step.step, { ...before, standing }];
+      (status === 'incomplete' && !step.reviewCache && findings.length === 0);
+    if (before && saidNothing) return [step.step, { ...before, status }];
     const suppressed = step.dropped?.filter(isSuppressed).map(toSuppressed);
-    const basis = step.basis && { ...step.basis, suppressed };
-    return [step.step, { commit: pr?.headSha ?? '', standing, findings, basis }];
+    const reviewCache = step.reviewCache && { ...step.reviewCache, suppressed };
+    return [step.step, { commit: pr?.headSha ?? '', status, findings, reviewCache }];
   });
-  return { ...earlier, ...Object.fromEntries(own) };
+  return { ...previousRecords, ...Object.fromEntries(own) };
 }
 
 export function fixedSince(
-  earlier: ReportedFinding[],
+  previousRecords: ReportedFinding[],
   steps: StepReport[],
   present: Finding[],
 ): ReportedFinding[] {
@@ -102,7 +102,7 @@ export function fixedSince(
       .map((s) => s.step),
   );
   const missed = new Set(steps.flatMap((step) => step.coverage?.unreviewed.map(({ file }) => file) ?? []));
-  const before = groupBy(earlier, lineIdentity);
+  const before = groupBy(previousRecords, lineIdentity);
   const now = groupBy(present, lineIdentity);
   const onNewLines = present.filter((finding) => !before.has(lineIdentity(finding)));
 
@@ -114,7 +114,7 @@ export function fixedSince(
     return here.some((finding) => isSame(old, finding) || (!isFromTool(old) && isNewWording(finding)));
   }
 
-  return earlier.filter(
+  return previousRecords.filter(
     (old) => !missed.has(old.file) && old.steps.every((step) => looked.has(step)) && !isStillThere(old),
   );
 }

@@ -1,20 +1,20 @@
 /** Decides the verdict. `decideReview` is a pure function of this run's results and the stored records. */
 import type { Context } from '../../lib/domain/context.js';
-import { mergeCoverage, mergeLearnings, mergeSpending } from '../../lib/domain/step-notes.js';
 import { isAtLeast, type Issue } from '../../lib/domain/issue.js';
+import type { Learning } from '../../lib/domain/lookups.js';
 import type { Coverage, DroppedFinding, RunResult, StepReport } from '../../lib/domain/result.js';
 import type { StepRecord } from '../../lib/domain/review-record.js';
-import type { Learning } from '../../lib/domain/surroundings.js';
+import { mergeCoverage, mergeLearnings, mergeUsage } from '../../lib/domain/step-notes.js';
 import type { Usage } from '../../lib/domain/usage.js';
-import { fixedSince } from './records.js';
 import { mergeFindings, type ReportedFinding } from '../findings/merge.js';
 import {
-  isSuppressed,
+  errorIssuesOf,
   failedConditionsOf,
+  fixedSince,
+  isSuppressed,
   recordsOf,
   recordStatusOf,
   suppressedIn,
-  errorIssuesOf,
 } from './records.js';
 
 export type Verdict = 'looks-good' | 'changes-needed' | 'incomplete' | 'checks-only';
@@ -34,11 +34,11 @@ export interface Review {
   findings: ReportedFinding[];
   /** Open on the last push, and gone now. */
   fixed: ReportedFinding[];
-  objections: Pick<Issue, 'checkName' | 'severity' | 'message'>[];
+  failedConditions: Pick<Issue, 'checkName' | 'severity' | 'message'>[];
   /** Steps that did not complete. */
-  troubles: StepError[];
+  stepErrors: StepError[];
   /** Steps that were skipped for want of a key. */
-  keyless: StepError[];
+  skippedForKey: StepError[];
   coverage?: Coverage;
   unlistedFiles: number;
   dropped: (DroppedFinding & { step: string })[];
@@ -53,32 +53,32 @@ export interface Review {
 
 type ReviewFacts = Omit<Review, 'verdict' | 'isClean' | 'mayApprove'>;
 
-export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review {
+export function decideReview(result: Pick<RunResult, 'context' | 'steps'>): Review {
   const { context, steps } = result;
   const records = recordsOf(result);
   const ran = new Set(steps.map((step) => step.step));
-  const absent = (standing: StepRecord['standing']): string[] =>
-    Object.keys(records).filter((step) => !ran.has(step) && records[step]?.standing === standing);
+  const absent = (standing: StepRecord['status']): string[] =>
+    Object.keys(records).filter((step) => !ran.has(step) && records[step]?.status === standing);
 
   const findings = reported(records, context.pr?.headSha);
   // A record that was only handed on still speaks for its lens, which did not read the change this time.
   const carriedOver = Object.entries(records)
-    .filter(([step, { basis }]) => basis === context.earlier?.[step]?.basis)
+    .filter(([step, { reviewCache }]) => reviewCache === context.previousRecords?.[step]?.reviewCache)
     .map(([step, record]) => ({ step, dropped: suppressedIn(record) }));
   const dropped = [...steps, ...carriedOver].flatMap(({ step, dropped = [] }) =>
     dropped.map((entry) => ({ ...entry, step })),
   );
   const coverage = mergeCoverage(steps.map((step) => step.coverage));
-  const spending = mergeSpending(steps);
+  const spending = mergeUsage(steps);
   const hasRead = (step: StepReport): boolean =>
     step.coverage ? step.coverage.reviewed.length + step.coverage.unchanged.length > 0 : false;
   const review: ReviewFacts = {
     findings,
-    fixed: fixedSince(reported(context.earlier ?? {}), steps, [
+    fixed: fixedSince(reported(context.previousRecords ?? {}), steps, [
       ...findings,
       ...dropped.filter(isSuppressed).map((d) => d.finding),
     ]),
-    objections: [
+    failedConditions: [
       ...steps.flatMap(failedConditionsOf),
       ...absent('conditionFailed').map((checkName) => ({
         checkName,
@@ -86,12 +86,12 @@ export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review 
         message: 'It failed when it last ran.',
       })),
     ],
-    troubles: [
+    stepErrors: [
       ...steps.flatMap(stepErrorsOf),
       ...missingShards(context),
       ...absent('incomplete').map((step) => ({ step, cause: 'It did not complete when it last ran.' })),
     ],
-    keyless: steps.flatMap(({ step, skip }) =>
+    skippedForKey: steps.flatMap(({ step, skip }) =>
       skip?.reason === 'no_credentials' ? [{ step, cause: skip.detail }] : [],
     ),
     coverage,
@@ -101,7 +101,8 @@ export function summarize(result: Pick<RunResult, 'context' | 'steps'>): Review 
     ...spending,
     wasRead: coverage
       ? steps.some(hasRead)
-      : spending.models.length > 0 || Object.values(records).some((r) => r.standing === 'done' && r.basis),
+      : spending.models.length > 0 ||
+        Object.values(records).some((r) => r.status === 'done' && r.reviewCache),
     records,
   };
   const verdict = verdictOf(review);
@@ -118,11 +119,13 @@ export const reviewsCode = ({ type, schema, coverage }: StepReport): boolean =>
 
 export function isIncomplete(review: ReviewFacts): boolean {
   const missedFiles = review.unlistedFiles + (review.coverage?.unreviewed.length ?? 0);
-  return review.troubles.length > 0 || missedFiles > 0 || (review.wasRead && review.keyless.length > 0);
+  return (
+    review.stepErrors.length > 0 || missedFiles > 0 || (review.wasRead && review.skippedForKey.length > 0)
+  );
 }
 
 function verdictOf(review: ReviewFacts): Verdict {
-  if ([...review.findings, ...review.objections].some(({ severity }) => isAtLeast(severity, 'error')))
+  if ([...review.findings, ...review.failedConditions].some(({ severity }) => isAtLeast(severity, 'error')))
     return 'changes-needed';
   if (isIncomplete(review)) return 'incomplete';
   return review.wasRead ? 'looks-good' : 'checks-only';

@@ -8,7 +8,7 @@ import { dirname, join } from 'node:path';
 import { exists } from '../../lib/os/files.js';
 import { sha256 } from '../../lib/util/hashes.js';
 import type { Env } from '../../lib/util/values.js';
-import type { WritableGit, Remote } from './remote.js';
+import type { Remote, WritableGit } from './remote.js';
 
 interface CheckoutRequest {
   folder: string;
@@ -93,7 +93,11 @@ const shortHash = (text: string): string => sha256(text).toString('hex').slice(0
  * Resolves to the path of the remote's bare clone, which all of a user's runs share, or to undefined if none can be
  * made. It needs no lock: objects are only added, each fetch writes to a ref of its own, and no fetch has a depth.
  */
-export async function openCache(git: WritableGit, remote: Remote, env: Env): Promise<string | undefined> {
+export async function openCloneCache(
+  git: WritableGit,
+  remote: Remote,
+  env: Env,
+): Promise<string | undefined> {
   const home = env.XDG_CACHE_HOME || (env.HOME && join(env.HOME, '.cache'));
   if (!home) return undefined;
   // Git does not ask the server for a commit that it has, so GitHub App installations must not share a cache.

@@ -2,7 +2,7 @@ import type { Tree } from '../../lib/domain/tree.js';
 import { groupBy } from '../../lib/util/values.js';
 
 /** Combines trees into one. Each of `subtrees` is the subfolder of its name, and `rest` has all other paths. */
-export function joinedTree(rest: Tree, subtrees: Map<string, Tree>): Tree {
+export function joinTrees(rest: Tree, subtrees: Map<string, Tree>): Tree {
   const prefixOf = (path: string): string => {
     const [name = ''] = path.split('/');
     return subtrees.has(name) ? `${name}/` : '';

@@ -1,6 +1,6 @@
 /** Turns a config's repository into a URL and a login, and runs git with that login. */
 import { resolve } from 'node:path';
-import { OVERRIDING_VARIABLE } from '../../lib/git/git.js';
+import { GIT_OVERRIDE_VARIABLE } from '../../lib/git/git.js';
 import { runProcess } from '../../lib/os/process.js';
 import type { Env } from '../../lib/util/values.js';
 
@@ -41,7 +41,10 @@ export function checkRef(ref: string): void {
   if (!SAFE_REF.test(ref)) throw new Error(`"${ref}" is not the name of a branch, tag or commit.`);
 }
 
-export function remoteOf(repository: string, { cwd, serverUrl, token, serverToken }: RemoteOptions): Remote {
+export function resolveRemote(
+  repository: string,
+  { cwd, serverUrl, token, serverToken }: RemoteOptions,
+): Remote {
   const server = new URL(serverUrl);
   const [, sshHost, sshPath] = SCP_FORM.exec(repository) ?? [];
   const label = withoutCredentials(repository);
@@ -95,10 +98,10 @@ const FIXED_ENV: Env = {
 
 const CREDENTIAL_HELPER = `!answer() { printf 'username=%s\\npassword=%s\\n' "$VISOR_GIT_USERNAME" "$VISOR_GIT_PASSWORD"; }; answer`;
 
-export function fetchingGit(baseEnv: Env, signal: AbortSignal, remote?: Remote): WritableGit {
+export function openWritableGit(baseEnv: Env, signal: AbortSignal, remote?: Remote): WritableGit {
   const settings = [...readEnvSettings(baseEnv), ...FIXED_SETTINGS, ...loginSettings(remote)];
   const env = {
-    ...Object.fromEntries(Object.entries(baseEnv).filter(([name]) => !OVERRIDING_VARIABLE.test(name))),
+    ...Object.fromEntries(Object.entries(baseEnv).filter(([name]) => !GIT_OVERRIDE_VARIABLE.test(name))),
     ...FIXED_ENV,
     ...Object.fromEntries(
       settings.flatMap(([key, value], index) => [

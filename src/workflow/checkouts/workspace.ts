@@ -1,7 +1,7 @@
 import { mkdir, realpath, rm, rmdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import type { Resources } from '../../lib/util/resources.js';
 import { exists } from '../../lib/os/files.js';
+import type { Resources } from '../../lib/util/resources.js';
 import { isCheckoutOf } from './checkout.js';
 
 /** The folder that holds a run's checkouts. It is created on first use. */
@@ -10,7 +10,7 @@ export interface Workspace {
   /** The files that steps work on: the project itself, or its copy under `root`. */
   project: string;
   /** Where Visor was started. */
-  origin: string;
+  startFolder: string;
   /** Whether `project` is a copy. */
   isIsolated: boolean;
   /** Whether models may read `project`. */
@@ -30,7 +30,7 @@ interface WorkspaceFolder {
 }
 
 /** Creates the folder, once for each run. When the run ends, only what the run created is removed. */
-export const workspaceFolder = (
+export const openWorkspaceFolder = (
   { root, isKept }: Workspace,
   resources: Resources,
 ): Promise<WorkspaceFolder> =>

@@ -3,13 +3,13 @@
  * `fail_if`, `failure_conditions`).
  */
 import type { Step } from '../../config/config.js';
-import { Breakdown } from '../../lib/domain/errors.js';
+import { InternalError } from '../../lib/domain/errors.js';
 import type { Issue } from '../../lib/domain/issue.js';
 import { GLOBAL_FAIL_IF, type Execution, type SkipReason } from '../../lib/domain/result.js';
 import { oneLine } from '../../lib/util/text.js';
 import { messageOf, toList } from '../../lib/util/values.js';
 import { BEFORE_EXECUTION, createFrame, withLocals } from './frames.js';
-import type { Frame } from './host.js';
+import type { StepFrame } from './host.js';
 import { findResult, type ScopeView } from './loops.js';
 import type { QueueEntry } from './queue.js';
 import { conditionIssue, failedExecution, skippedExecution } from './results.js';
@@ -28,7 +28,7 @@ function rewriteOutputAccess(source: string, output: unknown): string {
 /** Evaluates the expression of a config key. If it throws, logs a warning and returns undefined. */
 export async function evaluateKey(
   run: Run,
-  frame: Frame,
+  frame: StepFrame,
   key: string,
   source?: string | boolean,
 ): Promise<unknown> {
@@ -36,7 +36,7 @@ export async function evaluateKey(
   try {
     return await run.host.evaluate(rewriteOutputAccess(source, frame.locals.output), frame);
   } catch (error) {
-    if (error instanceof Breakdown) throw error;
+    if (error instanceof InternalError) throw error;
     if (!run.host.signal.aborted)
       run.host.log.warn(`${frame.step.id}: \`${key}\` threw: ${messageOf(error)}`);
     return undefined;
@@ -127,7 +127,7 @@ interface ConditionResults {
 
 const formatSource = (source: string | boolean | undefined): string => oneLine(String(source));
 
-export async function checkGuarantees(run: Run, frame: Frame): Promise<Issue[]> {
+export async function checkGuarantees(run: Run, frame: StepFrame): Promise<Issue[]> {
   const issues: Issue[] = [];
   for (const source of toList(frame.step.definition.guarantee)) {
     if (await evaluateKey(run, frame, 'guarantee', source)) continue;
@@ -138,7 +138,7 @@ export async function checkGuarantees(run: Run, frame: Frame): Promise<Issue[]> 
   return issues;
 }
 
-export async function checkFailureConditions(run: Run, frame: Frame): Promise<ConditionResults> {
+export async function checkFailureConditions(run: Run, frame: StepFrame): Promise<ConditionResults> {
   const { step } = frame;
   const { settings } = run.config;
   const conditions: ConditionResults = { issues: [], fails: false, halts: false };

@@ -6,15 +6,15 @@
 import { setMaxListeners } from 'node:events';
 import type { Config } from '../../config/config.js';
 import type { RunResult } from '../../lib/domain/result.js';
-import { lazyRecord } from '../../lib/util/lazy.js';
+import { lazyRecord } from '../../lib/util/lazy-record.js';
 import type { Dictionary } from '../../lib/util/values.js';
 import { outputVariables } from './frames.js';
 import type { EngineHost } from './host.js';
 import { findLoops, plainView, rootScope } from './loops.js';
+import type { RunPlan } from './plan.js';
 import { StepQueue } from './queue.js';
 import { buildStepReport, emitFinishedSteps } from './results.js';
 import { runOnFinish, runStep } from './run-step.js';
-import type { Plan } from './select.js';
 import { enqueue, stopRun, type Run } from './state.js';
 import { WorkerPool, type PoolWork } from './workers.js';
 
@@ -31,7 +31,7 @@ interface EngineResult extends Pick<RunResult, 'steps' | 'history' | 'stopped'> 
 /** Queues the planned steps, and runs steps until the queue is empty. */
 export async function runEngine(
   config: Config,
-  plan: Plan,
+  plan: RunPlan,
   host: EngineHost,
   { maxParallelism, failFast }: EngineOptions,
 ): Promise<EngineResult> {

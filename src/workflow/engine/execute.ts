@@ -1,15 +1,15 @@
 /** Executes a step and records its results. Hooks run afterwards, in run-step.ts. */
 import type { Step } from '../../config/config.js';
 import type { Issue } from '../../lib/domain/issue.js';
-import { mergeSpending } from '../../lib/domain/step-notes.js';
 import type { Execution, Fault, Skip, StepOutcome } from '../../lib/domain/result.js';
-import { within, type SpanEnding } from '../../lib/domain/trace.js';
+import { mergeUsage } from '../../lib/domain/step-notes.js';
+import { withSpan, type SpanResult } from '../../lib/domain/trace.js';
 import { isDictionary, messageOf, toList, type Dictionary } from '../../lib/util/values.js';
 import { checkFailureConditions, checkGuarantees, checkPreconditions } from './conditions.js';
 import { expandScopes, reserveItems, type StepTask } from './expand.js';
 import { BEFORE_EXECUTION, createFrame, outputLocals, withLocals } from './frames.js';
-import { attempt, runOnInit, whyFailed } from './helpers.js';
-import type { Frame } from './host.js';
+import { catchStepError, failureMessageOf, runOnInit } from './hook-items.js';
+import type { StepFrame } from './host.js';
 import { opensLoop, type Loop, type Scope } from './loops.js';
 import type { QueueEntry } from './queue.js';
 import {
@@ -113,7 +113,7 @@ function recordFinished(
   addToHistory(run, execution);
   const state = stepStateOf(run, step);
   state.runs[execution.status]++;
-  state.usageTotals = mergeSpending([state.usageTotals, execution]);
+  state.usageTotals = mergeUsage([state.usageTotals, execution]);
   batch.executed.push({ ...task, execution });
 }
 
@@ -129,7 +129,7 @@ const NO_LIST: Fault = {
   remedy: 'Make sure that its script or `transform_js` returns a value.',
 };
 
-type StepWork = (frame: Frame) => Promise<StepOutcome>;
+type StepWork = (frame: StepFrame) => Promise<StepOutcome>;
 
 /** One execution: the step type's work, then the checks of `schema`, `guarantee` and the failure conditions. */
 async function execute(run: Run, step: Step, task: TaskInput, work: StepWork): Promise<TaskResult> {
@@ -138,7 +138,7 @@ async function execute(run: Run, step: Step, task: TaskInput, work: StepWork): P
     'visor.check.type': step.type,
     'visor.foreach.index': task.view.scope.item?.index,
   });
-  const executed = await within(
+  const executed = await withSpan(
     span,
     () => executeAndCheck(run, step, task, (frame) => work({ ...frame, span })),
     executionSpanEnding,
@@ -147,19 +147,19 @@ async function execute(run: Run, step: Step, task: TaskInput, work: StepWork): P
   return executed;
 }
 
-const executionSpanEnding = ({ execution }: TaskResult): SpanEnding => ({
+const executionSpanEnding = ({ execution }: TaskResult): SpanResult => ({
   attributes: {
     'visor.check.status': execution.status,
     'visor.check.issues': execution.issues.length,
     'visor.check.replayed': execution.isReplayed,
   },
-  error: execution.status === 'failed' ? whyFailed(execution) : undefined,
+  error: execution.status === 'failed' ? failureMessageOf(execution) : undefined,
 });
 
 async function executeAndCheck(run: Run, step: Step, task: TaskInput, work: StepWork): Promise<TaskResult> {
   const started = performance.now();
   const frame = createFrame(run, step, task.entry, task.view, task.initResults);
-  const outcome = await attempt(() => work(frame));
+  const outcome = await catchStepError(() => work(frame));
   const { output: rawOutput, findings = [], issues: ownIssues = [], inner = [], ...rest } = outcome;
   const { fault: ownFault, failed, skipped: skip, validated, ...notes } = rest;
   if (skip) return { execution: { ...skippedExecution(step, skip), ...notes }, inner };
@@ -204,7 +204,7 @@ function finalOutput(step: Step, rawOutput: unknown, hasError: boolean, issues: 
   return isDictionary(rawOutput) && rawOutput.ts === undefined ? { ...rawOutput, ts: Date.now() } : rawOutput;
 }
 
-async function schemaIssues(run: Run, frame: Frame, output: unknown): Promise<Issue[]> {
+async function schemaIssues(run: Run, frame: StepFrame, output: unknown): Promise<Issue[]> {
   const reasons = await run.host
     .schemaViolations(frame, output)
     .catch((error: unknown) => [messageOf(error)]);

@@ -1,9 +1,9 @@
 /** Builds the variables that a step's templates and expressions see. */
 import type { Step } from '../../config/config.js';
 import type { Issue } from '../../lib/domain/issue.js';
-import { lazyRecord, withHidden } from '../../lib/util/lazy.js';
+import { lazyRecord, withNonEnumerable } from '../../lib/util/lazy-record.js';
 import { isDictionary, type Dictionary } from '../../lib/util/values.js';
-import type { Frame } from './host.js';
+import type { StepFrame } from './host.js';
 import { findResult, opensLoop, scopeChain, type ScopeView } from './loops.js';
 import type { QueueEntry } from './queue.js';
 import { refreshAggregates } from './results.js';
@@ -16,7 +16,7 @@ export function createFrame(
   entry: QueueEntry,
   view: ScopeView,
   extra: Dictionary = {},
-): Frame {
+): StepFrame {
   const { item } = view.scope;
   const path = (): unknown[] =>
     scopeChain(view.scope)
@@ -36,7 +36,7 @@ export function createFrame(
   return { step, event: entry.event, locals };
 }
 
-export const withLocals = (frame: Frame, locals: Dictionary): Frame => ({
+export const withLocals = (frame: StepFrame, locals: Dictionary): StepFrame => ({
   ...frame,
   locals: { ...frame.locals, ...locals },
 });
@@ -93,8 +93,9 @@ export function outputLocals(value: unknown, stepIssues: Issue[]): Dictionary {
     totalIssues: issues.length,
   };
   let output = value;
-  if (Array.isArray(value)) output = withHidden([...value], { items: value, forEachItems: value, issues });
-  else if (isDictionary(value) && own === undefined) output = withHidden({ ...value }, { issues });
+  if (Array.isArray(value))
+    output = withNonEnumerable([...value], { items: value, forEachItems: value, issues });
+  else if (isDictionary(value) && own === undefined) output = withNonEnumerable({ ...value }, { issues });
   return { output, issues, metadata, ...metadata };
 }
 

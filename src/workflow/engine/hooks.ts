@@ -1,13 +1,19 @@
 /** Carries out one `on_success`, `on_fail` or `on_finish` hook: its `run`, then its `retry`, then its `goto`. */
-import { ancestorsOf, descendantsOf, inDependencyOrder, reachable, type Step } from '../../config/config.js';
+import {
+  ancestorsOf,
+  descendantsOf,
+  reachableSteps,
+  sortByDependencies,
+  type Step,
+} from '../../config/config.js';
 import { toMilliseconds } from '../../config/durations.js';
 import type { Hook } from '../../config/step-keys.js';
 import type { EventName } from '../../lib/domain/context.js';
 import type { Fault } from '../../lib/domain/result.js';
 import { messageOf } from '../../lib/util/values.js';
 import { evaluateKey } from './conditions.js';
-import { hookItemName, hookItems, runHookItem, whyFailed } from './helpers.js';
-import type { Frame, HelperItem } from './host.js';
+import { failureMessageOf, hookItemName, hookItems, runHookItem } from './hook-items.js';
+import type { HookItem, StepFrame } from './host.js';
 import {
   findResult,
   itemScopes,
@@ -30,7 +36,7 @@ export interface HookContext {
   entry: QueueEntry;
   execution: ScopedResult;
   /** Called for each expression, because the `loop` variable changes while the hook runs. */
-  frame: () => Frame;
+  frame: () => StepFrame;
   /** Runs a step and its hooks at once, in the worker slot of the step that is routing. */
   runNow: (step: Step, entries: QueueEntry[]) => Promise<void>;
 }
@@ -103,14 +109,14 @@ function entriesFor(
   return scopes.map((scope) => ({ ...request, scope, routedBy: [step.id] }));
 }
 
-async function runItem(context: HookContext, item: HelperItem, queued: Set<Step>): Promise<void> {
+async function runItem(context: HookContext, item: HookItem, queued: Set<Step>): Promise<void> {
   const { run, entry } = context;
   countTowardsMaxLoops(context, `run "${hookItemName(item)}"`);
   if (item.step === undefined) {
     const execution = await runHookItem(run, item, context.frame());
     entry.scope.results.set(item.as ?? hookItemName(item), execution);
     if (execution.status === 'failed')
-      throw new Error(`"${hookItemName(item)}" failed: ${whyFailed(execution)}`);
+      throw new Error(`"${hookItemName(item)}" failed: ${failureMessageOf(execution)}`);
     context.execution.issues.push(...execution.issues.filter(({ kind }) => kind === 'finding'));
     return;
   }
@@ -219,10 +225,10 @@ function queueDescendants(run: Run, target: Step, { scope, event }: QueueEntry):
 function missingAncestors(run: Run, target: Step, scope: Scope, event: EventName | undefined): Step[] {
   const isPending = (step: Step): boolean =>
     (findResult(plainView(scope), step.id)?.status ?? 'skipped') === 'skipped';
-  const pending = [...reachable([target], (step) => step.parents.filter(isPending))].sort(
+  const pending = [...reachableSteps([target], (step) => step.parents.filter(isPending))].sort(
     (a, b) => a.index - b.index,
   );
-  return inDependencyOrder(pending).filter((step) => passesFilters(run, step, event));
+  return sortByDependencies(pending).filter((step) => passesFilters(run, step, event));
 }
 
 const passesFilters = ({ plan }: Run, step: Step, event: EventName | undefined): boolean =>

@@ -9,7 +9,7 @@ import type { Log } from '../../lib/util/log.js';
 import type { Dictionary } from '../../lib/util/values.js';
 
 /** What the host needs to know about one execution of a step. */
-export interface Frame {
+export interface StepFrame {
   step: Step;
   /** Set where `goto_event` replaced the run's own event. */
   event: EventName | undefined;
@@ -17,7 +17,7 @@ export interface Frame {
   locals: Dictionary;
   span?: Span;
   /** The key of this execution in the host's journal, if the host keeps a journal. */
-  trail?: string;
+  journalKey?: string;
 }
 
 export interface StepTraits {
@@ -27,7 +27,7 @@ export interface StepTraits {
   serial: boolean;
 }
 
-export type HelperItem = Exclude<RunItem, string>;
+export type HookItem = Exclude<RunItem, string>;
 
 /**
  * The engine's only way to the outside. A run that can pause stores the results of these calls in its journal
@@ -35,14 +35,14 @@ export type HelperItem = Exclude<RunItem, string>;
  */
 export interface EngineHost {
   traits(step: Step): StepTraits;
-  runStep(frame: Frame): Promise<StepOutcome>;
+  runStep(frame: StepFrame): Promise<StepOutcome>;
   /** Runs the tool or workflow that a hook names. */
-  runHelper(item: HelperItem, args: Dictionary, frame: Frame): Promise<StepOutcome>;
+  runToolOrWorkflow(item: HookItem, args: Dictionary, frame: StepFrame): Promise<StepOutcome>;
   /** The ways in which an output violates the step's `schema`. */
-  schemaViolations(frame: Frame, output: unknown): Promise<string[]>;
-  evaluate(source: string, frame: Frame): Promise<unknown>;
+  schemaViolations(frame: StepFrame, output: unknown): Promise<string[]>;
+  evaluate(source: string, frame: StepFrame): Promise<unknown>;
   /** Renders every string in `value` as Liquid. */
-  render(value: unknown, frame: Frame): Promise<unknown>;
+  render(value: unknown, frame: StepFrame): Promise<unknown>;
   emit(event: RunEvent): void;
   log: Log;
   clock: Clock;

@@ -2,9 +2,9 @@
  * forEach loops, and the scopes that hold the results of their items. A "mapped" step runs once per item. A
  * "reducer" runs once after all items, and sees a mapped step's "aggregate": the list of its outputs.
  */
-import { inDependencyOrder, type Config, type Step } from '../../config/config.js';
+import { sortByDependencies, type Config, type Step } from '../../config/config.js';
 import { keyPosition } from '../../config/positions.js';
-import { refusal } from '../../config/problems.js';
+import { configError } from '../../config/problems.js';
 import type { Execution } from '../../lib/domain/result.js';
 import { unique, type Dictionary } from '../../lib/util/values.js';
 import type { StepTraits } from './host.js';
@@ -43,7 +43,7 @@ const loopsAround = ({ outer }: Loop): Loop[] => (outer ? [outer, ...loopsAround
 /** Works out from the config which steps run once per item of which forEach step. */
 export function findLoops({ steps }: Config, traits: (step: Step) => StepTraits): Loops {
   const loops: Loops = { opened: new Map(), mappedOver: new Map() };
-  for (const step of inDependencyOrder(steps.values())) {
+  for (const step of sortByDependencies(steps.values())) {
     const { fanout, reduce } = step.definition;
     const reduces = fanout ? fanout === 'reduce' : (reduce ?? traits(step).reduces);
     const parentLoops = step.parents.flatMap(
@@ -68,7 +68,7 @@ export function findLoops({ steps }: Config, traits: (step: Step) => StepTraits)
 function nestedLoop(owner: Step, outer: Loop | undefined): Loop {
   const loop = { owner, outer, mappedSteps: 0 };
   if (loopsAround(loop).length < MAX_NESTING) return loop;
-  throw refusal(
+  throw configError(
     keyPosition(owner.definition, 'forEach'),
     `With "${owner.id}", forEach loops nest more than ${MAX_NESTING} deep.`,
     'End an outer loop first, with a step that has `fanout: reduce`.',

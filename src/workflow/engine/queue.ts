@@ -2,7 +2,7 @@
  * Decides which step may start next. A step is unfinished while it or any ancestor is queued or running, and may
  * start when no parent is unfinished. Dependents are notified only when that flag changes, so the work is linear.
  */
-import { reachable, type Config, type Step } from '../../config/config.js';
+import { reachableSteps, type Config, type Step } from '../../config/config.js';
 import type { EventName } from '../../lib/domain/context.js';
 import { unique, type Dictionary } from '../../lib/util/values.js';
 import { runsIn, scopeChain, type Loops, type Scope } from './loops.js';
@@ -50,7 +50,7 @@ export class StepQueue {
         step,
         finish: this.node(step, 'finish'),
         mapped: [
-          ...reachable([step], ({ children }) => children.filter((child) => runsIn(loops, child, loop))),
+          ...reachableSteps([step], ({ children }) => children.filter((child) => runsIn(loops, child, loop))),
         ],
       }));
     for (const { step, finish, mapped } of endings) {

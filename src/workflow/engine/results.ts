@@ -1,9 +1,9 @@
 /** Records results where later steps find them, and builds step reports and the engine's own issues. */
 import type { Step } from '../../config/config.js';
 import type { Finding, Issue, IssueKind, Severity } from '../../lib/domain/issue.js';
-import { mergeNotes } from '../../lib/domain/step-notes.js';
 import type { Execution, Fault, Skip, StepReport } from '../../lib/domain/result.js';
-import { withHidden } from '../../lib/util/lazy.js';
+import { mergeNotes } from '../../lib/domain/step-notes.js';
+import { withNonEnumerable } from '../../lib/util/lazy-record.js';
 import { groupBy, unique } from '../../lib/util/values.js';
 import {
   enclosingItem,
@@ -74,7 +74,7 @@ function aggregateOf(step: Step, loop: Loop, items: (Execution | undefined)[]): 
     step: step.id,
     status: representative?.status ?? 'skipped',
     skip: representative?.skip,
-    output: withHidden(output, { forEachItems: output, issues }),
+    output: withNonEnumerable(output, { forEachItems: output, issues }),
     issues,
     durationMs: 0,
     aggregateOf: loop,

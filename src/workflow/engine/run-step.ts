@@ -7,7 +7,7 @@ import { runBatch, type Batch, type TaskInput } from './execute.js';
 import { taskFor, type StepTask } from './expand.js';
 import { createFrame, outputLocals, withLocals } from './frames.js';
 import { runHook, type HookContext, type HookResult } from './hooks.js';
-import type { Frame } from './host.js';
+import type { StepFrame } from './host.js';
 import { itemScopes } from './loops.js';
 import type { QueueEntry } from './queue.js';
 import { emitFinishedSteps } from './results.js';
@@ -136,7 +136,7 @@ async function runHookIfSet(
       is_parent: true,
     },
   });
-  const frame = (): Frame => withLocals(base, { loop: entry.scope.used.loops });
+  const frame = (): StepFrame => withLocals(base, { loop: entry.scope.used.loops });
   return runHook({ run, step, hook, entry, execution, frame, runNow: runTarget });
 }
 

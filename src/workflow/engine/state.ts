@@ -1,10 +1,10 @@
 import type { Config, Step } from '../../config/config.js';
-import { mergeSpending } from '../../lib/domain/step-notes.js';
 import type { Execution, RunResult, StepNotes, StepReport } from '../../lib/domain/result.js';
+import { mergeUsage } from '../../lib/domain/step-notes.js';
 import type { EngineHost } from './host.js';
 import type { Loop, Loops, Scope } from './loops.js';
+import type { RunPlan } from './plan.js';
 import type { QueueEntry, StepQueue } from './queue.js';
-import type { Plan } from './select.js';
 import type { WorkerPool } from './workers.js';
 
 /** The results of one step so far. */
@@ -21,7 +21,7 @@ interface StepState {
 /** The state of one config's run. Every function of the engine gets it as `run`. */
 export interface Run {
   config: Config;
-  plan: Plan;
+  plan: RunPlan;
   loops: Loops;
   host: EngineHost;
   failFast: boolean;
@@ -49,7 +49,7 @@ export function stepStateOf(run: Run, step: Step): StepState {
     state = {
       latest: new Map(),
       runs: { success: 0, failed: 0 },
-      usageTotals: mergeSpending([]),
+      usageTotals: mergeUsage([]),
       durationMs: 0,
     };
     run.stepStates.set(step, state);

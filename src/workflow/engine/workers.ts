@@ -39,10 +39,13 @@ export class WorkerPool {
   /** Work that takes no slot, such as waiting for a retry. */
   runInBackground(work: PoolWork): void {
     this.#pending++;
-    work().then(() => {
-      this.#pending--;
-      this.wake();
-    }, this.#drained?.reject);
+    work().then(
+      () => {
+        this.#pending--;
+        this.wake();
+      },
+      (error: unknown) => this.#drained?.reject(error),
+    );
   }
 
   /** Runs `each` on the items, started in order, at most `limit` at once. The caller must hold a slot. */

@@ -2,12 +2,12 @@
 
 export type MemoryEntries = Map<string, unknown>;
 /** The entries of each namespace. They are Maps, so that `__proto__` is a key like any other. */
-export type Contents = Map<string, MemoryEntries>;
+export type MemoryContents = Map<string, MemoryEntries>;
 
 export interface MemoryFormat {
   /** Throws `DamagedFileError` for text that it cannot read in full. */
-  parse(text: string): Contents;
-  write(contents: Contents): string;
+  parse(text: string): MemoryContents;
+  write(contents: MemoryContents): string;
 }
 
 /** A memory file cannot be parsed. The message is the cause, without a full stop. Lines count from 1. */
@@ -22,7 +22,7 @@ export class DamagedFileError extends Error {
 }
 
 /** Adds the namespace if it is missing. */
-export function ensureNamespace(contents: Contents, namespace: string): MemoryEntries {
+export function ensureNamespace(contents: MemoryContents, namespace: string): MemoryEntries {
   const entries = contents.get(namespace) ?? new Map();
   contents.set(namespace, entries);
   return entries;

@@ -3,7 +3,7 @@ import { CsvError, parse } from 'csv-parse/sync';
 import { stringify } from 'csv-stringify/sync';
 import { truncate } from '../../lib/util/text.js';
 import { groupBy, parseJson } from '../../lib/util/values.js';
-import { DamagedFileError, ensureNamespace, type Contents, type MemoryFormat } from './contents.js';
+import { DamagedFileError, ensureNamespace, type MemoryContents, type MemoryFormat } from './contents.js';
 
 const COLUMNS = ['namespace', 'key', 'value', 'type'];
 const SEPARATOR_LINE = /^"?sep=(.)"?[,;\t]*(?=[\r\n]|$)/i;
@@ -28,7 +28,7 @@ export const csvFormat: MemoryFormat = {
   parse(text) {
     const { delimiter, rows } = readRows(text);
     const [header, ...body] = rows;
-    const contents: Contents = new Map();
+    const contents: MemoryContents = new Map();
     if (!header) return contents;
     const columnIndexes = findColumns(header);
     const items = body.map((row) => readEntry(row, columnIndexes, delimiter));

@@ -2,19 +2,19 @@
 import { isUtf8 } from 'node:buffer';
 import { readFile, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
+import { errorCode, ignoreErrorCodes } from '../../lib/os/files.js';
+import { rewriteFile } from '../../lib/os/rewrite-file.js';
 import { decodeText } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
-import { errorCode, unless } from '../../lib/os/files.js';
-import { DamagedFileError, lineAt, type Contents, type MemoryFormat } from './contents.js';
-import { rewriteFile } from '../../lib/os/rewrite.js';
+import { DamagedFileError, lineAt, type MemoryContents, type MemoryFormat } from './contents.js';
 
 /** Each change reads and writes the whole file. */
 const MAX_BYTES = 32 * 2 ** 20;
 
 export interface MemoryFile {
-  read(): Promise<Contents>;
+  read(): Promise<MemoryContents>;
   /** Applies `change` to the file's current contents. `change` runs again if another process wrote meanwhile. */
-  update<T>(change: (contents: Contents) => T): Promise<{ contents: Contents; result: T }>;
+  update<T>(change: (contents: MemoryContents) => T): Promise<{ contents: MemoryContents; result: T }>;
 }
 
 export async function openMemoryFile(
@@ -36,10 +36,10 @@ export async function openMemoryFile(
     );
   }
 
-  async function read(): Promise<Contents> {
-    const stats = await stat(path).catch(unless('ENOENT'));
+  async function read(): Promise<MemoryContents> {
+    const stats = await stat(path).catch(ignoreErrorCodes('ENOENT'));
     checkSize(stats?.size ?? 0, 'is');
-    const bytes = await readFile(path).catch(unless('ENOENT'));
+    const bytes = await readFile(path).catch(ignoreErrorCodes('ENOENT'));
     const text = bytes ? decodeStrictly(bytes) : '';
     return text.trim() ? format.parse(text) : new Map();
   }

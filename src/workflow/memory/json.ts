@@ -1,6 +1,6 @@
 /** The JSON format of a memory file: `{ namespace: { key: value } }`. */
 import { isDictionary, messageOf, parseJson } from '../../lib/util/values.js';
-import { DamagedFileError, lineAt, type Contents, type MemoryFormat } from './contents.js';
+import { DamagedFileError, lineAt, type MemoryContents, type MemoryFormat } from './contents.js';
 
 const LAYOUT_REMEDY = 'Lay it out as {"default": {"key": "value"}}';
 
@@ -10,7 +10,7 @@ export const jsonFormat: MemoryFormat = {
     if (root === undefined) throw locateSyntaxError(text);
     if (!isDictionary(root))
       throw new DamagedFileError(1, 'it is not an object of namespaces', LAYOUT_REMEDY);
-    const contents: Contents = new Map();
+    const contents: MemoryContents = new Map();
     for (const [namespace, entries] of Object.entries(root)) {
       if (!isDictionary(entries)) {
         const line = lineAt(text, text.indexOf(JSON.stringify(namespace)));

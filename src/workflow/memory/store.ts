@@ -1,8 +1,8 @@
 /** The key-value store behind `memory` in steps, scripts and templates. It can be saved to a file. */
 import type { Memory } from '../../lib/domain/memory.js';
-import { Slots } from '../../lib/util/semaphore.js';
+import { Semaphore } from '../../lib/util/semaphore.js';
 import { truncate } from '../../lib/util/text.js';
-import { ensureNamespace, type Contents, type MemoryEntries } from './contents.js';
+import { ensureNamespace, type MemoryContents, type MemoryEntries } from './contents.js';
 import type { MemoryFile } from './file.js';
 
 export interface MemorySettings {
@@ -27,19 +27,19 @@ interface ChangeTarget {
 export async function openMemory(
   settings: MemorySettings,
   cwd: string,
-  initial: Contents = new Map(),
+  initial: MemoryContents = new Map(),
 ): Promise<Memory> {
   const { auto_load: autoLoad = true, auto_save: autoSave = true } = settings;
   const file = settings.storage === 'file' ? await openFile(settings, cwd) : undefined;
-  const writeLock = new Slots(1);
-  let contents: Contents = file && autoLoad ? await file.read() : initial;
+  const writeLock = new Semaphore(1);
+  let contents: MemoryContents = file && autoLoad ? await file.read() : initial;
 
   const resolveNamespace = (namespace?: string): string => namespace || settings.namespace || 'default';
   const entriesIn = (namespace?: string): MemoryEntries =>
     contents.get(resolveNamespace(namespace)) ?? new Map();
 
   async function change<T>(target: ChangeTarget, apply: (entries: MemoryEntries) => T): Promise<T> {
-    const applyTo = (all: Contents): T => apply(ensureNamespace(all, target.namespace));
+    const applyTo = (all: MemoryContents): T => apply(ensureNamespace(all, target.namespace));
     if (!file || !autoSave) return applyTo(contents);
     return writeLock.use(async () => {
       if (autoLoad) {
@@ -109,7 +109,7 @@ const formatValue = (value: unknown): string =>
   typeof value === 'number' ? String(value) : truncate(JSON.stringify(value), 60);
 
 /** A run that did not load the file saves what it changed, and leaves the file's other keys alone. */
-function copyChange({ namespace, key }: ChangeTarget, from: Contents, to: Contents): void {
+function copyChange({ namespace, key }: ChangeTarget, from: MemoryContents, to: MemoryContents): void {
   const source = ensureNamespace(from, namespace);
   const entries = ensureNamespace(to, namespace);
   if (key === undefined) entries.clear();

@@ -1,6 +1,6 @@
 /** Builds the `StepCall` for each execution of a step: its keys, its environment and its template variables. */
 import { resolve } from 'node:path';
-import { loadGrammar } from '../../config/compiled-schema.js';
+import { loadCompiledSchema } from '../../config/compiled-schema.js';
 import type { Step } from '../../config/config.js';
 import { toMilliseconds } from '../../config/durations.js';
 import { expandActionsStyle } from '../../config/lang/expand.js';
@@ -9,20 +9,20 @@ import { valuePosition } from '../../config/positions.js';
 import type { Context, EventName } from '../../lib/domain/context.js';
 import { lineAndColumn, lineWithin, type Position } from '../../lib/domain/problem.js';
 import { templateEnv } from '../../lib/os/secrets.js';
-import { lazyRecord } from '../../lib/util/lazy.js';
+import { lazyRecord } from '../../lib/util/lazy-record.js';
 import { mapStrings, once, type Env } from '../../lib/util/values.js';
-import type { Frame } from '../engine/host.js';
-import type { WorkflowInvocation } from './invocation.js';
-import { contextVariables, scriptGlobals } from './variables.js';
+import type { StepFrame } from '../engine/host.js';
 import type { StepCall } from '../steps/call.js';
 import { expandEnv } from '../steps/templates.js';
+import type { WorkflowInvocation } from './invocation.js';
+import { contextVariables, scriptGlobals } from './variables.js';
 
 function memoize<K, V>(compute: (key: K) => V): (key: K) => V {
   const cache = new Map<K, V>();
   return (key) => cache.get(key) ?? (cache.set(key, compute(key)).get(key) as V);
 }
 
-export function createCallFactory(invocation: WorkflowInvocation): (frame: Frame) => StepCall {
+export function createCallFactory(invocation: WorkflowInvocation): (frame: StepFrame) => StepCall {
   const { config, services, runState, memory, inputs } = invocation;
   const functions = scriptGlobals(memory, services.log);
   const checksMeta = lazyRecord(
@@ -55,7 +55,7 @@ export function createCallFactory(invocation: WorkflowInvocation): (frame: Frame
     };
   });
 
-  return ({ step, event, locals, span = invocation.span, trail: journalKey = invocation.journalKey }) => {
+  return ({ step, event, locals, span = invocation.span, journalKey = invocation.journalKey }) => {
     const { context, variables } = forEvent(event);
     const { env, keys } = forStep(step);
     const group = step.definition.group ?? step.id;
@@ -115,7 +115,7 @@ export function createCallFactory(invocation: WorkflowInvocation): (frame: Frame
       runWorkflow: (workflow, workflowInputs, { name, aiTimeoutMs = invocation.timeouts.ai, signal }) =>
         invocation.runNested({
           config: workflow,
-          context: { ...context, earlier: undefined },
+          context: { ...context, previousRecords: undefined },
           events: event ? [event] : invocation.events,
           callerEnv: env.declared,
           services: signal ? { ...services, signal: AbortSignal.any([services.signal, signal]) } : services,
@@ -134,7 +134,7 @@ function resolveTimeout(
   { type }: Step,
   configured: number | string | undefined,
 ): number | undefined {
-  const key = loadGrammar().types[type]?.keys.properties?.timeout;
+  const key = loadCompiledSchema().types[type]?.keys.properties?.timeout;
   const inherited = (type === 'ai' || type === 'claude-code' ? timeouts.ai : undefined) ?? timeouts.any;
   const typeDefault = toMilliseconds(key?.default as number | undefined, key);
   return toMilliseconds(configured, key) ?? (typeDefault && (inherited ?? typeDefault));

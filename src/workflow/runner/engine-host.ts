@@ -1,23 +1,23 @@
 /** Implements the engine's `EngineHost` with the real step types. */
-import { traced } from '../../ai/tools/tool.js';
+import { withTracing } from '../../ai/tools/tool.js';
 import { schemaOf } from '../../config/config.js';
 import { expandActionsStyle } from '../../config/lang/expand.js';
 import { renderValue } from '../../config/lang/templates.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { schemaViolations } from '../../lib/os/json-schema.js';
 import { isDictionary, mapStrings, type Dictionary } from '../../lib/util/values.js';
-import { settleFindings } from '../../review/findings/settle.js';
-import type { EngineHost, Frame, HelperItem } from '../engine/host.js';
-import type { StepMocks, WorkflowInvocation } from './invocation.js';
+import { finalizeFindings } from '../../review/findings/finalize.js';
+import type { EngineHost, HookItem, StepFrame } from '../engine/host.js';
 import { createStepFiles, createToolContext, createWorkflowCaller, type StepCall } from '../steps/call.js';
 import { renderContent } from '../steps/content.js';
 import { StepFault } from '../steps/faults.js';
 import { STEP_TYPES, stepTraits, type StepModule } from '../steps/registry.js';
 import { resolveSchema } from '../steps/schemas.js';
+import type { StepMocks, WorkflowInvocation } from './invocation.js';
 
 export function createEngineHost(
   { services, emit, span, mocks }: WorkflowInvocation,
-  callFor: (frame: Frame) => StepCall,
+  callFor: (frame: StepFrame) => StepCall,
 ): EngineHost {
   return {
     traits(step) {
@@ -26,7 +26,7 @@ export function createEngineHost(
       return mocks?.mockStep && step.type === 'workflow' ? { ...traits, serial: true } : traits;
     },
     runStep: (frame) => runStep(callFor(frame), mocks),
-    runHelper: (item, args, frame) => runHookItem(item, args, callFor(frame), mocks),
+    runToolOrWorkflow: (item, args, frame) => runHookItem(item, args, callFor(frame), mocks),
     async schemaViolations(frame, output) {
       if (!schemaOf(frame.step.definition)) return [];
       const call = callFor(frame);
@@ -59,9 +59,9 @@ async function runStep(call: StepCall, mocks: StepMocks | undefined): Promise<St
   }
   if (outcome.findings) outcome = await finalizeOutcome(call, outcome);
   if (outcome.fault || outcome.failed || outcome.skipped) return outcome;
-  const { postscript = [], ...rest } = outcome;
+  const { appendix = [], ...rest } = outcome;
   const content = await renderContent(call, createStepFiles(call), outcome, call.services.log);
-  return { ...rest, content: [...content, ...postscript] };
+  return { ...rest, content: [...content, ...appendix] };
 }
 
 async function runStepType(call: StepCall): Promise<StepOutcome> {
@@ -76,7 +76,7 @@ async function finalizeOutcome(
 ): Promise<StepOutcome> {
   const { output, findings: reported = [] } = outcome;
   await Promise.allSettled(runState.pendingScans);
-  const { findings, dropped } = await settleFindings(reported, runState.change, {
+  const { findings, dropped } = await finalizeFindings(reported, runState.change, {
     fromModel: STEP_TYPES[step.type]?.asksModel ?? false,
     suppression: config.settings.output?.suppressionEnabled !== false,
     mask: services.secrets.mask,
@@ -93,7 +93,7 @@ async function finalizeOutcome(
 }
 
 async function runHookItem(
-  item: HelperItem,
+  item: HookItem,
   args: Dictionary,
   call: StepCall,
   mocks: StepMocks | undefined,
@@ -101,7 +101,7 @@ async function runHookItem(
   const mocked = mocks?.mockHookItem?.(item, call);
   if (mocked) return mocked;
   if (item.workflow !== undefined) {
-    const { callWorkflow, findWorkflow } = await import('../steps/workflows.js');
+    const { callWorkflow, findWorkflow } = await import('../steps/call-workflow.js');
     const request = {
       inputs: args,
       overrides: item.overrides,
@@ -113,5 +113,5 @@ async function runHookItem(
   }
   const { resolveTool } = await import('../steps/tools/resolve.js');
   const tool = await resolveTool(createToolContext(call), item.tool ?? '');
-  return { output: await traced(tool, call.span).call(args, call.services.signal) };
+  return { output: await withTracing(tool, call.span).call(args, call.services.signal) };
 }

@@ -1,9 +1,9 @@
 /** Wraps a run with its trace, its run record and the store. Each is loaded only if the run needs it. */
 import type { Config } from '../../config/config.js';
 import { threadNumber, type Context } from '../../lib/domain/context.js';
-import { mergeSpending } from '../../lib/domain/step-notes.js';
 import { hasFailed, type RunEvent, type RunResult } from '../../lib/domain/result.js';
-import { within, type Span, type SpanEnding } from '../../lib/domain/trace.js';
+import { mergeUsage } from '../../lib/domain/step-notes.js';
+import { withSpan, type Span, type SpanResult } from '../../lib/domain/trace.js';
 import { version } from '../../lib/os/assets.js';
 import { messageOf } from '../../lib/util/values.js';
 import type { Services } from '../services.js';
@@ -43,7 +43,7 @@ export async function withInstrumentation(
 
   const onEvent = (event: RunEvent): void => recorder?.onEvent(event);
   try {
-    const result = await within(
+    const result = await withSpan(
       trace?.span,
       () => work({ span: trace?.span, store, onEvent }),
       describeRunEnd,
@@ -76,8 +76,8 @@ async function startRunTrace(
   return startTrace('visor.run', attributes, options);
 }
 
-function describeRunEnd(result: RunResult): SpanEnding {
-  const { usage } = mergeSpending(result.steps);
+function describeRunEnd(result: RunResult): SpanResult {
+  const { usage } = mergeUsage(result.steps);
   return {
     attributes: {
       'visor.run.stopped': result.stopped,

@@ -5,10 +5,10 @@ import type { Memory } from '../../lib/domain/memory.js';
 import type { RunEvent, RunResult, StepOutcome } from '../../lib/domain/result.js';
 import type { Span } from '../../lib/domain/trace.js';
 import type { Dictionary, Env } from '../../lib/util/values.js';
-import type { Selection } from '../engine/select.js';
-import type { Journal } from './journal.js';
+import type { StepSelection } from '../engine/plan.js';
 import type { Services } from '../services.js';
 import type { RunState, StepCall } from '../steps/call.js';
+import type { Journal } from './journal.js';
 
 /** Lets tests replace steps. Each function returns undefined to let the real thing run. */
 export interface StepMocks {
@@ -22,7 +22,7 @@ export interface InvocationRequest {
   config: Config;
   context: Context;
   /** The events that each step's `on` is matched against. */
-  events: Selection['events'];
+  events: StepSelection['events'];
   /** The environment variables that the calling step and its config declare. */
   callerEnv: Env;
   services: Services;

@@ -6,9 +6,9 @@
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { hashOf } from '../../lib/util/hashes.js';
 import { isDictionary, messageOf, valueAt, type Dictionary } from '../../lib/util/values.js';
-import { attempt } from '../engine/helpers.js';
-import type { EngineHost, Frame } from '../engine/host.js';
-import type { Contents } from '../memory/contents.js';
+import { catchStepError } from '../engine/hook-items.js';
+import type { EngineHost, StepFrame } from '../engine/host.js';
+import type { MemoryContents } from '../memory/contents.js';
 import type { AiSession } from '../steps/call.js';
 
 type JournalEntry = { value?: unknown } | { error: string };
@@ -26,7 +26,7 @@ export interface Journal {
   sessions: Map<string, AiSession>;
   /** The key of a nested workflow. It depends on the inputs, since a model may make other tool calls on resume. */
   nestedKey(callerKey: string, inputs: Dictionary): string;
-  memoryAt(key: string): Contents;
+  memoryAt(key: string): MemoryContents;
   /** Returns a host that replays recorded results and records new ones. */
   wrapHost(host: EngineHost, key: string): EngineHost;
   /** Running steps finish, and no other step starts. */
@@ -45,7 +45,7 @@ const mapValues = <A, B>(entries: Iterable<[string, A]>, change: (value: A) => B
 
 export function openJournal(saved?: SavedJournal): Journal {
   const entries = { ...saved?.entries };
-  const memories = new Map<string, Contents>(
+  const memories = new Map<string, MemoryContents>(
     mapValues(
       Object.entries(saved?.memories ?? {}),
       (namespaces) => new Map(mapValues(Object.entries(namespaces), (keys) => new Map(Object.entries(keys)))),
@@ -59,9 +59,9 @@ export function openJournal(saved?: SavedJournal): Journal {
   function wrapHost(host: EngineHost, invocationKey: string): EngineHost {
     /** Returns the recorded result of a host call, or makes the call and records the result. */
     async function replay<T>(
-      frame: Frame,
+      frame: StepFrame,
       request: unknown,
-      execute: (frame: Frame) => Promise<T>,
+      execute: (frame: StepFrame) => Promise<T>,
       {
         whilePaused,
         toRecord = (value) => value,
@@ -75,7 +75,7 @@ export function openJournal(saved?: SavedJournal): Journal {
       if (recorded) return structuredClone(recorded.value) as T;
       if (pausing.signal.aborted) return whilePaused;
 
-      const [settled] = await Promise.allSettled([execute({ ...frame, trail: key })]);
+      const [settled] = await Promise.allSettled([execute({ ...frame, journalKey: key })]);
       if (interruptedKeys.some((interrupted) => interrupted.startsWith(key))) return whilePaused;
       if (settled.status === 'rejected') {
         entries[key] = { error: messageOf(settled.reason) };
@@ -87,7 +87,9 @@ export function openJournal(saved?: SavedJournal): Journal {
       return settled.value;
     }
 
-    const stepOptions = ({ step }: Frame): { whilePaused: StepOutcome; toRecord: typeof toReplayable } => ({
+    const stepOptions = ({
+      step,
+    }: StepFrame): { whilePaused: StepOutcome; toRecord: typeof toReplayable } => ({
       whilePaused: PAUSED_OUTCOME,
       // A checkout's folder is deleted at the end of the run, so the step must run again on resume.
       toRecord: step.type === 'git-checkout' ? () => undefined : toReplayable,
@@ -96,12 +98,12 @@ export function openJournal(saved?: SavedJournal): Journal {
       ...host,
       pause: pausing.signal,
       runStep: (frame) =>
-        replay(frame, 'step', (next) => attempt(() => host.runStep(next)), stepOptions(frame)),
-      runHelper: (item, args, frame) =>
+        replay(frame, 'step', (next) => catchStepError(() => host.runStep(next)), stepOptions(frame)),
+      runToolOrWorkflow: (item, args, frame) =>
         replay(
           frame,
           [item.tool, item.workflow],
-          (next) => host.runHelper(item, args, next),
+          (next) => host.runToolOrWorkflow(item, args, next),
           stepOptions(frame),
         ),
       evaluate: (source, frame) =>
@@ -117,7 +119,7 @@ export function openJournal(saved?: SavedJournal): Journal {
     sessions,
     wrapHost,
     nestedKey: (callerKey, inputs) => callerKey + hashOf(inputs),
-    memoryAt: (key) => memories.get(key) ?? (memories.set(key, new Map()).get(key) as Contents),
+    memoryAt: (key) => memories.get(key) ?? (memories.set(key, new Map()).get(key) as MemoryContents),
     pause: () => pausing.abort(),
     markInterrupted: (key) => void interruptedKeys.push(key),
     save: () => ({

@@ -6,9 +6,9 @@ import type { RunOrigin, RunRecord, TimelineEntry } from '../../lib/domain/run-r
 import { addUsage, NO_USAGE, totalTokens } from '../../lib/domain/usage.js';
 import { truncate } from '../../lib/util/text.js';
 import { mapStrings, messageOf } from '../../lib/util/values.js';
-import { reviewsCode, summarize } from '../../review/verdict/verdict.js';
 import { answerOf } from '../../review/report/chat.js';
 import { maskResult } from '../../review/report/masking.js';
+import { decideReview, reviewsCode } from '../../review/verdict/verdict.js';
 import type { Services } from '../services.js';
 import { newId, type Store } from '../store/store.js';
 
@@ -22,7 +22,7 @@ interface Recorder {
   evaluate(): Promise<void>;
 }
 
-export const blankRecord = ({ id, ...origin }: RunOrigin, mask: (text: string) => string): RunRecord => ({
+export const newRunRecord = ({ id, ...origin }: RunOrigin, mask: (text: string) => string): RunRecord => ({
   id,
   ...mapStrings(origin, (text) => truncate(mask(text), LIMITS.messageChars)),
   state: 'working',
@@ -43,13 +43,13 @@ export async function startRecord(
   const { log, secrets } = services;
   const maskAndTruncate = (text: string, max = LIMITS.messageChars): string =>
     truncate(secrets.mask(text), max);
-  const record = blankRecord(services.origin ?? originOf(context), secrets.mask);
+  const record = newRunRecord(services.origin ?? originOf(context), secrets.mask);
   let hasWarned = false;
 
   async function save(changes: Partial<RunRecord>, { isPatch = false } = {}): Promise<void> {
     Object.assign(record, changes);
     try {
-      const runs = (await store()).shelf<RunRecord>('runs');
+      const runs = (await store()).collection<RunRecord>('runs');
       if (isPatch) await runs.change(record.id, (stored = record) => ({ ...stored, ...changes }));
       else await runs.put(record.id, record);
     } catch (error) {
@@ -62,16 +62,16 @@ export async function startRecord(
 
   function end(unmasked: RunResult): Promise<void> {
     const result = maskResult(unmasked, secrets.mask);
-    const { verdict, findings, troubles, objections } = summarize(result);
+    const { verdict, findings, stepErrors, failedConditions } = decideReview(result);
     const failed = result.steps.filter((step) => step.status === 'failed' && !step.continueOnFailure);
     const causes = [
-      ...troubles,
-      ...objections.map(({ checkName: step, message: cause }) => ({ step, cause })),
+      ...stepErrors,
+      ...failedConditions.map(({ checkName: step, message: cause }) => ({ step, cause })),
     ];
     const { stopped } = result;
     const isReview = result.steps.some(reviewsCode);
     // A review whose conditions fail has still completed. Its verdict shows the failure.
-    const isFailed = (isReview ? troubles : failed).length > 0 || stopped !== undefined;
+    const isFailed = (isReview ? stepErrors : failed).length > 0 || stopped !== undefined;
     return finish({
       state: stopped === 'paused' || stopped === 'cancelled' ? stopped : isFailed ? 'failed' : 'completed',
       verdict: isReview ? verdict : undefined,

@@ -9,8 +9,11 @@ import { Resources } from '../../lib/util/resources.js';
 import { messageOf, once, type Dictionary } from '../../lib/util/values.js';
 import { openChange } from '../../review/input/change.js';
 import { runEngine } from '../engine/engine.js';
-import { planRun, type Plan, type Selection, type TagFilter } from '../engine/select.js';
+import { planRun, type RunPlan, type StepSelection, type TagFilter } from '../engine/plan.js';
 import { openMemory } from '../memory/store.js';
+import type { Services } from '../services.js';
+import type { RunState } from '../steps/call.js';
+import { expandEnv } from '../steps/templates.js';
 import { createCallFactory } from './call-factory.js';
 import { createEngineHost } from './engine-host.js';
 import { withInstrumentation } from './instrumentation.js';
@@ -18,13 +21,10 @@ import type { InvocationRequest, StepMocks, WorkflowInvocation } from './invocat
 import type { Journal } from './journal.js';
 import { evaluateWorkflowOutputs } from './workflow-outputs.js';
 import { enterWorkspace } from './workspace.js';
-import type { Services } from '../services.js';
-import { expandEnv } from '../steps/templates.js';
-import type { RunState } from '../steps/call.js';
 
 const DEFAULTS = { parallelism: 3, workflowDepth: 3, maxTokens: 3_000_000 };
 
-export interface RunOptions extends Partial<Pick<Selection, 'events' | 'requested' | 'exempt'>> {
+export interface RunOptions extends Partial<Pick<StepSelection, 'events' | 'requested' | 'exempt'>> {
   /** Replaces the config's `tag_filter`. */
   tags?: TagFilter;
   /** Replaces top-level keys of the config. */
@@ -40,7 +40,7 @@ export interface RunOptions extends Partial<Pick<Selection, 'events' | 'requeste
   onEvent?(event: RunEvent): void;
 }
 
-export function plan(config: Config, context: Context, options: RunOptions): Plan {
+export function plan(config: Config, context: Context, options: RunOptions): RunPlan {
   const { events = [context.event], requested, exempt, tags = config.settings.tag_filter } = options;
   return planRun(config, { events, requested, exempt, tags, changedPaths: changedPaths(context) });
 }
@@ -113,7 +113,11 @@ function createRunState(
     change: openChange(changedFiles(context), head),
     reviewInput: lazyReviewInput(settings, context, services),
     models: once(async () =>
-      (await import('../../ai/client/models.js')).createModels(limits, { log, clock, mask: secrets.mask }),
+      (await import('../../ai/client/models.js')).createModelClient(limits, {
+        log,
+        clock,
+        mask: secrets.mask,
+      }),
     ),
     sessions: options.journal?.sessions ?? new Map(),
     pendingScans: [],
@@ -126,13 +130,13 @@ const lazyReviewInput = (
   { base, log }: Services,
 ): RunState['reviewInput'] =>
   once(async () => {
-    const { gatherMaterial } = await import('../../review/input/review-input.js');
-    return gatherMaterial(changedFiles(context), base, review, log);
+    const { gatherReviewInput } = await import('../../review/input/review-input.js');
+    return gatherReviewInput(changedFiles(context), base, review, log);
   });
 
 async function runInvocation(
   start: Omit<WorkflowInvocation, 'memory' | 'runNested'>,
-  planned: Plan,
+  planned: RunPlan,
 ): Promise<RunResult> {
   const startedAt = Date.now();
   const { config, context, services, journal, journalKey } = start;
@@ -140,8 +144,8 @@ async function runInvocation(
   // Every running step adds an abort listener, and Node warns above ten.
   setMaxListeners(0, services.signal);
   const memorySettings = expandEnv(services.env, settings.memory ?? {});
-  const { origin } = start.runState.workspace;
-  const memory = await openMemory(memorySettings, origin, journal?.memoryAt(journalKey)).catch(
+  const { startFolder } = start.runState.workspace;
+  const memory = await openMemory(memorySettings, startFolder, journal?.memoryAt(journalKey)).catch(
     (error: unknown) => Promise.reject(new UserError(messageOf(error), { cause: error })),
   );
   const invocation: WorkflowInvocation = {
@@ -169,7 +173,7 @@ async function runNested(parent: WorkflowInvocation, request: InvocationRequest)
       `Workflow nesting depth limit exceeded: more than ${limit} levels. Raise limits.max_workflow_depth.`,
     );
   }
-  const config = underCaller(request.config, parent.config);
+  const config = inheritCallerSettings(request.config, parent.config);
   const runState = request.config.settings.review
     ? { ...parent.runState, reviewInput: lazyReviewInput(config.settings, request.context, parent.services) }
     : parent.runState;
@@ -186,7 +190,7 @@ const INHERITED_SETTINGS = [
 const MERGED_SETTINGS = ['tools', 'limits', 'sandboxes'] as const;
 
 /** A workflow inherits its caller's models, tools and limits, unless it sets its own. */
-export function underCaller(workflow: Config, caller: Config): Config {
+export function inheritCallerSettings(workflow: Config, caller: Config): Config {
   const [own, inherited] = [workflow.settings, caller.settings];
   const settings = [
     ...INHERITED_SETTINGS.map((key) => [key, own[key] ?? inherited[key]]),

@@ -1,7 +1,7 @@
 /** `task_evaluate`: asks a model to score a finished run. */
-import { createModels } from '../../ai/client/models.js';
+import { createModelClient } from '../../ai/client/models.js';
 import { resolveTargets } from '../../ai/client/targets.js';
-import { withDeclared } from '../../config/lang/expand.js';
+import { withConfigEnv } from '../../config/lang/expand.js';
 import type { Settings } from '../../config/settings-keys.js';
 import type { RunRecord } from '../../lib/domain/run-record.js';
 import { withDeadline } from '../../lib/util/deadline.js';
@@ -30,7 +30,7 @@ export async function evaluateTask(
 ): Promise<RunRecord['evaluation']> {
   const { enabled, provider, model, prompt } = typeof setting === 'object' ? setting : { enabled: setting };
   if (enabled === false) return undefined;
-  const env = withDeclared(processEnv, declared);
+  const env = withConfigEnv(processEnv, declared);
   // `ai_model` belongs to `ai_provider`, so it does not apply when another provider is named.
   const choice = { provider: provider ?? ai_provider, model: model ?? (provider ? undefined : ai_model) };
   const resolved = resolveTargets(expandEnv(env, choice), undefined, env);
@@ -39,7 +39,7 @@ export async function evaluateTask(
 
   let answeredBy: string | undefined;
   const ask = (limited: AbortSignal) =>
-    createModels({ maxTokens: LIMITS.tokens }, { log, clock, mask: secrets.mask }).ask({
+    createModelClient({ maxTokens: LIMITS.tokens }, { log, clock, mask: secrets.mask }).ask({
       targets: resolved.targets,
       system: [SYSTEM_PROMPT, prompt].filter(Boolean).join('\n\n'),
       messages: [

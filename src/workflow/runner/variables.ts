@@ -4,7 +4,7 @@ import { changedFiles, type Context } from '../../lib/domain/context.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { Memory } from '../../lib/domain/memory.js';
 import { hasMinPermission, isFirstTimer } from '../../lib/domain/permissions.js';
-import { lazyRecord } from '../../lib/util/lazy.js';
+import { lazyRecord } from '../../lib/util/lazy-record.js';
 import type { Log } from '../../lib/util/log.js';
 import { groupBy, isDictionary, sum, type Dictionary } from '../../lib/util/values.js';
 

@@ -2,17 +2,17 @@
 import type { Step } from '../../config/config.js';
 import { expandActionsStyle } from '../../config/lang/expand.js';
 import { renderJson } from '../../config/lang/templates.js';
-import { copyTree } from '../../config/positions.js';
-import { lazyRecord, withHidden } from '../../lib/util/lazy.js';
+import { copyWithPositions } from '../../config/positions.js';
+import { lazyRecord, withNonEnumerable } from '../../lib/util/lazy-record.js';
 import { isDictionary, jsonOrText, messageOf, type Dictionary } from '../../lib/util/values.js';
-import type { Frame } from '../engine/host.js';
-import type { WorkflowInvocation } from './invocation.js';
+import type { StepFrame } from '../engine/host.js';
 import type { StepCall } from '../steps/call.js';
 import type { TemplateRenderer } from '../steps/templates.js';
+import type { WorkflowInvocation } from './invocation.js';
 
 export async function evaluateWorkflowOutputs(
   { config, services }: WorkflowInvocation,
-  callFor: (frame: Frame) => StepCall,
+  callFor: (frame: StepFrame) => StepCall,
   locals: Dictionary,
 ): Promise<Dictionary | undefined> {
   const declared = config.settings.outputs ?? [];
@@ -54,7 +54,7 @@ async function evaluateOutput(
   const { value = 'null', value_js } = output;
   if (value_js)
     return renderer.evaluate(
-      Object.assign(copyTree(output), { value_js: dropOutputSuffix(value_js) }),
+      Object.assign(copyWithPositions(output), { value_js: dropOutputSuffix(value_js) }),
       'value_js',
     );
   return jsonOrText(
@@ -69,8 +69,10 @@ const dropOutputSuffix = (source: string): string =>
 /** Supports `const step = steps.x` followed by `step.output`, which the rewrite cannot see. */
 function withOutputMember(output: unknown): unknown {
   if (Array.isArray(output))
-    return withHidden(Object.defineProperties([], Object.getOwnPropertyDescriptors<object>(output)), {
+    return withNonEnumerable(Object.defineProperties([], Object.getOwnPropertyDescriptors<object>(output)), {
       output,
     });
-  return isDictionary(output) && !('output' in output) ? withHidden({ ...output }, { output }) : output;
+  return isDictionary(output) && !('output' in output)
+    ? withNonEnumerable({ ...output }, { output })
+    : output;
 }

@@ -27,7 +27,7 @@ export async function enterWorkspace(
   const workspace: Workspace = {
     root: await realPathOf(resolve(services.cwd, base, name)),
     project: project.root,
-    origin: services.cwd,
+    startFolder: services.cwd,
     isIsolated,
     showsProject: settings.include_main_project ?? !isIsolated,
     isKept: settings.cleanup_on_exit === false,
@@ -37,8 +37,8 @@ export async function enterWorkspace(
   let { cwd } = services;
   try {
     if (isIsolated || (configured && configured.enabled !== false)) {
-      const { workspaceFolder } = await import('../checkouts/workspace.js');
-      const folder = await workspaceFolder(workspace, resources);
+      const { openWorkspaceFolder } = await import('../checkouts/workspace.js');
+      const folder = await openWorkspaceFolder(workspace, resources);
       if (workspace.isKept) log.info(`The workspace is kept at ${workspace.root}`);
       if (isIsolated) workspace.project = await folder.claim(projectName, project.root);
     }

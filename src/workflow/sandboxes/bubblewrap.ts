@@ -1,6 +1,6 @@
 /** The Linux sandbox: `bwrap`, with the machine's programs mounted read-only. */
 import type { Env } from '../../lib/util/values.js';
-import { CLEAN_ENV_LAUNCHER, launchInSandbox, type SandboxAccess, type Sandbox } from './sandbox.js';
+import { CLEAN_ENV_LAUNCHER, launchInSandbox, type Sandbox, type SandboxAccess } from './sandbox.js';
 
 const PROGRAM_PATHS = ['/usr', '/bin', '/sbin', '/lib', '/lib32', '/lib64', '/opt', '/nix/store'];
 /** The rest of /etc can hold credentials. */
@@ -24,7 +24,7 @@ const bwrapArguments = ({ mounts, network }: SandboxAccess): string[] => [
   ...CLEAN_ENV_LAUNCHER,
 ];
 
-export const bubblewrap =
+export const openBubblewrap =
   ({ PATH }: Env): Sandbox =>
   (command) =>
     launchInSandbox(

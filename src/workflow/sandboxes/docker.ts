@@ -4,13 +4,13 @@ import type { Resources } from '../../lib/util/resources.js';
 import type { Env } from '../../lib/util/values.js';
 import {
   engineError,
-  launchInSandbox,
   LAUNCHER,
+  launchInSandbox,
   runEngine,
   type EngineCall,
-  type SandboxAccess,
   type Mount,
   type Sandbox,
+  type SandboxAccess,
 } from './sandbox.js';
 
 export type ImageSource =

@@ -5,8 +5,8 @@
  * first two lines of its stdin. So neither appears in argv or in a file, their size has no limit, and a step's PATH or
  * LD_PRELOAD cannot affect the engine, which runs outside the sandbox.
  */
-import type { Env } from '../../lib/util/values.js';
 import { runProcess, type ProcessOptions, type ProcessResult } from '../../lib/os/process.js';
+import type { Env } from '../../lib/util/values.js';
 
 export interface Mount {
   host: string;
@@ -21,7 +21,7 @@ export interface SandboxAccess {
   network: boolean;
 }
 
-export interface ConfinedCommand extends SandboxAccess {
+export interface SandboxCommand extends SandboxAccess {
   script: string;
   /** A path inside the sandbox. */
   cwd: string;
@@ -33,7 +33,7 @@ export interface ConfinedCommand extends SandboxAccess {
 }
 
 /** Runs a command. Rejects if the engine could not start it, and then the command has not run. */
-export type Sandbox = (command: ConfinedCommand) => Promise<ProcessResult>;
+export type Sandbox = (command: SandboxCommand) => Promise<ProcessResult>;
 
 /** Printed before the script runs. Exit codes alone cannot tell a failed engine from a failed command. */
 const STARTED_MARKER = 'visor: the sandbox is up\n';
@@ -55,19 +55,19 @@ export interface EngineCall {
   remedy: string;
 }
 
-export const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
+export const quoteForShell = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
 
 const encodeLine = (text: string): string =>
   `${text.replaceAll('\0', '').replaceAll('\\', '\\\\').replaceAll('\n', '\\n')}\n`;
 
-export async function launchInSandbox(engine: EngineCall, command: ConfinedCommand): Promise<ProcessResult> {
+export async function launchInSandbox(engine: EngineCall, command: SandboxCommand): Promise<ProcessResult> {
   const { script, cwd, env, stdin = '', timeoutMs, signal, attach } = command;
   const setup = [
     ...Object.entries(env)
       .filter(([name, value]) => value !== undefined && /^[A-Za-z_]\w*$/.test(name))
-      .map(([name, value = '']) => `command export ${name}=${quoted(value)}`),
+      .map(([name, value = '']) => `command export ${name}=${quoteForShell(value)}`),
     ...(engine.setup ?? []),
-    `cd ${quoted(cwd)} && printf %s ${quoted(attach ? '' : STARTED_MARKER)} >&2`,
+    `cd ${quoteForShell(cwd)} && printf %s ${quoteForShell(attach ? '' : STARTED_MARKER)} >&2`,
   ];
   const input = encodeLine(setup.join('\n')) + encodeLine(script) + stdin;
   const result = await runEngine(engine, { stdin: input, timeoutMs, signal, attach });

@@ -1,8 +1,8 @@
 /** The macOS sandbox: `sandbox-exec`, with a profile that denies whatever it does not list. */
 import { realpath } from 'node:fs/promises';
+import { withTemporaryFolder } from '../../lib/os/files.js';
 import type { Env } from '../../lib/util/values.js';
-import { inTemporaryFolder } from '../../lib/os/files.js';
-import { CLEAN_ENV_LAUNCHER, launchInSandbox, type SandboxAccess, type Sandbox } from './sandbox.js';
+import { CLEAN_ENV_LAUNCHER, launchInSandbox, type Sandbox, type SandboxAccess } from './sandbox.js';
 
 const SYSTEM_PATHS = [
   ...['/usr', '/bin', '/sbin', '/opt', '/nix/store', '/dev', '/Applications', '/Library/Developer'],
@@ -45,10 +45,10 @@ function seatbeltArguments({ mounts, network }: SandboxAccess): string[] {
   return [...parameters, '-p', profile.join('\n'), ...CLEAN_ENV_LAUNCHER];
 }
 
-export const seatbelt =
+export const openSeatbelt =
   ({ PATH }: Env): Sandbox =>
   (command) =>
-    inTemporaryFolder(async (folder) => {
+    withTemporaryFolder(async (folder) => {
       const scratch = await realpath(folder);
       const mounts = [...command.mounts, { host: scratch, inside: scratch, readOnly: false }];
       return launchInSandbox(

@@ -1,18 +1,24 @@
 /** Creates and changes schedules within the config's permissions and limits, or throws a `UserError`. */
 import { randomBytes } from 'node:crypto';
-import { deliveryFault } from '../../config/check-schedules.js';
-import { type Config, ancestorsOf } from '../../config/config.js';
-import { UserError } from '../../lib/domain/problem.js';
-import { plural, truncate } from '../../lib/util/text.js';
+import { deliveryProblem } from '../../config/check-schedules.js';
+import { ancestorsOf, type Config } from '../../config/config.js';
 import { firstRun } from '../../config/cron.js';
-import type { Store } from '../store/store.js';
-import { editBook, readRegistry, type ScheduleRegistry, type Errand, type Schedule } from './registry.js';
-import type { ScheduleTime } from './when.js';
 import { chooseFrom } from '../../config/problems.js';
 import type { SchedulerSettings } from '../../config/service-keys.js';
-import { toList, unique } from '../../lib/util/values.js';
+import { UserError } from '../../lib/domain/problem.js';
 import { pathMatcher } from '../../lib/util/globs.js';
-import { zonedText } from './wall-clock.js';
+import { plural, truncate } from '../../lib/util/text.js';
+import { toList, unique } from '../../lib/util/values.js';
+import type { Store } from '../store/store.js';
+import {
+  readRegistry,
+  updateRegistry,
+  type Schedule,
+  type ScheduledAction,
+  type ScheduleRegistry,
+} from './registry.js';
+import type { ScheduleTime } from './schedule-time.js';
+import { formatInTimezone } from './wall-clock.js';
 
 // The registry is read and written whole, so nothing in it may grow without bound.
 const MAX_INPUT_BYTES = 16_384;
@@ -21,9 +27,9 @@ const MAX_COMPLETED_SCHEDULES = 200;
 
 interface NewSchedule {
   owner: string;
-  venue: ScheduleOrigin;
+  origin: ScheduleOrigin;
   when: ScheduleTime;
-  errand: Errand;
+  action: ScheduledAction;
 }
 
 interface ScheduleRef {
@@ -43,9 +49,9 @@ export async function addSchedule(
   now: Date,
 ): Promise<Schedule> {
   const { owner, when } = request;
-  checkAction(config, request.errand);
-  checkPermissions(config, request.venue, request.errand.workflow);
-  return editBook(store, (registry) => {
+  checkAction(config, request.action);
+  checkPermissions(config, request.origin, request.action.workflow);
+  return updateRegistry(store, (registry) => {
     const schedule: Schedule = {
       id: unusedId(registry),
       owner,
@@ -56,7 +62,7 @@ export async function addSchedule(
       next_run_at: when.first.toISOString(),
       run_count: 0,
       created_at: now.toISOString(),
-      ...Object.fromEntries(Object.entries(request.errand).filter(([, value]) => value !== undefined)),
+      ...Object.fromEntries(Object.entries(request.action).filter(([, value]) => value !== undefined)),
     };
     checkLimits(registry.schedules, schedule, config.settings.scheduler?.limits);
     registry.schedules = [...pruneCompleted(registry.schedules), schedule];
@@ -65,26 +71,26 @@ export async function addSchedule(
 }
 
 /** In the order of creation. Without an owner, lists all schedules. */
-export const schedulesOf = async (store: Store, owner?: string): Promise<Schedule[]> =>
+export const readSchedules = async (store: Store, owner?: string): Promise<Schedule[]> =>
   ownedBy(await readRegistry(store), owner);
 
 export const removeSchedule = (store: Store, ref: ScheduleRef): Promise<Schedule> =>
-  editBook(store, (registry) => {
+  updateRegistry(store, (registry) => {
     const schedule = findSchedule(registry, ref);
     registry.schedules = registry.schedules.filter((other) => other !== schedule);
     return schedule;
   });
 
 export const suspendSchedule = (store: Store, ref: ScheduleRef): Promise<Schedule> =>
-  editBook(store, (registry) => {
+  updateRegistry(store, (registry) => {
     const schedule = requireUnfinished(findSchedule(registry, ref));
     schedule.status = 'paused';
     return schedule;
   });
 
 /** A recurring schedule skips its missed runs. A one-off keeps its time, and is due if that has passed. */
-export const reviveSchedule = (store: Store, ref: ScheduleRef, now: Date): Promise<Schedule> =>
-  editBook(store, (registry) => {
+export const reactivateSchedule = (store: Store, ref: ScheduleRef, now: Date): Promise<Schedule> =>
+  updateRegistry(store, (registry) => {
     const schedule = requireUnfinished(findSchedule(registry, ref));
     if (schedule.status === 'paused' && schedule.cron)
       schedule.next_run_at = firstRun(schedule.cron, schedule.timezone, now).toISOString();
@@ -94,7 +100,7 @@ export const reviveSchedule = (store: Store, ref: ScheduleRef, now: Date): Promi
 
 function checkAction(
   config: Config,
-  { workflow, inputs, reminder_text: reminder = '', output }: Errand,
+  { workflow, inputs, reminder_text: reminder = '', output }: ScheduledAction,
 ): void {
   if (workflow !== undefined) checkWorkflowExists(config, workflow);
   else if (!reminder.trim())
@@ -106,7 +112,7 @@ function checkAction(
     throw new UserError(
       `The inputs take ${plural(bytes, 'byte')}, and a schedule holds ${plural(MAX_INPUT_BYTES, 'byte')}. Pass a path or a URL in place of the data.`,
     );
-  const problem = output && deliveryFault(output);
+  const problem = output && deliveryProblem(output);
   if (problem) throw new UserError(problem);
 }
 
@@ -219,7 +225,7 @@ function checkLimits(stored: Schedule[], added: Schedule, limits: SchedulerSetti
 
 function nextRunText({ next_run_at: next, timezone, cron }: Schedule, now: Date): string {
   if (next === undefined || new Date(next) <= now) return 'It is due now.';
-  const time = zonedText(next, timezone);
+  const time = formatInTimezone(next, timezone);
   return cron ? `It runs on "${cron}", next at ${time}.` : `It runs once, at ${time}.`;
 }
 

@@ -7,7 +7,7 @@ import { checkFormat, FORMAT_VERSION, type QueueJob, type Store } from '../store
 export const SCHEDULE_STATES = ['active', 'paused', 'completed'] as const;
 
 /** What a schedule does when it fires: it runs `workflow`, or else sends `reminder_text`. */
-export interface Errand {
+export interface ScheduledAction {
   workflow?: string;
   inputs?: Dictionary;
   reminder_text?: string;
@@ -15,7 +15,7 @@ export interface Errand {
 }
 
 /** A schedule created at run time. Scripts and `visor schedule list --json` see this stored format. */
-export interface Schedule extends Errand {
+export interface Schedule extends ScheduledAction {
   id: string;
   /** Who may see and change it: `cli`, `slack:U123`, `github:owner/name`. */
   owner: string;
@@ -52,12 +52,12 @@ function parseRegistry(stored: unknown): ScheduleRegistry {
 }
 
 export const readRegistry = async (store: Store): Promise<ScheduleRegistry> =>
-  parseRegistry(await store.shelf('schedules').get(REGISTRY_ID));
+  parseRegistry(await store.collection('schedules').get(REGISTRY_ID));
 
 /** `edit` changes the registry in place, and may run more than once. If it throws, nothing is stored. */
-export async function editBook<T>(store: Store, edit: (registry: ScheduleRegistry) => T): Promise<T> {
+export async function updateRegistry<T>(store: Store, edit: (registry: ScheduleRegistry) => T): Promise<T> {
   let result: T | undefined;
-  await store.shelf('schedules').change(REGISTRY_ID, (stored) => {
+  await store.collection('schedules').change(REGISTRY_ID, (stored) => {
     const registry = parseRegistry(stored);
     result = edit(registry);
     return registry;

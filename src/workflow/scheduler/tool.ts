@@ -1,29 +1,29 @@
 /** The `schedule` tool, which lets models and scripts manage schedules. */
-import { chooseFrom } from '../../config/problems.js';
+import type { Tool } from '../../ai/tools/tool.js';
 import type { Config } from '../../config/config.js';
+import { nextRun } from '../../config/cron.js';
+import { chooseFrom } from '../../config/problems.js';
+import type { Delivery } from '../../config/service-keys.js';
 import type { Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { plural, truncate } from '../../lib/util/text.js';
 import { isDictionary, messageOf, type Dictionary } from '../../lib/util/values.js';
-import { nextRun } from '../../config/cron.js';
 import type { Store } from '../store/store.js';
-import type { Tool } from '../../ai/tools/tool.js';
-import type { Schedule } from './registry.js';
 import {
   addSchedule,
-  defaultTimezone,
-  removeSchedule,
-  reviveSchedule,
-  schedulesOf,
-  suspendSchedule,
   cancelledText,
   createdText,
+  defaultTimezone,
   pausedText,
+  reactivateSchedule,
+  readSchedules,
+  removeSchedule,
   resumedText,
+  suspendSchedule,
   type ScheduleOrigin,
 } from './manage.js';
-import { readWhen, type ScheduleTime } from './when.js';
-import type { Delivery } from '../../config/service-keys.js';
+import type { Schedule } from './registry.js';
+import { parseScheduleTime, type ScheduleTime } from './schedule-time.js';
 
 interface ScheduleToolHost {
   store: () => Promise<Store>;
@@ -118,7 +118,7 @@ async function runToolAction(
   if (!ACTIONS.includes(action))
     throw new UserError(`\`action\` is missing or unknown. ${chooseFrom(action, ACTIONS)}`);
   if (action === 'list') {
-    const schedules = await schedulesOf(await store(), owner);
+    const schedules = await readSchedules(await store(), owner);
     return { message: `You have ${plural(schedules.length, 'schedule')}.`, schedules };
   }
   const answer = (schedule: Schedule, describe: typeof createdText): ScheduleToolResult => ({
@@ -128,9 +128,9 @@ async function runToolAction(
   if (action === 'create') {
     const request = {
       owner,
-      venue: caller.origin,
+      origin: caller.origin,
       when: parseTimeArguments(args, config, now),
-      errand: { workflow, inputs, reminder_text, output },
+      action: { workflow, inputs, reminder_text, output },
     };
     return answer(await addSchedule(await store(), config, request, now), createdText);
   }
@@ -138,7 +138,7 @@ async function runToolAction(
     throw new UserError(`To ${action} a schedule, give \`schedule_id\`. \`list\` shows the ids.`);
   if (action === 'cancel') return answer(await removeSchedule(await store(), { id, owner }), cancelledText);
   if (action === 'pause') return answer(await suspendSchedule(await store(), { id, owner }), pausedText);
-  return answer(await reviveSchedule(await store(), { id, owner }, now), resumedText);
+  return answer(await reactivateSchedule(await store(), { id, owner }, now), resumedText);
 }
 
 function parseTimeArguments(
@@ -148,7 +148,7 @@ function parseTimeArguments(
 ): ScheduleTime {
   const text = cron ?? run_at;
   if (text === undefined || (cron && run_at)) throw new UserError('Give either `cron` or `run_at`.');
-  const when = readWhen(text, timezone ?? defaultTimezone(config), now);
+  const when = parseScheduleTime(text, timezone ?? defaultTimezone(config), now);
   if (!when.cron && (cron || is_recurring))
     throw new UserError(
       `"${text}" is a single time. Give it as \`run_at\`, without \`is_recurring\`, or give a time that recurs.`,

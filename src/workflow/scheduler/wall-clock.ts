@@ -13,7 +13,7 @@ function offsetAt(instant: number, timeZone: string): number {
   return (sign === '-' ? -1 : 1) * (Number(hours) * 60 + Number(minutes)) * 60_000;
 }
 
-export const readingAt = (instant: Date, timezone: string): Date =>
+export const toWallClock = (instant: Date, timezone: string): Date =>
   new Date(instant.getTime() + offsetAt(instant.getTime(), timezone));
 
 /** Earliest first. At a daylight saving change, a skipped time has no instant and a repeated time has two. */
@@ -26,8 +26,8 @@ export function wallClockToInstants(wallClock: Date, timezone: string): Date[] {
 }
 
 /** Such as `2027-03-01 09:00`. Seconds are shown unless they are zero. */
-export const readingText = (wallClock: Date): string =>
+export const formatWallClock = (wallClock: Date): string =>
   wallClock.toISOString().slice(0, 19).replace('T', ' ').replace(/:00$/, '');
 
-export const zonedText = (instant: Date | string, timezone: string): string =>
-  `${readingText(readingAt(new Date(instant), timezone))} ${timezone}`;
+export const formatInTimezone = (instant: Date | string, timezone: string): string =>
+  `${formatWallClock(toWallClock(new Date(instant), timezone))} ${timezone}`;

@@ -6,24 +6,24 @@ import { withFaultRule } from './faults.js';
 import type { AgentAnswer } from './http/a2a-client.js';
 import { applyTransforms, withFindings } from './templates.js';
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     agent_url: k.text("The agent's endpoint."),
     agent_card: k.text("The URL of the agent's card. Use it instead of `agent_url`."),
     message: k.liquid('The text to send to the agent.'),
     data: k.dictionary('Templates by name. Each is sent as a data part.'),
     files: k.listOf(
-      k.shape({ url: k.liquid(), media_type: k.text(), filename: k.text() }),
+      k.object({ url: k.liquid(), media_type: k.text(), filename: k.text() }),
       'Files to attach, by URL.',
     ),
-    auth: k.shape({
+    auth: k.object({
       scheme: k.choice(['bearer', 'api_key'], 'How to authenticate.'),
       token_env: k.text('The environment variable that holds the token.'),
       header_name: k.text('The header that carries the token when `scheme` is `api_key`.', {
         default: 'X-API-Key',
       }),
     }),
-    blocking: k.flag('Waits until the task has ended.', { default: true }),
+    blocking: k.boolean('Waits until the task has ended.', { default: true }),
     poll_interval: k.duration('ms', "How often to poll the task's state.", { default: 2000 }),
     max_turns: k.count('How many messages to send at most.', { default: 1 }),
     on_input_required: k.liquid(

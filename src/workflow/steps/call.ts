@@ -1,9 +1,9 @@
 /** What a step type's `run` receives, and how to derive from it the narrow contexts that shared code takes. */
 import { dirname } from 'node:path';
-import type { Message, Models } from '../../ai/client/types.js';
+import type { Message, ModelClient } from '../../ai/client/types.js';
 import type { Config } from '../../config/config.js';
 import { valuePosition } from '../../config/positions.js';
-import { readFirst } from '../../config/project.js';
+import { readFirstExisting } from '../../config/project.js';
 import { isUrl } from '../../config/sources.js';
 import type { Context } from '../../lib/domain/context.js';
 import type { Memory } from '../../lib/domain/memory.js';
@@ -11,16 +11,15 @@ import type { Span } from '../../lib/domain/trace.js';
 import type { Resources } from '../../lib/util/resources.js';
 import { unique, type Env } from '../../lib/util/values.js';
 import type { Change } from '../../review/input/change.js';
-import type { Material } from '../../review/input/review-input.js';
+import type { ReviewInput } from '../../review/input/review-input.js';
 import type { Workspace } from '../checkouts/workspace.js';
 import type { Services } from '../services.js';
+import type { Store } from '../store/store.js';
+import type { WorkflowCaller } from './call-workflow.js';
 import type { HttpSender } from './http/send.js';
 import type { ShellRunner } from './shell.js';
 import type { StepFiles, TemplateRenderer } from './templates.js';
 import type { ToolContext } from './tools/context.js';
-import type { WorkflowCaller } from './workflows.js';
-import type { Store } from '../store/store.js';
-
 
 /** A conversation with a model, which `reuse_ai_session` can continue. Journals store it. */
 export interface AiSession {
@@ -36,8 +35,8 @@ export interface RunState {
   /** How much of the pull request or issue goes before a prompt. */
   codeContext: 'diff' | 'summary' | 'none';
   change: Change;
-  reviewInput(): Promise<Material>;
-  models(): Promise<Models>;
+  reviewInput(): Promise<ReviewInput>;
+  models(): Promise<ModelClient>;
   /** Keyed by step path. */
   sessions: Map<string, AiSession>;
   /** Servers, tokens, checkouts and the like. Each is opened once and closed at the end of the run. */
@@ -73,7 +72,7 @@ export function createStepFiles({ step, config, services: { project } }: StepCal
     return isUrl(location) ? project.root : dirname(location);
   }
   const read: StepFiles['read'] = async (key, path) =>
-    (await readFirst(project, path, unique([project.cwd, project.root, folderOf(key)])))?.text;
+    (await readFirstExisting(project, path, unique([project.cwd, project.root, folderOf(key)])))?.text;
   return { project, folderOf, read };
 }
 

@@ -13,7 +13,7 @@ import { LINTER_FORMATS } from './linter-formats.js';
 import { exitFailureOutcome, parseStdout, runCommand, type ShellResult } from './shell.js';
 import { applyTransforms, withFindings } from './templates.js';
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     exec: k.shell('The command, run by `sh`. Template values are passed as data, never as shell code.'),
     stdin: k.liquid("The command's standard input."),
@@ -109,8 +109,8 @@ async function readLinterReport(
   // A linter exits non-zero when it has findings. A non-zero exit without findings is a crash.
   if (exitCode !== 0 && reported.length === 0) return exitFailureOutcome(exitCode, stdout, stderr, mask);
   if (call.context.pr?.number) {
-    const { ontoHead } = await import('../../review/linters/relocate.js');
-    reported = await ontoHead(reported, call.runState.change, readLinted, services.env);
+    const { relocateToHead } = await import('../../review/linters/relocate.js');
+    reported = await relocateToHead(reported, call.runState.change, readLinted, services.env);
   }
   const findings = await applyFilterMode(
     reported,

@@ -1,7 +1,7 @@
 /** Builds the Markdown that people see for a step. Findings are not part of it: reports list them separately. */
 import { renderParts } from '../../config/lang/templates.js';
-import type { TextPart } from '../../lib/domain/parts.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
+import type { TextPart } from '../../lib/domain/text-parts.js';
 import type { Log } from '../../lib/util/log.js';
 import { isDictionary, messageOf } from '../../lib/util/values.js';
 import { readSchemaFile } from './schemas.js';

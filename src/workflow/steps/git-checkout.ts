@@ -8,29 +8,34 @@ import { endpointsFrom } from '../../github/credentials.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { exists, realPathOf } from '../../lib/os/files.js';
 import { DeadlineError, withDeadline } from '../../lib/util/deadline.js';
-import { Slots } from '../../lib/util/semaphore.js';
+import { Semaphore } from '../../lib/util/semaphore.js';
 import { messageOf, type Dictionary } from '../../lib/util/values.js';
-import { openCache } from '../checkouts/checkout.js';
-import { checkOut } from '../checkouts/checkout.js';
-import { fetchingGit } from '../checkouts/remote.js';
-import { checkRef, remoteOf, type Remote } from '../checkouts/remote.js';
-import { workspaceFolder } from '../checkouts/workspace.js';
+import { checkOut, openCloneCache } from '../checkouts/checkout.js';
+import { checkRef, openWritableGit, resolveRemote, type Remote } from '../checkouts/remote.js';
+import { openWorkspaceFolder } from '../checkouts/workspace.js';
 import type { StepCall } from './call.js';
 import { expandEnv, renderSetting } from './templates.js';
 
 const DEFAULT_TIMEOUT_MS = 300_000;
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     ref: k.liquid('A branch, tag or commit. Defaults to `HEAD`.'),
     repository: k.liquid('`owner/name`, a URL or a path. Defaults to `GITHUB_REPOSITORY`.'),
     token: k.liquid('The access token for a private repository.'),
     working_directory: k.liquid('The folder to check out into. It is kept after the run.'),
     fetch_depth: k.count('How many commits to fetch; all by default.'),
-    clean: k.flag('Removes local changes from an existing checkout.', { default: true }),
+    clean: k.boolean('Removes local changes from an existing checkout.', { default: true }),
     clone_timeout_ms: k.duration('ms', 'How long fetching may take.', { default: DEFAULT_TIMEOUT_MS }),
-    ...k.inertKeys('fetch_tags', 'submodules', 'sparse_checkout', 'lfs', 'use_worktree', 'persist_worktree'),
-    ...k.inertKeys('cleanup_on_failure'),
+    ...k.noEffectKeys(
+      'fetch_tags',
+      'submodules',
+      'sparse_checkout',
+      'lfs',
+      'use_worktree',
+      'persist_worktree',
+    ),
+    ...k.noEffectKeys('cleanup_on_failure'),
   },
   { description: 'Checks out a repository, detached, from a cached clone.' },
 );
@@ -64,7 +69,7 @@ async function findRemote(call: Call): Promise<Remote | undefined> {
   if (!repository) return undefined;
   const { GITHUB_TOKEN, GH_TOKEN } = await call.childEnv();
   const { serverUrl } = endpointsFrom(env);
-  const remote = remoteOf(repository, {
+  const remote = resolveRemote(repository, {
     cwd: services.cwd,
     serverUrl,
     token,
@@ -85,18 +90,18 @@ async function checkOutFrom(call: Call, remote: Remote): Promise<Dictionary> {
   // A step that runs again reuses its checkout.
   const identity = JSON.stringify(customFolder ? [customFolder, remote.url] : [call.path, remote.url, ref]);
   const workspacePath = await runState.resources.get(`checkout ${identity}`, async () =>
-    (await workspaceFolder(runState.workspace, runState.resources)).claim(
+    (await openWorkspaceFolder(runState.workspace, runState.resources)).claim(
       remote.name,
       remote.url,
       customFolder,
     ),
   );
   const folder = customFolder ?? workspacePath;
-  const lock = await runState.resources.get(`lock for ${folder}`, async () => new Slots(1));
+  const lock = await runState.resources.get(`lock for ${folder}`, async () => new Semaphore(1));
 
   const fetchAndCheckOut = async (signal: AbortSignal) => {
-    const git = fetchingGit(env, signal, remote);
-    const cache = depth || isAbsolute(remote.url) ? undefined : await openCache(git, remote, env);
+    const git = openWritableGit(env, signal, remote);
+    const cache = depth || isAbsolute(remote.url) ? undefined : await openCloneCache(git, remote, env);
     const id = await checkOut(git, { folder, url: remote.url, ref, depth, clean, cache });
     if (!(await exists(workspacePath))) await symlink(folder, workspacePath);
     return id;

@@ -1,7 +1,7 @@
 import * as k from '../../config/keys.js';
 import { safeLabel } from '../../config/lang/labels.js';
 import { renderText } from '../../config/lang/templates.js';
-import { WriteRefused } from '../../github/thread.js';
+import { WriteRefused } from '../../github/thread-writer.js';
 import type { Context } from '../../lib/domain/context.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import type { Secrets } from '../../lib/os/secrets.js';
@@ -13,7 +13,7 @@ import type { TemplateRenderer } from './templates.js';
 
 const OPERATIONS = ['labels.add', 'labels.remove', 'comment.create'];
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     op: k.text('`labels.add`, `labels.remove` or `comment.create`.'),
     values: k.oneOrMany(k.liquid(), 'Labels, or the lines of the comment. Empty ones are left out.'),

@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { readBody } from '../../ai/tools/responses.js';
+import { readBody } from '../../ai/tools/http-responses.js';
 import * as k from '../../config/keys.js';
 import type { TemplateScope } from '../../config/lang/scope.js';
 import { renderJson, renderParts, renderText, renderUrl, renderValue } from '../../config/lang/templates.js';
 import { headers, httpAuth, rateLimit, transformKeys } from '../../config/tool-keys.js';
-import { joinParts } from '../../lib/domain/parts.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
-import { addressUnder, fillPath, queryPairs, withQuery } from '../../lib/http/urls.js';
+import { joinParts } from '../../lib/domain/text-parts.js';
+import { fillPathParameters, queryPairs, resolveUnderBase, withQuery } from '../../lib/http/urls.js';
 import { DeadlineError } from '../../lib/util/deadline.js';
 import { messageOf, type Dictionary } from '../../lib/util/values.js';
 import { createHttpSender, type StepCall } from './call.js';
@@ -22,7 +22,7 @@ import {
 } from './http/send.js';
 import { applyTransforms, expandEnv, type TemplateRenderer } from './templates.js';
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     url: k.liquid('The URL to fetch.'),
     base_url: k.liquid('The start of the URL. Use it with `path`, instead of `url`.'),
@@ -33,7 +33,7 @@ export const keys = k.shape(
     headers,
     body: k.anything('Text, or data to send as JSON. Strings are Liquid.'),
     output_file: k.liquid('The file to save the response to.'),
-    skip_if_exists: k.flag('Skips the request if `output_file` exists.', { default: true }),
+    skip_if_exists: k.boolean('Skips the request if `output_file` exists.', { default: true }),
     auth: httpAuth,
     rate_limit: rateLimit,
     timeout: k.duration('ms', 'How long the request may take.', { default: 30_000 }),
@@ -102,8 +102,8 @@ async function renderRequestUrl(renderer: TemplateRenderer<Keys>, scope: Templat
   for (const [name, source] of Object.entries(params)) values.set(name, [await renderText(source, scope)]);
   // Fill in `params` before rendering, so that a `{name}` in rendered data is left alone.
   const render = async (source: string): Promise<string> =>
-    (await renderUrl(fillPath(source, values), scope)).trim();
-  const address = addressUnder(await render(url || base), await render(path));
+    (await renderUrl(fillPathParameters(source, values), scope)).trim();
+  const address = resolveUnderBase(await render(url || base), await render(path));
   return withQuery(address, queryPairs((await renderValue(query, scope)) as Dictionary));
 }
 

@@ -1,4 +1,4 @@
-import { readBody } from '../../ai/tools/responses.js';
+import { readBody } from '../../ai/tools/http-responses.js';
 import * as k from '../../config/keys.js';
 import type { TemplateScope } from '../../config/lang/scope.js';
 import { renderJson, renderUrl, renderValue } from '../../config/lang/templates.js';
@@ -11,7 +11,7 @@ import { withFaultRule } from './faults.js';
 import { renderRequestHeaders, sendRequest, transformResponse } from './http/send.js';
 import { expandEnv } from './templates.js';
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     url: k.liquid("The webhook's URL."),
     body: k.either(k.liquid('JSON. Other text is sent as `{"message": text}`.'), k.dictionary()),

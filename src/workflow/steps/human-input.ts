@@ -1,6 +1,6 @@
 import * as k from '../../config/keys.js';
 import { renderText } from '../../config/lang/templates.js';
-import { Paused } from '../../lib/domain/errors.js';
+import { RunPaused } from '../../lib/domain/errors.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { DeadlineError, untilAborted, withDeadline } from '../../lib/util/deadline.js';
 import type { HumanQuestion } from '../services.js';
@@ -9,12 +9,12 @@ import { withFaultRule } from './faults.js';
 
 const MAX_ANSWER_BYTES = 100 * 1024;
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     prompt: k.liquid('The question.'),
     placeholder: k.liquid('An example answer to show.'),
-    allow_empty: k.flag('Accepts an empty answer.', { default: false }),
-    multiline: k.flag('Reads lines until Ctrl+D.', { default: false }),
+    allow_empty: k.boolean('Accepts an empty answer.', { default: false }),
+    multiline: k.boolean('Reads lines until Ctrl+D.', { default: false }),
     default: k.text('The answer to use when none is given.'),
     timeout: k.duration('s', 'How long to wait for the answer.'),
   },
@@ -43,10 +43,10 @@ export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepO
       services.clock,
     ).catch((error: unknown) => {
       if (error instanceof DeadlineError && settings.default !== undefined) return undefined;
-      if (error instanceof Paused) return error;
+      if (error instanceof RunPaused) return error;
       throw error;
     });
-    if (answer instanceof Paused) return { skipped: { reason: 'run_stopped', detail: answer.message } };
+    if (answer instanceof RunPaused) return { skipped: { reason: 'run_stopped', detail: answer.message } };
     const text = sanitizeAnswer(answer ?? '') || (settings.default ?? '');
     if (!text && answer !== undefined && !question.allowEmpty) {
       throw new Error('The answer is empty. Give one, or set `allow_empty` or `default`.');

@@ -1,22 +1,22 @@
 import * as k from '../../config/keys.js';
 import { renderParts } from '../../config/lang/templates.js';
 import { changedFiles } from '../../lib/domain/context.js';
-import { joinParts, type TextPart } from '../../lib/domain/parts.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
+import { joinParts, type TextPart } from '../../lib/domain/text-parts.js';
 import { LOG_LEVELS } from '../../lib/util/log.js';
 import { plural } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
 import type { StepCall } from './call.js';
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     message: k.liquid("The message to log. It is also the step's content and `output.text`."),
-    level: k.dispensable(
+    level: k.ignoreIfInvalid(
       k.choice(LOG_LEVELS, 'The level to log at.', { default: 'info', 'x-synonyms': { warning: 'warn' } }),
     ),
-    include_pr_context: k.flag('Logs a line about the change.', { default: true }),
-    include_dependencies: k.flag("Logs a line about the step's dependencies.", { default: true }),
-    include_metadata: k.flag('Logs the step and the time.', { default: true }),
+    include_pr_context: k.boolean('Logs a line about the change.', { default: true }),
+    include_dependencies: k.boolean("Logs a line about the step's dependencies.", { default: true }),
+    include_metadata: k.boolean('Logs the step and the time.', { default: true }),
   },
   { description: 'Writes a message to the log. It never fails.' },
 );

@@ -1,7 +1,7 @@
-import { waitFor } from '../../ai/tools/tool.js';
+import { withSourceDeadline } from '../../ai/tools/tool.js';
 import * as k from '../../config/keys.js';
 import { renderHeaders, renderText, renderUrl } from '../../config/lang/templates.js';
-import { headers, transformKeys, TRANSPORT_SPELLINGS } from '../../config/tool-keys.js';
+import { headers, transformKeys, TRANSPORT_SYNONYMS } from '../../config/tool-keys.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { withDeadline } from '../../lib/util/deadline.js';
 import { createToolContext, type StepCall } from './call.js';
@@ -10,12 +10,12 @@ import { toolNotFoundError, withArgumentCheck } from './tools/context.js';
 import { openMcpSource, type McpServerSettings } from './tools/sources.js';
 import { runToolStep, toolStepKeys } from './tools/tool-step.js';
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     transport: k.choice(
       ['stdio', 'sse', 'http', 'custom'],
       '`custom` calls an entry of `tools`. By default, the transport is inferred from `command` or `url`.',
-      TRANSPORT_SPELLINGS,
+      TRANSPORT_SYNONYMS,
     ),
     command: k.text('stdio: the server to start.'),
     command_args: k.listOf(k.text(), "stdio: the server's arguments."),
@@ -46,7 +46,7 @@ export const run = (call: StepCall<Keys>): Promise<StepOutcome> =>
       );
     }
     const server = await openMcpSource(context, { transport, ...(await renderServerSettings(call)) });
-    return waitFor(server, call.services.signal, call.timeoutMs, async (signal) => {
+    return withSourceDeadline(server, call.services.signal, call.timeoutMs, async (signal) => {
       const tools = await server.tools(signal);
       const tool = tools.find(({ name }) => name === method);
       if (!tool)

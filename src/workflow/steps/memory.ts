@@ -7,9 +7,9 @@ import type { StepCall } from './call.js';
 import { withFaultRule } from './faults.js';
 import { applyTransforms, renderSetting, type TemplateRenderer } from './templates.js';
 
-export const keys = k.shape(
+export const keys = k.object(
   {
-    operation: k.dispensable(
+    operation: k.ignoreIfInvalid(
       k.choice(['get', 'set', 'append', 'increment', 'delete', 'clear', 'list'], 'The operation to run.'),
     ),
     key: k.liquid('The key. Required except for `clear` and `list`.'),

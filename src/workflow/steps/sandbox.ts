@@ -3,19 +3,18 @@ import { realpath } from 'node:fs/promises';
 import { join, relative, resolve } from 'node:path';
 import { expandActionsStyle } from '../../config/lang/expand.js';
 import { isInside, type Project } from '../../config/project.js';
-import type { SandboxSettings } from '../../config/settings-keys.js';
-import type { Settings } from '../../config/settings-keys.js';
-import type { PipedProcess, ProcessResult } from '../../lib/os/process.js';
+import type { SandboxSettings, Settings } from '../../config/settings-keys.js';
 import { realPathOf } from '../../lib/os/files.js';
-import { isListed } from '../../lib/os/secrets.js';
+import type { PipedProcess, ProcessResult } from '../../lib/os/process.js';
+import { matchesNameList } from '../../lib/os/secrets.js';
 import type { Resources } from '../../lib/util/resources.js';
 import { mapStrings, messageOf, type Env } from '../../lib/util/values.js';
 import type { Workspace } from '../checkouts/workspace.js';
-import { bubblewrap } from '../sandboxes/bubblewrap.js';
+import { openBubblewrap } from '../sandboxes/bubblewrap.js';
 import { openDocker, type ImageSource } from '../sandboxes/docker.js';
-import { quoted } from '../sandboxes/sandbox.js';
-import type { ConfinedCommand, Mount, Sandbox } from '../sandboxes/sandbox.js';
-import { seatbelt } from '../sandboxes/seatbelt.js';
+import type { Mount, Sandbox, SandboxCommand } from '../sandboxes/sandbox.js';
+import { quoteForShell } from '../sandboxes/sandbox.js';
+import { openSeatbelt } from '../sandboxes/seatbelt.js';
 
 /** The sandbox that a step uses, and what is needed to start it. */
 export interface SandboxContext {
@@ -41,7 +40,7 @@ const DEFAULT_VARIABLES = ['CI', 'NODE_ENV', 'LANG'];
 /** Not passed to Docker: an image has its own values, and the host's would hide the image's programs. */
 const HOST_VARIABLES = ['PATH', 'HOME', 'USER'];
 
-interface SandboxRequest extends Omit<ConfinedCommand, 'mounts' | 'network'> {
+interface SandboxRequest extends Omit<SandboxCommand, 'mounts' | 'network'> {
   /** The variables that the config declares for this command. They need no `env_passthrough`. */
   declaredNames: string[];
 }
@@ -69,7 +68,7 @@ export async function createServerStarter(
   const { signal } = context;
   // Pull the image here, so that the download does not count against a tool call's timeout.
   await prepareSandbox(context, signal);
-  const script = `exec ${[command, ...args].map(quoted).join(' ')}`;
+  const script = `exec ${[command, ...args].map(quoteForShell).join(' ')}`;
   const serverExits: Promise<unknown>[] = [];
   context.resources.onClose(() => Promise.all(serverExits));
   // The server outlives the step that started it, and so must not end with that step's signal.
@@ -118,13 +117,13 @@ function allowedEnv(
   const { engine = 'docker', env_passthrough: passed = [] } = settings;
   const defaults = engine === 'docker' ? DEFAULT_VARIABLES : [...DEFAULT_VARIABLES, ...HOST_VARIABLES];
   const names = [...(context.defaults?.env_passthrough ?? defaults), ...passed, ...declaredNames];
-  return Object.fromEntries(Object.entries(env).filter(([name]) => isListed(name, names)));
+  return Object.fromEntries(Object.entries(env).filter(([name]) => matchesNameList(name, names)));
 }
 
 async function openSandbox(context: SandboxContext, settings: SandboxSettings): Promise<Sandbox> {
   const { env, signal } = context;
-  if (settings.engine === 'bubblewrap') return bubblewrap(env);
-  if (settings.engine === 'seatbelt') return seatbelt(env);
+  if (settings.engine === 'bubblewrap') return openBubblewrap(env);
+  if (settings.engine === 'seatbelt') return openSeatbelt(env);
   const source = await resolveImageSource(context, settings);
   return openDocker({ source, limits: settings.resources, env, signal, resources: context.resources });
 }

@@ -4,15 +4,18 @@ import type { StepOutcome } from '../../lib/domain/result.js';
 import { SCAN_RULES } from '../../review/scan/rule-ids.js';
 import type { StepCall } from './call.js';
 
-export const keys = k.shape(
+export const keys = k.object(
   {
-    rules: k.shape(
+    rules: k.object(
       Object.fromEntries(
-        Object.entries(SCAN_RULES).map(([id, description]) => [id, k.flag(description, { default: true })]),
+        Object.entries(SCAN_RULES).map(([id, description]) => [
+          id,
+          k.boolean(description, { default: true }),
+        ]),
       ),
     ),
     patterns: k.listOf(
-      k.shape(
+      k.object(
         {
           id: k.text(),
           regex: k.regex(),

@@ -1,4 +1,4 @@
-import { traced, type Tool } from '../../ai/tools/tool.js';
+import { withTracing, type Tool } from '../../ai/tools/tool.js';
 import { toMilliseconds } from '../../config/durations.js';
 import * as k from '../../config/keys.js';
 import { LazyList } from '../../config/lang/javascript.js';
@@ -13,14 +13,14 @@ import { runCommand, type ShellRunner } from './shell.js';
 import { applyTransforms, evaluateToolKey } from './templates.js';
 import { toIdentifier, toolNotFoundError } from './tools/context.js';
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     content: k.js('The script. What it returns is the output.', { 'x-must-parse': true }),
     tools: { ...toolReferences, description: 'Tools and workflows that the script can call as functions.' },
     tools_js: k.js('Returns a list of more entries for `tools`.'),
     mcp_servers: { ...toolServers, description: 'MCP servers. The script calls `server_tool()`.' },
-    enable_fetch: k.flag('Adds `fetch()`.', { default: false }),
-    enable_bash: k.flag('Adds `bash()`.', { default: false }),
+    enable_fetch: k.boolean('Adds `fetch()`.', { default: false }),
+    enable_bash: k.boolean('Adds `bash()`.', { default: false }),
     timeout: k.duration('ms', 'How long the script may run.', { default: 60_000 }),
     ...transformKeys,
   },
@@ -88,13 +88,13 @@ function scriptFunctions(call: Call, tools: Tool[], signal: AbortSignal): Dictio
   const callTool = errorsAsText(async (name: string, args: Dictionary = {}) => {
     const tool = tools[names.indexOf(toIdentifier(String(name)))];
     if (!tool) throw toolNotFoundError(name, names);
-    const result = await traced(tool, call.span).call(args, signal);
+    const result = await withTracing(tool, call.span).call(args, signal);
     return typeof result === 'string' && /^[[{]/.test(result) ? jsonOrText(result) : result;
   });
   return {
     memory: withLazyAppend(call.memory),
     schedule: errorsAsText(async (args: Dictionary = {}) =>
-      traced(await createToolContext(call).createScheduleTool(), call.span).call(args, signal),
+      withTracing(await createToolContext(call).createScheduleTool(), call.span).call(args, signal),
     ),
     ...Object.fromEntries(
       tools.map(({ name }) => [toIdentifier(name), (args?: Dictionary) => callTool(name, args)]),

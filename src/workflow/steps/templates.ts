@@ -5,13 +5,13 @@ import { withText } from '../../config/lang/javascript.js';
 import type { TemplateScope } from '../../config/lang/scope.js';
 import { renderJson, renderText } from '../../config/lang/templates.js';
 import type { Project } from '../../config/project.js';
-import { Breakdown } from '../../lib/domain/errors.js';
+import type { CommonKeys } from '../../config/step-keys.js';
+import { InternalError } from '../../lib/domain/errors.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import type { Log } from '../../lib/util/log.js';
 import { jsonOrText, mapStrings, messageOf, type Dictionary, type Env } from '../../lib/util/values.js';
 import { extractFindings } from '../../review/findings/raw-findings.js';
 import { withFaultRule } from './faults.js';
-import type { CommonKeys } from '../../config/step-keys.js';
 
 /** A step's keys, and the means to render the templates and evaluate the JavaScript in them. */
 export interface TemplateRenderer<Keys = unknown> {
@@ -63,7 +63,7 @@ export async function evaluateToolKey<Keys>(
 ): Promise<unknown> {
   if (!renderer.keys[key]) return undefined;
   return renderer.evaluate(renderer.rawKeys, key).catch((error: unknown) => {
-    if (error instanceof Breakdown) throw error;
+    if (error instanceof InternalError) throw error;
     log.warn(`${renderer.step.id}: \`${key}\` threw: ${messageOf(error)}`);
   });
 }

@@ -1,5 +1,5 @@
-import { waitFor } from '../../ai/tools/tool.js';
 import type { Tool } from '../../ai/tools/tool.js';
+import { withSourceDeadline } from '../../ai/tools/tool.js';
 import * as k from '../../config/keys.js';
 import { transformKeys } from '../../config/tool-keys.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
@@ -8,7 +8,7 @@ import { toolNotFoundError, withArgumentCheck } from './tools/context.js';
 import { expandUtcp, openUtcpSource } from './tools/sources.js';
 import { runToolStep, toolStepKeys } from './tools/tool-step.js';
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     manual: k.either(k.text(), k.dictionary(), 'The manual: a URL, a JSON file or a call template.'),
     variables: k.mapOf(k.text(), "Values for the manual's variables."),
@@ -22,7 +22,7 @@ export const keys = k.shape(
 export const run = (call: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> =>
   runToolStep(call, async (method, invoke) => {
     const manual = await openUtcpSource(createToolContext(call), expandUtcp(call.rawKeys, call.env));
-    return waitFor(manual, call.services.signal, call.timeoutMs, async (signal) =>
+    return withSourceDeadline(manual, call.services.signal, call.timeoutMs, async (signal) =>
       invoke(withArgumentCheck(findTool(await manual.tools(signal), method), { lenient: true }), signal),
     );
   });

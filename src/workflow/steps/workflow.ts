@@ -2,20 +2,20 @@ import { dirname } from 'node:path';
 import { toMilliseconds } from '../../config/durations.js';
 import * as k from '../../config/keys.js';
 import { renderText } from '../../config/lang/templates.js';
-import { readFirst } from '../../config/project.js';
+import { readFirstExisting } from '../../config/project.js';
 import { parseYaml } from '../../config/yaml.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { isDictionary, unique, type Dictionary } from '../../lib/util/values.js';
+import { callWorkflow, findWorkflow, loadWorkflowFile } from './call-workflow.js';
 import { createStepFiles, createWorkflowCaller, type StepCall } from './call.js';
 import type { StepFiles, TemplateRenderer } from './templates.js';
-import { callWorkflow, findWorkflow, loadWorkflowFile } from './workflows.js';
 
 const args = k.dictionary(
   'The inputs to pass. Strings are Liquid, `{expression: js}` is evaluated, and the rest is literal.',
 );
 const overrides = k.mapOf(k.dictionary(), "Replaces keys of the workflow's steps, by step id.");
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     workflow: k.text('The id of an imported workflow.'),
     config: k.text('The path of a config file. Use it instead of `workflow`.'),
@@ -68,11 +68,11 @@ async function loadDataFile(
   renderer: TemplateRenderer,
   { project, folderOf }: StepFiles,
 ): Promise<unknown> {
-  const file = await readFirst(project, path, unique([folderOf('type'), project.cwd]));
+  const file = await readFirstExisting(project, path, unique([folderOf('type'), project.cwd]));
   if (!file) throw new Error(`loadConfig: there is no file ${path}.`);
   // A `{% readfile %}` path in the data file is relative to that file.
   const readRelative = async (other: string): Promise<string | undefined> =>
-    (await readFirst(project, other, [dirname(file.path), project.root]))?.text;
+    (await readFirstExisting(project, other, [dirname(file.path), project.root]))?.text;
   const text = file.text.includes('{% readfile')
     ? await renderText(file.text, { ...renderer.scope(), readFile: readRelative })
     : file.text;

@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
-import type { Settings } from '../../config/settings-keys.js';
-import type { Log } from '../../lib/util/log.js';
-import { UserError } from '../../lib/domain/problem.js';
-import { mapStrings, type Env } from '../../lib/util/values.js';
 import { expandVariables } from '../../config/lang/expand.js';
+import type { Settings } from '../../config/settings-keys.js';
+import { UserError } from '../../lib/domain/problem.js';
+import type { Log } from '../../lib/util/log.js';
+import { mapStrings, type Env } from '../../lib/util/values.js';
 import type { Store } from './store.js';
 
 interface StoreOptions {

@@ -40,7 +40,7 @@ export interface Queue {
 }
 
 /** JSON values by id. Any number of processes may use a collection at the same time. */
-export interface Shelf<T> {
+export interface Collection<T> {
   get(id: string): Promise<T | undefined>;
   put(id: string, value: T): Promise<void>;
   /** Atomic. `change` may be called more than once; if it throws, nothing is stored. */
@@ -57,7 +57,7 @@ export type CollectionName = 'schedules' | 'chats' | 'runs';
 export interface Store {
   /** Names the store in messages. Contains no password. */
   description: string;
-  shelf<T>(name: CollectionName): Shelf<T>;
+  collection<T>(name: CollectionName): Collection<T>;
   /** A server calls this once. Rejects if the store allows only one server, and another is running. */
   openQueue(): Promise<Queue>;
   /** Jobs that were taken and not finished can then be taken again. */

@@ -1,12 +1,12 @@
 /** Sends spans to an OpenTelemetry collector: https://opentelemetry.io/docs/specs/otel/protocol/exporter/ */
+import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-http';
 import { readFile } from 'node:fs/promises';
 import { Agent as HttpAgent } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
 import { resolve } from 'node:path';
 import { unescape } from 'node:querystring';
-import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-http';
 import type { TelemetrySettings } from '../../config/service-keys.js';
-import { isHttpUrl, commaList } from '../../lib/util/text.js';
+import { isHttpUrl, splitCommaList } from '../../lib/util/text.js';
 import type { Env } from '../../lib/util/values.js';
 import type { SpanSink } from './sinks.js';
 
@@ -55,7 +55,7 @@ function collectorUrl({ endpoint }: OtlpSettings, env: Env): URL {
 function parseHeaders(headers: OtlpSettings['headers'] = {}): [string, string][] {
   if (typeof headers !== 'string')
     return Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]);
-  return commaList(headers).flatMap((pair) => {
+  return splitCommaList(headers).flatMap((pair) => {
     const [, name, value = ''] = /^([^=]+)=(.*)$/s.exec(pair) ?? [];
     return name ? [[name.trim().toLowerCase(), unescape(value.trim())]] : [];
   });

@@ -17,18 +17,18 @@ interface RunStats {
 }
 
 /** A clean verdict counts as `incomplete` if the run did not complete or had an error. */
-export function standingVerdict({ verdict, state, error }: RunRecord): RunRecord['verdict'] {
+export function effectiveVerdict({ verdict, state, error }: RunRecord): RunRecord['verdict'] {
   const isClean = verdict === 'looks-good' || verdict === 'checks-only';
   return isClean && (state !== 'completed' || error) ? 'incomplete' : verdict;
 }
 
-export function runStats(runs: RunRecord[]): RunStats {
+export function computeRunStats(runs: RunRecord[]): RunStats {
   const scores = runs.flatMap((run) => run.evaluation?.score ?? []);
   return {
     total: runs.length,
     byState: countByName(runs.map((run) => run.state)),
     bySource: countByName(runs.map((run) => run.source)),
-    byVerdict: countByName(runs.flatMap((run) => standingVerdict(run) ?? [])),
+    byVerdict: countByName(runs.flatMap((run) => effectiveVerdict(run) ?? [])),
     usage: runs.map((run) => run.usage).reduce(addUsage, NO_USAGE),
     medianDurationMs: median(runs.flatMap((run) => run.durationMs ?? [])),
     evaluated: scores.length,

@@ -1,7 +1,7 @@
 /** Reads the telemetry settings. Every run loads this file, so it must not import the OpenTelemetry SDK. */
+import { expandVariables } from '../../config/lang/expand.js';
 import type { TelemetrySettings } from '../../config/service-keys.js';
 import type { Env } from '../../lib/util/values.js';
-import { expandVariables } from '../../config/lang/expand.js';
 
 export function isTelemetryOn(settings: TelemetrySettings | undefined, env: Env): boolean {
   const variable = env.VISOR_TELEMETRY_ENABLED?.trim();

@@ -1,11 +1,11 @@
 /** Batches the spans of a run, and writes them to a file or the log. The OTLP sink has its own file. */
+import { SpanKind, SpanStatusCode, type HrTime } from '@opentelemetry/api';
+import type { ReadableSpan, SpanProcessor } from '@opentelemetry/sdk-trace-base';
 import { randomBytes } from 'node:crypto';
 import { appendFile, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { ReadableSpan, SpanProcessor } from '@opentelemetry/sdk-trace-base';
-import { SpanKind, SpanStatusCode, type HrTime } from '@opentelemetry/api';
-import type { Log } from '../../lib/util/log.js';
 import { untilAborted, withDeadline } from '../../lib/util/deadline.js';
+import type { Log } from '../../lib/util/log.js';
 import { messageOf, once } from '../../lib/util/values.js';
 
 /** Where the spans of one run go. */

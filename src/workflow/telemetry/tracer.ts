@@ -1,5 +1,4 @@
 /** Traces a run. Each run has its own provider and registers no global, so parallel runs share no state. */
-import { resolve } from 'node:path';
 import {
   isSpanContextValid,
   ROOT_CONTEXT,
@@ -10,13 +9,14 @@ import {
 } from '@opentelemetry/api';
 import { resourceFromAttributes } from '@opentelemetry/resources';
 import { AlwaysOnSampler, BasicTracerProvider } from '@opentelemetry/sdk-trace-base';
-import type { TelemetrySettings } from '../../config/service-keys.js';
-import type { Log } from '../../lib/util/log.js';
-import type { Attributes, Span } from '../../lib/domain/trace.js';
-import { mapStrings, messageOf, type Env } from '../../lib/util/values.js';
+import { resolve } from 'node:path';
 import { expandVariables } from '../../config/lang/expand.js';
-import { createBatchProcessor, createConsoleSink, createFileSink, type SpanSink } from './sinks.js';
+import type { TelemetrySettings } from '../../config/service-keys.js';
+import type { Attributes, Span } from '../../lib/domain/trace.js';
+import type { Log } from '../../lib/util/log.js';
+import { mapStrings, messageOf, type Env } from '../../lib/util/values.js';
 import { sinkName } from './settings.js';
+import { createBatchProcessor, createConsoleSink, createFileSink, type SpanSink } from './sinks.js';
 
 /** https://www.w3.org/TR/trace-context/#traceparent-header */
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-([\da-f]{32})-([\da-f]{16})-([\da-f]{2})$/;

@@ -1,7 +1,7 @@
 import { openSlack } from '../../../../src/entrypoints/server/chat/slack/slack.js';
-import { systemClock } from '../../../../src/lib/util/clock.js';
-import { logTo } from '../../../../src/lib/util/log.js';
 import { UserError } from '../../../../src/lib/domain/problem.js';
+import { systemClock } from '../../../../src/lib/util/clock.js';
+import { createLog } from '../../../../src/lib/util/log.js';
 import { BOT_USER, MENTION, startSlack } from '../../../support/slack-server.js';
 import { until } from '../../../support/until.js';
 
@@ -16,11 +16,11 @@ async function opened({ settings = {}, server = {}, tokens = {} } = {}) {
   const lines = [];
   const host = {
     env: slack.env,
-    log: logTo((level, message) => lines.push(`${level}: ${message}`)),
+    log: createLog((level, message) => lines.push(`${level}: ${message}`)),
     clock: systemClock,
     settings: () => settings,
     accept: async (request) => void accepted.push(request),
-    awaits: async () => false,
+    isWaitingFor: async () => false,
   };
   const { SLACK_BOT_TOKEN: botToken, SLACK_APP_TOKEN: appToken } = slack.env;
   const chat = openSlack({ botToken, appToken, ...tokens }, host);
@@ -113,7 +113,7 @@ describe('messages', () => {
   test('an awaited answer needs no mention, and a slow look-up holds up its own thread only', async () => {
     const { slack, host, accepted, requests } = await listening();
     let answer;
-    host.awaits = async (thread, user) =>
+    host.isWaitingFor = async (thread, user) =>
       thread === `C1:${reply.thread_ts}` && user === 'U1' && new Promise((resolve) => (answer = resolve));
     slack.say({ ...reply, user: 'U2', text: 'not asked' });
     slack.say({ ...reply, text: 'first' });

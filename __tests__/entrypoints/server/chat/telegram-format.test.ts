@@ -1,12 +1,15 @@
 import fc from 'fast-check';
-import { chunkSpans } from '../../../../src/entrypoints/server/chat/telegram/spans.js';
-import { markdownSpans } from '../../../../src/entrypoints/server/chat/telegram/markdown.js';
-import { spansToHtml, spansToPlainText } from '../../../../src/entrypoints/server/chat/telegram/spans.js';
-import { visibleText } from '../../../support/telegram-html.js';
+import { markdownToSpans } from '../../../../src/entrypoints/server/chat/telegram/markdown.js';
+import {
+  chunkSpans,
+  spansToHtml,
+  spansToPlainText,
+} from '../../../../src/entrypoints/server/chat/telegram/spans.js';
 import { propertyRuns } from '../../../support/property-runs.js';
+import { visibleText } from '../../../support/telegram-html.js';
 
 const messagesOf = (markdown: string, limit?: number) =>
-  chunkSpans(markdownSpans(markdown), limit).map(spansToHtml);
+  chunkSpans(markdownToSpans(markdown), limit).map(spansToHtml);
 const FAMILY = '👨‍👩‍👧‍👦';
 
 test.each([
@@ -107,7 +110,7 @@ describe('for any Markdown', () => {
 
   test('each message is valid, within the limit and not blank, and together they hold all the text', () => {
     const property = fc.property(documents, limits, (markdown, limit) => {
-      const spans = markdownSpans(markdown);
+      const spans = markdownToSpans(markdown);
       const chunks = chunkSpans(spans, limit);
       for (const chunk of chunks) {
         const html = spansToHtml(chunk);

@@ -1,17 +1,17 @@
 import { inspect } from 'node:util';
+import type { Settings } from '../../../../src/config/settings-keys.js';
 import type { Chat, ChatHost, ChatRequest } from '../../../../src/entrypoints/server/chat/chat.js';
 import { openTelegram } from '../../../../src/entrypoints/server/chat/telegram/telegram.js';
-import type { Settings } from '../../../../src/config/settings-keys.js';
-import { systemClock } from '../../../../src/lib/util/clock.js';
-import { logTo } from '../../../../src/lib/util/log.js';
 import { UserError } from '../../../../src/lib/domain/problem.js';
+import { systemClock } from '../../../../src/lib/util/clock.js';
+import { createLog } from '../../../../src/lib/util/log.js';
 import {
   ADA,
   BOT,
   CHATS,
-  type Saying,
   startTelegram,
   TELEGRAM_TOKEN,
+  type Saying,
   type TelegramServer,
 } from '../../../support/telegram-server.js';
 
@@ -34,11 +34,11 @@ function openBot({ token = TELEGRAM_TOKEN, ...overrides }: Partial<ChatHost> & {
   const settings: NonNullable<Settings['telegram']> = {};
   const chat = openTelegram(token, {
     env: telegram.env,
-    log: logTo((level, message) => logged.push(`${level}: ${message}`)),
+    log: createLog((level, message) => logged.push(`${level}: ${message}`)),
     clock: systemClock,
     settings: () => ({ telegram: settings }) as Settings,
     accept: async (request) => void accepted.push(request),
-    awaits: async () => false,
+    isWaitingFor: async () => false,
     ...overrides,
   });
   opened.push(chat);
@@ -157,7 +157,9 @@ describe('what calls for a run', () => {
   });
 
   test('an awaited answer needs no mention', async () => {
-    const bot = await listeningBot({ awaits: async (thread, user) => thread === '-200' && user === '7' });
+    const bot = await listeningBot({
+      isWaitingFor: async (thread, user) => thread === '-200' && user === '7',
+    });
     const bystander = { ...ADA, id: 8 };
     expect(
       await bot.hear({ chat: 'group', text: 'no', from: bystander }, { chat: 'group', text: 'yes' }),

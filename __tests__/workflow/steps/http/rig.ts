@@ -1,12 +1,12 @@
-import { systemClock } from '../../../../src/lib/util/clock.js';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { localServices } from '../../../../src/entrypoints/shared/local.js';
-import { run } from '../../../../src/workflow/runner/run.js';
 import { diskProject } from '../../../../src/config/project.js';
-import { logTo } from '../../../../src/lib/util/log.js';
+import { createLocalServices } from '../../../../src/entrypoints/shared/local-services.js';
 import { createSecrets } from '../../../../src/lib/os/secrets.js';
+import { systemClock } from '../../../../src/lib/util/clock.js';
+import { createLog } from '../../../../src/lib/util/log.js';
+import { run } from '../../../../src/workflow/runner/run.js';
 import { createToolContext } from '../../../../src/workflow/steps/call.js';
 import { apiTools } from '../../../../src/workflow/steps/http/api-tools.js';
 import { httpClientTool } from '../../../../src/workflow/steps/http/client-tool.js';
@@ -74,11 +74,11 @@ export const TROUBLES = [
 export async function runSteps(config, { files = {}, env = {}, mockStep } = {}) {
   const cwd = scratchDir({ ...files, 'visor.yaml': JSON.stringify({ version: '1.0', ...config }) });
   const logged = [];
-  const services = localServices({
+  const services = createLocalServices({
     clock: systemClock,
     project: diskProject(cwd),
     env: { ...cleanEnv, ...env },
-    log: logTo((_level, message) => logged.push(message)),
+    log: createLog((_level, message) => logged.push(message)),
     secrets: createSecrets({}),
     signal: new AbortController().signal,
   });

@@ -215,6 +215,8 @@ async function readStream(response: Response, onProgress: () => void): Promise<W
       }
       case 'message_stop':
         return message;
+      default:
+      // Other events, such as `ping`, add nothing to the message.
     }
   }
   if (!message.stop_reason) throw new ProviderError('the response broke off');

@@ -2,7 +2,7 @@
 import { stat } from 'node:fs/promises';
 import { posix } from 'node:path';
 import { messageOf } from '../../../lib/util/values.js';
-import { isIgnoreFile, resolveAllowed, resolveWritable, type Reach } from '../disk-places.js';
+import { isIgnoreFile, resolveAllowed, resolveWritable, type AllowedPaths } from '../allowed-paths.js';
 import { checkReadable, READ_ONLY_PROGRAMS, safePathArgument, type CommandLocation } from './read-only.js';
 import {
   literal,
@@ -40,7 +40,7 @@ interface ApprovalState extends CommandLocation {
 export async function approveCommandLine(
   source: string,
   rules: BashRules,
-  allowed: Reach,
+  allowed: AllowedPaths,
   cwd: string,
 ): Promise<ApprovedCommand> {
   const commands = parseCommands(source);

@@ -1,14 +1,14 @@
 /** The Bash tool. approve.ts decides which command lines may run. */
 import { isSecretName } from '../../../lib/os/secrets.js';
-import { Slots } from '../../../lib/util/semaphore.js';
-import type { Reach } from '../disk-places.js';
+import { Semaphore } from '../../../lib/util/semaphore.js';
+import type { AllowedPaths } from '../allowed-paths.js';
 import { requiredString, type Tool } from '../tool.js';
 import { approveCommandLine, BUILT_IN_DENY, type ApprovedCommand, type BashRules } from './approve.js';
 import { READ_ONLY_PROGRAMS } from './read-only.js';
 
 interface BashOptions {
   rules: BashRules;
-  reach: Reach;
+  allowedPaths: AllowedPaths;
   cwd: string;
   run(
     command: ApprovedCommand,
@@ -16,9 +16,9 @@ interface BashOptions {
   ): Promise<{ stdout: string; stderr: string; exitCode: number; stopped?: { message: string } }>;
 }
 
-export function bashTool({ rules, reach: allowed, cwd, run }: BashOptions): Tool {
+export function bashTool({ rules, allowedPaths: allowed, cwd, run }: BashOptions): Tool {
   // Commands run one at a time, so that no command changes files between the approval and the run of another.
-  const mutex = new Slots(1);
+  const mutex = new Semaphore(1);
   return {
     name: 'Bash',
     description: describeRules(rules),
@@ -63,7 +63,7 @@ const POSSIBLE_SECRET =
   /(^|_)(KEYS?|TOKENS?|SECRETS?|AUTH|PASS|PASSWORD|COOKIE|DSN|WEBHOOK)(_|$)|^INPUT_|^GIT_CONFIG_PARAMETERS$/i;
 
 /** Picks the variables for a model's shell. Masking is not enough, as a model can encode what it prints. */
-export const safeForModel =
+export const createEnvFilter =
   (mask: (text: string) => string, withGitHub: boolean) =>
   (name: string, value: string): boolean =>
     GITHUB_ACCESS.test(name)

@@ -1,11 +1,11 @@
 /** The programs that a model may run without an `allow` rule, and the arguments that keep them read-only. */
 import { isAbsolute, relative, resolve } from 'node:path';
 import { findGitRoot } from '../../../lib/git/git.js';
-import { resolveAllowed, resolveReadable, type Reach, type ResolvedPath } from '../disk-places.js';
+import { resolveAllowed, resolveReadable, type AllowedPaths, type ResolvedPath } from '../allowed-paths.js';
 
 /** Where a command runs. */
 export interface CommandLocation {
-  allowed: Reach;
+  allowed: AllowedPaths;
   cwd: string;
 }
 

@@ -1,7 +1,7 @@
 import { readdir } from 'node:fs/promises';
 import { exists } from '../../../lib/os/files.js';
-import { withinTime } from '../../../lib/os/time-limit.js';
-import { resolveAllowed, type Reach } from '../disk-places.js';
+import { runWithTimeLimit } from '../../../lib/os/time-limit.js';
+import { resolveAllowed, type AllowedPaths } from '../allowed-paths.js';
 import { escapeRegex } from '../tool.js';
 import { literalOf, type Word } from './syntax.js';
 
@@ -10,7 +10,7 @@ const MATCH_TIME_MS = 1000;
 const RANGE = /([\w.-])-([\w.-])/g;
 
 /** Expands wildcards as the shell would, inside the allowed paths, so that each match can be checked as an argument. */
-export async function expandWord(word: Word, allowed: Reach, cwd: string): Promise<string[]> {
+export async function expandWord(word: Word, allowed: AllowedPaths, cwd: string): Promise<string[]> {
   const plain = literalOf(word);
   if (plain !== undefined) return [plain];
   const segments = segmentsOf(word);
@@ -46,7 +46,7 @@ function segmentsOf(word: Word): Word[] {
   return segments;
 }
 
-async function namesIn(folder: string, segment: Word, allowed: Reach, cwd: string): Promise<string[]> {
+async function namesIn(folder: string, segment: Word, allowed: AllowedPaths, cwd: string): Promise<string[]> {
   const plain = literalOf(segment);
   if (plain !== undefined) return [plain];
   const names = await resolveAllowed(allowed, folder, cwd)
@@ -54,7 +54,7 @@ async function namesIn(folder: string, segment: Word, allowed: Reach, cwd: strin
     .catch((): string[] => []);
   const source = segment.map(asRegex).join('');
   const pattern = new RegExp(`^${source.startsWith('\\.') ? '' : '(?!\\.)'}${source}$`, 'su');
-  const matches = withinTime(MATCH_TIME_MS, () => names.filter((name) => pattern.test(name)));
+  const matches = runWithTimeLimit(MATCH_TIME_MS, () => names.filter((name) => pattern.test(name)));
   if (!matches) throw new Error('A wildcard takes too long to match.');
   return matches.sort();
 }

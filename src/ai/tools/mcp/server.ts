@@ -1,5 +1,4 @@
 /** A client for one MCP server: lists the server's tools and calls them. */
-import { setMaxListeners } from 'node:events';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import {
   CallToolResultSchema,
@@ -8,6 +7,7 @@ import {
   type ContentBlock,
   type Tool as ListedTool,
 } from '@modelcontextprotocol/sdk/types.js';
+import { setMaxListeners } from 'node:events';
 import type { Secrets } from '../../../lib/os/secrets.js';
 import { MAX_TIMER_MS } from '../../../lib/util/clock.js';
 import { untilAborted, withDeadline } from '../../../lib/util/deadline.js';

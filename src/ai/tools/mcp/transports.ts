@@ -1,16 +1,16 @@
 /** The transports to an MCP server: HTTP, SSE and a child process's stdio. */
-import { spawn } from 'node:child_process';
 import { SSEClientTransport } from '@modelcontextprotocol/sdk/client/sse.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
 import { JSONRPCMessageSchema } from '@modelcontextprotocol/sdk/types.js';
+import { spawn } from 'node:child_process';
 import { guardedFetch, MAX_RESPONSE_BYTES } from '../../../lib/http/http.js';
-import { killGroup, type PipedProcess } from '../../../lib/os/process.js';
+import { killProcessGroup, type PipedProcess } from '../../../lib/os/process.js';
 import type { Secrets } from '../../../lib/os/secrets.js';
 import { untilAborted } from '../../../lib/util/deadline.js';
 import type { Log } from '../../../lib/util/log.js';
 import { isDictionary, messageOf, once, parseJson, type Env } from '../../../lib/util/values.js';
-import { statusError } from '../responses.js';
+import { statusError } from '../http-responses.js';
 
 /** An open transport to a server. */
 export interface Channel {
@@ -92,7 +92,7 @@ export interface StdioAddress {
   /** Called at each start, because a token in the environment may have been renewed. */
   env(): Promise<Env>;
   /** Starts the server in a sandbox. */
-  startConfined?(env: Env): Promise<PipedProcess>;
+  startInSandbox?(env: Env): Promise<PipedProcess>;
 }
 
 const GRACE_MS = 1000;
@@ -103,13 +103,13 @@ const LINE_FEED = 10;
 
 /** The SDK's own transport kills only the process that it started, which under npx is not the server. */
 export async function openStdioChannel(
-  { command, args, cwd, startConfined }: StdioAddress,
+  { command, args, cwd, startInSandbox }: StdioAddress,
   env: Env,
   mask: Secrets['mask'],
   onDisconnect: OnDisconnect,
 ): Promise<Channel> {
-  const child = startConfined
-    ? await startConfined(env)
+  const child = startInSandbox
+    ? await startInSandbox(env)
     : spawn(command, args, { cwd, env, detached: process.platform !== 'win32' });
   const closed = new Promise<boolean>((resolve) => child.once('close', () => resolve(true)));
   let printed = '';
@@ -123,10 +123,10 @@ export async function openStdioChannel(
 
   const close = once(async () => {
     child.stdin.end();
-    if (!(await waitForExit())) killGroup(child, 'SIGTERM');
+    if (!(await waitForExit())) killProcessGroup(child, 'SIGTERM');
     await waitForExit();
     // This also kills the child processes of a server that has exited by itself.
-    killGroup(child, 'SIGKILL');
+    killProcessGroup(child, 'SIGKILL');
     await waitForExit();
     for (const pipe of [child.stdin, child.stdout, child.stderr]) pipe.destroy();
     transport.onclose?.();

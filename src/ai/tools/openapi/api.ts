@@ -1,15 +1,15 @@
 /** Reads an OpenAPI 3 or Swagger 2 spec, with its overlays and filters, into a list of operations. */
 import picomatch from 'picomatch';
 import { isUrl } from '../../../config/sources.js';
-import { placeholdersOf } from '../../../lib/http/urls.js';
+import { pathParameterNames } from '../../../lib/http/urls.js';
 import type { Log } from '../../../lib/util/log.js';
 import { isDictionary, toList, unique, type Dictionary } from '../../../lib/util/values.js';
 import {
   createRefResolver,
   dictionaryOf,
+  type DocumentSource,
   type ReadDocument,
   type RefResolver,
-  type Source,
 } from './documents.js';
 import { schemaConverter, type SchemaConverter } from './schemas.js';
 
@@ -54,8 +54,8 @@ export interface Api {
 }
 
 interface ApiSettings {
-  spec: Source;
-  overlays: Source[];
+  spec: DocumentSource;
+  overlays: DocumentSource[];
   whitelist: string[];
   blacklist: string[];
 }
@@ -63,7 +63,7 @@ interface ApiSettings {
 const METHODS = ['get', 'put', 'post', 'delete', 'options', 'head', 'patch'];
 
 export async function readApi(settings: ApiSettings, read: ReadDocument, log: Log): Promise<Api> {
-  const load = async ({ location, data }: Source): Promise<Dictionary> => {
+  const load = async ({ location, data }: DocumentSource): Promise<Dictionary> => {
     const document = data ?? (await read(location));
     if (!isDictionary(document)) throw new Error(`${location} does not hold a mapping.`);
     return document;
@@ -166,7 +166,7 @@ async function inputsOf(
   const { root, follow } = references;
   // Later entries win: the operation's parameters override the path's, which override undeclared placeholders.
   const listed = [
-    ...placeholdersOf(path).map((name) => ({ name, in: 'path' })),
+    ...pathParameterNames(path).map((name) => ({ name, in: 'path' })),
     ...toList(item.parameters),
     ...toList(operation.parameters),
   ];

@@ -1,10 +1,10 @@
 /** Parses the documents of a spec, and follows the `$ref`s between them. */
 import { unescape } from 'node:querystring';
 import { parse } from 'yaml';
-import { isUrl, locate } from '../../../config/sources.js';
+import { isUrl, resolveLocation } from '../../../config/sources.js';
 import { isDictionary, messageOf, parseJson, type Dictionary } from '../../../lib/util/values.js';
 
-export interface Source {
+export interface DocumentSource {
   /** The document's path or URL. For inline `data`, that of the config file. */
   location: string;
   data?: Dictionary;
@@ -78,7 +78,7 @@ function toAbsoluteRef(reference: string, from: string): string {
   const [file = '', pointer = ''] = reference.split('#');
   if (!file) return `${from}#${pointer}`;
   if (isUrl(file)) return `${file}#${pointer}`;
-  if (!isUrl(from)) return `${locate(unescape(file), from)}#${pointer}`;
+  if (!isUrl(from)) return `${resolveLocation(unescape(file), from)}#${pointer}`;
   // A document from the network may not refer to local files.
   const url = URL.canParse(file, from) ? new URL(file, from).href : '';
   return isUrl(url) ? `${url}#${pointer}` : `${from}#${file}`;

@@ -1,12 +1,12 @@
 /** Builds an operation's input schema, and its HTTP request from a call's arguments and the config's credentials. */
 import { basicAuthorization } from '../../../lib/http/http.js';
 import {
-  addressUnder,
   fieldText,
-  fillPath,
+  fillPathParameters,
   queryPairs,
+  resolveUnderBase,
   withQuery,
-  type Pair,
+  type QueryPair,
 } from '../../../lib/http/urls.js';
 import { isDictionary, toList, unique, type Dictionary } from '../../../lib/util/values.js';
 import type { Api, Operation, Parameter, ParameterKey } from './api.js';
@@ -18,7 +18,7 @@ interface ApiRequest {
   body?: string | URLSearchParams | FormData;
 }
 
-export function requestFor(
+export function buildApiRequest(
   { method, path, parameters, body }: Operation,
   server: string,
   args: Dictionary,
@@ -26,22 +26,22 @@ export function requestFor(
 ): ApiRequest {
   const valueOf = ({ name }: Parameter): unknown =>
     (Object.hasOwn(args, name) ? args[name] : undefined) ?? undefined;
-  const pairsIn = (place: string): Pair[] => [
+  const pairsIn = (place: string): QueryPair[] => [
     ...parameters
       .filter((parameter) => parameter.place === place && valueOf(parameter) !== undefined)
       .filter((parameter) => !credentials.some((credential) => isSameParameter(credential, parameter)))
       .flatMap((parameter) => pairsOf(parameter, valueOf(parameter))),
     ...credentials
       .filter((credential) => credential.place === place)
-      .map(({ name, value }): Pair => [name, value]),
+      .map(({ name, value }): QueryPair => [name, value]),
   ];
 
   const inPath = parameters.filter(({ place }) => place === 'path');
-  const filled = fillPath(
+  const filled = fillPathParameters(
     path,
     new Map(inPath.map((parameter) => [parameter.name, itemsOf(valueOf(parameter))])),
   );
-  const url = withQuery(addressUnder(server, filled), pairsIn('query'));
+  const url = withQuery(resolveUnderBase(server, filled), pairsIn('query'));
   const headers = headersOf(pairsIn('header'), pairsIn('cookie'));
   const { requestBody } = args;
   if (!body || requestBody === undefined) return { method, url, headers };
@@ -56,19 +56,19 @@ export function requestFor(
 const itemsOf = (value: unknown): string[] =>
   (isDictionary(value) ? Object.entries(value).flat() : toList(value)).map(fieldText);
 
-function pairsOf({ name, style }: Parameter, value: unknown): Pair[] {
+function pairsOf({ name, style }: Parameter, value: unknown): QueryPair[] {
   if (style === 'json') return [[name, JSON.stringify(value)]];
   if (style === 'deep') return deepPairs(name, value);
   if (style === 'explode') return queryPairs(isDictionary(value) ? value : { [name]: value });
   return [[name, itemsOf(value).join(style.separator)]];
 }
 
-const deepPairs = (name: string, value: unknown): Pair[] =>
+const deepPairs = (name: string, value: unknown): QueryPair[] =>
   isDictionary(value)
     ? Object.entries(value).flatMap(([key, member]) => deepPairs(`${name}[${key}]`, member))
     : queryPairs({ [name]: value });
 
-function headersOf(pairs: Pair[], cookies: Pair[]): Headers {
+function headersOf(pairs: QueryPair[], cookies: QueryPair[]): Headers {
   const [broken] = pairs.find(([, value]) => /[\r\n]/.test(value)) ?? [];
   if (broken) throw new Error(`The value of the header "${broken}" has a line break.`);
   const headers = new Headers(pairs);

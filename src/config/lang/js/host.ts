@@ -1,6 +1,6 @@
 /** Serves a running script from the main thread: reads variables, calls host functions, serializes results. */
 import { types } from 'node:util';
-import { isLazyRecord } from '../../../lib/util/lazy.js';
+import { isLazyRecord } from '../../../lib/util/lazy-record.js';
 import { messageOf, type Dictionary } from '../../../lib/util/values.js';
 import {
   parseFromGuest,

@@ -1,7 +1,7 @@
 /** Runs scripts on a pool of worker threads, with time limits and cancellation. */
 import { setMaxListeners } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import { Breakdown } from '../../../lib/domain/errors.js';
+import { InternalError } from '../../../lib/domain/errors.js';
 import { assetPath } from '../../../lib/os/assets.js';
 import { MAX_TIMER_MS } from '../../../lib/util/clock.js';
 import { messageOf, type Dictionary } from '../../../lib/util/values.js';
@@ -114,7 +114,7 @@ function startThread(): void {
 }
 
 function rejectWaiting(cause: string): void {
-  const error = new Breakdown(
+  const error = new InternalError(
     `The JavaScript sandbox could not start: ${cause}. Reinstall Visor, and run it on Node 20 or later.`,
   );
   for (const evaluation of waiting) evaluation.reject(error);

@@ -1,4 +1,4 @@
-import { commaList } from '../../../lib/util/text.js';
+import { splitCommaList } from '../../../lib/util/text.js';
 import { isDictionary, jsonOrText, unique, valueAt, type Dictionary } from '../../../lib/util/values.js';
 import { toText } from './output.js';
 
@@ -50,7 +50,7 @@ export function chatHistory(args: unknown[], variables: Dictionary): ChatMessage
 
 function roleOf(step: string, type: string, options: Dictionary): string {
   const roles = parseOption(options.roles);
-  const pairs = commaList(toText(options.role_map)).map((pair) => pair.split(/\s*=\s*/));
+  const pairs = splitCommaList(toText(options.role_map)).map((pair) => pair.split(/\s*=\s*/));
   return toText(
     ownValue(ownValue(roles, 'by_step'), step) ??
       pairs.find(([name]) => name === step)?.[1] ??

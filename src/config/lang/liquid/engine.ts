@@ -1,8 +1,8 @@
 /** Sets up LiquidJS, renders templates to segments, and rewords the errors of LiquidJS. */
 import { Context, Liquid, LiquidError, toPromise, type FS, type Template } from 'liquidjs';
 import { posix } from 'node:path';
+import { closestMatch } from '../../../lib/util/closest-match.js';
 import { formatDuration } from '../../../lib/util/deadline.js';
-import { nearest } from '../../../lib/util/nearest.js';
 import { plural } from '../../../lib/util/text.js';
 import { messageOf, once } from '../../../lib/util/values.js';
 import type { TemplateScope } from '../scope.js';
@@ -159,7 +159,7 @@ function reword(reason: string, before: string, tagNames: string[]): string {
   const tag = /^tag "(.*)" not found$/.exec(reason)?.[1];
   if (tag) {
     const closers = tagNames.map((name) => `end${name}`);
-    const meant = nearest(tag, [...tagNames, ...closers, 'else', 'elsif', 'when']);
+    const meant = closestMatch(tag, [...tagNames, ...closers, 'else', 'elsif', 'when']);
     if (meant === tag) return `{% ${tag} %} has no opening tag that it could belong to.`;
     return `There is no tag named "${tag}".${meant ? ` Did you mean "${meant}"?` : ''}`;
   }

@@ -1,7 +1,7 @@
 /** The Liquid filters: the standard set, and the filters that Visor adds or replaces. */
 import { filters as standardFilters, type Context, type FilterImplOptions } from 'liquidjs';
 import { hasMinPermission, isFirstTimer } from '../../../lib/domain/permissions.js';
-import { withinTime } from '../../../lib/os/time-limit.js';
+import { runWithTimeLimit } from '../../../lib/os/time-limit.js';
 import { formatDuration } from '../../../lib/util/deadline.js';
 import {
   isDictionary,
@@ -66,7 +66,7 @@ const listInsertFilter = (name: 'push' | 'unshift'): LiquidFilter =>
 
 function regexSearch(input: unknown, pattern: unknown): string {
   const [text, regex] = [toText(input), new RegExp(toText(pattern))];
-  const result = withinTime(MAX_SEARCH_MS, () => ({ match: regex.exec(text) }));
+  const result = runWithTimeLimit(MAX_SEARCH_MS, () => ({ match: regex.exec(text) }));
   if (result) return result.match?.[0] ?? '';
   throw new LimitError(
     `regex_search takes over ${formatDuration(MAX_SEARCH_MS)} with ${regex}. Avoid nested repeats and a leading .*`,

@@ -1,7 +1,7 @@
 /** Finds problems in a template at load time, without rendering it. */
 import { AssignTag, CaptureTag, ForTag, toValueSync, TypeGuards, Value, type Template } from 'liquidjs';
-import { lazyRecord } from '../../../lib/util/lazy.js';
-import { nearest } from '../../../lib/util/nearest.js';
+import { closestMatch } from '../../../lib/util/closest-match.js';
+import { lazyRecord } from '../../../lib/util/lazy-record.js';
 import type { Env } from '../../../lib/util/values.js';
 import { expandActionsStyle } from '../expand.js';
 import { parseTemplate } from './engine.js';
@@ -45,7 +45,7 @@ function unknownFilters(node: Template): TemplateProblem[] {
   return filtersOf(node)
     .filter(({ name }) => !Object.hasOwn(FILTERS, name))
     .map(({ name, line }) => {
-      const meant = nearest(name, Object.keys(FILTERS));
+      const meant = closestMatch(name, Object.keys(FILTERS));
       return {
         severity: 'warning',
         message: `There is no filter named "${name}", so the value passes through unchanged.`,

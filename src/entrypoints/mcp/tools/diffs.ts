@@ -1,48 +1,48 @@
 /** The `analyze_file_changes` and `get_pr_diff` tools. Both return a masked diff, split into pages that fit a reply. */
-import { readPull } from '../../../github/pulls.js';
 import * as k from '../../../config/keys.js';
+import { readPull } from '../../../github/pulls.js';
+import type { PullRequest } from '../../../lib/domain/context.js';
+import type { ChangedFile } from '../../../lib/domain/diff.js';
+import { UserError } from '../../../lib/domain/problem.js';
 import { openGit } from '../../../lib/git/git.js';
+import type { Secrets } from '../../../lib/os/secrets.js';
+import { gitignoreMatcher } from '../../../lib/util/globs.js';
+import { hashOf } from '../../../lib/util/hashes.js';
+import { plural } from '../../../lib/util/text.js';
+import { mapStrings, sum, type Dictionary } from '../../../lib/util/values.js';
+import { secretsInPatch } from '../../../review/scan/secret.js';
+import type { McpSettings } from '../settings.js';
 import {
   BASE_KEYS,
-  readChangeInRoots,
   DIRECTORY_KEYS,
+  PULL_KEYS,
+  readChangeInRoots,
   resolveDirectory,
   resolvePullRequest,
-  PULL_KEYS,
 } from '../targets.js';
-import type { McpSettings } from '../settings.js';
 import {
   defineTool,
   jsonBytes,
-  MAX_REPLY_BYTES,
-  truncateToBytes,
   jsonReply,
-  takeWithinBytes,
+  MAX_REPLY_BYTES,
   prefixWithinBytes,
-  type ServedTool,
-  type Reply,
+  takeWithinBytes,
+  truncateToBytes,
+  type McpReply,
+  type McpServerTool,
 } from '../tool.js';
-import type { PullRequest } from '../../../lib/domain/context.js';
-import { UserError } from '../../../lib/domain/problem.js';
-import { plural } from '../../../lib/util/text.js';
-import { mapStrings, sum, type Dictionary } from '../../../lib/util/values.js';
-import { looseMatcher } from '../../../lib/util/globs.js';
-import { hashOf } from '../../../lib/util/hashes.js';
-import type { Secrets } from '../../../lib/os/secrets.js';
-import { secretsOn } from '../../../review/scan/secret.js';
-import type { ChangedFile } from '../../../lib/domain/diff.js';
 
 const PAGING_HINT =
   'A large change comes in pages: call again with `page` set to `next_page` until that is null.';
 
-export function analyzeFileChanges(settings: McpSettings): ServedTool {
+export function analyzeFileChanges(settings: McpSettings): McpServerTool {
   const readPage = createPageReader(settings);
   return defineTool({
     name: 'analyze_file_changes',
     description:
       'Gives the changed files, totals and diff of a local git repository: the branch against its base, with what is ' +
       `uncommitted, or the last commit if there is neither. ${PAGING_HINT}`,
-    input: k.shape({ ...BASE_KEYS, ...PAGE_KEYS, ...DIRECTORY_KEYS }),
+    input: k.object({ ...BASE_KEYS, ...PAGE_KEYS, ...DIRECTORY_KEYS }),
     isReadOnly: true,
     async call({ base_branch: base, working_directory: workingDirectory, ...paging }, call) {
       const target = await resolveDirectory(settings, call, workingDirectory);
@@ -58,12 +58,12 @@ export function analyzeFileChanges(settings: McpSettings): ServedTool {
   });
 }
 
-export function getPrDiff(settings: McpSettings): ServedTool {
+export function getPrDiff(settings: McpSettings): McpServerTool {
   const readPage = createPageReader(settings);
   return defineTool({
     name: 'get_pr_diff',
     description: `Gives the title, description, changed files, totals and diff of a pull request on GitHub. ${PAGING_HINT}`,
-    input: k.shape({ ...PULL_KEYS, ...PAGE_KEYS }),
+    input: k.object({ ...PULL_KEYS, ...PAGE_KEYS }),
     isReadOnly: true,
     async call({ page, paths, include_diff, max_diff_lines, ...name }, call) {
       const { client, git, repository, number } = await resolvePullRequest(settings, call, name);
@@ -84,7 +84,7 @@ const CACHE_TTL_MS = 5 * 60_000;
 const PAGE_KEYS = {
   page: k.count('Which page, from 1. Each reply gives `next_page`, or null on the last.', { minimum: 1 }),
   paths: k.listOf(k.text(), 'Only these files, folders or globs.'),
-  include_diff: k.flag('With false, only the files and totals.', { default: true }),
+  include_diff: k.boolean('With false, only the files and totals.', { default: true }),
   max_diff_lines: k.count('At most this many lines of diff on a page.', { minimum: 1 }),
 };
 
@@ -102,7 +102,7 @@ interface DiffSource {
 }
 
 /** `name` identifies the change in the cache. */
-type ReadPage = (name: unknown[], args: PageArguments, read: () => Promise<DiffSource>) => Promise<Reply>;
+type ReadPage = (name: unknown[], args: PageArguments, read: () => Promise<DiffSource>) => Promise<McpReply>;
 
 /** Page 1 reads the change. Later pages come from a cache, so they are consistent with page 1 and cheap. */
 function createPageReader({ secrets, clock }: McpSettings): ReadPage {
@@ -134,13 +134,13 @@ async function buildPages(
 ): Promise<Dictionary[]> {
   const { paths = [], include_diff: hasDiff = true, max_diff_lines: lines = Infinity } = options;
   const { files: all, unlistedFiles } = pr;
-  const matches = looseMatcher(paths);
+  const matches = gitignoreMatcher(paths);
   const files = all.filter(
     ({ filename }) => paths.length === 0 || paths.includes(filename) || matches(filename),
   );
   // The scanner may recognise a secret in one file but not in another, so every file is scanned before masking.
   for (const file of hasDiff ? all : [])
-    for (const side of ['before', 'after'] as const) (await secretsOn(file, side)).forEach(secrets.add);
+    for (const side of ['before', 'after'] as const) (await secretsInPatch(file, side)).forEach(secrets.add);
 
   const { title, body, author, base, head } = pr;
   const header = {

@@ -1,19 +1,19 @@
 /** The `start_job` and `get_job` tools. A job runs in the background and belongs to the server, so any session can poll it. */
 import { randomUUID } from 'node:crypto';
 import * as k from '../../../config/keys.js';
-import { DeadlineError, untilAborted, withDeadline } from '../../../lib/util/deadline.js';
-import { jsonOrText, messageOf } from '../../../lib/util/values.js';
-import { parseArguments, defineTool, jsonReply, type Reply, type ServedTool } from '../tool.js';
 import { UserError } from '../../../lib/domain/problem.js';
-import { Slots } from '../../../lib/util/semaphore.js';
+import { DeadlineError, untilAborted, withDeadline } from '../../../lib/util/deadline.js';
+import { Semaphore } from '../../../lib/util/semaphore.js';
+import { jsonOrText, messageOf } from '../../../lib/util/values.js';
+import { defineTool, jsonReply, parseArguments, type McpReply, type McpServerTool } from '../tool.js';
 
 /** MCP clients time out after 60 seconds. */
 export const MAX_WAIT_SECONDS = 59;
 
-export const JOB_QUERY = {
+export const GET_JOB_TOOL = {
   name: 'get_job',
   description: `Waits up to ${MAX_WAIT_SECONDS} seconds for a job, then gives its status, and its result once \`done\` is true.`,
-  input: k.shape(
+  input: k.object(
     {
       job_id: k.text('As it was given when the job started.'),
       wait_seconds: k.count('A shorter wait; 0 answers at once.'),
@@ -23,9 +23,13 @@ export const JOB_QUERY = {
   isReadOnly: true,
 };
 
-function jobReply(id: string, state: BackgroundJobState | undefined): Reply {
-  const reply = (status: string, done: boolean, result: unknown = null, error: string | null = null): Reply =>
-    jsonReply({ job_id: id, status, done, result, error }, error !== null);
+function jobReply(id: string, state: BackgroundJobState | undefined): McpReply {
+  const reply = (
+    status: string,
+    done: boolean,
+    result: unknown = null,
+    error: string | null = null,
+  ): McpReply => jsonReply({ job_id: id, status, done, result, error }, error !== null);
   if (!state) return reply('expired', true, null, 'This job has expired, or never was. Start another.');
   switch (state.status) {
     case 'queued':
@@ -47,10 +51,10 @@ function jobReply(id: string, state: BackgroundJobState | undefined): Reply {
 
 /** Work passed to `runInBackground` outlives the call, and is cancelled when the server stops. */
 export function createJobTools(
-  workflow: ServedTool,
-  runInBackground: (work: (signal: AbortSignal) => Promise<Reply>) => Promise<Reply>,
-): [start: ServedTool, get: ServedTool] {
-  const jobs = createJobs();
+  workflow: McpServerTool,
+  runInBackground: (work: (signal: AbortSignal) => Promise<McpReply>) => Promise<McpReply>,
+): [start: McpServerTool, get: McpServerTool] {
+  const jobs = createBackgroundJobs();
   return [
     {
       name: 'start_job',
@@ -66,7 +70,7 @@ export function createJobTools(
       },
     },
     defineTool({
-      ...JOB_QUERY,
+      ...GET_JOB_TOOL,
       async call({ job_id: id, wait_seconds: seconds = MAX_WAIT_SECONDS }, { signal }) {
         const job = jobs.find(id);
         if (job && seconds > 0) {
@@ -84,7 +88,9 @@ export function createJobTools(
 }
 
 type BackgroundJobState =
-  { status: 'queued' | 'running' } | { status: 'done'; reply: Reply } | { status: 'failed'; error: unknown };
+  | { status: 'queued' | 'running' }
+  | { status: 'done'; reply: McpReply }
+  | { status: 'failed'; error: unknown };
 
 interface BackgroundJob {
   id: string;
@@ -94,18 +100,18 @@ interface BackgroundJob {
 }
 
 interface BackgroundJobs {
-  start(work: () => Promise<Reply>): BackgroundJob;
+  start(work: () => Promise<McpReply>): BackgroundJob;
   /** Returns undefined for a job that has expired. */
   find(id: string): BackgroundJob | undefined;
 }
 
 const LIMITS = { running: 4, kept: 100, keepMs: 60 * 60_000 };
 
-export function createJobs(limits = LIMITS): BackgroundJobs {
+export function createBackgroundJobs(limits = LIMITS): BackgroundJobs {
   const jobs = new Map<string, BackgroundJob>();
   /** One timer for each finished job, oldest first. */
   const expiryTimers = new Map<string, NodeJS.Timeout>();
-  const semaphore = new Slots(limits.running);
+  const semaphore = new Semaphore(limits.running);
 
   function remove(id: string): void {
     clearTimeout(expiryTimers.get(id));

@@ -1,48 +1,48 @@
 /** The `review_changes` tool. */
-import { formatResult } from '../../shared/format-result.js';
-import { READ_ONLY_POLICY, withGitHub } from '../../shared/github-sign-in.js';
-import { resolveRequestedSteps } from '../../shared/local.js';
-import { readPull } from '../../../github/pulls.js';
-import { run } from '../../../workflow/runner/run.js';
 import * as k from '../../../config/keys.js';
+import { readPull } from '../../../github/pulls.js';
 import type { Context } from '../../../lib/domain/context.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import type { RunResult } from '../../../lib/domain/result.js';
+import { joinParts } from '../../../lib/domain/text-parts.js';
 import { mapStrings, type Dictionary } from '../../../lib/util/values.js';
-import { joinParts } from '../../../lib/domain/parts.js';
 import { maskResult } from '../../../review/report/masking.js';
-import { byCause, coverageLine, tally } from '../../../review/report/wording.js';
-import { isIncomplete, summarize, type Review } from '../../../review/verdict/verdict.js';
-import {
-  takeWithinBytes,
-  jsonBytes,
-  MAX_REPLY_BYTES,
-  truncateToBytes,
-  defineTool,
-  jsonReply,
-  type ServedTool,
-} from '../tool.js';
+import { byCause, coverageLine, verdictCounts } from '../../../review/report/wording.js';
+import { decideReview, isIncomplete, type Review } from '../../../review/verdict/verdict.js';
+import { run } from '../../../workflow/runner/run.js';
+import { formatResult } from '../../shared/format-result.js';
+import { READ_ONLY_POLICY, withGitHub } from '../../shared/github-auth.js';
+import { resolveRequestedSteps } from '../../shared/local-services.js';
+import { createCallServices, type McpSettings } from '../settings.js';
 import {
   BASE_KEYS,
-  readChangeInRoots,
   DIRECTORY_KEYS,
+  PULL_KEYS,
+  readChangeInRoots,
   resolveDirectory,
   resolvePullRequest,
-  PULL_KEYS,
 } from '../targets.js';
-import { createCallServices, type McpSettings } from '../settings.js';
+import {
+  defineTool,
+  jsonBytes,
+  jsonReply,
+  MAX_REPLY_BYTES,
+  takeWithinBytes,
+  truncateToBytes,
+  type McpServerTool,
+} from '../tool.js';
 import { RUN_KEYS } from './workflow.js';
 
 const MAX_TEXT_BYTES = 3000;
 
-export const reviewChanges = (settings: McpSettings): ServedTool =>
+export const reviewChanges = (settings: McpSettings): McpServerTool =>
   defineTool({
     name: 'review_changes',
     description:
       "Reviews the local change, or a pull request if one is named, with the repository's Visor config. Gives a " +
       'verdict (looks-good, changes-needed, incomplete, or checks-only when no model read it) and findings with file, ' +
       'line and fix. It posts no review, and can take minutes.',
-    input: k.shape({ ...BASE_KEYS, ...RUN_KEYS, ...DIRECTORY_KEYS, ...PULL_KEYS }),
+    input: k.object({ ...BASE_KEYS, ...RUN_KEYS, ...DIRECTORY_KEYS, ...PULL_KEYS }),
     async call(args, call) {
       const { env, secrets } = settings;
       const target = await resolveDirectory(settings, call, args.working_directory);
@@ -84,7 +84,7 @@ export const reviewChanges = (settings: McpSettings): ServedTool =>
       if (result.steps.length === 0)
         throw new UserError('Nothing was reviewed: the config has no step for a pull request.');
 
-      const review = summarize(result);
+      const review = decideReview(result);
       const isError = isIncomplete(review) || result.stopped === 'cancelled';
       if (!args.format || args.format === 'json')
         return jsonReply(reviewJson(result, review, identity), isError);
@@ -103,12 +103,12 @@ function reviewJson({ context, steps }: RunResult, review: Review, identity: Dic
   const overview = steps.find(({ schema }) => schema === 'overview')?.content;
   const header = {
     verdict: review.verdict,
-    summary: `${tally(review)}. ${coverageLine(review, context)}`.trim(),
+    summary: `${verdictCounts(review)}. ${coverageLine(review, context)}`.trim(),
     ...truncateStrings({ ...identity, overview: overview && joinParts(overview) }),
-    failed_steps: truncateList(byCause(review.troubles)),
-    steps_without_key: truncateList(byCause(review.keyless)),
+    failed_steps: truncateList(byCause(review.stepErrors)),
+    steps_without_key: truncateList(byCause(review.skippedForKey)),
     failed_conditions: truncateList(
-      review.objections.map(({ checkName: step, message }) => ({ step, message })),
+      review.failedConditions.map(({ checkName: step, message }) => ({ step, message })),
     ),
     unreviewed_files: truncateList(review.coverage?.unreviewed ?? []),
     total_findings: review.findings.length,

@@ -2,12 +2,12 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import * as k from '../../../config/keys.js';
-import { DIRECTORY_KEYS, resolveDirectory } from '../targets.js';
-import { createCallServices, type McpSettings } from '../settings.js';
-import { defineTool, jsonReply, type McpCall, type ServedTool } from '../tool.js';
-import { BUNDLED } from '../../../config/project.js';
-import { decodeText } from '../../../lib/util/text.js';
+import { DEFAULTS_DIR } from '../../../config/project.js';
 import type { Tree } from '../../../lib/domain/tree.js';
+import { decodeText } from '../../../lib/util/text.js';
+import { createCallServices, type McpSettings } from '../settings.js';
+import { DIRECTORY_KEYS, resolveDirectory } from '../targets.js';
+import { defineTool, jsonReply, type McpCall, type McpServerTool } from '../tool.js';
 
 async function loadTemplates(
   settings: McpSettings,
@@ -18,22 +18,22 @@ async function loadTemplates(
   return findTemplates(createCallServices(directory, settings, call.signal).head);
 }
 
-export const getPrTemplates = (settings: McpSettings): ServedTool =>
+export const getPrTemplates = (settings: McpSettings): McpServerTool =>
   defineTool({
     name: 'get_pr_templates',
     description:
       "Gives the repository's pull request templates with their text, or bundled ones if it has none.",
-    input: k.shape(DIRECTORY_KEYS),
+    input: k.object(DIRECTORY_KEYS),
     isReadOnly: true,
     call: async (args, call) =>
       jsonReply({ templates: await loadTemplates(settings, call, args.working_directory) }),
   });
 
-export const suggestTemplate = (settings: McpSettings): ServedTool =>
+export const suggestTemplate = (settings: McpSettings): McpServerTool =>
   defineTool({
     name: 'suggest_template',
     description: 'Picks the pull request template that fits a change, and gives its text to fill in.',
-    input: k.shape({
+    input: k.object({
       changes_summary: k.text('What the change does, in a sentence or two.'),
       change_type: k.text(
         "Such as bug, feature, docs, refactor, test, performance or security, or a template's name.",
@@ -81,15 +81,13 @@ async function findTemplates(tree: Tree): Promise<PullRequestTemplate[]> {
     if (bytes) repositoryTemplates.push({ name, source: 'repository', path, content: decodeText(bytes) });
   }
   if (repositoryTemplates.length > 0) return repositoryTemplates;
-  const folder = join(BUNDLED, 'pr-templates');
+  const folder = join(DEFAULTS_DIR, 'pr-templates');
   return Promise.all(
-    (await readdir(folder))
-      .sort()
-      .map(async (file) => ({
-        name: stem(file),
-        source: 'bundled' as const,
-        content: await readFile(join(folder, file), 'utf8'),
-      })),
+    (await readdir(folder)).sort().map(async (file) => ({
+      name: stem(file),
+      source: 'bundled' as const,
+      content: await readFile(join(folder, file), 'utf8'),
+    })),
   );
 }
 

@@ -1,20 +1,20 @@
 /** The `run_workflow` tool. */
 import { realpath } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { formatResult } from '../../shared/format-result.js';
-import { runLocally } from '../../shared/local-run.js';
-import { resolveRequestedSteps } from '../../shared/local.js';
 import * as k from '../../../config/keys.js';
-import { BUNDLED, isInside } from '../../../config/project.js';
+import { DEFAULTS_DIR, isInside } from '../../../config/project.js';
 import { DEFAULT_CONFIG } from '../../../config/sources.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { hasFailed } from '../../../lib/domain/result.js';
-import { isIncomplete, reviewsCode, summarize } from '../../../review/verdict/verdict.js';
+import { decideReview, isIncomplete, reviewsCode } from '../../../review/verdict/verdict.js';
+import { formatResult } from '../../shared/format-result.js';
+import { runLocally } from '../../shared/local-run.js';
+import { resolveRequestedSteps } from '../../shared/local-services.js';
 import { createCallServices, type McpSettings } from '../settings.js';
-import { defineTool, type ServedTool } from '../tool.js';
+import { defineTool, type McpServerTool } from '../tool.js';
 
 const BUNDLED_WORKFLOWS = new Map([
-  ['code-review', join(BUNDLED, 'code-review.yaml')],
+  ['code-review', join(DEFAULTS_DIR, 'code-review.yaml')],
   ['visor', DEFAULT_CONFIG],
   ['default', DEFAULT_CONFIG],
 ]);
@@ -42,7 +42,7 @@ async function locateWorkflow(name: string, cwd: string): Promise<string> {
   );
 }
 
-export function runWorkflow(settings: McpSettings): ServedTool {
+export function runWorkflow(settings: McpSettings): McpServerTool {
   const { cwd, config: fixedConfig, secrets } = settings;
   const input: k.Key<{
     workflow?: string;
@@ -50,8 +50,8 @@ export function runWorkflow(settings: McpSettings): ServedTool {
     checks?: string[];
     format?: k.ValueOf<typeof RUN_KEYS.format>;
   }> = fixedConfig
-    ? k.shape({ ...MESSAGE_KEYS, ...RUN_KEYS })
-    : k.shape(
+    ? k.object({ ...MESSAGE_KEYS, ...RUN_KEYS })
+    : k.object(
         { workflow: k.text(`What to run: ${WORKFLOW_CHOICES}.`), ...MESSAGE_KEYS, ...RUN_KEYS },
         { required: ['workflow'] },
       );
@@ -73,10 +73,10 @@ export function runWorkflow(settings: McpSettings): ServedTool {
           'No step of the workflow ran. `visor plan` says why, and `checks` picks steps by name.',
         );
 
-      const review = summarize(result);
+      const review = decideReview(result);
       const isReview = result.steps.some(reviewsCode);
       // Without an API key, a review still runs the scan, and its verdict says so. Any other workflow is incomplete.
-      const isPartial = isReview ? isIncomplete(review) : review.keyless.length > 0;
+      const isPartial = isReview ? isIncomplete(review) : review.skippedForKey.length > 0;
       return {
         text: await formatResult(result, format, { mask: secrets.mask, isReview }),
         isError: hasFailed(result) || isPartial,

@@ -1,18 +1,18 @@
 /** The MCP tools that write to pull requests. `--allow-writes` turns them on. */
-import { outlinePull } from '../../../github/pulls.js';
 import * as k from '../../../config/keys.js';
+import { postComment } from '../../../github/comment-api.js';
+import { postLineOrFileComment, updatePullRequestText } from '../../../github/direct-writes.js';
+import { describeWriteError, statusOf } from '../../../github/errors.js';
+import { escapeLeadingMarker, MAX_BODY_CHARS } from '../../../github/publish/comment-format.js';
+import { readPullSummary } from '../../../github/pulls.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { plural } from '../../../lib/util/text.js';
-import { defuseLeadingMarker, MAX_BODY_CHARS } from '../../../github/comment-format.js';
-import { postLineOrFileComment, updatePullRequestText } from '../../../github/direct-writes.js';
-import { explainWrite, statusOf } from '../../../github/errors.js';
-import { postComment } from '../../../github/comment-api.js';
-import { resolvePullRequest, PULL_KEYS } from '../targets.js';
 import type { McpSettings } from '../settings.js';
-import { defineTool, jsonReply, type ServedTool } from '../tool.js';
+import { PULL_KEYS, resolvePullRequest } from '../targets.js';
+import { defineTool, jsonReply, type McpServerTool } from '../tool.js';
 
 function sanitizeBody(text: string, { secrets }: McpSettings): string {
-  const body = defuseLeadingMarker(secrets.mask(text));
+  const body = escapeLeadingMarker(secrets.mask(text));
   if (!body.trim()) throw new UserError('`body` is empty.');
   if (body.length > MAX_BODY_CHARS)
     throw new UserError(`GitHub takes at most ${plural(MAX_BODY_CHARS, 'character')}. Shorten \`body\`.`);
@@ -30,16 +30,19 @@ const rethrowWriteError =
   (action: string, invalidInputHint = '') =>
   (error: unknown): never => {
     const remedy = statusOf(error) === 422 ? invalidInputHint : '';
-    throw new UserError(`Could not ${action}: ${explainWrite(error, 'pull-requests')}. ${remedy}`.trim(), {
-      cause: error,
-    });
+    throw new UserError(
+      `Could not ${action}: ${describeWriteError(error, 'pull-requests')}. ${remedy}`.trim(),
+      {
+        cause: error,
+      },
+    );
   };
 
-export const updatePrDescription = (settings: McpSettings): ServedTool =>
+export const updatePrDescription = (settings: McpSettings): McpServerTool =>
   defineTool({
     name: 'update_pr_description',
     description: 'Replaces the whole description of a pull request on GitHub, and its title if one is given.',
-    input: k.shape(
+    input: k.object(
       { ...PULL_KEYS, body: k.text('The new description, in Markdown.'), title: k.text('A new title.') },
       { required: ['body'] },
     ),
@@ -55,13 +58,13 @@ export const updatePrDescription = (settings: McpSettings): ServedTool =>
     },
   });
 
-export const addPrReviewComment = (settings: McpSettings): ServedTool =>
+export const addPrReviewComment = (settings: McpSettings): McpServerTool =>
   defineTool({
     name: 'add_pr_review_comment',
     description:
       'Comments on a pull request on GitHub: on a line of its diff with `path` and `line`, on a file with `path` alone, ' +
       'or in its conversation with neither.',
-    input: k.shape(
+    input: k.object(
       {
         ...PULL_KEYS,
         body: k.text('The comment, in Markdown.'),
@@ -81,7 +84,7 @@ export const addPrReviewComment = (settings: McpSettings): ServedTool =>
       if (startLine && !line) throw new UserError('`start_line` needs `line`, where the range ends.');
       const { client, number } = await resolveWritablePullRequest(settings, call, args);
       // This read fails if the number belongs to an issue, so no comment is ever posted on an issue.
-      const { headSha = '' } = (await outlinePull(client, number)).pull;
+      const { headSha = '' } = (await readPullSummary(client, number)).pull;
       call.signal.throwIfAborted();
       const posting = path
         ? postLineOrFileComment(client, number, { commitSha: headSha, path, body, line, startLine, side })

@@ -4,7 +4,7 @@ import type { Settings } from '../../../config/settings-keys.js';
 import type { ChatMessage, Conversation } from '../../../lib/domain/context.js';
 import type { Clock } from '../../../lib/util/clock.js';
 import type { Log } from '../../../lib/util/log.js';
-import { type Dictionary, type Env, once } from '../../../lib/util/values.js';
+import { once, type Dictionary, type Env } from '../../../lib/util/values.js';
 
 export type ChatTransport = 'slack' | 'telegram' | 'mcp';
 
@@ -44,7 +44,7 @@ export interface ChatHost {
   /** Resolves once the request is stored. If it rejects, the message must not be acknowledged. */
   accept(request: ChatRequest): Promise<void>;
   /** Whether a run in this thread is waiting for this user's answer, which then needs no mention. */
-  awaits(threadId: string, user: string): Promise<boolean>;
+  isWaitingFor(threadId: string, user: string): Promise<boolean>;
 }
 
 /** What a chat service provides to the server. */

@@ -1,9 +1,9 @@
 /** Stacked bar charts. Widths are percentages and heights are pixels, so text never scales with the screen. */
 import type { RunRecord } from '../../../lib/domain/run-record.js';
-import { sum, groupBy } from '../../../lib/util/values.js';
+import { plural } from '../../../lib/util/text.js';
+import { groupBy, sum } from '../../../lib/util/values.js';
 import * as format from './format.js';
 import { markup, type Markup } from './markup.js';
-import { plural } from '../../../lib/util/text.js';
 
 const HEIGHT = 140;
 const BAR_SHARE = 0.78;

@@ -1,4 +1,4 @@
-import { entity } from '../../../lib/markdown/escape.js';
+import { htmlEntity } from '../../../lib/markdown/escape.js';
 import { printable } from '../../../review/report/terminal-text.js';
 
 /** A symbol, so that no stored value can pass for markup. */
@@ -19,5 +19,5 @@ export function render(content: Content): string {
   if (content === undefined || content === null || content === false) return '';
   if (Array.isArray(content)) return content.map(render).join('');
   if (typeof content === 'object' && SOURCE in content) return content[SOURCE];
-  return printable(String(content)).replace(/[&<>"']/g, entity);
+  return printable(String(content)).replace(/[&<>"']/g, htmlEntity);
 }

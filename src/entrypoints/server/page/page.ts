@@ -1,14 +1,14 @@
 /** The read-only dashboard of `visor serve`. The page has no script, and loads no other resource. */
 import type { RunRecord } from '../../../lib/domain/run-record.js';
-import { plural } from '../../../lib/util/text.js';
 import { totalTokens } from '../../../lib/domain/usage.js';
-import { sum } from '../../../lib/util/values.js';
 import { sha256 } from '../../../lib/util/hashes.js';
-import { runStats } from '../../../workflow/telemetry/run-stats.js';
-import { bucketRuns, renderChart, PATTERNS, type Series, type Tone } from './chart.js';
+import { plural } from '../../../lib/util/text.js';
+import { sum } from '../../../lib/util/values.js';
+import { computeRunStats } from '../../../workflow/telemetry/run-stats.js';
+import { bucketRuns, PATTERNS, renderChart, type Series, type Tone } from './chart.js';
 import * as format from './format.js';
 import { markup, render, type Markup } from './markup.js';
-import { runOutcome, OUTCOMES, renderRunDetails } from './run-details.js';
+import { OUTCOMES, renderRunDetails, runOutcome } from './run-details.js';
 import { STYLES } from './styles.js';
 
 const LISTED_RUNS = 100;
@@ -56,7 +56,7 @@ const TOKEN_SERIES: Series[] = [
   { name: 'Output', tone: 'output', amountOf: ({ usage }) => usage.output },
 ];
 
-export function dashboardPage(view: DashboardData): string {
+export function renderDashboard(view: DashboardData): string {
   return render(markup`<!doctype html>
 <html lang="en">
 <head>
@@ -80,7 +80,7 @@ const renderEmptyState = ({ queued }: DashboardData): Markup => markup`<section 
 </section>`;
 
 function renderHeadlines({ runs, queued, now }: DashboardData): Markup {
-  const { byState, byVerdict, usage, medianDurationMs, meanScore } = runStats(runs);
+  const { byState, byVerdict, usage, medianDurationMs, meanScore } = computeRunStats(runs);
   const { failed = 0, working = 0, paused = 0 } = byState;
   const incomplete = runs.filter((run) => OUTCOMES[runOutcome(run)].tone === 'unsure').length;
   const figure = (name: string, value: string, note: string, tone?: Tone): Markup =>

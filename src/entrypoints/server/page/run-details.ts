@@ -1,12 +1,12 @@
 /** One run on the dashboard: a summary row that expands to show the details. */
-import type { RunRecord } from '../../../lib/domain/run-record.js';
-import { VERDICTS, placeName, tokensOf } from '../../../review/report/wording.js';
-import { standingVerdict } from '../../../workflow/telemetry/run-stats.js';
-import type { Tone } from './chart.js';
 import type { Severity } from '../../../lib/domain/issue.js';
 import type { Status } from '../../../lib/domain/result.js';
-import { oneLine, plural, truncate } from '../../../lib/util/text.js';
+import type { RunRecord } from '../../../lib/domain/run-record.js';
 import { totalTokens } from '../../../lib/domain/usage.js';
+import { oneLine, plural, truncate } from '../../../lib/util/text.js';
+import { formatLocation, tokensOf, VERDICTS } from '../../../review/report/wording.js';
+import { effectiveVerdict } from '../../../workflow/telemetry/run-stats.js';
+import type { Tone } from './chart.js';
 import * as format from './format.js';
 import { markup, type Content, type Markup } from './markup.js';
 
@@ -26,7 +26,7 @@ export const OUTCOMES: Record<RunOutcome, { name: string; mark: string; tone: To
 };
 
 export const runOutcome = (run: RunRecord): RunOutcome =>
-  run.state === 'completed' ? (standingVerdict(run) ?? (run.error ? 'incomplete' : 'completed')) : run.state;
+  run.state === 'completed' ? (effectiveVerdict(run) ?? (run.error ? 'incomplete' : 'completed')) : run.state;
 
 const MAX_TITLE_LENGTH = 160;
 /** Keeps the bar of a very short step visible. */
@@ -90,7 +90,7 @@ function renderSummary(run: RunRecord, title: string): Markup {
 function renderFindings({ findings: shown, findingCount }: RunRecord): Markup {
   const rows = shown.map(
     (finding) =>
-      markup`<li><span class="toned ${SEVERITY_TONES[finding.severity]}">${finding.severity}</span><div><code>${placeName(finding)}</code> <span class="dim">${finding.ruleId}</span><p>${finding.message}</p></div></li>`,
+      markup`<li><span class="toned ${SEVERITY_TONES[finding.severity]}">${finding.severity}</span><div><code>${formatLocation(finding)}</code> <span class="dim">${finding.ruleId}</span><p>${finding.message}</p></div></li>`,
   );
   return markup`<ul class="findings">${rows}</ul>${renderOmittedCount(findingCount - shown.length)}`;
 }

@@ -1,10 +1,10 @@
 /** Connects the chat services that there are tokens for. */
-import type { Chat, ChatHost, ChatTransport } from '../chat/chat.js';
+import { expandVariables } from '../../../config/lang/expand.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { mapStrings } from '../../../lib/util/values.js';
-import { expandVariables } from '../../../config/lang/expand.js';
+import type { Chat, ChatHost, ChatTransport } from '../chat/chat.js';
 import { enqueueOrRefuse, type ServerContext } from '../context.js';
-import { createMessageJob, threadKey, threadCollection } from './conversation.js';
+import { createMessageJob, threadCollection, threadKey } from './conversation.js';
 
 /**
  * Fills `server.chats`, and returns the chats that can listen. Slack posts with one token, but needs two to
@@ -22,13 +22,13 @@ export async function openChats(server: ServerContext): Promise<Chat[]> {
     clock,
     settings,
     accept: async (request) => void (await enqueueOrRefuse(server, createMessageJob(request))),
-    async awaits(threadId, user) {
+    async isWaitingFor(threadId, user) {
       const state = await threadCollection(server.store).get(threadKey(transport, threadId));
       return state?.paused !== undefined && state.paused.user === user;
     },
   });
   const reportMissingToken = (transport: ChatTransport, message: string): void => {
-    if (options.required.includes(transport)) throw new UserError(message);
+    if (options.requiredChats.includes(transport)) throw new UserError(message);
     if (transport !== 'mcp' && settings()[transport]) log.warn(`\`${transport}\` has no effect: ${message}`);
   };
 

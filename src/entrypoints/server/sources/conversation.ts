@@ -1,21 +1,21 @@
 /** Handles one chat message, which starts a run or resumes the run that waits for an answer in its thread. */
-import { run, type RunOptions } from '../../../workflow/runner/run.js';
-import type { Chat, ChatRequest, ChatTransport } from '../chat/chat.js';
 import type { Config } from '../../../config/config.js';
 import type { ChatMessage, Context, EventName } from '../../../lib/domain/context.js';
+import { RunPaused } from '../../../lib/domain/errors.js';
 import { hasFailed, type RunResult } from '../../../lib/domain/result.js';
-import { messageOf, toList } from '../../../lib/util/values.js';
-import { answerOf, failureNotices, chatReply } from '../../../review/report/chat.js';
-import { editBook } from '../../../workflow/scheduler/registry.js';
-import type { Services, HumanQuestion } from '../../../workflow/services.js';
-import { newId, type Shelf, type Store } from '../../../workflow/store/store.js';
-import { deliver, buildReport } from '../deliver.js';
-import { selectWorkflow, defaultRepository, logResult, createRunServices, signInForRun } from '../runs.js';
-import type { NewJob, ServerContext, JobAttempt, QueuedRequest } from '../context.js';
-import { openJournal, type Journal, type SavedJournal } from '../../../workflow/runner/journal.js';
 import { DeadlineError } from '../../../lib/util/deadline.js';
-import { Paused } from '../../../lib/domain/errors.js';
 import { sha256 } from '../../../lib/util/hashes.js';
+import { messageOf, toList } from '../../../lib/util/values.js';
+import { answerOf, chatReply, failureNotices } from '../../../review/report/chat.js';
+import { openJournal, type Journal, type SavedJournal } from '../../../workflow/runner/journal.js';
+import { run, type RunOptions } from '../../../workflow/runner/run.js';
+import { updateRegistry } from '../../../workflow/scheduler/registry.js';
+import type { HumanQuestion, Services } from '../../../workflow/services.js';
+import { newId, type Collection, type Store } from '../../../workflow/store/store.js';
+import type { Chat, ChatRequest, ChatTransport } from '../chat/chat.js';
+import type { JobAttempt, NewJob, QueuedRequest, ServerContext } from '../context.js';
+import { buildReport, deliver } from '../deliver.js';
+import { createRunServices, defaultRepository, logResult, selectWorkflow, signInForRun } from '../runs.js';
 
 const MAX_STORED_MESSAGES = 40;
 
@@ -197,7 +197,7 @@ function closingMessage(config: Config, result: RunResult, { attempt, replies }:
 function scheduleTimeout({ server, attempt }: MessageContext, afterMs: number): Promise<unknown> {
   const request: QueuedMessage = { ...attempt.request, timeoutOf: attempt.id };
   const job = { id: newId(), key: `timeout:${attempt.id}`, lane: threadKeyOf(request), request };
-  return editBook(server.store, ({ alarms }) =>
+  return updateRegistry(server.store, ({ alarms }) =>
     alarms.push({ at: new Date(Date.now() + afterMs).toISOString(), job }),
   );
 }
@@ -227,7 +227,7 @@ interface PausedRun {
 /** The key for the message that starts a run. That message answers whichever step asks first. */
 const ANY_STEP = '*';
 
-export const threadCollection = (store: Store): Shelf<ThreadState> => store.shelf('chats');
+export const threadCollection = (store: Store): Collection<ThreadState> => store.collection('chats');
 
 export const threadKey = (transport: ChatTransport, threadId: string): string => `${transport}:${threadId}`;
 
@@ -259,7 +259,7 @@ function openDialogue(config: Config, paused: PausedRun | undefined, answer: str
       if (key === undefined) {
         pending ??= { question, trail };
         journal.pause();
-        throw new Paused('it waits for the next message');
+        throw new RunPaused('it waits for the next message');
       }
       const reply = answers[key];
       delete answers[key];

@@ -1,20 +1,20 @@
 /** Receives GitHub's webhooks, and runs the Action's reviews and commands with the server's config. */
-import { credentialsOf } from '../../shared/github-sign-in.js';
-import { UserError } from '../../../lib/domain/problem.js';
-import { isDictionary, parseJson, valueAt } from '../../../lib/util/values.js';
-import type { SignIns } from '../../../github/app-sign-in.js';
+import { handleEvent, type EventOutcome } from '../../../events/handle-event.js';
+import type { EventJob, JobInputs } from '../../../events/job.js';
+import { reasonToIgnore } from '../../../events/request.js';
+import type { InstallationTokens } from '../../../github/app-sign-in.js';
 import { createClient } from '../../../github/client.js';
 import { endpointsFrom } from '../../../github/credentials.js';
-import { explain, isOutage } from '../../../github/errors.js';
+import { describeError, isOutage } from '../../../github/errors.js';
 import { parseRepository, type Payload } from '../../../github/payloads.js';
+import { UserError } from '../../../lib/domain/problem.js';
 import { hashOf } from '../../../lib/util/hashes.js';
-import { Refusal, sendJson, type Handler } from '../../shared/listener.js';
-import { tally, VERDICTS } from '../../../review/report/wording.js';
-import type { Job, JobInputs } from '../../../events/job.js';
-import { reasonToIgnore } from '../../../events/request.js';
-import { handleEvent, type EventOutcome } from '../../../events/handle-event.js';
-import { enqueueOrRefuse, type ServerContext, type JobAttempt, type QueuedRequest } from '../context.js';
-import { JobPostponedError, createRunServices } from '../runs.js';
+import { isDictionary, parseJson, valueAt } from '../../../lib/util/values.js';
+import { verdictCounts, VERDICTS } from '../../../review/report/wording.js';
+import { loadGitHubCredentials } from '../../shared/github-auth.js';
+import { HttpStatusError, sendJson, type RequestHandler } from '../../shared/http-server.js';
+import { enqueueOrRefuse, type JobAttempt, type QueuedRequest, type ServerContext } from '../context.js';
+import { createRunServices, JobPostponedError } from '../runs.js';
 import { readSignedBody } from './webhooks.js';
 
 /** GitHub sends nothing larger. */
@@ -47,14 +47,14 @@ export interface GitHubRequest extends QueuedRequest {
 }
 
 export const createGitHubHandler =
-  (server: ServerContext, secret: string): Handler =>
+  (server: ServerContext, secret: string): RequestHandler =>
   async (request, response) => {
     const header = 'X-Hub-Signature-256';
     const text = String(await readSignedBody(request, { header, secret, maxBytes: MAX_PAYLOAD_BYTES }));
     const payload = parseJson(
       text.startsWith('payload=') ? String(new URLSearchParams(text).get('payload')) : text,
     );
-    if (!isDictionary(payload)) throw new Refusal(400, 'The body is not a JSON object.');
+    if (!isDictionary(payload)) throw new HttpStatusError(400, 'The body is not a JSON object.');
     const { 'x-github-event': eventName = '', 'x-github-delivery': delivery } = request.headers;
     const event = { eventName: String(eventName), payload: payload as Payload };
     const reason = reasonToSkipEvent(event);
@@ -78,7 +78,7 @@ function reasonToSkipEvent({ eventName, payload }: GitHubEvent): string | undefi
     hasNewBase || (Object.hasOwn(HANDLED_ACTIONS, eventName) && HANDLED_ACTIONS[eventName]?.includes(action));
   if (!isWanted) return `no steps run on ${`${eventName} ${action}`.trim() || 'this event'}`;
   if (!repository?.full_name || !(pull ?? issue)?.number)
-    throw new Refusal(400, 'The payload names no repository, or no pull request or issue.');
+    throw new HttpStatusError(400, 'The payload names no repository, or no pull request or issue.');
   return reasonToIgnore({ payload, inputs: INPUTS });
 }
 
@@ -98,19 +98,23 @@ function describeEvent({
 export function createGitHubRunner(
   server: ServerContext,
 ): (attempt: JobAttempt<GitHubRequest>) => Promise<void> {
-  const signIns: SignIns = new Map();
+  const installationTokens: InstallationTokens = new Map();
   const { stopping } = server.options;
-  return async (turn) => {
+  return async (attempt) => {
     for (let retries = 0; ; retries++) {
-      const job = await createEventJob(server, { ...turn, isRepeat: turn.isRepeat || retries > 0 }, signIns);
+      const job = await createEventJob(
+        server,
+        { ...attempt, isRepeat: attempt.isRepeat || retries > 0 },
+        installationTokens,
+      );
       try {
-        return job.log.info(`${turn.request.about.subject}: ${outcomeOf(await handleEvent(job))}.`);
+        return job.log.info(`${attempt.request.about.subject}: ${outcomeOf(await handleEvent(job))}.`);
       } catch (error) {
         const waitMs = OUTAGE_RETRY_DELAYS_MS[retries];
         if (!isOutage(error) || waitMs === undefined)
-          throw new Error(job.secrets.mask(explain(error)), { cause: error });
+          throw new Error(job.secrets.mask(describeError(error)), { cause: error });
         // GitHub does not send a delivery again by itself.
-        job.log.warn(`${explain(error)}. Trying again in ${waitMs / 1000} s.`);
+        job.log.warn(`${describeError(error)}. Trying again in ${waitMs / 1000} s.`);
         await job.clock.sleep(waitMs, stopping).catch(() => Promise.reject(new JobPostponedError()));
       }
     }
@@ -120,14 +124,14 @@ export function createGitHubRunner(
 function outcomeOf(outcome: EventOutcome): string {
   if (outcome.kind === 'ignored') return `nothing to do, as ${outcome.reason}`;
   if (outcome.kind === 'command') return `answered \`${outcome.name}\``;
-  return `${VERDICTS[outcome.review.verdict].name}, ${tally(outcome.review)}`;
+  return `${VERDICTS[outcome.review.verdict].name}, ${verdictCounts(outcome.review)}`;
 }
 
 async function createEventJob(
   server: ServerContext,
   attempt: JobAttempt<GitHubRequest>,
-  signIns: SignIns,
-): Promise<Job> {
+  installationTokens: InstallationTokens,
+): Promise<EventJob> {
   const { eventName, payload } = attempt.request;
   const { config } = server.current();
   const { project, load, origin, defer, store, log, secrets, cwd, env, clock } = createRunServices(
@@ -138,7 +142,7 @@ async function createEventJob(
   const fullName = payload.repository?.full_name;
   const repository = parseRepository(fullName, endpoints.serverUrl);
   if (!repository) throw new UserError(`"${fullName}" is not the name of a repository.`);
-  const serverCredentials = await credentialsOf(server, server.options.signIn);
+  const serverCredentials = await loadGitHubCredentials(server, server.options.signIn);
   if (!serverCredentials)
     throw new UserError(
       'There are no GitHub credentials. Set GITHUB_APP_ID and GITHUB_APP_PRIVATE_KEY, or GITHUB_TOKEN.',
@@ -169,10 +173,10 @@ async function createEventJob(
     eventName,
     payload,
     repository,
-    client: createClient({ credentials, endpoints, repository, log, secrets, clock, signIns }),
+    client: createClient({ credentials, endpoints, repository, log, secrets, clock, installationTokens }),
     signal: attempt.signal,
     clock,
-    isLate: true,
+    mayBeStale: true,
     store,
     server: {
       config,

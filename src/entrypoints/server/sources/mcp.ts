@@ -1,14 +1,14 @@
 /** `--mcp`: a chat for other agents. Replies go through the store, because any replica may do the run. */
 import { randomUUID } from 'node:crypto';
-import type { Chat } from '../chat/chat.js';
 import * as k from '../../../config/keys.js';
-import { mcpEndpoint } from '../../mcp/http/serve.js';
-import { protocolServer } from '../../mcp/protocol.js';
-import { defineTool, jsonReply, type Reply, type ServedTool } from '../../mcp/tool.js';
-import { JOB_QUERY, MAX_WAIT_SECONDS } from '../../mcp/tools/jobs.js';
-import { newId, type Shelf } from '../../../workflow/store/store.js';
-import { waitInterval } from '../loops.js';
+import { newId, type Collection } from '../../../workflow/store/store.js';
+import { createMcpEndpoint } from '../../mcp/http.js';
+import { createProtocolServer } from '../../mcp/protocol.js';
+import { defineTool, jsonReply, type McpReply, type McpServerTool } from '../../mcp/tool.js';
+import { GET_JOB_TOOL, MAX_WAIT_SECONDS } from '../../mcp/tools/jobs.js';
+import type { Chat } from '../chat/chat.js';
 import { enqueueOrRefuse, type ServeOptions, type ServerContext } from '../context.js';
+import { waitInterval } from '../loops.js';
 import { createMessageJob } from './conversation.js';
 
 const POLL_MS = 100;
@@ -21,7 +21,7 @@ interface McpExchange {
   replies: string[];
 }
 
-const MESSAGE_INPUT = k.shape(
+const MESSAGE_INPUT = k.object(
   {
     message: k.text('What to say.'),
     session_id: k.text('As an earlier reply gave it, to go on with that conversation.'),
@@ -36,9 +36,9 @@ export function openMcpChat(
   server: ServerContext,
   { token, usesJobs }: NonNullable<ServeOptions['mcp']>,
   host: string,
-): ReturnType<typeof mcpEndpoint> {
+): ReturnType<typeof createMcpEndpoint> {
   const { log, clock } = server;
-  const exchanges = server.store.shelf<McpExchange>('chats');
+  const exchanges = server.store.collection<McpExchange>('chats');
   server.chats.set('mcp', createStoreBackedChat(exchanges, server));
 
   async function send({ message: text, session_id }: k.ValueOf<typeof MESSAGE_INPUT>): Promise<string> {
@@ -71,7 +71,7 @@ export function openMcpChat(
   }
 
   const description = "Sends a message to this server's assistant";
-  const tools: ServedTool[] = usesJobs
+  const tools: McpServerTool[] = usesJobs
     ? [
         defineTool({
           name: 'start_job',
@@ -83,7 +83,7 @@ export function openMcpChat(
           },
         }),
         defineTool({
-          ...JOB_QUERY,
+          ...GET_JOB_TOOL,
           call: async ({ job_id: id, wait_seconds: seconds = MAX_WAIT_SECONDS }, { signal }) =>
             jobReply(id, await waitForExchange(id, Math.min(seconds, MAX_WAIT_SECONDS) * 1000, signal)),
         }),
@@ -103,13 +103,13 @@ export function openMcpChat(
           },
         }),
       ];
-  return mcpEndpoint(
-    { newServer: () => protocolServer(tools, server) },
+  return createMcpEndpoint(
+    { newServer: () => createProtocolServer(tools, server) },
     { token, host, allowedHosts: [], log },
   );
 }
 
-function jobReply(id: string, exchange: McpExchange | undefined): Reply {
+function jobReply(id: string, exchange: McpExchange | undefined): McpReply {
   const { session, status = 'expired', replies = [] } = exchange ?? {};
   const done = !exchange || isFinished(exchange);
   const text = replies.join('\n\n');
@@ -122,7 +122,7 @@ function jobReply(id: string, exchange: McpExchange | undefined): Reply {
   return jsonReply({ job_id: id, session_id: session, status, done, result, error }, error !== null);
 }
 
-function createStoreBackedChat(exchanges: Shelf<McpExchange>, { log }: ServerContext): Chat {
+function createStoreBackedChat(exchanges: Collection<McpExchange>, { log }: ServerContext): Chat {
   const update = (
     jobId: string | undefined,
     changes: (stored: McpExchange) => Partial<McpExchange>,

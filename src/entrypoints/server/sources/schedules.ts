@@ -1,22 +1,22 @@
 /** Queues the schedules that are due, and runs them. */
 import type { Config } from '../../../config/config.js';
-import { toMilliseconds } from '../../../config/durations.js';
 import { nextRun } from '../../../config/cron.js';
-import {
-  editBook,
-  readRegistry,
-  type ScheduleRegistry,
-  type Errand,
-  type Schedule,
-} from '../../../workflow/scheduler/registry.js';
-import { configuredJobs, type ConfiguredJob } from '../../../workflow/scheduler/configured.js';
-import { waitInterval, logFailureOnce } from '../loops.js';
-import type { NewJob, ServerContext, JobAttempt, QueuedRequest } from '../context.js';
-import { auditContext, audits } from '../../../events/audit-run.js';
-import { plan, run } from '../../../workflow/runner/run.js';
+import { toMilliseconds } from '../../../config/durations.js';
+import { auditContext, isAuditStep } from '../../../events/audit-context.js';
 import type { Context } from '../../../lib/domain/context.js';
-import { deliver, buildReport } from '../deliver.js';
-import { selectWorkflow, defaultRepository, logResult, createRunServices, signInForRun } from '../runs.js';
+import { plan, run } from '../../../workflow/runner/run.js';
+import { configuredJobs, type ConfiguredJob } from '../../../workflow/scheduler/configured.js';
+import {
+  readRegistry,
+  updateRegistry,
+  type Schedule,
+  type ScheduledAction,
+  type ScheduleRegistry,
+} from '../../../workflow/scheduler/registry.js';
+import type { JobAttempt, NewJob, QueuedRequest, ServerContext } from '../context.js';
+import { buildReport, deliver } from '../deliver.js';
+import { logFailureOnce, waitInterval } from '../loops.js';
+import { createRunServices, defaultRepository, logResult, selectWorkflow, signInForRun } from '../runs.js';
 
 const DEFAULT_CHECK_MS = 1000;
 const MAX_WAIT_MS = 60_000;
@@ -40,25 +40,27 @@ export async function runSchedulerLoop(server: ServerContext): Promise<void> {
 
   /** Resolves to the time at which the next job is due, or NaN if there is none. */
   async function enqueueDueJobs(config: Config): Promise<number> {
-    const isOn = config.settings.scheduler?.enabled !== false;
-    const jobs = configuredJobs(config).filter((job) => job.isOn);
+    const isEnabled = config.settings.scheduler?.enabled !== false;
+    const jobs = configuredJobs(config).filter((job) => job.isEnabled);
     let registry = await readRegistry(store);
     // Write once per loaded config, or replicas with different configs would keep undoing each other.
     // entries.
     const isOutdated = registeredConfig !== config && Object.keys(registry.due).length + jobs.length > 0;
     if (isOutdated || jobs.some(({ name }) => !Object.hasOwn(registry.due, name)))
-      registry = await editBook(store, (stored) => Object.assign(stored, { due: dueTimes(stored, jobs) }));
+      registry = await updateRegistry(store, (stored) =>
+        Object.assign(stored, { due: dueTimes(stored, jobs) }),
+      );
     registeredConfig = config;
 
     const now = new Date();
-    const all = planJobs(registry, jobs, isOn).sort((a, b) => Date.parse(a.at) - Date.parse(b.at));
+    const all = planJobs(registry, jobs, isEnabled).sort((a, b) => Date.parse(a.at) - Date.parse(b.at));
     const queued: PlannedJob[] = [];
     for (const planned of all.filter(({ at }) => new Date(at) <= now)) {
       const isBehind = (await queue.size(planned.job.lane)) >= MAX_QUEUED_PER_SCHEDULE;
       if (!isBehind && (await server.enqueue(planned.job)) !== 'full') queued.push(planned);
     }
     if (queued.length === 0) return Date.parse(all.find(({ at }) => new Date(at) > now)?.at ?? '');
-    await editBook(store, (stored) => queued.forEach(({ markQueued }) => markQueued(stored, now)));
+    await updateRegistry(store, (stored) => queued.forEach(({ markQueued }) => markQueued(stored, now)));
     return now.getTime();
   }
 
@@ -95,7 +97,7 @@ const dueTimes = ({ due }: ScheduleRegistry, jobs: ConfiguredJob[]): ScheduleReg
 function createScheduleJob(
   name: string,
   at: string,
-  { workflow, inputs, reminder_text, output, owner }: Errand & { owner?: string },
+  { workflow, inputs, reminder_text, output, owner }: ScheduledAction & { owner?: string },
 ): NewJob {
   const about = { source: 'schedule', message: `${workflow ?? reminder_text}, due ${at}`, subject: name };
   const request: ScheduledRequest = {
@@ -145,7 +147,7 @@ function advanceSchedule(schedule: Schedule, now: Date): void {
 export interface ScheduledRequest extends QueuedRequest {
   kind: 'schedule';
   /** The action to run. */
-  errand: Errand;
+  errand: ScheduledAction;
   /** Absent for a job that the config declares. */
   owner?: string;
 }
@@ -167,7 +169,7 @@ export async function runScheduleJob(
   const { owner } = attempt.request;
   const schedule = owner === undefined ? undefined : { owner, output };
   const start: Context = { event: 'schedule', repository: defaultRepository(server.env), schedule };
-  const isAudit = plan(config, start, options).queued.some(audits);
+  const isAudit = plan(config, start, options).queued.some(isAuditStep);
   const context = isAudit ? await auditContext(start, { tree: local.head, git: local.git }) : start;
   const services = await signInForRun(server, local);
   const result = await run(config, context, services, { ...options, codeContext: isAudit ? 'diff' : 'none' });
@@ -181,7 +183,9 @@ async function isStillEnabled(
   { owner, about }: ScheduledRequest,
 ): Promise<boolean> {
   if (owner === undefined)
-    return configuredJobs(current().config).some(({ name, isOn }) => isOn && name === about.subject);
+    return configuredJobs(current().config).some(
+      ({ name, isEnabled }) => isEnabled && name === about.subject,
+    );
   return (await readRegistry(store)).schedules.some(
     ({ id, status }) => id === about.subject && status !== 'paused',
   );

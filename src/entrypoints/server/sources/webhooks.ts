@@ -1,28 +1,28 @@
 /** `http_server`: a POST runs the `http_input` steps of its path, and those that depend on them. */
+import { createHmac } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { resolve } from 'node:path';
-import { createHmac } from 'node:crypto';
-import { run } from '../../../workflow/runner/run.js';
 import { descendantsOf, type Config, type Step } from '../../../config/config.js';
+import { expandVariables, withConfigEnv } from '../../../config/lang/expand.js';
+import { renderJson } from '../../../config/lang/templates.js';
 import type { HttpServerSettings } from '../../../config/service-keys.js';
+import { UserError } from '../../../lib/domain/problem.js';
+import { templateEnv } from '../../../lib/os/secrets.js';
 import { decodeText } from '../../../lib/util/text.js';
 import { mapStrings, messageOf, parseJson, toList, unique, type Env } from '../../../lib/util/values.js';
-import {
-  Refusal,
-  sendJson,
-  type Handler,
-  credentialOf,
-  isSameSecret,
-  readBody,
-} from '../../shared/listener.js';
 import { openMemory } from '../../../workflow/memory/store.js';
-import { templateEnv } from '../../../lib/os/secrets.js';
-import { expandVariables, withDeclared } from '../../../config/lang/expand.js';
-import { renderJson } from '../../../config/lang/templates.js';
-import { endpointPath } from '../../../workflow/steps/http-input.js';
-import { enqueueOrRefuse, type ServerContext, type JobAttempt, type QueuedRequest } from '../context.js';
-import { defaultRepository, logResult, createRunServices, signInForRun } from '../runs.js';
-import { UserError } from '../../../lib/domain/problem.js';
+import { run } from '../../../workflow/runner/run.js';
+import { normalizeEndpointPath } from '../../../workflow/steps/http-input.js';
+import {
+  HttpStatusError,
+  isSameSecret,
+  readAuthorization,
+  readBody,
+  sendJson,
+  type RequestHandler,
+} from '../../shared/http-server.js';
+import { enqueueOrRefuse, type JobAttempt, type QueuedRequest, type ServerContext } from '../context.js';
+import { createRunServices, defaultRepository, logResult, signInForRun } from '../runs.js';
 
 /** Hidden from `transform`, whose result is stored with the request and shown to templates. */
 const CREDENTIAL_HEADERS = ['authorization', 'proxy-authorization', 'cookie', 'x-webhook-signature'];
@@ -38,25 +38,26 @@ export interface WebhookRequest extends QueuedRequest {
 export function webhookSettings({ settings }: Config, env: Env): HttpServerSettings | undefined {
   const { endpoints, ...rest } = settings.http_server ?? { enabled: false };
   if (rest.enabled === false) return undefined;
-  const declared = withDeclared(env, settings.env);
+  const declared = withConfigEnv(env, settings.env);
   return { ...mapStrings(rest, (text) => expandVariables(text, declared)), endpoints };
 }
 
 const inputSteps = ({ steps }: Config): Step[] =>
   [...steps.values()].filter(({ type }) => type === 'http_input');
-const pathOf = ({ definition }: Step): string => endpointPath(String(definition.endpoint));
+const pathOf = ({ definition }: Step): string => normalizeEndpointPath(String(definition.endpoint));
 
 export const webhookPaths = (config: Config): string[] =>
   unique([
-    ...(config.settings.http_server?.endpoints ?? []).map(({ path }) => endpointPath(path)),
+    ...(config.settings.http_server?.endpoints ?? []).map(({ path }) => normalizeEndpointPath(path)),
     ...inputSteps(config).map(pathOf),
   ]);
 
 export const createWebhookHandler =
-  (server: ServerContext, settings: HttpServerSettings, path: string): Handler =>
+  (server: ServerContext, settings: HttpServerSettings, path: string): RequestHandler =>
   async (request, response) => {
     const given = parsePayload(request, await readAuthorizedBody(request, settings));
-    const { name, transform } = settings.endpoints?.find((known) => endpointPath(known.path) === path) ?? {};
+    const { name, transform } =
+      settings.endpoints?.find((known) => normalizeEndpointPath(known.path) === path) ?? {};
     const payload = transform ? await applyTransform(server, transform, given, request) : given;
     const about = { source: 'webhook', message: name ?? path, subject: path };
     const idempotencyKey = request.headers['idempotency-key'];
@@ -73,7 +74,8 @@ function parsePayload({ headers }: IncomingMessage, body: Buffer): unknown {
   // Try JSON first, because curl labels any body as a form by default.
   const parsed = text.trim() ? parseJson(text) : {};
   if (parsed !== undefined) return parsed;
-  if (type.includes('json')) throw new Refusal(400, 'The body is not JSON, though its Content-Type says so.');
+  if (type.includes('json'))
+    throw new HttpStatusError(400, 'The body is not JSON, though its Content-Type says so.');
   const isForm = type.includes('x-www-form-urlencoded') && text.includes('=');
   return isForm ? Object.fromEntries(new URLSearchParams(text)) : text;
 }
@@ -101,7 +103,10 @@ async function applyTransform(
     return value;
   } catch (error) {
     log.warn(`The \`transform\` of ${request.url?.split('?')[0]} failed: ${messageOf(error)}`);
-    throw new Refusal(400, "The endpoint's transform could not take this body. The server's log says why.");
+    throw new HttpStatusError(
+      400,
+      "The endpoint's transform could not take this body. The server's log says why.",
+    );
   }
 }
 
@@ -162,10 +167,10 @@ async function readAuthorizedBody(request: IncomingMessage, settings: HttpServer
   const { max_body_bytes: maxBytes = DEFAULT_MAX_BODY_BYTES, auth = {} } = settings;
   const { type, secret = '', username, password } = auth;
   if (type === 'hmac') return readSignedBody(request, { header: 'X-Webhook-Signature', secret, maxBytes });
-  if (type === 'bearer_token' && !isSameSecret(credentialOf(request, 'Bearer'), secret.trim()))
-    throw new Refusal(401, 'The bearer token is missing or wrong.', { 'www-authenticate': 'Bearer' });
-  if (type === 'basic' && !isSameSecret(credentialOf(request, 'Basic'), `${username}:${password}`))
-    throw new Refusal(401, 'The user name or password is missing or wrong.', {
+  if (type === 'bearer_token' && !isSameSecret(readAuthorization(request, 'Bearer'), secret.trim()))
+    throw new HttpStatusError(401, 'The bearer token is missing or wrong.', { 'www-authenticate': 'Bearer' });
+  if (type === 'basic' && !isSameSecret(readAuthorization(request, 'Basic'), `${username}:${password}`))
+    throw new HttpStatusError(401, 'The user name or password is missing or wrong.', {
       'www-authenticate': 'Basic realm="Visor"',
     });
   return readBody(request, maxBytes);
@@ -177,8 +182,8 @@ export async function readSignedBody(
   { header, secret, maxBytes }: { header: string; secret: string; maxBytes: number },
 ): Promise<Buffer> {
   const given = String(request.headers[header.toLowerCase()] ?? '').toLowerCase();
-  if (!given) throw new Refusal(401, `The header ${header} is missing.`);
+  if (!given) throw new HttpStatusError(401, `The header ${header} is missing.`);
   const body = await readBody(request, maxBytes);
   if (isSameSecret(given, `sha256=${createHmac('sha256', secret).update(body).digest('hex')}`)) return body;
-  throw new Refusal(401, `The signature in ${header} is wrong.`);
+  throw new HttpStatusError(401, `The signature in ${header} is wrong.`);
 }

@@ -1,35 +1,35 @@
 /** Checks one run against its stage's `expect` block. */
-import type { Services } from '../../../workflow/services.js';
-import { firstKeyPosition, type Stage } from '../cases.js';
-import { unique, groupBy, toList, valueAt } from '../../../lib/util/values.js';
 import { keyPosition } from '../../../config/positions.js';
+import type { Execution } from '../../../lib/domain/result.js';
 import { plural } from '../../../lib/util/text.js';
+import { groupBy, toList, unique, valueAt } from '../../../lib/util/values.js';
+import type { Services } from '../../../workflow/services.js';
+import { firstKeyPosition, type TestStage } from '../cases.js';
+import type { RecordedRequest } from '../recorders.js';
 import type {
   CallAssertion,
   Expect,
-  PromptAssertion,
   OutputAssertion,
+  PromptAssertion,
   WorkflowOutputAssertion,
 } from '../suite-keys.js';
-import type { Request } from '../recorders.js';
-import type { Execution } from '../../../lib/domain/result.js';
 import {
-  formatValue,
-  explainStepStatus,
-  entriesForStep,
-  missingEntryFailure,
-  selectEntry,
   checkValue,
+  entriesForStep,
+  explainStepStatus,
+  formatValue,
   matchesWhere,
+  missingEntryFailure,
   noWorkflowOutputFailure,
   outputAt,
+  selectEntry,
   type AssertionContext,
   type TestFailure,
 } from './matchers.js';
 
 /** Returns every difference between the run and the stage's `expect` block. */
 export async function checkStage(
-  stage: Stage,
+  stage: TestStage,
   context: AssertionContext,
   services: Services,
 ): Promise<TestFailure[]> {
@@ -55,7 +55,10 @@ export async function checkStage(
   return failures;
 }
 
-function checkErrors({ at, expect: { fail } }: Stage, { crash, result }: AssertionContext): TestFailure[] {
+function checkErrors(
+  { at, expect: { fail } }: TestStage,
+  { crash, result }: AssertionContext,
+): TestFailure[] {
   if (!fail) return crash === undefined ? [] : [{ at, message: `The run broke off: ${crash}` }];
   const { message_contains: wanted } = fail;
   const issues = [...result.history, ...result.steps]
@@ -76,7 +79,10 @@ function checkErrors({ at, expect: { fail } }: Stage, { crash, result }: Asserti
   ];
 }
 
-function checkStrictMode({ at, setup, expect }: Stage, { config, result }: AssertionContext): TestFailure[] {
+function checkStrictMode(
+  { at, setup, expect }: TestStage,
+  { config, result }: AssertionContext,
+): TestFailure[] {
   const listed = new Set(expect.calls?.map(({ step }) => step));
   const executed = setup.strict === false ? [] : unique(result.history.map(({ step }) => step));
   const violations = executed
@@ -151,7 +157,10 @@ function describeCountMismatch({ exactly, at_least, at_most }: Counts, actual: n
 }
 
 /** Without `op`, every write request matches. */
-function matchingRequests({ provider, op }: CallAssertion, { requests }: AssertionContext): Request[] {
+function matchingRequests(
+  { provider, op }: CallAssertion,
+  { requests }: AssertionContext,
+): RecordedRequest[] {
   const ofProvider = requests.filter((request) => request.provider === provider);
   if (!op) return ofProvider.filter(({ isWrite }) => isWrite);
   const name = OP_ALIASES.get(op) ?? op.replace(/^rest\./, '');
@@ -162,14 +171,14 @@ function matchingRequests({ provider, op }: CallAssertion, { requests }: Asserti
 
 const describeCall = ({ provider, op }: CallAssertion): string => [provider, op].filter(Boolean).join(' ');
 
-function checkRequestCount(test: CallAssertion, counts: Counts, requests: Request[]): TestFailure[] {
+function checkRequestCount(test: CallAssertion, counts: Counts, requests: RecordedRequest[]): TestFailure[] {
   const expected = describeCountMismatch(counts, requests.length);
   if (!expected) return [];
   const message = `${describeCall(test)} was called ${plural(requests.length, 'time')}.`;
   return [{ at: firstKeyPosition(test), message, expected, actual: String(requests.length) }];
 }
 
-function checkArguments(test: CallAssertion, requests: Request[]): TestFailure[] {
+function checkArguments(test: CallAssertion, requests: RecordedRequest[]): TestFailure[] {
   const wanted = toList(test.args?.contains);
   const isNoneWanted = requests.length === 0 && (test.exactly ?? test.at_most) === 0;
   if (wanted.length === 0 || isNoneWanted || requests.some((request) => containsArguments(request, test)))
@@ -185,7 +194,7 @@ function checkArguments(test: CallAssertion, requests: Request[]): TestFailure[]
 }
 
 /** A label must match exactly. Any other text matches as a substring. */
-function containsArguments({ op, args }: Request, test: CallAssertion): boolean {
+function containsArguments({ op, args }: RecordedRequest, test: CallAssertion): boolean {
   const texts = stringsIn(args);
   return toList(test.args?.contains).every((value) =>
     texts.some((text) => (op.includes('Label') ? text === value : text.includes(value))),

@@ -1,9 +1,9 @@
 /** `llm_judge`: a model decides whether an output meets criteria in words. */
-import { createModels } from '../../../ai/client/models.js';
+import { createModelClient } from '../../../ai/client/models.js';
 import { resolveTargets } from '../../../ai/client/targets.js';
 import { keyPosition } from '../../../config/positions.js';
-import { withDeadline } from '../../../lib/util/deadline.js';
 import { totalTokens } from '../../../lib/domain/usage.js';
+import { withDeadline } from '../../../lib/util/deadline.js';
 import {
   isDictionary,
   messageOf,
@@ -14,17 +14,17 @@ import {
 } from '../../../lib/util/values.js';
 import { textTag } from '../../../review/input/prompt-text.js';
 import type { Services } from '../../../workflow/services.js';
+import { firstKeyPosition, type StageSettings } from '../cases.js';
 import type { JudgeAssertion } from '../suite-keys.js';
-import { firstKeyPosition, type Setup } from '../cases.js';
 import {
-  formatValue,
+  containsAll,
   entriesForStep,
+  formatValue,
+  isEqual,
   missingEntryFailure,
-  selectEntry,
   noWorkflowOutputFailure,
   outputAt,
-  containsAll,
-  isEqual,
+  selectEntry,
   type AssertionContext,
   type TestFailure,
 } from './matchers.js';
@@ -44,7 +44,7 @@ const VERDICT_PROPERTIES = {
 
 export async function checkWithJudge(
   test: JudgeAssertion,
-  setup: Setup,
+  setup: StageSettings,
   context: AssertionContext,
   services: Services,
 ): Promise<TestFailure[]> {
@@ -73,7 +73,7 @@ function valueToJudge(test: JudgeAssertion, context: AssertionContext): { value:
 async function askJudge(
   test: JudgeAssertion,
   value: unknown,
-  { llm_judge: defaults }: Setup,
+  { llm_judge: defaults }: StageSettings,
   { env, log, secrets, signal, clock }: Services,
 ): Promise<unknown> {
   const choice = {
@@ -85,7 +85,7 @@ async function askJudge(
     throw new Error(`\`llm_judge\` needs a model. Set one of ${resolved.missing.variables.join(', ')}.`);
   const output = typeof value === 'string' ? value : JSON.stringify(value, null, 2);
   const text = `${textTag('output', output || '(empty)')}\n\nThe criteria:\n\n${test.prompt}`;
-  const models = createModels({ maxTokens: MAX_TOKENS }, { log, clock, mask: secrets.mask });
+  const models = createModelClient({ maxTokens: MAX_TOKENS }, { log, clock, mask: secrets.mask });
   const answer = await withDeadline(signal, TIMEOUT_MS, (deadline) =>
     models.ask({
       targets: resolved.targets,

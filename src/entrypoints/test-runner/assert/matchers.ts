@@ -1,13 +1,13 @@
 /** What all assertions share: failure messages, selecting an execution or a prompt, and comparing values. */
 import type { Config } from '../../../config/config.js';
+import { itemPosition, keyPosition } from '../../../config/positions.js';
+import { didYouMean } from '../../../config/problems.js';
 import { lineAndColumn, type Position } from '../../../lib/domain/problem.js';
 import type { Execution } from '../../../lib/domain/result.js';
-import { truncate, plural } from '../../../lib/util/text.js';
-import type { Observed } from '../run-stage.js';
-import { didYouMean } from '../../../config/problems.js';
-import { unique, isDictionary, toList, valueAt } from '../../../lib/util/values.js';
+import { plural, truncate } from '../../../lib/util/text.js';
+import { isDictionary, toList, unique, valueAt } from '../../../lib/util/values.js';
 import { firstKeyPosition, toRegExp } from '../cases.js';
-import { itemPosition, keyPosition } from '../../../config/positions.js';
+import type { StageObservations } from '../run-stage.js';
 import type { ValueMatchers } from '../suite-keys.js';
 
 const MAX_SHOWN_CHARS = 2000;
@@ -20,7 +20,7 @@ export interface TestFailure {
 }
 
 /** The data that assertions are checked against. */
-export interface AssertionContext extends Observed {
+export interface AssertionContext extends StageObservations {
   config: Config;
   /** The executions of this stage and of the earlier stages. */
   caseHistory: Execution[];

@@ -5,6 +5,8 @@ import type { StepOutcome } from '../../../lib/domain/result.js';
 import { NO_USAGE } from '../../../lib/domain/usage.js';
 import { withDeadline } from '../../../lib/util/deadline.js';
 import { isDictionary, parseJson } from '../../../lib/util/values.js';
+import { StepFault } from '../faults.js';
+import { applyTransforms, renderSetting, withFindings } from '../templates.js';
 import { answerPrompt } from './answer.js';
 import { createToolsetInput, type AiCall } from './call.js';
 import { keys } from './keys.js';
@@ -12,8 +14,6 @@ import { createStepModel, findTargets, toFault, type StepUsage } from './model.j
 import type { AiRenderer } from './prompt.js';
 import { runReview } from './review.js';
 import { createToolset } from './tools.js';
-import { StepFault } from '../faults.js';
-import { applyTransforms, renderSetting, withFindings } from '../templates.js';
 
 export { keys };
 

@@ -1,13 +1,14 @@
 /** An `ai` step that is not a code review: one prompt, one answer. */
-import { failureOf, type Answer, type ReplyFormat } from '../../../ai/client/types.js';
+import { modelFailureOf, type ModelAnswer, type ReplyFormat } from '../../../ai/client/types.js';
 import type { ChangedFile } from '../../../lib/domain/diff.js';
-import { joinParts } from '../../../lib/domain/parts.js';
 import type { StepOutcome } from '../../../lib/domain/result.js';
+import { joinParts } from '../../../lib/domain/text-parts.js';
 import { isDictionary, parseJson } from '../../../lib/util/values.js';
 import { filesOf, halve, type Bundle } from '../../../review/input/bundles.js';
-import { neighbourParts } from '../../../review/input/related-work.js';
-import { patchHash } from '../../../review/input/review-input.js';
 import { textTag } from '../../../review/input/prompt-text.js';
+import { relatedWorkParts } from '../../../review/input/related-work.js';
+import { patchHash } from '../../../review/input/review-input.js';
+import { resolveSchema } from '../schemas.js';
 import {
   computeConfigHash,
   createLookupSources,
@@ -27,7 +28,6 @@ import {
   renderPrompt,
   type RenderedPrompt,
 } from './prompt.js';
-import { resolveSchema } from '../schemas.js';
 
 const UPDATE_NOTE =
   'Below is what you wrote for an earlier push. The diff above has only the files that changed since; the file list is complete. ' +
@@ -69,20 +69,20 @@ async function answerOverview(
   const patches = files.map((file) => patchHash(file, rules));
   const changed = files.filter((file) => !knownPatches.has(patchHash(file, rules)));
   const relatedWork = await loadRelatedWork(createLookupSources(call));
-  const postscript = relatedWork ? neighbourParts(relatedWork) : [];
+  const appendix = relatedWork ? relatedWorkParts(relatedWork) : [];
   let output = previous;
   if (changed.length > 0 || knownPatches.size !== patches.length) {
     const reminder =
       isDictionary(previous) &&
       joinParagraphs([UPDATE_NOTE, textTag('earlier_overview', String(previous.text))]);
-    const appended = textTag('appended_to_your_answer', joinParts(postscript).trim());
+    const appended = textTag('appended_to_your_answer', joinParts(appendix).trim());
     const instructions = joinParagraphs([appended, prompt.instructions, reminder]);
     output = (await askWithDiff(call, model, changed, { ...prompt, instructions }, format)).value;
   }
-  return { output, postscript, basis: { setup: configHash, patches, text: JSON.stringify(output) } };
+  return { output, appendix, reviewCache: { configHash, patches, text: JSON.stringify(output) } };
 }
 
-const outputOf = ({ text, value }: Answer, format: ReplyFormat | undefined): unknown =>
+const outputOf = ({ text, value }: ModelAnswer, format: ReplyFormat | undefined): unknown =>
   format ? value : { text: text.trim(), content: text.trim() };
 
 /** Sends as much of the diff as fits. Halves it while it exceeds the model's context or the token budget. */
@@ -93,7 +93,7 @@ async function askWithDiff(
   { system, instructions }: RenderedPrompt,
   format: ReplyFormat | undefined,
   bundle: Bundle = firstBundle(files, call.config.settings.review ?? {}),
-): Promise<Answer> {
+): Promise<ModelAnswer> {
   const prefix = (await renderContext(createPromptInput(call), files, bundle)) || undefined;
   try {
     const reply = await model.ask({
@@ -107,7 +107,7 @@ async function askWithDiff(
     saveSession(call, { messages: reply.messages, hasWholeChange }, undefined);
     return reply;
   } catch (error) {
-    const failure = failureOf(error);
+    const failure = modelFailureOf(error);
     const smaller = (failure === 'prompt-too-long' || failure === 'budget') && halve(bundle)?.[0];
     if (!smaller) throw error;
     return askWithDiff(call, model, files, { system, instructions }, format, smaller);

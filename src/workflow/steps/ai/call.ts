@@ -1,13 +1,13 @@
 /** What the `ai` step derives from its `StepCall`: narrow contexts, its session and its previous record. */
 import type { ModelTarget } from '../../../ai/client/types.js';
 import type { Finding } from '../../../lib/domain/issue.js';
-import type { ReviewBasis, StepRecord } from '../../../lib/domain/review-record.js';
+import type { ReviewCache, StepRecord } from '../../../lib/domain/review-record.js';
 import { hashOf } from '../../../lib/util/hashes.js';
+import { createStepFiles, createToolContext, type AiSession, type StepCall } from '../call.js';
 import type { AiKeys } from './keys.js';
 import type { LookupSources } from './lookups.js';
 import { readPromptSource, type PromptInput } from './prompt.js';
 import type { ToolsetInput } from './tools.js';
-import { createStepFiles, createToolContext, type AiSession, type StepCall } from '../call.js';
 
 export type AiCall = StepCall<AiKeys>;
 
@@ -63,18 +63,18 @@ export async function computeConfigHash(call: AiCall, [target]: ModelTarget[]): 
 function previousRecord(call: AiCall): StepRecord | undefined {
   // Each forEach item has its own prompt, but the step has only one record for all items.
   const isForEachItem = call.scope().variables.foreach !== undefined;
-  return isForEachItem ? undefined : call.context.earlier?.[call.path];
+  return isForEachItem ? undefined : call.context.previousRecords?.[call.path];
 }
 
 /** What the step's previous run reviewed, if this run can reuse it. */
-export function previousReviewCache(call: AiCall, configHash: string): ReviewBasis | undefined {
+export function previousReviewCache(call: AiCall, configHash: string): ReviewCache | undefined {
   const isOff = call.config.settings.review?.incremental === false || call.context.fullReview;
-  const basis = previousRecord(call)?.basis;
-  return !isOff && basis?.setup === configHash ? basis : undefined;
+  const reviewCache = previousRecord(call)?.reviewCache;
+  return !isOff && reviewCache?.configHash === configHash ? reviewCache : undefined;
 }
 
 /** Previous findings stay open until their files are reviewed again, even in a full review. */
 export function previousFindings(call: AiCall): Finding[] {
-  const { findings = [], basis } = previousRecord(call) ?? {};
-  return [...findings, ...(basis?.suppressed ?? [])];
+  const { findings = [], reviewCache } = previousRecord(call) ?? {};
+  return [...findings, ...(reviewCache?.suppressed ?? [])];
 }

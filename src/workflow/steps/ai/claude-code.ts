@@ -1,21 +1,21 @@
-import { jsonCandidates } from '../../../ai/client/reply-json.js';
+import { findJsonValues } from '../../../ai/client/reply-json.js';
 import * as k from '../../../config/keys.js';
 import { toolServers } from '../../../config/tool-keys.js';
 import type { StepOutcome } from '../../../lib/domain/result.js';
 import { isDictionary } from '../../../lib/util/values.js';
-import { modelKeys, type AiKeys } from './keys.js';
 import type { StepCall } from '../call.js';
 import { withFindings } from '../templates.js';
+import { modelKeys, type AiKeys } from './keys.js';
 
-export const keys = k.shape(
+export const keys = k.object(
   {
     ...modelKeys,
-    claude_code: k.shape({
+    claude_code: k.object({
       allowedTools: k.listOf(k.text(), 'The tools to keep.'),
       maxTurns: k.count('Rounds of tool calls before the model must answer.', { default: 5 }),
       systemPrompt: k.liquid('The system message.'),
       mcpServers: toolServers,
-      ...k.inertKeys('subagent', 'hooks'),
+      ...k.noEffectKeys('subagent', 'hooks'),
     }),
   },
   {
@@ -41,7 +41,7 @@ function toAiKeys<K extends Keys>(stepKeys: K): K & AiKeys {
 export async function run(call: StepCall<Keys>): Promise<StepOutcome> {
   const outcome = await runAi({ ...call, keys: toAiKeys(call.keys), rawKeys: toAiKeys(call.rawKeys) });
   const { output } = outcome;
-  const [reply] = !call.keys.schema && isDictionary(output) ? jsonCandidates(String(output.text)) : [];
+  const [reply] = !call.keys.schema && isDictionary(output) ? findJsonValues(String(output.text)) : [];
   return isDictionary(reply) && Array.isArray(reply.issues)
     ? { ...outcome, ...withFindings(call, reply) }
     : outcome;

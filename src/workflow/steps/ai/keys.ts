@@ -13,36 +13,38 @@ const credentials = {
   apiKey: k.text("The API key. Overrides the provider's environment variable."),
 };
 
-const aiKeys = k.shape({
+const aiKeys = k.object({
   ...credentials,
   system_prompt: k.liquid('The system message.'),
   custom_prompt: k.liquid('The older name of `system_prompt`.'),
   prompt_type: k.text('A preset: `code-review`, `engineer`, `architect`, `code-explorer` or `support`.'),
   ai_persona: k.liquid('Goes before the prompt, as `Persona: …`.'),
   completion_prompt: k.liquid('A follow-up prompt. The reply to it is the final answer.'),
-  skip_code_context: orLiquid(k.flag('Leaves the pull request or issue out of the prompt.')),
-  skip_slack_context: orLiquid(k.flag('Leaves the chat conversation out of the prompt.')),
-  skip_transport_context: orLiquid(k.flag('The default for `skip_code_context` and `skip_slack_context`.')),
+  skip_code_context: orLiquid(k.boolean('Leaves the pull request or issue out of the prompt.')),
+  skip_slack_context: orLiquid(k.boolean('Leaves the chat conversation out of the prompt.')),
+  skip_transport_context: orLiquid(
+    k.boolean('The default for `skip_code_context` and `skip_slack_context`.'),
+  ),
   timeout,
   ai_timeout: k.duration('ms', 'After this time, the model must answer without tools.', {
     'x-guess-unit': true,
   }),
   max_iterations: orLiquid(k.count('Rounds of tool calls before the model must answer.', { default: 100 })),
-  disableTools: orLiquid(k.flag('Gives the model no tools.', { default: false })),
+  disableTools: orLiquid(k.boolean('Gives the model no tools.', { default: false })),
   allowedTools: textList('Names or globs of tools to keep; `!name` removes one.'),
-  allowEdit: orLiquid(k.flag('Adds the tools `Edit` and `Write`.', { default: false })),
-  allowBash: orLiquid(k.flag('Adds the tool `Bash`.', { default: false })),
-  bashConfig: k.shape({
+  allowEdit: orLiquid(k.boolean('Adds the tools `Edit` and `Write`.', { default: false })),
+  allowBash: orLiquid(k.boolean('Adds the tool `Bash`.', { default: false })),
+  bashConfig: k.object({
     allow: textList('Commands to allow, by their leading words.'),
     deny: textList('Commands to refuse.'),
-    disableDefaultAllow: k.flag('Drops the built-in list of read-only commands.'),
-    disableDefaultDeny: k.flag('Drops the built-in list of dangerous commands.'),
+    disableDefaultAllow: k.boolean('Drops the built-in list of read-only commands.'),
+    disableDefaultDeny: k.boolean('Drops the built-in list of dangerous commands.'),
     timeout: k.duration('ms', 'The time limit for one command.', { default: 120_000 }),
     workingDirectory: k.liquid('Where commands run.'),
   }),
   extra_allowed_folders: textList('More folders for the file tools.'),
   mcpServers: { ...toolServers, description: 'MCP servers. They override `ai_mcp_servers` by name.' },
-  retry: k.shape(
+  retry: k.object(
     {
       maxRetries: k.count('Retries after a 429, a 5xx or a network fault.', { default: 3 }),
       initialDelay: k.count('Milliseconds before the first retry.', { default: 1000 }),
@@ -52,9 +54,9 @@ const aiKeys = k.shape({
     },
     { 'x-short': 'maxRetries' },
   ),
-  fallback: k.shape({
+  fallback: k.object({
     providers: k.listOf(
-      k.shape({
+      k.object({
         ...credentials,
         maxRetries: k.count(),
         region: k.text(),
@@ -63,19 +65,19 @@ const aiKeys = k.shape({
       }),
       'Models to try in order, once the retries are used up.',
     ),
-    auto: k.flag('Adds every provider that has credentials.'),
+    auto: k.boolean('Adds every provider that has credentials.'),
     maxTotalAttempts: k.count('The maximum number of attempts across all models.'),
     strategy: k.text('Has no effect: models are tried in the order of `providers`.'),
   }),
-  enable_scheduler: orLiquid(k.flag('Adds the tool `schedule`.', { default: false })),
-  ...k.inertKeys('enableDelegate', 'enableTasks', 'enableExecutePlan', 'debug'),
-  ...k.inertKeys(
+  enable_scheduler: orLiquid(k.boolean('Adds the tool `schedule`.', { default: false })),
+  ...k.noEffectKeys('enableDelegate', 'enableTasks', 'enableExecutePlan', 'debug'),
+  ...k.noEffectKeys(
     'timeout_behavior',
     'graceful_stop_deadline',
     'search_delegate_provider',
     'search_delegate_model',
   ),
-  ...k.inertKeys(
+  ...k.noEffectKeys(
     ...['budget', 'max_requests', 'max_per_request'].map((name) => `negotiated_timeout_${name}`),
   ),
 });
@@ -92,11 +94,11 @@ export const modelKeys = {
   ai_persona: k.liquid('Another name for `ai.ai_persona`.'),
   ai_max_iterations: orLiquid(k.count('Another name for `ai.max_iterations`.')),
   reuse_ai_session: k.either(
-    k.flag(),
+    k.boolean(),
     k.text(),
     "Continues a conversation: the first dependency's (`true`), this step's (`self`) or that of the named step.",
   ),
-  session_mode: k.dispensable(
+  session_mode: k.ignoreIfInvalid(
     k.choice(['clone', 'append'], '`clone` copies the reused conversation; `append` adds to it.', {
       default: 'clone',
     }),
@@ -112,6 +114,6 @@ export const modelKeys = {
   ...transformKeys,
 };
 
-export const keys = k.shape(modelKeys, { description: 'Asks a model.', required: ['prompt'] });
+export const keys = k.object(modelKeys, { description: 'Asks a model.', required: ['prompt'] });
 
 export type AiKeys = k.ValueOf<typeof keys>;

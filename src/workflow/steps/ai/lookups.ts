@@ -4,31 +4,30 @@ import { knowledgeTools } from '../../../ai/tools/knowledge.js';
 import type { Tool } from '../../../ai/tools/tool.js';
 import { renderValue } from '../../../config/lang/templates.js';
 import type { Project } from '../../../config/project.js';
-import { explain } from '../../../github/errors.js';
+import { describeError } from '../../../github/errors.js';
 import type { Context, PullRequest } from '../../../lib/domain/context.js';
-import type { Background, Knowledge, Learning, Ticket } from '../../../lib/domain/surroundings.js';
+import type { Learning, RepositoryLookups, ReviewBackground, Ticket } from '../../../lib/domain/lookups.js';
 import type { Tree } from '../../../lib/domain/tree.js';
 import { untilAborted, withDeadline } from '../../../lib/util/deadline.js';
-import { parseRegex } from '../../../lib/util/text.js';
-import { decodeText } from '../../../lib/util/text.js';
+import { decodeText, parseRegex } from '../../../lib/util/text.js';
 import { isDictionary, toList, unique, type Dictionary } from '../../../lib/util/values.js';
 import { LEARNINGS_FILE, parseLearningsFile, relevantLearnings } from '../../../review/input/learnings.js';
 import {
   closedIssues,
-  findNeighbours,
+  findRelatedWork,
   mostFrequentAuthors,
-  type Neighbours,
+  type RelatedWork,
 } from '../../../review/input/related-work.js';
-import { ranked } from '../../../review/input/relevance.js';
-import type { Material } from '../../../review/input/review-input.js';
+import { rankByRelevance } from '../../../review/input/relevance.js';
+import type { ReviewInput } from '../../../review/input/review-input.js';
 import type { ToolContext } from '../tools/context.js';
 
 export interface LookupSources {
   context: Context;
-  knowledge: Knowledge | undefined;
+  knowledge: RepositoryLookups | undefined;
   base: Tree;
   project: Project;
-  reviewInput(): Promise<Material>;
+  reviewInput(): Promise<ReviewInput>;
   /** Calls the issue trackers' MCP servers. Its log, clock, signal and resources serve every lookup. */
   tools: ToolContext;
 }
@@ -47,7 +46,7 @@ async function bestEffort<T>(
   try {
     return await withDeadline(runSignal, LOOKUP_TIMEOUT_MS, lookUp, clock);
   } catch (error) {
-    const cause = explain(error);
+    const cause = describeError(error);
     const warned = await resources.get('lookup failures', async () => new Set<string>());
     log[warned.has(cause) ? 'info' : 'warn'](`The review goes without ${what}: ${cause}`);
     warned.add(cause);
@@ -56,7 +55,7 @@ async function bestEffort<T>(
 }
 
 /** Loaded once per run, so that every lens gets the same prompt prefix. */
-export function loadTicketsAndLearnings(sources: LookupSources): Promise<Background> {
+export function loadTicketsAndLearnings(sources: LookupSources): Promise<ReviewBackground> {
   const { pr } = sources.context;
   return sources.tools.resources.get('tickets and learnings', async () => {
     if (!pr) return { requirements: [], learnings: [] };
@@ -137,7 +136,7 @@ async function loadTrackerTickets(
   return (await Promise.all(fetched)).flat();
 }
 
-export async function loadRelatedWork(sources: LookupSources): Promise<Neighbours | undefined> {
+export async function loadRelatedWork(sources: LookupSources): Promise<RelatedWork | undefined> {
   const { context, knowledge } = sources;
   const { pr } = context;
   if (!knowledge || !pr?.number) return undefined;
@@ -153,14 +152,14 @@ export async function loadRelatedWork(sources: LookupSources): Promise<Neighbour
     bestEffort(sources, 'the other pull requests', knowledge.otherPulls),
     bestEffort(sources, 'the open issues', knowledge.openIssues),
   ]);
-  return findNeighbours(context, pr, { history, pulls, issues });
+  return findRelatedWork(context, pr, { history, pulls, issues });
 }
 
 export function lookupTools(sources: LookupSources): Tool[] {
   const { knowledge } = sources;
   if (!knowledge) return [];
   const searchLearnings = async (query: string): Promise<Learning[]> =>
-    ranked(await loadLearnings(sources), ({ text }) => text, query)
+    rankByRelevance(await loadLearnings(sources), ({ text }) => text, query)
       .slice(0, 10)
       .map(({ item }) => item);
   return knowledgeTools({ knowledge, searchLearnings, authorsOf: mostFrequentAuthors });

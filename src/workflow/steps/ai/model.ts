@@ -2,10 +2,10 @@
 import { resolveTargets } from '../../../ai/client/targets.js';
 import {
   ModelError,
-  type Answer,
   type Message,
+  type ModelAnswer,
   type ModelChoice,
-  type Models,
+  type ModelClient,
   type ModelTarget,
   type ReplyFormat,
 } from '../../../ai/client/types.js';
@@ -18,10 +18,10 @@ import { addUsage } from '../../../lib/domain/usage.js';
 import type { Secrets } from '../../../lib/os/secrets.js';
 import { DeadlineError } from '../../../lib/util/deadline.js';
 import { messageOf, unique } from '../../../lib/util/values.js';
-import { joinParagraphs, type AiRenderer } from './prompt.js';
-import type { Toolset } from './tools.js';
 import { RAISE_TIMEOUT_REMEDY } from '../faults.js';
 import { expandEnv, renderSetting } from '../templates.js';
+import { joinParagraphs, type AiRenderer } from './prompt.js';
+import type { Toolset } from './tools.js';
 
 export interface StepModel {
   /** `isAside` marks a side conversation, such as verifying a finding. It gets no `completion_prompt`. */
@@ -30,7 +30,7 @@ export interface StepModel {
     messages: Message[];
     format?: ReplyFormat;
     isAside?: boolean;
-  }): Promise<Answer>;
+  }): Promise<ModelAnswer>;
   targets: ModelTarget[];
 }
 
@@ -44,7 +44,7 @@ interface TargetOptions {
 }
 
 interface StepModelOptions {
-  models: Models;
+  models: ModelClient;
   targets: ModelTarget[];
   toolset: Toolset;
   /** Each request adds its tokens and its model here. */

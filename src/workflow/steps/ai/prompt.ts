@@ -7,12 +7,12 @@ import type { ChangedFile } from '../../../lib/domain/diff.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { plural } from '../../../lib/util/text.js';
 import { describeBundle, filesOf, planBundles, sizeOf, type Bundle } from '../../../review/input/bundles.js';
-import { describeConversation, describeSubject } from '../../../review/input/prompt-context.js';
-import type { Material } from '../../../review/input/review-input.js';
+import { describeConversation, describePullOrIssue } from '../../../review/input/prompt-context.js';
+import type { ReviewInput } from '../../../review/input/review-input.js';
 import { bundledPrompt, bundleTokens } from '../../../review/lens/reviewer.js';
-import type { AiKeys } from './keys.js';
 import type { RunState } from '../call.js';
 import { renderFlag, renderSetting, type StepFiles, type TemplateRenderer } from '../templates.js';
+import type { AiKeys } from './keys.js';
 
 export type AiRenderer = TemplateRenderer<AiKeys>;
 
@@ -23,7 +23,7 @@ export interface PromptInput {
   context: Context;
   codeContext: RunState['codeContext'];
   changedFiles: ChangedFile[];
-  reviewInput(): Promise<Material>;
+  reviewInput(): Promise<ReviewInput>;
   reviewSettings: NonNullable<Settings['review']>;
 }
 
@@ -126,7 +126,7 @@ export async function renderContext(
   const header = first && `diff --git a/${first.filename} b/${first.filename}\n[The diff is left out.]`;
   return joinParagraphs([
     subject &&
-      describeSubject(context, { withoutOwnComments, diffTokens: diff ? sizeOf(bundle) : undefined }),
+      describePullOrIssue(context, { withoutOwnComments, diffTokens: diff ? sizeOf(bundle) : undefined }),
     subject && (bundle.length > 0 ? describeBundle(bundle, cutNote) : header),
     chat && describeConversation(context.conversation),
   ]);

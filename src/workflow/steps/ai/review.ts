@@ -4,7 +4,7 @@ import { describeConversation } from '../../../review/input/prompt-context.js';
 import { coverageOf } from '../../../review/input/review-input.js';
 import { findingsIn } from '../../../review/lens/read-bundles.js';
 import { FINDINGS_FORMAT } from '../../../review/lens/reply-formats.js';
-import { examine, reviewChange } from '../../../review/lens/review-change.js';
+import { anchorAndVerify, reviewChange } from '../../../review/lens/review-change.js';
 import type { Reviewer } from '../../../review/lens/reviewer.js';
 import {
   computeConfigHash,
@@ -34,7 +34,7 @@ export async function runReview(call: AiCall, model: StepModel): Promise<StepOut
   const reviewer: Reviewer = {
     context,
     change: runState.change,
-    material: reviewInput,
+    input: reviewInput,
     background,
     settings: config.settings.review ?? {},
     ask: model.ask,
@@ -54,7 +54,7 @@ export async function runReview(call: AiCall, model: StepModel): Promise<StepOut
       { messages: answer.messages, hasWholeChange: session?.hasWholeChange ?? false },
       session,
     );
-    const { findings, dropped } = await examine(findingsIn(answer.value), reviewer);
+    const { findings, dropped } = await anchorAndVerify(findingsIn(answer.value), reviewer);
     const coverage = parts.diff ? coverageOf(reviewInput, new Set(reviewInput.reviewable)) : undefined;
     return { output: { issues: findings }, findings, dropped, coverage };
   }
@@ -76,5 +76,13 @@ export async function runReview(call: AiCall, model: StepModel): Promise<StepOut
   const fault = failure === undefined ? undefined : toFault(failure);
   const output = fault && findings.length === 0 ? undefined : { issues: findings };
   const learnings = conversations.length > 0 ? background.learnings : [];
-  return { output, findings, dropped, coverage, basis: { setup: configHash, patches }, learnings, fault };
+  return {
+    output,
+    findings,
+    dropped,
+    coverage,
+    reviewCache: { configHash, patches },
+    learnings,
+    fault,
+  };
 }

@@ -1,9 +1,9 @@
 /** Chooses the tools that the model of an `ai` step gets, and the folders that those tools may use. */
 import { basename, resolve } from 'node:path';
+import type { AllowedFolder, AllowedPaths } from '../../../ai/tools/allowed-paths.js';
 import type { BashRules } from '../../../ai/tools/bash/approve.js';
-import type { Folder, Reach } from '../../../ai/tools/disk-places.js';
 import { repositoryTools } from '../../../ai/tools/repository.js';
-import { traced, type Tool } from '../../../ai/tools/tool.js';
+import { withTracing, type Tool } from '../../../ai/tools/tool.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import type { ToolReference, ToolServers } from '../../../config/tool-keys.js';
 import type { Span } from '../../../lib/domain/trace.js';
@@ -13,12 +13,12 @@ import { textTree, workingTree } from '../../../lib/git/trees.js';
 import { realPathOf } from '../../../lib/os/files.js';
 import { pathMatcher } from '../../../lib/util/globs.js';
 import { isDictionary, toList, unique, type Env } from '../../../lib/util/values.js';
-import { joinedTree } from '../../checkouts/joined-tree.js';
+import { joinTrees } from '../../checkouts/joined-tree.js';
 import type { Workspace } from '../../checkouts/workspace.js';
-import { lookupTools, type LookupSources } from './lookups.js';
-import type { AiRenderer } from './prompt.js';
 import { evaluateToolKey, renderFlag, renderSetting } from '../templates.js';
 import type { ToolContext } from '../tools/context.js';
+import { lookupTools, type LookupSources } from './lookups.js';
+import type { AiRenderer } from './prompt.js';
 
 /** What a toolset is built from. */
 export interface ToolsetInput {
@@ -40,7 +40,7 @@ export interface Toolset {
   folders: string[];
 }
 
-interface StepPaths extends Reach {
+interface StepPaths extends AllowedPaths {
   /** The allowed folders outside the repository, with their paths as the config or a step's output spells them. */
   extraRoots: { path: string; tree: Tree }[];
 }
@@ -70,7 +70,7 @@ export async function createToolset(input: ToolsetInput, signal: AbortSignal): P
     ...custom,
   ];
   return {
-    tools: tools.filter(toolFilter(allowed ?? [])).map((tool) => traced(tool, input.span)),
+    tools: tools.filter(toolFilter(allowed ?? [])).map((tool) => withTracing(tool, input.span)),
     folders: allowedPaths.extraRoots.map(({ path }) => path),
   };
 }
@@ -86,21 +86,21 @@ function toolFilter(rules: string[]): (tool: Tool) => boolean {
 /** `Read`, `Grep` and `Glob` read the commit under review, or the disk if it may hold the model's edits. */
 function readingTools(
   { renderer, workspace, head }: ToolsetInput,
-  { home, folders, extraRoots }: StepPaths,
+  { baseDir, folders, extraRoots }: StepPaths,
   canEdit: boolean,
 ): Tool[] {
   const isOnDisk =
     canEdit || !workspace.showsProject || (workspace.isIsolated && renderer.step.schema !== 'code-review');
-  const tree = (isOnDisk && folders.find(({ path }) => path === home)?.tree) || head;
-  return repositoryTools(tree, { root: workspace.showsProject ? workspace.project : home, extraRoots });
+  const tree = (isOnDisk && folders.find(({ path }) => path === baseDir)?.tree) || head;
+  return repositoryTools(tree, { root: workspace.showsProject ? workspace.project : baseDir, extraRoots });
 }
 
-async function editTools(renderer: AiRenderer, allowedPaths: Reach): Promise<Tool[]> {
+async function editTools(renderer: AiRenderer, allowedPaths: AllowedPaths): Promise<Tool[]> {
   if (!(await renderFlag(renderer, renderer.keys.ai?.allowEdit))) return [];
   return (await import('../../../ai/tools/editing.js')).editingTools(allowedPaths);
 }
 
-async function shellTools(input: ToolsetInput, allowedPaths: Reach): Promise<Tool[]> {
+async function shellTools(input: ToolsetInput, allowedPaths: AllowedPaths): Promise<Tool[]> {
   const { renderer, workspace } = input;
   const { shell, log, secrets, resources } = input.tools;
   const { allowBash, bashConfig = {} } = renderer.keys.ai ?? {};
@@ -113,20 +113,19 @@ async function shellTools(input: ToolsetInput, allowedPaths: Reach): Promise<Too
     allow: [...(bashConfig.allow ?? []), ...added('allow')],
     deny: [...(bashConfig.deny ?? []), ...added('deny')],
   };
-  const [{ bashTool }, { safeForModel }, { runCommand }] = await Promise.all([
-    import('../../../ai/tools/bash/bash.js'),
+  const [{ bashTool, createEnvFilter }, { runCommand }] = await Promise.all([
     import('../../../ai/tools/bash/bash.js'),
     import('../shell.js'),
   ]);
   if (!workspace.showsProject)
-    await (await import('../../checkouts/workspace.js')).workspaceFolder(workspace, resources);
-  const baseFolder = workspace.showsProject ? input.cwd : allowedPaths.home;
+    await (await import('../../checkouts/workspace.js')).openWorkspaceFolder(workspace, resources);
+  const baseFolder = workspace.showsProject ? input.cwd : allowedPaths.baseDir;
   const timeoutMs =
     toMilliseconds(await renderSetting(renderer, bashConfig.timeout)) ?? DEFAULT_BASH_TIMEOUT_MS;
   return [
     bashTool({
       rules,
-      reach: allowedPaths,
+      allowedPaths,
       cwd: await realPathOf(resolve(baseFolder, await renderSetting(renderer, bashConfig.workingDirectory))),
       run: ({ script, cwd, usesAllowRule }, signal) =>
         runCommand(shell, {
@@ -134,7 +133,7 @@ async function shellTools(input: ToolsetInput, allowedPaths: Reach): Promise<Too
           cwd,
           timeoutMs,
           signal,
-          allowsVariable: safeForModel(secrets.mask, usesAllowRule),
+          allowsVariable: createEnvFilter(secrets.mask, usesAllowRule),
         }),
     }),
   ];
@@ -179,14 +178,14 @@ async function resolveAllowedPaths(input: ToolsetInput): Promise<StepPaths> {
     extras.unshift({ name: workspace.root, folder: { path: workspace.root, tree } });
   }
   return {
-    home: workspace.showsProject ? project.path : workspace.root,
-    closed: workspace.showsProject ? undefined : project.path,
+    baseDir: workspace.showsProject ? project.path : workspace.root,
+    deniedDir: workspace.showsProject ? undefined : project.path,
     folders: [...(workspace.showsProject ? [project] : []), ...extras.map(({ folder }) => folder)],
     extraRoots: extras.map(({ name, folder }) => ({ path: name, tree: folder.tree })),
   };
 }
 
-async function openFolder(name: string, env: Env): Promise<Folder> {
+async function openFolder(name: string, env: Env): Promise<AllowedFolder> {
   const path = await realPathOf(name);
   const enclosingRepository = openGit(path, env);
   const git = enclosingRepository?.root === path ? enclosingRepository : undefined;
@@ -199,5 +198,5 @@ function workspaceTree(workspace: Workspace, project: Tree | undefined, byPath: 
     [...workspace.checkouts].map(([name, path]) => [name, byPath.get(path) ?? emptyTree]),
   );
   if (workspace.isIsolated) members.set(basename(workspace.project), project ?? emptyTree);
-  return joinedTree(workingTree(workspace.root, undefined), members);
+  return joinTrees(workingTree(workspace.root, undefined), members);
 }

@@ -1,5 +1,14 @@
 /** The client of the `a2a` step: finds the agent's protocol dialect, sends the task, and polls it until it ends. */
 import {
+  AGENT_CARD_PATH,
+  AgentCard,
+  Message,
+  SendMessageRequest,
+  Task,
+  TaskState,
+  type Part,
+} from '@a2a-js/sdk';
+import {
   ClientFactory,
   DefaultAgentCardResolver,
   JsonRpcTransportFactory,
@@ -7,11 +16,11 @@ import {
   type Client,
 } from '@a2a-js/sdk/client';
 import { randomUUID } from 'node:crypto';
-import { readBody, statusError } from '../../../ai/tools/responses.js';
+import { readBody, statusError } from '../../../ai/tools/http-responses.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import { renderJson, renderText, renderUrl, renderValue } from '../../../config/lang/templates.js';
-import { guardedFetch, hostOf, httpUrl } from '../../../lib/http/http.js';
-import { addressUnder } from '../../../lib/http/urls.js';
+import { guardedFetch, hostOf, parseHttpUrl } from '../../../lib/http/http.js';
+import { resolveUnderBase } from '../../../lib/http/urls.js';
 import type { Secrets } from '../../../lib/os/secrets.js';
 import { DeadlineError, formatDuration, withDeadline } from '../../../lib/util/deadline.js';
 import {
@@ -22,17 +31,8 @@ import {
   valueAt,
   type Dictionary,
 } from '../../../lib/util/values.js';
-import type { HttpSender } from './send.js';
 import { expandEnv, type TemplateRenderer } from '../templates.js';
-import {
-  AGENT_CARD_PATH,
-  AgentCard,
-  Message,
-  SendMessageRequest,
-  Task,
-  TaskState,
-  type Part,
-} from '@a2a-js/sdk';
+import type { HttpSender } from './send.js';
 
 interface AgentKeys {
   agent_url?: string;
@@ -198,7 +198,8 @@ async function createClients({ renderer, http }: AgentRequest, signal: AbortSign
     transports: [new JsonRpcTransportFactory(options), new RestTransportFactory(options)],
   });
   if (url && cardUrl) throw new Error('Give `agent_url` or `agent_card`, not both.');
-  if (cardUrl) return [await factory.createFromAgentCard(await cards.resolve(httpUrl(cardUrl).href, ''))];
+  if (cardUrl)
+    return [await factory.createFromAgentCard(await cards.resolve(parseHttpUrl(cardUrl).href, ''))];
   if (!url)
     throw new Error("Give the agent's endpoint as `agent_url`, or the URL of its card as `agent_card`.");
 
@@ -206,7 +207,7 @@ async function createClients({ renderer, http }: AgentRequest, signal: AbortSign
     factory.createFromAgentCard(AgentCard.fromJSON({ supportedInterfaces: [{ url, ...dialect }] })),
   );
   const fromCard = await cards
-    .resolve(addressUnder(url, AGENT_CARD_PATH), '')
+    .resolve(resolveUnderBase(url, AGENT_CARD_PATH), '')
     .then(async (card) => [await factory.createFromAgentCard(withOrigin(card, url))])
     .catch((error: unknown) => {
       http.log.debug(`${http.stepPath}: No agent card: ${messageOf(error)}`);

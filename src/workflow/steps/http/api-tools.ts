@@ -1,21 +1,24 @@
 /** Tools of type `api`: one tool for each allowed operation of an OpenAPI document. */
-import { readApi } from '../../../ai/tools/openapi/api.js';
-import { argumentsSchema } from '../../../ai/tools/openapi/request.js';
-import { parseDocument, type Source } from '../../../ai/tools/openapi/documents.js';
-import { requestFor } from '../../../ai/tools/openapi/request.js';
-import { credentialsByScheme, credentialsFor } from '../../../ai/tools/openapi/request.js';
+import { readText, StatusError } from '../../../ai/tools/http-responses.js';
 import type { Api } from '../../../ai/tools/openapi/api.js';
-import { readText, StatusError } from '../../../ai/tools/responses.js';
+import { readApi } from '../../../ai/tools/openapi/api.js';
+import { parseDocument, type DocumentSource } from '../../../ai/tools/openapi/documents.js';
+import {
+  argumentsSchema,
+  buildApiRequest,
+  credentialsByScheme,
+  credentialsFor,
+} from '../../../ai/tools/openapi/request.js';
 import type { Tool } from '../../../ai/tools/tool.js';
 import { expandActionsStyle } from '../../../config/lang/expand.js';
 import { valuePosition } from '../../../config/positions.js';
-import { isUrl, locate } from '../../../config/sources.js';
+import { isUrl, resolveLocation } from '../../../config/sources.js';
 import type { ToolDefinition } from '../../../config/tool-keys.js';
 import { mapStrings, messageOf, toList, type Dictionary } from '../../../lib/util/values.js';
-import { callEndpoint, toolTimeout } from './client-tool.js';
-import { sendRequest } from './send.js';
 import { expandEnv } from '../templates.js';
 import type { ToolContext } from '../tools/context.js';
+import { callEndpoint, toolTimeout } from './client-tool.js';
+import { sendRequest } from './send.js';
 
 export async function apiTools(context: ToolContext, name: string, tool: ToolDefinition): Promise<Tool[]> {
   try {
@@ -46,7 +49,7 @@ function operationTools(context: ToolContext, tool: ToolDefinition, { operations
       inputSchema: argumentsSchema(operation, [...credentials, ...presetHeaders]),
       async call(args, signal) {
         if (!server) throw new Error('The spec does not say which host serves the API. Set `targetUrl`.');
-        const request = requestFor(operation, server, args, credentials);
+        const request = buildApiRequest(operation, server, args, credentials);
         if (!(tool.disableXMcp ?? tool.disable_x_mcp)) request.headers.set('x-mcp', '1');
         return callEndpoint(context, tool, request, args, signal).catch((error: unknown) => {
           throw error instanceof StatusError
@@ -60,9 +63,10 @@ function operationTools(context: ToolContext, tool: ToolDefinition, { operations
 
 async function loadApi(context: ToolContext, tool: ToolDefinition): Promise<Api> {
   if (!tool.spec) throw new Error('It needs a `spec`.');
-  const sourceOf = (key: string, raw: string | Dictionary): Source => {
+  const sourceOf = (key: string, raw: string | Dictionary): DocumentSource => {
     const from = valuePosition(tool, key)?.source.location ?? context.config.location;
-    if (typeof raw === 'string') return { location: locate(expandEnv(context.renderer.env, raw), from) };
+    if (typeof raw === 'string')
+      return { location: resolveLocation(expandEnv(context.renderer.env, raw), from) };
     return {
       location: from,
       data: mapStrings(raw, (text) => expandActionsStyle(text, context.renderer.env)),

@@ -1,11 +1,12 @@
 /** Tools of type `http_client`, and the request code that they share with tools of type `api`. */
-import { readBody } from '../../../ai/tools/responses.js';
+import { readBody } from '../../../ai/tools/http-responses.js';
 import type { Tool } from '../../../ai/tools/tool.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import { expandActionsStyle } from '../../../config/lang/expand.js';
 import type { ToolDefinition } from '../../../config/tool-keys.js';
-import { addressUnder, fieldText, queryPairs, withQuery } from '../../../lib/http/urls.js';
+import { fieldText, queryPairs, resolveUnderBase, withQuery } from '../../../lib/http/urls.js';
 import { isDictionary, mapStrings, type Dictionary, type Env } from '../../../lib/util/values.js';
+import { expandEnv, type TemplateRenderer } from '../templates.js';
 import {
   renderRequestHeaders,
   sendRequest,
@@ -13,7 +14,6 @@ import {
   type HttpRequest,
   type HttpSender,
 } from './send.js';
-import { expandEnv, type TemplateRenderer } from '../templates.js';
 
 /** The part of a `ToolContext` that a tool needs to call an HTTP endpoint. */
 interface EndpointContext {
@@ -48,7 +48,7 @@ export function httpClientTool(context: EndpointContext, name: string, definitio
       const { path = '', method = 'GET', query, body } = args;
       const request = {
         method: String(method),
-        url: withQuery(addressUnder(base, String(path)), isDictionary(query) ? queryPairs(query) : []),
+        url: withQuery(resolveUnderBase(base, String(path)), isDictionary(query) ? queryPairs(query) : []),
         body: body === undefined || body === null ? undefined : fieldText(body),
       };
       return callEndpoint(context, definition, request, args, signal);

@@ -1,5 +1,5 @@
 /** The `fetch()` function of a script step. */
-import { readText, statusError } from '../../../ai/tools/responses.js';
+import { readText, statusError } from '../../../ai/tools/http-responses.js';
 import { guardedFetch } from '../../../lib/http/http.js';
 import { fieldText } from '../../../lib/http/urls.js';
 import type { Secrets } from '../../../lib/os/secrets.js';

@@ -1,11 +1,11 @@
 /** Sends one HTTP request, with its bearer token, its rate limit and its timeout. */
-import { readText, statusError, type Body } from '../../../ai/tools/responses.js';
+import { readText, statusError, type ResponseBody } from '../../../ai/tools/http-responses.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import type { ValueOf } from '../../../config/keys.js';
 import type { TemplateScope } from '../../../config/lang/scope.js';
 import { renderHeaders } from '../../../config/lang/templates.js';
 import type { httpAuth, rateLimit } from '../../../config/tool-keys.js';
-import { basicAuthorization, guardedFetch, hostOf, httpUrl } from '../../../lib/http/http.js';
+import { basicAuthorization, guardedFetch, hostOf, parseHttpUrl } from '../../../lib/http/http.js';
 import type { Secrets } from '../../../lib/os/secrets.js';
 import type { Clock } from '../../../lib/util/clock.js';
 import { DeadlineError, formatDuration, untilAborted, withDeadline } from '../../../lib/util/deadline.js';
@@ -69,7 +69,7 @@ export async function sendRequest<T>(
   read: (response: Response, secrets: Secrets) => Promise<T>,
 ): Promise<T> {
   const { timeoutMs, rateLimit, signal: outer = http.signal } = options;
-  const { origin, host } = httpUrl(request.url);
+  const { origin, host } = parseHttpUrl(request.url);
   if (rateLimit) await http.clock.sleep(await reserveSlot(http.resources, rateLimit, origin), outer);
   const sendAndRead = async (signal: AbortSignal) => {
     const response = await fetchWithRetries(http, request, options, signal);
@@ -135,7 +135,7 @@ export const renderRequestHeaders = async (
 
 export const transformResponse = (
   renderer: TemplateRenderer,
-  { value, text }: Body,
+  { value, text }: ResponseBody,
   { extra, transforms }: TransformOptions = {},
 ): Promise<unknown> =>
   applyTransforms(renderer as TemplateRenderer<TransformKeys>, value, {

@@ -6,10 +6,10 @@ import type { Secrets } from '../../../lib/os/secrets.js';
 import type { Clock } from '../../../lib/util/clock.js';
 import type { Log } from '../../../lib/util/log.js';
 import type { Resources } from '../../../lib/util/resources.js';
+import type { WorkflowCaller } from '../call-workflow.js';
 import type { HttpSender } from '../http/send.js';
 import type { ShellRunner } from '../shell.js';
 import type { StepFiles, TemplateRenderer } from '../templates.js';
-import type { WorkflowCaller } from '../workflows.js';
 
 /** The step on whose behalf tools are built and called. */
 export interface ToolContext {

@@ -14,11 +14,11 @@ import {
   unique,
   type Dictionary,
 } from '../../../lib/util/values.js';
+import { callWorkflow, findWorkflow, type WorkflowCaller } from '../call-workflow.js';
 import { exitMessage, runCommand } from '../shell.js';
 import { applyTransforms, expandEnv, type TemplateRenderer, type TransformKeys } from '../templates.js';
 import { toIdentifier, toolNotFoundError, withArgumentCheck, type ToolContext } from './context.js';
 import type { ToolCatalog } from './server-entries.js';
-import { callWorkflow, findWorkflow, type WorkflowCaller } from '../workflows.js';
 
 interface ToolRequest {
   references: ToolReference[];

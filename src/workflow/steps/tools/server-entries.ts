@@ -1,6 +1,6 @@
 /** Builds the tools of one entry of `ai_mcp_servers` or `mcp_servers`. */
-import { waitFor, type ToolSource } from '../../../ai/tools/tool.js';
 import type { Tool } from '../../../ai/tools/tool.js';
+import { withSourceDeadline, type ToolSource } from '../../../ai/tools/tool.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import { expandActionsStyle } from '../../../config/lang/expand.js';
 import { renderHeaders, renderUrl, renderValue } from '../../../config/lang/templates.js';
@@ -77,12 +77,12 @@ async function listSourceTools(
   timeoutMs: number,
   stepTimeoutMs = Infinity,
 ): Promise<Tool[]> {
-  const tools = await waitFor(source, signal, Math.min(timeoutMs, stepTimeoutMs), (limited) =>
+  const tools = await withSourceDeadline(source, signal, Math.min(timeoutMs, stepTimeoutMs), (limited) =>
     source.tools(limited),
   );
   return tools.map((tool) => {
     const callTool: Tool['call'] = (args, outer) =>
-      waitFor(source, outer, timeoutMs, (limited) => tool.call(args, limited));
+      withSourceDeadline(source, outer, timeoutMs, (limited) => tool.call(args, limited));
     return withArgumentCheck({ ...tool, call: callTool }, { lenient: true });
   });
 }

@@ -3,7 +3,7 @@ import { basename, resolve } from 'node:path';
 import { parse } from 'yaml';
 import type { McpAddress } from '../../../ai/tools/mcp/server.js';
 import type { ToolSource } from '../../../ai/tools/tool.js';
-import type { ManualSettings } from '../../../ai/tools/utcp/manual.js';
+import type { ManualSettings } from '../../../ai/tools/utcp.js';
 import { isUrl } from '../../../config/sources.js';
 import type { Dictionary, Env } from '../../../lib/util/values.js';
 import type { ShellRunner } from '../shell.js';
@@ -41,7 +41,7 @@ export function openMcpSource(context: ToolContext, settings: McpServerSettings)
     const { McpServer } = await import('../../../ai/tools/mcp/server.js');
     if (sandbox) {
       const { createServerStarter } = await import('../sandbox.js');
-      address.startConfined = await createServerStarter(sandbox, { ...address, declaredNames });
+      address.startInSandbox = await createServerStarter(sandbox, { ...address, declaredNames });
     }
     const server = new McpServer(address, { log, secrets });
     resources.onClose(() => server.close());
@@ -82,7 +82,7 @@ export async function openUtcpSource(context: ToolContext, utcp: UtcpSettings): 
   context.secrets.addFrom(variables);
   const settings = { ...(await locateManual(context.files, manual)), variables, plugins };
   return context.resources.get(`utcp ${JSON.stringify(settings)}`, async () => {
-    const { utcpManual } = await import('../../../ai/tools/utcp/manual.js');
+    const { utcpManual } = await import('../../../ai/tools/utcp.js');
     // Abort the manual's request at the end of the run. After a step's timeout, it would keep the process alive.
     const runEnded = new AbortController();
     context.resources.onClose(() => runEnded.abort());

@@ -1,5 +1,5 @@
 /** The keys and the `run` that the `mcp` and `utcp` steps share. Both call one tool once. */
-import { traced, type Tool } from '../../../ai/tools/tool.js';
+import { withTracing, type Tool } from '../../../ai/tools/tool.js';
 import * as k from '../../../config/keys.js';
 import { hasLiquid, renderJson, renderValue } from '../../../config/lang/templates.js';
 import type { StepOutcome } from '../../../lib/domain/result.js';
@@ -49,7 +49,7 @@ export async function runToolStep(
     const method = await renderSetting(call, call.keys.method);
     if (!method) throw new Error(`A step of type ${type} needs \`method\`, the tool to call.`);
     result = await findAndInvoke(method, (tool, signal) =>
-      traced(tool, call.span).call(coerceArguments(call.keys, args, tool), signal),
+      withTracing(tool, call.span).call(coerceArguments(call.keys, args, tool), signal),
     );
   } catch (error) {
     const message = messageOf(error);

@@ -4,11 +4,11 @@ import * as fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { readText } from '../../../config/project.js';
 import { UserError } from '../../../lib/domain/problem.js';
-import { parseJson } from '../../../lib/util/values.js';
+import { ignoreErrorCodes } from '../../../lib/os/files.js';
 import { sha256 } from '../../../lib/util/hashes.js';
-import { unless } from '../../../lib/os/files.js';
+import { parseJson } from '../../../lib/util/values.js';
 
-export const digest = (text: string): string => sha256(text).toString('hex').slice(0, 40);
+export const hashForFileName = (text: string): string => sha256(text).toString('hex').slice(0, 40);
 
 export async function readJson<T>(path: string): Promise<T | undefined> {
   const text = await readText(path);
@@ -32,21 +32,21 @@ export async function writeJson(path: string, value: unknown): Promise<void> {
 
 /** A rename is durable only after the folder is synced. Windows cannot sync a folder. */
 async function syncFolder(path: string): Promise<void> {
-  const folder = await fs.open(path, 'r').catch(unless('EISDIR', 'EPERM'));
+  const folder = await fs.open(path, 'r').catch(ignoreErrorCodes('EISDIR', 'EPERM'));
   try {
-    await folder?.sync().catch(unless('EPERM', 'EINVAL', 'ENOTSUP'));
+    await folder?.sync().catch(ignoreErrorCodes('EPERM', 'EINVAL', 'ENOTSUP'));
   } finally {
     await folder?.close();
   }
 }
 
 export const listFolder = async (folder: string): Promise<string[]> =>
-  (await fs.readdir(folder).catch(unless('ENOENT'))) ?? [];
+  (await fs.readdir(folder).catch(ignoreErrorCodes('ENOENT'))) ?? [];
 
 export async function removeOlderThan(folder: string, before: number): Promise<void> {
   for (const name of await listFolder(folder)) {
     const path = join(folder, name);
-    const stats = await fs.stat(path).catch(unless('ENOENT'));
+    const stats = await fs.stat(path).catch(ignoreErrorCodes('ENOENT'));
     if (stats && stats.mtimeMs < before) await fs.rm(path, { force: true, recursive: true });
   }
 }

@@ -6,12 +6,11 @@
 import * as fs from 'node:fs/promises';
 import { join } from 'node:path';
 import { readText } from '../../../config/project.js';
+import { errorCode, exists } from '../../../lib/os/files.js';
 import type { Log } from '../../../lib/util/log.js';
 import { isDictionary, parseJson } from '../../../lib/util/values.js';
-import { exists } from '../../../lib/os/files.js';
-import { errorCode } from '../../../lib/os/files.js';
-import type { QueueJob, Queue, ClaimedJob } from '../store.js';
-import { digest, listFolder, removeOlderThan, writeJson } from './disk.js';
+import type { ClaimedJob, Queue, QueueJob } from '../store.js';
+import { hashForFileName, listFolder, removeOlderThan, writeJson } from './disk.js';
 
 interface StoredJob extends QueueJob {
   /** The order in the queue. The id cannot serve for this, because the system clock can be set back. */
@@ -131,7 +130,7 @@ export async function openFileQueue(
 
   return {
     async add(job, limit) {
-      const name = `${digest(job.key)}.json`;
+      const name = `${hashForFileName(job.key)}.json`;
       const duplicate = entries.get(name);
       // The first job's write may still fail, and then its duplicate must not be acknowledged either.
       if (duplicate) return duplicate.isStored.then(() => 'duplicate');

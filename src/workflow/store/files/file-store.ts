@@ -1,18 +1,18 @@
 /** The store in a local folder. Many processes may use its collections, but only one server its queue. */
-import { mkdir, writeFile, rm } from 'node:fs/promises';
-import { join, dirname } from 'node:path';
 import { once } from 'node:events';
+import { mkdir, rm, writeFile } from 'node:fs/promises';
 import { connect, createServer, type Server } from 'node:net';
 import { hostname, tmpdir } from 'node:os';
-import type { Log } from '../../../lib/util/log.js';
+import { dirname, join } from 'node:path';
 import { UserError } from '../../../lib/domain/problem.js';
-import { Slots } from '../../../lib/util/semaphore.js';
-import { messageOf } from '../../../lib/util/values.js';
 import { exists } from '../../../lib/os/files.js';
-import { checkFormat, FORMAT_VERSION, type Store, type Shelf } from '../store.js';
-import { readJson, writeJson, digest, listFolder, removeOlderThan } from './disk.js';
+import { rewriteFile } from '../../../lib/os/rewrite-file.js';
+import type { Log } from '../../../lib/util/log.js';
+import { Semaphore } from '../../../lib/util/semaphore.js';
+import { messageOf } from '../../../lib/util/values.js';
+import { checkFormat, FORMAT_VERSION, type Collection, type Store } from '../store.js';
+import { hashForFileName, listFolder, readJson, removeOlderThan, writeJson } from './disk.js';
 import { openFileQueue } from './file-queue.js';
-import { rewriteFile } from '../../../lib/os/rewrite.js';
 
 /** `schedules` is the path of the schedules' file, if that is not in `root`. */
 export async function openFileStore(
@@ -22,7 +22,7 @@ export async function openFileStore(
   const formatFile = join(root, 'format.json');
   const format = await readJson<{ version?: unknown }>(formatFile);
   if (format) checkFormat(format.version, root);
-  const createLock = new Slots(1);
+  const createLock = new Semaphore(1);
   const closed = new AbortController();
   let unlock: (() => void) | undefined;
 
@@ -50,7 +50,7 @@ export async function openFileStore(
 
   return {
     description: root,
-    shelf: (name) =>
+    collection: (name) =>
       createFileCollection({
         folder: join(root, name),
         file: name === 'schedules' ? schedules || join(root, 'schedules.json') : undefined,
@@ -79,10 +79,10 @@ interface FileCollectionOptions {
 }
 
 /** Keeps each value in its own file. */
-function createFileCollection<T>({ folder, file, prepare, log }: FileCollectionOptions): Shelf<T> {
+function createFileCollection<T>({ folder, file, prepare, log }: FileCollectionOptions): Collection<T> {
   // Other ids are hashed: they may be untrusted, and a file system may ignore case.
   const pathOf = (id: string): string =>
-    file ?? join(folder, `${/^[a-z0-9]{1,40}$/.test(id) ? id : digest(id)}.json`);
+    file ?? join(folder, `${/^[a-z0-9]{1,40}$/.test(id) ? id : hashForFileName(id)}.json`);
 
   return {
     get: (id) => readJson<T>(pathOf(id)),
@@ -147,7 +147,7 @@ async function lockFolder(root: string): Promise<() => void> {
 }
 
 function fallbackSocketPath(root: string): string {
-  const name = `visor-${digest(root).slice(0, 16)}.sock`;
+  const name = `visor-${hashForFileName(root).slice(0, 16)}.sock`;
   return process.platform === 'win32' ? `\\\\.\\pipe\\${name}` : join(tmpdir(), name);
 }
 

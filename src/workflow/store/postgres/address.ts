@@ -2,8 +2,8 @@
 import pg from 'pg';
 import type { SchedulerSettings } from '../../../config/service-keys.js';
 import { UserError } from '../../../lib/domain/problem.js';
-import { messageOf } from '../../../lib/util/values.js';
 import { errorCode } from '../../../lib/os/files.js';
+import { messageOf } from '../../../lib/util/values.js';
 
 export type ConnectionSetting = NonNullable<NonNullable<SchedulerSettings['storage']>['connection']>;
 

@@ -1,9 +1,9 @@
 /** Connections, transactions and locks. */
 import { randomUUID } from 'node:crypto';
 import pg from 'pg';
+import { sha256 } from '../../../lib/util/hashes.js';
 import type { Log } from '../../../lib/util/log.js';
 import { messageOf } from '../../../lib/util/values.js';
-import { sha256 } from '../../../lib/util/hashes.js';
 import { toConnectionError, type DatabaseAddress } from './address.js';
 
 export const POOL_SIZE = 10;

@@ -9,10 +9,10 @@
  * Each function that changes a job is the body of one transaction.
  */
 import PgBoss from 'pg-boss';
-import type { QueueJob, Queue } from '../store.js';
-import { hashName, lockInTransaction, POOL_SIZE, type Sql, type Database } from './database.js';
 import type { Log } from '../../../lib/util/log.js';
 import { messageOf } from '../../../lib/util/values.js';
+import type { Queue, QueueJob } from '../store.js';
+import { hashName, lockInTransaction, POOL_SIZE, type Database, type Sql } from './database.js';
 
 /** More inserts than fifty servers can have in progress. Further from the limit, an insert needs no lock. */
 const NEAR_LIMIT = 50 * POOL_SIZE;

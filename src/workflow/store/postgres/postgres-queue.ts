@@ -1,10 +1,10 @@
 /** The queue in PostgreSQL. When a server dies, the other servers take over its jobs. */
 import { setTimeout as sleep } from 'node:timers/promises';
+import { ignoreErrorCodes } from '../../../lib/os/files.js';
 import type { Log } from '../../../lib/util/log.js';
 import { messageOf } from '../../../lib/util/values.js';
-import { unless } from '../../../lib/os/files.js';
-import type { Queue, ClaimedJob } from '../store.js';
-import { type Database, openLockSession, type LockSession } from './database.js';
+import type { ClaimedJob, Queue } from '../store.js';
+import { openLockSession, type Database, type LockSession } from './database.js';
 import * as table from './jobs-table.js';
 
 /** How often a server releases the jobs of dead servers. That query also tests its own lock session. */
@@ -49,7 +49,9 @@ export async function openPostgresQueue(database: Database, log: Log): Promise<P
   }
 
   async function runRecoveryLoop(): Promise<void> {
-    while (await sleep(RECOVERY_INTERVAL_MS, true, { signal: closed.signal }).catch(unless('ABORT_ERR')))
+    while (
+      await sleep(RECOVERY_INTERVAL_MS, true, { signal: closed.signal }).catch(ignoreErrorCodes('ABORT_ERR'))
+    )
       await recover().catch(logError);
   }
 

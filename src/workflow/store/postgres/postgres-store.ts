@@ -1,10 +1,10 @@
 /** The store in PostgreSQL, which any number of servers can share: its schema and its collections. */
-import type { Log } from '../../../lib/util/log.js';
-import { type Store, checkFormat, FORMAT_VERSION, type Shelf, type CollectionName } from '../store.js';
-import { openDatabase, lockInTransaction, type Database, type Sql, hashName } from './database.js';
-import type { PostgresQueue } from './postgres-queue.js';
-import { parseAddress, toConnectionError, type ConnectionSetting } from './address.js';
 import { UserError } from '../../../lib/domain/problem.js';
+import type { Log } from '../../../lib/util/log.js';
+import { checkFormat, FORMAT_VERSION, type Collection, type CollectionName, type Store } from '../store.js';
+import { parseAddress, toConnectionError, type ConnectionSetting } from './address.js';
+import { hashName, lockInTransaction, openDatabase, type Database, type Sql } from './database.js';
+import type { PostgresQueue } from './postgres-queue.js';
 
 export async function openPostgresStore(connection: ConnectionSetting, log: Log): Promise<Store> {
   const address = parseAddress(connection);
@@ -19,7 +19,7 @@ export async function openPostgresStore(connection: ConnectionSetting, log: Log)
 
   return {
     description: address.description,
-    shelf: (name) => createPostgresCollection(database, name),
+    collection: (name) => createPostgresCollection(database, name),
     async openQueue() {
       const { openPostgresQueue } = await import('./postgres-queue.js');
       opened = await openPostgresQueue(database, log).catch((error: unknown) => {
@@ -96,7 +96,7 @@ function encodeId(id: string): Buffer {
   return Buffer.concat([bytes.subarray(0, MAX_ID_BYTES), Buffer.from(hashName(id))]);
 }
 
-function createPostgresCollection<T>(database: Database, name: CollectionName): Shelf<T> {
+function createPostgresCollection<T>(database: Database, name: CollectionName): Collection<T> {
   async function select(sql: Sql, clauses: string, parameter: unknown): Promise<T[]> {
     const query = `SELECT value FROM visor.shelves WHERE shelf = $1 ${clauses}`;
     return (await sql<{ value: string }>(query, [name, parameter])).map(

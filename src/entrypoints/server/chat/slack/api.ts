@@ -7,10 +7,10 @@ import {
   type Logger,
   type WebClientOptions,
 } from '@slack/web-api';
-import type { ChatHost } from '../chat.js';
 import { UserError } from '../../../../lib/domain/problem.js';
 import { truncate } from '../../../../lib/util/text.js';
 import { messageOf } from '../../../../lib/util/values.js';
+import type { ChatHost } from '../chat.js';
 
 export interface SlackTokens {
   botToken: string;

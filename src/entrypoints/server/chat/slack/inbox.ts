@@ -1,11 +1,11 @@
 /** Decides which runs each incoming Slack message starts, queues them, and acknowledges the message. */
-import type { ChatHost, ChatRequest } from '../chat.js';
-import { type SlackApi, type BotIdentity, permanentErrorCode } from './api.js';
-import { parseMessageEvent, threadIdOf, type SlackMessage, isReply } from './message.js';
-import type { SlackSettings, MessageTrigger, SchedulerSettings } from '../../../../config/service-keys.js';
-import { toList } from '../../../../lib/util/values.js';
-import { parseRegex } from '../../../../lib/util/text.js';
+import type { MessageTrigger, SchedulerSettings, SlackSettings } from '../../../../config/service-keys.js';
 import type { Log } from '../../../../lib/util/log.js';
+import { parseRegex } from '../../../../lib/util/text.js';
+import { toList } from '../../../../lib/util/values.js';
+import type { ChatHost, ChatRequest } from '../chat.js';
+import { permanentErrorCode, type BotIdentity, type SlackApi } from './api.js';
+import { isReply, parseMessageEvent, threadIdOf, type SlackMessage } from './message.js';
 
 export interface SocketEnvelope {
   body?: { event?: unknown };
@@ -79,7 +79,7 @@ async function addressesBot(incoming: SlackMessage, slack: SlackSettings, host: 
   if (incoming.botId && !slack.allow_bot_messages) return false;
   if (slack.threads === 'required' && !isReply(incoming)) return false;
   if (incoming.mentionsBot || (incoming.isDirect && slack.mentions === 'all')) return true;
-  return isReply(incoming) && host.awaits(threadIdOf(incoming), incoming.sender);
+  return isReply(incoming) && host.isWaitingFor(threadIdOf(incoming), incoming.sender);
 }
 
 /** A rule's `channels` overrides `channel_allowlist`, and its `from` overrides `allow_guests`. */

@@ -1,12 +1,12 @@
 /** Slack as a chat: Socket Mode for input, the Web API for replies, reactions and history. */
+import type { ChatMessage } from '../../../../lib/domain/context.js';
 import { UserError } from '../../../../lib/domain/problem.js';
 import { toMrkdwn } from '../../../../review/report/mrkdwn.js';
-import type { Chat, ChatHost, ChatAddress, ChatRequest } from '../chat.js';
-import { signInError, createSlackApi, type SlackTokens, permanentErrorCode, type SlackApi } from './api.js';
+import type { Chat, ChatAddress, ChatHost, ChatRequest } from '../chat.js';
+import { createSlackApi, permanentErrorCode, signInError, type SlackApi, type SlackTokens } from './api.js';
 import { GUEST_SCOPE_HINT, openInbox, type Inbox } from './inbox.js';
+import { isContentMessage, toChatMessage } from './message.js';
 import { splitMrkdwn } from './split.js';
-import type { ChatMessage } from '../../../../lib/domain/context.js';
-import { toChatMessage, isContentMessage } from './message.js';
 
 const MAX_POST_WAIT_SECONDS = 15 * 60;
 

@@ -3,11 +3,11 @@
  * it gives up with a rejection that nobody can catch, which ends the process.
  */
 import { SocketModeClient } from '@slack/socket-mode';
-import { untilAborted, withDeadline } from '../../../../lib/util/deadline.js';
 import type { Clock } from '../../../../lib/util/clock.js';
-import { waitInterval } from '../../loops.js';
+import { untilAborted, withDeadline } from '../../../../lib/util/deadline.js';
 import type { Log } from '../../../../lib/util/log.js';
 import { isDictionary, parseJson } from '../../../../lib/util/values.js';
+import { waitInterval } from '../../loops.js';
 import { backoffMs } from '../chat.js';
 import type { SlackApi } from './api.js';
 import type { SocketEnvelope } from './inbox.js';

@@ -1,7 +1,7 @@
 /** Calls Telegram's Bot API with a time limit, and keeps the token out of errors. */
 import { Api, GrammyError, HttpError } from 'grammy/web';
-import { withDeadline } from '../../../../lib/util/deadline.js';
 import { UserError } from '../../../../lib/domain/problem.js';
+import { withDeadline } from '../../../../lib/util/deadline.js';
 import { isHttpUrl } from '../../../../lib/util/text.js';
 import { messageOf } from '../../../../lib/util/values.js';
 import { backoffMs, type ChatHost } from '../chat.js';

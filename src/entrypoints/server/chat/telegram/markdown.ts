@@ -1,8 +1,8 @@
 /** Converts Markdown to the formatting that Telegram supports. */
 import markdownIt, { type Token } from 'markdown-it';
-import { once } from '../../../../lib/util/values.js';
-import { type HtmlTag, createTag, type TextSpan, escapeHtml, spansToPlainText } from './spans.js';
 import { isHttpUrl } from '../../../../lib/util/text.js';
+import { once } from '../../../../lib/util/values.js';
+import { createTag, escapeHtml, spansToPlainText, type HtmlTag, type TextSpan } from './spans.js';
 
 /** markdown-it drops content that is nested more deeply. */
 const MAX_NESTING = 100;
@@ -15,7 +15,7 @@ const parser = once(() => {
   return markdown;
 });
 
-export function markdownSpans(markdown: string): TextSpan[] {
+export function markdownToSpans(markdown: string): TextSpan[] {
   const source = markdown.toWellFormed();
   const tokens = parser().parse(source, {});
   const isTooDeep = tokens.some(({ level }) => level >= MAX_NESTING - 1);

@@ -1,12 +1,12 @@
 /** Polls Telegram for updates, and turns the messages that address the bot into requests. */
-import type { Update, UserFromGetMe, Message } from 'grammy/types';
-import type { Clock } from '../../../../lib/util/clock.js';
-import { waitInterval } from '../../loops.js';
-import type { Log } from '../../../../lib/util/log.js';
+import type { Message, Update, UserFromGetMe } from 'grammy/types';
 import { UserError } from '../../../../lib/domain/problem.js';
+import type { Clock } from '../../../../lib/util/clock.js';
+import type { Log } from '../../../../lib/util/log.js';
 import { messageOf, toList } from '../../../../lib/util/values.js';
-import { type CallApi, isTransient, retryDelayMs, errorStatus } from './client.js';
+import { waitInterval } from '../../loops.js';
 import type { ChatHost, ChatRequest } from '../chat.js';
+import { errorStatus, isTransient, retryDelayMs, type CallApi } from './client.js';
 
 /** Keeps a poll within the five minutes that Node's `fetch` waits for an answer. */
 const MAX_POLL_SECONDS = 240;
@@ -146,7 +146,7 @@ export function createUpdateHandler(bot: UserFromGetMe, host: ChatHost): (update
       settings?.require_mention === false ||
       mentioned ||
       repliedTo(message)?.from?.id === bot.id ||
-      (await host.awaits(request.thread.id, senderOf(message)));
+      (await host.isWaitingFor(request.thread.id, senderOf(message)));
     const decision = isForBot ? 'is for the bot' : 'does not mention the bot';
     host.log.debug(`Telegram message ${message.message_id} in chat_id=${chat.id} ${decision}.`);
     if (isForBot) await host.accept(request);

@@ -1,13 +1,13 @@
 /** Telegram as a chat: long polling for input, the Bot API for replies and reactions. */
 import type { Api } from 'grammy/web';
-import type { Chat, ChatHost, ChatAddress } from '../chat.js';
-import { createApiCaller, type CallApi, isTransient, retryDelayMs, errorStatus } from './client.js';
-import { identifyBot, type PollOptions, pollUpdates, createUpdateHandler } from './receive.js';
 import type { Clock } from '../../../../lib/util/clock.js';
 import type { Log } from '../../../../lib/util/log.js';
 import { messageOf } from '../../../../lib/util/values.js';
+import type { Chat, ChatAddress, ChatHost } from '../chat.js';
+import { createApiCaller, errorStatus, isTransient, retryDelayMs, type CallApi } from './client.js';
+import { markdownToSpans } from './markdown.js';
+import { createUpdateHandler, identifyBot, pollUpdates, type PollOptions } from './receive.js';
 import { chunkSpans, spansToHtml, spansToPlainText } from './spans.js';
-import { markdownSpans } from './markdown.js';
 
 const DEFAULT_POLL_SECONDS = 30;
 
@@ -54,7 +54,7 @@ async function postMarkdown(
   address: ChatAddress,
   markdown: string,
 ): Promise<void> {
-  for (const [index, chunk] of chunkSpans(markdownSpans(markdown)).entries()) {
+  for (const [index, chunk] of chunkSpans(markdownToSpans(markdown)).entries()) {
     const options: SendOptions = {
       message_thread_id: address.thread ? Number(address.thread) : undefined,
       ...(index === 0 && replyOptions(address)),

@@ -1,0 +1,49 @@
+/** Something that the team has told Visor to keep in mind. */
+export interface Learning {
+  text: string;
+  /** Globs. With none, the learning applies to every file. */
+  paths: string[];
+  /** The login of the one author that it is about. */
+  developer?: string;
+  url?: string;
+}
+
+export interface Ticket {
+  /** `#12`, or a tracker's key. */
+  key: string;
+  title?: string;
+  text: string;
+}
+
+export interface PastChange {
+  author: string;
+  date: string;
+  subject: string;
+}
+
+export interface OpenPull {
+  number: number;
+  title: string;
+  paths: string[];
+}
+
+/** What can be looked up about a repository beyond its files. */
+export interface RepositoryLookups {
+  /** Undefined for a number that is no issue. */
+  issue(number: number): Promise<Ticket | undefined>;
+  /** The most recently updated open issues. */
+  openIssues(): Promise<Ticket[]>;
+  searchIssues(words: string): Promise<Ticket[]>;
+  /** The commits of the base that changed the file, newest first. */
+  history(path: string): Promise<PastChange[]>;
+  /** The most recently updated open pull requests, except this one. */
+  otherPulls(): Promise<OpenPull[]>;
+  learnings(): Promise<Learning[]>;
+}
+
+/** What a reviewing model is told beside the diff. */
+export interface ReviewBackground {
+  /** What the change is meant to do: the issues that it closes, and its tickets. */
+  requirements: Ticket[];
+  learnings: Learning[];
+}

@@ -1,0 +1,88 @@
+/** Finishes the findings of any step: adds the fingerprint and the quoted line, and applies `visor-disable`. */
+import { hasLine, type Finding } from '../../lib/domain/issue.js';
+import type { DroppedFinding } from '../../lib/domain/result.js';
+import { truncate } from '../../lib/util/text.js';
+import { groupBy, once, unique } from '../../lib/util/values.js';
+import { visibleLines, type Change } from '../input/change.js';
+import { fingerprintOf, patchLineAt, withoutWhitespace } from './fingerprint.js';
+
+const MAX_QUOTE = 240;
+const FILE_MARKER = /visor-disable-file/i;
+const LINE_MARKER = /visor-disable(?!-file)/i;
+
+export interface FinalizeOptions {
+  /** A tool's rule tells two findings on one line apart. A model's rule id is only wording. */
+  fromModel: boolean;
+  suppression: boolean;
+  mask: (text: string) => string;
+}
+
+interface HeadFile {
+  lines: Map<number, string>;
+  /** For each line, how many above it have the same text. */
+  occurrences(): Map<number, number>;
+}
+
+export async function finalizeFindings(
+  findings: Finding[],
+  change: Change,
+  options: FinalizeOptions,
+): Promise<{ findings: Finding[]; dropped: DroppedFinding[] }> {
+  const paths = unique(findings.filter(hasLine).map((finding) => finding.file));
+  const byPath = new Map(
+    await Promise.all(paths.map(async (path) => [path, headFile(await visibleLines(change, path))] as const)),
+  );
+  const settled: { findings: Finding[]; dropped: DroppedFinding[] } = { findings: [], dropped: [] };
+  for (const given of findings) {
+    const head = byPath.get(given.file) ?? headFile(new Map());
+    const finding = identify(given, change, head, options);
+    const marker = options.suppression ? markerLine(finding, head.lines) : undefined;
+    if (marker === undefined) {
+      settled.findings.push(finding);
+      continue;
+    }
+    const isNew = patchLineAt(change.byPath.get(finding.file), marker)?.line.kind === 'added';
+    const detail = `\`visor-disable\` on line ${marker}`;
+    settled.dropped.push({ finding, cause: isNew ? 'suppressed-by-change' : 'suppressed', detail });
+  }
+  return settled;
+}
+
+function identify(
+  finding: Finding,
+  change: Change,
+  { lines, occurrences }: HeadFile,
+  options: FinalizeOptions,
+): Finding {
+  const file = change.byPath.get(finding.file);
+  const place = patchLineAt(file, finding.line, finding.side);
+  const text = place?.line.text ?? (finding.side === 'LEFT' ? undefined : lines.get(finding.line));
+  const outside =
+    place || text === undefined
+      ? [finding.line, finding.message]
+      : [withoutWhitespace(text), occurrences().get(finding.line)];
+  const fingerprint = fingerprintOf(finding, file, { withRule: !options.fromModel, outside });
+  const quote = text === undefined ? finding.quote : truncate(options.mask(text), MAX_QUOTE);
+  const identified = { ...finding, quote, fingerprint, inDiff: place !== undefined };
+  // In a file that is not UTF-8, committing the fix would destroy the characters that could not be read.
+  if (finding.replacement?.includes('\ufffd')) delete identified.replacement;
+  return identified;
+}
+
+const headFile = (lines: Map<number, string>): HeadFile => ({
+  lines,
+  occurrences: once(() => {
+    const alike = [...groupBy(lines, ([, text]) => text.trim()).values()];
+    return new Map(alike.flatMap((group) => group.map(([number], above) => [number, above])));
+  }),
+});
+
+/** The line of the `visor-disable` comment that suppresses a finding. */
+function markerLine({ line, side }: Finding, lines: Map<number, string>): number | undefined {
+  if (line === 0) return undefined;
+  const nearby = side === 'LEFT' ? [] : [line, line - 1, line + 1, line - 2, line + 2];
+  return (
+    [1, 2, 3, 4, 5].find((number) => FILE_MARKER.test(lines.get(number) ?? '')) ??
+    nearby.find((number) => LINE_MARKER.test(lines.get(number) ?? ''))
+  );
+}
