@@ -1,6 +1,6 @@
-/** The library. Importing it loads next to nothing, and it never exits the process. */
-import type { AnalysisResult, RunChecksOptions, VisorConfig } from './library/types.js';
-export type * from './library/types.js';
+/** The library's entry point. The implementation loads on first use, and never exits the process. */
+import type { AnalysisResult, RunChecksOptions, VisorConfig } from './types.js';
+export type * from './types.js';
 /** Loads and checks a config: a path, an object, or the one found from the working directory. */
 export declare function loadConfig(source?: string | Partial<VisorConfig>, options?: {
     strict?: boolean;

@@ -1,1 +1,0 @@
-export const id=5230;export const ids=[5230];export const modules={55230:(e,t,a)=>{a.r(t),a.d(t,{ajv:()=>o});let o=new(a(42463)).Ajv({allErrors:!0,strict:!1,validateSchema:!1,validateFormats:!1,addUsedSchema:!1,meta:!1,logger:!1})}};

@@ -1,1 +1,0 @@
-export const id=5544;export const ids=[5544];export const modules={15544:(e,o,t)=>{Object.defineProperty(o,"__esModule",{value:!0}),o.getMachineId=void 0;let d=t(63914);o.getMachineId=async function(){d.diag.debug("could not read machine-id: unsupported platform")}}};

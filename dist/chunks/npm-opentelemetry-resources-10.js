@@ -1,0 +1,1 @@
+export const id=9894;export const ids=[9894];export const modules={19894:(e,o,t)=>{Object.defineProperty(o,"__esModule",{value:!0}),o.getMachineId=void 0;let d=t(41860);o.getMachineId=async function(){d.diag.debug("could not read machine-id: unsupported platform")}}};

@@ -1,0 +1,1 @@
+export const id=3574;export const ids=[3574];export const modules={93574:(e,o,t)=>{Object.defineProperty(o,"__esModule",{value:!0}),o.getMachineId=void 0;let d=t(41860);o.getMachineId=async function(){d.diag.debug("could not read machine-id: unsupported platform")}}};

@@ -1,0 +1,1 @@
+export const id=625;export const ids=[625];export const modules={625:(o,t,e)=>{e.r(t),e.d(t,{QuickJSModuleCallbacks:()=>l.Xt,QuickJSWASMModule:()=>l.r6,applyBaseRuntimeOptions:()=>l.od,applyModuleEvalRuntimeOptions:()=>l.nS});var l=e(518)}};
