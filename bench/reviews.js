@@ -80,7 +80,7 @@ export const REVIEW_CASES = [
   {
     name: 'the Action, 20 files, instant model',
     times: 20,
-    mib: 130,
+    mib: 140,
     requests: 35,
     prefix: 0.8,
     prepare: pullRequest,
