@@ -24,7 +24,7 @@ const PLAIN_FIELDS = [
   'completed_at',
 ];
 
-const checkRunShape = ({ annotations, history, ...run }) => run;
+export const checkRunShape = ({ annotations, history, ...run }) => run;
 
 function requireAtMost(most, unit, size) {
   if (size > most) throw malformed(`Only ${most} ${unit} are allowed; ${size} were supplied.`);
@@ -121,7 +121,9 @@ function updateCheckRun(hub, request) {
 }
 
 function listCheckRuns(hub, request) {
-  const { check_name: name, status, filter = 'latest' } = request.query;
+  const { check_name: name, status, app_id: appId, filter = 'latest' } = request.query;
+  requireOneOf(status, STATUSES);
+  requireOneOf(filter, ['latest', 'all']);
   const sha = requireCommit(hub, request.params.ref);
   const onCommit = hub.checkRuns.filter((run) => run.head_sha === sha).reverse();
   const isLatest = (run) =>
@@ -130,6 +132,7 @@ function listCheckRuns(hub, request) {
     (run) =>
       (filter === 'all' || isLatest(run)) &&
       (!name || run.name === name) &&
+      (!appId || `${run.app.id}` === appId) &&
       (!status || run.status === status),
   );
   const { body, headers } = paged(request, runs, checkRunShape);

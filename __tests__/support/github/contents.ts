@@ -60,11 +60,26 @@ function getTree(hub, { params, query }) {
   const entries = [...hub.git.tree(sha).values()].filter(
     ({ path }) => 'recursive' in query || !path.includes('/'),
   );
+  const isCut = hub.truncateTrees && 'recursive' in query;
+  const most = isCut ? Math.floor(entries.length / 2) : hub.limits.treeEntries;
   return ok({
     sha,
     url: `${repoApi(hub)}/git/trees/${sha}`,
-    tree: entries.slice(0, hub.limits.treeEntries),
-    truncated: entries.length > hub.limits.treeEntries,
+    tree: entries.slice(0, most),
+    truncated: entries.length > most,
+  });
+}
+
+/** Takes a whole name below `refs/`, such as `heads/main`. A bare branch name is not found. */
+function getRef(hub, { params }) {
+  const ref = `refs/${params.ref}`;
+  const sha = found(hub.git.ref(ref));
+  const type = hub.git.resolve(sha) === sha ? 'commit' : 'tag';
+  return ok({
+    ref,
+    node_id: `REF_${btoa(encodeURI(ref))}`,
+    url: `${repoApi(hub)}/git/${encodePath(ref)}`,
+    object: { sha, type, url: `${repoApi(hub)}/git/${type}s/${sha}` },
   });
 }
 
@@ -125,6 +140,7 @@ export const contentRoutes = {
   'GET /repos/{owner}/{repo}/commits': listCommits,
   'GET /repos/{owner}/{repo}/contents': getContent,
   'GET /repos/{owner}/{repo}/contents/{path}': getContent,
+  'GET /repos/{owner}/{repo}/git/ref/{ref}': getRef,
   'GET /repos/{owner}/{repo}/git/trees/{ref}': getTree,
   'GET /repos/{owner}/{repo}/git/blobs/{sha}': getBlob,
   'GET /repos/{owner}/{repo}/compare/{range}': compare,

@@ -1,5 +1,7 @@
 import { createRequire } from 'node:module';
+import { checkRunShape } from './check-runs.js';
 import { addComment } from './issues.js';
+import { enqueue } from './pulls.js';
 import { pullOf } from './review-comments.js';
 import { issueShape, pullShape, repositoryShape, userShape } from './shapes.js';
 
@@ -81,3 +83,58 @@ export function workflowRunEvent(github, pull, overrides = {}) {
   const fields = { workflow_run: { ...run, pull_requests: [] } };
   return buildEvent(github, 'workflow_run', 'completed', userShape(github, pull.author), fields, overrides);
 }
+
+/** Puts the pull request in the merge queue. `queue` is `{ onto, method }`, as `enqueue` takes them. */
+export function mergeGroupEvent(github, pull, queue = {}, overrides = {}) {
+  const group = enqueue(github, pull, queue);
+  const { sha, tree, message, author } = github.git.commit(group.head_sha);
+  const { date, ...person } = author;
+  const commit = { id: sha, tree_id: tree, message, timestamp: date, author: person, committer: person };
+  const fields = { merge_group: { ...group, head_commit: commit } };
+  return buildEvent(
+    github,
+    'merge_group',
+    'checks_requested',
+    userShape(github, 'maintainer'),
+    fields,
+    overrides,
+  );
+}
+
+/** For a fork's commit, GitHub names neither the branch nor the pull request. */
+function checkSuiteShape(github, { head_sha: sha, app, status, conclusion }) {
+  const pulls = github.issues
+    .filter((pull) => pull.pushedHeads?.includes(sha) && pull.state === 'open' && !pull.fork)
+    .map((pull) => {
+      const { id, number, url, head, base } = pullShape(github, pull);
+      const branch = ({ ref, sha, repo }) => ({
+        ref,
+        sha,
+        repo: { id: repo.id, url: repo.url, name: repo.name },
+      });
+      return { id, number, url, head: branch(head), base: branch(base) };
+    });
+  const branch = pulls[0]?.head.ref ?? null;
+  return { head_sha: sha, after: sha, head_branch: branch, app, status, conclusion, pull_requests: pulls };
+}
+
+/** The button "Re-run" of `run`, which is one of `github.checkRuns`. */
+export function checkRunEvent(github, run, overrides = {}) {
+  const suite = checkSuiteShape(github, run);
+  const fields = {
+    check_run: { ...checkRunShape(run), check_suite: suite, pull_requests: suite.pull_requests },
+  };
+  return buildEvent(github, 'check_run', 'rerequested', userShape(github, 'maintainer'), fields, overrides);
+}
+
+/** The button "Re-run all checks" of the suite that holds `run`. */
+export function checkSuiteEvent(github, run, overrides = {}) {
+  const fields = { check_suite: { ...checkSuiteShape(github, run), head_commit: { id: run.head_sha } } };
+  return buildEvent(github, 'check_suite', 'rerequested', userShape(github, 'maintainer'), fields, overrides);
+}
+
+/** A schedule is no webhook, so its payload has no action and no sender. */
+export const scheduleEvent = (github, cron = '23 4 * * 1') => ({
+  name: 'schedule',
+  payload: { schedule: cron, repository: repositoryShape(github) },
+});

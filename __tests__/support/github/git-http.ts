@@ -1,7 +1,7 @@
 import { gunzipSync } from 'node:zlib';
 import { runProgram } from '../run-program.js';
 import { gitEnv } from './git.js';
-import { identityOf } from './identities.js';
+import { identityOf, isAllowed } from './identities.js';
 
 export const isGitRequest = ({ owner, repo }, { pathname }) =>
   [`/${owner}/${repo}`, `/${owner}/${repo}.git`].includes(
@@ -14,6 +14,7 @@ export function serveGit(hub, { method, url, headers, token, bytes }) {
   if ((hub.private || token) && !identityOf(hub, token)) {
     return { status: 401, headers: { 'www-authenticate': 'Basic realm="GitHub"' } };
   }
+  if (hub.private && !isAllowed(hub, identityOf(hub, token), 'contents', 'read')) return { status: 403 };
   const isGreeting = method === 'GET';
   if (isGreeting && url.searchParams.get('service') !== 'git-upload-pack') return { status: 403 };
 

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { gitOutput } from '../git.js';
 import { runProgram } from '../run-program.js';
 import { parseDiff } from './diff.js';
@@ -55,10 +56,36 @@ export function openRepository(root) {
   const lookUpId = cached(lookUp);
   const log = (...args) =>
     records('log', '-z', '--format=%H%n%T%n%P%n%an%n%ae%n%aI%n%B', ...args).map(parseCommit);
+  const commitTree = (tree, parents, message) =>
+    text('commit-tree', tree, ...parents.flatMap((parent) => ['-p', parent]), '-m', message).trim();
 
   return {
     resolve: (ref, type = 'commit') => (/^[0-9a-f]{40}$/.test(ref) ? lookUpId : lookUp)(ref, type),
+    ref: (name) => idOrNothing('show-ref', '--verify', '--hash', name),
     setRef: (name, sha) => text('update-ref', ...(sha ? [name, sha] : ['-d', name])),
+    /** Keeps the working tree in step, should the branch be checked out. */
+    advance(branch, sha) {
+      if (idOrNothing('symbolic-ref', '-q', 'HEAD') === `refs/heads/${branch}`)
+        text('reset', '-q', '--keep', sha);
+      else text('update-ref', `refs/heads/${branch}`, sha);
+      return sha;
+    },
+    commitTree,
+    /** A commit on `parent` that writes `{path: content}`, or deletes for a null content. It is on no branch. */
+    commitFiles(parent, files, message) {
+      const env = { ...gitEnv, GIT_INDEX_FILE: join(root, '.git/github-index') };
+      gitOutput(root, env, ['read-tree', parent]);
+      for (const [path, content] of Object.entries(files)) {
+        const hashed = runProgram('git', ['hash-object', '-w', '--stdin'], {
+          cwd: root,
+          env,
+          input: content,
+        });
+        const entry = ['--add', '--cacheinfo', '100644', hashed.stdout.toString().trim(), path];
+        gitOutput(root, env, ['update-index', ...(content === null ? ['--force-remove', path] : entry)]);
+      }
+      return commitTree(gitOutput(root, env, ['write-tree']).toString().trim(), [parent], message);
+    },
     mergeBase: cached((one, other) => idOrNothing('merge-base', one, other)),
     commit: cached((sha) => log('-1', sha)[0]),
     commits: cached((from, to) => log('--reverse', `${from}..${to}`)),
@@ -77,7 +104,7 @@ export function openRepository(root) {
     merge: cached((base, head) => {
       const tree = idOrNothing('merge-tree', '--write-tree', base, head);
       if (!tree) return null;
-      return text('commit-tree', tree, '-p', base, '-p', head, '-m', `Merge ${head} into ${base}`).trim();
+      return commitTree(tree, [base, head], `Merge ${head} into ${base}`);
     }),
   };
 }

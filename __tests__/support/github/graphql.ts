@@ -48,7 +48,8 @@ function threadNode({ id, isResolved, resolvedBy, comments }, { identity, body }
   const [{ path, line, original_line: originalLine, side }] = comments;
   const nodes = comments.map((comment) => ({
     id: comment.node_id,
-    databaseId: comment.id,
+    // GraphQL's Int has 32 bits, with a sign.
+    databaseId: comment.id < 2 ** 31 ? comment.id : null,
     fullDatabaseId: `${comment.id}`,
     body: comment.body,
     url: comment.html_url,

@@ -2,7 +2,7 @@ import { placeComment } from './anchors.js';
 import { openIssue } from './issues.js';
 import { characters, invalid, ok, paged, raw, Refusal } from './replies.js';
 import { reviewCommentsOn } from './review-comments.js';
-import { commitShape, fileShape, listedPullShape, pullDiff, pullShape } from './shapes.js';
+import { commitShape, fileShape, listedPullShape, pullDiff, pullShape, timestamp } from './shapes.js';
 
 /** `fork` is false, true or 'deleted'. */
 export function openPull(hub, { base = hub.defaultBranch, head, draft = false, fork = false, ...details }) {
@@ -26,11 +26,60 @@ export function push(hub, pull, ref = pull.head.ref) {
   pull.base.sha = base;
   pull.head.sha = head;
   pull.pushedHeads.push(head);
-  pull.mergeCommit = hub.git.merge(base, head);
   hub.git.setRef(`refs/pull/${pull.number}/head`, head);
-  hub.git.setRef(`refs/pull/${pull.number}/merge`, pull.mergeCommit);
+  testMerge(hub, pull, base);
   for (const comment of reviewCommentsOn(hub, pull)) placeComment(hub, pull, comment);
   return pull;
+}
+
+function testMerge(hub, pull, base) {
+  pull.mergeCommit = hub.git.merge(base, pull.head.sha);
+  hub.git.setRef(`refs/pull/${pull.number}/merge`, pull.mergeCommit);
+}
+
+/** The test merges of open pull requests follow the branch. Their `base.sha` stays until their next push. */
+function advanceBranch(hub, branch, sha) {
+  hub.git.advance(branch, sha);
+  for (const pull of hub.issues)
+    if (pull.base?.ref === branch && pull.state === 'open') testMerge(hub, pull, sha);
+  return sha;
+}
+
+export const moveBase = (hub, { base: { ref } }, files = {}) =>
+  advanceBranch(hub, ref, hub.git.commitFiles(hub.git.resolve(ref), files, 'Move on'));
+
+export function closePull(hub, pull) {
+  hub.git.setRef(`refs/pull/${pull.number}/merge`, null);
+  return Object.assign(pull, { state: 'closed' });
+}
+
+/** The commit that merging onto `base` gives. `method` is 'merge' or 'squash'. */
+function landingCommit({ git, owner }, pull, base, method) {
+  const merged = git.merge(base, pull.head.sha);
+  if (!merged) throw new Error(`Pull request ${pull.number} conflicts with its base.`);
+  const { tree, parents } = git.commit(merged);
+  return method === 'squash'
+    ? git.commitTree(tree, [base], `${pull.title} (#${pull.number})`)
+    : git.commitTree(
+        tree,
+        parents,
+        `Merge pull request #${pull.number} from ${owner}/${pull.head.ref}\n\n${pull.title}`,
+      );
+}
+
+export function mergePull(hub, pull, { method = 'merge' } = {}) {
+  const mergeCommit = landingCommit(hub, pull, hub.git.resolve(pull.base.ref), method);
+  Object.assign(closePull(hub, pull), { mergeCommit, mergedAt: timestamp() });
+  advanceBranch(hub, pull.base.ref, mergeCommit);
+  return pull;
+}
+
+/** Makes a merge queue's branch. `onto` is the commit of the group ahead in the queue, if there is one. */
+export function enqueue(hub, pull, { onto = hub.git.resolve(pull.base.ref), method = 'merge' } = {}) {
+  const ref = `refs/heads/gh-readonly-queue/${pull.base.ref}/pr-${pull.number}-${onto}`;
+  const sha = landingCommit(hub, pull, onto, method);
+  hub.git.setRef(ref, sha);
+  return { head_sha: sha, head_ref: ref, base_sha: onto, base_ref: `refs/heads/${pull.base.ref}` };
 }
 
 export const wantsDiff = ({ headers }) => /[./](diff|patch)\b/.test(headers.accept ?? '');

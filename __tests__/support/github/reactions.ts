@@ -12,8 +12,14 @@ function routesFor(on, path, targetOf) {
   const reactionsTo = (hub, target) =>
     hub.reactions.filter((each) => each.on === on && each.target === target);
   return {
-    [`GET ${path}/reactions`]: (hub, request) =>
-      paged(request, reactionsTo(hub, targetOf(hub, request)), reactionShape),
+    [`GET ${path}/reactions`]: (hub, request) => {
+      const { content } = request.query;
+      requireOneOf(content, CONTENTS);
+      const listed = reactionsTo(hub, targetOf(hub, request)).filter(
+        (each) => !content || each.content === content,
+      );
+      return paged(request, listed, reactionShape);
+    },
     [`POST ${path}/reactions`]: (hub, request) => {
       const target = targetOf(hub, request);
       const { content } = request.body;

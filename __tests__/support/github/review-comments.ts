@@ -1,5 +1,15 @@
 import { anchor, isCommitOf, placeComment } from './anchors.js';
-import { created, found, invalid, ok, paged, requireBody, requireFields, requireOneOf } from './replies.js';
+import {
+  created,
+  found,
+  invalid,
+  noContent,
+  ok,
+  paged,
+  requireBody,
+  requireFields,
+  requireOneOf,
+} from './replies.js';
 import { associationOf, issuePage, newIds, pullUrl, repoApi, timestamp, userShape } from './shapes.js';
 
 const RESOURCE = 'PullRequestReviewComment';
@@ -99,6 +109,20 @@ export function resolveThread(thread, login) {
   return thread;
 }
 
+export const unresolveThread = (thread) => Object.assign(thread, { isResolved: false, resolvedBy: null });
+
+/** Replies outlive the first comment: the oldest takes its place. A thread ends with its last comment. */
+export function deleteReviewComment(hub, comment) {
+  const remove = (list, item) => list.splice(list.indexOf(item), 1);
+  const thread = threadOf(hub, comment);
+  remove(hub.reviewComments, comment);
+  remove(thread.comments, comment);
+  const [first, ...replies] = thread.comments;
+  if (first) delete first.in_reply_to_id;
+  else remove(hub.threads, thread);
+  for (const each of replies) each.in_reply_to_id = first.id;
+}
+
 function reply(hub, { pull, body, identity }, parentId) {
   const parent = found(reviewCommentsOn(hub, pull).find(({ id }) => `${id}` === `${parentId}`));
   requireBody(hub, RESOURCE, body.body);
@@ -134,4 +158,8 @@ export const reviewCommentRoutes = {
     reply(hub, request, request.params.id),
   'GET /repos/{owner}/{repo}/pulls/comments/{id}': (hub, request) => ok(requestedReviewComment(hub, request)),
   'PATCH /repos/{owner}/{repo}/pulls/comments/{id}': updateComment,
+  'DELETE /repos/{owner}/{repo}/pulls/comments/{id}': (hub, request) => {
+    deleteReviewComment(hub, requestedReviewComment(hub, request));
+    return noContent();
+  },
 };

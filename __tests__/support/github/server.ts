@@ -7,8 +7,15 @@ import { openRepository } from './git.js';
 import { createIdentities } from './identities.js';
 import { addComment, openIssue } from './issues.js';
 import { defaultLimits } from './limits.js';
-import { openPull, push } from './pulls.js';
-import { addReply, addReviewComment, resolveThread, threadOf } from './review-comments.js';
+import { closePull, mergePull, moveBase, openPull, push } from './pulls.js';
+import {
+  addReply,
+  addReviewComment,
+  deleteReviewComment,
+  resolveThread,
+  threadOf,
+  unresolveThread,
+} from './review-comments.js';
 import { applySuggestion } from './suggestions.js';
 
 const settingsFrom = (options, url) => ({
@@ -18,6 +25,7 @@ const settingsFrom = (options, url) => ({
   private: false,
   enterprise: false,
   allowApprove: false,
+  truncateTrees: false,
   writeLatencyMs: 2,
   // The Action gets this clock too, so that its pauses count towards the rate limit's window.
   clock: fastClock(),
@@ -81,11 +89,17 @@ export async function startGitHub(options) {
     openIssue: (details) => openIssue(hub, details),
     openPull: (details) => openPull(hub, details),
     push: (pull, ref) => push(hub, pull, ref),
+    closePull: (pull) => closePull(hub, pull),
+    mergePull: (pull, options) => mergePull(hub, pull, options),
+    /** Commits `files` to the pull request's base branch, and returns the commit. */
+    moveBase: (pull, files) => moveBase(hub, pull, files),
     addComment: (issue, details) => addComment(hub, issue, details),
     addReviewComment: (pull, details) => addReviewComment(hub, pull, details),
     addReply: (reviewComment, details) => addReply(hub, reviewComment, details),
     resolveThread: (reviewComment, login = 'maintainer') =>
       resolveThread(threadOf(hub, reviewComment), login),
+    unresolveThread: (reviewComment) => unresolveThread(threadOf(hub, reviewComment)),
+    deleteReviewComment: (reviewComment) => deleteReviewComment(hub, reviewComment),
     applySuggestion: (reviewComment) => applySuggestion(hub, reviewComment),
     requestsTo: (route) => hub.requests.filter((request) => request.route === route),
     fault: (fault) => addFault(hub, fault),

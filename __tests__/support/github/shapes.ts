@@ -88,7 +88,11 @@ export const issueShape = (hub, issue) => ({
   closed_at: issue.state === 'closed' ? issue.createdAt : null,
   ...(issue.head && {
     draft: issue.draft,
-    pull_request: { url: pullUrl(hub, issue.number), html_url: issuePage(hub, issue), merged_at: null },
+    pull_request: {
+      url: pullUrl(hub, issue.number),
+      html_url: issuePage(hub, issue),
+      merged_at: issue.mergedAt ?? null,
+    },
   }),
 });
 
@@ -124,7 +128,7 @@ export function pullShape(hub, pull) {
   const url = pullUrl(hub, pull.number);
   return {
     ...listedPullShape(hub, pull),
-    merged: false,
+    merged: Boolean(pull.mergedAt),
     mergeable: pull.mergeCommit !== null,
     mergeable_state: pull.mergeCommit ? 'clean' : 'dirty',
     comments: issueShape(hub, pull).comments,
