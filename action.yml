@@ -14,6 +14,11 @@ inputs:
     description: The App's private key, as PEM text, Base64 or a path.
   installation-id:
     description: The App's installation. By default it is looked up.
+  app-repositories:
+    description: The repositories that the App's token reaches, as names with commas. By default, all of the installation.
+  trust-workspace:
+    description: Use the workspace's config and files even if it is not a checkout of this event's commit.
+    default: 'false'
   config-path:
     description: The config file. By default `.visor.yaml`, else the bundled config.
   checks:

@@ -25,7 +25,7 @@ export interface App {
 }
 
 export function openApp(
-  { appId, privateKey, installationId }: Extract<Credentials, { kind: 'app' }>,
+  { appId, privateKey, installationId, repositories }: Extract<Credentials, { kind: 'app' }>,
   repository: Repository,
   connection: Connection,
   installationTokens: InstallationTokens = new Map(),
@@ -37,10 +37,12 @@ export function openApp(
   });
   const refuse = (error: unknown): never => {
     if (isOutage(error)) throw error;
+    const remedies: Record<number, string | undefined> = {
+      404: `Install the App on ${repository.owner}/${repository.name}, or check its installation id.`,
+      422: repositories && `Install the App on each of its listed repositories: ${repositories.join(', ')}.`,
+    };
     const remedy =
-      statusOf(error) === 404
-        ? `Install the App on ${repository.owner}/${repository.name}, or check its installation id.`
-        : "Check that the App's id and private key belong together.";
+      remedies[statusOf(error) ?? 0] ?? "Check that the App's id and private key belong together.";
     throw Object.assign(
       new UserError(`Could not sign in as GitHub App ${appId}: ${describeError(error)}. ${remedy}`),
       { status: 401 },
@@ -49,7 +51,10 @@ export function openApp(
   const installation = once(async () => installationId ?? findInstallation(apps, repository).catch(refuse));
 
   async function signIn(installation_id: number): Promise<InstallationToken> {
-    const { data } = await apps.createInstallationAccessToken({ installation_id }).catch(refuse);
+    const names = repositories?.map((name) => withoutOwner(name, repository.owner));
+    const { data } = await apps
+      .createInstallationAccessToken({ installation_id, repositories: names })
+      .catch(refuse);
     const lifetime = Date.parse(data.expires_at) - Date.now();
     return { token: data.token, renewAt: Date.now() + Math.max(lifetime / 2, lifetime - RENEW_BEFORE_MS) };
   }
@@ -73,6 +78,10 @@ export function openApp(
       ),
   };
 }
+
+/** GitHub takes bare names. Another owner's name stays, so that GitHub refuses it. */
+const withoutOwner = (name: string, owner: string): string =>
+  name.toLowerCase().startsWith(`${owner.toLowerCase()}/`) ? name.slice(owner.length + 1) : name;
 
 async function findInstallation(apps: Octokit['apps'], { owner, name }: Repository): Promise<number> {
   if (owner) return (await apps.getRepoInstallation({ owner, repo: name })).data.id;

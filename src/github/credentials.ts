@@ -7,13 +7,15 @@ import type { Env } from '../lib/util/values.js';
 
 export type Credentials =
   | { kind: 'token'; token: string }
-  | { kind: 'app'; appId: string; privateKey: string; installationId?: number };
+  | { kind: 'app'; appId: string; privateKey: string; installationId?: number; repositories?: string[] };
 
 export interface GivenCredentials {
   token?: string;
   appId?: string;
   privateKey?: string;
   installationId?: string;
+  /** Limits an App's token. Names, separated by commas or white space. */
+  repositories?: string;
 }
 
 export interface Endpoints {
@@ -53,6 +55,7 @@ export async function findCredentials(
       appId,
       privateKey: await readPrivateKey(key, cwd),
       installationId: installation ? Number(installation) : undefined,
+      repositories: given.repositories ? parseRepositoryNames(given.repositories) : undefined,
     };
   }
   const token = (given.token || env.GITHUB_TOKEN || env.GH_TOKEN)?.trim();
@@ -61,6 +64,14 @@ export async function findCredentials(
   if (appId || key)
     throw new UserError('A GitHub App needs both its id and its private key, and only one is set.');
   return undefined;
+}
+
+function parseRepositoryNames(list: string): string[] {
+  const names = list.split(/[\s,]+/).filter(Boolean);
+  // GitHub takes an empty list for no limit.
+  if (names.length === 0 || !names.every((name) => /^([\w-]+\/)?[\w.-]+$/.test(name)))
+    throw new UserError(`The App's repositories are "${list}". Give their names, separated by commas.`);
+  return names;
 }
 
 /** PEM as it comes out of a secret store: with `\n` escapes, with CRLF, on one line, in Base64, or as a path. */

@@ -34,18 +34,24 @@ function getInstallation(hub) {
   return ok(installationShape(hub));
 }
 
-function createAccessToken(hub, { params }) {
+function createAccessToken(hub, { params, body }) {
   if (
     !hub.app.installed ||
     ![hub.app.installationId, ...hub.app.otherInstallationIds].includes(Number(params.id))
   )
     throw notFound();
-  const { token, expiresAt } = issueAppToken(hub);
+  const names = body?.repositories?.length ? body.repositories.map((name) => name.toLowerCase()) : undefined;
+  if (names?.some((name) => ![hub.repo, ...hub.app.otherRepositories].includes(name)))
+    throw new Refusal(
+      422,
+      'There is at least one repository that does not exist or is not accessible to the parent installation.',
+    );
+  const { token, expiresAt } = issueAppToken(hub, names);
   return created({
     token,
     expires_at: timestamp(expiresAt),
     permissions: hub.permissions.app,
-    repository_selection: 'all',
+    repository_selection: names ? 'selected' : 'all',
   });
 }
 

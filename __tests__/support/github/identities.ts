@@ -32,6 +32,7 @@ export function createIdentities({ permissions: overrides = {}, app: appOptions 
     name: 'Visor Reviews',
     installationId: 777,
     otherInstallationIds: [],
+    otherRepositories: [],
     installed: true,
     tokenLifetimeMs: 3_600_000,
     issuedTokens: [],
@@ -47,10 +48,16 @@ export function createIdentities({ permissions: overrides = {}, app: appOptions 
 
 export const appSummary = ({ id, slug, name }) => ({ id, slug, name });
 
-export function issueAppToken({ app, identities }) {
+export function issueAppToken({ app, identities }, repositories = undefined) {
   const token = `ghs_${app.id}_${randomText(40)}.${randomText(200)}-${randomText(200)}.${randomText(80)}`;
   const expiresAt = Math.ceil((Date.now() + app.tokenLifetimeMs) / 1000) * 1000;
-  identities.set(token, { kind: 'app', login: `${app.slug}[bot]`, app: appSummary(app), expiresAt });
+  identities.set(token, {
+    kind: 'app',
+    login: `${app.slug}[bot]`,
+    app: appSummary(app),
+    expiresAt,
+    repositories,
+  });
   app.issuedTokens.push(token);
   return { token, expiresAt };
 }
@@ -86,9 +93,12 @@ export function authenticateApp({ app }, token = '') {
   return { kind: 'jwt', login: `${app.slug}[bot]` };
 }
 
+/** An App's token can be limited to some of the installation's repositories. */
+export const reaches = (hub, identity) => identity.repositories?.includes(hub.repo) ?? true;
+
 export function isAllowed(hub, identity, scope, level) {
   if (level === 'read' && !hub.private) return true;
-  return [level, 'write'].includes(hub.permissions[identity.kind][scope]);
+  return reaches(hub, identity) && [level, 'write'].includes(hub.permissions[identity.kind][scope]);
 }
 
 export const denial = (identity) =>
@@ -96,5 +106,6 @@ export const denial = (identity) =>
 
 export function requirePermission(hub, identity, scope, level, accepted = `${scope}=${level}`) {
   if (isAllowed(hub, identity, scope, level)) return;
+  if (hub.private && !reaches(hub, identity)) throw new Refusal(404, 'Not Found');
   throw new Refusal(403, denial(identity), { headers: { 'x-accepted-github-permissions': accepted } });
 }

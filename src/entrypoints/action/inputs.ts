@@ -43,6 +43,7 @@ export function readInputs(toolkit: Pick<Toolkit, 'getInput'>, env: Env): Inputs
       appId: text('app-id'),
       privateKey: text('private-key'),
       installationId: text('installation-id'),
+      repositories: text('app-repositories'),
     },
     configPath: text('config-path') ?? text('visor-config-path'),
     checks: checks.includes('all') ? [] : checks,
@@ -92,6 +93,7 @@ export function cliArguments(inputs: Inputs, isDebug: boolean): string[] {
     'github-app-id': credentials.appId,
     'github-private-key': credentials.privateKey,
     'github-installation-id': credentials.installationId,
+    'github-app-repositories': credentials.repositories,
   };
   return [
     ...Object.entries(values).flatMap(([name, value]) => (value ? [`--${name}=${value}`] : [])),

@@ -155,7 +155,8 @@ const withEngineFlags = (command: Command): Command =>
     .option('--github-token <token>', 'instead of GITHUB_TOKEN')
     .option('--github-app-id <id>', 'instead of GITHUB_APP_ID')
     .option('--github-private-key <key>', "instead of GITHUB_APP_PRIVATE_KEY: the key's text or path")
-    .option('--github-installation-id <id>', 'instead of GITHUB_APP_INSTALLATION_ID');
+    .option('--github-installation-id <id>', 'instead of GITHUB_APP_INSTALLATION_ID')
+    .option('--github-app-repositories <names>', "limit the App's token to these repositories, with commas");
 
 export const withRunFlags = (command: Command): Command =>
   withEngineFlags(withOutputFlags(withSelectionFlags(command))).option(

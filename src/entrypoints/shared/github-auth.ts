@@ -14,6 +14,7 @@ export interface GitHubFlags {
   githubAppId?: string;
   githubPrivateKey?: string;
   githubInstallationId?: string;
+  githubAppRepositories?: string;
 }
 
 const READ_ONLY_REASON = 'nothing is written to GitHub without --pr and --post';
@@ -28,6 +29,7 @@ export async function loadGitHubCredentials(
     appId: flags.githubAppId,
     privateKey: flags.githubPrivateKey,
     installationId: flags.githubInstallationId,
+    repositories: flags.githubAppRepositories,
   };
   const credentials = await findCredentials(fromFlags, env, cwd);
   if (credentials) secrets.add(credentials.kind === 'app' ? credentials.privateKey : credentials.token);
