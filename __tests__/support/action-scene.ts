@@ -1,5 +1,5 @@
 /** A repository on a loopback GitHub, with one open pull request, and a model that reviews it. */
-import { checkout, issueCommentEvent, pullRequestEvent, startAction } from './action.js';
+import { checkoutFor, issueCommentEvent, pullRequestEvent, startAction } from './action.js';
 import { startGitHub } from './github/server.js';
 import { startModelServer } from './model-server.js';
 import { scratchRepo } from './scratch.js';
@@ -48,8 +48,14 @@ export async function openScene({ base = {}, change = BROKEN_CART, config, pull:
   servers.push(github);
   const pull = github.openPull({ head: 'feature', ...details });
 
-  function start({ action = 'opened', event = pullRequestEvent(github, pull, action), ...options } = {}) {
-    const workspace = options.workspace ?? checkout(github, event.name === 'pull_request' ? pull : undefined);
+  /** The job has the checkout that its event gets, in the subfolder `path` if one is given. */
+  function start({
+    action = 'opened',
+    event = pullRequestEvent(github, pull, action),
+    path = '.',
+    ...options
+  } = {}) {
+    const workspace = options.workspace ?? checkoutFor(github, event, { path });
     return startAction({ github, event, ...options, workspace });
   }
   const run = (options) => start(options).finished;

@@ -5,16 +5,23 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { ALWAYS_BUNDLE, NODE, spawnInProcess } from './fake-process.js';
-import { inputVariables, prepareJob } from './github/runner-env.js';
+import { inputVariables, prepareJob, runtimeVariables } from './github/runner-env.js';
 import { annotationsIn, parseCommands, parseOutputs, shownOf } from './github/runner-output.js';
 import { fakeToolkit } from './github/toolkit.js';
+import { getsSecrets, jobToken } from './github/triggers.js';
 import { emptyWorkspace } from './github/workspaces.js';
 
 export * from './github/events.js';
-export { checkout, emptyWorkspace } from './github/workspaces.js';
+export { checkout, checkoutFor, emptyWorkspace } from './github/workspaces.js';
 
 const PROJECT_ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const MEBIBYTE = 1024 * 1024;
+
+/** Where a workflow would take a value from `secrets`, a job that gets none has the empty string. */
+const withoutSecrets = (variables) =>
+  Object.fromEntries(
+    Object.entries(variables).map(([name, value]) => [name, /[_-](KEY|SECRET)$/.test(name) ? '' : value]),
+  );
 
 async function resultOf(child, job) {
   const [[exitCode, signal], stdout, stderr] = await Promise.all([
@@ -53,14 +60,20 @@ export function startAction({
   workspace = emptyWorkspace(github),
   inputs = {},
   env = {},
+  token = jobToken(github, event),
   actionRoot = PROJECT_ROOT,
   bundle = actionRoot !== PROJECT_ROOT,
   clock = github.clock,
 }) {
   const job = prepareJob(github, event, workspace);
+  const given = { ...inputVariables(actionRoot, inputs, token), ...env };
   const options = {
     cwd: workspace,
-    env: { ...job, ...inputVariables(github, event, actionRoot, inputs), ...env },
+    env: {
+      ...job,
+      ...runtimeVariables(github),
+      ...(getsSecrets(github, event) ? given : withoutSecrets(given)),
+    },
   };
   const child =
     bundle || ALWAYS_BUNDLE

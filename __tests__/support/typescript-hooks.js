@@ -17,6 +17,13 @@ export function resolve(specifier, context, next) {
 
 export function load(url, context, next) {
   const filename = url.startsWith('file:') ? fileURLToPath(url) : '';
+  // GitHub's workflow parser imports JSON without the attribute that Node asks for.
+  if (/workflow-parser.*\.json$/.test(filename))
+    return {
+      format: 'module',
+      source: `export default ${readFileSync(filename, 'utf8')}`,
+      shortCircuit: true,
+    };
   if (!filename.endsWith('.ts')) return next(url, context);
   if (!compiled.has(filename)) {
     const { code } = transformSync(readFileSync(filename, 'utf8'), {

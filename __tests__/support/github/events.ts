@@ -71,17 +71,22 @@ export function reviewCommentEvent(github, comment, overrides = {}) {
   return buildEvent(github, 'pull_request_review_comment', 'created', comment.user, fields, overrides);
 }
 
-/** As for a fork's run, whose payload names no pull request. */
+/** As for a fork's run, whose payload names no pull request. Without `pull`, `overrides` must give the head. */
 export function workflowRunEvent(github, pull, overrides = {}) {
-  const { head } = pullShape(github, pull);
+  const head = pull && pullShape(github, pull).head;
   const run = {
     event: 'pull_request',
-    head_sha: head.sha,
-    head_branch: head.ref,
-    head_repository: head.repo,
+    ...(head && { head_sha: head.sha, head_branch: head.ref, head_repository: head.repo }),
   };
   const fields = { workflow_run: { ...run, pull_requests: [] } };
-  return buildEvent(github, 'workflow_run', 'completed', userShape(github, pull.author), fields, overrides);
+  return buildEvent(
+    github,
+    'workflow_run',
+    'completed',
+    pull && userShape(github, pull.author),
+    fields,
+    overrides,
+  );
 }
 
 /** Puts the pull request in the merge queue. `queue` is `{ onto, method }`, as `enqueue` takes them. */

@@ -43,7 +43,7 @@ export function createIdentities({ permissions: overrides = {}, app: appOptions 
       return privateKey.export({ type: 'pkcs1', format: 'pem' });
     },
   };
-  return { permissions, tokens, identities, app };
+  return { permissions, tokens, identities, app, runtimeToken: `eyJ${randomText(60)}` };
 }
 
 export const appSummary = ({ id, slug, name }) => ({ id, slug, name });
@@ -60,6 +60,13 @@ export function issueAppToken({ app, identities }, repositories = undefined) {
   });
   app.issuedTokens.push(token);
   return { token, expiresAt };
+}
+
+/** A job's token with these permissions and no others. */
+export function issueJobToken({ identities, tokens }, permissions) {
+  const token = `ghs_${randomText(36)}`;
+  identities.set(token, { ...identities.get(tokens.actions), permissions });
+  return token;
 }
 
 export function tokenIn(authorization = '') {
@@ -98,7 +105,10 @@ export const reaches = (hub, identity) => identity.repositories?.includes(hub.re
 
 export function isAllowed(hub, identity, scope, level) {
   if (level === 'read' && !hub.private) return true;
-  return reaches(hub, identity) && [level, 'write'].includes(hub.permissions[identity.kind][scope]);
+  return (
+    reaches(hub, identity) &&
+    [level, 'write'].includes((identity.permissions ?? hub.permissions[identity.kind])[scope])
+  );
 }
 
 export const denial = (identity) =>

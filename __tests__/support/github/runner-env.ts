@@ -1,41 +1,40 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
+import { revisionOf } from './triggers.js';
 import { temporaryFolder } from './workspaces.js';
 
 const COMMAND_FILES = ['GITHUB_OUTPUT', 'GITHUB_STEP_SUMMARY', 'GITHUB_ENV', 'GITHUB_PATH', 'GITHUB_STATE'];
 
-const runsOnMerge = (event) =>
-  ['pull_request', 'pull_request_review', 'pull_request_review_comment'].includes(event.name);
-
-function jobToken(github, event) {
-  const pull = event.payload.pull_request;
-  const isFromFork = runsOnMerge(event) && pull.head.repo?.full_name !== pull.base.repo.full_name;
-  return isFromFork ? github.tokens.readOnly : github.tokens.actions;
-}
-
 /** Like a runner, sets every declared input, to the empty string if it has no default. */
-export function inputVariables(github, event, actionRoot, inputs) {
+export function inputVariables(actionRoot, inputs, token) {
   const declared = parse(readFileSync(join(actionRoot, 'action.yml'), 'utf8')).inputs ?? {};
   const defaults = Object.fromEntries(Object.entries(declared).map(([name, input]) => [name, input.default]));
   return Object.fromEntries(
     Object.entries({ ...defaults, ...inputs }).map(([name, value]) => [
       `INPUT_${name.replaceAll(' ', '_').toUpperCase()}`,
-      `${value ?? ''}`.replace(/\$\{\{\s*github\.token\s*\}\}/g, () => jobToken(github, event)),
+      `${value ?? ''}`.replace(/\$\{\{\s*github\.token\s*\}\}/g, token),
     ]),
   );
 }
 
+/** The runner gives these to actions, and never to `run:` steps. */
+export const runtimeVariables = ({ url, runtimeToken }) => ({
+  ACTIONS_RUNTIME_TOKEN: runtimeToken,
+  ACTIONS_RUNTIME_URL: `${url}/_runtime/`,
+  ACTIONS_CACHE_URL: `${url}/_cache/`,
+  ACTIONS_RESULTS_URL: `${url}/_results/`,
+});
+
 function refVariables(github, event) {
   const pull = event.payload.pull_request;
-  const branches = { GITHUB_BASE_REF: pull?.base.ref ?? '', GITHUB_HEAD_REF: pull?.head.ref ?? '' };
-  const [kind, name, sha] = runsOnMerge(event)
-    ? ['pull', `${pull.number}/merge`, pull.merge_commit_sha ?? pull.head.sha]
-    : ['heads', github.defaultBranch, github.git.resolve(github.defaultBranch)];
+  const hasBranches = ['pull_request', 'pull_request_target'].includes(event.name);
+  const { ref, sha } = revisionOf(github, event);
   return {
-    ...branches,
-    GITHUB_REF: `refs/${kind}/${name}`,
-    GITHUB_REF_NAME: name,
+    GITHUB_BASE_REF: hasBranches ? pull.base.ref : '',
+    GITHUB_HEAD_REF: hasBranches ? pull.head.ref : '',
+    GITHUB_REF: ref,
+    GITHUB_REF_NAME: ref.replace(/^refs\/\w+\//, ''),
     GITHUB_REF_TYPE: 'branch',
     GITHUB_SHA: sha,
   };

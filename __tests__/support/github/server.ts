@@ -25,6 +25,8 @@ const settingsFrom = (options, url) => ({
   private: false,
   enterprise: false,
   allowApprove: false,
+  // A private repository can choose to.
+  sendsSecretsToForks: false,
   truncateTrees: false,
   writeLatencyMs: 2,
   // The Action gets this clock too, so that its pauses count towards the rate limit's window.
