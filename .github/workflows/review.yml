@@ -3,6 +3,7 @@ name: Review
 on:
   pull_request:
     types: [opened, synchronize, reopened, ready_for_review]
+  merge_group:
 
 permissions:
   contents: read
@@ -11,7 +12,7 @@ permissions:
   checks: write
 
 concurrency:
-  group: review-${{ github.event.pull_request.number }}
+  group: review-${{ github.event.pull_request.number || github.run_id }}
   cancel-in-progress: true
 
 jobs:

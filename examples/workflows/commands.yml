@@ -25,5 +25,10 @@ jobs:
         with:
           ref: ${{ github.event.repository.default_branch }}
       - uses: org/visor@v1
+        # With github-app.yml, all of a review must come from the App. Without an App, the job's token is used.
+        with:
+          app-id: ${{ vars.VISOR_APP_ID }}
+          private-key: ${{ secrets.VISOR_PRIVATE_KEY }}
+          app-repositories: ${{ github.event.repository.name }}
         env:
           ANTHROPIC_API_KEY: ${{ secrets.ANTHROPIC_API_KEY }}

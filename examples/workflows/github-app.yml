@@ -4,18 +4,21 @@ name: Visor
 on:
   pull_request:
     types: [opened, synchronize, reopened, ready_for_review]
+  merge_group:
 
+# A run for a fork or for Dependabot has no secrets to sign in with. It reads the change with the job's token, and
+# puts the scan in the job summary. forks.yml gives a fork the full review.
 permissions:
   contents: read
+  pull-requests: read
+  issues: read
 
 concurrency:
-  group: visor-${{ github.event.pull_request.number }}
+  group: visor-${{ github.event.pull_request.number || github.run_id }}
   cancel-in-progress: true
 
 jobs:
   review:
-    # A fork's run has no secrets to sign in with. forks.yml covers those.
-    if: github.event.pull_request.head.repo.full_name == github.repository
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v5
@@ -23,5 +26,7 @@ jobs:
         with:
           app-id: ${{ vars.VISOR_APP_ID }}
           private-key: ${{ secrets.VISOR_PRIVATE_KEY }}
+          # Without this, the App's token reaches every repository that the App is installed on.
+          app-repositories: ${{ github.event.repository.name }}
         env:
           ANTHROPIC_API_KEY: ${{ secrets.ANTHROPIC_API_KEY }}
