@@ -122,3 +122,13 @@ describe("Anthropic's cache", () => {
     );
   });
 });
+
+test('more than ten questions can wait on one signal without a warning', async () => {
+  const warnings: Error[] = [];
+  const note = (warning: Error) => warnings.push(warning);
+  const { ask } = await rig('openai', () => 'Fine.', { limits: { concurrency: 1 } });
+  const { signal } = new AbortController();
+  process.on('warning', note);
+  await Promise.all(times(12, () => ask({ signal }))).finally(() => process.off('warning', note));
+  expect(warnings).toEqual([]);
+});

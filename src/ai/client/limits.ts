@@ -98,9 +98,10 @@ export function startDeadline(ms: number, reason: Error, outer: AbortSignal, clo
   const start = (): (() => void) => clock.setTimeout(ms, () => controller.abort(reason));
   let cancel: (() => void) | undefined = start();
   const follow = (): void => controller.abort(outer.reason);
+  // Many requests wait on one signal, and Node warns above ten listeners.
+  setMaxListeners(0, outer, controller.signal);
   if (outer.aborted) follow();
   else outer.addEventListener('abort', follow, { once: true });
-  setMaxListeners(0, controller.signal);
   return {
     signal: controller.signal,
     restart() {

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { systemClock, type Clock } from './clock.js';
 
 export class DeadlineError extends Error {}
@@ -28,6 +29,8 @@ export async function withDeadline<T>(
 
 /** Settles like `work`, but rejects as soon as `signal` aborts, even if `work` ignores the signal. */
 export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  // Any number of tasks can wait on one signal, and Node warns above ten listeners.
+  setMaxListeners(0, signal);
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal.reason);
     if (signal.aborted) abort();
