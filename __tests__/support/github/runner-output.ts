@@ -4,10 +4,17 @@ const ESCAPES = { '%0D': '\r', '%0A': '\n', '%25': '%', '%3A': ':', '%2C': ',' }
 const unescapeMessage = (text) => text.replace(/%(0D|0A|25)/g, (code) => ESCAPES[code]);
 const unescapeProperty = (text) => text.replace(/%(0D|0A|25|3A|2C)/g, (code) => ESCAPES[code]);
 
-/** The runner allows white space before `::`, and still obeys the older `##[name]` anywhere in a line. */
+/** What .NET's culture-sensitive `StartsWith` and `IndexOf` skip. */
+const IGNORED = String.raw`(?:(?![\t-\r\x85])[\p{Cc}\p{Cf}\p{Default_Ignorable_Code_Point}\u0640])*`;
+const COMMAND = new RegExp(
+  String.raw`^\p{White_Space}*${IGNORED}:${IGNORED}:([^\s:]+)(?: (.*?))?::(.*)$`,
+  'su',
+);
+const LEGACY_COMMAND = new RegExp(String.raw`#${IGNORED}#${IGNORED}\[([^\s\]]+)(?: (.*?))?\](.*)$`, 'su');
+
+/** The runner trims Unicode white space before `::`, and still obeys the older `##[name]` anywhere in a line. */
 function parseCommand(line) {
-  const match =
-    /^\s*::([^\s:]+)(?: (.*?))?::(.*)$/s.exec(line) ?? /##\[([^\s\]]+)(?: (.*?))?\](.*)$/s.exec(line);
+  const match = COMMAND.exec(line) ?? LEGACY_COMMAND.exec(line);
   if (!match) return undefined;
   const [, name, list = '', message] = match;
   const pairs = [...list.trim().matchAll(/([^,=]+)=([^,]*)/g)].map(([, key, value]) => [

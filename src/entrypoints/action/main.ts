@@ -4,6 +4,7 @@ import { readFile } from 'node:fs/promises';
 import { systemClock } from '../../lib/util/clock.js';
 import { decodeText } from '../../lib/util/text.js';
 import { parseJson } from '../../lib/util/values.js';
+import { guardStderr } from '../shared/workflow-commands.js';
 import { runAction } from './action.js';
 import type { Toolkit } from './runner.js';
 
@@ -36,4 +37,7 @@ const toolkit: Toolkit = {
 };
 
 /** Resolves to the exit code. */
-export const main = (): Promise<number> => runAction(toolkit, { process, clock: systemClock });
+export function main(): Promise<number> {
+  guardStderr(process);
+  return runAction(toolkit, { process, clock: systemClock });
+}

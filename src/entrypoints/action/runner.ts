@@ -4,6 +4,7 @@ import { createSecrets, type Secrets } from '../../lib/os/secrets.js';
 import { createLog, type Log } from '../../lib/util/log.js';
 import { splitLines } from '../../lib/util/text.js';
 import { mapStrings, type Env } from '../../lib/util/values.js';
+import { escapeCommands, escapeLegacyCommands } from '../shared/workflow-commands.js';
 
 /** The runner shows no more annotations of each level for one step. */
 const MAX_ANNOTATIONS = 10;
@@ -28,13 +29,6 @@ export interface Runner {
   writeSummary(markdown: string): Promise<void>;
 }
 
-/** The runner obeys the older form of a command, `##[`, anywhere in a line. */
-const withoutLegacyCommands = (text: string): string => text.replaceAll('##[', '## [');
-
-/** `core.info` writes its text raw, and the runner obeys `::` at the start of a line. */
-const withoutCommands = (text: string): string =>
-  withoutLegacyCommands(text.replace(/\r\n?/g, '\n').replace(/^([^\S\n]*):(?=:)/gm, '$1: '));
-
 export function openRunner(toolkit: Toolkit, env: Env, isDebug: boolean): Runner {
   const added = createSecrets({}, (value) => {
     for (const line of splitLines(value))
@@ -47,8 +41,9 @@ export function openRunner(toolkit: Toolkit, env: Env, isDebug: boolean): Runner
 
   function annotate(level: Level, message: string, properties: core.AnnotationProperties = {}): void {
     if (shown[level]++ >= MAX_ANNOTATIONS) return;
-    const safe = (text: string): string => withoutLegacyCommands(mask(text));
-    toolkit[level](safe(message), mapStrings(properties, safe));
+    const safe = (text: string): string => escapeLegacyCommands(mask(text));
+    // .NET does not see the `::` before a combining mark, and would read the message as more properties.
+    toolkit[level](safe(message).replace(/^[\p{M}\p{Cf}]/u, ' $&'), mapStrings(properties, safe));
   }
 
   return {
@@ -62,7 +57,7 @@ export function openRunner(toolkit: Toolkit, env: Env, isDebug: boolean): Runner
       if (level === 'error') annotate('error', message);
       else if (level === 'warn' && shown.warning < MAX_LOGGED_WARNINGS) annotate('warning', message);
       else if (level !== 'debug' || isDebug)
-        toolkit.info(withoutCommands(mask(level === 'warn' ? `Warning: ${message}` : message)));
+        toolkit.info(escapeCommands(mask(level === 'warn' ? `Warning: ${message}` : message)));
     }),
     setOutputs(outputs) {
       for (const [name, value] of Object.entries(outputs)) toolkit.setOutput(name, mask(String(value)));

@@ -4,6 +4,7 @@ import { ProblemsError, UserError } from '../../lib/domain/problem.js';
 import { closestMatch } from '../../lib/util/closest-match.js';
 import { messageOf } from '../../lib/util/values.js';
 import { abortOnSignals, type Host } from '../shared/process.js';
+import { guardStderr } from '../shared/workflow-commands.js';
 import { declareCommands, NO_EFFECT_FLAGS, UNSUPPORTED, type LazyAction } from './commands.js';
 import type { Terminal } from './terminal.js';
 
@@ -11,6 +12,7 @@ import type { Terminal } from './terminal.js';
 export async function main(argv: string[], host: Host): Promise<number> {
   const { process } = host;
   const interrupt = abortOnSignals(process);
+  guardStderr(process);
   let exitCode = 0;
   // A reader such as `head` may close the pipe early.
   process.stdout.on('error', (error: NodeJS.ErrnoException) =>

@@ -7,6 +7,7 @@ import { createLog, LOG_LEVELS, type Log, type LogLevel } from '../../lib/util/l
 import type { Env } from '../../lib/util/values.js';
 import { painter, printable, type Paint } from '../../review/report/terminal-text.js';
 import type { Host, Interrupt } from '../shared/process.js';
+import { escapeCommandsOnRunner } from '../shared/workflow-commands.js';
 
 export interface Terminal extends Host, Omit<Interrupt, 'exitCode'> {
   cwd: string;
@@ -67,7 +68,7 @@ export async function openTerminal(flags: Verbosity, host: Host, interrupt: Inte
       const text = printable(secrets.mask(message.replace(/\p{Cc}\[[\d;]*m/gu, '')));
       stderr.write(`${statusLine && CLEAR_LINE}${labels[at]}${text}\n${statusLine}`);
     }),
-    print: (text) => void stdout.write(`${text}\n`),
+    print: (text) => void stdout.write(escapeCommandsOnRunner(process.env, `${text}\n`)),
     setStatusLine(text) {
       if (!stderr.isTTY || logLevel === 'warn' || (!text && !statusLine)) return;
       // The user is typing an answer on this line.

@@ -15,6 +15,7 @@ import { run } from '../../workflow/runner/run.js';
 import { isTelemetryOn, sinkName } from '../../workflow/telemetry/settings.js';
 import { formatResult } from '../shared/format-result.js';
 import { createLocalServices, prepareLocalRun, resolveRequestedSteps } from '../shared/local-services.js';
+import { escapeCommandsOnRunner } from '../shared/workflow-commands.js';
 import type { AnalysisResult, RunChecksOptions, VisorConfig } from './types.js';
 
 /** The file that each loaded config came from. Relative paths in the config resolve against that file. */
@@ -74,7 +75,7 @@ export async function runChecks(options: RunChecksOptions): Promise<AnalysisResu
   const showsInfo = isTelemetryOn(telemetry, env) && sinkName(telemetry, env) === 'console';
   const log = createLog((level, message) => {
     if (options.debug || (level === 'info' ? showsInfo : level !== 'debug'))
-      process.stderr.write(`${secrets.mask(message)}\n`);
+      process.stderr.write(escapeCommandsOnRunner(env, `${secrets.mask(message)}\n`));
   });
   const signal = options.signal ?? new AbortController().signal;
   const local = createLocalServices({
