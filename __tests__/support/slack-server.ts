@@ -20,7 +20,12 @@ const SCOPES = {
 };
 
 /** `users` holds what `users.info` adds for an id, such as `is_restricted`. Anyone else is a full member. */
-export async function startSlack({ users = {}, withoutScopes = [], pageSize = 100 } = {}) {
+export async function startSlack({
+  users = {},
+  withoutScopes = [],
+  pageSize = 100,
+  hostname = '127.0.0.1',
+} = {}) {
   const scopes = [...new Set(Object.values(SCOPES))].filter((scope) => !withoutScopes.includes(scope));
   const messages = [];
   const posts = [];
@@ -112,7 +117,7 @@ export async function startSlack({ users = {}, withoutScopes = [], pageSize = 10
     redeliver();
   });
   await once(http.listen(0, '127.0.0.1'), 'listening');
-  const host = `127.0.0.1:${http.address().port}`;
+  const host = `${hostname}:${http.address().port}`;
 
   /** On the newest connection, if there is one. */
   const sendFrame = (frame) => [...sockets.clients].at(-1)?.send(JSON.stringify(frame));

@@ -6,6 +6,8 @@ import { Agent as HttpsAgent } from 'node:https';
 import { resolve } from 'node:path';
 import { unescape } from 'node:querystring';
 import type { TelemetrySettings } from '../../config/service-keys.js';
+import { tunnelThrough } from '../../lib/http/proxy-tunnel.js';
+import { proxyFor } from '../../lib/http/proxy.js';
 import { isHttpUrl, splitCommaList } from '../../lib/util/text.js';
 import type { Env } from '../../lib/util/values.js';
 import type { SpanSink } from './sinks.js';
@@ -21,6 +23,8 @@ export async function createOtlpSink(settings: OtlpSettings, env: Env, cwd: stri
   // The exporter's own agent keeps its sockets open after a shutdown, and offers no way to end a request.
   const agent =
     url.protocol === 'https:' ? new HttpsAgent(await readCertificates(env, cwd)) : new HttpAgent();
+  const proxy = proxyFor(url, env);
+  if (proxy) tunnelThrough(agent, proxy, url, EXPORT_TIMEOUT_MS);
   const exporter = new OTLPTraceExporter({
     url: url.href,
     headers: Object.fromEntries(headers.flatMap(parseHeaders)),

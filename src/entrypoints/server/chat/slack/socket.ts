@@ -3,6 +3,8 @@
  * it gives up with a rejection that nobody can catch, which ends the process.
  */
 import { SocketModeClient } from '@slack/socket-mode';
+import { getGlobalDispatcher } from 'undici';
+import { ProxyDispatcher } from '../../../../lib/http/proxy-dispatcher.js';
 import type { Clock } from '../../../../lib/util/clock.js';
 import { untilAborted, withDeadline } from '../../../../lib/util/deadline.js';
 import type { Log } from '../../../../lib/util/log.js';
@@ -45,7 +47,15 @@ interface SocketOptions {
 
 async function connect({ api, appToken, clock, signal, receive }: SocketOptions): Promise<SocketConnection> {
   const { logger, clientOptions } = api;
-  const connection = new SocketConnection({ appToken, logger, clientOptions, autoReconnectEnabled: false });
+  // The client's WebSocket ignores the global dispatcher. Without a proxy its own is better, as it can drop a dead socket.
+  const dispatcher = [getGlobalDispatcher()].find((global) => global instanceof ProxyDispatcher);
+  const connection = new SocketConnection({
+    appToken,
+    logger,
+    clientOptions,
+    dispatcher,
+    autoReconnectEnabled: false,
+  });
   connection.on('slack_event', (envelope: SocketEnvelope) => void receive(envelope));
   try {
     await withDeadline(
