@@ -10,6 +10,7 @@ export interface AccessOptions {
   /** Called only when a step writes, so that a run that does not never loads the client. */
   client(): Promise<Client>;
   token(): Promise<string | undefined>;
+  isApp: boolean;
   serverUrl: string;
   /** The process's own. */
   env: Env;
@@ -19,6 +20,7 @@ export interface AccessOptions {
 export function createGitHubAccess({
   client,
   token,
+  isApp,
   serverUrl,
   env,
   policy,
@@ -32,7 +34,7 @@ export function createGitHubAccess({
     },
     async childEnv() {
       const current = await token();
-      return current ? childCredentials(current, serverUrl, env) : {};
+      return current ? childCredentials(current, serverUrl, env, isApp) : {};
     },
   };
 }

@@ -19,6 +19,7 @@ export async function createServices(
   const github = createGitHubAccess({
     client: async () => client,
     token: client.token,
+    isApp: client.isApp,
     serverUrl: repository.serverUrl,
     env,
     policy: writePolicy(job),

@@ -29,6 +29,7 @@ export interface Client {
   bestEffortOctokit: Octokit;
   repo: { owner: string; repo: string };
   graphql(query: string, variables?: object): Promise<unknown>;
+  isApp: boolean;
   /** A token that is valid now. */
   token(): Promise<string | undefined>;
   /** The login under which our comments appear, or undefined when GitHub does not tell it. */
@@ -102,5 +103,14 @@ export function createClient(options: ClientOptions): Client {
     }
   }
 
-  return { octokit, bestEffortOctokit, repo, graphql, token, login: once(login), createOnce };
+  return {
+    octokit,
+    bestEffortOctokit,
+    repo,
+    graphql,
+    isApp: Boolean(app),
+    token,
+    login: once(login),
+    createOnce,
+  };
 }

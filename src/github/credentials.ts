@@ -101,19 +101,36 @@ function isPrivateKey(pem: string): boolean {
 }
 
 /** Lets `gh` and `git` use the token. Entries that `env` already gives git are kept. */
-export function childCredentials(token: string, serverUrl: string, env: Env): Env {
-  const { protocol, host, hostname } = new URL(serverUrl);
+export function childCredentials(token: string, serverUrl: string, env: Env, isApp = false): Env {
+  const { protocol, host, hostname, origin } = new URL(serverUrl);
   const key = `url.${protocol}//x-access-token:${encodeURIComponent(token)}@${host}/.insteadOf`;
   const first = Number(env.GIT_CONFIG_COUNT) || 0;
-  const rewrites = [`${protocol}//${host}/`, `git@${hostname}:`].flatMap((prefix, index) => [
-    [`GIT_CONFIG_KEY_${first + index}`, key],
-    [`GIT_CONFIG_VALUE_${first + index}`, prefix],
+  const settings = [
+    [key, `${origin}/`],
+    [key, `git@${hostname}:`],
+    ...(isApp ? replaceCheckoutLogin(origin) : []),
+  ];
+  const variables = settings.flatMap(([name, value], index) => [
+    [`GIT_CONFIG_KEY_${first + index}`, name],
+    [`GIT_CONFIG_VALUE_${first + index}`, value],
   ]);
   return {
     GITHUB_TOKEN: token,
     GH_TOKEN: token,
     ...(hostname !== 'github.com' && { GH_HOST: env.GH_HOST || host, GH_ENTERPRISE_TOKEN: token }),
-    GIT_CONFIG_COUNT: String(first + 2),
-    ...Object.fromEntries(rewrites),
+    GIT_CONFIG_COUNT: String(first + settings.length),
+    ...Object.fromEntries(variables),
   };
 }
+
+/** Only for an App: a workflow that gives actions/checkout a token of its own expects git to use that over the job's. */
+const replaceCheckoutLogin = (origin: string): string[][] => [
+  // actions/checkout leaves a header, which wins over a login in the URL. An empty value clears a list.
+  [`http.${origin}/.extraheader`, ''],
+  // In a submodule it also leaves a URL rewrite, which wins over ours and has no login.
+  [`credential.${origin}.helper`, ''],
+  [
+    `credential.${origin}.helper`,
+    `!answer() { printf 'username=x-access-token\\npassword=%s\\n' "$GH_TOKEN"; }; answer`,
+  ],
+];

@@ -1,6 +1,7 @@
 import { handleEvent } from '../../events/handle-event.js';
 import { describeError, isOutage, isRateLimit, isUnauthorized, statusOf } from '../../github/errors.js';
 import { lineAndColumn, ProblemsError, UserError } from '../../lib/domain/problem.js';
+import { markWorkspaceSafe } from '../../lib/git/safe-directory.js';
 import { codeBlock, safeInline } from '../../lib/markdown/markdown.js';
 import { messageOf } from '../../lib/util/values.js';
 import { abortOnSignals, type Host } from '../shared/process.js';
@@ -11,6 +12,7 @@ import { openRunner, type Runner, type Toolkit } from './runner.js';
 
 /** The Action. Resolves to the exit code. */
 export async function runAction(toolkit: Toolkit, host: Host): Promise<number> {
+  markWorkspaceSafe(host.process.env);
   const env = { ...host.process.env };
   const isDebug = toolkit.getInput('debug').toLowerCase() === 'true' || env.RUNNER_DEBUG === '1';
   const runner = openRunner(toolkit, env, isDebug);

@@ -61,7 +61,14 @@ export async function withGitHub<S extends Services>(
     const client = once(async () => options.client ?? connectToGitHub(baseServices, credentials, repository));
     const token = async (): Promise<string | undefined> =>
       credentials?.kind === 'app' ? (await client()).token() : credentials?.token;
-    const github = createGitHubAccess({ client, token, serverUrl, env, policy });
+    const github = createGitHubAccess({
+      client,
+      token,
+      isApp: credentials?.kind === 'app',
+      serverUrl,
+      env,
+      policy,
+    });
     if (credentials) log.debug(`GitHub auth: ${credentials.kind === 'app' ? 'github-app' : 'token'}`);
     return { ...services, github, env: { ...env, ...(await github.childEnv()) } };
   } catch (error) {

@@ -36,6 +36,7 @@ export async function runWithRecorders(
     return createClient({ credentials: undefined, endpoints, repository, log, secrets, clock, fetch });
   });
   const github = createGitHubAccess({
+    isApp: false,
     client,
     token: async () => undefined,
     serverUrl: endpoints.serverUrl,

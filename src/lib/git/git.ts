@@ -3,11 +3,13 @@ import { existsSync, realpathSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { ChangedFile } from '../domain/diff.js';
+import { splitActionVariables } from '../os/action-variables.js';
 import { withTemporaryFolder } from '../os/files.js';
 import { MAX_OUTPUT_BYTES, runProcess, type ProcessResult } from '../os/process.js';
 import { truncate } from '../util/text.js';
 import type { Env } from '../util/values.js';
 import { parseGitDiff } from './git-diff.js';
+import { withSafeDirectory } from './safe-directory.js';
 
 interface GitOptions {
   stdin?: string;
@@ -118,8 +120,10 @@ async function execute(
   { stdin, timeoutMs = DEFAULT_TIMEOUT_MS, env: extraEnv }: GitOptions = {},
   highestExitCode: number,
 ): Promise<ProcessResult> {
-  const options = { cwd, env: { ...env, ...FIXED_ENV, ...extraEnv }, stdin, timeoutMs };
-  const result = await runProcess('git', ['--no-pager', ...CONFIG_FLAGS, ...args], options);
+  const result = await withSafeDirectory(
+    { ...splitActionVariables(env).env, ...FIXED_ENV, ...extraEnv },
+    (env) => runProcess('git', ['--no-pager', ...CONFIG_FLAGS, ...args], { cwd, env, stdin, timeoutMs }),
+  );
   const command = `git ${truncate(args.join(' '), 60)}`;
   if (result.stopped === 'timeout') throw new GitError(`${command} took more than ${timeoutMs} ms.`);
   if (result.stopped) throw new GitError(`${command} printed more than ${MAX_OUTPUT_BYTES / 2 ** 20} MiB.`);

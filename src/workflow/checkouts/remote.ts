@@ -1,6 +1,8 @@
 /** Turns a config's repository into a URL and a login, and runs git with that login. */
 import { resolve } from 'node:path';
 import { GIT_OVERRIDE_VARIABLE } from '../../lib/git/git.js';
+import { withSafeDirectory } from '../../lib/git/safe-directory.js';
+import { proxyFor } from '../../lib/http/proxy.js';
 import { runProcess } from '../../lib/os/process.js';
 import type { Env } from '../../lib/util/values.js';
 
@@ -103,6 +105,8 @@ export function openWritableGit(baseEnv: Env, signal: AbortSignal, remote?: Remo
   const env = {
     ...Object.fromEntries(Object.entries(baseEnv).filter(([name]) => !GIT_OVERRIDE_VARIABLE.test(name))),
     ...FIXED_ENV,
+    // Git reads this variable only in lower case.
+    ...(remote?.url.startsWith('http:') && { http_proxy: proxyFor(new URL(remote.url), baseEnv)?.href }),
     ...Object.fromEntries(
       settings.flatMap(([key, value], index) => [
         [`GIT_CONFIG_KEY_${index}`, key],
@@ -114,7 +118,9 @@ export function openWritableGit(baseEnv: Env, signal: AbortSignal, remote?: Remo
     VISOR_GIT_PASSWORD: remote?.login?.password,
   };
   return async (cwd, ...args) => {
-    const { stdout, stderr, exitCode } = await runProcess('git', args, { cwd, env, signal });
+    const { stdout, stderr, exitCode } = await withSafeDirectory(env, (env) =>
+      runProcess('git', args, { cwd, env, signal }),
+    );
     signal.throwIfAborted();
     if (exitCode !== 0) throw new Error(stderr.toString().trim() || `git ended with code ${exitCode}.`);
     return stdout.toString().trim();

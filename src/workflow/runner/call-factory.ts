@@ -38,7 +38,7 @@ export function createCallFactory(invocation: WorkflowInvocation): (frame: StepF
   });
 
   function buildEnv(parentEnv: Env, raw: Env = {}): { declared: Env; all: Env; visible: () => Env } {
-    const inherited = { ...services.env, ...parentEnv };
+    const inherited = { ...invocation.withheldEnv, ...services.env, ...parentEnv };
     const declared = { ...parentEnv, ...expandEnv(inherited, raw) };
     services.secrets.addFrom(declared);
     const all = { ...services.env, ...declared };

@@ -39,6 +39,8 @@ export interface InvocationRequest {
 /** One config being run: the top-level config, or a workflow that a step called. */
 export interface WorkflowInvocation extends InvocationRequest {
   runState: RunState;
+  /** Variables that only an `env` key can read. */
+  withheldEnv: Env;
   memory: Memory;
   depth: number;
   /** Present in a run that can pause. */

@@ -5,6 +5,7 @@ import type { Settings } from '../../config/settings-keys.js';
 import { changedFiles, type Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
 import type { RunEvent, RunResult } from '../../lib/domain/result.js';
+import { splitActionVariables } from '../../lib/os/action-variables.js';
 import { Resources } from '../../lib/util/resources.js';
 import { messageOf, once, type Dictionary } from '../../lib/util/values.js';
 import { openChange } from '../../review/input/change.js';
@@ -50,13 +51,15 @@ const changedPaths = (context: Context): string[] => changedFiles(context).map((
 export async function run(
   baseConfig: Config,
   context: Context,
-  baseServices: Services,
+  givenServices: Services,
   options: RunOptions = {},
 ): Promise<RunResult> {
   const overrides = Object.entries(options.settings ?? {}).filter(([, value]) => value !== undefined);
   const settings: Settings = { ...baseConfig.settings, ...Object.fromEntries(overrides) };
   const config = { ...baseConfig, settings };
   const planned = plan(config, context, options);
+  const { env, withheld } = splitActionVariables(givenServices.env);
+  const baseServices = { ...givenServices, env };
   return withInstrumentation(config, context, baseServices, async ({ span, store, onEvent }) => {
     const resources = new Resources();
     try {
@@ -66,6 +69,7 @@ export async function run(
         context,
         events: options.events ?? [context.event],
         callerEnv: {},
+        withheldEnv: withheld,
         services,
         runState: {
           ...createRunState(config, context, services, options),

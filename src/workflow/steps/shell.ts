@@ -1,6 +1,7 @@
 /** Runs the shell commands of steps, tools and scripts, and interprets their output. */
 import { resolve } from 'node:path';
 import type { StepOutcome } from '../../lib/domain/result.js';
+import { withSafeDirectory } from '../../lib/git/safe-directory.js';
 import { MAX_OUTPUT_BYTES, runShell, type ProcessResult } from '../../lib/os/process.js';
 import { formatDuration } from '../../lib/util/deadline.js';
 import { decodeText, truncate } from '../../lib/util/text.js';
@@ -58,6 +59,9 @@ async function startProcess(shell: ShellRunner, request: ShellRequest): Promise<
   const env = Object.fromEntries(variables.filter(([name, value = '']) => allowsVariable(name, value)));
   const options = { cwd: resolve(shell.cwd, request.cwd ?? ''), env, stdin, timeoutMs, signal };
   const { sandbox } = shell;
+  // A model, whose variables are filtered, has no way to mark the workspace safe for git.
+  if (!sandbox && request.allowsVariable)
+    return withSafeDirectory(env, (env) => runShell(script, { ...options, env }));
   if (!sandbox) return runShell(script, options);
   const declaredNames = Object.keys({ ...sandbox.declaredEnv, ...request.env });
   return (await import('./sandbox.js')).runSandboxed(sandbox, { ...options, script, declaredNames });
