@@ -1,7 +1,8 @@
 /** Finds config files and reads their text, from the project or from an allowed URL. */
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { UserError, type SourceFile } from '../lib/domain/problem.js';
-import { decodeText } from '../lib/util/text.js';
+import { FileTooLargeError } from '../lib/git/trees.js';
+import { decodeUnicode } from '../lib/util/encodings.js';
 import { messageOf } from '../lib/util/values.js';
 import { DEFAULTS_DIR, isInside, type Project } from './project.js';
 
@@ -27,7 +28,7 @@ export const isUrl = (location: string): boolean => /^https?:\/\//i.test(locatio
 export async function discoverConfig(project: Project): Promise<string> {
   for (const folder of new Set([project.root, project.cwd])) {
     for (const path of CONFIG_NAMES.map((name) => join(folder, name))) {
-      if ((await project.read(path)) !== undefined) return path;
+      if ((await readConfigText(project, path)) !== undefined) return path;
     }
   }
   return DEFAULT_CONFIG;
@@ -46,12 +47,17 @@ export async function readSource(location: string, options: SourceOptions): Prom
   const name = displayName(location, options.project);
   const text = isUrl(location)
     ? await download(location, options.allowedRemotes ?? [])
-    : await options.project.read(location);
+    : await readConfigText(options.project, location);
   if (text === undefined) throw new UserError(`There is no file ${name}. Check the path.`);
   const source = toSourceFile(location, name, text);
   await options.onText?.(text);
   return source;
 }
+
+const readConfigText = (project: Project, path: string): Promise<string | undefined> =>
+  project.read(path, MAX_FILE_SIZE).catch((error: unknown) => {
+    throw error instanceof FileTooLargeError ? tooLargeError(displayName(path, project)) : error;
+  });
 
 export function toSourceFile(location: string, name: string, text: string): SourceFile {
   if (text.length > MAX_FILE_SIZE) throw tooLargeError(name);
@@ -87,7 +93,7 @@ async function download(url: string, allowed: string[] | false, redirects = 0): 
   if (!response.ok) throw new UserError(`Could not fetch ${url}: the server answered ${response.status}.`);
   const bytes = await readLimitedBody(response).catch(throwFetchError);
   if (!bytes) throw tooLargeError(url);
-  return decodeText(bytes);
+  return decodeUnicode(bytes);
 }
 
 /** Stops reading and returns undefined once the body is too large, because a body can be endless. */

@@ -1,6 +1,7 @@
 /** Parses YAML into plain data with known positions, within limits on size and depth. */
 import {
   Composer,
+  CST,
   isAlias,
   isCollection,
   isMap,
@@ -10,7 +11,6 @@ import {
   isSeq,
   Lexer,
   Parser,
-  type CST,
   type YAMLError,
   type YAMLMap,
 } from 'yaml';
@@ -88,6 +88,9 @@ const scalarOf = (node: unknown): unknown => (isScalar(node) ? node.value : null
 /** The parser keeps a few hundred bytes for each token, so the file's length alone does not limit memory. */
 const MAX_TOKENS = 2_000_000;
 
+/** The tokens that the lexer adds, which are not in the text. */
+const MARKERS: string[] = [CST.DOCUMENT, CST.FLOW_END, CST.SCALAR];
+
 const SYNTAX_HINTS: Partial<Record<YAMLError['code'], string>> = {
   TAB_AS_INDENT: 'Indent with spaces.',
   BLOCK_AS_IMPLICIT_KEY: 'Put a value that contains ": " in quotes, or check the indentation.',
@@ -109,6 +112,7 @@ function pasteHint(text: string, [start, end]: YAMLError['pos']): string | undef
 
 /** Returns the root node of the syntax tree. Stops at the first error, because later errors are misleading. */
 function parseDocument(source: SourceFile): unknown {
+  checkTokenCount(source);
   // The library's check for duplicate keys takes quadratic time. `parseYaml` checks in linear time.
   const composer = new Composer({ uniqueKeys: false, logLevel: 'error' });
   const [document, second] = composer.compose(readTokens(source), true, source.text.length);
@@ -130,11 +134,26 @@ function parseDocument(source: SourceFile): unknown {
   return document?.contents;
 }
 
+/** Counts before parsing, because the lexer alone keeps nothing in memory and is several times faster. */
+function checkTokenCount(source: SourceFile): void {
+  // No character gives more than a few tokens.
+  if (source.text.length < MAX_TOKENS / 4) return;
+  let [count, offset] = [0, 0];
+  for (const lexeme of new Lexer().lex(source.text)) {
+    if (!MARKERS.includes(lexeme)) offset += lexeme.length;
+    if (++count <= MAX_TOKENS) continue;
+    throw configError(
+      { source, start: offset - 1, end: offset },
+      `The file has more than ${plural(MAX_TOKENS, 'YAML token')}.`,
+      'Split it, or move its data into files that steps read.',
+    );
+  }
+}
+
 /** Feeds the parser one token at a time, to stop deep nesting before the parser's recursion overflows the stack. */
 function* readTokens(source: SourceFile): Generator<CST.Token> {
   const parser = new Parser();
   const here = (): Position => ({ source, start: parser.offset - 1, end: parser.offset });
-  let count = 0;
   for (const lexeme of new Lexer().lex(source.text)) {
     for (const token of parser.next(lexeme)) {
       yield token;
@@ -142,10 +161,6 @@ function* readTokens(source: SourceFile): Generator<CST.Token> {
     }
     // The stack also holds the document and a scalar.
     if (parser.stack.length > MAX_NESTING + 2) throw tooDeepError(here());
-    if (++count > MAX_TOKENS) {
-      const message = `The file has more than ${plural(MAX_TOKENS, 'YAML token')}.`;
-      throw configError(here(), message, 'Split it, or move its data into files that steps read.');
-    }
   }
   yield* parser.end();
 }

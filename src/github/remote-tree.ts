@@ -1,7 +1,7 @@
 /** The files of one commit, from the local git objects where possible, else from the API. */
 import type { Tree } from '../lib/domain/tree.js';
 import { hasCommit, type Git } from '../lib/git/git.js';
-import { commitTree, normalizePath, readBlobs } from '../lib/git/trees.js';
+import { checkFileSize, commitTree, normalizePath, readBlobs } from '../lib/git/trees.js';
 import { isDictionary, once, parseJson, unique } from '../lib/util/values.js';
 import type { Client } from './client.js';
 import { ignoreNotFound } from './errors.js';
@@ -34,7 +34,7 @@ export function treeAt(source: CommitSource): RemoteTree {
     git && (await hasCommit(git, sha).catch(() => false)) ? commitTree(git, sha) : remote,
   );
   return {
-    read: async (path) => (await tree()).read(path),
+    read: async (path, maxBytes) => (await tree()).read(path, maxBytes),
     list: async () => (await tree()).list(),
     async *readAll(paths) {
       yield* (await tree()).readAll(paths);
@@ -91,10 +91,11 @@ function apiTree({ client, git, sha, changed = new Map() }: CommitSource): Remot
   }
 
   return {
-    async read(given) {
+    async read(given, maxBytes) {
       const path = normalizePath(given);
       const known = path && !changed.has(path) ? await listingIfAny() : undefined;
       if (!path || (known?.isWhole && !known.entries.has(path))) return undefined;
+      checkFileSize(path, known?.entries.get(path)?.size ?? 0, maxBytes);
       return (await fromDisk([path]))[0] ?? download(path, MAX_DOWNLOADS.single);
     },
     async list() {

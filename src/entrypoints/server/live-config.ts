@@ -34,7 +34,7 @@ export async function openLiveConfig(options: ServeOptions): Promise<LiveConfig>
   const reloadLock = new Semaphore(1);
   let loaded: ServedConfig | undefined;
 
-  const read: Project['read'] = (path) => {
+  const read: Project['read'] = (path, maxBytes) => {
     if (options.watch && !watched.has(path)) {
       watched.add(path);
       watchFile(path, { interval: POLL_MS }, (now, before) => {
@@ -42,7 +42,7 @@ export async function openLiveConfig(options: ServeOptions): Promise<LiveConfig>
         if (now.ino !== 0 || before.ino !== 0) void reloadLock.use(reload);
       });
     }
-    return project.read(path);
+    return project.read(path, maxBytes);
   };
 
   async function load(): Promise<ServedConfig> {

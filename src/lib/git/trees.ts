@@ -2,6 +2,7 @@
 import { readdir, readFile, realpath, stat } from 'node:fs/promises';
 import { isAbsolute, join, posix, relative, sep } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
+import { UserError } from '../domain/problem.js';
 import type { Tree } from '../domain/tree.js';
 import { ignoreErrorCodes } from '../os/files.js';
 import { Semaphore } from '../util/semaphore.js';
@@ -30,12 +31,18 @@ export const pathWithin = (root: string, absolute: string): string | undefined =
 export const isServerStatePath = (path: string): boolean => /(^|[\\/])\.visor[\\/]state([\\/]|$)/i.test(path);
 
 /** `read` refuses more than this, which is also the most that GitHub takes in a push. */
-const MAX_FILE_BYTES = 100 * 2 ** 20;
+export const MAX_FILE_BYTES = 100 * 2 ** 20;
 /** `readAll` gives no bytes for a larger file. */
 const MAX_BULK_FILE_BYTES = 10 * 2 ** 20;
 
-const tooLargeError = (path: string): Error =>
-  new Error(`${path} is larger than ${MAX_FILE_BYTES / 2 ** 20} MiB, which is too large to read.`);
+export class FileTooLargeError extends UserError {}
+
+export function checkFileSize(path: string, size: number, maxBytes = MAX_FILE_BYTES): void {
+  if (size <= maxBytes) return;
+  throw new FileTooLargeError(
+    `${path} is larger than ${maxBytes / 2 ** 20} MiB, which is too large to read.`,
+  );
+}
 
 /** Collects the keys of concurrent calls into one `load`, whose result they all get. One `load` runs at a time. */
 function batchCalls<Result>(load: (keys: string[]) => Promise<Result>): (key: string) => Promise<Result> {
@@ -114,10 +121,10 @@ export function workingTree(root: string, git: Git | undefined): Tree {
       return [...listing.keys()].filter((path) => !refused.has(path)).sort();
     },
 
-    async read(path) {
+    async read(path, maxBytes) {
       const target = await resolveFile(root, path);
       if (!target || !(await listVisibleBatched(target.path)).has(target.path)) return undefined;
-      if (target.size > MAX_FILE_BYTES) throw tooLargeError(path);
+      checkFileSize(path, target.size, maxBytes);
       return bytesOf(target);
     },
 
@@ -188,21 +195,23 @@ const OBJECT_ID = /^[0-9a-f]{40}([0-9a-f]{24})?$/;
 
 export function commitTree(git: Git, sha: string): Tree {
   const blobIds = once(() => listBlobs(git, sha));
-  const load = batchCalls(async (ids) => {
-    const sizes = await blobSizes(git, ids);
-    return { sizes, blobs: await readBlobsUpTo(git, sizes, MAX_FILE_BYTES) };
-  });
+  const checked = new Map<string, number>();
+  const loadSizes = batchCalls((ids) => blobSizes(git, ids));
+  const load = batchCalls((ids) =>
+    readBlobsUpTo(git, new Map(ids.map((id) => [id, checked.get(id) ?? Infinity])), MAX_FILE_BYTES),
+  );
   return {
     list: async () => [...(await blobIds()).keys()],
 
-    async read(path) {
+    async read(path, maxBytes) {
       const id = (await blobIds()).get(normalizePath(path) ?? '');
       if (id === undefined) return undefined;
-      const { sizes, blobs } = await load(id);
-      if (!sizes.has(id))
+      const size = (await loadSizes(id)).get(id);
+      if (size === undefined)
         throw new Error(`This partial clone does not have the content of ${path} at ${sha}.`);
-      if (!blobs.has(id)) throw tooLargeError(path);
-      return blobs.get(id);
+      checkFileSize(path, size, maxBytes);
+      checked.set(id, size);
+      return (await load(id)).get(id);
     },
 
     async *readAll(paths) {

@@ -1,5 +1,5 @@
 /** Sets up LiquidJS, renders templates to segments, and rewords the errors of LiquidJS. */
-import { Context, Liquid, LiquidError, toPromise, type FS, type Template } from 'liquidjs';
+import { Context, Liquid, LiquidError, type FS, type Template } from 'liquidjs';
 import { posix } from 'node:path';
 import { closestMatch } from '../../../lib/util/closest-match.js';
 import { formatDuration } from '../../../lib/util/deadline.js';
@@ -21,6 +21,7 @@ import { createGlobals, printOutput, SegmentEmitter } from './output.js';
 import type { OutputSyntax, Segment } from './segments.js';
 import { TAGS } from './tags.js';
 import { TemplateError } from './template-error.js';
+import { runInSlices } from './time-slices.js';
 
 const MAX_CACHED_TEMPLATES = 1000;
 const MAY_LOAD_PARTIALS = /\{%-?\s*(include|render|layout|liquid)\b/;
@@ -103,7 +104,7 @@ export async function renderSegments(
     // `increment` and `decrement` write to the first argument.
     const context = new Context(Object.create(null), liquid.options, { globals }, { liquid });
     const emitter = new SegmentEmitter(context);
-    await toPromise(liquid.renderer.renderTemplates(templates, context, emitter));
+    await runInSlices(liquid.renderer.renderTemplates(templates, context, emitter));
     return emitter.segments;
   } catch (error) {
     throw toTemplateError(error, Object.keys(liquid.tags));

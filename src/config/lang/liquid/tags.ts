@@ -14,8 +14,9 @@ import {
   type TagToken,
   type TopLevelToken,
 } from 'liquidjs';
+import { FileTooLargeError } from '../../../lib/git/trees.js';
 import { messageOf } from '../../../lib/util/values.js';
-import { checkLength } from './limits.js';
+import { checkLength, LimitError } from './limits.js';
 import { printOutput, renderStateOf, SegmentEmitter, toText, TrackedString } from './output.js';
 
 /** After a comma or a colon, the same words are arguments of the last filter. */
@@ -101,6 +102,7 @@ async function readFileOrErrorText(path: string, context: Context): Promise<stri
   try {
     return (await renderStateOf(context).scope.readFile(path)) ?? `[Error reading ${path}: no such file]`;
   } catch (error) {
+    if (error instanceof FileTooLargeError) throw new LimitError(error.message);
     return `[Error reading ${path}: ${messageOf(error)}]`;
   }
 }

@@ -11,7 +11,7 @@ import { parseJson } from '../../../lib/util/values.js';
 export const hashForFileName = (text: string): string => sha256(text).toString('hex').slice(0, 40);
 
 export async function readJson<T>(path: string): Promise<T | undefined> {
-  const text = await readText(path);
+  const text = await readText(path, Infinity);
   if (!text?.trim()) return undefined;
   const value = parseJson(text);
   if (value !== undefined) return value as T;

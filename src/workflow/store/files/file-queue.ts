@@ -75,7 +75,7 @@ export async function openFileQueue(
 
   /** Moves a damaged file aside, so that it does not block the other jobs. */
   async function readJob(name: string): Promise<StoredJob | undefined> {
-    const text = await readText(pathOf(name));
+    const text = await readText(pathOf(name), Infinity);
     if (text === undefined) return undefined;
     const job = parseJson(text);
     if (isJob(job)) return job;
