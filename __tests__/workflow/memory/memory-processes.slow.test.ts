@@ -15,7 +15,7 @@ const COUNT = `
 const HOLD = `
   import { readFile } from 'node:fs/promises';
   import { text } from 'node:stream/consumers';
-  import { rewriteFile } from '${sourceUrl('lib/os/rewrite.ts')}';
+  import { rewriteFile } from '${sourceUrl('lib/os/rewrite-file.ts')}';
   const released = text(process.stdin);
   await rewriteFile(process.argv[2], async () => {
     const saved = JSON.parse(await readFile(process.argv[2], 'utf8'));
