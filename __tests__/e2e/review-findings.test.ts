@@ -135,10 +135,10 @@ test('a `visor-disable` that the change adds bars approval while its lens does n
   expect(pr.github.reviews).toEqual([]);
 });
 
-test('a fix with a character that could not be decoded is no suggestion', async () => {
+test('a fix in a file that is not UTF-8 is no suggestion', async () => {
   const pr = await openPull({
     head: { 'a.js': Buffer.from('say("é");\n', 'latin1') },
-    find: () => [finding('a.js', 1, 'say("\ufffd");', { replacement: 'tell("\ufffd");' })],
+    find: () => [finding('a.js', 1, 'say("é");', { replacement: 'tell("é");' })],
   });
   await pr.run();
   expect(pr.github.reviewComments.map(({ body }) => body.includes('```suggestion'))).toEqual([false]);

@@ -1,13 +1,22 @@
-/** Lists a pull request's files, and rebuilds the patches that GitHub leaves out. */
+/** Lists a pull request's files, and rebuilds the patches that GitHub leaves out or cannot decode. */
 import type { PullRequest } from '../lib/domain/context.js';
 import { BINARY_NAME, type ChangedFile, type FileStatus } from '../lib/domain/diff.js';
-import { diffCommits, diffTexts, type Git } from '../lib/git/git.js';
+import {
+  asUnread,
+  decodeChange,
+  isBinaryByName,
+  needsDecoding,
+  oldPathOf,
+} from '../lib/git/decoded-changes.js';
+import { diffCommits, type Git } from '../lib/git/git.js';
 import { Semaphore } from '../lib/util/semaphore.js';
 import { once, type Env } from '../lib/util/values.js';
 import type { Client } from './client.js';
 import { treeAt, type RemoteTree } from './remote-tree.js';
 
 const EMPTY_BLOB = 'e69de29bb2d1d6434b8b29ae775ad8c2e48c5391';
+const UNAVAILABLE =
+  'its diff could not be had from GitHub or git; check out with `fetch-depth: 0`, or list it in `review.exclude`';
 const STATUSES: Record<string, FileStatus> = {
   added: 'added',
   copied: 'added',
@@ -62,53 +71,57 @@ export async function pullFiles(
       .compareCommitsWithBasehead({ ...repo, basehead: `${baseSha}...${headSha}`, per_page: 1 })
       .then(({ data }) => data.merge_base_commit.sha)
       .catch(() => undefined);
-    return { tree: treeAt({ client, git, sha: sha ?? baseSha }), isMergeBase: sha !== undefined };
+    const commit = sha ?? baseSha;
+    return { commit, tree: treeAt({ client, git, sha: commit }), isMergeBase: sha !== undefined };
+  });
+  const baseBlobs = once(async () => {
+    const { commit } = await before();
+    const { data } = await octokit.git.getTree({ ...repo, tree_sha: commit, recursive: 'true' });
+    return new Map(data.tree.map(({ path, sha }) => [path, sha]));
   });
 
-  async function rebuild(file: ChangedFile): Promise<ChangedFile> {
+  async function rebuild(file: ChangedFile, blob?: string | null): Promise<ChangedFile> {
     const known = (await fromGit())?.get(file.filename);
     // Git calls a file binary if .gitattributes says `-diff`, which the change itself may have put there.
-    if (known && known.kind !== 'binary') return known;
+    if (known && !needsDecoding(known)) return known;
+    const oldPath = oldPathOf(file);
+    // GitHub lists a binary file that was renamed and edited just like a file that was only renamed.
+    if (file.status === 'renamed' && file.changes === 0 && blob) {
+      if ((await baseBlobs().catch(() => undefined))?.get(oldPath) === blob) return file;
+    }
     const base = file.status === 'added' ? undefined : await before();
-    const oldPath = file.previousFilename ?? file.filename;
-    const [old, now] = await Promise.all([
-      base?.tree.read(oldPath),
-      file.status === 'removed' ? undefined : head.read(file.filename),
-    ]);
-    if ((base && !old) || (file.status !== 'removed' && !now))
-      throw new Error('A version of the file is missing.');
-    const diff = await diffTexts(old, now, env);
+    const versions = { base: () => mustRead(base?.tree, oldPath), head: () => mustRead(head, file.filename) };
+    const rebuilt = await decodeChange(file, versions, env);
+    if (rebuilt.kind || rebuilt.whyUnread) return rebuilt;
     // The tip of the base may have moved on. Its diff is used only if the line counts match GitHub's.
     const isRight =
       !base ||
       base.isMergeBase ||
-      diff.kind === 'binary' ||
-      (diff.additions === file.additions && diff.deletions === file.deletions);
+      (rebuilt.additions === file.additions && rebuilt.deletions === file.deletions);
     if (!isRight) throw new Error('The merge base is unknown.');
-    const [from, to] =
-      diff.patch || diff.kind
-        ? []
-        : await Promise.all([base?.tree.modeOf(oldPath), head.modeOf(file.filename)]);
-    return {
-      ...file,
-      ...diff,
-      changes: diff.additions + diff.deletions,
-      mode: from && to && from !== to ? { from, to } : undefined,
-    };
+    if (rebuilt.patch) return rebuilt;
+    const [from, to] = await Promise.all([base?.tree.modeOf(oldPath), head.modeOf(file.filename)]);
+    return { ...rebuilt, mode: from && to && from !== to ? { from, to } : undefined };
   }
 
-  async function complete(given: ListedFile): Promise<ChangedFile> {
-    const file = toChangedFile(given);
-    if (file.patch) return { ...file, kind: await kindOf(file, head) };
-    const isPlain = file.changes === 0 && (file.status === 'renamed' || given.sha === EMPTY_BLOB);
-    if (isPlain) return file;
-    if (file.changes === 0 && BINARY_NAME.test(file.filename)) return { ...file, kind: 'binary' };
-    // A file with changes and no patch is reported as not reviewed.
-    return rebuild(file).catch(() => ({ ...file, changes: Math.max(1, file.changes) }));
+  async function complete(file: ChangedFile, blob?: string | null): Promise<ChangedFile> {
+    if (file.patch && !needsDecoding(file)) return { ...file, kind: await kindOf(file, head) };
+    if (file.changes === 0 && file.status !== 'modified' && blob === EMPTY_BLOB) return file;
+    if (isBinaryByName(file)) return { ...file, kind: 'binary' };
+    return rebuild(file, blob).catch(() =>
+      file.patch ? { ...file, decoded: true } : asUnread(file, UNAVAILABLE),
+    );
   }
 
   const slots = new Semaphore(4);
-  const files = await Promise.all(listed.map((file) => slots.use(() => complete(file))));
+  // Images go last, so that they cannot use up the requests for reading source files.
+  const isImage = ({ filename }: ListedFile): number => Number(BINARY_NAME.test(filename));
+  const completed = new Map(
+    listed
+      .toSorted((a, b) => isImage(a) - isImage(b))
+      .map((given) => [given, slots.use(() => complete(toChangedFile(given), given.sha))]),
+  );
+  const files = await Promise.all(listed.flatMap((given) => completed.get(given) ?? []));
   // Only a list of many pages can have been cut off.
   const expected =
     counted ??
@@ -119,7 +132,16 @@ export async function pullFiles(
   const names = new Set(listed.map((file) => file.filename));
   const rest = (await fromGit())?.values();
   if (!rest) return { files, head, unlistedFiles: expected - listed.length };
-  return { files: [...files, ...[...rest].filter((file) => !names.has(file.filename))], head };
+  const unlisted = [...rest]
+    .filter((file) => !names.has(file.filename))
+    .map(async (file) => (needsDecoding(file) ? slots.use(() => complete(file)) : file));
+  return { files: [...files, ...(await Promise.all(unlisted))], head };
+}
+
+async function mustRead(tree: RemoteTree | undefined, path: string): Promise<Uint8Array> {
+  const bytes = await tree?.read(path);
+  if (!bytes) throw new Error('A version of the file is missing.');
+  return bytes;
 }
 
 function toChangedFile({

@@ -62,7 +62,12 @@ describe('Read', () => {
 });
 
 describe('Grep', () => {
-  const files = { 'a.py': 'Pay()\n', 'src/b.ts': 'x\npay()\n', 'src2/c.ts': 'pay()\n', 'd.bin': 'pay()\0' };
+  const files = {
+    'a.py': 'Pay()\n',
+    'src/b.ts': 'x\npay()\n',
+    'src2/c.ts': 'pay()\n',
+    'd.bin': 'pay()\0\x01',
+  };
 
   test.each([
     [{ pattern: 'pay\\(' }, 'src/b.ts:2:pay()\nsrc2/c.ts:1:pay()'],

@@ -3,6 +3,7 @@ import { basename, resolve } from 'node:path';
 import { conversationFromMessage, type Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { emptyRun, type RunResult } from '../../lib/domain/result.js';
+import { markHiddenSource } from '../../lib/git/decoded-changes.js';
 import { MAX_DIFF_LENGTH, parseGitDiff } from '../../lib/git/git-diff.js';
 import { decodeText, plural } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
@@ -73,7 +74,9 @@ async function readPatch(
     const stream = path === '-' ? process.stdin : createReadStream(resolve(cwd, path));
     // A character takes up to three bytes, so a patch that is cut here is still too long for the parser, which rejects
     // it.
-    const files = parseGitDiff(decodeText(await readAtMost(stream, 3 * MAX_DIFF_LENGTH + 8)));
+    const files = parseGitDiff(decodeText(await readAtMost(stream, 3 * MAX_DIFF_LENGTH + 8))).map(
+      markHiddenSource,
+    );
     return {
       pr: { number: 0, title: basename(name), body: '', author: '', base: '', head: '', files },
       description: name,

@@ -13,6 +13,8 @@ export interface ChangedFile {
   patch?: string;
   /** Why there is no patch, if that is known. */
   whyUnread?: string;
+  /** The patch was decoded from bytes that are not plain UTF-8, so committing a suggestion would corrupt the file. */
+  decoded?: boolean;
   /** Set for what is not an ordinary text file. */
   kind?: 'binary' | 'submodule' | 'symlink';
   /** Git file modes, such as `100644`, when they differ. */

@@ -163,6 +163,7 @@ export async function diffTexts(
   before: Uint8Array | undefined,
   after: Uint8Array | undefined,
   env: Env,
+  { asText = false } = {},
 ): Promise<Pick<ChangedFile, 'patch' | 'kind' | 'additions' | 'deletions'>> {
   const { stdout } = await withTemporaryFolder(async (folder) => {
     await Promise.all([
@@ -176,7 +177,8 @@ export async function diffTexts(
       GIT_CONFIG_NOSYSTEM: '1',
       GIT_CEILING_DIRECTORIES: dirname(folder),
     };
-    return execute(folder, unconfigured, ['diff', '--no-index', ...PATCH_FLAGS, 'old', 'new'], {}, 1);
+    const flags = asText ? [...PATCH_FLAGS, '--text'] : PATCH_FLAGS;
+    return execute(folder, unconfigured, ['diff', '--no-index', ...flags, 'old', 'new'], {}, 1);
   });
   const { patch, kind, additions = 0, deletions = 0 } = parseGitDiff(stdout.toString())[0] ?? {};
   return { additions, deletions, ...(patch && { patch }), ...(kind && { kind }) };

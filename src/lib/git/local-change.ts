@@ -8,8 +8,9 @@ import type { Tree } from '../domain/tree.js';
 import { withTemporaryFolder } from '../os/files.js';
 import { Semaphore } from '../util/semaphore.js';
 import { looksBinary } from '../util/text.js';
+import { decodeChange, isBinaryByName, needsDecoding, oldPathOf } from './decoded-changes.js';
 import { parseGitDiff } from './git-diff.js';
-import { diffTexts, diffTrees, PATCH_FLAGS, resolveCommit, type Git } from './git.js';
+import { diffTrees, PATCH_FLAGS, resolveCommit, type Git } from './git.js';
 import { commitTree, workingTree } from './trees.js';
 
 export interface LocalChangeOptions {
@@ -249,44 +250,33 @@ async function diffWorkingTree(git: Git, state: WorkingState, commit?: string): 
 const MAX_CONCURRENT_DIFFS = 4;
 
 /**
- * Adds the patches that git omitted from a diff between the commit `base` and the working tree. Git treats a text
- * file as binary if .gitattributes says `-diff`, and the change under review may have added that line itself.
+ * Adds the patches that git omitted or could not decode, in a diff between the commit `base` and the working tree.
+ * Git also treats a text file as binary if .gitattributes says `-diff`, which the change itself may have added.
  */
 async function restoreHiddenPatches(git: Git, files: ChangedFile[], base = ''): Promise<ChangedFile[]> {
-  const marked = await findMarkedBinary(git, files);
-  if (marked.size === 0) return files;
+  const due = new Set(files.filter((file) => needsDecoding(file) && !isBinaryByName(file)));
   const [before, after] = [commitTree(git, base), workingTree(git.root, git)];
+  // A change can have thousands of images, so those are ruled out in one read.
+  const images = new Map(
+    [...due]
+      .filter(({ status, filename }) => status !== 'added' && BINARY_NAME.test(filename))
+      .map((file) => [oldPathOf(file), file]),
+  );
+  for await (const { path, bytes } of images.size > 0 ? before.readAll([...images.keys()]) : [])
+    if (!bytes || looksBinary(bytes)) due.delete(images.get(path) as ChangedFile);
 
-  async function rebuild(file: ChangedFile): Promise<ChangedFile> {
-    const { kind, ...plain } = file;
-    const [old, now] = await Promise.all([
-      file.status === 'added' ? new Uint8Array() : readIfText(before, file.previousFilename ?? file.filename),
-      file.status === 'removed' ? new Uint8Array() : readIfText(after, file.filename),
-    ]);
-    if (!old || !now) return file;
-    const diff = await diffTexts(old, now, git.env);
-    return { ...plain, ...diff, changes: diff.additions + diff.deletions };
-  }
+  const rebuild = (file: ChangedFile): Promise<ChangedFile> =>
+    decodeChange(
+      file,
+      { base: () => readIfSmall(before, oldPathOf(file)), head: () => readIfSmall(after, file.filename) },
+      git.env,
+    );
   const semaphore = new Semaphore(MAX_CONCURRENT_DIFFS);
-  return Promise.all(
-    files.map(async (file) => (marked.has(file.filename) ? semaphore.use(() => rebuild(file)) : file)),
-  );
+  return Promise.all(files.map(async (file) => (due.has(file) ? semaphore.use(() => rebuild(file)) : file)));
 }
 
-async function findMarkedBinary(git: Git, files: ChangedFile[]): Promise<Set<string>> {
-  const candidates = files.filter(({ kind, filename }) => kind === 'binary' && !BINARY_NAME.test(filename));
-  if (candidates.length === 0) return new Set();
-  const stdin = candidates.map(({ filename }) => `${filename}\0`).join('');
-  const answers = await git.run(['check-attr', '-z', '--stdin', 'diff'], { stdin });
-  return new Set(
-    [...answers.matchAll(/([^\0]+)\0diff\0([^\0]*)\0/g)].flatMap(([, path = '', value]) =>
-      value === 'unspecified' ? [] : path,
-    ),
-  );
-}
-
-/** Undefined for a file that is binary, or too large to read in bulk. */
-async function readIfText(tree: Tree, path: string): Promise<Uint8Array | undefined> {
-  for await (const { bytes } of tree.readAll([path])) if (bytes && !looksBinary(bytes)) return bytes;
+/** Undefined for a file that is too large to read in bulk. */
+async function readIfSmall(tree: Tree, path: string): Promise<Uint8Array | undefined> {
+  for await (const { bytes } of tree.readAll([path])) return bytes;
   return undefined;
 }

@@ -1,4 +1,6 @@
 /** Helpers for strings: formatting, decoding, line offsets and regular expressions. */
+import { isUtf8 } from 'node:buffer';
+import { decodeLegacy, decodeUnicode, detectEncoding } from './encodings.js';
 import { once } from './values.js';
 
 export const plural = (count: number, one: string, many = `${one}s`): string =>
@@ -26,19 +28,13 @@ export function estimateTokens(text: string): number {
   return Math.ceil((text.length - wide) / 3.5) + wide;
 }
 
-/** Decodes UTF-8 or UTF-16, with or without a byte-order mark. */
+/** Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and Shift JIS or Latin-1. */
 export function decodeText(bytes: Uint8Array): string {
-  return new TextDecoder(detectUtf16(bytes) ?? 'utf-8').decode(bytes);
+  const encoding = detectEncoding(bytes);
+  return encoding === '8-bit' && !isUtf8(bytes) ? decodeLegacy(bytes) : decodeUnicode(bytes, encoding);
 }
 
-export const looksBinary = (bytes: Uint8Array): boolean =>
-  !detectUtf16(bytes) && bytes.subarray(0, 8000).includes(0);
-
-function detectUtf16([a, b, c, d]: Uint8Array): string | undefined {
-  if ((a === 0xff && b === 0xfe) || (a && b === 0 && c && d === 0)) return 'utf-16le';
-  if ((a === 0xfe && b === 0xff) || (a === 0 && b && c === 0 && d)) return 'utf-16be';
-  return undefined;
-}
+export const looksBinary = (bytes: Uint8Array): boolean => detectEncoding(bytes) === undefined;
 
 export const isHttpUrl = (text: string): boolean => /^https?:\/\//i.test(text) && URL.canParse(text);
 

@@ -3,6 +3,8 @@ import type { PullRequest, Shard } from '../../lib/domain/context.js';
 import { BINARY_NAME, type ChangedFile } from '../../lib/domain/diff.js';
 import { UserError } from '../../lib/domain/problem.js';
 import type { Tree } from '../../lib/domain/tree.js';
+import { asUnread, hasSourceName } from '../../lib/git/decoded-changes.js';
+import { hasEarlyNul } from '../../lib/util/encodings.js';
 import { sha256 } from '../../lib/util/hashes.js';
 import { decodeText, looksBinary } from '../../lib/util/text.js';
 
@@ -74,12 +76,10 @@ const emptyFile = (filename: string): ChangedFile => ({
 
 function addedFile(filename: string, bytes: Uint8Array | undefined): ChangedFile {
   const file = emptyFile(filename);
-  // A file with changes and no patch is reported as not reviewed.
-  if (!bytes)
-    return BINARY_NAME.test(filename)
-      ? { ...file, kind: 'binary' }
-      : { ...file, changes: 1, whyUnread: UNREAD };
-  if (looksBinary(bytes)) return { ...file, kind: 'binary' };
+  const binary: ChangedFile = { ...file, kind: 'binary' };
+  if (BINARY_NAME.test(filename) && (!bytes || hasEarlyNul(bytes))) return binary;
+  if (!bytes) return asUnread(file, UNREAD);
+  if (looksBinary(bytes)) return hasSourceName(filename) ? asUnread(file) : binary;
   const text = decodeText(bytes);
   if (!text) return file;
   const lines = text.replace(/\n$/, '').split('\n');

@@ -115,7 +115,7 @@ function suggestionFor(finding: ReportedFinding, file: ChangedFile): string | un
   const lines = newLines(finding, file);
   const range = rangeOf(finding, file) ?? [];
   const [first] = range;
-  if (!lines || !first) return undefined;
+  if (!lines || !first || file.decoded) return undefined;
   // The model saw a secret as `***`, and would commit it so.
   if (lines.some(hasMask) && !range.some(({ line }) => hasMask(line.text))) return undefined;
   // The last line of a file may have no ending of its own to go by.

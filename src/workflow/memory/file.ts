@@ -4,7 +4,7 @@ import { readFile, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { errorCode, ignoreErrorCodes } from '../../lib/os/files.js';
 import { rewriteFile } from '../../lib/os/rewrite-file.js';
-import { decodeText } from '../../lib/util/text.js';
+import { decodeUnicode } from '../../lib/util/encodings.js';
 import { messageOf } from '../../lib/util/values.js';
 import { DamagedFileError, lineAt, type MemoryContents, type MemoryFormat } from './contents.js';
 
@@ -74,7 +74,7 @@ export async function openMemoryFile(
 
 /** Refuses invalid bytes: decoding replaces them with U+FFFD, and the next write would make that loss permanent. */
 function decodeStrictly(bytes: Buffer): string {
-  const text = decodeText(bytes);
+  const text = decodeUnicode(bytes);
   const replacementIndex = text.indexOf('\ufffd');
   if (replacementIndex < 0 || isUtf8(bytes)) return text;
   const asUtf16 = Buffer.from(text, 'utf16le');
