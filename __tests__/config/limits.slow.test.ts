@@ -12,6 +12,12 @@ const load = (text, others = {}) =>
 test.each([
   ['a large file', () => `#${' '.repeat(2 ** 23)}`, 'error: .visor.yaml is larger than 8 MiB. Split it'],
   ['many tokens', () => '\n'.repeat(2_100_000), 'error: The file has more than 2,000,000 YAML tokens.'],
+  [
+    'a long block list',
+    () => `x-a:\n${'  - a\n'.repeat(1e6)}`,
+    ':2:3: error: The file has more than 2,000,000',
+  ],
+  ['a long flow list', () => `x-a: [${'1,'.repeat(1e6)}]`, 'error: The file has more than 2,000,000'],
   ['deep brackets', () => `x-a: ${nested(100_000)}`, ':1:106: error: Lists and mappings nest more than 100'],
   ['deep dashes', () => `${'- '.repeat(100_000)}a\n- b`, 'nest more than 100 levels'],
   [

@@ -28,7 +28,12 @@ export const isUrl = (location: string): boolean => /^https?:\/\//i.test(locatio
 export async function discoverConfig(project: Project): Promise<string> {
   for (const folder of new Set([project.root, project.cwd])) {
     for (const path of CONFIG_NAMES.map((name) => join(folder, name))) {
-      if ((await readConfigText(project, path)) !== undefined) return path;
+      const text = await project.read(path, MAX_FILE_SIZE).catch((error: unknown) => {
+        // The file exists. `readSource` reports its size as a problem of the config.
+        if (error instanceof FileTooLargeError) return '';
+        throw error;
+      });
+      if (text !== undefined) return path;
     }
   }
   return DEFAULT_CONFIG;

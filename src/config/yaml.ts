@@ -138,16 +138,34 @@ function parseDocument(source: SourceFile): unknown {
 function checkTokenCount(source: SourceFile): void {
   // No character gives more than a few tokens.
   if (source.text.length < MAX_TOKENS / 4) return;
-  let [count, offset] = [0, 0];
+  let [count, offset, lineStart, listEnd] = [0, 0, 0, 0];
   for (const lexeme of new Lexer().lex(source.text)) {
     if (!MARKERS.includes(lexeme)) offset += lexeme.length;
-    if (++count <= MAX_TOKENS) continue;
+    if (lexeme === '\n') lineStart = offset;
+    const list = lexeme === '-' && offset > listEnd ? plainListAt(source.text, lineStart, offset) : undefined;
+    listEnd = list?.end ?? listEnd;
+    if (count++ + (list?.tokens ?? 1) <= MAX_TOKENS) continue;
     throw configError(
       { source, start: offset - 1, end: offset },
       `The file has more than ${plural(MAX_TOKENS, 'YAML token')}.`,
       'Split it, or move its data into files that steps read.',
     );
   }
+}
+
+const PLAIN_ITEM = / *-(?: [\w./]+)?\n/y;
+
+/** Counts the tokens of the one-word items that follow a block list's dash. The lexer is slowest on those. */
+function plainListAt(text: string, lineStart: number, dashEnd: number): { tokens: number; end: number } {
+  const width = dashEnd - lineStart;
+  let [tokens, end] = [0, lineStart];
+  PLAIN_ITEM.lastIndex = lineStart;
+  while (PLAIN_ITEM.test(text) && text.indexOf('-', end) === end + width - 1) {
+    // A dash and a line break. A value adds a space, a marker and itself.
+    tokens += PLAIN_ITEM.lastIndex - end > width + 1 ? 5 : 2;
+    end = PLAIN_ITEM.lastIndex;
+  }
+  return { tokens, end: Math.max(end, dashEnd) };
 }
 
 /** Feeds the parser one token at a time, to stop deep nesting before the parser's recursion overflows the stack. */
