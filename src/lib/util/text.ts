@@ -12,6 +12,13 @@ export function truncate(text: string, max: number): string {
   return `${text.slice(0, Math.max(0, max - 1)).replace(/[\ud800-\udbff]$/, '')}…`;
 }
 
+/** Such as "`a`, `b` or `c`". */
+export const alternatives = (names: string[]): string =>
+  names
+    .map((name) => `\`${name}\``)
+    .join(', ')
+    .replace(/, (?=[^,]*$)/, ' or ');
+
 export const oneLine = (text: string): string => text.replace(/\s+/g, ' ').trim();
 
 export const splitLines = (text: string): string[] => text.replace(/\r?\n$/, '').split(/\r?\n/);

@@ -1,4 +1,7 @@
-/** The step types. To add one, write a module that exports `keys` and `run`, and add a row to `STEP_TYPES`. */
+/**
+ * The step types. To add one, write a module that exports `keys` and `run`, add a row to `STEP_TYPES`, and run
+ * `npm run bundle`, which builds the config validator from `keys`. log.ts is a short example.
+ */
 import type { Step } from '../../config/config.js';
 import type { Key } from '../../config/keys.js';
 import type { StepOutcome } from '../../lib/domain/result.js';

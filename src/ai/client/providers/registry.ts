@@ -1,7 +1,9 @@
 /**
  * The model providers. To add one, write a file in this folder that exports `connect`, and add a row below.
- * google.ts is the shortest example.
+ * google.ts is the shortest example. For a service that speaks OpenAI's protocol, call `connect` of openai.ts with
+ * that service's `baseUrl`: without one, its key would be sent to OpenAI.
  */
+import { unique } from '../../../lib/util/values.js';
 import type { Adapter, ModelAddress } from '../adapter.js';
 
 interface Provider {
@@ -79,3 +81,12 @@ const ROWS = {
 export type ProviderName = keyof typeof ROWS;
 export const PROVIDERS: Record<ProviderName, Provider> = ROWS;
 export const PROVIDER_NAMES = Object.keys(ROWS) as ProviderName[];
+
+/** For help and messages: the most used providers first, then the other rows. */
+export const LISTED_PROVIDERS = unique<ProviderName>([
+  'anthropic',
+  'openai',
+  'google',
+  'bedrock',
+  ...PROVIDER_NAMES,
+]);

@@ -1,6 +1,8 @@
 /** The keys of the `ai` step. The `claude-code` step has them too. */
+import { LISTED_PROVIDERS } from '../../../ai/client/providers/registry.js';
 import * as k from '../../../config/keys.js';
 import { toolReferences, toolServers, transformKeys } from '../../../config/tool-keys.js';
+import { alternatives } from '../../../lib/util/text.js';
 
 /** A scalar that may also be written as Liquid. */
 const orLiquid = <T>(key: k.Key<T>): k.Key<T | string> => k.either(key, k.liquid());
@@ -8,7 +10,7 @@ const textList = (description: string): k.Key<string[]> => k.listOf(k.text(), de
 const timeout = k.duration('ms', "The step's time limit.", { default: 1_800_000, 'x-guess-unit': true });
 
 const credentials = {
-  provider: k.text('`anthropic`, `openai`, `google`, `bedrock`, `claude-code` or `mock`.'),
+  provider: k.text(`${alternatives(LISTED_PROVIDERS)}.`),
   model: k.text("The model's id."),
   apiKey: k.text("The API key. Overrides the provider's environment variable."),
 };

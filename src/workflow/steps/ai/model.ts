@@ -1,4 +1,5 @@
 /** Chooses the models of an `ai` step, binds the step's settings and tools to them, and counts their tokens. */
+import { LISTED_PROVIDERS, PROVIDERS } from '../../../ai/client/providers/registry.js';
 import { resolveTargets } from '../../../ai/client/targets.js';
 import {
   ModelError,
@@ -17,6 +18,7 @@ import type { Span } from '../../../lib/domain/trace.js';
 import { addUsage } from '../../../lib/domain/usage.js';
 import type { Secrets } from '../../../lib/os/secrets.js';
 import { DeadlineError } from '../../../lib/util/deadline.js';
+import { alternatives } from '../../../lib/util/text.js';
 import { messageOf, unique } from '../../../lib/util/values.js';
 import { RAISE_TIMEOUT_REMEDY } from '../faults.js';
 import { expandEnv, renderSetting } from '../templates.js';
@@ -68,9 +70,12 @@ export async function findTargets(
     const remedy = `Set ${variables.join(' or ')}.`;
     return { fault: { ruleId: 'ai/missing_credentials', message, remedy, api: 'auth' } };
   }
+  const usualKeys = LISTED_PROVIDERS.flatMap((name) =>
+    name === 'claude-code' ? [] : PROVIDERS[name].keyVariables.slice(0, 1),
+  );
   const detail = options.isFork
     ? "There is no model key, as GitHub gives no secrets to a fork's pull request. A maintainer can comment `/review`."
-    : 'There is no model key. Set `ANTHROPIC_API_KEY`, `OPENAI_API_KEY`, `GOOGLE_API_KEY` or `AWS_BEDROCK_API_KEY`.';
+    : `There is no model key. Set ${alternatives(usualKeys)}.`;
   return { skipped: { reason: 'no_credentials', detail } };
 }
 
