@@ -41,19 +41,14 @@ export function createOctokit(
     log: createLog((_, message) => typeof message === 'string' && log.debug(message)),
     request: {
       fetch: (url: string, init: RequestInit) =>
-        withDeadline(
-          new AbortController().signal,
-          timeoutMs,
-          async (signal) => {
-            const response = await send(url, { ...init, signal });
-            // Octokit takes a body that breaks off for an empty one, which would read as "no files".
-            const body = await response.arrayBuffer();
-            return Object.defineProperty(new Response(body.byteLength > 0 ? body : null, response), 'url', {
-              value: url,
-            });
-          },
-          clock,
-        ),
+        withDeadline({ clock }, timeoutMs, async (signal) => {
+          const response = await send(url, { ...init, signal });
+          // Octokit takes a body that breaks off for an empty one, which would read as "no files".
+          const body = await response.arrayBuffer();
+          return Object.defineProperty(new Response(body.byteLength > 0 ? body : null, response), 'url', {
+            value: url,
+          });
+        }),
     },
   });
   const pace = createRateLimiter(retries, log, clock);

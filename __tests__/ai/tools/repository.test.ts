@@ -2,11 +2,13 @@ import { repositoryTools } from '../../../src/ai/tools/repository.js';
 import { textTree, workingTree } from '../../../src/lib/git/trees.js';
 import { scratchDir } from '../../support/scratch.js';
 
-function toolsOn(tree, roots = {}, signal = new AbortController().signal) {
+const ROOTS = { root: '/repo', extraRoots: [] };
+
+function toolsOn(tree, roots = ROOTS, signal = new AbortController().signal) {
   const entries = repositoryTools(tree, roots).map((tool) => [tool.name, (args) => tool.call(args, signal)]);
   return Object.fromEntries(entries);
 }
-const tools = (files, roots = {}) => toolsOn(textTree(files), roots);
+const tools = (files, roots = ROOTS) => toolsOn(textTree(files), roots);
 const repeat = (count, line) => Array.from({ length: count }, (_, n) => `${line} ${n + 1}\n`).join('');
 
 test('the definitions are the same for every tree', () => {
@@ -14,7 +16,7 @@ test('the definitions are the same for every tree', () => {
     root: '/repo',
     extraRoots: [{ path: '/x', tree: textTree({}) }],
   });
-  expect(JSON.stringify(other)).toBe(JSON.stringify(repositoryTools(textTree({}), {})));
+  expect(JSON.stringify(other)).toBe(JSON.stringify(repositoryTools(textTree({}), ROOTS)));
 });
 
 describe('Read', () => {
@@ -120,7 +122,7 @@ describe('Grep', () => {
       /Invalid regular expression.*backslash/,
     );
     await expect(tools(files).Grep({ pattern: 'pay', path: 'lib' })).rejects.toThrow('no file or folder lib');
-    await expect(toolsOn(textTree(files), {}, AbortSignal.abort()).Grep({ pattern: 'x' })).rejects.toThrow(
+    await expect(toolsOn(textTree(files), ROOTS, AbortSignal.abort()).Grep({ pattern: 'x' })).rejects.toThrow(
       'aborted',
     );
   });
@@ -128,7 +130,7 @@ describe('Grep', () => {
 
 describe('Glob', () => {
   const paths = ['.github/ci.yml', 'a.ts', 'app/(shop)/[id]/page.tsx', 'src/b.ts', 'src/deep/c.ts'];
-  const { Glob } = tools(Object.fromEntries(paths.map((path) => [path, ''])), { root: '/repo' });
+  const { Glob } = tools(Object.fromEntries(paths.map((path) => [path, ''])));
 
   test.each([
     [{ pattern: '*.ts' }, 'a.ts\nsrc/b.ts\nsrc/deep/c.ts'],

@@ -1,13 +1,12 @@
 /** Runs one conversation with a model: its tool calls, and the validation of its answer. */
 import { isDeepStrictEqual } from 'node:util';
 import { schemaViolations } from '../../lib/os/json-schema.js';
-import { untilAborted } from '../../lib/util/deadline.js';
+import { startDeadline, untilAborted } from '../../lib/util/deadline.js';
 import { plural, truncate } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
 import type { Tool } from '../tools/tool.js';
 import type { RequestedCall, ToolSpec } from './adapter.js';
 import { describeTarget } from './failures.js';
-import { startDeadline } from './limits.js';
 import { findJsonValues } from './reply-json.js';
 import type { ReceivedReply, RetryingClient } from './retrying-client.js';
 import {
@@ -39,10 +38,9 @@ export async function runConversation(
   { mask, clock }: ModelServices,
 ): Promise<ModelAnswer> {
   const toolTime = startDeadline(
+    { signal: query.signal, clock },
     query.softTimeoutMs || Infinity,
     new Error('Time is up.'),
-    query.signal,
-    clock,
   );
   const conversation: Conversation = {
     query,

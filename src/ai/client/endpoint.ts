@@ -1,10 +1,10 @@
 import { NO_USAGE, totalTokens, type Usage } from '../../lib/domain/usage.js';
-import { untilAborted } from '../../lib/util/deadline.js';
+import { startDeadline, untilAborted } from '../../lib/util/deadline.js';
 import type { Semaphore } from '../../lib/util/semaphore.js';
 import { estimateTokens } from '../../lib/util/text.js';
 import { ProviderError, type Adapter, type ModelReply, type ModelRequest } from './adapter.js';
 import { checkKeyFormat, describeTarget, explainProviderError, TOO_LONG_REMEDY } from './failures.js';
-import { BUDGET_REMEDY, CacheWarmup, startDeadline, type TokenBudget } from './limits.js';
+import { BUDGET_REMEDY, CacheWarmup, type TokenBudget } from './limits.js';
 import { LearnedFallbacks, messageToText } from './requests.js';
 import { ModelError, type ModelServices, type ModelTarget } from './types.js';
 
@@ -88,12 +88,8 @@ export class Endpoint {
     onProgress: () => void,
   ): Promise<ModelReply> {
     const { stallTimeoutMs, clock } = this.services;
-    const stall = startDeadline(
-      stallTimeoutMs,
-      new ProviderError(`nothing came for ${stallTimeoutMs / 1000} s`),
-      signal,
-      clock,
-    );
+    const silence = new ProviderError(`nothing came for ${stallTimeoutMs / 1000} s`);
+    const stall = startDeadline({ signal, clock }, stallTimeoutMs, silence);
     try {
       const reply = this.adapter.send(request, stall.signal, () => {
         stall.restart();

@@ -1,8 +1,6 @@
-/** What delays or stops a model request: the token budget, the wait for the prompt cache, and deadlines. */
-import { createHash } from 'node:crypto';
-import { setMaxListeners } from 'node:events';
-import type { Clock } from '../../lib/util/clock.js';
+/** What delays or stops a model request: the token budget, and the wait for the prompt cache. */
 import { untilAborted } from '../../lib/util/deadline.js';
+import { hashOf } from '../../lib/util/hashes.js';
 import { estimateTokens, plural } from '../../lib/util/text.js';
 import type { ChatRequest } from './adapter.js';
 import { ModelError } from './types.js';
@@ -72,10 +70,7 @@ export class CacheWarmup {
     const prefix = (first?.role === 'user' && first.prefix) || '';
     if (estimateTokens(prefix) <= MIN_PREFIX_TOKENS) return NOOP;
 
-    const key = createHash('sha256')
-      .update(JSON.stringify([system, tools, schema]))
-      .update(prefix)
-      .digest('hex');
+    const key = hashOf(system, tools, schema, prefix);
     const cached = this.#cachedPrefixes.get(key);
     if (cached) return untilAborted(cached, signal).then(() => NOOP);
 
@@ -84,34 +79,4 @@ export class CacheWarmup {
     setTimeout(markCached, MAX_WAIT_MS).unref();
     return markCached;
   }
-}
-
-interface Deadline {
-  /** Aborts when the time is up, or when the outer signal does. */
-  signal: AbortSignal;
-  restart: () => void;
-  clear: () => void;
-}
-
-export function startDeadline(ms: number, reason: Error, outer: AbortSignal, clock: Clock): Deadline {
-  const controller = new AbortController();
-  const start = (): (() => void) => clock.setTimeout(ms, () => controller.abort(reason));
-  let cancel: (() => void) | undefined = start();
-  const follow = (): void => controller.abort(outer.reason);
-  // Many requests wait on one signal, and Node warns above ten listeners.
-  setMaxListeners(0, outer, controller.signal);
-  if (outer.aborted) follow();
-  else outer.addEventListener('abort', follow, { once: true });
-  return {
-    signal: controller.signal,
-    restart() {
-      cancel?.();
-      cancel &&= start();
-    },
-    clear() {
-      cancel?.();
-      cancel = undefined;
-      outer.removeEventListener('abort', follow);
-    },
-  };
 }

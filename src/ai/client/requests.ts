@@ -11,7 +11,7 @@ const TOKENS_PER_MESSAGE = 8;
 
 /** Masks secrets, fills in empty messages, and replaces unpaired surrogates. */
 export function sanitizeRequest(chat: ChatRequest, mask: (text: string) => string): ChatRequest {
-  const clean = (text: string): string => mask(text).replace(/\p{Surrogate}/gu, '\ufffd');
+  const clean = (text: string): string => mask(text).toWellFormed();
   return {
     ...chat,
     ...mapStrings(

@@ -174,10 +174,10 @@ function traceRequest(
     'gen_ai.provider.name': PROVIDERS[provider].traceName ?? provider,
     'gen_ai.request.model': model,
   };
-  return withSpan(parent?.child(`chat ${model}`, attributes, { isRemote: true }), send, requestSpanEnding);
+  return withSpan(parent?.child(`chat ${model}`, attributes, { isRemote: true }), send, requestSpanResult);
 }
 
-function requestSpanEnding(outcome: SendResult): SpanResult {
+function requestSpanResult(outcome: SendResult): SpanResult {
   const error = 'reply' in outcome ? outcome.unusable : outcome.error;
   const usage = 'reply' in outcome ? outcome.usage : undefined;
   return {

@@ -11,13 +11,8 @@ import type { ProviderName } from './providers/registry.js';
 export type { Message };
 
 /** What a config says about which model to use. Every part is optional, and empty means unset. */
-export interface ModelChoice {
+export interface ModelChoice extends Partial<Omit<ModelAddress, 'baseUrl' | 'sessionToken'>> {
   provider?: string;
-  model?: string;
-  apiKey?: string;
-  region?: string;
-  accessKeyId?: string;
-  secretAccessKey?: string;
   maxRetries?: number;
 }
 

@@ -4,7 +4,7 @@ import { truncate } from '../../lib/util/text.js';
 import type { Dictionary } from '../../lib/util/values.js';
 import type { Tool } from './tool.js';
 
-export interface KnowledgeSources {
+interface KnowledgeSources {
   knowledge: RepositoryLookups;
   searchLearnings(query: string): Promise<Learning[]>;
   authorsOf(history: PastChange[]): { author: string; count: number }[];

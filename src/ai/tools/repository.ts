@@ -14,7 +14,7 @@ import {
 } from './tree-search.js';
 
 /** The tool descriptions are part of a prompt's cached prefix, so they must not mention a particular tree. */
-export function repositoryTools(tree: Tree, roots: TreeRoots = {}): Tool[] {
+export function repositoryTools(tree: Tree, roots: TreeRoots): Tool[] {
   const resolver = createPathResolver(tree, roots);
   return [readTool(resolver), grepTool(resolver), globTool(resolver)];
 }

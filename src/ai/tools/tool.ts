@@ -36,11 +36,11 @@ export interface ToolSource {
 /** Like `withDeadline`, but the timeout error names the source. */
 export const withSourceDeadline = <T>(
   source: ToolSource,
-  outer: AbortSignal,
+  signal: AbortSignal,
   timeoutMs: number | undefined,
   work: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> =>
-  withDeadline(outer, timeoutMs, work).catch((error: unknown) => {
+  withDeadline({ signal }, timeoutMs, work).catch((error: unknown) => {
     if (!(error instanceof DeadlineError)) throw error;
     throw new DeadlineError(
       `${error.message} ${source.label} did not answer.${source.recentOutput?.() ?? ''}`,
@@ -48,7 +48,7 @@ export const withSourceDeadline = <T>(
   });
 
 /** Models send null or an empty string for an argument that they mean to leave out. */
-const isGiven = (value: unknown): boolean => value !== undefined && value !== null && value !== '';
+export const isGiven = (value: unknown): boolean => value !== undefined && value !== null && value !== '';
 
 export function optionalString(args: Dictionary, name: string): string | undefined {
   const value = args[name];

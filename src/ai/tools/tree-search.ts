@@ -1,14 +1,14 @@
 /** Resolves the paths and globs that a model gives to Read, Glob and Grep. */
-import { isAbsolute, join, posix, resolve, sep } from 'node:path';
+import { isAbsolute, join, posix, resolve } from 'node:path';
 import picomatch from 'picomatch';
 import type { Tree } from '../../lib/domain/tree.js';
-import { normalizePath, pathWithin } from '../../lib/git/trees.js';
+import { pathWithin } from '../../lib/git/trees.js';
 import { runWithTimeLimit } from '../../lib/os/time-limit.js';
 
 export interface TreeRoots {
   /** Absolute paths under this folder are accepted. */
-  root?: string;
-  extraRoots?: { path: string; tree: Tree }[];
+  root: string;
+  extraRoots: { path: string; tree: Tree }[];
 }
 
 /** A file or folder of one tree. */
@@ -23,23 +23,20 @@ export type PathResolver = (path: string) => TreePath;
 
 const GLOB_TIME_MS = 2000;
 
-export function createPathResolver(tree: Tree, { root, extraRoots = [] }: TreeRoots): PathResolver {
-  const absoluteOf = (path: string): string => resolve(root ?? sep, path);
+export function createPathResolver(tree: Tree, { root, extraRoots }: TreeRoots): PathResolver {
+  const absoluteOf = (path: string): string => resolve(root, path);
   const extras = extraRoots.map((extra) => ({ folder: absoluteOf(extra.path), tree: extra.tree }));
-  const main = root === undefined ? [] : [{ folder: resolve(root), tree }];
-  const innermostFirst = [...main, ...extras].sort((a, b) => b.folder.length - a.folder.length);
+  const main = { folder: resolve(root), tree };
+  const innermostFirst = [main, ...extras].sort((a, b) => b.folder.length - a.folder.length);
 
   return (requested) => {
-    const relative = normalizePath(requested);
-    if (root === undefined && relative !== undefined)
-      return { tree, path: relative, display: (path) => path };
     for (const owner of innermostFirst) {
       const path = pathWithin(owner.folder, absoluteOf(requested));
       if (path === undefined) continue;
       return {
         tree: owner.tree,
         path,
-        display: (file) => (owner === main[0] ? file : join(owner.folder, file)),
+        display: (file) => (owner === main ? file : join(owner.folder, file)),
       };
     }
     const others = extras.length ? `, or one under ${extras.map(({ folder }) => folder).join(' or ')}` : '';

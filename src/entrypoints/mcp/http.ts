@@ -27,21 +27,29 @@ import type { McpService } from './service.js';
 const MAX_BODY_BYTES = 1024 * 1024;
 const JSON_RPC_SERVER_ERROR = -32000;
 
-export interface McpHttpOptions extends HttpAccessOptions, ListenOptions {
+interface EndpointOptions {
+  token: string;
+  /** The address that the server listens on. */
+  host: string;
+  allowedHosts: string[];
   log: Log;
 }
 
+export type McpHttpOptions = EndpointOptions & ListenOptions;
+
+export interface McpEndpoint {
+  handle: RequestHandler;
+  close(): Promise<unknown>;
+}
+
 /** Streamable HTTP at `/mcp`. */
-export function createMcpEndpoint(
-  service: Pick<McpService, 'newServer'>,
-  options: HttpAccessOptions & { log: Log },
-): { handle: RequestHandler; close(): Promise<unknown> } {
+export function createMcpEndpoint(newServer: McpService['newServer'], options: EndpointOptions): McpEndpoint {
   const checkAccess = createAccessCheck(options);
-  const sessions = createSessions(service);
+  const sessions = createSessions(newServer);
   const handle: RequestHandler = async (request, response) => {
     checkAccess(request);
     if (!/^\/mcp\/?(\?|$)/.test(request.url ?? '')) throw new HttpStatusError(404, 'The server is at /mcp.');
-    await sessions.handle(request, response, request.method === 'POST' ? await readJson(request) : undefined);
+    await sessions.handle(request, response);
   };
   const toErrorBody = (message: string): object => ({
     jsonrpc: '2.0',
@@ -58,7 +66,7 @@ export async function serveHttp(
   signal: AbortSignal,
 ): Promise<void> {
   const { host, tls, log } = options;
-  const endpoint = createMcpEndpoint(service, options);
+  const endpoint = createMcpEndpoint(service.newServer, options);
   const { server, url } = await listen(options, endpoint.handle);
   if (!tls && !isLoopback(host))
     log.warn(
@@ -78,13 +86,6 @@ async function readJson(request: IncomingMessage): Promise<unknown> {
   return body;
 }
 
-interface HttpAccessOptions {
-  token: string;
-  /** The address that the server listens on. */
-  host: string;
-  allowedHosts: string[];
-}
-
 const hostnameOf = (url: string): string => (URL.canParse(url) ? new URL(url).hostname : '');
 
 /** The returned function throws an `HttpStatusError` if the Host, the Origin or the bearer token is wrong. */
@@ -92,7 +93,7 @@ function createAccessCheck({
   token,
   host,
   allowedHosts,
-}: HttpAccessOptions): (request: IncomingMessage) => void {
+}: EndpointOptions): (request: IncomingMessage) => void {
   const names = [host, ...allowedHosts].map((name) =>
     hostnameOf(name.includes('://') ? name : `http://${bracketIPv6(name)}`),
   );
@@ -123,12 +124,7 @@ interface McpSession {
 }
 
 /** A session lets a later request cancel a call, or answer the server's request for roots. */
-interface McpSessions {
-  handle(request: IncomingMessage, response: ServerResponse, body: unknown): Promise<void>;
-  close(): Promise<unknown>;
-}
-
-function createSessions(service: Pick<McpService, 'newServer'>): McpSessions {
+function createSessions(newServer: McpService['newServer']): McpEndpoint {
   /** Least recently used first. */
   const sessions = new Map<string, McpSession>();
 
@@ -146,7 +142,7 @@ function createSessions(service: Pick<McpService, 'newServer'>): McpSessions {
     });
     const session: McpSession = { transport, openCalls: 0 };
     transport.onclose = () => void sessions.delete(transport.sessionId ?? '');
-    await service.newServer().connect(transport);
+    await newServer().connect(transport);
     return session;
   }
 
@@ -159,7 +155,8 @@ function createSessions(service: Pick<McpService, 'newServer'>): McpSessions {
   }
 
   return {
-    async handle(request, response, body) {
+    async handle(request, response) {
+      const body = request.method === 'POST' ? await readJson(request) : undefined;
       const id = request.headers['mcp-session-id'];
       const session = id ? resume(String(id)) : await open(body);
       trackCalls(session, toList(body), response);

@@ -3,6 +3,7 @@ import type { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import { StdioServerTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
 import type { Readable, Writable } from 'node:stream';
 import { UserError } from '../../lib/domain/problem.js';
+import { settlesWithin } from '../../lib/util/clock.js';
 import { createProtocolServer } from './protocol.js';
 import type { McpSettings } from './settings.js';
 import type { McpReply, McpServerTool } from './tool.js';
@@ -51,10 +52,7 @@ export function createMcpService(settings: McpSettings): McpService {
     async close() {
       isClosed = true;
       for (const controller of activeCalls.keys()) controller.abort(new Error('The server is stopping.'));
-      await new Promise<void>((resolve) => {
-        const cancelTimeout = settings.clock.setTimeout(CLEANUP_TIMEOUT_MS, resolve);
-        void Promise.allSettled(activeCalls.values()).then(cancelTimeout).then(resolve);
-      });
+      await settlesWithin(settings.clock, CLEANUP_TIMEOUT_MS, Promise.allSettled(activeCalls.values()));
     },
   };
 }

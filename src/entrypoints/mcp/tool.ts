@@ -4,7 +4,7 @@ import { UserError } from '../../lib/domain/problem.js';
 import type { RunEvent } from '../../lib/domain/result.js';
 import { schemaViolations } from '../../lib/os/json-schema.js';
 import { splitCommaList } from '../../lib/util/text.js';
-import type { Dictionary } from '../../lib/util/values.js';
+import { lastWhere, type Dictionary } from '../../lib/util/values.js';
 
 export interface McpCall {
   signal: AbortSignal;
@@ -105,13 +105,7 @@ export const jsonBytes = (value: unknown): number => Buffer.byteLength(JSON.stri
 /** The longest prefix of `text` that takes at most `bytes` as JSON. A surrogate pair is never split. */
 export function prefixWithinBytes(text: string, bytes: number): string {
   const prefix = (length: number): string => text.slice(0, length).replace(/[\ud800-\udbff]$/, '');
-  let [low, high] = [0, Math.min(text.length, bytes)];
-  while (low < high) {
-    const middle = Math.ceil((low + high) / 2);
-    if (jsonBytes(prefix(middle)) <= bytes) low = middle;
-    else high = middle - 1;
-  }
-  return prefix(low);
+  return prefix(lastWhere(0, Math.min(text.length, bytes), (length) => jsonBytes(prefix(length)) <= bytes));
 }
 
 export const truncateToBytes = (text: string, bytes: number): string =>

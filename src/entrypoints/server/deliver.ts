@@ -70,23 +70,15 @@ export async function deliver(
   }
 }
 
-async function postToWebhook(
-  url: string,
-  report: DeliveryReport,
-  { origin, signal, clock }: Services,
-): Promise<void> {
+async function postToWebhook(url: string, report: DeliveryReport, services: Services): Promise<void> {
+  const { origin } = services;
   const body = JSON.stringify({ run_id: origin?.id, name: origin?.subject, ...report });
-  await withDeadline(
-    signal,
-    WEBHOOK_TIMEOUT_MS,
-    async (limited) => {
-      const headers = { 'content-type': 'application/json' };
-      const response = await guardedFetch(url, { method: 'POST', headers, body, signal: limited });
-      await response.body?.cancel();
-      if (!response.ok) throw new Error(`It answered ${response.status}.`);
-    },
-    clock,
-  );
+  await withDeadline(services, WEBHOOK_TIMEOUT_MS, async (signal) => {
+    const headers = { 'content-type': 'application/json' };
+    const response = await guardedFetch(url, { method: 'POST', headers, body, signal });
+    await response.body?.cancel();
+    if (!response.ok) throw new Error(`It answered ${response.status}.`);
+  });
 }
 
 /** A comment on `owner/name#12`, or a new issue in `owner/name`. */

@@ -1,7 +1,7 @@
 /** `visor serve`: sources put requests into one queue, and a worker runs them. */
 import { setMaxListeners } from 'node:events';
 import type { Server } from 'node:http';
-import type { Clock } from '../../lib/util/clock.js';
+import { settlesWithin, waitInterval, type Clock } from '../../lib/util/clock.js';
 import { Resources } from '../../lib/util/resources.js';
 import { messageOf } from '../../lib/util/values.js';
 import { readRegistry, updateRegistry, type Schedule } from '../../workflow/scheduler/registry.js';
@@ -11,7 +11,7 @@ import { loadGitHubCredentials } from '../shared/github-auth.js';
 import { isLoopback, listen } from '../shared/http-server.js';
 import type { JobAttempt, ServeOptions, ServerContext } from './context.js';
 import { openLiveConfig } from './live-config.js';
-import { createWakeSignal, waitInterval, type WakeSignal } from './loops.js';
+import { createWakeSignal, type WakeSignal } from './loops.js';
 import { createRouter, resolveListenAddress } from './routes.js';
 import { openChats } from './sources/chats.js';
 import { runChatJob, type QueuedMessage } from './sources/conversation.js';
@@ -117,9 +117,7 @@ async function openListener(server: ServerContext, resources: Resources): Promis
 }
 
 async function closeListener(listener: Server, clock: Clock): Promise<void> {
-  const closed = new AbortController();
-  listener.close(() => closed.abort());
-  await waitInterval(clock, LISTENER_CLOSE_TIMEOUT_MS, closed.signal);
+  await settlesWithin(clock, LISTENER_CLOSE_TIMEOUT_MS, new Promise((resolve) => listener.close(resolve)));
   listener.closeAllConnections();
 }
 

@@ -1,8 +1,9 @@
 /** Takes jobs from the queue and runs them, several at a time. */
+import { waitInterval } from '../../lib/util/clock.js';
 import { messageOf } from '../../lib/util/values.js';
 import type { ClaimedJob } from '../../workflow/store/store.js';
 import type { JobAttempt, ServerContext } from './context.js';
-import { logFailureOnce, waitInterval, type WakeSignal } from './loops.js';
+import { logFailureOnce, type WakeSignal } from './loops.js';
 import { JobPostponedError, recordFailure } from './runs.js';
 
 const DEFAULT_MAX_RUNS = 4;

@@ -35,7 +35,7 @@ export interface TestStage {
   at: Position | undefined;
   skip?: string;
   setup: StageSettings;
-  expect: Expect;
+  expect: ExpandedExpect;
   turn?: ConversationTurn;
 }
 
@@ -73,7 +73,7 @@ function parseCase(raw: RawCase, { defaults = {}, requires }: RawSuite): TestCas
     const { expect, problems: unknownMacros } = expandMacros(rawStage.expect ?? {}, defaults.macros ?? {});
     problems.push(...unknownMacros, ...validateExpect(expect));
     // Turns usually assert on text, so a turn without `expect.calls` is not strict by default.
-    const lenient = turn && !expect.calls?.length ? [{ strict: false }] : [];
+    const lenient = turn && expect.calls.length === 0 ? [{ strict: false }] : [];
     const setup = mergeLayers([...lenient, defaults, ...layers, rawStage]);
     const at = keyPosition(rawStage, 'expect') ?? firstKeyPosition(rawStage);
     return { name: stageName, at, skip: parseSkip(rawStage.skip), setup, expect, turn };
@@ -92,16 +92,11 @@ function parseCase(raw: RawCase, { defaults = {}, requires }: RawSuite): TestCas
 }
 
 function validateCaseKind(raw: RawCase): Problem[] {
-  const problem = (key: string, message: string): Problem[] => [
-    { severity: 'error', at: keyPosition(raw, key), message },
-  ];
   if (raw.flow && raw.conversation)
-    return problem('conversation', 'A case takes `flow` or `conversation`, not both.');
+    return [errorAt(keyPosition(raw, 'conversation'), 'A case takes `flow` or `conversation`, not both.')];
   if (!(raw.flow ?? raw.conversation) || Object.keys(raw.expect ?? {}).length === 0) return [];
-  return problem('expect', 'This `expect` is not checked. Move it into a stage or a turn.').map((found) => ({
-    ...found,
-    severity: 'warning',
-  }));
+  const message = 'This `expect` is not checked. Move it into a stage or a turn.';
+  return [{ severity: 'warning', at: keyPosition(raw, 'expect'), message }];
 }
 
 function stageDrafts(testCase: RawCase, flow: RawStage[]): StageDraft[] {
@@ -173,6 +168,9 @@ const MAX_MACRO_DEPTH = 100;
 const COUNT_KEYS = ['exactly', 'at_least', 'at_most'] as const;
 const LIST_KEYS = ['calls', 'no_calls', 'prompts', 'outputs', 'workflow_output', 'llm_judge'] as const;
 
+/** With its macros added, an `expect` block has every list. */
+export type ExpandedExpect = Expect & Required<Pick<Expect, (typeof LIST_KEYS)[number]>>;
+
 export const firstKeyPosition = (mapping: object): Position | undefined =>
   keyPosition(mapping, Object.keys(mapping)[0] ?? '');
 
@@ -187,7 +185,10 @@ const errorAt = (at: Position | undefined, message: string, hint?: string): Prob
  * Adds the macros that `use` names. Lists are concatenated; for other keys the block wins. Each macro is added
  * once, so cycles are harmless.
  */
-function expandMacros(root: Expect, macros: Record<string, Expect>): { expect: Expect; problems: Problem[] } {
+function expandMacros(
+  root: Expect,
+  macros: Record<string, Expect>,
+): { expect: ExpandedExpect; problems: Problem[] } {
   const problems: Problem[] = [];
   const used = new Set<string>();
   const blocks: Expect[] = [];
@@ -212,15 +213,8 @@ function expandMacros(root: Expect, macros: Record<string, Expect>): { expect: E
   return { expect: Object.assign({}, ...blocks, Object.fromEntries(lists)), problems };
 }
 
-function validateExpect(expect: Expect): Problem[] {
-  const {
-    calls = [],
-    no_calls = [],
-    prompts = [],
-    outputs = [],
-    workflow_output = [],
-    llm_judge = [],
-  } = expect;
+function validateExpect(expect: ExpandedExpect): Problem[] {
+  const { calls, no_calls, prompts, outputs, workflow_output, llm_judge } = expect;
   return [
     ...[...calls, ...no_calls].flatMap(validateCall),
     ...[...prompts, ...outputs, ...workflow_output]

@@ -177,17 +177,9 @@ const payloadOverrides = (overrides: Override[]): Override[] =>
   );
 
 function fixturePullRequest(fixture: Fixture, overrides: Override[]): PullRequest {
-  const {
-    title = DEFAULT_PULL_REQUEST.title,
-    body = DEFAULT_PULL_REQUEST.body,
-    headSha = DEFAULT_PULL_REQUEST.headSha,
-    files = [],
-  } = fixture;
-  const state = fixture.action === 'closed' ? 'closed' : 'open';
-  const pr = applyOverrides(
-    { ...DEFAULT_PULL_REQUEST, title, body, headSha, state, draft: false, files },
-    overrides,
-  );
+  const { event, action, comment, slack, ...own } = fixture;
+  const state = action === 'closed' ? 'closed' : 'open';
+  const pr = applyOverrides({ ...DEFAULT_PULL_REQUEST, state, draft: false, files: [], ...own }, overrides);
   return { ...pr, files: toList(pr.files).map(completeFile) };
 }
 

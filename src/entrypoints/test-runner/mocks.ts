@@ -56,7 +56,7 @@ export function createStepMocks(
         ? placeholderOutcome(call.keys.forEach === true)
         : undefined;
     // A step that really runs renders its own prompt, so render it again only if the test checks prompts.
-    if (outcome || expect.prompts?.length) await capturePrompt(call);
+    if (outcome || expect.prompts.length > 0) await capturePrompt(call);
     if (!outcome && !isReal && type === 'command' && !warned.has(call.path)) {
       warned.add(call.path);
       call.services.log.warn(`The command step "${call.path}" has no mock, so it really runs.`);

@@ -16,7 +16,7 @@ import type { RecorderMode } from './suite-keys.js';
 interface Recording {
   setup: StageSettings;
   posted: PostedItems;
-  record(request: RecordedRequest): void;
+  requests: RecordedRequest[];
 }
 
 export async function runWithRecorders(
@@ -26,12 +26,12 @@ export async function runWithRecorders(
   options: RunOptions,
   recording: Recording,
 ): Promise<RunResult> {
-  const { setup, posted, record } = recording;
+  const { setup } = recording;
   const { log, secrets, env, clock } = baseServices;
   const endpoints = endpointsFrom({});
   const client = once(async (): Promise<Client> => {
     const { createClient } = await import('../../github/client.js');
-    const fetch = createGitHubRecorder(posted, context, setup.github_recorder, record);
+    const fetch = createGitHubRecorder(context, recording);
     const repository = context.repository as Repository;
     return createClient({ credentials: undefined, endpoints, repository, log, secrets, clock, fetch });
   });
@@ -84,13 +84,13 @@ function postToSlack(
   config: Config,
   result: RunResult,
   { log, secrets }: Services,
-  { setup, record }: Recording,
+  { setup, requests }: Recording,
 ): void {
   const { channel, thread_ts } = result.context.conversation?.attributes ?? {};
   const error = simulatedError(setup.slack_recorder);
   for (const markdown of [...chatReplies(config, result), ...failureNotices(result)]) {
     const args = { channel, thread_ts, text: toMrkdwn(secrets.mask(markdown)) };
-    record({ provider: 'slack', op: 'chat.postMessage', args, isWrite: true });
+    requests.push({ provider: 'slack', op: 'chat.postMessage', args, isWrite: true });
     if (error) log.warn(`Could not post to Slack: ${error.message}.`);
   }
 }
@@ -199,12 +199,7 @@ const ROUTES: [op: string, route: RegExp, handler: RouteHandler][] = [
 ];
 
 /** A `fetch` that acts as GitHub: records each request, and remembers what was posted. */
-function createGitHubRecorder(
-  posted: PostedItems,
-  context: Context,
-  mode: RecorderMode | undefined,
-  record: (request: RecordedRequest) => void,
-): typeof fetch {
+function createGitHubRecorder(context: Context, { setup, posted, requests }: Recording): typeof fetch {
   return async (url, { method = 'GET', body } = {}) => {
     const line = `${method} ${new URL(String(url)).pathname.replace(/^\/repos\/[^/]+\/[^/]+\//, '')}`;
     const [op, route, handler] = ROUTES.find(([, pattern]) => pattern.test(line)) ?? [];
@@ -217,10 +212,10 @@ function createGitHubRecorder(
       ...(isDictionary(sent) && sent),
     };
     const isWrite = method !== 'GET' && op !== 'graphql';
-    record({ provider: 'github', op, args, isWrite });
+    requests.push({ provider: 'github', op, args, isWrite });
 
     // Reads always succeed. Otherwise the publisher would stop before the writes that the case asserts on.
-    const error = isWrite ? simulatedError(mode) : undefined;
+    const error = isWrite ? simulatedError(setup.github_recorder) : undefined;
     if (!error) return Response.json(handler({ posted, context, args, number: Number(/\d+/.exec(line)) }));
     const { status = 0, message } = error;
     if (status < 400 || status > 599) throw new Error(message);

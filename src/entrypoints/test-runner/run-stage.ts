@@ -10,8 +10,7 @@ import type { Services } from '../../workflow/services.js';
 import type { StageSettings, TestCase, TestStage } from './cases.js';
 import { buildFixtureContext, FIXTURE_REPOSITORY } from './fixtures.js';
 import { createStepMocks, runsForReal, type MockOptions, type Prompt } from './mocks.js';
-import type { PostedItems, RecordedRequest } from './recorders.js';
-import { runWithRecorders } from './recorders.js';
+import { runWithRecorders, type PostedItems, type RecordedRequest } from './recorders.js';
 
 const GITHUB_CREDENTIALS = ['GITHUB_TOKEN', 'GH_TOKEN', 'GH_ENTERPRISE_TOKEN', 'GITHUB_APP_PRIVATE_KEY'];
 
@@ -42,7 +41,6 @@ export async function runStage(stage: TestStage, caseRun: CaseRun): Promise<Stag
   const { setup } = stage;
   const { prompts, mocks } = createStepMocks(stage, options);
   const requests: RecordedRequest[] = [];
-  const recording = { setup, posted, record: (request: RecordedRequest) => void requests.push(request) };
   let context: Context = { event: 'manual' };
   try {
     context = buildFixtureContext(setup, caseRun.services.log);
@@ -54,7 +52,7 @@ export async function runStage(stage: TestStage, caseRun: CaseRun): Promise<Stag
       context,
       services,
       { ...runOptions(stage, context, caseRun), mocks },
-      recording,
+      { setup, posted, requests },
     );
     return { result, prompts, requests };
   } catch (error) {
@@ -84,7 +82,7 @@ function runOptions(
 ): RunOptions {
   const { tags: include, exclude_tags: exclude, routing } = setup;
   const { settings } = config;
-  const expectedCalls = (expect.calls ?? []).flatMap(({ step, exactly, at_most }) =>
+  const expectedCalls = expect.calls.flatMap(({ step, exactly, at_most }) =>
     step === undefined ? [] : [{ step, mustRun: (exactly ?? at_most) !== 0 }],
   );
   const allSteps: RunOptions = {

@@ -137,7 +137,7 @@ const frontend = k.either(
 
 /** The settings of a run. Defaults, cases, stages and turns all accept these keys, and the innermost value wins. */
 const layer = k.object({
-  description: k.text('A note for people.'),
+  description,
   event: k.choice(EVENTS, "The default is the fixture's."),
   fixture,
   env: k.mapOf(k.nullable(k.text()), 'Variables for this run. `null` unsets one.'),
@@ -222,7 +222,7 @@ const testCase = objectWithLayer(
 
 export const suiteKeys = k.object(
   {
-    description: k.text('A note for people.'),
+    description,
     requires,
     defaults: objectWithLayer({
       requires,

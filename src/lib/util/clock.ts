@@ -13,21 +13,38 @@ export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export const systemClock: Clock = {
   now: () => Date.now(),
-  sleep: (ms, signal) =>
-    new Promise((resolve, reject) => {
-      signal?.throwIfAborted();
-      const cancel = systemClock.setTimeout(ms, () => {
-        signal?.removeEventListener('abort', abort);
-        resolve();
-      });
-      function abort(): void {
-        cancel();
-        reject(signal?.reason);
-      }
-      signal?.addEventListener('abort', abort, { once: true });
-    }),
+  async sleep(ms, signal) {
+    await waitInterval(systemClock, ms, signal);
+    signal?.throwIfAborted();
+  },
   setTimeout(ms, expire) {
     const timer = setTimeout(expire, Math.min(ms, MAX_TIMER_MS));
     return () => clearTimeout(timer);
   },
 };
+
+/**
+ * Waits between two rounds of a loop, and resolves early if the signal aborts. It does not use `clock.sleep`,
+ * which may return at once in a test and would make the loop spin.
+ */
+export function waitInterval(clock: Clock, ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (signal?.aborted) return resolve();
+    const cancel = clock.setTimeout(Math.max(0, ms), finish);
+    function finish(): void {
+      cancel();
+      signal?.removeEventListener('abort', finish);
+      resolve();
+    }
+    signal?.addEventListener('abort', finish);
+  });
+}
+
+/** Waits for `work`, but for at most `ms`. Resolves to whether it settled in time. */
+export const settlesWithin = (clock: Clock, ms: number, work: Promise<unknown>): Promise<boolean> =>
+  new Promise((resolve) => {
+    const cancel = clock.setTimeout(ms, () => resolve(false));
+    void Promise.allSettled([work])
+      .then(cancel)
+      .then(() => resolve(true));
+  });

@@ -1,29 +1,65 @@
 import { setMaxListeners } from 'node:events';
 import { systemClock, type Clock } from './clock.js';
+import { toList } from './values.js';
 
 export class DeadlineError extends Error {}
 
+/** A deadline takes its time from `clock`, and ends early when `signal` aborts. */
+interface Timing {
+  signal?: AbortSignal;
+  clock?: Clock;
+}
+
+interface Deadline {
+  /** Aborts when the time is up, or when the outer signal does. */
+  signal: AbortSignal;
+  restart: () => void;
+  clear: () => void;
+}
+
+export function startDeadline(
+  { signal: outer, clock = systemClock }: Timing,
+  ms: number,
+  reason: Error,
+): Deadline {
+  const controller = new AbortController();
+  const start = (): (() => void) => clock.setTimeout(ms, () => controller.abort(reason));
+  let cancel: (() => void) | undefined = start();
+  const follow = (): void => controller.abort(outer?.reason);
+  // Many requests wait on one signal, and Node warns above ten listeners.
+  setMaxListeners(0, controller.signal, ...toList(outer));
+  if (outer?.aborted) follow();
+  else outer?.addEventListener('abort', follow, { once: true });
+  return {
+    signal: controller.signal,
+    restart() {
+      cancel?.();
+      cancel &&= start();
+    },
+    clear() {
+      cancel?.();
+      cancel = undefined;
+      outer?.removeEventListener('abort', follow);
+    },
+  };
+}
+
 /** Runs `work` with a signal that also aborts after `ms`, and then rejects with a `DeadlineError`. */
 export async function withDeadline<T>(
-  outer: AbortSignal,
+  { signal = new AbortController().signal, clock }: Timing,
   ms: number | undefined,
   work: (signal: AbortSignal) => Promise<T>,
-  clock: Clock = systemClock,
 ): Promise<T> {
-  if (!ms) return work(outer);
-  outer.throwIfAborted();
-  const controller = new AbortController();
-  const forwardAbort = (): void => controller.abort(outer.reason);
-  const expire = (): void => controller.abort(new DeadlineError(`Timed out after ${formatDuration(ms)}.`));
-  const cancel = clock.setTimeout(ms, expire);
-  outer.addEventListener('abort', forwardAbort);
+  if (!ms) return work(signal);
+  signal.throwIfAborted();
+  const timedOut = new DeadlineError(`Timed out after ${formatDuration(ms)}.`);
+  const deadline = startDeadline({ signal, clock }, ms, timedOut);
   try {
-    return await work(controller.signal);
+    return await work(deadline.signal);
   } catch (error) {
-    throw controller.signal.aborted ? controller.signal.reason : error;
+    throw deadline.signal.aborted ? deadline.signal.reason : error;
   } finally {
-    cancel();
-    outer.removeEventListener('abort', forwardAbort);
+    deadline.clear();
   }
 }
 

@@ -1,7 +1,7 @@
 /** Helpers for strings: formatting, decoding, line offsets and regular expressions. */
 import { isUtf8 } from 'node:buffer';
 import { decodeLegacy, decodeUnicode, detectEncoding } from './encodings.js';
-import { once } from './values.js';
+import { lastWhere, once } from './values.js';
 
 export const plural = (count: number, one: string, many = `${one}s`): string =>
   `${count.toLocaleString('en-US')} ${count === 1 ? one : many}`;
@@ -53,15 +53,8 @@ export function lineStarts(text: string): number[] {
 }
 
 /** The index of the last of the ascending `numbers` that is at most `limit`, or -1. */
-export function lastIndexAtMost(numbers: number[], limit: number): number {
-  let [low, high] = [-1, numbers.length - 1];
-  while (low < high) {
-    const middle = Math.ceil((low + high) / 2);
-    if ((numbers[middle] ?? 0) <= limit) low = middle;
-    else high = middle - 1;
-  }
-  return low;
-}
+export const lastIndexAtMost = (numbers: number[], limit: number): number =>
+  lastWhere(-1, numbers.length - 1, (index) => (numbers[index] ?? 0) <= limit);
 
 /** Maps an offset in `text` to its line, counting from 0, and to the offset at which that line starts. */
 export function lineFinder(text: string): (offset: number) => { index: number; start: number } {

@@ -13,6 +13,16 @@ export const unique = <T>(items: Iterable<T>): T[] => [...new Set(items)];
 
 export const sum = (numbers: readonly number[]): number => numbers.reduce((total, n) => total + n, 0);
 
+/** Binary search: the greatest number up to `high` for which `holds` is still true, or `low` if there is none above it. */
+export function lastWhere(low: number, high: number, holds: (candidate: number) => boolean): number {
+  while (low < high) {
+    const middle = Math.ceil((low + high) / 2);
+    if (holds(middle)) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}
+
 export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
   const groups = new Map<K, T[]>();
   for (const item of items) {

@@ -1,5 +1,4 @@
-import type { ChangedFile } from '../../lib/domain/diff.js';
-import { hunksOf } from '../../lib/domain/diff.js';
+import { hunksOf, type ChangedFile } from '../../lib/domain/diff.js';
 import { lineFinder } from '../../lib/util/text.js';
 import { groupBy, unique } from '../../lib/util/values.js';
 import { findBuiltInCredentials, isPlaceholderToken, type Credential } from './credentials.js';
@@ -10,9 +9,9 @@ import { hunkLines, type RuleFinding, type ScanRule } from './scanned-file.js';
 const PUBLIC_VALUE_PREFIX = /(?:\be\.g\.[),:]* |[?&;](?:X-Amz-Credential|AWSAccessKeyId)=)$/;
 
 async function findCredentials(path: string, text: string): Promise<Credential[]> {
-  const { findSecretlintCredentials: secretlintCredentials } = await import('./secretlint.js');
+  const { findSecretlintCredentials } = await import('./secretlint.js');
   const isPlaceholder = (token: string): boolean => isPlaceholderToken(token, isDocsOrTest(path));
-  return [...(await secretlintCredentials(path, text)), ...findBuiltInCredentials(path, text)].filter(
+  return [...(await findSecretlintCredentials(path, text)), ...findBuiltInCredentials(path, text)].filter(
     ({ shape, values, offset }) =>
       !(shape === 'token' && values.some(isPlaceholder)) &&
       !PUBLIC_VALUE_PREFIX.test(text.slice(Math.max(0, offset - 30), offset)),

@@ -10,8 +10,8 @@ import { oneLine } from '../../lib/util/text.js';
 import { messageOf, toList } from '../../lib/util/values.js';
 import { BEFORE_EXECUTION, createFrame, withLocals } from './frames.js';
 import type { StepFrame } from './host.js';
-import { findResult, type ScopeView } from './loops.js';
-import type { QueueEntry } from './queue.js';
+import { findResult } from './loops.js';
+import type { StepTask } from './queue.js';
 import { conditionIssue, failedExecution, skippedExecution } from './results.js';
 import type { Run } from './state.js';
 
@@ -47,12 +47,7 @@ const DEFAULT_MAX_RUNS = 50;
 const TOLERATED_SKIPS: SkipReason[] = ['if_condition', 'no_credentials', 'not_permitted'];
 
 /** Returns a skipped execution if the step's dependencies are not met. */
-export function checkDependencies(
-  run: Run,
-  step: Step,
-  entry: QueueEntry,
-  view: ScopeView,
-): Execution | undefined {
+export function checkDependencies(run: Run, step: Step, { entry, view }: StepTask): Execution | undefined {
   for (const ids of step.needs) {
     if (ids.some((id) => entry.routedBy?.includes(id))) continue;
     const members = ids
@@ -85,11 +80,10 @@ function isMet(parent: Step, result: Execution | undefined): boolean {
 export async function checkPreconditions(
   run: Run,
   step: Step,
-  entry: QueueEntry,
-  view: ScopeView,
+  task: StepTask,
 ): Promise<Execution | undefined> {
   if (run.stopped) return skippedExecution(step, { reason: 'run_stopped', detail: 'the run was stopped' });
-  const blocked = checkDependencies(run, step, entry, view);
+  const blocked = checkDependencies(run, step, task);
   if (blocked) return blocked;
 
   const { definition } = step;
@@ -99,13 +93,13 @@ export async function checkPreconditions(
   ] as const) {
     for (const source of toList(definition[key])) {
       if (source === '') continue;
-      const frame = withLocals(createFrame(run, step, entry, view), BEFORE_EXECUTION);
+      const frame = withLocals(createFrame(run, step, task), BEFORE_EXECUTION);
       if (await evaluateKey(run, frame, key, source)) continue;
-      return skippedExecution(step, { reason, detail: `\`${key}\` is false: ${oneLine(String(source))}` });
+      return skippedExecution(step, { reason, detail: `\`${key}\` is false: ${formatSource(source)}` });
     }
   }
 
-  const { runs } = view.scope.used;
+  const { runs } = task.view.scope.used;
   const limit = definition.max_runs ?? run.config.settings.limits?.max_runs_per_check ?? DEFAULT_MAX_RUNS;
   const used = runs.get(step.id) ?? 0;
   if (limit > 0 && used >= limit) {
@@ -142,8 +136,8 @@ export async function checkFailureConditions(run: Run, frame: StepFrame): Promis
   const { step } = frame;
   const { settings } = run.config;
   const conditions: ConditionResults = { issues: [], fails: false, halts: false };
-  const raise = (...details: [string, string, Issue['severity']?]): void => {
-    conditions.issues.push(conditionIssue(step, ...details));
+  const raise = (ruleId: string, message: string, severity?: Issue['severity']): void => {
+    conditions.issues.push(conditionIssue(step, ruleId, message, severity));
   };
 
   if (await evaluateKey(run, frame, 'fail_if', settings.fail_if)) {

@@ -6,12 +6,12 @@ import { mergeUsage } from '../../lib/domain/step-notes.js';
 import { withSpan, type SpanResult } from '../../lib/domain/trace.js';
 import { isDictionary, messageOf, toList, type Dictionary } from '../../lib/util/values.js';
 import { checkFailureConditions, checkGuarantees, checkPreconditions } from './conditions.js';
-import { expandScopes, reserveItems, type StepTask } from './expand.js';
+import { expandScopes, reserveItems } from './expand.js';
 import { BEFORE_EXECUTION, createFrame, outputLocals, withLocals } from './frames.js';
 import { catchStepError, failureMessageOf, runOnInit } from './hook-items.js';
 import type { StepFrame } from './host.js';
 import { opensLoop, type Loop, type Scope } from './loops.js';
-import type { QueueEntry } from './queue.js';
+import type { QueueEntry, StepTask } from './queue.js';
 import {
   conditionIssue,
   failedExecution,
@@ -78,13 +78,13 @@ function createStarter(
   let previousCheck: Promise<unknown> = Promise.resolve();
   let work: StepWork | undefined;
 
-  async function prepare({ entry, view }: StepTask): Promise<Execution | undefined> {
-    const notRun = await checkPreconditions(run, step, entry, view);
+  async function prepare(task: StepTask): Promise<Execution | undefined> {
+    const notRun = await checkPreconditions(run, step, task);
     if (notRun || work) return notRun;
     run.host.emit({ type: 'step-started', step: step.id });
     work = (frame) => run.host.runStep(frame);
     if (!step.definition.on_init) return undefined;
-    const frame = withLocals(createFrame(run, step, entry, view, initResults), BEFORE_EXECUTION);
+    const frame = withLocals(createFrame(run, step, task, initResults), BEFORE_EXECUTION);
     await runOnInit(run, frame, initResults).catch((error: unknown) => (work = () => Promise.reject(error)));
     return undefined;
   }
@@ -141,13 +141,13 @@ async function execute(run: Run, step: Step, task: TaskInput, work: StepWork): P
   const executed = await withSpan(
     span,
     () => executeAndCheck(run, step, task, (frame) => work({ ...frame, span })),
-    executionSpanEnding,
+    executionSpanResult,
   );
   run.host.emit({ type: 'step-executed', execution: executed.execution });
   return executed;
 }
 
-const executionSpanEnding = ({ execution }: TaskResult): SpanResult => ({
+const executionSpanResult = ({ execution }: TaskResult): SpanResult => ({
   attributes: {
     'visor.check.status': execution.status,
     'visor.check.issues': execution.issues.length,
@@ -158,7 +158,7 @@ const executionSpanEnding = ({ execution }: TaskResult): SpanResult => ({
 
 async function executeAndCheck(run: Run, step: Step, task: TaskInput, work: StepWork): Promise<TaskResult> {
   const started = performance.now();
-  const frame = createFrame(run, step, task.entry, task.view, task.initResults);
+  const frame = createFrame(run, step, task, task.initResults);
   const outcome = await catchStepError(() => work(frame));
   const { output: rawOutput, findings = [], issues: ownIssues = [], inner = [], ...rest } = outcome;
   const { fault: ownFault, failed, skipped: skip, validated, ...notes } = rest;
@@ -183,10 +183,7 @@ async function executeAndCheck(run: Run, step: Step, task: TaskInput, work: Step
     issues.push(...(await schemaIssues(run, frame, rawOutput)));
 
   const output = finalOutput(step, rawOutput, hasError, issues);
-  const withOutput = createFrame(run, step, task.entry, task.view, {
-    ...task.initResults,
-    [step.id]: output,
-  });
+  const withOutput = createFrame(run, step, task, { ...task.initResults, [step.id]: output });
   const after = withLocals(withOutput, outputLocals(output, [...issues]));
   const guarantees = hasError ? [] : await checkGuarantees(run, after);
   const conditions = await checkFailureConditions(run, after);

@@ -12,22 +12,15 @@ import {
   isCurrent,
   itemScopes,
   openLoop,
-  plainView,
   repeatsItself,
   scopeChain,
   type Loop,
   type Scope,
   type ScopeView,
 } from './loops.js';
-import type { QueueEntry } from './queue.js';
+import { taskFor, type QueueEntry, type StepTask } from './queue.js';
 import { failedExecution, skippedExecution } from './results.js';
 import { stopRun, type Run } from './state.js';
-
-/** One execution of a step that is about to start. */
-export interface StepTask {
-  entry: QueueEntry;
-  view: ScopeView;
-}
 
 interface ExpandedScopes {
   /** Set when the step runs for the items of this loop. */
@@ -40,8 +33,6 @@ interface ExpandedScopes {
   /** The entries that were skipped or failed before they had any item. */
   notRun: { scope: Scope; execution: Execution }[];
 }
-
-export const taskFor = (entry: QueueEntry): StepTask => ({ entry, view: plainView(entry.scope) });
 
 export async function expandScopes(run: Run, step: Step, entries: QueueEntry[]): Promise<ExpandedScopes> {
   const candidates = run.loops.mappedOver.get(step) ?? [];
@@ -96,7 +87,7 @@ async function itemsFor(run: Run, step: Step, entry: QueueEntry, loop: Loop): Pr
   if (own) return [own];
   const existing = repeatsItself(step) ? [] : itemScopes(loop, entry.scope);
   if (existing.length > 0) return existing;
-  const blocked = checkDependencies(run, step, entry, plainView(entry.scope));
+  const blocked = checkDependencies(run, step, taskFor(entry));
   if (blocked) return blocked;
   try {
     const items = repeatsItself(step) ? await openOwnLoop(run, step, entry, loop) : [];
@@ -128,12 +119,12 @@ const parseIfJson = (value: unknown): unknown =>
 
 async function evaluateOwnItems(run: Run, step: Step, entry: QueueEntry): Promise<unknown> {
   const { forEach } = step.definition;
-  const view = plainView(entry.scope);
-  if (!isDictionary(forEach)) return findResult(view, String(forEach))?.output;
+  const task = taskFor(entry);
+  if (!isDictionary(forEach)) return findResult(task.view, String(forEach))?.output;
   // Liquid prints a list as its items joined together, so the `json` filter is added.
   const source =
     typeof forEach.items === 'string' ? forEach.items.replace(SOLE_OUTPUT, '{{$1 | json }}') : forEach.items;
-  return parseIfJson(parseIfJson(await run.host.render(source, createFrame(run, step, entry, view))));
+  return parseIfJson(parseIfJson(await run.host.render(source, createFrame(run, step, task))));
 }
 
 const MAX_ITEMS = 100_000;

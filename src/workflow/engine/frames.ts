@@ -5,7 +5,7 @@ import { lazyRecord, withNonEnumerable } from '../../lib/util/lazy-record.js';
 import { isDictionary, type Dictionary } from '../../lib/util/values.js';
 import type { StepFrame } from './host.js';
 import { findResult, opensLoop, scopeChain, type ScopeView } from './loops.js';
-import type { QueueEntry } from './queue.js';
+import type { StepTask } from './queue.js';
 import { refreshAggregates } from './results.js';
 import type { Run } from './state.js';
 
@@ -13,8 +13,7 @@ import type { Run } from './state.js';
 export function createFrame(
   run: Run,
   step: Step,
-  entry: QueueEntry,
-  view: ScopeView,
+  { entry, view }: StepTask,
   extra: Dictionary = {},
 ): StepFrame {
   const { item } = view.scope;

@@ -4,8 +4,8 @@
  */
 import { reachableSteps, type Config, type Step } from '../../config/config.js';
 import type { EventName } from '../../lib/domain/context.js';
-import { unique, type Dictionary } from '../../lib/util/values.js';
-import { runsIn, scopeChain, type Loops, type Scope } from './loops.js';
+import { lastWhere, unique, type Dictionary } from '../../lib/util/values.js';
+import { plainView, runsIn, scopeChain, type Loops, type Scope, type ScopeView } from './loops.js';
 
 /** A request to run a step in a scope. */
 export interface QueueEntry {
@@ -17,6 +17,14 @@ export interface QueueEntry {
   /** The items inside `scope` to leave out, because they have already run or were cancelled. */
   excluded?: Set<Scope>;
 }
+
+/** One execution of a step that is about to start. */
+export interface StepTask {
+  entry: QueueEntry;
+  view: ScopeView;
+}
+
+export const taskFor = (entry: QueueEntry): StepTask => ({ entry, view: plainView(entry.scope) });
 
 interface QueueNode {
   step: Step;
@@ -158,13 +166,10 @@ export class StepQueue {
   }
 
   #markReady(node: QueueNode): void {
-    let [low, high] = [0, this.#ready.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if ((this.#ready[middle] as QueueNode).step.index > node.step.index) low = middle + 1;
-      else high = middle;
-    }
-    if (this.#ready[low] !== node) this.#ready.splice(low, 0, node);
+    const isLater = (index: number): boolean =>
+      (this.#ready[index] as QueueNode).step.index > node.step.index;
+    const place = lastWhere(-1, this.#ready.length - 1, isLater) + 1;
+    if (this.#ready[place] !== node) this.#ready.splice(place, 0, node);
   }
 }
 

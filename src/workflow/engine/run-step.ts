@@ -4,12 +4,11 @@ import type { Hook } from '../../config/step-keys.js';
 import type { Execution } from '../../lib/domain/result.js';
 import { isDictionary, type Dictionary } from '../../lib/util/values.js';
 import { runBatch, type Batch, type TaskInput } from './execute.js';
-import { taskFor, type StepTask } from './expand.js';
 import { createFrame, outputLocals, withLocals } from './frames.js';
 import { runHook, type HookContext, type HookResult } from './hooks.js';
 import type { StepFrame } from './host.js';
 import { itemScopes } from './loops.js';
-import type { QueueEntry } from './queue.js';
+import { taskFor, type QueueEntry, type StepTask } from './queue.js';
 import { emitFinishedSteps } from './results.js';
 import { enqueue, failFast, stepStateOf, type Run } from './state.js';
 
@@ -23,11 +22,10 @@ export async function runStep(run: Run, step: Step, entries: QueueEntry[]): Prom
   node.recorded = running;
   const batch = await running;
   // A hook's target stays blocked until the last item. Otherwise its dependents would start once per item.
-  // once per item.
   const releases = new Map<Step, () => void>();
-  await runHooks(run, step, batch, (target, requests) => {
+  await runHooks(run, step, batch, (target, targetEntries) => {
     if (batch.loop && !releases.has(target)) releases.set(target, run.queue.block(run.queue.node(target)));
-    return runNow(run, target, requests);
+    return runNow(run, target, targetEntries);
   });
   for (const release of releases.values()) release();
   run.unreported.add(step);
@@ -125,7 +123,7 @@ async function runHookIfSet(
   const hook: Hook = { ...defaults, ...step.definition[name] };
   const { output, issues } = execution;
   const items = step.definition.forEach && Array.isArray(output) ? output : undefined;
-  const base = withLocals(createFrame(run, step, entry, view, initResults), {
+  const base = withLocals(createFrame(run, step, { entry, view }, initResults), {
     ...outputLocals(output, issues),
     attempt: name === 'on_success' ? undefined : (entry.scope.used.runs.get(step.id) ?? 1),
     error: name === 'on_fail' ? errorOf(execution) : undefined,

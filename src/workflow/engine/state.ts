@@ -7,7 +7,6 @@ import type { RunPlan } from './plan.js';
 import type { QueueEntry, StepQueue } from './queue.js';
 import type { WorkerPool } from './workers.js';
 
-/** The results of one step so far. */
 interface StepState {
   latest: Map<Scope, Execution>;
   /** For a mapped step, the result that its dependents outside the loop see. */

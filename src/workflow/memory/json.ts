@@ -1,5 +1,5 @@
 /** The JSON format of a memory file: `{ namespace: { key: value } }`. */
-import { isDictionary, messageOf, parseJson } from '../../lib/util/values.js';
+import { isDictionary, lastWhere, messageOf, parseJson } from '../../lib/util/values.js';
 import { DamagedFileError, lineAt, type MemoryContents, type MemoryFormat } from './contents.js';
 
 const LAYOUT_REMEDY = 'Lay it out as {"default": {"key": "value"}}';
@@ -43,13 +43,7 @@ function locateSyntaxError(text: string): DamagedFileError {
       'Complete it',
     );
   }
-  let good = 0;
-  let bad = text.length;
-  while (bad - good > 1) {
-    const middle = Math.floor((good + bad) / 2);
-    if (hasSyntaxError(text.slice(0, middle))) bad = middle;
-    else good = middle;
-  }
+  const good = lastWhere(0, text.length - 1, (length) => !hasSyntaxError(text.slice(0, length)));
   return new DamagedFileError(lineAt(text, good), `JSON does not allow ${JSON.stringify(text[good])} here`);
 }
 

@@ -1,18 +1,12 @@
 /** The key-value store behind `memory` in steps, scripts and templates. It can be saved to a file. */
+import type { Settings } from '../../config/settings-keys.js';
 import type { Memory } from '../../lib/domain/memory.js';
 import { Semaphore } from '../../lib/util/semaphore.js';
 import { truncate } from '../../lib/util/text.js';
 import { ensureNamespace, type MemoryContents, type MemoryEntries } from './contents.js';
 import type { MemoryFile } from './file.js';
 
-export interface MemorySettings {
-  storage?: 'memory' | 'file';
-  file?: string;
-  format?: 'json' | 'csv';
-  namespace?: string;
-  auto_load?: boolean;
-  auto_save?: boolean;
-}
+type MemorySettings = NonNullable<Settings['memory']>;
 
 /** The key that a change affects. Without `key`, it affects the whole namespace. */
 interface ChangeTarget {

@@ -50,7 +50,7 @@ export async function evaluateTask(
       signal: limited,
       onUsage: (_, name) => (answeredBy = name),
     });
-  const { value } = await withDeadline(signal, LIMITS.timeoutMs, ask, clock);
+  const { value } = await withDeadline({ signal, clock }, LIMITS.timeoutMs, ask);
   const { score, reason } = value as { score: number; reason: string };
   return { score, reason: truncate(secrets.mask(reason), LIMITS.reasonChars), model: answeredBy };
 }

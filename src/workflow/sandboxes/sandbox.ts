@@ -5,6 +5,7 @@
  * first two lines of its stdin. So neither appears in argv or in a file, their size has no limit, and a step's PATH or
  * LD_PRELOAD cannot affect the engine, which runs outside the sandbox.
  */
+import { singleQuoted } from '../../config/lang/liquid/shell/variables.js';
 import { runProcess, type ProcessOptions, type ProcessResult } from '../../lib/os/process.js';
 import type { Env } from '../../lib/util/values.js';
 
@@ -21,15 +22,10 @@ export interface SandboxAccess {
   network: boolean;
 }
 
-export interface SandboxCommand extends SandboxAccess {
+/** `cwd` is a path inside the sandbox. */
+export interface SandboxCommand extends SandboxAccess, ProcessOptions {
   script: string;
-  /** A path inside the sandbox. */
-  cwd: string;
-  env: Env;
-  stdin?: string;
-  timeoutMs?: number;
   signal: AbortSignal;
-  attach?: ProcessOptions['attach'];
 }
 
 /** Runs a command. Rejects if the engine could not start it, and then the command has not run. */
@@ -55,8 +51,6 @@ export interface EngineCall {
   remedy: string;
 }
 
-export const quoteForShell = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
-
 const encodeLine = (text: string): string =>
   `${text.replaceAll('\0', '').replaceAll('\\', '\\\\').replaceAll('\n', '\\n')}\n`;
 
@@ -65,9 +59,9 @@ export async function launchInSandbox(engine: EngineCall, command: SandboxComman
   const setup = [
     ...Object.entries(env)
       .filter(([name, value]) => value !== undefined && /^[A-Za-z_]\w*$/.test(name))
-      .map(([name, value = '']) => `command export ${name}=${quoteForShell(value)}`),
+      .map(([name, value = '']) => `command export ${name}=${singleQuoted(value)}`),
     ...(engine.setup ?? []),
-    `cd ${quoteForShell(cwd)} && printf %s ${quoteForShell(attach ? '' : STARTED_MARKER)} >&2`,
+    `cd ${singleQuoted(cwd)} && printf %s ${singleQuoted(attach ? '' : STARTED_MARKER)} >&2`,
   ];
   const input = encodeLine(setup.join('\n')) + encodeLine(script) + stdin;
   const result = await runEngine(engine, { stdin: input, timeoutMs, signal, attach });

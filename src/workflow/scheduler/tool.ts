@@ -1,5 +1,5 @@
 /** The `schedule` tool, which lets models and scripts manage schedules. */
-import type { Tool } from '../../ai/tools/tool.js';
+import { isGiven, type Tool } from '../../ai/tools/tool.js';
 import type { Config } from '../../config/config.js';
 import { nextRun } from '../../config/cron.js';
 import { chooseFrom } from '../../config/problems.js';
@@ -88,13 +88,10 @@ export const scheduleTool = (host: ScheduleToolHost): Tool => ({
   },
 });
 
-/** Models fill the arguments that they do not need with null or empty text. */
 function readArguments(args: unknown): ScheduleArguments {
   if (!isDictionary(args))
     throw new UserError("Give the arguments as an object, such as { action: 'list' }.");
-  const given = Object.entries(args).filter(
-    ([, value]) => value !== undefined && value !== null && value !== '',
-  );
+  const given = Object.entries(args).filter(([, value]) => isGiven(value));
   for (const [name, value] of given) {
     if (!Object.hasOwn(PROPERTIES, name))
       throw new UserError(

@@ -1,5 +1,4 @@
 /** Converts between instants and wall-clock times, which are `Date`s whose UTC fields show local time. */
-/** What the clocks of a time zone show. A reading is a `Date` whose UTC fields are those on the clock. */
 
 export const DAY_MS = 24 * 60 * 60_000;
 

@@ -88,18 +88,12 @@ export async function callWorkflow(
   };
 }
 
-function withDefaults({ settings }: Config, given: Dictionary): Dictionary {
-  const missing = (settings.inputs ?? []).filter(
-    (input) => given[input.name] === undefined && 'default' in input,
-  );
-  return { ...given, ...Object.fromEntries(missing.map((input) => [input.name, input.default])) };
-}
-
 export async function validateWorkflowInputs(workflow: Config, given: Dictionary): Promise<Dictionary> {
-  const inputs = withDefaults(workflow, given);
+  const inputs = { ...given };
   const mistakes: string[] = [];
   for (const input of workflow.settings.inputs ?? []) {
     const { name, schema, required = true } = input;
+    if (inputs[name] === undefined && 'default' in input) inputs[name] = input.default;
     const value = inputs[name];
     if (value === undefined && required) mistakes.push(`required input "${name}" is missing`);
     if (value === undefined || !schema || value === input.default) continue;

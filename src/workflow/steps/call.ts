@@ -99,20 +99,14 @@ export function createWorkflowCaller(call: StepCall): WorkflowCaller {
 
 export function createToolContext(call: StepCall): ToolContext {
   const { config, context, timeoutMs, runState } = call;
-  const { log, secrets, signal, clock } = call.services;
   return {
+    ...createHttpSender(call),
     renderer: call,
     files: createStepFiles(call),
     shell: createShellRunner(call),
-    http: createHttpSender(call),
     workflows: createWorkflowCaller(call),
     config,
     stepTimeoutMs: timeoutMs,
-    log,
-    secrets,
-    signal,
-    clock,
-    resources: runState.resources,
     async createScheduleTool() {
       const { scheduleTool } = await import('../scheduler/tool.js');
       // A server looks for a scheduled workflow in the top-level config, even if this step is in a nested one.

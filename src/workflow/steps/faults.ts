@@ -6,15 +6,12 @@ export const RAISE_TIMEOUT_REMEDY = 'Raise its `timeout` if it needs longer.';
 
 /** Ends a step with the given fault. Any other exception gets the rule id `<step>/error`. */
 export class StepFault extends Error {
-  constructor(
-    readonly fault: Fault,
-    readonly output?: unknown,
-  ) {
+  constructor(readonly fault: Fault) {
     super(fault.message);
   }
 
   get outcome(): StepOutcome {
-    return { fault: this.fault, output: this.output };
+    return { fault: this.fault, output: undefined };
   }
 }
 

@@ -106,9 +106,7 @@ async function checkOutFrom(call: Call, remote: Remote): Promise<Dictionary> {
     if (!(await exists(workspacePath))) await symlink(folder, workspacePath);
     return id;
   };
-  const commit = await lock.use(() =>
-    withDeadline(services.signal, timeoutMs, fetchAndCheckOut, services.clock),
-  );
+  const commit = await lock.use(() => withDeadline(services, timeoutMs, fetchAndCheckOut));
   runState.workspace.checkouts.set(basename(workspacePath), folder);
   return {
     success: true,

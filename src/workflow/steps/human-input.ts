@@ -34,13 +34,9 @@ export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepO
       timeout: call.timeoutMs,
       default: settings.default,
     };
-    const answer = await withDeadline(
-      services.signal,
-      call.timeoutMs,
-      (signal) =>
-        // A read from a pipe and a library caller's hook cannot be cancelled, so only the wait is.
-        untilAborted(Promise.resolve(services.askHuman?.(question, signal, call.journalKey)), signal),
-      services.clock,
+    const answer = await withDeadline(services, call.timeoutMs, (signal) =>
+      // A read from a pipe and a library caller's hook cannot be cancelled, so only the wait is.
+      untilAborted(Promise.resolve(services.askHuman?.(question, signal, call.journalKey)), signal),
     ).catch((error: unknown) => {
       if (error instanceof DeadlineError && settings.default !== undefined) return undefined;
       if (error instanceof RunPaused) return error;

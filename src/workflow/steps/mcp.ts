@@ -38,11 +38,8 @@ export const run = (call: StepCall<Keys>): Promise<StepOutcome> =>
     const context = createToolContext(call);
     if (transport === 'custom') {
       const { resolveTool } = await import('./tools/resolve.js');
-      return withDeadline(
-        call.services.signal,
-        call.timeoutMs,
-        async (signal) => invoke(await resolveTool(context, method), signal),
-        context.clock,
+      return withDeadline(context, call.timeoutMs, async (signal) =>
+        invoke(await resolveTool(context, method), signal),
       );
     }
     const server = await openMcpSource(context, { transport, ...(await renderServerSettings(call)) });

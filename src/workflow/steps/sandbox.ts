@@ -1,7 +1,9 @@
 /** Runs a step's commands and MCP servers in the sandbox that the config names. */
 import { realpath } from 'node:fs/promises';
 import { join, relative, resolve } from 'node:path';
+import type { StdioAddress } from '../../ai/tools/mcp/transports.js';
 import { expandActionsStyle } from '../../config/lang/expand.js';
+import { singleQuoted } from '../../config/lang/liquid/shell/variables.js';
 import { isInside, type Project } from '../../config/project.js';
 import type { SandboxSettings, Settings } from '../../config/settings-keys.js';
 import { realPathOf } from '../../lib/os/files.js';
@@ -13,7 +15,6 @@ import type { Workspace } from '../checkouts/workspace.js';
 import { openBubblewrap } from '../sandboxes/bubblewrap.js';
 import { openDocker, type ImageSource } from '../sandboxes/docker.js';
 import type { Mount, Sandbox, SandboxCommand } from '../sandboxes/sandbox.js';
-import { quoteForShell } from '../sandboxes/sandbox.js';
 import { openSeatbelt } from '../sandboxes/seatbelt.js';
 
 /** The sandbox that a step uses, and what is needed to start it. */
@@ -58,17 +59,13 @@ export async function runSandboxed(context: SandboxContext, request: SandboxRequ
 /** Returns a function that starts a sandboxed server. The caller stops it, and the run waits for its exit. */
 export async function createServerStarter(
   context: SandboxContext,
-  {
-    command,
-    args,
-    cwd,
-    declaredNames,
-  }: { command: string; args: string[]; cwd: string; declaredNames: string[] },
+  { command, args, cwd }: StdioAddress,
+  declaredNames: string[],
 ): Promise<(env: Env) => Promise<PipedProcess>> {
   const { signal } = context;
   // Pull the image here, so that the download does not count against a tool call's timeout.
   await prepareSandbox(context, signal);
-  const script = `exec ${[command, ...args].map(quoteForShell).join(' ')}`;
+  const script = `exec ${[command, ...args].map(singleQuoted).join(' ')}`;
   const serverExits: Promise<unknown>[] = [];
   context.resources.onClose(() => Promise.all(serverExits));
   // The server outlives the step that started it, and so must not end with that step's signal.

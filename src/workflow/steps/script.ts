@@ -81,7 +81,6 @@ const withLazyAppend = (memory: Memory): Dictionary => ({
   },
 });
 
-/** The functions that a script can call. */
 function scriptFunctions(call: Call, tools: Tool[], signal: AbortSignal): Dictionary {
   const { github, secrets, clock } = call.services;
   const names = tools.map(({ name }) => toIdentifier(name));
@@ -106,7 +105,7 @@ function scriptFunctions(call: Call, tools: Tool[], signal: AbortSignal): Dictio
         async (first: string | WithTimeout<FetchArguments> = {}, rest?: WithTimeout<FetchArguments>) => {
           const args = typeof first === 'string' ? { ...rest, url: first } : first;
           const { scriptFetch } = await import('./http/script-fetch.js');
-          return scriptFetch(args, { timeoutMs: timeoutOf(args), signal, secrets, clock });
+          return scriptFetch(args, timeoutOf(args), { signal, secrets, clock });
         },
       ),
     }),

@@ -84,11 +84,11 @@ export interface TransformOptions {
 
 /** Applies `transform`, then `transform_js`. */
 export async function applyTransforms(
-  renderer: TemplateRenderer<TransformKeys>,
+  renderer: TemplateRenderer,
   value: unknown,
   { text, extra, transforms }: TransformOptions = {},
 ): Promise<unknown> {
-  const { transform, transform_js } = transforms ?? renderer.keys;
+  const { transform, transform_js } = transforms ?? (renderer.keys as TransformKeys);
   const { type } = renderer.step;
   let output = value;
   let source = text;

@@ -12,15 +12,12 @@ interface StoreOptions {
   log: Log;
 }
 
-const usesDatabase = ({ scheduler }: Settings, env: Env): boolean =>
-  Boolean(env.VISOR_DATABASE_URL) || scheduler?.storage?.driver === 'postgresql';
-
 /** Opens the configured store. The file store creates its folder only when something is stored. */
 export async function openStore(settings: Settings, { cwd, env, log }: StoreOptions): Promise<Store> {
   const { path, connection } = mapStrings(settings.scheduler?.storage ?? {}, (text) =>
     expandVariables(text, env),
   );
-  if (!usesDatabase(settings, env)) {
+  if (!env.VISOR_DATABASE_URL && settings.scheduler?.storage?.driver !== 'postgresql') {
     const { openFileStore } = await import('./files/file-store.js');
     return openFileStore(resolve(cwd, '.visor/state'), { schedules: path && resolve(cwd, path), log });
   }

@@ -9,14 +9,14 @@ export const FORMAT_VERSION = 1;
 export const KEY_RETENTION_MS = 4 * 24 * 60 * 60_000;
 
 /** A stored format. */
-export interface QueueJob<Request = unknown> {
+export interface QueueJob {
   /** From `newId`. */
   id: string;
   /** A job is a duplicate if one with its key is queued, or ended less than `KEY_RETENTION_MS` ago. */
   key: string;
   /** The ordering key. Jobs that share it run one at a time, in the order in which they were added. */
   lane: string;
-  request: Request;
+  request: unknown;
 }
 
 export interface ClaimedJob extends QueueJob {
@@ -45,7 +45,6 @@ export interface Collection<T> {
   put(id: string, value: T): Promise<void>;
   /** Atomic. `change` may be called more than once; if it throws, nothing is stored. */
   change(id: string, change: (value: T | undefined) => T): Promise<T>;
-  remove(id: string): Promise<void>;
   /** The values with the greatest ids, in descending order. */
   newest(limit: number): Promise<T[]>;
   /** Removes the values that were last written before this time. */

@@ -97,9 +97,7 @@ export function createBatchProcessor(sink: SpanSink, warn: (message: string) => 
     forceFlush: flush,
     shutdown: once(async () => {
       state = 'closing';
-      await withDeadline(new AbortController().signal, SHUTDOWN_LIMIT_MS, (signal) =>
-        untilAborted(flush(), signal),
-      ).catch(fail);
+      await withDeadline({}, SHUTDOWN_LIMIT_MS, (signal) => untilAborted(flush(), signal)).catch(fail);
       state = 'closed';
       sink.abandon?.();
     }),

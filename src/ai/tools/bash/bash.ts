@@ -16,7 +16,7 @@ interface BashOptions {
   ): Promise<{ stdout: string; stderr: string; exitCode: number; stopped?: { message: string } }>;
 }
 
-export function bashTool({ rules, allowedPaths: allowed, cwd, run }: BashOptions): Tool {
+export function bashTool({ rules, allowedPaths, cwd, run }: BashOptions): Tool {
   // Commands run one at a time, so that no command changes files between the approval and the run of another.
   const mutex = new Semaphore(1);
   return {
@@ -29,7 +29,7 @@ export function bashTool({ rules, allowedPaths: allowed, cwd, run }: BashOptions
     },
     call: (args, signal) =>
       mutex.use(async () => {
-        const approved = await approveCommandLine(requiredString(args, 'command'), rules, allowed, cwd);
+        const approved = await approveCommandLine(requiredString(args, 'command'), rules, allowedPaths, cwd);
         const { stdout, stderr, exitCode, stopped } = await run(approved, signal);
         const printed = [stdout.trimEnd(), stderr.trim() && `[stderr]\n${stderr.trimEnd()}`].filter(Boolean);
         if (stopped) throw new Error([stopped.message, ...printed].join('\n'));

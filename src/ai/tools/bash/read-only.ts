@@ -3,7 +3,6 @@ import { isAbsolute, relative, resolve } from 'node:path';
 import { findGitRoot } from '../../../lib/git/git.js';
 import { resolveAllowed, resolveReadable, type AllowedPaths, type ResolvedPath } from '../allowed-paths.js';
 
-/** Where a command runs. */
 export interface CommandLocation {
   allowed: AllowedPaths;
   cwd: string;
@@ -126,7 +125,6 @@ const checkGit: ArgumentCheck = async (args, location) => {
   const outside = subcommand !== 'grep' && operands.find((word) => /^\/|(^|\/)\.\.(\/|$)/.test(word));
   if (outside) throw new Error(`Give ${outside} as a path below the folder where git runs.`);
   // Without `--git-dir`, git could obey the config of a committed folder that looks like a repository.
-  // config.
   const up = relative(cwd, root) || '.';
   return [
     ...['-C', `./${relative(location.cwd, cwd)}`, `--git-dir=${up}/.git`, `--work-tree=${up}`],

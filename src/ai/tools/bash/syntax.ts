@@ -123,27 +123,25 @@ function readWord(cursor: Cursor): Word {
   return word;
 }
 
-const text = (value: string): WordPart[] => [{ kind: 'text', text: value }];
-
 function readParts(cursor: Cursor): WordPart[] | undefined {
   const wildcard = take(cursor, WILDCARD);
   if (wildcard) return [{ kind: 'wildcard', text: wildcard }];
   const plain = take(cursor, PLAIN) ?? take(cursor, /\[/y);
-  if (plain) return text(plain);
+  if (plain) return literal(plain);
   if (take(cursor, /\\\n/y)) return [];
   const escaped = take(cursor, /\\./suy);
-  if (escaped) return text(escaped.slice(1));
+  if (escaped) return literal(escaped.slice(1));
   const quoted = take(cursor, /'[^']*'/y);
-  if (quoted) return text(quoted.slice(1, -1));
+  if (quoted) return literal(quoted.slice(1, -1));
   return take(cursor, /"/y) ? readDoubleQuoted(cursor) : readExpansion(cursor, false);
 }
 
 function readDoubleQuoted(cursor: Cursor): WordPart[] {
-  const parts = text('');
+  const parts = literal('');
   while (!take(cursor, /"/y)) {
     const escaped = take(cursor, /\\[\\"$`\n]/y);
     const plain = escaped ? escaped.slice(1).replace('\n', '') : take(cursor, /[^"\\$`]+|\\|\$(?=["'])/y);
-    const next = plain === undefined ? readExpansion(cursor, true) : text(plain);
+    const next = plain === undefined ? readExpansion(cursor, true) : literal(plain);
     if (!next) throw syntaxError(cursor);
     parts.push(...next);
   }
@@ -153,7 +151,7 @@ function readDoubleQuoted(cursor: Cursor): WordPart[] {
 function readExpansion(cursor: Cursor, isQuoted: boolean): WordPart[] | undefined {
   const variable = take(cursor, VARIABLE);
   if (variable) return [{ kind: 'variable', name: variable.replace(/[${}]/g, ''), isQuoted }];
-  if (take(cursor, /\$(?=[\s|/)\\]|$)/y)) return text('$');
+  if (take(cursor, /\$(?=[\s|/)\\]|$)/y)) return literal('$');
   if (!take(cursor, /\$\(/y)) return undefined;
   if (++cursor.depth > MAX_DEPTH) throw syntaxError(cursor);
   const commands = readList(cursor);

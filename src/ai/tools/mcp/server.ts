@@ -74,7 +74,7 @@ export class McpServer implements ToolSource {
     const { client, ended } = await this.#ensureConnected(outer);
     const request = { method: 'tools/call' as const, params: { name, arguments: args } };
     // Each call gets its own signal. The SDK never removes its abort listener, and would cancel finished calls.
-    const result = await withDeadline(outer, MAX_TIMER_MS, (signal) =>
+    const result = await withDeadline({ signal: outer }, MAX_TIMER_MS, (signal) =>
       untilAborted(client.request(request, CallToolResultSchema, { ...NO_TIMEOUT, signal }), ended).catch(
         (error: unknown) => Promise.reject(ended.reason ?? this.#error(`failed: ${messageOf(error)}`)),
       ),

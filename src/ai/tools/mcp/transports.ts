@@ -7,6 +7,7 @@ import { spawn } from 'node:child_process';
 import { guardedFetch, MAX_RESPONSE_BYTES } from '../../../lib/http/http.js';
 import { killProcessGroup, type PipedProcess } from '../../../lib/os/process.js';
 import type { Secrets } from '../../../lib/os/secrets.js';
+import { settlesWithin, systemClock } from '../../../lib/util/clock.js';
 import { untilAborted } from '../../../lib/util/deadline.js';
 import type { Log } from '../../../lib/util/log.js';
 import { isDictionary, messageOf, once, parseJson, type Env } from '../../../lib/util/values.js';
@@ -111,15 +112,11 @@ export async function openStdioChannel(
   const child = startInSandbox
     ? await startInSandbox(env)
     : spawn(command, args, { cwd, env, detached: process.platform !== 'win32' });
-  const closed = new Promise<boolean>((resolve) => child.once('close', () => resolve(true)));
+  const closed = new Promise((resolve) => child.once('close', resolve));
   let printed = '';
   const remember = (text: string): void => void (printed = (printed + text).slice(-KEPT_CHARS));
 
-  function waitForExit(): Promise<boolean> {
-    let timer: NodeJS.Timeout;
-    const late = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, GRACE_MS, false)));
-    return Promise.race([closed, late]).finally(() => clearTimeout(timer));
-  }
+  const waitForExit = (): Promise<boolean> => settlesWithin(systemClock, GRACE_MS, closed);
 
   const close = once(async () => {
     child.stdin.end();

@@ -88,12 +88,7 @@ const PAGE_KEYS = {
   max_diff_lines: k.count('At most this many lines of diff on a page.', { minimum: 1 }),
 };
 
-interface PageArguments {
-  page?: number;
-  paths?: string[];
-  include_diff?: boolean;
-  max_diff_lines?: number;
-}
+type PageArguments = k.ValueOf<ReturnType<typeof k.object<typeof PAGE_KEYS>>>;
 
 interface DiffSource {
   /** The first fields of the reply, which identify the change. */
@@ -128,7 +123,7 @@ function createPageReader({ secrets, clock }: McpSettings): ReadPage {
 }
 
 async function buildPages(
-  { identity: about, pr }: DiffSource,
+  { identity, pr }: DiffSource,
   options: PageArguments,
   secrets: Secrets,
 ): Promise<Dictionary[]> {
@@ -144,7 +139,7 @@ async function buildPages(
 
   const { title, body, author, base, head } = pr;
   const header = {
-    ...mapStrings({ ...about, title, author, base, head }, (text) =>
+    ...mapStrings({ ...identity, title, author, base, head }, (text) =>
       truncateToBytes(secrets.mask(text), MAX_NAME_BYTES),
     ),
     description: truncateToBytes(secrets.mask(body), MAX_DESCRIPTION_BYTES),

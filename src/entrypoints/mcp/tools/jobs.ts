@@ -2,7 +2,8 @@
 import { randomUUID } from 'node:crypto';
 import * as k from '../../../config/keys.js';
 import { UserError } from '../../../lib/domain/problem.js';
-import { DeadlineError, untilAborted, withDeadline } from '../../../lib/util/deadline.js';
+import { settlesWithin, systemClock } from '../../../lib/util/clock.js';
+import { untilAborted } from '../../../lib/util/deadline.js';
 import { Semaphore } from '../../../lib/util/semaphore.js';
 import { jsonOrText, messageOf } from '../../../lib/util/values.js';
 import { defineTool, jsonReply, parseArguments, type McpReply, type McpServerTool } from '../tool.js';
@@ -75,11 +76,8 @@ export function createJobTools(
         const job = jobs.find(id);
         if (job && seconds > 0) {
           const ms = Math.min(seconds, MAX_WAIT_SECONDS) * 1000;
-          await withDeadline(signal, ms, (deadline) => untilAborted(job.ended, deadline)).catch(
-            (error: unknown) => {
-              if (!(error instanceof DeadlineError)) throw error;
-            },
-          );
+          await settlesWithin(systemClock, ms, untilAborted(job.ended, signal));
+          signal.throwIfAborted();
         }
         return jobReply(id, job?.state);
       },

@@ -12,9 +12,9 @@ import { defineTool, jsonReply, type McpCall, type McpServerTool } from '../tool
 async function loadTemplates(
   settings: McpSettings,
   call: McpCall,
-  workingDirectory: string | undefined,
+  args: { working_directory?: string },
 ): Promise<PullRequestTemplate[]> {
-  const { directory } = await resolveDirectory(settings, call, workingDirectory);
+  const { directory } = await resolveDirectory(settings, call, args.working_directory);
   return findTemplates(createCallServices(directory, settings, call.signal).head);
 }
 
@@ -25,8 +25,7 @@ export const getPrTemplates = (settings: McpSettings): McpServerTool =>
       "Gives the repository's pull request templates with their text, or bundled ones if it has none.",
     input: k.object(DIRECTORY_KEYS),
     isReadOnly: true,
-    call: async (args, call) =>
-      jsonReply({ templates: await loadTemplates(settings, call, args.working_directory) }),
+    call: async (args, call) => jsonReply({ templates: await loadTemplates(settings, call, args) }),
   });
 
 export const suggestTemplate = (settings: McpSettings): McpServerTool =>
@@ -41,11 +40,8 @@ export const suggestTemplate = (settings: McpSettings): McpServerTool =>
       ...DIRECTORY_KEYS,
     }),
     isReadOnly: true,
-    async call(
-      { change_type: type = '', changes_summary: summary = '', working_directory: workingDirectory },
-      call,
-    ) {
-      return jsonReply(chooseTemplate(await loadTemplates(settings, call, workingDirectory), type, summary));
+    async call({ change_type: type = '', changes_summary: summary = '', ...args }, call) {
+      return jsonReply(chooseTemplate(await loadTemplates(settings, call, args), type, summary));
     },
   });
 

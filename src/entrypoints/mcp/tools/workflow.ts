@@ -26,6 +26,7 @@ export const RUN_KEYS = {
 };
 
 const MESSAGE_KEYS = { message: k.text('The answer to steps that ask a person.') };
+const RUN_INPUT = k.object({ ...MESSAGE_KEYS, ...RUN_KEYS });
 
 async function locateWorkflow(name: string, cwd: string): Promise<string> {
   const bundled = BUNDLED_WORKFLOWS.get(name);
@@ -44,13 +45,8 @@ async function locateWorkflow(name: string, cwd: string): Promise<string> {
 
 export function runWorkflow(settings: McpSettings): McpServerTool {
   const { cwd, config: fixedConfig, secrets } = settings;
-  const input: k.Key<{
-    workflow?: string;
-    message?: string;
-    checks?: string[];
-    format?: k.ValueOf<typeof RUN_KEYS.format>;
-  }> = fixedConfig
-    ? k.object({ ...MESSAGE_KEYS, ...RUN_KEYS })
+  const input: k.Key<k.ValueOf<typeof RUN_INPUT> & { workflow?: string }> = fixedConfig
+    ? RUN_INPUT
     : k.object(
         { workflow: k.text(`What to run: ${WORKFLOW_CHOICES}.`), ...MESSAGE_KEYS, ...RUN_KEYS },
         { required: ['workflow'] },

@@ -2,9 +2,8 @@
 import type { Delivery } from '../../../config/service-keys.js';
 import type { Settings } from '../../../config/settings-keys.js';
 import type { ChatMessage, Conversation } from '../../../lib/domain/context.js';
-import type { Clock } from '../../../lib/util/clock.js';
-import type { Log } from '../../../lib/util/log.js';
-import { once, type Dictionary, type Env } from '../../../lib/util/values.js';
+import { once, type Dictionary } from '../../../lib/util/values.js';
+import type { Services } from '../../../workflow/services.js';
 
 export type ChatTransport = 'slack' | 'telegram' | 'mcp';
 
@@ -35,10 +34,7 @@ export interface ChatRequest {
 }
 
 /** What the server provides to a chat service. */
-export interface ChatHost {
-  env: Env;
-  log: Log;
-  clock: Clock;
+export interface ChatHost extends Pick<Services, 'env' | 'log' | 'clock'> {
   /** The current settings, which change when the config is reloaded. */
   settings(): Settings;
   /** Resolves once the request is stored. If it rejects, the message must not be acknowledged. */
@@ -71,7 +67,7 @@ export const backoffMs = (failures: number): number =>
 const graphemes = once(() => new Intl.Segmenter('en', { granularity: 'grapheme' }));
 
 /**
- * Where to cut a line that is longer than `room` UTF-16 units: after a space if one is near, else between two
+ * Where to cut a line that is longer than `maxLength` UTF-16 units: after a space if one is near, else between two
  * grapheme clusters. It is never 0.
  */
 export function findWordBreak(line: string, maxLength: number): number {

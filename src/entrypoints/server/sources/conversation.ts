@@ -101,7 +101,7 @@ async function runForMessage(handling: MessageContext): Promise<boolean> {
   const { slack, telegram } = rootConfig.settings;
   const workflow = trigger?.workflow ?? (transport === 'telegram' ? telegram?.workflow : undefined);
   const { config, options } = await selectWorkflow(server, rootConfig, workflow, trigger?.inputs);
-  if (state?.paused && isOutdated(state.paused, config)) {
+  if (state?.paused && state.paused.outline !== hashSteps(config)) {
     await reply('The workflow has changed since I asked, so I have dropped that run. Please start again.');
     await saveThread(handling, history, undefined);
     return false;
@@ -212,7 +212,7 @@ interface ThreadState {
 }
 
 interface PausedRun {
-  /** Identifies the step execution that asked. In loops and inner workflows, one step can have several. */
+  /** The journal key of the execution that asked. In loops and inner workflows, one step can have several. */
   trail: string;
   question: string;
   /** The user who was asked. */
@@ -239,8 +239,6 @@ const hashSteps = (config: Config): string =>
     JSON.stringify([config, ...config.workflows.values()].map(({ settings }) => settings.steps)),
   ).toString('base64url');
 
-const isOutdated = ({ outline }: PausedRun, config: Config): boolean => outline !== hashSteps(config);
-
 interface Dialogue {
   journal: Journal;
   askHuman: Services['askHuman'];
@@ -254,10 +252,10 @@ function openDialogue(config: Config, paused: PausedRun | undefined, answer: str
   let pending: { question: HumanQuestion; trail: string } | undefined;
   return {
     journal,
-    async askHuman(question, _, trail) {
-      const key = [trail, ANY_STEP].find((name) => Object.hasOwn(answers, name));
+    async askHuman(question, _, journalKey) {
+      const key = [journalKey, ANY_STEP].find((name) => Object.hasOwn(answers, name));
       if (key === undefined) {
-        pending ??= { question, trail };
+        pending ??= { question, trail: journalKey };
         journal.pause();
         throw new RunPaused('it waits for the next message');
       }

@@ -1,14 +1,14 @@
 /** `--mcp`: a chat for other agents. Replies go through the store, because any replica may do the run. */
 import { randomUUID } from 'node:crypto';
 import * as k from '../../../config/keys.js';
+import { waitInterval } from '../../../lib/util/clock.js';
 import { newId, type Collection } from '../../../workflow/store/store.js';
-import { createMcpEndpoint } from '../../mcp/http.js';
+import { createMcpEndpoint, type McpEndpoint } from '../../mcp/http.js';
 import { createProtocolServer } from '../../mcp/protocol.js';
 import { defineTool, jsonReply, type McpReply, type McpServerTool } from '../../mcp/tool.js';
 import { GET_JOB_TOOL, MAX_WAIT_SECONDS } from '../../mcp/tools/jobs.js';
 import type { Chat } from '../chat/chat.js';
 import { enqueueOrRefuse, type ServeOptions, type ServerContext } from '../context.js';
-import { waitInterval } from '../loops.js';
 import { createMessageJob } from './conversation.js';
 
 const POLL_MS = 100;
@@ -36,7 +36,7 @@ export function openMcpChat(
   server: ServerContext,
   { token, usesJobs }: NonNullable<ServeOptions['mcp']>,
   host: string,
-): ReturnType<typeof createMcpEndpoint> {
+): McpEndpoint {
   const { log, clock } = server;
   const exchanges = server.store.collection<McpExchange>('chats');
   server.chats.set('mcp', createStoreBackedChat(exchanges, server));
@@ -103,10 +103,7 @@ export function openMcpChat(
           },
         }),
       ];
-  return createMcpEndpoint(
-    { newServer: () => createProtocolServer(tools, server) },
-    { token, host, allowedHosts: [], log },
-  );
+  return createMcpEndpoint(() => createProtocolServer(tools, server), { token, host, allowedHosts: [], log });
 }
 
 function jobReply(id: string, exchange: McpExchange | undefined): McpReply {

@@ -4,6 +4,7 @@ import { nextRun } from '../../../config/cron.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import { auditContext, isAuditStep } from '../../../events/audit-context.js';
 import type { Context } from '../../../lib/domain/context.js';
+import { waitInterval } from '../../../lib/util/clock.js';
 import { plan, run } from '../../../workflow/runner/run.js';
 import { configuredJobs, type ConfiguredJob } from '../../../workflow/scheduler/configured.js';
 import {
@@ -15,7 +16,7 @@ import {
 } from '../../../workflow/scheduler/registry.js';
 import type { JobAttempt, NewJob, QueuedRequest, ServerContext } from '../context.js';
 import { buildReport, deliver } from '../deliver.js';
-import { logFailureOnce, waitInterval } from '../loops.js';
+import { logFailureOnce } from '../loops.js';
 import { createRunServices, defaultRepository, logResult, selectWorkflow, signInForRun } from '../runs.js';
 
 const DEFAULT_CHECK_MS = 1000;
@@ -44,7 +45,6 @@ export async function runSchedulerLoop(server: ServerContext): Promise<void> {
     const jobs = configuredJobs(config).filter((job) => job.isEnabled);
     let registry = await readRegistry(store);
     // Write once per loaded config, or replicas with different configs would keep undoing each other.
-    // entries.
     const isOutdated = registeredConfig !== config && Object.keys(registry.due).length + jobs.length > 0;
     if (isOutdated || jobs.some(({ name }) => !Object.hasOwn(registry.due, name)))
       registry = await updateRegistry(store, (stored) =>

@@ -4,11 +4,10 @@ import type { Execution } from '../../../lib/domain/result.js';
 import { plural } from '../../../lib/util/text.js';
 import { groupBy, toList, unique, valueAt } from '../../../lib/util/values.js';
 import type { Services } from '../../../workflow/services.js';
-import { firstKeyPosition, type TestStage } from '../cases.js';
+import { firstKeyPosition, type ExpandedExpect, type TestStage } from '../cases.js';
 import type { RecordedRequest } from '../recorders.js';
 import type {
   CallAssertion,
-  Expect,
   OutputAssertion,
   PromptAssertion,
   WorkflowOutputAssertion,
@@ -38,7 +37,7 @@ export async function checkStage(
   const errors = checkErrors(stage, context);
   if (context.crash !== undefined && errors.length > 0) return errors;
 
-  const { prompts = [], outputs = [], workflow_output = [], llm_judge = [] } = expect;
+  const { prompts, outputs, workflow_output, llm_judge } = expect;
   const history = turn ? context.caseHistory : context.result.history;
   const failures = [
     ...checkStrictMode(stage, context),
@@ -83,7 +82,7 @@ function checkStrictMode(
   { at, setup, expect }: TestStage,
   { config, result }: AssertionContext,
 ): TestFailure[] {
-  const listed = new Set(expect.calls?.map(({ step }) => step));
+  const listed = new Set(expect.calls.map(({ step }) => step));
   const executed = setup.strict === false ? [] : unique(result.history.map(({ step }) => step));
   const violations = executed
     .filter((step) => config.steps.has(step) && !listed.has(step))
@@ -118,7 +117,7 @@ const OP_ALIASES = new Map([
 
 type Counts = Pick<CallAssertion, 'exactly' | 'at_least' | 'at_most'>;
 
-function checkCalls({ calls = [], no_calls = [] }: Expect, context: AssertionContext): TestFailure[] {
+function checkCalls({ calls, no_calls }: ExpandedExpect, context: AssertionContext): TestFailure[] {
   const executions = groupBy(context.result.history, ({ step }) => step);
   function checkStep(name: string, test: CallAssertion, counts: Counts): TestFailure[] {
     const count = executions.get(name)?.length ?? 0;

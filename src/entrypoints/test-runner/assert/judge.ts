@@ -86,7 +86,7 @@ async function askJudge(
   const output = typeof value === 'string' ? value : JSON.stringify(value, null, 2);
   const text = `${textTag('output', output || '(empty)')}\n\nThe criteria:\n\n${test.prompt}`;
   const models = createModelClient({ maxTokens: MAX_TOKENS }, { log, clock, mask: secrets.mask });
-  const answer = await withDeadline(signal, TIMEOUT_MS, (deadline) =>
+  const answer = await withDeadline({ signal }, TIMEOUT_MS, (deadline) =>
     models.ask({
       targets: resolved.targets,
       system: SYSTEM_PROMPT,

@@ -19,7 +19,6 @@ export interface TestFailure {
   actual?: string;
 }
 
-/** The data that assertions are checked against. */
 export interface AssertionContext extends StageObservations {
   config: Config;
   /** The executions of this stage and of the earlier stages. */

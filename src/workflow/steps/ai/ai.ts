@@ -19,7 +19,7 @@ export { keys };
 
 export async function run(call: AiCall): Promise<StepOutcome> {
   const { config, context, runState, span } = call;
-  const { secrets, clock } = call.services;
+  const { secrets } = call.services;
   const isFork = Boolean(context.pr?.fork);
   const targets = await findTargets(call, { defaults: config.settings, secrets, isFork });
   if (!Array.isArray(targets)) return targets;
@@ -35,9 +35,9 @@ export async function run(call: AiCall): Promise<StepOutcome> {
   const aiTimeout =
     call.keys.timeout === undefined ? await renderSetting(call, call.keys.ai?.timeout) : undefined;
   const timeoutMs = toMilliseconds(aiTimeout, keys.properties?.timeout) ?? call.timeoutMs;
-  const outcome = await withDeadline(call.services.signal, timeoutMs, ask, clock).catch(
-    (error: unknown): StepOutcome => ({ fault: toFault(error) }),
-  );
+  const outcome = await withDeadline(call.services, timeoutMs, ask).catch((error: unknown): StepOutcome => ({
+    fault: toFault(error),
+  }));
 
   const isTransformed = !outcome.fault && (call.keys.transform || call.keys.transform_js);
   return {

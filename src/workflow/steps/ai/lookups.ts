@@ -38,17 +38,17 @@ const MAX_TICKETS = 5;
 const FILES_WITH_HISTORY = 2;
 
 async function bestEffort<T>(
-  { tools: { log, clock, signal: runSignal, resources } }: LookupSources,
+  { tools }: LookupSources,
   what: string,
   get: (signal: AbortSignal) => Promise<T[]> | undefined,
 ): Promise<T[]> {
   const lookUp = (signal: AbortSignal) => untilAborted(Promise.resolve(get(signal) ?? []), signal);
   try {
-    return await withDeadline(runSignal, LOOKUP_TIMEOUT_MS, lookUp, clock);
+    return await withDeadline(tools, LOOKUP_TIMEOUT_MS, lookUp);
   } catch (error) {
     const cause = describeError(error);
-    const warned = await resources.get('lookup failures', async () => new Set<string>());
-    log[warned.has(cause) ? 'info' : 'warn'](`The review goes without ${what}: ${cause}`);
+    const warned = await tools.resources.get('lookup failures', async () => new Set<string>());
+    tools.log[warned.has(cause) ? 'info' : 'warn'](`The review goes without ${what}: ${cause}`);
     warned.add(cause);
     return [];
   }

@@ -123,7 +123,7 @@ export async function createStepModel(
         tools,
         format,
         completionPrompt: (!isAside && completionPrompt) || undefined,
-        maxIterations: iterations ? Number(iterations) : 100,
+        maxIterations: iterations ? Number(iterations) : undefined,
         softTimeoutMs,
         retry: ai.retry,
         maxTotalAttempts: ai.fallback?.maxTotalAttempts,

@@ -16,7 +16,6 @@ import type { AiKeys } from './keys.js';
 
 export type AiRenderer = TemplateRenderer<AiKeys>;
 
-/** What a prompt is built from. */
 export interface PromptInput {
   renderer: AiRenderer;
   files: StepFiles;

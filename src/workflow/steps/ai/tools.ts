@@ -20,7 +20,6 @@ import type { ToolContext } from '../tools/context.js';
 import { lookupTools, type LookupSources } from './lookups.js';
 import type { AiRenderer } from './prompt.js';
 
-/** What a toolset is built from. */
 export interface ToolsetInput {
   renderer: AiRenderer;
   tools: ToolContext;
@@ -77,10 +76,8 @@ export async function createToolset(input: ToolsetInput, signal: AbortSignal): P
 
 function toolFilter(rules: string[]): (tool: Tool) => boolean {
   const lower = rules.map((rule) => rule.toLowerCase());
-  const kept = lower.filter((rule) => !rule.startsWith('!'));
-  const isKept = pathMatcher(kept.length > 0 ? kept : ['*']);
-  const isRemoved = pathMatcher(lower.filter((rule) => rule.startsWith('!')).map((rule) => rule.slice(1)));
-  return ({ name }) => isKept(name.toLowerCase()) && !isRemoved(name.toLowerCase());
+  const isAllowed = pathMatcher(lower.every((rule) => rule.startsWith('!')) ? ['*', ...lower] : lower);
+  return ({ name }) => isAllowed(name.toLowerCase());
 }
 
 /** `Read`, `Grep` and `Glob` read the commit under review, or the disk if it may hold the model's edits. */

@@ -32,21 +32,8 @@ import {
   type Dictionary,
 } from '../../../lib/util/values.js';
 import { expandEnv, type TemplateRenderer } from '../templates.js';
+import type { AgentKeys } from './a2a-keys.js';
 import type { HttpSender } from './send.js';
-
-interface AgentKeys {
-  agent_url?: string;
-  agent_card?: string;
-  auth?: { scheme?: 'bearer' | 'api_key'; token_env?: string; header_name?: string };
-  message?: string;
-  data?: Dictionary;
-  files?: { url?: string; media_type?: string; filename?: string }[];
-  blocking?: boolean;
-  poll_interval?: number | string;
-  max_turns?: number;
-  on_input_required?: string;
-  accepted_output_modes?: string[];
-}
 
 interface AgentRequest {
   renderer: TemplateRenderer<AgentKeys>;
@@ -81,7 +68,7 @@ export async function askAgent(request: AgentRequest): Promise<AgentAnswer> {
     return pollTask(request, exchange, signal);
   };
   try {
-    return await withDeadline(request.http.signal, request.timeoutMs, runTask, request.http.clock);
+    return await withDeadline(request.http, request.timeoutMs, runTask);
   } catch (error) {
     if (exchange) cancelTask(request.http, exchange);
     if (!(error instanceof DeadlineError)) throw error;

@@ -1,7 +1,6 @@
 /** Tools of type `api`: one tool for each allowed operation of an OpenAPI document. */
 import { readText, StatusError } from '../../../ai/tools/http-responses.js';
-import type { Api } from '../../../ai/tools/openapi/api.js';
-import { readApi } from '../../../ai/tools/openapi/api.js';
+import { readApi, type Api } from '../../../ai/tools/openapi/api.js';
 import { parseDocument, type DocumentSource } from '../../../ai/tools/openapi/documents.js';
 import {
   argumentsSchema,
@@ -88,7 +87,7 @@ async function loadApi(context: ToolContext, tool: ToolDefinition): Promise<Api>
 
 async function readDocument(context: ToolContext, location: string, timeoutMs: number): Promise<string> {
   const text = isUrl(location)
-    ? await sendRequest(context.http, { method: 'GET', url: location }, { timeoutMs }, readText)
+    ? await sendRequest(context, { method: 'GET', url: location }, { timeoutMs }, readText)
     : await context.files.project.read(location);
   if (text === undefined) throw new Error(`There is no file ${location}. Check the path.`);
   return text;

@@ -7,19 +7,8 @@ import type { ToolDefinition } from '../../../config/tool-keys.js';
 import { fieldText, queryPairs, resolveUnderBase, withQuery } from '../../../lib/http/urls.js';
 import { isDictionary, mapStrings, type Dictionary, type Env } from '../../../lib/util/values.js';
 import { expandEnv, type TemplateRenderer } from '../templates.js';
-import {
-  renderRequestHeaders,
-  sendRequest,
-  transformResponse,
-  type HttpRequest,
-  type HttpSender,
-} from './send.js';
-
-/** The part of a `ToolContext` that a tool needs to call an HTTP endpoint. */
-interface EndpointContext {
-  renderer: TemplateRenderer;
-  http: HttpSender;
-}
+import type { ToolContext } from '../tools/context.js';
+import { renderRequestHeaders, sendRequest, transformResponse, type HttpRequest } from './send.js';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 
@@ -35,7 +24,7 @@ const REQUEST_SCHEMA = {
 };
 
 /** `definition` must have nothing expanded yet. */
-export function httpClientTool(context: EndpointContext, name: string, definition: ToolDefinition): Tool {
+export function httpClientTool(context: ToolContext, name: string, definition: ToolDefinition): Tool {
   const { description = `Sends an HTTP request to the ${name} API.`, inputSchema = REQUEST_SCHEMA } =
     definition;
   return {
@@ -60,11 +49,8 @@ export function httpClientTool(context: EndpointContext, name: string, definitio
  * An `http_client` tool whose definition came from JavaScript, so its values must not be expanded or rendered.
  * `httpClientTool` does both, so it gets placeholders that resolve to the values.
  */
-export function computedClientTool(
-  { renderer, http }: EndpointContext,
-  name: string,
-  data: ToolDefinition,
-): Tool {
+export function computedClientTool(context: ToolContext, name: string, data: ToolDefinition): Tool {
+  const { renderer } = context;
   const { description, base_url, auth, rate_limit, timeout, headers = {} } = data;
   const env: Env = {};
   const settings = mapStrings({ description, base_url, auth, rate_limit, timeout }, (value) => {
@@ -74,7 +60,7 @@ export function computedClientTool(
   });
   const placeholders = Object.keys(headers).map((header, index) => [header, `{{ values[${index}] }}`]);
   const scope: TemplateRenderer['scope'] = () => renderer.scope({ values: Object.values(headers) });
-  return httpClientTool({ renderer: { ...renderer, env, scope }, http }, name, {
+  return httpClientTool({ ...context, renderer: { ...renderer, env, scope } }, name, {
     ...settings,
     headers: Object.fromEntries(placeholders),
   });
@@ -87,12 +73,13 @@ export function toolTimeout(env: Env, tool: ToolDefinition): number {
 
 /** Sends a tool's request, with the headers, limits and transforms of the tool's definition. */
 export async function callEndpoint(
-  { renderer, http }: EndpointContext,
+  context: ToolContext,
   tool: ToolDefinition,
   request: HttpRequest,
   args: Dictionary,
   signal: AbortSignal,
 ): Promise<unknown> {
+  const { renderer } = context;
   const headers = new Headers(request.headers);
   const toolHeaders = await renderRequestHeaders(
     renderer.env,
@@ -106,7 +93,7 @@ export async function callEndpoint(
     rateLimit: expandEnv(renderer.env, tool.rate_limit),
     signal,
   };
-  const body = await sendRequest(http, { ...request, headers }, options, readBody);
+  const body = await sendRequest(context, { ...request, headers }, options, readBody);
   // `transform_js` is expanded as it is evaluated.
   const transform = mapStrings(tool.transform, (text) => expandActionsStyle(text, renderer.env));
   const transforms = transform === tool.transform ? tool : { ...tool, transform };

@@ -2,10 +2,9 @@
 import { readText, statusError } from '../../../ai/tools/http-responses.js';
 import { guardedFetch } from '../../../lib/http/http.js';
 import { fieldText } from '../../../lib/http/urls.js';
-import type { Secrets } from '../../../lib/os/secrets.js';
-import type { Clock } from '../../../lib/util/clock.js';
 import { withDeadline } from '../../../lib/util/deadline.js';
 import { isDictionary, jsonOrText } from '../../../lib/util/values.js';
+import type { Services } from '../../services.js';
 
 export interface FetchArguments {
   url?: string;
@@ -16,19 +15,15 @@ export interface FetchArguments {
 
 export async function scriptFetch(
   { url, method = 'GET', headers: givenHeaders, body }: FetchArguments,
-  {
-    timeoutMs,
-    signal: outer,
-    secrets,
-    clock,
-  }: { timeoutMs: number; signal: AbortSignal; secrets: Secrets; clock: Clock },
+  timeoutMs: number,
+  services: Pick<Services, 'secrets' | 'signal' | 'clock'>,
 ): Promise<unknown> {
   if (!url) throw new Error('fetch() needs `url`.');
   const headers = new Headers(givenHeaders);
   const isJson = isDictionary(body) || Array.isArray(body);
   if (isJson && !headers.has('content-type')) headers.set('content-type', 'application/json');
   const hasBody = body !== undefined && body !== null && !/^(GET|HEAD)$/i.test(method);
-  const sendAndRead = async (signal: AbortSignal) => {
+  return withDeadline(services, timeoutMs, async (signal) => {
     const init = {
       method: method.toUpperCase(),
       headers,
@@ -36,9 +31,8 @@ export async function scriptFetch(
       body: hasBody ? fieldText(body) : undefined,
     };
     const response = await guardedFetch(url, init);
-    if (!response.ok) throw await statusError(response, secrets);
+    if (!response.ok) throw await statusError(response, services.secrets);
     const text = await readText(response);
     return response.headers.get('content-type')?.includes('json') ? jsonOrText(text) : text;
-  };
-  return withDeadline(outer, timeoutMs, sendAndRead, clock);
+  });
 }

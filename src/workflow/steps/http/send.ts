@@ -7,9 +7,7 @@ import { renderHeaders } from '../../../config/lang/templates.js';
 import type { httpAuth, rateLimit } from '../../../config/tool-keys.js';
 import { basicAuthorization, guardedFetch, hostOf, parseHttpUrl } from '../../../lib/http/http.js';
 import type { Secrets } from '../../../lib/os/secrets.js';
-import type { Clock } from '../../../lib/util/clock.js';
 import { DeadlineError, formatDuration, untilAborted, withDeadline } from '../../../lib/util/deadline.js';
-import type { Log } from '../../../lib/util/log.js';
 import type { Resources } from '../../../lib/util/resources.js';
 import {
   isDictionary,
@@ -20,22 +18,13 @@ import {
   type Dictionary,
   type Env,
 } from '../../../lib/util/values.js';
-import {
-  applyTransforms,
-  expandEnv,
-  type TemplateRenderer,
-  type TransformKeys,
-  type TransformOptions,
-} from '../templates.js';
+import type { Services } from '../../services.js';
+import { applyTransforms, expandEnv, type TemplateRenderer, type TransformOptions } from '../templates.js';
 
 /** What a step needs to send requests. */
-export interface HttpSender {
+export interface HttpSender extends Pick<Services, 'log' | 'secrets' | 'signal' | 'clock'> {
   /** Names the step in log messages. */
   stepPath: string;
-  log: Log;
-  secrets: Secrets;
-  signal: AbortSignal;
-  clock: Clock;
   /** Holds the OAuth tokens and rate limits, which all steps of a run share. */
   resources: Resources;
 }
@@ -77,7 +66,7 @@ export async function sendRequest<T>(
     return read(response, http.secrets);
   };
   try {
-    return await withDeadline(outer, timeoutMs, sendAndRead, http.clock);
+    return await withDeadline({ signal: outer, clock: http.clock }, timeoutMs, sendAndRead);
   } catch (error) {
     if (outer.aborted || !(error instanceof DeadlineError)) throw error;
     throw new DeadlineError(`The request to ${host} timed out after ${formatDuration(timeoutMs ?? 0)}.`);
@@ -138,11 +127,7 @@ export const transformResponse = (
   { value, text }: ResponseBody,
   { extra, transforms }: TransformOptions = {},
 ): Promise<unknown> =>
-  applyTransforms(renderer as TemplateRenderer<TransformKeys>, value, {
-    text,
-    transforms,
-    extra: { ...extra, response: value },
-  });
+  applyTransforms(renderer, value, { text, transforms, extra: { ...extra, response: value } });
 
 const PERIODS_MS = { second: 1000, minute: 60_000, hour: 3_600_000 };
 const RETRY_DEFAULTS = { retries: 3, delayMs: 1000 };
@@ -184,7 +169,7 @@ const RENEW_AFTER = 0.9;
 
 /** The configured token, or one from OAuth 2's client credentials grant. */
 async function getBearerToken(http: HttpSender, auth: Auth, timeoutMs?: number): Promise<BearerToken> {
-  const { secrets, signal, clock, resources } = http;
+  const { secrets, resources } = http;
   if (auth.type === 'bearer' || (!auth.type && auth.token !== undefined)) {
     const value = requireAuthKey(auth, 'token');
     secrets.add(value);
@@ -194,14 +179,11 @@ async function getBearerToken(http: HttpSender, auth: Auth, timeoutMs?: number):
   let isFresh = false;
   const fetchToken = async (): Promise<BearerToken> => {
     isFresh = true;
-    const grant = await withDeadline(
-      signal,
-      timeoutMs,
-      (limited) => requestGrant(auth, secrets, limited),
-      clock,
-    ).catch((error: unknown) => {
-      throw new Error(`Could not get an OAuth token: ${messageOf(error)}`, { cause: error });
-    });
+    const grant = await withDeadline(http, timeoutMs, (signal) => requestGrant(auth, secrets, signal)).catch(
+      (error: unknown) => {
+        throw new Error(`Could not get an OAuth token: ${messageOf(error)}`, { cause: error });
+      },
+    );
     const value = String(grant.access_token);
     secrets.add(value);
     const renewAt = Date.now() + Number(grant.expires_in ?? Infinity) * 1000 * RENEW_AFTER;

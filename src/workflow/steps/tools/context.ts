@@ -2,30 +2,20 @@
 import type { Tool } from '../../../ai/tools/tool.js';
 import type { Config } from '../../../config/config.js';
 import { schemaViolations } from '../../../lib/os/json-schema.js';
-import type { Secrets } from '../../../lib/os/secrets.js';
-import type { Clock } from '../../../lib/util/clock.js';
-import type { Log } from '../../../lib/util/log.js';
-import type { Resources } from '../../../lib/util/resources.js';
 import type { WorkflowCaller } from '../call-workflow.js';
 import type { HttpSender } from '../http/send.js';
 import type { ShellRunner } from '../shell.js';
 import type { StepFiles, TemplateRenderer } from '../templates.js';
 
 /** The step on whose behalf tools are built and called. */
-export interface ToolContext {
+export interface ToolContext extends HttpSender {
   config: Config;
   renderer: TemplateRenderer;
   files: StepFiles;
   shell: ShellRunner;
-  http: HttpSender;
   workflows: WorkflowCaller;
   createScheduleTool(): Promise<Tool>;
   stepTimeoutMs: number | undefined;
-  log: Log;
-  secrets: Secrets;
-  signal: AbortSignal;
-  clock: Clock;
-  resources: Resources;
 }
 
 /** A tool's name as a JavaScript identifier. `a-b` and `a_b` give the same one. */

@@ -16,7 +16,7 @@ import {
 } from '../../../lib/util/values.js';
 import { callWorkflow, findWorkflow, type WorkflowCaller } from '../call-workflow.js';
 import { exitMessage, runCommand } from '../shell.js';
-import { applyTransforms, expandEnv, type TemplateRenderer, type TransformKeys } from '../templates.js';
+import { applyTransforms, expandEnv } from '../templates.js';
 import { toIdentifier, toolNotFoundError, withArgumentCheck, type ToolContext } from './context.js';
 import type { ToolCatalog } from './server-entries.js';
 
@@ -133,8 +133,11 @@ function openCatalog(context: ToolContext): ToolCatalog {
 
 async function buildDefinedTools(context: ToolContext, { name, definition }: DefinedTool): Promise<Tool[]> {
   switch (definition.type ?? 'command') {
-    case 'command':
-      return [commandTool(context, name, definition)];
+    case 'command': {
+      const { description = name, inputSchema = { type: 'object' } } = definition;
+      const call: Tool['call'] = (args, signal) => runCommandTool(context, definition, args, signal);
+      return [{ name, description, inputSchema, call }];
+    }
     case 'workflow':
       return [await definedWorkflowTool(context.workflows, name, definition)];
     case 'api':
@@ -145,16 +148,6 @@ async function buildDefinedTools(context: ToolContext, { name, definition }: Def
 }
 
 const DEFAULT_COMMAND_TIMEOUT_MS = 30_000;
-
-function commandTool(context: ToolContext, name: string, definition: ToolDefinition): Tool {
-  const { description = name, inputSchema = { type: 'object' } } = definition;
-  return {
-    name,
-    description,
-    inputSchema,
-    call: (args, signal) => runCommandTool(context, definition, args, signal),
-  };
-}
 
 async function runCommandTool(
   { renderer, shell, secrets }: ToolContext,
@@ -186,11 +179,7 @@ async function runCommandTool(
   const value = parsed === undefined ? stdout.trimEnd() : parsed;
   // `transform_js` is expanded as it is evaluated.
   const transforms = { transform: definition.transform, transform_js: raw.transform_js };
-  return applyTransforms(renderer as TemplateRenderer<TransformKeys>, value, {
-    transforms,
-    text: stdout,
-    extra,
-  });
+  return applyTransforms(renderer, value, { transforms, text: stdout, extra });
 }
 
 async function definedWorkflowTool(

@@ -1,6 +1,5 @@
 /** Builds the tools of one entry of `ai_mcp_servers` or `mcp_servers`. */
-import type { Tool } from '../../../ai/tools/tool.js';
-import { withSourceDeadline, type ToolSource } from '../../../ai/tools/tool.js';
+import { withSourceDeadline, type Tool, type ToolSource } from '../../../ai/tools/tool.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import { expandActionsStyle } from '../../../config/lang/expand.js';
 import { renderHeaders, renderUrl, renderValue } from '../../../config/lang/templates.js';
@@ -91,7 +90,8 @@ const withTimeout = (tool: Tool, timeoutMs: number | undefined, clock: Clock): T
   timeoutMs
     ? {
         ...tool,
-        call: (args, outer) => withDeadline(outer, timeoutMs, (signal) => tool.call(args, signal), clock),
+        call: (args, signal) =>
+          withDeadline({ signal, clock }, timeoutMs, (limited) => tool.call(args, limited)),
       }
     : tool;
 

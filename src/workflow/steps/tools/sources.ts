@@ -5,6 +5,7 @@ import type { McpAddress } from '../../../ai/tools/mcp/server.js';
 import type { ToolSource } from '../../../ai/tools/tool.js';
 import type { ManualSettings } from '../../../ai/tools/utcp.js';
 import { isUrl } from '../../../config/sources.js';
+import type { ToolServers } from '../../../config/tool-keys.js';
 import type { Dictionary, Env } from '../../../lib/util/values.js';
 import type { ShellRunner } from '../shell.js';
 import { expandEnv, type StepFiles } from '../templates.js';
@@ -41,7 +42,7 @@ export function openMcpSource(context: ToolContext, settings: McpServerSettings)
     const { McpServer } = await import('../../../ai/tools/mcp/server.js');
     if (sandbox) {
       const { createServerStarter } = await import('../sandbox.js');
-      address.startInSandbox = await createServerStarter(sandbox, { ...address, declaredNames });
+      address.startInSandbox = await createServerStarter(sandbox, address, declaredNames);
     }
     const server = new McpServer(address, { log, secrets });
     resources.onClose(() => server.close());
@@ -63,11 +64,7 @@ function addressOf(shell: ShellRunner, settings: McpServerSettings): McpAddress 
   return { transport, command, args, cwd: resolve(shell.cwd, cwd), env: childEnv };
 }
 
-interface UtcpSettings {
-  manual?: string | Dictionary;
-  variables?: Record<string, string>;
-  plugins?: string[];
-}
+type UtcpSettings = Pick<ToolServers[string], 'manual' | 'variables' | 'plugins'>;
 
 /** `${NAME}` in the manual's address or call template is looked up in `variables`, then in the environment. */
 export function expandUtcp({ manual, variables: raw, plugins }: UtcpSettings, env: Env): UtcpSettings {

@@ -10,8 +10,7 @@ import * as table from './jobs-table.js';
 /** How often a server releases the jobs of dead servers. That query also tests its own lock session. */
 const RECOVERY_INTERVAL_MS = 1000;
 
-export interface PostgresQueue {
-  queue: Queue;
+export interface PostgresQueue extends Queue {
   close(): Promise<void>;
 }
 
@@ -75,20 +74,18 @@ export async function openPostgresQueue(database: Database, log: Log): Promise<P
 
   const recoveryLoop = runRecoveryLoop();
   return {
-    queue: {
-      add: (job, limit) => database.transact((sql) => table.addJob(sql, ready, job, limit)),
-      async take() {
-        const session = currentSession;
-        if (session.ended.aborted || closed.signal.aborted) return undefined;
-        const claim = await session
-          .transact((sql) => table.claimJob(sql, ready, session.owner))
-          .catch(logError);
-        return claim && !session.ended.aborted ? toClaimedJob(session, claim) : undefined;
-      },
-      size: (orderingKey) => table.countJobs(database.sql, orderingKey),
-      async forgetKeys(before) {
-        await database.sql('DELETE FROM visor.jobs WHERE ended_at < to_timestamp($1)', [before / 1000]);
-      },
+    add: (job, limit) => database.transact((sql) => table.addJob(sql, ready, job, limit)),
+    async take() {
+      const session = currentSession;
+      if (session.ended.aborted || closed.signal.aborted) return undefined;
+      const claim = await session
+        .transact((sql) => table.claimJob(sql, ready, session.owner))
+        .catch(logError);
+      return claim && !session.ended.aborted ? toClaimedJob(session, claim) : undefined;
+    },
+    size: (orderingKey) => table.countJobs(database.sql, orderingKey),
+    async forgetKeys(before) {
+      await database.sql('DELETE FROM visor.jobs WHERE ended_at < to_timestamp($1)', [before / 1000]);
     },
     async close() {
       closed.abort();

@@ -5,12 +5,10 @@
 import { SocketModeClient } from '@slack/socket-mode';
 import { getGlobalDispatcher } from 'undici';
 import { ProxyDispatcher } from '../../../../lib/http/proxy-dispatcher.js';
-import type { Clock } from '../../../../lib/util/clock.js';
+import { waitInterval } from '../../../../lib/util/clock.js';
 import { untilAborted, withDeadline } from '../../../../lib/util/deadline.js';
-import type { Log } from '../../../../lib/util/log.js';
 import { isDictionary, parseJson } from '../../../../lib/util/values.js';
-import { waitInterval } from '../../loops.js';
-import { backoffMs } from '../chat.js';
+import { backoffMs, type ChatHost } from '../chat.js';
 import type { SlackApi } from './api.js';
 import type { SocketEnvelope } from './inbox.js';
 
@@ -35,11 +33,9 @@ class SocketConnection extends SocketModeClient {
   }
 }
 
-interface SocketOptions {
+interface SocketOptions extends Pick<ChatHost, 'log' | 'clock'> {
   api: SlackApi;
   appToken: string;
-  log: Log;
-  clock: Clock;
   /** Closes the connection. */
   signal: AbortSignal;
   receive(envelope: SocketEnvelope): Promise<void>;
@@ -58,11 +54,8 @@ async function connect({ api, appToken, clock, signal, receive }: SocketOptions)
   });
   connection.on('slack_event', (envelope: SocketEnvelope) => void receive(envelope));
   try {
-    await withDeadline(
-      signal,
-      CONNECT_TIMEOUT_MS,
-      (deadline) => untilAborted(connection.start(), deadline),
-      clock,
+    await withDeadline({ signal, clock }, CONNECT_TIMEOUT_MS, (deadline) =>
+      untilAborted(connection.start(), deadline),
     );
     return connection;
   } catch (error) {

@@ -32,12 +32,14 @@ class TelegramError extends Error {
 export function createApiCaller(token: string, { env, clock }: ChatHost): CallApi {
   const apiRoot = (env.TELEGRAM_API_URL || env.TELEGRAM_API_ROOT || DEFAULT_ROOT).replace(/\/+$/, '');
   const api = new Api(token, { apiRoot });
-  return async (request, { signal = new AbortController().signal, timeoutMs = CALL_TIMEOUT_MS } = {}) => {
+  return async (request, { signal, timeoutMs = CALL_TIMEOUT_MS } = {}) => {
     if (!isHttpUrl(apiRoot)) {
       throw new UserError(`TELEGRAM_API_URL must be an http or https URL, such as ${DEFAULT_ROOT}.`);
     }
     try {
-      return await withDeadline(signal, timeoutMs, (bounded) => request(api, bounded as GrammySignal), clock);
+      return await withDeadline({ signal, clock }, timeoutMs, (bounded) =>
+        request(api, bounded as GrammySignal),
+      );
     } catch (error) {
       throw toMaskedError(error, token);
     }

@@ -1,10 +1,8 @@
 /** Polls Telegram for updates, and turns the messages that address the bot into requests. */
 import type { Message, Update, UserFromGetMe } from 'grammy/types';
 import { UserError } from '../../../../lib/domain/problem.js';
-import type { Clock } from '../../../../lib/util/clock.js';
-import type { Log } from '../../../../lib/util/log.js';
+import { waitInterval } from '../../../../lib/util/clock.js';
 import { messageOf, toList } from '../../../../lib/util/values.js';
-import { waitInterval } from '../../loops.js';
 import type { ChatHost, ChatRequest } from '../chat.js';
 import { errorStatus, isTransient, retryDelayMs, type CallApi } from './client.js';
 
@@ -13,18 +11,17 @@ const MAX_POLL_SECONDS = 240;
 const STALL_MARGIN_MS = 5000;
 const EMPTY_POLL_INTERVAL_MS = 500;
 
-export interface PollOptions {
+export interface TelegramContext extends Pick<ChatHost, 'log' | 'clock'> {
   call: CallApi;
-  log: Log;
-  clock: Clock;
+  /** Ends the polling. */
   signal: AbortSignal;
   timeoutSeconds(): number;
 }
 
 /** Retries during an outage. Resolves to undefined if the signal aborts first. */
-export async function identifyBot(polling: PollOptions): Promise<UserFromGetMe | undefined> {
-  const { call, signal } = polling;
-  const backoff = createBackoff(polling);
+export async function identifyBot(telegram: TelegramContext): Promise<UserFromGetMe | undefined> {
+  const { call, signal } = telegram;
+  const backoff = createBackoff(telegram);
   while (!signal.aborted) {
     try {
       return await call((api, bounded) => api.getMe(bounded), { signal });
@@ -46,16 +43,16 @@ export async function identifyBot(polling: PollOptions): Promise<UserFromGetMe |
  * so the offset moves past an update only after `handle` has resolved.
  */
 export async function pollUpdates(
-  polling: PollOptions,
+  telegram: TelegramContext,
   handle: (update: Update) => Promise<void>,
 ): Promise<void> {
-  const { clock, signal } = polling;
-  const backoff = createBackoff(polling);
+  const { clock, signal } = telegram;
+  const backoff = createBackoff(telegram);
   let offset: number | undefined;
   while (!signal.aborted) {
     try {
       const startedAt = performance.now();
-      const updates = await fetchUpdates(polling, offset);
+      const updates = await fetchUpdates(telegram, offset);
       // That poll confirmed the offset. After a week without updates, Telegram may restart from a lower id.
       offset = undefined;
       for (const update of updates) {
@@ -72,7 +69,7 @@ export async function pollUpdates(
   }
 }
 
-function fetchUpdates({ call, signal, timeoutSeconds }: PollOptions, offset?: number): Promise<Update[]> {
+function fetchUpdates({ call, signal, timeoutSeconds }: TelegramContext, offset?: number): Promise<Update[]> {
   const timeout = Math.min(timeoutSeconds(), MAX_POLL_SECONDS);
   return call(
     (api, bounded) =>
@@ -82,7 +79,7 @@ function fetchUpdates({ call, signal, timeoutSeconds }: PollOptions, offset?: nu
 }
 
 /** Warns of an error once per outage, but of a conflict (409) only once, as replicas always conflict. */
-function createBackoff({ log, clock, signal }: PollOptions): {
+function createBackoff({ log, clock, signal }: TelegramContext): {
   wait(error: unknown): Promise<void>;
   reset(): void;
 } {

@@ -1,22 +1,19 @@
 /** Telegram as a chat: long polling for input, the Bot API for replies and reactions. */
 import type { Api } from 'grammy/web';
-import type { Clock } from '../../../../lib/util/clock.js';
-import type { Log } from '../../../../lib/util/log.js';
 import { messageOf } from '../../../../lib/util/values.js';
 import type { Chat, ChatAddress, ChatHost } from '../chat.js';
-import { createApiCaller, errorStatus, isTransient, retryDelayMs, type CallApi } from './client.js';
+import { createApiCaller, errorStatus, isTransient, retryDelayMs } from './client.js';
 import { markdownToSpans } from './markdown.js';
-import { createUpdateHandler, identifyBot, pollUpdates, type PollOptions } from './receive.js';
+import { createUpdateHandler, identifyBot, pollUpdates, type TelegramContext } from './receive.js';
 import { chunkSpans, spansToHtml, spansToPlainText } from './spans.js';
 
 const DEFAULT_POLL_SECONDS = 30;
 
 export function openTelegram(token: string, host: ChatHost): Chat {
   const { log, clock } = host;
-  const call = createApiCaller(token.trim(), host);
   const stopping = new AbortController();
-  const polling: PollOptions = {
-    call,
+  const telegram: TelegramContext = {
+    call: createApiCaller(token.trim(), host),
     log,
     clock,
     signal: stopping.signal,
@@ -26,17 +23,17 @@ export function openTelegram(token: string, host: ChatHost): Chat {
 
   return {
     async listen() {
-      const bot = await identifyBot(polling);
+      const bot = await identifyBot(telegram);
       if (!bot) return;
       log.info(`Listening on Telegram as @${bot.username}.`);
-      loop ??= pollUpdates(polling, createUpdateHandler(bot, host));
+      loop ??= pollUpdates(telegram, createUpdateHandler(bot, host));
     },
     async stop() {
       stopping.abort();
       await loop;
     },
-    post: (address, markdown) => postMarkdown(call, host, address, markdown),
-    react: (address, state) => setReaction(call, log, address, state),
+    post: (address, markdown) => postMarkdown(telegram, address, markdown),
+    react: (address, state) => setReaction(telegram, address, state),
   };
 }
 
@@ -49,8 +46,7 @@ const REACTIONS = { started: ['👀'], done: ['👍'], failed: [] } as const;
 type SendOptions = Parameters<Api['sendMessage']>[2];
 
 async function postMarkdown(
-  call: CallApi,
-  { log, clock }: ChatHost,
+  telegram: TelegramContext,
   address: ChatAddress,
   markdown: string,
 ): Promise<void> {
@@ -60,14 +56,14 @@ async function postMarkdown(
       ...(index === 0 && replyOptions(address)),
     };
     try {
-      await sendWithRetries(call, clock, address.channel, spansToHtml(chunk), {
+      await sendWithRetries(telegram, address.channel, spansToHtml(chunk), {
         ...options,
         parse_mode: 'HTML',
       });
     } catch (error) {
       if (errorStatus(error) !== 400 || !/can't parse entities/i.test(messageOf(error))) throw error;
-      log.debug(`Sending plain text instead of HTML. ${messageOf(error)}`);
-      await sendWithRetries(call, clock, address.channel, spansToPlainText(chunk), options);
+      telegram.log.debug(`Sending plain text instead of HTML. ${messageOf(error)}`);
+      await sendWithRetries(telegram, address.channel, spansToPlainText(chunk), options);
     }
   }
 }
@@ -79,8 +75,7 @@ function replyOptions({ channel, message }: ChatAddress): SendOptions {
 }
 
 async function sendWithRetries(
-  call: CallApi,
-  clock: Clock,
+  { call, clock }: TelegramContext,
   chat: string,
   text: string,
   options: SendOptions,
@@ -101,8 +96,7 @@ async function sendWithRetries(
 }
 
 async function setReaction(
-  call: CallApi,
-  log: Log,
+  { call, log }: TelegramContext,
   { channel, message }: ChatAddress,
   state: keyof typeof REACTIONS,
 ): Promise<void> {
