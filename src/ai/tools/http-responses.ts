@@ -8,6 +8,14 @@ const EXCERPT_LENGTH = 2000;
 const JSON_TYPE = /^[^;]*[/+]json\s*(;|$)/i;
 const LATIN_CHARSET = /charset="?(iso-8859-1|latin1|windows-1252)\b(?!\d)/i;
 
+export interface HttpRequest {
+  method: string;
+  url: string;
+  headers?: Headers;
+  /** A string is sent as JSON, unless the headers name another content type. */
+  body?: string | URLSearchParams | FormData;
+}
+
 export interface ResponseBody {
   /** Parsed, if it is JSON. */
   value: unknown;

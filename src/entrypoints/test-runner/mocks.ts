@@ -72,7 +72,7 @@ export function createStepMocks(
   return { mocks: { mockStep, mockHookItem }, prompts };
 }
 
-/** Finds the first name that has a mock. A `name[]` list yields its next entry. Boxed, as a mock may be null. */
+/** Finds the first name that has a mock. A `name[]` list yields its next entry. Wrapped, as a mock may be null. */
 function createMockFinder(mocks: Dictionary): (names: string[]) => { value: unknown } | undefined {
   const positions = new Map<string, number>();
   return (names) => {

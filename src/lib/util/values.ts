@@ -13,7 +13,7 @@ export const unique = <T>(items: Iterable<T>): T[] => [...new Set(items)];
 
 export const sum = (numbers: readonly number[]): number => numbers.reduce((total, n) => total + n, 0);
 
-/** Binary search: the greatest number up to `high` for which `holds` is still true, or `low` if there is none above it. */
+/** Binary search: the greatest number above `low`, up to `high`, for which `holds` is true. Otherwise `low`. */
 export function lastWhere(low: number, high: number, holds: (candidate: number) => boolean): number {
   while (low < high) {
     const middle = Math.ceil((low + high) / 2);

@@ -99,14 +99,14 @@ function getTarget({ run, step }: HookContext, id: string): Step {
 function entriesFor(
   { run, step, entry, execution }: HookContext,
   target: Step,
-  request: Omit<QueueEntry, 'scope'>,
+  fields: Omit<QueueEntry, 'scope'>,
 ): QueueEntry[] {
   const loop = Array.isArray(execution.output) && (run.loops.opened.get(step) ?? execution.aggregateOf);
   const scopes =
     loop && target.definition.fanout === 'map' && !run.loops.mappedOver.has(target)
       ? itemScopes(loop, entry.scope)
       : [scopeOfTarget(run, target, entry.scope)];
-  return scopes.map((scope) => ({ ...request, scope, routedBy: [step.id] }));
+  return scopes.map((scope) => ({ ...fields, scope, routedBy: [step.id] }));
 }
 
 async function runItem(context: HookContext, item: HookItem, queued: Set<Step>): Promise<void> {
@@ -188,7 +188,7 @@ function jump(context: HookContext, destination: Destination, queued: Set<Step>)
     if (run.queue.node(ancestor).active > 0) continue;
     enqueue(run, ancestor, { scope: scopeOfTarget(run, ancestor, scope), event });
   }
-  for (const request of entriesFor(context, target, { event })) enqueue(run, target, request);
+  for (const targetEntry of entriesFor(context, target, { event })) enqueue(run, target, targetEntry);
   queueDescendants(run, target, { scope, event });
 }
 

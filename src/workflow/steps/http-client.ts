@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { readBody } from '../../ai/tools/http-responses.js';
+import { readBody, type HttpRequest } from '../../ai/tools/http-responses.js';
 import * as k from '../../config/keys.js';
 import type { TemplateScope } from '../../config/lang/scope.js';
 import { renderJson, renderParts, renderText, renderUrl, renderValue } from '../../config/lang/templates.js';
@@ -13,13 +13,7 @@ import { DeadlineError } from '../../lib/util/deadline.js';
 import { messageOf, type Dictionary } from '../../lib/util/values.js';
 import { createHttpSender, type StepCall } from './call.js';
 import { StepFault, withFaultRule } from './faults.js';
-import {
-  renderRequestHeaders,
-  sendRequest,
-  transformResponse,
-  type HttpRequest,
-  type SendOptions,
-} from './http/send.js';
+import { renderRequestHeaders, sendRequest, transformResponse, type SendOptions } from './http/send.js';
 import { applyTransforms, expandEnv, type TemplateRenderer } from './templates.js';
 
 export const keys = k.object(

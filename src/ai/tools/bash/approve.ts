@@ -63,11 +63,11 @@ function leadingCd([first]: ShellCommand[], { deny }: BashRules): string | undef
 }
 
 async function checkCommands(commands: ShellCommand[], state: ApprovalState): Promise<ShellCommand[]> {
-  const passed: ShellCommand[] = [];
+  const checked: ShellCommand[] = [];
   for (const command of commands) {
     const words = await Promise.all(command.words.map((word) => checkSubstitutions(word, state)));
     try {
-      passed.push(await checkCommand({ ...command, words }, state));
+      checked.push(await checkCommand({ ...command, words }, state));
     } catch (error) {
       throw new Error(
         `Nothing was run, as \`${literalOf(words[0] ?? [])}\` is refused. ${messageOf(error)}`,
@@ -77,7 +77,7 @@ async function checkCommands(commands: ShellCommand[], state: ApprovalState): Pr
       );
     }
   }
-  return passed;
+  return checked;
 }
 
 const checkSubstitutions = (word: Word, state: ApprovalState): Promise<Word> =>

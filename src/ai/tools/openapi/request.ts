@@ -9,21 +9,15 @@ import {
   type QueryPair,
 } from '../../../lib/http/urls.js';
 import { isDictionary, toList, unique, type Dictionary } from '../../../lib/util/values.js';
+import type { HttpRequest } from '../http-responses.js';
 import type { Api, Operation, Parameter, ParameterKey } from './api.js';
-
-interface ApiRequest {
-  method: string;
-  url: string;
-  headers: Headers;
-  body?: string | URLSearchParams | FormData;
-}
 
 export function buildApiRequest(
   { method, path, parameters, body }: Operation,
   server: string,
   args: Dictionary,
   credentials: Credential[],
-): ApiRequest {
+): HttpRequest & { headers: Headers } {
   const valueOf = ({ name }: Parameter): unknown =>
     (Object.hasOwn(args, name) ? args[name] : undefined) ?? undefined;
   const pairsIn = (place: string): QueryPair[] => [
@@ -72,8 +66,8 @@ function headersOf(pairs: QueryPair[], cookies: QueryPair[]): Headers {
   const [broken] = pairs.find(([, value]) => /[\r\n]/.test(value)) ?? [];
   if (broken) throw new Error(`The value of the header "${broken}" has a line break.`);
   const headers = new Headers(pairs);
-  const jar = cookies.map(([name, value]) => `${name}=${cookieValue(value)}`);
-  if (jar.length > 0) headers.set('cookie', jar.join('; '));
+  const cookie = cookies.map(([name, value]) => `${name}=${cookieValue(value)}`).join('; ');
+  if (cookie) headers.set('cookie', cookie);
   return headers;
 }
 

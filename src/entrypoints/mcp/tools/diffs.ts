@@ -65,8 +65,8 @@ export function getPrDiff(settings: McpSettings): McpServerTool {
     description: `Gives the title, description, changed files, totals and diff of a pull request on GitHub. ${PAGING_HINT}`,
     input: k.object({ ...PULL_KEYS, ...PAGE_KEYS }),
     isReadOnly: true,
-    async call({ page, paths, include_diff, max_diff_lines, ...name }, call) {
-      const { client, git, repository, number } = await resolvePullRequest(settings, call, name);
+    async call({ page, paths, include_diff, max_diff_lines, ...pull }, call) {
+      const { client, git, repository, number } = await resolvePullRequest(settings, call, pull);
       const repo = `${repository.owner}/${repository.name}`;
       return readPage([repo, number], { page, paths, include_diff, max_diff_lines }, async () => {
         const { pr } = await readPull({ client, git, env: settings.env }, number);

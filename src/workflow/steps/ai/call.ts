@@ -32,9 +32,8 @@ export function createLookupSources(call: AiCall): LookupSources {
 
 export function createToolsetInput(call: AiCall): ToolsetInput {
   const { head, cwd, env } = call.services;
-  const lookups = createLookupSources(call);
   const { workspace } = call.runState;
-  return { renderer: call, tools: lookups.tools, lookups, workspace, head, cwd, env, span: call.span };
+  return { ...createLookupSources(call), renderer: call, workspace, head, cwd, env, span: call.span };
 }
 
 /** The path of the step that `reuse_ai_session` names. Steps of one workflow share a path prefix. */

@@ -20,10 +20,8 @@ import type { ToolContext } from '../tools/context.js';
 import { lookupTools, type LookupSources } from './lookups.js';
 import type { AiRenderer } from './prompt.js';
 
-export interface ToolsetInput {
+export interface ToolsetInput extends LookupSources {
   renderer: AiRenderer;
-  tools: ToolContext;
-  lookups: LookupSources;
   workspace: Workspace;
   /** The files of the commit under review. */
   head: Tree;
@@ -63,7 +61,7 @@ export async function createToolset(input: ToolsetInput, signal: AbortSignal): P
   const custom = await customTools(renderer, input.tools, signal);
   const tools = [
     ...readingTools(input, allowedPaths, editing.length > 0),
-    ...(schema === 'code-review' || schema === 'issue-assistant' ? lookupTools(input.lookups) : []),
+    ...(schema === 'code-review' || schema === 'issue-assistant' ? lookupTools(input) : []),
     ...editing,
     ...shell,
     ...custom,

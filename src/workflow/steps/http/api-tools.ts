@@ -71,7 +71,7 @@ async function loadApi(context: ToolContext, tool: ToolDefinition): Promise<Api>
       data: mapStrings(raw, (text) => expandActionsStyle(text, context.renderer.env)),
     };
   };
-  const recipe = {
+  const settings = {
     spec: sourceOf('spec', tool.spec),
     overlays: toList<string | Dictionary>(tool.overlays).map((overlay) => sourceOf('overlays', overlay)),
     whitelist: toList(expandEnv(context.renderer.env, tool.whitelist)),
@@ -82,7 +82,7 @@ async function loadApi(context: ToolContext, tool: ToolDefinition): Promise<Api>
     resources.get(`openapi-document:${location}`, async () =>
       parseDocument(await readDocument(context, location, toolTimeout(context.renderer.env, tool)), location),
     );
-  return resources.get(`openapi:${JSON.stringify(recipe)}`, () => readApi(recipe, read, context.log));
+  return resources.get(`openapi:${JSON.stringify(settings)}`, () => readApi(settings, read, context.log));
 }
 
 async function readDocument(context: ToolContext, location: string, timeoutMs: number): Promise<string> {

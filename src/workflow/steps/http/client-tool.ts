@@ -1,5 +1,5 @@
 /** Tools of type `http_client`, and the request code that they share with tools of type `api`. */
-import { readBody } from '../../../ai/tools/http-responses.js';
+import { readBody, type HttpRequest } from '../../../ai/tools/http-responses.js';
 import type { Tool } from '../../../ai/tools/tool.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import { expandActionsStyle } from '../../../config/lang/expand.js';
@@ -8,7 +8,7 @@ import { fieldText, queryPairs, resolveUnderBase, withQuery } from '../../../lib
 import { isDictionary, mapStrings, type Dictionary, type Env } from '../../../lib/util/values.js';
 import { expandEnv, type TemplateRenderer } from '../templates.js';
 import type { ToolContext } from '../tools/context.js';
-import { renderRequestHeaders, sendRequest, transformResponse, type HttpRequest } from './send.js';
+import { renderRequestHeaders, sendRequest, transformResponse } from './send.js';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 

@@ -1,5 +1,10 @@
 /** Sends one HTTP request, with its bearer token, its rate limit and its timeout. */
-import { readText, statusError, type ResponseBody } from '../../../ai/tools/http-responses.js';
+import {
+  readText,
+  statusError,
+  type HttpRequest,
+  type ResponseBody,
+} from '../../../ai/tools/http-responses.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import type { ValueOf } from '../../../config/keys.js';
 import type { TemplateScope } from '../../../config/lang/scope.js';
@@ -32,14 +37,6 @@ export interface HttpSender extends Pick<Services, 'log' | 'secrets' | 'signal' 
 type RateLimit = ValueOf<typeof rateLimit>;
 
 type Auth = ValueOf<typeof httpAuth>;
-
-export interface HttpRequest {
-  method: string;
-  url: string;
-  headers?: Headers;
-  /** A string is sent as JSON, unless the headers name another content type. */
-  body?: string | URLSearchParams | FormData;
-}
 
 export interface SendOptions {
   /** Counts from when the rate limit first lets the request start, until the response has been read. */

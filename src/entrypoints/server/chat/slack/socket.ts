@@ -13,7 +13,7 @@ import type { SlackApi } from './api.js';
 import type { SocketEnvelope } from './inbox.js';
 
 const CONNECT_TIMEOUT_MS = 60_000;
-/** A connection that ends sooner counts as a failure, so that a flapping Slack is not hammered. */
+/** A connection that ends sooner counts as a failure, so that repeated disconnects get a growing delay. */
 const STABLE_CONNECTION_MS = 10_000;
 
 class SocketConnection extends SocketModeClient {

@@ -26,7 +26,7 @@ function blocksToSpans(tokens: Token[]): TextSpan[] {
   const spans: TextSpan[] = [];
   /** The next number of each list that is open, if it is numbered. */
   const lists: { next?: number }[] = [];
-  /** Quotes cannot nest in Telegram, so the outermost stands for them all. */
+  /** Quotes cannot nest in Telegram, so only the outermost is shown. */
   const quotes: HtmlTag[] = [];
   let gap = '';
   let followsBullet = false;
@@ -183,7 +183,7 @@ function createLinkTag(url: string): HtmlTag | undefined {
   return { open: `<a href="${href}">`, close: '</a>', url };
 }
 
-/** A longer cell sticks out, rather than widening every row. */
+/** A longer cell overflows its column, rather than widening every row. */
 const MAX_COLUMN_WIDTH = 40;
 
 /** Telegram's HTML has no tables, so this lines one up for a fixed-width font. */
