@@ -36,7 +36,9 @@ export async function validatorsModule(compiled) {
   const schemas = [
     ...Object.values((await load('workflow/steps/schemas.js')).BUILT_IN_SCHEMAS),
     (await load('review/lens/reply-formats.js')).VERDICTS_FORMAT.schema,
-    ...(await load('ai/tools/repository.js')).repositoryTools({}).map((tool) => tool.inputSchema),
+    ...(await load('ai/tools/repository.js'))
+      .repositoryTools({}, { root: '/', extraRoots: [] })
+      .map((tool) => tool.inputSchema),
   ];
   const entries = schemas.map(
     (schema, index) => `[${JSON.stringify(JSON.stringify(schema))}, validators.v${index}]`,
