@@ -43,13 +43,17 @@ test('each group has one comment, in which a run replaces only its own sections'
   await scene.run({ env: { WORD: 'two' }, inputs: { 'config-path': 'other.yaml' } });
   await scene.run({ env: { WORD: 'three' }, inputs: { checks: 'b,d' } });
 
-  expect(sayings(scene.comment())).toEqual(['a says one', 'b says three', 'e says two']);
+  // A job with another config has a comment of its own.
+  expect(scene.commentsOf('review').map(({ body }) => sayings(body))).toEqual([
+    ['a says one', 'b says three'],
+    ['e says two'],
+  ]);
   expect(sayings(scene.comment('docs'))).toEqual(['c says one']);
   expect(scene.commentsOf('dynamic').flatMap(({ body }) => sayings(body))).toEqual([
     'd says one',
     'd says three',
   ]);
-  expect(scene.github.comments).toHaveLength(4);
+  expect(scene.github.comments).toHaveLength(5);
 });
 
 test("the original's comment is adopted among 150 others, and copies of it are not", async () => {
@@ -117,7 +121,7 @@ describe('of two runs that overlap', () => {
   });
 });
 
-test('a run for a commit that is no longer the head does nothing, or if it is the first, posts no comment', async () => {
+test('a run for a commit that is no longer the head does nothing, or if it is the first, says which commit it reviewed', async () => {
   const scene = await openScene({ change: { 'app.js': 'debugger;\n' } });
   const { github, pull } = scene;
   const opened = pullRequestEvent(github, pull);
@@ -129,7 +133,7 @@ test('a run for a commit that is no longer the head does nothing, or if it is th
   expect(scene.writes()).toEqual([]);
 
   expect((await scene.run({ event: opened })).exitCode).toBe(0);
-  expect(github).toMatchObject({ comments: [], reviews: [] });
+  expect(scene.comment()).toMatch(/Incomplete[^]*has moved on to/);
   expect(github.checkRuns.map(({ head_sha }) => head_sha)).not.toContain(pull.head.sha);
 });
 

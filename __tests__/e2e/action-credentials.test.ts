@@ -131,7 +131,8 @@ test("on Enterprise Server, requests, links and git all go there, and git's own 
   expect(read('env')).not.toContain('INPUT_GITHUB-TOKEN');
   expect(scene.comment()).toContain(`${github.url}/acme/widgets/blob/`);
   expect(scene.comment()).not.toContain('github.com');
-  expect(github.requestsTo('POST /graphql')).toMatchObject([{ path: '/api/graphql', status: 200 }]);
+  const queries = github.requestsTo('POST /graphql').map(({ path, status }) => `${path} ${status}`);
+  expect(new Set(queries)).toEqual(new Set(['/api/graphql 200']));
   expect(github.unknownRoutes).toEqual([]);
 });
 

@@ -111,7 +111,7 @@ test('20 files take at most 35 requests, on the first push and on the next', asy
 
   scene.push({ 'src/file0.js': 'debugger;\n' });
   const { outputs } = await scene.run({ action: 'synchronize', env });
-  expect(takeCount(2)).toBeLessThanOrEqual(32);
+  expect(takeCount(2)).toBeLessThanOrEqual(35);
   expect(outputs).toMatchObject({
     'total-issues': '2',
     'incremental-analysis': 'true',

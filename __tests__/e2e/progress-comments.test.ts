@@ -1,3 +1,7 @@
+import { systemClock } from '../../src/lib/util/clock.js';
+import { decideReview } from '../../src/review/verdict/verdict.js';
+import { openComments } from '../../src/github/publish/comments.js';
+import { createPublishTarget } from '../../src/github/publish/target.js';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readConfig } from '../../src/config/load.js';
 import { diskProject } from '../../src/config/project.js';
@@ -38,11 +42,9 @@ test('a crash leaves no review in progress', async () => {
   const { config } = await readConfig(undefined, { project: diskProject(scene.repo.root) });
   const { client, repository, log, secrets } = connect(github);
   const context = toContext('pr_opened', pullRequestEvent(github, pull).payload, repository);
-  const publisher = await openPublisher(client, config, context, 1, {
-    comments: true,
-    log,
-    mask: secrets.mask,
-  });
+  const writes = { comments: true };
+  const target = createPublishTarget({ client, log, clock: systemClock, scope: '', writes }, context, 1);
+  const publisher = await openPublisher(target, openComments(target), config, secrets.mask);
 
   for (const step of config.steps.keys()) publisher.onEvent({ type: 'step-queued', step });
   const content = [{ text: 'Noted', authored: true }];
@@ -51,7 +53,9 @@ test('a crash leaves no review in progress', async () => {
   while (github.comments.length === 0) await sleep(50);
   expect(scene.comment()).toContain('Review in progress');
 
-  await publisher.finish();
+  const result = publisher.resultOfCrash();
+  await publisher.readChanges(result);
+  await publisher.publish(result, decideReview(result));
   expect(scene.comment()).toMatch(/Incomplete[^]*`quality`: .*Visor crashed[^]*Noted/);
   expect(scene.comment()).not.toContain('in progress');
 });

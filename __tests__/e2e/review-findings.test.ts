@@ -131,7 +131,7 @@ test('a `visor-disable` that the change adds bars approval while its lens does n
   await pr.run();
   const { verdict, dropped, requests } = await pr.push({ 'more.js': text('more();') });
   expect(requests.map(lensOf)).toEqual(['quality']);
-  expect([verdict, dropped.map(({ cause }) => cause)]).toEqual(['looks-good', ['suppressed-by-change']]);
+  expect([verdict, dropped.map(({ cause }) => cause)]).toEqual(['incomplete', ['suppressed-by-change']]);
   expect(pr.github.reviews).toEqual([]);
 });
 

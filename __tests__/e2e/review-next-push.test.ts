@@ -213,7 +213,7 @@ test('state that outgrows the comment costs a full review, and no finding', asyn
   expect([again.findings.length, again.fixed.length, pr.github.reviewComments.length]).toEqual([700, 0, 30]);
 });
 
-test('a run that a push overtakes posts nothing', async () => {
+test('a run that a push overtakes posts its findings, marked with their commit', async () => {
   const pr = await openPull(buggy);
   const event = pullRequestEvent(pr.github, pr.pull);
   pr.find = () => {
@@ -222,7 +222,9 @@ test('a run that a push overtakes posts nothing', async () => {
     return [bug];
   };
   await pr.run({ event });
-  expect([pr.github.comments, pr.github.reviews]).toEqual([[], []]);
+  const reviewed = event.payload.pull_request.head.sha;
+  expect(pr.comment().body).toContain(`This review is of ${reviewed.slice(0, 7)}.`);
+  expect(pr.github.reviews).toMatchObject([{ commit_id: reviewed, state: 'COMMENTED' }]);
 });
 
 describe('verdicts', () => {

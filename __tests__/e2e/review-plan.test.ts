@@ -155,7 +155,7 @@ test('files are left out with their reasons, and the change cannot leave itself 
   expect(sent).toEqual(['.gitattributes', 'gone.js', 'src/old.js', 'to.js', 'vendor/ours/a.js']);
   expect(requests[0].text).toContain('path="to.js" change="renamed from from.js, content unchanged"');
   expect(requests[0].text).toContain('path="gone.js" change="deleted"');
-  expect(pr.comment().body).toContain('7 files left out');
+  expect(pr.comment().body).toMatch(/Not read by the model: 5 files[^]*<summary>2 files left out/);
   expect(verdict).toBe('looks-good');
 });
 

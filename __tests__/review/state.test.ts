@@ -35,7 +35,8 @@ const record = fc.record(
     commit: text,
     status: fc.constantFrom('done', 'incomplete'),
     findings: fc.array(finding),
-    reviewCache: fc.record({ configHash: text, patches: fc.array(text), suppressed: fc.array(finding) }),
+    reviewCache: fc.record({ configHash: text, patches: fc.array(text) }),
+    suppressed: fc.array(finding),
   },
   { requiredKeys: ['commit', 'status', 'findings'] },
 );

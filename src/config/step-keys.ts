@@ -109,6 +109,10 @@ export const commonKeys = k.object({
       { default: 'policy' },
     ),
   ),
+  needs_checkout: k.boolean(
+    "Whether a `command` or `mcp` step works on the pull request's files. If so, it counts only when it ran on the head.",
+    { default: true },
+  ),
   continue_on_failure: k.boolean('Dependents run even if this step fails or its `if` is false.'),
   timeout: k.duration('ms', 'The time limit for the step.'),
   env: environment,

@@ -1,7 +1,6 @@
 /** What an audit starts from, and what its shards leave for the merge. */
 import { readdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import type { Step } from '../config/config.js';
 import { readText } from '../config/project.js';
 import type { Context, Shard } from '../lib/domain/context.js';
 import { UserError } from '../lib/domain/problem.js';
@@ -14,13 +13,11 @@ import { asAddedFiles, asPullRequest, inAuditOrder, shardOf } from '../review/au
 import { mergeShards, parseShardResult, type ShardResult } from '../review/audit/shards.js';
 
 const RECENT_COMMITS = 300;
-
-export const isAuditStep = ({ type, schema, definition }: Step): boolean =>
-  type === 'scan' ||
-  schema === 'code-review' ||
-  definition.workflow === 'code-review' ||
-  definition.filter_mode !== undefined ||
-  ['sarif', 'rdjson', 'eslint', 'lines'].includes(String(definition.output_format));
+const TRUNCATED_LIST = {
+  step: 'audit',
+  cause: 'GitHub lists only some of the files of so large a repository.',
+  remedy: 'Add `actions/checkout` to the workflow.',
+};
 
 export interface AuditSource {
   /** Holds the files. With `git`, only those that it tracks count. */
@@ -42,7 +39,8 @@ export async function auditContext(
   const paths = [...modes.keys()].filter((path) => !shard || shardOf(path, shard.count) === shard.index);
   const files = await asAddedFiles(tree, inAuditOrder(paths, recent), modes);
   const pr = asPullRequest(files, head ?? commit);
-  return { ...start, event: 'schedule', pr, audit: { fileCount: files.length, shard } };
+  const gaps = !git && (await tree.isListTruncated?.()) ? [TRUNCATED_LIST] : undefined;
+  return { ...start, event: 'schedule', pr, gaps, audit: { fileCount: files.length, shard } };
 }
 
 /** Leaves out deleted files. Files that a sparse checkout lacks stay in, and are reported as unread. */

@@ -5,12 +5,18 @@ import { DEFAULTS_DIR } from '../config/project.js';
 import { hasWriteAccess, helpText, statusText, type BuiltinCommand } from '../github/commands.js';
 import { postReply } from '../github/comment-api.js';
 import { pullTemplate, writeDescription } from '../github/description.js';
-import { describeWriteError } from '../github/errors.js';
+import { describeWriteError, isRateLimit, isUnauthorized } from '../github/errors.js';
 import { storeLearning } from '../github/learnings.js';
 import { idMarker, MAX_BODY_CHARS, threadName } from '../github/publish/comment-format.js';
-import { commentsOn } from '../github/publish/comments.js';
+import { openComments } from '../github/publish/comments.js';
 import { acknowledge } from '../github/publish/reactions.js';
-import { createPublishTarget, type PublishTarget } from '../github/publish/target.js';
+import {
+  commentPermission,
+  createPublishTarget,
+  tryWrite,
+  type PublishTarget,
+} from '../github/publish/target.js';
+import { REMEMBERED } from '../github/publish/threads.js';
 import { threadNumber, type Context } from '../lib/domain/context.js';
 import type { Learning } from '../lib/domain/lookups.js';
 import { NO_USAGE, totalTokens, type Usage } from '../lib/domain/usage.js';
@@ -19,7 +25,8 @@ import { isDictionary, toList, type Dictionary } from '../lib/util/values.js';
 import { parseLearning } from '../review/input/learnings.js';
 import { run, type RunOptions } from '../workflow/runner/run.js';
 import type { Services } from '../workflow/services.js';
-import type { EventJob } from './job.js';
+import { publishOptionsOf, type EventJob, type EventOutcome } from './job.js';
+import { runOptions } from './request.js';
 
 export interface CommandRequest {
   job: EventJob;
@@ -27,7 +34,7 @@ export interface CommandRequest {
   /** Without the pull request's files. */
   context: Context;
   /** Fetches the pull request's files, which takes API requests. */
-  prepare(): Promise<{ context: Context; services: Services; options: RunOptions }>;
+  prepare(): Promise<{ context: Context; services: Services }>;
 }
 
 interface CommandContext extends CommandRequest {
@@ -35,60 +42,82 @@ interface CommandContext extends CommandRequest {
   onUsage(usage: Usage): void;
 }
 
-/** Runs a built-in command and posts the answer. Resolves to the tokens that it took. */
-export async function runBuiltinCommand(command: BuiltinCommand, scene: CommandRequest): Promise<number> {
-  const { job, config, context } = scene;
-  const { client, inputs, log, secrets } = job;
-  const number = threadNumber(context) ?? 0;
-  const outlet = createPublishTarget({ client, config, context, number, log });
-  // Nobody asked Visor to learn, so it replies only if it stored a learning.
-  const wasAsked = command.kind !== 'learn';
-  const unacknowledge =
-    wasAsked && inputs.reactions && !inputs.dryRun ? await acknowledge(outlet) : undefined;
-  let tokens = 0;
-  let isDone = true;
-  const text = await replyTo(command, {
-    ...scene,
-    target: outlet,
-    onUsage: (usage) => (tokens += totalTokens(usage)),
-  }).catch((error: unknown) => {
-    const reason = secrets.mask(
-      describeWriteError(error, command.kind === 'describe' ? 'pull-requests' : 'issues'),
-    );
-    log.warn(`Could not ${command.kind}: ${reason}`);
-    isDone = false;
-    return wasAsked ? `That did not work: ${safeInline(reason)}` : undefined;
-  });
-  if (text) await reply(job, context, text);
-  await unacknowledge?.(isDone);
-  return tokens;
+/** A model call that failed. `isApiError` is set for what `fail-on-api-error` is about. */
+class TaskError extends Error {
+  constructor(
+    message: string,
+    readonly isApiError: boolean,
+  ) {
+    super(message);
+  }
 }
 
-async function replyTo(command: BuiltinCommand, scene: CommandContext): Promise<string | undefined> {
+/** Runs a built-in command and posts the answer. */
+export async function runBuiltinCommand(
+  command: BuiltinCommand,
+  request: CommandRequest,
+): Promise<EventOutcome> {
+  const { job, context } = request;
+  const { log, secrets } = job;
+  const target = createPublishTarget(publishOptionsOf(job), context, threadNumber(context) ?? 0);
+  // Nobody asked Visor to learn, so it replies only if it stored a learning.
+  const wasAsked = command.kind !== 'learn';
+  const unacknowledge = wasAsked && target.writes.reactions ? await acknowledge(target) : undefined;
+  let tokens = 0;
+  let error: { message: string; isApiError: boolean } | undefined;
+  const text = await replyTo(command, {
+    ...request,
+    target,
+    onUsage: (usage) => (tokens += totalTokens(usage)),
+  }).catch((cause: unknown) => {
+    const permission = command.kind === 'describe' ? 'pull-requests' : 'issues';
+    const message = secrets.mask(describeWriteError(cause, permission));
+    log.warn(`Could not ${command.kind}: ${message}`);
+    error = {
+      message,
+      isApiError: cause instanceof TaskError ? cause.isApiError : isRateLimit(cause) || isUnauthorized(cause),
+    };
+    return wasAsked ? `That did not work: ${safeInline(message)}` : undefined;
+  });
+  if (text) await reply(target, secrets.mask(text));
+  await unacknowledge?.(!error);
+  return { kind: 'command', name: command.kind, tokens, error, failures: target.failures };
+}
+
+export function replyThatNothingRuns(job: EventJob, context: Context): Promise<void> {
+  const text =
+    context.pr?.state === 'closed'
+      ? 'A closed pull request is not reviewed.'
+      : 'No step of that command runs here. Check its `on`, `tags` and `triggers`.';
+  return reply(createPublishTarget(publishOptionsOf(job), context, threadNumber(context) ?? 0), text);
+}
+
+async function replyTo(command: BuiltinCommand, request: CommandContext): Promise<string | undefined> {
   switch (command.kind) {
     case 'help':
-      return helpText(scene.config);
+      return helpText(request.config);
     case 'status':
-      return statusText((await scene.prepare()).context);
+      return statusText((await request.prepare()).context);
     case 'ask':
-      return ask(scene);
+      return ask(request);
     case 'describe':
-      return scene.context.pr ? describe(scene) : 'Only a pull request can be described.';
+      return request.context.pr ? describe(request) : 'Only a pull request can be described.';
     case 'remember':
-      return remember(scene, command.text);
+      return remember(request, command.text);
     case 'learn':
-      return learn(scene);
+      return learn(request);
     default:
       return command satisfies never;
   }
 }
 
 async function askModel(
-  { config, prepare, onUsage }: CommandContext,
+  { job, config, prepare, onUsage }: CommandContext,
   task: string,
   { comments, ...given }: Pick<RunOptions, 'inputs' | 'codeContext'> & Pick<Context, 'comments'>,
 ): Promise<Dictionary> {
-  const { context, services, options } = await prepare();
+  const { context, services } = await prepare();
+  const options = runOptions(job, config, context, undefined);
   const tasks = await services.load(join(DEFAULTS_DIR, 'tasks.yaml'));
   const { ai_provider, ai_model, env, limits, review, telemetry } = config.settings;
   const { steps } = await run(
@@ -100,20 +129,23 @@ async function askModel(
   const { status, output, fault, skip, usage = NO_USAGE } = steps[0] ?? {};
   onUsage(usage);
   if (status === 'success' && isDictionary(output)) return output;
-  throw new Error(skip?.detail ?? [fault?.message, fault?.remedy].filter(Boolean).join(' '));
+  throw new TaskError(
+    skip?.detail ?? [fault?.message, fault?.remedy].filter(Boolean).join(' '),
+    Boolean(fault?.api),
+  );
 }
 
-async function ask(scene: CommandContext): Promise<string> {
-  const { comments } = await commentsOn(scene.target).read();
-  const { text } = await askModel(scene, 'ask', { comments });
-  return safeMarkdown(scene.job.secrets.mask(String(text)));
+async function ask(request: CommandContext): Promise<string> {
+  const comments = await openComments(request.target).read();
+  const { text } = await askModel(request, 'ask', { comments });
+  return safeMarkdown(request.job.secrets.mask(String(text)));
 }
 
-async function describe(scene: CommandContext): Promise<string> {
-  const { client, inputs, secrets } = scene.job;
-  const template = await pullTemplate((await scene.prepare()).services.base);
-  const { text } = await askModel(scene, 'describe', { inputs: { template } });
-  if (!inputs.dryRun) await writeDescription(client, scene.target.number, secrets.mask(String(text)));
+async function describe(request: CommandContext): Promise<string> {
+  const { client, inputs, secrets } = request.job;
+  const template = await pullTemplate((await request.prepare()).services.base);
+  const { text } = await askModel(request, 'describe', { inputs: { template } });
+  if (!inputs.dryRun) await writeDescription(client, request.target.number, secrets.mask(String(text)));
   return 'The description is filled in. Text outside its marked part is as the author wrote it.';
 }
 
@@ -121,28 +153,30 @@ async function describe(scene: CommandContext): Promise<string> {
 const mayTeach = ({ job, context }: CommandRequest): Promise<boolean> =>
   hasWriteAccess(job.client, context.comment?.author ?? '', context.association);
 
-async function remember(scene: CommandRequest, text: string): Promise<string> {
-  if (scene.context.action === 'edited')
+async function remember(request: CommandRequest, text: string): Promise<string> {
+  if (request.context.action === 'edited')
     return 'An edited command is not remembered again. Edit the stored learning instead.';
-  if (!(await mayTeach(scene))) return 'Only people with write access can have Visor remember something.';
+  if (!(await mayTeach(request))) return 'Only people with write access can have Visor remember something.';
   const learning = parseLearning(text);
-  return learning ? store(scene, learning) : 'Say what to remember: `/visor remember <text>`.';
+  return learning ? store(request, learning) : 'Say what to remember: `/visor remember <text>`.';
 }
 
-async function learn(scene: CommandContext): Promise<string | undefined> {
-  if (!(await mayTeach(scene))) return undefined;
-  const { path, comments = [] } = scene.context.comment?.thread ?? {};
+async function learn(request: CommandContext): Promise<string | undefined> {
+  if (!(await mayTeach(request))) return undefined;
+  const { path, comments = [] } = request.context.comment?.thread ?? {};
   // Anyone can write in the thread or the description, so the model gets neither.
   const {
     explains_why_wrong: isLesson,
     learning: text,
     paths,
-  } = await askModel(scene, 'learn', {
+  } = await askModel(request, 'learn', {
     codeContext: 'none',
     inputs: { path, finding: comments[0]?.body },
   });
   const learning = isLesson ? parseLearning(String(text)) : undefined;
-  return learning && store(scene, { ...learning, paths: toList(paths).map(String) });
+  if (!learning) return undefined;
+  const stored = await store(request, { ...learning, paths: toList(paths).map(String) });
+  return `${stored} The finding stops blocking with the next push or \`/review\`.`;
 }
 
 async function store({ job, context }: CommandRequest, given: Learning): Promise<string> {
@@ -150,20 +184,14 @@ async function store({ job, context }: CommandRequest, given: Learning): Promise
   const source = { author: context.comment?.author ?? '', url: job.payload.comment?.html_url };
   const url = job.inputs.dryRun ? '' : await storeLearning(job.client, learning, source);
   const scope = [...learning.paths, ...toList(learning.developer)].map(codeSpan).join(', ');
-  return `Remembered${scope && ` for ${scope}`}:\n\n> ${safeInline(learning.text)}\n\nYou can ${linkTo('edit or delete it', url)}.`;
+  return `${REMEMBERED}${scope && ` for ${scope}`}:\n\n> ${safeInline(learning.text)}\n\nYou can ${linkTo('edit or delete it', url)}.`;
 }
 
-/** Answers the comment that started the job. `text` is Markdown that is already safe. */
-export async function reply(
-  { client, inputs, log, secrets }: EventJob,
-  context: Context,
-  text: string,
-): Promise<void> {
-  const masked = secrets.mask(text);
-  if (!inputs.comments || inputs.dryRun) return log.info(`The reply is not posted:\n${masked}`);
-  const marker = idMarker('dynamic', threadName(client.repo, threadNumber(context) ?? 0));
-  const body = `${marker}\n${cutMarkdown(masked, MAX_BODY_CHARS - marker.length - 1)}`;
-  await postReply(client, context, body).catch((error: unknown) =>
-    log.warn(`Could not reply: ${describeWriteError(error, context.pr ? 'pull-requests' : 'issues')}.`),
-  );
+/** Answers the comment that started the job. `text` is Markdown that is already safe and masked. */
+async function reply(target: PublishTarget, text: string): Promise<void> {
+  const { client, context, number, writes, log } = target;
+  if (!writes.comments) return log.info(`The reply is not posted:\n${text}`);
+  const marker = idMarker('dynamic', threadName(client.repo, number));
+  const body = `${marker}\n${cutMarkdown(text, MAX_BODY_CHARS - marker.length - 1)}`;
+  await tryWrite(target, 'reply', commentPermission(target), () => postReply(client, context, body));
 }

@@ -4,120 +4,209 @@
  */
 import type { Config } from '../config/config.js';
 import { createConfigLoader, parseAllowedRemotes } from '../config/load.js';
-import type { Client } from '../github/client.js';
+import { describeError } from '../github/errors.js';
 import { eventFor } from '../github/payloads.js';
-import { openPublisher, type PublishOptions } from '../github/publish/publisher.js';
+import { closeAbandonedChecks } from '../github/publish/check-runs.js';
+import { openComments, type Comments } from '../github/publish/comments.js';
+import { openPublisher } from '../github/publish/publisher.js';
+import { createPublishTarget, type PublishTarget } from '../github/publish/target.js';
+import { withdrawVerdict } from '../github/publish/withdraw.js';
 import { threadNumber, type Context } from '../lib/domain/context.js';
+import type { RunEvent, RunResult } from '../lib/domain/result.js';
 import { once } from '../lib/util/values.js';
 import { maskResult } from '../review/report/masking.js';
 import { decideReview } from '../review/verdict/verdict.js';
 import { plan, run, type RunOptions } from '../workflow/runner/run.js';
 import type { Services } from '../workflow/services.js';
-import type { EventJob, PublishedRun } from './job.js';
-import { readRequest, reasonToIgnore, runOptions } from './request.js';
+import { withHeadCheckedOut } from './checkout.js';
+import {
+  publishOptionsOf,
+  type EventJob,
+  type EventOutcome,
+  type PublishedRun,
+  type SavedRun,
+} from './job.js';
+import { isFirstReview, readRequest, reasonToIgnore, selectSteps } from './request.js';
+import { planReview, withCoverageOfAbsentSteps } from './review-plan.js';
 import { createServices } from './services.js';
-import { findTarget } from './target.js';
+import { contextOfPayload, findTarget, readContext } from './target.js';
 
-export type EventOutcome =
-  | ({ kind: 'reviewed' } & PublishedRun)
-  | { kind: 'command'; name: string; tokens: number }
-  | { kind: 'ignored'; reason: string };
+/** The pull request or issue that a run writes to, and its comments. */
+export interface Thread {
+  target: PublishTarget;
+  comments: Comments;
+}
 
-const ignored = (reason: string): EventOutcome => ({ kind: 'ignored', reason });
+export const openThread = (target: PublishTarget): Thread => ({ target, comments: openComments(target) });
+
+const ignored = (reason: string): EventOutcome => ({ kind: 'ignored', reason, failures: [] });
+const reviewed = (run: PublishedRun): EventOutcome => ({
+  kind: 'reviewed',
+  ...run,
+  failures: run.published?.failures ?? [],
+});
 
 export async function handleEvent(job: EventJob): Promise<EventOutcome> {
-  const { client, inputs, env, runUrl, log, server } = job;
+  const { inputs, eventName, payload } = job;
+  if (eventName === 'merge_group') return (await import('./merge-queue.js')).reportToMergeQueue(job);
 
   // 1. Read the event.
-  const event = inputs.mergeReports || inputs.shard ? 'schedule' : eventFor(job.eventName, job.payload);
+  const event = inputs.mergeReports || inputs.shard ? 'schedule' : eventFor(eventName, payload);
   if (!event)
     return ignored(
-      `no steps run on ${[job.eventName, job.payload.action].filter(Boolean).join(' ') || 'this event'}`,
+      `no steps run on ${[eventName, payload.action].filter(Boolean).join(' ') || 'this event'}`,
     );
-  const target = reasonToIgnore(job) ?? (await findTarget(job, event));
-  if (typeof target === 'string') return ignored(target);
+  const reason = reasonToIgnore(job);
+  if (reason && event !== 'pr_updated') return ignored(reason);
+  const threadOf = (context: Context): Thread =>
+    openThread(createPublishTarget(publishOptionsOf(job), context, threadNumber(context) ?? 0));
+  const found = await readContext(job, event).catch(async (error: unknown) => {
+    if (event === 'pr_updated' && !job.mayBeStale)
+      await withdrawAfterError(job, threadOf(contextOfPayload(job, event)), error);
+    throw error;
+  });
+  if (!found) return ignored('no open pull request has the commit of that workflow run');
+  const { context, isSuperseded } = found;
+  const thread = threadOf(context);
+  if (event === 'pr_updated' && context.pr?.state === 'closed') return ignored('the pull request is closed');
 
-  // 2. Load the config from the trusted revision, and see what it says about this event.
-  const load =
-    server?.services.load ??
-    createConfigLoader(
-      { project: target.project, allowedRemotes: parseAllowedRemotes(env, inputs.allowedRemotePatterns) },
-      log,
+  // 2. Take back the verdict on the previous commit. From here on, no way out can leave it standing.
+  const isPush = event === 'pr_updated' || isSuperseded;
+  if (isPush) {
+    await withdrawVerdict(thread.target, thread.comments);
+    await closeAbandonedChecks(
+      thread.target,
+      isSuperseded ? payload.pull_request?.head?.sha : payload.before,
     );
-  const config = server?.config ?? (await load(inputs.configPath));
-  const request = await readRequest(job, config, target.context);
+  }
+  if (isSuperseded)
+    return {
+      ...ignored('a later push has replaced this commit, and gets a run of its own'),
+      failures: thread.target.failures,
+    };
+  const outcome = reason
+    ? ignored(reason)
+    : await respond(job, context, found.fileCount, thread).catch(async (error: unknown) => {
+        await withdrawAfterError(job, thread, error);
+        throw error;
+      });
+  if (outcome.kind !== 'ignored' || !isPush) return outcome;
+  await withdrawVerdict(thread.target, thread.comments, { kind: 'skipped', text: outcome.reason });
+  return { ...outcome, failures: thread.target.failures };
+}
+
+const withdrawAfterError = (
+  { secrets }: EventJob,
+  { target, comments }: Thread,
+  error: unknown,
+): Promise<void> =>
+  withdrawVerdict(target, comments, { kind: 'failed', text: secrets.mask(describeError(error)) });
+
+async function respond(
+  job: EventJob,
+  start: Context,
+  fileCount: number | undefined,
+  thread: Thread,
+): Promise<EventOutcome> {
+  const { inputs, env, log, server } = job;
+
+  // 3. Load the config from the trusted revision, and see what it says about this event.
+  const target = await findTarget(job, start, fileCount);
+  const allowedRemotes = parseAllowedRemotes(env, inputs.allowedRemotePatterns);
+  const load = server?.services.load ?? createConfigLoader({ project: target.project, allowedRemotes }, log);
+  const config = server?.config ?? (await load(target.configPath));
+  const request = await readRequest(job, config, start);
   if ('ignored' in request) return ignored(request.ignored);
   const { command } = request;
 
-  // 3. Get the change.
-  const prepare = once(async () => {
-    const { context, services } = await createServices(job, target, load);
-    const options = runOptions(job, config, context, command);
-    return { context: { ...context, fullReview: command?.kind === 'run' }, services, options };
-  });
+  // 4. Get the change.
+  const prepare = once(() => createServices(job, target, load));
   if (command && command.kind !== 'run') {
     const { runBuiltinCommand } = await import('./builtin-commands.js');
-    const tokens = await runBuiltinCommand(command, { job, config, context: target.context, prepare });
-    return { kind: 'command', name: command.kind, tokens };
+    return runBuiltinCommand(command, { job, config, context: start, prepare });
   }
-  const { context, services, options } = await prepare();
-  if (context.pr?.files.length === 0 && !command) return ignored('the pull request changes no files');
-  if (plan(config, context, options).queued.length === 0 && !inputs.mergeReports) {
-    const text = 'No step of that command runs here. Check its `on`, `tags` and `triggers`.';
-    if (command) await (await import('./builtin-commands.js')).reply(job, context, text);
-    return ignored(`no step runs on ${event}`);
+  const { context: change, services } = await prepare();
+  const isFirst = await isFirstReview(job, config, change, thread.target, thread.comments);
+  const { context, options, isEmpty } = selectSteps(job, config, change, command, isFirst);
+  const hasVerdictToUpdate =
+    context.event === 'pr_updated' && thread.comments.own([...config.steps.keys()]).has('review');
+  const hasNoFiles = context.pr?.files.length === 0 && !command;
+  if ((isEmpty || hasNoFiles) && !hasVerdictToUpdate && !inputs.mergeReports) {
+    if (command) await (await import('./builtin-commands.js')).replyThatNothingRuns(job, context);
+    return ignored(hasNoFiles ? 'the pull request changes no files' : `no step runs on ${context.event}`);
   }
-  if (event === 'schedule') {
+  if (context.event === 'schedule') {
     const { runScheduled } = await import('./scheduled-run.js');
-    return { kind: 'reviewed', ...(await runScheduled(job, config, context, services, options)) };
+    return reviewed(await runScheduled(job, config, context, services, options, target.trustedGit));
   }
 
-  const writes = !inputs.dryRun;
-  const publish = {
-    comments: writes && inputs.comments,
-    checks: writes && inputs.checkRuns,
-    reactions: writes && inputs.reactions,
-    runUrl,
-    delivery: server?.delivery,
-  };
-  return {
-    kind: 'reviewed',
-    ...(await runAndPublish(config, context, services, { ...options, client, publish })),
-  };
+  const pushOptions = selectSteps(job, config, { ...change, event: 'pr_updated' }, undefined, false).options;
+  const unpublished = server?.savedRun?.commit === context.pr?.headSha ? server?.savedRun : undefined;
+  const savedRun = isEmpty || hasNoFiles ? { steps: [] } : unpublished;
+  const steps = savedRun ? [] : plan(config, context, options).queued;
+  const published = await withHeadCheckedOut(job, context, steps, () =>
+    runAndPublish(config, context, services, thread, { ...options, pushOptions, savedRun }),
+  );
+  return reviewed(published);
+}
+
+export interface PublishedRunOptions extends RunOptions {
+  /** What a push would run. A review of fewer steps is incomplete unless the others' records cover the head. */
+  pushOptions?: RunOptions;
+  /** Results to publish in place of a run. */
+  savedRun?: SavedRun;
 }
 
 export async function runAndPublish(
   config: Config,
-  context: Context,
+  start: Context,
   services: Services,
-  options: RunOptions & { client: Client; publish: Omit<PublishOptions, 'log' | 'mask'> },
+  { target, comments }: Thread,
+  { savedRun, pushOptions, ...options }: PublishedRunOptions,
 ): Promise<PublishedRun> {
-  const { log, secrets } = services;
-  const number = threadNumber(context);
-  const publisher = number
-    ? await openPublisher(options.client, config, context, number, {
-        ...options.publish,
-        log,
-        mask: secrets.mask,
-      })
-    : undefined;
+  const { mask } = services.secrets;
+  target.context = { ...start, reviewPlan: planReview(config, start, pushOptions ?? options) };
+  const publisher = await openPublisher(target, comments, config, mask);
+  const onEvent = (event: RunEvent): void => {
+    publisher.onEvent(event);
+    options.onEvent?.(event);
+  };
 
-  // 4. Run the steps. The publisher shows their progress.
-  const unmasked = await run(config, publisher?.context ?? context, services, {
-    ...options,
-    onEvent(event) {
-      publisher?.onEvent(event);
-      options.onEvent?.(event);
-    },
-  }).catch(async (error: unknown) => {
-    await publisher?.finish();
-    throw error;
-  });
-  const result = maskResult(unmasked, secrets.mask);
+  // 5. Run the steps. The publisher shows their progress.
+  let crash: { error: unknown } | undefined;
+  const unmasked = savedRun
+    ? replay(savedRun, publisher.context, publisher.onEvent)
+    : await run(config, publisher.context, services, { ...options, onEvent }).catch((error: unknown) => {
+        crash = { error };
+        return publisher.resultOfCrash();
+      });
+  const masked = maskResult(unmasked, mask);
 
-  // 5. Decide the verdict.
+  // 6. Decide the verdict, from these results and from what is on record for the pull request by now.
+  const changes = await publisher.readChanges(masked);
+  const concurrentRecords = { ...masked.context.concurrentRecords, ...changes.concurrentRecords };
+  const context = await withCoverageOfAbsentSteps(
+    { ...masked.context, ...changes, concurrentRecords },
+    masked.steps,
+    config,
+    services,
+  );
+  const result = { ...masked, context };
   const review = decideReview(result);
 
-  // 6. Publish.
-  return { result, unmasked, review, published: await publisher?.finish(result) };
+  // 7. Make GitHub show that.
+  const published = await publisher.publish(result, review);
+  if (crash) throw crash.error;
+  return { result, unmasked, review, published };
+}
+
+function replay(
+  { steps, previousRecords }: SavedRun,
+  context: Context,
+  onEvent: (event: RunEvent) => void,
+): RunResult {
+  for (const { step } of steps) onEvent({ type: 'step-queued', step });
+  // An earlier attempt may have stored its records already. What is fixed is still told by the records before it.
+  const records = previousRecords && { previousRecords, concurrentRecords: context.previousRecords };
+  return { context: { ...context, ...records }, steps, history: [], startedAt: Date.now(), durationMs: 0 };
 }

@@ -1,12 +1,15 @@
+import { posix } from 'node:path';
 import type { Config } from '../config/config.js';
 import type { Client } from '../github/client.js';
 import type { Payload } from '../github/payloads.js';
 import type { Published } from '../github/publish/publisher.js';
-import type { Repository } from '../lib/domain/context.js';
-import type { RunResult } from '../lib/domain/result.js';
+import type { PublishOptions, WriteFailure } from '../github/publish/target.js';
+import type { Context, Repository } from '../lib/domain/context.js';
+import type { RunResult, StepReport } from '../lib/domain/result.js';
 import type { Git } from '../lib/git/git.js';
 import type { Secrets } from '../lib/os/secrets.js';
 import type { Clock } from '../lib/util/clock.js';
+import { hashOf } from '../lib/util/hashes.js';
 import type { Log } from '../lib/util/log.js';
 import type { Env } from '../lib/util/values.js';
 import type { Review } from '../review/verdict/verdict.js';
@@ -43,6 +46,8 @@ export interface ServerJob {
   options: Pick<RunOptions, 'settings' | 'timeoutMs'>;
   /** The id is the same in every attempt at one webhook delivery. */
   delivery: { id: string; isRepeat: boolean };
+  /** The results of an earlier attempt that could not publish them. */
+  savedRun?: SavedRun;
 }
 
 export interface JobInputs {
@@ -59,6 +64,7 @@ export interface JobInputs {
   labels: boolean;
   reactions: boolean;
   dryRun: boolean;
+  trustWorkspace?: boolean;
   /** Undefined at its default, where the config decides. */
   maxParallelism?: number;
   failFast?: true;
@@ -74,4 +80,63 @@ export interface PublishedRun {
   unmasked: RunResult;
   review: Review;
   published?: Published;
+}
+
+/** The results of a run, to publish without running it again. A server stores these. */
+export interface SavedRun extends Pick<Context, 'previousRecords'> {
+  commit?: string;
+  steps: StepReport[];
+}
+
+export type EventOutcome = { failures: WriteFailure[] } & (
+  | ({ kind: 'reviewed' } & PublishedRun)
+  | { kind: 'command'; name: string; tokens: number; error?: { message: string; isApiError: boolean } }
+  | { kind: 'merge-group'; number: number; checkRunUrls: string[] }
+  | { kind: 'ignored'; reason: string }
+);
+
+/** These events run with secrets and a token that can write, whoever wrote the pull request. */
+const PRIVILEGED_EVENTS = [
+  'pull_request_target',
+  'issue_comment',
+  'pull_request_review_comment',
+  'workflow_run',
+  'check_run',
+  'check_suite',
+];
+
+export const isPrivileged = ({ eventName }: EventJob): boolean => PRIVILEGED_EVENTS.includes(eventName);
+
+/** Jobs with different configs can review one pull request. Each marks what it writes with a scope of its own. */
+export function scopeOf(configPath = '.visor.yaml'): string {
+  const path = posix.normalize(configPath);
+  return /^\.visor\.ya?ml$/.test(path) ? '' : hashOf(path);
+}
+
+export function publishOptionsOf({
+  client,
+  log,
+  clock,
+  inputs,
+  env,
+  payload,
+  runUrl,
+  server,
+  mayBeStale,
+}: EventJob): PublishOptions {
+  const mayWrite = !inputs.dryRun;
+  return {
+    client,
+    log,
+    clock,
+    scope: scopeOf(inputs.configPath?.replace(`${env.GITHUB_WORKSPACE}/`, '')),
+    writes: {
+      comments: mayWrite && inputs.comments,
+      checks: mayWrite && inputs.checkRuns,
+      reactions: mayWrite && inputs.reactions,
+    },
+    runUrl,
+    mayFollowRun: (mayBeStale && !server) || !['opened', 'synchronize'].includes(payload.action ?? ''),
+    delivery: server?.delivery,
+  };
 }

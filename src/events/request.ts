@@ -1,18 +1,22 @@
 /** What the event and the inputs ask Visor to do. */
-import type { Config } from '../config/config.js';
+import { descendantsOf, type Config, type Step } from '../config/config.js';
 import { chooseFrom } from '../config/problems.js';
 import { mayCommand, parseCommand, type Command } from '../github/commands.js';
 import { MEMORY_LABEL } from '../github/learnings.js';
 import { isBot, toLabelNames } from '../github/payloads.js';
 import { AUDIT_LABEL } from '../github/publish/audit-issue.js';
 import { ID_PREFIX } from '../github/publish/comment-format.js';
-import type { Context } from '../lib/domain/context.js';
+import type { Comments } from '../github/publish/comments.js';
+import { hasFinishedReaction } from '../github/publish/reactions.js';
+import type { PublishTarget } from '../github/publish/target.js';
+import type { Context, EventName } from '../lib/domain/context.js';
 import { UserError } from '../lib/domain/problem.js';
-import { unique } from '../lib/util/values.js';
+import { toList, unique } from '../lib/util/values.js';
 import { painter } from '../review/report/terminal-text.js';
 import { stepRow } from '../review/report/terminal.js';
-import type { RunOptions } from '../workflow/runner/run.js';
+import { plan, type RunOptions } from '../workflow/runner/run.js';
 import type { EventJob } from './job.js';
+import { isReviewStep } from './review-plan.js';
 
 /** Why nothing runs, as far as the event alone tells. */
 export function reasonToIgnore({
@@ -56,12 +60,82 @@ export async function readRequest(
     : { ignored: `${comment.author} may not give commands here` };
 }
 
+/**
+ * Whether the steps for `pr_opened` are still to run. A draft is skipped when it is opened, a fork's first run cannot
+ * write, and a quick push cancels the first run.
+ */
+export async function isFirstReview(
+  job: EventJob,
+  config: Config,
+  context: Context,
+  target: PublishTarget,
+  comments: Comments,
+): Promise<boolean> {
+  const { event, pr, action } = context;
+  if (event === 'pr_opened') return true;
+  if (
+    !pr ||
+    event !== 'pr_updated' ||
+    pr.fork ||
+    !target.writes.comments ||
+    config.settings.output?.pr_comment?.enabled === false
+  )
+    return false;
+  if (!(await comments.readOnce().catch(() => undefined))) return false;
+  const own = [...comments.own([...config.steps.keys()]).values()];
+  if (own.length > 0) return own.every(({ state }) => state?.owesFirstReview);
+  // Without a step that always comments, a missing comment does not show that no run has finished.
+  const wasDraft = action === 'ready_for_review' && config.settings.review?.drafts === false;
+  const options = { ...runOptions(job, config, context, undefined), events: ['pr_opened' as const] };
+  return (
+    (wasDraft || plan(config, context, options).queued.some(isReviewStep)) &&
+    !(await hasFinishedReaction(target))
+  );
+}
+
+/** The context and the options of the run. `isEmpty` says that no step is to run. */
+export function selectSteps(
+  job: EventJob,
+  config: Config,
+  given: Context,
+  command: Command | undefined,
+  isFirst: boolean,
+): { context: Context; options: RunOptions; isEmpty: boolean } {
+  const event = isFirst && given.event === 'pr_updated' ? 'pr_opened' : given.event;
+  const context = { ...given, event, isFirstReview: isFirst, fullReview: command?.kind === 'run' };
+  const usual = runOptions(job, config, given, command);
+  const isReview = command?.kind === 'run' && command.isReview;
+  const options =
+    isFirst || isReview ? { ...usual, events: unique([...usual.events, 'pr_opened' as const]) } : usual;
+  const { queued } = plan(config, context, options);
+
+  const listsEvent = ({ definition }: Step, events: EventName[]): boolean =>
+    toList(definition.on).some((name) => events.includes(name));
+  // A closed pull request is not reviewed, unless a step asks for that event by name.
+  const reviewsClosed = queued.filter(
+    (step) => context.pr?.state === 'closed' && isReviewStep(step) && !listsEvent(step, ['pr_closed']),
+  );
+  // `/review` repeats the review steps of `pr_opened`, but not its labels and greetings.
+  const greetsAgain = queued.filter(
+    (step) =>
+      isReview && !isReviewStep(step) && listsEvent(step, ['pr_opened']) && !listsEvent(step, usual.events),
+  );
+  const unwanted = new Set([
+    ...reviewsClosed.flatMap((step) => [step, ...descendantsOf(step)]),
+    ...greetsAgain,
+  ]);
+  if (unwanted.size === 0) return { context, options, isEmpty: queued.length === 0 };
+  const requested = queued.filter((step) => !unwanted.has(step)).map(({ id }) => id);
+  const exempt = options.exempt ?? options.requested ?? [];
+  return { context, options: { ...options, requested, exempt }, isEmpty: requested.length === 0 };
+}
+
 export function runOptions(
   { inputs, server, log }: EventJob,
   config: Config,
   context: Context,
   command: Command | undefined,
-): RunOptions {
+): RunOptions & { events: EventName[] } {
   const { settings } = config;
   const named = inputs.checks.length > 0 ? matchSteps(config, inputs.checks) : undefined;
   const asked = command?.kind === 'run' ? command.steps : undefined;

@@ -4,6 +4,7 @@ import type { WritePolicy } from '../github/thread-writer.js';
 import type { Context } from '../lib/domain/context.js';
 import { once } from '../lib/util/values.js';
 import type { Services } from '../workflow/services.js';
+import { checkoutInspector } from './checkout.js';
 import { createGitHubAccess } from './github-access.js';
 import type { EventJob } from './job.js';
 import type { EventTarget } from './target.js';
@@ -38,6 +39,7 @@ export async function createServices(
     base,
     github,
     knowledge,
+    inspectCheckout: context.pr?.headSha ? checkoutInspector(job, context) : undefined,
     store,
     ...job.server?.services,
   };

@@ -2,9 +2,9 @@
 import type { CommentThread } from '../lib/domain/context.js';
 import type { Client } from './client.js';
 import { listInlineComments } from './comment-api.js';
+import { onlyOurs } from './ownership.js';
 import { toComment, type RawComment } from './payloads.js';
 import { withoutMarkers } from './publish/comment-format.js';
-import { onlyOurs } from './publish/target.js';
 import { startsFindingThread } from './publish/threads.js';
 
 export async function readCommentThread(

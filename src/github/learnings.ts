@@ -6,8 +6,8 @@ import { parseLearning } from '../review/input/learnings.js';
 import type { Client } from './client.js';
 import { hasWriteAccess } from './commands.js';
 import { listComments, postComment } from './comment-api.js';
+import { onlyOurs } from './ownership.js';
 import { isBot, type RawIssue } from './payloads.js';
-import { onlyOurs } from './publish/target.js';
 import { createIssue, issuesLabelled } from './repository.js';
 
 export const MEMORY_LABEL = 'visor-memory';

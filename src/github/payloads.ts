@@ -51,12 +51,21 @@ export interface RawComment {
   in_reply_to_id?: number;
 }
 
+interface RawCheck {
+  head_sha?: string;
+  pull_requests?: { number: number }[];
+}
+
 export interface Payload extends Dictionary {
   action?: string;
   before?: string;
   pull_request?: RawPull;
   issue?: RawIssue;
   comment?: RawComment;
+  merge_group?: { head_sha?: string; head_ref?: string };
+  /** The Re-run button sends one of these. */
+  check_run?: RawCheck;
+  check_suite?: RawCheck;
   workflow_run?: {
     event?: string;
     head_sha?: string;
@@ -87,11 +96,17 @@ export function eventFor(name: string, { action, workflow_run: run }: Payload): 
     return action === 'opened' ? 'pr_opened' : action === 'closed' ? 'pr_closed' : 'pr_updated';
   }
   if (name === 'workflow_run') return run?.event === 'pull_request' ? 'pr_updated' : undefined;
+  if (name === 'check_run' || name === 'check_suite')
+    return action === 'rerequested' ? 'pr_updated' : undefined;
   if (name === 'pull_request_review_comment') return action === 'created' ? 'issue_comment' : undefined;
   if (name === 'issues') return action === 'opened' ? 'issue_opened' : undefined;
   if (name === 'issue_comment') return action === 'deleted' ? undefined : 'issue_comment';
   return name === 'schedule' || name === 'workflow_dispatch' ? 'schedule' : undefined;
 }
+
+/** A merge group's branch is `gh-readonly-queue/<base>/pr-<number>-<sha>`. Each queued pull request has a group of its own. */
+export const queuedPullNumber = ({ merge_group: group }: Payload): number | undefined =>
+  Number(/\/pr-(\d+)-[\da-f]+$/.exec(group?.head_ref ?? '')?.[1]) || undefined;
 
 export const isFork = ({ base, head }: RawPull): boolean =>
   head?.repo === null || head?.repo?.full_name !== base?.repo?.full_name;

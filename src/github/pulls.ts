@@ -68,12 +68,13 @@ export async function readPull(
 export const getPull = async ({ octokit, repo }: Client, number: number): Promise<RawPull> =>
   (await octokit.pulls.get({ ...repo, pull_number: number })).data;
 
-/** The open pull request whose head a workflow ran on. For a fork, the `workflow_run` payload names none. */
+/** The open pull request whose head a workflow or a check ran on. For a fork, the payload names none. */
 export async function findPullOfRun(
   { octokit, repo }: Client,
   payload: Payload,
 ): Promise<RawPull | undefined> {
-  const { head_sha: sha, head_branch: branch, head_repository: origin } = payload.workflow_run ?? {};
+  const { head_branch: branch, head_repository: origin } = payload.workflow_run ?? {};
+  const sha = (payload.workflow_run ?? payload.check_run ?? payload.check_suite)?.head_sha;
   const pulls = await octokit.paginate(octokit.pulls.list, { ...repo, state: 'open', per_page: 100 });
   const matching = pulls.filter(({ head }) => head.sha === sha);
   // Anyone can open another pull request with the same commit, so the one from the run's own branch wins.

@@ -31,11 +31,15 @@ export function treeAt(source: CommitSource): RemoteTree {
   const { git, sha } = source;
   const remote = apiTree(source);
   const tree = once(async (): Promise<Tree> =>
-    git && (await hasCommit(git, sha).catch(() => false)) ? commitTree(git, sha) : remote,
+    // A branch's name is never looked up in the checkout, where the branch may be out of date.
+    git && /^[\da-f]{40,64}$/.test(sha) && (await hasCommit(git, sha).catch(() => false))
+      ? commitTree(git, sha)
+      : remote,
   );
   return {
     read: async (path, maxBytes) => (await tree()).read(path, maxBytes),
     list: async () => (await tree()).list(),
+    isListTruncated: async () => (await (await tree()).isListTruncated?.()) ?? false,
     async *readAll(paths) {
       yield* (await tree()).readAll(paths);
     },
@@ -115,6 +119,7 @@ function apiTree({ client, git, sha, changed = new Map() }: CommitSource): Remot
         yield* await Promise.all(read);
       }
     },
+    isListTruncated: async () => !(await listingIfAny())?.isWhole,
     modeOf: async (path) => (await listingIfAny())?.entries.get(path)?.mode,
   };
 }

@@ -1,9 +1,14 @@
 /** Reads the repository's details, and finds and opens issues in it. */
 import type { Client } from './client.js';
+import { ignoreNotFound } from './errors.js';
 import { toLabelNames, type Payload, type RawIssue } from './payloads.js';
 
 export const getRepository = async ({ octokit, repo }: Client): Promise<Payload['repository']> =>
   (await octokit.repos.get(repo)).data;
+
+/** The commit that a branch is at now. Undefined if there is no such branch. */
+export const getBranchTip = async ({ octokit, repo }: Client, branch: string): Promise<string | undefined> =>
+  (await octokit.git.getRef({ ...repo, ref: `heads/${branch}` }).catch(ignoreNotFound))?.data.object.sha;
 
 export async function openIssue({ octokit, repo }: Client, title: string, body: string): Promise<void> {
   await octokit.issues.create({ ...repo, title, body });

@@ -4,6 +4,7 @@ import type { ConfigSource } from '../config/load.js';
 import type { Project } from '../config/project.js';
 import type { ThreadWriter } from '../github/thread-writer.js';
 import type { Context } from '../lib/domain/context.js';
+import type { Evidence } from '../lib/domain/coverage.js';
 import type { RepositoryLookups } from '../lib/domain/lookups.js';
 import type { RunOrigin } from '../lib/domain/run-record.js';
 import type { Tree } from '../lib/domain/tree.js';
@@ -22,6 +23,17 @@ export interface HumanQuestion {
   /** In milliseconds. */
   timeout?: number;
   default?: string;
+}
+
+/** Which code a command sees in its working directory. */
+export interface CheckoutState extends Pick<Evidence, 'commit' | 'gap'> {
+  /** The repository's root folder. */
+  root: string;
+  /**
+   * `untrusted-head` is a fork's code in a job that has secrets. `other-commit` is the job's checkout at a commit
+   * that is not the head, and `other-checkout` one that the config made for a purpose of its own.
+   */
+  holds: 'head' | 'untrusted-head' | 'other-commit' | 'other-checkout' | 'nothing';
 }
 
 /** Everything that has a side effect. Each entry point builds its own. */
@@ -45,6 +57,8 @@ export interface Services {
     /** The variables that give a child process a token that is valid now. */
     childEnv(): Promise<Env>;
   };
+  /** Present when the change comes from GitHub, so that the files on disk may be of another commit. */
+  inspectCheckout?(cwd: string): Promise<CheckoutState>;
   /** Present when the repository is on GitHub. */
   knowledge?: RepositoryLookups;
   /** Replaces the store that the config names. */
@@ -53,6 +67,6 @@ export interface Services {
   origin?: RunOrigin;
   /** Takes over work that the run's result need not wait for. `work` never rejects. */
   defer?(work: Promise<void>): void;
-  /** Resolves to undefined when there is nobody to ask. Rejects with `Paused` when the answer will come later. */
+  /** Resolves to undefined when there is nobody to ask. Rejects with `RunPaused` when the answer will come later. */
   askHuman?(question: HumanQuestion, signal: AbortSignal, journalKey: string): Promise<string | undefined>;
 }

@@ -1,12 +1,20 @@
 import { handleEvent } from '../../events/handle-event.js';
-import { describeError, isOutage, isRateLimit, isUnauthorized, statusOf } from '../../github/errors.js';
+import {
+  describeError,
+  describeWriteError,
+  isOutage,
+  isRateLimit,
+  isUnauthorized,
+  statusOf,
+} from '../../github/errors.js';
+import { fatalFailure } from '../../github/publish/target.js';
 import { lineAndColumn, ProblemsError, UserError } from '../../lib/domain/problem.js';
 import { markWorkspaceSafe } from '../../lib/git/safe-directory.js';
-import { codeBlock, safeInline } from '../../lib/markdown/markdown.js';
+import { codeBlock } from '../../lib/markdown/markdown.js';
 import { messageOf } from '../../lib/util/values.js';
 import { abortOnSignals, type Host } from '../shared/process.js';
 import { cliArguments, readInputs } from './inputs.js';
-import { startingOutputs, writeJobResults } from './job-results.js';
+import { startingOutputs, writeOutcome } from './job-results.js';
 import { openJob } from './job.js';
 import { openRunner, type Runner, type Toolkit } from './runner.js';
 
@@ -26,22 +34,20 @@ export async function runAction(toolkit: Toolkit, host: Host): Promise<number> {
     const interrupt = abortOnSignals(host.process);
     const job = await openJob(runner, inputs, await toolkit.readEvent(), host, interrupt.signal);
     outputs = await startingOutputs(job);
+    // A rate limit is tolerated only where no earlier verdict can be left standing.
+    failsOnRateLimit ||=
+      job.payload.action !== 'opened' &&
+      Boolean(job.payload.pull_request ?? job.payload.workflow_run ?? job.payload.merge_group);
     const outcome = await handleEvent(job);
-    if (outcome.kind === 'ignored') {
-      runner.log.info(`Nothing to review: ${outcome.reason}.`);
-      await runner.writeSummary(`### Visor\n\nNo steps ran: ${safeInline(outcome.reason)}.\n`);
-      return 0;
-    }
-    if (outcome.kind === 'command') {
-      outputs = { ...outputs, 'tokens-used': outcome.tokens };
-      await runner.writeSummary(
-        `### Visor\n\nRan \`${outcome.name}\`, which took ${outcome.tokens} tokens.\n`,
-      );
-      return interrupt.exitCode() ?? 0;
-    }
-    const conclusion = await writeJobResults(job, outcome);
-    outputs = { ...outputs, ...conclusion.outputs };
-    return interrupt.exitCode() ?? conclusion.exitCode;
+    const results = await writeOutcome(job, outcome);
+    outputs = { ...outputs, ...results.outputs };
+    const unwritten = fatalFailure(outcome.failures);
+    if (!unwritten || !(failsOnRateLimit || unwritten.leavesStale || !isRateLimit(unwritten.error)))
+      return interrupt.exitCode() ?? results.exitCode;
+    runner.log.error(
+      `Could not ${unwritten.what}: ${describeWriteError(unwritten.error, unwritten.permission)}. GitHub does not show this run's result. Run the job again.`,
+    );
+    return interrupt.exitCode() ?? 1;
   } catch (error) {
     outputs = { ...outputs, verdict: 'incomplete' };
     await reportFailure(runner, error);

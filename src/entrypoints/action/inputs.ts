@@ -56,6 +56,7 @@ export function readInputs(toolkit: Pick<Toolkit, 'getInput'>, env: Env): Inputs
     labels: flag('add-labels', true),
     reactions: flag('add-reactions', true),
     dryRun: flag('dry-run', false),
+    trustWorkspace: flag('trust-workspace', false),
     failOnCritical: flag('fail-on-critical', false),
     failOnApiError: flag('fail-on-api-error', false),
     maxParallelism: maxParallelism > 1 ? maxParallelism : undefined,

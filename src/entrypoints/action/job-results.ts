@@ -1,9 +1,10 @@
 /** What a run leaves in the job: its summary, annotations, files, outputs and exit code. */
 import { tmpdir } from 'node:os';
-import type { PublishedRun } from '../../events/job.js';
+import type { EventOutcome, PublishedRun } from '../../events/job.js';
 import type { Payload } from '../../github/payloads.js';
 import { getRepository } from '../../github/repository.js';
 import { totalTokens } from '../../lib/domain/usage.js';
+import { safeInline } from '../../lib/markdown/markdown.js';
 import { version } from '../../lib/os/assets.js';
 import { writeOutputFile } from '../../lib/os/files.js';
 import { ANNOTATION_LEVELS, isAnnotatable } from '../../review/report/check-run.js';
@@ -19,12 +20,13 @@ import {
 } from '../../review/report/wording.js';
 import type { Review } from '../../review/verdict/verdict.js';
 import type { ActionJob } from './job.js';
+import type { Outputs } from './runner.js';
 
 /** A job's outputs may hold 1 MB together, counted in UTF-16. */
 const MAX_SARIF_OUTPUT_CHARS = 400_000;
 
 /** The outputs of a job in which nothing ran. */
-export async function startingOutputs(job: ActionJob): Promise<Record<string, string | number | boolean>> {
+export async function startingOutputs(job: ActionJob): Promise<Outputs> {
   const { pull_request: pull, action = '' } = job.payload;
   const repository = await repositoryFacts(job);
   return {
@@ -58,10 +60,47 @@ async function repositoryFacts({ payload, repository, client }: ActionJob): Prom
   return getRepository(client).catch(() => given);
 }
 
-export async function writeJobResults(
-  job: ActionJob,
-  { result, review, published }: PublishedRun,
-): Promise<{ outputs: Record<string, string | number | boolean>; exitCode: number }> {
+interface JobResults {
+  outputs: Outputs;
+  exitCode: number;
+}
+
+const API_ERROR = 'A key was refused or a rate limit was reached, and `fail-on-api-error` is true.';
+
+export async function writeOutcome(job: ActionJob, outcome: EventOutcome): Promise<JobResults> {
+  const { runner, inputs } = job;
+  const summarize = (text: string): Promise<void> => runner.writeSummary(`### Visor\n\n${text}\n`);
+  switch (outcome.kind) {
+    case 'reviewed':
+      return writeReview(job, outcome);
+    case 'ignored':
+      runner.log.info(`Nothing to review: ${outcome.reason}.`);
+      await summarize(`No steps ran: ${safeInline(outcome.reason)}.`);
+      return { outputs: {}, exitCode: 0 };
+    case 'merge-group':
+      await summarize(`Reported the review of #${outcome.number} to the merge queue.`);
+      return { outputs: checkRunOutputs(outcome.checkRunUrls), exitCode: 0 };
+    case 'command': {
+      const { name, tokens, error } = outcome;
+      await summarize(
+        error
+          ? `\`${name}\` did not work: ${safeInline(error.message)}`
+          : `Ran \`${name}\`, which took ${tokens} tokens.`,
+      );
+      const fails = inputs.failOnApiError && error?.isApiError === true;
+      if (fails) runner.log.error(`${error.message} ${API_ERROR}`);
+      return { outputs: { 'tokens-used': tokens }, exitCode: Number(fails) };
+    }
+  }
+}
+
+const checkRunOutputs = (urls: string[]): Outputs => ({
+  'check-runs-created': urls.length,
+  'check-runs-urls': urls.join(),
+  'checks-api-available': urls.length > 0,
+});
+
+async function writeReview(job: ActionJob, { result, review, published }: PublishedRun): Promise<JobResults> {
   const { runner, inputs, env, workspace } = job;
   const { log } = runner;
   const { findings, verdict } = review;
@@ -70,7 +109,7 @@ export async function writeJobResults(
     log.warn(`${steps.join(', ')}: ${cause} ${remedy}`.trim());
   if (result.context.pr)
     log.info(`${VERDICTS[verdict].name}: ${verdictCounts(review)}. ${coverageLine(review, result.context)}`);
-  if (published && published.failed.size > 0) annotateFindings(job, review);
+  if (published && published.failures.length > 0) annotateFindings(job, review);
 
   const reportName = `visor-report-${result.context.audit?.shard?.index ?? 0}-${result.startedAt}.json`;
   const reportFile = await writeOutputFile(
@@ -81,16 +120,13 @@ export async function writeJobResults(
   if (inputs.sarifFile) await writeOutputFile(workspace, inputs.sarifFile, sarifText(review, version()));
 
   const critical = findings.filter(({ severity }) => severity === 'critical').length;
-  const hasApiError = published?.hasApiError || result.steps.some((step) => step.fault?.api);
+  const hasApiError = result.steps.some((step) => step.fault?.api);
   const failures = [
     inputs.failOnCritical && critical > 0 && 'There is a critical finding, and `fail-on-critical` is true.',
-    inputs.failOnApiError &&
-      hasApiError &&
-      'A key was refused or a rate limit was reached, and `fail-on-api-error` is true.',
+    inputs.failOnApiError && hasApiError && API_ERROR,
   ].filter((message) => typeof message === 'string');
   failures.forEach(log.error);
 
-  const urls = published?.checkRunUrls ?? [];
   const isCompleted = result.stopped !== 'cancelled';
   const outputs = {
     verdict,
@@ -102,9 +138,7 @@ export async function writeJobResults(
       inputs.outputFormat === 'sarif'
         ? sarifText(review, version(), { maxChars: MAX_SARIF_OUTPUT_CHARS })
         : '',
-    'check-runs-created': urls.length,
-    'check-runs-urls': urls.join(),
-    'checks-api-available': urls.length > 0,
+    ...checkRunOutputs(published?.checkRunUrls ?? []),
     'checks-executed': result.steps.filter(({ status }) => status !== 'skipped').length,
     'review-completed': isCompleted,
     'auto-review-completed': isCompleted,

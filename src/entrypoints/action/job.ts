@@ -1,11 +1,9 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { findCheckout } from '../../events/checkout.js';
 import type { EventJob } from '../../events/job.js';
 import { createClient } from '../../github/client.js';
 import { endpointsFrom, findCredentials } from '../../github/credentials.js';
 import { parseRepository, type Payload } from '../../github/payloads.js';
 import { UserError } from '../../lib/domain/problem.js';
-import { openGit } from '../../lib/git/git.js';
 import { isDictionary } from '../../lib/util/values.js';
 import type { Host } from '../shared/process.js';
 import type { Inputs } from './inputs.js';
@@ -59,8 +57,6 @@ export async function openJob(
   if (credentials.kind === 'token' && (inputs.credentials.appId || inputs.credentials.privateKey)) {
     log.warn('Only one of `app-id` and `private-key` is set, so Visor signs in with the token.');
   }
-  // A self-hosted runner's work folder can lie inside some other repository.
-  const git = openGit(workspace, env);
   return {
     runner,
     log,
@@ -68,7 +64,7 @@ export async function openJob(
     inputs,
     env,
     workspace,
-    git: git && existsSync(join(workspace, '.git')) ? git : undefined,
+    git: findCheckout(workspace, repository, env),
     eventName,
     payload,
     repository,

@@ -1,6 +1,10 @@
+import { relative, resolve } from 'node:path';
 import type { Config } from '../../config/config.js';
-import { runAndPublish } from '../../events/handle-event.js';
+import { inspectCheckout } from '../../events/checkout.js';
+import { openThread, runAndPublish } from '../../events/handle-event.js';
+import { scopeOf } from '../../events/job.js';
 import { githubLookups } from '../../github/lookups.js';
+import { createPublishTarget } from '../../github/publish/target.js';
 import { locatePull, readPull } from '../../github/pulls.js';
 import type { Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
@@ -52,16 +56,20 @@ export async function reviewPullRequest(
     policy: shouldPost ? undefined : READ_ONLY_POLICY,
   });
   // A personal access token cannot create check runs.
-  const publish = {
+  const writes = {
     comments: shouldPost,
     checks: shouldPost && credentials?.kind === 'app',
     reactions: false,
   };
-  const { result, published } = await runAndPublish(config, context, services, {
-    ...options,
-    client,
-    publish,
-  });
+  const { clock, cwd } = terminal;
+  const scope = scopeOf(flags.config && relative(local.project.root, resolve(cwd, flags.config)));
+  const thread = openThread(createPublishTarget({ client, log, clock, scope, writes }, context, number));
+  const owner = { git, env, workspace: cwd, hasSecretsOfBase: false };
+  const inspecting = {
+    ...services,
+    inspectCheckout: (folder: string) => inspectCheckout(owner, context, folder),
+  };
+  const { result, published } = await runAndPublish(config, context, inspecting, thread, options);
   if (shouldPost && published?.reviewUrl) log.info(`The review is at ${published.reviewUrl}`);
-  return { result, isPosted: !published?.failed.has('pull-requests') };
+  return { result, isPosted: !published?.failures.some(({ permission }) => permission === 'pull-requests') };
 }

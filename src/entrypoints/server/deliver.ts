@@ -1,4 +1,5 @@
 /** Sends a run's result to the `output` of a schedule or a message trigger. */
+import { reviewsCode } from '../../review/verdict/step-results.js';
 import type { Config } from '../../config/config.js';
 import { expandVariables } from '../../config/lang/expand.js';
 import type { Delivery } from '../../config/service-keys.js';
@@ -16,7 +17,7 @@ import { mapStrings, messageOf, type Dictionary } from '../../lib/util/values.js
 import { answerOf, failureNotices } from '../../review/report/chat.js';
 import { markdownReport } from '../../review/report/markdown-report.js';
 import { maskResult } from '../../review/report/masking.js';
-import { decideReview, reviewsCode } from '../../review/verdict/verdict.js';
+import { decideReview } from '../../review/verdict/verdict.js';
 import type { Services } from '../../workflow/services.js';
 import { connectToGitHub, loadGitHubCredentials } from '../shared/github-auth.js';
 import type { ServerContext } from './context.js';

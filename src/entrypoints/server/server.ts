@@ -160,6 +160,7 @@ async function removeOldRecords({ store, queue, current }: ServerContext): Promi
   await queue.forgetKeys(Date.now() - KEY_RETENTION_MS);
   await store.collection('runs').prune(before);
   await store.collection('chats').prune(before);
+  await store.collection('unpublished').prune(before);
   if (!(await readRegistry(store)).schedules.every(isKept))
     await updateRegistry(store, (registry) => (registry.schedules = registry.schedules.filter(isKept)));
 }

@@ -1,4 +1,5 @@
 /** Runs a config with GitHub and Slack replaced by in-memory fakes that record each request. */
+import { sha256 } from '../../lib/util/hashes.js';
 import type { Config } from '../../config/config.js';
 import { createGitHubAccess } from '../../events/github-access.js';
 import type { Client } from '../../github/client.js';
@@ -48,15 +49,24 @@ export async function runWithRecorders(
   );
 
   let result: RunResult;
-  if (frontends.includes('github')) {
-    const { runAndPublish } = await import('../../events/handle-event.js');
-    const publish = { comments: true, checks: true, reactions: false };
-    const published = await runAndPublish(config, context, services, {
-      ...options,
+  const number = threadNumber(context);
+  if (frontends.includes('github') && number) {
+    const { openThread, runAndPublish } = await import('../../events/handle-event.js');
+    const { createPublishTarget } = await import('../../github/publish/target.js');
+    const writes = { comments: true, checks: true, reactions: false };
+    const publishing = {
       client: await client(),
-      publish,
-    });
-    result = published.unmasked;
+      log: services.log,
+      clock: services.clock,
+      scope: '',
+      writes,
+    };
+    // The fixtures share one commit id, but a push in a later stage is a new commit, which can fix a finding.
+    const isLaterPush = context.event === 'pr_updated' && recording.posted.length > 0;
+    if (context.pr && isLaterPush)
+      context.pr.headSha = sha256(`${context.pr.headSha} ${recording.posted.length}`).toString('hex', 0, 20);
+    const thread = openThread(createPublishTarget(publishing, context, number));
+    result = (await runAndPublish(config, context, services, thread, options)).unmasked;
   } else {
     result = await run(config, context, services, options);
     if (context.event === 'issue_comment') await replyToComment(result, client, services);

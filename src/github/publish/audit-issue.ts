@@ -1,12 +1,14 @@
 /** The one issue that audits keep up to date. */
+import type { Config } from '../../config/config.js';
 import type { RunResult } from '../../lib/domain/result.js';
 import { cutMarkdown } from '../../lib/markdown/markdown.js';
 import { auditProgress } from '../../review/audit/audit-progress.js';
 import { auditIssue } from '../../review/report/audit-issue.js';
 import { isIncomplete, type Review } from '../../review/verdict/verdict.js';
+import { onlyOurs } from '../ownership.js';
 import { createIssue, issuesLabelled } from '../repository.js';
 import { MAX_BODY_CHARS, parseState, stateMarker } from './comment-format.js';
-import { onlyOurs, type PublishTarget } from './target.js';
+import type { PublishTarget } from './target.js';
 
 export const AUDIT_LABEL = 'visor-audit';
 
@@ -15,11 +17,12 @@ const MARKER = '<!-- visor-audit -->';
 /** Resolves to the issue's URL. A clean first audit opens none. */
 export async function publishAudit(
   target: PublishTarget,
+  config: Config,
   result: RunResult,
   review: Review,
   isPrivateByEvent = false,
 ): Promise<string | undefined> {
-  const { client, config, runUrl } = target;
+  const { client, runUrl } = target;
   const { octokit, repo } = client;
   const labelled = await issuesLabelled(client, AUDIT_LABEL, 'all');
   const ours = await onlyOurs(
@@ -35,10 +38,10 @@ export async function publishAudit(
     ({ data }) => data.private,
     () => isPrivateByEvent,
   );
-  const earlier = Object.fromEntries(
+  const previousRecords = Object.fromEntries(
     Object.entries(state?.steps ?? {}).filter(([step]) => config.steps.has(step)),
   );
-  const progress = auditProgress(result, review, earlier, {
+  const progress = auditProgress(result, review, previousRecords, {
     isPublic: !isPrivate,
     exclude: config.settings.review?.exclude,
   });
@@ -46,7 +49,7 @@ export async function publishAudit(
     progress.fresh.length + progress.open.length + progress.withheld.open.length === 0 &&
     !isIncomplete(review);
   // This run must not close an issue that holds another config's findings.
-  const isOthers = Object.keys(state?.steps ?? {}).length > 0 && Object.keys(earlier).length === 0;
+  const isOthers = Object.keys(state?.steps ?? {}).length > 0 && Object.keys(previousRecords).length === 0;
   if (isDone && (!known || isOthers)) return undefined;
 
   const head = [MARKER, stateMarker({ startedAt: result.startedAt, steps: progress.records })].join('\n');

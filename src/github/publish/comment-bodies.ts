@@ -1,135 +1,164 @@
-/** Each group's comment, rendered whole from this run's steps and from what the comment held before. */
+/** Renders each group's comment whole, from this run's steps and from what the comment held before. */
+import type { Config } from '../../config/config.js';
+import type { Context } from '../../lib/domain/context.js';
 import { commentGroup, type StepReport } from '../../lib/domain/result.js';
 import { cutMarkdown } from '../../lib/markdown/markdown.js';
-import { isDictionary } from '../../lib/util/values.js';
 import * as blocks from '../../review/report/blocks.js';
-import { findingList, reviewComment, type CommentView } from '../../review/report/review-comment.js';
-import { reviewsCode, type Review } from '../../review/verdict/verdict.js';
+import { plainComment, reviewComment, type CommentView } from '../../review/report/review-comment.js';
+import {
+  failedConditionsOf,
+  judgesCommit,
+  looksForFindings,
+  stepErrorsOf,
+} from '../../review/verdict/step-results.js';
+import { decideReview, isIncomplete, type Review } from '../../review/verdict/verdict.js';
 import {
   idMarker,
+  lastReviewedIn,
   MAX_BODY_CHARS,
-  parseState,
   section,
   sectionsOf,
   stateMarker,
   storedGroup,
   threadName,
+  type CommentState,
 } from './comment-format.js';
+import type { StoredComment } from './comments.js';
 import type { PublishTarget } from './target.js';
 
-/** What the sections get of a comment whose findings need room too. */
+/** The room for the steps' sections in a comment whose findings need room too. */
 const SECTIONS_BESIDE_FINDINGS = 12_000;
-/** The verdict, the lists of what was missed, and the footer. */
+/** The room for the verdict, the lists of what was missed, and the footer. */
 const FRAME_BYTES = { whole: 3000, withGaps: 30_000 };
 
+/** The room that stays free for the notice that replaces the verdict when the next commit comes. */
+const NOTICE_BYTES = 1500;
+
 export interface Snapshot {
+  context: Context;
   /** The steps that have finished. */
   steps: StepReport[];
   review: Review;
   pending: string[];
-  startedAt: number;
+  /** False while the run is under way, and if it was cut off. */
+  isFinal: boolean;
 }
 
 /** For a new issue everything goes in one new comment. */
-export const groupFor = ({ context }: PublishTarget, step: { group?: string }): string =>
-  context.event === 'issue_opened' ? 'dynamic' : storedGroup(commentGroup(step));
-
-export const isReviewer = (step: StepReport): boolean =>
-  reviewsCode(step) ||
-  (step.type === 'command' && isDictionary(step.output) && Array.isArray(step.output.issues));
+export const groupFor = ({ event }: Context, step: { group?: string }): string =>
+  event === 'issue_opened' ? 'dynamic' : storedGroup(commentGroup(step));
 
 /** Undefined when there is nothing to say, and nothing said before to take back. */
 export function commentBody(
-  outlet: PublishTarget,
+  target: PublishTarget,
+  config: Config,
   group: string,
   snapshot: Snapshot,
-  before: string | undefined,
+  before: StoredComment | undefined,
 ): string | undefined {
-  const { config, context, runUrl } = outlet;
-  const { review, pending, startedAt } = snapshot;
+  const { context, pending } = snapshot;
   const members = [...config.steps.values()]
-    .filter((step) => groupFor(outlet, step.definition) === group)
+    .filter((step) => groupFor(context, step.definition) === group)
     .map(({ id }) => id);
-  const isMember = new Set(members);
-  const ran = new Map(
-    snapshot.steps.filter(({ step }) => isMember.has(step)).map((step) => [step.step, step]),
-  );
-  // Another job, with a config of its own, can share the group.
-  const foreign = Object.entries(parseState(before ?? '')?.steps ?? {}).filter(
-    ([id]) => !config.steps.has(id),
-  );
-  const authors = [...members, ...foreign.map(([id]) => id)];
-  const kept = sectionsOf(before ?? '', authors);
-  const texts = authors.flatMap((id): [string, string][] => {
-    const step = ran.get(id);
-    // A step that broke or had no key leaves its last words standing, beside the note that it did.
-    const isSilent =
-      !step || review.records[id]?.status === 'incomplete' || step.skip?.reason === 'no_credentials';
-    const text = (step && blocks.contentBlock(step)) || (isSilent && kept.get(id));
+  const ran = snapshot.steps.filter(({ step }) => members.includes(step));
+  const isReply = group === 'dynamic';
+  const isSummary = group === 'review' && context.pr !== undefined;
+  const isOwn = (step: string): boolean =>
+    isReply ? ran.some((report) => report.step === step) : members.includes(step);
+  // The errors of a step that does not judge the commit are shown in its own comment, and change no verdict.
+  const others = ran.filter((step) => !judgesCommit(step, context));
+  const isJudged = snapshot.steps.some((step) => judgesCommit(step, context));
+  const judged =
+    isSummary && !isJudged && others.length > 0 ? decideReview({ context, steps: [] }) : snapshot.review;
+  const isCounted = (step: string): boolean => isOwn(step) && !others.some((report) => report.step === step);
+  const otherErrors = others.filter(({ skip }) => !skip).flatMap(stepErrorsOf);
+  // Whoever gave a command waits for an answer, if only that there is no key.
+  const isAwaited = isReply && context.comment?.body.trimStart().startsWith('/');
+  const own = {
+    findings: judged.findings.filter((finding) => isSummary || finding.steps.some(isOwn)),
+    stepErrors: [
+      ...judged.stepErrors.filter(({ step }) => isCounted(step)),
+      ...otherErrors,
+      ...(isAwaited ? judged.skippedForKey.filter(({ step }) => isOwn(step)) : []),
+    ],
+    failedConditions: [
+      ...judged.failedConditions.filter(({ checkName }) => isCounted(checkName)),
+      ...others.flatMap(failedConditionsOf),
+    ],
+  };
+
+  const kept = sectionsOf(before?.body ?? '', members);
+  const texts = members.flatMap((id): [string, string][] => {
+    const step = ran.find((report) => report.step === id);
+    // A step that failed or had no key keeps its last text, beside the note that says so.
+    const keepsText = !step || stepErrorsOf(step).length > 0 || step.skip?.reason === 'no_credentials';
+    const text = (step && blocks.contentBlock(step)) || (keepsText && kept.get(id));
     return text ? [[id, text]] : [];
   });
-
-  const isNew = group === 'dynamic';
-  const isReview = group === 'review' && context.pr !== undefined;
-  const isOwn = (step: string): boolean => (isNew ? ran : isMember).has(step);
-  const findings = isReview
-    ? review.findings
-    : review.findings.filter((finding) => finding.steps.some(isOwn));
-  // Whoever gave a command waits for an answer, if only that there is no key.
-  const isAwaited = isNew && context.comment?.body.trimStart().startsWith('/');
-  const stepErrors = [...review.stepErrors, ...(isAwaited ? review.skippedForKey : [])].filter(({ step }) =>
-    isOwn(step),
+  const hasReviewer = ran.some(
+    (step) => (isSummary || !step.skip) && step.skip?.reason !== 'if_condition' && looksForFindings(step),
   );
-  const failedConditions = review.failedConditions.filter(({ checkName }) => isOwn(checkName));
-  const hasReviewer = [...ran.values()].some(
-    (step) => (isReview || !step.skip) && step.skip?.reason !== 'if_condition' && isReviewer(step),
-  );
-  const hasNews = texts.length + findings.length + failedConditions.length > 0 || hasReviewer;
+  const hasNews = texts.length + own.findings.length + own.failedConditions.length > 0 || hasReviewer;
   const isToldElsewhere =
-    !isReview && snapshot.steps.some((step) => groupFor(outlet, step) === 'review' && isReviewer(step));
-  const wantsKey = isReview && review.skippedForKey.some(({ step }) => isOwn(step));
-  if (!hasNews && !wantsKey && !before && (stepErrors.length === 0 || isToldElsewhere)) return undefined;
+    !isSummary &&
+    others.length === 0 &&
+    snapshot.steps.some((step) => groupFor(context, step) === 'review' && looksForFindings(step));
+  const wantsKey = isSummary && judged.skippedForKey.some(({ step }) => isOwn(step));
+  if (!hasNews && !wantsKey && !before && (own.stepErrors.length === 0 || isToldElsewhere)) return undefined;
 
-  const records = Object.entries(review.records).filter(([step]) => isMember.has(step));
+  const state = stateToStore(target, config, members, { ...snapshot, review: judged }, before);
   const head = [
-    idMarker(group, threadName(outlet.client.repo, outlet.number)),
-    !isNew && stateMarker({ startedAt, steps: Object.fromEntries([...foreign, ...records]) }),
+    idMarker(group, threadName(target.client.repo, target.number)),
+    !isReply && stateMarker(state),
   ]
     .filter(Boolean)
     .join('\n');
-  const maxBytes = MAX_BODY_CHARS - head.length - 100;
+  const maxBytes = MAX_BODY_CHARS - head.length - NOTICE_BYTES;
+  const { stepErrors, failedConditions, fixed, withdrawn, dropped, coverage } = judged;
   const hasGaps =
-    review.stepErrors.length + review.failedConditions.length + review.fixed.length + review.dropped.length >
-      0 || review.coverage !== undefined;
+    [stepErrors, failedConditions, fixed, withdrawn, dropped].some((list) => list.length > 0) || coverage;
   const sectionRoom =
-    findings.length > 20
+    own.findings.length > 20
       ? SECTIONS_BESIDE_FINDINGS
-      : maxBytes - FRAME_BYTES[hasGaps && isReview ? 'withGaps' : 'whole'] - findings.length * 400;
+      : maxBytes - FRAME_BYTES[hasGaps && isSummary ? 'withGaps' : 'whole'] - own.findings.length * 400;
   const view: CommentView = {
     context,
-    runUrl,
+    runUrl: target.runUrl,
     maxBytes,
     pending,
     sections: fitSections(texts, sectionRoom),
+    lastReviewed: state.lastReviewed,
+    wouldApprove: config.settings.review?.approve,
     answersQuestions: [...config.steps.values()].some((step) => step.definition.command === 'visor'),
   };
-  const body = isReview
-    ? reviewComment(review, view)
-    : plainComment({ ...review, findings, stepErrors, failedConditions }, view);
+  const body = isSummary
+    ? reviewComment(judged, view, otherErrors)
+    : plainComment({ ...judged, ...own }, view);
   return `${head}\n${blocks.byteSize(body) > maxBytes ? cutMarkdown(body, maxBytes) : body}`;
 }
 
-function plainComment(review: Review, view: CommentView): string {
-  const frame = [
-    ...view.sections,
-    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), 1000)),
-    blocks.titled('Did not complete', blocks.rowsWithin(blocks.stepErrorRows(review.stepErrors), 1800)),
-  ];
-  const room = view.maxBytes - blocks.byteSize(blocks.joinBlocks(frame));
-  const list = findingList(review.findings, { ...view, maxBytes: room });
-  return (
-    blocks.joinBlocks([...frame, list]) || (view.pending?.length ? 'In progress.' : 'Nothing to report.')
-  );
+function stateToStore(
+  { scope, startedAt }: PublishTarget,
+  config: Config,
+  members: string[],
+  { context, review, isFinal }: Snapshot,
+  before: StoredComment | undefined,
+): CommentState {
+  const commit = context.pr?.headSha;
+  const { state } = before ?? {};
+  const foreign = Object.entries(
+    (state?.scope === undefined ? state?.steps : state.foreignSteps) ?? {},
+  ).filter(([step]) => !config.steps.has(step));
+  const owedFirstReview = before ? state?.owesFirstReview : context.event !== 'pr_updated';
+  return {
+    startedAt,
+    steps: Object.fromEntries(Object.entries(review.records).filter(([step]) => members.includes(step))),
+    scope,
+    foreignSteps: foreign.length > 0 ? Object.fromEntries(foreign) : undefined,
+    commit,
+    lastReviewed: isFinal && !isIncomplete(review) ? commit : before && lastReviewedIn(before.body),
+    owesFirstReview: (owedFirstReview && !(context.isFirstReview && isFinal)) || undefined,
+  };
 }
 
 /** Short sections stay whole, and the long ones share what is left. */

@@ -25,6 +25,18 @@ export interface CommentState {
   /** When the run that wrote it started. */
   startedAt: number;
   steps: Record<string, StepRecord>;
+  /** The scope of the job that owns the comment. Version 1.0 stored none of the keys from here on. */
+  scope?: string;
+  /** The records of other jobs' steps, from when they shared this comment. */
+  foreignSteps?: Record<string, StepRecord>;
+  /** The commit that the comment speaks about. */
+  commit?: string;
+  /** The last commit that had a complete review. */
+  lastReviewed?: string;
+  /** The verdict has been replaced by a notice that `commit` is not reviewed. */
+  isWithdrawn?: boolean;
+  /** The run that wrote the comment did not finish the `pr_opened` steps. */
+  owesFirstReview?: boolean;
 }
 
 const encodeName = (name: string): string => encodeURIComponent(name.toWellFormed());
@@ -47,6 +59,36 @@ export function groupOf(body: string, thread: string): string | undefined {
   return (
     exact ||
     (id.endsWith(thread.slice(thread.indexOf('#'))) ? /^(review|overview|dynamic)-/.exec(id)?.[1] : undefined)
+  );
+}
+
+export const scopeMarker = (scope: string): string => `<!-- visor-scope:${scope} -->`;
+
+/** The scope on the second line of a review or an inline comment. */
+export const scopeIn = (body: string): string | undefined =>
+  /^.*\r?\n<!-- visor-scope:(\w*) -->/.exec(body)?.[1];
+
+/** Version 1.0 named the commit only in the footer. */
+const footerCommitOf = (body: string): string | undefined =>
+  /^<sub>.* · commit ([\da-f]{7})\b/.exec(body.trimEnd().split('\n').at(-1) ?? '')?.[1];
+
+export function isAboutCommit(body: string, sha: string): boolean {
+  const state = parseState(body);
+  const commit = state?.commit ?? footerCommitOf(body);
+  if (commit !== undefined) return sha.startsWith(commit);
+  return Object.values(state?.steps ?? {}).some((record) => record.commit === sha);
+}
+
+export function lastReviewedIn(body: string): string | undefined {
+  const state = parseState(body);
+  return state?.commit === undefined ? footerCommitOf(body) : state.lastReviewed;
+}
+
+/** The same comment with other state. */
+export function replaceState(body: string, state: CommentState): string {
+  const [first = '', ...rest] = body.trimStart().split(/\r?\n/);
+  return [first, stateMarker(state), ...rest.slice(rest[0]?.startsWith('<!-- visor-state:') ? 1 : 0)].join(
+    '\n',
   );
 }
 
@@ -75,28 +117,33 @@ export function sectionsOf(body: string, steps: Iterable<string>): Map<string, s
 export const withoutMarkers = (body: string): string =>
   body.replace(/^<!-- \/?visor.*? -->\r?\n?/gm, '').trim();
 
-const sizeOf = ({ findings, reviewCache: basis }: StepRecord): number =>
-  Math.max(findings.length, basis?.patches.length ?? 0, basis?.suppressed?.length ?? 0, 1);
+const sizeOf = ({ findings, suppressed = [], reviewCache }: StepRecord): number =>
+  Math.max(findings.length, suppressed.length, reviewCache?.patches.length ?? 0, 1);
 
 function shrink(record: StepRecord, keep: number): StepRecord {
   if (sizeOf(record) <= keep) return record;
-  const { commit, findings } = record;
-  // A later run without this step must not take the shorter list for all that there is.
-  const standing = findings.length > keep ? 'incomplete' : record.status;
-  return { commit, status: standing, findings: findings.toSorted(worstFirst).slice(0, keep) };
+  const { commit, findings, suppressed } = record;
+  // A later run without this step must not take the shorter lists for all that there is.
+  const status = Math.max(findings.length, suppressed?.length ?? 0) > keep ? 'incomplete' : record.status;
+  return {
+    commit,
+    status,
+    findings: findings.toSorted(worstFirst).slice(0, keep),
+    suppressed: suppressed?.slice(0, keep),
+  };
 }
 
 /** When the state is too large, the largest records keep only their worst findings, and those steps start afresh. */
-export function stateMarker(state: CommentState): string {
-  for (let keep = Infinity, steps = state.steps; ;) {
-    const json = JSON.stringify({ ...state, steps: mapValues(steps, toStored) });
+export function stateMarker(whole: CommentState): string {
+  for (let keep = Infinity, state = whole; ;) {
+    const json = JSON.stringify(mapRecords(state, toStored));
     const packed = brotliCompressSync(json, { params: { [constants.BROTLI_PARAM_QUALITY]: 5 } }).toString(
       'base64',
     );
     if (packed.length <= MAX_STATE_CHARS) return `<!-- visor-state:${STATE_VERSION}:${packed} -->`;
     if (keep === 0) return '';
-    keep = Math.floor(Math.max(...Object.values(steps).map(sizeOf)) / 2);
-    steps = Object.fromEntries(Object.entries(steps).map(([step, record]) => [step, shrink(record, keep)]));
+    keep = Math.floor(Math.max(...Object.values({ ...state.foreignSteps, ...state.steps }).map(sizeOf)) / 2);
+    state = mapRecords(state, (record) => shrink(record, keep));
   }
 }
 
@@ -109,16 +156,17 @@ export function parseState(body: string): CommentState | undefined {
     const state: unknown = JSON.parse(
       brotliDecompressSync(Buffer.from(packed, 'base64'), { maxOutputLength: MAX_STATE_BYTES }).toString(),
     );
-    return isState(state) ? { ...state, steps: mapValues(state.steps, fromStored) } : undefined;
+    return isState(state) ? mapRecords(state, fromStored) : undefined;
   } catch {
     return undefined;
   }
 }
 
 /** A record as format 1 spells it. */
-type StoredRecord = Pick<StepRecord, 'commit' | 'findings'> & {
+type StoredRecord = Pick<StepRecord, 'commit' | 'findings' | 'suppressed'> & {
   standing: string;
-  basis?: Pick<ReviewCache, 'patches' | 'suppressed' | 'text'> & { setup: string };
+  /** Version 1.0 kept a lens's suppressed findings in here. */
+  basis?: Omit<ReviewCache, 'configHash'> & Pick<StepRecord, 'suppressed'> & { setup: string };
 };
 
 const STORED_STATUSES = {
@@ -128,23 +176,32 @@ const STORED_STATUSES = {
   skipped: 'skipped',
 };
 
-function toStored({ status: standing, reviewCache: basis, ...record }: StepRecord): StoredRecord {
-  const stored = { ...record, standing: STORED_STATUSES[standing] };
-  if (!basis) return stored;
-  const { configHash: setup, ...rest } = basis;
-  return { ...stored, basis: { ...rest, setup } };
+function toStored({ status, reviewCache, ...record }: StepRecord): StoredRecord {
+  const stored = { ...record, standing: STORED_STATUSES[status] };
+  if (!reviewCache) return stored;
+  const { configHash: setup, ...cache } = reviewCache;
+  return { ...stored, basis: { ...cache, setup } };
 }
 
-function fromStored({ standing: storedStatus, basis: storedCache, ...rest }: StoredRecord): StepRecord {
-  const [status] = Object.entries(STORED_STATUSES).find(([, stored]) => stored === storedStatus) ?? [];
+function fromStored({ standing, basis, ...rest }: StoredRecord): StepRecord {
+  const [status] = Object.entries(STORED_STATUSES).find(([, stored]) => stored === standing) ?? [];
   const record = { ...rest, status: status as StepRecord['status'] };
-  if (!storedCache) return record;
-  const { setup: configHash, ...cache } = storedCache;
-  return { ...record, reviewCache: { ...cache, configHash } };
+  if (!basis) return record;
+  const { setup: configHash, suppressed, ...cache } = basis;
+  const marked = suppressed && { suppressed: suppressed.map((finding) => ({ byChange: false, ...finding })) };
+  return { ...record, ...marked, reviewCache: { ...cache, configHash } };
 }
 
-const mapValues = <A, B>(record: Record<string, A>, map: (value: A) => B): Record<string, B> =>
-  Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value)]));
+type StateOf<T> = Omit<CommentState, 'steps' | 'foreignSteps'> & {
+  steps: Record<string, T>;
+  foreignSteps?: Record<string, T>;
+};
+
+function mapRecords<A, B>({ steps, foreignSteps, ...state }: StateOf<A>, map: (record: A) => B): StateOf<B> {
+  const mapAll = (records: Record<string, A>): Record<string, B> =>
+    Object.fromEntries(Object.entries(records).map(([step, record]) => [step, map(record)]));
+  return { ...state, steps: mapAll(steps), ...(foreignSteps && { foreignSteps: mapAll(foreignSteps) }) };
+}
 
 const isText = (value: unknown): boolean => typeof value === 'string';
 
@@ -154,7 +211,9 @@ const isListOf = (list: unknown, isItem: (item: unknown) => boolean): boolean =>
 const isFinding = (f: unknown): boolean =>
   isDictionary(f) &&
   [f.file, f.message, f.ruleId].every(isText) &&
-  [f.quote, f.fingerprint, f.suggestion, f.replacement].every((text) => isText(text ?? '')) &&
+  [f.quote, f.fingerprint, f.suggestion, f.replacement, f.commit, f.dismissedBy].every((text) =>
+    isText(text ?? ''),
+  ) &&
   typeof f.line === 'number' &&
   SEVERITIES.some((severity) => severity === f.severity);
 
@@ -169,12 +228,13 @@ const isRecord = (record: unknown): boolean =>
   isText(record.commit) &&
   Object.values(STORED_STATUSES).includes(String(record.standing)) &&
   isListOf(record.findings, isFinding) &&
+  isListOf(record.suppressed ?? [], isFinding) &&
   (record.basis === undefined || isBasis(record.basis));
 
-const isState = (
-  state: unknown,
-): state is Omit<CommentState, 'steps'> & { steps: Record<string, StoredRecord> } =>
+const isState = (state: unknown): state is StateOf<StoredRecord> =>
   isDictionary(state) &&
   typeof state.startedAt === 'number' &&
-  isDictionary(state.steps) &&
-  Object.values(state.steps).every(isRecord);
+  [state.scope, state.commit, state.lastReviewed].every((text) => isText(text ?? '')) &&
+  [state.steps, state.foreignSteps ?? {}].every(
+    (steps) => isDictionary(steps) && Object.values(steps).every(isRecord),
+  );

@@ -1,109 +1,130 @@
-/** The one writer of a thread's comments. */
-import type { Comment, Context } from '../../lib/domain/context.js';
-import type { StepReport } from '../../lib/domain/result.js';
-import { unique } from '../../lib/util/values.js';
+/** Reads a thread's comments and the state stored in ours, and is the only writer of those comments. */
+import type { Comment } from '../../lib/domain/context.js';
+import type { StepRecord } from '../../lib/domain/review-record.js';
+import { groupBy } from '../../lib/util/values.js';
 import { listComments, postComment, postReply, type NewComment } from '../comment-api.js';
 import { ignoreNotFound } from '../errors.js';
+import { onlyOurs } from '../ownership.js';
 import { toComment } from '../payloads.js';
-import { commentBody, groupFor, type Snapshot } from './comment-bodies.js';
-import { groupOf, parseState, threadName, withoutMarkers } from './comment-format.js';
-import { commentPermission, onlyOurs, tryWrite, type PublishTarget } from './target.js';
+import { groupOf, parseState, threadName, withoutMarkers, type CommentState } from './comment-format.js';
+import { commentPermission, tryWrite, type PublishTarget } from './target.js';
 
-interface Posted extends NewComment {
+/** One of our comments, which a run updates in place. */
+export interface StoredComment extends NewComment {
+  group: string;
   body: string;
+  state: CommentState | undefined;
 }
 
 export interface Comments {
-  /** Reads the thread: what people said, and what earlier runs recorded. */
-  read(): Promise<Pick<Context, 'comments' | 'previousRecords'>>;
-  /** Whether a run that started later has written all that this one has for the group. */
-  isOvertaken(group: string, snapshot: Snapshot): boolean;
-  write(snapshot: Snapshot, options: { onlyWritten: boolean }): Promise<void>;
-  urlOf(group: string): string | undefined;
+  /** Reads the thread again, and resolves to what has been said in it. */
+  read(): Promise<Comment[]>;
+  /** Like `read`, but takes the last result if there is one. */
+  readOnce(): Promise<Comment[]>;
+  /** This job's comments, by group. `stepIds` are the config's, and tell which comments without a scope are its own. */
+  own(stepIds?: string[]): Map<string, StoredComment>;
+  /** The records of this job's steps, each with the group that holds it. */
+  records(stepIds: string[]): { step: string; group: string; record: StepRecord }[];
+  /** The records of jobs with another config. */
+  otherRecords(stepIds: string[]): StepRecord[];
+  /** Updates `before`, or posts a new comment. */
+  write(group: string, body: string, before: StoredComment | undefined): Promise<void>;
+  /** Two runs at once can each post a comment for one group. The oldest stays. */
+  deleteDuplicates(stepIds: string[]): Promise<void>;
 }
 
-export function commentsOn(outlet: PublishTarget): Comments {
-  const { client, config, context, number } = outlet;
+export function openComments(target: PublishTarget): Comments {
+  const { client, context, number, scope } = target;
   const { octokit, repo } = client;
-  // What this run posted stays here, as the next list may not show it yet.
-  const posted = new Map<string, Posted>();
-  const written = new Set<string>();
-  let wasRead = false;
+  // By id, oldest first. A comment that this run posted stays here, as the next list may not show it yet.
+  const stored = new Map<number, StoredComment>();
+  const posted = new Set<number>();
+  let discussion: Comment[] | undefined;
 
-  async function read(): ReturnType<Comments['read']> {
+  async function read(): Promise<Comment[]> {
     const all = await listComments(client, number);
-    const groupIn = ({ body = '' }: { body?: string }): string | undefined =>
+    const groupIn = ({ body }: { body?: string }): string | undefined =>
       groupOf(body ?? '', threadName(repo, number));
-    const ours = new Set(await onlyOurs(outlet, all.filter(groupIn)));
-    // Should two overlapping runs have made one each, the oldest is kept up.
-    for (const comment of [...ours].reverse()) {
+    const ours = new Set(await onlyOurs(target, all.filter(groupIn)));
+    for (const id of stored.keys()) if (!posted.has(id)) stored.delete(id);
+    for (const comment of ours) {
+      const { id, html_url: url, body = '' } = comment;
       const group = groupIn(comment) ?? '';
-      const isOther = written.has(group) && posted.get(group)?.id !== comment.id;
-      if (group !== 'dynamic' && !isOther)
-        posted.set(group, { id: comment.id, url: comment.html_url, body: comment.body ?? '' });
+      if (group !== 'dynamic') stored.set(id, { id, url, group, body, state: parseState(body) });
     }
-    const records = [...posted].flatMap(([group, { body }]) =>
-      Object.entries(parseState(body)?.steps ?? {}).filter(([id]) => {
-        const step = config.steps.get(id);
-        return step && groupFor(outlet, step.definition) === group;
-      }),
-    );
-    const comments = all
+    discussion = all
       .filter(({ id }) => id !== context.comment?.id)
-      .map((raw): Comment =>
+      .map((raw) =>
         ours.has(raw)
           ? { ...toComment(raw), body: withoutMarkers(raw.body ?? ''), group: groupIn(raw) }
           : toComment(raw),
       );
-    wasRead = true;
-    return { comments, previousRecords: Object.fromEntries(records) };
+    return discussion;
   }
 
-  function isOvertaken(group: string, { steps, startedAt }: Snapshot): boolean {
-    const state = parseState(posted.get(group)?.body ?? '');
-    // A record that the later run merely took over from an older commit is not its own.
-    const isRedone = ({ step }: StepReport): boolean => {
-      const commit = state?.steps[step]?.commit;
-      return (
-        commit === (context.pr?.headSha ?? '') || commit !== outlet.context.previousRecords?.[step]?.commit
-      );
-    };
-    return (
-      (state?.startedAt ?? 0) > startedAt &&
-      steps.filter((step) => groupFor(outlet, step) === group).every(isRedone)
+  const oldestFirst = (): StoredComment[] => [...stored.values()].sort((a, b) => a.id - b.id);
+
+  /** Version 1.0 stored no scope. Its comments go to a job that has one of their steps. */
+  function isOwn({ state }: StoredComment, stepIds: string[] | undefined): boolean {
+    if (state?.scope !== undefined) return state.scope === scope;
+    const steps = Object.keys(state?.steps ?? {});
+    return !stepIds || steps.length === 0 || steps.some((step) => stepIds.includes(step));
+  }
+
+  const ownByGroup = (stepIds?: string[]): Map<string, StoredComment[]> =>
+    groupBy(
+      oldestFirst().filter((comment) => isOwn(comment, stepIds)),
+      ({ group }) => group,
     );
-  }
 
-  async function writeGroup(group: string, snapshot: Snapshot): Promise<void> {
-    if (isOvertaken(group, snapshot)) return outlet.log.info(`A newer run has written the ${group} comment.`);
-    const before = posted.get(group);
-    const body = commentBody(outlet, group, snapshot, before?.body);
-    if (body === undefined || body === before?.body) return;
-    if (!wasRead && group !== 'dynamic')
-      throw new Error('the thread could not be read, and it may be there already');
-    const updated =
-      before &&
-      (await octokit.issues.updateComment({ ...repo, comment_id: before.id, body }).catch(ignoreNotFound));
-    const post = (): Promise<NewComment> =>
-      group === 'dynamic' ? postReply(client, context, body) : postComment(client, number, body);
-    posted.set(group, { ...(before && updated ? before : await post()), body });
-    written.add(group);
-  }
+  const recordsIn = ({ group, state }: StoredComment): ReturnType<Comments['records']> =>
+    Object.entries(state?.steps ?? {}).map(([step, record]) => ({ step, group, record }));
 
   return {
     read,
-    isOvertaken,
-    async write(snapshot, { onlyWritten }) {
-      const groups = unique(snapshot.steps.map((step) => groupFor(outlet, step)));
-      // The overview comes first in the conversation, as it is meant to be read first.
-      for (const group of groups.sort((a, b) => Number(a === 'review') - Number(b === 'review'))) {
-        if ((group === 'dynamic' && snapshot.pending.length > 0) || (onlyWritten && !written.has(group)))
-          continue;
-        await tryWrite(outlet, `post the ${group} comment`, commentPermission(outlet), () =>
-          writeGroup(group, snapshot),
-        );
+    readOnce: async () => discussion ?? read(),
+    own: (stepIds) =>
+      new Map([...ownByGroup(stepIds)].map(([group, [oldest]]) => [group, oldest as StoredComment])),
+    records(stepIds) {
+      const own = [...ownByGroup(stepIds).values()].flat();
+      // Under version 1.0 all jobs shared a comment. The job that adopted it keeps the others' records for them.
+      const inherited = oldestFirst().flatMap(({ group, state }) =>
+        own.some((comment) => comment.group === group)
+          ? []
+          : Object.entries(state?.foreignSteps ?? {}).map(([step, record]) => ({ step, group, record })),
+      );
+      const newestLast = own.sort((a, b) => (a.state?.startedAt ?? 0) - (b.state?.startedAt ?? 0));
+      return [...inherited, ...newestLast.flatMap(recordsIn)].filter(({ step }) => stepIds.includes(step));
+    },
+    otherRecords: (stepIds) =>
+      oldestFirst().flatMap((comment) =>
+        [...Object.entries(comment.state?.steps ?? {}), ...Object.entries(comment.state?.foreignSteps ?? {})]
+          .filter(([step]) =>
+            stepIds.includes(step)
+              ? !isOwn(comment, stepIds) && !comment.state?.foreignSteps?.[step]
+              : comment.state?.scope !== scope || comment.state.foreignSteps?.[step],
+          )
+          .map(([, record]) => record),
+      ),
+    async write(group, body, before) {
+      if (body === before?.body) return;
+      if (group === 'dynamic') return void (await postReply(client, context, body));
+      if (!discussion) throw new Error('the thread could not be read, and the comment may be there already');
+      const updated =
+        before &&
+        (await octokit.issues.updateComment({ ...repo, comment_id: before.id, body }).catch(ignoreNotFound));
+      if (before && !updated) stored.delete(before.id);
+      const { id, url } = before && updated ? before : await postComment(client, number, body);
+      if (!updated) posted.add(id);
+      stored.set(id, { id, url, group, body, state: parseState(body) });
+    },
+    async deleteDuplicates(stepIds) {
+      for (const { id } of [...ownByGroup(stepIds).values()].flatMap((comments) => comments.slice(1))) {
+        await tryWrite(target, 'delete a duplicate comment', commentPermission(target), async () => {
+          await octokit.issues.deleteComment({ ...repo, comment_id: id }).catch(ignoreNotFound);
+          stored.delete(id);
+        });
       }
     },
-    urlOf: (group) => posted.get(group)?.url,
   };
 }

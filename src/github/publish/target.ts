@@ -1,66 +1,81 @@
-import type { Config } from '../../config/config.js';
+/** The pull request or issue that a run writes to, and the writes that have failed. */
 import type { Context } from '../../lib/domain/context.js';
+import type { Clock } from '../../lib/util/clock.js';
 import type { Log } from '../../lib/util/log.js';
 import type { Client } from '../client.js';
-import { describeWriteError, isRateLimit, isUnauthorized } from '../errors.js';
+import { describeWriteError, isOutage, isRateLimit, isUnauthorized } from '../errors.js';
 
-const ACTIONS_BOT = 'github-actions[bot]';
-
-/** The pull request or issue that a run writes to, and the writes that have failed so far. */
-export interface PublishTarget {
+export interface PublishOptions {
   client: Client;
-  config: Config;
+  log: Log;
+  clock: Clock;
+  /** Tells this job's results from those of a job with another config. Empty for the default config path. */
+  scope: string;
+  writes: { comments: boolean; checks: boolean; reactions: boolean };
+  runUrl?: string;
+  /** Whether an earlier run may have worked on the same commit. */
+  mayFollowRun?: boolean;
+  /** Set by a server, which starts an interrupted run again under the same id. */
+  delivery?: { id: string; isRepeat: boolean };
+}
+
+export interface PublishTarget extends PublishOptions {
   context: Context;
   /** The number of the pull request or issue. */
   number: number;
-  runUrl?: string;
-  /** Set by a server, which starts an interrupted run again under the same id. */
-  delivery?: { id: string; isRepeat: boolean };
-  log: Log;
-  /** The permissions whose writes failed. */
-  failed: Set<string>;
-  /** Whether a write met a rate limit, or the token was no longer accepted. */
-  hasApiError: boolean;
+  startedAt: number;
+  failures: WriteFailure[];
   /** Our login as seen in the response to a write, for tokens that cannot look it up. */
   seenLogin?: string;
 }
 
-export const createPublishTarget = (place: Omit<PublishTarget, 'failed' | 'hasApiError'>): PublishTarget => ({
-  ...place,
-  failed: new Set(),
-  hasApiError: false,
+export interface WriteFailure {
+  /** Completes "Could not …". */
+  what: string;
+  permission: string;
+  error: unknown;
+  /** Set if the pull request is left with a stale verdict or an open check run. */
+  leavesStale?: boolean;
+}
+
+export const createPublishTarget = (
+  options: PublishOptions,
+  context: Context,
+  number: number,
+): PublishTarget => ({
+  ...options,
+  context,
+  number,
+  startedAt: Date.now(),
+  failures: [],
 });
 
 /** Runs a write. A failure is logged and recorded, and the rest of the review is still published. */
 export async function tryWrite<T>(
-  outlet: PublishTarget,
+  { log, failures }: Pick<PublishTarget, 'log' | 'failures'>,
   what: string,
   permission: string,
   write: () => Promise<T>,
+  { leavesStale = false } = {},
 ): Promise<T | undefined> {
   try {
     return await write();
   } catch (error) {
-    outlet.hasApiError ||= isRateLimit(error) || isUnauthorized(error);
-    outlet.log[outlet.failed.has(permission) ? 'info' : 'warn'](
-      `Could not ${what}: ${describeWriteError(error, permission)}.`,
-    );
-    outlet.failed.add(permission);
+    const isRepeat = failures.some((failure) => failure.permission === permission);
+    log[isRepeat ? 'info' : 'warn'](`Could not ${what}: ${describeWriteError(error, permission)}.`);
+    failures.push({ what, permission, error, leavesStale });
     return undefined;
   }
 }
 
+/**
+ * The failure that must fail the job, if there is one. A missing permission alone does not: a fork's token can
+ * never write, and the job summary has the review.
+ */
+export const fatalFailure = (failures: WriteFailure[]): WriteFailure | undefined =>
+  failures.find(({ leavesStale }) => leavesStale) ??
+  failures.find(({ error }) => (isOutage(error) && !isRateLimit(error)) || isUnauthorized(error)) ??
+  failures.find(({ error }) => isRateLimit(error));
+
 export const commentPermission = ({ context }: PublishTarget): string =>
   context.pr ? 'pull-requests' : 'issues';
-
-/** Anyone can paste a marker, so this keeps only the items that we wrote. */
-export async function onlyOurs<T extends { user?: { login: string } | null }>(
-  { client, seenLogin }: Pick<PublishTarget, 'client' | 'seenLogin'>,
-  marked: T[],
-): Promise<T[]> {
-  if (marked.length === 0) return [];
-  const login = (await client.login()) ?? seenLogin ?? ACTIONS_BOT;
-  // GraphQL may leave out the suffix that the REST API gives an App's name.
-  const names = [login, `${login}[bot]`].map((name) => name.toLowerCase());
-  return marked.filter(({ user }) => names.includes(user?.login.toLowerCase() ?? ''));
-}

@@ -1,6 +1,7 @@
 import type { Dictionary } from '../util/values.js';
+import type { StepError } from './coverage.js';
 import type { ChangedFile } from './diff.js';
-import type { StepRecord } from './review-record.js';
+import type { Dismissal, ReviewPlan, StepRecord } from './review-record.js';
 
 export const EVENTS = [
   'pr_opened',
@@ -44,6 +45,14 @@ export interface Context {
   schedule?: { owner: string; output?: Dictionary };
   /** What earlier runs on this pull request reviewed and found, by step. */
   previousRecords?: Record<string, StepRecord>;
+  /** The records that other runs have stored since this one started. */
+  concurrentRecords?: Record<string, StepRecord>;
+  dismissals?: Dismissal[];
+  reviewPlan?: ReviewPlan;
+  /** What the review misses for a cause outside any step. */
+  gaps?: StepError[];
+  /** No review of this pull request has finished yet, so its `pr_opened` steps run now. */
+  isFirstReview?: boolean;
   /** Someone asked for the review, so every file is read again, changed or not. */
   fullReview?: boolean;
   /** Set when `pr` stands for the whole repository. */
@@ -86,6 +95,8 @@ export interface PullRequest {
   labels?: string[];
   /** A run for a fork's `pull_request` event has no secrets and cannot write. */
   fork?: boolean;
+  /** From a fork or from Dependabot, whatever the event. Its code must not run with secrets. */
+  isExternal?: boolean;
   files: ChangedFile[];
   /** How many changed files GitHub counts but would not list. */
   unlistedFiles?: number;

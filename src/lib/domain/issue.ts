@@ -23,6 +23,8 @@ export interface Finding {
   quote?: string;
   /** Identifies the finding from push to push, even if its line moves or its wording changes. */
   fingerprint?: string;
+  /** For a model's finding: a hash of the lines around it, which tells whether that code has changed. */
+  contextHash?: string;
   /** Whether the patch shows `line`. GitHub takes inline comments only on such lines. */
   inDiff?: boolean;
   /** A model's finding that the verifier could not check. */

@@ -1,4 +1,5 @@
 import type { Context } from './context.js';
+import type { Coverage, Evidence } from './coverage.js';
 import type { Finding, Issue } from './issue.js';
 import type { Learning } from './lookups.js';
 import type { ReviewCache } from './review-record.js';
@@ -29,27 +30,13 @@ export interface Fault {
   api?: 'auth' | 'rate-limit';
 }
 
-export interface FileNote {
-  file: string;
-  reason: string;
-}
-
-/** What a review did with each changed file. Every file is in exactly one list. */
-export interface Coverage {
-  reviewed: string[];
-  /** Reviewed on an earlier push, and unchanged since. */
-  unchanged: string[];
-  /** Left out on purpose. */
-  excluded: FileNote[];
-  /** Should have been reviewed, and was not. */
-  unreviewed: FileNote[];
-}
-
 /** A finding that is not reported, and why. */
 export interface DroppedFinding {
   finding: Finding;
-  cause: 'not-found' | 'disproved' | 'suppressed' | 'suppressed-by-change';
+  cause: 'not-found' | 'disproved' | 'suppressed' | 'suppressed-by-change' | 'dismissed';
   detail: string;
+  /** The maintainer who dismissed it. */
+  by?: string;
 }
 
 /** What a step reports beside its output. The engine passes it on without reading it. */
@@ -60,6 +47,7 @@ export interface StepNotes {
   /** The models that answered. */
   models?: string[];
   coverage?: Coverage;
+  evidence?: Evidence;
   reviewCache?: ReviewCache;
   dropped?: DroppedFinding[];
   /** The learnings that the model was given. */

@@ -1,7 +1,8 @@
 /** Merges what several executions or steps report beside their output. */
 import { unique } from '../util/values.js';
+import type { Coverage, Evidence, FileNote } from './coverage.js';
 import type { Learning } from './lookups.js';
-import type { Coverage, FileNote, StepNotes } from './result.js';
+import type { StepNotes } from './result.js';
 import { addUsage, NO_USAGE } from './usage.js';
 
 /** The notes of several executions as one. */
@@ -12,11 +13,20 @@ export function mergeNotes(all: StepNotes[]): StepNotes {
       index ? [{ text: '\n\n', authored: true }, ...parts] : parts,
     ),
     coverage: mergeCoverage(all.map((notes) => notes.coverage)),
+    evidence: mergeEvidence(all.flatMap((notes) => notes.evidence ?? [])),
     dropped: all.flatMap((notes) => notes.dropped ?? []),
     learnings: mergeLearnings(all),
     reviewCache: all.length === 1 ? all[0]?.reviewCache : undefined,
     ...mergeUsage(all),
   };
+}
+
+function mergeEvidence(all: Evidence[]): Evidence | undefined {
+  if (all.length <= 1) return all[0];
+  const { commit, gap } =
+    all.find((evidence) => evidence.gap) ?? all.find((evidence) => evidence.commit) ?? {};
+  const hasUnknownPaths = all.some((evidence) => evidence.hasUnknownPaths) || undefined;
+  return { commit, gap, hasUnknownPaths, shown: all.find((evidence) => evidence.shown)?.shown };
 }
 
 export const mergeLearnings = (all: StepNotes[]): Learning[] => [
@@ -42,10 +52,15 @@ export function mergeCoverage(all: (Coverage | undefined)[]): Coverage | undefin
   const unreviewed = notes(present.flatMap((coverage) => coverage.unreviewed));
   const reviewed = unique(present.flatMap((coverage) => coverage.reviewed)).filter(isNew);
   const unchanged = unique(present.flatMap((coverage) => coverage.unchanged)).filter(isNew);
+  const excluded = notes(present.flatMap((coverage) => coverage.excluded));
+  const guessed = new Map(
+    present.flatMap((coverage) => coverage.guessed ?? []).map((note) => [note.file, note]),
+  );
   return {
     reviewed,
     unchanged,
     unreviewed,
-    excluded: notes(present.flatMap((coverage) => coverage.excluded)),
+    excluded,
+    ...(guessed.size > 0 && { guessed: [...guessed.values()] }),
   };
 }

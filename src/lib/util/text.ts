@@ -70,3 +70,5 @@ export function parseRegex(source: string): RegExp {
   const [prefix = '', flags = ''] = /^\(\?([ims]+)\)/.exec(source) ?? [];
   return new RegExp(source.slice(prefix.length), /\\p\{/i.test(source) ? `${flags}u` : flags);
 }
+
+export const shortSha = (sha: string): string => sha.slice(0, 7);

@@ -6,7 +6,8 @@ import { hashOf } from '../../lib/util/hashes.js';
 import { sum, unique } from '../../lib/util/values.js';
 import { lineIdentity } from '../findings/fingerprint.js';
 import { mergeFindings, type ReportedFinding } from '../findings/merge.js';
-import { isSuppressed, recordStatusOf } from '../verdict/records.js';
+import { isSuppressed } from '../verdict/records.js';
+import { recordStatusOf } from '../verdict/step-results.js';
 import type { Review } from '../verdict/verdict.js';
 import { shardOf } from './audit.js';
 
@@ -138,12 +139,13 @@ export function auditProgress(
 function stepCoverageOf(
   step: StepReport | undefined,
   last: StepRecord | undefined,
-  { audit }: RunResult['context'],
+  { audit, gaps = [] }: RunResult['context'],
 ): StepCoverage {
   // A workflow succeeds even when its ai steps are skipped for want of a key.
   const lacksModel = last?.reviewCache !== undefined && !step?.models?.length && !step?.coverage;
   const hasRun =
     step !== undefined &&
+    gaps.length === 0 &&
     step.status !== 'skipped' &&
     !lacksModel &&
     (recordStatusOf(step) !== 'incomplete' || Boolean(step.coverage?.unreviewed.length));

@@ -6,7 +6,7 @@ import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import { mergeNotes } from '../../lib/domain/step-notes.js';
 import { hashOf } from '../../lib/util/hashes.js';
 import { groupBy, isDictionary, sum, unique, type Dictionary } from '../../lib/util/values.js';
-import { recordStatusOf } from '../verdict/records.js';
+import { recordStatusOf } from '../verdict/step-results.js';
 import { asPullRequest } from './audit.js';
 
 /** What a shard's report holds for the merge. */
@@ -17,6 +17,7 @@ export interface ShardResult {
   startedAt: number;
   durationMs: number;
   steps: StepReport[];
+  gaps?: Context['gaps'];
 }
 
 /** Changes with `ShardResult`, so that another release's report is left out like a damaged one. */
@@ -33,6 +34,7 @@ export function serializeShard({ context, steps, startedAt, durationMs }: RunRes
     startedAt,
     durationMs,
     steps: steps.map((step) => ({ ...step, output: null })),
+    gaps: context.gaps,
   };
   return { result, checksum: hashOf(FORMAT, result) };
 }
@@ -64,7 +66,12 @@ export function mergeShards(given: ShardResult[], start: Context): RunResult {
   const audit = { fileCount: sum(shards.map((part) => part.files.length)), missingShards };
   const reports = shards.flatMap((part) => part.steps.map((report) => ({ report, part })));
   return {
-    context: { ...start, pr: asPullRequest([], commits[0]), audit },
+    context: {
+      ...start,
+      pr: asPullRequest([], commits[0]),
+      audit,
+      gaps: shards.find(({ gaps }) => gaps)?.gaps,
+    },
     steps: [...groupBy(reports, ({ report }) => report.step).values()].map((alike) => {
       const hasCoverage = alike.some(({ report }) => report.coverage);
       return mergeReports(

@@ -1,10 +1,12 @@
-/** Finishes the findings of any step: adds the fingerprint and the quoted line, and applies `visor-disable`. */
+/** Finishes the findings of any step: adds the fingerprint and the quoted line, and sets aside the suppressed and dismissed ones. */
 import { hasLine, type Finding } from '../../lib/domain/issue.js';
 import type { DroppedFinding } from '../../lib/domain/result.js';
+import type { Dismissal } from '../../lib/domain/review-record.js';
 import { truncate } from '../../lib/util/text.js';
 import { groupBy, once, unique } from '../../lib/util/values.js';
 import { visibleLines, type Change } from '../input/change.js';
-import { fingerprintOf, patchLineAt, withoutWhitespace } from './fingerprint.js';
+import { findDismissal } from './dismissals.js';
+import { contextHashOf, fingerprintOf, patchLineAt, withoutWhitespace } from './fingerprint.js';
 
 const MAX_QUOTE = 240;
 const FILE_MARKER = /visor-disable-file/i;
@@ -14,6 +16,7 @@ export interface FinalizeOptions {
   /** A tool's rule tells two findings on one line apart. A model's rule id is only wording. */
   fromModel: boolean;
   suppression: boolean;
+  dismissals?: Dismissal[];
   mask: (text: string) => string;
 }
 
@@ -32,21 +35,40 @@ export async function finalizeFindings(
   const byPath = new Map(
     await Promise.all(paths.map(async (path) => [path, headFile(await visibleLines(change, path))] as const)),
   );
-  const settled: { findings: Finding[]; dropped: DroppedFinding[] } = { findings: [], dropped: [] };
+  const result: { findings: Finding[]; dropped: DroppedFinding[] } = { findings: [], dropped: [] };
   for (const given of findings) {
     const head = byPath.get(given.file) ?? headFile(new Map());
     const finding = identify(given, change, head, options);
     const marker = options.suppression ? markerLine(finding, head.lines) : undefined;
     if (marker === undefined) {
-      settled.findings.push(finding);
+      const by = findDismissal(finding, options.dismissals ?? [])?.by;
+      if (by) result.dropped.push({ finding, cause: 'dismissed', detail: `by ${by}`, by });
+      else result.findings.push(finding);
       continue;
     }
     const isNew = patchLineAt(change.byPath.get(finding.file), marker)?.line.kind === 'added';
     const detail = `\`visor-disable\` on line ${marker}`;
-    settled.dropped.push({ finding, cause: isNew ? 'suppressed-by-change' : 'suppressed', detail });
+    result.dropped.push({ finding, cause: isNew ? 'suppressed-by-change' : 'suppressed', detail });
   }
-  return settled;
+  return result;
 }
+
+/** Gives disproved findings their fingerprints too, so that each can withdraw the same finding of an earlier run. */
+export const identifyDisproved = (
+  dropped: DroppedFinding[],
+  change: Change,
+  options: Pick<FinalizeOptions, 'fromModel' | 'mask'>,
+): Promise<DroppedFinding[]> =>
+  Promise.all(
+    dropped.map(async (entry) => {
+      if (entry.cause !== 'disproved') return entry;
+      const { findings } = await finalizeFindings([entry.finding], change, {
+        ...options,
+        suppression: false,
+      });
+      return { ...entry, finding: findings[0] ?? entry.finding };
+    }),
+  );
 
 function identify(
   finding: Finding,
@@ -55,15 +77,16 @@ function identify(
   options: FinalizeOptions,
 ): Finding {
   const file = change.byPath.get(finding.file);
-  const place = patchLineAt(file, finding.line, finding.side);
-  const text = place?.line.text ?? (finding.side === 'LEFT' ? undefined : lines.get(finding.line));
+  const patchLine = patchLineAt(file, finding.line, finding.side);
+  const text = patchLine?.line.text ?? (finding.side === 'LEFT' ? undefined : lines.get(finding.line));
   const outside =
-    place || text === undefined
+    patchLine || text === undefined
       ? [finding.line, finding.message]
       : [withoutWhitespace(text), occurrences().get(finding.line)];
   const fingerprint = fingerprintOf(finding, file, { withRule: !options.fromModel, outside });
   const quote = text === undefined ? finding.quote : truncate(options.mask(text), MAX_QUOTE);
-  const identified = { ...finding, quote, fingerprint, inDiff: place !== undefined };
+  const identified = { ...finding, quote, fingerprint, inDiff: patchLine !== undefined };
+  if (patchLine && options.fromModel) identified.contextHash = contextHashOf(patchLine);
   // In a file that is not UTF-8, committing the fix would destroy the characters that could not be read.
   if (finding.replacement?.includes('\ufffd')) delete identified.replacement;
   return identified;

@@ -41,7 +41,7 @@ function patchLinesOf(file: ChangedFile): Map<string, PatchLine> {
   return places;
 }
 
-const idOf = (path: string, { line, occurrence }: PatchLine): string =>
+const idOf = (path: string, { line, occurrence }: Pick<PatchLine, 'line' | 'occurrence'>): string =>
   hashOf(path, line.kind, withoutWhitespace(line.text), occurrence);
 
 export const patchLineAt = (
@@ -77,4 +77,31 @@ export function fingerprintOf(
   const place = patchLineAt(file, finding.line, finding.side);
   const id = place ? idOf(finding.file, place) : hashOf(finding.file, options.outside);
   return options.withRule ? `${id}:${hashOf(finding.ruleId).slice(0, 6)}` : id;
+}
+
+/** How many lines with the same text one push may remove above a line, for `followLineId` to still know it. */
+const MAX_REMOVED_ABOVE = 200;
+
+/** The id of the line at `number`, if that is the line which had `id` before lines with its text came or went. */
+export function followLineId(
+  id: string,
+  file: ChangedFile | undefined,
+  number: number,
+  side?: Side,
+): string | undefined {
+  const patchLine = patchLineAt(file, number, side);
+  if (!file || !patchLine) return undefined;
+  for (let occurrence = 0; occurrence <= patchLine.occurrence + MAX_REMOVED_ABOVE; occurrence++)
+    if (idOf(file.filename, { line: patchLine.line, occurrence }) === id)
+      return idOf(file.filename, patchLine);
+  return undefined;
+}
+
+const CONTEXT_LINES = 10;
+
+/** Changes when the code near a line does. */
+export function contextHashOf({ hunk, line }: PatchLine): string {
+  const index = hunk.lines.indexOf(line);
+  const near = hunk.lines.slice(Math.max(0, index - CONTEXT_LINES), index + CONTEXT_LINES + 1);
+  return hashOf(near.map(({ kind, text }) => kind[0] + text.trimEnd())).slice(0, 8);
 }

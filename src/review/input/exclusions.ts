@@ -2,8 +2,9 @@
 import { posix } from 'node:path';
 import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
+import type { Tree } from '../../lib/domain/tree.js';
 import { gitignoreMatcher } from '../../lib/util/globs.js';
-import { splitLines } from '../../lib/util/text.js';
+import { decodeText, splitLines } from '../../lib/util/text.js';
 import { toList } from '../../lib/util/values.js';
 import { diffLines } from './change.js';
 
@@ -17,7 +18,10 @@ const GENERATED_HEADER = /^\W*(@generated\b|.*\bgenerated\b.*\bdo not (edit|modi
 const MINIFIABLE = /\.([cm]?js|css|(geo)?json|svg|xml|html?)$/;
 const MINIFIED_LINE_LENGTH = 1000;
 
-type Attribute = 'generated' | 'vendored';
+/** These run with the repository's secrets, so no guess leaves them out. */
+const WORKFLOW = /^\.github\/(workflows|actions)\/.*\.ya?ml$/;
+
+type Attribute = 'generated' | 'vendored' | 'binary';
 
 interface AttributeRule {
   matches: (path: string) => boolean;
@@ -25,27 +29,50 @@ interface AttributeRule {
   isSet: boolean;
 }
 
-/** `attributeFiles` are the base's `.gitattributes`, outermost first, so a change cannot hide itself. */
+export interface Exclusion {
+  reason: string;
+  /** False if the team chose it, in `review.exclude` or the base's `.gitattributes`. */
+  isGuess: boolean;
+}
+
+const guess = (reason: string): Exclusion => ({ reason, isGuess: true });
+
+/**
+ * Whether a file is source is judged by the base, so that a change cannot hide its own code. `attributeFiles` are
+ * the base's `.gitattributes`, outermost first.
+ */
 export function exclusionFinder(
   settings: ReviewSettings,
   attributeFiles: { path: string; text: string }[],
-): (file: ChangedFile) => string | undefined {
+  base: Tree,
+): (file: ChangedFile) => Promise<Exclusion | undefined> {
   const isExcluded = gitignoreMatcher(toList(settings.exclude));
   const isIncluded = gitignoreMatcher(toList(settings.include));
   const rules = attributeFiles.flatMap(parseAttributes);
   const declared = (path: string, attribute: Attribute): boolean | undefined =>
     rules.findLast((rule) => rule.attribute === attribute && rule.matches(path))?.isSet;
 
-  return (file) => {
-    const path = file.filename;
-    if (file.kind === 'binary') return 'binary';
+  function byName(path: string): Exclusion | undefined {
     if (isIncluded(path)) return undefined;
-    if (isExcluded(path)) return 'excluded by `review.exclude`';
-    if (LOCK_FILE.test(path)) return 'lock file';
-    if (MINIFIED.test(path) || looksMinified(file)) return 'minified';
-    if (declared(path, 'vendored') ?? VENDORED.test(path)) return 'vendored';
-    if (declared(path, 'generated') ?? (GENERATED.test(path) || saysGenerated(file))) return 'generated';
-    return undefined;
+    if (isExcluded(path)) return { reason: 'excluded by `review.exclude`', isGuess: false };
+    const attribute = (['vendored', 'generated'] as const).find((name) => declared(path, name));
+    if (attribute) return { reason: attribute, isGuess: false };
+    if (WORKFLOW.test(path)) return undefined;
+    if (LOCK_FILE.test(path)) return guess('lock file');
+    if (MINIFIED.test(path)) return guess('minified');
+    if (declared(path, 'vendored') !== false && VENDORED.test(path)) return guess('vendored');
+    return declared(path, 'generated') !== false && GENERATED.test(path) ? guess('generated') : undefined;
+  }
+
+  return async (file) => {
+    const { filename: path, previousFilename: oldPath = path } = file;
+    const named = byName(oldPath) && byName(path);
+    if (file.kind === 'binary')
+      return { reason: 'binary', isGuess: named?.isGuess !== false && !declared(path, 'binary') };
+    if (named || isIncluded(path) || WORKFLOW.test(path)) return named;
+    if (looksMinified(file) && (file.status === 'added' || (await isMinifiedIn(base, oldPath))))
+      return guess('minified');
+    return declared(path, 'generated') !== false && saysGenerated(file) ? guess('generated') : undefined;
   };
 }
 
@@ -53,16 +80,18 @@ function parseAttributes({ path, text }: { path: string; text: string }): Attrib
   const folder = posix.dirname(path);
   return splitLines(text).flatMap((line) => {
     const [, quoted, bare, rest = ''] = /^\s*(?:"([^"]+)"|([^#\s]\S*))\s+(.*)$/.exec(line) ?? [];
-    return [...rest.matchAll(/(?<=^|\s)([-!])?linguist-(generated|vendored)(?:=(\S+))?/g)].map(
-      ([, unset, attribute = '', value]) => {
-        const matches = gitignoreMatcher([quoted ?? bare ?? '']);
-        const isMatch = (file: string): boolean =>
-          folder === '.'
-            ? matches(file)
-            : file.startsWith(`${folder}/`) && matches(file.slice(folder.length + 1));
-        return { matches: isMatch, attribute, isSet: !unset && value !== 'false' };
-      },
-    );
+    return [
+      ...rest.matchAll(
+        /(?<=^|\s)([-!])?(?:linguist-(?=generated|vendored))?((?<=linguist-)\w+|binary\b)(?:=(\S+))?/g,
+      ),
+    ].map(([, unset, attribute = '', value]) => {
+      const matches = gitignoreMatcher([quoted ?? bare ?? '']);
+      const isMatch = (file: string): boolean =>
+        folder === '.'
+          ? matches(file)
+          : file.startsWith(`${folder}/`) && matches(file.slice(folder.length + 1));
+      return { matches: isMatch, attribute, isSet: !unset && value !== 'false' };
+    });
   });
 }
 
@@ -74,14 +103,19 @@ function looksMinified(file: ChangedFile): boolean {
   );
 }
 
+async function isMinifiedIn(base: Tree, path: string): Promise<boolean> {
+  const bytes = await base.read(path).catch(() => undefined);
+  return bytes !== undefined && bytes.length / splitLines(decodeText(bytes)).length > MINIFIED_LINE_LENGTH;
+}
+
 /** A header that this very change puts on an existing file does not count. */
 function saysGenerated(file: ChangedFile): boolean {
   if (!/generated/i.test(file.patch?.slice(0, 1000) ?? '')) return false;
   return diffLines(file)
     .slice(0, 5)
     .some(
-      ({ newLine = Infinity, kind, text }) =>
-        newLine <= 5 &&
+      ({ newLine = Infinity, oldLine = 0, kind, text }) =>
+        Math.max(newLine, oldLine) <= 5 &&
         (kind === 'context' || file.status === 'added') &&
         GENERATED_HEADER.test(text.slice(0, 300)),
     );

@@ -19,6 +19,10 @@ const readableText = ({ kind, text }: DiffLine): string =>
 export const isTooLongToShow = (line: DiffLine): boolean =>
   line.kind === 'added' && readableText(line).length > MAX_LINE_CHARS.added;
 
+/** Whether encoded data is cut out of a line that the change adds. */
+export const hasCutData = (line: DiffLine): boolean =>
+  line.kind === 'added' && readableText(line) !== line.text;
+
 export function numberedLine(line: DiffLine): string {
   const text = cutTo(readableText(line), MAX_LINE_CHARS[line.kind], ' ');
   return `${String(line.newLine ?? '').padStart(4)} ${SIGNS[line.kind]}${text}`;

@@ -1,52 +1,48 @@
 /** Sorts a change's files for review, and collects the team's rules. */
 import type { ReviewSettings } from '../../config/settings-keys.js';
-import type { ChangedFile } from '../../lib/domain/diff.js';
-import type { Coverage, FileNote } from '../../lib/domain/result.js';
+import type { Coverage, FileNote } from '../../lib/domain/coverage.js';
+import type { ChangedFile, DiffLine } from '../../lib/domain/diff.js';
 import type { Tree } from '../../lib/domain/tree.js';
 import { hashOf } from '../../lib/util/hashes.js';
-import type { Log } from '../../lib/util/log.js';
 import { messageOf } from '../../lib/util/values.js';
 import { diffLines } from './change.js';
 import { exclusionFinder } from './exclusions.js';
-import { isTooLongToShow } from './numbered-diff.js';
+import { hasCutData, isTooLongToShow } from './numbered-diff.js';
 import { collectRules, readBaseFiles, rulesFor, type Rule } from './rules.js';
 
-/** A change, sorted for review. Every file is in exactly one of the three lists. */
+/** A change, sorted for review. Every file is in exactly one of the first three lists. */
 export interface ReviewInput {
   reviewable: ChangedFile[];
   excluded: FileNote[];
   unreadable: FileNote[];
+  /** The excluded files that the team did not choose to exclude. */
+  guessed: FileNote[];
   rules: Rule[];
+  /** Why the team's rules could not be read, if they could not. */
+  rulesError?: string;
 }
 
 export async function gatherReviewInput(
   files: ChangedFile[],
   base: Tree,
   settings: ReviewSettings,
-  log: Log,
 ): Promise<ReviewInput> {
   const paths = files.map((file) => file.filename);
-  const none = { rules: [], attributes: [] };
-  const fromBase =
-    files.length === 0
-      ? none
-      : await readBaseFiles(base, paths).catch((error: unknown) => {
-          log.warn(
-            `The team's rules could not be read from the base, so the review goes without: ${messageOf(error)}`,
-          );
-          return none;
-        });
-  const exclusionOf = exclusionFinder(settings, fromBase.attributes);
-  const input: ReviewInput = {
-    reviewable: [],
-    excluded: [],
-    unreadable: [],
-    rules: collectRules(fromBase.rules, settings),
-  };
+  const input: ReviewInput = { reviewable: [], excluded: [], unreadable: [], guessed: [], rules: [] };
+  if (files.length === 0) return input;
+  const { rules, attributes } = await readBaseFiles(base, paths).catch((error: unknown) => {
+    input.rulesError = messageOf(error).replace(/\.$/, '');
+    return { rules: [], attributes: [] };
+  });
+  input.rules = collectRules(rules, settings);
+  const exclusionOf = exclusionFinder(settings, attributes, base);
   for (const file of files) {
-    const reason = exclusionOf(file);
-    if (reason) input.excluded.push({ file: file.filename, reason });
-    else if (file.patch !== undefined || file.changes === 0) input.reviewable.push(file);
+    const exclusion = await exclusionOf(file);
+    if (exclusion) {
+      const note = { file: file.filename, reason: exclusion.reason };
+      input.excluded.push(note);
+      if (exclusion.isGuess) input.guessed.push(note);
+    } else if (file.patch !== undefined || file.changes === 0) input.reviewable.push(file);
     else
       input.unreadable.push({
         file: file.filename,
@@ -56,27 +52,50 @@ export async function gatherReviewInput(
   return input;
 }
 
-/** The files that the model cannot be shown whole. */
-const gapsIn = ({ reviewable, unreadable }: ReviewInput): FileNote[] => [
-  ...reviewable
-    .filter((file) => diffLines(file).some(isTooLongToShow))
-    .map((file) => ({
-      file: file.filename,
-      reason: 'it adds a line too long to read whole; break the line, or list the file in `review.exclude`',
-    })),
-  ...unreadable,
-];
+const noteOn = (files: ChangedFile[], reason: string): FileNote[] =>
+  files.map(({ filename }) => ({ file: filename, reason }));
 
 /** The coverage after the `due` files were sent to the model, except the `missed` ones. */
 export function coverageOf(input: ReviewInput, due: Set<ChangedFile>, missed: FileNote[] = []): Coverage {
-  const notes = new Map([...missed, ...gapsIn(input)].map((note) => [note.file, note]));
-  const covered = input.reviewable.filter((file) => !notes.has(file.filename));
+  const { reviewable, excluded, unreadable, rulesError } = input;
+  const withLine = (test: (line: DiffLine) => boolean): ChangedFile[] =>
+    reviewable.filter((file) => diffLines(file).some(test));
+  const gaps = [
+    ...missed,
+    ...noteOn(
+      withLine(isTooLongToShow),
+      'it adds a line too long to read whole; break the line, or list the file in `review.exclude`',
+    ),
+    ...unreadable,
+    ...(rulesError
+      ? noteOn(
+          reviewable,
+          `the team's rules could not be read from the base (${rulesError}); run the review again`,
+        )
+      : []),
+  ];
+  const notes = new Map(gaps.map((note) => [note.file, note]));
+  const covered = reviewable.filter((file) => !notes.has(file.filename));
+  const cut = withLine(hasCutData).filter((file) => !notes.has(file.filename));
+  const guessed = [...input.guessed, ...noteOn(cut, 'encoded data in a long line')];
   return {
     reviewed: covered.filter((file) => due.has(file)).map((file) => file.filename),
     unchanged: covered.filter((file) => !due.has(file)).map((file) => file.filename),
-    excluded: input.excluded,
+    excluded,
     unreviewed: [...notes.values()],
+    ...(guessed.length > 0 && { guessed }),
   };
+}
+
+/** The coverage of a lens that does not run now, from the hashes of the patches that it has read. */
+export function coverageOfCache(input: ReviewInput, step: string, patches: string[]): Coverage {
+  const known = new Set(patches);
+  const unread = input.reviewable.filter((file) => !known.has(patchHash(file, input.rules)));
+  return coverageOf(
+    input,
+    new Set(),
+    noteOn(unread, `changed since \`${step}\` last ran; comment \`/review\` to have it read`),
+  );
 }
 
 const lineHashes = new WeakMap<ChangedFile, string>();

@@ -34,16 +34,16 @@ export async function readBaseFiles(
   changed: string[],
 ): Promise<{ rules: BaseFile[]; attributes: BaseFile[] }> {
   const folders = unique(['.', ...changed.flatMap(foldersAbove)]).sort((a, b) => a.length - b.length);
-  const inFolders = (some: string[]): string[] => [
-    ...some.flatMap((folder) => [...RULE_FILES, ATTRIBUTES].map((name) => posix.join(folder, name))),
+  const candidates = [
+    ...folders.flatMap((folder) => [...RULE_FILES, ATTRIBUTES].map((name) => posix.join(folder, name))),
     COPILOT_RULES,
   ];
-  // One listing spares a request for each folder. Without a listing, only the root is read.
+  // One listing spares a request for each candidate.
   const listing = await base.list().then(
-    (paths) => new Set(paths),
+    async (paths) => ((await base.isListTruncated?.()) ? undefined : new Set(paths)),
     () => undefined,
   );
-  const paths = listing ? inFolders(folders).filter((path) => listing.has(path)) : inFolders(['.']);
+  const paths = candidates.filter((path) => listing?.has(path) ?? true);
   const read = await Promise.all(paths.map(async (path) => ({ path, bytes: await base.read(path) })));
   const files = read.flatMap(({ path, bytes }) => (bytes ? [{ path, text: decodeText(bytes) }] : []));
   const isAttributes = ({ path }: BaseFile): boolean => posix.basename(path) === ATTRIBUTES;

@@ -1,15 +1,17 @@
 /** One lens over one change: plan, read, anchor, verify, and carry forward what need not be read again. */
 import { modelFailureOf, type Message, type ModelFailure } from '../../ai/client/types.js';
+import type { Coverage } from '../../lib/domain/coverage.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import { worstFirst, type Finding } from '../../lib/domain/issue.js';
-import type { Coverage, DroppedFinding } from '../../lib/domain/result.js';
+import type { DroppedFinding } from '../../lib/domain/result.js';
+import type { SuppressedFinding } from '../../lib/domain/review-record.js';
 import { messageOf } from '../../lib/util/values.js';
 import { anchor } from '../findings/anchor.js';
-import { findPatchLine, lineKey } from '../findings/fingerprint.js';
+import { contextHashOf, findPatchLine, lineKey, patchLineAt } from '../findings/fingerprint.js';
 import { mergeFindings } from '../findings/merge.js';
 import { filesOf, planBundles } from '../input/bundles.js';
 import { coverageOf, patchHash } from '../input/review-input.js';
-import { unmarked } from '../verdict/records.js';
+import { withoutMarks } from '../verdict/records.js';
 import { readBundles, type Lens } from './read-bundles.js';
 import { bundleTokens, type Reviewer } from './reviewer.js';
 import { verifyFindings, type Verified } from './verify.js';
@@ -25,7 +27,9 @@ export interface ChangeReview extends Verified {
 
 /** What one step knows from the last push. */
 export interface PreviousReview {
-  open: Finding[];
+  open: SuppressedFinding[];
+  /** Whether those findings are from the commit that is being reviewed now. */
+  isSameCommit: boolean;
   /** The hashes of the files that it need not read again. */
   patches: string[];
 }
@@ -47,10 +51,11 @@ function reasonFor(error: unknown, isInParts: boolean): string {
 
 export async function reviewChange(
   lens: Omit<Lens, 'openFindings'>,
-  { open, patches }: PreviousReview,
+  previous: PreviousReview,
   reviewer: Reviewer,
 ): Promise<ChangeReview> {
   const { input, settings } = reviewer;
+  const { open, patches } = previous;
   const hashOfFile = (file: ChangedFile): string => patchHash(file, input.rules);
   const known = new Set(patches);
   const due = new Set(input.reviewable.filter((file) => !known.has(hashOfFile(file))));
@@ -67,10 +72,11 @@ export async function reviewChange(
   const isSettled = ({ file }: Finding): boolean =>
     reviewable.has(file) ? reread.has(file) : reread.size === reviewable.size;
   const moved = await Promise.all(
-    open.filter((f) => !isSettled(f)).map((f) => carryForward(unmarked(f), reviewer)),
+    open.filter((f) => !isSettled(f)).map((f) => carryForward(withoutMarks(f), reviewer)),
   );
   const carried = moved.filter((finding) => finding !== undefined);
   const fresh = await anchorAndVerify(reading.findings, reviewer, carried);
+  const rechecked = await recheckOmitted({ ...previous, open: open.filter(isSettled) }, fresh, reviewer);
   const inParts = new Set(filesOf(bundles.flat().filter((piece) => !piece.isWhole)));
   const missed = [...reading.missed].map(([file, error]) => ({
     file: file.filename,
@@ -78,8 +84,8 @@ export async function reviewChange(
   }));
 
   return {
-    findings: [...fresh.findings, ...carried].sort(worstFirst),
-    dropped: fresh.dropped,
+    findings: [...rechecked.findings, ...carried].sort(worstFirst),
+    dropped: rechecked.dropped,
     coverage: coverageOf(input, due, missed),
     patches: covered.map(hashOfFile),
     failure: [...reading.missed.values()][0],
@@ -109,6 +115,35 @@ export async function anchorAndVerify(
   return { findings: verified.findings, dropped: [...dropped, ...verified.dropped] };
 }
 
+/**
+ * Adds to `fresh` the earlier findings that the model did not repeat although the code around them is the same.
+ * Such a finding was not fixed, so it stands unless the verifier disproves it.
+ */
+export async function recheckOmitted(
+  { open, isSameCommit }: Omit<PreviousReview, 'patches'>,
+  fresh: Verified,
+  reviewer: Reviewer,
+): Promise<Verified> {
+  const disproved = fresh.dropped.filter(({ cause }) => cause === 'disproved').map(({ finding }) => finding);
+  const judged = new Set([...fresh.findings, ...disproved].map(lineKey));
+  const [omitted, setAside]: [Finding[], Finding[]] = [[], []];
+  for (const stored of open) {
+    const finding = await carryForward(withoutMarks(stored), reviewer);
+    if (!finding || judged.has(lineKey(finding))) continue;
+    const patchLine = patchLineAt(reviewer.change.byPath.get(finding.file), finding.line, finding.side);
+    // Version 1.0 stored no hash, so the verifier decides about its findings.
+    const isUnchanged =
+      patchLine && (finding.contextHash ?? contextHashOf(patchLine)) === contextHashOf(patchLine);
+    const isSetAside = (stored.byChange ?? stored.dismissedBy) !== undefined;
+    if (isSameCommit || isUnchanged) (isSetAside ? setAside : omitted).push(finding);
+  }
+  const verified = await verifyFindings(omitted, reviewer);
+  return {
+    findings: [...fresh.findings, ...verified.findings, ...setAside],
+    dropped: [...fresh.dropped, ...verified.dropped],
+  };
+}
+
 const withoutRepeats = (findings: Finding[]): Finding[] =>
   mergeFindings(findings.map((finding) => ({ ...finding, steps: [''] }))).map(
     ({ steps, ...finding }) => finding,
@@ -116,10 +151,10 @@ const withoutRepeats = (findings: Finding[]): Finding[] =>
 
 async function carryForward(finding: Finding, { change, mask }: Reviewer): Promise<Finding | undefined> {
   const file = change.byPath.get(finding.file);
-  const place = file && findPatchLine(file, finding);
-  if (place) {
-    const endLine = finding.endLine && finding.endLine + place.number - finding.line;
-    return { ...finding, line: place.number, endLine };
+  const patchLine = file && findPatchLine(file, finding);
+  if (patchLine) {
+    const endLine = finding.endLine && finding.endLine + patchLine.number - finding.line;
+    return { ...finding, line: patchLine.number, endLine };
   }
   // Its file has left the change, or its line has, unless it was outside the diff all along.
   if (finding.inDiff) return undefined;

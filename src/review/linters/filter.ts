@@ -1,5 +1,5 @@
 import type { ChangedFile } from '../../lib/domain/diff.js';
-import type { Finding } from '../../lib/domain/issue.js';
+import { hasFile, type Finding } from '../../lib/domain/issue.js';
 import { lastIndexAtMost } from '../../lib/util/text.js';
 import { groupBy, once } from '../../lib/util/values.js';
 import { diffLines } from '../input/change.js';
@@ -47,4 +47,30 @@ function knownPathResolver(known: string[]): (path: string) => string {
     const [only = path, another] = alike ?? [];
     return another ? path : only;
   };
+}
+
+/**
+ * Finds the file of each finding. A tool in a container, or after a `cd`, prints paths from another folder, so a
+ * path that does not exist is matched to the one changed file that ends the same way.
+ */
+export function locateFindings(
+  findings: Finding[],
+  files: ChangedFile[],
+  exists: (path: string) => boolean,
+): { located: Finding[]; unknown: Finding[] } {
+  const paths = files.map(({ filename }) => filename);
+  const [changed, nameOf] = [new Set(paths), knownPathResolver(paths)];
+  const [located, unknown]: [Finding[], Finding[]] = [[], []];
+  for (const [path, group] of groupBy(findings, ({ file }) => file)) {
+    const isKnown = !hasFile({ file: path }) || changed.has(nameOf(path)) || exists(path);
+    const matches = isKnown
+      ? [path]
+      : paths.filter((name) => name.endsWith(`/${path}`) || path.endsWith(`/${name}`));
+    const [file] = matches;
+    for (const finding of group) {
+      if (file !== undefined && matches.length === 1) located.push({ ...finding, file });
+      else unknown.push(finding);
+    }
+  }
+  return { located, unknown };
 }

@@ -39,7 +39,7 @@ export function auditIssue(
   const bottom = [
     blocks.titled('Fixed', rows(fixed, PART_BYTES * 2, '')),
     ...blocks.gapBlocks(review, PART_BYTES),
-    blocks.leftOutBlock(review, PART_BYTES),
+    blocks.leftOutBlock(review, context, PART_BYTES),
     blocks.footer(review, context, view.runUrl),
   ];
   const room = view.maxBytes - blocks.byteSize(blocks.joinBlocks([...top, ...bottom])) - 100;

@@ -1,6 +1,7 @@
 /** The Markdown that the review comment, the job summary and the check runs are put together from. */
 import type { Context } from '../../lib/domain/context.js';
-import type { FileNote, StepReport } from '../../lib/domain/result.js';
+import type { FileNote, StepError } from '../../lib/domain/coverage.js';
+import type { StepReport } from '../../lib/domain/result.js';
 import {
   codeBlock,
   codeSpan,
@@ -9,20 +10,12 @@ import {
   safeInline,
   safeTemplate,
 } from '../../lib/markdown/markdown.js';
-import { plural, truncate } from '../../lib/util/text.js';
+import { plural, shortSha, truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
-import type { Review, StepError } from '../verdict/verdict.js';
+import type { Review } from '../verdict/verdict.js';
 import { permalink } from './links.js';
-import {
-  byCause,
-  formatLocation,
-  SEVERITY_ICONS,
-  shortSha,
-  tokensOf,
-  verdictCounts,
-  VERDICTS,
-} from './wording.js';
+import { byCause, formatLocation, SEVERITY_ICONS, tokensOf, verdictCounts, VERDICTS } from './wording.js';
 
 const MAX_MESSAGE_CHARS = 600;
 const MAX_CAUSE_CHARS = 1200;
@@ -126,9 +119,16 @@ export function gapBlocks(review: Review, maxBytes: number): string[] {
   ];
 }
 
-export function leftOutBlock({ coverage }: Review, maxBytes: number): string {
-  const { excluded = [] } = coverage ?? {};
-  return collapsed(`${plural(excluded.length, 'file')} left out`, fileNotes(excluded, maxBytes));
+/** The files that the team excludes are folded away. Those that Visor guessed to be no source are named in the open. */
+export function leftOutBlock({ coverage }: Review, { audit }: Context, maxBytes: number): string {
+  const { excluded = [], guessed: allGuessed = [] } = coverage ?? {};
+  const guessed = audit ? [] : allGuessed;
+  const named = new Set(guessed.map(({ file }) => file));
+  const chosen = excluded.filter(({ file }) => !named.has(file));
+  return joinBlocks([
+    titled(`Not read by the model: ${plural(guessed.length, 'file')}`, fileNotes(guessed, maxBytes)),
+    collapsed(`${plural(chosen.length, 'file')} left out`, fileNotes(chosen, maxBytes)),
+  ]);
 }
 
 export function learningsBlock({ learnings }: Review, maxBytes: number): string {

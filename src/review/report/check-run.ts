@@ -1,11 +1,11 @@
 /** What a check run says about one step, or about all of them. */
+import { findingsOf, recordStatusOf, reviewsCode } from '../verdict/step-results.js';
 import type { Context } from '../../lib/domain/context.js';
 import { hasLine, worstFirst, type Finding, type Severity } from '../../lib/domain/issue.js';
-import { GLOBAL_FAIL_IF, type StepReport } from '../../lib/domain/result.js';
+import { type StepReport } from '../../lib/domain/result.js';
 import { cutMarkdown } from '../../lib/markdown/markdown.js';
 import { oneLine, truncate } from '../../lib/util/text.js';
-import { findingsOf, recordStatusOf } from '../verdict/records.js';
-import { decideReview } from '../verdict/verdict.js';
+import { checkConclusion, decideReview, type CheckConclusion } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
 import { countsOf } from './wording.js';
 
@@ -33,39 +33,48 @@ export interface Annotation {
 }
 
 export interface CheckRunView {
-  conclusion: 'success' | 'failure' | 'neutral' | 'cancelled';
+  conclusion: CheckConclusion | 'cancelled';
   title: string;
   summary: string;
   annotations: Annotation[];
 }
 
-const hasFailed = (step: StepReport): boolean =>
-  step.status === 'failed' ||
-  step.skip?.failedStep !== undefined ||
-  Boolean(step.coverage?.unreviewed.length) ||
-  step.issues.some(({ kind, ruleId }) => kind === 'error' || ruleId === GLOBAL_FAIL_IF);
+export const closingView = (conclusion: CheckRunView['conclusion'], title: string): CheckRunView => ({
+  conclusion,
+  title,
+  summary: `${title}.`,
+  annotations: [],
+});
 
-const looksForFindings = ({ type, schema }: StepReport): boolean =>
-  type === 'scan' || schema === 'code-review';
-
+/** The check run covers `steps` alone, with the findings that their records still hold. */
 export function checkRunView(context: Context, steps: StepReport[]): CheckRunView {
-  const review = decideReview({ context: { ...context, previousRecords: undefined }, steps });
+  const ownRecords = (records: Context['previousRecords']): Context['previousRecords'] =>
+    Object.fromEntries(Object.entries(records ?? {}).filter(([id]) => steps.some(({ step }) => step === id)));
+  const review = decideReview({
+    steps,
+    context: {
+      ...context,
+      previousRecords: ownRecords(context.previousRecords),
+      concurrentRecords: ownRecords(context.concurrentRecords),
+      reviewPlan: undefined,
+      gaps: undefined,
+    },
+  });
+  const conclusion = checkConclusion(steps, review);
   const skip = steps.every((step) => step.skip) ? steps[0]?.skip : undefined;
   const readsFiles = steps.some((step) => !step.skip && (step.coverage || step.type === 'scan'));
   const missedFiles = readsFiles && review.unlistedFiles > 0;
-  const isBroken = missedFiles || steps.some((step) => recordStatusOf(step) === 'incomplete');
+  const isIncomplete = missedFiles || steps.some((step) => recordStatusOf(step) === 'incomplete');
   const isUnread = review.skippedForKey.length > 0;
-  const conclusion =
-    missedFiles || steps.some(hasFailed) ? 'failure' : skip || isUnread ? 'neutral' : 'success';
 
   const counts = countsOf([...review.findings, ...review.failedConditions]);
   const title = skip
     ? `Skipped: ${skip.detail}`
-    : isBroken
+    : isIncomplete
       ? 'Did not complete'
-      : counts.replace(/^no findings/, steps.some(looksForFindings) ? 'No findings' : 'Done');
+      : counts.replace(/^no findings/, steps.some(reviewsCode) ? 'No findings' : 'Done');
   const summary = blocks.joinBlocks([
-    skip && !isUnread && !isBroken && blocks.sentence(`Skipped: ${skip.detail}`),
+    skip && !isUnread && !isIncomplete && blocks.sentence(`Skipped: ${skip.detail}`),
     ...blocks.gapBlocks({ ...review, unlistedFiles: missedFiles ? review.unlistedFiles : 0 }, 4000),
     blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), 4000)),
     blocks.rowsWithin(

@@ -20,6 +20,7 @@ const DROP_CAUSES = {
   'not-found': 'Dropped',
   disproved: 'Disproved',
   suppressed: 'Suppressed',
+  dismissed: 'Dismissed',
   'suppressed-by-change': 'Suppressed by this change',
 };
 
@@ -44,7 +45,7 @@ export function jobSummary({ context, steps }: RunResult, review: Review): strin
       `${plural(dropped.length, 'finding')} dropped or suppressed`,
       blocks.rowsWithin(droppedRows, PART_BYTES),
     ),
-    blocks.leftOutBlock(review, PART_BYTES),
+    blocks.leftOutBlock(review, context, PART_BYTES),
     blocks.learningsBlock(review, PART_BYTES),
     cutMarkdown(blocks.joinBlocks(steps.map(blocks.stepContent)), PART_BYTES * 2),
     steps.length > 0 && '#### Steps',

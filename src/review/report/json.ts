@@ -60,6 +60,7 @@ export function reportJson(result: RunResult, review: Review): Dictionary {
     durationMs,
     findings,
     fixed,
+    withdrawn: review.withdrawn,
     dropped,
     coverage,
     troubles: stepErrors,

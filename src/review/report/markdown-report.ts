@@ -19,6 +19,6 @@ export function markdownReport({ context, steps }: RunResult, review: Review, is
     blocks.titled('Failed conditions', blocks.failedConditionRows(review).join('\n')),
     ...blocks.gapBlocks(review, Infinity),
     ...steps.map(blocks.stepContent),
-    blocks.leftOutBlock(review, Infinity),
+    blocks.leftOutBlock(review, context, Infinity),
   ]);
 }

@@ -1,7 +1,10 @@
 /** The text of the review comment. */
 import { changedFiles, type Context } from '../../lib/domain/context.js';
-import { linkTo } from '../../lib/markdown/markdown.js';
-import { plural } from '../../lib/util/text.js';
+import type { StepError } from '../../lib/domain/coverage.js';
+import type { DroppedFinding } from '../../lib/domain/result.js';
+import { codeSpan, linkTo } from '../../lib/markdown/markdown.js';
+import { plural, shortSha } from '../../lib/util/text.js';
+import { unique } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import type { Review } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
@@ -18,37 +21,58 @@ export interface CommentView {
   maxBytes: number;
   /** The steps that are still to finish. */
   pending?: string[];
+  /** The last commit that had a complete review. */
+  lastReviewed?: string;
+  /** Whether the config lets Visor approve. */
+  wouldApprove?: boolean;
   /** Whether the config has a step that answers `/visor`. */
   answersQuestions?: boolean;
 }
 
-/** The verdict, the findings, and all that the review did not get to. */
-export function reviewComment(review: Review, view: CommentView): string {
+/** The verdict, the findings, and all that the review did not get to. `otherErrors` do not affect the verdict. */
+export function reviewComment(review: Review, view: CommentView, otherErrors: StepError[] = []): string {
   const { context, sections, pending = [] } = view;
-  const { fixed, dropped } = review;
-  const silenced = dropped.filter(({ cause }) => cause === 'suppressed-by-change');
-  const placeRow = (finding: ReportedFinding): string =>
+  const { fixed, withdrawn, dropped, approvalObstacles } = review;
+  const row = (finding: ReportedFinding): string =>
     `- ${blocks.locationLink(context, finding)} ${blocks.sentence(finding.message, 200)}`;
+  const droppedRows = (cause: DroppedFinding['cause']): string => {
+    const rows = dropped
+      .filter((entry) => entry.cause === cause)
+      .map(
+        ({ finding, step, by }) => row({ ...finding, steps: [step] }) + (by ? ` (by ${codeSpan(by)})` : ''),
+      );
+    return blocks.rowsWithin(unique(rows), PART_BYTES);
+  };
   const top =
     pending.length > 0
       ? ['### ⏳ Review in progress', `Waiting for ${blocks.stepNames(pending.slice(0, 20))}.`]
-      : [blocks.headline(review), coverageLine(review, context)];
+      : [
+          blocks.headline(review),
+          [coverageLine(review, context), lastReviewLine(context.pr?.headSha, view.lastReviewed)]
+            .join(' ')
+            .trim(),
+        ];
+  const remedy = review.coverage?.guessed
+    ? ' List such files in `review.exclude` to accept that, or in `review.include` to have them read.'
+    : '';
   const bottom = [
+    view.wouldApprove &&
+      approvalObstacles.length > 0 &&
+      `**No approval:** ${approvalObstacles.join('; ')}.${remedy}`,
     blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), PART_BYTES)),
     blocks.titled(
       'Suppressed by a `visor-disable` comment that this change adds',
-      blocks.rowsWithin(
-        silenced.map(({ finding, step }) => placeRow({ ...finding, steps: [step] })),
-        PART_BYTES,
-      ),
+      droppedRows('suppressed-by-change'),
     ),
-    ...blocks.gapBlocks(review, PART_BYTES),
+    blocks.titled('Dismissed', droppedRows('dismissed')),
+    ...blocks.gapBlocks({ ...review, stepErrors: [...review.stepErrors, ...otherErrors] }, PART_BYTES),
     ...sections,
     blocks.collapsed(
       `${fixed.length} fixed since the last review`,
-      blocks.rowsWithin(fixed.map(placeRow), PART_BYTES),
+      blocks.rowsWithin(fixed.map(row), PART_BYTES),
     ),
-    blocks.leftOutBlock(review, PART_BYTES),
+    blocks.collapsed(`${withdrawn.length} withdrawn`, blocks.rowsWithin(withdrawn.map(row), PART_BYTES)),
+    blocks.leftOutBlock(review, context, PART_BYTES),
     blocks.learningsBlock(review, PART_BYTES),
     blocks.footer(review, context, view.runUrl, commandsHint(view)),
   ];
@@ -56,8 +80,55 @@ export function reviewComment(review: Review, view: CommentView): string {
   return blocks.joinBlocks([...top, findingList(review.findings, { ...view, maxBytes: room }), ...bottom]);
 }
 
+const lastReviewLine = (head = '', last?: string): string =>
+  last && !head.startsWith(last) ? `The last complete review was of commit ${shortSha(last)}.` : '';
+
+/** The comment of any group but the review's. */
+export function plainComment(review: Review, view: CommentView): string {
+  const frame = [
+    ...view.sections,
+    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), 1000)),
+    blocks.titled('Did not complete', blocks.rowsWithin(blocks.stepErrorRows(review.stepErrors), 1800)),
+  ];
+  const room = view.maxBytes - blocks.byteSize(blocks.joinBlocks(frame));
+  const list = findingList(review.findings, { ...view, maxBytes: room });
+  return (
+    blocks.joinBlocks([...frame, list]) || (view.pending?.length ? 'In progress.' : 'Nothing to report.')
+  );
+}
+
+export interface Notice {
+  head: string;
+  lastReviewed: string | undefined;
+  /** Why the head gets no review. Without a reason, one is under way. */
+  reason?: { kind: 'skipped' | 'failed'; text: string };
+  runUrl?: string;
+}
+
+/** A review comment with its verdict, and the paragraph below that, replaced by a notice that the head has none. */
+export function withNotice(body: string, { head, lastReviewed, reason, runUrl }: Notice): string {
+  const cause = reason && blocks.sentence(reason.text.split('\n', 1)[0]?.replace(/\.$/, '') ?? '', 250);
+  const why = {
+    pending: 'has no review yet. If none follows, comment `/review`.',
+    skipped: `was not reviewed: ${cause}.`,
+    failed: `was not reviewed: ${cause}. Mend that and run ${runUrl ? linkTo('the job', runUrl) : 'the job'} again, or comment \`/review\`.`,
+  }[reason?.kind ?? 'pending'];
+  const notice = [
+    reason
+      ? '### ⚠️ Incomplete: the latest commit is not reviewed'
+      : '### ⏳ Waiting for a review of the latest commit',
+    `Commit ${shortSha(head)} ${why} ${lastReviewLine(head, lastReviewed)} What follows is about earlier commits.`.replace(
+      '  ',
+      ' ',
+    ),
+  ].join('\n\n');
+  const heading =
+    /^### .*(?:\r?\n\r?\n(?:Reviewed|No model|Waiting for|The pull request|The last|Commit) .*)?/m;
+  return body.replace(heading, () => notice);
+}
+
 /** Worst first. When space runs out, the least severe go. */
-export function findingList(findings: ReportedFinding[], { context, runUrl, maxBytes }: CommentView): string {
+function findingList(findings: ReportedFinding[], { context, runUrl, maxBytes }: CommentView): string {
   let room = maxBytes - 400 - (runUrl?.length ?? 0);
   const rows: { isOutside: boolean; text: string }[] = [];
   for (const finding of findings) {

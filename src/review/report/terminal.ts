@@ -1,15 +1,16 @@
 /** `--output table`: a run for a person at a terminal. */
 import { changedFiles } from '../../lib/domain/context.js';
+import type { FileNote, StepError } from '../../lib/domain/coverage.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { Severity } from '../../lib/domain/issue.js';
-import type { FileNote, RunResult, StepReport } from '../../lib/domain/result.js';
+import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import { joinParts } from '../../lib/domain/text-parts.js';
 import { formatDuration } from '../../lib/util/deadline.js';
 import { truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import { patchLineAt } from '../findings/fingerprint.js';
 import type { ReportedFinding } from '../findings/merge.js';
-import type { Review, StepError } from '../verdict/verdict.js';
+import type { Review } from '../verdict/verdict.js';
 import { printable, type Paint, type Style } from './terminal-text.js';
 import {
   byCause,

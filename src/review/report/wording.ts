@@ -1,11 +1,12 @@
 /** The phrases that the comment, the job summary and the terminal share. */
 import { changedFiles, type Context } from '../../lib/domain/context.js';
+import type { StepError } from '../../lib/domain/coverage.js';
 import { hasFile, SEVERITIES, type Finding, type Severity } from '../../lib/domain/issue.js';
 import type { StepReport } from '../../lib/domain/result.js';
 import { totalTokens, type Usage } from '../../lib/domain/usage.js';
 import { plural } from '../../lib/util/text.js';
 import { groupBy, unique } from '../../lib/util/values.js';
-import { isIncomplete, type Review, type StepError, type Verdict } from '../verdict/verdict.js';
+import { isIncomplete, type Review, type Verdict } from '../verdict/verdict.js';
 
 export const SEVERITY_ICONS: Record<Severity, string> = {
   critical: '🚨',
@@ -40,12 +41,13 @@ export function countsOf(findings: Pick<Finding, 'severity'>[]): string {
 
 /** The counts that follow the verdict's name. */
 export function verdictCounts(review: Review): string {
-  const { findings, fixed, failedConditions, verdict } = review;
+  const { findings, fixed, withdrawn, failedConditions, verdict } = review;
   const isPartial = isIncomplete(review);
   return [
     findings.length === 0 && isPartial ? 'no findings in what was reviewed' : countsOf(findings),
     failedConditions.length > 0 && plural(failedConditions.length, 'failed condition'),
     fixed.length > 0 && `${fixed.length} fixed`,
+    withdrawn.length > 0 && `${withdrawn.length} withdrawn`,
     isPartial && verdict !== 'incomplete' && 'and the review is incomplete',
   ]
     .filter(Boolean)
@@ -53,7 +55,7 @@ export function verdictCounts(review: Review): string {
 }
 
 /** Says how many of the changed files were reviewed. */
-export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, context: Context): string {
+export function coverageLine({ coverage, unlistedFiles, wasRead, models }: Review, context: Context): string {
   const { audit } = context;
   const total = (audit?.fileCount ?? changedFiles(context).length) + unlistedFiles;
   const { reviewed = [], unchanged = [], excluded = [], unreviewed = [] } = coverage ?? {};
@@ -70,8 +72,9 @@ export function coverageLine({ coverage, unlistedFiles, wasRead }: Review, conte
     : audit?.missingShards?.length
       ? ' of the shards that reported'
       : '';
+  if (total === 0 && context.pr?.number) return 'The pull request changes no files.';
   if (!wasRead)
-    return `No model read ${audit ? `the ${plural(total, 'file')}${scope}` : 'this change'}${aside}.`;
+    return `No model ${models.length > 0 && !coverage ? 'reviewed' : 'read'} ${audit ? `the ${plural(total, 'file')}${scope}` : 'this change'}${aside}.`;
   if (!coverage) return '';
   const share =
     read === total
@@ -104,8 +107,6 @@ export const byCause = (stepErrors: StepError[]): (Omit<StepError, 'step'> & { s
 
 export const statusOf = ({ status, skip }: StepReport): string =>
   skip ? `skipped (${skip.reason})` : status;
-
-export const shortSha = (sha: string): string => sha.slice(0, 7);
 
 export function totalsLine(steps: StepReport[], { findings }: Review): string {
   const statuses = [...groupBy(steps, (step) => step.status)].map(

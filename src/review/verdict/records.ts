@@ -1,122 +1,138 @@
-/** Builds each step's record for the next push, and compares it with the previous record. */
+/** Builds each step's record from this run and the previous record. A finding leaves a record only on evidence. */
+import { changedFiles, type Context } from '../../lib/domain/context.js';
 import type { Finding, Issue } from '../../lib/domain/issue.js';
-import {
-  GLOBAL_FAIL_IF,
-  type DroppedFinding,
-  type RunResult,
-  type SkipReason,
-  type StepReport,
-} from '../../lib/domain/result.js';
-import type { StepRecord } from '../../lib/domain/review-record.js';
+import type { DroppedFinding, StepReport } from '../../lib/domain/result.js';
+import type { StepRecord, SuppressedFinding } from '../../lib/domain/review-record.js';
 import { groupBy } from '../../lib/util/values.js';
-import { lineIdentity } from '../findings/fingerprint.js';
-import { isFromTool, isSameDefect, type ReportedFinding } from '../findings/merge.js';
+import { findDismissal } from '../findings/dismissals.js';
+import { findPatchLine, lineIdentity } from '../findings/fingerprint.js';
+import { isFromTool, isSameDefect } from '../findings/merge.js';
 import { stemsIn } from '../input/words.js';
+import { examinedBy, findingsOf, recordStatusOf, sawHead } from './step-results.js';
 
-/** After these skips, the step's earlier findings stand. */
-const INCONCLUSIVE_SKIPS: (SkipReason | undefined)[] = ['no_credentials', 'dependency_failed', 'run_stopped'];
+/** Whether the finding is still in the code, and a person has chosen to accept it. */
+export const isSuppressed = ({ cause }: DroppedFinding): boolean =>
+  cause.startsWith('suppressed') || cause === 'dismissed';
 
-export const findingsOf = (step: StepReport): Issue[] =>
-  step.issues.filter((issue) => issue.kind === 'finding');
-
-/** The issues that mean that a step could not do its work. They say nothing about the code. */
-export const errorIssuesOf = (step: StepReport): Issue[] =>
-  step.issues.filter(
-    ({ kind, ruleId }) =>
-      kind === 'error' || (kind === 'condition' && /(^|\/)(contract|routing)\//.test(ruleId)),
-  );
-
-/** The `fail_if` and failure conditions that were true, except those that only repeat an error or a finding. */
-export function failedConditionsOf(step: StepReport): Issue[] {
-  if (errorIssuesOf(step).length > 0) return [];
-  const hasBlocker = findingsOf(step).some(({ severity }) => severity === 'error' || severity === 'critical');
-  return step.issues.filter(
-    ({ kind, ruleId }) => kind === 'condition' && !(hasBlocker && ruleId.endsWith(GLOBAL_FAIL_IF)),
-  );
-}
-
-export function recordStatusOf(step: StepReport): StepRecord['status'] {
-  const wasPrevented = step.skip?.failedStep !== undefined || step.skip?.reason === 'run_stopped';
-  if (wasPrevented || errorIssuesOf(step).length > 0 || step.coverage?.unreviewed.length) return 'incomplete';
-  if (failedConditionsOf(step).some(({ severity }) => severity === 'error' || severity === 'critical'))
-    return 'conditionFailed';
-  return step.status === 'skipped' ? 'skipped' : 'done';
-}
-
-export const isSuppressed = ({ cause }: DroppedFinding): boolean => cause.startsWith('suppressed');
-
-/** A suppressed finding as it is stored, marked if the change itself added the `visor-disable`. */
-type Suppressed = Finding & { byChange?: true };
-
-const toSuppressed = ({ finding, cause }: DroppedFinding): Suppressed => ({
+const toSuppressed = ({ finding, cause, by }: DroppedFinding): SuppressedFinding => ({
   ...finding,
-  byChange: cause === 'suppressed-by-change' || undefined,
+  ...(cause === 'dismissed' ? { dismissedBy: by } : { byChange: cause === 'suppressed-by-change' }),
 });
 
-export const unmarked = ({ byChange, ...finding }: Suppressed): Finding => finding;
+export const withoutMarks = ({ byChange, dismissedBy, commit, ...finding }: SuppressedFinding): Finding =>
+  finding;
 
-/** What a lens suppressed when it last read the change. */
-export const suppressedIn = ({ reviewCache }: StepRecord): DroppedFinding[] =>
-  (reviewCache?.suppressed ?? []).map((stored: Suppressed) => ({
-    finding: unmarked(stored),
-    cause: stored.byChange ? 'suppressed-by-change' : 'suppressed',
-    detail: '`visor-disable`, when the step last ran',
-  }));
-
-const bare = ({ kind, checkName, group, schema, timestamp, ...finding }: Issue): Finding => finding;
-
-/** The records of earlier pushes, with those of this run's steps in their place. */
-export function recordsOf({
-  context,
-  steps,
-}: Pick<RunResult, 'context' | 'steps'>): Record<string, StepRecord> {
-  const { previousRecords = {}, pr } = context;
-  const own = steps.map((step): [string, StepRecord] => {
-    const status = recordStatusOf(step);
-    const before = Object.hasOwn(previousRecords, step.step) ? previousRecords[step.step] : undefined;
-    // Without the `<step>/` that the engine put before each rule id, and will again if they are carried forward.
-    const findings = findingsOf(step).map((issue) => ({
-      ...bare(issue),
-      ruleId: issue.ruleId.slice(step.step.length + 1),
-    }));
-    const saidNothing =
-      INCONCLUSIVE_SKIPS.includes(step.skip?.reason) ||
-      (status === 'incomplete' && !step.reviewCache && findings.length === 0);
-    if (before && saidNothing) return [step.step, { ...before, status }];
-    const suppressed = step.dropped?.filter(isSuppressed).map(toSuppressed);
-    const reviewCache = step.reviewCache && { ...step.reviewCache, suppressed };
-    return [step.step, { commit: pr?.headSha ?? '', status, findings, reviewCache }];
-  });
-  return { ...previousRecords, ...Object.fromEntries(own) };
+export function toDropped(stored: SuppressedFinding): DroppedFinding {
+  const { byChange, dismissedBy: by, ...finding } = stored;
+  if (by) return { finding, cause: 'dismissed', detail: `by ${by}`, by };
+  return {
+    finding,
+    cause: byChange ? 'suppressed-by-change' : 'suppressed',
+    detail: 'a `visor-disable` comment',
+  };
 }
 
-export function fixedSince(
-  previousRecords: ReportedFinding[],
-  steps: StepReport[],
-  present: Finding[],
-): ReportedFinding[] {
-  // Only a step that looked can say that something has gone.
-  const looked = new Set(
-    steps
-      .filter((step) => step.coverage || ['done', 'conditionFailed'].includes(recordStatusOf(step)))
-      .map((s) => s.step),
+/** Without the `<step>/` that the engine puts before the rule id, and adds again if the finding is carried over. */
+const toFinding = (
+  { kind, checkName, group, schema, timestamp, ...finding }: Issue,
+  step: string,
+): Finding => ({
+  ...finding,
+  ruleId: finding.ruleId.slice(step.length + 1),
+});
+
+/** The record of a step that ran. `concurrent` is what another run has stored for the same commit meanwhile. */
+export function updateRecord(
+  step: StepReport,
+  previous: StepRecord | undefined,
+  concurrent: StepRecord | undefined,
+  context: Context,
+): StepRecord {
+  const head = context.pr?.headSha ?? '';
+  const status = recordStatusOf(step);
+  const findings = findingsOf(step).map((issue) => toFinding(issue, step.step));
+  const suppressed = (step.dropped ?? []).filter(isSuppressed).map(toSuppressed);
+  const before = concurrent ?? previous;
+  if (before && !sawHead(step) && findings.length === 0) {
+    const doesNotApply = status === 'skipped' && step.skip?.reason !== 'no_credentials';
+    const carried = carryRecord(before, context, { isRequired: !doesNotApply });
+    return { ...carried, status, reviewCache: doesNotApply ? undefined : before.reviewCache };
+  }
+
+  const isExamined = examinedBy(step, context);
+  const files = new Map(changedFiles(context).map((file) => [file.filename, file]));
+  const judged = [
+    ...findings,
+    ...(step.dropped ?? []).flatMap(({ finding, cause }) => (cause === 'not-found' ? [] : finding)),
+  ];
+  const isOnPatch = (finding: Finding): boolean => {
+    const file = files.get(finding.file);
+    return !finding.inDiff || (file !== undefined && findPatchLine(file, finding) !== undefined);
+  };
+  // A model can answer differently about the same commit, so its silence there disproves nothing.
+  const stands = (finding: SuppressedFinding): boolean =>
+    !isExamined(finding) ||
+    (!isFromTool(finding) && head !== '' && finding.commit === head && isOnPatch(finding));
+  const standing = missingFrom(judged, before ? allFindingsOf(before) : [])
+    .filter(stands)
+    .map((finding) => ({ ...finding, commit: finding.commit === head ? undefined : finding.commit }));
+  const kept = sortByDismissals(standing, context);
+  return {
+    commit: head,
+    status,
+    findings: [...findings, ...kept.findings],
+    suppressed: [...suppressed, ...kept.suppressed],
+    reviewCache: step.reviewCache,
+  };
+}
+
+/**
+ * The record of a step that did not see the head. Its findings stand. If the step no longer applies to the pull
+ * request, it will not run again, so its findings go when their file leaves the change.
+ */
+export function carryRecord(
+  record: StepRecord,
+  context: Context,
+  { isRequired }: { isRequired: boolean },
+): StepRecord {
+  const paths = new Set(changedFiles(context).map((file) => file.filename));
+  const isCurrent = record.commit === context.pr?.headSha;
+  const standing = [...record.findings, ...(record.suppressed ?? [])].filter(
+    ({ file }) => isRequired || isCurrent || paths.has(file) || context.pr?.unlistedFiles,
   );
-  const missed = new Set(steps.flatMap((step) => step.coverage?.unreviewed.map(({ file }) => file) ?? []));
-  const before = groupBy(previousRecords, lineIdentity);
+  return { ...record, ...sortByDismissals(standing, context) };
+}
+
+const allFindingsOf = ({ findings, suppressed = [], commit }: StepRecord): SuppressedFinding[] =>
+  [...findings, ...suppressed].map((finding) => ({ ...finding, commit: finding.commit ?? commit }));
+
+/** A thread can be resolved, or opened again, between two runs. */
+function sortByDismissals(
+  stored: SuppressedFinding[],
+  { dismissals = [] }: Context,
+): Required<Pick<StepRecord, 'findings' | 'suppressed'>> {
+  const all = stored.map(({ dismissedBy, ...finding }): SuppressedFinding => {
+    const by = findDismissal(finding, dismissals)?.by;
+    return by ? { ...finding, dismissedBy: by } : finding;
+  });
+  const isHidden = (finding: SuppressedFinding): boolean =>
+    (finding.dismissedBy ?? finding.byChange) !== undefined;
+  return { findings: all.filter((finding) => !isHidden(finding)), suppressed: all.filter(isHidden) };
+}
+
+/** The `earlier` findings that are not among the `present` ones, not even reworded or on an edited line. */
+export function missingFrom<T extends Finding>(present: Finding[], earlier: T[]): T[] {
+  const before = groupBy(earlier, lineIdentity);
   const now = groupBy(present, lineIdentity);
   const onNewLines = present.filter((finding) => !before.has(lineIdentity(finding)));
 
-  function isStillThere(old: Finding): boolean {
+  return earlier.filter((old) => {
     const here = now.get(lineIdentity(old));
-    if (!here) return takeSuccessor(old, onNewLines);
+    if (!here) return !takeSuccessor(old, onNewLines);
     const isNewWording = (finding: Finding): boolean =>
       !isFromTool(finding) && !before.get(lineIdentity(old))?.some((other) => isSame(other, finding));
-    return here.some((finding) => isSame(old, finding) || (!isFromTool(old) && isNewWording(finding)));
-  }
-
-  return previousRecords.filter(
-    (old) => !missed.has(old.file) && old.steps.every((step) => looked.has(step)) && !isStillThere(old),
-  );
+    return !here.some((finding) => isSame(old, finding) || (!isFromTool(old) && isNewWording(finding)));
+  });
 }
 
 const isSame = (a: Finding, b: Finding): boolean =>

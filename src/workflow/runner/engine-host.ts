@@ -6,7 +6,7 @@ import { renderValue } from '../../config/lang/templates.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { schemaViolations } from '../../lib/os/json-schema.js';
 import { isDictionary, mapStrings, type Dictionary } from '../../lib/util/values.js';
-import { finalizeFindings } from '../../review/findings/finalize.js';
+import { finalizeFindings, identifyDisproved } from '../../review/findings/finalize.js';
 import type { EngineHost, HookItem, StepFrame } from '../engine/host.js';
 import { createStepFiles, createToolContext, createWorkflowCaller, type StepCall } from '../steps/call.js';
 import { renderContent } from '../steps/content.js';
@@ -71,16 +71,18 @@ async function runStepType(call: StepCall): Promise<StepOutcome> {
 }
 
 async function finalizeOutcome(
-  { step, config, runState, services }: StepCall,
+  { step, config, context, runState, services }: StepCall,
   outcome: StepOutcome,
 ): Promise<StepOutcome> {
   const { output, findings: reported = [] } = outcome;
   await Promise.allSettled(runState.pendingScans);
+  const options = { fromModel: STEP_TYPES[step.type]?.asksModel ?? false, mask: services.secrets.mask };
   const { findings, dropped } = await finalizeFindings(reported, runState.change, {
-    fromModel: STEP_TYPES[step.type]?.asksModel ?? false,
+    ...options,
     suppression: config.settings.output?.suppressionEnabled !== false,
-    mask: services.secrets.mask,
+    dismissals: context.dismissals,
   });
+  const disproved = await identifyDisproved(outcome.dropped ?? [], runState.change, options);
   // Conditions read `output.issues`, and must not see what was filtered or suppressed.
   const isStale =
     isDictionary(output) && Array.isArray(output.issues) && output.issues.length !== findings.length;
@@ -88,7 +90,7 @@ async function finalizeOutcome(
     ...outcome,
     output: isStale ? { ...output, issues: findings } : output,
     findings,
-    dropped: [...(outcome.dropped ?? []), ...dropped],
+    dropped: [...disproved, ...dropped],
   };
 }
 

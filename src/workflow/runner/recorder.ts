@@ -1,4 +1,5 @@
 /** Writes the record of a run, for `visor tasks` and the server's page. A failure to write is only a warning. */
+import { reviewsCode } from '../../review/verdict/step-results.js';
 import type { Config } from '../../config/config.js';
 import { threadNumber, type Context } from '../../lib/domain/context.js';
 import type { RunEvent, RunResult } from '../../lib/domain/result.js';
@@ -8,7 +9,7 @@ import { truncate } from '../../lib/util/text.js';
 import { mapStrings, messageOf } from '../../lib/util/values.js';
 import { answerOf } from '../../review/report/chat.js';
 import { maskResult } from '../../review/report/masking.js';
-import { decideReview, reviewsCode } from '../../review/verdict/verdict.js';
+import { decideReview } from '../../review/verdict/verdict.js';
 import type { Services } from '../services.js';
 import { newId, type Store } from '../store/store.js';
 

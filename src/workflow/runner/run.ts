@@ -131,11 +131,11 @@ function createRunState(
 const lazyReviewInput = (
   { review = {} }: Settings,
   context: Context,
-  { base, log }: Services,
+  { base }: Services,
 ): RunState['reviewInput'] =>
   once(async () => {
     const { gatherReviewInput } = await import('../../review/input/review-input.js');
-    return gatherReviewInput(changedFiles(context), base, review, log);
+    return gatherReviewInput(changedFiles(context), base, review);
   });
 
 async function runInvocation(

@@ -1,13 +1,15 @@
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import * as k from '../../config/keys.js';
 import { renderShell, renderText } from '../../config/lang/templates.js';
 import { transformKeys } from '../../config/tool-keys.js';
-import type { ChangedFile } from '../../lib/domain/diff.js';
+import type { Evidence } from '../../lib/domain/coverage.js';
 import type { Finding } from '../../lib/domain/issue.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { workingTree } from '../../lib/git/trees.js';
 import { messageOf } from '../../lib/util/values.js';
 import { createShellRunner, type StepCall } from './call.js';
+import { checkCheckout } from './checkout-evidence.js';
 import { RAISE_TIMEOUT_REMEDY, withFaultRule } from './faults.js';
 import { LINTER_FORMATS } from './linter-formats.js';
 import { exitFailureOutcome, parseStdout, runCommand, type ShellResult } from './shell.js';
@@ -38,9 +40,29 @@ export const keys = k.object(
 type Call = StepCall<k.ValueOf<typeof keys>>;
 
 export async function run(call: Call): Promise<StepOutcome> {
-  const { exec, stdin, working_directory: directory, output_format: format } = call.keys;
+  const { working_directory: directory, output_format: format, filter_mode: mode } = call.keys;
+  const cwd = directory && (await renderText(directory, call.scope())).trim();
+  const isLinter = mode !== undefined || LINTER_FORMATS.some((name) => name === format);
+  const {
+    mayRun,
+    evidence,
+    root = call.runState.workspace.project,
+  } = await checkCheckout(call, { cwd, isLinter });
+  if (!mayRun) return { output: { issues: [] }, evidence };
+  const outcome = await execute(call, { root, cwd });
+  return evidence ? { ...outcome, evidence: { ...evidence, ...outcome.evidence } } : outcome;
+}
+
+/** The repository's root, and the command's `working_directory`. */
+interface Folders {
+  root: string;
+  cwd: string | undefined;
+}
+
+async function execute(call: Call, folders: Folders): Promise<StepOutcome> {
+  const { exec, stdin, output_format: format } = call.keys;
+  const { cwd } = folders;
   const scope = call.scope();
-  const cwd = directory && (await renderText(directory, scope)).trim();
   const result = await withFaultRule('command/execution_error', async () =>
     runCommand(createShellRunner(call), {
       script: await renderShell(exec, scope),
@@ -59,33 +81,27 @@ export async function run(call: Call): Promise<StepOutcome> {
   if (stopped) return exitFailureOutcome(exitCode, '', stopped.message);
 
   const linter = LINTER_FORMATS.find((name) => name === format);
-  if (linter) return readLinterReport(call, linter, result, cwd);
+  if (linter) return readLinterReport(call, linter, result, folders);
   if (exitCode !== 0) return exitFailureOutcome(exitCode, stdout, stderr, call.services.secrets.mask);
   const { value, text } =
     format === 'text' ? { value: stdout.trim(), text: undefined } : parseStdout(stdout.trim());
   const outcome = withFindings(call, await applyTransforms(call, value, { text }));
-  return outcome.findings
-    ? {
-        ...outcome,
-        findings: await applyFilterMode(
-          outcome.findings,
-          call.runState.change.files,
-          call.keys.filter_mode ?? 'nofilter',
-        ),
-      }
-    : outcome;
+  if (!outcome.findings) return outcome;
+  return {
+    ...outcome,
+    ...(await keepInChange(call, outcome.findings, call.keys.filter_mode ?? 'nofilter', folders.root)),
+  };
 }
 
 async function readLinterReport(
   call: Call,
   format: (typeof LINTER_FORMATS)[number],
   { stdout, stderr, exitCode }: ShellResult,
-  cwd = '',
+  { root, cwd = '' }: Folders,
 ): Promise<StepOutcome> {
   const { services } = call;
   const { mask } = services.secrets;
   const { parseLinterOutput } = await import('../../review/linters/linters.js');
-  const root = call.runState.workspace.project;
   const onDisk = workingTree(root, undefined);
   const readLinted = (path: string): Promise<Uint8Array | undefined> =>
     onDisk.read(path).catch(() => undefined);
@@ -112,21 +128,31 @@ async function readLinterReport(
     const { relocateToHead } = await import('../../review/linters/relocate.js');
     reported = await relocateToHead(reported, call.runState.change, readLinted, services.env);
   }
-  const findings = await applyFilterMode(
-    reported,
-    call.runState.change.files,
-    call.keys.filter_mode ?? 'added',
-  );
+  const { findings, evidence } = await keepInChange(call, reported, call.keys.filter_mode ?? 'added', root);
   const output = await applyTransforms(call, { issues: findings });
-  return call.keys.transform || call.keys.transform_js ? withFindings(call, output) : { output, findings };
+  const outcome =
+    call.keys.transform || call.keys.transform_js ? withFindings(call, output) : { output, findings };
+  return { ...outcome, evidence };
 }
 
-async function applyFilterMode(
-  findings: Finding[],
-  files: ChangedFile[],
+/** Applies `filter_mode`. A finding in a file that cannot be found stays, as a warning: it may be about the change. */
+async function keepInChange(
+  { runState, services, step }: Call,
+  reported: Finding[],
   mode: NonNullable<Call['keys']['filter_mode']>,
-): Promise<Finding[]> {
-  if (mode === 'nofilter' || files.length === 0) return findings;
-  const { filterFindings } = await import('../../review/linters/filter.js');
-  return filterFindings(findings, files, mode);
+  root: string,
+): Promise<{ findings: Finding[]; evidence?: Evidence }> {
+  const { files } = runState.change;
+  if (mode === 'nofilter' || files.length === 0) return { findings: reported };
+  const { filterFindings, locateFindings } = await import('../../review/linters/filter.js');
+  const { located, unknown } = locateFindings(reported, files, (path) => existsSync(resolve(root, path)));
+  const findings = filterFindings(located, files, mode);
+  if (unknown.length === 0) return { findings };
+  services.log.warn(
+    `${step.id} reports on ${unknown[0]?.file}, which is not in the repository. Set \`working_directory\` to the folder that its paths start from.`,
+  );
+  const warnings = unknown.map((finding): Finding =>
+    finding.severity === 'info' ? finding : { ...finding, severity: 'warning' },
+  );
+  return { findings: [...findings, ...warnings], evidence: { hasUnknownPaths: true } };
 }

@@ -5,6 +5,7 @@ import { headers, transformKeys, TRANSPORT_SYNONYMS } from '../../config/tool-ke
 import type { StepOutcome } from '../../lib/domain/result.js';
 import { withDeadline } from '../../lib/util/deadline.js';
 import { createToolContext, type StepCall } from './call.js';
+import { checkCheckout } from './checkout-evidence.js';
 import { expandEnv, type TemplateRenderer } from './templates.js';
 import { toolNotFoundError, withArgumentCheck } from './tools/context.js';
 import { openMcpSource, type McpServerSettings } from './tools/sources.js';
@@ -32,7 +33,17 @@ export const keys = k.object(
 
 type Keys = k.ValueOf<typeof keys>;
 
-export const run = (call: StepCall<Keys>): Promise<StepOutcome> =>
+export async function run(call: StepCall<Keys>): Promise<StepOutcome> {
+  const { command, transport, workingDirectory: cwd } = call.keys;
+  if (!command && transport !== 'custom') return callTool(call);
+  const { mayRun, evidence } = await checkCheckout(call, { cwd, isLinter: false });
+  if (!mayRun) return { output: { issues: [] }, evidence };
+  const outcome = await callTool(call);
+  // Most tools never look at the checkout. One that returns findings has.
+  return outcome.findings ? { ...outcome, evidence } : outcome;
+}
+
+const callTool = (call: StepCall<Keys>): Promise<StepOutcome> =>
   runToolStep(call, async (method, invoke) => {
     const { transport } = call.keys;
     const context = createToolContext(call);

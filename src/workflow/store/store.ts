@@ -51,7 +51,7 @@ export interface Collection<T> {
   prune(before: number): Promise<void>;
 }
 
-export type CollectionName = 'schedules' | 'chats' | 'runs';
+export type CollectionName = 'schedules' | 'chats' | 'runs' | 'unpublished';
 
 export interface Store {
   /** Names the store in messages. Contains no password. */

@@ -1,4 +1,5 @@
 /** The `run_workflow` tool. */
+import { reviewsCode } from '../../../review/verdict/step-results.js';
 import { realpath } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import * as k from '../../../config/keys.js';
@@ -6,7 +7,7 @@ import { DEFAULTS_DIR, isInside } from '../../../config/project.js';
 import { DEFAULT_CONFIG } from '../../../config/sources.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { hasFailed } from '../../../lib/domain/result.js';
-import { decideReview, isIncomplete, reviewsCode } from '../../../review/verdict/verdict.js';
+import { decideReview, isIncomplete } from '../../../review/verdict/verdict.js';
 import { formatResult } from '../../shared/format-result.js';
 import { runLocally } from '../../shared/local-run.js';
 import { resolveRequestedSteps } from '../../shared/local-services.js';

@@ -1,12 +1,12 @@
 /** Receives GitHub's webhooks, and runs the Action's reviews and commands with the server's config. */
-import { handleEvent, type EventOutcome } from '../../../events/handle-event.js';
-import type { EventJob, JobInputs } from '../../../events/job.js';
+import { handleEvent } from '../../../events/handle-event.js';
+import type { EventJob, EventOutcome, JobInputs, SavedRun } from '../../../events/job.js';
 import { reasonToIgnore } from '../../../events/request.js';
 import type { InstallationTokens } from '../../../github/app-sign-in.js';
 import { createClient } from '../../../github/client.js';
 import { endpointsFrom } from '../../../github/credentials.js';
 import { describeError, isOutage } from '../../../github/errors.js';
-import { parseRepository, type Payload } from '../../../github/payloads.js';
+import { parseRepository, queuedPullNumber, type Payload } from '../../../github/payloads.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { hashOf } from '../../../lib/util/hashes.js';
 import { isDictionary, parseJson, valueAt } from '../../../lib/util/values.js';
@@ -19,7 +19,8 @@ import { readSignedBody } from './webhooks.js';
 
 /** GitHub sends nothing larger. */
 const MAX_PAYLOAD_BYTES = 25 * 2 ** 20;
-const OUTAGE_RETRY_DELAYS_MS = [2000, 10_000, 60_000, 300_000];
+/** About six hours in all. */
+const OUTAGE_RETRY_DELAYS_MS = [2000, 10_000, 60_000, ...Array<number>(72).fill(300_000)];
 
 /** A workflow file filters events for the Action, but a webhook also gets every label and edit. */
 const HANDLED_ACTIONS: Record<string, string[]> = {
@@ -27,6 +28,9 @@ const HANDLED_ACTIONS: Record<string, string[]> = {
   issues: ['opened'],
   issue_comment: ['created'],
   pull_request_review_comment: ['created'],
+  merge_group: ['checks_requested'],
+  check_run: ['rerequested'],
+  check_suite: ['rerequested'],
 };
 
 const INPUTS: JobInputs = {
@@ -71,26 +75,30 @@ export const createGitHubHandler =
 
 type GitHubEvent = Pick<GitHubRequest, 'eventName' | 'payload'>;
 
+/** A check run on a fork's pull request names none. */
+const numberIn = (payload: Payload): number | undefined =>
+  (payload.pull_request ?? payload.issue ?? (payload.check_run ?? payload.check_suite)?.pull_requests?.[0])
+    ?.number ?? queuedPullNumber(payload);
+
 function reasonToSkipEvent({ eventName, payload }: GitHubEvent): string | undefined {
-  const { action = '', repository, pull_request: pull, issue } = payload;
+  const { action = '', repository } = payload;
   const hasNewBase = eventName === 'pull_request' && valueAt(payload, 'changes.base') !== undefined;
   const isWanted =
     hasNewBase || (Object.hasOwn(HANDLED_ACTIONS, eventName) && HANDLED_ACTIONS[eventName]?.includes(action));
   if (!isWanted) return `no steps run on ${`${eventName} ${action}`.trim() || 'this event'}`;
-  if (!repository?.full_name || !(pull ?? issue)?.number)
+  if (!repository?.full_name || !(numberIn(payload) ?? (payload.check_run ?? payload.check_suite)?.head_sha))
     throw new HttpStatusError(400, 'The payload names no repository, or no pull request or issue.');
   return reasonToIgnore({ payload, inputs: INPUTS });
 }
 
-function describeEvent({
-  payload: { repository, pull_request: pull, issue, comment },
-}: GitHubEvent): QueuedRequest['about'] {
+function describeEvent({ payload }: GitHubEvent): QueuedRequest['about'] {
+  const { repository, pull_request: pull, issue, comment } = payload;
   const thread = pull ?? issue;
   const url = valueAt(comment ?? thread, 'html_url');
   return {
     source: 'github',
     message: comment?.body ?? thread?.title ?? '',
-    subject: `${repository?.full_name}#${thread?.number}`,
+    subject: `${repository?.full_name}#${numberIn(payload) ?? ''}`,
     url: typeof url === 'string' ? url : undefined,
   };
 }
@@ -100,15 +108,29 @@ export function createGitHubRunner(
 ): (attempt: JobAttempt<GitHubRequest>) => Promise<void> {
   const installationTokens: InstallationTokens = new Map();
   const { stopping } = server.options;
+  const unpublished = server.store.collection<SavedRun>('unpublished');
   return async (attempt) => {
+    let savedRun = attempt.isRepeat ? await unpublished.get(attempt.id) : undefined;
     for (let retries = 0; ; retries++) {
       const job = await createEventJob(
         server,
         { ...attempt, isRepeat: attempt.isRepeat || retries > 0 },
         installationTokens,
+        savedRun,
       );
       try {
-        return job.log.info(`${attempt.request.about.subject}: ${outcomeOf(await handleEvent(job))}.`);
+        const outcome = await handleEvent(job);
+        const unwritten = outcome.failures.find(({ error }) => isOutage(error));
+        if (unwritten && outcome.kind === 'reviewed' && outcome.result.stopped !== 'cancelled') {
+          // The review is paid for, so the next attempt only publishes it, even after a restart.
+          const { steps, context } = outcome.result;
+          savedRun = { steps, commit: context.pr?.headSha, previousRecords: context.previousRecords };
+          await unpublished.put(attempt.id, savedRun);
+        }
+        // A command is not run again, as it may have stored a learning or paid a model.
+        if (unwritten && outcome.kind !== 'command') throw unwritten.error;
+        if (savedRun) await unpublished.remove(attempt.id);
+        return job.log.info(`${attempt.request.about.subject}: ${outcomeOf(outcome)}.`);
       } catch (error) {
         const waitMs = OUTAGE_RETRY_DELAYS_MS[retries];
         if (!isOutage(error) || waitMs === undefined)
@@ -123,6 +145,7 @@ export function createGitHubRunner(
 
 function outcomeOf(outcome: EventOutcome): string {
   if (outcome.kind === 'ignored') return `nothing to do, as ${outcome.reason}`;
+  if (outcome.kind === 'merge-group') return 'reported to the merge queue';
   if (outcome.kind === 'command') return `answered \`${outcome.name}\``;
   return `${VERDICTS[outcome.review.verdict].name}, ${verdictCounts(outcome.review)}`;
 }
@@ -131,6 +154,7 @@ async function createEventJob(
   server: ServerContext,
   attempt: JobAttempt<GitHubRequest>,
   installationTokens: InstallationTokens,
+  savedRun: SavedRun | undefined,
 ): Promise<EventJob> {
   const { eventName, payload } = attempt.request;
   const { config } = server.current();
@@ -183,6 +207,7 @@ async function createEventJob(
       services: { project, load, origin, defer },
       options: { settings, timeoutMs },
       delivery: { id: attempt.id, isRepeat: attempt.isRepeat },
+      savedRun,
     },
   };
 }

@@ -1,8 +1,9 @@
 /** Queues the schedules that are due, and runs them. */
+import { isReviewStep } from '../../../events/review-plan.js';
 import type { Config } from '../../../config/config.js';
 import { nextRun } from '../../../config/cron.js';
 import { toMilliseconds } from '../../../config/durations.js';
-import { auditContext, isAuditStep } from '../../../events/audit-context.js';
+import { auditContext } from '../../../events/audit-context.js';
 import type { Context } from '../../../lib/domain/context.js';
 import { waitInterval } from '../../../lib/util/clock.js';
 import { plan, run } from '../../../workflow/runner/run.js';
@@ -169,7 +170,7 @@ export async function runScheduleJob(
   const { owner } = attempt.request;
   const schedule = owner === undefined ? undefined : { owner, output };
   const start: Context = { event: 'schedule', repository: defaultRepository(server.env), schedule };
-  const isAudit = plan(config, start, options).queued.some(isAuditStep);
+  const isAudit = plan(config, start, options).queued.some(isReviewStep);
   const context = isAudit ? await auditContext(start, { tree: local.head, git: local.git }) : start;
   const services = await signInForRun(server, local);
   const result = await run(config, context, services, { ...options, codeContext: isAudit ? 'diff' : 'none' });

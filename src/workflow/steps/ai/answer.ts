@@ -1,5 +1,6 @@
 /** An `ai` step that is not a code review: one prompt, one answer. */
 import { modelFailureOf, type ModelAnswer, type ReplyFormat } from '../../../ai/client/types.js';
+import type { Coverage } from '../../../lib/domain/coverage.js';
 import type { ChangedFile } from '../../../lib/domain/diff.js';
 import type { StepOutcome } from '../../../lib/domain/result.js';
 import { joinParts } from '../../../lib/domain/text-parts.js';
@@ -7,7 +8,7 @@ import { isDictionary, parseJson } from '../../../lib/util/values.js';
 import { filesOf, halve, type Bundle } from '../../../review/input/bundles.js';
 import { textTag } from '../../../review/input/prompt-text.js';
 import { relatedWorkParts } from '../../../review/input/related-work.js';
-import { patchHash } from '../../../review/input/review-input.js';
+import { coverageOf, patchHash } from '../../../review/input/review-input.js';
 import { resolveSchema } from '../schemas.js';
 import {
   computeConfigHash,
@@ -48,7 +49,8 @@ export async function answerPrompt(call: AiCall, model: StepModel): Promise<Step
 
   const files = await filesToShow(input);
   if (call.step.schema !== 'overview' || files.length === 0) {
-    return { output: outputOf(await askWithDiff(call, model, files, prompt, format), format) };
+    const { reply, shown } = await askWithDiff(call, model, files, prompt, format);
+    return { output: outputOf(reply, format), evidence: shown && { shown } };
   }
   return answerOverview(call, model, files, prompt, format);
 }
@@ -77,7 +79,7 @@ async function answerOverview(
       joinParagraphs([UPDATE_NOTE, textTag('earlier_overview', String(previous.text))]);
     const appended = textTag('appended_to_your_answer', joinParts(appendix).trim());
     const instructions = joinParagraphs([appended, prompt.instructions, reminder]);
-    output = (await askWithDiff(call, model, changed, { ...prompt, instructions }, format)).value;
+    output = (await askWithDiff(call, model, changed, { ...prompt, instructions }, format)).reply.value;
   }
   return { output, appendix, reviewCache: { configHash, patches, text: JSON.stringify(output) } };
 }
@@ -93,7 +95,7 @@ async function askWithDiff(
   { system, instructions }: RenderedPrompt,
   format: ReplyFormat | undefined,
   bundle: Bundle = firstBundle(files, call.config.settings.review ?? {}),
-): Promise<ModelAnswer> {
+): Promise<{ reply: ModelAnswer; shown?: Coverage }> {
   const prefix = (await renderContext(createPromptInput(call), files, bundle)) || undefined;
   try {
     const reply = await model.ask({
@@ -101,11 +103,11 @@ async function askWithDiff(
       messages: [{ role: 'user', prefix, text: instructions }],
       format,
     });
-    const reviewableCount = files.length > 0 ? (await call.runState.reviewInput()).reviewable.length : NaN;
+    const input = files.length > 0 ? await call.runState.reviewInput() : undefined;
     const hasWholeChange =
-      filesOf(bundle).length === reviewableCount && bundle.every((piece) => piece.isWhole);
+      filesOf(bundle).length === input?.reviewable.length && bundle.every((piece) => piece.isWhole);
     saveSession(call, { messages: reply.messages, hasWholeChange }, undefined);
-    return reply;
+    return { reply, shown: input && hasWholeChange ? coverageOf(input, new Set(files)) : undefined };
   } catch (error) {
     const failure = modelFailureOf(error);
     const smaller = (failure === 'prompt-too-long' || failure === 'budget') && halve(bundle)?.[0];

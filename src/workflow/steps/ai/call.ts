@@ -1,7 +1,6 @@
 /** What the `ai` step derives from its `StepCall`: narrow contexts, its session and its previous record. */
 import type { ModelTarget } from '../../../ai/client/types.js';
-import type { Finding } from '../../../lib/domain/issue.js';
-import type { ReviewCache, StepRecord } from '../../../lib/domain/review-record.js';
+import type { ReviewCache, StepRecord, SuppressedFinding } from '../../../lib/domain/review-record.js';
 import { hashOf } from '../../../lib/util/hashes.js';
 import { createStepFiles, createToolContext, type AiSession, type StepCall } from '../call.js';
 import type { AiKeys } from './keys.js';
@@ -73,7 +72,7 @@ export function previousReviewCache(call: AiCall, configHash: string): ReviewCac
 }
 
 /** Previous findings stay open until their files are reviewed again, even in a full review. */
-export function previousFindings(call: AiCall): Finding[] {
-  const { findings = [], reviewCache } = previousRecord(call) ?? {};
-  return [...findings, ...(reviewCache?.suppressed ?? [])];
+export function previousFindings(call: AiCall): { open: SuppressedFinding[]; isSameCommit: boolean } {
+  const { findings = [], suppressed = [], commit } = previousRecord(call) ?? {};
+  return { open: [...findings, ...suppressed], isSameCommit: commit === call.context.pr?.headSha };
 }

@@ -4,7 +4,7 @@ import { describeConversation } from '../../../review/input/prompt-context.js';
 import { coverageOf } from '../../../review/input/review-input.js';
 import { findingsIn } from '../../../review/lens/read-bundles.js';
 import { FINDINGS_FORMAT } from '../../../review/lens/reply-formats.js';
-import { anchorAndVerify, reviewChange } from '../../../review/lens/review-change.js';
+import { anchorAndVerify, recheckOmitted, reviewChange } from '../../../review/lens/review-change.js';
 import type { Reviewer } from '../../../review/lens/reviewer.js';
 import {
   computeConfigHash,
@@ -54,7 +54,8 @@ export async function runReview(call: AiCall, model: StepModel): Promise<StepOut
       { messages: answer.messages, hasWholeChange: session?.hasWholeChange ?? false },
       session,
     );
-    const { findings, dropped } = await anchorAndVerify(findingsIn(answer.value), reviewer);
+    const fresh = await anchorAndVerify(findingsIn(answer.value), reviewer);
+    const { findings, dropped } = await recheckOmitted(previousFindings(call), fresh, reviewer);
     const coverage = parts.diff ? coverageOf(reviewInput, new Set(reviewInput.reviewable)) : undefined;
     return { output: { issues: findings }, findings, dropped, coverage };
   }
@@ -66,7 +67,7 @@ export async function runReview(call: AiCall, model: StepModel): Promise<StepOut
   };
   const { findings, dropped, coverage, patches, failure, conversations } = await reviewChange(
     lens,
-    { open: previousFindings(call), patches: previousReviewCache(call, configHash)?.patches ?? [] },
+    { ...previousFindings(call), patches: previousReviewCache(call, configHash)?.patches ?? [] },
     reviewer,
   );
   const [messages] = conversations;

@@ -1,0 +1,80 @@
+/** Works out which steps a complete review needs, and how far the records of those that did not run still hold. */
+import type { Config, Step } from '../config/config.js';
+import { changedFiles, type Context } from '../lib/domain/context.js';
+import type { StepReport } from '../lib/domain/result.js';
+import type { ReviewPlan } from '../lib/domain/review-record.js';
+import { toList, unique } from '../lib/util/values.js';
+import { judgesCommit } from '../review/verdict/step-results.js';
+import { plan, type RunOptions } from '../workflow/runner/run.js';
+import type { Services } from '../workflow/services.js';
+import { LINTER_FORMATS } from '../workflow/steps/linter-formats.js';
+
+/** Whether the config alone shows that a step looks for findings. */
+export const isReviewStep = ({ type, schema, definition }: Step): boolean =>
+  type === 'scan' ||
+  schema === 'code-review' ||
+  definition.workflow === 'code-review' ||
+  definition.filter_mode !== undefined ||
+  LINTER_FORMATS.some((format) => format === definition.output_format);
+
+/** False for a step that only answers a comment, an issue or a closed pull request. */
+export function reviewsCommit(step: Step): boolean {
+  const on = toList(step.definition.on);
+  return on.length === 0 || on.includes('pr_opened') || on.includes('pr_updated') || isReviewStep(step);
+}
+
+export function planReview(
+  config: Config,
+  context: Context,
+  pushOptions: RunOptions,
+): ReviewPlan | undefined {
+  if (!context.pr) return undefined;
+  const queuedOn = (events: Context['event'][], options: RunOptions): Step[] =>
+    changedFiles(context).length > 0 ? plan(config, context, { ...options, events }).queued : [];
+  const reviewSteps = (options: RunOptions): Step[] =>
+    queuedOn(['pr_opened', 'pr_updated'], options).filter(isReviewStep);
+  // Jobs that share a config can each run some of its steps, by the input `checks`.
+  const ofAnyJob = { ...pushOptions, requested: undefined };
+  return {
+    required: reviewSteps(pushOptions).map(({ id }) => id),
+    requiredOnceRecorded: [...reviewSteps(ofAnyJob), ...queuedOn(['pr_updated'], ofAnyJob)].map(
+      ({ id }) => id,
+    ),
+    otherSteps: [...config.steps.values()].filter((step) => !reviewsCommit(step)).map(({ id }) => id),
+    coverage: {},
+  };
+}
+
+/** Completes the plan after the run. A lens that did not run still covers the files that it read as they are now. */
+export async function withCoverageOfAbsentSteps(
+  context: Context,
+  steps: StepReport[],
+  { settings, steps: configured }: Config,
+  { base }: Services,
+): Promise<Context> {
+  const { reviewPlan } = context;
+  if (!reviewPlan) return context;
+  const showsVerdict = (step: StepReport): boolean =>
+    judgesCommit(step, context) || (step.group ?? 'review') === 'review';
+  if (steps.length > 0 && !steps.some(showsVerdict))
+    return { ...context, reviewPlan: { ...reviewPlan, required: [] } };
+
+  const records = { ...context.previousRecords, ...context.concurrentRecords };
+  const required = unique([
+    ...reviewPlan.required,
+    ...reviewPlan.requiredOnceRecorded.filter((step) => Object.hasOwn(records, step)),
+  ]);
+  const lenses = Object.keys(records).filter(
+    (id) =>
+      configured.get(id)?.schema === 'code-review' &&
+      records[id]?.reviewCache &&
+      !steps.some(({ step }) => step === id),
+  );
+  if (lenses.length === 0) return { ...context, reviewPlan: { ...reviewPlan, required } };
+  const { coverageOfCache, gatherReviewInput } = await import('../review/input/review-input.js');
+  const input = await gatherReviewInput(changedFiles(context), base, settings.review ?? {});
+  const coverage = lenses
+    .map((id) => [id, coverageOfCache(input, id, records[id]?.reviewCache?.patches ?? [])] as const)
+    .filter(([id, { unreviewed }]) => required.includes(id) || unreviewed.length === 0);
+  return { ...context, reviewPlan: { ...reviewPlan, required, coverage: Object.fromEntries(coverage) } };
+}

@@ -1,0 +1,35 @@
+/** Decides whether a step that starts a process may run in the checkout, and what its result is evidence of. */
+import { resolve } from 'node:path';
+import type { Evidence } from '../../lib/domain/coverage.js';
+import type { StepCall } from './call.js';
+
+const UNTRUSTED_HEAD = {
+  cause:
+    "It did not run: the checkout holds code from a fork or from Dependabot, and this job has the repository's secrets.",
+  remedy: 'Check out the default branch, or give the step a `sandbox`.',
+};
+
+export interface CheckoutDecision {
+  mayRun: boolean;
+  evidence?: Evidence;
+  /** The repository's root folder, if it is known. */
+  root?: string;
+}
+
+/** A linter's report on other code would put wrong findings on the change, so a linter runs only on the head. */
+export async function checkCheckout(
+  { services, context, keys, config, path }: StepCall,
+  { cwd = '', isLinter }: { cwd?: string; isLinter: boolean },
+): Promise<CheckoutDecision> {
+  if (!services.inspectCheckout || keys.needs_checkout === false) return { mayRun: true };
+  const { root, holds, commit, gap } = await services.inspectCheckout(resolve(services.cwd, cwd));
+  if (holds === 'untrusted-head' && !(keys.sandbox || config.settings.sandbox))
+    return { mayRun: false, evidence: { commit, gap: UNTRUSTED_HEAD } };
+  if (!gap) return { mayRun: true, evidence: { commit }, root };
+  if (isLinter) return { mayRun: false, evidence: { commit, gap } };
+  // Any other command may be a test or a notification. It runs, but passing on another commit proves nothing.
+  const isReply = context.reviewPlan?.otherSteps.some((step) => `${path}.`.startsWith(`${step}.`));
+  if (holds !== 'other-commit' || isReply || context.event === 'pr_closed') return { mayRun: true };
+  const remedy = `${gap.remedy} If the step reads no code, set \`needs_checkout: false\`.`;
+  return { mayRun: true, evidence: { commit, gap: { ...gap, remedy } } };
+}
