@@ -4,6 +4,7 @@ on:
     types: [opened, synchronize, reopened, ready_for_review]
   issue_comment:
     types: [created]
+  merge_group:
 
 permissions:
   contents: read
@@ -17,7 +18,7 @@ concurrency:
 
 jobs:
   review:
-    if: github.event_name == 'pull_request' || startsWith(github.event.comment.body, '/')
+    if: github.event_name != 'issue_comment' || startsWith(github.event.comment.body, '/')
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v5
