@@ -126,10 +126,10 @@ export async function findTarget(
   if (isTrusted) return { ...target, project: diskProject(isOnDisk ? workspace : root, configPath) };
 
   // What a checkout would hold: the base with the pull request merged in.
-  const read: Tree['read'] = async (path) => {
+  const read: Tree['read'] = async (path, maxBytes) => {
     const { context: whole, head } = await fetchChange();
     const isChanged = whole.pr?.files.some((file) => [file.filename, file.previousFilename].includes(path));
-    return (isChanged ? head : base).read(path);
+    return (isChanged ? head : base).read(path, maxBytes);
   };
   // An earlier step may have written the named config. That cannot be left over from a checkout.
   const isGenerated = inputs.configPath && isOnDisk && !git && !(await read(inputs.configPath));

@@ -1,8 +1,14 @@
-import { configFile, LENS, openScene, startModel } from '../../support/action-scene.js';
-import { issueCommentEvent, pullRequestEvent } from '../../support/action.js';
+import { configFile, LENS, openScene, reviewing, startModel } from '../../support/action-scene.js';
+import {
+  checkRunEvent,
+  checkSuiteEvent,
+  issueCommentEvent,
+  mergeGroupEvent,
+  pullRequestEvent,
+} from '../../support/action.js';
 import { scratchDir } from '../../support/scratch.js';
 import { until } from '../../support/until.js';
-import { GATE, open, SECRET, startServer, startServerProcess } from './rig.js';
+import { folderWith, GATE, open, SECRET, startServer, startServerProcess } from './rig.js';
 
 const reaching = (github) => ({
   GITHUB_WEBHOOK_SECRET: SECRET,
@@ -167,4 +173,65 @@ test('a delivery outlasts an outage at GitHub, and one that cannot be run is rec
     { state: 'failed', error: expect.stringContaining('Could not sign in as GitHub App') },
     { state: 'completed' },
   ]);
+});
+
+test('a review that cannot be published is kept over a restart, and is not paid for again', async () => {
+  const scene = await openScene();
+  const { github, pull } = scene;
+  let isDown = false;
+  github.fault({ match: () => isDown, status: 503, times: Infinity });
+  const model = await startModel((request) => {
+    isDown = true;
+    return reviewing()(request);
+  });
+  const cwd = folderWith({ steps: { quality: LENS } });
+  const env = { ...withToken(github), ...model.env };
+  const first = await startServer(cwd, { env, clock: github.clock });
+  await first.deliver(pullRequestEvent(github, pull));
+  await first.logged('Trying again in');
+  await first.stop();
+  const calls = model.requests.length;
+
+  isDown = false;
+  await (await startServer(cwd, { env })).idle();
+  expect(scene.comment()).toContain('Changes needed');
+  expect(github.checkRuns).toMatchObject([{ status: 'completed' }]);
+  expect([github.reviewComments.length, model.requests.length]).toEqual([1, calls]);
+});
+
+test('after a crash and a push, the check run of the old commit is closed', async () => {
+  const scene = await openScene();
+  const { github, pull } = scene;
+  const cwd = folderWith({ steps: { wait: { type: 'command', exec: GATE } } });
+  const first = await startServerProcess(cwd, { env: withToken(github) });
+  await first.deliver(pullRequestEvent(github, pull));
+  await until(() => github.checkRuns.length === 1);
+  await first.kill();
+  scene.push({ 'more.txt': 'More.\n' });
+  open(cwd);
+
+  await (await startServer(cwd, { env: withToken(github) })).idle();
+  expect(github.checkRuns).toMatchObject([{ status: 'completed', conclusion: 'cancelled' }]);
+});
+
+test('the Re-run buttons run the review again, and a merge group gets its check runs', async () => {
+  const { github, pull } = await openScene();
+  const server = await startServer({ steps: { scan: { type: 'scan' } } }, { env: withToken(github) });
+  await server.deliver(pullRequestEvent(github, pull));
+  await server.idle();
+  const group = mergeGroupEvent(github, pull);
+  for (const event of [
+    checkRunEvent(github, github.checkRuns[0]),
+    checkSuiteEvent(github, github.checkRuns[0]),
+    group,
+  ]) {
+    expect((await server.deliver(event)).status).toBe(202);
+    await server.idle();
+  }
+  expect(github.checkRuns.map(({ head_sha, conclusion }) => [head_sha, conclusion])).toEqual(
+    [pull.head.sha, pull.head.sha, pull.head.sha, group.payload.merge_group.head_sha].map((sha) => [
+      sha,
+      'success',
+    ]),
+  );
 });
