@@ -55,7 +55,7 @@ inputs:
     description: Fails the job on a critical finding.
     default: 'false'
   fail-on-api-error:
-    description: Fails the job when a key is refused or a rate limit is reached.
+    description: Fails the job when a model's key is refused or a rate limit is reached.
     default: 'false'
   max-parallelism:
     description: How many steps run at once. Left at 1, the config's value wins.

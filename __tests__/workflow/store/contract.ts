@@ -119,7 +119,7 @@ export function queueContract({ newPlace, open }) {
 export function shelfContract({ newPlace, open }) {
   const newShelf = async () => (await open(await newPlace())).collection('runs');
 
-  test('a value is put and replaced, on its own shelf only', async () => {
+  test('a value is put, replaced and removed, on its own shelf only', async () => {
     const store = await open(await newPlace());
     const shelf = store.collection('runs');
     expect(await shelf.newest(5)).toEqual([]);
@@ -127,6 +127,9 @@ export function shelfContract({ newPlace, open }) {
     await shelf.put('a', { n: 2 });
     expect(await shelf.get('a')).toEqual({ n: 2 });
     expect(await store.collection('chats').get('a')).toBeUndefined();
+    await shelf.remove('a');
+    await shelf.remove('a');
+    expect(await shelf.get('a')).toBeUndefined();
   });
 
   test('any text will do as an id or a value', async () => {

@@ -45,6 +45,7 @@ export interface Collection<T> {
   put(id: string, value: T): Promise<void>;
   /** Atomic. `change` may be called more than once; if it throws, nothing is stored. */
   change(id: string, change: (value: T | undefined) => T): Promise<T>;
+  remove(id: string): Promise<void>;
   /** The values with the greatest ids, in descending order. */
   newest(limit: number): Promise<T[]>;
   /** Removes the values that were last written before this time. */

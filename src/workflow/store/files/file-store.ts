@@ -98,6 +98,7 @@ function createFileCollection<T>({ folder, file, prepare, log }: FileCollectionO
         return { text: JSON.stringify(value), value };
       });
     },
+    remove: (id) => rm(pathOf(id), { force: true }),
     async newest(limit) {
       const names = (await listFolder(folder)).filter((name) => name.endsWith('.json'));
       const values: T[] = [];

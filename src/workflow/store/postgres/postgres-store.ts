@@ -129,6 +129,11 @@ function createPostgresCollection<T>(database: Database, name: CollectionName): 
       await withIdLock(id, (sql) => write(sql, id, value));
     },
     change: (id, change) => withIdLock(id, async (sql) => write(sql, id, change(await read(sql, id)))),
+    async remove(id) {
+      await withIdLock(id, (sql) =>
+        sql('DELETE FROM visor.shelves WHERE shelf = $1 AND id = $2', [name, encodeId(id)]),
+      );
+    },
     newest: (limit) =>
       select(database.sql, 'ORDER BY id DESC LIMIT $2', Number.isFinite(limit) ? limit : null),
     async prune(before) {
