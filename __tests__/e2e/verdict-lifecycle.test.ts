@@ -51,6 +51,19 @@ describe('after a push, the old approval and "Looks good" go', () => {
     expectWithdrawn(pr, words);
   });
 
+  test('when the run crashes before its first step', async () => {
+    const pr = await approved({ settings: { workspace: { name: '${NAME}' } } });
+    expect((await pr.update({}, { env: { NAME: 'a/b' } })).exitCode).toBe(1);
+    expectWithdrawn(pr, /Visor crashed/);
+  });
+
+  test('when the comment was deleted and the config is broken', async () => {
+    const pr = await approved();
+    pr.github.comments.length = 0;
+    await pr.update({ '.visor.yaml': 'steps: [' });
+    expect(pr.standing()).toEqual([]);
+  });
+
   test('when the pull request has become a draft', async () => {
     const pr = await approved({ settings: { review: { drafts: false } } });
     pr.pull.draft = true;

@@ -77,17 +77,18 @@ describe('two runs on one commit at once', () => {
     ['first', true],
     ['last', false],
   ])('keep the finding of the one that ends %s', async (_, innerFinds) => {
-    const pr = await openVerdictScene({ change: BUGGY });
+    const pr = await openVerdictScene({ change: BUGGY, settings: { fail_if: 'errorIssues > 0' } });
     pr.script.find = async (request) => {
       pr.script.find = innerFinds ? spotBugs : () => [];
       await pr.run();
       return innerFinds ? [] : spotBugs(request);
     };
     await pr.run();
-    expect([pr.headline(), pr.standing(), pr.checks().quality]).toEqual([
+    // The outer run creates its check run first, and completes it last.
+    expect([pr.headline(), pr.standing(), pr.github.checkRuns[0].conclusion]).toEqual([
       'Changes needed: 1 error',
       ['CHANGES_REQUESTED'],
-      expect.any(String),
+      'failure',
     ]);
   });
 });

@@ -24,6 +24,7 @@ import {
   type EventJob,
   type EventOutcome,
   type PublishedRun,
+  savedRunFor,
   type SavedRun,
 } from './job.js';
 import { isFirstReview, readRequest, reasonToIgnore, selectSteps } from './request.js';
@@ -141,7 +142,7 @@ async function respond(
   }
 
   const pushOptions = selectSteps(job, config, { ...change, event: 'pr_updated' }, undefined, false).options;
-  const unpublished = server?.savedRun?.commit === context.pr?.headSha ? server?.savedRun : undefined;
+  const unpublished = savedRunFor(job, config, context);
   const savedRun = isEmpty || hasNoFiles ? { steps: [] } : unpublished;
   const steps = savedRun ? [] : plan(config, context, options).queued;
   const published = await withHeadCheckedOut(job, context, steps, () =>

@@ -140,3 +140,11 @@ export function publishOptionsOf({
     delivery: server?.delivery,
   };
 }
+
+/** The results of an earlier attempt at this job, if they are for the same commit and steps. */
+export function savedRunFor({ server }: EventJob, { steps }: Config, { pr }: Context): SavedRun | undefined {
+  const saved = server?.savedRun;
+  return saved?.commit === pr?.headSha && saved?.steps.every(({ step }) => steps.has(step))
+    ? saved
+    : undefined;
+}

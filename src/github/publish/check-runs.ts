@@ -112,6 +112,7 @@ export function checkRunsOn(target: PublishTarget, config: Config, headSha: stri
   const external_id = `visor:${scope}:${delivery?.id ?? randomUUID()}`;
   const opened = new Map<string, Promise<OpenedCheckRun | undefined>>();
   const completed = new Map<string, Promise<void>>();
+  const conclusions = new Map<string, CheckRunView['conclusion']>();
   /** The conclusions that could not be written. An outage may be over by the end of the run. */
   const unwritten = new Map<string, CheckRunView>();
   let previous: Promise<unknown> = Promise.resolve();
@@ -184,6 +185,7 @@ export function checkRunsOn(target: PublishTarget, config: Config, headSha: stri
   }
 
   async function write(name: string, view: CheckRunView): Promise<void> {
+    conclusions.set(name, view.conclusion);
     const run = await opened.get(name);
     if (!run) unwritten.set(name, view);
     // Annotations append, and some may be there by now.
@@ -205,6 +207,11 @@ export function checkRunsOn(target: PublishTarget, config: Config, headSha: stri
       await Promise.all(
         [...opened.keys()].map((name) => completed.get(name) ?? complete(name, viewOf(name))),
       );
+      // A run on the same commit may have found a defect since this run's step passed.
+      for (const [name, conclusion] of conclusions) {
+        const view = conclusion === 'success' ? viewOf(name) : undefined;
+        if (view?.conclusion === 'failure') unwritten.set(name, { ...view, annotations: [] });
+      }
       // What failed so far is tried again now, so only the failures from here on count.
       if (!isRefused)
         failures.splice(0, Infinity, ...failures.filter(({ permission }) => permission !== 'checks'));

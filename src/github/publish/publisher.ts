@@ -110,13 +110,15 @@ export async function openPublisher(
 
   const pending = new Set<string>();
   const finished = new Map<string, StepReport>();
+  const hasStaleApproval = target.failures.some(({ leavesStale }) => leavesStale);
+  let hasCrashed = false;
   let mayRunAgain = Boolean(config.settings.routing?.defaults);
   let progress: { shownAt: number; cancel?: () => void; writing?: Promise<void> } = { shownAt: -Infinity };
   /** The pull request as it was when `readChanges` last asked. */
   let latest = { headSha, isOpen: context.pr?.state !== 'closed' };
 
   async function readChanges(): Promise<Pick<Context, 'concurrentRecords' | 'gaps'>> {
-    const gaps: StepError[] = [];
+    const gaps: StepError[] = hasCrashed && pending.size === 0 ? [{ step: 'run', cause: `${CRASH}.` }] : [];
     const addGap =
       (what: string) =>
       (error: unknown): undefined => {
@@ -226,7 +228,7 @@ export async function openPublisher(
     const urls = await checks?.close((name) => {
       const steps = all.filter(({ step }) => !hasCheckPerStep || step === name);
       const cutOff = steps.find(({ skip }) => skip?.reason === 'run_stopped');
-      if (cutOff?.skip?.detail === CRASH) return closingView('failure', CRASH);
+      if (cutOff && hasCrashed) return closingView('failure', CRASH);
       return cutOff && stopped === 'cancelled'
         ? closingView('cancelled', 'The run was cancelled')
         : checkRunView(final, steps);
@@ -274,7 +276,7 @@ export async function openPublisher(
   /** The order is such that a failure halfway leaves nothing green: first the approval goes, and it comes last. */
   async function reconcile(result: RunResult, review: Review): Promise<void> {
     const { steps, stopped } = result;
-    const isCutOff = stopped === 'cancelled' || steps.some(({ skip }) => skip?.detail === CRASH);
+    const isCutOff = stopped === 'cancelled' || hasCrashed;
     const snapshot = { context: result.context, steps, review, pending: [], isFinal: !isCutOff };
     const judges =
       Boolean(context.pr) &&
@@ -282,7 +284,7 @@ export async function openPublisher(
       (steps.length === 0 || steps.some((step) => judgesCommit(step, context)));
     const isCurrent = judges && !isOvertaken('review', snapshot);
     const { approve, request_changes: requestChanges } = config.settings.review ?? {};
-    const mayHaveVerdict = Boolean(approve || requestChanges);
+    const mayHaveVerdict = approve || requestChanges || hasStaleApproval;
     const submitted =
       isCurrent && mayHaveVerdict
         ? await readReviews(target, { leavesStale: !review.mayApprove && Boolean(approve) })
@@ -307,13 +309,11 @@ export async function openPublisher(
   return {
     context,
     onEvent,
-    resultOfCrash: () => ({
-      context,
-      steps: [...finished.values(), ...pendingSteps().map(crashedStep)],
-      history: [],
-      startedAt,
-      durationMs: Date.now() - startedAt,
-    }),
+    resultOfCrash() {
+      hasCrashed = true;
+      const steps = [...finished.values(), ...pendingSteps().map(crashedStep)];
+      return { context, steps, history: [], startedAt, durationMs: Date.now() - startedAt };
+    },
     async readChanges(result) {
       progress.cancel?.();
       // A cancelled job has only seconds left, and a check run left open would block the merge for good.
@@ -330,9 +330,7 @@ export async function openPublisher(
     async publish(result, review) {
       if (postsComments) await reconcile(result, review);
       const checkRunUrls = await closeChecks(result);
-      await unacknowledge?.(
-        result.stopped !== 'cancelled' && !result.steps.some(({ skip }) => skip?.detail === CRASH),
-      );
+      await unacknowledge?.(result.stopped !== 'cancelled' && !hasCrashed);
       return { reviewUrl: ownComment('review')?.url, checkRunUrls, failures: target.failures };
     },
   };

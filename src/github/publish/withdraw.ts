@@ -27,7 +27,8 @@ export async function withdrawVerdict(
   const stale = [...comments.own().values()].filter(
     ({ body, state }) => state?.isWithdrawn || !isAboutCommit(body, head),
   );
-  if (stale.length === 0) return;
+  // Without any comment, nothing shows which commit was reviewed: somebody may have deleted it.
+  if (stale.length === 0 && comments.own().size > 0) return;
 
   const reviews = await readReviews(target);
   await withdrawApprovals(target, reviews ?? [], ({ isOnHead }) => !isOnHead);
