@@ -2,6 +2,7 @@
 import type { Comment } from '../../lib/domain/context.js';
 import type { StepRecord } from '../../lib/domain/review-record.js';
 import { groupBy } from '../../lib/util/values.js';
+import { unclaimedRecord } from '../../review/verdict/records.js';
 import { listComments, postComment, postReply, type NewComment } from '../comment-api.js';
 import { ignoreNotFound } from '../errors.js';
 import { onlyOurs } from '../ownership.js';
@@ -84,7 +85,13 @@ export function openComments(target: PublishTarget): Comments {
     read,
     readOnce: async () => discussion ?? read(),
     own: (stepIds) =>
-      new Map([...ownByGroup(stepIds)].map(([group, [oldest]]) => [group, oldest as StoredComment])),
+      new Map(
+        [...ownByGroup(stepIds)].map(([group, all]) => {
+          // Without the config, a comment of version 1.0 may be another job's.
+          const certain = stepIds ? undefined : all.find(({ state }) => state?.scope === scope);
+          return [group, (certain ?? all[0]) as StoredComment];
+        }),
+      ),
     records(stepIds) {
       const own = [...ownByGroup(stepIds).values()].flat();
       // Under version 1.0 all jobs shared a comment. The job that adopted it keeps the others' records for them.
@@ -96,16 +103,20 @@ export function openComments(target: PublishTarget): Comments {
       const newestLast = own.sort((a, b) => (a.state?.startedAt ?? 0) - (b.state?.startedAt ?? 0));
       return [...inherited, ...newestLast.flatMap(recordsIn)].filter(({ step }) => stepIds.includes(step));
     },
-    otherRecords: (stepIds) =>
-      oldestFirst().flatMap((comment) =>
-        [...Object.entries(comment.state?.steps ?? {}), ...Object.entries(comment.state?.foreignSteps ?? {})]
-          .filter(([step]) =>
-            stepIds.includes(step)
-              ? !isOwn(comment, stepIds) && !comment.state?.foreignSteps?.[step]
-              : comment.state?.scope !== scope || comment.state.foreignSteps?.[step],
-          )
-          .map(([, record]) => record),
-      ),
+    otherRecords(stepIds) {
+      const states = oldestFirst().flatMap(({ state }) => state ?? []);
+      const scoped = states.filter((state) => state.scope !== undefined);
+      const claimed = new Set([...stepIds, ...scoped.flatMap(({ steps }) => Object.keys(steps))]);
+      const unclaimed = states
+        .flatMap((state) =>
+          Object.entries((state.scope === undefined ? state.steps : state.foreignSteps) ?? {}),
+        )
+        .flatMap(([step, record]) =>
+          claimed.has(step) ? [] : (unclaimedRecord(record, target.context) ?? []),
+        );
+      const others = scoped.filter((state) => state.scope !== scope);
+      return [...others.flatMap(({ steps }) => Object.values(steps)), ...unclaimed];
+    },
     async write(group, body, before) {
       if (body === before?.body) return;
       if (group === 'dynamic') return void (await postReply(client, context, body));

@@ -103,6 +103,21 @@ export function carryRecord(
   return { ...record, ...sortByDismissals(standing, context) };
 }
 
+/**
+ * What still holds of a record of version 1.0 that no job has taken over. Its job may be about to run, or its step may
+ * be gone from the config. Once it has sat out a review, only the findings whose lines are still there count.
+ */
+export function unclaimedRecord(record: StepRecord, context: Context): StepRecord | undefined {
+  if (Object.values(context.previousRecords ?? {}).every(({ commit }) => commit === record.commit))
+    return record;
+  const files = new Map(changedFiles(context).map((file) => [file.filename, file]));
+  const findings = record.findings.filter((finding) => {
+    const file = files.get(finding.file);
+    return file ? !finding.inDiff || findPatchLine(file, finding) : context.pr?.unlistedFiles;
+  });
+  return findings.length > 0 ? { ...record, status: 'done', findings } : undefined;
+}
+
 const allFindingsOf = ({ findings, suppressed = [], commit }: StepRecord): SuppressedFinding[] =>
   [...findings, ...suppressed].map((finding) => ({ ...finding, commit: finding.commit ?? commit }));
 
