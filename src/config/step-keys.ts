@@ -110,7 +110,7 @@ export const commonKeys = k.object({
     ),
   ),
   needs_checkout: k.boolean(
-    "Whether a `command` or `mcp` step works on the pull request's files. If so, it counts only when it ran on the head.",
+    "Whether the step's commands and tools work on the pull request's files. If so, it counts only when it ran on the head.",
     { default: true },
   ),
   continue_on_failure: k.boolean('Dependents run even if this step fails or its `if` is false.'),

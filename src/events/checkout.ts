@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Step } from '../config/config.js';
 import { DEFAULTS_DIR, isInside, readText } from '../config/project.js';
-import type { Context, Repository } from '../lib/domain/context.js';
+import type { Context, PullRequest, Repository } from '../lib/domain/context.js';
 import type { ChangedFile } from '../lib/domain/diff.js';
 import { openGit, resolveCommit, type Git } from '../lib/git/git.js';
 import { shortSha, splitLines } from '../lib/util/text.js';
@@ -58,7 +58,8 @@ export const holdsCommit = ({ commit, parents }: Checkout, head: string | undefi
 
 /** Whether the files in a folder that is no git repository have every line that the change adds. */
 async function holdsChange(root: string, files: ChangedFile[]): Promise<boolean> {
-  for (const file of files.filter(({ status, patch }) => status !== 'removed' && patch)) {
+  const edited = files.filter(({ status, patch }) => status !== 'removed' && patch);
+  for (const file of edited) {
     const text = await readText(join(root, file.filename));
     const lines = new Set(splitLines(text ?? '').map((line) => line.trim()));
     if (
@@ -67,7 +68,25 @@ async function holdsChange(root: string, files: ChangedFile[]): Promise<boolean>
     )
       return false;
   }
-  return files.length > 0;
+  // With no added line to look for, the folder must have files, and just those of the change that are left.
+  const isThere = ({ filename, status }: ChangedFile): boolean =>
+    existsSync(join(root, filename)) === (status !== 'removed');
+  return (
+    edited.length > 0 ||
+    (files.length > 0 && files.every(isThere) && existsSync(root) && readdirSync(root).length > 0)
+  );
+}
+
+/** Whether a commit is known to be the team's. The head of a merged pull request is. */
+const isTeamCommit = (commit: string | undefined, pr: PullRequest, env: Env): boolean =>
+  commit !== undefined &&
+  (commit === pr.baseSha || (commit === env.GITHUB_SHA && !env.GITHUB_REF?.startsWith('refs/pull/')));
+
+/** An earlier commit of the pull request is at the tip of no branch or tag, except the pull request's own branch. */
+async function isAtOtherRef(git: Git, pr: PullRequest): Promise<boolean> {
+  const args = ['--points-at=HEAD', '--format=%(refname)', 'refs/remotes/origin', 'refs/tags'];
+  const refs = splitLines((await git.tryRun(['for-each-ref', ...args])) ?? '').filter(Boolean);
+  return refs.length > 0 && !refs.includes(`refs/remotes/origin/${pr.head}`);
 }
 
 /** What `inspectCheckout` needs to know of a job, or of a run of the command. */
@@ -97,12 +116,13 @@ export async function inspectCheckout(
   const isHead = checkout
     ? holdsCommit(checkout, head)
     : !isServer && !audit && (await holdsChange(root, pr?.files ?? []));
+  const isUntrusted =
+    owner.hasSecretsOfBase &&
+    pr?.isExternal &&
+    !isTeamCommit(checkout?.commit, pr, env) &&
+    (isHead || (isJobs && checkout !== undefined && !(await isAtOtherRef(git, pr))));
   if (isHead || (isTrusted && !owner.hasSecretsOfBase))
-    return {
-      root,
-      holds: isJobs && owner.hasSecretsOfBase && pr?.isExternal ? 'untrusted-head' : 'head',
-      commit: head,
-    };
+    return { root, holds: 'head', commit: head, isUntrusted };
   if (!checkout) {
     const remedy = isServer
       ? 'Give it the head with a `git-checkout` step.'
@@ -121,6 +141,7 @@ export async function inspectCheckout(
   return {
     root,
     holds: isJobs ? 'other-commit' : 'other-checkout',
+    isUntrusted,
     commit: checkout.commit,
     gap: { cause, remedy },
   };
@@ -140,10 +161,12 @@ export const checkoutInspector =
       cwd,
     );
 
+const startsProcesses = ({ type, definition }: Step): boolean =>
+  ['command', 'mcp', 'workflow'].includes(type) ||
+  (type === 'script' && ['enable_bash', 'tools', 'tools_js', 'mcp_servers'].some((key) => definition[key]));
+
 const needsHead = (step: Step): boolean =>
-  ['command', 'mcp', 'workflow'].includes(step.type) &&
-  step.definition.needs_checkout !== false &&
-  reviewsCommit(step);
+  startsProcesses(step) && step.definition.needs_checkout !== false && reviewsCommit(step);
 
 /**
  * On a comment, actions/checkout gives the default branch. For a head in this repository, whose author has write

@@ -30,10 +30,12 @@ export interface CheckoutState extends Pick<Evidence, 'commit' | 'gap'> {
   /** The repository's root folder. */
   root: string;
   /**
-   * `untrusted-head` is a fork's code in a job that has secrets. `other-commit` is the job's checkout at a commit
-   * that is not the head, and `other-checkout` one that the config made for a purpose of its own.
+   * `other-commit` is the job's checkout at a commit that is not the head, and `other-checkout` one that the config
+   * made for a purpose of its own.
    */
-  holds: 'head' | 'untrusted-head' | 'other-commit' | 'other-checkout' | 'nothing';
+  holds: 'head' | 'other-commit' | 'other-checkout' | 'nothing';
+  /** The files may be a fork's or Dependabot's, and the job has secrets. */
+  isUntrusted?: boolean;
 }
 
 /** Everything that has a side effect. Each entry point builds its own. */

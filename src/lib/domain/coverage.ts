@@ -24,6 +24,8 @@ export interface Evidence {
   commit?: string;
   /** Set if the step needed the head's files and did not get them. It then clears nothing. */
   gap?: Omit<StepError, 'step'>;
+  /** The step ran without a checkout, which is all that it needs if it reads no files. */
+  hasNoCheckout?: boolean;
   /** A linter reported on a file that could not be found in the repository. */
   hasUnknownPaths?: boolean;
   /** The files that a model was shown by a step that is no lens. */

@@ -21,12 +21,19 @@ export function mergeNotes(all: StepNotes[]): StepNotes {
   };
 }
 
-function mergeEvidence(all: Evidence[]): Evidence | undefined {
+export function mergeEvidence(all: Evidence[]): Evidence | undefined {
   if (all.length <= 1) return all[0];
   const { commit, gap } =
     all.find((evidence) => evidence.gap) ?? all.find((evidence) => evidence.commit) ?? {};
   const hasUnknownPaths = all.some((evidence) => evidence.hasUnknownPaths) || undefined;
-  return { commit, gap, hasUnknownPaths, shown: all.find((evidence) => evidence.shown)?.shown };
+  const hasNoCheckout = all.some((evidence) => evidence.hasNoCheckout) || undefined;
+  return {
+    commit,
+    gap,
+    hasUnknownPaths,
+    hasNoCheckout,
+    shown: all.find((evidence) => evidence.shown)?.shown,
+  };
 }
 
 export const mergeLearnings = (all: StepNotes[]): Learning[] => [

@@ -70,9 +70,12 @@ export function updateRecord(
     return !finding.inDiff || (file !== undefined && findPatchLine(file, finding) !== undefined);
   };
   // A model can answer differently about the same commit, so its silence there disproves nothing.
+  // Nor does the silence of a tool that had no files to look at.
+  const isUnreliable = (finding: Finding): boolean =>
+    !isFromTool(finding) || Boolean(step.evidence?.hasNoCheckout && finding.inDiff);
   const stands = (finding: SuppressedFinding): boolean =>
     !isExamined(finding) ||
-    (!isFromTool(finding) && head !== '' && finding.commit === head && isOnPatch(finding));
+    (isUnreliable(finding) && head !== '' && finding.commit === head && isOnPatch(finding));
   const standing = missingFrom(judged, before ? allFindingsOf(before) : [])
     .filter(stands)
     .map((finding) => ({ ...finding, commit: finding.commit === head ? undefined : finding.commit }));

@@ -6,6 +6,7 @@ import { valuePosition } from '../../config/positions.js';
 import { readFirstExisting } from '../../config/project.js';
 import { isUrl } from '../../config/sources.js';
 import type { Context } from '../../lib/domain/context.js';
+import type { Evidence } from '../../lib/domain/coverage.js';
 import type { Memory } from '../../lib/domain/memory.js';
 import type { Span } from '../../lib/domain/trace.js';
 import type { Resources } from '../../lib/util/resources.js';
@@ -16,6 +17,7 @@ import type { Workspace } from '../checkouts/workspace.js';
 import type { Services } from '../services.js';
 import type { Store } from '../store/store.js';
 import type { WorkflowCaller } from './call-workflow.js';
+import { admitProcess } from './checkout-evidence.js';
 import type { HttpSender } from './http/send.js';
 import type { ShellRunner } from './shell.js';
 import type { StepFiles, TemplateRenderer } from './templates.js';
@@ -76,15 +78,17 @@ export function createStepFiles({ step, config, services: { project } }: StepCal
   return { project, folderOf, read };
 }
 
-export function createShellRunner(call: StepCall): ShellRunner {
+/** `seen` collects which code each process ran on. */
+export function createShellRunner(call: StepCall, seen?: Evidence[]): ShellRunner {
   const { keys, config, env: stepEnv, childEnv, services, runState } = call;
   const { cwd, env, project, signal } = services;
   const { workspace, resources } = runState;
   const { sandboxes, sandbox_defaults: defaults } = config.settings;
   const name = keys.sandbox || config.settings.sandbox;
-  if (!name) return { cwd, signal, childEnv };
+  const shell = { cwd, signal, childEnv, admit: (folder: string) => admitProcess(call, folder, seen) };
+  if (!name) return shell;
   const sandbox = { name, settings: sandboxes?.[name], defaults, stepEnv, declaredEnv: keys.env };
-  return { cwd, signal, childEnv, sandbox: { ...sandbox, cwd, env, signal, project, workspace, resources } };
+  return { ...shell, sandbox: { ...sandbox, cwd, env, signal, project, workspace, resources } };
 }
 
 export function createHttpSender({ path, services, runState }: StepCall): HttpSender {
@@ -97,13 +101,13 @@ export function createWorkflowCaller(call: StepCall): WorkflowCaller {
   return { step, config, runWorkflow, files: createStepFiles(call), load: services.load, log: services.log };
 }
 
-export function createToolContext(call: StepCall): ToolContext {
+export function createToolContext(call: StepCall, seen?: Evidence[]): ToolContext {
   const { config, context, timeoutMs, runState } = call;
   return {
     ...createHttpSender(call),
     renderer: call,
     files: createStepFiles(call),
-    shell: createShellRunner(call),
+    shell: createShellRunner(call, seen),
     workflows: createWorkflowCaller(call),
     config,
     stepTimeoutMs: timeoutMs,

@@ -1,5 +1,5 @@
 /** Decides whether a step that starts a process may run in the checkout, and what its result is evidence of. */
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import type { Evidence } from '../../lib/domain/coverage.js';
 import type { StepCall } from './call.js';
 
@@ -18,18 +18,36 @@ export interface CheckoutDecision {
 
 /** A linter's report on other code would put wrong findings on the change, so a linter runs only on the head. */
 export async function checkCheckout(
-  { services, context, keys, config, path }: StepCall,
+  { services, context, keys, config, path, runState }: StepCall,
   { cwd = '', isLinter }: { cwd?: string; isLinter: boolean },
 ): Promise<CheckoutDecision> {
   if (!services.inspectCheckout || keys.needs_checkout === false) return { mayRun: true };
-  const { root, holds, commit, gap } = await services.inspectCheckout(resolve(services.cwd, cwd));
-  if (holds === 'untrusted-head' && !(keys.sandbox || config.settings.sandbox))
+  const { workspace } = runState;
+  const { root, ...here } = await services.inspectCheckout(resolve(services.cwd, cwd));
+  // An isolated workspace is a copy of the job's checkout, and holds whatever that does.
+  const isCopy = workspace.isIsolated && root === workspace.project;
+  const { holds, commit, gap, isUntrusted } = isCopy
+    ? await services.inspectCheckout(workspace.startFolder)
+    : here;
+  // What a `git-checkout` step fetched, the config has asked for.
+  const isFetched = [...workspace.checkouts].some(
+    ([name, folder]) => root === folder || root === join(workspace.root, name),
+  );
+  if (isUntrusted && !isFetched && !(keys.sandbox || config.settings.sandbox))
     return { mayRun: false, evidence: { commit, gap: UNTRUSTED_HEAD } };
   if (!gap) return { mayRun: true, evidence: { commit }, root };
   if (isLinter) return { mayRun: false, evidence: { commit, gap } };
   // Any other command may be a test or a notification. It runs, but passing on another commit proves nothing.
   const isReply = context.reviewPlan?.otherSteps.some((step) => `${path}.`.startsWith(`${step}.`));
+  if (holds === 'nothing') return { mayRun: true, evidence: { hasNoCheckout: true } };
   if (holds !== 'other-commit' || isReply || context.event === 'pr_closed') return { mayRun: true };
   const remedy = `${gap.remedy} If the step reads no code, set \`needs_checkout: false\`.`;
   return { mayRun: true, evidence: { commit, gap: { ...gap, remedy } } };
+}
+
+/** For the processes that a script, a tool or a model starts. Throws if none may start in `cwd`. */
+export async function admitProcess(call: StepCall, cwd: string, seen?: Evidence[]): Promise<void> {
+  const { mayRun, evidence } = await checkCheckout(call, { cwd, isLinter: false });
+  if (evidence) seen?.push(evidence);
+  if (!mayRun) throw new Error(`${UNTRUSTED_HEAD.cause} ${UNTRUSTED_HEAD.remedy}`);
 }

@@ -68,6 +68,7 @@ async function execute(call: Call, folders: Folders): Promise<StepOutcome> {
       script: await renderShell(exec, scope),
       stdin: stdin && (await renderText(stdin, scope)),
       cwd,
+      isAdmitted: true,
       timeoutMs: call.timeoutMs,
     }),
   );

@@ -39,8 +39,9 @@ export async function run(call: StepCall<Keys>): Promise<StepOutcome> {
   const { mayRun, evidence } = await checkCheckout(call, { cwd, isLinter: false });
   if (!mayRun) return { output: { issues: [] }, evidence };
   const outcome = await callTool(call);
-  // Most tools never look at the checkout. One that returns findings has.
-  return outcome.findings ? { ...outcome, evidence } : outcome;
+  // Most tools never look at the checkout. One that returns findings has, and a command may have.
+  const isCommand = transport === 'custom' && call.config.settings.tools?.[call.keys.method ?? '']?.exec;
+  return outcome.findings || isCommand ? { ...outcome, evidence } : outcome;
 }
 
 const callTool = (call: StepCall<Keys>): Promise<StepOutcome> =>

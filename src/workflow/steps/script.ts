@@ -3,8 +3,10 @@ import { toMilliseconds } from '../../config/durations.js';
 import * as k from '../../config/keys.js';
 import { LazyList } from '../../config/lang/javascript.js';
 import { toolReferences, toolServers, transformKeys, type ToolReference } from '../../config/tool-keys.js';
+import type { Evidence } from '../../lib/domain/coverage.js';
 import type { Memory } from '../../lib/domain/memory.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
+import { mergeEvidence } from '../../lib/domain/step-notes.js';
 import { jsonOrText, messageOf, toList, type Dictionary, type Env } from '../../lib/util/values.js';
 import { createShellRunner, createToolContext, type StepCall } from './call.js';
 import { withFaultRule } from './faults.js';
@@ -32,6 +34,7 @@ type Call = StepCall<k.ValueOf<typeof keys>>;
 export async function run(call: Call): Promise<StepOutcome> {
   // Cancels the calls that the script started, if the script fails or times out.
   const scriptFailed = new AbortController();
+  const seen: Evidence[] = [];
   const output = await withFaultRule('script/execution_error', async () => {
     if (call.keys.content === undefined) throw new Error('A script step needs `content`.');
     const references = [
@@ -43,15 +46,15 @@ export async function run(call: Call): Promise<StepOutcome> {
       references.length > 0 || servers
         ? await (
             await import('./tools/resolve.js')
-          ).resolveTools(createToolContext(call), { references, servers })
+          ).resolveTools(createToolContext(call, seen), { references, servers })
         : [];
-    const functions = scriptFunctions(call, tools, scriptFailed.signal);
+    const functions = scriptFunctions(call, tools, createShellRunner(call, seen), scriptFailed.signal);
     return call.evaluate(call.rawKeys, 'content', functions, call.timeoutMs).catch((error: unknown) => {
       scriptFailed.abort(error);
       throw error;
     });
   });
-  return { output: await applyTransforms(call, output) };
+  return { output: await applyTransforms(call, output), evidence: mergeEvidence(seen) };
 }
 
 const DEFAULT_CALL_TIMEOUT_MS = 30_000;
@@ -81,7 +84,7 @@ const withLazyAppend = (memory: Memory): Dictionary => ({
   },
 });
 
-function scriptFunctions(call: Call, tools: Tool[], signal: AbortSignal): Dictionary {
+function scriptFunctions(call: Call, tools: Tool[], shell: ShellRunner, signal: AbortSignal): Dictionary {
   const { github, secrets, clock } = call.services;
   const names = tools.map(({ name }) => toIdentifier(name));
   const callTool = errorsAsText(async (name: string, args: Dictionary = {}) => {
@@ -111,7 +114,7 @@ function scriptFunctions(call: Call, tools: Tool[], signal: AbortSignal): Dictio
     }),
     ...(call.keys.enable_bash && {
       bash: errorsAsText((args: string | WithTimeout<BashArguments> = {}) =>
-        runBash(createShellRunner(call), typeof args === 'string' ? { command: args } : args, signal),
+        runBash(shell, typeof args === 'string' ? { command: args } : args, signal),
       ),
     }),
     ...(github && {

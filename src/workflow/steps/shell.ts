@@ -13,6 +13,8 @@ export interface ShellRunner {
   cwd: string;
   signal: AbortSignal;
   childEnv(): Promise<Env>;
+  /** Rejects if no process may start in the folder, because of the code that it holds. */
+  admit?(cwd: string): Promise<void>;
   /** Present when the step or the config names a sandbox. */
   sandbox?: SandboxContext;
 }
@@ -25,6 +27,8 @@ interface ShellRequest {
   env?: Env;
   /** Filters the environment variables that the command gets. */
   allowsVariable?(name: string, value: string): boolean;
+  /** The caller has checked the folder, or the command only reads. */
+  isAdmitted?: boolean;
   timeoutMs?: number;
   signal?: AbortSignal;
 }
@@ -59,6 +63,7 @@ async function startProcess(shell: ShellRunner, request: ShellRequest): Promise<
   const env = Object.fromEntries(variables.filter(([name, value = '']) => allowsVariable(name, value)));
   const options = { cwd: resolve(shell.cwd, request.cwd ?? ''), env, stdin, timeoutMs, signal };
   const { sandbox } = shell;
+  if (!request.isAdmitted) await shell.admit?.(options.cwd);
   // A model, whose variables are filtered, has no way to mark the workspace safe for git.
   if (!sandbox && request.allowsVariable)
     return withSafeDirectory(env, (env) => runShell(script, { ...options, env }));

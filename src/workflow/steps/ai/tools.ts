@@ -128,6 +128,7 @@ async function shellTools(input: ToolsetInput, allowedPaths: AllowedPaths): Prom
           cwd,
           timeoutMs,
           signal,
+          isAdmitted: !usesAllowRule,
           allowsVariable: createEnvFilter(secrets.mask, usesAllowRule),
         }),
     }),

@@ -23,9 +23,10 @@ export interface McpServerSettings {
   sessionId?: string;
 }
 
-export function openMcpSource(context: ToolContext, settings: McpServerSettings): Promise<ToolSource> {
+export async function openMcpSource(context: ToolContext, settings: McpServerSettings): Promise<ToolSource> {
   const { log, secrets, resources, shell } = context;
   const address = addressOf(shell, settings);
+  if (address.transport === 'stdio') await shell.admit?.(resolve(shell.cwd, settings.cwd ?? ''));
   const { env, headers } = settings;
   secrets.addFrom({ ...env, ...headers });
   secrets.addFrom({
