@@ -128,3 +128,16 @@ describe('a result on other code clears nothing', () => {
     expect((await pr.run({ workspace: emptyWorkspace(pr.github) })).outputs.verdict).toBe('incomplete');
   });
 });
+
+test.each([
+  ['its condition', executes('true', { fail_if: 'true' }), /^Changes needed/],
+  ['its command', executes('false'), /^Incomplete/],
+])('a step that failed by %s is cleared by a skip only on a new commit', async (_, step, headline) => {
+  const pr = await openVerdictScene({ steps: { quality: QUALITY, step: { ...step, if: '!env.SKIP' } } });
+  const skipping = { env: { SKIP: 'yes' } };
+  await pr.run();
+  await pr.say('/review', skipping);
+  expect([pr.headline(), pr.checks().step]).toEqual([expect.stringMatching(headline), 'failure']);
+  await pr.update({}, skipping);
+  expect(pr.standing()).toEqual(['APPROVED']);
+});

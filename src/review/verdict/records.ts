@@ -56,6 +56,10 @@ export function updateRecord(
   if (before && !sawHead(step) && findings.length === 0) {
     const doesNotApply = status === 'skipped' && step.skip?.reason !== 'no_credentials';
     const carried = carryRecord(before, context, { isRequired: !doesNotApply });
+    // Only a new commit can put a step that failed out of the picture.
+    const isSameCode = before.commit === head || context.event === 'issue_comment';
+    if (doesNotApply && head && isSameCode && ['conditionFailed', 'incomplete'].includes(before.status))
+      return { ...carried, commit: head };
     return { ...carried, status, reviewCache: doesNotApply ? undefined : before.reviewCache };
   }
 

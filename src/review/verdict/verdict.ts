@@ -21,7 +21,14 @@ import { unique } from '../../lib/util/values.js';
 import { findPatchLine, lineIdentity } from '../findings/fingerprint.js';
 import { mergeFindings, type ReportedFinding } from '../findings/merge.js';
 import { carryRecord, isSuppressed, missingFrom, toDropped, updateRecord } from './records.js';
-import { failedConditionsOf, isBlocking, judgesCommit, reviewsCode, stepErrorsOf } from './step-results.js';
+import {
+  failedConditionsOf,
+  isBlocking,
+  judgesCommit,
+  recordStatusOf,
+  reviewsCode,
+  stepErrorsOf,
+} from './step-results.js';
 
 export type Verdict = 'looks-good' | 'changes-needed' | 'incomplete' | 'checks-only';
 
@@ -132,7 +139,11 @@ export function checkConclusion(steps: StepReport[], review: Review): CheckConcl
   const carriesBlocker = review.findings.some(
     (finding) => isBlocking(finding) && !reported.has(lineIdentity(finding)),
   );
-  if (carriesBlocker || steps.some((step) => hasFailed(step) || missedCode(step))) return 'failure';
+  if (
+    carriesBlocker ||
+    steps.some((step) => hasFailed(step) || missedCode(step) || keepsFailure(step, review.records))
+  )
+    return 'failure';
   const isUnsure = review.skippedForKey.length > 0 || steps.some(({ evidence }) => evidence?.hasUnknownPaths);
   return isUnsure || steps.every((step) => step.skip) ? 'neutral' : 'success';
 }
@@ -147,12 +158,16 @@ export function recordConclusion(records: (StepRecord | undefined)[], head: stri
   return records.some((record) => record?.status === 'done') ? 'success' : 'neutral';
 }
 
+/** Whether the step was skipped, and its record still has the failure of its last run. */
+const keepsFailure = (step: StepReport, records: Record<string, StepRecord>): boolean =>
+  recordStatusOf(step) === 'skipped' && (own(records, step.step)?.status ?? 'skipped') !== 'skipped';
+
 function collectFacts({ context, steps: all }: Results): ReviewFacts {
   const judging = all.filter((step) => judgesCommit(step, context));
   // A run that only answers a comment reports its own errors, and stores none of them.
   const steps = judging.length > 0 ? judging : all;
   const records = recordsOf(judging, context);
-  const ran = new Set(steps.map(({ step }) => step));
+  const ran = new Set(steps.filter((step) => !keepsFailure(step, records)).map(({ step }) => step));
   const absent = unique([...(context.reviewPlan?.required ?? []), ...Object.keys(records)]).filter(
     (step) => !ran.has(step),
   );
