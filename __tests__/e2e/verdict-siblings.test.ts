@@ -141,3 +141,14 @@ test.each([
   await pr.update({}, skipping);
   expect(pr.standing()).toEqual(['APPROVED']);
 });
+
+test('a file that moves out of an excluded folder is named as unread, and not approved', async () => {
+  const pr = await openVerdictScene({
+    base: { 'docs/old.js': 'steal();\n' },
+    change: { 'docs/old.js': null, 'src/old.js': 'steal();\n' },
+    settings: { review: { exclude: 'docs/' } },
+  });
+  await pr.run();
+  expect(pr.inTheOpen()).toMatch(/No approval[^]*src\/old.js/);
+  expect(pr.standing()).toEqual([]);
+});

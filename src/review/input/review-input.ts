@@ -15,7 +15,7 @@ export interface ReviewInput {
   reviewable: ChangedFile[];
   excluded: FileNote[];
   unreadable: FileNote[];
-  /** The excluded files that the team did not choose to exclude. */
+  /** The files that go unread, in whole or in part, although the team did not choose that. */
   guessed: FileNote[];
   rules: Rule[];
   /** Why the team's rules could not be read, if they could not. */
@@ -38,6 +38,10 @@ export async function gatherReviewInput(
   const exclusionOf = exclusionFinder(settings, attributes, base);
   for (const file of files) {
     const exclusion = await exclusionOf(file);
+    const { previousFilename: oldPath } = file;
+    // A diff shows none of the lines that a move keeps, and no review has seen them at the old path either.
+    if (!exclusion && oldPath && (await exclusionOf({ ...file, filename: oldPath })))
+      input.guessed.push({ file: file.filename, reason: 'moved from a path that is not reviewed' });
     if (exclusion) {
       const note = { file: file.filename, reason: exclusion.reason };
       input.excluded.push(note);
