@@ -289,3 +289,15 @@ describe('a change that tries to hide its code', () => {
     expect(pr.standing()).toEqual(['APPROVED']);
   });
 });
+
+test.each([
+  ['if', 'recursion', '(function deeper() { return 1 + deeper(); })()'],
+  ['fail_if', 'recursion', '(function deeper() { return 1 + deeper(); })()'],
+  ['fail_if', 'memory', "'x'.repeat(2 ** 29).length > 0"],
+])('`%s` that is stopped for its %s decides nothing', async (key, _, source) => {
+  const steps = { quality: QUALITY, gate: { type: 'noop', [key]: source } };
+  const pr = await openVerdictScene({ steps, change: FINE });
+  const run = await pr.run();
+  expect([run.outputs.verdict, pr.standing(), pr.checks().gate]).toEqual(['incomplete', [], 'failure']);
+  expect(pr.comment()).toMatch(/could not be decided: The script ran past its \w+ limit/);
+});

@@ -3,7 +3,7 @@ import { Script } from 'node:vm';
 import { messageOf, once, type Dictionary } from '../../lib/util/values.js';
 import { mayUseVariable } from './js/variables.js';
 
-export { JavaScriptError } from './js/protocol.js';
+export { JavaScriptError, JavaScriptLimitError } from './js/protocol.js';
 export { LazyList, withText } from './js/variables.js';
 
 interface EvaluateOptions {

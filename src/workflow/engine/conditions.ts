@@ -3,16 +3,17 @@
  * `fail_if`, `failure_conditions`).
  */
 import type { Step } from '../../config/config.js';
+import { JavaScriptLimitError } from '../../config/lang/javascript.js';
 import { InternalError } from '../../lib/domain/errors.js';
 import type { Issue } from '../../lib/domain/issue.js';
-import { GLOBAL_FAIL_IF, type Execution, type SkipReason } from '../../lib/domain/result.js';
+import { GLOBAL_FAIL_IF, type Execution, type Fault, type SkipReason } from '../../lib/domain/result.js';
 import { oneLine } from '../../lib/util/text.js';
 import { messageOf, toList } from '../../lib/util/values.js';
 import { BEFORE_EXECUTION, createFrame, withLocals } from './frames.js';
 import type { StepFrame } from './host.js';
 import { findResult } from './loops.js';
 import type { StepTask } from './queue.js';
-import { conditionIssue, failedExecution, skippedExecution } from './results.js';
+import { conditionIssue, failedExecution, faultIssue, skippedExecution } from './results.js';
 import type { Run } from './state.js';
 
 /** Rewrites `output.issues` and `output.error` in an expression, for outputs that do not hold those values. */
@@ -25,23 +26,39 @@ function rewriteOutputAccess(source: string, output: unknown): string {
   return isFlagged ? source.replace(/(?<![\w$.])(output\??\.)error(?=\??\.\w+\()/g, '$1message') : source;
 }
 
-/** Evaluates the expression of a config key. If it throws, logs a warning and returns undefined. */
-export async function evaluateKey(
+interface Evaluated {
+  value?: unknown;
+  /** Set if the expression was stopped at a limit, which the size of a change or a busy machine can cause. */
+  undecided?: Fault;
+}
+
+async function evaluate(
   run: Run,
   frame: StepFrame,
   key: string,
   source?: string | boolean,
-): Promise<unknown> {
-  if (typeof source !== 'string') return source;
+): Promise<Evaluated> {
+  if (typeof source !== 'string') return { value: source };
   try {
-    return await run.host.evaluate(rewriteOutputAccess(source, frame.locals.output), frame);
+    return { value: await run.host.evaluate(rewriteOutputAccess(source, frame.locals.output), frame) };
   } catch (error) {
     if (error instanceof InternalError) throw error;
-    if (!run.host.signal.aborted)
-      run.host.log.warn(`${frame.step.id}: \`${key}\` threw: ${messageOf(error)}`);
-    return undefined;
+    if (run.host.signal.aborted) return {};
+    run.host.log.warn(`${frame.step.id}: \`${key}\` threw: ${messageOf(error)}`);
+    if (!isLimitError(error)) return {};
+    const message = `\`${key}\` could not be decided: ${messageOf(error)}`;
+    const remedy = 'Run it again. If that does not help, make the expression do less work.';
+    return { undecided: { ruleId: 'limits/condition_undecided', message, remedy } };
   }
 }
+
+const isLimitError = (error: unknown): boolean =>
+  error instanceof JavaScriptLimitError ||
+  (error instanceof Error && error.cause instanceof JavaScriptLimitError);
+
+/** Evaluates the expression of a config key. If it throws, logs a warning and returns undefined. */
+export const evaluateKey = async (...args: Parameters<typeof evaluate>): Promise<unknown> =>
+  (await evaluate(...args)).value;
 
 const DEFAULT_MAX_RUNS = 50;
 const TOLERATED_SKIPS: SkipReason[] = ['if_condition', 'no_credentials', 'not_permitted'];
@@ -94,7 +111,9 @@ export async function checkPreconditions(
     for (const source of toList(definition[key])) {
       if (source === '') continue;
       const frame = withLocals(createFrame(run, step, task), BEFORE_EXECUTION);
-      if (await evaluateKey(run, frame, key, source)) continue;
+      const { value, undecided } = await evaluate(run, frame, key, source);
+      if (undecided) return failedExecution(step, undecided);
+      if (value) continue;
       return skippedExecution(step, { reason, detail: `\`${key}\` is false: ${formatSource(source)}` });
     }
   }
@@ -139,11 +158,19 @@ export async function checkFailureConditions(run: Run, frame: StepFrame): Promis
   const raise = (ruleId: string, message: string, severity?: Issue['severity']): void => {
     conditions.issues.push(conditionIssue(step, ruleId, message, severity));
   };
+  const holds = async (key: string, source?: string | boolean): Promise<boolean> => {
+    const { value, undecided } = await evaluate(run, frame, key, source);
+    if (undecided) {
+      conditions.issues.push(faultIssue(step, undecided));
+      conditions.fails = true;
+    }
+    return Boolean(value);
+  };
 
-  if (await evaluateKey(run, frame, 'fail_if', settings.fail_if)) {
+  if (await holds('fail_if', settings.fail_if)) {
     raise(GLOBAL_FAIL_IF, `Global failure condition met: ${formatSource(settings.fail_if)}`);
   }
-  if (await evaluateKey(run, frame, 'fail_if', step.definition.fail_if)) {
+  if (await holds('fail_if', step.definition.fail_if)) {
     raise(`${step.id}_fail_if`, `Check failure condition met: ${formatSource(step.definition.fail_if)}`);
     conditions.fails = true;
   }
@@ -151,7 +178,7 @@ export async function checkFailureConditions(run: Run, frame: StepFrame): Promis
   const own = step.definition.failure_conditions ?? {};
   for (const [name, entry] of Object.entries({ ...settings.failure_conditions, ...own })) {
     const rule = typeof entry === 'object' ? entry : { condition: entry };
-    if (!(await evaluateKey(run, frame, `failure_conditions.${name}`, rule.condition))) continue;
+    if (!(await holds(`failure_conditions.${name}`, rule.condition))) continue;
     const { severity = 'error', message = `Failure condition met: ${formatSource(rule.condition)}` } = rule;
     raise(`${step.id}_${name}`, message, severity);
     conditions.fails ||= Object.hasOwn(own, name) && (severity === 'error' || severity === 'critical');

@@ -57,10 +57,10 @@ export async function startInterpreter(callHost: NativeFunctions['callHost']): P
   function failure(message: string, stack = ''): ScriptOutcome {
     const line = Number(SCRIPT_FRAME.exec(stack)?.[1]) || undefined;
     if (memory.exhausted || /^InternalError: (?:out of memory|string too long)/.test(message)) {
-      return { kind: 'failed', message: OUT_OF_MEMORY, line };
+      return { kind: 'failed', message: OUT_OF_MEMORY, line, isLimit: true };
     }
     const overflowed = /^(?:InternalError|SyntaxError): stack overflow|^Maximum call stack/.test(message);
-    return { kind: 'failed', message: overflowed ? TOO_DEEP : message, line };
+    return { kind: 'failed', message: overflowed ? TOO_DEEP : message, line, isLimit: overflowed };
   }
 
   const natives = createNativesObject(context, {

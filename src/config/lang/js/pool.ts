@@ -8,6 +8,7 @@ import { messageOf, type Dictionary } from '../../../lib/util/values.js';
 import { createScriptHost, type ScriptHost } from './host.js';
 import {
   JavaScriptError,
+  JavaScriptLimitError,
   parseFromGuest,
   type ScriptOutcome,
   type ScriptTask,
@@ -172,7 +173,7 @@ class SandboxThread {
     const { source, variables, timeoutMs } = evaluation;
     const host = createScriptHost(source, variables);
     const deadline = setTimeout(
-      () => this.stop(new JavaScriptError(`The script ran past its time limit of ${timeoutMs} ms.`)),
+      () => this.stop(new JavaScriptLimitError(`The script ran past its time limit of ${timeoutMs} ms.`)),
       Math.min(timeoutMs, MAX_TIMER_MS),
     );
     this.state = { status: 'busy', evaluation, host, deadline, blocked: false };
@@ -223,12 +224,15 @@ class SandboxThread {
   #crash(cause: string): void {
     if (this.state.status === 'stopped') return;
     if (this.state.status === 'starting') this.#events.failedToStart(cause);
-    this.stop(new JavaScriptError(`The JavaScript sandbox stopped: ${cause}`));
+    this.stop(new JavaScriptLimitError(`The JavaScript sandbox stopped: ${cause}`));
   }
 }
 
 function settleEvaluation(evaluation: Evaluation, outcome: ScriptOutcome): void {
-  if (outcome.kind === 'failed') return evaluation.reject(new JavaScriptError(outcome.message, outcome.line));
+  if (outcome.kind === 'failed') {
+    const Failure = outcome.isLimit ? JavaScriptLimitError : JavaScriptError;
+    return evaluation.reject(new Failure(outcome.message, outcome.line));
+  }
   try {
     evaluation.resolve(parseFromGuest(outcome.json));
   } catch (error) {

@@ -46,7 +46,7 @@ export type ValuePatch = { path: ValuePath } & (
 );
 
 export type ScriptOutcome =
-  { kind: 'returned'; json: string } | { kind: 'failed'; message: string; line?: number };
+  { kind: 'returned'; json: string } | { kind: 'failed'; message: string; line?: number; isLimit?: boolean };
 
 export type WorkerMessage =
   | { kind: 'ready' }
@@ -65,7 +65,7 @@ export function parseFromGuest(json: string): unknown {
   });
 }
 
-/** A script did not parse, threw, or ran into a limit. */
+/** A script did not parse, threw, or was stopped. */
 export class JavaScriptError extends Error {
   override readonly name = 'JavaScriptError';
   /** Counts from 1, in the script's own source. */
@@ -76,3 +76,6 @@ export class JavaScriptError extends Error {
     this.line = line;
   }
 }
+
+/** A script was stopped for its time, memory or stack, so nobody knows what it would have returned. */
+export class JavaScriptLimitError extends JavaScriptError {}
