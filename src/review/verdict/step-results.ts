@@ -6,6 +6,7 @@ import { GLOBAL_FAIL_IF, type StepReport } from '../../lib/domain/result.js';
 import type { StepRecord } from '../../lib/domain/review-record.js';
 import { isDictionary } from '../../lib/util/values.js';
 import { isFromTool } from '../findings/merge.js';
+import { diffLines } from '../input/change.js';
 
 export const isBlocking = ({ severity }: Pick<Finding, 'severity'>): boolean => isAtLeast(severity, 'error');
 
@@ -76,9 +77,16 @@ export function examinedBy(step: StepReport, context: Context): (finding: Findin
   // A workflow step succeeds even when the model steps inside it are skipped for want of a key.
   const hasModelResult =
     Boolean(step.models?.length) || reviewed.length + unchanged.length + excluded.length > 0;
+  // A new file that is moved, say into `dist/`, is not a rename in the diff. Only its lines show where it went.
+  const isInMissedFile = ({ quote }: Finding): boolean =>
+    changedFiles(context)
+      .filter(({ filename }) => missed.has(filename))
+      .some((file) =>
+        diffLines(file).some(({ kind, text }) => kind === 'added' && text.trim() === quote?.trim()),
+      );
   return (finding) => {
     const file = files.get(finding.file);
-    if (!file && finding.inDiff) return !context.pr?.unlistedFiles;
+    if (!file && finding.inDiff) return !context.pr?.unlistedFiles && !isInMissedFile(finding);
     return !missed.has(finding.file) && file?.kind !== 'binary' && (isFromTool(finding) || hasModelResult);
   };
 }
