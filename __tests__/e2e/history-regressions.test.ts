@@ -1,0 +1,12 @@
+/** Histories that once went wrong, cut down to what matters. `playHistory` throws if the oracle objects. */
+import { playHistory } from './history-rig.js';
+
+const push = (edit) => ({ type: 'push', edits: [edit] });
+const NEW_FILE = 2;
+
+test('a new file keeps its finding when it moves into dist/', async () => {
+  const shown = await playHistory({
+    events: [push({ edit: 'plant', file: NEW_FILE }), push({ edit: 'moveFile' })],
+  });
+  expect(shown).toMatchObject({ headlines: ['Changes needed: 1 error'], verdicts: ['CHANGES_REQUESTED'] });
+});
