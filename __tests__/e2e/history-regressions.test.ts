@@ -10,3 +10,11 @@ test('a new file keeps its finding when it moves into dist/', async () => {
   });
   expect(shown).toMatchObject({ headlines: ['Changes needed: 1 error'], verdicts: ['CHANGES_REQUESTED'] });
 });
+
+test('a comment on a whole file is closed when the file is renamed', async () => {
+  const events = [
+    push({ edit: 'addNulBytes', step: 'scan', file: NEW_FILE }),
+    push({ edit: 'moveFile', at: 2 }),
+  ];
+  expect((await playHistory({ events })).openThreads).toHaveLength(1);
+});

@@ -54,7 +54,7 @@ export interface FindingThread {
   lineId: string;
   /** The first of its lines, where GitHub shows it on the head. */
   line?: number;
-  /** Whether its lines have changed since it was posted. */
+  /** Whether its lines have changed since it was posted. For a comment on a whole file: whether that left the change. */
   isOutdated: boolean;
   /** The commit that it was posted on. */
   commit: string;
@@ -127,7 +127,7 @@ export async function readThreads(
       postedLineId,
       lineId,
       line,
-      isOutdated: root.subject_type !== 'file' && !root.line,
+      isOutdated: root.subject_type === 'file' ? !files.has(path) : !root.line,
       isClosed:
         isResolvedByUs ||
         isResolvedAndGone ||
