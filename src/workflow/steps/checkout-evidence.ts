@@ -1,7 +1,20 @@
 /** Decides whether a step that starts a process may run in the checkout, and what its result is evidence of. */
 import { join, resolve } from 'node:path';
+import type { Config } from '../../config/config.js';
+import type { Context } from '../../lib/domain/context.js';
 import type { Evidence } from '../../lib/domain/coverage.js';
-import type { StepCall } from './call.js';
+import type { Workspace } from '../checkouts/workspace.js';
+import type { Services } from '../services.js';
+
+/** The parts of a `StepCall` that the decision reads. */
+interface ProcessStep {
+  path: string;
+  keys: { needs_checkout?: boolean; sandbox?: unknown };
+  config: Config;
+  context: Context;
+  services: Pick<Services, 'cwd' | 'inspectCheckout'>;
+  runState: { workspace: Workspace };
+}
 
 const UNTRUSTED_HEAD = {
   cause:
@@ -18,7 +31,7 @@ export interface CheckoutDecision {
 
 /** A linter's report on other code would put wrong findings on the change, so a linter runs only on the head. */
 export async function checkCheckout(
-  { services, context, keys, config, path, runState }: StepCall,
+  { services, context, keys, config, path, runState }: ProcessStep,
   { cwd = '', isLinter }: { cwd?: string; isLinter: boolean },
 ): Promise<CheckoutDecision> {
   if (!services.inspectCheckout || keys.needs_checkout === false) return { mayRun: true };
@@ -46,8 +59,8 @@ export async function checkCheckout(
 }
 
 /** For the processes that a script, a tool or a model starts. Throws if none may start in `cwd`. */
-export async function admitProcess(call: StepCall, cwd: string, seen?: Evidence[]): Promise<void> {
-  const { mayRun, evidence } = await checkCheckout(call, { cwd, isLinter: false });
+export async function admitProcess(step: ProcessStep, cwd: string, seen?: Evidence[]): Promise<void> {
+  const { mayRun, evidence } = await checkCheckout(step, { cwd, isLinter: false });
   if (evidence) seen?.push(evidence);
   if (!mayRun) throw new Error(`${UNTRUSTED_HEAD.cause} ${UNTRUSTED_HEAD.remedy}`);
 }
