@@ -301,3 +301,18 @@ test.each([
   expect([run.outputs.verdict, pr.standing(), pr.checks().gate]).toEqual(['incomplete', [], 'failure']);
   expect(pr.comment()).toMatch(/could not be decided: The script ran past its \w+ limit/);
 });
+
+test('a label does not follow a test that never saw the head', async () => {
+  const steps = {
+    test: executes('true'),
+    summary: { type: 'noop', depends_on: ['test'] },
+    label: { type: 'github', op: 'labels.add', values: ['tested'], depends_on: ['summary'] },
+  };
+  const fork = await openVerdictScene({ steps, pull: { fork: true } });
+  await fork.say('/review');
+  expect(fork.github.labels[fork.pull.number] ?? []).toEqual([]);
+
+  const branch = await openVerdictScene({ steps });
+  await branch.say('/review');
+  expect(branch.github.labels[branch.pull.number]).toEqual(['tested']);
+});

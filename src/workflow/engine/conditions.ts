@@ -78,6 +78,20 @@ export function checkDependencies(run: Run, step: Step, { entry, view }: StepTas
     const detail = failedStep ? `"${failedStep}" failed` : `"${ids.join('|')}" did not run`;
     return skippedExecution(step, { reason: 'dependency_failed', detail, failedStep });
   }
+  // A label such as "tests pass" must not follow a test that never saw the head.
+  const unproven = step.type === 'github' && dependencyWithoutHead(run, step, view);
+  if (!unproven) return undefined;
+  const detail = `"${unproven}" did not get the head's files`;
+  return skippedExecution(step, { reason: 'dependency_failed', detail });
+}
+
+/** A direct or indirect dependency that needed the head's files and did not get them. */
+function dependencyWithoutHead(run: Run, step: Step, view: StepTask['view']): string | undefined {
+  const ids = new Set(step.needs.flat());
+  for (const id of ids) {
+    if (findResult(view, id)?.evidence?.gap) return id;
+    for (const next of run.config.steps.get(id)?.needs.flat() ?? []) ids.add(next);
+  }
   return undefined;
 }
 
