@@ -102,6 +102,8 @@ export const anthropic: Wire<Body> = {
     const message = { id: 'msg_1', type: 'message', role: 'assistant', model };
     const stop_reason =
       stop === 'length' ? 'max_tokens' : (stop ?? (toolCalls.length ? 'tool_use' : 'end_turn'));
+    const stop_details =
+      stop === 'refusal' ? { type: 'refusal', category: 'cyber', explanation: null } : null;
     const input = usage && {
       input_tokens: usage.input - usage.cached,
       cache_read_input_tokens: usage.cached,
@@ -130,7 +132,11 @@ export const anthropic: Wire<Body> = {
           ...deltas.map((delta) => ({ type: 'content_block_delta', index, delta })),
           { type: 'content_block_stop', index },
         ]),
-        { type: 'message_delta', delta: { stop_reason }, usage: output && { ...output, input_tokens: null } },
+        {
+          type: 'message_delta',
+          delta: { stop_reason, stop_details },
+          usage: output && { ...output, input_tokens: null },
+        },
         { type: 'message_stop' },
       ],
     };

@@ -10,7 +10,7 @@ import {
 } from '../../../src/ai/client/types.js';
 import type { Tool } from '../../../src/ai/tools/tool.js';
 import type { Usage } from '../../../src/lib/domain/usage.js';
-import { systemClock } from '../../../src/lib/util/clock.js';
+import { systemClock, type Clock } from '../../../src/lib/util/clock.js';
 import { createLog } from '../../../src/lib/util/log.js';
 import type { Env } from '../../../src/lib/util/values.js';
 import {
@@ -37,6 +37,7 @@ interface RigOptions extends ModelServerOptions {
   model?: string;
   limits?: Partial<ModelLimits>;
   env?: Env;
+  sleep?: Clock['sleep'];
 }
 
 /** The models of one run, pointed at a new loopback server that is closed after the test. */
@@ -49,7 +50,7 @@ export async function rig(provider: ServedProvider, respond: Respond, options: R
   const models = createModelClient(
     { maxTokens: 3_000_000, ...options.limits },
     {
-      clock: systemClock,
+      clock: { ...systemClock, sleep: options.sleep ?? systemClock.sleep },
       log: createLog((level, message) => logs.push(`${level}: ${message}`)),
       mask: (text) => text.replaceAll(SECRET, '***'),
     },

@@ -66,6 +66,10 @@ export interface ModelReply {
   toolCalls: RequestedCall[];
   native?: AssistantMessage['native'];
   stop: 'done' | 'length' | 'context-full' | 'refusal';
+  /** The provider's name for the policy behind a refusal. */
+  refusalCategory?: string;
+  /** The server took the request only with the model's reasoning switched off. */
+  isReasoningOff?: boolean;
   /** The counts that the server reported. */
   usage: Partial<Usage>;
 }

@@ -5,7 +5,9 @@ import { estimateTokens } from '../../lib/util/text.js';
 import { ProviderError, type Adapter, type ModelReply, type ModelRequest } from './adapter.js';
 import { checkKeyFormat, describeTarget, explainProviderError, TOO_LONG_REMEDY } from './failures.js';
 import { BUDGET_REMEDY, CacheWarmup, type TokenBudget } from './limits.js';
-import { LearnedFallbacks, messageToText } from './requests.js';
+import { withoutThinking } from './reply-json.js';
+import { estimateInputTokens, LearnedFallbacks, messageToText } from './requests.js';
+import { TruncatedPromptError, truncatedLength } from './truncation.js';
 import { ModelError, type ModelServices, type ModelTarget } from './types.js';
 
 /** What all requests of a run share. */
@@ -16,7 +18,7 @@ export interface EndpointServices extends ModelServices {
 }
 
 export type SendResult =
-  /** `unusable` is set when the reply was cut off or refused. Its tokens still count. */
+  /** `unusable` is set when the prompt or the reply was cut off, or the model refused. Its tokens still count. */
   | { reply: ModelReply; usage: Usage; unusable?: ModelError }
   /** There is no `cause` when no request was sent. */
   | { error: ModelError; cause?: ProviderError };
@@ -26,6 +28,8 @@ export class Endpoint {
   readonly learned = new LearnedFallbacks();
   readonly #warmup = new CacheWarmup();
   #authFailure: ModelError | undefined;
+  /** The most input tokens that the server reads, once it has cut a prompt. */
+  #contextSize = Infinity;
 
   constructor(
     readonly target: ModelTarget,
@@ -38,6 +42,8 @@ export class Endpoint {
   /** Rejects only when the budget is spent or the signal aborts. */
   async send(request: ModelRequest, inputTokens: number, signal: AbortSignal): Promise<SendResult> {
     if (this.#authFailure) return { error: this.#authFailure };
+    if (this.#contextSize < Infinity && estimateInputTokens(request) > this.#contextSize)
+      return { error: new TruncatedPromptError(describeTarget(this.target), this.#contextSize) };
     const input = this.adapter.isFree ? 0 : inputTokens;
     return untilAborted(
       this.services.semaphore.use(() => this.#sendWithinBudget(request, input, signal)),
@@ -66,9 +72,11 @@ export class Endpoint {
       const usage = this.adapter.isFree ? NO_USAGE : usageOf(reply, input);
       used = totalTokens(usage);
       return {
-        reply,
+        reply: { ...reply, text: withoutThinking(reply.text) },
         usage,
-        unusable: this.#checkStopReason(reply, maxOutputTokens < request.maxOutputTokens),
+        unusable:
+          this.#checkTruncation(request, reply) ??
+          this.#checkStopReason(reply, maxOutputTokens < request.maxOutputTokens),
       };
     } catch (cause) {
       signal.throwIfAborted();
@@ -101,7 +109,17 @@ export class Endpoint {
     }
   }
 
-  #checkStopReason({ stop }: ModelReply, isCappedByBudget: boolean): ModelError | undefined {
+  #checkTruncation(request: ModelRequest, { usage }: ModelReply): ModelError | undefined {
+    const { provider, baseUrl } = this.target;
+    const tokensRead = truncatedLength(request, usage, {
+      mayBeLocal: provider === 'openai' && Boolean(baseUrl),
+    });
+    if (tokensRead === undefined) return undefined;
+    this.#contextSize = Math.min(this.#contextSize, tokensRead);
+    return new TruncatedPromptError(describeTarget(this.target), tokensRead);
+  }
+
+  #checkStopReason({ stop, refusalCategory }: ModelReply, isCappedByBudget: boolean): ModelError | undefined {
     const cutOff = `The reply of ${describeTarget(this.target)} was cut off`;
     switch (stop) {
       case 'done':
@@ -119,8 +137,8 @@ export class Endpoint {
       case 'refusal':
         return new ModelError(
           'unusable-reply',
-          `${describeTarget(this.target)} refused to answer.`,
-          'Reword the prompt, or set ai.model to another model.',
+          `${describeTarget(this.target)} refused to answer${refusalCategory ? ` (category: ${refusalCategory})` : ''}.`,
+          'Reword the prompt, or name another model in ai.model or ai.fallback.',
         );
     }
   }

@@ -1,4 +1,4 @@
-/** Finds the JSON in a model's reply, which may have prose or code fences around it. */
+/** Finds the answer in a model's reply, which may have reasoning, prose or code fences around it. */
 import { parseJson } from '../../lib/util/values.js';
 
 interface FoundJson {
@@ -76,4 +76,22 @@ function endOfValue(text: string, start: number): number {
     else if ((char === '}' || char === ']') && --depth === 0) return at + 1;
   }
   return text.length;
+}
+
+const THINKING_START = /^\s*<(think|thinking|thought)>/;
+
+/** Open models write their reasoning, drafts of the answer included, in tags before the answer. */
+export function withoutThinking(reply: string): string {
+  let text = reply;
+  for (let tag = THINKING_START.exec(text)?.[1]; tag; tag = THINKING_START.exec(text)?.[1]) {
+    // The reasoning may quote the closing tag, so one on a line of its own is preferred.
+    const end = new RegExp(`^</${tag}>`, 'm').exec(text) ?? new RegExp(`</${tag}>`).exec(text);
+    text = end ? text.slice(end.index + end[0].length).trimStart() : '';
+  }
+  if (text !== reply) return text;
+  // Some chat templates put the opening tag in the prompt.
+  const end = /^<\/think>\s*$/m.exec(text);
+  return end && !text.slice(0, end.index).includes('<think>')
+    ? text.slice(end.index + end[0].length).trimStart()
+    : text;
 }

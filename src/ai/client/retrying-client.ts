@@ -1,6 +1,6 @@
 /** Gets a reply despite failures, by retries, simpler requests and fallback models. */
 import { withSpan, type Span, type SpanResult } from '../../lib/domain/trace.js';
-import type { ChatRequest, ModelReply, ProviderError } from './adapter.js';
+import type { ChatRequest, ModelReply, ModelRequest, ProviderError } from './adapter.js';
 import type { Endpoint, SendResult } from './endpoint.js';
 import { describeTarget } from './failures.js';
 import { PROVIDERS } from './providers/registry.js';
@@ -82,7 +82,9 @@ export class RetryingClient {
 
       if ('reply' in outcome) {
         this.query.onUsage(outcome.usage, target.model);
+        if (outcome.unusable && outcome.reply.stop === 'refusal') return outcome.unusable;
         if (outcome.unusable) throw outcome.unusable;
+        this.#reportLimitations(target, chat, request, outcome.reply);
         this.#estimateError = outcome.usage.input - estimate;
         // An output limit that was lowered for one long prompt must not apply to the next prompt.
         this.#remember(
@@ -105,9 +107,18 @@ export class RetryingClient {
       }
       if (--this.#attemptsLeft <= 0 || !retryable || retries >= maxRetries) return error;
       const delay = retryDelay(cause, retries++, retry);
+      if (delay > MAX_REQUESTED_DELAY_MS && retry.maxDelay === undefined) return error;
       log.info(`${error.message} Trying again in ${(delay / 1000).toFixed(1)} s.`);
       await clock.sleep(delay, signal);
     }
+  }
+
+  #reportLimitations(target: ModelTarget, wanted: ChatRequest, sent: ModelRequest, reply: ModelReply): void {
+    const name = describeTarget(target);
+    if (sent.tools.length < wanted.tools.length)
+      this.query.onLimitation?.(`${name} rejected the tools, so it saw no more than the prompt.`);
+    if (reply.isReasoningOff)
+      this.query.onLimitation?.(`${name} takes tools only with its reasoning off, so it answered without.`);
   }
 
   /** Call this only after a success, which proves that the server needed these fallbacks. */
@@ -128,6 +139,9 @@ function combineErrors(errors: ModelError[]): ModelError {
 }
 
 const DEFAULT_MAX_RETRIES = 3;
+const DEFAULT_MAX_BACKOFF_MS = 30_000;
+/** A longer wait is for a daily quota. The next model, or an error that says so, is of more use. */
+const MAX_REQUESTED_DELAY_MS = 600_000;
 
 function isRetryable({ failure }: ModelError, cause: ProviderError, settings: RetrySettings): boolean {
   if (failure === 'rate-limit' || failure === 'unavailable') return true;
@@ -147,10 +161,11 @@ function matchesPattern(text: string, pattern: string): boolean {
 
 /** Milliseconds to wait after `retries` earlier retries. */
 function retryDelay(cause: ProviderError, retries: number, settings: RetrySettings): number {
-  const { initialDelay = 1000, maxDelay = 30_000, backoffFactor = 2 } = settings;
+  const { initialDelay = 1000, maxDelay, backoffFactor = 2 } = settings;
   // The jitter keeps requests that failed together from coming back together.
   const backoff = initialDelay * backoffFactor ** retries * (1 + Math.random() / 4);
-  return Math.round(Math.min(maxDelay, requestedDelay(cause) ?? backoff));
+  const delay = requestedDelay(cause) ?? Math.min(backoff, maxDelay ?? DEFAULT_MAX_BACKOFF_MS);
+  return Math.round(Math.min(delay, maxDelay ?? Infinity));
 }
 
 function requestedDelay({ headers, body }: ProviderError): number | undefined {

@@ -59,6 +59,8 @@ export interface ModelQuery {
   span?: Span;
   /** Called after every reply, so that the tokens of a failed conversation are counted too. */
   onUsage: (usage: Usage, model: string) => void;
+  /** Called with a sentence for the reader whenever something was given up to get a reply. */
+  onLimitation?: (limitation: string) => void;
 }
 
 export interface ModelAnswer {

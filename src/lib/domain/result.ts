@@ -46,6 +46,8 @@ export interface StepNotes {
   usage?: Usage;
   /** The models that answered. */
   models?: string[];
+  /** What was given up to get the models' answers, such as their tools. */
+  modelLimitations?: string[];
   coverage?: Coverage;
   evidence?: Evidence;
   reviewCache?: ReviewCache;

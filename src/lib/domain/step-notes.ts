@@ -42,10 +42,14 @@ export const mergeLearnings = (all: StepNotes[]): Learning[] => [
   ).values(),
 ];
 
-export function mergeUsage(all: StepNotes[]): Required<Pick<StepNotes, 'usage' | 'models'>> {
+export type StepUsage = Required<Pick<StepNotes, 'usage' | 'models'>> & Pick<StepNotes, 'modelLimitations'>;
+
+export function mergeUsage(all: StepNotes[]): StepUsage {
+  const modelLimitations = unique(all.flatMap((notes) => notes.modelLimitations ?? []));
   return {
     usage: all.reduce((total, notes) => addUsage(total, notes.usage ?? NO_USAGE), NO_USAGE),
     models: unique(all.flatMap((notes) => notes.models ?? [])),
+    ...(modelLimitations.length > 0 && { modelLimitations }),
   };
 }
 

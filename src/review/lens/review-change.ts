@@ -1,4 +1,5 @@
 /** One lens over one change: plan, read, anchor, verify, and carry forward what need not be read again. */
+import { TruncatedPromptError, TRUNCATION_REASON } from '../../ai/client/truncation.js';
 import { modelFailureOf, type Message, type ModelFailure } from '../../ai/client/types.js';
 import type { Coverage } from '../../lib/domain/coverage.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
@@ -44,6 +45,7 @@ const TOO_LARGE =
   "the run's budget, `limits.max_tokens`, had no room for all of so large a file; raise it, or list the file in `review.exclude`";
 
 function reasonFor(error: unknown, isInParts: boolean): string {
+  if (error instanceof TruncatedPromptError) return TRUNCATION_REASON;
   const failure = modelFailureOf(error);
   if (failure === 'budget' && isInParts) return TOO_LARGE;
   return (failure && REASONS[failure]) ?? messageOf(error);

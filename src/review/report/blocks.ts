@@ -102,7 +102,7 @@ function fileNotes(notes: FileNote[], maxBytes: number): string {
 
 /** The steps that did not run, and the files that were not reviewed. `maxBytes` is for each part. */
 export function gapBlocks(review: Review, maxBytes: number): string[] {
-  const { stepErrors, skippedForKey, coverage, unlistedFiles } = review;
+  const { stepErrors, skippedForKey, coverage, unlistedFiles, modelLimitations = [] } = review;
   const causes = new Set(stepErrors.map(({ cause }) => cause));
   const unreviewed = (coverage?.unreviewed ?? []).map((note) =>
     causes.has(note.reason) ? { ...note, reason: 'for the cause above' } : note,
@@ -116,6 +116,13 @@ export function gapBlocks(review: Review, maxBytes: number): string[] {
     titled('Did not complete', rowsWithin(stepErrorRows(stepErrors), maxBytes)),
     titled('Skipped', rowsWithin(stepErrorRows(skippedForKey), maxBytes)),
     unreviewed.length > 12 ? collapsed(title, missed) : titled(title, missed),
+    titled(
+      'Limits of the model',
+      rowsWithin(
+        modelLimitations.map((text) => `- ${sentence(text, 300)}`),
+        1000,
+      ),
+    ),
   ];
 }
 

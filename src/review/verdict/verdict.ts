@@ -53,6 +53,7 @@ export interface ReviewFacts {
   learnings: Learning[];
   usage: Usage;
   models: string[];
+  modelLimitations?: string[];
   /** What to store for the next run, by step. */
   records: Record<string, StepRecord>;
 }

@@ -155,6 +155,7 @@ interface WireReply {
   /** While a tool call streams in, its `input` is the JSON text so far. */
   content: ContentBlock[];
   stop_reason?: StopReason | null;
+  stop_details?: { category?: string | null } | null;
   usage?: Partial<MessageDeltaUsage>;
 }
 
@@ -211,6 +212,7 @@ async function readStream(response: Response, onProgress: () => void): Promise<W
         const counted = Object.entries(event.usage ?? {}).filter(([, count]) => count !== null);
         message.usage = { ...message.usage, ...Object.fromEntries(counted) };
         message.stop_reason = event.delta.stop_reason;
+        message.stop_details = event.delta.stop_details;
         break;
       }
       case 'message_stop':
@@ -232,11 +234,12 @@ function applyDelta(block: ContentBlock | undefined, delta: RawContentBlockDelta
   }
 }
 
-function replyOf({ content, stop_reason, usage = {} }: WireReply): ModelReply {
+function replyOf({ content, stop_reason, stop_details, usage = {} }: WireReply): ModelReply {
   const reply: ModelReply = {
     text: '',
     toolCalls: [],
     stop: STOP_REASONS[stop_reason ?? 'end_turn'] ?? 'done',
+    refusalCategory: stop_details?.category ?? undefined,
     usage: {
       input:
         (usage.input_tokens ?? 0) +

@@ -51,7 +51,8 @@ export function connect({ model, apiKey = '', baseUrl }: ModelAddress): Adapter 
       for (;;) {
         const untried = (Object.keys(QUIRKS) as Quirk[]).filter((quirk) => !quirks.has(quirk));
         try {
-          return await generate(callFor(request), request, signal);
+          const isReasoningOff = quirks.has('noReasoning') && request.tools.length > 0;
+          return { ...(await generate(callFor(request), request, signal)), isReasoningOff };
         } catch (error) {
           const quirk = untried.find(
             (name) => error instanceof ProviderError && QUIRKS[name].test(error.message),

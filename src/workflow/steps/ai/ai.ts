@@ -2,6 +2,7 @@
 import { schemaOf } from '../../../config/config.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import type { StepOutcome } from '../../../lib/domain/result.js';
+import type { StepUsage } from '../../../lib/domain/step-notes.js';
 import { NO_USAGE } from '../../../lib/domain/usage.js';
 import { withDeadline } from '../../../lib/util/deadline.js';
 import { isDictionary, parseJson } from '../../../lib/util/values.js';
@@ -10,7 +11,7 @@ import { applyTransforms, renderSetting, withFindings } from '../templates.js';
 import { answerPrompt } from './answer.js';
 import { createToolsetInput, type AiCall } from './call.js';
 import { keys } from './keys.js';
-import { createStepModel, findTargets, toFault, type StepUsage } from './model.js';
+import { createStepModel, findTargets, toFault } from './model.js';
 import type { AiRenderer } from './prompt.js';
 import { runReview } from './review.js';
 import { createToolset } from './tools.js';

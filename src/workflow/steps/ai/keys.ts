@@ -50,7 +50,9 @@ const aiKeys = k.object({
     {
       maxRetries: k.count('Retries after a 429, a 5xx or a network fault.', { default: 3 }),
       initialDelay: k.count('Milliseconds before the first retry.', { default: 1000 }),
-      maxDelay: k.count('The longest wait, in milliseconds.', { default: 30_000 }),
+      maxDelay: k.count(
+        'The longest wait, in milliseconds. Without it: 30 seconds, or what the provider asks for.',
+      ),
       backoffFactor: k.number('The factor by which each wait grows.', { default: 2 }),
       retryableErrors: textList('More error messages to retry.'),
     },

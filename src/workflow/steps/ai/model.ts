@@ -13,7 +13,8 @@ import {
 import { toMilliseconds } from '../../../config/durations.js';
 import { renderValue } from '../../../config/lang/templates.js';
 import type { Settings } from '../../../config/settings-keys.js';
-import type { Fault, StepNotes, StepOutcome } from '../../../lib/domain/result.js';
+import type { Fault, StepOutcome } from '../../../lib/domain/result.js';
+import type { StepUsage } from '../../../lib/domain/step-notes.js';
 import type { Span } from '../../../lib/domain/trace.js';
 import { addUsage } from '../../../lib/domain/usage.js';
 import type { Secrets } from '../../../lib/os/secrets.js';
@@ -35,8 +36,6 @@ export interface StepModel {
   }): Promise<ModelAnswer>;
   targets: ModelTarget[];
 }
-
-export type StepUsage = Required<Pick<StepNotes, 'usage' | 'models'>>;
 
 interface TargetOptions {
   /** The config's top-level settings, for `ai_provider` and `ai_model`. */
@@ -132,6 +131,9 @@ export async function createStepModel(
         onUsage(usage, model) {
           total.usage = addUsage(total.usage, usage);
           total.models = unique([...total.models, model]);
+        },
+        onLimitation(limitation) {
+          total.modelLimitations = unique([...(total.modelLimitations ?? []), limitation]);
         },
       }),
   };
