@@ -26,7 +26,7 @@ describe('a workspace that another user owns', () => {
     const run = await scene.run({
       workspace,
       event: { name: 'schedule', payload: { schedule: '0 0 * * 1' } },
-      inputs: { mode },
+      inputs: { mode, 'trust-workspace': 'true' },
       env: { ...model.env, ...giveAway(workspace) },
     });
     expect(run.stdout + run.stderr).not.toContain('dubious');

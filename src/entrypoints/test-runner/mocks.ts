@@ -61,7 +61,8 @@ export function createStepMocks(
       warned.add(call.path);
       call.services.log.warn(`The command step "${call.path}" has no mock, so it really runs.`);
     }
-    return outcome;
+    // Only a model's answer can clear a model's earlier finding, and the mock stands for one.
+    return mock && STEP_TYPES[type]?.asksModel ? { ...outcome, models: ['mock'] } : outcome;
   };
 
   const mockHookItem: StepMocks['mockHookItem'] = ({ workflow, tool = '' }, call) => {
