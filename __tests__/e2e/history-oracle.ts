@@ -131,6 +131,7 @@ export function openOracle(history) {
       headlines: jobs.map((job) => headlineOf(summariesOf(job)[0])),
       verdicts: verdicts().map(({ state }) => state),
       openThreads: github.threads.filter((thread) => !isClosed(thread)).map((each) => defectOf(each).text),
+      openChecks: github.checkRuns.filter(({ status }) => status !== 'completed').length,
     }),
   };
 }

@@ -18,3 +18,11 @@ test('a comment on a whole file is closed when the file is renamed', async () =>
   ];
   expect((await playHistory({ events })).openThreads).toHaveLength(1);
 });
+
+test('a check run that an outage left open is closed after a push that started no run', async () => {
+  const add = (trouble) => ({ ...push({ edit: 'addSoundLine', file: 0, at: 0 }), trouble });
+  const shown = await playHistory({
+    events: [add(), add({ kind: 'outage', from: 16 }), add({ kind: 'noRun' }), add()],
+  });
+  expect(shown.openChecks).toBe(0);
+});

@@ -13,7 +13,7 @@ import { createPublishTarget, type PublishTarget } from '../github/publish/targe
 import { withdrawVerdict } from '../github/publish/withdraw.js';
 import { threadNumber, type Context } from '../lib/domain/context.js';
 import type { RunEvent, RunResult } from '../lib/domain/result.js';
-import { once } from '../lib/util/values.js';
+import { once, unique } from '../lib/util/values.js';
 import { maskResult } from '../review/report/masking.js';
 import { decideReview } from '../review/verdict/verdict.js';
 import { plan, run, type RunOptions } from '../workflow/runner/run.js';
@@ -73,13 +73,8 @@ export async function handleEvent(job: EventJob): Promise<EventOutcome> {
 
   // 2. Take back the verdict on the previous commit. From here on, no way out can leave it standing.
   const isPush = event === 'pr_updated' || isSuperseded;
-  if (isPush) {
-    await withdrawVerdict(thread.target, thread.comments);
-    await closeAbandonedChecks(
-      thread.target,
-      isSuperseded ? payload.pull_request?.head?.sha : payload.before,
-    );
-  }
+  if (isPush)
+    await retireEarlierCommits(thread, isSuperseded ? payload.pull_request?.head?.sha : payload.before);
   if (isSuperseded)
     return {
       ...ignored('a later push has replaced this commit, and gets a run of its own'),
@@ -96,11 +91,20 @@ export async function handleEvent(job: EventJob): Promise<EventOutcome> {
   return { ...outcome, failures: thread.target.failures };
 }
 
+/** A push can start no run, so the last run may have been on a commit before `previous`. The summary names it. */
+async function retireEarlierCommits(
+  { target, comments }: Thread,
+  previous: string | undefined,
+): Promise<void> {
+  const lastShown = await withdrawVerdict(target, comments);
+  for (const sha of unique([previous, lastShown])) await closeAbandonedChecks(target, sha);
+}
+
 const withdrawAfterError = (
   { secrets }: EventJob,
   { target, comments }: Thread,
   error: unknown,
-): Promise<void> =>
+): Promise<unknown> =>
   withdrawVerdict(target, comments, { kind: 'failed', text: secrets.mask(describeError(error)) });
 
 async function respond(

@@ -9,15 +9,16 @@ import { tryWrite, type PublishTarget } from './target.js';
 /**
  * Runs as soon as a job learns of a new head, because the job can be killed at any later moment. It runs again with
  * the reason if the job then ends without a review. A failed write is recorded in `target.failures`.
+ * Returns the earlier commit that the summary was about, if it has one on record.
  */
 export async function withdrawVerdict(
   target: PublishTarget,
   comments: Comments,
   reason?: Notice['reason'],
-): Promise<void> {
+): Promise<string | undefined> {
   const { context, writes, log, runUrl } = target;
   const head = context.pr?.headSha;
-  if (!head || !writes.comments) return;
+  if (!head || !writes.comments) return undefined;
   try {
     await comments.readOnce();
   } catch (error) {
@@ -28,12 +29,12 @@ export async function withdrawVerdict(
     ({ body, state }) => state?.isWithdrawn || !isAboutCommit(body, head),
   );
   // Without any comment, nothing shows which commit was reviewed: somebody may have deleted it.
-  if (stale.length === 0 && comments.own().size > 0) return;
+  if (stale.length === 0 && comments.own().size > 0) return undefined;
 
   const reviews = await readReviews(target);
   await withdrawApprovals(target, reviews ?? [], ({ isOnHead }) => !isOnHead);
   const summary = stale.find(({ group }) => group === 'review');
-  if (!summary) return;
+  if (!summary) return undefined;
   const { body, state = { startedAt: 0, steps: {} } } = summary;
   const lastReviewed = lastReviewedIn(body);
   const marked = replaceState(withNotice(body, { head, lastReviewed, reason, runUrl }), {
@@ -51,4 +52,6 @@ export async function withdrawVerdict(
     () => comments.write('review', marked, summary),
     { leavesStale },
   );
+  const shown = summary.state?.commit;
+  return shown === head ? undefined : shown;
 }
