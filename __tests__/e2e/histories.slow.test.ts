@@ -55,11 +55,11 @@ const history = record({
     .map(([first, rest]) => [first, ...rest]),
 });
 
-// Shrinking would play hundreds of histories. The error lists the events, to be cut down by hand and kept in
+// Shrinking would play hundreds of histories. The error lists the events, to be cut down and kept in
 // history-regressions.test.ts. VISOR_TEST_SEED gives other histories.
 const histories = fc.sample(history, {
   seed: Number(process.env.VISOR_TEST_SEED ?? 4),
-  // A history takes seconds, so `npm test` plays only 4 of the 32.
+  // A history takes seconds, so all 32 are played only with VISOR_TEST_ALL_RUNS.
   numRuns: propertyRuns(2) * propertyRuns(16),
   unbiased: true,
 });
