@@ -1,1 +1,1 @@
-export const id=4006;export const ids=[4006];export const modules={94006:(e,t,a)=>{a.r(t),a.d(t,{ajv:()=>o});let o=new(a(62269)).Ajv({allErrors:!0,strict:!1,validateSchema:!1,validateFormats:!1,addUsedSchema:!1,meta:!1,logger:!1})}};
+export const id=6642;export const ids=[6642];export const modules={66642:(e,t,a)=>{a.r(t),a.d(t,{ajv:()=>o});let o=new(a(42463)).Ajv({allErrors:!0,strict:!1,validateSchema:!1,validateFormats:!1,addUsedSchema:!1,meta:!1,logger:!1})}};

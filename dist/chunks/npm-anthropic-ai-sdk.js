@@ -1,1 +1,1 @@
-export const id=118;export const ids=[118];export const modules={40118:(t,o,s)=>{s.d(o,{path:()=>d||(d=s.t(e,2))});var d,e=s(76760)}};
+export const id=168;export const ids=[168];export const modules={20168:(t,o,s)=>{s.d(o,{path:()=>d||(d=s.t(e,2))});var d,e=s(76760)}};
