@@ -56,7 +56,7 @@ const history = record({
 });
 
 // Shrinking would play hundreds of histories. The error lists the events, to be cut down and kept in
-// history-regressions.test.ts. VISOR_TEST_SEED gives other histories.
+// history-regressions.slow.test.ts. VISOR_TEST_SEED gives other histories.
 const histories = fc.sample(history, {
   seed: Number(process.env.VISOR_TEST_SEED ?? 4),
   // A history takes seconds, so all 32 are played only with VISOR_TEST_ALL_RUNS.
