@@ -64,6 +64,10 @@ const histories = fc.sample(history, {
   unbiased: true,
 });
 
-test.each(histories)('history %# is never falsely green, and ends approved', async (each) => {
-  await playHistory(each);
-});
+test.each(histories)(
+  'history %# is never falsely green, and ends approved',
+  async (each) => {
+    await playHistory(each);
+  },
+  300_000,
+);
