@@ -72,3 +72,7 @@ export function parseRegex(source: string): RegExp {
 }
 
 export const shortSha = (sha: string): string => sha.slice(0, 7);
+
+/** Joins the texts that are not empty, with a blank line between them. */
+export const joinParagraphs = (texts: (string | false | undefined)[]): string =>
+  texts.filter(Boolean).join('\n\n');

@@ -1,7 +1,7 @@
 /** The text of the issue that audits keep up to date. */
 import type { Context } from '../../lib/domain/context.js';
 import { linkTo } from '../../lib/markdown/markdown.js';
-import { plural } from '../../lib/util/text.js';
+import { joinParagraphs, plural } from '../../lib/util/text.js';
 import type { AuditProgress } from '../audit/audit-progress.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import { isIncomplete, type Review } from '../verdict/verdict.js';
@@ -42,9 +42,9 @@ export function auditIssue(
     blocks.leftOutBlock(review, context, PART_BYTES),
     blocks.footer(review, context, view.runUrl),
   ];
-  const room = view.maxBytes - blocks.byteSize(blocks.joinBlocks([...top, ...bottom])) - 100;
+  const room = view.maxBytes - blocks.byteSize(joinParagraphs([...top, ...bottom])) - 100;
   const news = blocks.titled('New', rows(fresh, open.length > 0 ? room / 2 : room));
-  return blocks.joinBlocks([
+  return joinParagraphs([
     ...top,
     news,
     blocks.titled('Still open', rows(open, room - blocks.byteSize(news))),

@@ -10,7 +10,7 @@ import {
   safeInline,
   safeTemplate,
 } from '../../lib/markdown/markdown.js';
-import { plural, shortSha, truncate } from '../../lib/util/text.js';
+import { joinParagraphs, plural, shortSha, truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import type { Review } from '../verdict/verdict.js';
@@ -21,9 +21,6 @@ const MAX_MESSAGE_CHARS = 600;
 const MAX_CAUSE_CHARS = 1200;
 
 export const byteSize = (text: string): number => Buffer.byteLength(text);
-
-export const joinBlocks = (blocks: (string | false | undefined)[]): string =>
-  blocks.filter(Boolean).join('\n\n');
 
 export const titled = (title: string, body: string): string => body && `**${title}**\n\n${body}`;
 
@@ -132,7 +129,7 @@ export function leftOutBlock({ coverage }: Review, { audit }: Context, maxBytes:
   const guessed = audit ? [] : allGuessed;
   const named = new Set(guessed.map(({ file }) => file));
   const chosen = excluded.filter(({ file }) => !named.has(file));
-  return joinBlocks([
+  return joinParagraphs([
     titled(`Not read by the model: ${plural(guessed.length, 'file')}`, fileNotes(guessed, maxBytes)),
     collapsed(`${plural(chosen.length, 'file')} left out`, fileNotes(chosen, maxBytes)),
   ]);

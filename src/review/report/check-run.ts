@@ -4,7 +4,7 @@ import type { Context } from '../../lib/domain/context.js';
 import { hasLine, worstFirst, type Finding, type Severity } from '../../lib/domain/issue.js';
 import { type StepReport } from '../../lib/domain/result.js';
 import { cutMarkdown } from '../../lib/markdown/markdown.js';
-import { oneLine, truncate } from '../../lib/util/text.js';
+import { joinParagraphs, oneLine, truncate } from '../../lib/util/text.js';
 import { checkConclusion, decideReview, type CheckConclusion } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
 import { countsOf } from './wording.js';
@@ -73,7 +73,7 @@ export function checkRunView(context: Context, steps: StepReport[]): CheckRunVie
     : isIncomplete
       ? 'Did not complete'
       : counts.replace(/^no findings/, steps.some(reviewsCode) ? 'No findings' : 'Done');
-  const summary = blocks.joinBlocks([
+  const summary = joinParagraphs([
     skip && !isUnread && !isIncomplete && blocks.sentence(`Skipped: ${skip.detail}`),
     ...blocks.gapBlocks({ ...review, unlistedFiles: missedFiles ? review.unlistedFiles : 0 }, 4000),
     blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), 4000)),

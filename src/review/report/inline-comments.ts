@@ -3,11 +3,11 @@ import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { ChangedFile, Side } from '../../lib/domain/diff.js';
 import { isAtLeast } from '../../lib/domain/issue.js';
 import { codeBlock, safeMarkdown } from '../../lib/markdown/markdown.js';
-import { truncate } from '../../lib/util/text.js';
+import { joinParagraphs, truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import { lineIdOf, patchLineAt, type PatchLine } from '../findings/fingerprint.js';
 import type { ReportedFinding } from '../findings/merge.js';
-import { joinBlocks, sourceOf } from './blocks.js';
+import { sourceOf } from './blocks.js';
 import { SEVERITY_ICONS } from './wording.js';
 
 const MAX_TEXT_CHARS = 2000;
@@ -66,7 +66,7 @@ function commentOn(lineId: string, findings: ReportedFinding[], file: ChangedFil
       const fits =
         suggested !== undefined &&
         (finding.endLine ?? finding.line) === (suggested.endLine ?? suggested.line);
-      return joinBlocks([
+      return joinParagraphs([
         findingText(finding),
         (fits && suggestionFor(finding, file)) || proposalOf(finding, file),
       ]);
@@ -74,7 +74,7 @@ function commentOn(lineId: string, findings: ReportedFinding[], file: ChangedFil
     let room = MAX_BODY_CHARS;
     const kept = texts.filter((text) => (room -= text.length) >= 0);
     const more = findings.length - kept.length;
-    return joinBlocks([
+    return joinParagraphs([
       kept.join('\n\n---\n\n'),
       more > 0 && `The review comment lists ${more} more on this line.`,
     ]);
@@ -91,7 +91,7 @@ function commentOn(lineId: string, findings: ReportedFinding[], file: ChangedFil
 }
 
 const findingText = (finding: ReportedFinding): string =>
-  joinBlocks([
+  joinParagraphs([
     `${SEVERITY_ICONS[finding.severity]} **${finding.severity}** · ${sourceOf(finding)}`,
     safeMarkdown(truncate(finding.message, MAX_TEXT_CHARS)),
     finding.suggestion && safeMarkdown(truncate(finding.suggestion, MAX_TEXT_CHARS)),

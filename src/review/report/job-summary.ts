@@ -2,7 +2,7 @@
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import { codeBlock, cutMarkdown, plainText, safeCell } from '../../lib/markdown/markdown.js';
 import { formatDuration } from '../../lib/util/deadline.js';
-import { plural, truncate } from '../../lib/util/text.js';
+import { joinParagraphs, plural, truncate } from '../../lib/util/text.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import type { Review } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
@@ -47,19 +47,19 @@ export function jobSummary({ context, steps }: RunResult, review: Review): strin
     ),
     blocks.leftOutBlock(review, context, PART_BYTES),
     blocks.learningsBlock(review, PART_BYTES),
-    cutMarkdown(blocks.joinBlocks(steps.map(blocks.stepContent)), PART_BYTES * 2),
+    cutMarkdown(joinParagraphs(steps.map(blocks.stepContent)), PART_BYTES * 2),
     steps.length > 0 && '#### Steps',
     stepTable(steps),
     steps.length > 1 && steps.length <= MAX_GRAPH_STEPS && stepGraph(steps),
     review.models.length > 0 &&
       `<sub>${plainText(review.models.join(', '))} · ${tokensOf(review.usage)}</sub>`,
   ];
-  const room = MAX_BYTES - blocks.byteSize(blocks.joinBlocks([...top, ...bottom]));
+  const room = MAX_BYTES - blocks.byteSize(joinParagraphs([...top, ...bottom]));
   const findings = blocks.rowsWithin(
     review.findings.map((finding) => `${blocks.detailedRow(context, finding)}\n`),
     room,
   );
-  return `${blocks.joinBlocks([...top, findings, ...bottom])}\n`;
+  return `${joinParagraphs([...top, findings, ...bottom])}\n`;
 }
 
 const unbroken = (text: string): string => text.replaceAll(' ', '\u00a0');

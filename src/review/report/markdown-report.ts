@@ -1,5 +1,6 @@
 import type { RunResult } from '../../lib/domain/result.js';
 import { plainText } from '../../lib/markdown/markdown.js';
+import { joinParagraphs } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import type { Review } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
@@ -11,7 +12,7 @@ export function markdownReport({ context, steps }: RunResult, review: Review, is
     ([category, findings]) =>
       `#### ${plainText(category)}\n\n${findings.map((f) => blocks.detailedRow(context, f)).join('\n')}`,
   );
-  return blocks.joinBlocks([
+  return joinParagraphs([
     isReview ? blocks.headline(review) : '### Visor',
     isReview && coverageLine(review, context),
     totalsLine(steps, review),

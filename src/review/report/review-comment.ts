@@ -3,7 +3,7 @@ import { changedFiles, type Context } from '../../lib/domain/context.js';
 import type { StepError } from '../../lib/domain/coverage.js';
 import type { DroppedFinding } from '../../lib/domain/result.js';
 import { codeSpan, linkTo } from '../../lib/markdown/markdown.js';
-import { plural, shortSha } from '../../lib/util/text.js';
+import { joinParagraphs, plural, shortSha } from '../../lib/util/text.js';
 import { unique } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import type { Review } from '../verdict/verdict.js';
@@ -76,8 +76,8 @@ export function reviewComment(review: Review, view: CommentView, otherErrors: St
     blocks.learningsBlock(review, PART_BYTES),
     blocks.footer(review, context, view.runUrl, commandsHint(view)),
   ];
-  const room = view.maxBytes - blocks.byteSize(blocks.joinBlocks([...top, ...bottom]));
-  return blocks.joinBlocks([...top, findingList(review.findings, { ...view, maxBytes: room }), ...bottom]);
+  const room = view.maxBytes - blocks.byteSize(joinParagraphs([...top, ...bottom]));
+  return joinParagraphs([...top, findingList(review.findings, { ...view, maxBytes: room }), ...bottom]);
 }
 
 const lastReviewLine = (head = '', last?: string): string =>
@@ -90,11 +90,9 @@ export function plainComment(review: Review, view: CommentView): string {
     blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), 1000)),
     blocks.titled('Did not complete', blocks.rowsWithin(blocks.stepErrorRows(review.stepErrors), 1800)),
   ];
-  const room = view.maxBytes - blocks.byteSize(blocks.joinBlocks(frame));
+  const room = view.maxBytes - blocks.byteSize(joinParagraphs(frame));
   const list = findingList(review.findings, { ...view, maxBytes: room });
-  return (
-    blocks.joinBlocks([...frame, list]) || (view.pending?.length ? 'In progress.' : 'Nothing to report.')
-  );
+  return joinParagraphs([...frame, list]) || (view.pending?.length ? 'In progress.' : 'Nothing to report.');
 }
 
 export interface Notice {
@@ -143,7 +141,7 @@ function findingList(findings: ReportedFinding[], { context, runUrl, maxBytes }:
       .join('\n\n');
   const cut = findings.length - rows.length;
   const where = runUrl ? linkTo('job summary', runUrl) : 'job summary';
-  return blocks.joinBlocks([
+  return joinParagraphs([
     list(false),
     blocks.titled('Outside the diff', list(true)),
     cut > 0 &&

@@ -4,6 +4,7 @@ import type { Coverage } from '../../../lib/domain/coverage.js';
 import type { ChangedFile } from '../../../lib/domain/diff.js';
 import type { StepOutcome } from '../../../lib/domain/result.js';
 import { joinParts } from '../../../lib/domain/text-parts.js';
+import { joinParagraphs } from '../../../lib/util/text.js';
 import { isDictionary, parseJson } from '../../../lib/util/values.js';
 import { filesOf, halve, type Bundle } from '../../../review/input/bundles.js';
 import { textTag } from '../../../review/input/prompt-text.js';
@@ -21,14 +22,7 @@ import {
 } from './call.js';
 import { loadRelatedWork } from './lookups.js';
 import type { StepModel } from './model.js';
-import {
-  filesToShow,
-  firstBundle,
-  joinParagraphs,
-  renderContext,
-  renderPrompt,
-  type RenderedPrompt,
-} from './prompt.js';
+import { filesToShow, firstBundle, renderContext, renderPrompt, type RenderedPrompt } from './prompt.js';
 
 const UPDATE_NOTE =
   'Below is what you wrote for an earlier push. The diff above has only the files that changed since; the file list is complete. ' +

@@ -19,11 +19,11 @@ import type { Span } from '../../../lib/domain/trace.js';
 import { addUsage } from '../../../lib/domain/usage.js';
 import type { Secrets } from '../../../lib/os/secrets.js';
 import { DeadlineError } from '../../../lib/util/deadline.js';
-import { alternatives } from '../../../lib/util/text.js';
+import { alternatives, joinParagraphs } from '../../../lib/util/text.js';
 import { messageOf, unique } from '../../../lib/util/values.js';
 import { RAISE_TIMEOUT_REMEDY } from '../faults.js';
 import { expandEnv, renderSetting } from '../templates.js';
-import { joinParagraphs, type AiRenderer } from './prompt.js';
+import { type AiRenderer } from './prompt.js';
 import type { Toolset } from './tools.js';
 
 export interface StepModel {

@@ -5,7 +5,7 @@ import type { Settings } from '../../../config/settings-keys.js';
 import type { Context } from '../../../lib/domain/context.js';
 import type { ChangedFile } from '../../../lib/domain/diff.js';
 import { UserError } from '../../../lib/domain/problem.js';
-import { plural } from '../../../lib/util/text.js';
+import { joinParagraphs, plural } from '../../../lib/util/text.js';
 import { describeBundle, filesOf, planBundles, sizeOf, type Bundle } from '../../../review/input/bundles.js';
 import { describeConversation, describePullOrIssue } from '../../../review/input/prompt-context.js';
 import type { ReviewInput } from '../../../review/input/review-input.js';
@@ -71,9 +71,6 @@ function renderCustomSystemPrompt(renderer: AiRenderer): Promise<string> {
     ai_system_prompt ?? ai.system_prompt ?? ai_custom_prompt ?? ai.custom_prompt,
   );
 }
-
-export const joinParagraphs = (texts: (string | false | undefined)[]): string =>
-  texts.filter(Boolean).join('\n\n');
 
 /** The `prompt` key, or the text of the file that it names. */
 export async function readPromptSource({ renderer, files }: PromptInput): Promise<string> {

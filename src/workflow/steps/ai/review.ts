@@ -1,5 +1,6 @@
 /** An `ai` step with the schema `code-review`. */
 import type { StepOutcome } from '../../../lib/domain/result.js';
+import { joinParagraphs } from '../../../lib/util/text.js';
 import { describeConversation } from '../../../review/input/prompt-context.js';
 import { coverageOf } from '../../../review/input/review-input.js';
 import { findingsIn } from '../../../review/lens/read-bundles.js';
@@ -18,7 +19,7 @@ import {
 } from './call.js';
 import { loadTicketsAndLearnings } from './lookups.js';
 import { toFault, type StepModel } from './model.js';
-import { joinParagraphs, renderContext, renderPrompt, selectContextParts } from './prompt.js';
+import { renderContext, renderPrompt, selectContextParts } from './prompt.js';
 
 const DEFAULT_CONCURRENCY = 4;
 
