@@ -12,6 +12,8 @@ export const CLI = join(import.meta.dirname, '../dist/cli.js');
 /** The environment of every measured process. */
 export const probeEnv = {
   PATH: process.env.PATH,
+  AWS_EC2_METADATA_DISABLED: 'true',
+  METADATA_SERVER_DETECTION: 'none',
   NODE_OPTIONS: `--require ${JSON.stringify(join(import.meta.dirname, 'peak.cjs'))}`,
   PEAK_FILE: join(scratch, 'peak'),
 };
