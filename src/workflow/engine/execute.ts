@@ -2,7 +2,6 @@
 import type { Step } from '../../config/config.js';
 import type { Issue } from '../../lib/domain/issue.js';
 import type { Execution, Fault, Skip, StepOutcome } from '../../lib/domain/result.js';
-import { mergeUsage } from '../../lib/domain/step-notes.js';
 import { withSpan, type SpanResult } from '../../lib/domain/trace.js';
 import { isDictionary, messageOf, toList, type Dictionary } from '../../lib/util/values.js';
 import { checkFailureConditions, checkGuarantees, checkPreconditions } from './conditions.js';
@@ -23,7 +22,15 @@ import {
   skippedExecution,
   toIssue,
 } from './results.js';
-import { addInnerHistory, addToHistory, failFast, stepStateOf, stopRun, type Run } from './state.js';
+import {
+  addInnerHistory,
+  addStepUsage,
+  addToHistory,
+  failFast,
+  stepStateOf,
+  stopRun,
+  type Run,
+} from './state.js';
 
 export type TaskInput = StepTask & { initResults: Dictionary };
 
@@ -107,13 +114,12 @@ function recordFinished(
   { task, execution, inner, notRun }: FinishedTask,
 ): void {
   (batch.loop ? recordResult : recordUnmapped)(run, step, task.view.scope, execution);
-  if (execution.status === 'skipped') return;
+  if (execution.status === 'skipped') return addStepUsage(run, step, { usage: execution.usage });
   if (notRun) return failFast(run);
   addInnerHistory(run, step, inner);
   addToHistory(run, execution);
-  const state = stepStateOf(run, step);
-  state.runs[execution.status]++;
-  state.usageTotals = mergeUsage([state.usageTotals, execution]);
+  stepStateOf(run, step).runs[execution.status]++;
+  addStepUsage(run, step, execution);
   batch.executed.push({ ...task, execution });
 }
 
@@ -163,7 +169,8 @@ async function executeAndCheck(run: Run, step: Step, task: TaskInput, work: Step
   const { output: rawOutput, findings = [], issues: ownIssues = [], inner = [], ...rest } = outcome;
   const { fault: ownFault, failed, skipped: skip, validated, ...notes } = rest;
   if (skip) return { execution: { ...skippedExecution(step, skip), ...notes }, inner };
-  if (run.host.signal.aborted) return { execution: skippedExecution(step, CANCELLED), inner };
+  if (run.host.signal.aborted)
+    return { execution: { ...skippedExecution(step, CANCELLED), usage: notes.usage }, inner };
 
   // A failed step opens a loop too, if its output is a list.
   const isList = opensLoop(step) && (Array.isArray(rawOutput) || !(ownFault || failed));

@@ -5,7 +5,7 @@ import { isDictionary, messageOf, toList, type Dictionary } from '../../lib/util
 import { evaluateKey } from './conditions.js';
 import { withLocals } from './frames.js';
 import type { HookItem, StepFrame } from './host.js';
-import { addInnerHistory, type Run } from './state.js';
+import { addInnerHistory, addStepUsage, type Run } from './state.js';
 
 const MAX_INIT_ITEMS = 50;
 
@@ -60,6 +60,7 @@ export async function runHookItem(run: Run, item: HookItem, frame: StepFrame): P
     models,
     durationMs: performance.now() - started,
   };
+  addStepUsage(run, frame.step, { usage });
   addInnerHistory(run, frame.step, [...inner.map((e) => ({ ...e, step: `${name}.${e.step}` })), execution]);
   return execution;
 }

@@ -81,6 +81,11 @@ export function addToHistory(run: Run, execution: Execution): void {
   else run.historyByStep.set(execution.step, [execution]);
 }
 
+export function addStepUsage(run: Run, step: Step, notes: StepNotes): void {
+  const state = stepStateOf(run, step);
+  state.usageTotals = mergeUsage([state.usageTotals, notes]);
+}
+
 export function addInnerHistory(run: Run, caller: Step, inner: Execution[]): void {
   for (const execution of inner) addToHistory(run, { ...execution, step: `${caller.id}.${execution.step}` });
 }

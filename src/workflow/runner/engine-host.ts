@@ -3,7 +3,8 @@ import { withTracing } from '../../ai/tools/tool.js';
 import { schemaOf } from '../../config/config.js';
 import { expandActionsStyle } from '../../config/lang/expand.js';
 import { renderValue } from '../../config/lang/templates.js';
-import type { StepOutcome } from '../../lib/domain/result.js';
+import type { StepOutcome, StepReport } from '../../lib/domain/result.js';
+import { mergeUsage } from '../../lib/domain/step-notes.js';
 import { schemaViolations } from '../../lib/os/json-schema.js';
 import { isDictionary, mapStrings, type Dictionary } from '../../lib/util/values.js';
 import { finalizeFindings, identifyDisproved } from '../../review/findings/finalize.js';
@@ -25,8 +26,9 @@ export function createEngineHost(
       // A list of mocks is used up in order, so forEach items with nested steps must run one at a time.
       return mocks?.mockStep && step.type === 'workflow' ? { ...traits, serial: true } : traits;
     },
-    runStep: (frame) => runStep(callFor(frame), mocks),
-    runToolOrWorkflow: (item, args, frame) => runHookItem(item, args, callFor(frame), mocks),
+    runStep: (frame) => withNestedUsage(callFor(frame), (call) => runStep(call, mocks)),
+    runToolOrWorkflow: (item, args, frame) =>
+      withNestedUsage(callFor(frame), (call) => runHookItem(item, args, call, mocks)),
     async schemaViolations(frame, output) {
       if (!schemaOf(frame.step.definition)) return [];
       const call = callFor(frame);
@@ -47,6 +49,23 @@ export function createEngineHost(
     clock: services.clock,
     signal: services.signal,
   };
+}
+
+/** Adds the usage of the workflows that a step runs, also as tools, to the step's own. */
+async function withNestedUsage(
+  call: StepCall,
+  work: (call: StepCall) => Promise<StepOutcome>,
+): Promise<StepOutcome> {
+  const nested: StepReport[] = [];
+  const outcome = await work({
+    ...call,
+    async runWorkflow(...given) {
+      const result = await call.runWorkflow(...given);
+      for (const step of result.steps) nested.push(step);
+      return result;
+    },
+  });
+  return nested.length > 0 ? { ...outcome, usage: mergeUsage([outcome, ...nested]).usage } : outcome;
 }
 
 async function runStep(call: StepCall, mocks: StepMocks | undefined): Promise<StepOutcome> {

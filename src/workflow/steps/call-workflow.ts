@@ -68,7 +68,8 @@ export async function callWorkflow(
   const { id, definition } = caller.step;
   const output = result.outputs ?? defaultOutput(result);
   const mapping = Object.entries(request.outputMapping ?? {});
-  const { content, reviewCache, ...notes } = mergeNotes(result.steps);
+  // The engine's host counts the usage of every nested run.
+  const { content, reviewCache, usage, ...notes } = mergeNotes(result.steps);
   return {
     ...notes,
     output:
