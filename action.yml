@@ -104,6 +104,8 @@ outputs:
     description: 'With `output-format: sarif`, the worst findings that fit in an output. `sarif-file` has all.'
   tokens-used:
     description: The input and output tokens of all model requests.
+  cost-usd:
+    description: Their estimated cost in US dollars, such as `0.1234`. It is `unknown` if a model has no known price, and `0` if no model ran.
   checks-executed:
     description: The number of steps that ran.
   check-runs-created:

@@ -26,7 +26,7 @@ test('with no key, the scan reviews and says that no model did', async () => {
   expect(run).toMatchObject({
     exitCode: 0,
     stderr: '',
-    outputs: { verdict: 'checks-only', 'tokens-used': '0' },
+    outputs: { verdict: 'checks-only', 'tokens-used': '0', 'cost-usd': '0' },
   });
   expect(github.comments).toHaveLength(1);
   expect(scene.comment()).toMatch(/Checks only[^]*No model read[^]*app\.js:2[^]*ANTHROPIC_API_KEY/);

@@ -19,7 +19,7 @@ import {
 import { REMEMBERED } from '../github/publish/threads.js';
 import { threadNumber, type Context } from '../lib/domain/context.js';
 import type { Learning } from '../lib/domain/lookups.js';
-import { NO_USAGE, totalTokens, type Usage } from '../lib/domain/usage.js';
+import { addUsage, NO_USAGE, type Usage } from '../lib/domain/usage.js';
 import { codeSpan, cutMarkdown, linkTo, safeInline, safeMarkdown } from '../lib/markdown/markdown.js';
 import { isDictionary, toList, type Dictionary } from '../lib/util/values.js';
 import { parseLearning } from '../review/input/learnings.js';
@@ -63,12 +63,12 @@ export async function runBuiltinCommand(
   // Nobody asked Visor to learn, so it replies only if it stored a learning.
   const wasAsked = command.kind !== 'learn';
   const unacknowledge = wasAsked && target.writes.reactions ? await acknowledge(target) : undefined;
-  let tokens = 0;
+  let usage = NO_USAGE;
   let error: { message: string; isApiError: boolean } | undefined;
   const text = await replyTo(command, {
     ...request,
     target,
-    onUsage: (usage) => (tokens += totalTokens(usage)),
+    onUsage: (more) => (usage = addUsage(usage, more)),
   }).catch((cause: unknown) => {
     const permission = command.kind === 'describe' ? 'pull-requests' : 'issues';
     const message = secrets.mask(describeWriteError(cause, permission));
@@ -81,7 +81,7 @@ export async function runBuiltinCommand(
   });
   if (text) await reply(target, secrets.mask(text));
   await unacknowledge?.(!error);
-  return { kind: 'command', name: command.kind, tokens, error, failures: target.failures };
+  return { kind: 'command', name: command.kind, usage, error, failures: target.failures };
 }
 
 export function replyThatNothingRuns(job: EventJob, context: Context): Promise<void> {

@@ -6,6 +6,7 @@ import type { Published } from '../github/publish/publisher.js';
 import type { PublishOptions, WriteFailure } from '../github/publish/target.js';
 import type { Context, Repository } from '../lib/domain/context.js';
 import type { RunResult, StepReport } from '../lib/domain/result.js';
+import type { Usage } from '../lib/domain/usage.js';
 import type { Git } from '../lib/git/git.js';
 import type { Secrets } from '../lib/os/secrets.js';
 import type { Clock } from '../lib/util/clock.js';
@@ -90,7 +91,7 @@ export interface SavedRun extends Pick<Context, 'previousRecords'> {
 
 export type EventOutcome = { failures: WriteFailure[] } & (
   | ({ kind: 'reviewed' } & PublishedRun)
-  | { kind: 'command'; name: string; tokens: number; error?: { message: string; isApiError: boolean } }
+  | { kind: 'command'; name: string; usage: Usage; error?: { message: string; isApiError: boolean } }
   | { kind: 'merge-group'; number: number; checkRunUrls: string[] }
   | { kind: 'ignored'; reason: string }
 );

@@ -109,7 +109,7 @@ test('a run opens to what it found and did', () => {
   );
   expect(textOf(details)).toContain(
     'Result It retries. Evaluation 4 of 5. Specific. Findings error a.ts:7 logic/retry Empty body. 2 more ' +
-      'Steps lint 4 s late 2 s · 1.5K tokens 7 more',
+      'Steps lint 4 s late 2 s · 1.5K tokens · cost unknown 7 more',
   );
   expect(details).toContain('<rect x="25%" width="50%"');
 });
@@ -119,7 +119,7 @@ test('the figures cover all runs, and the list the newest hundred', () => {
     run({
       state: index < 5 ? 'failed' : 'completed',
       durationMs: index * 100 + 50,
-      usage: { input: 900, output: 100, cached: 300 },
+      usage: { input: 900, output: 100, cached: 300, ...(index >= 3 && { cost: 0.01 }) },
     }),
   );
   const page = pageOf(runs, { queued: 7 });
@@ -129,7 +129,9 @@ test('the figures cover all runs, and the list the newest hundred', () => {
       .map(textOf)
       .join('|')
       .replace(/ ?\| ?/g, '|'),
-  ).toMatch(/^ 500\|.*\|7\|.*\|5 failed, 0 incomplete\|.*\|500K\|150K cached\|25 s\|/);
+  ).toMatch(
+    /^ 500\|.*\|7\|.*\|5 failed, 0 incomplete\|.*\|500K\|150K cached · \$4\.97, and 3 runs of unknown cost\|25 s\|/,
+  );
   expect(textOf(page)).toContain('Input, not cached 300K Cached input 150K Output 50K');
 });
 

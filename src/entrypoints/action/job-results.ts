@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import type { EventOutcome, PublishedRun } from '../../events/job.js';
 import type { Payload } from '../../github/payloads.js';
 import { getRepository } from '../../github/repository.js';
-import { totalTokens } from '../../lib/domain/usage.js';
+import { costOf, totalTokens, type Usage } from '../../lib/domain/usage.js';
 import { safeInline } from '../../lib/markdown/markdown.js';
 import { version } from '../../lib/os/assets.js';
 import { writeOutputFile } from '../../lib/os/files.js';
@@ -15,6 +15,7 @@ import {
   byCause,
   coverageLine,
   formatLocation,
+  usageText,
   verdictCounts,
   VERDICTS,
 } from '../../review/report/wording.js';
@@ -49,6 +50,7 @@ export async function startingOutputs(job: ActionJob): Promise<Outputs> {
     'review-completed': false,
     'auto-review-completed': false,
     'tokens-used': 0,
+    'cost-usd': 0,
   };
 }
 
@@ -81,18 +83,25 @@ export async function writeOutcome(job: ActionJob, outcome: EventOutcome): Promi
       await summarize(`Reported the review of #${outcome.number} to the merge queue.`);
       return { outputs: checkRunOutputs(outcome.checkRunUrls), exitCode: 0 };
     case 'command': {
-      const { name, tokens, error } = outcome;
+      const { name, usage, error } = outcome;
       await summarize(
         error
           ? `\`${name}\` did not work: ${safeInline(error.message)}`
-          : `Ran \`${name}\`, which took ${tokens} tokens.`,
+          : `Ran \`${name}\`, which took ${usageText(usage) || '0 tokens'}.`,
       );
       const fails = inputs.failOnApiError && error?.isApiError === true;
       if (fails) runner.log.error(`${error.message} ${API_ERROR}`);
-      return { outputs: { 'tokens-used': tokens }, exitCode: Number(fails) };
+      return { outputs: usageOutputs(usage), exitCode: Number(fails) };
     }
   }
 }
+
+const usageOutputs = (usage: Usage): Outputs => ({
+  'tokens-used': totalTokens(usage),
+  // `String` would write a very small amount with an exponent.
+  'cost-usd':
+    costOf(usage)?.toLocaleString('en-US', { useGrouping: false, maximumSignificantDigits: 10 }) ?? 'unknown',
+});
 
 const checkRunOutputs = (urls: string[]): Outputs => ({
   'check-runs-created': urls.length,
@@ -143,7 +152,7 @@ async function writeReview(job: ActionJob, { result, review, published }: Publis
     'review-completed': isCompleted,
     'auto-review-completed': isCompleted,
     'report-file': reportFile,
-    'tokens-used': totalTokens(review.usage),
+    ...usageOutputs(review.usage),
   };
   return { outputs, exitCode: Number(failures.length > 0) };
 }

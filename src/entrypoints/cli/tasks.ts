@@ -1,10 +1,18 @@
 /** `visor tasks`: shows the recorded runs. */
 import { UserError } from '../../lib/domain/problem.js';
 import type { RunRecord } from '../../lib/domain/run-record.js';
+import { totalTokens } from '../../lib/domain/usage.js';
 import { formatDuration } from '../../lib/util/deadline.js';
 import { oneLine, plural, truncate } from '../../lib/util/text.js';
 import { printable } from '../../review/report/terminal-text.js';
-import { formatLocation, tokensOf } from '../../review/report/wording.js';
+import {
+  costCell,
+  formatCost,
+  formatLocation,
+  tokensOf,
+  totalCostText,
+  usageText,
+} from '../../review/report/wording.js';
 import type { Collection, Store } from '../../workflow/store/store.js';
 import { computeRunStats, effectiveVerdict } from '../../workflow/telemetry/run-stats.js';
 import type { ConfigFlags } from './flags.js';
@@ -32,7 +40,7 @@ export async function listTasks(
   return printJsonOrText(terminal, flags, runs, () => {
     if (runs.length === 0) return recorded.length === 0 ? NONE_RECORDED : 'No recorded run matches.';
     return renderTable([
-      ['ID', 'STARTED (UTC)', 'SOURCE', 'STATE', 'VERDICT', 'TOOK', 'MESSAGE'],
+      ['ID', 'STARTED (UTC)', 'SOURCE', 'STATE', 'VERDICT', 'TOOK', 'COST', 'MESSAGE'],
       ...runs.map((run) => [
         run.id,
         formatStartTime(run),
@@ -40,6 +48,7 @@ export async function listTasks(
         run.state,
         effectiveVerdict(run) ?? '-',
         formatOptionalDuration(run.durationMs) || '-',
+        costCell(run.usage) || '-',
         truncate(oneLine(run.message), MESSAGE_WIDTH),
       ]),
     ]);
@@ -72,6 +81,7 @@ export async function taskStats(terminal: Terminal, flags: TaskFlags): Promise<n
           Sources: counts(bySource),
           Verdicts: counts(byVerdict),
           Usage: tokensOf(usage),
+          Cost: totalTokens(usage) > 0 ? totalCostText(stats.knownCostUsd, stats.unknownCostRuns) : '',
           'Median duration': formatOptionalDuration(medianDurationMs),
           'Mean score': meanScore === null ? '' : `${meanScore} of 5, over ${plural(evaluated, 'run')}`,
         }),
@@ -110,12 +120,12 @@ function describeRun(run: RunRecord): string {
     (finding) =>
       `${[finding.severity, formatLocation(finding), finding.ruleId].filter(Boolean).join('  ')}\n  ${oneLine(finding.message)}`,
   );
-  const stepRows = timeline.map(({ step, status, offsetMs, durationMs, tokens }) => [
+  const stepRows = timeline.map(({ step, status, offsetMs, durationMs, tokens, cost }) => [
     step,
     status,
     `at ${formatDuration(offsetMs)}`,
     formatDuration(durationMs),
-    tokens > 0 ? plural(tokens, 'token') : '',
+    tokens > 0 ? `${plural(tokens, 'token')}, ${formatCost(cost)}` : '',
   ]);
   return [
     renderFields({
@@ -127,7 +137,7 @@ function describeRun(run: RunRecord): string {
       URL: run.url,
       Started: `${formatStartTime(run)} UTC`,
       Took: formatOptionalDuration(run.durationMs),
-      Usage: tokensOf(run.usage),
+      Usage: usageText(run.usage),
     }),
     section('Message', run.message),
     section('Error', run.error),

@@ -6,10 +6,12 @@ import { diskProject, type Project } from '../../config/project.js';
 import { conversationFromMessage } from '../../lib/domain/context.js';
 import { ProblemsError } from '../../lib/domain/problem.js';
 import type { RunResult } from '../../lib/domain/result.js';
+import { mergeUsage } from '../../lib/domain/step-notes.js';
 import { createSecrets } from '../../lib/os/secrets.js';
 import { systemClock } from '../../lib/util/clock.js';
 import { createLog } from '../../lib/util/log.js';
 import { groupBy, isDictionary, sum } from '../../lib/util/values.js';
+import { usageJson } from '../../review/report/json.js';
 import { maskResult } from '../../review/report/masking.js';
 import { run } from '../../workflow/runner/run.js';
 import { isTelemetryOn, sinkName } from '../../workflow/telemetry/settings.js';
@@ -164,5 +166,6 @@ function toAnalysisResult(
       totalDuration: durationMs,
       checks,
     },
+    ...usageJson(mergeUsage(steps).usage),
   };
 }

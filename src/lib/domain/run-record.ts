@@ -43,4 +43,6 @@ export interface TimelineEntry {
   offsetMs: number;
   durationMs: number;
   tokens: number;
+  /** In US dollars. Absent when no model ran, or a price is unknown. */
+  cost?: number;
 }

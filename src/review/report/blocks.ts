@@ -15,7 +15,7 @@ import { groupBy } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import type { Review } from '../verdict/verdict.js';
 import { permalink } from './links.js';
-import { byCause, formatLocation, SEVERITY_ICONS, tokensOf, verdictCounts, VERDICTS } from './wording.js';
+import { byCause, formatLocation, SEVERITY_ICONS, usageText, verdictCounts, VERDICTS } from './wording.js';
 
 const MAX_MESSAGE_CHARS = 600;
 const MAX_CAUSE_CHARS = 1200;
@@ -162,13 +162,13 @@ export function stepContent(step: StepReport): string {
   return content && `#### ${plainText(step.step)}\n\n${content}`;
 }
 
-/** The run, the commit, the models and the tokens. */
+/** The run, the commit, the models, the tokens and their cost. */
 export function footer({ models, usage }: Review, { pr }: Context, runUrl?: string, hint?: string): string {
   const parts = [
     runUrl ? linkTo('Visor', runUrl) : 'Visor',
     pr?.headSha && `commit ${shortSha(pr.headSha)}`,
     plainText(models.join(', ')),
-    tokensOf(usage),
+    usageText(usage, ' · '),
     hint,
   ];
   return `<sub>${parts.filter(Boolean).join(' · ')}</sub>`;

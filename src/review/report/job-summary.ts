@@ -7,7 +7,7 @@ import type { ReportedFinding } from '../findings/merge.js';
 import type { Review } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
 import { mermaid } from './mermaid.js';
-import { countsOf, coverageLine, tokensOf } from './wording.js';
+import { costCell, countsOf, coverageLine, tokensOf, usageText } from './wording.js';
 
 /** GitHub drops a summary of over 1 MiB whole. */
 const MAX_BYTES = 1_000_000;
@@ -34,6 +34,7 @@ export function jobSummary({ context, steps }: RunResult, review: Review): strin
       `${row({ ...finding, steps: [step] })}<br>_${causeOf(cause)}:_ ${blocks.sentence(detail)}`,
   );
   const top = context.pr ? [blocks.headline(review), coverageLine(review, context)] : ['### Visor'];
+  const spent = [plainText(review.models.join(', ')), usageText(review.usage, ' · ')].filter(Boolean);
   const bottom = [
     blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), PART_BYTES)),
     ...blocks.gapBlocks(review, PART_BYTES),
@@ -51,8 +52,7 @@ export function jobSummary({ context, steps }: RunResult, review: Review): strin
     steps.length > 0 && '#### Steps',
     stepTable(steps),
     steps.length > 1 && steps.length <= MAX_GRAPH_STEPS && stepGraph(steps),
-    review.models.length > 0 &&
-      `<sub>${plainText(review.models.join(', '))} · ${tokensOf(review.usage)}</sub>`,
+    spent.length > 0 && `<sub>${spent.join(' · ')}</sub>`,
   ];
   const room = MAX_BYTES - blocks.byteSize(joinParagraphs([...top, ...bottom]));
   const findings = blocks.rowsWithin(
@@ -79,12 +79,16 @@ function stepTable(steps: StepReport[]): string {
       note,
       skip ? '' : unbroken(formatDuration(durationMs)),
       unbroken(tokensOf(usage).replace(/ tokens?/, '')),
+      costCell(usage),
     ];
     return `| ${cells.join(' | ')} |`;
   });
-  const header = ['| Step | Status | Result | Time | Tokens |', '| --- | --- | --- | --: | --: |'];
+  const header = [
+    '| Step | Status | Result | Time | Tokens | Cost |',
+    '| --- | --- | --- | --: | --: | --: |',
+  ];
   return rows.length > 0
-    ? blocks.rowsWithin([...header, ...rows], PART_BYTES * 2, (count) => `| ${count} more | | | | |`)
+    ? blocks.rowsWithin([...header, ...rows], PART_BYTES * 2, (count) => `| ${count} more | | | | | |`)
     : '';
 }
 

@@ -1,10 +1,24 @@
 /** The JSON output formats. */
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import { joinParts } from '../../lib/domain/text-parts.js';
+import { costOf, totalTokens, type Usage } from '../../lib/domain/usage.js';
 import { groupBy, type Dictionary } from '../../lib/util/values.js';
 import { serializeShard } from '../audit/shards.js';
 import type { Review } from '../verdict/verdict.js';
 import { formatLocation } from './wording.js';
+
+/** Removes the noise that sums of binary fractions leave, as in 0.30000000000000004. */
+const roundCost = (cost: number): number => Number(cost.toPrecision(10));
+
+/** `costUsd` is null when a price is unknown. */
+export function usageJson(usage: Usage): { tokens: Required<Omit<Usage, 'cost'>>; costUsd: number | null } {
+  const { input, output, cached, cacheWrite = 0 } = usage;
+  const cost = costOf(usage);
+  return {
+    tokens: { input, output, cached, cacheWrite },
+    costUsd: cost === undefined ? null : roundCost(cost),
+  };
+}
 
 /** A step's content, else a bullet for each issue. */
 function plainContent({ content = [], issues }: StepReport): string {
@@ -25,7 +39,7 @@ export function groupedJson(steps: StepReport[]): Dictionary {
     status: step.status,
     skipReason: step.skip?.reason,
     coverage: step.coverage,
-    tokens: step.models?.length ? step.usage : undefined,
+    ...(step.usage && (step.models?.length || totalTokens(step.usage)) ? usageJson(step.usage) : {}),
   }));
   return Object.fromEntries(groupBy(entries, (entry) => entry.group));
 }
@@ -64,7 +78,7 @@ export function reportJson(result: RunResult, review: Review): Dictionary {
     dropped,
     coverage,
     troubles: stepErrors,
-    tokens: usage,
+    ...usageJson(usage),
     models,
     steps: steps.map((step) => ({
       id: step.step,
@@ -72,7 +86,7 @@ export function reportJson(result: RunResult, review: Review): Dictionary {
       status: step.status,
       skipReason: step.skip?.reason,
       durationMs: Math.round(step.durationMs),
-      tokens: step.usage,
+      ...(step.usage && usageJson(step.usage)),
       output: step.output,
       issues: step.issues,
     })),

@@ -4,7 +4,7 @@ import { joinParagraphs } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import type { Review } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
-import { coverageLine, totalsLine } from './wording.js';
+import { coverageLine, totalsLine, usageText } from './wording.js';
 
 /** `--output markdown`. `isReview` puts the verdict first. */
 export function markdownReport({ context, steps }: RunResult, review: Review, isReview: boolean): string {
@@ -21,5 +21,6 @@ export function markdownReport({ context, steps }: RunResult, review: Review, is
     ...blocks.gapBlocks(review, Infinity),
     ...steps.map(blocks.stepContent),
     blocks.leftOutBlock(review, context, Infinity),
+    usageText(review.usage, ' · '),
   ]);
 }

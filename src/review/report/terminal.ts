@@ -17,8 +17,8 @@ import {
   coverageLine,
   formatLocation,
   statusOf,
-  tokensOf,
   totalsLine,
+  usageText,
   verdictCounts,
   VERDICTS,
 } from './wording.js';
@@ -59,6 +59,8 @@ export function terminalReport(
     [...groupBy(list, (note) => note.reason)].map(([reason, alike]) =>
       indented(`${reason}: ${alike.map(({ file }) => file).join(', ')}`),
     );
+  const usage = usageText(review.usage);
+  const spent = usage && paint('dim', usage);
   const { name } = VERDICTS[review.verdict];
   const verdictStyle = (
     { 'looks-good': 'green', 'changes-needed': 'red', incomplete: 'yellow', 'checks-only': 'blue' } as const
@@ -84,11 +86,11 @@ export function terminalReport(
       ? [
           `${paint('bold', paint(verdictStyle, name))}: ${verdictCounts(review)}.`,
           coverageLine(review, context),
-          paint('dim', tokensOf(review.usage)),
+          spent,
         ]
           .filter(Boolean)
           .join(' ')
-      : [...stepRows(steps, paint), totalsLine(steps, review)].join('\n'),
+      : [...stepRows(steps, paint), [totalsLine(steps, review), spent].filter(Boolean).join(' ')].join('\n'),
   ]
     .filter(Boolean)
     .join('\n\n');
@@ -104,7 +106,7 @@ const unfoldedContent = ({ content = [] }: StepReport): string =>
 
 export function stepRow(step: StepReport, paint: Paint, width = 0): string {
   const [style, mark] = STATUS_MARKS[step.status];
-  const detail = [statusOf(step), !step.skip && formatDuration(step.durationMs), tokensOf(step.usage)]
+  const detail = [statusOf(step), !step.skip && formatDuration(step.durationMs), usageText(step.usage)]
     .filter(Boolean)
     .join(', ');
   return `${paint(style, mark)} ${printable(step.step).padEnd(width)}  ${paint('dim', detail)}`;

@@ -3,7 +3,7 @@ import { changedFiles, type Context } from '../../lib/domain/context.js';
 import type { StepError } from '../../lib/domain/coverage.js';
 import { hasFile, SEVERITIES, type Finding, type Severity } from '../../lib/domain/issue.js';
 import type { StepReport } from '../../lib/domain/result.js';
-import { totalTokens, type Usage } from '../../lib/domain/usage.js';
+import { costOf, totalTokens, type Usage } from '../../lib/domain/usage.js';
 import { plural } from '../../lib/util/text.js';
 import { groupBy, unique } from '../../lib/util/values.js';
 import { isIncomplete, type Review, type Verdict } from '../verdict/verdict.js';
@@ -95,6 +95,33 @@ export function formatLocation(finding: Pick<Finding, 'file' | 'line' | 'endLine
 export function tokensOf(usage: Usage | undefined): string {
   if (!usage || totalTokens(usage) === 0) return '';
   return plural(totalTokens(usage), 'token') + (usage.cached > 0 ? ` (${grouped(usage.cached)} cached)` : '');
+}
+
+/** An amount under ten cents keeps two significant digits, so that it does not read as nothing. */
+function formatDollars(amount: number): string {
+  const isSmall = amount > 0 && amount < 0.1;
+  const digits = isSmall
+    ? { maximumSignificantDigits: 2 }
+    : { minimumFractionDigits: 2, maximumFractionDigits: 2 };
+  return `$${amount.toLocaleString('en-US', digits).replace(/\.\d$/, '$&0')}`;
+}
+
+export const formatCost = (cost: number | undefined, unknown = 'cost unknown'): string =>
+  cost === undefined ? unknown : formatDollars(cost);
+
+/** For a table's column that is headed "Cost". Empty when no model ran. */
+export const costCell = (usage: Usage | undefined): string =>
+  usage && totalTokens(usage) > 0 ? formatCost(costOf(usage), 'unknown') : '';
+
+/** The tokens and their cost. Empty when no model ran. */
+export const usageText = (usage: Usage | undefined, separator = ', '): string =>
+  usage && totalTokens(usage) > 0 ? tokensOf(usage) + separator + formatCost(costOf(usage)) : '';
+
+/** The cost of many runs, some of which may have no known price. */
+export function totalCostText(knownCost: number, unknownRuns: number): string {
+  if (unknownRuns === 0) return formatDollars(knownCost);
+  const unknown = `${plural(unknownRuns, 'run')} of unknown cost`;
+  return knownCost > 0 ? `${formatDollars(knownCost)}, and ${unknown}` : unknown;
 }
 
 /** Groups steps with the same cause, such as one wrong key, so that the cause is shown once. */

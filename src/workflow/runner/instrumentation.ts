@@ -4,6 +4,7 @@ import { threadNumber, type Context } from '../../lib/domain/context.js';
 import { hasFailed, type RunEvent, type RunResult } from '../../lib/domain/result.js';
 import { mergeUsage } from '../../lib/domain/step-notes.js';
 import { withSpan, type Span, type SpanResult } from '../../lib/domain/trace.js';
+import { costOf } from '../../lib/domain/usage.js';
 import { version } from '../../lib/os/assets.js';
 import { messageOf } from '../../lib/util/values.js';
 import type { Services } from '../services.js';
@@ -83,6 +84,9 @@ function describeRunEnd(result: RunResult): SpanResult {
       'visor.run.stopped': result.stopped,
       'visor.run.input_tokens': usage.input,
       'visor.run.output_tokens': usage.output,
+      'visor.run.cache_read_tokens': usage.cached,
+      'visor.run.cache_write_tokens': usage.cacheWrite ?? 0,
+      'visor.run.cost_usd': costOf(usage),
     },
     error: result.stopped !== 'paused' && hasFailed(result) ? 'The run failed.' : undefined,
   };

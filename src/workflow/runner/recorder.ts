@@ -63,7 +63,7 @@ export async function startRecord(
 
   function end(unmasked: RunResult): Promise<void> {
     const result = maskResult(unmasked, secrets.mask);
-    const { verdict, findings, stepErrors, failedConditions } = decideReview(result);
+    const { verdict, findings, stepErrors, failedConditions, usage } = decideReview(result);
     const failed = result.steps.filter((step) => step.status === 'failed' && !step.continueOnFailure);
     const causes = [
       ...stepErrors,
@@ -76,6 +76,8 @@ export async function startRecord(
     return finish({
       state: stopped === 'paused' || stopped === 'cancelled' ? stopped : isFailed ? 'failed' : 'completed',
       verdict: isReview ? verdict : undefined,
+      // The events leave out the items of hooks.
+      usage,
       result: maskAndTruncate(answerOf(config, unmasked), LIMITS.resultChars) || undefined,
       error:
         (stopped !== 'paused' &&
@@ -99,7 +101,14 @@ export async function startRecord(
       const { step, status, usage = NO_USAGE } = event.execution;
       const durationMs = Math.round(event.execution.durationMs);
       const offsetMs = Math.max(0, Date.now() - durationMs - record.startedAt);
-      const entry: TimelineEntry = { step, status, offsetMs, durationMs, tokens: totalTokens(usage) };
+      const entry: TimelineEntry = {
+        step,
+        status,
+        offsetMs,
+        durationMs,
+        tokens: totalTokens(usage),
+        cost: usage.cost,
+      };
       record.usage = addUsage(record.usage, usage);
       if (record.executionCount++ < LIMITS.executions) record.timeline.push(entry);
     },

@@ -1,6 +1,6 @@
 /** Statistics over run records, for the dashboard and `visor tasks stats`. */
 import type { RunRecord } from '../../lib/domain/run-record.js';
-import { addUsage, NO_USAGE, type Usage } from '../../lib/domain/usage.js';
+import { addUsage, costOf, NO_USAGE, type Usage } from '../../lib/domain/usage.js';
 import { groupBy, sum } from '../../lib/util/values.js';
 
 interface RunStats {
@@ -10,6 +10,9 @@ interface RunStats {
   bySource: Record<string, number>;
   byVerdict: Record<string, number>;
   usage: Usage;
+  /** The cost of all runs but the `unknownCostRuns`. */
+  knownCostUsd: number;
+  unknownCostRuns: number;
   /** Counts only the runs that have ended. */
   medianDurationMs: number | null;
   evaluated: number;
@@ -24,12 +27,15 @@ export function effectiveVerdict({ verdict, state, error }: RunRecord): RunRecor
 
 export function computeRunStats(runs: RunRecord[]): RunStats {
   const scores = runs.flatMap((run) => run.evaluation?.score ?? []);
+  const costs = runs.flatMap((run) => costOf(run.usage) ?? []);
   return {
     total: runs.length,
     byState: countByName(runs.map((run) => run.state)),
     bySource: countByName(runs.map((run) => run.source)),
     byVerdict: countByName(runs.flatMap((run) => effectiveVerdict(run) ?? [])),
     usage: runs.map((run) => run.usage).reduce(addUsage, NO_USAGE),
+    knownCostUsd: sum(costs),
+    unknownCostRuns: runs.length - costs.length,
     medianDurationMs: median(runs.flatMap((run) => run.durationMs ?? [])),
     evaluated: scores.length,
     meanScore: scores.length > 0 ? Number((sum(scores) / scores.length).toFixed(2)) : null,

@@ -4,6 +4,7 @@ import { totalTokens } from '../../../lib/domain/usage.js';
 import { sha256 } from '../../../lib/util/hashes.js';
 import { plural } from '../../../lib/util/text.js';
 import { sum } from '../../../lib/util/values.js';
+import { totalCostText } from '../../../review/report/wording.js';
 import { computeRunStats } from '../../../workflow/telemetry/run-stats.js';
 import { bucketRuns, PATTERNS, renderChart, type Series, type Tone } from './chart.js';
 import * as format from './format.js';
@@ -80,7 +81,8 @@ const renderEmptyState = ({ queued }: DashboardData): Markup => markup`<section 
 </section>`;
 
 function renderHeadlines({ runs, queued, now }: DashboardData): Markup {
-  const { byState, byVerdict, usage, medianDurationMs, meanScore } = computeRunStats(runs);
+  const { byState, byVerdict, usage, medianDurationMs, meanScore, knownCostUsd, unknownCostRuns } =
+    computeRunStats(runs);
   const { failed = 0, working = 0, paused = 0 } = byState;
   const incomplete = runs.filter((run) => OUTCOMES[runOutcome(run)].tone === 'unsure').length;
   const figure = (name: string, value: string, note: string, tone?: Tone): Markup =>
@@ -99,7 +101,11 @@ function renderHeadlines({ runs, queued, now }: DashboardData): Markup {
       format.count(sum(runs.map((run) => run.findingCount))),
       plural(sum(Object.values(byVerdict)), 'review'),
     ),
-    figure('Tokens', format.count(totalTokens(usage)), `${format.count(usage.cached)} cached`),
+    figure(
+      'Tokens',
+      format.count(totalTokens(usage)),
+      `${format.count(usage.cached)} cached · ${totalCostText(knownCostUsd, unknownCostRuns)}`,
+    ),
     figure(
       'Median run',
       medianDurationMs === null ? '–' : format.duration(medianDurationMs),

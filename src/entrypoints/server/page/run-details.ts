@@ -2,9 +2,9 @@
 import type { Severity } from '../../../lib/domain/issue.js';
 import type { Status } from '../../../lib/domain/result.js';
 import type { RunRecord } from '../../../lib/domain/run-record.js';
-import { totalTokens } from '../../../lib/domain/usage.js';
+import { costOf, totalTokens } from '../../../lib/domain/usage.js';
 import { oneLine, plural, truncate } from '../../../lib/util/text.js';
-import { formatLocation, tokensOf, VERDICTS } from '../../../review/report/wording.js';
+import { formatCost, formatLocation, usageText, VERDICTS } from '../../../review/report/wording.js';
 import { effectiveVerdict } from '../../../workflow/telemetry/run-stats.js';
 import type { Tone } from './chart.js';
 import * as format from './format.js';
@@ -44,7 +44,7 @@ export function renderRunDetails(run: RunRecord): Markup {
   const title = truncate(oneLine(message), MAX_TITLE_LENGTH);
   const facts = [
     markup`<span>Run <code>${run.id}</code></span>`,
-    totalTokens(usage) > 0 && markup`<span>${tokensOf(usage)}</span>`,
+    totalTokens(usage) > 0 && markup`<span>${usageText(usage)}</span>`,
     url &&
       (/^https?:\/\//i.test(url)
         ? markup`<a href="${url}" rel="noreferrer">${url}</a>`
@@ -82,7 +82,7 @@ function renderSummary(run: RunRecord, title: string): Markup {
   return markup`<summary>
 <span class="badge ${tone}"><i aria-hidden="true">${mark}</i>${name}</span>
 <span class="what"><b>${title || '(no message)'}</b><span class="dim">${source}${subject && ` · ${subject}`}${cautions}</span></span>
-<span class="numbers dim"><span>${findingCount > 0 && plural(findingCount, 'finding')}</span><span>${totalTokens(usage) > 0 && `${format.count(totalTokens(usage))} tokens`}</span><span>${durationMs !== undefined && format.duration(durationMs)}</span></span>
+<span class="numbers dim"><span>${findingCount > 0 && plural(findingCount, 'finding')}</span><span>${totalTokens(usage) > 0 && `${format.count(totalTokens(usage))} tokens`}</span><span>${totalTokens(usage) > 0 && formatCost(costOf(usage))}</span><span>${durationMs !== undefined && format.duration(durationMs)}</span></span>
 <time class="dim" datetime="${new Date(startedAt).toISOString()}">${format.dateTime(startedAt)}</time>
 </summary>`;
 }
@@ -99,13 +99,14 @@ function renderTimeline({ timeline: entries, executionCount, durationMs: runMs =
   const wholeMs = Math.max(1, runMs, ...entries.map(({ offsetMs, durationMs }) => offsetMs + durationMs));
   const rows = entries
     .toSorted((a, b) => a.offsetMs - b.offsetMs)
-    .map(({ step, status, offsetMs, durationMs, tokens }) => {
+    .map(({ step, status, offsetMs, durationMs, tokens, cost }) => {
       const width = Math.max(MIN_BAR_SHARE, durationMs / wholeMs);
       const x = Math.max(0, Math.min(offsetMs / wholeMs, 1 - width));
       const notes = [
         status !== 'success' && status,
         status !== 'skipped' && format.duration(durationMs),
         tokens > 0 && `${format.count(tokens)} tokens`,
+        tokens > 0 && formatCost(cost),
       ];
       return markup`<li class="${STATUS_TONES[status]}"><span>${step}</span><svg aria-hidden="true"><rect x="${format.percent(x)}" width="${format.percent(width)}" height="100%" rx="2"/></svg><span class="${status === 'failed' ? 'toned' : 'dim'}">${notes.filter(Boolean).join(' · ')}</span></li>`;
     });

@@ -84,7 +84,7 @@ summary::after {
 .what b { display: block; overflow: hidden; font-weight: 500; text-overflow: ellipsis; white-space: nowrap; }
 .what .dim { display: block; }
 [open] .what b { white-space: normal; }
-.numbers { display: grid; grid-template-columns: 96px 104px 72px; }
+.numbers { display: grid; grid-template-columns: 96px 104px 100px 72px; }
 .numbers, time { text-align: right; white-space: nowrap; }
 
 .inside { display: grid; grid-template-columns: minmax(0, 1fr); gap: 16px; padding: 8px 38px 18px 176px; }
@@ -92,7 +92,7 @@ summary::after {
 .error { background: color-mix(in srgb, var(--fill) 10%, transparent); color: var(--tone); }
 .facts { display: flex; flex-wrap: wrap; gap: 2px 20px; }
 .findings li { display: grid; grid-template-columns: 74px minmax(0, 1fr); align-items: baseline; margin-bottom: 8px; }
-.timeline li { display: grid; grid-template-columns: 160px minmax(0, 1fr) 230px; align-items: center; gap: 2px 12px; padding: 2px 0; font-size: 13px; }
+.timeline li { display: grid; grid-template-columns: 160px minmax(0, 1fr) 290px; align-items: center; gap: 2px 12px; padding: 2px 0; font-size: 13px; }
 .timeline svg { width: 100%; height: 10px; border-radius: 2px; background: var(--sunk); }
 .timeline li > :last-child { font-weight: 400; text-align: right; }
 
