@@ -1,6 +1,11 @@
 import type { Dictionary } from '../../src/lib/util/values.js';
 import {
+  argumentText,
+  claudeEfforts,
   conversationViolations,
+  effortViolation,
+  eventStream,
+  halves,
   isReasoned,
   joinTexts,
   NOT_FOR_CLAUDE,
@@ -8,7 +13,7 @@ import {
   strictSchemaViolations,
   toolRootViolations,
 } from './model-server-rules.js';
-import type { Wire, Written } from './model-server-types.js';
+import type { Service, Wire, Written } from './model-server-types.js';
 
 type Block = { cache_control?: unknown; text?: string } & (
   | { type: 'text'; text: string }
@@ -19,12 +24,14 @@ type Block = { cache_control?: unknown; text?: string } & (
 
 interface Body {
   model: string;
+  stream?: boolean;
+  anthropic_version?: string;
   max_tokens?: number;
   system?: string | Block[];
   messages: { role: 'user' | 'assistant'; content: string | Block[] }[];
   tools?: { name: string; description: string; input_schema: Dictionary; cache_control?: unknown }[];
   tool_choice?: { type: string };
-  output_config?: { format?: { schema: Dictionary } };
+  output_config?: { effort?: string; format?: { schema: Dictionary } };
 }
 
 const ERROR_TYPES: Record<number, string> = {
@@ -41,11 +48,8 @@ const ERROR_TYPES: Record<number, string> = {
 const blocksOf = (content: string | Block[] = []): Block[] =>
   typeof content === 'string' ? [{ type: 'text', text: content }] : content;
 
-export const anthropic: Wire<Body> = {
+const messagesApi: Wire<Body> = {
   path: /^\/v1\/messages$/,
-  keyVariable: 'ANTHROPIC_API_KEY',
-  env: (url, key) => ({ ANTHROPIC_API_KEY: key, ANTHROPIC_API_URL: url }),
-  hasKey: (headers, key) => headers.authorization === `Bearer ${key}` || headers['x-api-key'] === key,
 
   read(body) {
     const [first] = blocksOf(body.messages[0]?.content);
@@ -75,6 +79,8 @@ export const anthropic: Wire<Body> = {
       nativeSchema: body.output_config?.format?.schema,
       maxOutputTokens: body.max_tokens,
       prefix: first?.cache_control ? first.text : undefined,
+      streamed: body.stream === true,
+      effort: body.output_config?.effort,
     };
   },
 
@@ -91,55 +97,47 @@ export const anthropic: Wire<Body> = {
       blocks.some((block) => block.type === 'tool_use' && !/^[\w-]+$/.test(block.id)) &&
         'messages: an id is malformed',
       contents.some(lacksReasoning) && 'messages: an assistant turn must be passed back with all its blocks',
+      effortViolation(reading.effort, 'output_config.effort', claudeEfforts(reading.model)),
       ...conversationViolations(reading),
       ...toolRootViolations(reading),
       ...strictSchemaViolations(reading.nativeSchema, 'output_config.format.schema', NOT_FOR_CLAUDE),
     ];
   },
 
-  write(reply, { model }) {
-    const { usage, stop, toolCalls } = reply;
-    const message = { id: 'msg_1', type: 'message', role: 'assistant', model };
-    const stop_reason =
-      stop === 'length' ? 'max_tokens' : (stop ?? (toolCalls.length ? 'tool_use' : 'end_turn'));
-    const stop_details =
-      stop === 'refusal' ? { type: 'refusal', category: 'cyber', explanation: null } : null;
-    const input = usage && {
-      input_tokens: usage.input - usage.cached,
-      cache_read_input_tokens: usage.cached,
-    };
-    const output = usage && { output_tokens: usage.output };
-    const blocks = replyBlocks(reply);
-    if (reply.unstreamed) {
-      const content = blocks.map(({ whole }) => whole);
-      return { json: { ...message, content, stop_reason, usage: usage && { ...input, ...output } } };
-    }
+  whole: (reply, { model }) => ({
+    ...envelope(model),
+    content: replyBlocks(reply).map(({ whole }) => whole),
+    ...ending(reply),
+    usage: usageOf(reply),
+  }),
+
+  stream(reply, { model }) {
+    const usage = usageOf(reply);
     const start = {
       type: 'message_start',
-      message: { ...message, content: [], usage: input && { ...input, output_tokens: 1 } },
+      message: { ...envelope(model), content: [], usage: usage && { ...usage, output_tokens: 1 } },
     };
     if (reply.streamError) {
-      return {
-        events: [start, { type: 'error', error: { type: reply.streamError, message: 'Overloaded' } }],
-      };
-    }
-    return {
-      events: [
+      return eventStream([
         start,
-        { type: 'ping' },
-        ...blocks.flatMap(({ empty, deltas }, index) => [
-          { type: 'content_block_start', index, content_block: empty },
-          ...deltas.map((delta) => ({ type: 'content_block_delta', index, delta })),
-          { type: 'content_block_stop', index },
-        ]),
-        {
-          type: 'message_delta',
-          delta: { stop_reason, stop_details },
-          usage: output && { ...output, input_tokens: null },
-        },
-        { type: 'message_stop' },
-      ],
-    };
+        { type: 'error', error: { type: reply.streamError, message: 'Overloaded' } },
+      ]);
+    }
+    return eventStream([
+      start,
+      { type: 'ping' },
+      ...replyBlocks(reply).flatMap(({ empty, deltas }, index) => [
+        { type: 'content_block_start', index, content_block: empty },
+        ...deltas.map((delta) => ({ type: 'content_block_delta', index, delta })),
+        { type: 'content_block_stop', index },
+      ]),
+      {
+        type: 'message_delta',
+        delta: ending(reply),
+        usage: usage && { output_tokens: usage.output_tokens, input_tokens: null },
+      },
+      { type: 'message_stop' },
+    ]);
   },
 
   errorBody: ({ status, message, code }) => ({
@@ -158,11 +156,49 @@ export const anthropic: Wire<Body> = {
   }),
 };
 
+export const anthropic = (): Service => ({
+  wires: [messagesApi],
+  keyVariable: 'ANTHROPIC_API_KEY',
+  env: (url, key) => ({ ANTHROPIC_API_KEY: key, ANTHROPIC_API_URL: url }),
+  hasKey: ({ headers }, key) => headers.authorization === `Bearer ${key}` || headers['x-api-key'] === key,
+});
+
+const VERTEX_PATH =
+  /^\/v1\/projects\/[\w-]+\/locations\/[\w-]+\/publishers\/anthropic\/models\/([^/]+):(?:streamR|r)awPredict$/;
+
+/** Vertex takes the model in the path and the API's version in the body. */
+export const claudeOnVertex: Wire<Body> = {
+  ...messagesApi,
+  path: VERTEX_PATH,
+  read: (body, path) => ({
+    ...messagesApi.read(body, path),
+    model: decodeURIComponent(VERTEX_PATH.exec(path)?.[1] ?? ''),
+  }),
+  violations: (body, request) => [
+    !body.anthropic_version && 'anthropic_version: Field required',
+    'model' in body && 'model: Extra inputs are not permitted',
+    ...messagesApi.violations(body, request),
+  ],
+};
+
 const lacksReasoning = (content: Block[]): boolean =>
   content.some((block) => block.type === 'tool_use' && isReasoned(block.id)) &&
   !content.some((block) => block.type === 'thinking' && block.signature === SIGNATURE);
 
-const halves = (text: string): string[] => [text.slice(0, text.length >> 1), text.slice(text.length >> 1)];
+const envelope = (model: string) => ({ id: 'msg_1', type: 'message', role: 'assistant', model });
+
+const ending = ({ stop, toolCalls }: Written) => ({
+  stop_reason: stop === 'length' ? 'max_tokens' : (stop ?? (toolCalls.length ? 'tool_use' : 'end_turn')),
+  stop_details: stop === 'refusal' ? { type: 'refusal', category: 'cyber', explanation: null } : null,
+});
+
+const usageOf = ({ usage }: Written) =>
+  usage && {
+    input_tokens: usage.input - usage.cached - usage.cacheWrite,
+    cache_read_input_tokens: usage.cached,
+    cache_creation_input_tokens: usage.cacheWrite,
+    output_tokens: usage.output,
+  };
 
 function replyBlocks({ reasoning, text, toolCalls }: Written) {
   const thought = {
@@ -181,7 +217,7 @@ function replyBlocks({ reasoning, text, toolCalls }: Written) {
   const calls = toolCalls.map(({ id, name, args }) => ({
     whole: { type: 'tool_use', id, name, input: args },
     empty: { type: 'tool_use', id, name, input: {} },
-    deltas: halves(typeof args === 'string' ? args : JSON.stringify(args)).map((half) => ({
+    deltas: halves(argumentText(args)).map((half) => ({
       type: 'input_json_delta',
       partial_json: half,
     })),

@@ -1,12 +1,18 @@
 import type { Dictionary } from '../../src/lib/util/values.js';
+import { claudeOnVertex } from './model-server-anthropic.js';
 import {
   conversationViolations,
+  effortViolation,
+  eventStream,
+  halves,
+  IDENTITY_TOKEN,
   isReasoned,
   joinTexts,
   schemaNodes,
   SIGNATURE,
+  withPositionalIds,
 } from './model-server-rules.js';
-import type { Wire } from './model-server-types.js';
+import type { Service, Wire, Written } from './model-server-types.js';
 
 interface Part {
   text?: string;
@@ -21,10 +27,15 @@ interface Body {
   contents: { role: 'user' | 'model'; parts: Part[] }[];
   tools?: { functionDeclarations: { name: string; description: string; parameters?: Dictionary }[] }[];
   toolConfig?: { functionCallingConfig?: { mode: string } };
-  generationConfig?: { maxOutputTokens?: number; responseMimeType?: string; responseSchema?: Dictionary };
+  generationConfig?: {
+    maxOutputTokens?: number;
+    responseMimeType?: string;
+    responseSchema?: Dictionary;
+    thinkingConfig?: { thinkingLevel?: string; thinkingBudget?: number };
+  };
 }
 
-const PATH = /^\/v1beta\/models\/([^/]+):generateContent$/;
+const METHOD = /\/models\/([^/]+):(?:generateContent|streamGenerateContent\?alt=sse)$/;
 const SCHEMA_FIELDS = [
   'type',
   'description',
@@ -45,14 +56,11 @@ const STATUS_NAMES: Record<number, string> = {
   503: 'UNAVAILABLE',
 };
 
-export const google: Wire<Body> = {
-  path: PATH,
-  keyVariable: 'GOOGLE_API_KEY',
-  env: (url, key) => ({ GOOGLE_API_KEY: key, GOOGLE_API_URL: url }),
-  hasKey: (headers, key) => headers['x-goog-api-key'] === key,
+const geminiApi: Wire<Body> = {
+  path: new RegExp(`^/v1beta${METHOD.source}`),
 
   read: (body, path) => ({
-    model: PATH.exec(path)?.[1] ?? '',
+    model: METHOD.exec(path)?.[1] ?? '',
     system: joinTexts(body.systemInstruction?.parts ?? []),
     messages: body.contents.map(({ role, parts }) => ({
       role: role === 'model' ? 'assistant' : 'user',
@@ -68,6 +76,10 @@ export const google: Wire<Body> = {
     mayCallTools: Boolean(body.tools?.length) && body.toolConfig?.functionCallingConfig?.mode !== 'NONE',
     nativeSchema: body.generationConfig?.responseSchema,
     maxOutputTokens: body.generationConfig?.maxOutputTokens,
+    streamed: path.includes(':stream'),
+    effort:
+      body.generationConfig?.thinkingConfig?.thinkingLevel ??
+      body.generationConfig?.thinkingConfig?.thinkingBudget?.toString(),
   }),
 
   violations: (body, reading) => [
@@ -78,6 +90,11 @@ export const google: Wire<Body> = {
       /gemini-[12]\./.test(reading.model) &&
       "Function calling with a response mime type: 'application/json' is unsupported",
     body.contents.some(({ parts }) => lacksSignature(parts)) && 'A model turn must be passed back unchanged.',
+    effortViolation(
+      body.generationConfig?.thinkingConfig?.thinkingLevel,
+      'thinking_level',
+      thinkingLevels(reading.model),
+    ),
     ...conversationViolations(reading),
     ...schemaViolations(reading.nativeSchema, 'generation_config.response_schema'),
     ...reading.tools.flatMap(({ inputSchema }) =>
@@ -85,27 +102,14 @@ export const google: Wire<Body> = {
     ),
   ],
 
-  write({ text, toolCalls, reasoning, stop, usage }) {
-    const parts: Dictionary[] = [
-      ...(reasoning ? [{ text: reasoning, thought: true }] : []),
-      ...(text ? [{ text }] : []),
-      ...toolCalls.map((functionCall, index) => ({
-        functionCall,
-        ...(reasoning && index === 0 && { thoughtSignature: SIGNATURE }),
-      })),
-    ];
-    const finishReason = stop ? { length: 'MAX_TOKENS', refusal: 'SAFETY' }[stop] : 'STOP';
-    return {
-      json: {
-        candidates: [{ content: { role: 'model', parts }, finishReason }],
-        usageMetadata: usage && {
-          promptTokenCount: usage.input,
-          candidatesTokenCount: usage.output,
-          cachedContentTokenCount: usage.cached,
-          totalTokenCount: usage.input + usage.output,
-        },
-      },
-    };
+  whole: (reply) => lastChunk(reply, partsOf(reply, [reply.text])),
+
+  stream(reply) {
+    const chunk = (part: Dictionary) => ({ candidates: [{ content: { role: 'model', parts: [part] } }] });
+    const rest = reply.streamError
+      ? [geminiApi.errorBody({ status: 503, message: 'Overloaded' })]
+      : [...partsOf(reply, halves(reply.text)).map(chunk), lastChunk(reply, [{ text: '' }])];
+    return eventStream([chunk({ text: '' }), ...rest]);
   },
 
   errorBody: ({ status, message, code }) => ({
@@ -127,6 +131,96 @@ export const google: Wire<Body> = {
     message: `The input token count (${tokens}) exceeds the maximum number of tokens allowed (${limit}).`,
   }),
 };
+
+/** Vertex has no call ids, so its server signs every call and can then miss a signature. */
+const geminiOnVertex: Wire<Body> = {
+  ...geminiApi,
+  path: new RegExp(`^/(?:v1|v1beta1/projects/[\\w-]+/locations/[\\w-]+)/publishers/google${METHOD.source}`),
+  read(body, path) {
+    const reading = geminiApi.read(body, path);
+    return { ...reading, messages: withPositionalIds(reading.messages) };
+  },
+  violations: (body, request) => [
+    body.contents.some(({ parts }) =>
+      parts.some((part) => (part.functionCall ?? part.functionResponse)?.id),
+    ) && `Unknown name "id" at 'contents.parts.function_call'`,
+    body.contents
+      .map(({ parts }) => parts.find(({ functionCall }) => functionCall))
+      .some((first) => first && !first.thoughtSignature && !/gemini-[12]\./.test(request.model)) &&
+      'Function call is missing a thought_signature.',
+    ...geminiApi.violations(body, request),
+  ],
+  whole: (reply, ...rest) => geminiApi.whole(withoutIds(reply), ...rest),
+  stream: (reply, ...rest) => geminiApi.stream(withoutIds(reply), ...rest),
+  wrongKey: { status: 401, message: 'Request had invalid authentication credentials.' },
+};
+
+export const google = (): Service => ({
+  wires: [geminiApi],
+  keyVariable: 'GOOGLE_API_KEY',
+  env: (url, key) => ({ GOOGLE_API_KEY: key, GOOGLE_API_URL: url }),
+  hasKey: ({ headers }, key) => headers['x-goog-api-key'] === key,
+});
+
+/** Express mode takes the key. A project's paths take the access token that `/v1/token` gives out. */
+export const vertex = (): Service => ({
+  wires: [geminiOnVertex, claudeOnVertex],
+  keyVariable: 'GOOGLE_VERTEX_API_KEY',
+  env: (url, key) => ({ GOOGLE_VERTEX_API_KEY: key, GOOGLE_VERTEX_BASE_URL: url }),
+  hasKey: ({ headers, path }, key) =>
+    path.includes('/projects/')
+      ? headers.authorization === `Bearer ${key}-access`
+      : headers['x-goog-api-key'] === key,
+  lookups: { '/v1/token': exchangeToken },
+});
+
+/** The token exchange of workload identity federation. */
+function exchangeToken(body: string, key: string): [number, Dictionary] {
+  const form = new URLSearchParams(body);
+  const isValid =
+    form.get('grant_type') === 'urn:ietf:params:oauth:grant-type:token-exchange' &&
+    form.get('scope')?.includes('https://www.googleapis.com/auth/cloud-platform') &&
+    form.get('subject_token') === IDENTITY_TOKEN;
+  return isValid
+    ? [200, { access_token: `${key}-access`, token_type: 'Bearer', expires_in: 3600 }]
+    : [400, { error: 'invalid_grant', error_description: 'The subject token is not valid.' }];
+}
+
+const withoutIds = (reply: Written): Written => ({
+  ...reply,
+  toolCalls: reply.toolCalls.map((call) => ({ ...call, id: '' })),
+});
+
+const partsOf = ({ reasoning, toolCalls }: Written, texts: string[]): Dictionary[] => [
+  ...(reasoning ? [{ text: reasoning, thought: true }] : []),
+  ...texts.filter(Boolean).map((text) => ({ text })),
+  ...toolCalls.map(({ id, name, args }, index) => ({
+    functionCall: { ...(id && { id }), name, args },
+    ...((reasoning || !id) && index === 0 && { thoughtSignature: SIGNATURE }),
+  })),
+];
+
+const lastChunk = ({ stop, usage }: Written, parts: Dictionary[]): Dictionary => ({
+  candidates: [
+    {
+      content: { role: 'model', parts },
+      finishReason: stop ? { length: 'MAX_TOKENS', refusal: 'SAFETY' }[stop] : 'STOP',
+    },
+  ],
+  usageMetadata: usage && {
+    promptTokenCount: usage.input,
+    candidatesTokenCount: usage.output,
+    cachedContentTokenCount: usage.cached,
+    totalTokenCount: usage.input + usage.output,
+  },
+});
+
+function thinkingLevels(model: string): string[] {
+  if (/gemma|gemini-[12]\./.test(model)) return [];
+  return /gemini-4-(hydrogen|neon)/.test(model)
+    ? ['low', 'medium', 'high', 'xhigh']
+    : ['minimal', 'low', 'medium', 'high'];
+}
 
 function lacksSignature(parts: Part[]): boolean {
   const first = parts.find(({ functionCall }) => functionCall);

@@ -1,15 +1,65 @@
 import { isDictionary, toList, type Dictionary } from '../../src/lib/util/values.js';
-import type { Reading, SeenMessage } from './model-server-types.js';
-
-type Violation = string | false | undefined;
+import type { Reading, SeenMessage, Stream, Violation } from './model-server-types.js';
 
 export const SIGNATURE = 'c2lnbmVk';
+
+/** The OIDC token that the clouds' token services take in exchange for credentials. */
+export const IDENTITY_TOKEN = 'loopback-identity-token';
 
 /** The server names a call that came with reasoning so, and can thus tell when the reasoning is missing. */
 export const isReasoned = (callId: string | undefined): boolean => Boolean(callId?.includes('reasoned'));
 
 export const joinTexts = (parts: { text?: string }[]): string =>
   parts.flatMap(({ text }) => text ?? []).join('\n\n');
+
+export function halves(text: string): string[] {
+  const characters = [...text];
+  const middle = characters.length >> 1;
+  return [characters.slice(0, middle).join(''), characters.slice(middle).join('')].filter(Boolean);
+}
+
+export const argumentText = (args: Dictionary | string): string =>
+  typeof args === 'string' ? args : JSON.stringify(args);
+
+/** Server-sent events. One that has a `type` is named after it, and a string goes out as it is. */
+export const eventStream = (events: (Dictionary | string)[]): Stream => ({
+  type: 'text/event-stream',
+  chunks: events.map((event) =>
+    typeof event === 'string'
+      ? `${event}\n\n`
+      : `${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`,
+  ),
+});
+
+/** Joins messages that belong to one turn, for the APIs that send each call or result on its own. */
+export function joinTurns(messages: (Partial<SeenMessage> & Pick<SeenMessage, 'role'>)[]): SeenMessage[] {
+  const turns: SeenMessage[] = [];
+  for (const { role, text = '', toolCalls = [], toolResults = [] } of messages) {
+    const last = turns.at(-1);
+    const continues = role === 'assistant' ? toolCalls.length > 0 : last?.toolResults.length && !text;
+    if (last?.role === role && continues) {
+      last.toolCalls.push(...toolCalls);
+      last.toolResults.push(...toolResults);
+    } else turns.push({ role, text, toolCalls, toolResults });
+  }
+  return turns;
+}
+
+/** For the APIs without call ids, where a result belongs to the call in the same position. */
+export const withPositionalIds = (turns: SeenMessage[]): SeenMessage[] =>
+  turns.map((turn, index) => ({
+    ...turn,
+    toolCalls: turn.toolCalls.map((call, place) => ({ ...call, id: `call_${index}_${place}` })),
+    toolResults: turn.toolResults.map((result, place) => ({ ...result, id: `call_${index - 1}_${place}` })),
+  }));
+
+export const effortViolation = (effort: string | undefined, field: string, allowed: string[]): Violation =>
+  effort !== undefined &&
+  !allowed.includes(effort) &&
+  `Unsupported value: '${field}' does not support '${effort}' with this model.`;
+
+export const claudeEfforts = (model: string): string[] =>
+  /claude-(3|(haiku|sonnet)-4-5)/.test(model) ? [] : ['low', 'medium', 'high', 'xhigh', 'max'];
 
 /** A schema and all schemas inside it. */
 export function schemaNodes(schema: unknown): Dictionary[] {

@@ -1,7 +1,21 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Dictionary } from '../../src/lib/util/values.js';
 
-export type ServedProvider = 'anthropic' | 'openai' | 'google' | 'bedrock';
+export type ServedProvider =
+  'anthropic' | 'openai' | 'azure' | 'openrouter' | 'google' | 'vertex' | 'bedrock' | 'ollama';
+
+export interface ModelServerOptions {
+  /** A request with more input tokens than this gets the provider's "too long" error. Ollama cuts it. */
+  contextLimit?: number;
+  /** The key that the server wants. With an empty one it lets everybody in. */
+  key?: string;
+  /** OpenAI and Azure: a gateway that has Chat Completions and no Responses API. */
+  chatOnly?: boolean;
+  /** Azure: the model behind every deployment. */
+  deployed?: string;
+  /** Bedrock: the region that the server stands for. */
+  region?: string;
+}
 
 export interface SeenCall {
   id: string;
@@ -36,6 +50,10 @@ export interface Reading {
   maxOutputTokens?: number;
   /** The first text block, when it is marked for the cache. */
   prefix?: string;
+  /** Whether a stream is asked for. */
+  streamed: boolean;
+  /** The value of the provider's own reasoning control. */
+  effort?: string;
 }
 
 export interface ModelRequest extends Reading {
@@ -55,6 +73,15 @@ export interface ModelRequest extends Reading {
   rejection?: string;
 }
 
+/** `input` includes `cached` and `cacheWrite`. Only OpenRouter reports a `cost`. */
+export interface Counts {
+  input: number;
+  output: number;
+  cached: number;
+  cacheWrite: number;
+  cost?: number;
+}
+
 export interface Completion {
   text?: string;
   json?: unknown;
@@ -64,12 +91,12 @@ export interface Completion {
   reasoning?: string;
   stop?: 'length' | 'refusal';
   /** `null` leaves the counts out, as simple servers do. */
-  usage?: { input?: number; output?: number; cached?: number } | null;
+  usage?: Partial<Counts> | null;
   /** The response begins at once, but its content waits for this. */
   finishAfter?: Promise<unknown>;
-  /** Anthropic only: one JSON body although a stream was asked for. */
+  /** One JSON body although a stream was asked for. */
   unstreamed?: boolean;
-  /** Anthropic only: the type of an error that comes in mid-stream. */
+  /** The type of an error that comes in mid-stream. */
   streamError?: string;
 }
 
@@ -94,21 +121,39 @@ export type ModelReply = Fault | (string & {}) | Completion | Failure;
 export interface Written extends Omit<Completion, 'toolCalls' | 'usage'> {
   text: string;
   toolCalls: { id: string; name: string; args: Dictionary | string }[];
-  usage?: { input: number; output: number; cached: number };
+  usage?: Counts;
 }
 
+export type Violation = string | false | undefined;
+
+/** A streamed response. Its first chunk holds none of the reply's content. */
+export interface Stream {
+  type: string;
+  chunks: (string | Buffer)[];
+}
+
+/** One API: its requests, its rules, its replies and its errors. */
 export interface Wire<Body> {
   path: RegExp;
-  keyVariable: string;
-  env(url: string, key: string): Record<string, string>;
-  hasKey(headers: IncomingHttpHeaders, key: string): boolean;
   read(body: Body, path: string): Reading;
   /** Which of the real service's rules the request breaks. */
-  violations(body: Body, reading: Reading): (string | false | undefined)[];
-  /** A JSON body, or server-sent events. */
-  write(reply: Written, reading: Reading): { json: Dictionary } | { events: Dictionary[] };
+  violations(body: Body, request: ModelRequest): Violation[];
+  /** How many input tokens the model gets, if the service drops the rest without an error. */
+  keptTokens?(body: Body): number;
+  whole(reply: Written, request: ModelRequest, body: Body): Dictionary;
+  stream(reply: Written, request: ModelRequest, body: Body): Stream;
   errorBody(failure: Failure): Dictionary;
   wrongKey: Failure;
   noCredit: Failure;
   tooLong(tokens: number, limit: number): Failure;
+}
+
+/** One provider: the APIs that it serves, and how a client signs in. */
+export interface Service {
+  wires: [Wire<unknown>, ...Wire<unknown>[]];
+  keyVariable: string;
+  env(url: string, key: string): Record<string, string>;
+  hasKey(request: ModelRequest, key: string): boolean;
+  /** Answers by path the requests that ask no model, such as a token exchange. A string is sent as XML. */
+  lookups?: Record<string, (body: string, key: string) => [status: number, body: Dictionary | string]>;
 }
