@@ -69,6 +69,8 @@ export async function checkKeys(mapping: CheckedMapping, declarations: CompiledK
     Reflect.set(container, name, value);
     if (typeof value === 'object' && value !== null) visitMembers(value, key, path);
     else if (typeof value === 'string' && key['x-language']) found.push(checkCode(value, key, path, at));
+    else if (typeof value === 'string' && key['x-known'])
+      found.push(...checkKnownWord(value, key['x-known'], path, at));
     else if (typeof value === 'number' && key['x-unit']) found.push(...checkUnit(value, key, path, at));
   }
 
@@ -100,6 +102,14 @@ function isValidValue(value: unknown, { type = [], enum: choices }: Key): boolea
 function ignoredValueWarning(value: unknown, key: Key, path: string, at?: Position): Problem {
   const hint = key.enum && chooseFrom(String(value), key.enum.map(String));
   return { severity: 'warning', at, message: `Ignoring ${JSON.stringify(value)} for \`${path}\`.`, hint };
+}
+
+/** Only a warning: an unknown word fails only its own step, and only if that step runs. */
+function checkKnownWord(value: string, known: readonly string[], path: string, at?: Position): Problem[] {
+  const word = value.trim().toLowerCase();
+  if (!word || known.includes(word) || /[{$]/.test(word)) return [];
+  const message = `Unknown value ${JSON.stringify(value)} for \`${path}\`.`;
+  return [{ severity: 'warning', at, message, hint: chooseFrom(word, [...known]) }];
 }
 
 function checkUnit(amount: number, key: Key, path: string, at?: Position): Problem[] {

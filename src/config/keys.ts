@@ -33,6 +33,8 @@ export interface Key<T = unknown> {
   'x-expected'?: string;
   /** An invalid value is ignored with a warning, because the default is a safe replacement. */
   'x-dispensable'?: boolean;
+  /** Any other word, in any case, gets a warning. A value that holds a template or a variable is not checked. */
+  'x-known'?: readonly string[];
   /** Other words for the values of `enum`. */
   'x-synonyms'?: Record<string, string>;
   /** Shorthand: a bare value in place of the mapping sets this member. `retry: 2` means `retry: { max: 2 }`. */

@@ -1,5 +1,6 @@
 /** The top-level keys of a config or workflow file. */
 import { SEVERITIES } from '../lib/domain/issue.js';
+import { EFFORTS, PROVIDER_NAMES, type Effort } from '../lib/domain/models.js';
 import * as k from './keys.js';
 import * as service from './service-keys.js';
 import { environment, failureConditions, failureHook, tag } from './step-keys.js';
@@ -70,10 +71,13 @@ const reviewKeys = k.object({
     ),
     'Rules for the model, each with `text` and optional `paths`.',
   ),
-  max_bundle_tokens: k.count('The token limit for the diff in one request.', {
-    default: 60_000,
-    minimum: 100,
-  }),
+  max_bundle_tokens: k.count(
+    "The token limit for the diff in one request. A model's small context lowers it.",
+    {
+      default: 60_000,
+      minimum: 100,
+    },
+  ),
   verify: k.boolean("A second conversation tries to disprove the model's findings.", { default: true }),
   incremental: k.boolean('After a push, reviews only the files whose patch changed.', { default: true }),
   drafts: k.boolean('Reviews draft pull requests.', { default: true }),
@@ -121,6 +125,26 @@ const memoryKeys = k.object({
   auto_save: k.boolean('Writes the file after each change.', { default: true }),
 });
 
+export const providerKey = (description: string): k.Key<string> =>
+  k.text(description, { 'x-known': PROVIDER_NAMES });
+
+export const effortKey = (description: string): k.Key<Effort> => k.choice(EFFORTS, description);
+
+const rate = (description: string): k.Key<number> => k.number(description, { minimum: 0 });
+
+const modelKeys = k.object({
+  context: k.count('The context size in tokens.', { minimum: 1024 }),
+  price: k.object(
+    {
+      input: rate('US dollars for a million input tokens.'),
+      output: rate('US dollars for a million output tokens.'),
+      cache_read: rate('The same for input that is read from the cache. Defaults to `input`.'),
+      cache_write: rate('The same for input that is written to the cache. Defaults to `input`.'),
+    },
+    { required: ['input', 'output'] },
+  ),
+});
+
 export const settingsKeys = k.object({
   version: k.text('Any string. Required, except in a workflow file.'),
   extends: k.oneOrMany(k.text(), 'Configs to build on: `default`, paths or allowed URLs.'),
@@ -128,8 +152,10 @@ export const settingsKeys = k.object({
   steps: k.dictionary('The steps, by name. Required.'),
   checks: k.dictionary('The older name of `steps`.'),
   env: environment,
-  ai_provider: k.text('The default provider for ai steps.'),
+  ai_provider: providerKey('The default provider for ai steps.'),
   ai_model: k.text('The default model for ai steps.'),
+  ai_effort: effortKey('The default `ai.effort` for ai steps.'),
+  models: k.mapOf(modelKeys, 'Context sizes and prices, by model id. They override the bundled catalogue.'),
   ai_mcp_servers: { ...toolServers, description: 'MCP servers for every ai step.' },
   max_parallelism: k.count('How many steps may run at once.', { default: 3, minimum: 1 }),
   max_ai_concurrency: k.count('The maximum number of concurrent model requests.', { minimum: 1 }),
@@ -150,7 +176,11 @@ export const settingsKeys = k.object({
       { default: 50 },
     ),
     max_workflow_depth: k.count('How deep workflows may nest.', { default: 3 }),
-    max_tokens: k.count('The maximum number of model tokens that one run may use.', { default: 3_000_000 }),
+    max_tokens: k.count(
+      'The maximum number of model tokens that one run may use. Cache reads count by their price.',
+      { default: 3_000_000 },
+    ),
+    max_cost: k.number('The most US dollars that one run may spend on models, by estimate.', { minimum: 0 }),
   }),
   review: reviewKeys,
   output: k.ignoreIfInvalid(outputKeys),

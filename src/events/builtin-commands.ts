@@ -119,9 +119,10 @@ async function askModel(
   const { context, services } = await prepare();
   const options = runOptions(job, config, context, undefined);
   const tasks = await services.load(join(DEFAULTS_DIR, 'tasks.yaml'));
-  const { ai_provider, ai_model, env, limits, review, telemetry } = config.settings;
+  const { ai_provider, ai_model, ai_effort, models, env, limits, review, telemetry } = config.settings;
+  const inherited = { ai_provider, ai_model, ai_effort, models, env, limits, review, telemetry };
   const { steps } = await run(
-    { ...tasks, settings: { ...tasks.settings, ai_provider, ai_model, env, limits, review, telemetry } },
+    { ...tasks, settings: { ...tasks.settings, ...inherited } },
     { ...context, comments },
     services,
     { requested: [task], settings: options.settings, codeContext: 'diff', ...given },

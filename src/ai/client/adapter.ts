@@ -1,6 +1,14 @@
 /** The interface that a model provider implements, and helpers for implementing it. */
+import type { Effort } from '../../lib/domain/models.js';
 import type { Usage } from '../../lib/domain/usage.js';
-import { isDictionary, messageOf, parseJson, valueAt, type Dictionary } from '../../lib/util/values.js';
+import {
+  isDictionary,
+  messageOf,
+  parseJson,
+  valueAt,
+  type Dictionary,
+  type Env,
+} from '../../lib/util/values.js';
 import type { Tool } from '../tools/tool.js';
 import type { NativeFormat } from './schema/provider-schemas.js';
 
@@ -8,7 +16,16 @@ import type { NativeFormat } from './schema/provider-schemas.js';
 export interface ModelAddress {
   model: string;
   baseUrl?: string;
+  /** The query of the base URL, which goes after each request's path. */
+  query?: Record<string, string>;
   apiKey?: string;
+  /** `apiKey` is a token, to be sent only as `Authorization: Bearer`. */
+  isBearerToken?: boolean;
+  /** Present when the cloud's own sign-in is to be used: the variables that it reads. */
+  cloudEnv?: Env;
+  project?: string;
+  /** The context size that the user has chosen, for a server that takes one. */
+  contextTokens?: number;
   region?: string;
   accessKeyId?: string;
   secretAccessKey?: string;
@@ -34,7 +51,7 @@ export type Message =
       text: string;
       toolCalls: ToolCall[];
       /** Content that the provider needs back unchanged, such as signed reasoning. */
-      native?: { provider: string; content: unknown };
+      native?: { provider: string; content: unknown; extras?: unknown };
     }
   | { role: 'tool'; results: { id: string; name: string; text: string; isError: boolean }[] };
 
@@ -49,11 +66,13 @@ export interface ChatRequest {
   /** No tool may be called. The tools stay declared, because earlier messages refer to them. */
   mustAnswer: boolean;
   schema?: Dictionary;
+  effort?: Effort;
 }
 
 /** A request adapted to one model: `schema` is in the provider's dialect, or absent. */
 export interface ModelRequest extends ChatRequest {
   maxOutputTokens: number;
+  withoutCacheMarks?: boolean;
 }
 
 export interface RequestedCall extends ToolCall {
@@ -70,6 +89,7 @@ export interface ModelReply {
   refusalCategory?: string;
   /** The server took the request only with the model's reasoning switched off. */
   isReasoningOff?: boolean;
+  wasStreamed: boolean;
   /** The counts that the server reported. */
   usage: Partial<Usage>;
 }
@@ -77,6 +97,8 @@ export interface ModelReply {
 /** Sends requests to one model in its provider's wire format. Retries, limits and tools are handled elsewhere. */
 export interface Adapter {
   maxOutputTokens: number;
+  /** Set by a server that cuts a longer prompt without an error. */
+  contextTokens?: number;
   /** The provider caches a prefix only from the moment that its first response begins. */
   cachesOnResponse?: boolean;
   /** Requests use no tokens, so the token budget does not apply. */
@@ -117,6 +139,35 @@ export function httpError(status: number, body: string, headers?: Record<string,
 export function connectionError(error: unknown): ProviderError {
   if (isDictionary(error) && isDictionary(error.cause)) return connectionError(error.cause);
   return new ProviderError(messageOf(error) || String(valueAt(error, 'code') ?? 'the connection failed'));
+}
+
+/** A `fetch` that adds `query` to the URL, and reports each part of a successful response, keep-alives included. */
+export function watchedFetch(onProgress: () => void, query: Record<string, string> = {}): typeof fetch {
+  return async (input, init) => {
+    const url = new URL(input instanceof Request ? input.url : input);
+    for (const [name, value] of Object.entries(query)) url.searchParams.set(name, value);
+    const response = await fetch(url, init);
+    if (!response.ok || !response.body) return response;
+    const watcher = new TransformStream({
+      transform(chunk, controller) {
+        onProgress();
+        controller.enqueue(chunk);
+      },
+    });
+    return new Response(response.body.pipeThrough(watcher), response);
+  };
+}
+
+/** For models whose reasoning is set as a number of tokens. */
+export const THINKING_TOKENS: Record<Effort, number> = { low: 2048, medium: 8192, high: 16_384, max: 24_576 };
+
+/** Claude up to 4.5 takes a number of tokens: at least 1,024, and less than the output limit. Later models take a level. */
+export function claudeThinkingBudget(
+  model: string,
+  { effort, maxOutputTokens }: ModelRequest,
+): number | undefined {
+  if (!effort || !/claude-(3|[a-z]+-4(?!-[6-9]\b))/.test(model)) return undefined;
+  return Math.max(1024, Math.min(THINKING_TOKENS[effort], Math.floor(maxOutputTokens * 0.75)));
 }
 
 export function claudeOutputLimit(model: string): number {

@@ -70,14 +70,23 @@ async function runToolLoop(conversation: Conversation): Promise<ReceivedReply> {
 
   for (let declined = 0; ;) {
     query.signal.throwIfAborted();
+    const { system, format, effort } = query;
+    const chat = {
+      system,
+      messages,
+      tools: toolbox.specs,
+      mustAnswer: false,
+      schema: format?.schema,
+      effort,
+    };
+    const room = isOutOfToolUse() ? 0 : await client.roomForTools(chat);
+    if (room === 0) conversation.roundsLeft = 0;
     const mustAnswer = isOutOfToolUse();
     if (mustAnswer && messages.at(-1)?.role === 'tool') {
       messages.push({ role: 'user', text: appendFormatRequest(ANSWER_NOW, query) });
     }
     // If the model called tools after it was told not to, the next request declares no tools.
-    const tools = declined > 0 ? [] : toolbox.specs;
-    const { system, format } = query;
-    const received = await client.call({ system, messages, tools, mustAnswer, schema: format?.schema });
+    const received = await client.call({ ...chat, tools: declined > 0 ? [] : chat.tools, mustAnswer });
 
     const { text, toolCalls, native } = received.reply;
     const calls = toolCalls.map(({ id, name, args }) => ({ id, name, args }));
@@ -91,7 +100,9 @@ async function runToolLoop(conversation: Conversation): Promise<ReceivedReply> {
         'Raise ai.max_iterations or ai.ai_timeout, or narrow the prompt.',
       );
     }
-    messages.push(isOutOfToolUse() ? declineCalls(toolCalls) : await toolbox.run(toolCalls, toolSignal));
+    messages.push(
+      isOutOfToolUse() ? declineCalls(toolCalls) : await toolbox.run(toolCalls, room, toolSignal),
+    );
     conversation.roundsLeft--;
   }
 }
@@ -104,14 +115,14 @@ function followUp(conversation: Conversation, text: string): Promise<ReceivedRep
 async function validateAnswer(conversation: Conversation, received: ReceivedReply): Promise<ModelAnswer> {
   const { query, messages } = conversation;
   const first = await checkReply(received, query.format);
-  if ('text' in first) return { ...first, messages };
+  if ('text' in first) return { ...first, messages, wasStreamed: received.reply.wasStreamed };
 
   const repaired = await followUp(
     conversation,
     `Your reply cannot be used: ${first.problem}. Give the whole answer again.`,
   );
   const second = await checkReply(repaired, query.format);
-  if ('text' in second) return { ...second, messages };
+  if ('text' in second) return { ...second, messages, wasStreamed: repaired.reply.wasStreamed };
 
   const name = describeTarget(repaired.target);
   if (second.isEmpty) {
@@ -168,6 +179,8 @@ type ToolMessage = Extract<Message, { role: 'tool' }>;
 
 /** About 25,000 tokens. A result is sent again with every later request of the conversation. */
 const MAX_RESULT_CHARS = 100_000;
+/** Low for code, so that results which are cut to a number of tokens stay within it. */
+const CHARS_PER_TOKEN = 2.5;
 
 /** The tools of a conversation, under names that every provider accepts. */
 class Toolbox {
@@ -193,16 +206,22 @@ class Toolbox {
     }));
   }
 
-  /** Never rejects: an error is returned to the model as the tool's result. */
-  async run(calls: RequestedCall[], signal: AbortSignal): Promise<ToolMessage> {
+  /** Never rejects: an error is returned to the model as the tool's result. The results share `maxTokens`. */
+  async run(calls: RequestedCall[], maxTokens: number, signal: AbortSignal): Promise<ToolMessage> {
+    const maxChars = Math.min(MAX_RESULT_CHARS, Math.ceil((maxTokens * CHARS_PER_TOKEN) / calls.length));
     const results = calls.map(async (call) => {
       const { id, name } = call;
       try {
         const result = await untilAborted(this.#call(call, signal), signal);
         const text = typeof result === 'string' ? result : (JSON.stringify(result) ?? '');
-        return { id, name, text: this.#maskAndTruncate(text), isError: false };
+        return { id, name, text: this.#maskAndTruncate(text, maxChars), isError: false };
       } catch (error) {
-        return { id, name, text: this.#maskAndTruncate(`Error: ${messageOf(error)}`), isError: true };
+        return {
+          id,
+          name,
+          text: this.#maskAndTruncate(`Error: ${messageOf(error)}`, maxChars),
+          isError: true,
+        };
       }
     });
     return { role: 'tool', results: await Promise.all(results) };
@@ -225,11 +244,11 @@ class Toolbox {
   }
 
   /** Masks before it cuts, because half a secret would no longer be recognised. */
-  #maskAndTruncate(result: string): string {
+  #maskAndTruncate(result: string, maxChars: number): string {
     const text = this.mask(result);
-    if (text.length <= MAX_RESULT_CHARS) return text;
-    const rest = plural(text.length - MAX_RESULT_CHARS, 'more character');
-    return `${truncate(text, MAX_RESULT_CHARS)}\n[Cut here: ${rest}. Ask for a smaller part.]`;
+    if (text.length <= maxChars) return text;
+    const rest = plural(text.length - maxChars, 'more character');
+    return `${truncate(text, maxChars)}\n[Cut here: ${rest}. Ask for a smaller part.]`;
   }
 }
 

@@ -64,6 +64,12 @@ export function explainProviderError(
   }
   // The server's message is left out, because it often quotes a part of the key.
   if (status === 401 || WRONG_KEY.test(serverText)) {
+    if (target.cloudEnv)
+      return new ModelError(
+        'auth',
+        `${name} rejected ${key} (HTTP ${status}).`,
+        'Sign in to the cloud again.',
+      );
     const cause = target.apiKey || target.accessKeyId ? 'rejected the key' : 'asks for a key';
     return new ModelError('auth', `${name} ${cause} (HTTP ${status}).`, `Set ${key} to a valid key.`);
   }
@@ -74,6 +80,12 @@ export function explainProviderError(
   if (status === 413 || (status === 429 ? /request too large/i : TOO_LONG).test(serverText)) {
     return new ModelError('prompt-too-long', `${name} found the prompt too long${detail}`, TOO_LONG_REMEDY);
   }
+  if (status === 404 && target.provider === 'ollama')
+    return new ModelError(
+      'bad-request',
+      `${name} is not installed${detail}`,
+      `Run \`ollama pull ${target.model}\`, or check ai.model${orUrl}.`,
+    );
   if (status === 429) {
     const remedy = `Lower max_ai_concurrency, or raise the rate limit of the account behind ${key}.`;
     return new ModelError('rate-limit', `${name} is limiting requests${detail}`, remedy);
@@ -88,7 +100,9 @@ export function explainProviderError(
 /** Google's message for an ordinary rate limit is the same as OpenAI's message for an account without credit. */
 const isOutOfCredit = (serverText: string, { provider }: ModelTarget): boolean =>
   NO_CREDIT.test(serverText) ||
-  (provider === 'google' ? /limit: 0\b/ : /exceeded your current quota/i).test(serverText);
+  (provider === 'google' || provider === 'vertex' ? /limit: 0\b/ : /exceeded your current quota/i).test(
+    serverText,
+  );
 
 function quoteServerMessage(message: string, target: ModelTarget, mask: (text: string) => string): string {
   let text = mask(message);

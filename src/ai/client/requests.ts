@@ -92,13 +92,17 @@ export interface RequestFallbacks {
   dropFormat?: boolean;
   dropTools?: boolean;
   dropReasoning?: boolean;
+  dropEffort?: boolean;
+  dropCacheMarks?: boolean;
   maxOutputTokens?: number;
 }
 
 const LOWEST_OUTPUT_LIMIT = 2048;
 const ABOUT_OUTPUT_LIMIT =
   /max_?(completion_|output_?|new_)?tokens|in the completion|maximum tokens you requested/i;
-const ABOUT_REASONING = /signature|thinking/i;
+const ABOUT_REASONING = /signature|think|reasoning|encrypted|extra_content/i;
+const ABOUT_EFFORT = /effort|think|reasoning/i;
+const ABOUT_CACHE_MARKS = /cache|content.{0,40}string|string.{0,40}content/i;
 const ABOUT_FORMAT = /schema|format|output_config|mime|json|grammar|structured/i;
 const ABOUT_TOOLS = /tool|function/i;
 
@@ -112,8 +116,11 @@ export function adaptRequest(
     chat.schema && !fallbacks.dropFormat ? adapter.nativeFormat(chat.schema, tools.length > 0) : undefined;
   const replayed = fallbacks.dropReasoning ? withoutReasoning(chat.messages) : chat.messages;
   const messages = tools.length > 0 ? replayed : inlineToolCalls(replayed);
-  const maxOutputTokens = fallbacks.maxOutputTokens ?? adapter.maxOutputTokens;
-  return { request: { ...chat, tools, messages, schema: format?.schema, maxOutputTokens }, format };
+  const effort = fallbacks.dropEffort ? undefined : chat.effort;
+  // Reasoning counts as output, and at the highest effort it can fill the usual limit alone.
+  const maxOutputTokens = fallbacks.maxOutputTokens ?? adapter.maxOutputTokens * (effort === 'max' ? 2 : 1);
+  const adapted = { tools, messages, effort, maxOutputTokens, withoutCacheMarks: fallbacks.dropCacheMarks };
+  return { request: { ...chat, ...adapted, schema: format?.schema }, format };
 }
 
 /** The next simplification of a rejected request, or undefined when none is likely to help. */
@@ -131,6 +138,8 @@ export function nextFallback(
   // Signed reasoning may be bound to the model and the prompt that it came from.
   const replaysReasoning = request.messages.some((sent) => sent.role === 'assistant' && sent.native);
   if (replaysReasoning && ABOUT_REASONING.test(message)) return { dropReasoning: true };
+  if (request.effort && ABOUT_EFFORT.test(message)) return { dropEffort: true };
+  if (!request.withoutCacheMarks && ABOUT_CACHE_MARKS.test(message)) return { dropCacheMarks: true };
   if (request.schema && ABOUT_FORMAT.test(message)) return { dropFormat: true };
   if (request.tools.length > 0 && ABOUT_TOOLS.test(message)) return { dropTools: true };
   // Some servers give no reason. The format is the likeliest cause, and dropping it costs little.
@@ -141,19 +150,25 @@ export function nextFallback(
 export class LearnedFallbacks {
   readonly #schemas = new Set<string>();
   readonly #toolSets = new Set<string>();
+  readonly #efforts = new Set<string | undefined>();
+  #dropsCacheMarks = false;
   #maxOutputTokens: number | undefined;
 
-  fallbacksFor({ schema, tools }: ChatRequest): RequestFallbacks {
+  fallbacksFor({ schema, tools, effort }: ChatRequest): RequestFallbacks {
     return {
       dropFormat: this.#schemas.has(JSON.stringify(schema)),
       dropTools: this.#toolSets.has(JSON.stringify(tools)),
+      dropEffort: this.#efforts.has(effort),
+      dropCacheMarks: this.#dropsCacheMarks,
       maxOutputTokens: this.#maxOutputTokens,
     };
   }
 
-  remember({ schema, tools }: ChatRequest, fallbacks: RequestFallbacks): void {
+  remember({ schema, tools, effort }: ChatRequest, fallbacks: RequestFallbacks): void {
     if (fallbacks.dropFormat) this.#schemas.add(JSON.stringify(schema));
     if (fallbacks.dropTools) this.#toolSets.add(JSON.stringify(tools));
+    if (fallbacks.dropEffort) this.#efforts.add(effort);
+    if (fallbacks.dropCacheMarks) this.#dropsCacheMarks = true;
     this.#maxOutputTokens = fallbacks.maxOutputTokens ?? this.#maxOutputTokens;
   }
 }

@@ -1,5 +1,6 @@
 /** Gets a reply despite failures, by retries, simpler requests and fallback models. */
 import { withSpan, type Span, type SpanResult } from '../../lib/domain/trace.js';
+import { untilAborted } from '../../lib/util/deadline.js';
 import type { ChatRequest, ModelReply, ModelRequest, ProviderError } from './adapter.js';
 import type { Endpoint, SendResult } from './endpoint.js';
 import { describeTarget } from './failures.js';
@@ -27,6 +28,9 @@ export interface ReceivedReply {
   format?: NativeFormat;
 }
 
+/** With less room than this, a tool's result is of no use. */
+const MIN_TOOL_RESULT_TOKENS = 500;
+
 /** Sends the requests of one conversation. */
 export class RetryingClient {
   /** A conversation stays with the model that last answered it. */
@@ -38,10 +42,30 @@ export class RetryingClient {
 
   constructor(
     private readonly query: ModelQuery,
-    private readonly endpointFor: (target: ModelTarget) => Promise<Endpoint>,
+    private readonly endpointFor: (target: ModelTarget) => Promise<Endpoint | ModelError>,
     private readonly services: ModelServices,
   ) {
     this.#targets = query.targets;
+  }
+
+  /** How many tokens the results of one more tool round may add. 0 means that the model must answer now. */
+  async roomForTools(chat: ChatRequest): Promise<number> {
+    const [target] = this.#targets;
+    const endpoint = target && (await untilAborted(this.endpointFor(target), this.query.signal));
+    if (!endpoint || endpoint instanceof ModelError) return Infinity;
+    const { tokens, limit } = endpoint.roomForTools(
+      this.query,
+      this.#correctedEstimate(estimateInputTokens(chat)),
+    );
+    if (tokens >= MIN_TOOL_RESULT_TOKENS) return tokens;
+    this.query.onLimitation?.(
+      `${describeTarget(target)} had to answer without more tool calls, to stay within ${limit}.`,
+    );
+    return 0;
+  }
+
+  #correctedEstimate(estimate: number): number {
+    return Math.max(1, estimate + this.#estimateError);
   }
 
   async call(chat: ChatRequest): Promise<ReceivedReply> {
@@ -67,7 +91,8 @@ export class RetryingClient {
   async #callTarget(target: ModelTarget, chat: ChatRequest): Promise<ReceivedReply | ModelError> {
     const { signal, span, retry = {} } = this.query;
     const { log, clock } = this.services;
-    const endpoint = await this.endpointFor(target);
+    const endpoint = await untilAborted(this.endpointFor(target), signal);
+    if (endpoint instanceof ModelError) return endpoint;
     const maxRetries = target.maxRetries ?? retry.maxRetries ?? DEFAULT_MAX_RETRIES;
     const fallbacks: RequestFallbacks = { dropReasoning: this.#dropsReasoning };
     let wasPromptTooLong = false;
@@ -77,7 +102,7 @@ export class RetryingClient {
       const { request, format } = adaptRequest(chat, endpoint.adapter, { ...known, ...fallbacks });
       const estimate = estimateInputTokens(request);
       const outcome = await traceRequest(span, target, () =>
-        endpoint.send(request, Math.max(1, estimate + this.#estimateError), signal),
+        endpoint.send(request, this.#correctedEstimate(estimate), this.query),
       );
 
       if ('reply' in outcome) {
@@ -117,6 +142,10 @@ export class RetryingClient {
     const name = describeTarget(target);
     if (sent.tools.length < wanted.tools.length)
       this.query.onLimitation?.(`${name} rejected the tools, so it saw no more than the prompt.`);
+    if (wanted.effort && !sent.effort)
+      this.query.onLimitation?.(
+        `${name} rejected the effort "${wanted.effort}", so it used its own default.`,
+      );
     if (reply.isReasoningOff)
       this.query.onLimitation?.(`${name} takes tools only with its reasoning off, so it answered without.`);
   }
@@ -202,6 +231,7 @@ function requestSpanResult(outcome: SendResult): SpanResult {
       'gen_ai.usage.input_tokens': usage?.input,
       'gen_ai.usage.output_tokens': usage?.output,
       'gen_ai.usage.cache_read.input_tokens': usage?.cached,
+      'gen_ai.usage.cache_creation.input_tokens': usage?.cacheWrite,
     },
   };
 }

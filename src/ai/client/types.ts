@@ -1,4 +1,5 @@
 /** The types that the rest of Visor uses to ask a model. */
+import type { Effort, ModelOverride, ProviderName } from '../../lib/domain/models.js';
 import type { Span } from '../../lib/domain/trace.js';
 import type { Usage } from '../../lib/domain/usage.js';
 import type { Clock } from '../../lib/util/clock.js';
@@ -6,12 +7,13 @@ import type { Log } from '../../lib/util/log.js';
 import type { Dictionary } from '../../lib/util/values.js';
 import type { Tool } from '../tools/tool.js';
 import type { Message, ModelAddress } from './adapter.js';
-import type { ProviderName } from './providers/registry.js';
 
 export type { Message };
 
 /** What a config says about which model to use. Every part is optional, and empty means unset. */
-export interface ModelChoice extends Partial<Omit<ModelAddress, 'baseUrl' | 'sessionToken'>> {
+export interface ModelChoice extends Partial<
+  Pick<ModelAddress, 'model' | 'apiKey' | 'region' | 'accessKeyId' | 'secretAccessKey'>
+> {
   provider?: string;
   maxRetries?: number;
 }
@@ -39,6 +41,12 @@ export interface ReplyFormat {
   violations?: (value: unknown) => Promise<string[]> | string[];
 }
 
+/** The conversations that name the same share may together spend this fraction of the run's budget on tool rounds. */
+export interface ToolShare {
+  name: string;
+  fraction: number;
+}
+
 export interface ModelQuery {
   /** Tried in order. The next model is used when the retries for the previous model are used up. */
   targets: ModelTarget[];
@@ -52,6 +60,8 @@ export interface ModelQuery {
   /** After this many rounds of tool calls, or this much time, the model must answer. */
   maxIterations?: number;
   softTimeoutMs?: number;
+  toolShare?: ToolShare;
+  effort?: Effort;
   retry?: RetrySettings;
   maxTotalAttempts?: number;
   signal: AbortSignal;
@@ -69,13 +79,18 @@ export interface ModelAnswer {
   value?: unknown;
   /** The whole conversation, starting with the query's messages. */
   messages: Message[];
+  wasStreamed: boolean;
 }
 
 export interface ModelLimits {
   /** Requests in flight at once. */
   concurrency?: number;
-  /** Input and output tokens of all requests together. */
+  /** Input and output tokens of all requests together. Cache reads count by their price. */
   maxTokens: number;
+  /** US dollars. */
+  maxCost?: number;
+  /** Context sizes and prices from the config, by model id. */
+  models?: Record<string, ModelOverride>;
   /** How long a server may stay silent before its request counts as failed. */
   stallTimeoutMs?: number;
 }
@@ -87,9 +102,20 @@ export interface ModelServices {
   mask: (text: string) => string;
 }
 
+/** The US dollars that one request costs. */
+export type Price = (usage: Usage) => number;
+
+export interface ModelFacts {
+  contextTokens?: number;
+  price?: Price;
+}
+
 /** Asks models within the limits of one run. `ask` rejects with a `ModelError`, or with the signal's reason. */
 export interface ModelClient {
   ask(query: ModelQuery): Promise<ModelAnswer>;
+  describe(target: ModelTarget): Promise<ModelFacts>;
+  /** Gets the cloud credentials of a target that needs them. Resolves to the error if there are none. */
+  signIn(target: ModelTarget): Promise<ModelError | undefined>;
 }
 
 export type ModelFailure =
@@ -97,7 +123,7 @@ export type ModelFailure =
   | 'auth'
   | 'rate-limit'
   | 'prompt-too-long'
-  /** `limits.max_tokens` has no room for the next request. */
+  /** `limits.max_tokens` or `limits.max_cost` has no room for the next request. */
   | 'budget'
   /** Empty, refused or cut off. */
   | 'unusable-reply'

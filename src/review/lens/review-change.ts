@@ -1,6 +1,7 @@
 /** One lens over one change: plan, read, anchor, verify, and carry forward what need not be read again. */
+import { BudgetError } from '../../ai/client/budget.js';
 import { TruncatedPromptError, TRUNCATION_REASON } from '../../ai/client/truncation.js';
-import { modelFailureOf, type Message, type ModelFailure } from '../../ai/client/types.js';
+import { modelFailureOf, type Message } from '../../ai/client/types.js';
 import type { Coverage } from '../../lib/domain/coverage.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import { worstFirst, type Finding } from '../../lib/domain/issue.js';
@@ -35,20 +36,14 @@ export interface PreviousReview {
   patches: string[];
 }
 
-/** These errors quote sizes, which would give each file a reason of its own. */
-const REASONS: Partial<Record<ModelFailure, string>> = {
-  budget: "the run's budget, `limits.max_tokens`, had no room left",
-  'prompt-too-long': 'too long for the model',
-};
-
-const TOO_LARGE =
-  "the run's budget, `limits.max_tokens`, had no room for all of so large a file; raise it, or list the file in `review.exclude`";
-
+/** Some errors quote sizes, which would give each file a reason of its own. */
 function reasonFor(error: unknown, isInParts: boolean): string {
   if (error instanceof TruncatedPromptError) return TRUNCATION_REASON;
-  const failure = modelFailureOf(error);
-  if (failure === 'budget' && isInParts) return TOO_LARGE;
-  return (failure && REASONS[failure]) ?? messageOf(error);
+  if (error instanceof BudgetError) {
+    const remedy = 'for all of so large a file; raise it, or list the file in `review.exclude`';
+    return `the run's budget, \`${error.setting}\`, had no room ${isInParts ? remedy : 'left'}`;
+  }
+  return modelFailureOf(error) === 'prompt-too-long' ? 'too long for the model' : messageOf(error);
 }
 
 export async function reviewChange(
@@ -62,7 +57,7 @@ export async function reviewChange(
   const known = new Set(patches);
   const due = new Set(input.reviewable.filter((file) => !known.has(hashOfFile(file))));
 
-  const bundles = planBundles([...due], bundleTokens(settings), {
+  const bundles = planBundles([...due], bundleTokens(settings, reviewer.contextTokens), {
     keepsOrder: reviewer.context.audit !== undefined,
   });
   const reading = await readBundles(bundles, { ...lens, openFindings: open }, reviewer);

@@ -22,13 +22,18 @@ export interface Reviewer {
     format: ReplyFormat;
     isAside?: boolean;
   }): Promise<ModelAnswer>;
+  contextTokens?: number;
   /** How many conversations one step holds at once. */
   concurrency: number;
   mask: (text: string) => string;
   log: Log;
 }
 
-export const bundleTokens = (settings: ReviewSettings): number => settings.max_bundle_tokens ?? 60_000;
+/** The rest of a model's context is for the instructions, the results of tools and the answer. */
+const CONTEXT_SHARE_FOR_DIFF = 0.4;
+
+export const bundleTokens = (settings: ReviewSettings, contextTokens = Infinity): number =>
+  Math.min(settings.max_bundle_tokens ?? 60_000, Math.floor(contextTokens * CONTEXT_SHARE_FOR_DIFF));
 
 export const bundledPrompt = async (name: 'finder' | 'verifier'): Promise<string> =>
   (await readFile(assetPath(`defaults/prompts/${name}.md`), 'utf8')).trim();

@@ -111,6 +111,8 @@ function createRunState(
   const limits = {
     concurrency: settings.max_ai_concurrency,
     maxTokens: settings.limits?.max_tokens || DEFAULTS.maxTokens,
+    maxCost: settings.limits?.max_cost,
+    models: settings.models,
   };
   return {
     codeContext: options.codeContext ?? 'diff',
@@ -189,7 +191,7 @@ async function runNested(parent: WorkflowInvocation, request: InvocationRequest)
 
 const INHERITED_SETTINGS = [
   ...(['ai_provider', 'ai_model', 'ai_mcp_servers', 'max_parallelism', 'max_ai_concurrency'] as const),
-  ...(['review', 'output', 'sandbox', 'sandbox_defaults'] as const),
+  ...(['ai_effort', 'review', 'output', 'sandbox', 'sandbox_defaults'] as const),
 ];
 const MERGED_SETTINGS = ['tools', 'limits', 'sandboxes'] as const;
 

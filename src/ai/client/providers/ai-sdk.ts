@@ -2,75 +2,82 @@
  * Shared by the adapters that use an @ai-sdk package. Calls the SDK's model directly, as Visor has its own
  * tool loop.
  */
-import type { OpenAIProvider } from '@ai-sdk/openai';
-import { isDictionary, messageOf, type Dictionary } from '../../../lib/util/values.js';
+import { isDictionary, type Dictionary } from '../../../lib/util/values.js';
 import {
-  connectionError,
-  httpError,
   parseToolCall,
   ProviderError,
+  type Adapter,
   type Message,
   type ModelReply,
   type ModelRequest,
 } from '../adapter.js';
+import { SdkTransport, type CallOptions, type SdkConnection, type SdkResult } from './ai-sdk-transport.js';
 
-type SdkModel = ReturnType<OpenAIProvider['chat']>;
-type CallOptions = Parameters<SdkModel['doGenerate']>[0];
-type Result = Awaited<ReturnType<SdkModel['doGenerate']>>;
 type SdkMessage = CallOptions['prompt'][number];
 type AssistantPart = Extract<SdkMessage, { role: 'assistant' }>['content'][number];
+export type ProviderOptions = NonNullable<CallOptions['providerOptions']>;
 
-export interface SdkCall {
-  provider: string;
-  model: SdkModel;
+export interface SdkRoute extends SdkConnection {
+  /** A turn's reasoning goes back only to a route with the same name. */
+  name: string;
   toToolSchema: (schema: Dictionary) => Dictionary;
   /** Marks the end of a prefix for the provider's cache. */
-  prefixMark?: CallOptions['providerOptions'];
+  prefixMark?: ProviderOptions;
   /** Marks the end of a conversation that is likely to go on. */
-  conversationMark?: CallOptions['providerOptions'];
-  options?: Partial<CallOptions>;
+  conversationMark?: ProviderOptions;
+  /** Sent as each tool's `strict`. */
+  strictTools?: boolean;
+  options?: (request: ModelRequest) => Partial<CallOptions>;
+  /** Reads what the SDK leaves out of its result. It replaces the SDK's own way to send reasoning back. */
+  readExtras?: (result: SdkResult) => ReplyExtras;
 }
 
-export async function generate(
-  call: SdkCall,
-  request: ModelRequest,
-  signal: AbortSignal,
-): Promise<ModelReply> {
+export interface ReplyExtras {
+  /** Goes back to the server with the assistant's message. */
+  ofMessage?: ProviderOptions;
+  /** Goes back with each tool call, in the order of the calls. */
+  ofCalls: (ProviderOptions | undefined)[];
+  usage: ModelReply['usage'];
+}
+
+export function createSender(route: SdkRoute): Adapter['send'] {
+  const transport = new SdkTransport(route);
+  return async (request, signal, onProgress) =>
+    replyOf(await transport.call({ ...callOptions(route, request), abortSignal: signal }, onProgress), route);
+}
+
+function callOptions(route: SdkRoute, request: ModelRequest): CallOptions {
   const { tools, schema } = request;
-  let result: Result;
-  try {
-    result = await call.model.doGenerate({
-      prompt: promptOf(request, call),
-      maxOutputTokens: request.maxOutputTokens,
-      abortSignal: signal,
-      ...(schema && { responseFormat: { type: 'json', schema } }),
-      ...(tools.length > 0 && {
-        tools: tools.map((tool) => ({
-          ...tool,
-          type: 'function',
-          inputSchema: call.toToolSchema(tool.inputSchema),
-        })),
-        ...(request.mustAnswer && { toolChoice: { type: 'none' } }),
-      }),
-      ...call.options,
-    });
-  } catch (error) {
-    throw toProviderError(error);
-  }
-  return replyOf(result, call.provider);
+  return {
+    prompt: promptOf(request, route),
+    maxOutputTokens: request.maxOutputTokens,
+    ...(schema && { responseFormat: { type: 'json', schema } }),
+    ...(tools.length > 0 && {
+      tools: tools.map((tool) => ({
+        ...tool,
+        type: 'function',
+        strict: route.strictTools,
+        inputSchema: route.toToolSchema(tool.inputSchema),
+      })),
+      ...(request.mustAnswer && { toolChoice: { type: 'none' } }),
+    }),
+    ...route.options?.(request),
+  };
 }
 
-function promptOf({ system, messages, tools }: ModelRequest, call: SdkCall): SdkMessage[] {
+function promptOf({ system, messages, withoutCacheMarks }: ModelRequest, route: SdkRoute): SdkMessage[] {
+  const { prefixMark, conversationMark } = withoutCacheMarks ? ({} as Partial<SdkRoute>) : route;
   const firstPrefixed = messages.find((message) => message.role === 'user' && message.prefix);
   const prompt = messages.map((message) =>
-    sdkMessage(message, call.provider, message === firstPrefixed ? call.prefixMark : undefined),
+    sdkMessage(message, route.name, message === firstPrefixed ? prefixMark : undefined),
   );
   const last = prompt.at(-1);
-  if (last && (tools.length > 0 || messages.length > 1)) last.providerOptions = call.conversationMark;
+  // Writing to the cache costs extra, and many conversations end with their first reply.
+  if (last && messages.length > 1) last.providerOptions = conversationMark;
   return system ? [{ role: 'system', content: system }, ...prompt] : prompt;
 }
 
-function sdkMessage(message: Message, provider: string, prefixMark: SdkCall['prefixMark']): SdkMessage {
+function sdkMessage(message: Message, routeName: string, prefixMark?: ProviderOptions): SdkMessage {
   switch (message.role) {
     case 'user': {
       const { prefix, text } = message;
@@ -90,8 +97,10 @@ function sdkMessage(message: Message, provider: string, prefixMark: SdkCall['pre
       };
     }
     case 'assistant': {
-      if (message.native?.provider === provider) {
-        return { role: 'assistant', content: message.native.content as AssistantPart[] };
+      if (message.native?.provider === routeName) {
+        const { content, extras } = message.native;
+        const providerOptions = isDictionary(extras) ? (extras as ProviderOptions) : undefined;
+        return { role: 'assistant', content: content as AssistantPart[], providerOptions };
       }
       const text: AssistantPart[] = message.text.trim() ? [{ type: 'text', text: message.text }] : [];
       const calls = message.toolCalls.map(({ id, name, args }) => callPart(id, name, args));
@@ -117,51 +126,44 @@ const callPart = (toolCallId: string, toolName: string, input: Dictionary): Assi
   input,
 });
 
-function replyOf({ content, finishReason, usage }: Result, provider: string): ModelReply {
+function replyOf(result: SdkResult, route: SdkRoute): ModelReply {
+  const { content, finishReason, usage, wasStreamed } = result;
+  const extras = route.readExtras?.(result);
   const reply: ModelReply = {
     text: '',
     toolCalls: [],
     stop: stopOf(finishReason),
+    wasStreamed,
     usage: {
       input: usage.inputTokens.total,
       output: usage.outputTokens.total,
       cached: usage.inputTokens.cacheRead,
+      cacheWrite: usage.inputTokens.cacheWrite,
+      ...extras?.usage,
     },
   };
   const parts: AssistantPart[] = [];
   for (const part of content) {
-    const providerOptions = part.providerMetadata;
     if (part.type === 'text') reply.text += part.text;
-    if (part.type === 'text' || part.type === 'reasoning') {
-      parts.push({ type: part.type, text: part.text, providerOptions });
+    if (part.type === 'text' || (part.type === 'reasoning' && !extras)) {
+      parts.push({ type: part.type, text: part.text, providerOptions: part.providerMetadata });
     } else if (part.type === 'tool-call') {
       const call = parseToolCall(part.toolCallId, part.toolName, part.input);
+      const providerOptions = extras ? extras.ofCalls[reply.toolCalls.length] : part.providerMetadata;
       reply.toolCalls.push(call);
       parts.push({ ...callPart(call.id, call.name, call.args), providerOptions });
     }
   }
-  if (parts.some((part) => part.providerOptions)) reply.native = { provider, content: parts };
+  if (extras?.ofMessage || parts.some((part) => part.providerOptions))
+    reply.native = { provider: route.name, content: parts, extras: extras?.ofMessage };
   return reply;
 }
 
-function stopOf({ unified, raw = '' }: Result['finishReason']): ModelReply['stop'] {
-  if (unified === 'error' || /^(error|malformed_|unexpected_tool)/i.test(raw)) {
+function stopOf({ unified, raw = '' }: SdkResult['finishReason']): ModelReply['stop'] {
+  if (unified === 'error' || /^(error|malformed_|unexpected_tool|insufficient_system)/i.test(raw)) {
     throw new ProviderError(`the model stopped with ${raw || 'an error'}`);
   }
   if (raw === 'model_context_window_exceeded') return 'context-full';
-  if (unified === 'length') return 'length';
+  if (unified === 'length' || raw === 'model_length') return 'length';
   return unified === 'content-filter' || ['refusal', 'OTHER', 'LANGUAGE'].includes(raw) ? 'refusal' : 'done';
-}
-
-/** Each provider has its own copy of the error classes, so errors are told apart by their fields. */
-function toProviderError(error: unknown): ProviderError {
-  if (!isDictionary(error)) return connectionError(error);
-  const { name, statusCode, responseBody, responseHeaders } = error;
-  if (name === 'AI_UnsupportedFunctionalityError') return new ProviderError(messageOf(error), 400);
-  if (typeof statusCode === 'number' && statusCode >= 300) {
-    return httpError(statusCode, String(responseBody ?? ''), responseHeaders as Record<string, string>);
-  }
-  if (typeof responseBody !== 'string') return connectionError(error);
-  // Some gateways report an upstream failure with status 200.
-  return new ProviderError(`the response is not a model's reply: ${httpError(200, responseBody).message}`);
 }

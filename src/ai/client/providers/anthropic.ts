@@ -15,6 +15,7 @@ import type {
 import { parseJson, valueAt } from '../../../lib/util/values.js';
 import {
   claudeOutputLimit,
+  claudeThinkingBudget,
   connectionError,
   httpError,
   parseToolCall,
@@ -27,21 +28,33 @@ import {
 } from '../adapter.js';
 import { nativeFormat, toToolSchema } from '../schema/provider-schemas.js';
 
-const WITHOUT_STRUCTURED_OUTPUT = /claude-(3|v?2|instant|(sonnet|opus)-4-(0|\d{8}))/;
+const WITHOUT_STRUCTURED_OUTPUT = /claude-(3|v?2|instant|(sonnet|opus)-4[-@](0|\d{8}))/;
 
-export function connect({ model, apiKey = '', baseUrl }: ModelAddress): Adapter {
-  // The SDK looks up any option that is left out in the environment or in the home directory.
+/** The SDK looks up any option that is left out in the environment or in the home directory. */
+export const CLIENT_OPTIONS = {
+  webhookKey: null,
+  maxRetries: 0,
+  logLevel: 'off',
+  openTelemetry: false,
+} as const;
+
+export function connect({ model, apiKey = '', isBearerToken, baseUrl, query }: ModelAddress): Adapter {
   const client = new Anthropic({
-    apiKey,
-    authToken: null,
-    webhookKey: null,
+    ...CLIENT_OPTIONS,
+    apiKey: isBearerToken ? null : apiKey,
+    authToken: isBearerToken ? apiKey : null,
     baseURL: baseUrl ?? 'https://api.anthropic.com',
-    // The SDK sends only `x-api-key`, and many gateways know only `authorization`.
-    defaultHeaders: { authorization: `Bearer ${apiKey}`, 'x-api-key': apiKey },
-    maxRetries: 0,
-    logLevel: 'off',
-    openTelemetry: false,
+    defaultQuery: query,
+    // For a key the SDK sends only `x-api-key`, and many gateways know only `authorization`.
+    defaultHeaders: { authorization: `Bearer ${apiKey}`, 'x-api-key': isBearerToken ? null : apiKey },
   });
+  return claudeAdapter(model, client);
+}
+
+export function claudeAdapter(
+  model: string,
+  client: { messages: Pick<Anthropic['messages'], 'create'> },
+): Adapter {
   return {
     maxOutputTokens: claudeOutputLimit(model),
     cachesOnResponse: true,
@@ -73,10 +86,12 @@ interface WireMessage {
 const CACHED = { cache_control: { type: 'ephemeral' } } as const;
 
 function requestBody(model: string, request: ModelRequest): MessageCreateParamsStreaming {
-  const { system, tools, schema } = request;
-  const messages = wireMessages(request.messages);
-  // Writing to the cache costs extra, and a single request without tools never reads the cache again.
-  if (tools.length > 0 || messages.length > 1) markLatestTurns(messages);
+  const { system, tools, schema, withoutCacheMarks } = request;
+  const messages = wireMessages(request);
+  // Writing to the cache costs extra, and many conversations end with their first reply.
+  if (messages.length > 1 && !withoutCacheMarks) markLatestTurns(messages);
+  const budget = claudeThinkingBudget(model, request);
+  const effort = budget ? undefined : request.effort;
   return {
     model,
     max_tokens: request.maxOutputTokens,
@@ -90,18 +105,22 @@ function requestBody(model: string, request: ModelRequest): MessageCreateParamsS
       })),
       ...(request.mustAnswer && { tool_choice: { type: 'none' } }),
     }),
-    ...(schema && { output_config: { format: { type: 'json_schema', schema } } }),
+    ...(budget && { thinking: { type: 'enabled', budget_tokens: budget } }),
+    ...(effort && { thinking: { type: 'adaptive' } }),
+    ...((schema || effort) && {
+      output_config: { effort, format: schema && { type: 'json_schema', schema } },
+    }),
     messages,
   };
 }
 
-function wireMessages(messages: Message[]): WireMessage[] {
+function wireMessages({ messages, withoutCacheMarks }: ModelRequest): WireMessage[] {
   // A request may have four cache marks: two go to prefixes, and two to the latest turns.
   const marked = messages.filter((message) => message.role === 'user' && message.prefix).slice(0, 2);
   const wire: WireMessage[] = [];
   for (const message of messages) {
     const role = message.role === 'assistant' ? 'assistant' : 'user';
-    const content = blocksOf(message, marked.includes(message));
+    const content = blocksOf(message, !withoutCacheMarks && marked.includes(message));
     const previous = wire.at(-1);
     if (previous?.role === role) previous.content.push(...content);
     else wire.push({ role, content });
@@ -179,7 +198,7 @@ const STATUS_BY_ERROR_TYPE: Record<string, number> = {
 async function readReply(response: Response, onProgress: () => void): Promise<ModelReply> {
   // Some gateways ignore `stream` and send the whole message.
   const isWhole = response.headers.get('content-type')?.includes('json');
-  return replyOf(isWhole ? await readWhole(response) : await readStream(response, onProgress));
+  return replyOf(isWhole ? await readWhole(response) : await readStream(response, onProgress), !isWhole);
 }
 
 async function readWhole(response: Response): Promise<WireReply> {
@@ -234,11 +253,15 @@ function applyDelta(block: ContentBlock | undefined, delta: RawContentBlockDelta
   }
 }
 
-function replyOf({ content, stop_reason, stop_details, usage = {} }: WireReply): ModelReply {
+function replyOf(
+  { content, stop_reason, stop_details, usage = {} }: WireReply,
+  wasStreamed: boolean,
+): ModelReply {
   const reply: ModelReply = {
     text: '',
     toolCalls: [],
     stop: STOP_REASONS[stop_reason ?? 'end_turn'] ?? 'done',
+    wasStreamed,
     refusalCategory: stop_details?.category ?? undefined,
     usage: {
       input:
@@ -247,6 +270,7 @@ function replyOf({ content, stop_reason, stop_details, usage = {} }: WireReply):
         (usage.cache_read_input_tokens ?? 0),
       output: usage.output_tokens,
       cached: usage.cache_read_input_tokens ?? 0,
+      cacheWrite: usage.cache_creation_input_tokens ?? 0,
     },
   };
   const blocks = content.filter((block) => block.type !== 'text' || block.text.trim());

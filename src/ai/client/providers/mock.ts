@@ -10,6 +10,7 @@ export const connect = (): Adapter => ({
     text: schema ? JSON.stringify(smallestValue(schema)) : 'This is a mock reply. No model was asked.',
     toolCalls: [],
     stop: 'done',
+    wasStreamed: true,
     usage: NO_USAGE,
   }),
 });

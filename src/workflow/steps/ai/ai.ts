@@ -4,14 +4,14 @@ import { toMilliseconds } from '../../../config/durations.js';
 import type { StepOutcome } from '../../../lib/domain/result.js';
 import type { StepUsage } from '../../../lib/domain/step-notes.js';
 import { NO_USAGE } from '../../../lib/domain/usage.js';
-import { withDeadline } from '../../../lib/util/deadline.js';
+import { untilAborted, withDeadline } from '../../../lib/util/deadline.js';
 import { isDictionary, parseJson } from '../../../lib/util/values.js';
 import { StepFault } from '../faults.js';
 import { applyTransforms, renderSetting, withFindings } from '../templates.js';
 import { answerPrompt } from './answer.js';
-import { createToolsetInput, type AiCall } from './call.js';
+import { createToolsetInput, toolShareOf, type AiCall } from './call.js';
 import { keys } from './keys.js';
-import { createStepModel, findTargets, toFault } from './model.js';
+import { checkSignIn, createStepModel, findTargets, toFault } from './model.js';
 import type { AiRenderer } from './prompt.js';
 import { runReview } from './review.js';
 import { createToolset } from './tools.js';
@@ -29,7 +29,10 @@ export async function run(call: AiCall): Promise<StepOutcome> {
   const ask = async (signal: AbortSignal): Promise<StepOutcome> => {
     const input = createToolsetInput(call);
     const [models, toolset] = await Promise.all([runState.models(), createToolset(input, signal)]);
-    const model = await createStepModel(call, { models, targets, toolset, total, signal, span });
+    const withoutSignIn = await untilAborted(checkSignIn(models, targets, isFork), signal);
+    if (withoutSignIn) return withoutSignIn;
+    const settings = { defaults: config.settings, toolShare: toolShareOf(call) };
+    const model = await createStepModel(call, { models, targets, toolset, total, signal, span, ...settings });
     await Promise.allSettled(runState.pendingScans);
     return (call.step.schema === 'code-review' ? runReview : answerPrompt)(call, model);
   };
@@ -40,7 +43,7 @@ export async function run(call: AiCall): Promise<StepOutcome> {
     fault: toFault(error),
   }));
 
-  const isTransformed = !outcome.fault && (call.keys.transform || call.keys.transform_js);
+  const isTransformed = !outcome.fault && !outcome.skipped && (call.keys.transform || call.keys.transform_js);
   return {
     ...outcome,
     ...(isTransformed && (await transformReply(call, outcome).catch(toFailedOutcome))),

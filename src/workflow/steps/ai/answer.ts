@@ -18,6 +18,7 @@ import {
   previousReviewCache,
   saveSession,
   sessionToReuse,
+  sharesPrefix,
   type AiCall,
 } from './call.js';
 import { loadRelatedWork } from './lookups.js';
@@ -88,15 +89,14 @@ async function askWithDiff(
   files: ChangedFile[],
   { system, instructions }: RenderedPrompt,
   format: ReplyFormat | undefined,
-  bundle: Bundle = firstBundle(files, call.config.settings.review ?? {}),
+  bundle: Bundle = firstBundle(files, call.config.settings.review ?? {}, model.contextTokens),
 ): Promise<{ reply: ModelAnswer; shown?: Coverage }> {
   const prefix = (await renderContext(createPromptInput(call), files, bundle)) || undefined;
+  const opening = sharesPrefix(call)
+    ? { prefix, text: instructions }
+    : { text: joinParagraphs([prefix, instructions]) };
   try {
-    const reply = await model.ask({
-      system,
-      messages: [{ role: 'user', prefix, text: instructions }],
-      format,
-    });
+    const reply = await model.ask({ system, messages: [{ role: 'user', ...opening }], format });
     const input = files.length > 0 ? await call.runState.reviewInput() : undefined;
     const hasWholeChange =
       filesOf(bundle).length === input?.reviewable.length && bundle.every((piece) => piece.isWhole);

@@ -1,5 +1,5 @@
 /** What the `ai` step derives from its `StepCall`: narrow contexts, its session and its previous record. */
-import type { ModelTarget } from '../../../ai/client/types.js';
+import type { ModelTarget, ToolShare } from '../../../ai/client/types.js';
 import type { ReviewCache, StepRecord, SuppressedFinding } from '../../../lib/domain/review-record.js';
 import { hashOf } from '../../../lib/util/hashes.js';
 import { createStepFiles, createToolContext, type AiSession, type StepCall } from '../call.js';
@@ -35,6 +35,26 @@ export function createToolsetInput(call: AiCall): ToolsetInput {
   return { ...createLookupSources(call), renderer: call, workspace, head, cwd, env, span: call.span };
 }
 
+/**
+ * Limits what tool rounds may spend in a run that reviews code, so that a model that never stops calling tools
+ * leaves enough of the budget to read every file. An audit has no such limit, as its next run goes on from there.
+ */
+export function toolShareOf({ step, context, config, runState }: AiCall): ToolShare | undefined {
+  if (step.schema === 'code-review') return context.audit ? undefined : { name: 'review', fraction: 0.6 };
+  const configs = [config, runState.config, ...runState.config.workflows.values()];
+  const hasReview = configs.some(({ steps }) =>
+    [...steps.values()].some(({ schema }) => schema === 'code-review'),
+  );
+  return hasReview && context.pr ? { name: 'other steps', fraction: 0.15 } : undefined;
+}
+
+/** Whether another request is likely to start as this step's does. Only then is a cache write worth its price. */
+export const sharesPrefix = ({ step, config, scope }: AiCall): boolean =>
+  scope().variables.foreach !== undefined ||
+  [...config.steps.values()].some(
+    (other) => other !== step && other.type === step.type && other.schema === step.schema,
+  );
+
 /** The path of the step that `reuse_ai_session` names. Steps of one workflow share a path prefix. */
 function reusedSessionPath({ keys, step, path }: AiCall): string | undefined {
   const { reuse_ai_session: reuse } = keys;
@@ -54,7 +74,8 @@ export function saveSession(call: AiCall, session: AiSession, reused: AiSession 
 /** Hashes what an answer depends on besides the patches. When the hash changes, every file is reviewed again. */
 export async function computeConfigHash(call: AiCall, [target]: ModelTarget[]): Promise<string> {
   // These settings do not affect answers. Raising the token budget must not discard the work done so far.
-  const { limits, max_parallelism, max_ai_concurrency, fail_fast, ...settings } = call.config.settings;
+  const { limits, models, max_parallelism, max_ai_concurrency, fail_fast, ...settings } =
+    call.config.settings;
   return hashOf(settings, await readPromptSource(createPromptInput(call)), target?.provider, target?.model);
 }
 

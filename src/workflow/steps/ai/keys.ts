@@ -1,7 +1,8 @@
 /** The keys of the `ai` step. The `claude-code` step has them too. */
-import { LISTED_PROVIDERS } from '../../../ai/client/providers/registry.js';
 import * as k from '../../../config/keys.js';
+import { effortKey, providerKey } from '../../../config/settings-keys.js';
 import { toolReferences, toolServers, transformKeys } from '../../../config/tool-keys.js';
+import { PROVIDER_NAMES } from '../../../lib/domain/models.js';
 import { alternatives } from '../../../lib/util/text.js';
 
 /** A scalar that may also be written as Liquid. */
@@ -10,13 +11,14 @@ const textList = (description: string): k.Key<string[]> => k.listOf(k.text(), de
 const timeout = k.duration('ms', "The step's time limit.", { default: 1_800_000, 'x-guess-unit': true });
 
 const credentials = {
-  provider: k.text(`${alternatives(LISTED_PROVIDERS)}.`),
+  provider: providerKey(`${alternatives(PROVIDER_NAMES)}.`),
   model: k.text("The model's id."),
   apiKey: k.text("The API key. Overrides the provider's environment variable."),
 };
 
 const aiKeys = k.object({
   ...credentials,
+  effort: effortKey("How much the model reasons. Without it, the model's own default."),
   system_prompt: k.liquid('The system message.'),
   custom_prompt: k.liquid('The older name of `system_prompt`.'),
   prompt_type: k.text('A preset: `code-review`, `engineer`, `architect`, `code-explorer` or `support`.'),
@@ -90,8 +92,9 @@ export const modelKeys = {
   prompt: k.liquid('What to ask, or the path of a file that holds it.'),
   appendPrompt: k.liquid('Added to the prompt that the step inherits.'),
   ai: aiKeys,
-  ai_provider: k.text('Overrides `ai.provider`.'),
+  ai_provider: providerKey('Overrides `ai.provider`.'),
   ai_model: k.text('Overrides `ai.model`.'),
+  ai_effort: effortKey('Overrides `ai.effort`.'),
   ai_system_prompt: k.liquid('Another name for `ai.system_prompt`.'),
   ai_custom_prompt: k.liquid('Another name for `ai.system_prompt`.'),
   ai_prompt_type: k.text('Another name for `ai.prompt_type`.'),

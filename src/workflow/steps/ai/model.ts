@@ -1,6 +1,5 @@
 /** Chooses the models of an `ai` step, binds the step's settings and tools to them, and counts their tokens. */
-import { LISTED_PROVIDERS, PROVIDERS } from '../../../ai/client/providers/registry.js';
-import { resolveTargets } from '../../../ai/client/targets.js';
+import { resolveTargets, USUAL_KEYS } from '../../../ai/client/targets.js';
 import {
   ModelError,
   type Message,
@@ -9,6 +8,7 @@ import {
   type ModelClient,
   type ModelTarget,
   type ReplyFormat,
+  type ToolShare,
 } from '../../../ai/client/types.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import { renderValue } from '../../../config/lang/templates.js';
@@ -35,6 +35,8 @@ export interface StepModel {
     isAside?: boolean;
   }): Promise<ModelAnswer>;
   targets: ModelTarget[];
+  /** The context size of the first model, if it is known. */
+  contextTokens: number | undefined;
 }
 
 interface TargetOptions {
@@ -48,6 +50,9 @@ interface StepModelOptions {
   models: ModelClient;
   targets: ModelTarget[];
   toolset: Toolset;
+  /** The config's top-level settings, for `ai_effort`. */
+  defaults: Settings;
+  toolShare: ToolShare | undefined;
   /** Each request adds its tokens and its model here. */
   total: StepUsage;
   signal: AbortSignal;
@@ -69,13 +74,32 @@ export async function findTargets(
     const remedy = `Set ${variables.join(' or ')}.`;
     return { fault: { ruleId: 'ai/missing_credentials', message, remedy, api: 'auth' } };
   }
-  const usualKeys = LISTED_PROVIDERS.flatMap((name) =>
-    name === 'claude-code' ? [] : PROVIDERS[name].keyVariables.slice(0, 1),
-  );
-  const detail = options.isFork
+  return skipWithoutKey(options.isFork);
+}
+
+function skipWithoutKey(isFork: boolean): StepOutcome {
+  const detail = isFork
     ? "There is no model key, as GitHub gives no secrets to a fork's pull request. A maintainer can comment `/review`."
-    : `There is no model key. Set ${alternatives(usualKeys)}.`;
+    : `There is no model key. Set ${alternatives(USUAL_KEYS)}.`;
   return { skipped: { reason: 'no_credentials', detail } };
+}
+
+/** The step's outcome if every one of its models needs a cloud's credentials, and none can be had. */
+export async function checkSignIn(
+  models: ModelClient,
+  targets: ModelTarget[],
+  isFork: boolean,
+): Promise<StepOutcome | undefined> {
+  let first: ModelError | undefined;
+  for (const target of targets) {
+    const error = target.cloudEnv && (await models.signIn(target));
+    if (!error) return undefined;
+    first ??= error;
+  }
+  if (isFork || !first) return skipWithoutKey(isFork);
+  return {
+    fault: { ruleId: 'ai/missing_credentials', message: first.message, remedy: first.remedy, api: 'auth' },
+  };
 }
 
 async function renderModelChoices(
@@ -102,9 +126,18 @@ async function renderModelChoices(
 
 export async function createStepModel(
   renderer: AiRenderer,
-  { models, targets, toolset: { tools, folders }, total, signal, span }: StepModelOptions,
+  {
+    models,
+    targets,
+    toolset: { tools, folders },
+    defaults,
+    toolShare,
+    total,
+    signal,
+    span,
+  }: StepModelOptions,
 ): Promise<StepModel> {
-  const { ai = {}, ai_max_iterations } = renderer.keys;
+  const { ai = {}, ai_max_iterations, ai_effort } = renderer.keys;
   const completionPrompt = await renderSetting(renderer, ai.completion_prompt);
   const iterations = await renderSetting(renderer, ai_max_iterations ?? ai.max_iterations);
   const softTimeoutMs = toMilliseconds(await renderSetting(renderer, ai.ai_timeout), {
@@ -114,6 +147,7 @@ export async function createStepModel(
     folders.length > 0 && `The file tools also take absolute paths under: ${folders.join(', ')}`;
   return {
     targets,
+    contextTokens: targets[0] && (await models.describe(targets[0])).contextTokens,
     ask: ({ system, messages, format, isAside }) =>
       models.ask({
         targets,
@@ -124,6 +158,8 @@ export async function createStepModel(
         completionPrompt: (!isAside && completionPrompt) || undefined,
         maxIterations: iterations ? Number(iterations) : undefined,
         softTimeoutMs,
+        toolShare,
+        effort: ai_effort ?? ai.effort ?? defaults.ai_effort,
         retry: ai.retry,
         maxTotalAttempts: ai.fallback?.maxTotalAttempts,
         signal,

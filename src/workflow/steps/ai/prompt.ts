@@ -103,8 +103,11 @@ export async function selectContextParts(
 }
 
 /** As much of the files' diff as fits in one request. */
-export const firstBundle = (files: ChangedFile[], settings: PromptInput['reviewSettings']): Bundle =>
-  planBundles(files, bundleTokens(settings))[0] ?? [];
+export const firstBundle = (
+  files: ChangedFile[],
+  settings: PromptInput['reviewSettings'],
+  contextTokens?: number,
+): Bundle => planBundles(files, bundleTokens(settings, contextTokens))[0] ?? [];
 
 /** The text that goes before the instructions. `bundle` is the part of the diff of `files` that is shown. */
 export async function renderContext(

@@ -39,6 +39,7 @@ export async function runReview(call: AiCall, model: StepModel): Promise<StepOut
     background,
     settings: config.settings.review ?? {},
     ask: model.ask,
+    contextTokens: model.contextTokens,
     concurrency: config.settings.max_ai_concurrency ?? DEFAULT_CONCURRENCY,
     mask: services.secrets.mask,
     log: services.log,
