@@ -1,5 +1,6 @@
 import type { ModelQuery } from '../../../src/ai/client/types.js';
 import { totalTokens } from '../../../src/lib/domain/usage.js';
+import { systemClock } from '../../../src/lib/util/clock.js';
 import { sum } from '../../../src/lib/util/values.js';
 import { inTurn } from '../../support/model-server.js';
 import { barrier, failureOf, latch, rig, tool } from './rig.js';
@@ -103,11 +104,24 @@ describe("Anthropic's cache", () => {
     expect(usages.filter(({ cached }) => cached > 0)).toHaveLength(3);
   });
 
-  test('they go anyway when it does not begin', async () => {
+  test('they go anyway when it has not begun after a minute', async () => {
     const meet = barrier(3);
-    const { ask, server } = await rig('anthropic', () => meet().then(() => 'Fine.'));
+    const setTimeout = (ms, expire) => systemClock.setTimeout(ms === 60_000 ? 1 : ms, expire);
+    const { ask, server } = await rig('anthropic', () => meet().then(() => 'Fine.'), { setTimeout });
     await Promise.all(times(3, (index) => ask(lens(index))));
     expect(server.peakConcurrency).toBe(3);
+  });
+
+  test('when the first request fails, one other writes the cache for the rest', async () => {
+    const { ask, usages } = await rig('anthropic', inTurn({ status: 529 }, 'Fine.'));
+    await Promise.all(times(4, (index) => ask(lens(index))));
+    expect(usages.filter(({ cached }) => cached > 0)).toHaveLength(3);
+  });
+
+  test('a first request with no shared prefix writes nothing to it', async () => {
+    const { ask, requests } = await rig('anthropic', () => 'Fine.');
+    await ask({ messages: [{ role: 'user', text: LONG_PREFIX }], tools: [tool('Read', async () => 'text')] });
+    expect(JSON.stringify(requests[0].body)).not.toContain('cache_control');
   });
 
   test('the marks follow a growing conversation and never number more than four', async () => {

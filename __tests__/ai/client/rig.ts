@@ -38,6 +38,7 @@ interface RigOptions extends ModelServerOptions {
   limits?: Partial<ModelLimits>;
   env?: Env;
   sleep?: Clock['sleep'];
+  setTimeout?: Clock['setTimeout'];
 }
 
 /** The models of one run, pointed at a new loopback server that is closed after the test. */
@@ -50,7 +51,11 @@ export async function rig(provider: ServedProvider, respond: Respond, options: R
   const models = createModelClient(
     { maxTokens: 3_000_000, ...options.limits },
     {
-      clock: { ...systemClock, sleep: options.sleep ?? systemClock.sleep },
+      clock: {
+        ...systemClock,
+        sleep: options.sleep ?? systemClock.sleep,
+        setTimeout: options.setTimeout ?? systemClock.setTimeout,
+      },
       log: createLog((level, message) => logs.push(`${level}: ${message}`)),
       mask: (text) => text.replaceAll(SECRET, '***'),
     },
@@ -65,7 +70,7 @@ export async function rig(provider: ServedProvider, respond: Respond, options: R
       onUsage: (usage, model) => usages.push({ ...usage, model }),
       ...question,
     });
-  return { server, requests: server.requests, targets, usages, logs, ask };
+  return { server, requests: server.requests, targets, usages, logs, ask, models };
 }
 
 export async function failureOf(answer: Promise<ModelAnswer>): Promise<ModelError> {
