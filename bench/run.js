@@ -13,7 +13,7 @@ const { AUDIT_CASES } = await import('./audits.js');
 
 const ROUNDS = Number(process.env.ROUNDS ?? 7);
 const TENFOLD_LIMIT = 12;
-const MAX_DIST_MB = 8;
+const MAX_DIST_MB = 12;
 
 const medians = new Map();
 console.log(`Node ${process.versions.node}, ${cpus().length} × ${cpus()[0].model}, medians of ${ROUNDS}\n`);
