@@ -10,6 +10,7 @@ import { describeError } from './errors.js';
 import { parseRepository, toPullRequest, type Payload, type RawPull } from './payloads.js';
 import { pullFiles, type PullSources } from './pull-files.js';
 import { treeAt } from './remote-tree.js';
+import { localRepositoryName } from './repository.js';
 
 /** `given` is a URL, `owner/name#number` or a number. */
 export async function locatePull(
@@ -26,9 +27,7 @@ export async function locatePull(
       `Your token is for ${serverUrl}. To use it at ${origin}, set GITHUB_SERVER_URL to that.`,
     );
   }
-  const remote =
-    named || env.GITHUB_REPOSITORY ? undefined : await git?.tryRun(['config', '--get', 'remote.origin.url']);
-  const fullName = named ?? env.GITHUB_REPOSITORY ?? /([^/:]+\/[^/]+?)(\.git)?\/?$/.exec(remote ?? '')?.[1];
+  const fullName = named ?? (await localRepositoryName(env, git));
   const repository = parseRepository(fullName, origin ?? serverUrl);
   if (!repository)
     throw new UserError(

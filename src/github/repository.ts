@@ -1,10 +1,29 @@
 /** Reads the repository's details, and finds and opens issues in it. */
+import type { Git } from '../lib/git/git.js';
+import type { Env } from '../lib/util/values.js';
 import type { Client } from './client.js';
-import { ignoreNotFound } from './errors.js';
+import { ignoreNotFound, isDenied } from './errors.js';
 import { toLabelNames, type Payload, type RawIssue } from './payloads.js';
 
 export const getRepository = async ({ octokit, repo }: Client): Promise<Payload['repository']> =>
   (await octokit.repos.get(repo)).data;
+
+/** `owner/name`, from GITHUB_REPOSITORY or else the `origin` remote. */
+export async function localRepositoryName(env: Env, git: Git | undefined): Promise<string | undefined> {
+  if (env.GITHUB_REPOSITORY) return env.GITHUB_REPOSITORY;
+  const remote = await git?.tryRun(['config', '--get', 'remote.origin.url']);
+  return /([^/:]+\/[^/]+?)(\.git)?\/?$/.exec(remote ?? '')?.[1];
+}
+
+/** Rejects if the token is invalid, or cannot read the pull requests of the client's repository, if it has one. */
+export async function checkAccess({ bestEffortOctokit: octokit, repo }: Client): Promise<void> {
+  if (repo.owner) await octokit.pulls.list({ ...repo, per_page: 1 });
+  // An installation's token is valid, but may not ask for `/user`.
+  else
+    await octokit.users
+      .getAuthenticated()
+      .catch((error: unknown) => isDenied(error) || Promise.reject(error));
+}
 
 /** The commit that a branch is at now. Undefined if there is no such branch. */
 export const getBranchTip = async ({ octokit, repo }: Client, branch: string): Promise<string | undefined> =>

@@ -7,6 +7,7 @@ import {
   appendCommaList,
   parsePort,
   parsePositiveInteger,
+  withAccessFlags,
   withConfigFlags,
   withOutputFlags,
   withRunFlags,
@@ -62,6 +63,10 @@ export function declareCommands(action: LazyAction, { stdout, stderr }: Host['pr
     .argument('[path]', 'the config file')
     .option('--strict', 'fail on warnings too')
     .action(action(async () => (await import('./validate.js')).validate));
+
+  withAccessFlags(withConfigFlags(program.command('doctor')))
+    .description('check the models, git and the GitHub token, with a few small requests')
+    .action(action(async () => (await import('./doctor/doctor.js')).doctor));
 
   withSelectionFlags(program.command('plan'))
     .description('show what would run, and why the rest would not')

@@ -135,8 +135,19 @@ export const withOutputFlags = (command: Command): Command =>
     )
     .option('--output-file <path>', 'write the result here instead of stdout');
 
-const withEngineFlags = (command: Command): Command =>
+/** Which model to ask, and how to sign in to GitHub. */
+export const withAccessFlags = (command: Command): Command =>
   command
+    .option('--ai-provider <name>', "replace the config's `ai_provider`")
+    .option('--ai-model <id>', "replace the config's `ai_model`")
+    .option('--github-token <token>', 'instead of GITHUB_TOKEN')
+    .option('--github-app-id <id>', 'instead of GITHUB_APP_ID')
+    .option('--github-private-key <key>', "instead of GITHUB_APP_PRIVATE_KEY: the key's text or path")
+    .option('--github-installation-id <id>', 'instead of GITHUB_APP_INSTALLATION_ID')
+    .option('--github-app-repositories <names>', "limit the App's token to these repositories, with commas");
+
+const withEngineFlags = (command: Command): Command =>
+  withAccessFlags(command)
     .option('--task-tracking', 'record the run for `visor tasks`')
     .option(
       '--timeout <duration>',
@@ -145,18 +156,11 @@ const withEngineFlags = (command: Command): Command =>
     )
     .option('--max-parallelism <n>', 'how many steps run at once', parsePositiveInteger)
     .option('--fail-fast', 'start no more steps after a failure')
-    .option('--ai-provider <name>', "replace the config's `ai_provider`")
-    .option('--ai-model <id>', "replace the config's `ai_model`")
     .option('--keep-workspace', 'run in a copy of HEAD, and keep it afterwards')
     .option('--workspace-path <path>', 'run in a copy of HEAD, in a workspace under this folder')
     .addOption(new Option('--workspace-here', 'the same, under .visor/workspaces').conflicts('workspacePath'))
     .option('--workspace-name <name>', 'run in a copy of HEAD, in a workspace of this name')
-    .option('--workspace-project-name <name>', 'run in a copy of HEAD that has this name')
-    .option('--github-token <token>', 'instead of GITHUB_TOKEN')
-    .option('--github-app-id <id>', 'instead of GITHUB_APP_ID')
-    .option('--github-private-key <key>', "instead of GITHUB_APP_PRIVATE_KEY: the key's text or path")
-    .option('--github-installation-id <id>', 'instead of GITHUB_APP_INSTALLATION_ID')
-    .option('--github-app-repositories <names>', "limit the App's token to these repositories, with commas");
+    .option('--workspace-project-name <name>', 'run in a copy of HEAD that has this name');
 
 export const withRunFlags = (command: Command): Command =>
   withEngineFlags(withOutputFlags(withSelectionFlags(command))).option(

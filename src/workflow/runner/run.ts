@@ -98,7 +98,7 @@ export async function run(
   });
 }
 
-const defaultInputs = ({ settings }: Config): Dictionary =>
+export const defaultInputs = ({ settings }: Config): Dictionary =>
   Object.fromEntries((settings.inputs ?? []).map((input) => [input.name, input.default]));
 
 function createRunState(

@@ -36,8 +36,11 @@ interface WorkflowRequest extends WorkflowOptions {
   outputMapping?: Record<string, string>;
 }
 
+/** What it takes to find a workflow and load it. */
+type WorkflowFinder = Omit<WorkflowCaller, 'runWorkflow'>;
+
 /** `reference` is a workflow's id or the path of a YAML file. */
-export async function findWorkflow(caller: WorkflowCaller, reference: string): Promise<Config> {
+export async function findWorkflow(caller: WorkflowFinder, reference: string): Promise<Config> {
   const { workflows } = caller.config;
   const imported = workflows.get(reference);
   if (imported) return imported;
@@ -49,7 +52,7 @@ export async function findWorkflow(caller: WorkflowCaller, reference: string): P
   throw new Error(`Workflow "${reference}" not found. ${hint}`);
 }
 
-export async function loadWorkflowFile(caller: WorkflowCaller, key: string, path: string): Promise<Config> {
+export async function loadWorkflowFile(caller: WorkflowFinder, key: string, path: string): Promise<Config> {
   const { project, folderOf } = caller.files;
   const file = await readFirstExisting(project, path, unique([project.cwd, folderOf(key)]));
   if (!file) throw new Error(`There is no workflow file ${path}. Check the path.`);
@@ -113,8 +116,8 @@ export async function validateWorkflowInputs(workflow: Config, given: Dictionary
   return inputs;
 }
 
-function applyOverrides(
-  caller: WorkflowCaller,
+export function applyOverrides(
+  caller: WorkflowFinder,
   workflow: Config,
   overrides: Record<string, Dictionary>,
 ): Promise<Config> {

@@ -68,7 +68,11 @@ export interface StepCall<Keys = unknown> extends TemplateRenderer<Keys> {
   runState: RunState;
 }
 
-export function createStepFiles({ step, config, services: { project } }: StepCall): StepFiles {
+export function createStepFiles({
+  step,
+  config,
+  services: { project },
+}: Pick<StepCall, 'step' | 'config' | 'services'>): StepFiles {
   function folderOf(key: string): string {
     const location = valuePosition(step.definition, key)?.source.location ?? config.location;
     return isUrl(location) ? project.root : dirname(location);

@@ -32,7 +32,8 @@ export const keys = k.object(
   { description: 'Runs another workflow.' },
 );
 
-type Call = StepCall<k.ValueOf<typeof keys>>;
+export type WorkflowKeys = k.ValueOf<typeof keys>;
+type Call = StepCall<WorkflowKeys>;
 
 export async function run(call: Call): Promise<StepOutcome> {
   const { keys: settings, rawKeys } = call;
