@@ -22,9 +22,11 @@ test('in the Action, three shards merged are one audit, and one that is missing 
   const inputs = { 'sarif-file': 'visor.sarif' };
   const whole = await scene.audit({ env, inputs: { ...inputs, 'dry-run': true } });
   const folder = scratchDir();
+  let shardsCost = 0;
   async function runShard(index, variables = env) {
     const { outputs, summary } = await scene.audit({ env: variables, inputs: { shard: `${index}/3` } });
     expect(summary).toContain(`files of shard ${index}/3`);
+    shardsCost += Number(outputs['cost-usd']);
     writeFiles(folder, { [`shard-${index}/report.json`]: readFileSync(outputs['report-file']) });
   }
   const merge = () => scene.audit({ inputs: { ...inputs, 'merge-reports': folder } });
@@ -33,6 +35,8 @@ test('in the Action, three shards merged are one audit, and one that is missing 
   expect(scene.writes()).toEqual([]);
   const merged = await merge();
   expect(merged.outputs['total-issues']).toBe('14');
+  expect(shardsCost).toBeGreaterThan(0);
+  expect(Number(merged.outputs['cost-usd'])).toBeCloseTo(shardsCost, 8);
   expect(readJson(merged.outputs['report-file']).findings).toEqual(
     readJson(whole.outputs['report-file']).findings,
   );

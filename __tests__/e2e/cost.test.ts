@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { formatCost } from '../../src/review/report/wording.js';
 import { openScene, startModel } from '../support/action-scene.js';
 import { runConfig, visor } from '../support/cli.js';
 
@@ -38,4 +40,32 @@ test.each([
   expect(steps.outer.tokens).toEqual({ ...REPLY.usage, cacheWrite: 0 });
   const [record] = JSON.parse((await visor(['tasks', 'list', '--json'], { cwd })).stdout);
   expect(record.usage).toMatchObject(REPLY.usage);
+});
+
+test('a priced review has one cost in the output, the report, the footer and the summary', async () => {
+  const scene = await openScene();
+  const { env } = await startModel();
+  const { outputs, summary } = await scene.run({ env });
+  const { costUsd, tokens, steps } = JSON.parse(readFileSync(outputs['report-file'], 'utf8'));
+  expect(outputs['cost-usd']).toMatch(/^0\.0*[1-9]\d*$/);
+  expect(costUsd).toBe(Number(outputs['cost-usd']));
+  expect(steps.reduce((total, step) => total + (step.costUsd ?? 0), 0)).toBeCloseTo(costUsd, 8);
+  expect(Object.keys(tokens)).toEqual(['input', 'output', 'cached', 'cacheWrite']);
+  for (const text of [scene.comment(), summary]) expect(text).toContain(` · ${formatCost(costUsd)}`);
+
+  const command = await scene.say('/visor describe', { env });
+  expect(Number(command.outputs['cost-usd'])).toBeGreaterThan(0);
+});
+
+test('the terminal and the run records show the cost at the price in the config', async () => {
+  const { env } = await startModel(() => REPLY);
+  const models = { house: { price: { input: 100, output: 200 } } };
+  const { cwd } = await runConfig(
+    { ai_model: 'house', models, task_tracking: true, steps: { ask: ASK } },
+    { env },
+  );
+  const print = async (...args) => (await visor(args, { cwd, env })).stdout;
+  expect(await print()).toMatch(/ 1,100 tokens, \$0\.12\n$/);
+  expect(await print('tasks', 'list')).toContain(' $0.12 ');
+  expect(await print('tasks', 'stats')).toMatch(/Cost +\$0\.24/);
 });
