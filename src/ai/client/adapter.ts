@@ -158,6 +158,10 @@ export function watchedFetch(onProgress: () => void, query: Record<string, strin
   };
 }
 
+/** The deployment that an Azure URL names. */
+export const deploymentIn = (url = ''): string | undefined =>
+  /\/openai\/deployments\/([^/]+)$/.exec(url)?.[1];
+
 /** For models whose reasoning is set as a number of tokens. */
 export const THINKING_TOKENS: Record<Effort, number> = { low: 2048, medium: 8192, high: 16_384, max: 24_576 };
 

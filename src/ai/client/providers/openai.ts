@@ -1,6 +1,6 @@
 /** The adapter for OpenAI and for servers that imitate it. It picks between Responses and Chat Completions. */
 import { createOpenAI } from '@ai-sdk/openai';
-import { ProviderError, type Adapter, type ModelAddress } from '../adapter.js';
+import { deploymentIn, ProviderError, type Adapter, type ModelAddress } from '../adapter.js';
 import { toToolSchema } from '../schema/provider-schemas.js';
 import { createSender, type SdkRoute } from './ai-sdk.js';
 import { NOT_A_REPLY } from './ai-sdk-transport.js';
@@ -10,7 +10,6 @@ import {
   openAiEffort,
   WITH_CACHE_BREAKPOINTS,
 } from './chat-completions.js';
-import { deploymentIn } from './registry.js';
 
 export function connect(address: ModelAddress): Adapter {
   const { apiKey, baseUrl = 'https://api.openai.com/v1' } = address;

@@ -4,7 +4,7 @@
  */
 import type { ProviderName } from '../../../lib/domain/models.js';
 import type { Env } from '../../../lib/util/values.js';
-import type { Adapter, ModelAddress } from '../adapter.js';
+import { deploymentIn, type Adapter, type ModelAddress } from '../adapter.js';
 
 interface Provider {
   /** The provider's name in messages. */
@@ -41,10 +41,6 @@ const withVersion = (url: string, version: string): string =>
 
 /** Consoles show the URL of the request, and people copy it whole. */
 const withoutOperation = (url: string): string => url.replace(/\/(chat\/completions|responses)$/, '');
-
-/** The deployment that an Azure URL names. */
-export const deploymentIn = (url = ''): string | undefined =>
-  /\/openai\/deployments\/([^/]+)$/.exec(url)?.[1];
 
 function checkName(name: string, kind: string): string {
   if (!/^[a-z\d-]+$/i.test(name)) throw new Error(`"${name}" is not ${kind}.`);
