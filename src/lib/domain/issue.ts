@@ -12,6 +12,8 @@ export interface Finding {
   /** `LEFT` when `line` is a removed line, numbered as in the base. */
   side?: Side;
   ruleId: string;
+  /** A few words that name the defect. Tools, and records of version 1.0, give none. */
+  title?: string;
   message: string;
   severity: Severity;
   category: string;
@@ -29,6 +31,15 @@ export interface Finding {
   inDiff?: boolean;
   /** A model's finding that the verifier could not check. */
   unverified?: boolean;
+}
+
+/**
+ * What a model noticed, but which is no finding: it never blocks, no condition sees it, and it gets no inline comment.
+ * `unconfirmed` is a suspicion that the verifier could not settle, `pre-existing` a serious defect that is older
+ * than the change, and `minor` a small point.
+ */
+export interface Remark extends Finding {
+  remark: 'unconfirmed' | 'pre-existing' | 'minor';
 }
 
 /**

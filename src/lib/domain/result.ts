@@ -1,6 +1,6 @@
 import type { Context } from './context.js';
 import type { Coverage, Evidence } from './coverage.js';
-import type { Finding, Issue } from './issue.js';
+import type { Finding, Issue, Remark } from './issue.js';
 import type { Learning } from './lookups.js';
 import type { ReviewCache } from './review-record.js';
 import type { TextPart } from './text-parts.js';
@@ -52,6 +52,7 @@ export interface StepNotes {
   evidence?: Evidence;
   reviewCache?: ReviewCache;
   dropped?: DroppedFinding[];
+  remarks?: Remark[];
   /** The learnings that the model was given. */
   learnings?: Learning[];
   /** The step ran before the run paused. This result comes from the journal. */

@@ -1,6 +1,6 @@
 /** What is kept of a pull request's review from push to push. */
 import type { Coverage } from './coverage.js';
-import type { Finding } from './issue.js';
+import type { Finding, Remark } from './issue.js';
 
 /** One step's result, kept from push to push. It is stored in the step's comment. */
 export interface StepRecord {
@@ -21,6 +21,8 @@ export interface ReviewCache {
   configHash: string;
   /** A hash of the path and patch of each file that was read whole. */
   patches: string[];
+  /** A lens's remarks, which stay until their files are read again. */
+  remarks?: Remark[];
   /** The model's answer, for a step that gives text rather than findings. */
   text?: string;
 }
