@@ -24,8 +24,8 @@ interface Route {
   server: [ServedProvider, ModelServerOptions?];
   /** All the variables that a team sets for this route. */
   env: (url: string) => Env;
-  /** The config's `ai`, beside `effort: high`. */
-  ai?: Dictionary;
+  /** What the config chooses. The effort is `high` unless it is given here. */
+  ai?: { provider?: string; model?: string; effort?: string };
   /** Where the answered requests go, and the model that they ask for. */
   path: RegExp;
   model: string | RegExp;
@@ -342,8 +342,8 @@ afterEach(() => server.close());
 test.each(ROUTES)('$name', async (route) => {
   const [provider, options] = route.server;
   server = await startModelServer(provider, respond, { key: KEY, ...options });
-  const { provider: ai_provider, model: ai_model, ...ai } = { effort: 'high', ...route.ai } as Dictionary;
-  const config = { version: '1.0', extends: 'default', ai_provider, ai_model, ai };
+  const { provider: ai_provider, model: ai_model, effort: ai_effort } = { effort: 'high', ...route.ai };
+  const config = { version: '1.0', extends: 'default', ai_provider, ai_model, ai_effort };
   const configFile = join(scratchDir({ 'visor.yaml': JSON.stringify(config) }), 'visor.yaml');
 
   const run = await visor(['review', '--config', configFile, '--output', 'json'], {

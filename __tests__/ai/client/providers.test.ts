@@ -1,14 +1,20 @@
-import { PROVIDERS } from '../../../src/ai/client/providers/registry.js';
-import { inTurn, SERVED_PROVIDERS } from '../../support/model-server.js';
+import { ALL_SERVED_PROVIDERS, inTurn, type Respond } from '../../support/model-server.js';
 import { failureOf, rig, SECRET, tool, VERDICT } from './rig.js';
 
 const read = tool('Read', async ({ path }) => `contents of ${path}`);
 const callRead = { toolCalls: [{ name: 'Read', args: { path: 'a.ts' } }] };
 
-describe.each(SERVED_PROVIDERS)('%s', (provider) => {
+/** Every provider, and OpenAI's other API as a compatible server speaks it. */
+describe.each([...ALL_SERVED_PROVIDERS, 'compatible'] as const)('%s', (name) => {
+  const provider = name === 'compatible' ? 'openai' : name;
+  const choice = name === 'compatible' ? { model: 'deepseek-reasoner', chatOnly: true } : {};
+  const start = (respond: Respond, options = {}) => rig(provider, respond, { ...choice, ...options });
+  // Ollama has no accounts, and reports neither a refusal nor the use of a cache.
+  const hostedTest = (...args: Parameters<typeof test>) => provider !== 'ollama' && test(...args);
+
   test('answers in text and reports its usage', async () => {
-    const usage = { input: 100, output: 7, cached: 60 };
-    const { ask, requests, usages } = await rig(provider, () => ({ text: ' Fine 👍\n', usage }));
+    const usage = { input: 100, output: 7, cached: provider === 'ollama' ? 0 : 60 };
+    const { ask, requests, usages, targets } = await start(() => ({ text: ' Fine 👍\n', usage }));
     const answer = await ask({
       system: 'Be brief.',
       messages: [{ role: 'user', prefix: 'The diff.', text: 'Well?' }],
@@ -16,23 +22,20 @@ describe.each(SERVED_PROVIDERS)('%s', (provider) => {
 
     expect(answer.text).toBe('Fine 👍');
     expect(requests).toMatchObject([
-      { model: PROVIDERS[provider].defaultModel, system: 'Be brief.', text: 'The diff.\n\nWell?' },
+      { model: targets[0]?.model, system: 'Be brief.', text: 'The diff.\n\nWell?', streamed: true },
     ]);
-    expect(usages).toEqual([{ ...usage, model: PROVIDERS[provider].defaultModel }]);
+    expect(usages).toMatchObject([{ ...usage, model: targets[0]?.model }]);
   });
 
   test('estimates the usage that a server leaves out', async () => {
-    const { ask, usages } = await rig(provider, () => ({ text: 'Fine.', usage: null }));
+    const { ask, usages } = await start(() => ({ text: 'Fine.', usage: null }));
     await ask();
     expect(usages[0]?.input).toBeGreaterThan(0);
     expect(usages[0]?.output).toBeGreaterThan(0);
   });
 
   test('runs tools, passes signed reasoning back, and ends with checked JSON', async () => {
-    const { ask, requests } = await rig(
-      provider,
-      inTurn({ ...callRead, reasoning: 'Hm.' }, { json: { ok: true } }),
-    );
+    const { ask, requests } = await start(inTurn({ ...callRead, reasoning: 'Hm.' }, { json: { ok: true } }));
     const answer = await ask({ tools: [read], format: { schema: VERDICT } });
 
     expect(answer.value).toEqual({ ok: true });
@@ -42,7 +45,7 @@ describe.each(SERVED_PROVIDERS)('%s', (provider) => {
   });
 
   test('states the schema at the very end, and nowhere in the shared part', async () => {
-    const { ask, requests } = await rig(provider, () => ({ json: { ok: true } }));
+    const { ask, requests } = await start(() => ({ json: { ok: true } }));
     await ask({
       system: 'Review.',
       messages: [{ role: 'user', prefix: 'Diff', text: 'Go.' }],
@@ -62,7 +65,7 @@ describe.each(SERVED_PROVIDERS)('%s', (provider) => {
       'reasoned',
       'foreign',
     );
-    const { ask, requests } = await rig(provider, () => 'Still fine.');
+    const { ask, requests } = await start(() => 'Still fine.');
 
     await ask({ tools, messages: [...JSON.parse(earlier), { role: 'user', text: 'And now?' }] });
     expect(requests).toHaveLength(1);
@@ -70,7 +73,7 @@ describe.each(SERVED_PROVIDERS)('%s', (provider) => {
   });
 
   test('makes the model answer from what it has seen once the rounds are spent', async () => {
-    const { ask, requests } = await rig(provider, ({ prompt }) =>
+    const { ask, requests } = await start(({ prompt }) =>
       prompt.includes('any more tools') ? 'Done.' : callRead,
     );
     expect((await ask({ tools: [read], maxIterations: 2 })).text).toBe('Done.');
@@ -79,14 +82,13 @@ describe.each(SERVED_PROVIDERS)('%s', (provider) => {
   });
 
   test('gives up on a model that never stops calling tools', async () => {
-    const { ask, requests } = await rig(provider, () => callRead);
+    const { ask, requests } = await start(() => callRead);
     expect((await failureOf(ask({ tools: [read], maxIterations: 1 }))).failure).toBe('unusable-reply');
     expect(requests.map(({ tools, rejection }) => rejection ?? tools.length)).toEqual([1, 1, 0]);
   });
 
   test('masks all that goes out', async () => {
-    const { ask, requests } = await rig(
-      provider,
+    const { ask, requests } = await start(
       inTurn({ toolCalls: [{ name: 'env', args: { a: SECRET } }] }, 'Fine.'),
     );
     await ask({
@@ -99,24 +101,28 @@ describe.each(SERVED_PROVIDERS)('%s', (provider) => {
   });
 
   test('repairs an empty reply once', async () => {
-    const { ask, requests } = await rig(provider, inTurn('', 'Fine.', ''));
+    const { ask, requests } = await start(inTurn('', 'Fine.', ''));
     expect((await ask()).text).toBe('Fine.');
     expect((await failureOf(ask())).failure).toBe('unusable-reply');
     expect(requests).toHaveLength(4);
   });
 
-  test.each([
+  const stops = [
     ['length', 'cut off'],
     ['refusal', 'refused'],
-  ] as const)('takes no reply that stopped for %s, even a valid one', async (stop, words) => {
-    const { ask, usages } = await rig(provider, () => ({ json: { ok: true }, stop }));
-    const error = await failureOf(ask({ format: { schema: VERDICT } }));
-    expect(error).toMatchObject({ failure: 'unusable-reply', message: expect.stringContaining(words) });
-    expect(usages).toHaveLength(1);
-  });
+  ] as const;
+  test.each(stops.slice(0, provider === 'ollama' ? 1 : 2))(
+    'takes no reply that stopped for %s, even a valid one',
+    async (stop, words) => {
+      const { ask, usages } = await start(() => ({ json: { ok: true }, stop }));
+      const error = await failureOf(ask({ format: { schema: VERDICT } }));
+      expect(error).toMatchObject({ failure: 'unusable-reply', message: expect.stringContaining(words) });
+      expect(usages).toHaveLength(1);
+    },
+  );
 
-  test('reports a wrong key once, by the name of its variable', async () => {
-    const { ask, server, targets } = await rig(provider, () => 'Fine.');
+  hostedTest('reports a wrong key once, by the name of its variable', async () => {
+    const { ask, server, targets } = await start(() => 'Fine.');
     const wrong = targets.map((target) => ({
       ...target,
       [target.apiKey ? 'apiKey' : 'accessKeyId']: 'stale-key',
@@ -130,14 +136,14 @@ describe.each(SERVED_PROVIDERS)('%s', (provider) => {
     expect((await ask()).text).toBe('Fine.');
   });
 
-  test('does not retry when the account is out of credit', async () => {
-    const { ask, requests } = await rig(provider, () => 'no-credit');
+  hostedTest('does not retry when the account is out of credit', async () => {
+    const { ask, requests } = await start(() => 'no-credit');
     expect((await failureOf(ask())).failure).toBe('auth');
     expect(requests).toHaveLength(1);
   });
 
-  test('recognises a prompt that is too long', async () => {
-    const { ask, requests } = await rig(provider, () => ({ status: 413 }), { contextLimit: 200 });
+  hostedTest('recognises a prompt that is too long', async () => {
+    const { ask, requests } = await start(() => ({ status: 413 }), { contextLimit: 200 });
     const long = ask({
       messages: [{ role: 'user', text: 'word '.repeat(500) }],
       format: { schema: VERDICT },
@@ -152,23 +158,46 @@ describe.each(SERVED_PROVIDERS)('%s', (provider) => {
       status: 429,
       message: provider === 'google' ? 'You exceeded your current quota.' : 'Too many tokens.',
     };
-    const { ask, requests } = await rig(
-      provider,
-      inTurn(quota, { status: 529 }, 'reset', 'truncate', 'Fine.'),
-    );
+    const { ask, requests } = await start(inTurn(quota, { status: 529 }, 'reset', 'truncate', 'Fine.'));
     expect((await ask({ retry: { initialDelay: 1, maxRetries: 4 } })).text).toBe('Fine.');
     expect(requests).toHaveLength(5);
   });
 
   test.each(['hang', 'stall'])('retries after a %s', async (fault) => {
-    const { ask } = await rig(provider, inTurn(fault, 'Fine.'), { limits: { stallTimeoutMs: 400 } });
+    const { ask } = await start(inTurn(fault, 'Fine.'), { limits: { stallTimeoutMs: 400 } });
     expect((await ask()).text).toBe('Fine.');
+  });
+
+  test('retries an error in mid-stream, and takes a reply that is not streamed', async () => {
+    const { ask, requests } = await start(
+      inTurn(
+        { streamError: 'overloaded_error' },
+        { ...callRead, reasoning: 'Hm.', unstreamed: true },
+        { text: 'Fine.', unstreamed: true },
+      ),
+    );
+    expect((await ask({ tools: [read] })).text).toBe('Fine.');
+    expect(requests).toHaveLength(3);
+    expect(requests[2]?.toolResults[0]?.text).toBe('contents of a.ts');
+  });
+
+  test('passes back a turn with reasoning, words and two calls', async () => {
+    const toolCalls = ['a.ts', 'b.ts'].map((path) => ({ name: 'Read', args: { path } }));
+    const { ask, requests } = await start(
+      inTurn({ reasoning: 'Hm.', text: 'Let me look.', toolCalls }, 'Fine.'),
+    );
+    expect((await ask({ tools: [read] })).text).toBe('Fine.');
+    expect(requests).toHaveLength(2);
+    expect(requests[1]?.messages.slice(1)).toMatchObject([
+      { text: 'Let me look.', toolCalls },
+      { toolResults: [{ text: 'contents of a.ts' }, { text: 'contents of b.ts' }] },
+    ]);
   });
 
   test('rejects with the reason of an abort', async () => {
     const controller = new AbortController();
     const reason = new Error('Cancelled.');
-    const { ask, requests } = await rig(provider, () => {
+    const { ask, requests } = await start(() => {
       controller.abort(reason);
       return 'hang';
     });
@@ -177,8 +206,8 @@ describe.each(SERVED_PROVIDERS)('%s', (provider) => {
   });
 
   test('takes no key or address from the process', async () => {
-    const decoy = await rig(provider, () => 'Decoy.');
-    const { ask, requests } = await rig(provider, () => 'Fine.');
+    const decoy = await start(() => 'Decoy.');
+    const { ask, requests } = await start(() => 'Fine.');
     const planted = {
       ANTHROPIC_AUTH_TOKEN: 'planted',
       ANTHROPIC_CUSTOM_HEADERS: 'Authorization: Bearer planted\nX-Api-Key: planted',
@@ -187,6 +216,10 @@ describe.each(SERVED_PROVIDERS)('%s', (provider) => {
       AWS_ENDPOINT_URL: decoy.server.url,
       AWS_BEARER_TOKEN_BEDROCK: 'planted',
       AWS_SESSION_TOKEN: 'planted',
+      OPENAI_API_KEY: 'planted',
+      AZURE_API_KEY: 'planted',
+      GOOGLE_VERTEX_API_KEY: 'planted',
+      OLLAMA_API_KEY: 'planted',
     };
     const original = process.env;
     process.env = { ...original, ...planted };
@@ -232,13 +265,22 @@ test('Bedrock takes an API key', async () => {
   expect(requests[0]?.headers.authorization).toBe('Bearer token');
 });
 
-test('Anthropic may fail in mid-stream, or not stream at all', async () => {
-  const replies = inTurn(
-    { streamError: 'overloaded_error' },
-    { ...callRead, unstreamed: true },
-    { text: 'Fine.', unstreamed: true },
-  );
-  const { ask, requests } = await rig('anthropic', replies);
-  expect((await ask({ tools: [read] })).text).toBe('Fine.');
-  expect(requests[2]?.toolResults[0]?.text).toBe('contents of a.ts');
+test.each(['anthropic', 'openai', 'bedrock', 'openrouter'] as const)(
+  '%s counts what it writes to the cache apart from what it reads',
+  async (provider) => {
+    const { ask, usages, requests } = await rig(provider, () => 'Fine.');
+    const messages = [{ role: 'user' as const, prefix: 'word '.repeat(4000), text: 'Well?' }];
+    await ask({ messages });
+    await ask({ messages });
+    expect(usages.map(({ input, cached, cacheWrite = 0 }) => ({ input, cached, cacheWrite }))).toEqual([
+      { input: requests[0]?.inputTokens, cached: 0, cacheWrite: 5000 },
+      { input: requests[1]?.inputTokens, cached: 5000, cacheWrite: 0 },
+    ]);
+  },
+);
+
+test('no answer is taken from an Ollama model that cannot hold the prompt', async () => {
+  const { ask } = await rig('ollama', () => 'Fine.', { contextLimit: 4096 });
+  const long = ask({ messages: [{ role: 'user', text: 'word '.repeat(40_000) }] });
+  expect((await failureOf(long)).failure).toBe('prompt-too-long');
 });
