@@ -100,7 +100,15 @@ function sdkMessage(message: Message, routeName: string, prefixMark?: ProviderOp
       if (message.native?.provider === routeName) {
         const { content, extras } = message.native;
         const providerOptions = isDictionary(extras) ? (extras as ProviderOptions) : undefined;
-        return { role: 'assistant', content: content as AssistantPart[], providerOptions };
+        // Only the message's own calls have had their secrets masked.
+        const parts = (content as AssistantPart[]).map((part) => {
+          if (part.type !== 'tool-call') return part;
+          return {
+            ...part,
+            input: message.toolCalls.find(({ id }) => id === part.toolCallId)?.args ?? part.input,
+          };
+        });
+        return { role: 'assistant', content: parts, providerOptions };
       }
       const text: AssistantPart[] = message.text.trim() ? [{ type: 'text', text: message.text }] : [];
       const calls = message.toolCalls.map(({ id, name, args }) => callPart(id, name, args));
@@ -132,7 +140,7 @@ function replyOf(result: SdkResult, route: SdkRoute): ModelReply {
   const reply: ModelReply = {
     text: '',
     toolCalls: [],
-    stop: stopOf(finishReason),
+    stop: result.raw.some(isRefusalEvent) ? 'refusal' : stopOf(finishReason),
     wasStreamed,
     usage: {
       input: usage.inputTokens.total,
@@ -158,6 +166,10 @@ function replyOf(result: SdkResult, route: SdkRoute): ModelReply {
     reply.native = { provider: route.name, content: parts, extras: extras?.ofMessage };
   return reply;
 }
+
+/** Azure's package drops the refusals of the Responses API. */
+const isRefusalEvent = (event: unknown): boolean =>
+  isDictionary(event) && event.type === 'response.refusal.delta';
 
 function stopOf({ unified, raw = '' }: SdkResult['finishReason']): ModelReply['stop'] {
   if (unified === 'error' || /^(error|malformed_|unexpected_tool|insufficient_system)/i.test(raw)) {

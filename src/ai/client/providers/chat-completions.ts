@@ -12,9 +12,9 @@ export const OPENAI_REASONING_MODEL = /^(gpt-([5-9]|\d\d)(?!-chat|\d)|o\d)/;
 export const WITH_CACHE_BREAKPOINTS = /(^|\/)gpt-(5\.[6-9]|[6-9])/;
 const WITHOUT_STRUCTURED_OUTPUT = /^gpt-(3|4(-|$))/;
 
-/** Only GPT-6 and later have a level named `max`. */
+/** Only GPT-5.6 and later have a level named `max`. */
 export const openAiEffort = (model: string, effort: Effort): string =>
-  effort === 'max' && !/gpt-[6-9]/.test(model) ? 'high' : effort;
+  effort === 'max' && !/gpt-(5\.[6-9]|[6-9])/.test(model) ? 'high' : effort;
 
 interface ChatServer {
   baseUrl: string;

@@ -7,9 +7,11 @@ import { createSender, type ProviderOptions, type SdkRoute } from './ai-sdk.js';
 
 export function connect({ model, apiKey = '', baseUrl, query }: ModelAddress): Adapter {
   const baseURL = baseUrl ?? 'https://generativelanguage.googleapis.com/v1beta';
+  // Vertex rejects the ids of function calls. The SDK leaves them out for a provider with this name.
+  const name = baseURL.endsWith('/publishers/google') ? 'google.vertex.chat' : undefined;
   return geminiAdapter(model, {
-    name: 'google',
-    model: (fetch) => createGoogleGenerativeAI({ apiKey, baseURL, fetch }).chat(model),
+    name: name ? 'vertex' : 'google',
+    model: (fetch) => createGoogleGenerativeAI({ name, apiKey, baseURL, fetch }).chat(model),
     query,
   });
 }
@@ -32,5 +34,7 @@ export const geminiAdapter = (model: string, route: Pick<SdkRoute, 'name' | 'mod
 const thinking = (model: string, effort: Effort): ProviderOptions[string] => ({
   thinkingConfig: model.includes('gemini-2.')
     ? { thinkingBudget: THINKING_TOKENS[effort] }
-    : { thinkingLevel: effort === 'max' ? 'high' : effort },
+    : { thinkingLevel: effort === 'max' ? highestLevel(model) : effort },
 });
+
+const highestLevel = (model: string): string => (/gemini-4-(hydrogen|neon)/.test(model) ? 'xhigh' : 'high');

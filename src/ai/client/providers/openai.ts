@@ -6,6 +6,7 @@ import { createSender, type SdkRoute } from './ai-sdk.js';
 import { NOT_A_REPLY } from './ai-sdk-transport.js';
 import {
   connectChat,
+  OPENAI_MODEL,
   OPENAI_REASONING_MODEL,
   openAiEffort,
   WITH_CACHE_BREAKPOINTS,
@@ -49,10 +50,12 @@ interface OpenAiServer {
 /** Newer OpenAI models take tools and reasoning together only through the Responses API. */
 const TOOLS_NEED_RESPONSES = /tools with reasoning_effort/i;
 const MODEL_NEEDS_RESPONSES = /only supported in v1\/responses|chatCompletion operation does not work/i;
+const HAS_NO_REASONING = /encrypted content is not supported/i;
 
 /** Whether a server's answer to a first request means that it lacks the Responses API, or withholds it. */
 function lacksResponses({ status = 0, message }: ProviderError): boolean {
   if ([403, 404, 405, 501].includes(status) || message.startsWith(NOT_A_REPLY)) return true;
+  if (/context.(length|window)/i.test(message)) return false;
   if (/responses|chat.completions/i.test(message)) return status < 429;
   return (
     [400, 422].includes(status) &&
@@ -66,7 +69,9 @@ const mayLackResponses = ({ status = 0 }: ProviderError): boolean =>
 
 export function connectBothApis(address: ModelAddress, server: OpenAiServer): Adapter {
   const chat = connectChat(address, server);
-  const sendResponses = createSender(responsesRoute(address, server));
+  // A deployment's name does not say whether its model reasons, so it is taken to until the server objects.
+  let mayReason = !OPENAI_MODEL.test(address.model);
+  const sendResponses = createSender(responsesRoute(address, server, () => mayReason));
   // The URL of an Azure deployment serves only Chat Completions.
   let usesResponses =
     (!server.isGateway || OPENAI_REASONING_MODEL.test(address.model)) && !deploymentIn(server.baseUrl);
@@ -77,6 +82,7 @@ export function connectBothApis(address: ModelAddress, server: OpenAiServer): Ad
     let unclearFailures = 0;
     for (;;) {
       const isResponses = usesResponses;
+      const askedForReasoning = mayReason;
       try {
         if (!isResponses) return await chat.send(request, signal, onProgress);
         const reply = await sendResponses(request, signal, onProgress);
@@ -85,7 +91,9 @@ export function connectBothApis(address: ModelAddress, server: OpenAiServer): Ad
       } catch (error) {
         if (!(error instanceof ProviderError)) throw error;
         const isAboutTools = TOOLS_NEED_RESPONSES.test(error.message);
-        if (isResponses) {
+        if (isResponses && askedForReasoning && HAS_NO_REASONING.test(error.message)) {
+          mayReason = false;
+        } else if (isResponses) {
           const isUnclear = server.isGateway && mayLackResponses(error);
           if (hasResponses || !(isUnclear || lacksResponses(error))) throw error;
           usesResponses = false;
@@ -102,7 +110,11 @@ export function connectBothApis(address: ModelAddress, server: OpenAiServer): Ad
   return { ...chat, send };
 }
 
-function responsesRoute({ model, query }: ModelAddress, { baseUrl, responsesModel }: OpenAiServer): SdkRoute {
+function responsesRoute(
+  { model, query }: ModelAddress,
+  { baseUrl, responsesModel }: OpenAiServer,
+  mayReason: () => boolean,
+): SdkRoute {
   const deployment = deploymentIn(baseUrl);
   // Azure's /openai/v1 takes no dated version.
   const { 'api-version': _, ...otherQuery } = query ?? {};
@@ -121,6 +133,7 @@ function responsesRoute({ model, query }: ModelAddress, { baseUrl, responsesMode
         openai: {
           // OpenAI keeps no copy of the code. It hands the reasoning out encrypted, to be sent back.
           store: false,
+          ...(mayReason() && { include: ['reasoning.encrypted_content'] }),
           forceReasoning: effort !== undefined || OPENAI_REASONING_MODEL.test(model),
           ...(effort && { reasoningEffort: openAiEffort(model, effort), reasoningSummary: null }),
         },
