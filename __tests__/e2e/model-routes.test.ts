@@ -301,6 +301,7 @@ const ROUTES: Route[] = [
     signIn: {},
     effort: null,
     passedBack: null,
+    refusals: /does not support thinking/,
     lookup: '/api/show',
     body: { options: { num_ctx: 16_384 } },
   },
@@ -321,7 +322,7 @@ const isFinder = ({ schema }: ModelRequest): boolean => Boolean((schema?.propert
 const respond: Respond = (request) => {
   if (!isFinder(request)) return reviewing()(request);
   if (request.mayCallTools && request.toolResults.length === 0) {
-    return { reasoning: REASONING, toolCalls: [{ name: 'Read', args: { path: 'src/checkout.js' } }] };
+    return { reasoning: REASONING, toolCalls: [{ name: 'Read', args: { file_path: 'src/checkout.js' } }] };
   }
   const hasRead = request.toolResults.some(({ text }) => text.includes(CALLER));
   return { reasoning: REASONING, json: { issues: hasRead ? [OFF_BY_ONE] : [] } };

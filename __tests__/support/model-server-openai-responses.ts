@@ -1,6 +1,6 @@
 /** OpenAI's Responses API. This server stores nothing, so every request must hold its whole conversation. */
 import type { Dictionary } from '../../src/lib/util/values.js';
-import { ERRORS, partsOf, sharedViolations, type TextPart } from './model-server-openai-rules.js';
+import { ERRORS, gptVersion, partsOf, sharedViolations, type TextPart } from './model-server-openai-rules.js';
 import {
   argumentText,
   eventStream,
@@ -62,6 +62,9 @@ export const responses = (path: RegExp, deployed?: string): Wire<Body> => ({
 
   violations: (body, request) => [
     (body.max_output_tokens ?? 16) < 16 && "Invalid 'max_output_tokens': expected a value >= 16.",
+    gptVersion(deployed ?? request.model) < 5 &&
+      body.include?.includes('reasoning.encrypted_content') &&
+      'Encrypted content is not supported with this model.',
     ...body.input.map(itemViolation),
     ...sharedViolations(request, deployed ?? request.model, 'reasoning.effort'),
   ],

@@ -84,7 +84,11 @@ describe.each([...ALL_SERVED_PROVIDERS, 'compatible'] as const)('%s', (name) => 
   test('gives up on a model that never stops calling tools', async () => {
     const { ask, requests } = await start(() => callRead);
     expect((await failureOf(ask({ tools: [read], maxIterations: 1 }))).failure).toBe('unusable-reply');
-    expect(requests.map(({ tools, rejection }) => rejection ?? tools.length)).toEqual([1, 1, 0]);
+    expect(requests.map(({ tools, rejection }) => rejection ?? tools.length)).toEqual([
+      1,
+      provider === 'ollama' ? 0 : 1,
+      0,
+    ]);
   });
 
   test('masks all that goes out', async () => {
@@ -248,12 +252,40 @@ test('OpenAI models get the parameters that they ask for', async () => {
         ? 'Fine.'
         : { status: 400, message: 'Function tools with reasoning_effort are not supported.' };
     },
-    { model: 'my-deployment' },
+    { model: 'my-deployment', chatOnly: true },
   );
   await ask({ tools: [read] });
   await ask({ tools: [read] });
-  expect(requests).toHaveLength(4);
-  expect(requests[3]).toMatchObject({ mayCallTools: true, maxOutputTokens: 16_000 });
+  expect(requests.map(({ path }) => path.split('/').at(-1))).toEqual([
+    'completions',
+    'completions',
+    'responses',
+    'completions',
+    'completions',
+  ]);
+  expect(requests[4]).toMatchObject({ mayCallTools: true, maxOutputTokens: 16_000 });
+});
+
+test('an Azure deployment that cannot reason is asked for its reasoning only once', async () => {
+  const { ask, requests } = await rig('azure', () => 'Fine.', { deployed: 'gpt-4.1' });
+  await ask();
+  await ask();
+  expect(requests.map(({ path, rejection }) => rejection ?? path)).toEqual([
+    'Encrypted content is not supported with this model.',
+    '/openai/v1/responses',
+    '/openai/v1/responses',
+  ]);
+});
+
+test.each([
+  ['openai', 'gpt-5.6', 'max'],
+  ['openai', 'gpt-5.1', 'high'],
+  ['google', 'gemini-4-neon', 'xhigh'],
+  ['google', 'gemini-3.8-flash', 'high'],
+] as const)('the effort "max" reaches %s for %s as %s', async (provider, model, effort) => {
+  const { ask, requests } = await rig(provider, () => 'Fine.', { model });
+  await ask({ effort: 'max' });
+  expect(requests).toMatchObject([{ effort }]);
 });
 
 test('Bedrock takes an API key', async () => {
