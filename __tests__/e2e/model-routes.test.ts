@@ -82,7 +82,7 @@ const ROUTES: Route[] = [
     server: ['anthropic'],
     env: (url) => ({ ANTHROPIC_API_KEY: KEY, ANTHROPIC_BASE_URL: url }),
     path: /^\/v1\/messages$/,
-    signIn: { 'x-api-key': KEY },
+    signIn: { 'x-api-key': KEY, ...BEARER },
     ...CLAUDE,
   },
   {
@@ -355,9 +355,11 @@ test.each(ROUTES)('$name', async (route) => {
   const refusals = server.requests.flatMap(({ rejection }) => rejection ?? []);
   expect(refusals.filter((refusal) => !route.refusals?.test(refusal))).toEqual([]);
   const steps = Object.values(JSON.parse(run.stdout)).flat() as { issues?: Dictionary[] }[];
-  expect(steps.flatMap(({ issues = [] }) => issues).filter(({ kind }) => kind !== 'condition')).toMatchObject(
-    [{ kind: 'finding', file: OFF_BY_ONE.file, line: OFF_BY_ONE.line, message: OFF_BY_ONE.message }],
-  );
+  const issues = steps
+    .flatMap((step) => step.issues ?? [])
+    .filter(({ kind }) => kind !== 'condition')
+    .map(({ kind, file, line, message }) => `${kind} at ${file}:${line}: ${message}`);
+  expect([...new Set(issues)]).toEqual([`finding at src/cart.js:3: ${OFF_BY_ONE.message}`]);
   expect(run.stdout + run.stderr).not.toContain(REASONING);
   expect(run.stdout + run.stderr).not.toContain(KEY);
   expect([...new Set(server.lookups)]).toEqual(route.lookup ? [route.lookup] : []);

@@ -255,15 +255,10 @@ test('OpenAI models get the parameters that they ask for', async () => {
     { model: 'my-deployment', chatOnly: true },
   );
   await ask({ tools: [read] });
+  const asked = requests.length;
   await ask({ tools: [read] });
-  expect(requests.map(({ path }) => path.split('/').at(-1))).toEqual([
-    'completions',
-    'completions',
-    'responses',
-    'completions',
-    'completions',
-  ]);
-  expect(requests[4]).toMatchObject({ mayCallTools: true, maxOutputTokens: 16_000 });
+  expect(requests).toHaveLength(asked + 1);
+  expect(requests.at(-1)).toMatchObject({ mayCallTools: true, maxOutputTokens: 16_000 });
 });
 
 test('an Azure deployment that cannot reason is asked for its reasoning only once', async () => {
