@@ -59,6 +59,7 @@ function dialectOf({ model, path }: ModelRequest): 'openrouter' | 'deepseek' | '
 export const chatCompletions = (path: RegExp, deployed?: string): Wire<Body> => ({
   ...ERRORS,
   path,
+  countsSchema: true,
 
   read(body, at) {
     const messages = body.messages.filter((message) => !isSystem(message));

@@ -34,6 +34,7 @@ interface Body {
 export const responses = (path: RegExp, deployed?: string): Wire<Body> => ({
   ...ERRORS,
   path,
+  countsSchema: true,
 
   read(body) {
     const messages = body.input.filter((item) => 'role' in item);

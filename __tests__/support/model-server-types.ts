@@ -138,6 +138,8 @@ export interface Wire<Body> {
   read(body: Body, path: string): Reading;
   /** Which of the real service's rules the request breaks. */
   violations(body: Body, request: ModelRequest): Violation[];
+  /** Whether the native schema is counted as input. */
+  countsSchema?: boolean;
   /** How many input tokens the model gets, if the service drops the rest without an error. */
   keptTokens?(body: Body): number;
   whole(reply: Written, request: ModelRequest, body: Body): Dictionary;

@@ -189,7 +189,7 @@ function readRequest(wire: Wire<unknown>, incoming: IncomingMessage, body: Dicti
   const input = [
     system,
     JSON.stringify([tools, calls]),
-    JSON.stringify(reading.nativeSchema) ?? '',
+    wire.countsSchema ? JSON.stringify(reading.nativeSchema) : '',
     ...[...messages, ...toolResults].map(({ text }) => text),
   ];
   return {
