@@ -23,7 +23,17 @@ module.exports = {
     ...layers('src', ['entrypoints', 'events', 'workflow', 'github', 'review', 'ai', 'config', 'lib']),
     ...layers('src/entrypoints', ['action', 'cli', 'sdk', 'test-runner', 'server', 'mcp', 'shared']),
     ...layers('src/workflow', ['runner', 'steps', 'scheduler', 'store', 'engine']),
-    ...layers('src/review', ['report', 'audit', 'lens', 'linters', 'scan', 'verdict', 'findings', 'input']),
+    ...layers('src/review', [
+      'report',
+      'audit',
+      'lens',
+      'code',
+      'linters',
+      'scan',
+      'verdict',
+      'findings',
+      'input',
+    ]),
     ...layers('src/ai', ['client', 'tools']),
     ...layers('src/lib', ['git', 'markdown', 'os', 'http', 'domain', 'util']),
     {

@@ -1,7 +1,7 @@
 /** The files of one commit, from the local git objects where possible, else from the API. */
 import type { Tree } from '../lib/domain/tree.js';
 import { hasCommit, type Git } from '../lib/git/git.js';
-import { checkFileSize, commitTree, normalizePath, readBlobs } from '../lib/git/trees.js';
+import { batchCalls, checkFileSize, commitTree, normalizePath, readBlobs } from '../lib/git/trees.js';
 import { isDictionary, once, parseJson, unique } from '../lib/util/values.js';
 import type { Client } from './client.js';
 import { ignoreNotFound } from './errors.js';
@@ -43,7 +43,21 @@ export function treeAt(source: CommitSource): RemoteTree {
     async *readAll(paths) {
       yield* (await tree()).readAll(paths);
     },
+    checkedOut: async () => ((await tree()) === remote ? git && otherCheckout(git, source.changed) : tree()),
     modeOf: remote.modeOf,
+  };
+}
+
+/** The checkout's own commit, such as a pull request's merge commit. `read` gives a changed file only in the right version. */
+function otherCheckout(git: Git, changed = new Map<string, string>()): Tree {
+  const tree = commitTree(git, 'HEAD');
+  const load = batchCalls((ids) => readBlobs(git, ids));
+  return {
+    ...tree,
+    async read(path, maxBytes) {
+      const id = changed.get(path);
+      return id === undefined ? tree.read(path, maxBytes) : (await load(id)).get(id);
+    },
   };
 }
 

@@ -10,4 +10,11 @@ export interface Tree {
   isListTruncated?(): Promise<boolean>;
   /** Reads many files as cheaply as the tree can. A file that could not be read comes without `bytes`. */
   readAll(paths: string[]): AsyncIterable<{ path: string; bytes?: Uint8Array }>;
+  /** A fast search: the text files with one of the `extensions` that hold any of the identifiers `words`, with those that they hold. */
+  findWords?(words: string[], extensions: string[]): Promise<Map<string, Set<string>>>;
+  /**
+   * Only on a tree whose reads can cost a request: the closest that the checkout has, which costs none. Its
+   * unchanged files may be those of another commit. Undefined without a checkout.
+   */
+  checkedOut?(): Promise<Tree | undefined>;
 }

@@ -45,7 +45,9 @@ export function checkFileSize(path: string, size: number, maxBytes = MAX_FILE_BY
 }
 
 /** Collects the keys of concurrent calls into one `load`, whose result they all get. One `load` runs at a time. */
-function batchCalls<Result>(load: (keys: string[]) => Promise<Result>): (key: string) => Promise<Result> {
+export function batchCalls<Result>(
+  load: (keys: string[]) => Promise<Result>,
+): (key: string) => Promise<Result> {
   let waiting: { keys: Set<string>; result: Promise<Result> } | undefined;
   let previous: Promise<unknown> = Promise.resolve();
   return (key) => {
@@ -113,6 +115,8 @@ export function workingTree(root: string, git: Git | undefined): Tree {
     Promise.all(paths.map((path) => resolveFile(root, path).catch(ignoreErrorCodes(...ACCESS_DENIED_CODES))));
 
   return {
+    findWords: git && ((words, extensions) => grepWords(git, root, undefined, words, extensions)),
+
     async list() {
       const listing = await (git ? listWithGit(git, root, []) : listFolder(root, '', new Map()));
       const unverified = [...listing.keys()].filter((path) => !listing.get(path));
@@ -203,6 +207,9 @@ export function commitTree(git: Git, sha: string): Tree {
   return {
     list: async () => [...(await blobIds()).keys()],
 
+    findWords: async (words, extensions) =>
+      grepWords(git, git.root, await commitOf(git, sha), words, extensions),
+
     async read(path, maxBytes) {
       const id = (await blobIds()).get(normalizePath(path) ?? '');
       if (id === undefined) return undefined;
@@ -228,10 +235,50 @@ export function commitTree(git: Git, sha: string): Tree {
   };
 }
 
-async function listBlobs(git: Git, ref: string): Promise<Map<string, string>> {
+async function commitOf(git: Git, ref: string): Promise<string> {
   const commit = OBJECT_ID.test(ref) ? ref : await resolveCommit(git, ref);
   if (!commit) throw new Error(`The repository has no commit "${ref}".`);
-  const listing = await git.run(['ls-tree', '-r', '-z', commit]);
+  return commit;
+}
+
+/** `Tree.findWords` in a commit, or else in the files under `root`. */
+async function grepWords(
+  git: Git,
+  root: string,
+  commit: string | undefined,
+  words: string[],
+  extensions: string[],
+): Promise<Map<string, Set<string>>> {
+  const found = new Map<string, Set<string>>();
+  if (words.length === 0) return found;
+  const flags = [
+    '-z',
+    '-o',
+    '-w',
+    '-I',
+    '--no-color',
+    '--no-line-number',
+    '--no-column',
+    '--no-full-name',
+    '--no-recurse-submodules',
+  ];
+  const where = [commit ?? '--untracked', '--', ...extensions.map((extension) => `*.${extension}`)];
+  const grep = (...patterns: string[]): Promise<string | undefined> =>
+    git.tryRun(['-C', root, 'grep', ...flags, ...patterns, ...where]);
+  // One Perl pattern is many times faster than a list of words, but git can be built without them.
+  const output = await grep('-P', '-e', `\\b(?:${words.join('|').replaceAll('$', '\\$')})\\b`).catch(() =>
+    grep('-F', ...words.flatMap((word) => ['-e', word])),
+  );
+  for (const [, name = '', word = ''] of (output ?? '').matchAll(/([^\0]+)\0(.*)\n?/g)) {
+    const path = commit ? name.slice(commit.length + 1) : name;
+    if (found.has(path) || normalizePath(path) === path)
+      found.set(path, (found.get(path) ?? new Set<string>()).add(word));
+  }
+  return found;
+}
+
+async function listBlobs(git: Git, ref: string): Promise<Map<string, string>> {
+  const listing = await git.run(['ls-tree', '-r', '-z', await commitOf(git, ref)]);
   const ids = new Map<string, string>();
   for (const entry of listing.split('\0')) {
     const [, id, path = ''] = /^\d+ blob (\w+)\t(.*)$/s.exec(entry) ?? [];

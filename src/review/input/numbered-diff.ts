@@ -28,6 +28,12 @@ export function numberedLine(line: DiffLine): string {
   return `${String(line.newLine ?? '').padStart(4)} ${SIGNS[line.kind]}${text}`;
 }
 
+/** A line of the head that is not part of the diff. */
+export function surroundingLine(number: number, text: string, maxChars = MAX_LINE_CHARS.context): string {
+  const readable = readableText({ kind: 'context', text, ending: '' });
+  return `${String(number).padStart(4)} |${cutTo(readable, maxChars, ' ')}`;
+}
+
 const numberedHunk = ({ heading, lines }: Hunk): string[] => [
   `@@ ${heading}`.trim(),
   ...lines.map(numberedLine),

@@ -12,6 +12,8 @@ const GUARDED = [
   'team_learnings',
   'full_diff',
   'changed_file',
+  'call_sites',
+  'call_site',
   'reported_finding',
 ];
 

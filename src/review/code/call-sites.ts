@@ -1,0 +1,263 @@
+/** Finds, ranks and prints the uses of changed definitions in other files. */
+import { posix } from 'node:path';
+import { estimateTokens, plural } from '../../lib/util/text.js';
+import { groupBy, unique } from '../../lib/util/values.js';
+import { surroundingLine } from '../input/numbered-diff.js';
+import { groupTag, textTag } from '../input/prompt-text.js';
+import { isFixture, isTest } from '../scan/file-kinds.js';
+import { extensionsOf, languageOf, WORD, type Source } from './languages.js';
+import {
+  importKeysOf,
+  importsOf,
+  isCommonName,
+  moduleOf,
+  packageOf,
+  type ChangedDefinition,
+} from './links.js';
+import { blocksByLine, outlineByIndentation, type Block } from './outline.js';
+
+/** The head's code. */
+export interface Repository {
+  /** The files that may hold some of `words`, with those words. */
+  findWords(words: string[], extensions: string[]): Promise<Map<string, Set<string>>>;
+  /** Leaves out what cannot be read, and what is generated. */
+  sources(paths: string[]): Promise<Source[]>;
+}
+
+interface Use {
+  definition: ChangedDefinition;
+  source: Source;
+  line: number;
+  within?: Block;
+  isLinked: boolean;
+}
+
+export interface Uses {
+  uses: Use[];
+  /** How many files have one of the names, but were not read. */
+  unread: number;
+}
+
+const RANK = { removed: 0, signature: 1, body: 2, added: 3 };
+const CHANGE_WORDS = {
+  removed: 'removed, renamed or moved',
+  signature: 'signature changed',
+  body: 'body changed',
+  added: 'added',
+};
+/** Any use of what is gone may be broken. For a changed body, a few uses show what callers expect. */
+const MAX_SHOWN = { removed: 10, signature: 8, body: 3, added: 0 };
+const MAX_SHOWN_OF_TYPE = { ...MAX_SHOWN, signature: 3, body: 1 };
+const MAX_DEFINITIONS = 200;
+const MAX_FILES = { perDefinition: 40, total: 400 };
+const MAX_STATEMENT_LINES = 8;
+const MAX_LINE_CHARS = 200;
+
+/** Sorts by the first number in which two items differ. The order is stable. */
+function sortBy<T>(items: T[], numbersOf: (item: T) => (number | boolean)[]): T[] {
+  const keyed = items.map((item) => ({ item, key: numbersOf(item).map(Number) }));
+  keyed.sort((a, b) => a.key.map((number, index) => number - (b.key[index] ?? 0)).find(Boolean) ?? 0);
+  return keyed.map(({ item }) => item);
+}
+
+/** The first item of every list, then the second of every list, and so on. */
+const inTurns = <T>(lists: T[][]): T[] =>
+  sortBy(
+    lists.flatMap((list) => list.map((item, turn) => ({ item, turn }))),
+    ({ turn }) => [turn],
+  ).map(({ item }) => item);
+
+/** The word that an import of the file is likely to have. */
+const importWord = (path: string): string => posix.basename(moduleOf(path)).match(WORD)?.at(-1) ?? '';
+
+const sharePackage = (a: string, b: string): boolean =>
+  packageOf(a) !== undefined && packageOf(a) === packageOf(b);
+
+export async function findUses(changed: ChangedDefinition[], repository: Repository): Promise<Uses> {
+  const existing = changed.filter(({ change, name }) => change !== 'added' && /^[\w$]+$/.test(name));
+  const definitions = sortBy(existing, ({ change, path }) => [RANK[change], isTest(path)]).slice(
+    0,
+    MAX_DEFINITIONS,
+  );
+  if (definitions.length === 0) return { uses: [], unread: 0 };
+  const words = unique(definitions.flatMap(({ name, path }) => [name, importWord(path)])).filter(Boolean);
+  const families = definitions.flatMap(({ path }) => languageOf(path)?.family ?? []);
+  const found = await repository.findWords(words, extensionsOf(families));
+  const holders = groupBy(
+    [...found.keys()].sort().flatMap((path) => [...(found.get(path) ?? [])].map((word) => ({ word, path }))),
+    ({ word }) => word,
+  );
+
+  const candidates = definitions.map(({ name, path: home }) => {
+    const [word, family, folder] = [importWord(home), languageOf(home)?.family, posix.dirname(home)];
+    const mayBeLinked = (path: string): boolean =>
+      found.get(path)?.has(word) || posix.dirname(path) === folder || sharePackage(path, home);
+    const paths = (holders.get(name) ?? [])
+      .map(({ path }) => path)
+      .filter((path) => path !== home && languageOf(path)?.family === family && !isFixture(path))
+      .filter((path) => !isCommonName(name) || mayBeLinked(path));
+    return sortBy(paths, (path) => [!mayBeLinked(path), isTest(path), !path.startsWith(`${folder}/`)]);
+  });
+  const wanted = unique(inTurns(candidates.map((paths) => paths.slice(0, MAX_FILES.perDefinition)))).slice(
+    0,
+    MAX_FILES.total,
+  );
+  const readers = new Map(
+    (await repository.sources(wanted)).map((source) => [source.path, toReader(source)]),
+  );
+  return {
+    uses: definitions.flatMap((definition, index) =>
+      usesOf(
+        definition,
+        (candidates[index] ?? []).flatMap((path) => readers.get(path) ?? []),
+      ),
+    ),
+    unread: new Set(candidates.flat()).size - wanted.length,
+  };
+}
+
+/** A file that may use a definition. */
+interface Reader {
+  source: Source;
+  imports: Set<string>;
+  blocks: (Block | undefined)[];
+  defined: Map<string | undefined, Block[]>;
+}
+
+function toReader(source: Source): Reader {
+  const outline = outlineByIndentation(source);
+  const defined = groupBy(
+    outline.filter((block) => block.kind !== 'scope'),
+    (block) => block.name,
+  );
+  return { source, imports: importsOf(source), blocks: blocksByLine(outline), defined };
+}
+
+function usesOf(definition: ChangedDefinition, readers: Reader[]): Use[] {
+  const { name, owner, change, path: home } = definition;
+  const imports = (reader: Reader, path: string): boolean =>
+    importKeysOf(path).some((key) => reader.imports.has(key));
+  // A C header declares the same function, not another of that name.
+  const namesakes = readers.filter(
+    ({ source, defined }) =>
+      !/\.h\w*$/.test(source.path) && defined.get(name)?.some((block) => !block.owner === !owner),
+  );
+  const isAmbiguous = isCommonName(name) || namesakes.length > (owner ? 2 : 0);
+
+  return readers.flatMap((reader) => {
+    const { source, blocks } = reader;
+    const isLinked = imports(reader, home) || sharePackage(source.path, home);
+    if (isAmbiguous && !isLinked) return [];
+    if (!owner && namesakes.includes(reader)) return [];
+    // The definition has moved, and this file follows it.
+    const follows = ({ source: { path } }: Reader): boolean =>
+      imports(reader, path) || sharePackage(source.path, path);
+    if (!owner && change === 'removed' && namesakes.some(follows)) return [];
+    if (owner && isCommonName(name) && !source.code.some((line) => line.includes(owner))) return [];
+
+    const pattern = usePattern(definition, source);
+    const uses = source.code.flatMap((code, index) =>
+      code.includes(name) && pattern.test(code)
+        ? [{ definition, source, line: index + 1, within: blocks[index + 1], isLinked }]
+        : [],
+    );
+    // An import is in no block. Alone, it matters only if what it names is gone.
+    const inCode = uses.filter(
+      ({ within }) => within && !/^export (type )?\{/.test(source.code[within.first - 1] ?? ''),
+    );
+    return inCode.length > 0 || change !== 'removed' ? inCode : uses.slice(0, 1);
+  });
+}
+
+function usePattern({ name, owner, kind, path }: ChangedDefinition, { language, lines }: Source): RegExp {
+  const word = `${name.replaceAll('$', '\\$')}(?![\\w$])`;
+  if (owner) {
+    // Besides an access, this matches a call that needs no receiver, an override, and a field in a literal.
+    const bare = kind === 'function' ? '\\s*\\(' : isCommonName(name) ? '(?!)' : '';
+    return new RegExp(`(?:\\.|->|::)${word}|(?<![\\w$])${word}${bare}`);
+  }
+  if (!isCommonName(name) || language.family === 'ruby') return new RegExp(`(?<![\\w$])${word}`);
+  // `cache.get` is a use of the function `get` only if `cache` is its module.
+  const module = importWord(path).replaceAll('$', '\\$');
+  const aliases = lines
+    .filter((line) => line.includes(importWord(path)))
+    .flatMap((line) => /(?:\bas|^import|^const|^\t) ?(\w+)(?: from| = require| "|$)/.exec(line)?.[1] ?? []);
+  return new RegExp(`(?:(?<![\\w$]|[^.]\\.|->)|\\b(?:${[module, ...aliases].join('|')})\\.)${word}`);
+}
+
+/** The best uses that fit in `maxTokens`, as prompt text. `isShown` tells the lines that the prompt already has. */
+export function describeUses(
+  { uses, unread }: Uses,
+  maxTokens: number,
+  isShown: (path: string, line: number) => boolean,
+): string {
+  const unseen = uses.filter(({ source, line }) => !isShown(source.path, line));
+  const ranked = [...groupBy(unseen, (use) => use.definition)].flatMap(([{ change, kind }, own]) => {
+    const byFile = [...groupBy(own, (use) => use.source).values()];
+    const spread = inTurns(
+      byFile.map((inFile) => sortBy(inFile, (use) => [use.within?.kind !== 'function'])),
+    );
+    const best = sortBy(spread, (use) => [!use.isLinked, isTest(use.source.path)]);
+    const limit = (kind === 'type' ? MAX_SHOWN_OF_TYPE : MAX_SHOWN)[change];
+    return best.slice(0, limit).map((use, turn) => ({ use, turn }));
+  });
+  // Past its first three uses, a definition waits for the first of those in the next rank.
+  const order = sortBy(ranked, ({ use, turn }) => [
+    RANK[use.definition.change] + (turn < 3 ? 0 : 1.5),
+    !use.isLinked,
+    turn,
+  ]);
+
+  const printed = new Set<string>();
+  const isPrinted = ({ source, line }: Use): boolean => printed.has(`${line} ${source.path}`);
+  const noteOn = (count: number): string => {
+    const parts = [
+      count > 0 && plural(count, 'more use'),
+      unread > 0 && `${plural(unread, 'more file')} with these names`,
+    ];
+    return parts.some(Boolean) ? `[Left out: ${parts.filter(Boolean).join(', and ')}.]` : '';
+  };
+  const sites: { use: Use; text: string }[] = [];
+  let room = maxTokens - estimateTokens(groupTag('call_sites', [noteOn(unseen.length)]));
+  for (const { use } of order) {
+    if (isPrinted(use)) continue;
+    const { path } = use.source;
+    const lines = linesAround(use).filter((line) => !printed.has(`${line} ${path}`) && !isShown(path, line));
+    const text = describeUse(use, lines);
+    if (estimateTokens(text) + 1 > room) continue;
+    room -= estimateTokens(text) + 1;
+    sites.push({ use, text });
+    for (const line of lines) printed.add(`${line} ${path}`);
+  }
+  if (sites.length === 0) return '';
+  const texts = [...groupBy(sites, ({ use }) => use.definition).values()].flat().map(({ text }) => text);
+  return groupTag('call_sites', [...texts, noteOn(unseen.filter((use) => !isPrinted(use)).length)]);
+}
+
+/** The line before a use, its whole argument list, and the next lines, which show what becomes of the result. */
+function linesAround({ source: { code }, line, within, definition }: Use): number[] {
+  const count = (number: number, bracket: string): number => (code[number - 1] ?? '').split(bracket).length;
+  let end = line;
+  for (let open = 0; end < line + MAX_STATEMENT_LINES; end++) {
+    open += count(end, '(') - count(end, ')');
+    if (open <= 0) break;
+  }
+  const isCall = definition.kind === 'function';
+  const first = Math.max(within?.first ?? line, line - 1);
+  const last = Math.min(within?.last ?? line, isCall ? Math.max(end + 1, line + 2) : line + 1);
+  const numbers = Array.from({ length: last - first + 1 }, (_, index) => first + index);
+  return numbers.filter(
+    (number) => /[^\s{}()[\];,]/.test(code[number - 1] ?? '') || (number > line && number <= end),
+  );
+}
+
+function describeUse({ definition, source, within }: Use, lines: number[]): string {
+  const qualified = (named?: { owner?: string; name?: string }): string =>
+    named?.name ? [named.owner, named.name].filter(Boolean).join('.') : '';
+  const rows = lines.map((line) => surroundingLine(line, source.lines[line - 1] ?? '', MAX_LINE_CHARS));
+  return textTag('call_site', rows.join('\n'), {
+    of: `${qualified(definition)} (${CHANGE_WORDS[definition.change]})`,
+    path: source.path,
+    in: qualified(within),
+  });
+}

@@ -1,0 +1,291 @@
+/** What a review knows of the code around a change. Everything is worked out on demand, and a failure only means less. */
+import { posix } from 'node:path';
+import type { ReviewSettings } from '../../config/settings-keys.js';
+import { hunksOf, wholeText, type ChangedFile } from '../../lib/domain/diff.js';
+import type { Tree } from '../../lib/domain/tree.js';
+import { isPrivatePath } from '../../lib/git/trees.js';
+import { decodeText, estimateTokens, looksBinary, splitLines } from '../../lib/util/text.js';
+import { once, parseJson, sum } from '../../lib/util/values.js';
+import { diffLines, openChange, type Change } from '../input/change.js';
+import { exclusionFinder } from '../input/exclusions.js';
+import { describeUses, findUses, type Repository } from './call-sites.js';
+import { chooseRows, enclosingBlocks, mergeRows, type Enclosing } from './enclosing-functions.js';
+import { errorsIn, languageOf, MAX_SOURCE_CHARS, parse, toSource, WORD, type Source } from './languages.js';
+import { baseOf, changedDefinitions, findDependencies, type ChangedDefinition } from './links.js';
+import { outlineOf } from './outline.js';
+
+export interface CodeIndex {
+  /** For each of `files` (by filename), the others among `files` that it depends on. */
+  dependencies(): Promise<Map<string, string[]>>;
+  /** What to show with one bundle of whole files, within `maxTokens`. `rows` has only the files that get more than their hunks. */
+  contextFor(
+    files: ChangedFile[],
+    maxTokens: number,
+  ): Promise<{ rows: Map<ChangedFile, string[]>; callSites: string }>;
+  /** Whether replacing lines `first` to `last` of the head's file gives it a syntax error that it did not have. False when that cannot be known. */
+  breaksSyntax(path: string, first: number, last: number, replacement: string): Promise<boolean>;
+}
+
+/** Without a checkout each file costs a request. */
+const MAX_DOWNLOADS = { changed: 30, neighbours: 8 };
+/** For a tree that has no search of its own. */
+const MAX_SCANNED_FILES = 2000;
+
+/** `files` are the reviewable ones. No code is quoted from a file that `settings` or the base's attributes exclude. */
+export function openCodeIndex(
+  change: Change,
+  base: Tree,
+  files: ChangedFile[],
+  settings: ReviewSettings = {},
+): CodeIndex {
+  const code = openHeadCode(change, base, files, settings);
+
+  const analyses = new Map<ChangedFile, ReturnType<typeof analyse>>();
+  async function analyse(
+    file: ChangedFile,
+  ): Promise<{ blocks: Enclosing[]; definitions: ChangedDefinition[] } | undefined> {
+    // The patch of a new file has all of it, and no older code uses it.
+    const source = file.status === 'added' ? undefined : sourceOf(file, await code.linesOf(file));
+    if (!source) return undefined;
+    const old = baseOf(file, source);
+    const head = { source, outline: await outlineOf(source) };
+    return {
+      blocks: source.isPartial ? [] : enclosingBlocks(file, head),
+      definitions: changedDefinitions(file, { source: old, outline: await outlineOf(old) }, head),
+    };
+  }
+
+  return {
+    dependencies: once(async () => {
+      const lines = new Map(
+        await Promise.all(files.map(async (file) => [file, await code.linesOf(file)] as const)),
+      );
+      try {
+        return findDependencies(files, (file) => sourceOf(file, lines.get(file)));
+      } catch {
+        return new Map(files.map(({ filename }) => [filename, []]));
+      }
+    }),
+
+    async contextFor(bundle, maxTokens) {
+      if (maxTokens <= 0) return { rows: new Map(), callSites: '' };
+      for (const file of bundle)
+        if (!analyses.has(file))
+          analyses.set(
+            file,
+            analyse(file).catch(() => undefined),
+          );
+      const analysed = await Promise.all(bundle.map(async (file) => analyses.get(file)));
+      const blocks = analysed.flatMap((analysis) => analysis?.blocks ?? []);
+      const definitions = analysed.flatMap((analysis) => analysis?.definitions ?? []);
+      const uses = await findUses(definitions, code).catch(() => ({ uses: [], unread: 0 }));
+
+      const withFunctions = (
+        budget: number,
+      ): { extra: ReturnType<typeof chooseRows>['extra']; callSites: string } => {
+        const { extra, tokens } = chooseRows(blocks, budget);
+        const shown = new Map(
+          bundle.map((file) => {
+            const whole = (extra.get(file) ?? []).filter((row) => row.first === row.last);
+            return [
+              file.filename,
+              new Set([...diffLines(file).map((line) => line.newLine), ...whole.map((row) => row.first)]),
+            ];
+          }),
+        );
+        return {
+          extra,
+          callSites: describeUses(uses, maxTokens - tokens, (path, line) => !!shown.get(path)?.has(line)),
+        };
+      };
+      // Functions get half at first, call sites what is left, and then functions what the call sites did not need.
+      const { extra, callSites } = withFunctions(
+        maxTokens - estimateTokens(withFunctions(maxTokens / 2).callSites),
+      );
+      return { rows: new Map([...extra].map(([file, rows]) => [file, mergeRows(file, rows)])), callSites };
+    },
+
+    breaksSyntax: (path, first, last, replacement) =>
+      breaksSyntax(change, path, first, last, replacement).catch(() => false),
+  };
+}
+
+/** A changed file at the head. Without its `lines`, what the patch shows of it. */
+function sourceOf(file: ChangedFile, lines: string[] | undefined): Source | undefined {
+  const language = languageOf(file.filename);
+  if (!language || file.kind || (file.patch?.length ?? 0) > MAX_SOURCE_CHARS) return undefined;
+  const added = wholeText(file);
+  const whole = added === undefined ? lines : splitLines(added.replace(/^\ufeff/, ''));
+  if (whole) return toSource(file.filename, language, whole);
+  const shown: string[] = [];
+  for (const { heading, lines } of hunksOf(file)) {
+    // The heading is the start of the function that the hunk is in, at some line above it.
+    const above = (lines.find((line) => line.newLine)?.newLine ?? 0) - 2;
+    if (above >= shown.length) shown[above] = heading;
+    for (const { newLine, text } of lines)
+      if (newLine && newLine < MAX_SOURCE_CHARS) shown[newLine - 1] = text;
+  }
+  return toSource(
+    file.filename,
+    language,
+    Array.from(shown, (line = '') => line),
+    true,
+  );
+}
+
+/** Reads the head's code from the checkout, and what that lacks within `MAX_DOWNLOADS`. */
+function openHeadCode(
+  change: Change,
+  base: Tree,
+  files: ChangedFile[],
+  settings: ReviewSettings,
+): Repository & { linesOf(file: ChangedFile): Promise<string[] | undefined> } {
+  const { head } = change;
+  const reviewable = new Map(files.map((file) => [file.filename, file]));
+  const oldPaths = new Set(change.files.map((file) => file.previousFilename));
+  const checkout = once(async () => (head.checkedOut ? head.checkedOut().catch(() => undefined) : head));
+  const localChange = once(async () => {
+    const tree = await checkout();
+    return tree === head ? change : tree && openChange(change.files, tree);
+  });
+  // The choice does not depend on the order of calls, so that every run knows the same.
+  const edited = files.filter(
+    (file) => /^(modified|renamed)$/.test(file.status) && languageOf(file.filename),
+  );
+  const downloadable = new Set(
+    edited
+      .map((file) => file.filename)
+      .sort()
+      .slice(0, MAX_DOWNLOADS.changed),
+  );
+
+  async function linesOf({ filename, status, kind }: ChangedFile): Promise<string[] | undefined> {
+    if (status === 'removed') return [];
+    if (status === 'added' || kind || !languageOf(filename)) return undefined;
+    let lines = await (await localChange())?.headLines(filename);
+    if (!Array.isArray(lines) && downloadable.has(filename)) lines = await change.headLines(filename);
+    return Array.isArray(lines) && sum(lines.map((line) => line.length + 1)) <= MAX_SOURCE_CHARS
+      ? lines
+      : undefined;
+  }
+
+  const exclusions = once(async () => {
+    const bytes = await base.read('.gitattributes').catch(() => undefined);
+    return exclusionFinder(
+      settings,
+      bytes ? [{ path: '.gitattributes', text: decodeText(bytes) }] : [],
+      base,
+    );
+  });
+
+  /** Whether a file that is not part of the change may be quoted. Its first lines may say that it is generated. */
+  async function isQuotable(filename: string, lines: string[] = []): Promise<boolean> {
+    if (change.byPath.has(filename) || oldPaths.has(filename) || isPrivatePath(filename)) return false;
+    const patch = ['@@ -0,0 +1,5 @@', ...lines.slice(0, 5).map((line) => `+${line}`)].join('\n');
+    return !(await (
+      await exclusions()
+    )({ filename, status: 'added', additions: 5, deletions: 0, changes: 5, patch }));
+  }
+
+  async function* readUnchanged(paths: string[]): AsyncIterable<{ path: string; text: string }> {
+    if (paths.length === 0) return;
+    for await (const { path, bytes } of ((await checkout()) ?? head).readAll(paths))
+      if (bytes && bytes.length <= MAX_SOURCE_CHARS && !looksBinary(bytes))
+        yield { path, text: decodeText(bytes) };
+  }
+
+  /** The unchanged files to read where there is no search: those that are beside a changed file or named like one come first. */
+  const scannable = once(async () => {
+    const tree = await checkout();
+    const stemOf = (path: string): string =>
+      posix.basename(path).replace(/^test_|([._-](test|spec)|Tests?)?\.\w+$/g, '');
+    const existing = files.filter((file) => file.status !== 'added').map((file) => file.filename);
+    const [folders, stems] = [new Set(existing.map(posix.dirname)), new Set(existing.map(stemOf))];
+    const families = new Set(existing.map((path) => languageOf(path)?.family));
+    const nearness = (path: string): number =>
+      Number(folders.has(posix.dirname(path))) + 2 * Number(stems.has(stemOf(path)));
+    const paths = (await (tree ?? head).list().catch(() => []))
+      .filter(
+        (path) =>
+          languageOf(path) &&
+          families.has(languageOf(path)?.family) &&
+          !change.byPath.has(path) &&
+          !isPrivatePath(path),
+      )
+      .sort((a, b) => nearness(b) - nearness(a));
+    return tree
+      ? paths.slice(0, MAX_SCANNED_FILES)
+      : paths.filter(nearness).slice(0, MAX_DOWNLOADS.neighbours);
+  });
+
+  return {
+    linesOf,
+
+    async findWords(words, extensions) {
+      const tree = await checkout();
+      const searched = await tree?.findWords?.(words, extensions).catch(() => undefined);
+      const found = new Map(searched);
+      const wanted = new Set(words);
+      const scan = (path: string, text: string): void => {
+        const held = text.match(WORD)?.filter((word) => wanted.has(word)) ?? [];
+        if (held.length > 0) found.set(path, new Set([...(found.get(path) ?? []), ...held]));
+      };
+      if (!searched) for await (const { path, text } of readUnchanged(await scannable())) scan(path, text);
+      for (const file of files.filter(({ filename }) => languageOf(filename))) {
+        // The checkout may have another version of a changed file, and git does not search UTF-16.
+        if (!searched || file.decoded)
+          scan(file.filename, (await linesOf(file))?.join('\n') ?? file.patch ?? '');
+        else if (head.checkedOut) scan(file.filename, file.patch ?? '');
+      }
+      for (const path of found.keys())
+        if (!reviewable.has(path) && !(await isQuotable(path))) found.delete(path);
+      return found;
+    },
+
+    async sources(paths) {
+      const changed = paths.flatMap((path) => reviewable.get(path) ?? []);
+      const sources = await Promise.all(changed.map(async (file) => sourceOf(file, await linesOf(file))));
+      for await (const { path, text } of readUnchanged(paths.filter((path) => !reviewable.has(path)))) {
+        const [language, lines] = [languageOf(path), splitLines(text)];
+        if (language && (await isQuotable(path, lines))) sources.push(toSource(path, language, lines));
+      }
+      return sources.filter((source) => source !== undefined);
+    },
+  };
+}
+
+async function breaksSyntax(
+  change: Change,
+  path: string,
+  first: number,
+  last: number,
+  replacement: string,
+): Promise<boolean> {
+  const language = languageOf(path);
+  if (!language?.grammar && !path.endsWith('.json')) return false;
+  const lines = await change.headLines(path);
+  if (!Array.isArray(lines) || first < 1 || last < first || last > lines.length) return false;
+  const replaced = [
+    ...lines.slice(0, first - 1),
+    ...(replacement ? splitLines(replacement) : []),
+    ...lines.slice(last),
+  ];
+  const [before = '', after = ''] = [lines, replaced].map(
+    (version) => `${version.join('\n').replace(/^\ufeff/, '')}\n`,
+  );
+  if (!language) return parseJson(before) !== undefined && parseJson(after) === undefined;
+
+  const [oldTree, newTree] = [await parse(language, before), await parse(language, after)];
+  if (!oldTree || !newTree) return false;
+  const [oldErrors, newErrors] = [errorsIn(oldTree), errorsIn(newTree)];
+  if (newErrors.length <= oldErrors.length) return false;
+  // A macro can make anything valid, and so can syntax that the grammar lacks. Then only unpaired brackets are proof.
+  if (oldErrors.length === 0 && language.family !== 'c') return true;
+  const unpaired = (version: string[]): string => {
+    const code = toSource(path, language, version).code.join('');
+    return ['()', '[]', '{}']
+      .map(([open = '', close = '']) => code.split(open).length - code.split(close).length)
+      .join();
+  };
+  return unpaired(lines) === '0,0,0' && unpaired(replaced) !== '0,0,0';
+}
