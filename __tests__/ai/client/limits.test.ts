@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { ModelQuery } from '../../../src/ai/client/types.js';
 import { totalTokens } from '../../../src/lib/domain/usage.js';
 import { systemClock } from '../../../src/lib/util/clock.js';
@@ -145,4 +146,18 @@ test('more than ten questions can wait on one signal without a warning', async (
   process.on('warning', note);
   await Promise.all(times(12, () => ask({ signal }))).finally(() => process.off('warning', note));
   expect(warnings).toEqual([]);
+});
+
+test('after a rate limit, fewer requests are in flight', async () => {
+  const all = barrier(8);
+  let [arrived, inFlight, peak] = [0, 0, 0];
+  const { ask } = await rig('anthropic', async () => {
+    if (++arrived <= 8) return all().then(() => ({ status: 429 }));
+    peak = Math.max(peak, ++inFlight);
+    await setImmediate();
+    inFlight--;
+    return 'Fine.';
+  });
+  await Promise.all(times(8, () => ask()));
+  expect(peak).toBeLessThan(5);
 });

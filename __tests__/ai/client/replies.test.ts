@@ -52,8 +52,7 @@ test('a refusal names its category, and the fallback is asked', async () => {
 });
 
 test('reasoning that is switched off for the tools is reported', async () => {
-  const refusal = { status: 400, message: 'Function tools with reasoning_effort are not supported.' };
-  const { ask } = await rig('openai', inTurn(refusal, 'Fine.'));
+  const { ask } = await rig('openai', () => 'Fine.', { chatOnly: true });
   const limitations = [];
   await ask({ tools: [tool('Read', () => '')], onLimitation: (text) => limitations.push(text) });
   expect(limitations).toEqual([expect.stringContaining('with its reasoning off')]);

@@ -77,14 +77,14 @@ test('a conversation moves to the fallback in mid-loop, and stays there', async 
 
 test('when all fail, every cause is named; maxTotalAttempts caps the requests', async () => {
   const first = await rig('anthropic', () => 'no-credit');
-  const second = await rig('openai', () => ({ status: 500 }));
+  const second = await rig('openai', () => ({ status: 503 }));
   const third = await rig('google', () => 'Fine.');
   const targets = [first, second, third].flatMap((each) => each.targets);
 
   const error = await failureOf(first.ask({ targets, maxTotalAttempts: 3 }));
   expect(error).toMatchObject({
     failure: 'auth',
-    message: expect.stringMatching(/^Anthropic.*credit.*OpenAI.*500/),
+    message: expect.stringMatching(/^Anthropic.*credit.*OpenAI.*503/),
   });
   expect([first, second, third].map(({ requests }) => requests.length)).toEqual([1, 2, 0]);
 });

@@ -99,6 +99,8 @@ export interface Adapter {
   maxOutputTokens: number;
   /** Set by a server that cuts a longer prompt without an error. */
   contextTokens?: number;
+  /** Set by a server that queues further requests in silence. */
+  maxConcurrency?: number;
   /** The provider caches a prefix only from the moment that its first response begins. */
   cachesOnResponse?: boolean;
   /** Requests use no tokens, so the token budget does not apply. */

@@ -1,6 +1,6 @@
 import { NO_USAGE, type Usage } from '../../lib/domain/usage.js';
 import { startDeadline, untilAborted } from '../../lib/util/deadline.js';
-import type { Semaphore } from '../../lib/util/semaphore.js';
+import { Semaphore } from '../../lib/util/semaphore.js';
 import { estimateTokens } from '../../lib/util/text.js';
 import { ProviderError, type Adapter, type ModelReply, type ModelRequest } from './adapter.js';
 import { BudgetError, type Budget } from './budget.js';
@@ -38,6 +38,8 @@ const CONTEXT_SHARE_FOR_INPUT = 0.85;
 export class Endpoint {
   readonly learned = new LearnedFallbacks();
   readonly #warmup: CacheWarmup;
+  /** The requests in flight to this model. It follows what the provider turns out to allow. */
+  readonly #slots: Semaphore;
   #authFailure: ModelError | undefined;
   /** The most input tokens that the server reads, if it is one that cuts prompts. */
   #contextSize: number;
@@ -48,6 +50,7 @@ export class Endpoint {
     readonly facts: ModelFacts,
     private readonly services: EndpointServices,
   ) {
+    this.#slots = new Semaphore(adapter.maxConcurrency ?? Infinity);
     this.#warmup = new CacheWarmup(services.clock);
     this.#contextSize = adapter.contextTokens ?? Infinity;
     this.#authFailure = checkKeyFormat(target);
@@ -69,10 +72,21 @@ export class Endpoint {
     if (this.#contextSize < Infinity && estimateInputTokens(request) > this.#contextSize)
       return { error: new TruncatedPromptError(describeTarget(this.target), this.#contextSize) };
     const input = this.adapter.isFree ? 0 : inputTokens;
-    return untilAborted(
-      this.services.semaphore.use(() => this.#sendWithinBudget(request, input, query)),
-      query.signal,
-    );
+    const sending = this.#slots.use(async () => {
+      const result = await this.services.semaphore.use(() => this.#sendWithinBudget(request, input, query));
+      this.#adjustSlots(result);
+      return result;
+    });
+    return untilAborted(sending, query.signal);
+  }
+
+  /** A rate limit halves the requests in flight, and each reply allows a little more again. */
+  #adjustSlots(result: SendResult): void {
+    const { size, running } = this.#slots;
+    if ('reply' in result)
+      this.#slots.resize(Math.min(size + 1 / size, this.adapter.maxConcurrency ?? Infinity));
+    else if (result.error.failure === 'rate-limit')
+      this.#slots.resize(Math.max(1, Math.min(size, running) / 2));
   }
 
   async #sendWithinBudget(request: ModelRequest, input: number, query: ModelQuery): Promise<SendResult> {

@@ -33,7 +33,9 @@ export function truncatedLength(
   if (input + cached < fewestTokens(request)) return input;
   const isAtContextSize = Math.abs(input - 2 ** Math.round(Math.log2(input))) <= CONTEXT_TOLERANCE;
   // Near the limit only a round count shows the cut. The margin allows for the estimate, which runs high.
-  return mayBeLocal && isAtContextSize && estimateInputTokens(request) > input * 1.25 ? input : undefined;
+  // A local server turns a schema into a grammar, which takes no tokens.
+  const estimate = estimateInputTokens({ ...request, schema: undefined });
+  return mayBeLocal && isAtContextSize && estimate > input * 1.25 ? input : undefined;
 }
 
 /** Tokenizers do not join words, so each one takes at least a token. */

@@ -66,6 +66,8 @@ async function signIn(
   env: Env,
   region: string,
 ): Promise<AmazonBedrockProviderSettings['credentialProvider']> {
+  // On Node 20 the SDK warns about its own later versions, which is of no use to someone who runs a bundle.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const { defaultProvider } = await import('@aws-sdk/credential-provider-node');
   // The chain reads `process.env`, which lacks the variables that the config sets.
   const provider = defaultProvider({

@@ -27,6 +27,7 @@ export async function connect(address: ModelAddress): Promise<Adapter> {
   const contextTokens = Math.min(address.contextTokens ?? LARGEST_DEFAULT_CONTEXT, modelMaximum);
   return {
     contextTokens,
+    maxConcurrency: 1,
     maxOutputTokens: Math.min(16_000, Math.floor(contextTokens / 2)),
     // Ollama enforces a format on every token, which leaves the model no way to call a tool.
     nativeFormat: (schema, hasTools) => (hasTools ? undefined : nativeFormat(schema, 'google')),
