@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { PROGRESS_DELAY_MS } from '../../src/github/publish/publisher.js';
 import {
   asksFor,
   BROKEN_CART,
@@ -81,6 +82,7 @@ test.each(SERVED_PROVIDERS)('the default review, on %s', async (provider) => {
     'report-file': expect.any(String),
     'sarif-report': '',
     'tokens-used': expect.stringMatching(/^[1-9]\d+$/),
+    'cost-usd': expect.stringMatching(provider === 'openai' ? /^unknown$/ : /^0\.\d+$/),
     'checks-executed': '7',
     'check-runs-created': '8',
     'check-runs-urls': github.checkRuns.map(({ html_url }) => html_url).join(),
@@ -101,17 +103,18 @@ test.each(SERVED_PROVIDERS)('the default review, on %s', async (provider) => {
 test('20 files take at most 35 requests, on the first push and on the next', async () => {
   const scene = await openScene({ change: { ...BROKEN_CART, ...manyFiles(19) } });
   const { env } = await startModel();
-  // A busy machine can make a run slow enough for a progress edit, which takes three requests.
-  const takeCount = (readsOfPull) => {
-    const edits = scene.github.requestsTo(`GET ${REPO}/pulls/{n}`).length - readsOfPull;
-    return scene.github.requests.splice(0).length - 3 * edits;
+  // On a busy machine a run would last long enough to show its progress, which takes more requests.
+  const { clock: usual } = scene.github;
+  const clock = {
+    ...usual,
+    setTimeout: (ms, expire) => usual.setTimeout(ms === PROGRESS_DELAY_MS ? 60_000 : ms, expire),
   };
-  await scene.run({ env });
-  expect(takeCount(1)).toBeLessThanOrEqual(32);
+  await scene.run({ env, clock });
+  expect(scene.github.requests.splice(0).length).toBeLessThanOrEqual(32);
 
   scene.push({ 'src/file0.js': 'debugger;\n' });
-  const { outputs } = await scene.run({ action: 'synchronize', env });
-  expect(takeCount(2)).toBeLessThanOrEqual(35);
+  const { outputs } = await scene.run({ action: 'synchronize', env, clock });
+  expect(scene.github.requests.length).toBeLessThanOrEqual(35);
   expect(outputs).toMatchObject({
     'total-issues': '2',
     'incremental-analysis': 'true',

@@ -12,7 +12,7 @@ import { openReconciler, type Changes } from './reconciler.js';
 import { type PublishTarget, type WriteFailure } from './target.js';
 
 /** A quick run writes each comment once. A slower one shows its progress this long after a step has finished. */
-const PROGRESS_DELAY_MS = 3000;
+export const PROGRESS_DELAY_MS = 3000;
 /** Each edit takes three requests, and the job's token has 1,000 an hour for all the runs of a repository. */
 const PROGRESS_INTERVAL_MS = 60_000;
 const CRASH = 'Visor crashed; the log says why';
