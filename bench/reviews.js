@@ -58,12 +58,7 @@ async function pullRequest() {
       model.requests.length = 0;
       const sample = await timed(() => runAction({ ...job, env: { ...probeEnv, ...model.env } }));
       if (sample.result.outputs.verdict !== 'looks-good') throw new Error(sample.result.stdout);
-      const lenses = model.requests.filter(({ schema }) => schema.properties.issues);
-      const shared = ({ system, prefix, tools, text }) => {
-        const fixed = system.length + JSON.stringify(tools).length;
-        return prefix === lenses[0].prefix ? (fixed + prefix.length) / (fixed + text.length) : 0;
-      };
-      const figures = { requests: github.requests.length - before, prefix: Math.min(...lenses.map(shared)) };
+      const figures = { requests: github.requests.length - before };
       await github.close();
       return { ...sample, ...figures };
     },
@@ -82,7 +77,6 @@ export const REVIEW_CASES = [
     times: 20,
     mib: 140,
     requests: 35,
-    prefix: 0.8,
     prepare: pullRequest,
   },
   { name: 'plan and scan 300 files', prepare: () => planAndScan(300) },

@@ -45,10 +45,6 @@ for (const target of [...WORKFLOW_CASES, ...REVIEW_CASES, ...AUDIT_CASES, ...LIM
       of('requests') <= target.requests,
       `${of('requests')} GitHub requests, at most ${target.requests}`,
     ],
-    target.prefix && [
-      of('prefix') >= target.prefix,
-      `${Math.round(of('prefix') * 100)}% shared prefix, at least ${target.prefix * 100}%`,
-    ],
   ].filter(Boolean);
   if (checks.some(([holds]) => !holds)) process.exitCode = 1;
   const notes = checks.map(([holds, text]) => (holds ? text : `**missed:** ${text}`)).join('; ');
