@@ -35,7 +35,6 @@ export async function validatorsModule(compiled) {
   const load = (path) => import(pathToFileURL(join(compiled, path)));
   const schemas = [
     ...Object.values((await load('workflow/steps/schemas.js')).BUILT_IN_SCHEMAS),
-    (await load('review/lens/reply-formats.js')).VERDICTS_FORMAT.schema,
     ...(await load('ai/tools/repository.js'))
       .repositoryTools({}, { root: '/', extraRoots: [] })
       .map((tool) => tool.inputSchema),

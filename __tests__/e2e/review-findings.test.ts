@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { PROJECT_ROOT } from '../support/cli.js';
-import { claimsIn, finding, lenses, lensOf, numbered, openPull, text } from './review-rig.js';
+import { claimsIn, finding, lenses, lensesOf, lensOf, numbered, openPull, text } from './review-rig.js';
 
 const filler = numbered(30, (line) => `keep(${line});`);
 const cart = {
@@ -46,7 +46,7 @@ test('one defect from two lenses counts once, and two defects on a line share a 
   const pr = await openPull({
     ...cart,
     config: lenses(Object.keys(byLens)),
-    find: (request) => byLens[lensOf(request)],
+    find: (request) => lensesOf(request).flatMap((lens) => byLens[lens].map((found) => ({ ...found, lens }))),
   });
   const { findings } = await pr.run();
   expect(findings).toMatchObject([
@@ -126,7 +126,8 @@ test('a `visor-disable` that the change adds bars approval while its lens does n
     hub: { allowApprove: true },
     config,
     head: { 'new.js': text('// visor-disable', 'risky();') },
-    find: (request) => (lensOf(request) === 'security' ? [finding('new.js', 2, 'risky();')] : []),
+    find: (request) =>
+      lensesOf(request).includes('security') ? [finding('new.js', 2, 'risky();', { lens: 'security' })] : [],
   });
   await pr.run();
   const { verdict, dropped, requests } = await pr.push({ 'more.js': text('more();') });

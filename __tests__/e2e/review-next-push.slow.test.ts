@@ -35,8 +35,8 @@ test('an amend, a rebase and a force-push cost only what changed', async () => {
   write({ 'src/file7.js': text('amended();') });
   git('commit', '-qa', '--amend', '--no-edit');
   const amended = await pr.push();
-  expect(amended.requests.map(pathsIn)).toEqual(Array(5).fill(['src/file7.js']));
-  expect(amended.requests[0].text).toContain('<earlier_overview>It reworks the cart.');
+  expect(amended.requests.map(pathsIn)).toEqual(Array(2).fill(['src/file7.js']));
+  expect(amended.requests.map(({ text }) => text).join()).toContain('<earlier_overview>It reworks the cart.');
   expect(amended.findings).toMatchObject([{ file: 'cart.js', line: 21 }]);
 
   git('checkout', '-q', 'main');
@@ -142,7 +142,10 @@ test('a token that may not resolve edits the comment, once', async () => {
 });
 
 test('a lens that fails keeps its findings and reads the file next time', async () => {
-  const pr = await openPull({ ...buggy, config: lenses(['quality', 'security']) });
+  const pr = await openPull({
+    ...buggy,
+    config: lenses(['quality', 'security'], { review: { depth: 'deep' } }),
+  });
   const working = (request) => (lensOf(request) === 'quality' ? buggy.find(request) : []);
   const failing = (request) => (lensOf(request) === 'quality' ? { status: 500 } : []);
   pr.find = working;

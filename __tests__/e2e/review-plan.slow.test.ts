@@ -22,8 +22,10 @@ const modules = (files, lines) =>
 
 const itemsIn = (requests) => requests.flatMap(({ text }) => text.match(/item_\d+_\d+/g) ?? []);
 
-test('each of 30,000 added lines reaches each lens once, behind one shared prefix', async () => {
-  const pr = await openPull({ head: modules(120, 250), config: null, model: { contextLimit: 70_000 } });
+const DEEP = { version: '1.0', extends: 'default', review: { depth: 'deep' } };
+
+test('in a deep review, each of 30,000 added lines reaches each lens once, behind one shared prefix', async () => {
+  const pr = await openPull({ head: modules(120, 250), config: DEEP, model: { contextLimit: 70_000 } });
   const { verdict, requests, tokens } = await pr.run();
 
   expect(verdict).toBe('looks-good');
@@ -43,8 +45,8 @@ test('each of 30,000 added lines reaches each lens once, behind one shared prefi
   expect(requests.find((request) => !isFinder(request)).text).toMatch(/The diff of \d+ more files is cut/);
 });
 
-test('in a 20-file change, the prefix is at least 80% of what a lens sends', async () => {
-  const { requests } = await (await openPull({ head: modules(20, 20), config: null })).run();
+test('in a deep review of 20 files, the prefix is at least 80% of what a lens sends', async () => {
+  const { requests } = await (await openPull({ head: modules(20, 20), config: DEEP })).run();
   const finders = requests.filter(isFinder);
   expect(finders).toHaveLength(4);
   for (const { system, prefix, inputTokens } of finders)
@@ -80,12 +82,12 @@ test('a file larger than the whole budget starves no other, and its remedy is na
   ]);
 });
 
-test('with the default steps, runs on a small budget add up to one reading by each lens', async () => {
-  const config = { version: '1.0', extends: 'default', limits: { max_tokens: 600_000 } };
+test('with the default steps, runs on a small budget add up to one reading', async () => {
+  const config = { version: '1.0', extends: 'default', limits: { max_tokens: 150_000 } };
   const pr = await openPull({ head: modules(120, 250), config });
   const runs = [await pr.run(), await pr.run(), await pr.run()];
   expect(runs.map(({ verdict }) => verdict)).toEqual(['incomplete', 'incomplete', 'looks-good']);
-  expect(itemsIn(runs.flatMap(({ requests }) => requests.filter(isFinder)))).toHaveLength(4 * 30_000);
+  expect(itemsIn(runs.flatMap(({ requests }) => requests.filter(isFinder)))).toHaveLength(30_000);
 });
 
 test('raising the budget keeps what was already read', async () => {

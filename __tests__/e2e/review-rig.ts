@@ -45,6 +45,12 @@ export const lenses = (names = ['quality'], settings = {}) => ({
 export const isVerifier = ({ schema }) => Boolean(schema?.properties.verdicts);
 export const isFinder = ({ schema }) => Boolean(schema?.properties.issues);
 export const lensOf = ({ text }) => /Review (?:this change for|how this change) (\w+)/.exec(text)?.[1];
+/** The lenses that one reading serves. */
+export const lensesOf = (request) =>
+  request.schema.properties.issues.items.properties.lens?.enum ?? [
+    { costs: 'performance', correctness: 'quality', fits: 'architecture' }[lensOf(request)] ??
+      lensOf(request),
+  ];
 export const pathsIn = ({ text }) =>
   [...text.matchAll(/<changed_file path="([^"]+)"/g)].map(([, path]) => path);
 
@@ -86,7 +92,7 @@ export async function openPull({
   const pull = github.openPull({ head: 'topic', ...details });
   const respond = (request) => {
     if (isVerifier(request)) return rig.verify(request);
-    if (!isFinder(request)) return { json: { text: 'It reworks the cart.' } };
+    if (!isFinder(request)) return rig.describe(request);
     const reply = rig.find(request);
     return Array.isArray(reply) ? { json: { issues: reply } } : reply;
   };
@@ -99,6 +105,7 @@ export async function openPull({
     pull,
     find,
     verify: upholdAll,
+    describe: () => ({ json: { text: 'It reworks the cart.' } }),
     comment: () =>
       github.comments.find(({ body }) => body.startsWith('<!-- visor-comment-id:visor-thread-review')),
     places: () => github.reviewComments.map(({ path, line, side }) => `${path}:${line}:${side}`).sort(),

@@ -78,8 +78,16 @@ const reviewKeys = k.object({
       minimum: 100,
     },
   ),
-  verify: k.boolean("A second conversation tries to disprove the model's findings.", { default: true }),
-  incremental: k.boolean('After a push, reviews only the files whose patch changed.', { default: true }),
+  depth: k.choice(
+    ['standard', 'deep'],
+    'With `deep`, each lens reads the change in a conversation of its own.',
+    { default: 'standard' },
+  ),
+  verify: k.boolean("A second conversation checks the model's findings.", { default: true }),
+  incremental: k.boolean(
+    'After a push, reviews only the files whose patch changed, and the changed files that depend on them.',
+    { default: true },
+  ),
   drafts: k.boolean('Reviews draft pull requests.', { default: true }),
   request_changes: k.boolean('Requests changes when the verdict is "changes needed".', { default: false }),
   approve: k.boolean('Approves when the verdict is "looks good".', { default: false }),

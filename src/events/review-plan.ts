@@ -4,6 +4,7 @@ import { changedFiles, type Context } from '../lib/domain/context.js';
 import type { StepReport } from '../lib/domain/result.js';
 import type { ReviewPlan } from '../lib/domain/review-record.js';
 import { toList, unique } from '../lib/util/values.js';
+import { openChange } from '../review/input/change.js';
 import { judgesCommit } from '../review/verdict/step-results.js';
 import { plan, type RunOptions } from '../workflow/runner/run.js';
 import type { Services } from '../workflow/services.js';
@@ -50,7 +51,7 @@ export async function withCoverageOfAbsentSteps(
   context: Context,
   steps: StepReport[],
   { settings, steps: configured }: Config,
-  { base }: Services,
+  { head, base }: Services,
 ): Promise<Context> {
   const { reviewPlan } = context;
   if (!reviewPlan) return context;
@@ -71,10 +72,12 @@ export async function withCoverageOfAbsentSteps(
       !steps.some(({ step }) => step === id),
   );
   if (lenses.length === 0) return { ...context, reviewPlan: { ...reviewPlan, required } };
-  const { coverageOfCache, gatherReviewInput } = await import('../review/input/review-input.js');
-  const input = await gatherReviewInput(changedFiles(context), base, settings.review ?? {});
+  const { gatherReviewInput } = await import('../review/input/review-input.js');
+  const { coverageOfCache, readHashes } = await import('../review/input/read-hashes.js');
+  const input = await gatherReviewInput(openChange(changedFiles(context), head), base, settings.review ?? {});
+  const hashes = await readHashes(input, { withLinks: true });
   const coverage = lenses
-    .map((id) => [id, coverageOfCache(input, id, records[id]?.reviewCache?.patches ?? [])] as const)
+    .map((id) => [id, coverageOfCache(input, hashes, id, records[id]?.reviewCache?.patches ?? [])] as const)
     .filter(([id, { unreviewed }]) => required.includes(id) || unreviewed.length === 0);
   return { ...context, reviewPlan: { ...reviewPlan, required, coverage: Object.fromEntries(coverage) } };
 }

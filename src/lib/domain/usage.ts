@@ -29,3 +29,19 @@ export function addUsage(a: Usage, b: Usage): Usage {
     ...(a.cost !== undefined && b.cost !== undefined && { cost: a.cost + b.cost }),
   };
 }
+
+/** Equal parts that add up to `usage`. The first takes what does not divide. */
+export function splitUsage(usage: Usage, count: number): Usage[] {
+  if (totalTokens(usage) === 0 || count === 1) return Array.from({ length: count }, () => usage);
+  return Array.from({ length: count }, (_, index) => {
+    const part = (tokens = 0): number => Math.floor(tokens / count) + (index === 0 ? tokens % count : 0);
+    const { input, output, cached, cacheWrite, cost } = usage;
+    const tokens = {
+      input: part(input),
+      output: part(output),
+      cached: part(cached),
+      cacheWrite: part(cacheWrite),
+    };
+    return cost === undefined ? tokens : { ...tokens, cost: cost / count };
+  });
+}

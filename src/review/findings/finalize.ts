@@ -26,16 +26,16 @@ interface HeadFile {
   occurrences(): Map<number, number>;
 }
 
-export async function finalizeFindings(
-  findings: Finding[],
+export async function finalizeFindings<T extends Finding>(
+  findings: T[],
   change: Change,
   options: FinalizeOptions,
-): Promise<{ findings: Finding[]; dropped: DroppedFinding[] }> {
+): Promise<{ findings: T[]; dropped: DroppedFinding[] }> {
   const paths = unique(findings.filter(hasLine).map((finding) => finding.file));
   const byPath = new Map(
     await Promise.all(paths.map(async (path) => [path, headFile(await visibleLines(change, path))] as const)),
   );
-  const result: { findings: Finding[]; dropped: DroppedFinding[] } = { findings: [], dropped: [] };
+  const result: { findings: T[]; dropped: DroppedFinding[] } = { findings: [], dropped: [] };
   for (const given of findings) {
     const head = byPath.get(given.file) ?? headFile(new Map());
     const finding = identify(given, change, head, options);
@@ -70,12 +70,12 @@ export const identifyDisproved = (
     }),
   );
 
-function identify(
-  finding: Finding,
+function identify<T extends Finding>(
+  finding: T,
   change: Change,
   { lines, occurrences }: HeadFile,
   options: FinalizeOptions,
-): Finding {
+): T {
   const file = change.byPath.get(finding.file);
   const patchLine = patchLineAt(file, finding.line, finding.side);
   const text = patchLine?.line.text ?? (finding.side === 'LEFT' ? undefined : lines.get(finding.line));
@@ -85,7 +85,7 @@ function identify(
       : [withoutWhitespace(text), occurrences().get(finding.line)];
   const fingerprint = fingerprintOf(finding, file, { withRule: !options.fromModel, outside });
   const quote = text === undefined ? finding.quote : truncate(options.mask(text), MAX_QUOTE);
-  const identified = { ...finding, quote, fingerprint, inDiff: patchLine !== undefined };
+  const identified: T = { ...finding, quote, fingerprint, inDiff: patchLine !== undefined };
   if (patchLine && options.fromModel) identified.contextHash = contextHashOf(patchLine);
   // In a file that is not UTF-8, committing the fix would destroy the characters that could not be read.
   if (finding.replacement?.includes('\ufffd')) delete identified.replacement;

@@ -49,6 +49,28 @@ export function isSameDefect(a: Finding, b: Finding, { sameStep }: { sameStep: b
   );
 }
 
+const NEARBY_LINES = 3;
+/** Neighbouring lines often have different defects that sound alike, so they must share more words. */
+const SHARED_WORDS_NEARBY = 0.5;
+
+/** Whether two findings on different lines of one file are about the same thing. */
+export function isSameDefectNearby(a: Finding, b: Finding, { sameStep }: { sameStep: boolean }): boolean {
+  const gap = Math.max(a.line - (b.endLine ?? b.line), b.line - (a.endLine ?? a.line));
+  if (gap > NEARBY_LINES || a.side !== b.side) return false;
+  const namesIn = ({ message }: Finding): Set<string> => new Set(message.match(/`[^`]+`/g));
+  if (namesIn(a).size > 0 && namesIn(b).size > 0 && overlap(namesIn(a), namesIn(b), 1) === 0) return false;
+  const words = overlap(stemsIn(a.message), stemsIn(b.message), 3);
+  if (!sameStep) return words >= SHARED_WORDS_NEARBY;
+  // One step that says the same of two lines means two defects. A repeat is reworded, on a line unlike the first.
+  const hasAlikeLines = overlap(stemsIn(a.quote), stemsIn(b.quote), 1) >= SHARED_WORDS_NEARBY;
+  const isReworded = a.message.replace(/\d+/g, '') !== b.message.replace(/\d+/g, '');
+  return isReworded && !hasAlikeLines && words >= SHARED_WORDS.withinStep;
+}
+
+/** The share of the smaller set that is in the other too. A set counts as at least `leastSize` large. */
+const overlap = (a: Set<string>, b: Set<string>, leastSize: number): number =>
+  [...a].filter((item) => b.has(item)).length / Math.max(leastSize, Math.min(a.size, b.size));
+
 /** Worst first. A merged finding has the highest severity and the wording that came with it. */
 export function mergeFindings(findings: ReportedFinding[]): ReportedFinding[] {
   const byPlace = groupBy(findings.toSorted(worstFirst), lineIdentity);

@@ -2,6 +2,7 @@
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import { estimateTokens } from '../../lib/util/text.js';
 import { sum, unique } from '../../lib/util/values.js';
+import type { CodeIndex } from '../code/code-index.js';
 import { describeFileChange, numberedHunks } from './numbered-diff.js';
 import { groupTag, textTag } from './prompt-text.js';
 
@@ -9,11 +10,25 @@ import { groupTag, textTag } from './prompt-text.js';
 export interface DiffPart {
   file: ChangedFile;
   rows: string[];
+  /** The index of the first row among all of the file's rows. */
+  start: number;
   isWhole: boolean;
   tokens: number;
 }
 
 export type Bundle = DiffPart[];
+
+/** Row indexes, from `start` up to but not including `end`. */
+export interface RowRange {
+  start: number;
+  end: number;
+}
+
+interface PlanOptions {
+  keepsOrder?: boolean;
+  /** The rows of a file that an earlier run has read. */
+  readRows?: (file: ChangedFile) => RowRange[];
+}
 
 const TAG_TOKENS = 30;
 
@@ -21,10 +36,14 @@ export const sizeOf = (bundle: Bundle): number => sum(bundle.map((piece) => piec
 
 export const filesOf = (bundle: Bundle): ChangedFile[] => unique(bundle.map((piece) => piece.file));
 
-export function planBundles(files: ChangedFile[], maxTokens: number, { keepsOrder = false } = {}): Bundle[] {
+export function planBundles(
+  files: ChangedFile[],
+  maxTokens: number,
+  { keepsOrder, readRows }: PlanOptions = {},
+): Bundle[] {
   const keyed = files.map((file) => ({ file, key: relatedFileKey(file.filename) }));
   if (!keepsOrder) keyed.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key));
-  const pieces = keyed.flatMap(({ file }) => piecesOf(file, maxTokens));
+  const pieces = keyed.flatMap(({ file }) => piecesOf(file, maxTokens, readRows?.(file) ?? []));
   // A file that is split comes last. It may exceed the token budget, and would otherwise starve the other files.
   pieces.sort((a, b) => Number(b.isWhole) - Number(a.isWhole));
   return pack(pieces, (piece) => piece.tokens, maxTokens);
@@ -35,7 +54,62 @@ export function halve(bundle: Bundle): Bundle[] | undefined {
   const [only] = bundle;
   if (bundle.length > 1) return halves(bundle, (piece) => piece.tokens);
   if (!only || only.rows.length < 2) return undefined;
-  return halves(only.rows, rowTokens).map((rows) => [toPiece(only.file, rows, false)]);
+  return toParts(only.file, halves(only.rows, rowTokens), only.start).map((part) => [part]);
+}
+
+export const wholeDiff = (file: ChangedFile): DiffPart => toPiece(file, numberedHunks(file).flat(), 0, true);
+
+/** Adds the functions around the hunks of the bundle's whole files, and finds the uses of what they change. */
+export async function withContext(
+  bundle: Bundle,
+  code: CodeIndex,
+  maxTokens: number,
+): Promise<{ bundle: Bundle; callSites: string }> {
+  const { rows, callSites } = await code.contextFor(
+    filesOf(bundle.filter(({ isWhole }) => isWhole)),
+    maxTokens,
+  );
+  const widened = bundle.map((piece) => {
+    const more = rows.get(piece.file);
+    return more ? toPiece(piece.file, more, 0, true) : piece;
+  });
+  return { bundle: widened, callSites };
+}
+
+/** A file's share of an excerpt is never less than this. When there are too many files for that, the last are cut. */
+const LEAST_EXCERPT_TOKENS = 120;
+
+/** The start of every file's diff, to describe a change by. Small files stay whole, and the rest share what is left. */
+export function excerptOf(files: ChangedFile[], maxTokens: number): Bundle {
+  const diffs = files.map(wholeDiff);
+  let room = maxTokens;
+  const excerpts = new Map(
+    diffs
+      .toSorted((a, b) => a.tokens - b.tokens)
+      .map((diff, index) => {
+        const share = Math.max(LEAST_EXCERPT_TOKENS, room / (diffs.length - index));
+        const changed = diff.rows.filter((row) => !/^ *\d+ {2}/.test(row));
+        let left = share - toPiece(diff.file, [], 0, false).tokens;
+        const excerpt =
+          diff.tokens <= share
+            ? diff
+            : toPiece(
+                diff.file,
+                changed.filter((row) => (left -= rowTokens(row)) >= 0),
+                0,
+                false,
+              );
+        room -= excerpt.tokens;
+        return [diff, excerpt];
+      }),
+  );
+  return (
+    pack(
+      diffs.map((diff) => excerpts.get(diff) ?? diff),
+      (piece) => piece.tokens,
+      maxTokens,
+    )[0] ?? []
+  );
 }
 
 export function describeBundle(bundle: Bundle, note = ''): string {
@@ -60,20 +134,46 @@ function relatedFileKey(path: string): string {
 
 const rowTokens = (row: string): number => estimateTokens(row) + 1;
 
-function toPiece(file: ChangedFile, rows: string[], isWhole: boolean): DiffPart {
+function toPiece(file: ChangedFile, rows: string[], start: number, isWhole: boolean): DiffPart {
   const tokens = estimateTokens(rows.join('\n')) + 3 * estimateTokens(file.filename) + TAG_TOKENS;
-  return { file, rows, isWhole, tokens };
+  return { file, rows, start, isWhole, tokens };
 }
 
-function piecesOf(file: ChangedFile, maxTokens: number): DiffPart[] {
+/** Consecutive parts of a file, the first of which begins at row `start`. */
+function toParts(file: ChangedFile, parts: string[][], start: number): DiffPart[] {
+  let end = start;
+  return parts.map((rows) => toPiece(file, rows, (end += rows.length) - rows.length, false));
+}
+
+function piecesOf(file: ChangedFile, maxTokens: number, read: RowRange[]): DiffPart[] {
   const hunks = numberedHunks(file);
-  const whole = toPiece(file, hunks.flat(), true);
+  const whole = toPiece(file, hunks.flat(), 0, true);
+  const room = Math.max(maxTokens - toPiece(file, [], 0, false).tokens, maxTokens / 2);
+  if (read.length > 0) {
+    return gapsBetween(read, whole.rows.length).flatMap(({ start, end }) =>
+      toParts(file, pack(whole.rows.slice(start, end), rowTokens, room), start),
+    );
+  }
   if (whole.tokens <= maxTokens || whole.rows.length === 0) return [whole];
-  const room = Math.max(maxTokens - toPiece(file, [], false).tokens, maxTokens / 2);
   const runs = hunks.flatMap((rows) => pack(rows, rowTokens, room));
-  return pack(runs, (rows) => sum(rows.map(rowTokens)), room).map((part) =>
-    toPiece(file, part.flat(), false),
+  return toParts(
+    file,
+    pack(runs, (rows) => sum(rows.map(rowTokens)), room).map((part) => part.flat()),
+    0,
   );
+}
+
+function gapsBetween(ranges: RowRange[], length: number): RowRange[] {
+  const gaps: RowRange[] = [];
+  let next = 0;
+  for (const { start, end } of [
+    ...ranges.toSorted((a, b) => a.start - b.start),
+    { start: length, end: length },
+  ]) {
+    if (start > next) gaps.push({ start: next, end: start });
+    next = Math.max(next, end);
+  }
+  return gaps;
 }
 
 /** Consecutive items in groups of at most `limit`. An item over the limit stands alone. */

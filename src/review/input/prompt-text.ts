@@ -15,6 +15,8 @@ const GUARDED = [
   'call_sites',
   'call_site',
   'reported_finding',
+  'looked_up',
+  'lens',
 ];
 
 const escapeTags = (text: string, names: string[]): string =>

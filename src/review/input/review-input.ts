@@ -4,8 +4,9 @@ import type { Coverage, FileNote } from '../../lib/domain/coverage.js';
 import type { ChangedFile, DiffLine } from '../../lib/domain/diff.js';
 import type { Tree } from '../../lib/domain/tree.js';
 import { hashOf } from '../../lib/util/hashes.js';
-import { messageOf } from '../../lib/util/values.js';
-import { diffLines } from './change.js';
+import { messageOf, once } from '../../lib/util/values.js';
+import { openCodeIndex, type CodeIndex } from '../code/code-index.js';
+import { diffLines, type Change } from './change.js';
 import { exclusionFinder } from './exclusions.js';
 import { hasCutData, isTooLongToShow } from './numbered-diff.js';
 import { collectRules, readBaseFiles, rulesFor, type Rule } from './rules.js';
@@ -18,17 +19,31 @@ export interface ReviewInput {
   /** The files that go unread, in whole or in part, although the team did not choose that. */
   guessed: FileNote[];
   rules: Rule[];
+  /** The structure of the reviewable files, and how they are used. */
+  readonly code: CodeIndex;
   /** Why the team's rules could not be read, if they could not. */
   rulesError?: string;
 }
 
 export async function gatherReviewInput(
-  files: ChangedFile[],
+  change: Change,
   base: Tree,
   settings: ReviewSettings,
 ): Promise<ReviewInput> {
+  const { files } = change;
   const paths = files.map((file) => file.filename);
-  const input: ReviewInput = { reviewable: [], excluded: [], unreadable: [], guessed: [], rules: [] };
+  const reviewable: ChangedFile[] = [];
+  const openCode = once(() => openCodeIndex(change, base, reviewable));
+  const input: ReviewInput = {
+    reviewable,
+    excluded: [],
+    unreadable: [],
+    guessed: [],
+    rules: [],
+    get code() {
+      return openCode();
+    },
+  };
   if (files.length === 0) return input;
   const { rules, attributes } = await readBaseFiles(base, paths).catch((error: unknown) => {
     input.rulesError = messageOf(error).replace(/\.$/, '');
@@ -89,17 +104,6 @@ export function coverageOf(input: ReviewInput, due: Set<ChangedFile>, missed: Fi
     unreviewed: [...notes.values()],
     ...(guessed.length > 0 && { guessed }),
   };
-}
-
-/** The coverage of a lens that does not run now, from the hashes of the patches that it has read. */
-export function coverageOfCache(input: ReviewInput, step: string, patches: string[]): Coverage {
-  const known = new Set(patches);
-  const unread = input.reviewable.filter((file) => !known.has(patchHash(file, input.rules)));
-  return coverageOf(
-    input,
-    new Set(),
-    noteOn(unread, `changed since \`${step}\` last ran; comment \`/review\` to have it read`),
-  );
 }
 
 const lineHashes = new WeakMap<ChangedFile, string>();

@@ -2,20 +2,41 @@ import { readFile } from 'node:fs/promises';
 import type { Message, ModelAnswer, ReplyFormat } from '../../ai/client/types.js';
 import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { Context } from '../../lib/domain/context.js';
+import type { Remark } from '../../lib/domain/issue.js';
 import type { ReviewBackground } from '../../lib/domain/lookups.js';
+import type { SuppressedFinding } from '../../lib/domain/review-record.js';
 import { assetPath } from '../../lib/os/assets.js';
 import type { Log } from '../../lib/util/log.js';
 import type { Change } from '../input/change.js';
 import type { ReviewInput } from '../input/review-input.js';
 
-/** One step's model, and the change that it is to read. */
+/** One `code-review` step: what it asks for, and what it knows from the last push. */
+export interface Lens {
+  name: string;
+  /** The step's own prompt. */
+  instructions: string;
+  /** The findings of the last push. */
+  open: SuppressedFinding[];
+  /** Whether those findings are from the commit that is being reviewed now. */
+  isSameCommit: boolean;
+  remarks: Remark[];
+  /** The hashes of what it need not read again. */
+  patches: string[];
+}
+
+/** The model that some lenses share, and the change that it is to read. */
 export interface Reviewer {
   context: Context;
   change: Change;
   input: ReviewInput;
   background: ReviewBackground;
   settings: ReviewSettings;
-  /** One conversation, with the step's model and tools. */
+  system: string;
+  /** The chat that the review was asked for in, as prompt text. */
+  chat: string;
+  /** A conversation that has seen the whole change, to go on with in place of a new reading. */
+  session?: Message[];
+  /** One conversation, with the lenses' model and tools. */
   ask(question: {
     system: string;
     messages: Message[];
@@ -23,13 +44,13 @@ export interface Reviewer {
     isAside?: boolean;
   }): Promise<ModelAnswer>;
   contextTokens?: number;
-  /** How many conversations one step holds at once. */
+  /** How many conversations are held at once. */
   concurrency: number;
   mask: (text: string) => string;
   log: Log;
 }
 
-/** The rest of a model's context is for the instructions, the results of tools and the answer. */
+/** The rest of a model's context is for the code around the diff, the instructions, tool results and the answer. */
 const CONTEXT_SHARE_FOR_DIFF = 0.4;
 
 export const bundleTokens = (settings: ReviewSettings, contextTokens = Infinity): number =>

@@ -1,109 +1,137 @@
-/** A second conversation that tries to disprove findings. A finding is dropped only if the verifier gives evidence. */
-import type { Finding } from '../../lib/domain/issue.js';
-import type { DroppedFinding } from '../../lib/domain/result.js';
+/** A second conversation that checks claims. It drops or weakens one only by giving evidence. */
+import { hasLine, SEVERITIES, type Finding, type Remark } from '../../lib/domain/issue.js';
 import { Semaphore } from '../../lib/util/semaphore.js';
-import { messageOf } from '../../lib/util/values.js';
+import { groupBy, messageOf } from '../../lib/util/values.js';
 import { patchLineAt } from '../findings/fingerprint.js';
-import { visibleLines, type Change } from '../input/change.js';
-import { numberedLine } from '../input/numbered-diff.js';
-import { describeLearnings, describeRequirements } from '../input/prompt-context.js';
-import { cutTo, groupTag, textTag } from '../input/prompt-text.js';
-import { describeRules, rulesFor } from '../input/rules.js';
-import { VERDICTS_FORMAT, type Verdicts } from './reply-formats.js';
+import type { Change } from '../input/change.js';
+import type { ReadHashes } from '../input/read-hashes.js';
+import { toTitle, type Claim } from './claims.js';
+import { VERDICTS_FORMAT, type Verdict } from './reply-formats.js';
 import { bundledPrompt, type Reviewer } from './reviewer.js';
+import { describeClaims } from './verifier-input.js';
 
 const BATCH_SIZE = 10;
-const LINES_AROUND = 15;
 
-export interface Verified {
-  findings: Finding[];
-  dropped: DroppedFinding[];
+export type Judgement = { claim: Claim } & (
+  | { status: 'finding'; finding: Finding }
+  | { status: 'remark'; remark: Remark }
+  | { status: 'disproved'; evidence: string }
+);
+
+/** `toVerify` are the claims that go to the verifier. The others are taken at the reader's word. */
+export async function judgeClaims(
+  claims: Claim[],
+  toVerify: Claim[],
+  links: Pick<ReadHashes, 'linkedTo'>,
+  reviewer: Reviewer,
+): Promise<Judgement[]> {
+  const checked = new Map(
+    await Promise.all(claims.map(async (claim) => [claim, await withoutBrokenFix(claim, reviewer)] as const)),
+  );
+  const asked = new Set(toVerify.map((claim) => checked.get(claim) as Claim));
+  const verdicts = await askVerifier([...asked], links, reviewer);
+  return [...checked.values()].map((claim) =>
+    judge(claim, verdicts.get(claim) ?? (asked.has(claim) ? 'failed' : 'not-asked'), reviewer.change),
+  );
 }
 
-export async function verifyFindings(findings: Finding[], reviewer: Reviewer): Promise<Verified> {
+async function withoutBrokenFix(claim: Claim, { input }: Reviewer): Promise<Claim> {
+  const { replacement, ...finding } = claim.finding;
+  const { file, line, endLine = line } = finding;
+  const isBroken =
+    replacement !== undefined &&
+    hasLine(finding) &&
+    (await input.code.breaksSyntax(file, line, endLine, replacement));
+  return isBroken ? { ...claim, finding } : claim;
+}
+
+async function askVerifier(
+  claims: Claim[],
+  links: Pick<ReadHashes, 'linkedTo'>,
+  reviewer: Reviewer,
+): Promise<Map<Claim, Verdict>> {
   const slots = new Semaphore(reviewer.concurrency);
-  const batches = Array.from({ length: Math.ceil(findings.length / BATCH_SIZE) }, (_, index) =>
-    findings.slice(index * BATCH_SIZE, (index + 1) * BATCH_SIZE),
+  // Claims about one file stay together, so that its patch is sent once.
+  const sorted = [...groupBy(claims, ({ finding }) => finding.file).values()].flat();
+  const batches = Array.from({ length: Math.ceil(sorted.length / BATCH_SIZE) }, (_, index) =>
+    sorted.slice(index * BATCH_SIZE, (index + 1) * BATCH_SIZE),
   );
+  const verdicts = new Map<Claim, Verdict>();
   let failure: string | undefined;
-  const verdictsOf = async (batch: Finding[]): Promise<Verdicts['verdicts']> =>
-    failure
-      ? []
-      : askAbout(batch, reviewer).catch((error: unknown) => {
-          failure = messageOf(error);
-          return [];
-        });
-  const results = await Promise.all(batches.map((batch) => slots.use(() => verdictsOf(batch))));
-  if (failure) reviewer.log.warn(`Findings stay unverified: ${failure}`);
 
-  const verified: Verified = { findings: [], dropped: [] };
-  findings.forEach((finding, index) => {
-    const answer = results[Math.floor(index / BATCH_SIZE)]?.find(({ id }) => id === (index % BATCH_SIZE) + 1);
-    const evidence = answer?.verdict === 'disproved' && answer.evidence.trim();
-    if (evidence) verified.dropped.push({ finding, cause: 'disproved', detail: evidence });
-    else verified.findings.push(answer ? finding : { ...finding, unverified: true });
-  });
-  return verified;
-}
+  async function askAbout(batch: Claim[]): Promise<void> {
+    if (failure) return;
+    const { value } = await reviewer.ask({
+      system: await bundledPrompt('verifier'),
+      messages: [{ role: 'user', text: await describeClaims(batch, links, reviewer) }],
+      format: VERDICTS_FORMAT,
+      isAside: true,
+    });
+    for (const verdict of (value as { verdicts: Verdict[] }).verdicts) {
+      const claim = batch[verdict.id - 1];
+      if (claim && !verdicts.has(claim)) verdicts.set(claim, verdict);
+    }
+  }
 
-async function askAbout(
-  batch: Finding[],
-  { context, change, input, background, ask }: Reviewer,
-): Promise<Verdicts['verdicts']> {
-  const claims = await Promise.all(
-    batch.map(async (finding, index) =>
-      groupTag(
-        'reported_finding',
-        [
-          textTag('claim', finding.message),
-          textTag('about', finding.quote?.trim()),
-          textTag('code', await codeAround(finding, change)),
-        ],
-        {
-          id: String(index + 1),
-          file: finding.file,
-          [finding.side === 'LEFT' ? 'removed_line' : 'line']: String(finding.line),
-          severity: finding.severity,
-        },
-      ),
+  await Promise.all(
+    batches.map((batch) =>
+      slots.use(() => askAbout(batch).catch((error: unknown) => void (failure = messageOf(error)))),
     ),
   );
-  const text = [
-    groupTag('pull_request', [
-      textTag('title', context.pr?.title),
-      textTag('description', cutTo(context.pr?.body ?? '', 2000)),
-    ]),
-    describeRules(
-      rulesFor(
-        input.rules,
-        batch.map((finding) => finding.file),
-      ),
-    ),
-    describeRequirements(background),
-    describeLearnings(background),
-    ...claims,
-    'Try to disprove each of these findings, and give a verdict for every id.',
-  ];
-  const { value } = await ask({
-    system: await bundledPrompt('verifier'),
-    messages: [{ role: 'user', text: text.filter(Boolean).join('\n\n') }],
-    format: VERDICTS_FORMAT,
-    isAside: true,
-  });
-  return (value as Verdicts).verdicts;
+  if (failure) reviewer.log.warn(`Findings stay unverified: ${failure}`);
+  return verdicts;
 }
 
-async function codeAround({ file, line, side }: Finding, change: Change): Promise<string> {
-  const place = patchLineAt(change.byPath.get(file), line, side);
-  if (place) {
-    const index = place.hunk.lines.indexOf(place.line);
-    return place.hunk.lines
-      .slice(Math.max(0, index - LINES_AROUND), index + LINES_AROUND + 1)
-      .map(numberedLine)
-      .join('\n');
-  }
-  return [...(await visibleLines(change, file))]
-    .filter(([number]) => Math.abs(number - line) <= LINES_AROUND)
-    .map(([newLine, text]) => numberedLine({ kind: 'context', text, newLine, ending: '\n' }))
-    .join('\n');
+function judge(claim: Claim, answer: Verdict | 'failed' | 'not-asked', change: Change): Judgement {
+  const { kind } = claim;
+  const { unverified, ...claimed } = claim.finding;
+  const verdict = typeof answer === 'object' ? answer : undefined;
+  const evidence = verdict?.evidence.trim();
+  if (verdict?.verdict === 'disproved' && evidence) return { claim, status: 'disproved', evidence };
+
+  // An earlier finding that is only rechecked keeps its wording and severity, as people have already read them.
+  const finding = verdict && evidence && kind !== 'omitted' ? corrected(claimed, verdict) : claimed;
+  const asRemark = (remark: Remark['remark']): Judgement => ({
+    claim,
+    status: 'remark',
+    remark: { ...finding, remark },
+  });
+  if (kind === 'minor') return asRemark('minor');
+  if (predatesChange(claim, evidence ? verdict : undefined, change)) return asRemark('pre-existing');
+
+  const cannotTell = verdict?.verdict === 'cannot_tell';
+  const isUnconfirmed =
+    kind === 'suspicion' ? cannotTell || answer === 'not-asked' : cannotTell && kind === undefined;
+  if (isUnconfirmed) return asRemark('unconfirmed');
+  return {
+    claim,
+    status: 'finding',
+    finding: cannotTell || answer === 'failed' ? { ...finding, unverified: true } : finding,
+  };
+}
+
+/** On a line that the change adds or removes, the reader and the verifier must both say so. */
+function predatesChange({ kind, finding }: Claim, verdict: Verdict | undefined, change: Change): boolean {
+  if (kind === 'repeated' || kind === 'omitted') return false;
+  const byVerifier = typeof verdict?.predatesChange === 'boolean' ? verdict.predatesChange : undefined;
+  const lineKind =
+    patchLineAt(change.byPath.get(finding.file), finding.line, finding.side)?.line.kind ?? 'context';
+  if (lineKind !== 'context') return kind === 'pre-existing' && byVerifier === true;
+  return byVerifier ?? kind === 'pre-existing';
+}
+
+function corrected(finding: Finding, verdict: Verdict): Finding {
+  const { title: oldTitle, replacement, suggestion, ...rest } = finding;
+  const message = (typeof verdict.message === 'string' && verdict.message.trim()) || finding.message;
+  // The old title may repeat the very part that was wrong.
+  const title = toTitle(verdict.title) ?? (message === finding.message ? oldTitle : undefined);
+  const keepsFix = verdict.fixIsWrong !== true;
+  return {
+    ...rest,
+    message,
+    severity: SEVERITIES.find((severity) => severity === verdict.severity) ?? finding.severity,
+    ...(title && { title }),
+    ...(keepsFix && suggestion !== undefined && { suggestion }),
+    ...(keepsFix && replacement !== undefined && { replacement }),
+  };
 }

@@ -65,8 +65,12 @@ const TOLERATED_SKIPS: SkipReason[] = ['if_condition', 'no_credentials', 'not_pe
 
 /** Returns a skipped execution if the step's dependencies are not met. */
 export function checkDependencies(run: Run, step: Step, { entry, view }: StepTask): Execution | undefined {
+  const unneeded = [
+    ...(entry.routedBy ?? []),
+    ...(run.host.traits(step).startsBeside ?? []).map(({ id }) => id),
+  ];
   for (const ids of step.needs) {
-    if (ids.some((id) => entry.routedBy?.includes(id))) continue;
+    if (ids.some((id) => unneeded.includes(id))) continue;
     const members = ids
       .map((id) => ({ parent: run.config.steps.get(id) as Step, result: findResult(view, id) }))
       .filter(({ parent, result }) => result || !run.plan.isIgnored(parent, entry.event));

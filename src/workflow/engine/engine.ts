@@ -4,15 +4,16 @@
  * (hooks.ts) may queue more steps.
  */
 import { setMaxListeners } from 'node:events';
-import type { Config } from '../../config/config.js';
+import type { Config, Step } from '../../config/config.js';
 import type { RunResult } from '../../lib/domain/result.js';
 import { lazyRecord } from '../../lib/util/lazy-record.js';
 import type { Dictionary } from '../../lib/util/values.js';
+import { createGroup } from './companions.js';
 import { outputVariables } from './frames.js';
 import type { EngineHost } from './host.js';
 import { findLoops, plainView, rootScope } from './loops.js';
 import type { RunPlan } from './plan.js';
-import { StepQueue } from './queue.js';
+import { StepQueue, type TakenNode } from './queue.js';
 import { buildStepReport, emitFinishedSteps } from './results.js';
 import { runOnFinish, runStep } from './run-step.js';
 import { enqueue, stopRun, type Run } from './state.js';
@@ -36,7 +37,7 @@ export async function runEngine(
   { maxParallelism, failFast }: EngineOptions,
 ): Promise<EngineResult> {
   const loops = findLoops(config, host.traits);
-  const queue = new StepQueue(config, loops);
+  const queue = new StepQueue(config, loops, host.traits);
   const workers = new WorkerPool(maxParallelism, nextStep);
   const root = rootScope();
   const stopping = new AbortController();
@@ -53,20 +54,34 @@ export async function runEngine(
     stopping,
     stepStates: new Map(),
     unreported: new Set(),
+    groupMembers: new Map(),
     history: [],
     historyByStep: new Map(),
     staleAggregates: new Map(),
     itemCounts: { items: 0, itemSteps: 0 },
   };
 
+  function runNode({ node, entries }: TakenNode): Promise<void> {
+    return (node.phase === 'run' ? runStep : runOnFinish)(run, node.step, entries)
+      .then(() => emitFinishedSteps(run))
+      .finally(() => queue.end(node));
+  }
+
+  const groupKeyOf = (step: Step): string | undefined =>
+    loops.mappedOver.has(step) ? undefined : host.traits(step).groupKey;
+
   function nextStep(): PoolWork | undefined {
-    const { node, entries = [] } = queue.take() ?? {};
-    if (!node) return undefined;
-    const work = node.phase === 'run' ? runStep : runOnFinish;
-    return () =>
-      work(run, node.step, entries)
-        .then(() => emitFinishedSteps(run))
-        .finally(() => queue.end(node));
+    const first = queue.take();
+    if (!first) return undefined;
+    const key = first.node.phase === 'run' && groupKeyOf(first.node.step);
+    if (!key) return () => runNode(first);
+    const group = [first, ...queue.takeAll((step) => groupKeyOf(step) === key)];
+    createGroup(group.length).forEach((member, index) =>
+      run.groupMembers.set((group[index] as TakenNode).node.step, member),
+    );
+    // The dependents of a step that ends early need not wait for the rest of its group.
+    return async () =>
+      void (await Promise.all(group.map((taken) => runNode(taken).then(() => workers.wake()))));
   }
 
   const cancel = (): void => stopRun(run, 'cancelled');

@@ -146,7 +146,10 @@ async function execute(run: Run, step: Step, task: TaskInput, work: StepWork): P
   });
   const executed = await withSpan(
     span,
-    () => executeAndCheck(run, step, task, (frame) => work({ ...frame, span })),
+    () =>
+      executeAndCheck(run, step, task, (frame) =>
+        work({ ...frame, span, companions: run.groupMembers.get(step) }),
+      ),
     executionSpanResult,
   );
   run.host.emit({ type: 'step-executed', execution: executed.execution });

@@ -7,6 +7,7 @@ import type { Span } from '../../lib/domain/trace.js';
 import type { Clock } from '../../lib/util/clock.js';
 import type { Log } from '../../lib/util/log.js';
 import type { Dictionary } from '../../lib/util/values.js';
+import type { Companions } from './companions.js';
 
 /** What the host needs to know about one execution of a step. */
 export interface StepFrame {
@@ -18,6 +19,8 @@ export interface StepFrame {
   span?: Span;
   /** The key of this execution in the host's journal, if the host keeps a journal. */
   journalKey?: string;
+  /** Set when the step started together with others of its `groupKey`. */
+  companions?: Companions;
 }
 
 export interface StepTraits {
@@ -25,6 +28,10 @@ export interface StepTraits {
   reduces: boolean;
   /** The step's items run one at a time. */
   serial: boolean;
+  /** Steps with the same key that are ready at the same time start together, in one worker slot. */
+  groupKey?: string;
+  /** Dependencies whose results the step does not need. It does not wait for them, but its dependents do. */
+  startsBeside?: Step[];
 }
 
 export type HookItem = Exclude<RunItem, string>;

@@ -5,6 +5,7 @@
 import { reachableSteps, type Config, type Step } from '../../config/config.js';
 import type { EventName } from '../../lib/domain/context.js';
 import { lastWhere, unique, type Dictionary } from '../../lib/util/values.js';
+import type { StepTraits } from './host.js';
 import { plainView, runsIn, scopeChain, type Loops, type Scope, type ScopeView } from './loops.js';
 
 /** A request to run a step in a scope. */
@@ -43,14 +44,23 @@ interface QueueNode {
   children: QueueNode[];
 }
 
+export interface TakenNode {
+  node: QueueNode;
+  entries: QueueEntry[];
+}
+
 export class StepQueue {
   readonly #nodes = { run: new Map<Step, QueueNode>(), finish: new Map<Step, QueueNode>() };
   /** Sorted so that `pop` gives the step that was declared first. May hold nodes that are no longer ready. */
   readonly #ready: QueueNode[] = [];
 
-  constructor({ steps }: Config, loops: Loops) {
+  constructor({ steps }: Config, loops: Loops, traits: (step: Step) => StepTraits) {
     for (const step of steps.values()) {
-      for (const parent of step.parents) link(this.node(parent), this.node(step));
+      const { startsBeside = [] } = traits(step);
+      for (const parent of step.parents) {
+        for (const waiting of startsBeside.includes(parent) ? step.children : [step])
+          link(this.node(parent), this.node(waiting));
+      }
     }
     const endings = [...loops.opened]
       .filter(([step]) => step.definition.on_finish)
@@ -114,15 +124,24 @@ export class StepQueue {
   }
 
   /** The first node that may start, with its entries. It is active until `end`. */
-  take(): { node: QueueNode; entries: QueueEntry[] } | undefined {
+  take(): TakenNode | undefined {
     for (let node = this.#ready.pop(); node; node = this.#ready.pop()) {
-      if (!isReady(node)) continue;
-      const entries = [...node.entries.values()];
-      node.entries.clear();
-      this.#begin(node);
-      return { node, entries };
+      if (isReady(node)) return this.#start(node);
     }
     return undefined;
+  }
+
+  /** Like `take`, for every step that may start and that `matches`. */
+  takeAll(matches: (step: Step) => boolean): TakenNode[] {
+    const nodes = this.#ready.filter((node) => node.phase === 'run' && isReady(node) && matches(node.step));
+    return nodes.reverse().map((node) => this.#start(node));
+  }
+
+  #start(node: QueueNode): TakenNode {
+    const entries = [...node.entries.values()];
+    node.entries.clear();
+    this.#begin(node);
+    return { node, entries };
   }
 
   end(node: QueueNode): void {

@@ -18,7 +18,12 @@ type HookName = 'on_success' | 'on_fail' | 'on_finish';
 export async function runStep(run: Run, step: Step, entries: QueueEntry[]): Promise<void> {
   const node = run.queue.node(step);
   // A hook may start a step that is already running. The new run waits, so that its result is recorded last.
-  const running = Promise.resolve(node.recorded).then(() => runBatch(run, step, entries));
+  const running = Promise.resolve(node.recorded).then(async () => {
+    const batch = await runBatch(run, step, entries);
+    run.groupMembers.get(step)?.leave();
+    run.groupMembers.delete(step);
+    return batch;
+  });
   node.recorded = running;
   const batch = await running;
   // A hook's target stays blocked until the last item. Otherwise its dependents would start once per item.

@@ -1,6 +1,7 @@
 import type { Config, Step } from '../../config/config.js';
 import type { Execution, RunResult, StepNotes, StepReport } from '../../lib/domain/result.js';
 import { mergeUsage } from '../../lib/domain/step-notes.js';
+import type { GroupMember } from './companions.js';
 import type { EngineHost } from './host.js';
 import type { Loop, Loops, Scope } from './loops.js';
 import type { RunPlan } from './plan.js';
@@ -31,6 +32,8 @@ export interface Run {
   stepStates: Map<Step, StepState>;
   /** The steps that have finished, but whose `step-finished` event has not been emitted yet. */
   unreported: Set<Step>;
+  /** The steps that started in a group and have not ended. */
+  groupMembers: Map<Step, GroupMember>;
   history: Execution[];
   historyByStep: Map<string, Execution[]>;
   /** The mapped steps whose aggregate lacks the latest results of single items. */

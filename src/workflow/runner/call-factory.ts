@@ -55,7 +55,14 @@ export function createCallFactory(invocation: WorkflowInvocation): (frame: StepF
     };
   });
 
-  return ({ step, event, locals, span = invocation.span, journalKey = invocation.journalKey }) => {
+  return ({
+    step,
+    event,
+    locals,
+    companions,
+    span = invocation.span,
+    journalKey = invocation.journalKey,
+  }) => {
     const { context, variables } = forEvent(event);
     const { env, keys } = forStep(step);
     const group = step.definition.group ?? step.id;
@@ -81,6 +88,7 @@ export function createCallFactory(invocation: WorkflowInvocation): (frame: StepF
       timeoutMs: resolveTimeout(invocation, step, keys.timeout),
       memory,
       span,
+      companions,
       services,
       runState,
       scope: (extra, options) => ({

@@ -3,6 +3,7 @@ import { withTracing } from '../../ai/tools/tool.js';
 import { schemaOf } from '../../config/config.js';
 import { expandActionsStyle } from '../../config/lang/expand.js';
 import { renderValue } from '../../config/lang/templates.js';
+import type { Finding } from '../../lib/domain/issue.js';
 import type { StepOutcome, StepReport } from '../../lib/domain/result.js';
 import { mergeUsage } from '../../lib/domain/step-notes.js';
 import { schemaViolations } from '../../lib/os/json-schema.js';
@@ -17,12 +18,12 @@ import { resolveSchema } from '../steps/schemas.js';
 import type { StepMocks, WorkflowInvocation } from './invocation.js';
 
 export function createEngineHost(
-  { services, emit, span, mocks }: WorkflowInvocation,
+  { config, services, emit, span, mocks }: WorkflowInvocation,
   callFor: (frame: StepFrame) => StepCall,
 ): EngineHost {
   return {
     traits(step) {
-      const traits = stepTraits(step);
+      const traits = stepTraits(step, config);
       // A list of mocks is used up in order, so forEach items with nested steps must run one at a time.
       return mocks?.mockStep && step.type === 'workflow' ? { ...traits, serial: true } : traits;
     },
@@ -93,14 +94,17 @@ async function finalizeOutcome(
   { step, config, context, runState, services }: StepCall,
   outcome: StepOutcome,
 ): Promise<StepOutcome> {
-  const { output, findings: reported = [] } = outcome;
+  const { output, reviewCache, findings: reported = [] } = outcome;
   await Promise.allSettled(runState.pendingScans);
   const options = { fromModel: STEP_TYPES[step.type]?.asksModel ?? false, mask: services.secrets.mask };
-  const { findings, dropped } = await finalizeFindings(reported, runState.change, {
-    ...options,
-    suppression: config.settings.output?.suppressionEnabled !== false,
-    dismissals: context.dismissals,
-  });
+  const finalize = <T extends Finding>(given: T[]) =>
+    finalizeFindings(given, runState.change, {
+      ...options,
+      suppression: config.settings.output?.suppressionEnabled !== false,
+      dismissals: context.dismissals,
+    });
+  const { findings, dropped } = await finalize(reported);
+  const { findings: remarks } = await finalize(outcome.remarks ?? []);
   const disproved = await identifyDisproved(outcome.dropped ?? [], runState.change, options);
   // Conditions read `output.issues`, and must not see what was filtered or suppressed.
   const isStale =
@@ -110,6 +114,8 @@ async function finalizeOutcome(
     output: isStale ? { ...output, issues: findings } : output,
     findings,
     dropped: [...disproved, ...dropped],
+    ...(outcome.remarks && { remarks }),
+    ...(remarks.length > 0 && reviewCache && { reviewCache: { ...reviewCache, remarks } }),
   };
 }
 

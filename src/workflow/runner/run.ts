@@ -8,7 +8,7 @@ import type { RunEvent, RunResult } from '../../lib/domain/result.js';
 import { splitActionVariables } from '../../lib/os/action-variables.js';
 import { Resources } from '../../lib/util/resources.js';
 import { messageOf, once, type Dictionary } from '../../lib/util/values.js';
-import { openChange } from '../../review/input/change.js';
+import { openChange, type Change } from '../../review/input/change.js';
 import { runEngine } from '../engine/engine.js';
 import { planRun, type RunPlan, type StepSelection, type TagFilter } from '../engine/plan.js';
 import { openMemory } from '../memory/store.js';
@@ -108,6 +108,7 @@ function createRunState(
   options: RunOptions,
 ): Omit<RunState, 'config' | 'resources' | 'workspace' | 'store'> {
   const { head, log, clock, secrets } = services;
+  const change = openChange(changedFiles(context), head);
   const limits = {
     concurrency: settings.max_ai_concurrency,
     maxTokens: settings.limits?.max_tokens || DEFAULTS.maxTokens,
@@ -116,8 +117,8 @@ function createRunState(
   };
   return {
     codeContext: options.codeContext ?? 'diff',
-    change: openChange(changedFiles(context), head),
-    reviewInput: lazyReviewInput(settings, context, services),
+    change,
+    reviewInput: lazyReviewInput(settings, change, services),
     models: once(async () =>
       (await import('../../ai/client/models.js')).createModelClient(limits, {
         log,
@@ -132,12 +133,12 @@ function createRunState(
 
 const lazyReviewInput = (
   { review = {} }: Settings,
-  context: Context,
+  change: Change,
   { base }: Services,
 ): RunState['reviewInput'] =>
   once(async () => {
     const { gatherReviewInput } = await import('../../review/input/review-input.js');
-    return gatherReviewInput(changedFiles(context), base, review);
+    return gatherReviewInput(change, base, review);
   });
 
 async function runInvocation(
@@ -181,7 +182,10 @@ async function runNested(parent: WorkflowInvocation, request: InvocationRequest)
   }
   const config = inheritCallerSettings(request.config, parent.config);
   const runState = request.config.settings.review
-    ? { ...parent.runState, reviewInput: lazyReviewInput(config.settings, request.context, parent.services) }
+    ? {
+        ...parent.runState,
+        reviewInput: lazyReviewInput(config.settings, parent.runState.change, parent.services),
+      }
     : parent.runState;
   return runInvocation(
     { ...parent, ...request, config, runState, depth: parent.depth + 1, emit: () => undefined },

@@ -14,6 +14,7 @@ import { unique, type Env } from '../../lib/util/values.js';
 import type { Change } from '../../review/input/change.js';
 import type { ReviewInput } from '../../review/input/review-input.js';
 import type { Workspace } from '../checkouts/workspace.js';
+import type { Companions } from '../engine/companions.js';
 import type { Services } from '../services.js';
 import type { Store } from '../store/store.js';
 import type { WorkflowCaller } from './call-workflow.js';
@@ -63,6 +64,7 @@ export interface StepCall<Keys = unknown> extends TemplateRenderer<Keys> {
   memory: Memory;
   /** Present when telemetry is on. */
   span: Span | undefined;
+  companions: Companions | undefined;
   runWorkflow: WorkflowCaller['runWorkflow'];
   services: Services;
   runState: RunState;

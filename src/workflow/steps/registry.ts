@@ -2,10 +2,11 @@
  * The step types. To add one, write a module that exports `keys` and `run`, add a row to `STEP_TYPES`, and run
  * `npm run bundle`, which builds the config validator from `keys`. log.ts is a short example.
  */
-import type { Step } from '../../config/config.js';
+import type { Config, Step } from '../../config/config.js';
 import type { Key } from '../../config/keys.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
 import type { StepTraits } from '../engine/host.js';
+import { lensTraits } from './ai/scheduling.js';
 import type { StepCall } from './call.js';
 
 export interface StepModule {
@@ -40,7 +41,8 @@ export const STEP_TYPES: Record<string, StepType> = {
   'git-checkout': { load: () => import('./git-checkout.js') },
 };
 
-export function stepTraits({ type, definition }: Step): StepTraits {
+export function stepTraits(step: Step, config: Config): StepTraits {
+  const { type, definition } = step;
   const { reduces = false, serial = false } = STEP_TYPES[type] ?? {};
-  return { reduces, serial: serial || Boolean(definition.reuse_ai_session) };
+  return { reduces, serial: serial || Boolean(definition.reuse_ai_session), ...lensTraits(step, config) };
 }

@@ -6,10 +6,11 @@ import type { StepOutcome } from '../../../lib/domain/result.js';
 import { joinParts } from '../../../lib/domain/text-parts.js';
 import { joinParagraphs } from '../../../lib/util/text.js';
 import { isDictionary, parseJson } from '../../../lib/util/values.js';
-import { filesOf, halve, type Bundle } from '../../../review/input/bundles.js';
+import { excerptOf, filesOf, halve, sizeOf, wholeDiff, type Bundle } from '../../../review/input/bundles.js';
 import { textTag } from '../../../review/input/prompt-text.js';
 import { relatedWorkParts } from '../../../review/input/related-work.js';
 import { coverageOf, patchHash } from '../../../review/input/review-input.js';
+import { bundleTokens } from '../../../review/lens/reviewer.js';
 import { resolveSchema } from '../schemas.js';
 import {
   computeConfigHash,
@@ -74,9 +75,25 @@ async function answerOverview(
       joinParagraphs([UPDATE_NOTE, textTag('earlier_overview', String(previous.text))]);
     const appended = textTag('appended_to_your_answer', joinParts(appendix).trim());
     const instructions = joinParagraphs([appended, prompt.instructions, reminder]);
-    output = (await askWithDiff(call, model, changed, { ...prompt, instructions }, format)).reply.value;
+    const bundle = overviewExcerpt(call, model, changed);
+    output = (await askWithDiff(call, model, changed, { ...prompt, instructions }, format, bundle)).reply
+      .value;
   }
   return { output, appendix, reviewCache: { configHash, patches, text: JSON.stringify(output) } };
+}
+
+/** An overview of a change up to this size gets the whole diff. Of a larger one it gets this share. */
+const OVERVIEW_DIFF = { wholeUpTo: 2500, share: 0.3 };
+
+/** The lenses read every line, so a description needs only an excerpt, unless a step goes on with its conversation. */
+function overviewExcerpt({ config }: AiCall, model: StepModel, files: ChangedFile[]): Bundle | undefined {
+  const steps = [...config.steps.values()];
+  const { review = {} } = config.settings;
+  const hasLens = steps.some(({ schema }) => schema === 'code-review');
+  if (!hasLens || review.depth === 'deep' || steps.some(({ definition }) => definition.reuse_ai_session))
+    return undefined;
+  const wanted = Math.max(OVERVIEW_DIFF.wholeUpTo, sizeOf(files.map(wholeDiff)) * OVERVIEW_DIFF.share);
+  return excerptOf(files, Math.min(wanted, bundleTokens(review, model.contextTokens)));
 }
 
 const outputOf = ({ text, value }: ModelAnswer, format: ReplyFormat | undefined): unknown =>

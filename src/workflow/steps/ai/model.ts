@@ -19,6 +19,7 @@ import type { Span } from '../../../lib/domain/trace.js';
 import { addUsage } from '../../../lib/domain/usage.js';
 import type { Secrets } from '../../../lib/os/secrets.js';
 import { DeadlineError } from '../../../lib/util/deadline.js';
+import { hashOf } from '../../../lib/util/hashes.js';
 import { alternatives, joinParagraphs } from '../../../lib/util/text.js';
 import { messageOf, unique } from '../../../lib/util/values.js';
 import { RAISE_TIMEOUT_REMEDY } from '../faults.js';
@@ -37,6 +38,10 @@ export interface StepModel {
   targets: ModelTarget[];
   /** The context size of the first model, if it is known. */
   contextTokens: number | undefined;
+  /** Equal for steps whose models, tools and follow-up prompts are the same. */
+  identity: string;
+  /** What its requests have used so far. */
+  spent: StepUsage;
 }
 
 interface TargetOptions {
@@ -147,6 +152,8 @@ export async function createStepModel(
     folders.length > 0 && `The file tools also take absolute paths under: ${folders.join(', ')}`;
   return {
     targets,
+    identity: hashOf(targets, tools, folders, completionPrompt, iterations, softTimeoutMs),
+    spent: total,
     contextTokens: targets[0] && (await models.describe(targets[0])).contextTokens,
     ask: ({ system, messages, format, isAside }) =>
       models.ask({

@@ -1,12 +1,10 @@
-/** An `ai` step with the schema `code-review`. */
+/** An `ai` step with the schema `code-review`. Lenses that start together and share a model are reviewed at once. */
 import type { StepOutcome } from '../../../lib/domain/result.js';
-import { joinParagraphs } from '../../../lib/util/text.js';
+import type { StepUsage } from '../../../lib/domain/step-notes.js';
+import { splitUsage } from '../../../lib/domain/usage.js';
 import { describeConversation } from '../../../review/input/prompt-context.js';
-import { coverageOf } from '../../../review/input/review-input.js';
-import { findingsIn } from '../../../review/lens/read-bundles.js';
-import { FINDINGS_FORMAT } from '../../../review/lens/reply-formats.js';
-import { anchorAndVerify, recheckOmitted, reviewChange } from '../../../review/lens/review-change.js';
-import type { Reviewer } from '../../../review/lens/reviewer.js';
+import { reviewChange, reviewWithoutDiff, type LensReview } from '../../../review/lens/review-change.js';
+import type { Lens, Reviewer } from '../../../review/lens/reviewer.js';
 import {
   computeConfigHash,
   createLookupSources,
@@ -21,71 +19,95 @@ import { loadTicketsAndLearnings } from './lookups.js';
 import { toFault, type StepModel } from './model.js';
 import { renderContext, renderPrompt, selectContextParts } from './prompt.js';
 
-const DEFAULT_CONCURRENCY = 4;
+/** The client sends fewer at once when a provider limits requests. */
+const DEFAULT_CONCURRENCY = 8;
 
 export async function runReview(call: AiCall, model: StepModel): Promise<StepOutcome> {
   const { context, config, services, runState } = call;
   const input = createPromptInput(call);
   const { system, instructions } = await renderPrompt(input);
   const parts = await selectContextParts(input);
-  const [reviewInput, background] = await Promise.all([
+  const [reviewInput, background, configHash] = await Promise.all([
     runState.reviewInput(),
     parts.diff ? loadTicketsAndLearnings(createLookupSources(call)) : { requirements: [], learnings: [] },
+    computeConfigHash(call, model.targets),
   ]);
+  const session = sessionToReuse(call);
   const reviewer: Reviewer = {
     context,
     change: runState.change,
     input: reviewInput,
     background,
     settings: config.settings.review ?? {},
+    system,
+    chat: parts.chat ? describeConversation(context.conversation) : '',
+    session: session?.hasWholeChange ? session.messages : undefined,
     ask: model.ask,
     contextTokens: model.contextTokens,
     concurrency: config.settings.max_ai_concurrency ?? DEFAULT_CONCURRENCY,
     mask: services.secrets.mask,
     log: services.log,
   };
+  const { patches = [], remarks = [] } = previousReviewCache(call, configHash) ?? {};
+  const lens: Lens = { name: call.step.id, instructions, ...previousFindings(call), remarks, patches };
 
-  const session = sessionToReuse(call);
-  // A reused session replaces reading the change only if the session saw the whole change.
-  if (session?.hasWholeChange || !parts.diff) {
+  let review: LensReview;
+  if (parts.diff) review = await reviewWithCompanions(call, { lens, reviewer, model });
+  else {
     const prefix = session ? undefined : await renderContext(input, [], []);
-    const messages = [...(session?.messages ?? []), { role: 'user' as const, prefix, text: instructions }];
-    const answer = await model.ask({ system, messages, format: FINDINGS_FORMAT });
-    saveSession(
-      call,
-      { messages: answer.messages, hasWholeChange: session?.hasWholeChange ?? false },
-      session,
-    );
-    const fresh = await anchorAndVerify(findingsIn(answer.value), reviewer);
-    const { findings, dropped } = await recheckOmitted(previousFindings(call), fresh, reviewer);
-    const coverage = parts.diff ? coverageOf(reviewInput, new Set(reviewInput.reviewable)) : undefined;
-    return { output: { issues: findings }, findings, dropped, coverage };
+    const opening = [...(session?.messages ?? []), { role: 'user' as const, prefix, text: instructions }];
+    review = await reviewWithoutDiff(lens, opening, reviewer);
   }
 
-  const configHash = await computeConfigHash(call, model.targets);
-  const lens = {
-    system,
-    instructions: joinParagraphs([parts.chat && describeConversation(context.conversation), instructions]),
-  };
-  const { findings, dropped, coverage, patches, failure, conversations } = await reviewChange(
-    lens,
-    { ...previousFindings(call), patches: previousReviewCache(call, configHash)?.patches ?? [] },
-    reviewer,
-  );
+  const { findings, dropped, coverage, failure, conversations } = review;
   const [messages] = conversations;
-  const hasWholeChange =
-    conversations.length === 1 && coverage.reviewed.length === reviewInput.reviewable.length;
-  if (messages) saveSession(call, { messages, hasWholeChange }, undefined);
+  const isContinued = !parts.diff || reviewer.session !== undefined;
+  const hasWholeChange = isContinued
+    ? Boolean(session?.hasWholeChange)
+    : conversations.length === 1 && coverage?.reviewed.length === reviewInput.reviewable.length;
+  if (messages) saveSession(call, { messages, hasWholeChange }, isContinued ? session : undefined);
   const fault = failure === undefined ? undefined : toFault(failure);
-  const output = fault && findings.length === 0 ? undefined : { issues: findings };
-  const learnings = conversations.length > 0 ? background.learnings : [];
   return {
-    output,
+    output: fault && findings.length === 0 ? undefined : { issues: findings },
     findings,
+    remarks: review.remarks,
     dropped,
     coverage,
-    reviewCache: { configHash, patches },
-    learnings,
+    reviewCache: review.patches && { configHash, patches: review.patches },
+    learnings: conversations.length > 0 && !isContinued ? background.learnings : [],
     fault,
   };
+}
+
+interface Participant {
+  lens: Lens;
+  reviewer: Reviewer;
+  model: StepModel;
+  /** Set on the first participant of a shared review, by whichever step goes on first. */
+  reviews?: Promise<LensReview[]>;
+}
+
+async function reviewWithCompanions({ companions }: AiCall, own: Participant): Promise<LensReview> {
+  const isAlike = ({ model, reviewer }: Participant): boolean =>
+    model.identity === own.model.identity &&
+    reviewer.system === own.reviewer.system &&
+    reviewer.chat === own.reviewer.chat;
+  const group = ((await companions?.meet(own)) ?? [own]).filter(isAlike);
+  const [first = own] = group;
+  first.reviews ??= reviewChange(
+    group.map(({ lens }) => lens),
+    first.reviewer,
+  ).finally(() =>
+    shareUsage(
+      first.model.spent,
+      group.map(({ model }) => model.spent),
+    ),
+  );
+  return (await first.reviews)[group.indexOf(own)] as LensReview;
+}
+
+/** The first step's model made all the requests. Each step reports an equal part of them. */
+function shareUsage({ usage, ...notes }: StepUsage, totals: StepUsage[]): void {
+  const parts = splitUsage(usage, totals.length);
+  totals.forEach((total, index) => Object.assign(total, notes, { usage: parts[index] }));
 }
