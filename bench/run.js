@@ -3,6 +3,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { register } from 'node:module';
 import { cpus } from 'node:os';
 import { dirname, join } from 'node:path';
+import { CONTEXT_CASES } from './context.js';
 import { LIMIT_CASES } from './limits.js';
 import { baselineMs, CLI, median } from './measure.js';
 import { WORKFLOW_CASES } from './workflows.js';
@@ -19,9 +20,13 @@ const medians = new Map();
 console.log(`Node ${process.versions.node}, ${cpus().length} × ${cpus()[0].model}, medians of ${ROUNDS}\n`);
 console.log('| Case | ms | × `node -e 0` | Peak MiB | Targets |\n| --- | --: | --: | --: | --- |');
 
-for (const target of [...WORKFLOW_CASES, ...REVIEW_CASES, ...AUDIT_CASES, ...LIMIT_CASES].filter(({ name }) =>
-  name.includes(process.argv[2] ?? ''),
-)) {
+for (const target of [
+  ...WORKFLOW_CASES,
+  ...REVIEW_CASES,
+  ...AUDIT_CASES,
+  ...CONTEXT_CASES,
+  ...LIMIT_CASES,
+].filter(({ name }) => name.includes(process.argv[2] ?? ''))) {
   const measure = await target.prepare();
   const samples = [];
   // In turns with the baseline, so that both meet the same load.

@@ -271,8 +271,7 @@ async function grepWords(
   );
   for (const [, name = '', word = ''] of (output ?? '').matchAll(/([^\0]+)\0(.*)\n?/g)) {
     const path = commit ? name.slice(commit.length + 1) : name;
-    if (found.has(path) || normalizePath(path) === path)
-      found.set(path, (found.get(path) ?? new Set<string>()).add(word));
+    found.set(path, (found.get(path) ?? new Set<string>()).add(word));
   }
   return found;
 }

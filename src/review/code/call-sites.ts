@@ -56,7 +56,10 @@ const MAX_LINE_CHARS = 200;
 /** Sorts by the first number in which two items differ. The order is stable. */
 function sortBy<T>(items: T[], numbersOf: (item: T) => (number | boolean)[]): T[] {
   const keyed = items.map((item) => ({ item, key: numbersOf(item).map(Number) }));
-  keyed.sort((a, b) => a.key.map((number, index) => number - (b.key[index] ?? 0)).find(Boolean) ?? 0);
+  keyed.sort((a, b) => {
+    const index = a.key.findIndex((number, place) => number !== b.key[place]);
+    return index < 0 ? 0 : (a.key[index] ?? 0) - (b.key[index] ?? 0);
+  });
   return keyed.map(({ item }) => item);
 }
 
@@ -83,20 +86,33 @@ export async function findUses(changed: ChangedDefinition[], repository: Reposit
   const words = unique(definitions.flatMap(({ name, path }) => [name, importWord(path)])).filter(Boolean);
   const families = definitions.flatMap(({ path }) => languageOf(path)?.family ?? []);
   const found = await repository.findWords(words, extensionsOf(families));
-  const holders = groupBy(
-    [...found.keys()].sort().flatMap((path) => [...(found.get(path) ?? [])].map((word) => ({ word, path }))),
-    ({ word }) => word,
-  );
+  const holders = [...found.keys()]
+    .sort()
+    .filter((path) => !isFixture(path))
+    .map((path) => ({
+      path,
+      words: found.get(path) ?? new Set(),
+      family: languageOf(path)?.family,
+      folder: packageOf(path) ?? posix.dirname(path),
+      isTest: isTest(path),
+    }));
 
+  // The files are ranked before they are read, by what the search tells of them.
   const candidates = definitions.map(({ name, path: home }) => {
-    const [word, family, folder] = [importWord(home), languageOf(home)?.family, posix.dirname(home)];
-    const mayBeLinked = (path: string): boolean =>
-      found.get(path)?.has(word) || posix.dirname(path) === folder || sharePackage(path, home);
-    const paths = (holders.get(name) ?? [])
-      .map(({ path }) => path)
-      .filter((path) => path !== home && languageOf(path)?.family === family && !isFixture(path))
-      .filter((path) => !isCommonName(name) || mayBeLinked(path));
-    return sortBy(paths, (path) => [!mayBeLinked(path), isTest(path), !path.startsWith(`${folder}/`)]);
+    const [word, family, isCommon] = [importWord(home), languageOf(home)?.family, isCommonName(name)];
+    const folder = packageOf(home) ?? posix.dirname(home);
+    const mayBeLinked = (file: (typeof holders)[number]): boolean =>
+      file.words.has(word) || file.folder === folder;
+    const files = holders.filter(
+      (file) =>
+        file.words.has(name) &&
+        file.path !== home &&
+        file.family === family &&
+        (!isCommon || mayBeLinked(file)),
+    );
+    return sortBy(files, (file) => [!mayBeLinked(file), file.isTest, file.folder !== folder]).map(
+      ({ path }) => path,
+    );
   });
   const wanted = unique(inTurns(candidates.map((paths) => paths.slice(0, MAX_FILES.perDefinition)))).slice(
     0,
@@ -161,12 +177,22 @@ function usesOf(definition: ChangedDefinition, readers: Reader[]): Use[] {
         ? [{ definition, source, line: index + 1, within: blocks[index + 1], isLinked }]
         : [],
     );
+    if (!owner && !isLinked && isLocalName(name, reader, uses)) return [];
     // An import is in no block. Alone, it matters only if what it names is gone.
     const inCode = uses.filter(
       ({ within }) => within && !/^export (type )?\{/.test(source.code[within.first - 1] ?? ''),
     );
     return inCode.length > 0 || change !== 'removed' ? inCode : uses.slice(0, 1);
   });
+}
+
+/** In a module, a name that is neither imported nor qualified is that of a variable or a parameter. */
+function isLocalName(name: string, { source: { language, code } }: Reader, uses: Use[]): boolean {
+  if (language.family !== 'javascript' && language.family !== 'python') return false;
+  const isModule = code.some((line) => /^(import|export|from) /.test(line));
+  const comesFromOutside = ({ within, line }: Use): boolean =>
+    !within || [`.${name}`, 'import', 'require'].some((sign) => code[line - 1]?.includes(sign));
+  return isModule && !code.some((line) => /^from .* import \*/.test(line)) && !uses.some(comesFromOutside);
 }
 
 function usePattern({ name, owner, kind, path }: ChangedDefinition, { language, lines }: Source): RegExp {
@@ -246,9 +272,9 @@ function linesAround({ source: { code }, line, within, definition }: Use): numbe
   const first = Math.max(within?.first ?? line, line - 1);
   const last = Math.min(within?.last ?? line, isCall ? Math.max(end + 1, line + 2) : line + 1);
   const numbers = Array.from({ length: last - first + 1 }, (_, index) => first + index);
-  return numbers.filter(
-    (number) => /[^\s{}()[\];,]/.test(code[number - 1] ?? '') || (number > line && number <= end),
-  );
+  const hasCode = (number: number): boolean =>
+    /[^\s{}()[\];,]/.test(code[number - 1] ?? '') || number === end;
+  return numbers.slice(numbers.findIndex(hasCode), numbers.findLastIndex(hasCode) + 1);
 }
 
 function describeUse({ definition, source, within }: Use, lines: number[]): string {

@@ -10,7 +10,7 @@ import { diffLines, openChange, type Change } from '../input/change.js';
 import { exclusionFinder } from '../input/exclusions.js';
 import { describeUses, findUses, type Repository } from './call-sites.js';
 import { chooseRows, enclosingBlocks, mergeRows, type Enclosing } from './enclosing-functions.js';
-import { errorsIn, languageOf, MAX_SOURCE_CHARS, parse, toSource, WORD, type Source } from './languages.js';
+import { addsSyntaxError, languageOf, MAX_SOURCE_CHARS, toSource, WORD, type Source } from './languages.js';
 import { baseOf, changedDefinitions, findDependencies, type ChangedDefinition } from './links.js';
 import { outlineOf } from './outline.js';
 
@@ -223,7 +223,10 @@ function openHeadCode(
 
     async findWords(words, extensions) {
       const tree = await checkout();
-      const searched = await tree?.findWords?.(words, extensions).catch(() => undefined);
+      const [searched] = await Promise.all([
+        tree?.findWords?.(words, extensions).catch(() => undefined),
+        exclusions(),
+      ]);
       const found = new Map(searched);
       const wanted = new Set(words);
       const scan = (path: string, text: string): void => {
@@ -270,22 +273,9 @@ async function breaksSyntax(
     ...(replacement ? splitLines(replacement) : []),
     ...lines.slice(last),
   ];
-  const [before = '', after = ''] = [lines, replaced].map(
-    (version) => `${version.join('\n').replace(/^\ufeff/, '')}\n`,
-  );
-  if (!language) return parseJson(before) !== undefined && parseJson(after) === undefined;
+  const isJson = (version: string[]): boolean =>
+    parseJson(version.join('\n').replace(/^\ufeff/, '')) !== undefined;
+  if (!language) return isJson(lines) && !isJson(replaced);
 
-  const [oldTree, newTree] = [await parse(language, before), await parse(language, after)];
-  if (!oldTree || !newTree) return false;
-  const [oldErrors, newErrors] = [errorsIn(oldTree), errorsIn(newTree)];
-  if (newErrors.length <= oldErrors.length) return false;
-  // A macro can make anything valid, and so can syntax that the grammar lacks. Then only unpaired brackets are proof.
-  if (oldErrors.length === 0 && language.family !== 'c') return true;
-  const unpaired = (version: string[]): string => {
-    const code = toSource(path, language, version).code.join('');
-    return ['()', '[]', '{}']
-      .map(([open = '', close = '']) => code.split(open).length - code.split(close).length)
-      .join();
-  };
-  return unpaired(lines) === '0,0,0' && unpaired(replaced) !== '0,0,0';
+  return addsSyntaxError(toSource(path, language, lines), toSource(path, language, replaced), first);
 }

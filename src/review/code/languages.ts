@@ -1,6 +1,7 @@
-/** The programming languages by file name: their grammars, comments and strings. */
+/** The programming languages by file name: their comments and strings, their grammars, and syntax errors. */
 import { posix } from 'node:path';
 import type { Parser, Tree as SyntaxTree } from '@lezer/common';
+import { lineFinder } from '../../lib/util/text.js';
 import { once } from '../../lib/util/values.js';
 
 /** Code can use only the definitions of its own family. */
@@ -178,4 +179,44 @@ export function errorsIn(tree: SyntaxTree): number[] {
   do if (cursor.type.isError) offsets.push(cursor.from);
   while (cursor.next());
   return offsets;
+}
+
+/** Valid code that the grammars take for an error. */
+const UNKNOWN_SYNTAX: Partial<Record<Family, RegExp>> = {
+  javascript:
+    /\): (asserts )?\w+ is |\b(with|assert) \{|\binfer \w+ extends|export type \*|[:<=|f] ?import\(|\w\?: .*\]/,
+  python: /\byield\s*($|\))|\bfor .*\*\w|\bas ([([]|\w+[.[])|^\s*@.*\[|\d\.(?!\d)|\f/,
+  go: /\bfor range\b|^type \w+\[.*=/,
+  jvm: /\bcase .*(\bwhen\b|\bdefault\b|\w\()|\binstanceof [\w.]+\(/,
+  rust: /\.\.\s*=>|^\s*\(.*\b_\b.*\) = /,
+};
+/** An older error this near may hide or cause others. */
+const NEAR_ERROR_LINES = 20;
+
+/** Whether an edit that starts at line `first` certainly adds a syntax error. */
+export async function addsSyntaxError(before: Source, after: Source, first: number): Promise<boolean> {
+  const errorLines = async ({ language, lines }: Source): Promise<number[] | undefined> => {
+    const text = `${lines.join('\n').replace(/^\ufeff/, '')}\n`;
+    const [tree, findLine] = [await parse(language, text), lineFinder(text)];
+    return tree && errorsIn(tree).map((offset) => findLine(offset).index + 1);
+  };
+  const [old, now] = [await errorLines(before), await errorLines(after)];
+  if (!old || !now || now.length <= old.length) return false;
+  if (hasPairedBrackets(before) && !hasPairedBrackets(after)) return true;
+  const known = new Set(before.code);
+  const isUnknown = (line: string): boolean =>
+    !!UNKNOWN_SYNTAX[after.language.family]?.test(line.slice(0, 500));
+  const isDoubtful =
+    // A macro can make anything valid.
+    before.language.family === 'c' ||
+    after.code.some((line) => !known.has(line) && isUnknown(line)) ||
+    old.some((line) => Math.abs(line - first) <= NEAR_ERROR_LINES);
+  return !isDoubtful;
+}
+
+function hasPairedBrackets({ code }: Source): boolean {
+  const text = code.join('');
+  return ['()', '[]', '{}'].every(
+    ([open = '', close = '']) => text.split(open).length === text.split(close).length,
+  );
 }

@@ -122,7 +122,7 @@ function outlineOfTree(top: SyntaxNode, text: string, lineAt: (offset: number) =
         body: body ?? childLike(childLike(node, /^(Struct|Interface)Type$|Specifier$/), BODY),
       };
     if (FUNCTION.test(node.name) || FUNCTION_VALUE.test(node.name))
-      return { kind: 'function', name, body, owner: GO_RECEIVER.exec(start)?.[1] };
+      return { kind: 'function', name, body, owner: receiverIn(start) };
     if (!assignment && !VALUE.test(node.name)) return { kind: 'statement' };
     const value = childLike(holder, FUNCTION_VALUE);
     if (value) return { kind: 'function', name, body: value.lastChild ?? undefined };
@@ -155,7 +155,10 @@ function outlineOfTree(top: SyntaxNode, text: string, lineAt: (offset: number) =
   return outline;
 }
 
-const GO_RECEIVER = /^func \((?:\w+ )?\*?(\w+)/;
+/** Go and C++ define a method outside its type. */
+const receiverIn = (header: string): string | undefined =>
+  (/^func \((?:\w+ )?\*?(\w+)/.exec(header) ?? /^[^(=]*?\b([A-Z]\w*)::~?\w+\(/.exec(header))?.[1];
+
 /** Such lines say nothing about the nesting: preprocessor conditions, labels and the inside of a string. */
 const UNINDENTED = new RegExp(
   `^(${IN_STRING}|#\\s*(if|el|endif|pragma|region|endregion)|\\s*(public|private|protected):?\\s*$|(?!else|try|finally|except)\\w+:\\s*$)`,
@@ -202,21 +205,21 @@ const DECLARATIONS: [Block['kind'], RegExp][] = [
   ['value', /^(?:[\w<>[\],.?*& ]*[ *&])?([\w$]+)\??\s*(?::[^=]+)?(?:=(?!=)|\{ get)/],
 ];
 
-function describeHeader(header: string, hasBody: boolean): Pick<Block, 'kind' | 'name'> {
+function describeHeader(header: string, isDefinition: boolean): Pick<Block, 'kind' | 'name'> {
   if (CONTROL.test(header)) return { kind: 'statement' };
   for (const [kind, pattern] of DECLARATIONS) {
     const match = pattern.exec(header);
     if (match) return { kind, name: match[1] };
   }
-  // Without a keyword or a type, only the body tells a definition from a call.
-  const name = hasBody
+  // Without a keyword or a type, only its body or its place tells a definition from a call.
+  const name = isDefinition
     ? /^([\w$]+)\s*(?:<[^()]*>)?\((?!"|.*(?:=>|function\b.*) \{$)/.exec(header)?.[1]
     : undefined;
   return { kind: name ? 'function' : 'statement', name };
 }
 
 /** Needs no grammar and is many times faster than a parse, but relies on the code being indented. */
-export function outlineByIndentation({ code }: Source): Block[] {
+export function outlineByIndentation({ code, language: { family } }: Source): Block[] {
   const outline: Block[] = [];
   const indents = code.map((line) => (UNINDENTED.test(line) ? -1 : line.search(/\S/)));
   const textAt = (index: number): string => code[index]?.trim().slice(0, 200) ?? '';
@@ -224,10 +227,13 @@ export function outlineByIndentation({ code }: Source): Block[] {
   function endOf(start: number, limit: number): number {
     const own = indents[start] ?? 0;
     let end = start;
+    // The content of a namespace is often not indented, so a brace after a finished block is the namespace's.
+    const closesOuter = (index: number): boolean =>
+      textAt(index).startsWith('}') && indents[end] === own && /[;}]$/.test(textAt(end));
     for (let index = start + 1; index < limit; index++) {
       const indent = indents[index] ?? -1;
       if (indent > own || code[index]?.startsWith(IN_STRING)) end = index;
-      else if (indent === own && CONTINUATION.test(textAt(index))) end = index;
+      else if (indent === own && CONTINUATION.test(textAt(index)) && !closesOuter(index)) end = index;
       else if (indent >= 0) break;
     }
     return end;
@@ -249,12 +255,19 @@ export function outlineByIndentation({ code }: Source): Block[] {
       const header = textAt(start);
       if ((indents[start] ?? -1) < 0 || CONTINUATION.test(header)) continue;
       const end = endOf(start, limit);
-      if (ANNOTATION.test(header)) annotated ??= start;
+      // In C a return type can have a line of its own.
+      if (ANNOTATION.test(header) || (family === 'c' && end === start && /^[\w *&:<>]+$/.test(header)))
+        annotated ??= start;
       else if (!IMPORT.test(header)) {
         const headerEnd = headerEndOf(start, end);
-        const what = describeHeader(header, end > headerEnd && textAt(headerEnd).endsWith('{'));
+        const hasBody = end > headerEnd && textAt(headerEnd).endsWith('{');
+        const isMember = owner !== undefined && (family === 'javascript' || family === 'go');
+        const what = describeHeader(
+          header,
+          hasBody || isMember || (family === 'c' && annotated !== undefined),
+        );
         const lines = { first: (annotated ?? start) + 1, last: end + 1, headerEnd: headerEnd + 1 };
-        outline.push({ ...what, ...lines, owner: GO_RECEIVER.exec(header)?.[1] ?? owner });
+        outline.push({ ...what, ...lines, owner: receiverIn(header) ?? owner });
         annotated = undefined;
         if ((what.kind === 'type' || what.kind === 'scope') && depth < MAX_DEPTH)
           visit((header.endsWith(' (') ? start : headerEnd) + 1, end + 1, what.name ?? owner, depth + 1);
