@@ -160,7 +160,8 @@ async function writeReview(job: ActionJob, { result, review, published }: Publis
 /** When writes are refused, as on a fork, annotations still show the worst findings on their lines. */
 function annotateFindings({ runner }: ActionJob, { findings }: Review): void {
   for (const finding of findings) {
-    const { file, line, endLine = line, severity, steps, message } = finding;
+    const { file, line, endLine = line, severity, steps } = finding;
+    const message = titleAndMessage(finding);
     const level = ANNOTATION_LEVELS[severity];
     const place = isAnnotatable(finding)
       ? { file, startLine: line, endLine: Math.max(line, endLine) }

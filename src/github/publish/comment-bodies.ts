@@ -76,6 +76,7 @@ export function commentBody(
   const isAwaited = isReply && context.comment?.body.trimStart().startsWith('/');
   const own = {
     findings: judged.findings.filter((finding) => isSummary || finding.steps.some(isOwn)),
+    remarks: judged.remarks.filter((remark) => isSummary || remark.steps.some(isOwn)),
     stepErrors: [
       ...judged.stepErrors.filter(({ step }) => isCounted(step)),
       ...otherErrors,
@@ -98,7 +99,8 @@ export function commentBody(
   const hasReviewer = ran.some(
     (step) => (isSummary || !step.skip) && step.skip?.reason !== 'if_condition' && looksForFindings(step),
   );
-  const hasNews = texts.length + own.findings.length + own.failedConditions.length > 0 || hasReviewer;
+  const hasNews =
+    texts.length + own.findings.length + own.remarks.length + own.failedConditions.length > 0 || hasReviewer;
   const isToldElsewhere =
     !isSummary &&
     others.length === 0 &&

@@ -11,7 +11,7 @@
  * The first two count only in that position. A section's text cannot hold a marker, not even as code.
  */
 import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
-import { SEVERITIES, worstFirst } from '../../lib/domain/issue.js';
+import { SEVERITIES, worstFirst, type Remark } from '../../lib/domain/issue.js';
 import type { ReviewCache, StepRecord } from '../../lib/domain/review-record.js';
 import { isDictionary } from '../../lib/util/values.js';
 
@@ -211,16 +211,20 @@ const isListOf = (list: unknown, isItem: (item: unknown) => boolean): boolean =>
 const isFinding = (f: unknown): boolean =>
   isDictionary(f) &&
   [f.file, f.message, f.ruleId].every(isText) &&
-  [f.quote, f.fingerprint, f.suggestion, f.replacement, f.commit, f.dismissedBy].every((text) =>
+  [f.title, f.quote, f.fingerprint, f.suggestion, f.replacement, f.commit, f.dismissedBy].every((text) =>
     isText(text ?? ''),
   ) &&
   typeof f.line === 'number' &&
   SEVERITIES.some((severity) => severity === f.severity);
 
+const isRemark = (remark: unknown): boolean =>
+  isFinding(remark) && ['unconfirmed', 'pre-existing', 'minor'].includes((remark as Remark).remark);
+
 const isBasis = (basis: unknown): boolean =>
   isDictionary(basis) &&
   isText(basis.text ?? '') &&
   isListOf(basis.patches, isText) &&
+  isListOf(basis.remarks ?? [], isRemark) &&
   isListOf(basis.suppressed ?? [], isFinding);
 
 const isRecord = (record: unknown): boolean =>

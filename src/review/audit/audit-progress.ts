@@ -7,6 +7,7 @@ import { sum, unique } from '../../lib/util/values.js';
 import { lineIdentity } from '../findings/fingerprint.js';
 import { mergeFindings, type ReportedFinding } from '../findings/merge.js';
 import { isSuppressed } from '../verdict/records.js';
+import { lineKeysOf, type ReportedRemark } from '../verdict/remarks.js';
 import { recordStatusOf } from '../verdict/step-results.js';
 import type { Review } from '../verdict/verdict.js';
 import { shardOf } from './audit.js';
@@ -15,6 +16,8 @@ export interface AuditProgress {
   fresh: ReportedFinding[];
   open: ReportedFinding[];
   fixed: ReportedFinding[];
+  /** This audit's remarks. In a public repository, those about security are left out. */
+  remarks: ReportedRemark[];
   /** Security findings in a public repository, of which only the severity is shown or stored. */
   withheld: { open: Finding[]; fresh: number; fixed: number };
   /** Whether the last audit found more than its state could hold. */
@@ -122,9 +125,20 @@ export function auditProgress(
   const suppressed = review.dropped.filter(isSuppressed).map(({ finding }) => finding);
   const stillThere = new Set([...fresh, ...open, ...suppressed].map(lineIdentity));
   const growth = sum(parts.map((part) => part.growth));
+  // From the steps' own lists, because a merged remark has the category of only one of its copies.
+  const secretRemarks = new Set(
+    steps.flatMap(({ step, remarks = [] }) =>
+      remarks
+        .filter((remark) => isPublic && isSensitive(remark, step))
+        .flatMap((remark) => [lineIdentity(remark), ...lineKeysOf(remark)]),
+    ),
+  );
+  const isSecret = (remark: ReportedRemark): boolean =>
+    isHidden(remark) || [lineIdentity(remark), ...lineKeysOf(remark)].some((key) => secretRemarks.has(key));
   return {
     fresh,
     open,
+    remarks: review.remarks.filter((remark) => !isSecret(remark)),
     fixed: mergeFindings(parts.flatMap((part) => part.fixed).filter((f) => !stillThere.has(lineIdentity(f)))),
     withheld: {
       open: parts.flatMap((part) => part.hidden),
@@ -161,6 +175,6 @@ function stepCoverageOf(
 
 /** The fields needed to show and recognise a finding. `commit` is set if its line is from an older commit. */
 function toStored(finding: Finding & { commit?: string }): Finding & { commit?: string } {
-  const { file, line, ruleId, message, severity, category, fingerprint, commit } = finding;
-  return { file, line, ruleId, message, severity, category, fingerprint, commit };
+  const { file, line, ruleId, title, message, severity, category, fingerprint, commit } = finding;
+  return { file, line, ruleId, title, message, severity, category, fingerprint, commit };
 }

@@ -37,6 +37,7 @@ export function auditIssue(
         `See ${linkTo('code scanning', `${repositoryUrl(context)}/security/code-scanning`)}, where the workflow can upload \`sarif-file\`.`,
   ];
   const bottom = [
+    ...blocks.remarkBlocks(context, progress.remarks, PART_BYTES),
     blocks.titled('Fixed', rows(fixed, PART_BYTES * 2, '')),
     ...blocks.gapBlocks(review, PART_BYTES),
     blocks.leftOutBlock(review, context, PART_BYTES),

@@ -13,12 +13,25 @@ import {
 import { joinParagraphs, plural, shortSha, truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
+import { isUnconfirmed, type ReportedRemark } from '../verdict/remarks.js';
 import type { Review } from '../verdict/verdict.js';
 import { permalink } from './links.js';
-import { byCause, formatLocation, SEVERITY_ICONS, usageText, verdictCounts, VERDICTS } from './wording.js';
+import {
+  byCause,
+  formatLocation,
+  REMARK_LABELS,
+  SEVERITY_ICONS,
+  SUSPICIONS_HEADING,
+  titleOf,
+  usageText,
+  verdictCounts,
+  VERDICTS,
+} from './wording.js';
 
 const MAX_MESSAGE_CHARS = 600;
 const MAX_CAUSE_CHARS = 1200;
+const MAX_REMARK_CHARS = 300;
+const MAX_FOLDED_REMARKS = 20;
 
 export const byteSize = (text: string): number => Buffer.byteLength(text);
 
@@ -54,14 +67,42 @@ export function locationLink(context: Context, finding: ReportedFinding): string
 export const sourceOf = ({ steps, unverified }: ReportedFinding): string =>
   `${plainText(steps.join(', '))}${unverified ? ' · unverified' : ''}`;
 
+export const boldTitle = (finding: ReportedFinding): string =>
+  titleOf(finding) && `**${safeInline(titleOf(finding))}**`;
+
+/** The title, if there is one, and the message, on one line. */
+export const findingSummary = (finding: ReportedFinding, max?: number): string =>
+  [boldTitle(finding), sentence(finding.message, max)].filter(Boolean).join(': ');
+
 export function findingRow(context: Context, finding: ReportedFinding): string {
-  const { severity, message } = finding;
+  const { severity } = finding;
   const head = [
     `${SEVERITY_ICONS[severity]} **${severity}**`,
     sourceOf(finding),
     locationLink(context, finding),
   ];
-  return `- ${head.filter(Boolean).join(' · ')}<br>${sentence(message)}`;
+  return `- ${head.filter(Boolean).join(' · ')}<br>${findingSummary(finding)}`;
+}
+
+/** Suspicions are listed in the open, and the other remarks are folded away. `maxBytes` is for each list. */
+export function remarkBlocks(context: Context, remarks: ReportedRemark[], maxBytes: number): string[] {
+  const row = (remark: ReportedRemark): string => {
+    const head = [remark.severity, REMARK_LABELS[remark.remark], locationLink(context, remark)];
+    const text = findingSummary(remark, isUnconfirmed(remark) ? MAX_MESSAGE_CHARS : MAX_REMARK_CHARS);
+    return `- ${head.filter(Boolean).join(' · ')}<br>${text}`;
+  };
+  const others = remarks.filter((remark) => !isUnconfirmed(remark));
+  const rows = others.slice(0, MAX_FOLDED_REMARKS).map(row);
+  const more = (count: number): string => `- … and ${count + others.length - rows.length} more`;
+  const fitted = rowsWithin(rows, maxBytes, more);
+  const isCapped = others.length > rows.length && fitted === rows.join('\n');
+  return [
+    titled(SUSPICIONS_HEADING, rowsWithin(remarks.filter(isUnconfirmed).map(row), maxBytes)),
+    collapsed(
+      `${plural(others.length, 'remark')}, not blocking`,
+      isCapped ? `${fitted}\n${more(0)}` : fitted,
+    ),
+  ];
 }
 
 export const stepNames = (steps: string[]): string => steps.map(codeSpan).join(', ');

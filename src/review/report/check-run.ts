@@ -7,7 +7,7 @@ import { cutMarkdown } from '../../lib/markdown/markdown.js';
 import { joinParagraphs, oneLine, truncate } from '../../lib/util/text.js';
 import { checkConclusion, decideReview, type CheckConclusion } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
-import { countsOf } from './wording.js';
+import { countsOf, titleOf } from './wording.js';
 
 const MAX_SUMMARY_BYTES = 65_000;
 const MAX_TITLE_CHARS = 80;
@@ -106,6 +106,7 @@ const annotationOf = ({
   endLine = line,
   severity,
   ruleId,
+  title,
   message,
   suggestion,
 }: Finding): Annotation => ({
@@ -113,6 +114,6 @@ const annotationOf = ({
   start_line: line,
   end_line: Math.max(line, endLine),
   annotation_level: ANNOTATION_LEVELS[severity],
-  title: truncate(ruleId, MAX_TITLE_CHARS),
+  title: truncate(titleOf({ title }) || ruleId, MAX_TITLE_CHARS),
   message: truncate(suggestion ? `${message}\n\n${suggestion}` : message, 4000),
 });

@@ -7,7 +7,7 @@ import { joinParagraphs, truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import { lineIdOf, patchLineAt, type PatchLine } from '../findings/fingerprint.js';
 import type { ReportedFinding } from '../findings/merge.js';
-import { sourceOf } from './blocks.js';
+import { boldTitle, sourceOf } from './blocks.js';
 import { SEVERITY_ICONS } from './wording.js';
 
 const MAX_TEXT_CHARS = 2000;
@@ -93,6 +93,7 @@ function commentOn(lineId: string, findings: ReportedFinding[], file: ChangedFil
 const findingText = (finding: ReportedFinding): string =>
   joinParagraphs([
     `${SEVERITY_ICONS[finding.severity]} **${finding.severity}** · ${sourceOf(finding)}`,
+    boldTitle(finding),
     safeMarkdown(truncate(finding.message, MAX_TEXT_CHARS)),
     finding.suggestion && safeMarkdown(truncate(finding.suggestion, MAX_TEXT_CHARS)),
   ]);

@@ -5,7 +5,7 @@ import { costOf, totalTokens, type Usage } from '../../lib/domain/usage.js';
 import { groupBy, type Dictionary } from '../../lib/util/values.js';
 import { serializeShard } from '../audit/shards.js';
 import type { Review } from '../verdict/verdict.js';
-import { formatLocation } from './wording.js';
+import { formatLocation, titleAndMessage } from './wording.js';
 
 /** Removes the noise that sums of binary fractions leave, as in 0.30000000000000004. */
 const roundCost = (cost: number): number => Number(cost.toPrecision(10));
@@ -23,7 +23,8 @@ export function usageJson(usage: Usage): { tokens: Required<Omit<Usage, 'cost'>>
 /** A step's content, else a bullet for each issue. */
 function plainContent({ content = [], issues }: StepReport): string {
   const bullets = issues.map(
-    (issue) => `- **${issue.severity}** ${[formatLocation(issue), issue.message].filter(Boolean).join(': ')}`,
+    (issue) =>
+      `- **${issue.severity}** ${[formatLocation(issue), titleAndMessage(issue)].filter(Boolean).join(': ')}`,
   );
   return joinParts(content).trim() || bullets.join('\n');
 }
@@ -36,6 +37,7 @@ export function groupedJson(steps: StepReport[]): Dictionary {
     group: step.group ?? step.step,
     output: step.skip ? undefined : step.output,
     issues: step.issues,
+    remarks: step.remarks?.length ? step.remarks : undefined,
     status: step.status,
     skipReason: step.skip?.reason,
     coverage: step.coverage,
@@ -73,6 +75,7 @@ export function reportJson(result: RunResult, review: Review): Dictionary {
     startedAt: new Date(startedAt).toISOString(),
     durationMs,
     findings,
+    remarks: review.remarks,
     fixed,
     withdrawn: review.withdrawn,
     dropped,

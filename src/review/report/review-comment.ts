@@ -34,7 +34,7 @@ export function reviewComment(review: Review, view: CommentView, otherErrors: St
   const { context, sections, pending = [] } = view;
   const { fixed, withdrawn, dropped, approvalObstacles } = review;
   const row = (finding: ReportedFinding): string =>
-    `- ${blocks.locationLink(context, finding)} ${blocks.sentence(finding.message, 200)}`;
+    `- ${blocks.locationLink(context, finding)} ${blocks.findingSummary(finding, 200)}`;
   const droppedRows = (cause: DroppedFinding['cause']): string => {
     const rows = dropped
       .filter((entry) => entry.cause === cause)
@@ -56,6 +56,7 @@ export function reviewComment(review: Review, view: CommentView, otherErrors: St
     ? ' List such files in `review.exclude` to accept that, or in `review.include` to have them read.'
     : '';
   const bottom = [
+    ...blocks.remarkBlocks(context, review.remarks, PART_BYTES),
     view.wouldApprove &&
       approvalObstacles.length > 0 &&
       `**No approval:** ${approvalObstacles.join('; ')}.${remedy}`,
@@ -87,6 +88,7 @@ const lastReviewLine = (head = '', last?: string): string =>
 export function plainComment(review: Review, view: CommentView): string {
   const frame = [
     ...view.sections,
+    ...blocks.remarkBlocks(view.context, review.remarks, 1000),
     blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), 1000)),
     blocks.titled('Did not complete', blocks.rowsWithin(blocks.stepErrorRows(review.stepErrors), 1800)),
   ];

@@ -6,6 +6,7 @@ import { groupBy, type Dictionary } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import type { Review } from '../verdict/verdict.js';
 import { encodePath } from './links.js';
+import { titleOf } from './wording.js';
 
 /** Code scanning refuses a run with more. */
 const MAX_RESULTS = 25_000;
@@ -66,7 +67,9 @@ function sarif(review: Review, version: string, maxResults: number): Dictionary 
           ruleId: ruleIdOf(finding),
           ruleIndex: rules.get(ruleIdOf(finding)),
           level: LEVELS[finding.severity],
-          message: { text: [finding.message, finding.suggestion].filter(Boolean).join('\n\n') },
+          message: {
+            text: [titleOf(finding), finding.message, finding.suggestion].filter(Boolean).join('\n\n'),
+          },
           locations: [locationOf(finding)],
           partialFingerprints: finding.fingerprint ? { 'visor/v1': finding.fingerprint } : undefined,
           properties: { severity: finding.severity, category: finding.category },

@@ -6,17 +6,22 @@ import type { Severity } from '../../lib/domain/issue.js';
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import { joinParts } from '../../lib/domain/text-parts.js';
 import { formatDuration } from '../../lib/util/deadline.js';
-import { truncate } from '../../lib/util/text.js';
+import { oneLine, truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import { patchLineAt } from '../findings/fingerprint.js';
 import type { ReportedFinding } from '../findings/merge.js';
+import { isUnconfirmed, type ReportedRemark } from '../verdict/remarks.js';
 import type { Review } from '../verdict/verdict.js';
 import { printable, type Paint, type Style } from './terminal-text.js';
 import {
   byCause,
   coverageLine,
   formatLocation,
+  REMARK_LABELS,
   statusOf,
+  SUSPICIONS_HEADING,
+  titleAndMessage,
+  titleOf,
   totalsLine,
   usageText,
   verdictCounts,
@@ -31,6 +36,7 @@ const SEVERITY_STYLES: Record<Severity, Style> = {
 };
 const STATUS_MARKS = { success: ['green', '✓'], failed: ['red', '✗'], skipped: ['dim', '-'] } as const;
 const LINES_AROUND = 1;
+const MAX_REMARK_CHARS = 300;
 
 const indented = (text: string, by = '  '): string => printable(text).replace(/^(?=.)/gm, by);
 
@@ -74,6 +80,8 @@ export function terminalReport(
           paint('bold', `${printable(category)} (${findings.length})`),
           ...findings.map(show),
         ])),
+    section(SUSPICIONS_HEADING, review.remarks.filter(isUnconfirmed).map(remarkRow)),
+    section('Remarks', review.remarks.filter((remark) => !isUnconfirmed(remark)).map(remarkRow)),
     section(
       'Failed conditions',
       review.failedConditions.map(({ checkName, message }) => indented(`${checkName}: ${message}`)),
@@ -94,6 +102,12 @@ export function terminalReport(
   ]
     .filter(Boolean)
     .join('\n\n');
+}
+
+function remarkRow(remark: ReportedRemark): string {
+  const text = truncate(oneLine(titleAndMessage(remark)), MAX_REMARK_CHARS);
+  const kind = `${remark.severity}, ${REMARK_LABELS[remark.remark]}`;
+  return indented([kind, formatLocation(remark), text].filter(Boolean).join('  '));
 }
 
 /** Without the folds, which only a browser can open. */
@@ -137,6 +151,7 @@ function findingText(
     ]
       .filter(Boolean)
       .join('  '),
+    ...(titleOf(finding) ? [paint('bold', indented(titleOf(finding)))] : []),
     indented(message),
     ...codeAround(finding, file).map(({ number, text, isMeant }) => codeRow(number, text, isMeant)),
     ...(replacement

@@ -1,10 +1,10 @@
 /** The phrases that the comment, the job summary and the terminal share. */
 import { changedFiles, type Context } from '../../lib/domain/context.js';
 import type { StepError } from '../../lib/domain/coverage.js';
-import { hasFile, SEVERITIES, type Finding, type Severity } from '../../lib/domain/issue.js';
+import { hasFile, SEVERITIES, type Finding, type Remark, type Severity } from '../../lib/domain/issue.js';
 import type { StepReport } from '../../lib/domain/result.js';
 import { costOf, totalTokens, type Usage } from '../../lib/domain/usage.js';
-import { plural } from '../../lib/util/text.js';
+import { oneLine, plural, truncate } from '../../lib/util/text.js';
 import { groupBy, unique } from '../../lib/util/values.js';
 import { isIncomplete, type Review, type Verdict } from '../verdict/verdict.js';
 
@@ -21,6 +21,24 @@ export const VERDICTS: Record<Verdict, { icon: string; name: string }> = {
   incomplete: { icon: '⚠️', name: 'Incomplete' },
   'checks-only': { icon: '☑️', name: 'Checks only' },
 };
+
+export const REMARK_LABELS: Record<Remark['remark'], string> = {
+  unconfirmed: 'unconfirmed',
+  'pre-existing': 'older than this change',
+  minor: 'minor',
+};
+
+export const SUSPICIONS_HEADING = 'Suspicions that could not be confirmed';
+
+const MAX_TITLE_CHARS = 120;
+
+/** On one line. Empty for a finding that has none. */
+export const titleOf = ({ title = '' }: Pick<Finding, 'title'>): string =>
+  truncate(oneLine(title), MAX_TITLE_CHARS);
+
+/** The title and the message, for a place that takes plain text. */
+export const titleAndMessage = (finding: Pick<Finding, 'title' | 'message'>, separator = ': '): string =>
+  [titleOf(finding), finding.message].filter(Boolean).join(separator);
 
 const SEVERITY_NOUNS: Record<Severity, [string, string]> = {
   critical: ['critical', 'critical'],

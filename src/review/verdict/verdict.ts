@@ -21,6 +21,7 @@ import { unique } from '../../lib/util/values.js';
 import { findPatchLine, lineIdentity } from '../findings/fingerprint.js';
 import { mergeFindings, type ReportedFinding } from '../findings/merge.js';
 import { carryRecord, isSuppressed, missingFrom, toDropped, updateRecord } from './records.js';
+import { reportedRemarks, withholdsApproval, type ReportedRemark } from './remarks.js';
 import {
   failedConditionsOf,
   isBlocking,
@@ -36,6 +37,8 @@ export type Verdict = 'looks-good' | 'changes-needed' | 'incomplete' | 'checks-o
 export interface ReviewFacts {
   /** The open findings, worst first. */
   findings: ReportedFinding[];
+  /** Worst first. They are in no count, and never change the verdict. */
+  remarks: ReportedRemark[];
   /** Open before, and gone because the code changed. */
   fixed: ReportedFinding[];
   /** Open before, and gone although the code is the same. */
@@ -108,7 +111,10 @@ export function isIncomplete({
   return stepErrors.length > 0 || missedFiles > 0 || (wasRead && skippedForKey.length > 0);
 }
 
-function approvalObstaclesOf({ coverage, dropped }: ReviewFacts, { context, steps }: Results): string[] {
+function approvalObstaclesOf(
+  { coverage, dropped, remarks }: ReviewFacts,
+  { context, steps }: Results,
+): string[] {
   const hasLens = [
     ...steps.map((step) => step.coverage),
     ...Object.values(context.reviewPlan?.coverage ?? {}),
@@ -116,6 +122,7 @@ function approvalObstaclesOf({ coverage, dropped }: ReviewFacts, { context, step
   return [
     !hasLens.some(Boolean) && 'no step with `schema: code-review` read the change',
     coverage?.guessed?.length && 'some of the change was not read',
+    remarks.some(withholdsApproval) && 'a serious suspicion could not be confirmed or ruled out',
     dropped.some(({ cause }) => cause === 'suppressed-by-change') && 'the change suppresses a finding',
     dropped.some(({ by }) => by && by === context.pr?.author) && 'its author dismissed a finding',
     steps.some(({ evidence }) => evidence?.hasUnknownPaths) &&
@@ -189,6 +196,7 @@ function collectFacts({ context, steps: all }: Results): ReviewFacts {
   const spent = mergeUsage(all);
   return {
     findings,
+    remarks: reportedRemarks(steps, records, findings, context),
     ...goneFindings(findings, dropped, coverage, context),
     dropped,
     failedConditions: [
