@@ -122,7 +122,64 @@ test('an oversized record keeps its worst findings, admits the loss, and spares 
   ]);
 });
 
+describe('a large change', () => {
+  const remark = (line, kind) => ({
+    file: 'a.js',
+    line,
+    ruleId: 'r',
+    message: hashOf('remark', line),
+    severity: 'error',
+    remark: kind,
+  });
+  function fourLenses(fileCount, remarks) {
+    const patches = Array.from({ length: fileCount }, (_, index) => hashOf(index));
+    const lens = (n) => ({
+      commit: 'c',
+      status: 'done',
+      findings: [{ file: 'a.js', line: n, ruleId: 'r', title: 'Throws', message: 'm', severity: 'error' }],
+      reviewCache: { configHash: `s${n}`, patches: patches.toSpliced(n * 100, 1), remarks },
+    });
+    return { startedAt: 1, steps: { a: lens(1), b: lens(2), c: lens(3), d: lens(4) } };
+  }
+
+  test('of 2,000 files is stored whole', () => {
+    const given = fourLenses(2000, [remark(1, 'minor')]);
+    expect(read(stateMarker(given))).toEqual(given);
+  });
+
+  test('loses its remarks before any hash, but none that withholds approval', () => {
+    const minor = Array.from({ length: 1000 }, (_, line) => remark(line, 'minor'));
+    const serious = remark(1, 'unconfirmed');
+    expect(read(stateMarker(fourLenses(2000, [...minor, serious])))).toEqual(fourLenses(2000, [serious]));
+  });
+
+  test('keeps every finding, and as many hashes as fit', () => {
+    const given = fourLenses(3000);
+    const marker = stateMarker(given);
+    const { findings, status, reviewCache } = read(marker).steps.d;
+    expect([findings, status]).toEqual([given.steps.d.findings, 'done']);
+    expect(reviewCache.patches.length).toBeGreaterThan(2400);
+    expect(given.steps.d.reviewCache.patches.slice(0, reviewCache.patches.length)).toEqual(
+      reviewCache.patches,
+    );
+    expect(marker.length).toBeLessThan(44_100);
+  });
+});
+
 test.each([
+  [
+    'a title that is no text',
+    1,
+    {
+      commit: 'c',
+      findings: [{ file: 'a', line: 1, ruleId: 'r', message: 'm', severity: 'error', title: 5 }],
+    },
+  ],
+  [
+    'a remark that is no finding',
+    1,
+    { commit: 'c', findings: [], basis: { patches: [], remarks: [{ remark: 'minor' }] } },
+  ],
   ['another version', 2, { commit: 'c', findings: [] }],
   ['an unknown standing', 1, { commit: 'c', findings: [], standing: 'brokem' }],
   ['no findings', 1, { commit: 'c' }],

@@ -13,6 +13,8 @@ import type { PublishTarget } from './target.js';
 export const AUDIT_LABEL = 'visor-audit';
 
 const MARKER = '<!-- visor-audit -->';
+/** An audit stores no hashes of files, and its list of findings needs the rest of the room. */
+const MAX_STATE_CHARS = 24_000;
 
 /** Resolves to the issue's URL. A clean first audit opens none. */
 export async function publishAudit(
@@ -52,7 +54,10 @@ export async function publishAudit(
   const isOthers = Object.keys(state?.steps ?? {}).length > 0 && Object.keys(previousRecords).length === 0;
   if (isDone && (!known || isOthers)) return undefined;
 
-  const head = [MARKER, stateMarker({ startedAt: result.startedAt, steps: progress.records })].join('\n');
+  const head = [
+    MARKER,
+    stateMarker({ startedAt: result.startedAt, steps: progress.records }, MAX_STATE_CHARS),
+  ].join('\n');
   const maxBytes = MAX_BODY_CHARS - head.length - 100;
   const body = `${head}\n${cutMarkdown(auditIssue(result.context, review, progress, { runUrl, maxBytes }), maxBytes)}`;
   if (!known) return (await createIssue(client, { title: 'Visor audit', body, label: AUDIT_LABEL })).html_url;

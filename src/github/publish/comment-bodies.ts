@@ -119,10 +119,12 @@ export function commentBody(
   const { stepErrors, failedConditions, fixed, withdrawn, dropped, coverage } = judged;
   const hasGaps =
     [stepErrors, failedConditions, fixed, withdrawn, dropped].some((list) => list.length > 0) || coverage;
+  // A large state leaves less room than these two constants assume.
+  const frameBytes = Math.min(FRAME_BYTES[hasGaps && isSummary ? 'withGaps' : 'whole'], maxBytes * 0.75);
   const sectionRoom =
     own.findings.length > 20
-      ? SECTIONS_BESIDE_FINDINGS
-      : maxBytes - FRAME_BYTES[hasGaps && isSummary ? 'withGaps' : 'whole'] - own.findings.length * 400;
+      ? Math.min(SECTIONS_BESIDE_FINDINGS, maxBytes * 0.3)
+      : maxBytes - frameBytes - own.findings.length * 400;
   const view: CommentView = {
     context,
     runUrl: target.runUrl,

@@ -14,11 +14,13 @@ import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
 import { SEVERITIES, worstFirst, type Remark } from '../../lib/domain/issue.js';
 import type { ReviewCache, StepRecord } from '../../lib/domain/review-record.js';
 import { isDictionary } from '../../lib/util/values.js';
+import { withholdsApproval } from '../../review/verdict/remarks.js';
 
 export const MAX_BODY_CHARS = 65_536;
 export const ID_PREFIX = '<!-- visor-comment-id:';
 const STATE_VERSION = 1;
-const MAX_STATE_CHARS = 24_000;
+/** Holds the hashes of about 2,500 files, and leaves a third of the comment for its text. */
+const MAX_STATE_CHARS = 44_000;
 const MAX_STATE_BYTES = 16 * 2 ** 20;
 
 export interface CommentState {
@@ -117,8 +119,8 @@ export function sectionsOf(body: string, steps: Iterable<string>): Map<string, s
 export const withoutMarkers = (body: string): string =>
   body.replace(/^<!-- \/?visor.*? -->\r?\n?/gm, '').trim();
 
-const sizeOf = ({ findings, suppressed = [], reviewCache }: StepRecord): number =>
-  Math.max(findings.length, suppressed.length, reviewCache?.patches.length ?? 0, 1);
+const sizeOf = ({ findings, suppressed = [] }: StepRecord): number =>
+  Math.max(findings.length, suppressed.length, 1);
 
 function shrink(record: StepRecord, keep: number): StepRecord {
   if (sizeOf(record) <= keep) return record;
@@ -133,18 +135,50 @@ function shrink(record: StepRecord, keep: number): StepRecord {
   };
 }
 
-/** When the state is too large, the largest records keep only their worst findings, and those steps start afresh. */
-export function stateMarker(whole: CommentState): string {
-  for (let keep = Infinity, state = whole; ;) {
-    const json = JSON.stringify(mapRecords(state, toStored));
-    const packed = brotliCompressSync(json, { params: { [constants.BROTLI_PARAM_QUALITY]: 5 } }).toString(
-      'base64',
-    );
-    if (packed.length <= MAX_STATE_CHARS) return `<!-- visor-state:${STATE_VERSION}:${packed} -->`;
-    if (keep === 0) return '';
-    keep = Math.floor(Math.max(...Object.values({ ...state.foreignSteps, ...state.steps }).map(sizeOf)) / 2);
+function pack(state: CommentState): string {
+  const json = JSON.stringify(mapRecords(state, toStored));
+  return brotliCompressSync(json, { params: { [constants.BROTLI_PARAM_QUALITY]: 5 } }).toString('base64');
+}
+
+/** Keeps the first `count` hashes of each record. The lenses' lists are nearly equal, so together they cost as much as one. */
+const withShorterCaches = (state: CommentState, count: number): CommentState =>
+  mapRecords(state, (record) => {
+    if (!record.reviewCache) return record;
+    const { patches, remarks, ...cache } = record.reviewCache;
+    // Without these remarks, the next push could be approved although their files are not read again.
+    const serious = remarks?.filter(withholdsApproval);
+    const kept = { patches: patches.slice(0, count), remarks: serious?.length ? serious : undefined };
+    return { ...record, reviewCache: { ...cache, ...kept } };
+  });
+
+/**
+ * State that is too large loses its remarks first, and then hashes, whose files are read again on the next push.
+ * If the findings alone are too large, the largest records keep only their worst, and those steps start afresh.
+ */
+function packWithin(whole: CommentState, maxChars: number): string | undefined {
+  const packed = pack(whole);
+  if (packed.length <= maxChars) return packed;
+  let state = whole;
+  const largest = (size: (record: StepRecord) => number): number =>
+    Math.max(0, ...Object.values({ ...state.foreignSteps, ...state.steps }).map(size));
+  const fits = (count: number): boolean => pack(withShorterCaches(state, count)).length <= maxChars;
+  for (let keep = Infinity; !fits(0);) {
+    if (keep === 0) return undefined;
+    keep = Math.floor(largest(sizeOf) / 2);
     state = mapRecords(state, (record) => shrink(record, keep));
   }
+  let [low, high] = [0, largest(({ reviewCache }) => reviewCache?.patches.length ?? 0)];
+  while (low < high) {
+    const middle = Math.ceil((low + high) / 2);
+    if (fits(middle)) low = middle;
+    else high = middle - 1;
+  }
+  return pack(withShorterCaches(state, low));
+}
+
+export function stateMarker(state: CommentState, maxChars = MAX_STATE_CHARS): string {
+  const packed = packWithin(state, maxChars);
+  return packed ? `<!-- visor-state:${STATE_VERSION}:${packed} -->` : '';
 }
 
 /** Undefined for state that is missing, damaged or of an unknown version. That only costs a full review. */

@@ -10,7 +10,7 @@ import type { Review } from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
 import { coverageLine } from './wording.js';
 
-const PART_BYTES = 4000;
+const MAX_PART_BYTES = 4000;
 
 export interface CommentView {
   context: Context;
@@ -33,6 +33,8 @@ export interface CommentView {
 export function reviewComment(review: Review, view: CommentView, otherErrors: StepError[] = []): string {
   const { context, sections, pending = [] } = view;
   const { fixed, withdrawn, dropped, approvalObstacles } = review;
+  // The lists shrink with the room that the stored state leaves, so that the findings keep their share.
+  const partBytes = Math.min(MAX_PART_BYTES, Math.floor(view.maxBytes / 12));
   const row = (finding: ReportedFinding): string =>
     `- ${blocks.locationLink(context, finding)} ${blocks.findingSummary(finding, 200)}`;
   const droppedRows = (cause: DroppedFinding['cause']): string => {
@@ -41,7 +43,7 @@ export function reviewComment(review: Review, view: CommentView, otherErrors: St
       .map(
         ({ finding, step, by }) => row({ ...finding, steps: [step] }) + (by ? ` (by ${codeSpan(by)})` : ''),
       );
-    return blocks.rowsWithin(unique(rows), PART_BYTES);
+    return blocks.rowsWithin(unique(rows), partBytes);
   };
   const top =
     pending.length > 0
@@ -56,25 +58,25 @@ export function reviewComment(review: Review, view: CommentView, otherErrors: St
     ? ' List such files in `review.exclude` to accept that, or in `review.include` to have them read.'
     : '';
   const bottom = [
-    ...blocks.remarkBlocks(context, review.remarks, PART_BYTES),
+    ...blocks.remarkBlocks(context, review.remarks, partBytes),
     view.wouldApprove &&
       approvalObstacles.length > 0 &&
       `**No approval:** ${approvalObstacles.join('; ')}.${remedy}`,
-    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), PART_BYTES)),
+    blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), partBytes)),
     blocks.titled(
       'Suppressed by a `visor-disable` comment that this change adds',
       droppedRows('suppressed-by-change'),
     ),
     blocks.titled('Dismissed', droppedRows('dismissed')),
-    ...blocks.gapBlocks({ ...review, stepErrors: [...review.stepErrors, ...otherErrors] }, PART_BYTES),
+    ...blocks.gapBlocks({ ...review, stepErrors: [...review.stepErrors, ...otherErrors] }, partBytes),
     ...sections,
     blocks.collapsed(
       `${fixed.length} fixed since the last review`,
-      blocks.rowsWithin(fixed.map(row), PART_BYTES),
+      blocks.rowsWithin(fixed.map(row), partBytes),
     ),
-    blocks.collapsed(`${withdrawn.length} withdrawn`, blocks.rowsWithin(withdrawn.map(row), PART_BYTES)),
-    blocks.leftOutBlock(review, context, PART_BYTES),
-    blocks.learningsBlock(review, PART_BYTES),
+    blocks.collapsed(`${withdrawn.length} withdrawn`, blocks.rowsWithin(withdrawn.map(row), partBytes)),
+    blocks.leftOutBlock(review, context, partBytes),
+    blocks.learningsBlock(review, partBytes),
     blocks.footer(review, context, view.runUrl, commandsHint(view)),
   ];
   const room = view.maxBytes - blocks.byteSize(joinParagraphs([...top, ...bottom]));
