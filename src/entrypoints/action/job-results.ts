@@ -15,6 +15,7 @@ import {
   byCause,
   coverageLine,
   formatLocation,
+  titleAndMessage,
   usageText,
   verdictCounts,
   VERDICTS,

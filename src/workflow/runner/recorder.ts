@@ -9,6 +9,7 @@ import { truncate } from '../../lib/util/text.js';
 import { mapStrings, messageOf } from '../../lib/util/values.js';
 import { answerOf } from '../../review/report/chat.js';
 import { maskResult } from '../../review/report/masking.js';
+import { titleAndMessage } from '../../review/report/wording.js';
 import { decideReview } from '../../review/verdict/verdict.js';
 import type { Services } from '../services.js';
 import { newId, type Store } from '../store/store.js';
@@ -83,13 +84,15 @@ export async function startRecord(
         (stopped !== 'paused' &&
           maskAndTruncate(causes.map(({ step, cause }) => `${step}: ${cause}`).join('\n'))) ||
         undefined,
-      findings: findings.slice(0, LIMITS.findings).map(({ file, line, severity, ruleId, message }) => ({
-        file,
-        line,
-        severity,
-        ruleId,
-        message: maskAndTruncate(message),
-      })),
+      findings: findings
+        .slice(0, LIMITS.findings)
+        .map(({ file, line, severity, ruleId, title, message }) => ({
+          file,
+          line,
+          severity,
+          ruleId,
+          message: maskAndTruncate(titleAndMessage({ title, message })),
+        })),
       findingCount: findings.length,
     });
   }

@@ -111,6 +111,9 @@ function reviewJson({ context, steps }: RunResult, review: Review, identity: Dic
       review.failedConditions.map(({ checkName: step, message }) => ({ step, message })),
     ),
     unreviewed_files: truncateList(review.coverage?.unreviewed ?? []),
+    ...(review.remarks.length > 0 && {
+      remarks: truncateList(review.remarks.map(({ fingerprint, inDiff, replacement, ...remark }) => remark)),
+    }),
     total_findings: review.findings.length,
   };
   // A long replacement is dropped, because a client would apply a truncated replacement as if it were complete.
