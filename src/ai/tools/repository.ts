@@ -2,11 +2,14 @@
 import { posix } from 'node:path';
 import type { Tree } from '../../lib/domain/tree.js';
 import { runWithTimeLimit } from '../../lib/os/time-limit.js';
+import { describeCell, isNotebook, notebookSource, type SourceLine } from '../../lib/util/notebook.js';
 import { decodeText, looksBinary, plural, splitLines, truncate } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
 import { optionalCount, optionalString, requiredString, type Tool } from './tool.js';
 import {
   createPathResolver,
+  dependencyAdvice,
+  inDependencies,
   selectFiles,
   type PathResolver,
   type TreePath,
@@ -27,15 +30,14 @@ const MAX_SUGGESTIONS = 3;
 const readTool = (resolver: PathResolver): Tool => ({
   name: 'Read',
   description:
-    'Reads a text file of the repository. Each line comes after its number and a tab, which are not part of the file. ' +
-    `Gives up to ${DEFAULT_LINES} lines by default, and says how to get the rest. When you know where to look, ` +
-    'ask for that part with offset and limit. To read several files, make the calls in one turn.',
+    'Reads a file, with line numbers. Also installed dependencies. Make several calls in one turn.',
   inputSchema: {
     type: 'object',
     properties: {
-      file_path: { type: 'string', description: 'Relative to the repository root, such as src/cart.ts.' },
-      offset: { type: 'integer', description: 'The first line to read, counting from 1.' },
-      limit: { type: 'integer', description: 'How many lines to read.' },
+      file_path: { type: 'string', description: 'From the repository root.' },
+      offset: { type: 'integer', description: 'First line.' },
+      limit: { type: 'integer', description: 'Line count.' },
+      version: { type: 'string', enum: ['head', 'base'], description: 'base: before the change.' },
     },
     required: ['file_path'],
   },
@@ -45,32 +47,48 @@ const readTool = (resolver: PathResolver): Tool => ({
       optionalString(args, 'file_path') ?? optionalString(args, 'path') ?? requiredString(args, 'file_path');
     const first = optionalCount(args, 'offset') || 1;
     const limit = optionalCount(args, 'limit') || DEFAULT_LINES;
-    const target = resolver(name);
-    const bytes = target.path ? await target.tree.read(target.path) : undefined;
-    if (!bytes) throw new Error(await explainMissing(name, target));
-    if (looksBinary(bytes))
-      return `${name} is a binary file of ${plural(bytes.length, 'byte')}, with no text to show.`;
-    const text = decodeText(bytes);
-    if (text === '') return `${name} is empty.`;
-    const lines = splitLines(text);
-    if (first > lines.length) {
-      throw new Error(`${name} has ${plural(lines.length, 'line')}, so offset ${first} is past its end.`);
-    }
-    return formatLines(lines, first, limit);
+    const { bytes, note } = await readVersion(name, resolver(name), optionalString(args, 'version'));
+    return [note, showFile(name, bytes, first, limit)].filter(Boolean).join('\n');
   },
 });
 
-function formatLines(lines: string[], first: number, limit: number): string {
-  const rows: string[] = [];
-  let size = 0;
-  for (const line of lines.slice(first - 1, first - 1 + limit)) {
-    const mark =
-      line.length > MAX_READ_LINE_LENGTH ? ` [line cut: ${plural(line.length, 'character')} in all]` : '';
-    const row = `${first + rows.length}\t${truncate(line, MAX_READ_LINE_LENGTH)}${mark}`;
-    size += row.length + 1;
-    if (size > MAX_READ_CHARACTERS) break;
-    rows.push(row);
+async function readVersion(
+  name: string,
+  target: TreePath,
+  version = 'head',
+): Promise<{ bytes: Uint8Array; note?: string }> {
+  if (version === 'base') {
+    if (!target.readBefore) throw new Error(`${name} is not part of a change, so it has no base version.`);
+    const { bytes, note } = target.path ? await target.readBefore(target.path) : {};
+    if (!bytes) throw new Error(`There was no file ${name} before the change, or git ignores it.`);
+    return { bytes, note };
   }
+  if (version !== 'head') throw new Error('"version" must be head or base.');
+  const tracked = target.path ? await target.tree.read(target.path) : undefined;
+  const installed = tracked ? undefined : await inDependencies(target);
+  const bytes = tracked ?? (await installed?.tree.read(installed.path));
+  if (!bytes) throw new Error(await explainMissing(name, installed ?? target));
+  return { bytes };
+}
+
+function showFile(name: string, bytes: Uint8Array, first: number, limit: number): string {
+  if (looksBinary(bytes))
+    return `${name} is a binary file of ${plural(bytes.length, 'byte')}, with no text to show.`;
+  const text = decodeText(bytes);
+  if (text === '') return `${name} is empty.`;
+  const lines = splitLines(text);
+  if (first > lines.length) {
+    throw new Error(`${name} has ${plural(lines.length, 'line')}, so offset ${first} is past its end.`);
+  }
+  const source = isNotebook(name) ? notebookSource(lines) : undefined;
+  if (source)
+    return formatNotebook(
+      source.filter(({ number }) => number >= first),
+      limit,
+    );
+  const rows = rowsThatFit(lines.slice(first - 1, first - 1 + limit), (line, index) =>
+    numberedRow(first + index, line),
+  );
   const last = first + rows.length - 1;
   if (last < lines.length) {
     rows.push(`[Lines ${first}-${last} of ${lines.length}. Read on with offset ${last + 1}.]`);
@@ -78,7 +96,37 @@ function formatLines(lines: string[], first: number, limit: number): string {
   return rows.join('\n');
 }
 
-async function explainMissing(name: string, { tree, path, display }: TreePath): Promise<string> {
+function formatNotebook(source: SourceLine[], limit: number): string {
+  const rows = rowsThatFit(source.slice(0, limit), (line, index) => {
+    const heading = source[index - 1]?.cell === line.cell ? '' : `[${describeCell(line)}]\n`;
+    return heading + numberedRow(line.number, line.text);
+  });
+  const next = source[rows.length]?.number;
+  const remedy =
+    next === source[0]?.number ? `The rest of line ${next} is cut.` : `Read on with offset ${next}.`;
+  return ["[The cells' source, without outputs.]", ...rows, ...(next ? [`[${remedy}]`] : [])].join('\n');
+}
+
+function numberedRow(number: number, line: string): string {
+  const mark =
+    line.length > MAX_READ_LINE_LENGTH ? ` [line cut: ${plural(line.length, 'character')} in all]` : '';
+  return `${number}\t${truncate(line, MAX_READ_LINE_LENGTH)}${mark}`;
+}
+
+function rowsThatFit<T>(lines: T[], format: (line: T, index: number) => string): string[] {
+  const rows: string[] = [];
+  let size = 0;
+  for (const line of lines) {
+    const row = format(line, rows.length);
+    size += row.length + 1;
+    if (size > MAX_READ_CHARACTERS) break;
+    rows.push(row);
+  }
+  return rows;
+}
+
+async function explainMissing(name: string, target: TreePath): Promise<string> {
+  const { tree, path, display } = target;
   // The file list only improves the message, so a failure to get the list is ignored.
   const files = await tree.list().catch((): string[] => []);
   if (!path || files.some((file) => file.startsWith(`${path}/`))) {
@@ -93,9 +141,11 @@ async function explainMissing(name: string, { tree, path, display }: TreePath): 
     .filter((file) => file !== path && stemOf(file) === stem)
     .sort((a, b) => similarity(b) - similarity(a))
     .slice(0, MAX_SUGGESTIONS);
-  const hint = similar.length
-    ? `Did you mean ${similar.map(display).join(' or ')}?`
-    : 'Use Glob to find a file by name.';
+  const hint =
+    (await dependencyAdvice(target)) ??
+    (similar.length
+      ? `Did you mean ${similar.map(display).join(' or ')}?`
+      : 'Use Glob to find a file by name.');
   return `There is no file ${name}, or git ignores it. ${hint}`;
 }
 
@@ -103,18 +153,12 @@ const MAX_GLOB_FILES = 300;
 
 const globTool = (resolver: PathResolver): Tool => ({
   name: 'Glob',
-  description:
-    `Lists the repository's files whose paths match a glob, up to ${MAX_GLOB_FILES}. Use it to find a file by name or ` +
-    'to see what a folder holds. To search inside files, use Grep.',
+  description: 'Lists files by path.',
   inputSchema: {
     type: 'object',
     properties: {
-      pattern: {
-        type: 'string',
-        description:
-          'Such as src/**/*.ts or *.{yml,yaml}. With no slash, it matches file names in any folder.',
-      },
-      path: { type: 'string', description: 'The folder to look in. By default, the whole repository.' },
+      pattern: { type: 'string', description: 'Such as src/**/*.ts, or *.py for any folder.' },
+      path: { type: 'string', description: 'Folder.' },
     },
     required: ['pattern'],
   },
@@ -146,26 +190,15 @@ type Matches = Map<number, number>;
 
 const grepTool = (resolver: PathResolver): Tool => ({
   name: 'Grep',
-  description:
-    "Searches the repository's text files, line by line, for a regular expression. Use it to find a definition, " +
-    'its callers or its tests. Matches come as path:line:text, and lines around them as path-line-text. ' +
-    `It stops at ${MAX_MATCHES} matches, so narrow a common word with path or glob. ` +
-    'If a note says that files were not searched, no match does not prove that there is none.',
+  description: 'Searches files line by line. Dependencies only if path is inside one.',
   inputSchema: {
     type: 'object',
     properties: {
-      pattern: {
-        type: 'string',
-        description:
-          'A JavaScript regular expression, such as \\bcharge\\( or save|store. It cannot span lines.',
-      },
-      path: {
-        type: 'string',
-        description: 'The file or folder to search. By default, the whole repository.',
-      },
-      glob: { type: 'string', description: 'Search only files that match, such as *.py or src/**/*.ts.' },
-      ignore_case: { type: 'boolean', description: 'Match upper and lower case alike.' },
-      context: { type: 'integer', description: `Lines to show around each match, at most ${MAX_CONTEXT}.` },
+      pattern: { type: 'string', description: 'JavaScript regex.' },
+      path: { type: 'string', description: 'File or folder.' },
+      glob: { type: 'string', description: 'Such as *.py.' },
+      ignore_case: { type: 'boolean' },
+      context: { type: 'integer', description: 'Lines around a match.' },
     },
     required: ['pattern'],
   },

@@ -31,8 +31,8 @@ export function createLookupSources(call: AiCall): LookupSources {
 
 export function createToolsetInput(call: AiCall): ToolsetInput {
   const { head, cwd, env } = call.services;
-  const { workspace } = call.runState;
-  return { ...createLookupSources(call), renderer: call, workspace, head, cwd, env, span: call.span };
+  const { workspace, change } = call.runState;
+  return { ...createLookupSources(call), renderer: call, workspace, head, change, cwd, env, span: call.span };
 }
 
 /**

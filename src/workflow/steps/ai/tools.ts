@@ -2,6 +2,7 @@
 import { basename, resolve } from 'node:path';
 import type { AllowedFolder, AllowedPaths } from '../../../ai/tools/allowed-paths.js';
 import type { BashRules } from '../../../ai/tools/bash/approve.js';
+import { installedDependencies } from '../../../ai/tools/dependencies.js';
 import { repositoryTools } from '../../../ai/tools/repository.js';
 import { withTracing, type Tool } from '../../../ai/tools/tool.js';
 import { toMilliseconds } from '../../../config/durations.js';
@@ -13,6 +14,8 @@ import { textTree, workingTree } from '../../../lib/git/trees.js';
 import { realPathOf } from '../../../lib/os/files.js';
 import { pathMatcher } from '../../../lib/util/globs.js';
 import { isDictionary, toList, unique, type Env } from '../../../lib/util/values.js';
+import { readBefore } from '../../../review/input/base-version.js';
+import type { Change } from '../../../review/input/change.js';
 import { joinTrees } from '../../checkouts/joined-tree.js';
 import type { Workspace } from '../../checkouts/workspace.js';
 import { evaluateToolKey, renderFlag, renderSetting } from '../templates.js';
@@ -25,6 +28,7 @@ export interface ToolsetInput extends LookupSources {
   workspace: Workspace;
   /** The files of the commit under review. */
   head: Tree;
+  change: Change;
   cwd: string;
   /** The environment for git. */
   env: Env;
@@ -73,21 +77,30 @@ export async function createToolset(input: ToolsetInput, signal: AbortSignal): P
 }
 
 function toolFilter(rules: string[]): (tool: Tool) => boolean {
-  const lower = rules.map((rule) => rule.toLowerCase());
+  // In a glob, `*` stops at a slash, but a slash in an MCP tool's name is an ordinary character.
+  const plain = (text: string): string => text.toLowerCase().replaceAll('/', '\u2215');
+  const lower = rules.map(plain);
   const isAllowed = pathMatcher(lower.every((rule) => rule.startsWith('!')) ? ['*', ...lower] : lower);
-  return ({ name }) => isAllowed(name.toLowerCase());
+  return ({ name }) => isAllowed(plain(name));
 }
 
 /** `Read`, `Grep` and `Glob` read the commit under review, or the disk if it may hold the model's edits. */
 function readingTools(
-  { renderer, workspace, head }: ToolsetInput,
+  { renderer, workspace, head, base, change, context }: ToolsetInput,
   { baseDir, folders, extraRoots }: StepPaths,
   canEdit: boolean,
 ): Tool[] {
   const isOnDisk =
     canEdit || !workspace.showsProject || (workspace.isIsolated && renderer.step.schema !== 'code-review');
-  const tree = (isOnDisk && folders.find(({ path }) => path === baseDir)?.tree) || head;
-  return repositoryTools(tree, { root: workspace.showsProject ? workspace.project : baseDir, extraRoots });
+  const folder = folders.find(({ path }) => path === baseDir);
+  const tree = (isOnDisk && folder?.tree) || head;
+  if (!workspace.showsProject) return repositoryTools(tree, { root: baseDir, extraRoots });
+  return repositoryTools(tree, {
+    root: workspace.project,
+    extraRoots,
+    dependencies: folder?.git && installedDependencies(folder.path, folder.git, tree),
+    readBefore: context.pr && ((path) => readBefore(change, base, path, Boolean(context.pr?.unlistedFiles))),
+  });
 }
 
 async function editTools(renderer: AiRenderer, allowedPaths: AllowedPaths): Promise<Tool[]> {
