@@ -6,11 +6,11 @@ import { gitignoreMatcher } from '../../lib/util/globs.js';
 import { decodeText } from '../../lib/util/text.js';
 import { toList, unique } from '../../lib/util/values.js';
 import { cutTo, groupTag, textTag } from './prompt-text.js';
+import { followRules, MAX_RULE_CHARS, type RuleFile } from './rule-imports.js';
 
 const RULE_FILES = ['AGENTS.md', 'CLAUDE.md', 'REVIEW.md'];
 const COPILOT_RULES = '.github/copilot-instructions.md';
 const ATTRIBUTES = '.gitattributes';
-const MAX_RULE_CHARS = 24_000;
 
 export interface BaseFile {
   path: string;
@@ -28,11 +28,14 @@ export interface Rule {
 const foldersAbove = (path: string): string[] =>
   path.includes('/') ? [...foldersAbove(posix.dirname(path)), posix.dirname(path)] : ['.'];
 
-/** The rule and attribute files in the folders above the changed files, outermost first. */
+const scopeOf = (path: string): string =>
+  path === COPILOT_RULES ? '' : path.slice(0, path.lastIndexOf('/') + 1);
+
+/** The rule and attribute files in the folders above the changed files, outermost first, then the files that the rules lead to. */
 export async function readBaseFiles(
   base: Tree,
   changed: string[],
-): Promise<{ rules: BaseFile[]; attributes: BaseFile[] }> {
+): Promise<{ rules: RuleFile[]; attributes: BaseFile[] }> {
   const folders = unique(['.', ...changed.flatMap(foldersAbove)]).sort((a, b) => a.length - b.length);
   const candidates = [
     ...folders.flatMap((folder) => [...RULE_FILES, ATTRIBUTES].map((name) => posix.join(folder, name))),
@@ -47,15 +50,16 @@ export async function readBaseFiles(
   const read = await Promise.all(paths.map(async (path) => ({ path, bytes: await base.read(path) })));
   const files = read.flatMap(({ path, bytes }) => (bytes ? [{ path, text: decodeText(bytes) }] : []));
   const isAttributes = ({ path }: BaseFile): boolean => posix.basename(path) === ATTRIBUTES;
-  return { rules: files.filter((file) => !isAttributes(file)), attributes: files.filter(isAttributes) };
+  const rules = files
+    .filter((file) => !isAttributes(file))
+    .map((file) => ({ ...file, scope: scopeOf(file.path) }));
+  return { rules: await followRules(rules, base, listing), attributes: files.filter(isAttributes) };
 }
 
-export function collectRules(files: BaseFile[], settings: ReviewSettings): Rule[] {
-  const fromFiles = files.map(({ path, text }): Rule => {
-    const folder = path === COPILOT_RULES ? '.' : posix.dirname(path);
-    const scope = folder === '.' ? undefined : `${folder}/`;
-    const appliesTo = (file: string): boolean => file.startsWith(scope ?? '');
-    return { source: path, scope, text: cutTo(text, MAX_RULE_CHARS).trim(), appliesTo };
+export function collectRules(files: RuleFile[], settings: ReviewSettings): Rule[] {
+  const fromFiles = files.map(({ path, text, scope }): Rule => {
+    const appliesTo = (file: string): boolean => file.startsWith(scope);
+    return { source: path, scope: scope || undefined, text: cutTo(text, MAX_RULE_CHARS).trim(), appliesTo };
   });
   const fromConfig = (settings.instructions ?? []).map(({ paths, text }): Rule => {
     const globs = toList(paths);
