@@ -3,8 +3,10 @@ import type { ChangedFile, Side } from '../../lib/domain/diff.js';
 import { hunksOf } from '../../lib/domain/diff.js';
 import { hasFile, type Finding } from '../../lib/domain/issue.js';
 import type { DroppedFinding } from '../../lib/domain/result.js';
+import { isNotebook } from '../../lib/util/notebook.js';
 import { unique } from '../../lib/util/values.js';
 import { diffLines, visibleLines, type Change } from '../input/change.js';
+import { locateInNotebook } from '../input/notebook-findings.js';
 import { asShown } from '../input/prompt-text.js';
 import { patchLineAt, withoutWhitespace } from './fingerprint.js';
 
@@ -26,6 +28,16 @@ export async function anchor(
   if (!hasFile(finding)) return finding;
   const path = await resolvePath(finding.file, change);
   if (!path) return { finding, cause: 'not-found', detail: 'there is no such file' };
+  const locate = (version: Change) => locateQuote(finding, path, version, mask);
+  return isNotebook(path) ? locateInNotebook(path, change, locate) : locate(change);
+}
+
+async function locateQuote(
+  finding: Finding,
+  path: string,
+  change: Change,
+  mask: (text: string) => string,
+): Promise<Finding | DroppedFinding> {
   const file = change.byPath.get(path);
   const quotes = quoteVariants(finding.quote ?? '');
   const lines = await visibleLines(change, path);

@@ -8,11 +8,13 @@ import { messageOf, once } from '../../lib/util/values.js';
 import { openCodeIndex, type CodeIndex } from '../code/code-index.js';
 import { diffLines, type Change } from './change.js';
 import { exclusionFinder } from './exclusions.js';
+import { asSourceDiff } from './notebook-diff.js';
 import { hasCutData, isTooLongToShow } from './numbered-diff.js';
 import { collectRules, readBaseFiles, rulesFor, type Rule } from './rules.js';
 
 /** A change, sorted for review. Every file is in exactly one of the first three lists. */
 export interface ReviewInput {
+  /** As a model reads them: a notebook's patch is of its cells' source. */
   reviewable: ChangedFile[];
   excluded: FileNote[];
   unreadable: FileNote[];
@@ -61,7 +63,8 @@ export async function gatherReviewInput(
       const note = { file: file.filename, reason: exclusion.reason };
       input.excluded.push(note);
       if (exclusion.isGuess) input.guessed.push(note);
-    } else if (file.patch !== undefined || file.changes === 0) input.reviewable.push(file);
+    } else if (file.patch !== undefined || file.changes === 0)
+      input.reviewable.push((await asSourceDiff(file, change)) ?? file);
     else
       input.unreadable.push({
         file: file.filename,

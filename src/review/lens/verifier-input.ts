@@ -2,6 +2,7 @@
 import type { Message } from '../../ai/client/types.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { Finding } from '../../lib/domain/issue.js';
+import { isNotebook } from '../../lib/util/notebook.js';
 import { joinParagraphs, plural } from '../../lib/util/text.js';
 import { unique } from '../../lib/util/values.js';
 import { patchLineAt } from '../findings/fingerprint.js';
@@ -98,7 +99,10 @@ async function describeClaim(
       textTag('about', finding.quote?.trim()),
       isShown ? '' : textTag('code', await codeAround(finding, change)),
       textTag('proposed_fix', finding.suggestion),
-      textTag('replacement', finding.replacement, { lines: endLine ? `${line}-${endLine}` : String(line) }),
+      textTag('replacement', finding.replacement, {
+        lines: endLine ? `${line}-${endLine}` : String(line),
+        written_as: isNotebook(file) ? 'JSON' : undefined,
+      }),
     ],
     {
       id: String(id),
