@@ -26,11 +26,14 @@ const PRIVATE = [
   'node_modules/left/prod.env',
   'node_modules/left/tls.pem',
   'vendor/auth.json',
+  'web/vendor/local.php',
+  'web/vendor/kit/local.php',
 ];
 
 function checkout() {
   const repo = scratchRepo({
-    '.gitignore': 'node_modules\n.venv\nvendor/\nprivate\n.env\n',
+    '.gitignore': 'node_modules\n.venv\n/vendor/\nlocal.php\nprivate\n.env\n',
+    'web/vendor/kit/a.php': '',
     'web/package.json': '{}',
     'web/a.js': 'own source',
   });

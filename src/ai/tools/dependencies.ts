@@ -52,6 +52,14 @@ export function installedDependencies(root: string, git: Git, project: Tree): De
     return !owner || (await project.list()).some((file) => file.startsWith(owner));
   }
 
+  /** The whole package must be ignored. One ignored file in a tracked package is somebody's local settings. */
+  async function isIgnored(path: string): Promise<boolean> {
+    const { owner, folder, inner } = partsOf(path);
+    const top = posix.join(owner, folder, inner.split('/')[0] ?? '');
+    const whole = (await stat(join(root, top))).isDirectory() ? top : owner + folder;
+    return (await git.tryRun(['check-ignore', '--', `./${whole}`])) !== undefined;
+  }
+
   async function find(path: string): ReturnType<Dependencies['find']> {
     if (!isDependencyPath(path) || isPrivate(path)) return undefined;
     const real = await realpath(join(root, path)).then(
@@ -61,8 +69,9 @@ export function installedDependencies(root: string, git: Git, project: Tree): De
     if (!real || isPrivate(real)) return undefined;
     // A workspace's package is a link to the project's own files, where the usual rules hold.
     if (!isDependencyPath(real)) return { tree: project, path: real };
-    const isIgnored = (await git.tryRun(['check-ignore', '--', `./${real}`])) !== undefined;
-    return isIgnored && (await isInstalled(real)) ? { tree: folderTree(root, real, path), path } : undefined;
+    return (await isIgnored(real)) && (await isInstalled(real))
+      ? { tree: folderTree(root, real, path), path }
+      : undefined;
   }
 
   /** The folders in which a package of this name may be installed. */
