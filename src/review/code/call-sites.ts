@@ -20,6 +20,8 @@ import { blocksByLine, outlineByIndentation, type Block } from './outline.js';
 export interface Repository {
   /** The files that may hold some of `words`, with those words. */
   findWords(words: string[], extensions: string[]): Promise<Map<string, Set<string>>>;
+  /** False for a file that is vendored, generated, excluded or private, going by its path. */
+  mayQuote(path: string): Promise<boolean>;
   /** Leaves out what cannot be read, and what is generated. */
   sources(paths: string[]): Promise<Source[]>;
 }
@@ -49,7 +51,7 @@ const CHANGE_WORDS = {
 const MAX_SHOWN = { removed: 10, signature: 8, body: 3, added: 0 };
 const MAX_SHOWN_OF_TYPE = { ...MAX_SHOWN, signature: 3, body: 1 };
 const MAX_DEFINITIONS = 200;
-const MAX_FILES = { perDefinition: 40, total: 400 };
+const MAX_FILES = { perDefinition: 40, total: 250 };
 const MAX_STATEMENT_LINES = 8;
 const MAX_LINE_CHARS = 200;
 
@@ -114,10 +116,19 @@ export async function findUses(changed: ChangedDefinition[], repository: Reposit
       ({ path }) => path,
     );
   });
-  const wanted = unique(inTurns(candidates.map((paths) => paths.slice(0, MAX_FILES.perDefinition)))).slice(
-    0,
-    MAX_FILES.total,
-  );
+  // Thousands of files can have a name, so only the best are checked.
+  const refused = new Set<string>();
+  const best: string[][] = [];
+  for (const paths of candidates) {
+    const kept: string[] = [];
+    for (const path of paths) {
+      if (kept.length === MAX_FILES.perDefinition) break;
+      if (!refused.has(path) && (await repository.mayQuote(path))) kept.push(path);
+      else refused.add(path);
+    }
+    best.push(kept);
+  }
+  const wanted = unique(inTurns(best)).slice(0, MAX_FILES.total);
   const readers = new Map(
     (await repository.sources(wanted)).map((source) => [source.path, toReader(source)]),
   );
@@ -128,7 +139,7 @@ export async function findUses(changed: ChangedDefinition[], repository: Reposit
         (candidates[index] ?? []).flatMap((path) => readers.get(path) ?? []),
       ),
     ),
-    unread: new Set(candidates.flat()).size - wanted.length,
+    unread: new Set(candidates.flat()).size - refused.size - wanted.length,
   };
 }
 

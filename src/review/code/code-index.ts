@@ -220,6 +220,7 @@ function openHeadCode(
 
   return {
     linesOf,
+    mayQuote: async (path) => reviewable.has(path) || isQuotable(path),
 
     async findWords(words, extensions) {
       const tree = await checkout();
@@ -240,8 +241,6 @@ function openHeadCode(
           scan(file.filename, (await linesOf(file))?.join('\n') ?? file.patch ?? '');
         else if (head.checkedOut) scan(file.filename, file.patch ?? '');
       }
-      for (const path of found.keys())
-        if (!reviewable.has(path) && !(await isQuotable(path))) found.delete(path);
       return found;
     },
 
