@@ -2,7 +2,6 @@ import { readPull } from '../../../src/github/pulls.js';
 import { openGit } from '../../../src/lib/git/git.js';
 import { openCodeIndex } from '../../../src/review/code/code-index.js';
 import { openChange } from '../../../src/review/input/change.js';
-import { gatherReviewInput } from '../../../src/review/input/review-input.js';
 import { connect } from '../../support/github/connect.js';
 import { startGitHub } from '../../support/github/server.js';
 import { checkout } from '../../support/github/workspaces.js';
@@ -38,11 +37,12 @@ async function contextWith(git) {
     { client: connect(github).client, git, env: cleanEnv },
     pull.number,
   );
-  const { reviewable } = await gatherReviewInput(pr.files, base, {});
+  // A review has read this before it opens the index.
+  await base.read('.gitattributes');
   const before = github.requests.length;
-  const index = openCodeIndex(openChange(pr.files, head), base, reviewable);
+  const index = openCodeIndex(openChange(pr.files, head), base, pr.files);
   await index.dependencies();
-  const { rows, callSites } = await index.contextFor(reviewable, 20_000);
+  const { rows, callSites } = await index.contextFor(pr.files, 20_000);
   return { functions: rows.size, sites: sitesIn(callSites), requests: github.requests.length - before };
 }
 
