@@ -35,7 +35,7 @@ export async function gatherReviewInput(
   const { files } = change;
   const paths = files.map((file) => file.filename);
   const reviewable: ChangedFile[] = [];
-  const openCode = once(() => openCodeIndex(change, base, reviewable));
+  const openCode = once(() => openCodeIndex(change, base, reviewable, settings));
   const input: ReviewInput = {
     reviewable,
     excluded: [],

@@ -25,7 +25,7 @@ const SMALLEST_BUNDLE_TOKENS = 250;
 /** A smaller part of one file is not worth a request at the end of the budget. */
 const SMALLEST_PART_TOKENS = 2000;
 /** The code around a diff may take as many tokens as the diff, and at least this many. */
-const LEAST_CONTEXT_TOKENS = 6000;
+const LEAST_CONTEXT_TOKENS = 4000;
 
 export interface BundleResults {
   claims: Claim[];

@@ -83,7 +83,7 @@ async function answerOverview(
 }
 
 /** An overview of a change up to this size gets the whole diff. Of a larger one it gets this share. */
-const OVERVIEW_DIFF = { wholeUpTo: 2500, share: 0.3 };
+const OVERVIEW_DIFF = { wholeUpTo: 2000, share: 0.3 };
 
 /** The lenses read every line, so a description needs only an excerpt, unless a step goes on with its conversation. */
 function overviewExcerpt({ config }: AiCall, model: StepModel, files: ChangedFile[]): Bundle | undefined {
