@@ -232,3 +232,16 @@ describe('toolkits', () => {
     expect(runHere({ tools, steps: {} }, { files })).rejects.toThrow(message),
   );
 });
+
+test.each([
+  [['*'], ['docs/search', 'docs/v2/delete']],
+  [['wiki*', '!*delete'], ['docs/search']],
+  [['!Read'], ['docs/search', 'docs/v2/delete']],
+  [['wiki_docs/*/delete'], ['docs/v2/delete']],
+])('allowedTools %j matches names that hold a slash', async (allowedTools, names) => {
+  const reply = () => ({ content: [] });
+  const { url } = await serveMcp({ tools: { 'docs/search': reply, 'docs/v2/delete': reply } });
+  const step = { ai: { allowedTools }, ai_mcp_servers: { wiki: { transport: 'http', url } } };
+  const { offered } = await askModel(step, [{ name: 'Glob', args: { pattern: '*' } }]);
+  expect(offered.map(({ name }) => name)).toEqual(names.map((name) => `wiki_${name.replaceAll('/', '_')}`));
+});
