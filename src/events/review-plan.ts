@@ -73,9 +73,11 @@ export async function withCoverageOfAbsentSteps(
   );
   if (lenses.length === 0) return { ...context, reviewPlan: { ...reviewPlan, required } };
   const { gatherReviewInput } = await import('../review/input/review-input.js');
-  const { coverageOfCache, readHashes } = await import('../review/input/read-hashes.js');
-  const input = await gatherReviewInput(openChange(changedFiles(context), head), base, settings.review ?? {});
-  const hashes = await readHashes(input, { withLinks: true });
+  const { coverageOfCache, readHashes } = await import('../review/lens/read-hashes.js');
+  const { openCodeIndex } = await import('../review/code/code-index.js');
+  const change = openChange(changedFiles(context), head);
+  const input = await gatherReviewInput(change, base, settings.review ?? {});
+  const hashes = await readHashes(input, openCodeIndex(change, base, input.reviewable, settings.review));
   const coverage = lenses
     .map((id) => [id, coverageOfCache(input, hashes, id, records[id]?.reviewCache?.patches ?? [])] as const)
     .filter(([id, { unreviewed }]) => required.includes(id) || unreviewed.length === 0);

@@ -6,6 +6,7 @@ import type { Tree } from '../../lib/domain/tree.js';
 import { isPrivatePath } from '../../lib/git/trees.js';
 import { decodeText, estimateTokens, looksBinary, splitLines } from '../../lib/util/text.js';
 import { once, parseJson, sum } from '../../lib/util/values.js';
+import type { CodeContext } from '../input/bundles.js';
 import { diffLines, openChange, type Change } from '../input/change.js';
 import { exclusionFinder } from '../input/exclusions.js';
 import { describeUses, findUses, type Repository } from './call-sites.js';
@@ -14,14 +15,9 @@ import { addsSyntaxError, languageOf, MAX_SOURCE_CHARS, toSource, WORD, type Sou
 import { baseOf, changedDefinitions, findDependencies, type ChangedDefinition } from './links.js';
 import { outlineOf } from './outline.js';
 
-export interface CodeIndex {
+export interface CodeIndex extends CodeContext {
   /** For each of `files` (by filename), the others among `files` that it depends on. */
   dependencies(): Promise<Map<string, string[]>>;
-  /** What to show with one bundle of whole files, within `maxTokens`. `rows` has only the files that get more than their hunks. */
-  contextFor(
-    files: ChangedFile[],
-    maxTokens: number,
-  ): Promise<{ rows: Map<ChangedFile, string[]>; callSites: string }>;
   /** Whether replacing lines `first` to `last` of the head's file gives it a syntax error that it did not have. False when that cannot be known. */
   breaksSyntax(path: string, first: number, last: number, replacement: string): Promise<boolean>;
 }

@@ -2,7 +2,6 @@
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import { estimateTokens } from '../../lib/util/text.js';
 import { sum, unique } from '../../lib/util/values.js';
-import type { CodeIndex } from '../code/code-index.js';
 import { describeFileChange, numberedHunks } from './numbered-diff.js';
 import { groupTag, textTag } from './prompt-text.js';
 
@@ -59,10 +58,18 @@ export function halve(bundle: Bundle): Bundle[] | undefined {
 
 export const wholeDiff = (file: ChangedFile): DiffPart => toPiece(file, numberedHunks(file).flat(), 0, true);
 
+export interface CodeContext {
+  /** What to show with one bundle of whole files, within `maxTokens`. `rows` has only the files that get more than their hunks. */
+  contextFor(
+    files: ChangedFile[],
+    maxTokens: number,
+  ): Promise<{ rows: Map<ChangedFile, string[]>; callSites: string }>;
+}
+
 /** Adds the functions around the hunks of the bundle's whole files, and finds the uses of what they change. */
 export async function withContext(
   bundle: Bundle,
-  code: CodeIndex,
+  code: CodeContext,
   maxTokens: number,
 ): Promise<{ bundle: Bundle; callSites: string }> {
   const { rows, callSites } = await code.contextFor(

@@ -4,8 +4,7 @@ import type { Coverage, FileNote } from '../../lib/domain/coverage.js';
 import type { ChangedFile, DiffLine } from '../../lib/domain/diff.js';
 import type { Tree } from '../../lib/domain/tree.js';
 import { hashOf } from '../../lib/util/hashes.js';
-import { messageOf, once } from '../../lib/util/values.js';
-import { openCodeIndex, type CodeIndex } from '../code/code-index.js';
+import { messageOf } from '../../lib/util/values.js';
 import { diffLines, type Change } from './change.js';
 import { exclusionFinder } from './exclusions.js';
 import { asSourceDiff } from './notebook-diff.js';
@@ -21,8 +20,6 @@ export interface ReviewInput {
   /** The files that go unread, in whole or in part, although the team did not choose that. */
   guessed: FileNote[];
   rules: Rule[];
-  /** The structure of the reviewable files, and how they are used. */
-  readonly code: CodeIndex;
   /** Why the team's rules could not be read, if they could not. */
   rulesError?: string;
 }
@@ -34,18 +31,7 @@ export async function gatherReviewInput(
 ): Promise<ReviewInput> {
   const { files } = change;
   const paths = files.map((file) => file.filename);
-  const reviewable: ChangedFile[] = [];
-  const openCode = once(() => openCodeIndex(change, base, reviewable, settings));
-  const input: ReviewInput = {
-    reviewable,
-    excluded: [],
-    unreadable: [],
-    guessed: [],
-    rules: [],
-    get code() {
-      return openCode();
-    },
-  };
+  const input: ReviewInput = { reviewable: [], excluded: [], unreadable: [], guessed: [], rules: [] };
   if (files.length === 0) return input;
   const { rules, attributes } = await readBaseFiles(base, paths).catch((error: unknown) => {
     input.rulesError = messageOf(error).replace(/\.$/, '');

@@ -55,7 +55,7 @@ export async function readBundles(
     if (!smaller || size < refusedSize) {
       const plain = { bundle, callSites: '' };
       const shown = addsContext
-        ? await withContext(bundle, reviewer.input.code, contextTokensFor(size, reviewer))
+        ? await withContext(bundle, reviewer.code, contextTokensFor(size, reviewer))
         : plain;
       try {
         if (fatalError) throw fatalError;

@@ -5,7 +5,7 @@ import { unique } from '../../lib/util/values.js';
 import { anchor } from '../findings/anchor.js';
 import { contextHashOf, findPatchLine, lineKey, patchLineAt } from '../findings/fingerprint.js';
 import { isSameDefect, isSameDefectNearby } from '../findings/merge.js';
-import type { ReadHashes } from '../input/read-hashes.js';
+import type { ReadHashes } from './read-hashes.js';
 import { withoutMarks } from '../verdict/records.js';
 import { anchorClaims, mergeClaims, type Claim } from './claims.js';
 import type { Lens, Reviewer } from './reviewer.js';

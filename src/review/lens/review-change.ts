@@ -9,7 +9,7 @@ import type { Coverage } from '../../lib/domain/coverage.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import { messageOf, unique } from '../../lib/util/values.js';
 import { filesOf, planBundles } from '../input/bundles.js';
-import { readHashes, rowsOf, type ReadHashes } from '../input/read-hashes.js';
+import { readHashes, rowsOf, type ReadHashes } from './read-hashes.js';
 import { coverageOf } from '../input/review-input.js';
 import { askReader, readBundles, readInSession, type BundleResults } from './read-bundles.js';
 import { resolveClaims, type LensFindings } from './resolve-claims.js';
@@ -37,7 +37,7 @@ interface Reading extends BundleResults {
 /** The reviews are in the order of `lenses`. */
 export async function reviewChange(lenses: Lens[], reviewer: Reviewer): Promise<LensReview[]> {
   const { input, settings, context } = reviewer;
-  const hashes = await readHashes(input, { withLinks: !context.audit });
+  const hashes = await readHashes(input, context.audit ? undefined : reviewer.code);
   const groups = settings.depth === 'deep' ? lenses.map((lens) => [lens]) : [lenses];
   const readings = await Promise.all(groups.map((group) => readWhatIsDue(group, hashes, reviewer)));
 

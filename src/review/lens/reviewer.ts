@@ -7,6 +7,7 @@ import type { ReviewBackground } from '../../lib/domain/lookups.js';
 import type { SuppressedFinding } from '../../lib/domain/review-record.js';
 import { assetPath } from '../../lib/os/assets.js';
 import type { Log } from '../../lib/util/log.js';
+import type { CodeIndex } from '../code/code-index.js';
 import type { Change } from '../input/change.js';
 import type { ReviewInput } from '../input/review-input.js';
 
@@ -29,6 +30,7 @@ export interface Reviewer {
   context: Context;
   change: Change;
   input: ReviewInput;
+  code: CodeIndex;
   background: ReviewBackground;
   settings: ReviewSettings;
   system: string;

@@ -11,7 +11,7 @@ import { visibleLines, type Change } from '../input/change.js';
 import { numberedLine } from '../input/numbered-diff.js';
 import { describeLearnings, describeRequirements } from '../input/prompt-context.js';
 import { cutTo, groupTag, textTag } from '../input/prompt-text.js';
-import type { ReadHashes } from '../input/read-hashes.js';
+import type { ReadHashes } from './read-hashes.js';
 import { describeRules, rulesFor } from '../input/rules.js';
 import type { Claim } from './claims.js';
 import { bundleTokens, type Reviewer } from './reviewer.js';
@@ -33,7 +33,7 @@ export async function describeClaims(
   const { own, others } = selectPatches(paths, links, input.reviewable, room);
   const shown = context.audit
     ? { bundle: own, callSites: '' }
-    : await withContext(own, input.code, Math.min(MAX_TOKENS.context, room / 4));
+    : await withContext(own, reviewer.code, Math.min(MAX_TOKENS.context, room / 4));
   const omitted = input.reviewable.length - own.length - others.length;
   const hasPatch = new Set(own.map(({ file }) => file.filename));
   return joinParagraphs([

@@ -4,7 +4,7 @@ import { Semaphore } from '../../lib/util/semaphore.js';
 import { groupBy, messageOf } from '../../lib/util/values.js';
 import { patchLineAt } from '../findings/fingerprint.js';
 import type { Change } from '../input/change.js';
-import type { ReadHashes } from '../input/read-hashes.js';
+import type { ReadHashes } from './read-hashes.js';
 import { toTitle, type Claim } from './claims.js';
 import { VERDICTS_FORMAT, type Verdict } from './reply-formats.js';
 import { bundledPrompt, type Reviewer } from './reviewer.js';
@@ -35,13 +35,13 @@ export async function judgeClaims(
   );
 }
 
-async function withoutBrokenFix(claim: Claim, { input }: Reviewer): Promise<Claim> {
+async function withoutBrokenFix(claim: Claim, { code }: Reviewer): Promise<Claim> {
   const { replacement, ...finding } = claim.finding;
   const { file, line, endLine = line } = finding;
   const isBroken =
     replacement !== undefined &&
     hasLine(finding) &&
-    (await input.code.breaksSyntax(file, line, endLine, replacement));
+    (await code.breaksSyntax(file, line, endLine, replacement));
   return isBroken ? { ...claim, finding } : claim;
 }
 

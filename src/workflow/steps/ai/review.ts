@@ -2,7 +2,9 @@
 import type { StepOutcome } from '../../../lib/domain/result.js';
 import type { StepUsage } from '../../../lib/domain/step-notes.js';
 import { splitUsage } from '../../../lib/domain/usage.js';
+import { openCodeIndex, type CodeIndex } from '../../../review/code/code-index.js';
 import { describeConversation } from '../../../review/input/prompt-context.js';
+import type { ReviewInput } from '../../../review/input/review-input.js';
 import { reviewChange, reviewWithoutDiff, type LensReview } from '../../../review/lens/review-change.js';
 import type { Lens, Reviewer } from '../../../review/lens/reviewer.js';
 import {
@@ -22,6 +24,9 @@ import { renderContext, renderPrompt, selectContextParts } from './prompt.js';
 /** The client sends fewer at once when a provider limits requests. */
 const DEFAULT_CONCURRENCY = 8;
 
+/** Lenses that review the same input share what has been parsed. */
+const codeIndexes = new WeakMap<ReviewInput, CodeIndex>();
+
 export async function runReview(call: AiCall, model: StepModel): Promise<StepOutcome> {
   const { context, config, services, runState } = call;
   const input = createPromptInput(call);
@@ -33,10 +38,15 @@ export async function runReview(call: AiCall, model: StepModel): Promise<StepOut
     computeConfigHash(call, model.targets),
   ]);
   const session = sessionToReuse(call);
+  const code =
+    codeIndexes.get(reviewInput) ??
+    openCodeIndex(runState.change, services.base, reviewInput.reviewable, config.settings.review);
+  codeIndexes.set(reviewInput, code);
   const reviewer: Reviewer = {
     context,
     change: runState.change,
     input: reviewInput,
+    code,
     background,
     settings: config.settings.review ?? {},
     system,

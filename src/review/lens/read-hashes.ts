@@ -6,8 +6,9 @@ import type { Coverage } from '../../lib/domain/coverage.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import { hashOf } from '../../lib/util/hashes.js';
 import { groupBy } from '../../lib/util/values.js';
-import type { DiffPart, RowRange } from './bundles.js';
-import { coverageOf, patchHash, type ReviewInput } from './review-input.js';
+import type { CodeIndex } from '../code/code-index.js';
+import type { DiffPart, RowRange } from '../input/bundles.js';
+import { coverageOf, patchHash, type ReviewInput } from '../input/review-input.js';
 
 export interface ReadHashes {
   /**
@@ -23,11 +24,12 @@ export interface ReadHashes {
   linkedTo(path: string): string[];
 }
 
+/** Without `code`, no file is linked to another. */
 export async function readHashes(
-  { reviewable, rules, code }: ReviewInput,
-  { withLinks }: { withLinks: boolean },
+  { reviewable, rules }: ReviewInput,
+  code: CodeIndex | undefined,
 ): Promise<ReadHashes> {
-  const dependencies = withLinks ? await code.dependencies() : new Map<string, string[]>();
+  const dependencies = (await code?.dependencies()) ?? new Map<string, string[]>();
   const edges = [...dependencies].flatMap(([user, used]) => used.map((path) => ({ user, path })));
   const users = groupBy(edges, ({ path }) => path);
   const own = new Map(reviewable.map((file) => [file.filename, patchHash(file, rules)]));
