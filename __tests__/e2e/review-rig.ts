@@ -111,7 +111,7 @@ export async function openPull({
     places: () => github.reviewComments.map(({ path, line, side }) => `${path}:${line}:${side}`).sort(),
 
     /** `requests` and `sent`, the files that lenses got, are of this run alone. */
-    async run({ event, workspace = checkout(github, pull), env = server.env, inputs } = {}) {
+    async run({ event, workspace = checkout(github, pull), env = server.env, inputs, bundle } = {}) {
       const before = server.requests.length;
       const result = await runAction({
         github,
@@ -119,6 +119,7 @@ export async function openPull({
           event ?? pullRequestEvent(github, pull, pull.pushedHeads.length > 1 ? 'synchronize' : 'opened'),
         workspace,
         env,
+        bundle,
         inputs: { 'create-check': 'false', ...inputs },
       });
       if (!result.outputs['report-file']) throw new Error(`No review ran:\n${result.stdout}${result.stderr}`);

@@ -12,9 +12,11 @@ const TYPES_WITH_OUTPUT = ['ai', 'script', 'command', 'http', 'http_client', 'ht
 
 export function checkSteps(steps: Map<string, Step>, settings: Settings): Problem[] {
   const hintFor = createHintFunction([...steps.keys()]);
+  const reproduce = settings.review?.reproduce;
   return [
     ...checkSandboxes(settings),
     ...checkSandboxName(settings, settings),
+    ...(reproduce && reproduce.sandbox !== 'none' ? checkSandboxName(reproduce, settings) : []),
     ...[...steps.values()].flatMap((step) => {
       const at = settings.steps && keyPosition(settings.steps, step.id);
       return [

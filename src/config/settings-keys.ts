@@ -84,6 +84,17 @@ const reviewKeys = k.object({
     { default: 'standard' },
   ),
   verify: k.boolean("A second conversation checks the model's findings.", { default: true }),
+  reproduce: k.object(
+    {
+      sandbox: k.text('One of `sandboxes`, or `none` to run the code unconfined on your own machine.'),
+      max: k.count('How many reproductions one run checks, most severe first.', { default: 5 }),
+      timeout: k.duration('s', 'The time limit for each command.', { default: 120, 'x-guess-unit': true }),
+    },
+    {
+      description: 'Lets the verifier run code, and marks the findings that a test shows.',
+      required: ['sandbox'],
+    },
+  ),
   incremental: k.boolean(
     'After a push, reviews only the files whose patch changed, and the changed files that depend on them.',
     { default: true },

@@ -6,7 +6,7 @@ import { once } from '../lib/util/values.js';
 import type { Services } from '../workflow/services.js';
 import { checkoutInspector } from './checkout.js';
 import { createGitHubAccess } from './github-access.js';
-import type { EventJob } from './job.js';
+import { isPrivileged, type EventJob } from './job.js';
 import type { EventTarget } from './target.js';
 
 export async function createServices(
@@ -40,6 +40,7 @@ export async function createServices(
     github,
     knowledge,
     inspectCheckout: context.pr?.headSha ? checkoutInspector(job, context) : undefined,
+    isHeadUntrusted: isPrivileged(job) && context.pr?.isExternal,
     store,
     ...job.server?.services,
   };

@@ -61,6 +61,8 @@ export interface Services {
   };
   /** Present when the change comes from GitHub, so that the files on disk may be of another commit. */
   inspectCheckout?(cwd: string): Promise<CheckoutState>;
+  /** The head is a fork's or Dependabot's, and the job has the repository's secrets. */
+  isHeadUntrusted?: boolean;
   /** Present when the repository is on GitHub. */
   knowledge?: RepositoryLookups;
   /** Replaces the store that the config names. */

@@ -133,6 +133,7 @@ export function commentBody(
     sections: fitSections(texts, sectionRoom),
     lastReviewed: state.lastReviewed,
     wouldApprove: config.settings.review?.approve,
+    isInlineOff: config.settings.review?.inline?.enabled === false,
     answersQuestions: [...config.steps.values()].some((step) => step.definition.command === 'visor'),
   };
   const body = isSummary

@@ -242,6 +242,11 @@ const isText = (value: unknown): boolean => typeof value === 'string';
 const isListOf = (list: unknown, isItem: (item: unknown) => boolean): boolean =>
   Array.isArray(list) && list.every(isItem);
 
+const isProof = (proof: unknown): boolean =>
+  isDictionary(proof) &&
+  [proof.command, proof.output, proof.passesOn].every(isText) &&
+  isListOf(proof.files, (file) => isDictionary(file) && [file.path, file.content].every(isText));
+
 const isFinding = (f: unknown): boolean =>
   isDictionary(f) &&
   [f.file, f.message, f.ruleId].every(isText) &&
@@ -249,6 +254,7 @@ const isFinding = (f: unknown): boolean =>
     isText(text ?? ''),
   ) &&
   typeof f.line === 'number' &&
+  (f.proof === undefined || isProof(f.proof)) &&
   SEVERITIES.some((severity) => severity === f.severity);
 
 const isRemark = (remark: unknown): boolean =>

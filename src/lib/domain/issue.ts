@@ -31,6 +31,17 @@ export interface Finding {
   inDiff?: boolean;
   /** A model's finding that the verifier could not check. */
   unverified?: boolean;
+  proof?: Proof;
+}
+
+/** A test that Visor has run itself. It fails on the head. */
+export interface Proof {
+  files: { path: string; content: string }[];
+  command: string;
+  /** The end of what it printed on the head. */
+  output: string;
+  /** `fix` is the head with the finding's `replacement`. */
+  passesOn: 'base' | 'fix';
 }
 
 /**

@@ -48,6 +48,8 @@ export interface StepNotes {
   models?: string[];
   /** What was given up to get the models' answers, such as their tools. */
   modelLimitations?: string[];
+  /** What people should know about the review, although it does not affect the verdict. */
+  notices?: string[];
   coverage?: Coverage;
   evidence?: Evidence;
   reviewCache?: ReviewCache;

@@ -15,6 +15,7 @@ export function mergeNotes(all: StepNotes[]): StepNotes {
     coverage: mergeCoverage(all.map((notes) => notes.coverage)),
     evidence: mergeEvidence(all.flatMap((notes) => notes.evidence ?? [])),
     dropped: all.flatMap((notes) => notes.dropped ?? []),
+    notices: unique(all.flatMap((notes) => notes.notices ?? [])),
     remarks: all.flatMap((notes) => notes.remarks ?? []),
     learnings: mergeLearnings(all),
     reviewCache: all.length === 1 ? all[0]?.reviewCache : undefined,

@@ -1,6 +1,6 @@
 const SECRET_NAMES = [
   /^(\.envrc|.*\.env|\.env\.(?!(example|sample|template)$).*)$/i,
-  /^(\.(npmrc|yarnrc(\.yml)?|pypirc|netrc|pgpass|htpasswd|git-credentials|ssh|aws|gnupg|kube)|pip\.conf|auth\.json)$/i,
+  /^(\.(npmrc|yarnrc(\.yml)?|pypirc|netrc|pgpass|htpasswd|git-credentials|ssh|aws|gnupg|kube)|pip\.conf|auth\.json|gha-creds-\w+\.json)$/i,
   /^id_(rsa|dsa|ecdsa|ed25519)|\.(pem|key|p8|p12|pfx|ppk|jks|keystore|kdbx|gpg|tfvars|tfstate)$/i,
 ];
 const SECRET_DATA =

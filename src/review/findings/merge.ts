@@ -99,6 +99,8 @@ function absorb(kept: ReportedFinding, other: ReportedFinding): void {
   kept.steps = unique([...kept.steps, ...other.steps]);
   kept.suggestion ??= other.suggestion;
   kept.unverified &&= other.unverified;
+  const hasOtherFix = kept.replacement !== undefined && kept.replacement !== other.replacement;
+  if (other.proof && !(hasOtherFix && other.proof.passesOn === 'fix')) kept.proof ??= other.proof;
   if (kept.replacement === undefined && other.replacement !== undefined) {
     Object.assign(kept, { replacement: other.replacement, endLine: other.endLine });
   }

@@ -83,6 +83,7 @@ export interface Verdict {
   severity?: unknown;
   fixIsWrong?: unknown;
   predatesChange?: unknown;
+  reproduction?: unknown;
 }
 
 const isVerdict = (item: unknown): boolean =>
@@ -91,22 +92,32 @@ const isVerdict = (item: unknown): boolean =>
   typeof item.evidence === 'string' &&
   VERDICTS.some((verdict) => verdict === item.verdict);
 
-export const VERDICTS_FORMAT = listFormat(
-  'verdicts',
-  objectOf(
-    {
-      id: integer,
-      evidence: text,
-      verdict: oneOf(VERDICTS),
-      message: text,
-      title: text,
-      severity,
-      fixIsWrong: boolean,
-      predatesChange: boolean,
-    },
-    ['id', 'evidence', 'verdict'],
-  ),
-  (item) =>
-    !isVerdict(item) &&
-    `must have an integer \`id\`, \`evidence\`, and a \`verdict\` of ${VERDICTS.join(', ')}`,
+const reproduction = objectOf(
+  {
+    files: { type: 'array', items: objectOf({ path: text, content: text }, ['path', 'content']) },
+    command: text,
+  },
+  ['files', 'command'],
 );
+
+export const verdictsFormat = ({ canReproduce }: { canReproduce: boolean }): ReplyFormat =>
+  listFormat(
+    'verdicts',
+    objectOf(
+      {
+        id: integer,
+        evidence: text,
+        verdict: oneOf(VERDICTS),
+        message: text,
+        title: text,
+        severity,
+        fixIsWrong: boolean,
+        predatesChange: boolean,
+        ...(canReproduce && { reproduction }),
+      },
+      ['id', 'evidence', 'verdict'],
+    ),
+    (item) =>
+      !isVerdict(item) &&
+      `must have an integer \`id\`, \`evidence\`, and a \`verdict\` of ${VERDICTS.join(', ')}`,
+  );

@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import type { Message, ModelAnswer, ReplyFormat } from '../../ai/client/types.js';
+import type { Tool } from '../../ai/tools/tool.js';
 import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { Context } from '../../lib/domain/context.js';
 import type { Remark } from '../../lib/domain/issue.js';
@@ -10,6 +11,7 @@ import type { Log } from '../../lib/util/log.js';
 import type { CodeIndex } from '../code/code-index.js';
 import type { Change } from '../input/change.js';
 import type { ReviewInput } from '../input/review-input.js';
+import type { Reproducer } from './reproduce.js';
 
 /** One `code-review` step: what it asks for, and what it knows from the last push. */
 export interface Lens {
@@ -44,7 +46,11 @@ export interface Reviewer {
     messages: Message[];
     format: ReplyFormat;
     isAside?: boolean;
+    /** They replace the step's own tools of the same names. */
+    extraTools?: Tool[];
   }): Promise<ModelAnswer>;
+  /** Present when findings are to be reproduced. */
+  reproducer?: Reproducer;
   contextTokens?: number;
   /** How many conversations are held at once. */
   concurrency: number;
@@ -58,5 +64,5 @@ const CONTEXT_SHARE_FOR_DIFF = 0.4;
 export const bundleTokens = (settings: ReviewSettings, contextTokens = Infinity): number =>
   Math.min(settings.max_bundle_tokens ?? 60_000, Math.floor(contextTokens * CONTEXT_SHARE_FOR_DIFF));
 
-export const bundledPrompt = async (name: 'finder' | 'verifier'): Promise<string> =>
+export const bundledPrompt = async (name: 'finder' | 'verifier' | 'reproduction'): Promise<string> =>
   (await readFile(assetPath(`defaults/prompts/${name}.md`), 'utf8')).trim();

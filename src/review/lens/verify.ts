@@ -1,12 +1,15 @@
 /** A second conversation that checks claims. It drops or weakens one only by giving evidence. */
-import { hasLine, SEVERITIES, type Finding, type Remark } from '../../lib/domain/issue.js';
+import { hasLine, SEVERITIES, worstFirst, type Finding, type Remark } from '../../lib/domain/issue.js';
+import type { ScratchSpace } from '../../lib/domain/scratch.js';
 import { Semaphore } from '../../lib/util/semaphore.js';
+import { joinParagraphs } from '../../lib/util/text.js';
 import { groupBy, messageOf } from '../../lib/util/values.js';
 import { patchLineAt } from '../findings/fingerprint.js';
 import type { Change } from '../input/change.js';
 import type { ReadHashes } from './read-hashes.js';
 import { toTitle, type Claim } from './claims.js';
-import { VERDICTS_FORMAT, type Verdict } from './reply-formats.js';
+import { verdictsFormat, type Verdict } from './reply-formats.js';
+import { prove, scratchTools } from './reproduce.js';
 import { bundledPrompt, type Reviewer } from './reviewer.js';
 import { describeClaims } from './verifier-input.js';
 
@@ -29,10 +32,38 @@ export async function judgeClaims(
     await Promise.all(claims.map(async (claim) => [claim, await withoutBrokenFix(claim, reviewer)] as const)),
   );
   const asked = new Set(toVerify.map((claim) => checked.get(claim) as Claim));
-  const verdicts = await askVerifier([...asked], links, reviewer);
-  return [...checked.values()].map((claim) =>
-    judge(claim, verdicts.get(claim) ?? (asked.has(claim) ? 'failed' : 'not-asked'), reviewer.change),
+  const { reproducer, change } = reviewer;
+  const space = asked.size > 0 && reproducer?.attempts.left ? await reproducer.open() : undefined;
+  const verdicts = await askVerifier([...asked], links, space, reviewer);
+  const judgements = [...checked.values()].map((claim) =>
+    judge(claim, verdicts.get(claim) ?? (asked.has(claim) ? 'failed' : 'not-asked'), change),
   );
+  if (!space || !reproducer) return judgements;
+
+  const results: Judgement[] = [];
+  for (const judgement of judgements.toSorted((a, b) => worstFirst(a.claim.finding, b.claim.finding))) {
+    const { claim } = judgement;
+    const [finding, offered] = [provableFinding(judgement), verdicts.get(claim)?.reproduction];
+    if (finding && offered && reproducer.attempts.left > 0) {
+      reproducer.attempts.left--;
+      const proof = await prove(finding, offered, space, reproducer, change);
+      if (typeof proof === 'object') {
+        results.push({ claim, status: 'finding', finding: { ...finding, proof } });
+        continue;
+      }
+      reviewer.log.info(`The test for ${finding.file}:${finding.line} proves nothing. ${proof}`);
+    }
+    results.push(judgement);
+  }
+  return results;
+}
+
+/** The finding that a judgement becomes if it is reproduced. A proof also settles a suspicion. */
+function provableFinding(judgement: Judgement): Finding | undefined {
+  if (judgement.status === 'disproved') return undefined;
+  const { unverified, remark, ...finding }: Partial<Remark> & Finding =
+    judgement.status === 'finding' ? judgement.finding : judgement.remark;
+  return remark === undefined || remark === 'unconfirmed' ? finding : undefined;
 }
 
 async function withoutBrokenFix(claim: Claim, { code }: Reviewer): Promise<Claim> {
@@ -48,6 +79,7 @@ async function withoutBrokenFix(claim: Claim, { code }: Reviewer): Promise<Claim
 async function askVerifier(
   claims: Claim[],
   links: Pick<ReadHashes, 'linkedTo'>,
+  space: ScratchSpace | undefined,
   reviewer: Reviewer,
 ): Promise<Map<Claim, Verdict>> {
   const slots = new Semaphore(reviewer.concurrency);
@@ -61,12 +93,18 @@ async function askVerifier(
 
   async function askAbout(batch: Claim[]): Promise<void> {
     if (failure) return;
-    const { value } = await reviewer.ask({
-      system: await bundledPrompt('verifier'),
-      messages: [{ role: 'user', text: await describeClaims(batch, links, reviewer) }],
-      format: VERDICTS_FORMAT,
-      isAside: true,
-    });
+    const scratch = space && reviewer.reproducer && scratchTools(space, reviewer.reproducer);
+    const question = {
+      system: joinParagraphs([
+        await bundledPrompt('verifier'),
+        scratch && (await bundledPrompt('reproduction')),
+      ]),
+      messages: [{ role: 'user' as const, text: await describeClaims(batch, links, reviewer) }],
+      format: verdictsFormat({ canReproduce: Boolean(scratch) }),
+    };
+    const { value } = await reviewer
+      .ask({ ...question, isAside: true, extraTools: scratch?.tools })
+      .finally(() => scratch?.close());
     for (const verdict of (value as { verdicts: Verdict[] }).verdicts) {
       const claim = batch[verdict.id - 1];
       if (claim && !verdicts.has(claim)) verdicts.set(claim, verdict);

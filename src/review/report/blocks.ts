@@ -64,8 +64,34 @@ export function locationLink(context: Context, finding: ReportedFinding): string
   return name && (url ? linkTo(codeSpan(name), url) : codeSpan(name));
 }
 
-export const sourceOf = ({ steps, unverified }: ReportedFinding): string =>
-  `${plainText(steps.join(', '))}${unverified ? ' · unverified' : ''}`;
+export const sourceOf = ({ steps, unverified, proof }: ReportedFinding): string =>
+  `${plainText(steps.join(', '))}${proof ? ' · **Reproduced**' : unverified ? ' · unverified' : ''}`;
+
+/** The test, its command and the end of its output, folded away. */
+export function proofBlock({ proof }: ReportedFinding): string {
+  if (!proof) return '';
+  const passes = proof.passesOn === 'fix' ? 'with the suggested fix' : 'before the change';
+  return collapsed(
+    `A test that fails on this commit and passes ${passes}`,
+    joinParagraphs([
+      ...proof.files.flatMap(({ path, content }) => [codeSpan(path), codeBlock(content)]),
+      'Command:',
+      codeBlock(proof.command),
+      proof.output && `The end of its output:\n\n${codeBlock(proof.output)}`,
+    ]),
+  );
+}
+
+/** For findings whose proof is in no inline comment. A proof that does not fit is left out whole. */
+export function proofBlocks(context: Context, findings: ReportedFinding[], maxBytes: number): string {
+  const blocks = findings.flatMap((finding) =>
+    finding.proof
+      ? joinParagraphs([`**Reproduced:** ${locationLink(context, finding)}`, proofBlock(finding)])
+      : [],
+  );
+  let room = maxBytes;
+  return joinParagraphs(blocks.filter((block) => (room -= byteSize(block) + 2) >= 0));
+}
 
 export const boldTitle = (finding: ReportedFinding): string =>
   titleOf(finding) && `**${safeInline(titleOf(finding))}**`;
@@ -140,7 +166,7 @@ function fileNotes(notes: FileNote[], maxBytes: number): string {
 
 /** The steps that did not run, and the files that were not reviewed. `maxBytes` is for each part. */
 export function gapBlocks(review: Review, maxBytes: number): string[] {
-  const { stepErrors, skippedForKey, coverage, unlistedFiles, modelLimitations = [] } = review;
+  const { stepErrors, skippedForKey, coverage, unlistedFiles, modelLimitations = [], notices = [] } = review;
   const causes = new Set(stepErrors.map(({ cause }) => cause));
   const unreviewed = (coverage?.unreviewed ?? []).map((note) =>
     causes.has(note.reason) ? { ...note, reason: 'for the cause above' } : note,
@@ -161,6 +187,7 @@ export function gapBlocks(review: Review, maxBytes: number): string[] {
         1000,
       ),
     ),
+    joinParagraphs(notices.slice(0, 3).map((text) => sentence(text, 400))),
   ];
 }
 

@@ -7,7 +7,7 @@ import { joinParagraphs, truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import { lineIdOf, patchLineAt, type PatchLine } from '../findings/fingerprint.js';
 import type { ReportedFinding } from '../findings/merge.js';
-import { boldTitle, sourceOf } from './blocks.js';
+import { boldTitle, proofBlock, sourceOf } from './blocks.js';
 import { SEVERITY_ICONS } from './wording.js';
 
 const MAX_TEXT_CHARS = 2000;
@@ -66,9 +66,13 @@ function commentOn(lineId: string, findings: ReportedFinding[], file: ChangedFil
       const fits =
         suggested !== undefined &&
         (finding.endLine ?? finding.line) === (suggested.endLine ?? suggested.line);
+      const fix = (fits && suggestionFor(finding, file)) || proposalOf(finding, file);
+      const isTested = fix && finding.proof?.passesOn === 'fix';
       return joinParagraphs([
         findingText(finding),
-        (fits && suggestionFor(finding, file)) || proposalOf(finding, file),
+        isTested && '**Tested fix:** the test below passes with it.',
+        fix,
+        proofBlock(finding),
       ]);
     });
     let room = MAX_BODY_CHARS;

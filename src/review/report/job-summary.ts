@@ -36,6 +36,7 @@ export function jobSummary({ context, steps }: RunResult, review: Review): strin
   const top = context.pr ? [blocks.headline(review), coverageLine(review, context)] : ['### Visor'];
   const spent = [plainText(review.models.join(', ')), usageText(review.usage, ' · ')].filter(Boolean);
   const bottom = [
+    blocks.proofBlocks(context, review.findings, PART_BYTES),
     ...blocks.remarkBlocks(context, review.remarks, PART_BYTES),
     blocks.titled('Failed conditions', blocks.rowsWithin(blocks.failedConditionRows(review), PART_BYTES)),
     ...blocks.gapBlocks(review, PART_BYTES),

@@ -17,6 +17,7 @@ export function markdownReport({ context, steps }: RunResult, review: Review, is
     isReview && coverageLine(review, context),
     totalsLine(steps, review),
     ...categories,
+    blocks.proofBlocks(context, review.findings, Infinity),
     ...blocks.remarkBlocks(context, review.remarks, Infinity),
     blocks.titled('Failed conditions', blocks.failedConditionRows(review).join('\n')),
     ...blocks.gapBlocks(review, Infinity),

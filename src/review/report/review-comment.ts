@@ -25,6 +25,7 @@ export interface CommentView {
   lastReviewed?: string;
   /** Whether the config lets Visor approve. */
   wouldApprove?: boolean;
+  isInlineOff?: boolean;
   /** Whether the config has a step that answers `/visor`. */
   answersQuestions?: boolean;
 }
@@ -57,7 +58,9 @@ export function reviewComment(review: Review, view: CommentView, otherErrors: St
   const remedy = review.coverage?.guessed
     ? ' List such files in `review.exclude` to accept that, or in `review.include` to have them read.'
     : '';
+  const withoutInline = review.findings.filter(({ inDiff }) => !inDiff || view.isInlineOff);
   const bottom = [
+    blocks.proofBlocks(context, withoutInline, partBytes * 3),
     ...blocks.remarkBlocks(context, review.remarks, partBytes),
     view.wouldApprove &&
       approvalObstacles.length > 0 &&

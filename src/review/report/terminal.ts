@@ -2,7 +2,7 @@
 import { changedFiles } from '../../lib/domain/context.js';
 import type { FileNote, StepError } from '../../lib/domain/coverage.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
-import type { Severity } from '../../lib/domain/issue.js';
+import type { Proof, Severity } from '../../lib/domain/issue.js';
 import type { RunResult, StepReport } from '../../lib/domain/result.js';
 import { joinParts } from '../../lib/domain/text-parts.js';
 import { formatDuration } from '../../lib/util/deadline.js';
@@ -104,6 +104,19 @@ export function terminalReport(
     .join('\n\n');
 }
 
+const proofRows = ({ files, command, output, passesOn }: Proof, paint: Paint): string[] => [
+  paint(
+    'bold',
+    `  Reproduced. This test passes ${passesOn === 'fix' ? 'with the fix above' : 'before the change'}:`,
+  ),
+  ...files.flatMap(({ path, content }) => [
+    indented(path, '    '),
+    paint('dim', indented(content.trimEnd(), '      ')),
+  ]),
+  indented(`$ ${command}`, '    '),
+  paint('dim', indented(output, '      ')),
+];
+
 function remarkRow(remark: ReportedRemark): string {
   const text = truncate(oneLine(titleAndMessage(remark)), MAX_REMARK_CHARS);
   const kind = `${remark.severity}, ${REMARK_LABELS[remark.remark]}`;
@@ -136,7 +149,7 @@ function findingText(
   file: ChangedFile | undefined,
   { paint, mask }: TerminalOptions,
 ): string {
-  const { severity, steps, ruleId, message, suggestion, replacement, unverified } = finding;
+  const { severity, steps, ruleId, message, suggestion, replacement, unverified, proof } = finding;
   const source = `${steps.join(', ')}/${ruleId}${unverified ? ', unverified' : ''}`;
   const codeRow = (number: number | string, text: string, isMeant: boolean): string => {
     const row =
@@ -158,6 +171,7 @@ function findingText(
       ? replacement.split(/\r?\n/).map((text) => paint('green', `       + | ${printable(text)}`))
       : []),
     ...(suggestion ? [indented(`Fix: ${suggestion}`)] : []),
+    ...(proof ? proofRows(proof, paint) : []),
   ].join('\n');
 }
 

@@ -57,6 +57,7 @@ export interface ReviewFacts {
   usage: Usage;
   models: string[];
   modelLimitations?: string[];
+  notices?: string[];
   /** What to store for the next run, by step. */
   records: Record<string, StepRecord>;
 }
@@ -224,6 +225,7 @@ function collectFacts({ context, steps: all }: Results): ReviewFacts {
       ? Boolean(coverage?.reviewed.length || coverage?.unchanged.length)
       : spent.models.length > 0,
     learnings: mergeLearnings(steps),
+    notices: unique(steps.flatMap(({ notices = [] }) => notices)),
     ...spent,
     records,
   };

@@ -85,11 +85,16 @@ function volumeArguments({ host, inside, readOnly }: Mount): string[] {
   return ['--volume', `${host}:${inside}:${readOnly ? 'ro' : 'rw'}`];
 }
 
+const hostUser = (): string[] =>
+  process.getuid ? ['--user', `${process.getuid()}:${process.getgid?.()}`] : [];
+
 const imageRunArguments =
   (image: string, { limits = {} }: DockerOptions): RunArguments =>
-  (name, { mounts, network }) => [
+  (name, { mounts, network, limits: strict }) => [
     ...['run', '--rm', '--interactive', '--init', '--name', name, '--security-opt', 'no-new-privileges'],
     ...(network ? [] : ['--network', 'none']),
+    // Threads count as processes here. The user is the host's, so that Visor can remove what the command writes.
+    ...(strict ? ['--pids-limit', String(strict.processes * 8), '--cap-drop', 'ALL', ...hostUser()] : []),
     ...(limits.memory ? ['--memory', limits.memory] : []),
     ...(limits.cpu ? ['--cpus', String(limits.cpu)] : []),
     ...mounts.flatMap(volumeArguments),

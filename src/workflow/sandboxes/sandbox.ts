@@ -17,7 +17,7 @@ export interface Mount {
 }
 
 /** What a command may access. Where two mounts overlap, the later one wins. */
-export interface SandboxAccess {
+export interface SandboxAccess extends Pick<ProcessOptions, 'limits'> {
   mounts: Mount[];
   network: boolean;
 }
@@ -55,7 +55,7 @@ const encodeLine = (text: string): string =>
   `${text.replaceAll('\0', '').replaceAll('\\', '\\\\').replaceAll('\n', '\\n')}\n`;
 
 export async function launchInSandbox(engine: EngineCall, command: SandboxCommand): Promise<ProcessResult> {
-  const { script, cwd, env, stdin = '', timeoutMs, signal, attach } = command;
+  const { script, cwd, env, stdin = '', timeoutMs, signal, attach, limits } = command;
   const setup = [
     ...Object.entries(env)
       .filter(([name, value]) => value !== undefined && /^[A-Za-z_]\w*$/.test(name))
@@ -64,7 +64,7 @@ export async function launchInSandbox(engine: EngineCall, command: SandboxComman
     `cd ${singleQuoted(cwd)} && printf %s ${singleQuoted(attach ? '' : STARTED_MARKER)} >&2`,
   ];
   const input = encodeLine(setup.join('\n')) + encodeLine(script) + stdin;
-  const result = await runEngine(engine, { stdin: input, timeoutMs, signal, attach });
+  const result = await runEngine(engine, { stdin: input, timeoutMs, signal, attach, limits });
   // An attached caller has already read the engine's stderr.
   if (attach) return result;
   const start = result.stderr.indexOf(STARTED_MARKER);

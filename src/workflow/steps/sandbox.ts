@@ -93,7 +93,9 @@ async function prepareSandbox(context: SandboxContext, signal: AbortSignal): Pro
   const settings = mapStrings(raw, (text) => expandActionsStyle(text, context.stepEnv));
   const mounts = await mountsFor(context, settings).catch(fail);
   const sandbox = await context.resources
-    .get(`sandbox ${JSON.stringify(settings)}`, () => openSandbox(context, settings))
+    .get(`sandbox ${JSON.stringify(settings)}`, () =>
+      openSandbox({ ...context, projectFolder: context.workspace.project }, settings),
+    )
     .catch(fail);
   const run: RunInSandbox = async (request) =>
     sandbox({
@@ -104,6 +106,41 @@ async function prepareSandbox(context: SandboxContext, signal: AbortSignal): Pro
       env: allowedEnv(context, settings, request),
     });
   return (request) => run(request).catch(fail);
+}
+
+type SandboxHost = Pick<SandboxContext, 'env' | 'signal' | 'cwd' | 'project' | 'resources'> & {
+  projectFolder: string;
+};
+
+export interface OfflineSandbox {
+  /** Whether a folder can appear at another path than its own. */
+  canMount: boolean;
+  hasOwnPrograms: boolean;
+  run(command: Omit<SandboxCommand, 'network'>): Promise<ProcessResult>;
+}
+
+/** A sandbox for code that nobody has checked. Whatever its settings say, it has no network, and `bind_paths` are read-only. */
+export async function openOfflineSandbox(
+  raw: SandboxSettings | undefined,
+  host: SandboxHost,
+): Promise<OfflineSandbox> {
+  if (!raw) throw new Error('The sandbox is not defined under `sandboxes`.');
+  if (raw.compose)
+    throw new Error('A Compose service cannot be kept off the network. Name a sandbox with an `image`.');
+  const settings = mapStrings(raw, (text) => expandActionsStyle(text, host.env));
+  const { engine = 'docker', bind_paths: paths = [] } = settings;
+  const binds = await Promise.all(paths.map((bind) => resolveBindMount(host, { ...bind, read_only: true })));
+  const sandbox = await openSandbox(host, settings);
+  return {
+    canMount: engine !== 'seatbelt',
+    hasOwnPrograms: engine === 'docker',
+    run: (command) =>
+      sandbox({
+        ...command,
+        network: false,
+        mounts: [...binds, ...command.mounts].sort((a, b) => a.inside.length - b.inside.length),
+      }),
+  };
 }
 
 function allowedEnv(
@@ -117,7 +154,7 @@ function allowedEnv(
   return Object.fromEntries(Object.entries(env).filter(([name]) => matchesNameList(name, names)));
 }
 
-async function openSandbox(context: SandboxContext, settings: SandboxSettings): Promise<Sandbox> {
+async function openSandbox(context: SandboxHost, settings: SandboxSettings): Promise<Sandbox> {
   const { env, signal } = context;
   if (settings.engine === 'bubblewrap') return openBubblewrap(env);
   if (settings.engine === 'seatbelt') return openSeatbelt(env);
@@ -126,7 +163,7 @@ async function openSandbox(context: SandboxContext, settings: SandboxSettings): 
 }
 
 async function resolveImageSource(
-  { project, workspace }: SandboxContext,
+  { project, projectFolder }: SandboxHost,
   settings: SandboxSettings,
 ): Promise<ImageSource> {
   const { image, compose, service = '', dockerfile = '', dockerfile_inline: inline } = settings;
@@ -134,7 +171,7 @@ async function resolveImageSource(
   if (compose) return { kind: 'compose', file: resolve(project.cwd, compose), service };
   const text = inline ?? (await project.read(resolve(project.cwd, dockerfile)));
   if (text === undefined) throw new Error(`There is no file ${dockerfile}.`);
-  return { kind: 'build', dockerfile: text, context: workspace.project };
+  return { kind: 'build', dockerfile: text, context: projectFolder };
 }
 
 /** The folders that the sandbox can see, parents first. */
@@ -180,7 +217,7 @@ async function withoutSymlinks(paths: string[]): Promise<string[]> {
 }
 
 async function resolveBindMount(
-  { cwd, env }: SandboxContext,
+  { cwd, env }: Pick<SandboxContext, 'cwd' | 'env'>,
   bind: NonNullable<SandboxSettings['bind_paths']>[number],
 ): Promise<Mount> {
   const expand = (path: string): string =>

@@ -48,6 +48,7 @@ export async function runCommand(shell: ShellRunner, request: ShellRequest): Pro
     timeout: `Command timed out after ${formatDuration(timeoutMs ?? 0)}.`,
     cancelled: 'Command was cancelled.',
     'too-much-output': `Command printed more than ${MAX_OUTPUT_BYTES / 2 ** 20} MiB.`,
+    'too-many-processes': 'Command started too many processes.',
   };
   return {
     stdout: decodeOutput(stdout),

@@ -10,6 +10,7 @@ import {
   type ReplyFormat,
   type ToolShare,
 } from '../../../ai/client/types.js';
+import { withTracing, type Tool } from '../../../ai/tools/tool.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import { renderValue } from '../../../config/lang/templates.js';
 import type { Settings } from '../../../config/settings-keys.js';
@@ -34,6 +35,8 @@ export interface StepModel {
     messages: Message[];
     format?: ReplyFormat;
     isAside?: boolean;
+    /** They replace the step's own tools of the same names. A step that has no tools gets none. */
+    extraTools?: Tool[];
   }): Promise<ModelAnswer>;
   targets: ModelTarget[];
   /** The context size of the first model, if it is known. */
@@ -42,6 +45,8 @@ export interface StepModel {
   identity: string;
   /** What its requests have used so far. */
   spent: StepUsage;
+  /** Aborts when the step's time is up. */
+  signal: AbortSignal;
 }
 
 interface TargetOptions {
@@ -154,13 +159,20 @@ export async function createStepModel(
     targets,
     identity: hashOf(targets, tools, folders, completionPrompt, iterations, softTimeoutMs),
     spent: total,
+    signal,
     contextTokens: targets[0] && (await models.describe(targets[0])).contextTokens,
-    ask: ({ system, messages, format, isAside }) =>
+    ask: ({ system, messages, format, isAside, extraTools = [] }) =>
       models.ask({
         targets,
         system: joinParagraphs([system, foldersNote]),
         messages,
-        tools,
+        tools:
+          tools.length > 0
+            ? [
+                ...tools.filter(({ name }) => !extraTools.some((extra) => extra.name === name)),
+                ...extraTools.map((tool) => withTracing(tool, span)),
+              ]
+            : [],
         format,
         completionPrompt: (!isAside && completionPrompt) || undefined,
         maxIterations: iterations ? Number(iterations) : undefined,

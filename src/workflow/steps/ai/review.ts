@@ -1,10 +1,14 @@
 /** An `ai` step with the schema `code-review`. Lenses that start together and share a model are reviewed at once. */
+import { toMilliseconds } from '../../../config/durations.js';
 import type { StepOutcome } from '../../../lib/domain/result.js';
+import type { ScratchSpace } from '../../../lib/domain/scratch.js';
 import type { StepUsage } from '../../../lib/domain/step-notes.js';
 import { splitUsage } from '../../../lib/domain/usage.js';
+import { messageOf } from '../../../lib/util/values.js';
 import { openCodeIndex, type CodeIndex } from '../../../review/code/code-index.js';
 import { describeConversation } from '../../../review/input/prompt-context.js';
 import type { ReviewInput } from '../../../review/input/review-input.js';
+import type { Reproducer } from '../../../review/lens/reproduce.js';
 import { reviewChange, reviewWithoutDiff, type LensReview } from '../../../review/lens/review-change.js';
 import type { Lens, Reviewer } from '../../../review/lens/reviewer.js';
 import {
@@ -42,6 +46,7 @@ export async function runReview(call: AiCall, model: StepModel): Promise<StepOut
     codeIndexes.get(reviewInput) ??
     openCodeIndex(runState.change, services.base, reviewInput.reviewable, config.settings.review);
   codeIndexes.set(reviewInput, code);
+  const notices: string[] = [];
   const reviewer: Reviewer = {
     context,
     change: runState.change,
@@ -53,6 +58,7 @@ export async function runReview(call: AiCall, model: StepModel): Promise<StepOut
     chat: parts.chat ? describeConversation(context.conversation) : '',
     session: session?.hasWholeChange ? session.messages : undefined,
     ask: model.ask,
+    reproducer: await createReproducer(call, model.signal, notices),
     contextTokens: model.contextTokens,
     concurrency: config.settings.max_ai_concurrency ?? DEFAULT_CONCURRENCY,
     mask: services.secrets.mask,
@@ -83,9 +89,44 @@ export async function runReview(call: AiCall, model: StepModel): Promise<StepOut
     remarks: review.remarks,
     dropped,
     coverage,
+    notices,
     reviewCache: review.patches && { configHash, patches: review.patches },
     learnings: conversations.length > 0 && !isContinued ? background.learnings : [],
     fault,
+  };
+}
+
+const REPRODUCE_DEFAULTS = { max: 5, timeout: '2m' };
+
+async function createReproducer(
+  call: AiCall,
+  signal: AbortSignal,
+  notices: string[],
+): Promise<Reproducer | undefined> {
+  const { services, config, runState } = call;
+  const { settings } = config;
+  if (!settings.review?.reproduce) return undefined;
+  const { sandbox, max, timeout } = { ...REPRODUCE_DEFAULTS, ...settings.review.reproduce };
+  const { resources, change } = runState;
+  async function open(): Promise<ScratchSpace | string> {
+    const { openScratchSpace } = await import('../../scratch/scratch.js');
+    return openScratchSpace({ services, change, settings, sandbox, resources }).catch((error: unknown) => {
+      const notice = services.secrets.mask(`No finding was reproduced. ${messageOf(error)}`);
+      services.log.warn(notice);
+      return notice;
+    });
+  }
+  return {
+    async open() {
+      const space = await resources.get(`scratch space ${sandbox}`, open);
+      if (typeof space === 'object') return space;
+      notices.push(space);
+      return undefined;
+    },
+    attempts: await resources.get('reproduction attempts', async () => ({ left: max })),
+    // A limit of 0 would be none at all.
+    timeoutMs: toMilliseconds(timeout, { 'x-unit': 's', 'x-guess-unit': true }) || 120_000,
+    signal,
   };
 }
 
