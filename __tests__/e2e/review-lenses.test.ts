@@ -138,7 +138,7 @@ test('bundles are read side by side', async () => {
   expect(readings(await pr.run())).toHaveLength(6);
 });
 
-test('the overview of a large change gets the start of every file, and the lenses all of it', async () => {
+test('the overview of a large change gets a part of every file, and the lenses all of it', async () => {
   const files = numbered(10, (n) => [
     `f${n}.js`,
     text(...numbered(100, (line) => `call${n}(${line}, options);`)),

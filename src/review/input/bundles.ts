@@ -12,6 +12,8 @@ export interface DiffPart {
   /** The index of the first row among all of the file's rows. */
   start: number;
   isWhole: boolean;
+  /** The rows are picked from all over the diff. */
+  isOutline?: boolean;
   tokens: number;
 }
 
@@ -86,7 +88,25 @@ export async function withContext(
 /** A file's share of an excerpt is never less than this. When there are too many files for that, the last are cut. */
 const LEAST_EXCERPT_TOKENS = 120;
 
-/** The start of every file's diff, to describe a change by. Small files stay whole, and the rest share what is left. */
+/** A hunk's heading says where its lines are. Imports and closing brackets say nothing. */
+const CHANGED_ROW =
+  /^ *\d* ([+-])(\s*)(?!\s|[\])};,]*$|(?:import|from|use|using|#include|package) |\} from )/;
+
+/** The changed rows that say most about a diff, in their order: added before removed, and outer before nested. */
+function outlineRows(rows: string[], maxTokens: number): string[] {
+  const ranked = rows.flatMap((row, index) => {
+    const [, sign, indent = ''] = CHANGED_ROW.exec(row) ?? [];
+    if (!sign) return row.startsWith('@@ ') ? [{ index, row, rank: 1 }] : [];
+    return [{ index, row, rank: indent.replaceAll('\t', '    ').length + (sign === '-' ? 5 : 0) }];
+  });
+  return ranked
+    .sort((a, b) => a.rank - b.rank)
+    .filter(({ row }) => (maxTokens -= rowTokens(row)) >= 0)
+    .sort((a, b) => a.index - b.index)
+    .map(({ row }) => row);
+}
+
+/** An outline of every file's diff, to describe a change by. Small files stay whole, and the rest share what is left. */
 export function excerptOf(files: ChangedFile[], maxTokens: number): Bundle {
   const diffs = files.map(wholeDiff);
   let room = maxTokens;
@@ -95,17 +115,11 @@ export function excerptOf(files: ChangedFile[], maxTokens: number): Bundle {
       .toSorted((a, b) => a.tokens - b.tokens)
       .map((diff, index) => {
         const share = Math.max(LEAST_EXCERPT_TOKENS, room / (diffs.length - index));
-        const changed = diff.rows.filter((row) => !/^ *\d+ {2}/.test(row));
-        let left = share - toPiece(diff.file, [], 0, false).tokens;
+        const forRows = share - toPiece(diff.file, [], 0, false).tokens;
         const excerpt =
           diff.tokens <= share
             ? diff
-            : toPiece(
-                diff.file,
-                changed.filter((row) => (left -= rowTokens(row)) >= 0),
-                0,
-                false,
-              );
+            : { ...toPiece(diff.file, outlineRows(diff.rows, forRows), 0, false), isOutline: true };
         room -= excerpt.tokens;
         return [diff, excerpt];
       }),
@@ -120,9 +134,15 @@ export function excerptOf(files: ChangedFile[], maxTokens: number): Bundle {
 }
 
 export function describeBundle(bundle: Bundle, note = ''): string {
-  const files = bundle.map(({ file, rows, isWhole }) => {
+  const files = bundle.map(({ file, rows, isWhole, isOutline }) => {
     const header = `diff --git a/${file.previousFilename ?? file.filename} b/${file.filename}`;
-    const cut = isWhole ? [] : ["[This is one part of the file's diff. The rest is cut from this request.]"];
+    const cut = isWhole
+      ? []
+      : [
+          isOutline
+            ? '[Cut to its main lines.]'
+            : "[This is one part of the file's diff. The rest is cut from this request.]",
+        ];
     return textTag('changed_file', [header, ...cut, ...rows].join('\n'), {
       path: file.filename,
       change: describeFileChange(file),

@@ -16,7 +16,6 @@ const GUARDED = [
   'call_site',
   'reported_finding',
   'looked_up',
-  'lens',
 ];
 
 const escapeTags = (text: string, names: string[]): string =>

@@ -1,4 +1,5 @@
 /** What the verifier is shown: the claims with their fixes, the patches that they concern, and what the reader looked up. */
+import { posix } from 'node:path';
 import type { Message } from '../../ai/client/types.js';
 import type { ChangedFile } from '../../lib/domain/diff.js';
 import type { Finding } from '../../lib/domain/issue.js';
@@ -30,7 +31,12 @@ export async function describeClaims(
   const { context, change, input, background, settings, contextTokens } = reviewer;
   const paths = unique(claims.map(({ finding }) => finding.file));
   const room = bundleTokens(settings, contextTokens);
-  const { own, others } = selectPatches(paths, links, input.reviewable, room);
+  const { own, others } = selectPatches(
+    paths,
+    relatedPaths(claims, links, input.reviewable),
+    input.reviewable,
+    room,
+  );
   const shown = context.audit
     ? { bundle: own, callSites: '' }
     : await withContext(own, reviewer.code, Math.min(MAX_TOKENS.context, room / 4));
@@ -55,10 +61,30 @@ export async function describeClaims(
   ]);
 }
 
-/** The claims' own files first, then the files that are linked to them, then the rest of a small change. */
+/** The changed files that the claims name, then those that define or use what they quote, then the other linked ones. */
+function relatedPaths(
+  claims: Claim[],
+  { linkedTo }: Pick<ReadHashes, 'linkedTo'>,
+  files: ChangedFile[],
+): string[] {
+  const text = claims.map(({ finding }) => `${finding.message} ${finding.suggestion ?? ''}`).join(' ');
+  const names = unique((text.match(/`[^`]+`/g) ?? []).join(' ').match(/[A-Za-z_]\w{4,}/g) ?? []);
+  const linked = new Set(claims.flatMap(({ finding }) => linkedTo(finding.file)));
+  const scores = files.map(({ filename, patch = '' }) => {
+    const isNamed = text.includes(posix.basename(filename));
+    const quoted = linked.has(filename) ? 1 + names.filter((name) => patch.includes(name)).length : 0;
+    return { filename, score: isNamed ? Number.MAX_SAFE_INTEGER : quoted };
+  });
+  return scores
+    .filter(({ score }) => score > 0)
+    .sort((a, b) => b.score - a.score)
+    .map(({ filename }) => filename);
+}
+
+/** The claims' own files first, then the related ones, then the rest of a small change. */
 function selectPatches(
   paths: string[],
-  { linkedTo }: Pick<ReadHashes, 'linkedTo'>,
+  related: string[],
   files: ChangedFile[],
   maxTokens: number,
 ): { own: Bundle; others: Bundle } {
@@ -76,14 +102,14 @@ function selectPatches(
     return taken;
   }
   const own = take(paths, maxTokens);
-  const linked = take(paths.flatMap(linkedTo), Math.min(MAX_TOKENS.linkedFiles, maxTokens - sizeOf(own)));
+  const linked = take(related, Math.min(MAX_TOKENS.linkedFiles, maxTokens - sizeOf(own)));
   let restRoom = Math.min(MAX_TOKENS.otherFiles, maxTokens - sizeOf([...own, ...linked]));
   const fitsWhole = [...left.values()].every((file) => (restRoom -= wholeDiff(file).tokens) >= 0);
   return { own, others: [...linked, ...(fitsWhole ? take([...left.keys()], Infinity) : [])] };
 }
 
 async function describeClaim(
-  { finding, otherWordings }: Claim,
+  { finding, kind, otherWordings }: Claim,
   id: number,
   hasPatch: Set<string>,
   change: Change,
@@ -109,6 +135,7 @@ async function describeClaim(
       file,
       [side === 'LEFT' ? 'removed_line' : 'line']: String(line),
       severity: finding.severity,
+      kind: kind === 'suspicion' || kind === 'pre-existing' ? kind : undefined,
     },
   );
 }
@@ -152,7 +179,7 @@ function describeLookups(claims: Claim[], maxChars: number): string {
   const tags = shortestFirst.map(({ call, result }, index) => {
     const text = cutTo(result, Math.floor(Math.max(0, room) / (lookups.length - index)));
     room -= text.length;
-    return textTag('lookup', text, { call: cutTo(call.replaceAll('"', "'"), 300, ' ') });
+    return textTag('lookup', `${cutTo(call, 300, ' ')}\n${text}`);
   });
   return groupTag('looked_up', tags);
 }
