@@ -45,6 +45,7 @@ export function declareCommands(action: LazyAction, { stdout, stderr }: Host['pr
     .addOption(new Option('--diff <file>', 'review this patch; - reads stdin').conflicts(['base', 'pr']))
     .addOption(new Option('--pr <url|number>', 'review this pull request on GitHub').conflicts('base'))
     .option('--post', 'with --pr, publish the review there')
+    .option('--fix', "apply the findings' replacements to the working tree")
     .action(action(async () => (await import('./review.js')).review));
 
   withRunFlags(program.command('audit'))

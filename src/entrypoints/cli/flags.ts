@@ -61,6 +61,7 @@ export interface ReviewFlags extends RunFlags {
   diff?: string;
   pr?: string;
   post?: boolean;
+  fix?: boolean;
 }
 
 export interface McpServerFlags extends ConfigFlags {

@@ -9,6 +9,7 @@ import { locatePull, readPull } from '../../github/pulls.js';
 import type { Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { emptyRun, type RunResult } from '../../lib/domain/result.js';
+import type { Tree } from '../../lib/domain/tree.js';
 import { plural } from '../../lib/util/text.js';
 import type { RunOptions } from '../../workflow/runner/run.js';
 import {
@@ -33,7 +34,7 @@ export async function reviewPullRequest(
   terminal: Terminal,
   flags: ReviewFlags,
   prepared: PreparedReview,
-): Promise<{ result: RunResult; isPosted: boolean }> {
+): Promise<{ result: RunResult; isPosted: boolean; head: Tree }> {
   const { config, services: local, baseContext: start, options } = prepared;
   const { env, log } = terminal;
   const { git } = local;
@@ -47,7 +48,7 @@ export async function reviewPullRequest(
   const { pr, head, base } = await readPull({ client, git, env }, number);
   const context = { ...start, repository, pr, fullReview: !shouldPost };
   log.info(`Reviewing ${name}: ${plural(pr.files.length, 'file')}.`);
-  if (pr.files.length === 0) return { result: emptyRun(context), isPosted: true };
+  if (pr.files.length === 0) return { result: emptyRun(context), isPosted: true, head };
 
   const knowledge = githubLookups(client, context);
   const services = await withGitHub({ ...local, head, base, knowledge }, terminal, flags, {
@@ -71,5 +72,9 @@ export async function reviewPullRequest(
   };
   const { result, published } = await runAndPublish(config, context, inspecting, thread, options);
   if (shouldPost && published?.reviewUrl) log.info(`The review is at ${published.reviewUrl}`);
-  return { result, isPosted: !published?.failures.some(({ permission }) => permission === 'pull-requests') };
+  return {
+    result,
+    head,
+    isPosted: !published?.failures.some(({ permission }) => permission === 'pull-requests'),
+  };
 }

@@ -3,6 +3,7 @@ import { basename, resolve } from 'node:path';
 import { conversationFromMessage, type Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { emptyRun, type RunResult } from '../../lib/domain/result.js';
+import type { Tree } from '../../lib/domain/tree.js';
 import { markHiddenSource } from '../../lib/git/decoded-changes.js';
 import { MAX_DIFF_LENGTH, parseGitDiff } from '../../lib/git/git-diff.js';
 import { decodeText, plural } from '../../lib/util/text.js';
@@ -13,6 +14,7 @@ import type { Services } from '../../workflow/services.js';
 import { READ_ONLY_POLICY, withGitHub } from '../shared/github-auth.js';
 import { readLocalPullRequest, type LocalPullRequest } from '../shared/local-services.js';
 import { askAtTerminal } from './ask-human.js';
+import { fixWorkingTree, snapshot } from './fix.js';
 import type { ReviewFlags } from './flags.js';
 import { printResult } from './print-result.js';
 import { openConfig, toRunOptions } from './setup.js';
@@ -23,11 +25,23 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
   const { log, secrets } = terminal;
   if (flags.post && !flags.pr) throw new UserError('--post needs --pr, the pull request to post to.');
   const { config, services: local } = await openConfig(terminal, flags);
+  const hasFixesGroup = [...config.steps.values()].some(
+    ({ id, definition }) => (definition.group ?? id) === 'fixes',
+  );
+  if (flags.fix && flags.output === 'json' && hasFixesGroup)
+    throw new UserError(
+      '--fix adds the key `fixes` to the JSON, where a group of steps has that name. Give them another `group`.',
+    );
   const { event = 'pr_updated' } = flags;
   const options: RunOptions = {
     ...toRunOptions(terminal, config, flags),
     events: flags.event === 'all' ? 'all' : flags.event ? [flags.event] : ['pr_opened', 'pr_updated'],
   };
+  const workspace = options.settings?.workspace ?? config.settings.workspace;
+  if (flags.fix && (workspace?.enabled ?? terminal.env.VISOR_WORKSPACE_ENABLED === 'true'))
+    throw new UserError(
+      '--fix cannot run in a workspace: fixes made for its copy of HEAD could overwrite uncommitted work. Leave out the workspace flags, or set `workspace.enabled: false`.',
+    );
   const baseContext: Context = {
     event: event === 'all' ? 'manual' : event,
     conversation: conversationFromMessage(flags.message),
@@ -36,8 +50,13 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
 
   let result: RunResult;
   let isPosted = true;
+  let reviewed: Tree;
   if (flags.pr) {
-    ({ result, isPosted } = await (
+    ({
+      result,
+      isPosted,
+      head: reviewed,
+    } = await (
       await import('./review-pull.js')
     ).reviewPullRequest(terminal, flags, { config, services, baseContext, options }));
   } else {
@@ -49,6 +68,8 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
         ? `Reviewing ${description}: ${plural(pr.files.length, 'file')}.`
         : `There is nothing to review in ${description}.`,
     );
+    // A patch does not say which version of the other files it belongs to.
+    reviewed = await snapshot(flags.fix ? pr.files : [], local.head, flags.diff ? undefined : base);
     const context = { ...baseContext, pr };
     const servicesWithGitHub = await withGitHub({ ...services, base }, terminal, flags, {
       policy: READ_ONLY_POLICY,
@@ -61,7 +82,8 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
   }
   if (result.steps.length === 0 && result.context.pr?.files.length)
     log.warn('No step runs for a pull request. `visor plan --event pr_updated` says why.');
-  return (await printResult(terminal, flags, config, result, true)) || Number(!isPosted);
+  const fixes = flags.fix ? await fixWorkingTree(result, reviewed, local) : undefined;
+  return (await printResult(terminal, flags, config, result, true, fixes)) || Number(!isPosted);
 }
 
 async function readPatch(

@@ -1,5 +1,6 @@
 import type { RunResult } from '../../lib/domain/result.js';
 import { version } from '../../lib/os/assets.js';
+import { fixesJson, fixesText, type Fixes } from '../../review/report/fixes.js';
 import { groupedJson, systemJson } from '../../review/report/json.js';
 import { painter } from '../../review/report/terminal-text.js';
 import { terminalReport, type TerminalOptions } from '../../review/report/terminal.js';
@@ -15,7 +16,8 @@ export async function formatResult(
     mask,
     paint = painter(false),
     isReview = false,
-  }: Pick<TerminalOptions, 'mask'> & Partial<TerminalOptions>,
+    fixes,
+  }: Pick<TerminalOptions, 'mask'> & Partial<TerminalOptions> & { fixes?: Fixes },
 ): Promise<string> {
   if (format === 'json') {
     const incompleteReasons = [
@@ -26,6 +28,7 @@ export async function formatResult(
       {
         ...groupedJson(result.steps),
         ...(incompleteReasons.length > 0 && systemJson(incompleteReasons.join('\n'))),
+        ...(fixes && { fixes: fixesJson(fixes) }),
       },
       null,
       2,
@@ -36,5 +39,6 @@ export async function formatResult(
     return (await import('../../review/report/sarif.js')).sarifText(review, version(), { indent: 2 });
   if (format === 'markdown')
     return (await import('../../review/report/markdown-report.js')).markdownReport(result, review, isReview);
-  return terminalReport(result, review, { paint, mask, isReview });
+  const report = terminalReport(result, review, { paint, mask, isReview });
+  return fixes ? `${report}\n\n${fixesText(fixes)}` : report;
 }
