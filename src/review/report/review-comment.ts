@@ -7,6 +7,7 @@ import { joinParagraphs, plural, shortSha } from '../../lib/util/text.js';
 import { unique } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import type { Review } from '../verdict/verdict.js';
+import { agentList } from './agent-list.js';
 import * as blocks from './blocks.js';
 import { coverageLine } from './wording.js';
 
@@ -80,10 +81,13 @@ export function reviewComment(review: Review, view: CommentView, otherErrors: St
     blocks.collapsed(`${withdrawn.length} withdrawn`, blocks.rowsWithin(withdrawn.map(row), partBytes)),
     blocks.leftOutBlock(review, context, partBytes),
     blocks.learningsBlock(review, partBytes),
-    blocks.footer(review, context, view.runUrl, commandsHint(view)),
   ];
-  const room = view.maxBytes - blocks.byteSize(joinParagraphs([...top, ...bottom]));
-  return joinParagraphs([...top, findingList(review.findings, { ...view, maxBytes: room }), ...bottom]);
+  // The footer stays the last line: the commit is read from it when the comment has no stored state.
+  const footer = blocks.footer(review, context, view.runUrl, commandsHint(view));
+  const room = view.maxBytes - blocks.byteSize(joinParagraphs([...top, ...bottom, footer]));
+  const { text, isCut } = findingList(review.findings, { ...view, maxBytes: room });
+  const forAgents = !isCut && agentList(review.findings, room - blocks.byteSize(text) - '\n\n'.length * 2);
+  return joinParagraphs([...top, text, ...bottom, forAgents, footer]);
 }
 
 const lastReviewLine = (head = '', last?: string): string =>
@@ -98,7 +102,7 @@ export function plainComment(review: Review, view: CommentView): string {
     blocks.titled('Did not complete', blocks.rowsWithin(blocks.stepErrorRows(review.stepErrors), 1800)),
   ];
   const room = view.maxBytes - blocks.byteSize(joinParagraphs(frame));
-  const list = findingList(review.findings, { ...view, maxBytes: room });
+  const list = findingList(review.findings, { ...view, maxBytes: room }).text;
   return joinParagraphs([...frame, list]) || (view.pending?.length ? 'In progress.' : 'Nothing to report.');
 }
 
@@ -133,7 +137,10 @@ export function withNotice(body: string, { head, lastReviewed, reason, runUrl }:
 }
 
 /** Worst first. When space runs out, the least severe go. */
-function findingList(findings: ReportedFinding[], { context, runUrl, maxBytes }: CommentView): string {
+function findingList(
+  findings: ReportedFinding[],
+  { context, runUrl, maxBytes }: CommentView,
+): { text: string; isCut: boolean } {
   let room = maxBytes - 400 - (runUrl?.length ?? 0);
   const rows: { isOutside: boolean; text: string }[] = [];
   for (const finding of findings) {
@@ -148,12 +155,13 @@ function findingList(findings: ReportedFinding[], { context, runUrl, maxBytes }:
       .join('\n\n');
   const cut = findings.length - rows.length;
   const where = runUrl ? linkTo('job summary', runUrl) : 'job summary';
-  return joinParagraphs([
+  const text = joinParagraphs([
     list(false),
     blocks.titled('Outside the diff', list(true)),
     cut > 0 &&
       `${plural(cut, 'more finding')}, none more severe than these, did not fit. The ${where} has them.`,
   ]);
+  return { text, isCut: cut > 0 };
 }
 
 const commandsHint = ({ answersQuestions }: CommentView): string =>
