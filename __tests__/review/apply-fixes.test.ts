@@ -19,6 +19,7 @@ test.each([
 
 test.each([
   ['a\nb', fix(2, ''), 'a'],
+  ['\ufeffa\n', fix(1, '\ufeffb', { quote: '\ufeffa' }), '\ufeffb\n'],
   ['a\nb\n', fix(1, '', { endLine: 2 }), ''],
   ['f("secret", 1)\n', fix(1, 'f()', { quote: 'f("***", 1)' }), 'f()\n'],
   ['f("secret", 1)\n', fix(1, 'f()', { quote: 'f("*…' }), 'f()\n'],

@@ -71,8 +71,10 @@ function editOf(finding: Finding, file: TextFile | undefined): Edit | string {
   if (masksIn(replacement) > masksIn(old.map(({ text }) => text).join('\n')))
     return `it would write ${MASK}, which stands for a masked secret`;
 
+  // A linter's replacement of the first line repeats the byte-order mark, which the file keeps anyway.
+  const texts = (line === 1 ? replacement.replace(/^\ufeff/, '') : replacement).split(/\r?\n/);
   const lines: Line[] = [];
-  for (const [index, text] of (replacement === '' ? [] : replacement.split(/\r?\n/)).entries()) {
+  for (const [index, text] of (replacement === '' ? [] : texts).entries()) {
     const bytes = old.find((kept) => kept.text === text)?.bytes ?? file.encode(text, old);
     if (!bytes) return "the file's encoding cannot hold it";
     const { ending } = old[index] ?? old.at(-1) ?? {};
