@@ -42,6 +42,12 @@ test('a key in the config never goes to a provider that it plainly does not belo
   expect(targetsFor({ GOOGLE_API_KEY: 'g' }, { apiKey: 'sk-ant-1' })).toMatchObject([
     { provider: 'anthropic' },
   ]);
+  expect(targetsFor({ GOOGLE_API_KEY: 'g' }, { apiKey: 'sk-or-1' })).toMatchObject([
+    { provider: 'openrouter' },
+  ]);
+  expect(targetsFor({ OPENAI_BASE_URL: 'http://h' }, { apiKey: 'sk-or-1' })).toMatchObject([
+    { provider: 'openai' },
+  ]);
   expect(() => targetsFor({}, { apiKey: 'opaque' })).toThrow('Set ai.provider');
 });
 
@@ -83,6 +89,7 @@ test.each([
     'http://h/openai/deployments/d',
   ],
   ['ollama', 'OLLAMA_HOST', '0.0.0.0', 'http://127.0.0.1:11434'],
+  ['ollama', 'OLLAMA_HOST', 'h/', 'http://h:11434'],
   ['ollama', 'OLLAMA_HOST', ':8080', 'http://127.0.0.1:8080'],
   ['ollama', 'OLLAMA_HOST', 'http://h:1/v1', 'http://h:1'],
   ['openrouter', 'OPENROUTER_BASE_URL', 'http://h', 'http://h/api/v1'],

@@ -116,6 +116,9 @@ function impliedProvider(choice: ModelChoice, env: Env): ProviderName | undefine
     const { keyPrefix } = PROVIDERS[name];
     return keyPrefix && key?.startsWith(keyPrefix);
   });
+  // OpenRouter can also be reached as an OpenAI-compatible server.
+  if (issuer === 'openrouter' && firstValue(env, ...PROVIDERS.openai.urlVariables, 'LLM_BASE_URL'))
+    return 'openai';
   if (issuer) return issuer;
   if (nonBlank(choice.accessKeyId)) return 'bedrock';
   const [provider] = detectedProviders(env);
@@ -181,5 +184,5 @@ function baseUrlFor(provider: ProviderName, env: Env): Pick<ModelAddress, 'baseU
 function ollamaHostToUrl(host: string): string {
   if (host.includes('://')) return host;
   const reachable = host.replace(/^(0\.0\.0\.0(?=:|$)|(?=:))/, '127.0.0.1');
-  return `http://${reachable}${/:\d+(\/|$)/.test(reachable) ? '' : ':11434'}`;
+  return `http://${reachable.replace(/^[^/]*/, (name) => (/:\d+$/.test(name) ? name : `${name}:11434`))}`;
 }

@@ -19,6 +19,10 @@ const CACHE_POINT = { bedrock: { cachePoint: { type: 'default' } } };
 
 export async function connect(target: ModelAddress): Promise<Adapter> {
   const { model, region = 'us-east-1', cloudEnv } = target;
+  if (target.query && !target.apiKey) {
+    const message = "Bedrock's address has a query, which AWS's signature would not cover.";
+    throw new ModelError('bad-request', message, 'Take the query out, or use AWS_BEARER_TOKEN_BEDROCK.');
+  }
   // Empty strings, because the SDK fills in whatever is undefined from the environment.
   const settings: AmazonBedrockProviderSettings = {
     region,
@@ -37,6 +41,7 @@ export async function connect(target: ModelAddress): Promise<Adapter> {
       WITH_STRUCTURED_OUTPUT.test(model) ? nativeFormat(schema, 'anthropic') : undefined,
     send: createSender({
       name: 'bedrock',
+      query: target.query,
       model: (fetch) => createAmazonBedrock({ ...settings, fetch })(model),
       toToolSchema,
       ...(hasCache && { prefixMark: CACHE_POINT, conversationMark: CACHE_POINT }),

@@ -86,7 +86,8 @@ export function connectBothApis(address: ModelAddress, server: OpenAiServer): Ad
       try {
         if (!isResponses) return await chat.send(request, signal, onProgress);
         const reply = await sendResponses(request, signal, onProgress);
-        hasResponses = true;
+        // A parallel request may have met a passing fault, and moved to Chat Completions.
+        usesResponses = hasResponses = true;
         return reply;
       } catch (error) {
         if (!(error instanceof ProviderError)) throw error;

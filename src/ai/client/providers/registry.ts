@@ -168,6 +168,7 @@ export const PROVIDERS: Record<ProviderName, Provider> = {
     label: 'OpenRouter',
     defaultModel: 'anthropic/claude-sonnet-5.5',
     keyVariables: ['OPENROUTER_API_KEY'],
+    keyPrefix: 'sk-or-',
     urlVariables: ['OPENROUTER_BASE_URL', 'OPENROUTER_API_BASE'],
     sdkUrl: (url) => withVersion(withoutOperation(url), url.endsWith('/api') ? 'v1' : 'api/v1'),
     catalogueId: 'openrouter',
