@@ -58,6 +58,21 @@ export function openRepository(root) {
     records('log', '-z', '--format=%H%n%T%n%P%n%an%n%ae%n%aI%n%B', ...args).map(parseCommit);
   const commitTree = (tree, parents, message) =>
     text('commit-tree', tree, ...parents.flatMap((parent) => ['-p', parent]), '-m', message).trim();
+  const writeBlob = (input) =>
+    runProgram('git', ['hash-object', '-w', '--stdin'], { cwd: root, env: gitEnv, input })
+      .stdout.toString()
+      .trim();
+
+  /** The tree of `base` with these entries. A null `sha` deletes one. */
+  function writeTree(base, entries) {
+    const env = { ...gitEnv, GIT_INDEX_FILE: join(root, '.git/github-index') };
+    gitOutput(root, env, ['read-tree', base ?? '--empty']);
+    for (const { path, mode, sha } of entries) {
+      const change = sha === null ? ['--force-remove'] : ['--add', '--replace', '--cacheinfo', mode, sha];
+      gitOutput(root, env, ['update-index', ...change, path]);
+    }
+    return gitOutput(root, env, ['write-tree']).toString().trim();
+  }
 
   return {
     resolve: (ref, type = 'commit') => (/^[0-9a-f]{40}$/.test(ref) ? lookUpId : lookUp)(ref, type),
@@ -71,20 +86,16 @@ export function openRepository(root) {
       return sha;
     },
     commitTree,
+    writeBlob,
+    writeTree,
     /** A commit on `parent` that writes `{path: content}`, or deletes for a null content. It is on no branch. */
     commitFiles(parent, files, message) {
-      const env = { ...gitEnv, GIT_INDEX_FILE: join(root, '.git/github-index') };
-      gitOutput(root, env, ['read-tree', parent]);
-      for (const [path, content] of Object.entries(files)) {
-        const hashed = runProgram('git', ['hash-object', '-w', '--stdin'], {
-          cwd: root,
-          env,
-          input: content,
-        });
-        const entry = ['--add', '--cacheinfo', '100644', hashed.stdout.toString().trim(), path];
-        gitOutput(root, env, ['update-index', ...(content === null ? ['--force-remove', path] : entry)]);
-      }
-      return commitTree(gitOutput(root, env, ['write-tree']).toString().trim(), [parent], message);
+      const entries = Object.entries(files).map(([path, content]) => ({
+        path,
+        mode: '100644',
+        sha: content === null ? null : writeBlob(content),
+      }));
+      return commitTree(writeTree(parent, entries), [parent], message);
     },
     mergeBase: cached((one, other) => idOrNothing('merge-base', one, other)),
     commit: cached((sha) => log('-1', sha)[0]),

@@ -1,6 +1,7 @@
 import { accountRoutes, appRoutes } from './accounts.js';
 import { checkRunRoutes } from './check-runs.js';
 import { contentRoutes } from './contents.js';
+import { gitDatabaseRoutes } from './git-database.js';
 import { graphqlRoutes, isMutation } from './graphql.js';
 import { authenticate, authenticateApp, requirePermission } from './identities.js';
 import { issueListRoutes } from './issue-lists.js';
@@ -17,6 +18,7 @@ export const handlers = {
   ...appRoutes,
   ...checkRunRoutes,
   ...contentRoutes,
+  ...gitDatabaseRoutes,
   ...graphqlRoutes,
   ...issueListRoutes,
   ...issueRoutes,
@@ -54,7 +56,7 @@ export function isContentWrite({ method, route, body }) {
 
 function scopeOf(route) {
   if (route in checkRunRoutes) return 'checks';
-  if (route in contentRoutes) return 'contents';
+  if (route in contentRoutes || route in gitDatabaseRoutes) return 'contents';
   return route.includes('/pulls') ? 'pull_requests' : undefined;
 }
 

@@ -28,6 +28,7 @@ const settingsFrom = (options, url) => ({
   // A private repository can choose to.
   sendsSecretsToForks: false,
   truncateTrees: false,
+  protectedBranches: [],
   writeLatencyMs: 2,
   // The Action gets this clock too, so that its pauses count towards the rate limit's window.
   clock: fastClock(),
