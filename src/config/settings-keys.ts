@@ -114,6 +114,10 @@ const reviewKeys = k.object({
     ),
     'Tickets to fetch for the review: `match`, an MCP `server` (a name in `ai_mcp_servers`, or an entry), its `tool`, and `args`.',
   ),
+  fix: k.object({
+    check: k.text('A command that must pass on the fixed code before `/visor fix` commits it.'),
+    timeout: k.duration('s', 'The time limit for `check`.', { default: 600, 'x-guess-unit': true }),
+  }),
   commands: k.object({
     allow: k.choice(['write', 'author', 'anyone'], 'Whose comments start a run.', { default: 'write' }),
   }),

@@ -1,7 +1,4 @@
 /** The commands that Visor answers itself, whatever steps the config has. */
-import { join } from 'node:path';
-import type { Config } from '../config/config.js';
-import { DEFAULTS_DIR } from '../config/project.js';
 import { hasWriteAccess, helpText, statusText, type BuiltinCommand } from '../github/commands.js';
 import { postReply } from '../github/comment-api.js';
 import { pullTemplate, writeDescription } from '../github/description.js';
@@ -19,38 +16,12 @@ import {
 import { REMEMBERED } from '../github/publish/threads.js';
 import { threadNumber, type Context } from '../lib/domain/context.js';
 import type { Learning } from '../lib/domain/lookups.js';
-import { addUsage, NO_USAGE, type Usage } from '../lib/domain/usage.js';
+import { addUsage, NO_USAGE } from '../lib/domain/usage.js';
 import { codeSpan, cutMarkdown, linkTo, safeInline, safeMarkdown } from '../lib/markdown/markdown.js';
-import { isDictionary, toList, type Dictionary } from '../lib/util/values.js';
+import { toList } from '../lib/util/values.js';
 import { parseLearning } from '../review/input/learnings.js';
-import { run, type RunOptions } from '../workflow/runner/run.js';
-import type { Services } from '../workflow/services.js';
 import { publishOptionsOf, type EventJob, type EventOutcome } from './job.js';
-import { runOptions } from './request.js';
-
-export interface CommandRequest {
-  job: EventJob;
-  config: Config;
-  /** Without the pull request's files. */
-  context: Context;
-  /** Fetches the pull request's files, which takes API requests. */
-  prepare(): Promise<{ context: Context; services: Services }>;
-}
-
-interface CommandContext extends CommandRequest {
-  target: PublishTarget;
-  onUsage(usage: Usage): void;
-}
-
-/** A model call that failed. `isApiError` is set for what `fail-on-api-error` is about. */
-class TaskError extends Error {
-  constructor(
-    message: string,
-    readonly isApiError: boolean,
-  ) {
-    super(message);
-  }
-}
+import { askModel, TaskError, type CommandContext, type CommandRequest } from './tasks.js';
 
 /** Runs a built-in command and posts the answer. */
 export async function runBuiltinCommand(
@@ -69,6 +40,7 @@ export async function runBuiltinCommand(
     ...request,
     target,
     onUsage: (more) => (usage = addUsage(usage, more)),
+    onError: ({ message, isApiError }) => (error = { message: secrets.mask(message), isApiError }),
   }).catch((cause: unknown) => {
     const permission = command.kind === 'describe' ? 'pull-requests' : 'issues';
     const message = secrets.mask(describeWriteError(cause, permission));
@@ -102,6 +74,8 @@ async function replyTo(command: BuiltinCommand, request: CommandContext): Promis
       return ask(request);
     case 'describe':
       return request.context.pr ? describe(request) : 'Only a pull request can be described.';
+    case 'fix':
+      return (await import('./fix/fix-command.js')).fix(request);
     case 'remember':
       return remember(request, command.text);
     case 'learn':
@@ -109,31 +83,6 @@ async function replyTo(command: BuiltinCommand, request: CommandContext): Promis
     default:
       return command satisfies never;
   }
-}
-
-async function askModel(
-  { job, config, prepare, onUsage }: CommandContext,
-  task: string,
-  { comments, ...given }: Pick<RunOptions, 'inputs' | 'codeContext'> & Pick<Context, 'comments'>,
-): Promise<Dictionary> {
-  const { context, services } = await prepare();
-  const options = runOptions(job, config, context, undefined);
-  const tasks = await services.load(join(DEFAULTS_DIR, 'tasks.yaml'));
-  const { ai_provider, ai_model, ai_effort, models, env, limits, review, telemetry } = config.settings;
-  const inherited = { ai_provider, ai_model, ai_effort, models, env, limits, review, telemetry };
-  const { steps } = await run(
-    { ...tasks, settings: { ...tasks.settings, ...inherited } },
-    { ...context, comments },
-    services,
-    { requested: [task], settings: options.settings, codeContext: 'diff', ...given },
-  );
-  const { status, output, fault, skip, usage = NO_USAGE } = steps[0] ?? {};
-  onUsage(usage);
-  if (status === 'success' && isDictionary(output)) return output;
-  throw new TaskError(
-    skip?.detail ?? [fault?.message, fault?.remedy].filter(Boolean).join(' '),
-    Boolean(fault?.api),
-  );
 }
 
 async function ask(request: CommandContext): Promise<string> {

@@ -10,7 +10,7 @@ import { ignoreNotFound, isDenied } from './errors.js';
 
 /** A command that Visor answers itself, whatever steps the config has. `learn` is a reply in the thread of a finding. */
 export type BuiltinCommand =
-  { kind: 'help' | 'status' | 'ask' | 'describe' | 'learn' } | { kind: 'remember'; text: string };
+  { kind: 'help' | 'status' | 'ask' | 'describe' | 'fix' | 'learn' } | { kind: 'remember'; text: string };
 
 export type Command = BuiltinCommand | { kind: 'run'; steps: string[]; isReview: boolean };
 
@@ -18,6 +18,8 @@ export type Command = BuiltinCommand | { kind: 'run'; steps: string[]; isReview:
 export function parseCommand(body: string, { steps }: Config): Command | undefined {
   const [, written = '', rest = ''] = /^\s*\/([\w.-]+)(?:\s+([^]*))?$/.exec(body) ?? [];
   const first = written.toLowerCase();
+  // It commits, so a comment with any more text stays a question. `/fix` is left to the config's own steps.
+  if (first === 'visor' && rest.trim().toLowerCase() === 'fix') return { kind: 'fix' };
   const second = first === 'visor' ? subcommandOf(rest) : undefined;
   if (second === 'remember') return { kind: second, text: rest.slice(second.length).replace(/^[:\s]+/, '') };
   if (second === 'describe') return { kind: second };
@@ -85,6 +87,7 @@ export function helpText({ steps }: Config): string {
     '| `/review` or `/visor review` | Reviews the whole pull request again |',
     '| `/visor ask <question>` | Answers it, also in an inline thread. `ask` can be left out |',
     "| `/visor describe` | Fills in the pull request's description |",
+    '| `/visor fix` | Commits fixes for the open findings, or in a thread for its finding |',
     '| `/visor remember <text>` | Keeps that in mind in later reviews |',
     ...words
       .filter((word) => word !== 'visor')
