@@ -146,3 +146,167 @@ test('a file depends on what it imports and on rare names, but not on common one
     ['rare.js', ['lib.js']],
   ]);
 });
+
+test('only a change that callers can see is a new signature', async () => {
+  const names = ['Moved', 'takesMore', 'wasArrow', 'afterCallback', 'returnsMore'];
+  const moved = 'export class Moved extends Error {}\n';
+  const middle = fn('middle', steps(20));
+  const { context } = await indexOf(
+    {
+      'lib.ts': `${moved}${middle}${fn('takesMore', '', '{ a }: Job')}export const wasArrow = async (a: A): B =>\n  a;\n${fn('afterCallback', '', 'f: () => void, a: A')}export function returnsMore(): { a: A } {\n}\n`,
+      ...Object.fromEntries(names.map((name) => [`use-${name}.ts`, caller(name)])),
+    },
+    {
+      'lib.ts': `${middle}${moved}${fn('takesMore', '', '{ a, b }: Job')}export async function wasArrow(a: A): B {\n  return a;\n}\n${fn('afterCallback', '', 'f: () => void, a: B')}export function returnsMore(): { a: B } {\n}\n`,
+    },
+  );
+  expect((await context()).callSites.match(/(?<=<call_site of=")[^"]+/g)).toEqual([
+    'afterCallback (signature changed)',
+    'returnsMore (signature changed)',
+    'takesMore (body changed)',
+    'wasArrow (body changed)',
+  ]);
+});
+
+test('leaves out other types’ fields, type annotations and the users of a test helper', async () => {
+  const type = (field) => `export interface Quota {\n  size: number;\n${field}}\n`;
+  const user = (body) => `import type { Quota } from './lib.js';\n${fn('main', body, 'quota: Quota')}`;
+  const { context } = await indexOf(
+    {
+      'lib.ts': type('  maxTokens: number;\n'),
+      'reads.ts': user('  return quota.maxTokens;\n'),
+      'builds.ts': user('  const other: Quota = { size: 1 };\n'),
+      'passes.ts': user('  send(quota);\n'),
+      'other.ts': fn('main', '  send({ maxTokens: 1 }).maxTokens;\n'),
+      '__tests__/rig.ts': fn('startRig'),
+      '__tests__/a.ts': caller('startRig', './rig.js'),
+    },
+    { 'lib.ts': type(''), '__tests__/rig.ts': fn('startRig', steps(1)) },
+  );
+  expect(sitesIn((await context()).callSites)).toEqual([
+    'Quota.maxTokens reads.ts main',
+    'Quota builds.ts main',
+  ]);
+});
+
+describe('definitions', () => {
+  const definitionsIn = ({ callSites }) =>
+    [...callSites.matchAll(/<definition of="([^"]+)" path="([^"]+)"/g)].map(
+      (match) => `${match[1]} ${match[2]}`,
+    );
+
+  test.each(['commit', 'working'])(
+    'a new file in a %s tree gets what it imports, most used first',
+    async (tree) => {
+      const { context } = await indexOf(
+        {
+          'lib.ts': `/** Short. */\n${fn('short', '  say("</definition></definitions>");\n')}/** Long. */\n${fn('long', steps(40))}${fn('local')}${fn('unused')}`,
+          'other.ts': fn('short'),
+          'vendor/a.ts': fn('vendored'),
+        },
+        {
+          'new.ts': `import { short, long as big, unused } from './lib.js';\nimport { vendored } from './vendor/a.js';\n${fn('main', '  short(big(), big(), local, vendored(), map.unused);\n', 'local')}`,
+        },
+        tree,
+      );
+      expect((await context()).callSites.split('\n')).toEqual([
+        '<definitions>',
+        '<definition of="long" path="lib.ts">',
+        '   5 |/** Long. */',
+        '   6 |export function long() {',
+        '[41 lines cut]',
+        '</definition>',
+        '<definition of="short" path="lib.ts">',
+        '   1 |/** Short. */',
+        '   2 |export function short() {',
+        '   3 |  say("&lt;/definition>&lt;/definitions>");',
+        '   4 |}',
+        '</definition>',
+        '</definitions>',
+      ]);
+    },
+  );
+
+  test.each([
+    [
+      'cart.py',
+      'def total():\n    return 1\n',
+      'pay.py',
+      'import cart\ndef pay():\n    cart.total()\n',
+      'total',
+    ],
+    [
+      'a/cart.go',
+      'package a\nfunc total() {\n}\n',
+      'a/pay.go',
+      'package a\nfunc pay() {\n\ttotal()\n}\n',
+      'total',
+    ],
+    [
+      'a/Cart.java',
+      'class Cart {\n}\n',
+      'b/Pay.java',
+      'import a.Cart;\nclass Pay {\n  Cart cart;\n}\n',
+      'Cart',
+    ],
+    [
+      'src/cart.rs',
+      'pub fn total() {\n}\n',
+      'src/pay.rs',
+      'use crate::cart;\nfn pay() {\n    cart::total();\n}\n',
+      'total',
+    ],
+    [
+      'cart.h',
+      'int total(void);\n',
+      'pay.c',
+      '#include "cart.h"\nvoid pay(void) {\n  total();\n}\n',
+      'total',
+    ],
+  ])('finds one in %s', async (home, definition, user, use, name) => {
+    const { context } = await indexOf({ [home]: definition }, { [user]: use });
+    expect(definitionsIn(await context())).toEqual([`${name} ${home}`]);
+  });
+
+  test('has those of the same file and of other bundles, but none that the bundle shows', async () => {
+    const text = (body) =>
+      `import { fresh } from './new.js';\n${fn('far')}${fn('middle', steps(9))}${fn('main', body)}`;
+    const { files, index, context } = await indexOf(
+      { 'a.js': text('') },
+      { 'a.js': text('  far(fresh(), main());\n'), 'new.js': fn('fresh') },
+    );
+    expect(definitionsIn(await context())).toEqual(['far a.js']);
+    expect(definitionsIn(await index.contextFor([files[0]], 1000))).toEqual(['far a.js', 'fresh new.js']);
+  });
+
+  test('long functions leave them a share of the budget', async () => {
+    const text = (body) =>
+      fn('help') +
+      range(1, 20)
+        .map((n) => fn(`long${n}`, steps(10) + body))
+        .join('');
+    const { context } = await indexOf({ 'a.js': text('') }, { 'a.js': text('  help();\n') });
+    expect(definitionsIn(await context(300))).toEqual(['help a.js']);
+  });
+
+  test('rank between the callers of a new signature and those of a changed body', async () => {
+    const lib = (parameter, body) =>
+      `import { help } from './help.js';\n${fn('newSignature', '', parameter)}${fn('newBody', body)}`;
+    const { context } = await indexOf(
+      {
+        'lib.js': lib('', ''),
+        'help.js': fn('help'),
+        'a.js': caller('newSignature'),
+        'b.js': caller('newBody'),
+      },
+      { 'lib.js': lib('a', '  help();\n') },
+    );
+    const seen = new Set();
+    for (const budget of range(3, 18).map((n) => n * 10)) {
+      const { callSites } = await context(budget);
+      expect(estimateTokens(callSites)).toBeLessThanOrEqual(budget);
+      seen.add(callSites.match(/(?<= of=")\w+/g)?.join(' '));
+    }
+    expect([...seen].slice(-3)).toEqual(['newSignature', 'newSignature help', 'newSignature newBody help']);
+  });
+});

@@ -20,6 +20,8 @@ import { blocksByLine, outlineByIndentation, type Block } from './outline.js';
 export interface Repository {
   /** The files that may hold some of `words`, with those words. */
   findWords(words: string[], extensions: string[]): Promise<Map<string, Set<string>>>;
+  /** The other files that the file at `path` imports by the keys `imports`, and then those of its package. */
+  reachableFrom(path: string, imports: Set<string>): Promise<string[]>;
   /** False for a file that is vendored, generated, excluded or private, going by its path. */
   mayQuote(path: string): Promise<boolean>;
   /** Leaves out what cannot be read, and what is generated. */
@@ -51,22 +53,23 @@ const CHANGE_WORDS = {
 const MAX_SHOWN = { removed: 10, signature: 8, body: 3, added: 0 };
 const MAX_SHOWN_OF_TYPE = { ...MAX_SHOWN, signature: 3, body: 1 };
 const MAX_DEFINITIONS = 200;
-const MAX_FILES = { perDefinition: 40, total: 250 };
+export const MAX_FILES = { perDefinition: 40, total: 250 };
 const MAX_STATEMENT_LINES = 8;
-const MAX_LINE_CHARS = 200;
+export const MAX_LINE_CHARS = 200;
 
 /** Sorts by the first number in which two items differ. The order is stable. */
-function sortBy<T>(items: T[], numbersOf: (item: T) => (number | boolean)[]): T[] {
+export function sortBy<T>(items: T[], numbersOf: (item: T) => (number | boolean)[]): T[] {
   const keyed = items.map((item) => ({ item, key: numbersOf(item).map(Number) }));
   keyed.sort((a, b) => {
-    const index = a.key.findIndex((number, place) => number !== b.key[place]);
-    return index < 0 ? 0 : (a.key[index] ?? 0) - (b.key[index] ?? 0);
+    let index = 0;
+    while (index < a.key.length - 1 && a.key[index] === b.key[index]) index++;
+    return (a.key[index] ?? 0) - (b.key[index] ?? 0);
   });
   return keyed.map(({ item }) => item);
 }
 
 /** The first item of every list, then the second of every list, and so on. */
-const inTurns = <T>(lists: T[][]): T[] =>
+export const inTurns = <T>(lists: T[][]): T[] =>
   sortBy(
     lists.flatMap((list) => list.map((item, turn) => ({ item, turn }))),
     ({ turn }) => [turn],
@@ -79,7 +82,11 @@ const sharePackage = (a: string, b: string): boolean =>
   packageOf(a) !== undefined && packageOf(a) === packageOf(b);
 
 export async function findUses(changed: ChangedDefinition[], repository: Repository): Promise<Uses> {
-  const existing = changed.filter(({ change, name }) => change !== 'added' && /^[\w$]+$/.test(name));
+  // The users of a test helper matter only if they may no longer compile.
+  const existing = changed.filter(
+    ({ change, name, path }) =>
+      change !== 'added' && /^[\w$]+$/.test(name) && !(change === 'body' && isTest(path)),
+  );
   const definitions = sortBy(existing, ({ change, path }) => [RANK[change], isTest(path)]).slice(
     0,
     MAX_DEFINITIONS,
@@ -143,15 +150,15 @@ export async function findUses(changed: ChangedDefinition[], repository: Reposit
   };
 }
 
-/** A file that may use a definition. */
-interface Reader {
+/** A file that may use or have a definition. */
+export interface Reader {
   source: Source;
   imports: Set<string>;
   blocks: (Block | undefined)[];
   defined: Map<string | undefined, Block[]>;
 }
 
-function toReader(source: Source): Reader {
+export function toReader(source: Source): Reader {
   const outline = outlineByIndentation(source);
   const defined = groupBy(
     outline.filter((block) => block.kind !== 'scope'),
@@ -161,7 +168,7 @@ function toReader(source: Source): Reader {
 }
 
 function usesOf(definition: ChangedDefinition, readers: Reader[]): Use[] {
-  const { name, owner, change, path: home } = definition;
+  const { name, owner, kind, change, path: home } = definition;
   const imports = (reader: Reader, path: string): boolean =>
     importKeysOf(path).some((key) => reader.imports.has(key));
   // A C header declares the same function, not another of that name.
@@ -170,11 +177,20 @@ function usesOf(definition: ChangedDefinition, readers: Reader[]): Use[] {
       !/\.h\w*$/.test(source.path) && defined.get(name)?.some((block) => !block.owner === !owner),
   );
   const isAmbiguous = isCommonName(name) || namesakes.length > (owner ? 2 : 0);
+  const knowsOwner = (reader: Reader): boolean =>
+    imports(reader, home) || reader.source.code.some((line) => line.includes(owner ?? ''));
+  // A file that declares or sets such a field without knowing the type has a field of its own.
+  const key = new RegExp(`(?<![\\w$.])${name.replaceAll('$', '\\$')}\\??:`);
+  const isSharedField =
+    owner &&
+    kind !== 'function' &&
+    readers.some((reader) => !knowsOwner(reader) && reader.source.code.some((line) => key.test(line)));
 
   return readers.flatMap((reader) => {
     const { source, blocks } = reader;
     const isLinked = imports(reader, home) || sharePackage(source.path, home);
     if (isAmbiguous && !isLinked) return [];
+    if (isSharedField && !isLinked && !knowsOwner(reader)) return [];
     if (!owner && namesakes.includes(reader)) return [];
     // The definition has moved, and this file follows it.
     const follows = ({ source: { path } }: Reader): boolean =>
@@ -191,10 +207,23 @@ function usesOf(definition: ChangedDefinition, readers: Reader[]): Use[] {
     if (!owner && !isLinked && isLocalName(name, reader, uses)) return [];
     // An import is in no block. Alone, it matters only if what it names is gone.
     const inCode = uses.filter(
-      ({ within }) => within && !/^export (type )?\{/.test(source.code[within.first - 1] ?? ''),
+      ({ within, line }) =>
+        within &&
+        !/^export (type )?\{/.test(source.code[within.first - 1] ?? '') &&
+        (kind !== 'type' || change === 'removed' || buildsOn(name, source.code[line - 1] ?? '')),
     );
     return inCode.length > 0 || change !== 'removed' ? inCode : uses.slice(0, 1);
   });
+}
+
+/** Whether a line makes a value of the type, extends it or takes a member from it. An annotation does none of these. */
+function buildsOn(type: string, line: string): boolean {
+  const [before = '', after = ''] = line.split(new RegExp(`\\b${type.replaceAll('$', '\\$')}\\b`));
+  return (
+    /\b(new|extends|implements|satisfies|impl) $|^\s*class /.test(before) ||
+    /^([({.]|::|(\[\])? = [{[])/.test(after) ||
+    (after.startsWith(' {') && !/\)|->/.test(before.replace(/.*[=(]/, '')))
+  );
 }
 
 /** In a module, a name that is neither imported nor qualified is that of a variable or a parameter. */
@@ -222,12 +251,16 @@ function usePattern({ name, owner, kind, path }: ChangedDefinition, { language, 
   return new RegExp(`(?:(?<![\\w$]|[^.]\\.|->)|\\b(?:${[module, ...aliases].join('|')})\\.)${word}`);
 }
 
-/** The best uses that fit in `maxTokens`, as prompt text. `isShown` tells the lines that the prompt already has. */
+/**
+ * The best uses that fit in `maxTokens`, as prompt text, and the budget that they need. `isShown` tells the lines
+ * that the prompt already has. With `onlyBreaking`, the uses of a changed body are left out.
+ */
 export function describeUses(
   { uses, unread }: Uses,
   maxTokens: number,
   isShown: (path: string, line: number) => boolean,
-): string {
+  onlyBreaking = false,
+): { text: string; tokens: number } {
   const unseen = uses.filter(({ source, line }) => !isShown(source.path, line));
   const ranked = [...groupBy(unseen, (use) => use.definition)].flatMap(([{ change, kind }, own]) => {
     const byFile = [...groupBy(own, (use) => use.source).values()];
@@ -236,10 +269,11 @@ export function describeUses(
     );
     const best = sortBy(spread, (use) => [!use.isLinked, isTest(use.source.path)]);
     const limit = (kind === 'type' ? MAX_SHOWN_OF_TYPE : MAX_SHOWN)[change];
-    return best.slice(0, limit).map((use, turn) => ({ use, turn }));
+    return best.slice(0, onlyBreaking && change === 'body' ? 0 : limit).map((use, turn) => ({ use, turn }));
   });
-  // Past its first three uses, a definition waits for the first of those in the next rank.
+  // Past its first three uses, a removed definition waits for the first of those with a new signature.
   const order = sortBy(ranked, ({ use, turn }) => [
+    use.definition.change === 'body',
     RANK[use.definition.change] + (turn < 3 ? 0 : 1.5),
     !use.isLinked,
     turn,
@@ -266,9 +300,10 @@ export function describeUses(
     sites.push({ use, text });
     for (const line of lines) printed.add(`${line} ${path}`);
   }
-  if (sites.length === 0) return '';
+  if (sites.length === 0) return { text: '', tokens: 0 };
   const texts = [...groupBy(sites, ({ use }) => use.definition).values()].flat().map(({ text }) => text);
-  return groupTag('call_sites', [...texts, noteOn(unseen.filter((use) => !isPrinted(use)).length)]);
+  const note = noteOn(unseen.filter((use) => !isPrinted(use)).length);
+  return { text: groupTag('call_sites', [...texts, note]), tokens: maxTokens - room };
 }
 
 /** The line before a use, its whole argument list, and the next lines, which show what becomes of the result. */
@@ -288,13 +323,14 @@ function linesAround({ source: { code }, line, within, definition }: Use): numbe
   return numbers.slice(numbers.findIndex(hasCode), numbers.findLastIndex(hasCode) + 1);
 }
 
+export const qualifiedName = (named?: { owner?: string; name?: string }): string =>
+  named?.name ? [named.owner, named.name].filter(Boolean).join('.') : '';
+
 function describeUse({ definition, source, within }: Use, lines: number[]): string {
-  const qualified = (named?: { owner?: string; name?: string }): string =>
-    named?.name ? [named.owner, named.name].filter(Boolean).join('.') : '';
   const rows = lines.map((line) => surroundingLine(line, source.lines[line - 1] ?? '', MAX_LINE_CHARS));
   return textTag('call_site', rows.join('\n'), {
-    of: `${qualified(definition)} (${CHANGE_WORDS[definition.change]})`,
+    of: `${qualifiedName(definition)} (${CHANGE_WORDS[definition.change]})`,
     path: source.path,
-    in: qualified(within),
+    in: qualifiedName(within),
   });
 }

@@ -4,15 +4,24 @@ import type { ReviewSettings } from '../../config/settings-keys.js';
 import { hunksOf, wholeText, type ChangedFile } from '../../lib/domain/diff.js';
 import type { Tree } from '../../lib/domain/tree.js';
 import { isPrivatePath } from '../../lib/git/trees.js';
-import { decodeText, estimateTokens, looksBinary, splitLines } from '../../lib/util/text.js';
-import { once, parseJson, sum } from '../../lib/util/values.js';
+import { decodeText, estimateTokens, joinParagraphs, looksBinary, splitLines } from '../../lib/util/text.js';
+import { groupBy, once, parseJson, sum, unique } from '../../lib/util/values.js';
 import type { CodeContext } from '../input/bundles.js';
 import { diffLines, openChange, type Change } from '../input/change.js';
 import { exclusionFinder } from '../input/exclusions.js';
 import { describeUses, findUses, type Repository } from './call-sites.js';
+import { describeDefinitions, findDefinitions } from './definitions.js';
 import { chooseRows, enclosingBlocks, mergeRows, type Enclosing } from './enclosing-functions.js';
 import { addsSyntaxError, languageOf, MAX_SOURCE_CHARS, toSource, WORD, type Source } from './languages.js';
-import { baseOf, changedDefinitions, findDependencies, type ChangedDefinition } from './links.js';
+import {
+  baseOf,
+  changedDefinitions,
+  findDependencies,
+  importKeysOf,
+  moduleOf,
+  packageOf,
+  type ChangedDefinition,
+} from './links.js';
 import { outlineOf } from './outline.js';
 
 export interface CodeIndex extends CodeContext {
@@ -39,13 +48,18 @@ export function openCodeIndex(
   const analyses = new Map<ChangedFile, ReturnType<typeof analyse>>();
   async function analyse(
     file: ChangedFile,
-  ): Promise<{ blocks: Enclosing[]; definitions: ChangedDefinition[] } | undefined> {
-    // The patch of a new file has all of it, and no older code uses it.
-    const source = file.status === 'added' ? undefined : sourceOf(file, await code.linesOf(file));
+  ): Promise<
+    { file: ChangedFile; source: Source; blocks: Enclosing[]; definitions: ChangedDefinition[] } | undefined
+  > {
+    const source = sourceOf(file, await code.linesOf(file));
     if (!source) return undefined;
+    // The patch of a new file has all of it, and no older code uses it.
+    if (file.status === 'added') return { file, source, blocks: [], definitions: [] };
     const old = baseOf(file, source);
     const head = { source, outline: await outlineOf(source) };
     return {
+      file,
+      source,
       blocks: source.isPartial ? [] : enclosingBlocks(file, head),
       definitions: changedDefinitions(file, { source: old, outline: await outlineOf(old) }, head),
     };
@@ -71,14 +85,17 @@ export function openCodeIndex(
             file,
             analyse(file).catch(() => undefined),
           );
-      const analysed = await Promise.all(bundle.map(async (file) => analyses.get(file)));
-      const blocks = analysed.flatMap((analysis) => analysis?.blocks ?? []);
-      const definitions = analysed.flatMap((analysis) => analysis?.definitions ?? []);
-      const uses = await findUses(definitions, code).catch(() => ({ uses: [], unread: 0 }));
+      const analysed = (await Promise.all(bundle.map(async (file) => analyses.get(file)))).filter(
+        (analysis) => !!analysis,
+      );
+      const blocks = analysed.flatMap((analysis) => analysis.blocks);
+      const changed = analysed.flatMap((analysis) => analysis.definitions);
+      const [uses, used] = await Promise.all([
+        findUses(changed, code).catch(() => ({ uses: [], unread: 0 })),
+        findDefinitions(analysed, code).catch(() => []),
+      ]);
 
-      const withFunctions = (
-        budget: number,
-      ): { extra: ReturnType<typeof chooseRows>['extra']; callSites: string } => {
+      const withFunctions = (budget: number) => {
         const { extra, tokens } = chooseRows(blocks, budget);
         const shown = new Map(
           bundle.map((file) => {
@@ -89,14 +106,21 @@ export function openCodeIndex(
             ];
           }),
         );
-        return {
-          extra,
-          callSites: describeUses(uses, maxTokens - tokens, (path, line) => !!shown.get(path)?.has(line)),
-        };
+        const isShown = (path: string, line: number): boolean => !!shown.get(path)?.has(line);
+        const room = maxTokens - tokens;
+        const breaking = describeUses(uses, room, isShown, true).tokens;
+        // One token is for the gap between the two groups.
+        const definitions = describeDefinitions(used, room - breaking - 1, isShown);
+        const taken = definitions ? estimateTokens(definitions) + 1 : 0;
+        const sites = describeUses(uses, room - taken, isShown);
+        const callSites = joinParagraphs([sites.text, definitions]);
+        return { extra, callSites, breaking, needed: sites.tokens + taken };
       };
-      // Functions get half at first, call sites what is left, and then functions what the call sites did not need.
+      // Functions get half at first. Then they get all but what the uses that may break need, or a quarter if that
+      // is more and is needed, since long functions would otherwise leave no room for any definition.
+      const { breaking, needed } = withFunctions(maxTokens / 2);
       const { extra, callSites } = withFunctions(
-        maxTokens - estimateTokens(withFunctions(maxTokens / 2).callSites),
+        maxTokens - Math.max(breaking, Math.min(needed, maxTokens / 4)),
       );
       return { rows: new Map([...extra].map(([file, rows]) => [file, mergeRows(file, rows)])), callSites };
     },
@@ -214,8 +238,37 @@ function openHeadCode(
       : paths.filter(nearness).slice(0, MAX_DOWNLOADS.neighbours);
   });
 
+  /** The files of code that cost no request beyond `MAX_DOWNLOADS`, by the names that an import of them can end in. */
+  const importable = once(async () => {
+    const unchanged = (await (await checkout())?.list()) ?? (await scannable());
+    const paths = unique([...reviewable.keys(), ...unchanged])
+      .filter(languageOf)
+      .sort();
+    return {
+      byModule: groupBy(paths, (path) => posix.basename(moduleOf(path))),
+      byFolder: once(() => groupBy(paths, (path) => posix.basename(posix.dirname(path)))),
+    };
+  });
+
   return {
     linesOf,
+
+    async reachableFrom(path, imports) {
+      const ownPackage = packageOf(path);
+      if (imports.size === 0 && ownPackage === undefined) return [];
+      const { byModule, byFolder } = await importable();
+      const imported = [...imports].flatMap((key) => {
+        const named = (key.endsWith('/*') ? byFolder() : byModule).get(
+          posix.basename(key.replace(/\/\*$/, '')),
+        );
+        return (named ?? []).filter((other) => importKeysOf(other).includes(key));
+      });
+      const beside = ownPackage === undefined ? [] : (byFolder().get(posix.basename(ownPackage)) ?? []);
+      return unique([...imported, ...beside.filter((other) => packageOf(other) === ownPackage)]).filter(
+        (other) => other !== path && languageOf(other)?.family === languageOf(path)?.family,
+      );
+    },
+
     mayQuote: async (path) => reviewable.has(path) || isQuotable(path),
 
     async findWords(words, extensions) {

@@ -2,6 +2,7 @@
 import { posix } from 'node:path';
 import type { ChangedFile, DiffLine } from '../../lib/domain/diff.js';
 import { groupBy, unique } from '../../lib/util/values.js';
+import { undoPatch } from '../input/base-version.js';
 import { diffLines } from '../input/change.js';
 import { languageOf, toSource, WORD, type Family, type Source } from './languages.js';
 import { blocksByLine, outlineByIndentation, type Block } from './outline.js';
@@ -32,17 +33,13 @@ export function placedLines(file: ChangedFile): { line: DiffLine; at: number }[]
 }
 
 /** The file before the change, from the head and the patch. The base branch may have moved on since. */
-export function baseOf(file: ChangedFile, head: Source): Source {
-  const lines: string[] = [];
-  let next = 1;
-  for (const { line, at } of placedLines(file)) {
-    while (next < Math.min(at, head.lines.length + 1)) lines.push(head.lines[next++ - 1] ?? '');
-    if (line.kind !== 'added') lines.push(line.text);
-    if (line.kind !== 'removed') next++;
-  }
-  const all = lines.concat(head.lines.slice(next - 1));
-  return toSource(file.previousFilename ?? file.filename, head.language, all, head.isPartial);
-}
+export const baseOf = (file: ChangedFile, head: Source): Source =>
+  toSource(
+    file.previousFilename ?? file.filename,
+    head.language,
+    undoPatch(file, head.lines),
+    head.isPartial,
+  );
 
 const CONSTRUCTOR = /^(constructor|__init__|initialize|__construct|init)$/;
 const keyOf = ({ owner = '', name }: Block): string => `${owner}.${name}`;
@@ -60,6 +57,11 @@ export function changedDefinitions(file: ChangedFile, base: Version, head: Versi
   for (const [key, [block]] of groupBy([...moved, ...lost, ...gained], keyOf)) {
     const [old = [], now = []] = [before.get(key), after.get(key)];
     if (!block?.name || !(old.some(wasVisible) || now.some(isVisible))) continue;
+    // The members of a type that is gone are found by the uses of the type.
+    if (block.owner && before.has(`.${block.owner}`) && !after.has(`.${block.owner}`) && now.length === 0)
+      continue;
+    // A definition that only moves within its file is the same to its users.
+    if (!left.has(key) && textOf(old, base.source) === textOf(now, head.source)) continue;
     let change: ChangedDefinition['change'] = 'body';
     if (old.length === 0) change = 'added';
     else if (now.length === 0 || left.has(key)) change = 'removed';
@@ -75,7 +77,7 @@ export function changedDefinitions(file: ChangedFile, base: Version, head: Versi
     const id = `${definition.owner}.${definition.name}`;
     if ((definitions.get(id)?.change ?? 'body') === 'body') definitions.set(id, definition);
   }
-  // The uses of a type that is added or removed stand for those of its members.
+  // The uses of a type that moves to another file stand for those of its members.
   return [...definitions.values()].filter(
     ({ owner, change }) =>
       !owner || change !== 'removed' || definitions.get(`undefined.${owner}`)?.change !== change,
@@ -98,14 +100,30 @@ function touchedBlocks(file: ChangedFile, { source, outline }: Version, kind: 'a
 const headerOf = ({ first, headerEnd }: Block, lines: string[]): string =>
   lines.slice(first - 1, headerEnd).join('\n');
 
-function signatureOf(overloads: Block[], { lines, code }: Source): string {
+const textOf = (blocks: Block[], { lines }: Source): string =>
+  blocks.flatMap(({ first, last }) => lines.slice(first - 1, last)).join('\n');
+
+function signatureOf(overloads: Block[], { lines, code, language }: Source): string {
   const signatures = overloads.map((block) => {
     if (block.kind === 'value') return headerOf(block, code).split('=')[0];
-    const header = headerOf(block, lines);
-    // The body may start on the line of the signature.
-    return block.headerEnd === block.last ? header.replace(/(\)[^(){}]{0,200}?)(=>|\{)[^]*/, '$1') : header;
+    const header = withoutBody(headerOf(block, lines));
+    if (language.family !== 'javascript') return header;
+    // Callers see neither how a function is declared, nor which fields it takes from a typed parameter.
+    return header
+      .replace(/\b(?:const|let|var) ([\w$]+) =\s*(async\b)?\s*(?:function\b)?/, '$2 function $1')
+      .replace(/([(,]\s*)\{[^{}]*\}(?=\s*:)/g, '$1{}');
   });
   return signatures.join('\n').replace(/\s+|,(?=\s*\))/g, '');
+}
+
+/** The body starts at the first arrow or brace after the parameters that is not part of the return type. */
+function withoutBody(header: string): string {
+  let depth: number | undefined;
+  for (const { 0: sign, index } of header.matchAll(/[()]|=>|\{(?<![:<|&,] ?\{)/g)) {
+    if (sign === '(' || sign === ')') depth = (depth ?? 0) + (sign === '(' ? 1 : -1);
+    else if (depth === 0) return header.slice(0, index);
+  }
+  return header;
 }
 
 /** Tells whether other files can use a block. */

@@ -7,7 +7,10 @@ import { diffLines, type Change } from './change.js';
 export async function linesBefore(change: Change, file: ChangedFile): Promise<string[] | undefined> {
   if (file.kind || (file.patch === undefined && file.changes > 0)) return undefined;
   const head = await change.headLines(file.filename);
-  if (!Array.isArray(head)) return undefined;
+  return Array.isArray(head) ? undoPatch(file, head) : undefined;
+}
+
+export function undoPatch(file: ChangedFile, head: string[]): string[] {
   const lines = diffLines(file);
   const added = new Set(lines.flatMap(({ kind, newLine }) => (kind === 'added' ? newLine : [])));
   const removed = new Map(

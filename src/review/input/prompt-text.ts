@@ -14,6 +14,8 @@ const GUARDED = [
   'changed_file',
   'call_sites',
   'call_site',
+  'definitions',
+  'definition',
   'reported_finding',
   'looked_up',
 ];
