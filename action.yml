@@ -42,6 +42,8 @@ inputs:
   create-check:
     description: Whether to create check runs.
     default: 'true'
+  check-name:
+    description: The name of one check run that carries the verdict, for branch protection. Without it, each step has its own.
   add-labels:
     description: Whether steps may change labels.
     default: 'true'

@@ -56,7 +56,27 @@ export type WorkspaceSettings = k.ValueOf<typeof workspaceKeys>;
 
 const globs = (description: string): k.Key<string | string[]> => k.oneOrMany(k.text(), description);
 
+const patterns = (description: string): k.Key<string | string[]> =>
+  k.oneOrMany(k.text(), `${description} \`*\` stands for any text.`);
+
 const reviewKeys = k.object({
+  language: k.text(
+    "The language that models write in, such as `Japanese` or `pt-BR`. Visor's headings follow in Chinese, Japanese, Spanish, Portuguese and German.",
+  ),
+  min_severity: k.choice(
+    SEVERITIES,
+    'The lowest severity that is shown in comments, annotations and the terminal.',
+    { default: 'info' },
+  ),
+  skip: k.object(
+    {
+      authors: patterns('Logins, such as `dependabot[bot]`.'),
+      labels: patterns('Labels.'),
+      titles: patterns('Words that the title holds, such as `WIP`.'),
+      base_branches: patterns('The branches that it is to be merged into.'),
+    },
+    { description: 'Pull requests that get no review until someone comments `/review`.' },
+  ),
   inline: k.object({
     enabled: k.boolean('Posts findings as comments on their lines.', { default: true }),
     min_severity: k.choice(SEVERITIES, 'The lowest severity that is posted inline.', { default: 'warning' }),

@@ -4,7 +4,7 @@ import { postReply } from '../github/comment-api.js';
 import { pullTemplate, writeDescription } from '../github/description.js';
 import { describeWriteError, isRateLimit, isUnauthorized } from '../github/errors.js';
 import { storeLearning } from '../github/learnings.js';
-import { idMarker, MAX_BODY_CHARS, threadName } from '../github/publish/comment-format.js';
+import { idMarker, MAX_BODY_CHARS, pauseMarker, threadName } from '../github/publish/comment-format.js';
 import { openComments } from '../github/publish/comments.js';
 import { acknowledge } from '../github/publish/reactions.js';
 import {
@@ -76,6 +76,9 @@ async function replyTo(command: BuiltinCommand, request: CommandContext): Promis
       return request.context.pr ? describe(request) : 'Only a pull request can be described.';
     case 'fix':
       return (await import('./fix/fix-command.js')).fix(request);
+    case 'pause':
+    case 'resume':
+      return setPaused(request, command.kind);
     case 'remember':
       return remember(request, command.text);
     case 'learn':
@@ -83,6 +86,21 @@ async function replyTo(command: BuiltinCommand, request: CommandContext): Promis
     default:
       return command satisfies never;
   }
+}
+
+/** The reply itself is the record, so it works before any review, and deleting it undoes it. */
+async function setPaused({ job, context }: CommandRequest, kind: 'pause' | 'resume'): Promise<string> {
+  // A reply in an inline thread is not among the comments that a later run reads.
+  if (!context.pr || context.comment?.thread)
+    return `Comment \`/visor ${kind}\` in a pull request's conversation.`;
+  if (!(await hasWriteAccess(job.client, context.comment?.author ?? '', context.association)))
+    return `Only people with write access can ${kind} reviews.`;
+  const text = {
+    pause:
+      'Later pushes are not reviewed. `/review` still works, and `/visor resume` starts the reviews again.',
+    resume: 'The next push is reviewed again. Comment `/review` to have the latest commit reviewed now.',
+  };
+  return `${pauseMarker(kind)}\n${text[kind]}`;
 }
 
 async function ask(request: CommandContext): Promise<string> {

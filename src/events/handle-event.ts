@@ -11,7 +11,7 @@ import { openComments, type Comments } from '../github/publish/comments.js';
 import { openPublisher } from '../github/publish/publisher.js';
 import { createPublishTarget, type PublishTarget } from '../github/publish/target.js';
 import { withdrawVerdict } from '../github/publish/withdraw.js';
-import { threadNumber, type Context } from '../lib/domain/context.js';
+import { threadNumber, withDisplay, type Context } from '../lib/domain/context.js';
 import type { RunEvent, RunResult } from '../lib/domain/result.js';
 import { once, unique } from '../lib/util/values.js';
 import { maskResult } from '../review/report/masking.js';
@@ -30,6 +30,7 @@ import {
 import { isFirstReview, readRequest, reasonToIgnore, selectSteps } from './request.js';
 import { planReview, withCoverageOfAbsentSteps } from './review-plan.js';
 import { createServices } from './services.js';
+import { reasonToSkip, reportSkippedChecks } from './skip.js';
 import { contextOfPayload, findTarget, readContext } from './target.js';
 
 /** The pull request or issue that a run writes to, and its comments. */
@@ -86,8 +87,9 @@ export async function handleEvent(job: EventJob): Promise<EventOutcome> {
         await withdrawAfterError(job, thread, error);
         throw error;
       });
-  if (outcome.kind !== 'ignored' || !isPush) return outcome;
-  await withdrawVerdict(thread.target, thread.comments, { kind: 'skipped', text: outcome.reason });
+  if (outcome.kind !== 'ignored') return outcome;
+  if (isPush)
+    await withdrawVerdict(thread.target, thread.comments, { kind: 'skipped', text: outcome.reason });
   return { ...outcome, failures: thread.target.failures };
 }
 
@@ -123,6 +125,15 @@ async function respond(
   const request = await readRequest(job, config, start);
   if ('ignored' in request) return ignored(request.ignored);
   const { command } = request;
+  const isAutomatic = start.event === 'pr_opened' || start.event === 'pr_updated';
+  const skipReason = isAutomatic && start.pr && reasonToSkip(start.pr, config.settings.review ?? {});
+  if (skipReason) {
+    await reportSkippedChecks(job, config, thread, skipReason);
+    return ignored(skipReason);
+  }
+  // A paused pull request gets no check run, so a required one keeps it from being merged unseen.
+  if (isAutomatic && thread.comments.isPaused())
+    return ignored('reviews are paused, until someone comments `/visor resume`');
 
   // 4. Get the change.
   const prepare = once(() => createServices(job, target, load));
@@ -138,7 +149,9 @@ async function respond(
   const hasNoFiles = context.pr?.files.length === 0 && !command;
   if ((isEmpty || hasNoFiles) && !hasVerdictToUpdate && !inputs.mergeReports) {
     if (command) await (await import('./builtin-commands.js')).replyThatNothingRuns(job, context);
-    return ignored(hasNoFiles ? 'the pull request changes no files' : `no step runs on ${context.event}`);
+    const reason = hasNoFiles ? 'the pull request changes no files' : `no step runs on ${context.event}`;
+    if (isAutomatic && inputs.checkName) await reportSkippedChecks(job, config, thread, reason);
+    return ignored(reason);
   }
   if (context.event === 'schedule') {
     const { runScheduled } = await import('./scheduled-run.js');
@@ -170,7 +183,10 @@ export async function runAndPublish(
   { savedRun, pushOptions, ...options }: PublishedRunOptions,
 ): Promise<PublishedRun> {
   const { mask } = services.secrets;
-  target.context = { ...start, reviewPlan: planReview(config, start, pushOptions ?? options) };
+  target.context = {
+    ...withDisplay(start, config.settings.review),
+    reviewPlan: planReview(config, start, pushOptions ?? options),
+  };
   const publisher = await openPublisher(target, comments, config, mask);
   const onEvent = (event: RunEvent): void => {
     publisher.onEvent(event);

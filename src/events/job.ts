@@ -62,6 +62,7 @@ export interface JobInputs {
   autoReview: boolean;
   comments: boolean;
   checkRuns: boolean;
+  checkName?: string;
   labels: boolean;
   reactions: boolean;
   dryRun: boolean;
@@ -136,6 +137,7 @@ export function publishOptionsOf({
       checks: mayWrite && inputs.checkRuns,
       reactions: mayWrite && inputs.reactions,
     },
+    verdictCheck: inputs.checkName,
     runUrl,
     mayFollowRun: (mayBeStale && !server) || !['opened', 'synchronize'].includes(payload.action ?? ''),
     delivery: server?.delivery,

@@ -32,7 +32,8 @@ export async function reportToMergeQueue(job: EventJob): Promise<EventOutcome> {
   const allowedRemotes = parseAllowedRemotes(env, inputs.allowedRemotePatterns);
   const config = server?.config ?? (await createConfigLoader({ project, allowedRemotes }, log)(configPath));
   const target = createPublishTarget(publishOptionsOf(job), context, number);
-  const { enabled = true, per_check: hasCheckPerStep = true } = config.settings.output?.github_checks ?? {};
+  const { enabled = true, per_check: perCheck = true } = config.settings.output?.github_checks ?? {};
+  const hasCheckPerStep = perCheck && !target.verdictCheck;
   if (!enabled || !target.writes.checks)
     return { kind: 'ignored', reason: 'check runs are turned off', failures: [] };
 
@@ -61,7 +62,7 @@ export async function reportToMergeQueue(job: EventJob): Promise<EventOutcome> {
   }
   const names = hasCheckPerStep
     ? unique([...steps.map(({ id }) => id), ...[...onHead.keys()].filter((id) => config.steps.has(id))])
-    : [ALL_STEPS_CHECK];
+    : [target.verdictCheck ?? ALL_STEPS_CHECK];
   const checks = checkRunsOn(target, config, groupSha);
   names.forEach((name) => checks.open(name));
   const checkRunUrls = await checks.close(viewOf);

@@ -10,7 +10,9 @@ import { ignoreNotFound, isDenied } from './errors.js';
 
 /** A command that Visor answers itself, whatever steps the config has. `learn` is a reply in the thread of a finding. */
 export type BuiltinCommand =
-  { kind: 'help' | 'status' | 'ask' | 'describe' | 'fix' | 'learn' } | { kind: 'remember'; text: string };
+  | { kind: 'help' | 'status' | 'ask' | 'describe' | 'fix' | 'learn' }
+  | { kind: 'pause' | 'resume' }
+  | { kind: 'remember'; text: string };
 
 export type Command = BuiltinCommand | { kind: 'run'; steps: string[]; isReview: boolean };
 
@@ -22,7 +24,7 @@ export function parseCommand(body: string, { steps }: Config): Command | undefin
   if (first === 'visor' && rest.trim().toLowerCase() === 'fix') return { kind: 'fix' };
   const second = first === 'visor' ? subcommandOf(rest) : undefined;
   if (second === 'remember') return { kind: second, text: rest.slice(second.length).replace(/^[:\s]+/, '') };
-  if (second === 'describe') return { kind: second };
+  if (second === 'describe' || second === 'pause' || second === 'resume') return { kind: second };
   const word = second ?? first;
   if (word === 'help' || word === 'status') return { kind: word };
   const all = [...steps.values()];
@@ -42,8 +44,9 @@ export function parseCommand(body: string, { steps }: Config): Command | undefin
 /** A subcommand must be alone on its line, since "/visor review the locking" is a question. */
 function subcommandOf(rest: string): string | undefined {
   const [, alone, withText] =
-    /^(?:(review|help|status|describe)[ \t]*(?:\r?\n|$)|(remember)(?:$|[:\s]))/.exec(rest.toLowerCase()) ??
-    [];
+    /^(?:(review|help|status|describe|pause|resume)[ \t]*(?:\r?\n|$)|(remember)(?:$|[:\s]))/.exec(
+      rest.toLowerCase(),
+    ) ?? [];
   return rest.trim() ? (alone ?? withText) : 'help';
 }
 
@@ -88,6 +91,7 @@ export function helpText({ steps }: Config): string {
     '| `/visor ask <question>` | Answers it, also in an inline thread. `ask` can be left out |',
     "| `/visor describe` | Fills in the pull request's description |",
     '| `/visor fix` | Commits fixes for the open findings, or in a thread for its finding |',
+    '| `/visor pause`, `/visor resume` | Stops and starts the reviews of later pushes |',
     '| `/visor remember <text>` | Keeps that in mind in later reviews |',
     ...words
       .filter((word) => word !== 'visor')

@@ -53,6 +53,7 @@ export function readInputs(toolkit: Pick<Toolkit, 'getInput'>, env: Env): Inputs
     autoReview: flag('auto-review', true),
     comments: flag('comment-on-pr', true),
     checkRuns: flag('create-check', true),
+    checkName: text('check-name'),
     labels: flag('add-labels', true),
     reactions: flag('add-reactions', true),
     dryRun: flag('dry-run', false),

@@ -19,6 +19,7 @@ import {
   usageText,
   verdictCounts,
   VERDICTS,
+  withoutHidden,
 } from '../../review/report/wording.js';
 import type { Review } from '../../review/verdict/verdict.js';
 import type { ActionJob } from './job.js';
@@ -119,7 +120,7 @@ async function writeReview(job: ActionJob, { result, review, published }: Publis
     log.warn(`${steps.join(', ')}: ${cause} ${remedy}`.trim());
   if (result.context.pr)
     log.info(`${VERDICTS[verdict].name}: ${verdictCounts(review)}. ${coverageLine(review, result.context)}`);
-  if (published && published.failures.length > 0) annotateFindings(job, review);
+  if (published && published.failures.length > 0) annotateFindings(job, withoutHidden(review));
 
   const reportName = `visor-report-${result.context.audit?.shard?.index ?? 0}-${result.startedAt}.json`;
   const reportFile = await writeOutputFile(

@@ -4,6 +4,7 @@ import { fixesJson, fixesText, type Fixes } from '../../review/report/fixes.js';
 import { groupedJson, systemJson } from '../../review/report/json.js';
 import { painter } from '../../review/report/terminal-text.js';
 import { terminalReport, type TerminalOptions } from '../../review/report/terminal.js';
+import { withoutHidden } from '../../review/report/wording.js';
 import { decideReview, missingShards } from '../../review/verdict/verdict.js';
 
 type OutputFormat = 'table' | 'json' | 'markdown' | 'sarif';
@@ -38,7 +39,11 @@ export async function formatResult(
   if (format === 'sarif')
     return (await import('../../review/report/sarif.js')).sarifText(review, version(), { indent: 2 });
   if (format === 'markdown')
-    return (await import('../../review/report/markdown-report.js')).markdownReport(result, review, isReview);
-  const report = terminalReport(result, review, { paint, mask, isReview });
+    return (await import('../../review/report/markdown-report.js')).markdownReport(
+      result,
+      withoutHidden(review),
+      isReview,
+    );
+  const report = terminalReport(result, withoutHidden(review), { paint, mask, isReview });
   return fixes ? `${report}\n\n${fixesText(fixes)}` : report;
 }

@@ -20,8 +20,8 @@ export function hasCheckRun({ definition }: Step): boolean {
   return on.length === 0 || on.some((name) => name.startsWith('pr_'));
 }
 
-const namePrefixOf = ({ settings }: Config): string =>
-  `${settings.output?.github_checks?.name_prefix ?? 'Visor'}: `;
+const namePrefixOf = ({ verdictCheck }: PublishTarget, { settings }: Config): string =>
+  verdictCheck ? '' : `${settings.output?.github_checks?.name_prefix ?? 'Visor'}: `;
 
 type ListedCheckRun =
   RestEndpointMethodTypes['checks']['listForRef']['response']['data']['check_runs'][number];
@@ -52,7 +52,7 @@ export async function readCheckRuns(
   config: Config,
   sha: string,
 ): Promise<Map<string, CheckConclusion>> {
-  const prefix = namePrefixOf(config);
+  const prefix = namePrefixOf(target, config);
   const runs = (await listOurCheckRuns(target, sha, prefix)).filter(({ name }) => name.startsWith(prefix));
   return new Map(
     runs
@@ -108,7 +108,7 @@ export function checkRunsOn(target: PublishTarget, config: Config, headSha: stri
   const { client, runUrl, delivery, scope, failures } = target;
   const { checks } = client.octokit;
   const { repo } = client;
-  const prefix = namePrefixOf(config);
+  const prefix = namePrefixOf(target, config);
   const external_id = `visor:${scope}:${delivery?.id ?? randomUUID()}`;
   const opened = new Map<string, Promise<OpenedCheckRun | undefined>>();
   const completed = new Map<string, Promise<void>>();

@@ -1,10 +1,18 @@
 /** Renders each group's comment whole, from this run's steps and from what the comment held before. */
 import type { Config } from '../../config/config.js';
-import type { Context } from '../../lib/domain/context.js';
+import { changedFiles, type Context } from '../../lib/domain/context.js';
 import { commentGroup, type StepReport } from '../../lib/domain/result.js';
 import { cutMarkdown } from '../../lib/markdown/markdown.js';
+import { toList } from '../../lib/util/values.js';
 import * as blocks from '../../review/report/blocks.js';
-import { plainComment, reviewComment, type CommentView } from '../../review/report/review-comment.js';
+import { inlineFindings, MAX_PER_COMMENT } from '../../review/report/inline-comments.js';
+import { withoutHidden } from '../../review/report/wording.js';
+import {
+  overviewComment,
+  plainComment,
+  reviewComment,
+  type CommentView,
+} from '../../review/report/review-comment.js';
 import {
   failedConditionsOf,
   judgesCommit,
@@ -68,8 +76,9 @@ export function commentBody(
   // The errors of a step that does not judge the commit are shown in its own comment, and change no verdict.
   const others = ran.filter((step) => !judgesCommit(step, context));
   const isJudged = snapshot.steps.some((step) => judgesCommit(step, context));
-  const judged =
-    isSummary && !isJudged && others.length > 0 ? decideReview({ context, steps: [] }) : snapshot.review;
+  const judged = withoutHidden(
+    isSummary && !isJudged && others.length > 0 ? decideReview({ context, steps: [] }) : snapshot.review,
+  );
   const isCounted = (step: string): boolean => isOwn(step) && !others.some((report) => report.step === step);
   const otherErrors = others.filter(({ skip }) => !skip).flatMap(stepErrorsOf);
   // Whoever gave a command waits for an answer, if only that there is no key.
@@ -108,6 +117,14 @@ export function commentBody(
   const wantsKey = isSummary && judged.skippedForKey.some(({ step }) => isOwn(step));
   if (!hasNews && !wantsKey && !before && (own.stepErrors.length === 0 || isToldElsewhere)) return undefined;
 
+  if (
+    isSummary &&
+    !before &&
+    texts.length + otherErrors.length === 0 &&
+    isCleanWithoutModel(target, config, snapshot)
+  )
+    return undefined;
+
   const state = stateToStore(target, config, members, { ...snapshot, review: judged }, before);
   const head = [
     idMarker(group, threadName(target.client.repo, target.number)),
@@ -125,6 +142,11 @@ export function commentBody(
     own.findings.length > 20
       ? Math.min(SECTIONS_BESIDE_FINDINGS, maxBytes * 0.3)
       : maxBytes - frameBytes - own.findings.length * 400;
+  const inline = new Set(
+    inlineFindings(judged.findings, changedFiles(context), config.settings.review ?? {}).flatMap(([, here]) =>
+      here.slice(0, MAX_PER_COMMENT),
+    ),
+  );
   const view: CommentView = {
     context,
     runUrl: target.runUrl,
@@ -133,13 +155,34 @@ export function commentBody(
     sections: fitSections(texts, sectionRoom),
     lastReviewed: state.lastReviewed,
     wouldApprove: config.settings.review?.approve,
-    isInlineOff: config.settings.review?.inline?.enabled === false,
+    isInline: (finding) => inline.has(finding),
     answersQuestions: [...config.steps.values()].some((step) => step.definition.command === 'visor'),
   };
   const body = isSummary
     ? reviewComment(judged, view, otherErrors)
-    : plainComment({ ...judged, ...own }, view);
+    : (group === 'overview' && context.pr ? overviewComment : plainComment)({ ...judged, ...own }, view);
   return `${head}\n${blocks.byteSize(body) > maxBytes ? cutMarkdown(body, maxBytes) : body}`;
+}
+
+/** A run with no model and nothing to report starts no comment, unless someone waits for it or a later run needs its records. */
+function isCleanWithoutModel(
+  { writes }: PublishTarget,
+  config: Config,
+  { context, steps, review, pending }: Snapshot,
+): boolean {
+  const { findings, dropped, failedConditions, models, skippedForKey, notices = [], verdict } = review;
+  if (
+    context.comment ||
+    [findings, dropped, failedConditions, models, notices].some((list) => list.length > 0)
+  )
+    return false;
+  // Without a comment, only the 👍 tells a later run that the steps of `pr_opened` have run. Adding labels twice does no harm.
+  const needsRecord = steps.some((step) => {
+    const { on, op } = config.steps.get(step.step)?.definition ?? {};
+    const runsOnce = on !== undefined && !toList(on).includes('pr_updated');
+    return runsOnce && (looksForFindings(step) || (!writes.reactions && op !== 'labels.add'));
+  });
+  return !needsRecord && (pending.length > 0 ? skippedForKey.length > 0 : verdict === 'checks-only');
 }
 
 function stateToStore(
@@ -161,6 +204,7 @@ function stateToStore(
     scope,
     foreignSteps: foreign.length > 0 ? Object.fromEntries(foreign) : undefined,
     commit,
+    language: review.language,
     lastReviewed: isFinal && !isIncomplete(review) ? commit : before && lastReviewedIn(before.body),
     owesFirstReview: (owedFirstReview && !(context.isFirstReview && isFinal)) || undefined,
   };

@@ -37,6 +37,8 @@ export interface CommentState {
   lastReviewed?: string;
   /** The verdict has been replaced by a notice that `commit` is not reviewed. */
   isWithdrawn?: boolean;
+  /** The comment's language, for the notice, which is written without the config. */
+  language?: string;
   /** The run that wrote the comment did not finish the `pr_opened` steps. */
   owesFirstReview?: boolean;
 }
@@ -63,6 +65,12 @@ export function groupOf(body: string, thread: string): string | undefined {
     (id.endsWith(thread.slice(thread.indexOf('#'))) ? /^(review|overview|dynamic)-/.exec(id)?.[1] : undefined)
   );
 }
+
+/** The second line of the reply to `/visor pause` or `/visor resume`. The latest such reply decides. */
+export const pauseMarker = (kind: 'pause' | 'resume'): string => `<!-- visor-reviews:${kind} -->`;
+
+export const pauseKindIn = (body: string): string | undefined =>
+  /^.*\r?\n<!-- visor-reviews:(pause|resume) -->/.exec(body)?.[1];
 
 export const scopeMarker = (scope: string): string => `<!-- visor-scope:${scope} -->`;
 
@@ -278,7 +286,7 @@ const isRecord = (record: unknown): boolean =>
 const isState = (state: unknown): state is StateOf<StoredRecord> =>
   isDictionary(state) &&
   typeof state.startedAt === 'number' &&
-  [state.scope, state.commit, state.lastReviewed].every((text) => isText(text ?? '')) &&
+  [state.scope, state.commit, state.lastReviewed, state.language].every((text) => isText(text ?? '')) &&
   [state.steps, state.foreignSteps ?? {}].every(
     (steps) => isDictionary(steps) && Object.values(steps).every(isRecord),
   );

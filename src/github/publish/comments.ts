@@ -7,7 +7,14 @@ import { listComments, postComment, postReply, type NewComment } from '../commen
 import { ignoreNotFound } from '../errors.js';
 import { onlyOurs } from '../ownership.js';
 import { toComment } from '../payloads.js';
-import { groupOf, parseState, threadName, withoutMarkers, type CommentState } from './comment-format.js';
+import {
+  groupOf,
+  parseState,
+  pauseKindIn,
+  threadName,
+  withoutMarkers,
+  type CommentState,
+} from './comment-format.js';
 import { commentPermission, tryWrite, type PublishTarget } from './target.js';
 
 /** One of our comments, which a run updates in place. */
@@ -28,6 +35,8 @@ export interface Comments {
   records(stepIds: string[]): { step: string; group: string; record: StepRecord }[];
   /** The records of jobs with another config. */
   otherRecords(stepIds: string[]): StepRecord[];
+  /** Whether `/visor pause` was in force when the thread was last read. */
+  isPaused(): boolean;
   /** Updates `before`, or posts a new comment. */
   write(group: string, body: string, before: StoredComment | undefined): Promise<void>;
   /** Two runs at once can each post a comment for one group. The oldest stays. */
@@ -41,6 +50,7 @@ export function openComments(target: PublishTarget): Comments {
   const stored = new Map<number, StoredComment>();
   const posted = new Set<number>();
   let discussion: Comment[] | undefined;
+  let isPaused = false;
 
   async function read(): Promise<Comment[]> {
     const all = await listComments(client, number);
@@ -53,6 +63,7 @@ export function openComments(target: PublishTarget): Comments {
       const group = groupIn(comment) ?? '';
       if (group !== 'dynamic') stored.set(id, { id, url, group, body, state: parseState(body) });
     }
+    isPaused = [...ours].flatMap(({ body = '' }) => pauseKindIn(body) ?? []).at(-1) === 'pause';
     discussion = all
       .filter(({ id }) => id !== context.comment?.id)
       .map((raw) =>
@@ -83,6 +94,7 @@ export function openComments(target: PublishTarget): Comments {
 
   return {
     read,
+    isPaused: () => isPaused,
     readOnce: async () => discussion ?? read(),
     own: (stepIds) =>
       new Map(

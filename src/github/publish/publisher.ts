@@ -2,7 +2,7 @@
 import type { Config, Step } from '../../config/config.js';
 import { type Context } from '../../lib/domain/context.js';
 import type { RunEvent, RunResult, StepReport } from '../../lib/domain/result.js';
-import { checkRunView, closingView } from '../../review/report/check-run.js';
+import { checkRunView, closingView, verdictCheckView } from '../../review/report/check-run.js';
 import { maskStep } from '../../review/report/masking.js';
 import { decideReview, type Review } from '../../review/verdict/verdict.js';
 import { ALL_STEPS_CHECK, checkRunsOn, hasCheckRun } from './check-runs.js';
@@ -40,7 +40,7 @@ export async function openPublisher(
   config: Config,
   mask: (text: string) => string,
 ): Promise<Publisher> {
-  const { writes, clock, startedAt } = target;
+  const { writes, clock, startedAt, verdictCheck } = target;
   const { pr_comment: commentSettings, github_checks: checkSettings } = config.settings.output ?? {};
   const postsComments = writes.comments && commentSettings?.enabled !== false;
   const headSha = target.context.pr?.headSha;
@@ -48,10 +48,13 @@ export async function openPublisher(
     writes.checks && checkSettings?.enabled !== false && headSha
       ? checkRunsOn(target, config, headSha)
       : undefined;
-  const hasCheckPerStep = checkSettings?.per_check !== false;
+  const hasCheckPerStep = !verdictCheck && checkSettings?.per_check !== false;
   const unacknowledge = writes.reactions ? await acknowledge(target) : undefined;
   const reconciler = await openReconciler(target, comments, config);
   const { context, ownComment } = reconciler;
+
+  // A push that starts no step still gets the verdict that the records give.
+  if (verdictCheck && ['pr_opened', 'pr_updated'].includes(context.event)) checks?.open(verdictCheck);
 
   const pending = new Set<string>();
   const finished = new Map<string, StepReport>();
@@ -86,7 +89,7 @@ export async function openPublisher(
       const { on_success, on_fail, on_finish } = step.definition;
       pending.add(step.id);
       mayRunAgain ||= Boolean(on_success ?? on_fail ?? on_finish);
-      if (hasCheckRun(step)) checks?.open(hasCheckPerStep ? step.id : ALL_STEPS_CHECK);
+      if (hasCheckRun(step)) checks?.open(hasCheckPerStep ? step.id : (verdictCheck ?? ALL_STEPS_CHECK));
     }
     if (event.type !== 'step-finished') return;
     const report = maskStep(event.report, mask);
@@ -101,14 +104,15 @@ export async function openPublisher(
     });
   }
 
-  async function closeChecks({ steps: all, stopped, context: final }: RunResult): Promise<string[]> {
+  async function closeChecks(result: RunResult, review?: Review): Promise<string[]> {
+    const { steps: all, stopped, context: final } = result;
     const urls = await checks?.close((name) => {
       const steps = all.filter(({ step }) => !hasCheckPerStep || step === name);
       const cutOff = steps.find(({ skip }) => skip?.reason === 'run_stopped');
       if (cutOff && hasCrashed) return closingView('failure', CRASH);
-      return cutOff && stopped === 'cancelled'
-        ? closingView('cancelled', 'The run was cancelled')
-        : checkRunView(final, steps);
+      if (stopped === 'cancelled' && (cutOff || verdictCheck))
+        return closingView('cancelled', 'The run was cancelled');
+      return verdictCheck && review ? verdictCheckView(result, review) : checkRunView(final, steps);
     });
     return urls ?? [];
   }
@@ -141,7 +145,7 @@ export async function openPublisher(
     async publish(result, review) {
       const isCutOff = result.stopped === 'cancelled' || hasCrashed;
       if (postsComments) await reconciler.reconcile(result, review, { isCutOff });
-      const checkRunUrls = await closeChecks(result);
+      const checkRunUrls = await closeChecks(result, review);
       await unacknowledge?.(!isCutOff);
       return { reviewUrl: ownComment('review')?.url, checkRunUrls, failures: target.failures };
     },

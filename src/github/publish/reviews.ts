@@ -4,7 +4,7 @@ import { linkTo } from '../../lib/markdown/markdown.js';
 import { hashOf } from '../../lib/util/hashes.js';
 import { plural } from '../../lib/util/text.js';
 import type { InlineComment } from '../../review/report/inline-comments.js';
-import { verdictCounts, VERDICTS } from '../../review/report/wording.js';
+import { verdictCounts, verdictName, VERDICTS, withoutHidden } from '../../review/report/wording.js';
 import type { Review } from '../../review/verdict/verdict.js';
 import { listInlineComments, listReviews } from '../comment-api.js';
 import { describeError, isDenied, statusOf } from '../errors.js';
@@ -109,7 +109,7 @@ export async function updateReviews(target: PublishTarget, update: ReviewUpdate)
 
   const event = submitted ? eventFor(target, update, submitted, submitted.filter(isOwn)) : 'COMMENT';
   if (comments.length === 0 && event === 'COMMENT') return;
-  const { icon, name } = VERDICTS[review.verdict];
+  const [{ icon }, name] = [VERDICTS[review.verdict], verdictName(review)];
   const where = summaryUrl ? ` ${linkTo('The review comment', summaryUrl)} has the whole review.` : '';
   const news = comments.length > 0 ? ` ${plural(comments.length, 'new comment')} below.` : '';
   const id = hashOf(
@@ -119,7 +119,7 @@ export async function updateReviews(target: PublishTarget, update: ReviewUpdate)
     submitted?.length,
   );
   const markers = `${MARKER}${id} -->\n${scopeMarker(target.scope)}`;
-  const body = `${markers}\n${icon} **${name}:** ${verdictCounts(review)}.${news}${where}`;
+  const body = `${markers}\n${icon} **${name}:** ${verdictCounts(withoutHidden(review))}.${news}${where}`;
   await tryWrite(target, 'post the review', 'pull-requests', () =>
     submit(target, { body, markers, event, comments }),
   );
@@ -135,8 +135,7 @@ function eventFor(
 ): ReviewEvent {
   // A review that is only a comment counts too: that is what a verdict becomes when GitHub refuses it.
   const isSaid = own.some(
-    ({ isOnHead, state, body }) =>
-      isOnHead && state !== 'DISMISSED' && body.includes(VERDICTS[review.verdict].name),
+    ({ isOnHead, state, body }) => isOnHead && state !== 'DISMISSED' && body.includes(verdictName(review)),
   );
   if (isSaid) return 'COMMENT';
   if (settings.approve && review.mayApprove) {

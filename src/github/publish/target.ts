@@ -12,6 +12,8 @@ export interface PublishOptions {
   /** Tells this job's results from those of a job with another config. Empty for the default config path. */
   scope: string;
   writes: { comments: boolean; checks: boolean; reactions: boolean };
+  /** The name of one check run that carries the verdict, in place of those of the steps. */
+  verdictCheck?: string;
   runUrl?: string;
   /** Whether an earlier run may have worked on the same commit. */
   mayFollowRun?: boolean;

@@ -37,12 +37,15 @@ export async function withdrawVerdict(
   if (!summary) return undefined;
   const { body, state = { startedAt: 0, steps: {} } } = summary;
   const lastReviewed = lastReviewedIn(body);
-  const marked = replaceState(withNotice(body, { head, lastReviewed, reason, runUrl }), {
-    ...state,
-    commit: head,
-    lastReviewed,
-    isWithdrawn: true,
-  });
+  const marked = replaceState(
+    withNotice(body, { head, lastReviewed, reason, runUrl, language: state.language }),
+    {
+      ...state,
+      commit: head,
+      lastReviewed,
+      isWithdrawn: true,
+    },
+  );
   // A fork's token can never write. The comment's footer still names the commit that it is about.
   const leavesStale = !context.pr?.fork;
   await tryWrite(

@@ -1,6 +1,7 @@
 import type { Dictionary } from '../util/values.js';
 import type { StepError } from './coverage.js';
 import type { ChangedFile } from './diff.js';
+import type { Severity } from './issue.js';
 import type { Dismissal, ReviewPlan, StepRecord } from './review-record.js';
 
 export const EVENTS = [
@@ -19,6 +20,17 @@ export const EVENTS = [
   'teams_message',
 ] as const;
 export type EventName = (typeof EVENTS)[number];
+
+/** How the config wants results shown. It never affects the verdict. */
+export interface Display {
+  language?: string;
+  minSeverity?: Severity;
+}
+
+export const withDisplay = (
+  context: Context,
+  { language, min_severity: minSeverity }: { language?: string; min_severity?: Severity } = {},
+): Context => ((language ?? minSeverity) ? { ...context, display: { language, minSeverity } } : context);
 
 /** The event that started a run. It is plain JSON, so any run can be replayed. */
 export interface Context {
@@ -49,6 +61,7 @@ export interface Context {
   concurrentRecords?: Record<string, StepRecord>;
   dismissals?: Dismissal[];
   reviewPlan?: ReviewPlan;
+  display?: Display;
   /** What the review misses for a cause outside any step. */
   gaps?: StepError[];
   /** No review of this pull request has finished yet, so its `pr_opened` steps run now. */

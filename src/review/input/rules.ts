@@ -10,6 +10,8 @@ import { followRules, MAX_RULE_CHARS, type RuleFile } from './rule-imports.js';
 
 const RULE_FILES = ['AGENTS.md', 'CLAUDE.md', 'REVIEW.md'];
 const COPILOT_RULES = '.github/copilot-instructions.md';
+/** The `source` of the rules that the config gives. */
+export const CONFIG_RULES = 'review.instructions';
 const ATTRIBUTES = '.gitattributes';
 
 export interface BaseFile {
@@ -64,7 +66,7 @@ export function collectRules(files: RuleFile[], settings: ReviewSettings): Rule[
   const fromConfig = (settings.instructions ?? []).map(({ paths, text }): Rule => {
     const globs = toList(paths);
     const appliesTo = globs.length > 0 ? gitignoreMatcher(globs) : () => true;
-    return { source: 'review.instructions', scope: globs.join(', '), text, appliesTo };
+    return { source: CONFIG_RULES, scope: globs.join(', '), text, appliesTo };
   });
   // CLAUDE.md is often a copy of AGENTS.md.
   return [

@@ -6,9 +6,22 @@ const FILLER = new Set(
   ).split(' '),
 );
 
+/** Chinese and Japanese have no spaces, so pairs of characters stand for their words. Hiragana is mostly grammar. */
+const UNSPACED = /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}ー]+/gu;
+
 const stemOf = (word: string): string => word.replace(/(?<=...)(ing|ed|es|e|s)$/, '').slice(0, 6);
 
 export function stemsIn(text = ''): Set<string> {
-  const words = text.toLowerCase().match(/[\p{L}\p{N}_]{3,}/gu) ?? [];
-  return new Set(words.filter((word) => !FILLER.has(word)).map(stemOf));
+  const words =
+    text
+      .toLowerCase()
+      .replace(UNSPACED, ' ')
+      .match(/[\p{L}\p{N}_]{3,}/gu) ?? [];
+  const pairs = (text.match(UNSPACED) ?? []).flatMap((run) =>
+    Array.from(run.slice(1), (_, at) => run.slice(at, at + 2)),
+  );
+  return new Set([
+    ...words.filter((word) => !FILLER.has(word)).map(stemOf),
+    ...pairs.filter((pair) => !/\p{sc=Hiragana}/u.test(pair)),
+  ]);
 }

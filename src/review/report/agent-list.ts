@@ -5,6 +5,7 @@ import { lastWhere } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import { byteSize, collapsed } from './blocks.js';
 import { printable } from './terminal-text.js';
+import { say } from './translations.js';
 import { formatLocation, titleOf } from './wording.js';
 
 const INSTRUCTION =
@@ -12,13 +13,13 @@ const INSTRUCTION =
 const MAX_TEXT_CHARS = 2000;
 
 /** Has as many of the findings as fit in `maxBytes`, and is empty if none does. */
-export function agentList(findings: ReportedFinding[], maxBytes: number): string {
+export function agentList(findings: ReportedFinding[], maxBytes: number, language?: string): string {
   const entries = findings.map(entry);
   const listOf = (count: number): string => {
     const cut = entries.length - count;
     const more = cut > 0 && `${plural(cut, 'more finding')} did not fit in this list.`;
     const text = joinParagraphs([INSTRUCTION, ...entries.slice(0, count), more]);
-    return collapsed('Open findings, to copy for a coding agent', codeBlock(text, 'text'));
+    return collapsed(say(language, 'Open findings, to copy for a coding agent'), codeBlock(text, 'text'));
   };
   const fitting = lastWhere(0, entries.length, (count) => byteSize(listOf(count)) <= maxBytes);
   return fitting > 0 ? listOf(fitting) : '';

@@ -16,6 +16,7 @@ import type { ReportedFinding } from '../findings/merge.js';
 import { isUnconfirmed, type ReportedRemark } from '../verdict/remarks.js';
 import type { Review } from '../verdict/verdict.js';
 import { permalink } from './links.js';
+import { say } from './translations.js';
 import {
   byCause,
   formatLocation,
@@ -25,10 +26,12 @@ import {
   titleOf,
   usageText,
   verdictCounts,
+  verdictName,
   VERDICTS,
 } from './wording.js';
 
 const MAX_MESSAGE_CHARS = 600;
+const MAX_BRIEF_CHARS = 120;
 const MAX_CAUSE_CHARS = 1200;
 const MAX_REMARK_CHARS = 300;
 const MAX_FOLDED_REMARKS = 20;
@@ -54,8 +57,7 @@ export function rowsWithin(
 }
 
 export function headline(review: Review): string {
-  const { icon, name } = VERDICTS[review.verdict];
-  return `### ${icon} ${name}: ${verdictCounts(review)}`;
+  return `### ${VERDICTS[review.verdict].icon} ${verdictName(review)}: ${verdictCounts(review)}`;
 }
 
 export function locationLink(context: Context, finding: ReportedFinding): string {
@@ -64,8 +66,8 @@ export function locationLink(context: Context, finding: ReportedFinding): string
   return name && (url ? linkTo(codeSpan(name), url) : codeSpan(name));
 }
 
-export const sourceOf = ({ steps, unverified, proof }: ReportedFinding): string =>
-  `${plainText(steps.join(', '))}${proof ? ' · **Reproduced**' : unverified ? ' · unverified' : ''}`;
+export const sourceOf = ({ steps, unverified, proof }: ReportedFinding, language?: string): string =>
+  `${plainText(steps.join(', '))}${proof ? ` · **${say(language, 'Reproduced')}**` : unverified ? ' · unverified' : ''}`;
 
 /** The test, its command and the end of its output, folded away. */
 export function proofBlock({ proof }: ReportedFinding): string {
@@ -100,14 +102,16 @@ export const boldTitle = (finding: ReportedFinding): string =>
 export const findingSummary = (finding: ReportedFinding, max?: number): string =>
   [boldTitle(finding), sentence(finding.message, max)].filter(Boolean).join(': ');
 
-export function findingRow(context: Context, finding: ReportedFinding): string {
+/** `isBrief` is for a finding whose whole text is in an inline comment. */
+export function findingRow(context: Context, finding: ReportedFinding, { isBrief = false } = {}): string {
   const { severity } = finding;
+  const language = context.display?.language;
   const head = [
-    `${SEVERITY_ICONS[severity]} **${severity}**`,
-    sourceOf(finding),
+    `${SEVERITY_ICONS[severity]} **${say(language, severity)}**`,
+    sourceOf(finding, language),
     locationLink(context, finding),
   ];
-  return `- ${head.filter(Boolean).join(' · ')}<br>${findingSummary(finding)}`;
+  return `- ${head.filter(Boolean).join(' · ')}<br>${isBrief ? boldTitle(finding) || sentence(finding.message, MAX_BRIEF_CHARS) : findingSummary(finding)}`;
 }
 
 /** Suspicions are listed in the open, and the other remarks are folded away. `maxBytes` is for each list. */
@@ -123,9 +127,12 @@ export function remarkBlocks(context: Context, remarks: ReportedRemark[], maxByt
   const fitted = rowsWithin(rows, maxBytes, more);
   const isCapped = others.length > rows.length && fitted === rows.join('\n');
   return [
-    titled(SUSPICIONS_HEADING, rowsWithin(remarks.filter(isUnconfirmed).map(row), maxBytes)),
+    titled(
+      say(context.display?.language, SUSPICIONS_HEADING),
+      rowsWithin(remarks.filter(isUnconfirmed).map(row), maxBytes),
+    ),
     collapsed(
-      `${plural(others.length, 'remark')}, not blocking`,
+      say(context.display?.language, '{} remark, not blocking|{} remarks, not blocking', others.length),
       isCapped ? `${fitted}\n${more(0)}` : fitted,
     ),
   ];
@@ -166,7 +173,15 @@ function fileNotes(notes: FileNote[], maxBytes: number): string {
 
 /** The steps that did not run, and the files that were not reviewed. `maxBytes` is for each part. */
 export function gapBlocks(review: Review, maxBytes: number): string[] {
-  const { stepErrors, skippedForKey, coverage, unlistedFiles, modelLimitations = [], notices = [] } = review;
+  const {
+    stepErrors,
+    skippedForKey,
+    coverage,
+    unlistedFiles,
+    modelLimitations = [],
+    notices = [],
+    language,
+  } = review;
   const causes = new Set(stepErrors.map(({ cause }) => cause));
   const unreviewed = (coverage?.unreviewed ?? []).map((note) =>
     causes.has(note.reason) ? { ...note, reason: 'for the cause above' } : note,
@@ -175,13 +190,17 @@ export function gapBlocks(review: Review, maxBytes: number): string[] {
     unlistedFiles > 0 &&
     `- GitHub lists no more than 3,000 files, which leaves ${plural(unlistedFiles, 'file')} unseen. Check out with \`fetch-depth: 0\` to include them.`;
   const missed = [fileNotes(unreviewed, maxBytes * 2), unlisted].filter(Boolean).join('\n');
-  const title = `Not reviewed: ${plural(unreviewed.length + unlistedFiles, 'file')}`;
+  const title = say(
+    language,
+    'Not reviewed: {} file|Not reviewed: {} files',
+    unreviewed.length + unlistedFiles,
+  );
   return [
-    titled('Did not complete', rowsWithin(stepErrorRows(stepErrors), maxBytes)),
-    titled('Skipped', rowsWithin(stepErrorRows(skippedForKey), maxBytes)),
+    titled(say(language, 'Did not complete'), rowsWithin(stepErrorRows(stepErrors), maxBytes)),
+    titled(say(language, 'Skipped'), rowsWithin(stepErrorRows(skippedForKey), maxBytes)),
     unreviewed.length > 12 ? collapsed(title, missed) : titled(title, missed),
     titled(
-      'Limits of the model',
+      say(language, 'Limits of the model'),
       rowsWithin(
         modelLimitations.map((text) => `- ${sentence(text, 300)}`),
         1000,
@@ -192,24 +211,33 @@ export function gapBlocks(review: Review, maxBytes: number): string[] {
 }
 
 /** The files that the team excludes are folded away. Those that Visor guessed to be no source are named in the open. */
-export function leftOutBlock({ coverage }: Review, { audit }: Context, maxBytes: number): string {
+export function leftOutBlock({ coverage, language }: Review, { audit }: Context, maxBytes: number): string {
   const { excluded = [], guessed: allGuessed = [] } = coverage ?? {};
   const guessed = audit ? [] : allGuessed;
   const named = new Set(guessed.map(({ file }) => file));
   const chosen = excluded.filter(({ file }) => !named.has(file));
   return joinParagraphs([
-    titled(`Not read by the model: ${plural(guessed.length, 'file')}`, fileNotes(guessed, maxBytes)),
-    collapsed(`${plural(chosen.length, 'file')} left out`, fileNotes(chosen, maxBytes)),
+    titled(
+      say(language, 'Not read by the model: {} file|Not read by the model: {} files', guessed.length),
+      fileNotes(guessed, maxBytes),
+    ),
+    collapsed(
+      say(language, '{} file left out|{} files left out', chosen.length),
+      fileNotes(chosen, maxBytes),
+    ),
   ]);
 }
 
-export function learningsBlock({ learnings }: Review, maxBytes: number): string {
+export function learningsBlock({ learnings, language }: Review, maxBytes: number): string {
   // Without this, GitHub would add a cross-reference to each issue that a learning names, on every review.
   const unlinked = (text: string): string => text.replace(/#(?=\d)/g, '#\u200b');
   const rows = learnings.map(
     ({ text, url }) => `- ${sentence(unlinked(text), 200)}${url ? ` (${linkTo('edit', url)})` : ''}`,
   );
-  return collapsed(`${plural(learnings.length, 'learning')} used`, rowsWithin(rows, maxBytes));
+  return collapsed(
+    say(language, '{} learning used|{} learnings used', learnings.length),
+    rowsWithin(rows, maxBytes),
+  );
 }
 
 export const contentBlock = ({ content = [] }: StepReport): string => safeTemplate(content).trim();

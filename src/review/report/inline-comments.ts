@@ -8,12 +8,13 @@ import { groupBy } from '../../lib/util/values.js';
 import { lineIdOf, patchLineAt, type PatchLine } from '../findings/fingerprint.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import { boldTitle, proofBlock, sourceOf } from './blocks.js';
+import { say } from './translations.js';
 import { SEVERITY_ICONS } from './wording.js';
 
 const MAX_TEXT_CHARS = 2000;
 const MAX_REPLACEMENT_CHARS = 8000;
 /** With the two limits above, this keeps a comment within GitHub's, even if escaping lengthens every character. */
-const MAX_PER_COMMENT = 4;
+export const MAX_PER_COMMENT = 4;
 const MAX_BODY_CHARS = 60_000;
 
 export interface InlineComment {
@@ -27,20 +28,31 @@ export interface InlineComment {
   plainBody: string;
 }
 
+/** The findings that get an inline comment, by the id of their line. */
+export function inlineFindings(
+  findings: ReportedFinding[],
+  files: ChangedFile[],
+  { inline = {}, min_severity: overallFloor = 'info' }: ReviewSettings,
+): [lineId: string, findings: ReportedFinding[]][] {
+  const { enabled = true, min_severity: floor = 'warning', max = 30 } = inline;
+  const byPath = new Map(files.map((file) => [file.filename, file]));
+  const isSevere = ({ severity }: ReportedFinding): boolean =>
+    isAtLeast(severity, floor) && isAtLeast(severity, overallFloor);
+  const due = findings.filter(
+    (f) => enabled && !f.commit && isSevere(f) && patchLineAt(byPath.get(f.file), f.line, f.side),
+  );
+  return [...groupBy(due, (finding) => lineIdOf(finding.fingerprint))].slice(0, max);
+}
+
 export function inlineComments(
   findings: ReportedFinding[],
   files: ChangedFile[],
-  { inline = {} }: ReviewSettings,
+  settings: ReviewSettings,
 ): InlineComment[] {
-  const { enabled = true, min_severity: floor = 'warning', max = 30 } = inline;
   const byPath = new Map(files.map((file) => [file.filename, file]));
-  const due = findings.filter(
-    (f) =>
-      enabled && !f.commit && isAtLeast(f.severity, floor) && patchLineAt(byPath.get(f.file), f.line, f.side),
+  return inlineFindings(findings, files, settings).map(([lineId, here]) =>
+    commentOn(lineId, here, byPath.get(here[0]?.file ?? '') as ChangedFile, settings.language),
   );
-  return [...groupBy(due, (finding) => lineIdOf(finding.fingerprint))]
-    .slice(0, max)
-    .map(([lineId, here]) => commentOn(lineId, here, byPath.get(here[0]?.file ?? '') as ChangedFile));
 }
 
 /** The lines that a finding covers, if one hunk shows them all. GitHub takes no other range. */
@@ -56,7 +68,12 @@ function rangeOf(
   return patchLines.every((patchLine) => patchLine !== undefined) ? patchLines : undefined;
 }
 
-function commentOn(lineId: string, findings: ReportedFinding[], file: ChangedFile): InlineComment {
+function commentOn(
+  lineId: string,
+  findings: ReportedFinding[],
+  file: ChangedFile,
+  language?: string,
+): InlineComment {
   const shown = findings.slice(0, MAX_PER_COMMENT);
   const fixable = shown.find((finding) => suggestionFor(finding, file));
   const lead = fixable ?? (shown[0] as ReportedFinding);
@@ -69,7 +86,7 @@ function commentOn(lineId: string, findings: ReportedFinding[], file: ChangedFil
       const fix = (fits && suggestionFor(finding, file)) || proposalOf(finding, file);
       const isTested = fix && finding.proof?.passesOn === 'fix';
       return joinParagraphs([
-        findingText(finding),
+        findingText(finding, language),
         isTested && '**Tested fix:** the test below passes with it.',
         fix,
         proofBlock(finding),
@@ -94,9 +111,9 @@ function commentOn(lineId: string, findings: ReportedFinding[], file: ChangedFil
   };
 }
 
-const findingText = (finding: ReportedFinding): string =>
+const findingText = (finding: ReportedFinding, language?: string): string =>
   joinParagraphs([
-    `${SEVERITY_ICONS[finding.severity]} **${finding.severity}** · ${sourceOf(finding)}`,
+    `${SEVERITY_ICONS[finding.severity]} **${say(language, finding.severity)}** · ${sourceOf(finding, language)}`,
     boldTitle(finding),
     safeMarkdown(truncate(finding.message, MAX_TEXT_CHARS)),
     finding.suggestion && safeMarkdown(truncate(finding.suggestion, MAX_TEXT_CHARS)),

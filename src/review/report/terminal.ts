@@ -25,7 +25,7 @@ import {
   totalsLine,
   usageText,
   verdictCounts,
-  VERDICTS,
+  verdictName,
 } from './wording.js';
 
 const SEVERITY_STYLES: Record<Severity, Style> = {
@@ -67,7 +67,7 @@ export function terminalReport(
     );
   const usage = usageText(review.usage);
   const spent = usage && paint('dim', usage);
-  const { name } = VERDICTS[review.verdict];
+  const name = verdictName(review);
   const verdictStyle = (
     { 'looks-good': 'green', 'changes-needed': 'red', incomplete: 'yellow', 'checks-only': 'blue' } as const
   )[review.verdict];

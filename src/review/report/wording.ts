@@ -1,12 +1,20 @@
 /** The phrases that the comment, the job summary and the terminal share. */
 import { changedFiles, type Context } from '../../lib/domain/context.js';
 import type { StepError } from '../../lib/domain/coverage.js';
-import { hasFile, SEVERITIES, type Finding, type Remark, type Severity } from '../../lib/domain/issue.js';
+import {
+  hasFile,
+  isAtLeast,
+  SEVERITIES,
+  type Finding,
+  type Remark,
+  type Severity,
+} from '../../lib/domain/issue.js';
 import type { StepReport } from '../../lib/domain/result.js';
 import { costOf, totalTokens, type Usage } from '../../lib/domain/usage.js';
 import { oneLine, plural, truncate } from '../../lib/util/text.js';
 import { groupBy, unique } from '../../lib/util/values.js';
 import { isIncomplete, type Review, type Verdict } from '../verdict/verdict.js';
+import { isTranslated, say, type Phrase } from './translations.js';
 
 export const SEVERITY_ICONS: Record<Severity, string> = {
   critical: '🚨',
@@ -15,7 +23,7 @@ export const SEVERITY_ICONS: Record<Severity, string> = {
   info: '🔵',
 };
 
-export const VERDICTS: Record<Verdict, { icon: string; name: string }> = {
+export const VERDICTS: Record<Verdict, { icon: string; name: Phrase }> = {
   'looks-good': { icon: '✅', name: 'Looks good' },
   'changes-needed': { icon: '❌', name: 'Changes needed' },
   incomplete: { icon: '⚠️', name: 'Incomplete' },
@@ -30,6 +38,23 @@ export const REMARK_LABELS: Record<Remark['remark'], string> = {
 
 export const SUSPICIONS_HEADING = 'Suspicions that could not be confirmed';
 
+export const verdictName = ({ verdict, language }: Review): string => say(language, VERDICTS[verdict].name);
+
+/** The review as `review.min_severity` lets people see it. Its verdict stays. */
+export function withoutHidden(review: Review): Review {
+  const shown = <T extends Finding>(all: T[]): T[] =>
+    all.filter(({ severity }) => isAtLeast(severity, review.minSeverity ?? 'info'));
+  const findings = shown(review.findings);
+  return {
+    ...review,
+    findings,
+    hiddenCount: (review.hiddenCount ?? 0) + review.findings.length - findings.length,
+    remarks: shown(review.remarks),
+    fixed: shown(review.fixed),
+    withdrawn: shown(review.withdrawn),
+  };
+}
+
 const MAX_TITLE_CHARS = 120;
 
 /** On one line. Empty for a finding that has none. */
@@ -40,33 +65,38 @@ export const titleOf = ({ title = '' }: Pick<Finding, 'title'>): string =>
 export const titleAndMessage = (finding: Pick<Finding, 'title' | 'message'>, separator = ': '): string =>
   [titleOf(finding), finding.message].filter(Boolean).join(separator);
 
-const SEVERITY_NOUNS: Record<Severity, [string, string]> = {
-  critical: ['critical', 'critical'],
-  error: ['error', 'errors'],
-  warning: ['warning', 'warnings'],
-  info: ['note', 'notes'],
+const SEVERITY_COUNTS: Record<Severity, Phrase> = {
+  critical: '{} critical',
+  error: '{} error|{} errors',
+  warning: '{} warning|{} warnings',
+  info: '{} note|{} notes',
 };
 
 const grouped = (count: number): string => count.toLocaleString('en-US');
 
-export function countsOf(findings: Pick<Finding, 'severity'>[]): string {
+export function countsOf(findings: Pick<Finding, 'severity'>[], language?: string): string {
   const counts = SEVERITIES.flatMap((severity) => {
     const count = findings.filter((finding) => finding.severity === severity).length;
-    return count > 0 ? [plural(count, ...SEVERITY_NOUNS[severity])] : [];
+    return count > 0 ? [say(language, SEVERITY_COUNTS[severity], count)] : [];
   });
-  return counts.join(', ') || 'no findings';
+  return counts.join(', ') || say(language, 'no findings');
 }
 
 /** The counts that follow the verdict's name. */
 export function verdictCounts(review: Review): string {
-  const { findings, fixed, withdrawn, failedConditions, verdict } = review;
+  const { findings, fixed, withdrawn, failedConditions, verdict, language, hiddenCount = 0 } = review;
   const isPartial = isIncomplete(review);
+  const count = (phrase: Phrase, amount: number): string | false =>
+    amount > 0 && say(language, phrase, amount);
+  const none =
+    hiddenCount === 0 && say(language, isPartial ? 'no findings in what was reviewed' : 'no findings');
   return [
-    findings.length === 0 && isPartial ? 'no findings in what was reviewed' : countsOf(findings),
-    failedConditions.length > 0 && plural(failedConditions.length, 'failed condition'),
-    fixed.length > 0 && `${fixed.length} fixed`,
-    withdrawn.length > 0 && `${withdrawn.length} withdrawn`,
-    isPartial && verdict !== 'incomplete' && 'and the review is incomplete',
+    findings.length > 0 ? countsOf(findings, language) : none,
+    count('{} hidden by `min_severity`', hiddenCount),
+    count('{} failed condition|{} failed conditions', failedConditions.length),
+    count('{} fixed', fixed.length),
+    count('{} withdrawn', withdrawn.length),
+    isPartial && verdict !== 'incomplete' && say(language, 'and the review is incomplete'),
   ]
     .filter(Boolean)
     .join(', ');
@@ -75,14 +105,15 @@ export function verdictCounts(review: Review): string {
 /** Says how many of the changed files were reviewed. */
 export function coverageLine({ coverage, unlistedFiles, wasRead, models }: Review, context: Context): string {
   const { audit } = context;
+  const language = audit ? undefined : context.display?.language;
   const total = (audit?.fileCount ?? changedFiles(context).length) + unlistedFiles;
   const { reviewed = [], unchanged = [], excluded = [], unreviewed = [] } = coverage ?? {};
   const read = reviewed.length + unchanged.length;
   const missed = unreviewed.length + unlistedFiles;
   const notes = [
-    unchanged.length > 0 && `${grouped(unchanged.length)} unchanged since the last review`,
-    excluded.length > 0 && `${grouped(excluded.length)} left out`,
-    missed > 0 && `${grouped(missed)} not reviewed`,
+    unchanged.length > 0 && say(language, '{} unchanged since the last review', unchanged.length),
+    excluded.length > 0 && say(language, '{} left out', excluded.length),
+    missed > 0 && say(language, '{} not reviewed', missed),
   ].filter(Boolean);
   const aside = notes.length > 0 ? ` (${notes.join(', ')})` : '';
   const scope = audit?.shard
@@ -91,6 +122,10 @@ export function coverageLine({ coverage, unlistedFiles, wasRead, models }: Revie
       ? ' of the shards that reported'
       : '';
   if (total === 0 && context.pr?.number) return 'The pull request changes no files.';
+  if (isTranslated(language))
+    return wasRead
+      ? say(language, 'Reviewed {} of {} changed files{}.', read, total, aside)
+      : say(language, 'No model read this change{}.', aside);
   if (!wasRead)
     return `No model ${models.length > 0 && !coverage ? 'reviewed' : 'read'} ${audit ? `the ${plural(total, 'file')}${scope}` : 'this change'}${aside}.`;
   if (!coverage) return '';

@@ -3,7 +3,7 @@
  * that is green on GitHub (the headline, "fixed", a check run, a dismissed block, an approval) comes from its
  * result, and needs evidence that the head was examined. Whatever is unknown makes the review incomplete.
  */
-import { changedFiles, type Context } from '../../lib/domain/context.js';
+import { changedFiles, type Context, type Display } from '../../lib/domain/context.js';
 import type { Coverage, StepError } from '../../lib/domain/coverage.js';
 import type { Issue } from '../../lib/domain/issue.js';
 import type { Learning } from '../../lib/domain/lookups.js';
@@ -62,7 +62,9 @@ export interface ReviewFacts {
   records: Record<string, StepRecord>;
 }
 
-export interface Review extends ReviewFacts {
+export interface Review extends ReviewFacts, Display {
+  /** Set by `withoutHidden`: how many findings `minSeverity` has taken out. */
+  hiddenCount?: number;
   verdict: Verdict;
   /** Complete, with nothing that blocks. An earlier request for changes may be dismissed. */
   isClean: boolean;
@@ -79,6 +81,7 @@ export function decideReview(results: Results): Review {
   const approvalObstacles = verdict === 'looks-good' ? approvalObstaclesOf(facts, results) : [];
   return {
     ...facts,
+    ...results.context.display,
     verdict,
     isClean: verdict === 'looks-good' || verdict === 'checks-only',
     mayApprove: verdict === 'looks-good' && approvalObstacles.length === 0,

@@ -2,7 +2,7 @@
 import { setMaxListeners } from 'node:events';
 import type { Config } from '../../config/config.js';
 import type { Settings } from '../../config/settings-keys.js';
-import { changedFiles, type Context } from '../../lib/domain/context.js';
+import { changedFiles, withDisplay, type Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
 import type { RunEvent, RunResult } from '../../lib/domain/result.js';
 import { splitActionVariables } from '../../lib/os/action-variables.js';
@@ -50,13 +50,14 @@ const changedPaths = (context: Context): string[] => changedFiles(context).map((
 
 export async function run(
   baseConfig: Config,
-  context: Context,
+  givenContext: Context,
   givenServices: Services,
   options: RunOptions = {},
 ): Promise<RunResult> {
   const overrides = Object.entries(options.settings ?? {}).filter(([, value]) => value !== undefined);
   const settings: Settings = { ...baseConfig.settings, ...Object.fromEntries(overrides) };
   const config = { ...baseConfig, settings };
+  const context = withDisplay(givenContext, settings.review);
   const planned = plan(config, context, options);
   const { env, withheld } = splitActionVariables(givenServices.env);
   const baseServices = { ...givenServices, env };

@@ -23,6 +23,14 @@ export const BUILT_IN_SCHEMAS: Record<string, Dictionary> = {
     required: ['text'],
     properties: {
       text: { type: 'string' },
+      changes: {
+        type: 'array',
+        items: {
+          type: 'object',
+          required: ['where', 'what'],
+          properties: { where: { type: 'string' }, what: { type: 'string' } },
+        },
+      },
       tags: {
         type: 'object',
         properties: {

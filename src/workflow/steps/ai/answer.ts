@@ -1,5 +1,6 @@
 /** An `ai` step that is not a code review: one prompt, one answer. */
 import { modelFailureOf, type ModelAnswer, type ReplyFormat } from '../../../ai/client/types.js';
+import { changedFiles } from '../../../lib/domain/context.js';
 import type { Coverage } from '../../../lib/domain/coverage.js';
 import type { ChangedFile } from '../../../lib/domain/diff.js';
 import type { StepOutcome } from '../../../lib/domain/result.js';
@@ -10,6 +11,8 @@ import { excerptOf, filesOf, halve, sizeOf, wholeDiff, type Bundle } from '../..
 import { textTag } from '../../../review/input/prompt-text.js';
 import { relatedWorkParts } from '../../../review/input/related-work.js';
 import { coverageOf, patchHash } from '../../../review/input/review-input.js';
+import { CONFIG_RULES, describeRules, rulesFor } from '../../../review/input/rules.js';
+import { changesTable } from '../../../review/report/overview.js';
 import { bundleTokens } from '../../../review/lens/reviewer.js';
 import { resolveSchema } from '../schemas.js';
 import {
@@ -29,6 +32,8 @@ import { filesToShow, firstBundle, renderContext, renderPrompt, type RenderedPro
 const UPDATE_NOTE =
   'Below is what you wrote for an earlier push. The diff above has only the files that changed since; the file list is complete. ' +
   'Write it anew for the pull request as a whole, keeping what still holds.';
+
+const RULES_NOTE = "These are the team's instructions for reviews. Follow those that bear on an overview.";
 
 export async function answerPrompt(call: AiCall, model: StepModel): Promise<StepOutcome> {
   const input = createPromptInput(call);
@@ -72,14 +77,33 @@ async function answerOverview(
   if (changed.length > 0 || knownPatches.size !== patches.length) {
     const reminder =
       isDictionary(previous) &&
-      joinParagraphs([UPDATE_NOTE, textTag('earlier_overview', String(previous.text))]);
+      joinParagraphs([
+        UPDATE_NOTE,
+        textTag('earlier_overview', String(previous.text)),
+        textTag('earlier_changes', JSON.stringify(previous.changes)),
+      ]);
+    const configured = rulesFor(
+      rules,
+      files.map(({ filename }) => filename),
+    ).filter(({ source }) => source === CONFIG_RULES);
+    const teamRules = configured.length > 0 && joinParagraphs([describeRules(configured), RULES_NOTE]);
     const appended = textTag('appended_to_your_answer', joinParts(appendix).trim());
-    const instructions = joinParagraphs([appended, prompt.instructions, reminder]);
+    const instructions = joinParagraphs([appended, prompt.instructions, teamRules, reminder]);
     const bundle = overviewExcerpt(call, model, changed);
     output = (await askWithDiff(call, model, changed, { ...prompt, instructions }, format, bundle)).reply
       .value;
   }
-  return { output, appendix, reviewCache: { configHash, patches, text: JSON.stringify(output) } };
+  const table = changesTable(
+    isDictionary(output) ? output.changes : undefined,
+    changedFiles(call.context),
+    call.context.display?.language,
+    call.services.secrets.mask,
+  );
+  return {
+    output,
+    appendix: [...table, ...appendix],
+    reviewCache: { configHash, patches, text: JSON.stringify(output) },
+  };
 }
 
 /** An overview of a change up to this size gets the whole diff. Of a larger one it gets this share. */

@@ -60,7 +60,7 @@ interface StepModelOptions {
   models: ModelClient;
   targets: ModelTarget[];
   toolset: Toolset;
-  /** The config's top-level settings, for `ai_effort`. */
+  /** The config's top-level settings, for `ai_effort` and the language. */
   defaults: Settings;
   toolShare: ToolShare | undefined;
   /** Each request adds its tokens and its model here. */
@@ -153,6 +153,10 @@ export async function createStepModel(
   const softTimeoutMs = toMilliseconds(await renderSetting(renderer, ai.ai_timeout), {
     'x-guess-unit': true,
   });
+  const language = defaults.review?.language?.trim();
+  const languageNote =
+    language &&
+    `Write all text that people will read in this language, whatever language the task or the material has: ${language}. Code, quoted lines, names, JSON keys and the fixed values of a schema stay as they are.`;
   const foldersNote =
     folders.length > 0 && `The file tools also take absolute paths under: ${folders.join(', ')}`;
   return {
@@ -164,7 +168,7 @@ export async function createStepModel(
     ask: ({ system, messages, format, isAside, extraTools = [] }) =>
       models.ask({
         targets,
-        system: joinParagraphs([system, foldersNote]),
+        system: joinParagraphs([system, foldersNote, languageNote]),
         messages,
         tools:
           tools.length > 0
