@@ -64,7 +64,7 @@ test('`instructions` reach the overview', async () => {
 
 describe('`skip`', () => {
   test.each([
-    [{ authors: 'dependabot[bot]' }, { author: 'dependabot[bot]' }],
+    [{ authors: 'release[bot]' }, { author: 'release[bot]' }],
     [{ authors: ['renovate'] }, { author: 'renovate[bot]' }],
     [{ labels: ['No Review'] }, { labels: ['no review'] }],
     [{ titles: ['[skip review]'] }, { title: 'Bump it [skip review]' }],

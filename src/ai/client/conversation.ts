@@ -209,10 +209,19 @@ class Toolbox {
   /** Never rejects: an error is returned to the model as the tool's result. The results share `maxTokens`. */
   async run(calls: RequestedCall[], maxTokens: number, signal: AbortSignal): Promise<ToolMessage> {
     const maxChars = Math.min(MAX_RESULT_CHARS, Math.ceil((maxTokens * CHARS_PER_TOKEN) / calls.length));
-    const results = calls.map(async (call) => {
+    // All are checked before any starts, so that they start in the order that the model gave.
+    const checked = await Promise.allSettled(calls.map((call) => this.#check(call)));
+    const results = calls.map(async (call, index) => {
       const { id, name } = call;
       try {
-        const result = await untilAborted(this.#call(call, signal), signal);
+        const tool = checked[index] as PromiseSettledResult<Tool>;
+        if (tool.status === 'rejected') throw tool.reason;
+        signal.throwIfAborted();
+        // The arguments are copied, so that a tool cannot change the conversation's history.
+        const result = await untilAborted(
+          Promise.resolve(tool.value.call(structuredClone(call.args), signal)),
+          signal,
+        );
         const text = typeof result === 'string' ? result : (JSON.stringify(result) ?? '');
         return { id, name, text: this.#maskAndTruncate(text, maxChars), isError: false };
       } catch (error) {
@@ -227,7 +236,7 @@ class Toolbox {
     return { role: 'tool', results: await Promise.all(results) };
   }
 
-  async #call({ name, args, malformed }: RequestedCall, signal: AbortSignal): Promise<unknown> {
+  async #check({ name, args, malformed }: RequestedCall): Promise<Tool> {
     const names = [...this.#tools.keys()];
     const tool =
       this.#tools.get(name) ??
@@ -238,9 +247,7 @@ class Toolbox {
     // A tool whose schema does not compile is left to check its own arguments.
     const violations = await schemaViolations(tool.inputSchema, args).catch(() => []);
     if (violations.length > 0) throw new Error(`The arguments are wrong: ${violations.join('; ')}.`);
-    signal.throwIfAborted();
-    // The arguments are copied, so that a tool cannot change the conversation's history.
-    return tool.call(structuredClone(args), signal);
+    return tool;
   }
 
   /** Masks before it cuts, because half a secret would no longer be recognised. */

@@ -6,12 +6,13 @@ import { requiredString, type Tool } from '../../ai/tools/tool.js';
 import type { Finding, Proof } from '../../lib/domain/issue.js';
 import type { ScratchCopy, ScratchResult, ScratchSpace } from '../../lib/domain/scratch.js';
 import { normalizePath } from '../../lib/git/trees.js';
+import { formatDuration } from '../../lib/util/deadline.js';
 import { isDictionary, messageOf, once, sum, toList } from '../../lib/util/values.js';
 import { applyFixes } from '../findings/apply-fixes.js';
 import type { Change } from '../input/change.js';
 
 /** A proof is shown whole and stored with its finding, so it must be short. */
-const MAX_PROOF = { files: 5, chars: 8000, outputChars: 1500, outputLines: 25 };
+const MAX_PROOF = { files: 5, chars: 8000, outputChars: 2500, outputLines: 40 };
 const TOOL_OUTPUT_CHARS = 6000;
 
 export interface Reproducer {
@@ -55,7 +56,8 @@ export function scratchTools(
       const { exitCode, output, stopped } = await (
         await copy()
       ).run(requiredString(args, 'command'), { timeoutMs, signal });
-      return `${output.slice(-TOOL_OUTPUT_CHARS)}\n[${stopped ?? `Exit code ${exitCode}.`}]`;
+      const cut = output.length > TOOL_OUTPUT_CHARS ? '[The start is cut.]\n' : '';
+      return `${cut}${output.slice(-TOOL_OUTPUT_CHARS)}\n[${stopped ?? `Exit code ${exitCode}.`}]`;
     },
   };
   return { tools: [write, bash], close: async () => (await opened?.catch(() => undefined))?.remove() };
