@@ -15,7 +15,10 @@ const PAGES = [
     .map((name) => `docs/${name}`),
 ];
 
-/** An example whose first line is a comment with a file's name can be imported by the others on its page. */
+/**
+ * An example whose first line is a comment with a file's name can be imported by the others on its page.
+ * A block marked `yml` belongs to another program, such as a part of a GitHub workflow.
+ */
 function examplesOn(page) {
   const texts = [...read(page).matchAll(/^```yaml\n([^]*?)^```/gm)].map(([, text]) => text);
   const files = Object.fromEntries(
@@ -39,6 +42,13 @@ test.each(PAGES.flatMap(examplesOn))('%s is a valid config', async (_, text, fil
     { project },
   );
   expect(warnings.filter(({ kind }) => kind !== 'advice')).toEqual([]);
+});
+
+test('each recipe has at most five lines, and its config is a whole file', () => {
+  const blocks = [...read('docs/recipes.md').matchAll(/^```(\w+)\n([^]*?)\n```/gm)];
+  const configs = blocks.filter(([, kind]) => kind === 'yaml').map(([, , text]) => parse(text));
+  expect(blocks.map(([, , text]) => text).filter((text) => text.split('\n').length > 5)).toEqual([]);
+  expect(new Set(configs.map((config) => config.extends))).toEqual(new Set(['default']));
 });
 
 test('every link between pages leads somewhere, and the README leads to every page', () => {
