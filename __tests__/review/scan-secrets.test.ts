@@ -33,6 +33,20 @@ const TOKENS = {
   'Google OAuth': `GOCSPX-${noise(28)}`,
   PyPI: `pypi-AgEIcHlwaS5vcmc${noise(70)}`,
   DigitalOcean: `dop_v1_${hex(64)}`,
+  'Google API': `AIza${noise(35)}`,
+  'Google access': `ya29.${noise(160)}`,
+  Telegram: `${noise(10, DIGITS)}:AA${noise(33)}`,
+  Twilio: `SK${hex(32)}`,
+  'GitHub App': `ghs_${noise(7, DIGITS)}_eyJ${noise(33)}.eyJ${noise(200)}.${noise(86)}`,
+  'GitLab runner': `glrt-${noise(20)}`,
+  Discord: `MT${noise(24)}.${noise(6)}.${noise(38)}`,
+  Mailgun: `key-${hex(32)}`,
+  Mailchimp: `${hex(32)}-us14`,
+  OpenRouter: `sk-or-v1-${hex(64)}`,
+  'Azure client': `${noise(3)}8Q~${noise(34)}`,
+  Atlassian: `ATATT3${noise(186)}`,
+  'Stripe webhook': `whsec_${noise(32)}`,
+  Terraform: `${noise(14)}.atlasv1.${noise(67)}`,
 };
 
 test.each([
@@ -72,6 +86,7 @@ test.each([
   ['app.js', url('postgres', 'shop', noise(12), 'localhost')],
   ['app.js', url('postgres', 'shop', '${password}', 'db.acme.io')],
   ['app.js', url('mysql', 'root', 'changeme123', 'db.acme.io')],
+  ['app.js', url('vault', '', 'key_1234', 'vault.acme.io')],
   ['app.js', url('mongodb', 'user', 'password123', 'cluster0.mongodb.net')],
   ['app.js', url('https', 'x-access-token', '$token', 'github.com')],
   ['app.js', `const header = '-----BEGIN ${'PRIVATE'} KEY-----';`],
@@ -129,4 +144,80 @@ test('leaves no performance marks behind', async () => {
   const marks = performance.getEntriesByType('mark').length;
   await scanNew('a.js', text(github));
   expect(performance.getEntriesByType('mark')).toHaveLength(marks);
+});
+
+describe('a value that only its name marks as secret', () => {
+  const value = noise(20);
+  const severities = ({ findings }) => findings.map(({ severity }) => severity);
+
+  test.each([
+    ['settings.py', `DB_PASSWORD = "${value}"`],
+    ['settings.py', `password: str = '${value}'`],
+    ['settings.py', `SECRET_KEY = os.getenv("SECRET_KEY", "${value}")`],
+    ['db.go', `dbPassword := "${value}"`],
+    ['db.js', `const password = process.env.DB_PASSWORD || '${value}';`],
+    ['db.php', `'password' => '${value}',`],
+    ['src/com/example/Db.java', `source.setPassword("${value}");`],
+    ['app.json', `{ "clientSecret": "${value}" }`],
+    ['.env', `SMTP_PASS=${value}`],
+    ['app.properties', `spring.datasource.password=${value}`],
+    ['values.yaml', `password: ${value} # production`],
+    ['pod.yaml', `- name: DB_PASSWORD\n  value: ${value}`],
+    ['settings.xml', `<password>${value}</password>`],
+    ['Db.java', `connect("jdbc:postgresql://db.acme.io/shop?user=shop&password=${value}&ssl=true");`],
+    ['Db.java', `connect("jdbc:sqlserver://db.acme.io:1433;user=shop;password=${value}");`],
+    ['Db.cs', `Open("Server=tcp:db.acme.io,1433;User Id=shop;Password=${value};");`],
+  ])('blocks, and is masked: %s %#', async (path, line) => {
+    const result = await scanNew(path, text(line));
+    expect(severities(result)).toEqual(['critical']);
+    expect(result.secrets).toEqual([value]);
+  });
+
+  test.each([
+    [`password = "%"`, `#${noise(9)}]$${noise(8)}`],
+    [`password = "%"`, hex(24)],
+    [`password = "%"`, noise(20, `${LETTERS.slice(0, 26)}${DIGITS}`)],
+  ])('is found in any alphabet: %#', async (line, password) => {
+    expect((await scanNew('a.py', text(line.replace('%', password)))).secrets).toEqual([password]);
+  });
+
+  test.each([
+    [`API_KEY = "${value}"`, value],
+    [`headers = { "Authorization": "Bearer ${value}" }`, value],
+    [`password = "${'Winter' + 2024}!"`, 'Winter2024!'],
+  ])('only warns if it may be harmless: %#', async (line, secret) => {
+    const result = await scanNew('a.py', text(line));
+    expect(severities(result)).toEqual(['warning']);
+    expect(result.secrets).toEqual([secret]);
+  });
+
+  test.each([
+    ['a.py', 'DB_PASSWORD = "your-password-here"'],
+    ['a.py', 'DB_PASSWORD = "${DB_PASSWORD_V2}"'],
+    ['a.py', 'PASSWORD = "auth.form.label2Text"'],
+    ['a.py', `password = "$2b$12$${noise(53)}"`],
+    ['a.py', `password = ${value}`],
+    ['a.py', `PUBLIC_API_KEY = "${value}"`],
+    ['a.py', `cache_key = "${value}"; page_token = "${value}"`],
+    ['a.py', `api_key = "pk_live_${value}"`],
+    ['a.yaml', 'secret: shop-tls-cert-7f9c2b'],
+    ['a.yaml', `password: ENC[AES256_GCM,data:${value}]`],
+    ['tests/login.py', `password = "${value}"`],
+    ['.env.example', `DB_PASSWORD=${value}`],
+    ['app.properties', `url=jdbc:mysql://localhost/shop?password=${value}`],
+    ['Db.java', 'connect("jdbc:mysql://db.acme.io/shop?password=" + password);'],
+    ['Db.java', 'connect("jdbc:mysql://db.acme.io/shop?user=root&password=secret123");'],
+    ['firebase.js', `init({ apiKey: '${TOKENS['Google API']}',\n  authDomain: 'shop.firebaseapp.com' });`],
+    ['app/google-services.json', `{ "current_key": "${TOKENS['Google API']}" }`],
+  ])('is not reported: %s %#', async (path, line) => {
+    expect(await scanNew(path, text(line))).toEqual({ findings: [], secrets: [] });
+  });
+});
+
+test('an excluded file has no findings, and its secrets are masked all the same', async () => {
+  const options = { isExcluded: () => true, patterns: [{ id: 'use', regex: 'use' }] };
+  expect(await scanNew('a.js', text(`use('${github}');`), options)).toEqual({
+    findings: [],
+    secrets: [github],
+  });
 });

@@ -22,6 +22,13 @@ describe('injection', () => {
     'github.event.commits[0].author.name',
     'GitHub.Event.Workflow_Run.Head_Branch',
     'toJSON(github.event)',
+    'toJSON(github.event.*.body)',
+    'toJSON(github.event.commits)',
+    'github.event[matrix.kind].title',
+    '(github.event.pull_request || github.event.issue).title',
+    "(github.event.pull_request || github.event.issue)['head'].ref",
+    'fromJSON(github.event.issue.body).name',
+    'github.event.check_run.check_suite.head_branch',
     "format('{0}}}', github.event.review.body)",
     "github.event_name == 'push' && github.event.head_commit.message || 'none'",
   ])('finds %s', async (expression) => {
@@ -32,6 +39,12 @@ describe('injection', () => {
 
   test.each([
     'github.sha',
+    '(github.event.pull_request || github.event.issue).number',
+    '(github.event.pull_request || github.event.issue).user.login',
+    'fromJSON(toJSON(github.event.issue)).number',
+    'toJSON(github.event.*.number)',
+    'toJSON(github.event.pull_request.*.sha)',
+    'join(github.event.issue.labels.*.name)',
     'github.event.pull_request.number',
     'github.event.pull_request.head.sha',
     'github.event.pull_request.base.ref',
@@ -67,6 +80,21 @@ describe('injection', () => {
     [[`- run: echo hi # ${title}`, `# - run: echo ${title}`], []],
   ])('%j', async (steps, lines) => {
     expect(await found('issues', ...steps)).toEqual(lines.map((line) => `workflow-injection:${line}`));
+  });
+
+  test('finds a branch in a script that an action runs', async () => {
+    const steps = [
+      '- uses: appleboy/ssh-action@v1',
+      '  with:',
+      '    script: git switch ${{ github.head_ref }}',
+    ];
+    expect(await found('pull_request', ...steps)).toEqual(['workflow-injection:8']);
+  });
+
+  test("only warns of a branch's name that a step passes on", async () => {
+    const step = '- run: echo ${{ steps.branch.outputs.head_ref }}';
+    const { findings } = await scanNew(PATH, workflow('issue_comment', step));
+    expect(findings).toMatchObject([{ ruleId: 'workflow-injection', severity: 'warning' }]);
   });
 
   test('looks at composite actions, but not at other YAML', async () => {
@@ -135,5 +163,43 @@ describe('untrusted checkout', () => {
       workflow('[push, pull_request_target]', ...checkout(head), '- run: make'),
     );
     expect(edit).toEqual(always([]));
+  });
+});
+
+describe('access', () => {
+  test.each([
+    ['permissions: write-all', ['workflow-write-all:2']],
+    ["permissions: 'write-all' # for now", ['workflow-write-all:2']],
+    ['permissions: read-all # not write-all', []],
+  ])('%s', async (line, expected) => {
+    expect(await found(`push\n${line}`, '- run: make')).toEqual(expected);
+  });
+
+  test.each(['other/tool@main', '"other/tool/setup@fix-12"', 'other/ci/.github/workflows/a.yml@master'])(
+    'warns of %s',
+    async (uses) => {
+      const { findings } = await scanNew(PATH, workflow('push', `- uses: ${uses}`));
+      expect(findings).toMatchObject([{ ruleId: 'workflow-action-branch', line: 6, severity: 'warning' }]);
+    },
+  );
+
+  test.each([
+    'other/tool@v4',
+    'other/tool@1.2.3',
+    'other/tool@release/v1',
+    `other/tool@${'a1'.repeat(20)} # main`,
+    'actions/checkout@main',
+    'github/codeql-action/init@main',
+    'Acme/widgets/setup@main',
+    './tools/setup',
+    'docker://alpine@sha256:abc',
+  ])('passes %s', async (uses) => {
+    expect(places(await scanNew(PATH, workflow('push', `- uses: ${uses}`), { owner: 'acme' }))).toEqual([]);
+  });
+
+  test('says nothing of a step that is only rewritten', async () => {
+    const before = workflow('push', '- uses: other/tool@main');
+    const after = workflow('push', '- name: Set up', '  uses: other/tool@main');
+    expect(await scanEdit(PATH, before, after)).toEqual(always([]));
   });
 });

@@ -3,6 +3,7 @@ import type { Context } from '../lib/domain/context.js';
 import type { RepositoryLookups, Ticket } from '../lib/domain/lookups.js';
 import { once } from '../lib/util/values.js';
 import type { Client } from './client.js';
+import { dependencyChanges } from './dependency-review.js';
 import { ignoreNotFound } from './errors.js';
 import { MEMORY_LABEL, readLearnings } from './learnings.js';
 import { toLabelNames, type RawIssue } from './payloads.js';
@@ -88,6 +89,7 @@ export function githubLookups(given: Client, { pr }: Context): RepositoryLookups
         }),
       );
     }),
+    dependencyChanges: once(() => dependencyChanges(client, pr)),
     learnings: once(async () => {
       // A page that is not full has every open issue, which spares a request.
       const seen = await open();

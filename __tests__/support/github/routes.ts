@@ -1,6 +1,7 @@
 import { accountRoutes, appRoutes } from './accounts.js';
 import { checkRunRoutes } from './check-runs.js';
 import { contentRoutes } from './contents.js';
+import { dependencyGraphRoutes } from './dependency-graph.js';
 import { gitDatabaseRoutes } from './git-database.js';
 import { graphqlRoutes, isMutation } from './graphql.js';
 import { authenticate, authenticateApp, requirePermission } from './identities.js';
@@ -18,6 +19,7 @@ export const handlers = {
   ...appRoutes,
   ...checkRunRoutes,
   ...contentRoutes,
+  ...dependencyGraphRoutes,
   ...gitDatabaseRoutes,
   ...graphqlRoutes,
   ...issueListRoutes,
@@ -56,7 +58,8 @@ export function isContentWrite({ method, route, body }) {
 
 function scopeOf(route) {
   if (route in checkRunRoutes) return 'checks';
-  if (route in contentRoutes || route in gitDatabaseRoutes) return 'contents';
+  if (route in contentRoutes || route in dependencyGraphRoutes || route in gitDatabaseRoutes)
+    return 'contents';
   return route.includes('/pulls') ? 'pull_requests' : undefined;
 }
 

@@ -27,6 +27,24 @@ export interface OpenPull {
   paths: string[];
 }
 
+export interface Advisory {
+  id: string;
+  /** `critical`, `high`, `moderate` or `low`. */
+  severity: string;
+  summary: string;
+  url: string;
+}
+
+/** A version of a package that a pull request adds to a manifest or lock file, or removes from it. */
+export interface DependencyChange {
+  isAdded: boolean;
+  manifest: string;
+  ecosystem: string;
+  name: string;
+  version: string;
+  advisories: Advisory[];
+}
+
 /** What can be looked up about a repository beyond its files. */
 export interface RepositoryLookups {
   /** Undefined for a number that is no issue. */
@@ -39,6 +57,8 @@ export interface RepositoryLookups {
   /** The most recently updated open pull requests, except this one. */
   otherPulls(): Promise<OpenPull[]>;
   learnings(): Promise<Learning[]>;
+  /** Undefined where dependency review is not offered. Rejects if it is, and does not answer. */
+  dependencyChanges(): Promise<DependencyChange[] | undefined>;
 }
 
 /** What a reviewing model is told beside the diff. */

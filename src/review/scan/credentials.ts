@@ -1,5 +1,6 @@
 /** Finds the credentials that secretlint misses, and tells real values from placeholders. */
 import { isDocsOrTest } from './file-kinds.js';
+import { TOKEN_FORMATS } from './token-formats.js';
 
 export interface Credential {
   kind: string;
@@ -7,21 +8,15 @@ export interface Credential {
   offset: number;
   /** A token, a password, or the lines of a private key. */
   values: string[];
+  /** It may be a public key or a password for local use, so it does not block. */
+  isUncertain?: boolean;
 }
-
-/** Formats that secretlint's preset lacks, or matches only in part. */
-const TOKENS: [kind: string, pattern: RegExp][] = [
-  ['Stripe live key', /\b[sr]k_live_[A-Za-z\d]{24,500}/g],
-  ['SendGrid API key', /\bSG\.[\w-]{22}\.[\w-]{43}(?![\w-])/g],
-  ['Google OAuth client secret', /\bGOCSPX-[\w-]{28}(?![\w-])/g],
-  ['PyPI token', /\bpypi-AgEIcHlwaS5vcmc[\w-]{50,1000}/g],
-  ['DigitalOcean token', /\bdo[por]_v1_[a-f\d]{64}\b/g],
-  // The key that starts with `Eby8vdM02` is the storage emulator's, and is published.
-  ['Azure storage key', /\bAccountKey=((?!Eby8vdM02)[A-Za-z\d+/]{86}==)/g],
-];
 
 const KEY_HEADER = /-----BEGIN (?:[A-Z\d]+ )?PRIVATE KEY(?: BLOCK)?-----/g;
 const URL_WITH_PASSWORD = /:\/\/([^\s:/@'"`]{0,100}):([^\s/@'"`\\]{6,200})@([\w.-]{1,253})/g;
+/** A password in a URL's query, in a JDBC URL's properties, or in an ADO.NET or ODBC connection string. */
+const PASSWORD_PARAMETER = /[?&;] ?(?:password|pwd)=([^\s&;'"`\\<]{6,200})/gi;
+const CONNECTION_HOST = /(?::\/\/(?:[^\s/@]*@)?|\b(?:server|host|data source)=(?:tcp:)?)([\w.-]+)[^'"`\n]*$/i;
 const LOOPBACK = /^(?:localhost|127\.[\d.]+|0\.0\.0\.0|host\.docker\.internal)$/i;
 /** Names reserved for examples, and bare ones such as a container's. */
 const EXAMPLE_HOST =
@@ -31,10 +26,11 @@ export const findBuiltInCredentials = (path: string, text: string): Credential[]
   ...findTokens(text),
   ...findPrivateKeys(text),
   ...findUrlPasswords(text, isDocsOrTest(path)),
+  ...findPasswordParameters(text, isDocsOrTest(path)),
 ];
 
 const findTokens = (text: string): Credential[] =>
-  TOKENS.flatMap(([kind, pattern]) =>
+  TOKEN_FORMATS.flatMap(([kind, pattern]) =>
     Array.from(text.matchAll(pattern), (match) => ({
       kind,
       shape: 'token',
@@ -68,14 +64,25 @@ function findPrivateKeys(text: string): Credential[] {
 
 function findUrlPasswords(text: string, isExample: boolean): Credential[] {
   return [...text.matchAll(URL_WITH_PASSWORD)].flatMap(
-    ({ 1: user = '', 2: password = '', 3: host = '', index }) => {
-      if (LOOPBACK.test(host) || password === user || isPlaceholderPassword(password)) return [];
-      const mustLookRandom = isExample || EXAMPLE_HOST.test(host);
-      if (mustLookRandom ? !looksRandom(password) : /^[a-z_-]+$/i.test(password) && !looksRandom(password))
-        return [];
-      return [{ kind: 'password in a URL', shape: 'password', offset: index, values: [password] }];
-    },
+    ({ 1: user = '', 2: password = '', 3: host = '', index }) =>
+      password !== user && isRealPassword(password, host, isExample)
+        ? [{ kind: 'password in a URL', shape: 'password', offset: index, values: [password] }]
+        : [],
   );
+}
+
+function findPasswordParameters(text: string, isExample: boolean): Credential[] {
+  return [...text.matchAll(PASSWORD_PARAMETER)].flatMap(({ 1: password = '', index }) => {
+    const host = CONNECTION_HOST.exec(text.slice(Math.max(0, index - 300), index))?.[1];
+    return host && isRealPassword(password, host, isExample)
+      ? [{ kind: 'password in a connection string', shape: 'password', offset: index, values: [password] }]
+      : [];
+  });
+}
+
+function isRealPassword(password: string, host: string, isExample: boolean): boolean {
+  if (LOOPBACK.test(host) || isPlaceholderPassword(password)) return false;
+  return looksRandom(password) || !(isExample || EXAMPLE_HOST.test(host) || /^[a-z_-]+$/i.test(password));
 }
 
 const PLACEHOLDER_WORD =
@@ -83,7 +90,7 @@ const PLACEHOLDER_WORD =
 const REPEATED_CHARACTER = /([^\d])\1{5}|(\d)\2{7}/;
 const VARIABLE = /[{}<>[\]]|^[$%:#@]|\$[A-Z_(]{2}|\*\*\*|\.\.\.|…|^[A-Z]+(?:_[A-Z]+)*$/;
 const COMMON_PASSWORD =
-  /^(?:my|the|db|some|test|dev|super|top|very|strong|secure|new|user|admin|root|[-_])*(?:p(?:a|4|@|%40)ss(?:w[o0]rd|wd)?|s[e3]cr[e3]t|pwd|token|api[-_]?key|test(?:ing)?|admin|root|postgres|mysql|guest|hunter|qwerty|abc|foobar|x-oauth-basic|[-_])*(?:\d{0,6}!?)$/i;
+  /^(?:my|the|db|some|test|dev|super|top|very|strong|secure|new|user|admin|root|[-_])*(?:p(?:a|4|@|%40)ss(?:w[o0]rd|wd)?|s[e3]cr[e3]t|pwd|token|(?:api)?key|api[-_]key|test(?:ing)?|admin|root|postgres|mysql|guest|hunter|qwerty|abc|foobar|x-oauth-basic|[-_])*(?:\d{0,6}!?)$/i;
 
 /** Whether a well-formed token is clearly made up. More kinds of value count as made up in docs and tests. */
 export function isPlaceholderToken(value: string, inDocsOrTest: boolean): boolean {
@@ -97,20 +104,21 @@ export function isPlaceholderToken(value: string, inDocsOrTest: boolean): boolea
   return inDocsOrTest && (isSequential(body) || /(\w{2,10})\1{2}/.test(body));
 }
 
-const isPlaceholderPassword = (password: string): boolean =>
-  VARIABLE.test(password) ||
-  PLACEHOLDER_WORD.test(password) ||
-  REPEATED_CHARACTER.test(password) ||
-  (password.length < 30 && COMMON_PASSWORD.test(password));
+export const isMadeUp = (value: string): boolean =>
+  PLACEHOLDER_WORD.test(value) ||
+  REPEATED_CHARACTER.test(value) ||
+  (value.length < 30 && COMMON_PASSWORD.test(value));
+
+const isPlaceholderPassword = (password: string): boolean => VARIABLE.test(password) || isMadeUp(password);
 
 /** Generated text keeps switching between digits, capitals and small letters; words do not. */
-function looksRandom(text: string): boolean {
+export function looksRandom(text: string): boolean {
   const runs = text.match(/[A-Z]?[a-z]+|[A-Z]+|\d+|[^\w.-]+/g)?.length ?? 0;
   return text.length >= 10 && new Set(text).size >= 8 && runs >= text.length / 3;
 }
 
 /** Whether the text mostly consists of sequences such as `abcdef` and `123456`. */
-function isSequential(text: string): boolean {
+export function isSequential(text: string): boolean {
   const codes = Array.from(text.toLowerCase(), (character) => character.charCodeAt(0));
   return codes.filter((code, at) => code - 1 === codes[at - 1]).length > codes.length / 2;
 }

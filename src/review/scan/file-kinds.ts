@@ -10,7 +10,7 @@ export const isYaml = matching(/\.ya?ml$/i);
 
 export const isWorkflow = matching(/^\.github\/workflows\/[^/]+\.ya?ml$/);
 
-export const isActionManifest = matching(/(^|\/)action\.ya?ml$/);
+const isActionManifest = matching(/(^|\/)action\.ya?ml$/);
 
 export const isScript = matching(/\.[cm]?[jt]sx?$/i);
 
@@ -40,6 +40,9 @@ export const isFixture = matching(
   /\.(snap|golden|patch|diff)$/i,
 );
 
+export const runsInActions = (path: string): boolean =>
+  isWorkflow(path) || (isActionManifest(path) && !isFixture(path));
+
 /** Nobody edits these files by hand, so tidiness findings would be noise. */
 export const isBuiltOrVendored = matching(
   /(^|\/)(node_modules|vendor|third[-_]party|dist|\.yarn)\//,
@@ -48,3 +51,17 @@ export const isBuiltOrVendored = matching(
 
 export const isDocsOrTest = (path: string): boolean =>
   isProse(path) || isTest(path) || isFixture(path) || /example|sample/i.test(path);
+
+/** Formats in which a value needs no quotes. */
+export const isSettingsFile = matching(
+  /\.(ya?ml|properties|ini|cfg|conf|cnf|config|xml|env|sh|bash|zsh)$/i,
+  /(^|\/)(\.env[\w.-]*|\.pypirc|credentials|Dockerfile[\w.-]*|Makefile)$/,
+);
+
+/** The files from which GitHub's dependency graph is built. */
+export const listsDependencies = matching(
+  /(^|\/)(package(-lock)?\.json|npm-shrinkwrap\.json|pnpm-lock\.yaml|deno\.jsonc?|composer\.json|Cargo\.toml|go\.(mod|sum))$/,
+  /(^|\/)(yarn|bun|deno|composer|Cargo|Gemfile|Pipfile|poetry|uv|pubspec)\.lock$/,
+  /(^|\/)(Gemfile|Pipfile|pyproject\.toml|setup\.py|pom\.xml|pubspec\.yaml|Package\.resolved|packages\.(config|lock\.json))$/,
+  /requirements([\w.-]*|\/[\w.-]+)\.txt$|\.(gemspec|nuspec|(cs|vb|fs|vcx)proj|gradle(\.kts|\.lockfile)?)$/,
+);

@@ -10,10 +10,12 @@ import { bidiControlRule } from './bidi-control.js';
 import { conflictMarkerRule } from './conflict-marker.js';
 import { isJson, isYaml } from './file-kinds.js';
 import { debuggerRule, focusedTestRule } from './javascript-rules.js';
+import { lockHostRule, lockIntegrityRule } from './lock-rules.js';
 import type { ScanRuleId } from './rule-ids.js';
 import { toScannedFile, type ScannedFile, type ScanRule } from './scanned-file.js';
 import { secretRule, secretsInPatch } from './secret.js';
 import { invalidJsonRule, invalidYamlRule } from './syntax-rules.js';
+import { actionBranchRule, writeAllRule } from './workflow-access.js';
 import { untrustedCheckoutRule, workflowInjectionRule } from './workflow-rules.js';
 
 interface ScanOptions {
@@ -21,6 +23,10 @@ interface ScanOptions {
   head: Tree;
   rules?: Record<string, boolean>;
   patterns?: TeamPattern[];
+  /** Such a file gets no findings. Its secrets are still masked. */
+  isExcluded?: (path: string) => boolean;
+  /** The repository's owner, whose actions are not a third party's. */
+  owner?: string;
 }
 
 interface ScanResult {
@@ -29,12 +35,17 @@ interface ScanResult {
   secrets: string[];
 }
 
-const RULES: Record<ScanRuleId, ScanRule> = {
+/** The scan step runs `vulnerable-dependency` itself, because that rule asks GitHub. */
+const RULES: Record<Exclude<ScanRuleId, 'vulnerable-dependency'>, ScanRule> = {
   secret: secretRule,
   'conflict-marker': conflictMarkerRule,
   'bidi-control': bidiControlRule,
   'workflow-injection': workflowInjectionRule,
   'workflow-untrusted-checkout': untrustedCheckoutRule,
+  'workflow-write-all': writeAllRule,
+  'workflow-action-branch': actionBranchRule,
+  'lockfile-host': lockHostRule,
+  'lockfile-integrity': lockIntegrityRule,
   'focused-test': focusedTestRule,
   debugger: debuggerRule,
   'invalid-json': invalidJsonRule,
@@ -48,7 +59,10 @@ export async function scan(files: ChangedFile[], options: ScanOptions): Promise<
   const isEnabled = (id: string): boolean => options.rules?.[id] !== false;
   const rules = Object.entries(RULES).filter(([id]) => isEnabled(id));
   const searches = (options.patterns ?? []).filter(({ id }) => isEnabled(id)).map(createPatternSearch);
-  const edited = files.filter(({ status, kind, patch }) => status !== 'removed' && !kind && patch);
+  const isExcluded = ({ filename }: ChangedFile): boolean => options.isExcluded?.(filename) ?? false;
+  const edited = files.filter(
+    (file) => file.status !== 'removed' && !file.kind && file.patch && !isExcluded(file),
+  );
   const read = createHeadReader(options.head, edited);
 
   const results: ScanResult[] = [];
@@ -56,25 +70,32 @@ export async function scan(files: ChangedFile[], options: ScanOptions): Promise<
     const batch = edited
       .slice(start, start + BATCH_SIZE)
       .map((file) => toScannedFile(file, () => read(file.filename)));
-    results.push(...(await Promise.all(batch.map((file) => scanFile(file, rules)))));
+    results.push(...(await Promise.all(batch.map((file) => scanFile(file, rules, options)))));
     results.push({ findings: searches.flatMap((search) => search(batch)), secrets: [] });
   }
-  for (const file of isEnabled('secret') ? files.filter(({ status }) => status !== 'added') : [])
-    results.push({ findings: [], secrets: await secretsInPatch(file, 'before') });
+  for (const file of isEnabled('secret') ? files : []) {
+    if (file.status !== 'added')
+      results.push({ findings: [], secrets: await secretsInPatch(file, 'before') });
+    if (isExcluded(file)) results.push({ findings: [], secrets: await secretsInPatch(file, 'after') });
+  }
   return {
     findings: results.flatMap(({ findings }) => findings).sort(worstFirst),
     secrets: unique(results.flatMap(({ secrets }) => secrets)),
   };
 }
 
-async function scanFile(file: ScannedFile, rules: [string, ScanRule][]): Promise<ScanResult> {
+async function scanFile(
+  file: ScannedFile,
+  rules: [string, ScanRule][],
+  { owner }: ScanOptions,
+): Promise<ScanResult> {
   const findings = new Map<string, Finding>();
   const secrets: string[] = [];
   let hasConflict = false;
   for (const [ruleId, rule] of rules) {
     // Conflict markers also break the syntax, and one finding is enough.
     if (hasConflict && (rule === invalidJsonRule || rule === invalidYamlRule)) continue;
-    for (const { secrets: values = [], ...finding } of await rule(file)) {
+    for (const { secrets: values = [], ...finding } of await rule(file, { owner })) {
       hasConflict ||= rule === conflictMarkerRule;
       secrets.push(...values);
       // A replacement would repeat the secret on its line.

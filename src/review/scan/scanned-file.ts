@@ -11,7 +11,11 @@ export interface RuleFinding extends Omit<Finding, 'file' | 'ruleId'> {
   secrets?: string[];
 }
 
-export type ScanRule = (file: ScannedFile) => RuleFinding[] | Promise<RuleFinding[]>;
+/** `owner` is the repository's, if that is known. */
+export type ScanRule = (
+  file: ScannedFile,
+  repository: { owner?: string },
+) => RuleFinding[] | Promise<RuleFinding[]>;
 
 /** Consecutive lines of the new file, the first of which is number `firstLine`. */
 export interface Excerpt {

@@ -131,29 +131,55 @@ export const isShellScript = ({ key, parent }: YamlEntry): boolean =>
 export const usesAction = (step: YamlEntry | undefined, action: string): boolean =>
   child(step, 'uses')?.value.toLowerCase().includes(`${action}@`) ?? false;
 
-const PERSON = String.raw`(?:author|committer)(?:\.(?:name|email))?`;
-const COMMIT = String.raw`(?:head_commit|commits\.\*)(?:\.(?:message|${PERSON}))?`;
-const HEAD = String.raw`head(?:\.(?:ref|label|repo(?:\.(?:default_branch|description|homepage))?))?`;
+const under = (parents: string[], keys: string[]): string[] =>
+  parents.flatMap((parent) => keys.map((key) => `${parent}.${key}`));
+
+const COMMIT = ['message', ...under(['author', 'committer'], ['name', 'email'])];
+const HEAD = under(['head'], ['ref', 'label', 'repo.default_branch', 'repo.description', 'repo.homepage']);
+const RUN = [
+  'head_branch',
+  'display_title',
+  ...under(['head_commit'], COMMIT),
+  ...under(['pull_requests.*'], HEAD),
+];
 
 /**
- * Free text that someone without write access can choose, and the objects that hold it.
+ * Free text that someone without write access can choose. `*` is any item of a list.
  * https://securitylab.github.com/resources/github-actions-untrusted-input/
  */
-const UNTRUSTED = new RegExp(
-  `^github(?:\\.head_ref|\\.event(?:\\.(?:${[
-    String.raw`(?:issue|pull_request|discussion|comment|review|review_comment|answer)(?:\.(?:title|body))?`,
-    String.raw`changes\.(?:title|body)\.from`,
-    String.raw`pull_request\.${HEAD}`,
-    String.raw`pages\.\*\.(?:page_name|title)`,
-    COMMIT,
-    String.raw`(?:workflow_run|check_suite)\.(?:head_branch|display_title|${COMMIT}|pull_requests\.\*\.${HEAD})`,
-    String.raw`workflow_run\.head_repository\.description`,
-  ].join('|')}))?)?$`,
-);
+const UNTRUSTED = [
+  'github.head_ref',
+  ...under(
+    ['github.event'],
+    [
+      ...under(
+        ['issue', 'pull_request', 'discussion', 'comment', 'review', 'review_comment', 'answer'],
+        ['title', 'body'],
+      ),
+      ...under(['changes'], ['title.from', 'body.from']),
+      ...under(['pull_request'], HEAD),
+      ...under(['pages.*'], ['page_name', 'title']),
+      ...under(['head_commit', 'commits.*', 'merge_group.head_commit'], COMMIT),
+      ...under(['workflow_run', 'check_suite', 'check_run.check_suite'], RUN),
+      ...under(['check_run.pull_requests.*'], HEAD),
+      ...under(['workflow_run.head_repository', 'forkee'], ['description', 'homepage']),
+      'workflow_job.head_branch',
+    ],
+  ),
+].map((path) => path.split('.'));
 
 const YIELDS_NO_TEXT = /^(?:contains|startswith|endswith|hashfiles)$/;
 
-export const isUntrusted = (path: string): boolean => UNTRUSTED.test(path);
+/** Whether `path` is such text, an object that holds it, or a part of it after `fromJSON`. A `*` in `path` is any key. */
+export function isUntrusted(path: string): boolean {
+  const keys = path.split('.');
+  return UNTRUSTED.some((text) =>
+    text.slice(0, keys.length).every((key, at) => {
+      const isPastText = at === text.length - 1 && keys.length > text.length;
+      return keys[at] === key || (keys[at] === '*' && !isPastText);
+    }),
+  );
+}
 
 /** Each `${{ … }}` in `text`, with the context paths whose values it can yield. */
 export function findExpressions(text: string): { offset: number; paths: string[] }[] {
@@ -170,10 +196,14 @@ function yieldedPaths(expression: string): string[] {
     .replace(/'[^']*'/g, '0')
     .replace(/\[[^[\]]*\]/g, '.*');
   // Replace each pair of parentheses, innermost first, with the paths whose values it can yield.
-  const innermost = /(?<!\w)(\w*)\(([^()]*)\)[\w.*-]*/;
+  const innermost = /(?<!\w)(\w*)\(([^()]*)\)([\w.*-]*)/;
   while (innermost.test(rest)) {
-    rest = rest.replace(innermost, (_, name: string, inner: string) =>
-      YIELDS_NO_TEXT.test(name) ? ' 0 ' : ` ${possibleResults(inner).join(' ')} `,
+    rest = rest.replace(innermost, (_, name: string, inner: string, keys: string) =>
+      YIELDS_NO_TEXT.test(name)
+        ? ' 0 '
+        : ` ${possibleResults(inner)
+            .map((path) => path + keys)
+            .join(' ')} `,
     );
   }
   return possibleResults(rest);

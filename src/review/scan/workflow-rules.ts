@@ -1,5 +1,5 @@
 /** The `workflow-injection` and `workflow-untrusted-checkout` rules for GitHub Actions workflows. */
-import { isActionManifest, isFixture, isWorkflow } from './file-kinds.js';
+import { isWorkflow, runsInActions } from './file-kinds.js';
 import { addsLine, type RuleFinding, type ScannedFile, type ScanRule } from './scanned-file.js';
 import {
   child,
@@ -22,20 +22,32 @@ const SHELL_COMMAND =
   /^(?:(?:echo|printf|git|gh|curl|npm|npx|node|python3?|docker|export|make|bash|sh) |if \[|\.\/|[A-Z_]+=)/m;
 
 export const workflowInjectionRule: ScanRule = async (file) => {
-  const isRun = isWorkflow(file.path) || (isActionManifest(file.path) && !isFixture(file.path));
-  if (!isRun || !addsLine(file, /\$\{\{|\bgithub[.[]/i)) return [];
+  if (!runsInActions(file.path) || !addsLine(file, /\$\{\{|\bgithub[.[]/i)) return [];
   const entries = (await file.fullestExcerpts()).flatMap(parseOutline);
   const globals = globalsOf(entries);
-  return entries.filter(isScriptEntry).flatMap((script) => findInjections(script, globals, file));
+  const findings = entries.filter(isScriptEntry).flatMap((script) => findInjections(script, globals, file));
+  // Only the first finding on a line is kept.
+  return findings.sort((a, b) => Number(b.severity === 'critical') - Number(a.severity === 'critical'));
 };
+
+/** The inputs that common actions run as code. */
+const SCRIPT_INPUTS = new Map([
+  ['script', ['actions/github-script', 'appleboy/ssh-action']],
+  ['inlineScript', ['azure/cli', 'azure/powershell']],
+  ['command', ['nick-fields/retry', 'nick-invision/retry']],
+]);
+
+/** By its name, an output that passes on a pull request's branch. The step that sets it may have cleaned it. */
+const BRANCH_OUTPUT = /^(?:steps|needs)\.[\w-]+\.outputs\.(?:pr[_-])?head[_-](?:ref|branch|ref_branch)$/;
 
 function isScriptEntry(entry: YamlEntry): boolean {
   if (entry.key === UNKNOWN_KEY) return SHELL_COMMAND.test(entry.value);
-  if (entry.key !== 'script') return isShellScript(entry);
+  const actions = SCRIPT_INPUTS.get(entry.key);
+  if (!actions) return isShellScript(entry);
   const step = entry.parent?.parent;
   return child(step, 'uses')
-    ? usesAction(step, 'actions/github-script')
-    : /\b(?:const|await|core\.)/.test(entry.value);
+    ? actions.some((action) => usesAction(step, action))
+    : entry.key === 'script' && /\b(?:const|await|core\.)/.test(entry.value);
 }
 
 function findInjections(script: YamlEntry, globals: WorkflowGlobals, file: ScannedFile): RuleFinding[] {
@@ -47,15 +59,17 @@ function findInjections(script: YamlEntry, globals: WorkflowGlobals, file: Scann
     return paths.flatMap((path): RuleFinding[] => {
       const variable = path.startsWith('env.') ? envValue(globals, script, path.slice(4)) : undefined;
       const sources = variable ? findExpressions(variable.value).flatMap((inner) => inner.paths) : [path];
-      const source = sources.find(isUntrusted);
+      const source = sources.find(isUntrusted) ?? sources.find((name) => BRANCH_OUTPUT.test(name));
       const line = [...lines, variable?.line ?? 0].find((candidate) => file.added.has(candidate));
       // Only text that can hold a line break gets out of a comment.
       if (!source || !line || (inComment && /(?:title|ref|label|branch|name|email)$/.test(source))) return [];
-      const read = script.key === 'script' ? 'process.env.NAME' : '"$NAME"';
+      const isJavaScript =
+        script.key === 'script' && !usesAction(script.parent?.parent, 'appleboy/ssh-action');
+      const read = isJavaScript ? 'process.env.NAME' : '"$NAME"';
       return [
         {
           line,
-          severity: 'critical',
+          severity: isUntrusted(source) ? 'critical' : 'warning',
           category: 'security',
           message: `\`${source}\` is pasted into a script before it runs, so whoever writes that text can run commands with this job's token and secrets.`,
           suggestion: `Set it as a variable under \`env:\` and read that as \`${read}\`, not through an expression.`,

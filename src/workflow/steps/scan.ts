@@ -1,6 +1,11 @@
 import * as k from '../../config/keys.js';
-import { SEVERITIES } from '../../lib/domain/issue.js';
+import type { FileNote } from '../../lib/domain/coverage.js';
+import type { ChangedFile } from '../../lib/domain/diff.js';
+import { SEVERITIES, worstFirst, type Finding } from '../../lib/domain/issue.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
+import { gitignoreMatcher } from '../../lib/util/globs.js';
+import { messageOf, toList } from '../../lib/util/values.js';
+import { isFixture, listsDependencies } from '../../review/scan/file-kinds.js';
 import { SCAN_RULES } from '../../review/scan/rule-ids.js';
 import type { StepCall } from './call.js';
 
@@ -14,6 +19,7 @@ export const keys = k.object(
         ]),
       ),
     ),
+    exclude: k.oneOrMany(k.text(), 'Globs of files that get no findings. Secrets in them are still masked.'),
     patterns: k.listOf(
       k.object(
         {
@@ -31,26 +37,34 @@ export const keys = k.object(
   { description: 'Checks added lines against fixed rules, without a model.' },
 );
 
-export async function run({
-  keys: settings,
-  context,
-  runState,
-  services,
-}: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> {
+export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> {
+  const { keys: settings, context, runState, services } = call;
   const { files, head } = runState.change;
+  const rules = settings.rules as Record<string, boolean> | undefined;
+  const isExcluded = gitignoreMatcher(toList(settings.exclude));
   const scanning = import('../../review/scan/scan.js').then(async ({ scan }) => {
+    const owner = context.repository?.owner;
     const { findings, secrets } = await scan(files, {
       head,
-      rules: settings.rules as Record<string, boolean>,
+      rules,
       patterns: settings.patterns,
+      isExcluded,
+      owner,
     });
     for (const secret of secrets) services.secrets.add(secret);
     return findings;
   });
   runState.pendingScans.push(scanning);
-  const findings = await scanning;
-  const unread = files.filter((file) => file.patch === undefined && file.changes > 0 && !file.kind);
-  if (unread.length === 0) return { output: { issues: findings }, findings };
+  const included = files.filter(({ filename }) => !isExcluded(filename));
+  const [scanned, dependencies] = await Promise.all([
+    scanning,
+    checkDependencies(call, rules?.['vulnerable-dependency'] === false ? [] : included),
+  ]);
+  const findings = [...scanned, ...dependencies.findings].sort(worstFirst);
+  const outcome = { output: { issues: findings }, findings, notices: dependencies.notices };
+  const { undecided = [] } = dependencies;
+  const unread = included.filter((file) => file.patch === undefined && file.changes > 0 && !file.kind);
+  if (unread.length + undecided.length === 0) return outcome;
   // Honour exclusions in an audit. Otherwise an unreadable file would leave every audit incomplete.
   const names = new Set(unread.map((file) => file.filename));
   const excluded = context.audit
@@ -61,7 +75,41 @@ export async function run({
     .map((file) => ({
       file: file.filename,
       reason: file.whyUnread ?? 'its diff could not be had from GitHub or git',
-    }));
-  const coverage = { reviewed: [], unchanged: [], excluded, unreviewed };
-  return { output: { issues: findings }, findings, coverage };
+    }))
+    .concat(undecided.filter(({ file }) => !names.has(file)));
+  return { ...outcome, coverage: { reviewed: [], unchanged: [], excluded, unreviewed } };
+}
+
+interface DependencyCheck {
+  findings: Finding[];
+  /** Files whose earlier findings could be neither confirmed nor cleared. */
+  undecided?: FileNote[];
+  notices?: string[];
+}
+
+async function checkDependencies(
+  { config, context, runState, services }: Pick<StepCall, 'config' | 'context' | 'runState' | 'services'>,
+  files: ChangedFile[],
+): Promise<DependencyCheck> {
+  const manifests = files.filter(
+    ({ filename, status }) => status !== 'removed' && listsDependencies(filename) && !isFixture(filename),
+  );
+  if (manifests.length === 0 || context.audit) return { findings: [] };
+  const { dependencyFindings, earlierDependencyFindings } =
+    await import('../../review/scan/vulnerable-dependencies.js');
+  let notices: string[] | undefined;
+  const changes = await services.knowledge?.dependencyChanges().catch((error: unknown) => {
+    notices = [`New dependencies were not checked for known vulnerabilities: ${messageOf(error)}.`];
+  });
+  if (changes) return { findings: dependencyFindings(changes, manifests) };
+  const { stands, undecided } = earlierDependencyFindings(
+    Object.values(context.previousRecords ?? {}),
+    manifests,
+  );
+  // A nested workflow is not given the records, so after an outage it cannot rule out an earlier finding.
+  const isUnsure =
+    notices && config !== runState.config && context.event !== 'pr_opened' && !context.isFirstReview;
+  const paths = isUnsure ? manifests.map(({ filename }) => filename) : undecided;
+  const reason = "GitHub's dependency review did not answer, and an earlier finding may still hold";
+  return { findings: stands, undecided: paths.map((file) => ({ file, reason })), notices };
 }
