@@ -70,11 +70,11 @@ export const sourceOf = ({ steps, unverified, proof }: ReportedFinding, language
   `${plainText(steps.join(', '))}${proof ? ` · **${say(language, 'Reproduced')}**` : unverified ? ' · unverified' : ''}`;
 
 /** The test, its command and the end of its output, folded away. */
-export function proofBlock({ proof }: ReportedFinding): string {
+export function proofBlock({ proof }: ReportedFinding, language?: string): string {
   if (!proof) return '';
   const passes = proof.passesOn === 'fix' ? 'with the suggested fix' : 'before the change';
   return collapsed(
-    `A test that fails on this commit and passes ${passes}`,
+    say(language, `A test that fails on this commit and passes ${passes}`),
     joinParagraphs([
       ...proof.files.flatMap(({ path, content }) => [codeSpan(path), codeBlock(content)]),
       'Command:',
@@ -88,7 +88,10 @@ export function proofBlock({ proof }: ReportedFinding): string {
 export function proofBlocks(context: Context, findings: ReportedFinding[], maxBytes: number): string {
   const blocks = findings.flatMap((finding) =>
     finding.proof
-      ? joinParagraphs([`**Reproduced:** ${locationLink(context, finding)}`, proofBlock(finding)])
+      ? joinParagraphs([
+          `**Reproduced:** ${locationLink(context, finding)}`,
+          proofBlock(finding, context.display?.language),
+        ])
       : [],
   );
   let room = maxBytes;
@@ -116,8 +119,13 @@ export function findingRow(context: Context, finding: ReportedFinding, { isBrief
 
 /** Suspicions are listed in the open, and the other remarks are folded away. `maxBytes` is for each list. */
 export function remarkBlocks(context: Context, remarks: ReportedRemark[], maxBytes: number): string[] {
+  const language = context.display?.language;
   const row = (remark: ReportedRemark): string => {
-    const head = [remark.severity, REMARK_LABELS[remark.remark], locationLink(context, remark)];
+    const head = [
+      say(language, remark.severity),
+      say(language, REMARK_LABELS[remark.remark]),
+      locationLink(context, remark),
+    ];
     const text = findingSummary(remark, isUnconfirmed(remark) ? MAX_MESSAGE_CHARS : MAX_REMARK_CHARS);
     return `- ${head.filter(Boolean).join(' · ')}<br>${text}`;
   };
@@ -127,12 +135,9 @@ export function remarkBlocks(context: Context, remarks: ReportedRemark[], maxByt
   const fitted = rowsWithin(rows, maxBytes, more);
   const isCapped = others.length > rows.length && fitted === rows.join('\n');
   return [
-    titled(
-      say(context.display?.language, SUSPICIONS_HEADING),
-      rowsWithin(remarks.filter(isUnconfirmed).map(row), maxBytes),
-    ),
+    titled(say(language, SUSPICIONS_HEADING), rowsWithin(remarks.filter(isUnconfirmed).map(row), maxBytes)),
     collapsed(
-      say(context.display?.language, '{} remark, not blocking|{} remarks, not blocking', others.length),
+      say(language, '{} remark, not blocking|{} remarks, not blocking', others.length),
       isCapped ? `${fitted}\n${more(0)}` : fitted,
     ),
   ];

@@ -87,9 +87,9 @@ function commentOn(
       const isTested = fix && finding.proof?.passesOn === 'fix';
       return joinParagraphs([
         findingText(finding, language),
-        isTested && '**Tested fix:** the test below passes with it.',
+        isTested && `**${say(language, 'Tested fix:')}**`,
         fix,
-        proofBlock(finding),
+        proofBlock(finding, language),
       ]);
     });
     let room = MAX_BODY_CHARS;

@@ -30,7 +30,7 @@ export const VERDICTS: Record<Verdict, { icon: string; name: Phrase }> = {
   'checks-only': { icon: '☑️', name: 'Checks only' },
 };
 
-export const REMARK_LABELS: Record<Remark['remark'], string> = {
+export const REMARK_LABELS: Record<Remark['remark'], Phrase> = {
   unconfirmed: 'unconfirmed',
   'pre-existing': 'older than this change',
   minor: 'minor',

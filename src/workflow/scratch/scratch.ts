@@ -82,6 +82,9 @@ export async function openScratchSpace(options: ScratchOptions): Promise<Scratch
     await cp(template, place.folder, COPY);
     if (version === 'base') await undoChange(place.folder, change, services.base);
     await provideDependencies(place, sandbox);
+    // Stack traces read better with paths from the repository's root.
+    const clean = (text: string): string =>
+      secrets.mask(text).replaceAll(`${place.folder}/`, '').replaceAll(`${checkout}/`, '');
     return {
       folder: place.folder,
       // Nothing runs during a write, so nothing can swap a checked path for a link.
@@ -93,7 +96,7 @@ export async function openScratchSpace(options: ScratchOptions): Promise<Scratch
         }),
       run: (command, limit) =>
         turns.use(async () =>
-          describe(await execute(command, place, sandbox, env, limit), limit.timeoutMs, secrets.mask),
+          describe(await execute(command, place, sandbox, env, limit), limit.timeoutMs, clean),
         ),
       remove: () => turns.use(() => removeFolder(own)),
     };
