@@ -51,7 +51,7 @@ inputs:
     description: Whether to react to what started the run.
     default: 'true'
   dry-run:
-    description: Writes nothing to GitHub but the job summary.
+    description: Writes nothing to GitHub but the job summary. The reply to a command goes to the log.
     default: 'false'
   fail-on-critical:
     description: Fails the job on a critical finding.
@@ -69,7 +69,7 @@ inputs:
     description: With `sarif`, fills the output `sarif-report`. In `cli` mode, the format that is printed.
     default: json
   sarif-file:
-    description: A path to write the findings to, as SARIF.
+    description: A path to write the findings to, as SARIF. Also in `cli` mode.
   shard:
     description: Audits one part of the files, such as `2/8`, and publishes nothing. Keep its `report-file`.
   merge-reports:

@@ -186,6 +186,42 @@ test('`debug` logs the requests, and a value that is no flag is refused', async 
   });
 });
 
+test('`mode: cli` writes `sarif-file`', async () => {
+  const scene = await openScene({ config: { steps: { lint: reports(OFF_BY_ONE) } } });
+  const workspace = checkout(scene.github, scene.pull);
+  await scene.run({ workspace, inputs: { mode: 'cli', 'sarif-file': 'out/visor.sarif' } });
+  expect(JSON.parse(readFileSync(join(workspace, 'out/visor.sarif'), 'utf8')).runs[0].results).toHaveLength(
+    1,
+  );
+});
+
+test.each([
+  ['/visor describe', 'the description is unchanged'],
+  ['/visor remember Carts are never empty.', 'this is not remembered'],
+])('with `dry-run`, %s says that it wrote nothing', async (comment, text) => {
+  const [scene, model] = [await openScene(), await startModel(() => 'A draft.')];
+  const run = await scene.say(comment, { env: model.env, inputs: { 'dry-run': 'true' } });
+  expect(run.stdout).toContain(text);
+});
+
+test("a linter's fix that adds the final newline is a suggestion that does so", async () => {
+  const message = {
+    ruleId: 'eol-last',
+    severity: 2,
+    message: 'No newline.',
+    line: 1,
+    fix: { range: [5, 5], text: '\n' },
+  };
+  const report = JSON.stringify([{ filePath: 'a.js', messages: [message] }]);
+  const scene = await openScene({
+    base: { 'report.json': report },
+    change: { 'a.js': 'go();' },
+    config: { steps: { lint: executes('cat report.json', { output_format: 'eslint' }) } },
+  });
+  await scene.run();
+  expect(scene.github.applySuggestion(scene.github.reviewComments[0])).toBe('go();\n');
+});
+
 test('`mode: cli` prints the result and posts nothing', async () => {
   const scene = await openScene({ config: { steps: { a: logs('Hello') } } });
   const run = await scene.run({ inputs: { mode: 'cli' } });

@@ -25,6 +25,7 @@ describe('eslint', () => {
     'bom.js': '\ufefflet a = 1;\ngo(a);\n',
     'wide ü#.js': 'go("😀é"); { let a = 1; }\n',
     'unended.js': '/* eslint eol-last: off */\nlet a = 1;',
+    'ending.js': 'go();',
     'blank.js': 'go();\n  \ngo();\n',
     'gap.js': 'go();\n\n\n\ngo();\n',
     'else.js':
@@ -33,7 +34,6 @@ describe('eslint', () => {
   const files = Object.fromEntries(
     Object.entries({
       ...FIXABLE,
-      'ending.js': 'go();',
       'broken.js': 'go(;\n',
       'advice.js': 'go(!a in b);\n',
       'ignored.js': '',
@@ -74,8 +74,8 @@ describe('eslint', () => {
     expect(findingsIn('ignored.js')).toEqual([]);
   });
 
-  test.each(['ending.js', 'advice.js'])('%s keeps its finding, with no replacement', (name) => {
-    expect(findingsIn(name).map(({ replacement }) => replacement)).toEqual([undefined]);
+  test('a mere suggestion keeps its finding, with no replacement', () => {
+    expect(findingsIn('advice.js').map(({ replacement }) => replacement)).toEqual([undefined]);
   });
 
   test('a file that has changed since gets no replacement', async () => {

@@ -113,7 +113,10 @@ async function describe(request: CommandContext): Promise<string> {
   const { client, inputs, secrets } = request.job;
   const template = await pullTemplate((await request.prepare()).services.base);
   const { text } = await askModel(request, 'describe', { inputs: { template } });
-  if (!inputs.dryRun) await writeDescription(client, request.target.number, secrets.mask(String(text)));
+  const description = secrets.mask(String(text));
+  if (inputs.dryRun)
+    return `\`dry-run\` is true, so the description is unchanged. It would get:\n\n${safeMarkdown(description)}`;
+  await writeDescription(client, request.target.number, description);
   return 'The description is filled in. Text outside its marked part is as the author wrote it.';
 }
 
@@ -144,13 +147,16 @@ async function learn(request: CommandContext): Promise<string | undefined> {
   const learning = isLesson ? parseLearning(String(text)) : undefined;
   if (!learning) return undefined;
   const stored = await store(request, { ...learning, paths: toList(paths).map(String) });
+  if (request.job.inputs.dryRun) return stored;
   return `${stored} The finding stops blocking with the next push or \`/review\`.`;
 }
 
 async function store({ job, context }: CommandRequest, given: Learning): Promise<string> {
   const learning = { ...given, text: job.secrets.mask(given.text) };
   const source = { author: context.comment?.author ?? '', url: job.payload.comment?.html_url };
-  const url = job.inputs.dryRun ? '' : await storeLearning(job.client, learning, source);
+  if (job.inputs.dryRun)
+    return `\`dry-run\` is true, so this is not remembered: ${safeInline(learning.text)}`;
+  const url = await storeLearning(job.client, learning, source);
   const scope = [...learning.paths, ...toList(learning.developer)].map(codeSpan).join(', ');
   return `${REMEMBERED}${scope && ` for ${scope}`}:\n\n> ${safeInline(learning.text)}\n\nYou can ${linkTo('edit or delete it', url)}.`;
 }

@@ -1,3 +1,5 @@
+import { InMemoryTaskStore } from '@modelcontextprotocol/sdk/experimental/tasks';
+import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import { SSEServerTransport } from '@modelcontextprotocol/sdk/server/sse.js';
 import { StreamableHTTPServerTransport } from '@modelcontextprotocol/sdk/server/streamableHttp.js';
 import { createServer } from '@modelcontextprotocol/server-everything/dist/server/index.js';
@@ -214,4 +216,34 @@ describe('a remote server', () => {
     const seen = server.requests.map(({ method, headers }) => `${method} ${headers['mcp-session-id']}`);
     expect(new Set(seen)).toEqual(new Set(['POST kept']));
   });
+});
+
+test('a tool that requires a task is run as one', async () => {
+  const tasks = new InMemoryTaskStore();
+  cleanups.push(() => tasks.cleanup());
+  const capabilities = { tasks: { requests: { tools: { call: {} } } } };
+  const server = new McpServer({ name: 'slow', version: '1' }, { capabilities, taskStore: tasks });
+  server.experimental.tasks.registerToolTask(
+    'research',
+    { execution: { taskSupport: 'required' } },
+    {
+      async createTask({ taskStore }) {
+        const task = await taskStore.createTask({ pollInterval: 10 });
+        const result = { content: [{ type: 'text', text: 'Found it.' }] };
+        setTimeout(() => taskStore.storeTaskResult(task.taskId, 'completed', result), 30);
+        return { task };
+      },
+      getTask: ({ taskId, taskStore }) => taskStore.getTask(taskId),
+      getTaskResult: ({ taskId, taskStore }) => taskStore.getTaskResult(taskId),
+    },
+  );
+  const transport = new StreamableHTTPServerTransport({ sessionIdGenerator: randomUUID });
+  await server.connect(transport);
+  const { url } = await serve((request, response) =>
+    transport.handleRequest(request, response, request.json),
+  );
+  const { steps } = await runHere({
+    steps: { a: { type: 'mcp', transport: 'http', url, method: 'research' } },
+  });
+  expect([steps.a.fault, steps.a.output]).toEqual([undefined, 'Found it.']);
 });

@@ -99,6 +99,11 @@ describe('tasks', () => {
     expect(JSON.parse(await tasks('stats', '--json'))).toMatchObject({ total: 1, meanScore: 4 });
   });
 
+  test('`task_evaluate` that is not enabled tracks nothing', async () => {
+    const { cwd } = await runConfig({ steps: { a: { type: 'noop' } }, task_evaluate: { enabled: false } });
+    expect(JSON.parse((await visor(['tasks', 'list', '--json'], { cwd })).stdout)).toEqual([]);
+  });
+
   test('a score that cannot be had changes no result', async () => {
     const run = await runConfig({ steps: { a: { type: 'noop' } }, task_evaluate: true });
     expect(run).toMatchObject({ exitCode: 0, stderr: expect.stringContaining('The run is not scored') });

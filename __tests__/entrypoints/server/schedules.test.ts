@@ -89,9 +89,10 @@ test('results go to a webhook and to GitHub, and an imported workflow can be a j
   await startServer(
     {
       imports: ['./digest.yaml'],
+      env: { HOOK: '${RECEIVER}' },
       scheduler: {
         cron: {
-          a: job({ type: 'webhook', target: '${RECEIVER}' }),
+          a: job({ type: 'webhook', target: '${HOOK}' }),
           b: job({ type: 'github', target: `acme/widgets#${pull.number}` }),
           off: { ...job({ type: 'github', target: 'acme/widgets' }), enabled: false },
         },

@@ -10,6 +10,7 @@ import {
   safeInline,
   safeMarkdown,
   safeTemplate,
+  safeWithoutHeadings,
 } from '../../../src/lib/markdown/markdown.js';
 import { propertyRuns } from '../../support/property-runs.js';
 
@@ -335,4 +336,33 @@ test.each(['`', '` ``', '[', '](', '[a](', '> ', '- ', '<a ', '\\', ' ', 'http:/
 
 test.each(['[', '[a]('])('a line of 20 megabytes after %j is handled', (start) => {
   expect(safeMarkdown(start + 'a'.repeat(20_000_000)).length).toBeGreaterThan(20_000_000);
+});
+
+test('text without headings keeps its words and its code, and no arrangement makes a heading', () => {
+  expect(render(safeWithoutHeadings('### Fine\nTitle\n===\n```sh\n# note\n```'))).toBe(
+    '<p>Fine</p>\n<p>Title</p>\n<pre><code class="language-sh"># note\n</code></pre>\n',
+  );
+  const piece = fc.constantFrom(
+    '#',
+    '# ',
+    '## a',
+    'a',
+    '\n',
+    '\n',
+    '===',
+    '---',
+    '-',
+    '- ',
+    '> ',
+    '  ',
+    '```',
+    '<h1>',
+    '|',
+  );
+  fc.assert(
+    fc.property(fc.array(piece, { maxLength: 14, size: 'max' }), (pieces) => {
+      expect(render(safeWithoutHeadings(pieces.join('')))).not.toMatch(/<h\d/);
+    }),
+    { seed: 7, numRuns: propertyRuns(300) },
+  );
 });

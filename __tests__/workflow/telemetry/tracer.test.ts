@@ -57,6 +57,16 @@ test.each([
 });
 
 describe('spans', () => {
+  test.each([
+    [undefined, 'listed'],
+    ['own', 'own'],
+  ])('have OTEL_RESOURCE_ATTRIBUTES, with OTEL_SERVICE_NAME %s', async (OTEL_SERVICE_NAME, name) => {
+    const { settings, spans } = await collecting();
+    const OTEL_RESOURCE_ATTRIBUTES = 'Team=a%2Cb, service.name=listed,broken';
+    await traced({ settings, env: { OTEL_RESOURCE_ATTRIBUTES, OTEL_SERVICE_NAME } });
+    expect(spans[0].resource).toEqual({ Team: 'a,b', 'service.name': name, 'service.version': '1.2.3' });
+  });
+
   test('form a tree, masked, with their kinds and endings', async () => {
     const { settings, spans } = await collecting();
     const { logged } = await traced({

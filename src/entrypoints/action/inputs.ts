@@ -87,6 +87,7 @@ export function cliArguments(inputs: Inputs, isDebug: boolean): string[] {
     tags: tags?.include.join(),
     'exclude-tags': tags?.exclude.join(),
     output: inputs.outputFormat,
+    'sarif-file': inputs.sarifFile,
     'max-parallelism': inputs.maxParallelism,
     'ai-provider': inputs.aiProvider,
     'ai-model': inputs.aiModel,

@@ -38,6 +38,7 @@ export interface EngineFlags extends SelectionFlags, GitHubFlags {
 export interface RunFlags extends EngineFlags {
   output: (typeof OUTPUT_FORMATS)[number];
   outputFile?: string;
+  sarifFile?: string;
   message?: string;
   enableCodeContext?: boolean;
   disableCodeContext?: boolean;
@@ -134,7 +135,8 @@ export const withOutputFlags = (command: Command): Command =>
         .choices(OUTPUT_FORMATS)
         .default('table'),
     )
-    .option('--output-file <path>', 'write the result here instead of stdout');
+    .option('--output-file <path>', 'write the result here instead of stdout')
+    .option('--sarif-file <path>', 'also write the findings here, as SARIF');
 
 /** Which model to ask, and how to sign in to GitHub. */
 export const withAccessFlags = (command: Command): Command =>

@@ -38,6 +38,10 @@ export async function printResult(
     await writeOutputFile(terminal.cwd, outputFile, `${text}\n`);
     terminal.log.info(`The result is in ${outputFile}.`);
   } else terminal.print(text);
+  if (flags.sarifFile) {
+    const sarif = await formatResult({ ...result, steps }, 'sarif', { mask: terminal.secrets.mask });
+    await writeOutputFile(terminal.cwd, flags.sarifFile, `${sarif}\n`);
+  }
   if (fixes && (outputFile || flags.output !== 'table')) terminal.log.info(fixesText(fixes));
 
   return Number(hasFailed(result) && (!fixes?.applied.length || failsAfter(fixes, result, config)));

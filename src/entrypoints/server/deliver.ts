@@ -1,7 +1,7 @@
 /** Sends a run's result to the `output` of a schedule or a message trigger. */
 import { reviewsCode } from '../../review/verdict/step-results.js';
 import type { Config } from '../../config/config.js';
-import { expandVariables } from '../../config/lang/expand.js';
+import { expandVariables, withConfigEnv } from '../../config/lang/expand.js';
 import type { Delivery } from '../../config/service-keys.js';
 import { postComment } from '../../github/comment-api.js';
 import { endpointsFrom } from '../../github/credentials.js';
@@ -52,11 +52,12 @@ export async function deliver(
   output: Delivery | undefined,
   report: DeliveryReport,
 ): Promise<void> {
+  const env = withConfigEnv(server.env, server.current().config.settings.env);
   const {
     type = 'none',
     target = '',
     thread_id: thread,
-  } = mapStrings(output ?? {}, (text) => expandVariables(text, server.env));
+  } = mapStrings(output ?? {}, (text) => expandVariables(text, env));
   if (type === 'none' || (!report.text && type !== 'webhook')) return;
   try {
     if (type === 'webhook') return await postToWebhook(target, report, services);

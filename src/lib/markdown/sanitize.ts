@@ -26,15 +26,28 @@ import { matchAt, parseBlocks, tableStart, writeBlock, type Block } from './pars
  */
 export const safeMarkdown = (text: string): string => writeBlocks(parseUntrusted(text), safeBlockContent);
 
+/** Like `safeMarkdown`, but a heading becomes a paragraph, so that it cannot be taken for one of Visor's own. */
+export function safeWithoutHeadings(text: string): string {
+  const blocks = parseUntrusted(text);
+  return writeBlocks(blocks, (block, index) => {
+    // Blank lines keep the new paragraph apart from its neighbours, which could make it a heading again.
+    const next = blocks[index + 1];
+    const after = next && [block.kind, next.kind].includes('heading') ? '\n' : '';
+    if (block.kind === 'underline') return '';
+    if (block.kind !== 'heading') return safeBlockContent(block) + after;
+    return (safeInline(block.lines.join(' ').replace(/^#+/, '')) || '\\#') + after;
+  });
+}
+
 export const parseUntrusted = (text: string): Block[] =>
   parseBlocks(normalizeText(text).trimEnd(), { allowHtml: false });
 
-export function writeBlocks(blocks: Block[], contentOf: (block: Block) => string): string {
+export function writeBlocks(blocks: Block[], contentOf: (block: Block, index: number) => string): string {
   return blocks
     .map((block, index) => {
       // Some parsers take an underline for the start of a one-column table, which only a blank line ends.
       const needsBlank = block.kind === 'underline' && (blocks[index + 1]?.kind ?? 'blank') !== 'blank';
-      return writeBlock(block, contentOf(block) + (needsBlank ? '\n' : ''));
+      return writeBlock(block, contentOf(block, index) + (needsBlank ? '\n' : ''));
     })
     .join('\n');
 }

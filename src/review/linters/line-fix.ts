@@ -63,6 +63,8 @@ function fixWithin(source: string, edits: TextEdit[], line: number): LineFix | u
 
   const [old, fresh] = [before.slice(start, end), after.slice(start, end + growth)];
   const texts = fresh.map(withoutEnding);
+  // A suggestion keeps a file's missing final newline, so adding that newline takes one more, empty line.
+  if (!endingOf(old.at(-1)) && endingOf(fresh.at(-1))) texts.push('');
   const ending = endingOf(old[0]) || endingOf(before[0]) || '\n';
   const keepsEndings = fresh.length === 0 || texts.join(ending) + endingOf(old.at(-1)) === fresh.join('');
   return keepsEndings ? { line: start + 1, endLine: end, replacement: texts.join('\n') } : undefined;

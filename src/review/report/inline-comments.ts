@@ -2,7 +2,7 @@
 import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { ChangedFile, Side } from '../../lib/domain/diff.js';
 import { isAtLeast } from '../../lib/domain/issue.js';
-import { codeBlock, safeMarkdown } from '../../lib/markdown/markdown.js';
+import { codeBlock, safeWithoutHeadings } from '../../lib/markdown/markdown.js';
 import { joinParagraphs, truncate } from '../../lib/util/text.js';
 import { groupBy } from '../../lib/util/values.js';
 import { lineIdOf, patchLineAt, type PatchLine } from '../findings/fingerprint.js';
@@ -115,8 +115,8 @@ const findingText = (finding: ReportedFinding, language?: string): string =>
   joinParagraphs([
     `${SEVERITY_ICONS[finding.severity]} **${say(language, finding.severity)}** · ${sourceOf(finding, language)}`,
     boldTitle(finding),
-    safeMarkdown(truncate(finding.message, MAX_TEXT_CHARS)),
-    finding.suggestion && safeMarkdown(truncate(finding.suggestion, MAX_TEXT_CHARS)),
+    safeWithoutHeadings(truncate(finding.message, MAX_TEXT_CHARS)),
+    finding.suggestion && safeWithoutHeadings(truncate(finding.suggestion, MAX_TEXT_CHARS)),
   ]);
 
 /** The lines of a replacement that is worth showing. */

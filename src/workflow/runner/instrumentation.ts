@@ -29,7 +29,9 @@ export async function withInstrumentation(
   const store =
     services.store ??
     (() => (ownStore ??= import('../store/open.js').then((m) => m.openStore(settings, services))));
-  const isRecorded = services.origin || settings.task_tracking || settings.task_evaluate;
+  const { task_evaluate: evaluation } = settings;
+  const isScored = typeof evaluation === 'object' ? evaluation.enabled !== false : evaluation;
+  const isRecorded = services.origin || settings.task_tracking || isScored;
   const [trace, recorder] = await Promise.all([
     isTelemetryOn(settings.telemetry, env) ? startRunTrace(config, context, services) : undefined,
     isRecorded

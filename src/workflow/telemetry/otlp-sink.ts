@@ -4,12 +4,12 @@ import { readFile } from 'node:fs/promises';
 import { Agent as HttpAgent } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
 import { resolve } from 'node:path';
-import { unescape } from 'node:querystring';
 import type { TelemetrySettings } from '../../config/service-keys.js';
 import { tunnelThrough } from '../../lib/http/proxy-tunnel.js';
 import { proxyFor } from '../../lib/http/proxy.js';
-import { isHttpUrl, splitCommaList } from '../../lib/util/text.js';
+import { isHttpUrl } from '../../lib/util/text.js';
 import type { Env } from '../../lib/util/values.js';
+import { parsePairs } from './settings.js';
 import type { SpanSink } from './sinks.js';
 
 /** For one batch, with its retries. */
@@ -57,12 +57,8 @@ function collectorUrl({ endpoint }: OtlpSettings, env: Env): URL {
 }
 
 function parseHeaders(headers: OtlpSettings['headers'] = {}): [string, string][] {
-  if (typeof headers !== 'string')
-    return Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]);
-  return splitCommaList(headers).flatMap((pair) => {
-    const [, name, value = ''] = /^([^=]+)=(.*)$/s.exec(pair) ?? [];
-    return name ? [[name.trim().toLowerCase(), unescape(value.trim())]] : [];
-  });
+  const pairs = typeof headers === 'string' ? parsePairs(headers) : Object.entries(headers);
+  return pairs.map(([name, value]) => [name.toLowerCase(), value]);
 }
 
 async function readCertificates(

@@ -15,7 +15,7 @@ import type { TelemetrySettings } from '../../config/service-keys.js';
 import type { Attributes, Span } from '../../lib/domain/trace.js';
 import type { Log } from '../../lib/util/log.js';
 import { mapStrings, messageOf, type Env } from '../../lib/util/values.js';
-import { sinkName } from './settings.js';
+import { parsePairs, sinkName } from './settings.js';
 import { createBatchProcessor, createConsoleSink, createFileSink, type SpanSink } from './sinks.js';
 
 /** https://www.w3.org/TR/trace-context/#traceparent-header */
@@ -47,8 +47,10 @@ export async function startTrace(
   const sink = await openSink(tracing).catch((error) => warn(`Telemetry is off. ${messageOf(error)}`));
   const provider = new BasicTracerProvider({
     resource: resourceFromAttributes({
-      'service.name': env.OTEL_SERVICE_NAME || 'visor',
+      'service.name': 'visor',
       'service.version': version,
+      ...mapStrings(Object.fromEntries(parsePairs(env.OTEL_RESOURCE_ATTRIBUTES ?? '')), mask),
+      ...(env.OTEL_SERVICE_NAME && { 'service.name': env.OTEL_SERVICE_NAME }),
     }),
     sampler: new AlwaysOnSampler(),
     spanProcessors: sink ? [createBatchProcessor(sink, warn)] : [],

@@ -229,6 +229,11 @@ describe('polling', () => {
     expect(bot.warnings()).toEqual([]);
   });
 
+  test('a link gets no preview', async () => {
+    await openBot().chat.post({ channel: '7' }, 'https://example.com/?q=private');
+    expect(callsOf('sendMessage')[0].body.link_preview_options).toEqual({ is_disabled: true });
+  });
+
   test('faults are outlasted, at the start and later', async () => {
     telegram.fail('getMe', 'drop', BAD_GATEWAY);
     telegram.fail('getUpdates', BAD_GATEWAY, BAD_GATEWAY, RATE_LIMIT);

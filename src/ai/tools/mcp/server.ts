@@ -2,6 +2,8 @@
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import {
   CallToolResultSchema,
+  CreateTaskResultSchema,
+  EmptyResultSchema,
   ListToolsResultSchema,
   type CallToolResult,
   type ContentBlock,
@@ -71,12 +73,13 @@ export class McpServer implements ToolSource {
   }
 
   async #call(name: string, args: Dictionary, outer: AbortSignal): Promise<unknown> {
-    const { client, ended } = await this.#ensureConnected(outer);
-    const request = { method: 'tools/call' as const, params: { name, arguments: args } };
+    const { client, ended, tools } = await this.#ensureConnected(outer);
+    const needsTask = tools.find((tool) => tool.name === name)?.execution?.taskSupport === 'required';
+    const send = needsTask ? callAsTask : callDirectly;
     // Each call gets its own signal. The SDK never removes its abort listener, and would cancel finished calls.
     const result = await withDeadline({ signal: outer }, MAX_TIMER_MS, (signal) =>
-      untilAborted(client.request(request, CallToolResultSchema, { ...NO_TIMEOUT, signal }), ended).catch(
-        (error: unknown) => Promise.reject(ended.reason ?? this.#error(`failed: ${messageOf(error)}`)),
+      untilAborted(send(client, { name, arguments: args }, signal), ended).catch((error: unknown) =>
+        Promise.reject(ended.reason ?? this.#error(`failed: ${messageOf(error)}`)),
       ),
     );
     return resultValue(name, result);
@@ -129,6 +132,36 @@ export class McpServer implements ToolSource {
     return new Error(`${this.label} ${reason}${this.recentOutput()}`);
   }
 }
+
+type SendCall = (
+  client: Client,
+  params: { name: string; arguments: Dictionary },
+  signal: AbortSignal,
+) => Promise<CallToolResult>;
+
+const callDirectly: SendCall = (client, params, signal) =>
+  client.request({ method: 'tools/call', params }, CallToolResultSchema, { ...NO_TIMEOUT, signal });
+
+/** The server answers `tasks/result` only once the task has ended, so there is no need to poll. */
+const callAsTask: SendCall = async (client, params, signal) => {
+  const options = { ...NO_TIMEOUT, signal };
+  const start = { method: 'tools/call' as const, params: { ...params, task: {} } };
+  const { taskId } = (await client.request(start, CreateTaskResultSchema, options)).task;
+  try {
+    return await client.request(
+      { method: 'tasks/result', params: { taskId } },
+      CallToolResultSchema,
+      options,
+    );
+  } catch (error) {
+    // A task goes on after its request is cancelled. The server may refuse to end it, which changes nothing here.
+    if (signal.aborted)
+      client
+        .request({ method: 'tasks/cancel', params: { taskId } }, EmptyResultSchema)
+        .catch(() => undefined);
+    throw error;
+  }
+};
 
 async function listTools(client: Client): Promise<ListedTool[]> {
   const tools: ListedTool[] = [];

@@ -52,6 +52,8 @@ async function postMarkdown(
 ): Promise<void> {
   for (const [index, chunk] of chunkSpans(markdownToSpans(markdown)).entries()) {
     const options: SendOptions = {
+      // Telegram would fetch the link for a preview, and a model can put private text into a link.
+      link_preview_options: { is_disabled: true },
       message_thread_id: address.thread ? Number(address.thread) : undefined,
       ...(index === 0 && replyOptions(address)),
     };
