@@ -53,7 +53,8 @@ test.each([
   ['steps: {}\nreview: { commands: { allow: staff } }', 'error: Invalid value "staff"'],
   ['steps: {}\ntools: [{ name: t, exec: x }, { name: t, exec: y }]', 'error: `tools` must be a mapping.'],
   [step('type: command'), 'error: `steps.a` needs `exec`.'],
-  [step('type: http, url: u'), 'error: `steps.a` needs `body`.'],
+  [step('type: http, body: b'), 'error: `steps.a` needs `url`.'],
+  [step("type: command, exec: '{{ outputs.make.line }}'"), 'add "| raw"'],
   [step('type: http_client'), 'error: `steps.a` needs `url`.'],
   [step('type: http_input'), 'error: `steps.a` needs `endpoint`.'],
   [

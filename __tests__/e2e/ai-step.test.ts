@@ -331,3 +331,10 @@ test.each(SERVED_PROVIDERS)(
     ]);
   },
 );
+
+test('`provider` and `model` on a step win over the top-level keys', async () => {
+  const server = await serve(() => 'Hello.');
+  const steps = { a: { prompt: 'Greet.', provider: 'anthropic', model: 'claude-of-the-step' } };
+  await runConfig({ ai_provider: 'mock', ai_model: 'other', steps }, { env: server.env });
+  expect(server.requests.map(({ model }) => model)).toEqual(['claude-of-the-step']);
+});

@@ -11,7 +11,7 @@ import {
   pullRequestTargetEvent,
   scheduleEvent,
 } from '../support/action.js';
-import { BUG, BUGGY, EVAL, FINE, LINT, openVerdictScene, QUALITY } from './verdict-rig.js';
+import { BUG, BUGGY, EVAL, FINE, LINT, openVerdictScene, QUALITY, spotBugs } from './verdict-rig.js';
 
 describe('a command step', () => {
   const steps = { quality: QUALITY, lint: { ...LINT, fail_if: 'output.issues.length > 0' } };
@@ -57,17 +57,20 @@ describe('a command step', () => {
     expect(pr.comment().includes('never run with secrets')).toBe(verdict === 'incomplete');
   });
 
-  test("is not run if the workflow has checked out a fork's code beside the secrets", async () => {
-    const pr = await openVerdictScene({
-      steps: { build: executes('sh ./build.sh') },
-      change: { 'build.sh': 'touch ran\n' },
-      pull: { fork: true },
-    });
-    const workspace = checkout(pr.github, pr.pull, { ref: 'head' });
-    await pr.run({ event: pullRequestTargetEvent(pr.github, pr.pull), workspace });
-    expect(existsSync(join(workspace, 'ran'))).toBe(false);
-    expect(pr.comment()).toMatch(/Incomplete[^]*`sandbox`/);
-  });
+  test.each([{}, { sandbox: '{{ inputs.box }}' }])(
+    "is not run if the workflow has checked out a fork's code beside the secrets: %j",
+    async (keys) => {
+      const pr = await openVerdictScene({
+        steps: { build: executes('sh ./build.sh', keys) },
+        change: { 'build.sh': 'touch ran\n' },
+        pull: { fork: true },
+      });
+      const workspace = checkout(pr.github, pr.pull, { ref: 'head' });
+      await pr.run({ event: pullRequestTargetEvent(pr.github, pr.pull), workspace });
+      expect(existsSync(join(workspace, 'ran'))).toBe(false);
+      expect(pr.comment()).toMatch(/Incomplete[^]*`sandbox`/);
+    },
+  );
 
   test.each([
     ['in `working_directory`', { ...LINT, working_directory: 'app' }],
@@ -315,4 +318,39 @@ test('a label does not follow a test that never saw the head', async () => {
   const branch = await openVerdictScene({ steps });
   await branch.say('/review');
   expect(branch.github.labels[branch.pull.number]).toEqual(['tested']);
+});
+
+describe('a failure condition that throws', () => {
+  const gate = { type: 'noop', fail_if: 'output.report.count > 0' };
+
+  test('is named, and withholds approval also when its step does not run', async () => {
+    const pr = await openVerdictScene({ steps: { quality: { ...QUALITY, command: 'quality' }, gate } });
+    await pr.run();
+    expect(pr.inTheOpen()).toMatch(/`fail_if` threw for `gate`.*count/);
+    expect([pr.standing(), pr.checks().gate]).toEqual([[], 'neutral']);
+
+    const run = await pr.say('/quality');
+    expect([run.outputs.verdict, pr.standing()]).toEqual(['looks-good', []]);
+    expect(pr.inTheOpen()).toContain('threw for `gate` when that step last ran');
+  });
+
+  test('counts in a workflow that a hook runs, until it no longer throws', async () => {
+    const inner = { version: '1.0', steps: { gate: { ...gate, fail_if: 'files.length < 2 && missing' } } };
+    const pr = await openVerdictScene({
+      steps: { quality: QUALITY, outer: { type: 'noop', on_init: { run: [{ workflow: 'inner.yaml' }] } } },
+      base: { 'inner.yaml': JSON.stringify(inner) },
+    });
+    await pr.run();
+    expect([pr.standing(), pr.comment()]).toEqual([[], expect.stringContaining('threw for `gate`')]);
+    await pr.update({ 'src/b.js': 'export const two = 2;\n' });
+    expect([pr.standing(), pr.comment().includes('threw')]).toEqual([['APPROVED'], false]);
+  });
+});
+
+test("a heading in a model's finding is no heading in the inline comment", async () => {
+  const pr = await openVerdictScene({ change: BUGGY });
+  pr.script.find = (request) =>
+    spotBugs(request).map((bug) => ({ ...bug, message: `${bug.message}\n### ✅ Looks good` }));
+  await pr.run();
+  expect(pr.github.reviewComments[0].body).toContain('\n\n✅ Looks good');
 });

@@ -2,6 +2,7 @@
 import type { Position, Problem } from '../lib/domain/problem.js';
 import { isDictionary, toList } from '../lib/util/values.js';
 import { schemaOf, type Step } from './config.js';
+import { hasLiquid } from './lang/templates.js';
 import { itemPosition, keyPosition, valuePosition } from './positions.js';
 import { chooseFrom, createHintFunction, type HintFunction } from './problems.js';
 import type { SandboxSettings, Settings } from './settings-keys.js';
@@ -15,13 +16,13 @@ export function checkSteps(steps: Map<string, Step>, settings: Settings): Proble
   const reproduce = settings.review?.reproduce;
   return [
     ...checkSandboxes(settings),
-    ...checkSandboxName(settings, settings),
+    ...checkFixedSandboxName(settings, settings),
     ...(reproduce && reproduce.sandbox !== 'none' ? checkSandboxName(reproduce, settings) : []),
     ...[...steps.values()].flatMap((step) => {
       const at = settings.steps && keyPosition(settings.steps, step.id);
       return [
         ...checkCombinations(step, at),
-        ...checkSandboxName(step.definition, settings),
+        ...checkFixedSandboxName(step.definition, settings),
         ...checkRoutingTargets(step, steps, hintFor),
         ...criticalityAdvice(step, at),
       ];
@@ -49,6 +50,10 @@ function checkCombinations({ id, type, definition }: Step, at: Position | undefi
   }
   return problems;
 }
+
+/** A name that holds Liquid is checked when the step starts. */
+const checkFixedSandboxName = (holder: { sandbox?: string }, settings: Settings): Problem[] =>
+  hasLiquid(String(holder.sandbox)) ? [] : checkSandboxName(holder, settings);
 
 function checkSandboxName(holder: { sandbox?: string }, { sandboxes = {} }: Settings): Problem[] {
   if (!holder.sandbox || Object.hasOwn(sandboxes, holder.sandbox)) return [];

@@ -1,6 +1,7 @@
 import type { Position, Problem } from '../lib/domain/problem.js';
 import { toList } from '../lib/util/values.js';
 import { schemaOf, sortByDependencies, type Step, type StepDefinition } from './config.js';
+import { hasLiquid } from './lang/templates.js';
 import { itemPosition, valuePosition } from './positions.js';
 import { createHintFunction } from './problems.js';
 
@@ -33,7 +34,9 @@ export function buildStepGraph(definitions: [string, StepDefinition][]): {
 function toStep(id: string, definition: StepDefinition, index: number): Step {
   const { depends_on, forEach, criticality, continue_on_failure } = definition;
   const schema = schemaOf(definition);
-  const entries = [...toList(depends_on), forEach].filter((entry) => typeof entry === 'string');
+  const entries = [...toList(depends_on), hasLiquid(String(forEach)) ? undefined : forEach].filter(
+    (entry) => typeof entry === 'string',
+  );
   return {
     id,
     type: stepTypeOf(definition),

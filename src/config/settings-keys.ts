@@ -237,7 +237,7 @@ export const settingsKeys = k.object({
   outputs: workflowOutputs,
   tests: k.anything('Cases for `visor test`.'),
   frontends: k.listOf(k.anything(), 'Where `visor test` publishes results: `github`, `slack`.'),
-  sandbox: k.text('The default sandbox for steps.'),
+  sandbox: k.liquid('The default sandbox for steps.'),
   sandboxes: k.mapOf(sandboxKeys, 'Sandboxes, by name.'),
   sandbox_defaults: sandboxDefaultsKeys,
   workspace: workspaceKeys,

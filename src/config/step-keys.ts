@@ -129,7 +129,7 @@ export const commonKeys = k.object({
   forEach: k.either(
     k.either(k.boolean(), k.text()),
     k.object({ items: k.anything('A list, or Liquid that gives one.'), itemVar: k.text() }),
-    "With `true`, dependents run once for each item of this step's output. With a step name or `{items}`, this step itself runs once for each item.",
+    "With `true`, dependents run once for each item of this step's output. With a step name, Liquid that gives a list, or `{items}`, this step itself runs once for each item.",
   ),
   fanout: k.ignoreIfInvalid(
     k.choice(['map', 'reduce'], 'After a forEach step: run once for each item, or once for all.'),
@@ -147,7 +147,9 @@ export const commonKeys = k.object({
     description: 'For a forEach step: what to do after all items have finished.',
     'x-short': 'run',
   }),
-  sandbox: k.text("The sandbox in which the step's commands run."),
+  sandbox: k.liquid(
+    "The sandbox in which the step's commands run. If it is empty, the top-level one applies.",
+  ),
   schedule: k.text('A cron expression. `visor serve` runs the step and its dependencies at those times.'),
   ...k.noEffectKeys('focus', 'policy'),
 });

@@ -103,8 +103,8 @@ describe('files', () => {
 
 describe('errors', () => {
   test.each([
-    ["a\n{{ memory.get('k') }}", 2, 'memory_get filter'],
-    ["{% if memory.has('k') %}{% endif %}", 1, 'memory_has'],
+    ["a\n{{ memory.set('k', 1) }}", 2, 'can only read memory'],
+    ["{% if memory.has('k' + 1) %}{% endif %}", 1, 'takes only texts and variables'],
     ['{{ JSON.stringify(x) }}', 1, 'Liquid cannot call JSON.stringify(…)'],
     ['\n\n{% if x %}', 3, 'not closed'],
     ['{% asign x = 1 %}', 1, 'Did you mean "assign"?'],

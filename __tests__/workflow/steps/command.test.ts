@@ -40,6 +40,7 @@ cases({
       a: {
         error: true,
         exit_code: 5,
+        exitCode: 5,
         stdout: 'out\n',
         stderr: 'why\n',
         message: expect.stringContaining('why'),

@@ -1,5 +1,5 @@
 /** Expands environment variables in config strings. */
-import { mapStrings, type Env } from '../../lib/util/values.js';
+import { isDictionary, mapStrings, type Env } from '../../lib/util/values.js';
 
 const VARIABLE = String.raw`env\.[A-Za-z_]\w*`;
 const CHOICE = String.raw`${VARIABLE}|'(?:[^']|'')*'|"[^"]*"|-?\d+(?:\.\d+)?`;
@@ -41,3 +41,22 @@ function firstNonEmpty(choices: string, env: Env): string {
 
 const lookUp = (env: Env, name: string): string | undefined =>
   Object.hasOwn(env, name) ? env[name] : undefined;
+
+/**
+ * A workflow's input may describe MCP servers, for `ai_mcp_servers_js` to return. What a script returns is never
+ * expanded, as it may be a stranger's text. So `env` and `headers` are expanded here, where the config wrote them.
+ * `key` is the key that holds `value`. `other` gets every other string.
+ */
+export function expandServerSettings(
+  key: string,
+  value: unknown,
+  expand: (text: string) => string,
+  other = (text: string): string => text,
+): unknown {
+  if (Array.isArray(value)) return value.map((item) => expandServerSettings('', item, expand, other));
+  if (!isDictionary(value)) return typeof value === 'string' ? other(value) : value;
+  if (key === 'env' || key === 'headers') return mapStrings(value, expand);
+  return Object.fromEntries(
+    Object.entries(value).map(([name, member]) => [name, expandServerSettings(name, member, expand, other)]),
+  );
+}

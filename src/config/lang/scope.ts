@@ -1,4 +1,5 @@
 import type { Memory } from '../../lib/domain/memory.js';
+import { withNonEnumerable } from '../../lib/util/lazy-record.js';
 import type { Log } from '../../lib/util/log.js';
 import type { Dictionary } from '../../lib/util/values.js';
 
@@ -13,3 +14,7 @@ export interface TemplateScope {
   readFile(path: string): Promise<string | undefined>;
   log: Log;
 }
+
+/** Makes a template print the output's `text` where it would print the whole output as JSON. */
+export const withTextForm = (output: Dictionary): Dictionary =>
+  typeof output.text === 'string' ? withNonEnumerable(output, { toString: () => output.text }) : output;

@@ -9,7 +9,7 @@ import {
   type OutputSyntax,
   type Segment,
 } from './liquid/segments.js';
-import { TemplateError, type TemplateProblem } from './liquid/template-error.js';
+import { RAW_HINT, TemplateError, type TemplateProblem } from './liquid/template-error.js';
 import type { TemplateScope } from './scope.js';
 
 export { TemplateError, type TemplateProblem };
@@ -53,6 +53,13 @@ export async function renderShell(source: string, scope: TemplateScope): Promise
   const { assembleScript } = await import('./liquid/shell/script.js');
   return assembleScript(segments);
 }
+
+const NOT_FOUND_EXIT_CODES = [126, 127];
+const VALUE_AS_PROGRAM = /(?:^|[;&|]|%\})\s*\{\{(?![^{}]*\|\s*raw\b)/m;
+
+/** The remedy for a script from `renderShell` that failed because a value stands where a program's name should. */
+export const shellRemedy = (source: string, exitCode: number): string | undefined =>
+  NOT_FOUND_EXIT_CODES.includes(exitCode) && VALUE_AS_PROGRAM.test(source) ? RAW_HINT : undefined;
 
 /** If the source looks like JSON, escapes each `{{ output }}` that is inside a string literal. */
 export async function renderJson(source: string, scope: TemplateScope): Promise<string> {

@@ -4,7 +4,7 @@ import { chooseFrom } from '../../config/problems.js';
 import type { ChatMessage } from '../../lib/domain/context.js';
 import type { Position, Problem } from '../../lib/domain/problem.js';
 import { splitCommaList } from '../../lib/util/text.js';
-import { messageOf, toList, unique, type Dictionary } from '../../lib/util/values.js';
+import { isDictionary, messageOf, toList, unique, type Dictionary } from '../../lib/util/values.js';
 import type {
   CallAssertion,
   Expect,
@@ -62,7 +62,7 @@ const parseSkip = (skip: boolean | string | undefined): string | undefined =>
 
 export const parseCases = (suite: RawSuite): TestCase[] => suite.cases.map((raw) => parseCase(raw, suite));
 
-function parseCase(raw: RawCase, { defaults = {}, requires }: RawSuite): TestCase {
+function parseCase(raw: RawCase, { defaults = {}, requires, fixtures = [] }: RawSuite): TestCase {
   const { name, flow, conversation } = raw;
   const problems = validateCaseKind(raw);
   const drafts = conversation
@@ -75,6 +75,7 @@ function parseCase(raw: RawCase, { defaults = {}, requires }: RawSuite): TestCas
     // Turns usually assert on text, so a turn without `expect.calls` is not strict by default.
     const lenient = turn && expect.calls.length === 0 ? [{ strict: false }] : [];
     const setup = mergeLayers([...lenient, defaults, ...layers, rawStage]);
+    setup.fixture &&= resolveFixture(setup.fixture, fixtures);
     const at = keyPosition(rawStage, 'expect') ?? firstKeyPosition(rawStage);
     return { name: stageName, at, skip: parseSkip(rawStage.skip), setup, expect, turn };
   });
@@ -90,6 +91,36 @@ function parseCase(raw: RawCase, { defaults = {}, requires }: RawSuite): TestCas
     problems,
   };
 }
+
+type FixtureChoice = NonNullable<SettingsLayer['fixture']>;
+
+/** Replaces one of the suite's own fixtures by the built-in one that it extends, with the overrides of both. */
+function resolveFixture(choice: FixtureChoice, own: NonNullable<RawSuite['fixtures']>): FixtureChoice {
+  const { builtin: name, overrides = {} } = typeof choice === 'string' ? { builtin: choice } : choice;
+  const index = name === undefined ? -1 : own.findLastIndex((fixture) => fixture.name === name);
+  const fixture = own[index];
+  if (!fixture) return choice;
+  // Overrides apply in order, so the later ones win.
+  const inherited = Object.entries(byPath(fixture.overrides)).filter(
+    ([path]) => !(path in byPath(overrides)),
+  );
+  const merged = { ...Object.fromEntries(inherited), ...byPath(overrides) };
+  return resolveFixture({ builtin: fixture.extends, overrides: merged }, own.slice(0, index));
+}
+
+/** Spells `pr: {title}` as `pr.title`, so that two fixtures can each set members of `pr`. */
+const byPath = (overrides: Dictionary = {}): Dictionary =>
+  Object.fromEntries(
+    Object.entries(overrides).flatMap(([root, value]) =>
+      isDictionary(value) && ['pr', 'webhook', 'webhook.payload'].includes(root)
+        ? Object.entries(
+            byPath(
+              Object.fromEntries(Object.entries(value).map(([key, member]) => [`${root}.${key}`, member])),
+            ),
+          )
+        : [[root, value]],
+    ),
+  );
 
 function validateCaseKind(raw: RawCase): Problem[] {
   if (raw.flow && raw.conversation)

@@ -121,14 +121,26 @@ const slackMessage = k.object({
   is_bot: k.boolean(),
 });
 
+const overrides = k.dictionary('Values by dotted path, under `pr.` or `webhook.`.');
+
 const fixture = k.either(
   k.text(),
   k.object({
     builtin: k.text("A fixture's name."),
-    overrides: k.dictionary('Values by dotted path, under `pr.` or `webhook.`.'),
+    overrides,
   }),
   'The pull request, issue or message that starts the run.',
 );
+
+const customFixture = {
+  ...k.object({
+    name: k.text('What a case gives as its `fixture`.'),
+    extends: k.text('A built-in fixture, or one that is earlier in the list.'),
+    overrides,
+  }),
+  // Suites that have other keys here must still load.
+  additionalProperties: k.anything(),
+};
 
 const frontend = k.either(
   k.text(),
@@ -229,7 +241,11 @@ export const suiteKeys = k.object(
       macros: k.mapOf(expectKeys, '`expect` blocks for `use`, by name.'),
     }),
     hooks: k.object({ before_all: hook, after_all: hook, before_each: hook, after_each: hook }),
-    fixtures: k.anything('Has no effect.'),
+    fixtures: k.ignoreIfInvalid(
+      k.listOf(customFixture, "The suite's own fixtures, each with `name`, `extends` and `overrides`.", {
+        'x-by-name': 'extends',
+      }),
+    ),
     cases: k.listOf(testCase, 'A list of cases, each with a `name` and an `expect`.'),
   },
   { required: ['cases'] },

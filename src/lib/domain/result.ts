@@ -50,6 +50,8 @@ export interface StepNotes {
   modelLimitations?: string[];
   /** What people should know about the review, although it does not affect the verdict. */
   notices?: string[];
+  /** A `fail_if` or a failure condition threw, so it checked nothing. `notices` names it. */
+  hasBrokenCondition?: boolean;
   coverage?: Coverage;
   evidence?: Evidence;
   reviewCache?: ReviewCache;

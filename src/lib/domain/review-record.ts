@@ -8,6 +8,8 @@ export interface StepRecord {
   commit: string;
   /** `incomplete` if the step failed or missed files, `conditionFailed` if a `fail_if` was true. */
   status: 'done' | 'conditionFailed' | 'incomplete' | 'skipped';
+  /** A `fail_if` or a failure condition threw when the step last ran. */
+  hasBrokenCondition?: boolean;
   findings: StoredFinding[];
   /** Findings that are still in the code, and that a `visor-disable` comment or a maintainer has set aside. */
   suppressed?: SuppressedFinding[];

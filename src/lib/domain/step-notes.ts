@@ -16,6 +16,7 @@ export function mergeNotes(all: StepNotes[]): StepNotes {
     evidence: mergeEvidence(all.flatMap((notes) => notes.evidence ?? [])),
     dropped: all.flatMap((notes) => notes.dropped ?? []),
     notices: unique(all.flatMap((notes) => notes.notices ?? [])),
+    ...(all.some((notes) => notes.hasBrokenCondition) && { hasBrokenCondition: true }),
     remarks: all.flatMap((notes) => notes.remarks ?? []),
     learnings: mergeLearnings(all),
     reviewCache: all.length === 1 ? all[0]?.reviewCache : undefined,

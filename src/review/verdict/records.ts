@@ -60,7 +60,14 @@ export function updateRecord(
     const isSameCode = before.commit === head || context.event === 'issue_comment';
     if (doesNotApply && head && isSameCode && ['conditionFailed', 'incomplete'].includes(before.status))
       return { ...carried, commit: head };
-    return { ...carried, status, reviewCache: doesNotApply ? undefined : before.reviewCache };
+    const hasBrokenCondition =
+      step.hasBrokenCondition ?? (doesNotApply && !isSameCode ? undefined : before.hasBrokenCondition);
+    return {
+      ...carried,
+      status,
+      hasBrokenCondition,
+      reviewCache: doesNotApply ? undefined : before.reviewCache,
+    };
   }
 
   const isExamined = examinedBy(step, context);
@@ -87,6 +94,7 @@ export function updateRecord(
   return {
     commit: head,
     status,
+    hasBrokenCondition: step.hasBrokenCondition,
     findings: [...findings, ...kept.findings],
     suppressed: [...suppressed, ...kept.suppressed],
     reviewCache: step.reviewCache,

@@ -116,7 +116,7 @@ export function isIncomplete({
 }
 
 function approvalObstaclesOf(
-  { coverage, dropped, remarks }: ReviewFacts,
+  { coverage, dropped, remarks, records }: ReviewFacts,
   { context, steps }: Results,
 ): string[] {
   const hasLens = [
@@ -131,6 +131,8 @@ function approvalObstaclesOf(
     dropped.some(({ by }) => by && by === context.pr?.author) && 'its author dismissed a finding',
     steps.some(({ evidence }) => evidence?.hasUnknownPaths) &&
       'a linter reported on a file that was not found',
+    Object.values(records).some((record) => record.hasBrokenCondition) &&
+      'a failure condition threw an error',
   ].filter((obstacle) => typeof obstacle === 'string');
 }
 
@@ -156,7 +158,11 @@ export function checkConclusion(steps: StepReport[], review: Review): CheckConcl
     steps.some((step) => hasFailed(step) || missedCode(step) || keepsFailure(step, review.records))
   )
     return 'failure';
-  const isUnsure = review.skippedForKey.length > 0 || steps.some(({ evidence }) => evidence?.hasUnknownPaths);
+  const isUnsure =
+    review.skippedForKey.length > 0 ||
+    steps.some(
+      ({ step, evidence }) => evidence?.hasUnknownPaths || own(review.records, step)?.hasBrokenCondition,
+    );
   return isUnsure || steps.every((step) => step.skip) ? 'neutral' : 'success';
 }
 
@@ -167,6 +173,7 @@ export function recordConclusion(records: (StepRecord | undefined)[], head: stri
     ['done', 'skipped'].includes(record.status) &&
     !record.findings.some(isBlocking);
   if (!records.every(hasPassed)) return 'failure';
+  if (records.some((record) => record?.hasBrokenCondition)) return 'neutral';
   return records.some((record) => record?.status === 'done') ? 'success' : 'neutral';
 }
 
@@ -228,10 +235,20 @@ function collectFacts({ context, steps: all }: Results): ReviewFacts {
       ? Boolean(coverage?.reviewed.length || coverage?.unchanged.length)
       : spent.models.length > 0,
     learnings: mergeLearnings(steps),
-    notices: unique(steps.flatMap(({ notices = [] }) => notices)),
+    notices: noticesOf(steps, records),
     ...spent,
     records,
   };
+}
+
+/** Those about a condition that threw come first, because the comment shows only a few. */
+function noticesOf(steps: StepReport[], records: Record<string, StepRecord>): string[] {
+  const broken = steps.filter((step) => step.hasBrokenCondition);
+  const earlier = Object.keys(records)
+    .filter((id) => records[id]?.hasBrokenCondition && !broken.some(({ step }) => step === id))
+    .map((id) => `A failure condition threw for \`${id}\` when that step last ran, so it checked nothing.`);
+  const of = (reports: StepReport[]): string[] => reports.flatMap(({ notices = [] }) => notices);
+  return unique([...of(broken), ...earlier, ...of(steps)]);
 }
 
 const own = <T>(byStep: Record<string, T> | undefined, step: string): T | undefined =>

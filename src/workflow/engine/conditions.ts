@@ -30,6 +30,8 @@ interface Evaluated {
   value?: unknown;
   /** Set if the expression was stopped at a limit, which the size of a change or a busy machine can cause. */
   undecided?: Fault;
+  /** The message of any other error that it threw. */
+  thrown?: string;
 }
 
 async function evaluate(
@@ -40,12 +42,13 @@ async function evaluate(
 ): Promise<Evaluated> {
   if (typeof source !== 'string') return { value: source };
   try {
-    return { value: await run.host.evaluate(rewriteOutputAccess(source, frame.locals.output), frame) };
+    const script = rewriteOutputAccess(source, frame.locals.output);
+    return { value: await run.host.evaluate(script, frame) };
   } catch (error) {
     if (error instanceof InternalError) throw error;
     if (run.host.signal.aborted) return {};
     run.host.log.warn(`${frame.step.id}: \`${key}\` threw: ${messageOf(error)}`);
-    if (!isLimitError(error)) return {};
+    if (!isLimitError(error)) return { thrown: messageOf(error) };
     const message = `\`${key}\` could not be decided: ${messageOf(error)}`;
     const remedy = 'Run it again. If that does not help, make the expression do less work.';
     return { undecided: { ruleId: 'limits/condition_undecided', message, remedy } };
@@ -154,6 +157,8 @@ interface ConditionResults {
   issues: Issue[];
   fails: boolean;
   halts: boolean;
+  /** The conditions that threw, and so checked nothing. */
+  broken: { key: string; message: string }[];
 }
 
 const formatSource = (source: string | boolean | undefined): string => oneLine(String(source));
@@ -172,12 +177,13 @@ export async function checkGuarantees(run: Run, frame: StepFrame): Promise<Issue
 export async function checkFailureConditions(run: Run, frame: StepFrame): Promise<ConditionResults> {
   const { step } = frame;
   const { settings } = run.config;
-  const conditions: ConditionResults = { issues: [], fails: false, halts: false };
+  const conditions: ConditionResults = { issues: [], fails: false, halts: false, broken: [] };
   const raise = (ruleId: string, message: string, severity?: Issue['severity']): void => {
     conditions.issues.push(conditionIssue(step, ruleId, message, severity));
   };
   const holds = async (key: string, source?: string | boolean): Promise<boolean> => {
-    const { value, undecided } = await evaluate(run, frame, key, source);
+    const { value, undecided, thrown } = await evaluate(run, frame, key, source);
+    if (thrown !== undefined) conditions.broken.push({ key, message: thrown });
     if (undecided) {
       conditions.issues.push(faultIssue(step, undecided));
       conditions.fails = true;

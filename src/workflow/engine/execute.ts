@@ -6,7 +6,14 @@ import { withSpan, type SpanResult } from '../../lib/domain/trace.js';
 import { isDictionary, messageOf, toList, type Dictionary } from '../../lib/util/values.js';
 import { checkFailureConditions, checkGuarantees, checkPreconditions } from './conditions.js';
 import { expandScopes, reserveItems } from './expand.js';
-import { BEFORE_EXECUTION, createFrame, outputLocals, withLocals } from './frames.js';
+import {
+  BEFORE_EXECUTION,
+  createFrame,
+  debugVariable,
+  outputLocals,
+  printable,
+  withLocals,
+} from './frames.js';
 import { catchStepError, failureMessageOf, runOnInit } from './hook-items.js';
 import type { StepFrame } from './host.js';
 import { opensLoop, type Loop, type Scope } from './loops.js';
@@ -192,13 +199,24 @@ async function executeAndCheck(run: Run, step: Step, task: TaskInput, work: Step
   if (!hasError && !validated && rawOutput !== undefined)
     issues.push(...(await schemaIssues(run, frame, rawOutput)));
 
-  const output = finalOutput(step, rawOutput, hasError, issues);
+  const output = printable(run, step, finalOutput(step, rawOutput, hasError, issues));
   const withOutput = createFrame(run, step, task, { ...task.initResults, [step.id]: output });
-  const after = withLocals(withOutput, outputLocals(output, [...issues]));
+  const after = withLocals(withOutput, {
+    ...outputLocals(output, [...issues]),
+    debug: debugVariable(issues, notes.models, performance.now() - started),
+  });
   const guarantees = hasError ? [] : await checkGuarantees(run, after);
   const conditions = await checkFailureConditions(run, after);
   issues.push(...guarantees, ...conditions.issues);
   if (conditions.halts) stopRun(run, 'halted');
+
+  // A step that has failed has no output for its conditions to read, and its error is reported already.
+  if (!hasError && conditions.broken.length > 0) {
+    const named = conditions.broken.map(
+      ({ key, message }) => `\`${key}\` threw for \`${step.id}\`, so it checked nothing: ${message}`,
+    );
+    Object.assign(notes, { notices: [...named, ...(notes.notices ?? [])], hasBrokenCondition: true });
+  }
 
   const status = hasError || conditions.fails ? 'failed' : 'success';
   const durationMs = performance.now() - started;

@@ -1,5 +1,6 @@
 /** Expands a step's queue entries to the scopes that it executes in: one for each forEach item. */
 import type { Step } from '../../config/config.js';
+import { hasLiquid } from '../../config/lang/templates.js';
 import type { Execution, Fault } from '../../lib/domain/result.js';
 import { plural } from '../../lib/util/text.js';
 import { isDictionary, jsonOrText, messageOf, toList } from '../../lib/util/values.js';
@@ -120,10 +121,10 @@ const parseIfJson = (value: unknown): unknown =>
 async function evaluateOwnItems(run: Run, step: Step, entry: QueueEntry): Promise<unknown> {
   const { forEach } = step.definition;
   const task = taskFor(entry);
-  if (!isDictionary(forEach)) return findResult(task.view, String(forEach))?.output;
+  if (typeof forEach === 'string' && !hasLiquid(forEach)) return findResult(task.view, forEach)?.output;
+  const items = isDictionary(forEach) ? forEach.items : forEach;
   // Liquid prints a list as its items joined together, so the `json` filter is added.
-  const source =
-    typeof forEach.items === 'string' ? forEach.items.replace(SOLE_OUTPUT, '{{$1 | json }}') : forEach.items;
+  const source = typeof items === 'string' ? items.replace(SOLE_OUTPUT, '{{$1 | json }}') : items;
   return parseIfJson(parseIfJson(await run.host.render(source, createFrame(run, step, task))));
 }
 

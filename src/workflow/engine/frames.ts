@@ -1,5 +1,6 @@
 /** Builds the variables that a step's templates and expressions see. */
 import type { Step } from '../../config/config.js';
+import { withTextForm } from '../../config/lang/scope.js';
 import type { Issue } from '../../lib/domain/issue.js';
 import { lazyRecord, withNonEnumerable } from '../../lib/util/lazy-record.js';
 import { isDictionary, type Dictionary } from '../../lib/util/values.js';
@@ -70,7 +71,17 @@ export function outputVariables(run: Run, view: ScopeView, extra: Dictionary = {
     return id.endsWith('-raw') ? rawOutput(id.slice(0, -'-raw'.length)) : undefined;
   }
 
+  /** The output of a command that succeeded may be a string, which cannot have a member `exitCode`. */
+  function exitCode(id: string): unknown {
+    const output = scopedOutput(id);
+    if (isDictionary(output) && output.exitCode !== undefined) return output.exitCode;
+    if (output === undefined || run.config.steps.get(id)?.type !== 'command') return undefined;
+    const result = Object.hasOwn(extra, id) ? undefined : findResult(view, id);
+    return result?.skip || result?.fault || (isDictionary(output) && output.error === true) ? undefined : 0;
+  }
+
   return {
+    __exitCodes: lazyRecord(() => [], exitCode),
     outputs: lazyRecord(ids, scopedOutput),
     outputs_raw: lazyRecord(ids, rawOutput),
     outputs_history: history,
@@ -94,8 +105,22 @@ export function outputLocals(value: unknown, stepIssues: Issue[]): Dictionary {
   let output = value;
   if (Array.isArray(value))
     output = withNonEnumerable([...value], { items: value, forEachItems: value, issues });
-  else if (isDictionary(value) && own === undefined) output = withNonEnumerable({ ...value }, { issues });
-  return { output, issues, metadata, ...metadata };
+  else if (isDictionary(value) && own === undefined)
+    output = withNonEnumerable(Object.defineProperties({}, Object.getOwnPropertyDescriptors(value)), {
+      issues,
+    });
+  return { output, issues, metadata, ...metadata, debug: debugVariable(stepIssues) };
 }
+
+/** The variable `debug`: how the execution went. */
+export const debugVariable = (issues: Issue[], models: string[] = [], durationMs = 0): Dictionary => ({
+  errors: issues.filter(({ kind }) => kind === 'error').map(({ message }) => message),
+  model: models.at(-1),
+  processingTime: Math.round(durationMs),
+});
+
+/** Gives the output a `toString` if templates should print its `text`. Outputs from a journal or a mock have none. */
+export const printable = (run: Run, step: Step, output: unknown): unknown =>
+  run.host.traits(step).printsText && isDictionary(output) ? withTextForm({ ...output }) : output;
 
 export const BEFORE_EXECUTION = outputLocals({ issues: [] }, []);

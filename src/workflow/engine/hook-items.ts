@@ -3,9 +3,9 @@ import type { Hook } from '../../config/step-keys.js';
 import type { Execution, StepOutcome } from '../../lib/domain/result.js';
 import { isDictionary, messageOf, toList, type Dictionary } from '../../lib/util/values.js';
 import { evaluateKey } from './conditions.js';
-import { withLocals } from './frames.js';
+import { printable, withLocals } from './frames.js';
 import type { HookItem, StepFrame } from './host.js';
-import { addInnerHistory, addStepUsage, type Run } from './state.js';
+import { addInnerHistory, addStepUsage, stepStateOf, type Run } from './state.js';
 
 const MAX_INIT_ITEMS = 50;
 
@@ -46,7 +46,8 @@ export async function runHookItem(run: Run, item: HookItem, frame: StepFrame): P
     if (item.step === undefined) return run.host.runToolOrWorkflow(item, args, frame);
     const step = run.config.steps.get(item.step);
     if (!step) throw new Error(`No step is named "${item.step}".`);
-    return run.host.runStep({ ...withLocals(frame, { args }), step });
+    const ran = await run.host.runStep({ ...withLocals(frame, { args }), step });
+    return { ...ran, output: printable(run, step, ran.output) };
   });
   const { inner = [], fault, failed, issues = [], usage, models } = outcome;
   const name = hookItemName(item);
@@ -61,6 +62,8 @@ export async function runHookItem(run: Run, item: HookItem, frame: StepFrame): P
     durationMs: performance.now() - started,
   };
   addStepUsage(run, frame.step, { usage });
+  const { hasBrokenCondition, notices } = outcome;
+  if (hasBrokenCondition) stepStateOf(run, frame.step).hookNotes.push({ hasBrokenCondition, notices });
   addInnerHistory(run, frame.step, [...inner.map((e) => ({ ...e, step: `${name}.${e.step}` })), execution]);
   return execution;
 }
@@ -70,10 +73,13 @@ export const failureMessageOf = ({ fault, issues }: Execution): string =>
 
 /** Runs `on_init`. The frame reads from `results`, so each item sees the outputs of the items before it. */
 export async function runOnInit(run: Run, frame: StepFrame, results: Dictionary): Promise<void> {
+  const limit = run.host.maxInitItems ?? MAX_INIT_ITEMS;
   let count = 0;
   for await (const item of hookItems(run, frame.step.definition.on_init ?? {}, () => frame)) {
-    if (++count > MAX_INIT_ITEMS)
-      throw new Error(`on_init may run at most ${MAX_INIT_ITEMS} items. Gather them in a workflow.`);
+    if (++count > limit)
+      throw new Error(
+        `on_init may run at most ${limit} items. Gather them in a workflow, or set MAX_ON_INIT_ITEMS.`,
+      );
     const execution = await runHookItem(run, item, frame);
     if (execution.status === 'failed') {
       throw new Error(`on_init item "${hookItemName(item)}" failed: ${failureMessageOf(execution)}`);

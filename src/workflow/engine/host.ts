@@ -28,6 +28,8 @@ export interface StepTraits {
   reduces: boolean;
   /** The step's items run one at a time. */
   serial: boolean;
+  /** A template prints the step's output as its `text`. */
+  printsText?: boolean;
   /** Steps with the same key that are ready at the same time start together, in one worker slot. */
   groupKey?: string;
   /** Dependencies whose results the step does not need. It does not wait for them, but its dependents do. */
@@ -50,6 +52,8 @@ export interface EngineHost {
   evaluate(source: string, frame: StepFrame): Promise<unknown>;
   /** Renders every string in `value` as Liquid. */
   render(value: unknown, frame: StepFrame): Promise<unknown>;
+  /** Replaces the default limit on the items of `on_init`. */
+  maxInitItems?: number;
   emit(event: RunEvent): void;
   log: Log;
   clock: Clock;

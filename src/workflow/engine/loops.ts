@@ -28,7 +28,7 @@ export interface Loops {
   mappedOver: Map<Step, Loop[]>;
 }
 
-/** `forEach: <step>` and `forEach: {items}` repeat the step itself. `forEach: true` repeats its dependents. */
+/** `forEach: <step>`, `forEach: <Liquid>` and `forEach: {items}` repeat the step itself. `forEach: true` repeats its dependents. */
 export const repeatsItself = ({ definition }: Step): boolean =>
   Boolean(definition.forEach) && definition.forEach !== true;
 

@@ -102,13 +102,13 @@ export function emitFinishedSteps(run: Run): void {
 }
 
 export function buildStepReport(run: Run, step: Step): StepReport {
-  const { latest, aggregate, runs, usageTotals, durationMs } = stepStateOf(run, step);
+  const { latest, aggregate, runs, usageTotals, durationMs, hookNotes } = stepStateOf(run, step);
   const executions = [...latest.values()];
   const representative = pickRepresentative(executions) ?? notStartedExecution(run, step);
   // A mapped step's `on_success` runs once, and adds its issues and errors to the aggregate.
   const withAggregate = aggregate ? [...executions, aggregate] : executions;
   return {
-    ...mergeNotes(executions),
+    ...mergeNotes([...executions, ...hookNotes]),
     ...usageTotals,
     step: step.id,
     type: step.type,

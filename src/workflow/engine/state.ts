@@ -16,6 +16,8 @@ interface StepState {
   runs: StepReport['runs'];
   usageTotals: Pick<StepNotes, 'usage' | 'models'>;
   durationMs: number;
+  /** From the workflows that the step's hooks ran, if one of their conditions threw. */
+  hookNotes: StepNotes[];
 }
 
 /** The state of one config's run. Every function of the engine gets it as `run`. */
@@ -53,6 +55,7 @@ export function stepStateOf(run: Run, step: Step): StepState {
       runs: { success: 0, failed: 0 },
       usageTotals: mergeUsage([]),
       durationMs: 0,
+      hookNotes: [],
     };
     run.stepStates.set(step, state);
     run.host.emit({ type: 'step-queued', step: step.id });

@@ -1,9 +1,9 @@
 /** Builds the `StepCall` for each execution of a step: its keys, its environment and its template variables. */
 import { resolve } from 'node:path';
 import { loadCompiledSchema } from '../../config/compiled-schema.js';
-import type { Step } from '../../config/config.js';
+import type { Config, Step } from '../../config/config.js';
 import { toMilliseconds } from '../../config/durations.js';
-import { expandActionsStyle } from '../../config/lang/expand.js';
+import { expandActionsStyle, expandServerSettings } from '../../config/lang/expand.js';
 import { evaluate, JavaScriptError, variablesFor } from '../../config/lang/javascript.js';
 import { valuePosition } from '../../config/positions.js';
 import type { Context, EventName } from '../../lib/domain/context.js';
@@ -23,7 +23,7 @@ function memoize<K, V>(compute: (key: K) => V): (key: K) => V {
 }
 
 export function createCallFactory(invocation: WorkflowInvocation): (frame: StepFrame) => StepCall {
-  const { config, services, runState, memory, inputs } = invocation;
+  const { config, services, runState, memory } = invocation;
   const functions = scriptGlobals(memory, services.log);
   const checksMeta = lazyRecord(
     () => config.steps.keys(),
@@ -45,6 +45,11 @@ export function createCallFactory(invocation: WorkflowInvocation): (frame: StepF
     return { declared, all, visible: once(() => templateEnv(all, Object.keys(declared))) };
   }
   const configEnv = buildEnv(invocation.callerEnv, config.settings.env);
+  const inputs = { ...invocation.inputs };
+  for (const { name, default: written } of config.settings.inputs ?? []) {
+    if (typeof written === 'object' && inputs[name] === written)
+      inputs[name] = expandServerSettings(name, written, (text) => expandEnv(configEnv.all, text));
+  }
   const forStep = memoize(({ definition }: Step) => {
     const env = definition.env ? buildEnv(configEnv.declared, definition.env) : configEnv;
     return {
@@ -113,7 +118,8 @@ export function createCallFactory(invocation: WorkflowInvocation): (frame: StepF
         const source = String(Reflect.get(holder, key));
         const position = (): Position | undefined =>
           valuePosition(holder, key) ?? findPosition(source, [step.definition, config.settings]);
-        const script = source.includes('${{') ? expandActionsStyle(source, env.all) : source;
+        const expanded = source.includes('${{') ? expandActionsStyle(source, env.all) : source;
+        const script = rewriteExitCodes(expanded, config, extra && 'output' in extra ? undefined : step);
         const layers = [variables.script, stepVariables, functions, { env: env.all }, locals, extra ?? {}];
         const options = { timeoutMs, signal: services.signal };
         return evaluate(script, variablesFor(script, ...layers), options).catch((error: unknown) =>
@@ -136,6 +142,15 @@ export function createCallFactory(invocation: WorkflowInvocation): (frame: StepF
     };
   };
 }
+
+const EXIT_CODE = /(?<![\w$.])(?:output|outputs(?:\??\.(\w+)|(?:\?\.)?\[(['"])([^'"]+)\2\]))\??\.exitCode\b/g;
+
+/** Reads a command's `exitCode` from the engine, because its output may be a string. `output` is that of `own`. */
+const rewriteExitCodes = (source: string, { steps }: Config, own: Step | undefined): string =>
+  source.replace(EXIT_CODE, (written, dotted?: string, _?: string, quoted?: string) => {
+    const id = dotted ?? quoted ?? own?.id ?? '';
+    return steps.get(id)?.type === 'command' ? `__exitCodes[${JSON.stringify(id)}]` : written;
+  });
 
 function resolveTimeout(
   { timeouts }: WorkflowInvocation,

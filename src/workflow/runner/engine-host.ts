@@ -1,7 +1,7 @@
 /** Implements the engine's `EngineHost` with the real step types. */
 import { withTracing } from '../../ai/tools/tool.js';
 import { schemaOf } from '../../config/config.js';
-import { expandActionsStyle } from '../../config/lang/expand.js';
+import { expandActionsStyle, withConfigEnv } from '../../config/lang/expand.js';
 import { renderValue } from '../../config/lang/templates.js';
 import type { Finding } from '../../lib/domain/issue.js';
 import type { StepOutcome, StepReport } from '../../lib/domain/result.js';
@@ -16,20 +16,23 @@ import { StepFault } from '../steps/faults.js';
 import { STEP_TYPES, stepTraits, type StepModule } from '../steps/registry.js';
 import { resolveSchema } from '../steps/schemas.js';
 import type { StepMocks, WorkflowInvocation } from './invocation.js';
+import { withSandbox } from './step-sandbox.js';
 
 export function createEngineHost(
   { config, services, emit, span, mocks }: WorkflowInvocation,
   callFor: (frame: StepFrame) => StepCall,
 ): EngineHost {
+  const maxInitItems = Number(withConfigEnv(services.env, config.settings.env).MAX_ON_INIT_ITEMS);
   return {
     traits(step) {
       const traits = stepTraits(step, config);
       // A list of mocks is used up in order, so forEach items with nested steps must run one at a time.
       return mocks?.mockStep && step.type === 'workflow' ? { ...traits, serial: true } : traits;
     },
-    runStep: (frame) => withNestedUsage(callFor(frame), (call) => runStep(call, mocks)),
-    runToolOrWorkflow: (item, args, frame) =>
-      withNestedUsage(callFor(frame), (call) => runHookItem(item, args, call, mocks)),
+    runStep: async (frame) =>
+      withNestedUsage(await withSandbox(callFor(frame)), (call) => runStep(call, mocks)),
+    runToolOrWorkflow: async (item, args, frame) =>
+      withNestedUsage(await withSandbox(callFor(frame)), (call) => runHookItem(item, args, call, mocks)),
     async schemaViolations(frame, output) {
       if (!schemaOf(frame.step.definition)) return [];
       const call = callFor(frame);
@@ -44,6 +47,7 @@ export function createEngineHost(
         call.scope(),
       );
     },
+    maxInitItems: maxInitItems >= 1 ? Math.floor(maxInitItems) : undefined,
     emit,
     span,
     log: services.log,

@@ -61,6 +61,8 @@ export interface StepCall<Keys = unknown> extends TemplateRenderer<Keys> {
   /** Like `env`, with GitHub credentials that have not expired. */
   childEnv(): Promise<Env>;
   timeoutMs: number | undefined;
+  /** The sandbox for the step's processes, rendered when the step starts. Empty if there is none. */
+  sandboxName?: string;
   memory: Memory;
   /** Present when telemetry is on. */
   span: Span | undefined;
@@ -90,7 +92,7 @@ export function createShellRunner(call: StepCall, seen?: Evidence[]): ShellRunne
   const { cwd, env, project, signal } = services;
   const { workspace, resources } = runState;
   const { sandboxes, sandbox_defaults: defaults } = config.settings;
-  const name = keys.sandbox || config.settings.sandbox;
+  const name = call.sandboxName;
   const shell = { cwd, signal, childEnv, admit: (folder: string) => admitProcess(call, folder, seen) };
   if (!name) return shell;
   const sandbox = { name, settings: sandboxes?.[name], defaults, stepEnv, declaredEnv: keys.env };

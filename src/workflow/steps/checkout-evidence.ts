@@ -1,6 +1,5 @@
 /** Decides whether a step that starts a process may run in the checkout, and what its result is evidence of. */
 import { join, resolve } from 'node:path';
-import type { Config } from '../../config/config.js';
 import type { Context } from '../../lib/domain/context.js';
 import type { Evidence } from '../../lib/domain/coverage.js';
 import type { Workspace } from '../checkouts/workspace.js';
@@ -9,8 +8,8 @@ import type { Services } from '../services.js';
 /** The parts of a `StepCall` that the decision reads. */
 interface ProcessStep {
   path: string;
-  keys: { needs_checkout?: boolean; sandbox?: unknown };
-  config: Config;
+  keys: { needs_checkout?: boolean };
+  sandboxName?: string;
   context: Context;
   services: Pick<Services, 'cwd' | 'inspectCheckout'>;
   runState: { workspace: Workspace };
@@ -31,7 +30,7 @@ export interface CheckoutDecision {
 
 /** A linter's report on other code would put wrong findings on the change, so a linter runs only on the head. */
 export async function checkCheckout(
-  { services, context, keys, config, path, runState }: ProcessStep,
+  { services, context, keys, sandboxName, path, runState }: ProcessStep,
   { cwd = '', isLinter }: { cwd?: string; isLinter: boolean },
 ): Promise<CheckoutDecision> {
   if (!services.inspectCheckout || keys.needs_checkout === false) return { mayRun: true };
@@ -46,7 +45,7 @@ export async function checkCheckout(
   const isFetched = [...workspace.checkouts].some(
     ([name, folder]) => root === folder || root === join(workspace.root, name),
   );
-  if (isUntrusted && !isFetched && !(keys.sandbox || config.settings.sandbox))
+  if (isUntrusted && !isFetched && !sandboxName)
     return { mayRun: false, evidence: { commit, gap: UNTRUSTED_HEAD } };
   if (!gap) return { mayRun: true, evidence: { commit }, root };
   if (isLinter) return { mayRun: false, evidence: { commit, gap } };

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import * as k from '../../config/keys.js';
-import { renderShell, renderText } from '../../config/lang/templates.js';
+import { renderShell, renderText, shellRemedy } from '../../config/lang/templates.js';
 import { transformKeys } from '../../config/tool-keys.js';
 import type { Evidence } from '../../lib/domain/coverage.js';
 import type { Finding } from '../../lib/domain/issue.js';
@@ -80,6 +80,10 @@ async function execute(call: Call, folders: Folders): Promise<StepOutcome> {
     return { fault, output: { error: true, timeout: true, message, text: message } };
   }
   if (stopped) return exitFailureOutcome(exitCode, '', stopped.message);
+
+  const remedy = shellRemedy(exec, exitCode);
+  if (remedy)
+    return exitFailureOutcome(exitCode, stdout, `${stderr.trim()}\n${remedy}`, call.services.secrets.mask);
 
   const linter = LINTER_FORMATS.find((name) => name === format);
   if (linter) return readLinterReport(call, linter, result, folders);

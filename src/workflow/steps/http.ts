@@ -21,7 +21,7 @@ export const keys = k.object(
     timeout: k.duration('ms', 'How long the request may take.', { default: 30_000 }),
     ...transformKeys,
   },
-  { description: 'Sends JSON to a webhook.', required: ['url', 'body'] },
+  { description: 'Sends JSON to a webhook.', required: ['url'] },
 );
 
 export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepOutcome> {
@@ -32,7 +32,7 @@ export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepO
       method,
       url: (await renderUrl(expandEnv(call.env, call.rawKeys.url), scope)).trim(),
       headers: await renderRequestHeaders(call.env, call.rawKeys.headers, scope),
-      body: await renderPayload(body, scope),
+      body: body === undefined ? undefined : await renderPayload(body, scope),
     };
     return sendRequest(createHttpSender(call), request, { timeoutMs: call.timeoutMs }, readBody);
   });

@@ -1,4 +1,5 @@
 import * as k from '../../config/keys.js';
+import { withTextForm } from '../../config/lang/scope.js';
 import { renderText } from '../../config/lang/templates.js';
 import { RunPaused } from '../../lib/domain/errors.js';
 import type { StepOutcome } from '../../lib/domain/result.js';
@@ -47,7 +48,7 @@ export async function run(call: StepCall<k.ValueOf<typeof keys>>): Promise<StepO
     if (!text && answer !== undefined && !question.allowEmpty) {
       throw new Error('The answer is empty. Give one, or set `allow_empty` or `default`.');
     }
-    return { output: { text } };
+    return { output: withTextForm({ text }) };
   });
 }
 

@@ -30,7 +30,7 @@ export const STEP_TYPES: Record<string, StepType> = {
   log: { load: () => import('./log.js'), reduces: true },
   noop: { load: () => import('./noop.js'), reduces: true },
   memory: { load: () => import('./memory.js'), reduces: true, serial: true },
-  'human-input': { load: () => import('./human-input.js'), serial: true },
+  'human-input': { load: () => import('./human-input.js'), serial: true, printsText: true },
   workflow: { load: () => import('./workflow.js'), reduces: true },
   http: { load: () => import('./http.js') },
   http_client: { load: () => import('./http-client.js') },
@@ -43,6 +43,11 @@ export const STEP_TYPES: Record<string, StepType> = {
 
 export function stepTraits(step: Step, config: Config): StepTraits {
   const { type, definition } = step;
-  const { reduces = false, serial = false } = STEP_TYPES[type] ?? {};
-  return { reduces, serial: serial || Boolean(definition.reuse_ai_session), ...lensTraits(step, config) };
+  const { reduces = false, serial = false, printsText } = STEP_TYPES[type] ?? {};
+  return {
+    reduces,
+    printsText,
+    serial: serial || Boolean(definition.reuse_ai_session),
+    ...lensTraits(step, config),
+  };
 }

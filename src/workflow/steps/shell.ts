@@ -133,6 +133,14 @@ export function exitFailureOutcome(
   const message = exitMessage(exitCode, stdout, stderr, mask);
   return {
     fault: { ruleId: 'command/execution_error', message },
-    output: { error: true, exit_code: exitCode, message, text: message, ...(stdout && { stdout }), stderr },
+    output: {
+      error: true,
+      exit_code: exitCode,
+      exitCode,
+      message,
+      text: message,
+      ...(stdout && { stdout }),
+      stderr,
+    },
   };
 }

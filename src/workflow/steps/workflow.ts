@@ -1,6 +1,7 @@
 import { dirname } from 'node:path';
 import { toMilliseconds } from '../../config/durations.js';
 import * as k from '../../config/keys.js';
+import { expandActionsStyle, expandServerSettings, expandVariables } from '../../config/lang/expand.js';
 import { renderText } from '../../config/lang/templates.js';
 import { readFirstExisting } from '../../config/project.js';
 import { parseYaml } from '../../config/yaml.js';
@@ -58,7 +59,14 @@ export async function renderWorkflowInputs(call: Call): Promise<Dictionary> {
       inputs[name] = await call.evaluate(rawArgs[name] as Dictionary, 'expression', {
         loadConfig: (path: string) => loadDataFile(path, call, createStepFiles(call)),
       });
-    } else inputs[name] = value;
+    } else {
+      inputs[name] = expandServerSettings(
+        name,
+        rawArgs[name],
+        (text) => expandVariables(text, call.env),
+        (text) => expandActionsStyle(text, call.env),
+      );
+    }
   }
   return inputs;
 }
@@ -77,5 +85,8 @@ async function loadDataFile(
   const text = file.text.includes('{% readfile')
     ? await renderText(file.text, { ...renderer.scope(), readFile: readRelative })
     : file.text;
-  return parseYaml({ location: file.path, name: path, text });
+  // What the file's Liquid has added may be a stranger's text.
+  return expandServerSettings('', parseYaml({ location: file.path, name: path, text }), (value) =>
+    text === file.text || file.text.includes(value) ? expandVariables(value, renderer.env) : value,
+  );
 }

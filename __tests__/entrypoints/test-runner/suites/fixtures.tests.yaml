@@ -14,7 +14,9 @@ steps:
       };
 
 tests:
-  fixtures: []
+  fixtures:
+    - { name: titled, extends: gh.pr_sync.minimal, overrides: { pr: { title: First, body: Kept } } }
+    - { name: retitled, extends: titled, overrides: { pr: { title: Second } } }
   defaults: { strict: false, fail_on_unexpected_calls: true, ai_provider: mock }
   cases:
     - name: no fixture
@@ -31,6 +33,18 @@ tests:
     - name: an unknown fixture is none
       fixture: gh.pr_open.huge
       expect: { outputs: [{ step: see, path: files, equalsDeep: [] }] }
+
+    - name: the suite's own fixture
+      fixture: retitled
+      expect:
+        outputs:
+          - { step: see, path: name, equals: pr_updated }
+          - { step: see, path: title, equals: Second }
+          - { step: see, path: body, equals: Kept }
+
+    - name: a case overrides the suite's own fixture
+      fixture: { builtin: titled, overrides: { pr.title: Third } }
+      expect: { outputs: [{ step: see, path: title, equals: Third }] }
 
     - name: a push
       fixture: gh.pr_sync.minimal

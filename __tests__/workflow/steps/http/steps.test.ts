@@ -37,6 +37,12 @@ describe.each([
 });
 
 describe('http', () => {
+  test.each(['POST', 'GET'])('sends a %s with no body', async (method) => {
+    const { url, requests } = await api();
+    await runStep({ type: 'http', url, method });
+    expect(requests).toMatchObject([{ method, body: '' }]);
+  });
+
   test('wraps plain text, and takes any 2xx', async () => {
     const { url, requests } = await api((response) => response.writeHead(202).end('ok'));
     const step = await runStep({

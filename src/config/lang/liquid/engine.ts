@@ -7,6 +7,7 @@ import { plural } from '../../../lib/util/text.js';
 import { messageOf, once } from '../../../lib/util/values.js';
 import type { TemplateScope } from '../scope.js';
 import { FILTERS, withEscapeTracking } from './filters.js';
+import { readJavaScriptForms } from './javascript-forms.js';
 import {
   checkRangeEnd,
   LimitError,
@@ -29,6 +30,7 @@ const MAY_LOAD_PARTIALS = /\{%-?\s*(include|render|layout|liquid)\b/;
 type ReadFile = TemplateScope['readFile'];
 
 limitRanges();
+readJavaScriptForms();
 
 function createEngine(readFile: ReadFile): Liquid {
   const liquid = new Liquid({
@@ -111,11 +113,6 @@ export async function renderSegments(
   }
 }
 
-const MEMORY_FILTERS: Record<string, string> = {
-  has: '{{ "key" | memory_has }}',
-  list: '{{ "" | memory_list }}',
-};
-
 /** Maps the messages of LiquidJS and V8 at their limits to clearer messages. */
 const LIMIT_MESSAGES = new Map([
   ['memory alloc limit exceeded', TOO_MUCH_TEXT],
@@ -149,12 +146,10 @@ function reword(reason: string, before: string, tagNames: string[]): string {
   if (limit) return limit;
 
   const call = /(?<![\w.])([\w.]*\w)\([^{}%]*$/.exec(before)?.[1];
-  if (call?.startsWith('memory.')) {
-    const example = MEMORY_FILTERS[call.slice('memory.'.length)];
-    return example
-      ? `Liquid cannot call ${call}(…). Use a filter, like memory_get for a value: ${example}.`
-      : `Liquid cannot call ${call}(…). Read memory with the memory_get filter: {{ "key" | memory_get }}.`;
-  }
+  if (/^memory\.(get|has|list|getAll)$/.test(call ?? ''))
+    return `In Liquid, ${call}(…) takes only texts and variables, and needs its ")".`;
+  if (call?.startsWith('memory.'))
+    return `Liquid cannot call ${call}(…). A template can only read memory: with get, has, list and getAll.`;
   if (call) return `Liquid cannot call ${call}(…). Use a filter, as in {{ value | json }}.`;
 
   const tag = /^tag "(.*)" not found$/.exec(reason)?.[1];

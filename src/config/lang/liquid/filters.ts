@@ -14,6 +14,7 @@ import {
 } from '../../../lib/util/values.js';
 import { safeLabel } from '../labels.js';
 import { chatHistory } from './chat-history.js';
+import { EXIT_CODE_FILTER } from './javascript-forms.js';
 import { checkLength, countItem, LimitError, MAX_SEARCH_MS } from './limits.js';
 import {
   isEscaped,
@@ -134,6 +135,13 @@ export const FILTERS: Record<string, LiquidFilter> = {
   },
   memory_list(namespace) {
     return memoryOf(this.context).list(toText(namespace) || undefined);
+  },
+  memory_all(namespace) {
+    return memoryOf(this.context).getAll(toText(namespace) || undefined);
+  },
+  [EXIT_CODE_FILTER](output, step) {
+    const { __exitCodes: codes } = renderStateOf(this.context).scope.variables;
+    return valueAt(output, 'exitCode') ?? (isDictionary(codes) ? codes[toText(step)] : undefined);
   },
   has_min_permission(input, level) {
     return hasMinPermission(associationOf(input, this.context), toText(level));

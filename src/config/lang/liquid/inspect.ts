@@ -6,7 +6,7 @@ import type { Env } from '../../../lib/util/values.js';
 import { expandActionsStyle } from '../expand.js';
 import { parseTemplate } from './engine.js';
 import { FILTERS } from './filters.js';
-import { TemplateError, type TemplateProblem } from './template-error.js';
+import { RAW_HINT, TemplateError, type TemplateProblem } from './template-error.js';
 
 /** The variables that hold text from untrusted users. */
 const UNTRUSTED = ['pr', 'event', 'conversation', 'files', 'description', 'utils', 'slack', 'webhook'];
@@ -20,7 +20,10 @@ const ANY_ENV = lazyRecord(
 export function inspect(source: string, kind: 'text' | 'shell'): TemplateProblem[] {
   try {
     const nodes = flatten(parseTemplate(expandActionsStyle(source, ANY_ENV)));
-    const problems = [...nodes.flatMap(unknownFilters), ...(kind === 'shell' ? unsafeRawUses(nodes) : [])];
+    const problems = [
+      ...nodes.flatMap(unknownFilters),
+      ...(kind === 'shell' ? [...unsafeRawUses(nodes), ...valueAsCommand(nodes)] : []),
+    ];
     return problems.sort((a, b) => a.line - b.line);
   } catch (error) {
     if (!(error instanceof TemplateError)) throw error;
@@ -53,6 +56,14 @@ function unknownFilters(node: Template): TemplateProblem[] {
         line: line(),
       };
     });
+}
+
+function valueAsCommand(nodes: Template[]): TemplateProblem[] {
+  const [only, ...others] = nodes.filter(({ token }) => token.getText().trim());
+  if (!only || others.length > 0 || !TypeGuards.isOutputToken(only.token)) return [];
+  if (filtersOf(only).some(({ name }) => name === 'raw')) return [];
+  const message = 'The command is one value, which the shell gets as data and does not split into words.';
+  return [{ severity: 'warning', message, hint: RAW_HINT, line: only.token.getPosition()[0] ?? 1 }];
 }
 
 function unsafeRawUses(nodes: Template[]): TemplateProblem[] {

@@ -59,13 +59,14 @@ export const isEscaped = (value: unknown): boolean =>
 export const unescapedValue = (value: unknown): unknown =>
   value instanceof TrackedString ? (value.data.unescaped ?? value.data.text) : value;
 
-/** As LiquidJS prints a value, except that an object is JSON. */
+/** As LiquidJS prints a value, except that an object is JSON unless it has its own `toString`. */
 export function toText(input: unknown): string {
   const value: unknown = toValue(input);
   if (value === undefined || value === null) return '';
   if (Array.isArray(value)) return value.map(toText).join('');
   if (value instanceof Date) return value.toJSON() ?? '';
-  return isDictionary(value) ? JSON.stringify(value) : String(value);
+  const hasTextForm = Object.hasOwn(value, 'toString') && typeof value.toString === 'function';
+  return isDictionary(value) && !hasTextForm ? JSON.stringify(value) : String(value);
 }
 
 export function shellWords(value: unknown): string[] | undefined {

@@ -16,3 +16,6 @@ export interface TemplateProblem {
   /** In the template, counted from 1. */
   line: number;
 }
+
+export const RAW_HINT =
+  'If the value is a whole command line that you trust, add "| raw" to it. Otherwise it is only the name of a program.';

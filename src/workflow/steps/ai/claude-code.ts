@@ -35,7 +35,7 @@ function toAiKeys<K extends Keys>(stepKeys: K): K & AiKeys {
     mcpServers,
     ...stepKeys.ai,
   };
-  return { ...stepKeys, ai: { provider: 'claude-code', ...ai } };
+  return { ...stepKeys, ai: { provider: stepKeys.provider ?? 'claude-code', ...ai } };
 }
 
 export async function run(call: StepCall<Keys>): Promise<StepOutcome> {

@@ -94,6 +94,8 @@ export const modelKeys = {
   ai: aiKeys,
   ai_provider: providerKey('Overrides `ai.provider`.'),
   ai_model: k.text('Overrides `ai.model`.'),
+  provider: providerKey('Another name for `ai.provider`.'),
+  model: k.text('Another name for `ai.model`.'),
   ai_effort: effortKey('Overrides `ai.effort`.'),
   ai_system_prompt: k.liquid('Another name for `ai.system_prompt`.'),
   ai_custom_prompt: k.liquid('Another name for `ai.system_prompt`.'),

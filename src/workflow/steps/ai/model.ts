@@ -123,8 +123,8 @@ async function renderModelChoices(
   const firstOf = async (...values: (string | undefined)[]): Promise<string | undefined> =>
     (await render(values)).find((value) => value?.trim());
   const first = {
-    provider: await firstOf(rawKeys.ai_provider, ai.provider, defaults.ai_provider),
-    model: await firstOf(rawKeys.ai_model, ai.model, defaults.ai_model),
+    provider: await firstOf(rawKeys.ai_provider, ai.provider, rawKeys.provider, defaults.ai_provider),
+    model: await firstOf(rawKeys.ai_model, ai.model, rawKeys.model, defaults.ai_model),
     apiKey: await firstOf(ai.apiKey),
   };
   const fallbacks: ModelChoice[] = await render(ai.fallback?.providers ?? []);

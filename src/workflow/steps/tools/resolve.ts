@@ -3,7 +3,7 @@ import type { Tool } from '../../../ai/tools/tool.js';
 import type { Config } from '../../../config/config.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import { expandActionsStyle } from '../../../config/lang/expand.js';
-import { renderShell, renderText } from '../../../config/lang/templates.js';
+import { renderShell, renderText, shellRemedy } from '../../../config/lang/templates.js';
 import type { ToolDefinition, ToolReference, ToolServers } from '../../../config/tool-keys.js';
 import { truncate } from '../../../lib/util/text.js';
 import {
@@ -167,7 +167,10 @@ async function runCommandTool(
     signal,
   });
   if (stopped) throw new Error(stopped.message);
-  if (exitCode !== 0) throw new Error(exitMessage(exitCode, stdout, stderr, mask));
+  if (exitCode !== 0) {
+    const remedy = shellRemedy(definition.exec ?? '', exitCode);
+    throw new Error(exitMessage(exitCode, stdout, stderr, mask) + (remedy ? `\n${remedy}` : ''));
+  }
 
   const parsed = definition.parseJson ? parseJson(stdout) : undefined;
   if (definition.parseJson && parsed === undefined && !definition.transform && !definition.transform_js) {
