@@ -64,7 +64,9 @@ export async function reviewPullRequest(
   };
   const { clock, cwd } = terminal;
   const scope = scopeOf(flags.config && relative(local.project.root, resolve(cwd, flags.config)));
-  const thread = openThread(createPublishTarget({ client, log, clock, scope, writes }, context, number));
+  const thread = openThread(
+    createPublishTarget({ client, log, clock, scope, writes, isRequested: true }, context, number),
+  );
   const owner = { git, env, workspace: cwd, hasSecretsOfBase: false };
   const inspecting = {
     ...services,

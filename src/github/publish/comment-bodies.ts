@@ -166,12 +166,13 @@ export function commentBody(
 
 /** A run with no model and nothing to report starts no comment, unless someone waits for it or a later run needs its records. */
 function isCleanWithoutModel(
-  { writes }: PublishTarget,
+  { writes, isRequested }: PublishTarget,
   config: Config,
   { context, steps, review, pending }: Snapshot,
 ): boolean {
   const { findings, dropped, failedConditions, models, skippedForKey, notices = [], verdict } = review;
   if (
+    isRequested ||
     context.comment ||
     [findings, dropped, failedConditions, models, notices].some((list) => list.length > 0)
   )

@@ -14,6 +14,8 @@ export interface PublishOptions {
   writes: { comments: boolean; checks: boolean; reactions: boolean };
   /** The name of one check run that carries the verdict, in place of those of the steps. */
   verdictCheck?: string;
+  /** Set when a person asked for the comment by name, so that a clean result is posted too. */
+  isRequested?: boolean;
   runUrl?: string;
   /** Whether an earlier run may have worked on the same commit. */
   mayFollowRun?: boolean;
