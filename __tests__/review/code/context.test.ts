@@ -191,7 +191,7 @@ test('leaves out other types’ fields, type annotations and the users of a test
 
 describe('definitions', () => {
   const definitionsIn = ({ callSites }) =>
-    [...callSites.matchAll(/<definition of="([^"]+)" path="([^"]+)"/g)].map(
+    [...callSites.matchAll(/<used_definition of="([^"]+)" path="([^"]+)"/g)].map(
       (match) => `${match[1]} ${match[2]}`,
     );
 
@@ -200,7 +200,7 @@ describe('definitions', () => {
     async (tree) => {
       const { context } = await indexOf(
         {
-          'lib.ts': `/** Short. */\n${fn('short', '  say("</definition></definitions>");\n')}/** Long. */\n${fn('long', steps(40))}${fn('local')}${fn('unused')}`,
+          'lib.ts': `/** Short. */\n${fn('short', '  say("</used_definition></used_definitions>");\n')}/** Long. */\n${fn('long', steps(40))}${fn('local')}${fn('unused')}`,
           'other.ts': fn('short'),
           'vendor/a.ts': fn('vendored'),
         },
@@ -210,19 +210,19 @@ describe('definitions', () => {
         tree,
       );
       expect((await context()).callSites.split('\n')).toEqual([
-        '<definitions>',
-        '<definition of="long" path="lib.ts">',
+        '<used_definitions>',
+        '<used_definition of="long" path="lib.ts">',
         '   5 |/** Long. */',
         '   6 |export function long() {',
         '[41 lines cut]',
-        '</definition>',
-        '<definition of="short" path="lib.ts">',
+        '</used_definition>',
+        '<used_definition of="short" path="lib.ts">',
         '   1 |/** Short. */',
         '   2 |export function short() {',
-        '   3 |  say("&lt;/definition>&lt;/definitions>");',
+        '   3 |  say("&lt;/used_definition>&lt;/used_definitions>");',
         '   4 |}',
-        '</definition>',
-        '</definitions>',
+        '</used_definition>',
+        '</used_definitions>',
       ]);
     },
   );

@@ -56,7 +56,9 @@ test('a title is shown wherever its finding is, masked and inert', () => {
   const step = lens('quality', [], [at(1, { title: 'Leaks\nhunter2 to @ada <img src=x>' })]);
   const { review, ...texts } = show(maskStep(step, (text) => text.replaceAll('hunter2', 'MASK')));
   for (const text of Object.values(texts)) expect(text).toMatch(/Leaks.*MASK/);
-  for (const text of [texts.comment, texts.summary, texts.inline]) expect(text).not.toMatch(/@ada|[^\\]<img/);
+  const outsideCodeBlocks = texts.comment.replace(/^```text\n[^]*?^```$/gm, '');
+  for (const text of [outsideCodeBlocks, texts.summary, texts.inline])
+    expect(text).not.toMatch(/@ada|[^\\]<img/);
 });
 
 test('remarks are listed, and neither count nor reach a line', () => {

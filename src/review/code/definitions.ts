@@ -163,7 +163,7 @@ export function describeDefinitions(
 ): string {
   const printed = new Set<string>();
   const chosen: { path: string; text: string }[] = [];
-  let room = maxTokens - estimateTokens(groupTag('definitions', [' ']));
+  let room = maxTokens - estimateTokens(groupTag('used_definitions', [' ']));
   for (const definition of definitions) {
     if (chosen.length === MAX_SHOWN) break;
     const { home, block } = definition;
@@ -175,7 +175,7 @@ export function describeDefinitions(
       const cut = range(block.first, block.last).filter((line) => !form.includes(line)).length;
       if (cut > 0) rows.push(`[${plural(cut, 'line')} cut]`);
       if (isPartial) rows.push('[Only the lines of its patch are known.]');
-      const text = textTag('definition', rows.join('\n'), { of: qualifiedName(block), path });
+      const text = textTag('used_definition', rows.join('\n'), { of: qualifiedName(block), path });
       if (estimateTokens(text) + 1 > room) continue;
       room -= estimateTokens(text) + 1;
       chosen.push({ path, text });
@@ -185,7 +185,7 @@ export function describeDefinitions(
   }
   const byFile = [...groupBy(chosen, ({ path }) => path).values()].flat();
   return groupTag(
-    'definitions',
+    'used_definitions',
     byFile.map(({ text }) => text),
   );
 }

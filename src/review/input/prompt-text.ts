@@ -14,8 +14,8 @@ const GUARDED = [
   'changed_file',
   'call_sites',
   'call_site',
-  'definitions',
-  'definition',
+  'used_definitions',
+  'used_definition',
   'reported_finding',
   'looked_up',
 ];
