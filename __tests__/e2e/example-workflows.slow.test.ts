@@ -159,6 +159,25 @@ test("the README's workflow answers a command, and skips other comments and even
   expect(github.reviewComments).toMatchObject([{ line: 3 }]);
 });
 
+test("the README's workflow reviews a new base, and a new title cancels nothing", async () => {
+  const { github, pull, play } = await openRepository();
+  const edit = (changes) => play('README.md', pullRequestEvent(github, pull, 'edited', { changes }));
+  expect(await edit({ title: { from: 'Old' } })).toMatchObject({ conclusion: 'skipped', groups: [] });
+  expect(github.checkRuns).toEqual([]);
+  const run = await edit({ base: { ref: { from: 'old' }, sha: { from: pull.base.sha } } });
+  expect(run).toMatchObject({ ...GREEN, groups: [`visor-${pull.number}`] });
+  expect(github.reviewComments).toMatchObject([{ line: 3 }]);
+});
+
+test("the README's workflow answers in an inline thread, and ignores its own answer", async () => {
+  const { github, pull, play } = await openRepository({ config: undefined });
+  const question = github.addReviewComment(pull, { path: 'src/cart.js', line: 3, body: '/visor ask why?' });
+  expect(await play('README.md', reviewCommentEvent(github, question))).toMatchObject(GREEN);
+  const [, answer] = github.reviewComments;
+  expect(answer.in_reply_to_id).toBe(question.id);
+  expect((await play('README.md', reviewCommentEvent(github, answer))).conclusion).toBe('skipped');
+});
+
 describe('linters', () => {
   const linting = (folder) => ({
     steps: { lint: executes(`sh ${folder}/lint/run.sh`, { output_format: 'lines' }) },

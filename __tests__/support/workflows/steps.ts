@@ -31,7 +31,7 @@ function checkOut(step) {
   checkoutFor(github, event, {
     workspace,
     token,
-    ref: inputs.ref,
+    ref: inputs.ref || undefined,
     path: inputs.path,
     depth: Number(inputs['fetch-depth'] ?? 1),
     persistCredentials: inputs['persist-credentials'] !== 'false',
