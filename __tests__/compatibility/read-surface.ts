@@ -43,7 +43,8 @@ function helpEntries(help, heading) {
 export async function commandsAndFlags(words = [], cwd = scratchDir()) {
   const { stdout } = await visor([...words, '--help'], { cwd });
   const command = ['visor', ...words].join(' ');
-  const lines = helpEntries(stdout, 'Options').flatMap(([term, description]) => {
+  const options = stdout.match(/^[\w ]*options(?=:$)/gim).flatMap((heading) => helpEntries(stdout, heading));
+  const lines = options.flatMap(([term, description]) => {
     const choices = /\(choices: (.*?)(?:, default:|\))/.exec(description)?.[1] ?? '';
     return term
       .match(/(?<=^|, )-[\w-]+/g)

@@ -1,5 +1,6 @@
 /** Every command and flag of `visor`. */
 import { Command, Option } from 'commander';
+import { SEVERITIES } from '../../lib/domain/issue.js';
 import { RUN_STATES } from '../../lib/domain/run-record.js';
 import { version } from '../../lib/os/assets.js';
 import type { Host } from '../shared/process.js';
@@ -16,6 +17,7 @@ import {
   withSourceFlags,
   withVerbosity,
 } from './flags.js';
+import { addHelp, commandsFirst } from './help.js';
 import type { Terminal, Verbosity } from './terminal.js';
 
 export const UNSUPPORTED = {
@@ -36,17 +38,30 @@ export function declareCommands(action: LazyAction, { stdout, stderr }: Host['pr
     .description('Reviews changes and runs YAML workflows. With no command, runs the config.')
     .version(version(), '-V, --version')
     .enablePositionalOptions()
+    .configureHelp({ formatHelp: commandsFirst })
     .configureOutput({ writeOut: (text) => stdout.write(text), writeErr: (text) => stderr.write(text) })
     .exitOverride();
 
-  withRunFlags(program.command('review').alias('code-review'))
+  const review = program
+    .command('review')
+    .alias('code-review')
     .description('review the branch, else the uncommitted changes, else the last commit')
+    .argument('[paths...]', 'review only the changes in these files, folders or git pathspecs')
+    .addOption(
+      new Option('--staged', 'review what `git commit` would commit').conflicts(['base', 'diff', 'pr']),
+    )
     .option('--base <ref>', 'compare with this branch or commit')
     .addOption(new Option('--diff <file>', 'review this patch; - reads stdin').conflicts(['base', 'pr']))
     .addOption(new Option('--pr <url|number>', 'review this pull request on GitHub').conflicts('base'))
     .option('--post', 'with --pr, publish the review there')
     .option('--fix', "apply the findings' replacements to the working tree")
-    .action(action(async () => (await import('./review.js')).review));
+    .addOption(
+      new Option(
+        '--fail-on <severity>',
+        'exit 1 for a finding this severe or worse, or an incomplete review',
+      ).choices([...SEVERITIES, 'never']),
+    );
+  withRunFlags(review).action(action(async () => (await import('./review.js')).review));
 
   withRunFlags(program.command('audit'))
     .description('review every tracked file')
@@ -127,7 +142,8 @@ export function declareCommands(action: LazyAction, { stdout, stderr }: Host['pr
   declareTasks(program.command('tasks'), action);
 
   withVerbosity(program.command('init'))
-    .description('write a starter config and a GitHub workflow')
+    .description("write a GitHub workflow, and a config with the repository's linters")
+    .option('--uses <owner/repo@ref>', "the Action's address, in place of the placeholder org/visor@v1")
     .action(action(async () => (await import('./init.js')).init));
 
   withSourceFlags(withRunFlags(program))
@@ -141,6 +157,7 @@ export function declareCommands(action: LazyAction, { stdout, stderr }: Host['pr
     program.addOption(new Option(flags).hideHelp());
   }
 
+  addHelp(program);
   return program;
 }
 

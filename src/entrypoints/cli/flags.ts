@@ -2,6 +2,7 @@
 import type { Command } from 'commander';
 import { InvalidArgumentError, Option } from 'commander';
 import { EVENTS, type EventName } from '../../lib/domain/context.js';
+import type { Severity } from '../../lib/domain/issue.js';
 import { splitCommaList } from '../../lib/util/text.js';
 import type { GitHubFlags } from '../shared/github-auth.js';
 import type { Verbosity } from './terminal.js';
@@ -63,6 +64,8 @@ export interface ReviewFlags extends RunFlags {
   pr?: string;
   post?: boolean;
   fix?: boolean;
+  staged?: boolean;
+  failOn?: Severity | 'never';
 }
 
 export interface McpServerFlags extends ConfigFlags {

@@ -1,11 +1,11 @@
 /** The entry point of `visor`: parses the arguments, runs the command and reports errors. */
 import { CommanderError, type Command } from 'commander';
 import { ProblemsError, UserError } from '../../lib/domain/problem.js';
-import { closestMatch } from '../../lib/util/closest-match.js';
 import { messageOf } from '../../lib/util/values.js';
 import { abortOnSignals, type Host } from '../shared/process.js';
 import { guardStderr } from '../shared/workflow-commands.js';
 import { declareCommands, NO_EFFECT_FLAGS, UNSUPPORTED, type LazyAction } from './commands.js';
+import { unknownCommand } from './help.js';
 import type { Terminal } from './terminal.js';
 
 /** The `visor` command. Resolves to the exit code. */
@@ -65,13 +65,7 @@ function checkUsage(command: Command, { log }: Terminal): void {
   if (word !== undefined) {
     if (UNSUPPORTED.commands.includes(word))
       throw new UserError(`\`visor ${word}\` is not supported by this implementation.`);
-    const suggestion = closestMatch(
-      word,
-      command.commands.map((other) => other.name()),
-    );
-    throw new UserError(
-      `Unknown command "${word}". ${suggestion ? `Did you mean "${suggestion}"?` : 'See `visor --help`.'}`,
-    );
+    throw new UserError(unknownCommand(command, word));
   }
   for (const option of command.options.filter(
     (known) => command.getOptionValueSource(known.attributeName()) === 'cli',

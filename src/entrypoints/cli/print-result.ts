@@ -1,20 +1,20 @@
 import { ancestorsOf, type Config } from '../../config/config.js';
-import type { Finding } from '../../lib/domain/issue.js';
-import { GLOBAL_FAIL_IF, hasFailed, type RunResult } from '../../lib/domain/result.js';
+import type { RunResult } from '../../lib/domain/result.js';
 import { writeOutputFile } from '../../lib/os/files.js';
 import { fixesText, type Fixes } from '../../review/report/fixes.js';
 import { formatResult } from '../shared/format-result.js';
-import type { RunFlags } from './flags.js';
+import { commandFails } from './exit-code.js';
+import type { ReviewFlags } from './flags.js';
 import type { Terminal } from './terminal.js';
 
 /** Prints a result that is already masked. Returns the exit code. */
 export async function printResult(
   terminal: Terminal,
-  flags: RunFlags,
+  flags: ReviewFlags,
   config: Config,
   result: RunResult,
   isReview: boolean,
-  fixes?: Fixes,
+  { fixes, note }: { fixes?: Fixes; note?: string } = {},
 ): Promise<number> {
   const { check = [], outputFile } = flags;
   const isRequested = (step: string): boolean =>
@@ -28,12 +28,14 @@ export async function printResult(
 
   terminal.setStatusLine('');
   const paint = outputFile ? undefined : terminal.paint;
-  const text = await formatResult({ ...result, steps }, flags.output, {
+  const report = await formatResult({ ...result, steps }, flags.output, {
     paint,
     mask: terminal.secrets.mask,
     isReview,
     fixes,
   });
+  const isForPeople = flags.output === 'table' || flags.output === 'markdown';
+  const text = note && isForPeople ? `${report}\n\n${note}` : report;
   if (outputFile) {
     await writeOutputFile(terminal.cwd, outputFile, `${text}\n`);
     terminal.log.info(`The result is in ${outputFile}.`);
@@ -43,28 +45,7 @@ export async function printResult(
     await writeOutputFile(terminal.cwd, flags.sarifFile, `${sarif}\n`);
   }
   if (fixes && (outputFile || flags.output !== 'table')) terminal.log.info(fixesText(fixes));
+  if (note && (outputFile || !isForPeople)) terminal.log.info(note);
 
-  return Number(hasFailed(result) && (!fixes?.applied.length || failsAfter(fixes, result, config)));
-}
-
-/** A finding that was fixed no longer fails the command, nor does a top-level `fail_if` that only asked for such findings. */
-function failsAfter({ skipped }: Fixes, result: RunResult, { settings }: Config): boolean {
-  // Any other expression may read a step's output, which is known only for the code before the fixes.
-  const asked = String(settings.fail_if)
-    .split('||')
-    .map(
-      (term) => /^\s*(?:metadata\.)?(critical|error|warning|info|total)Issues\s*>\s*0\s*$/.exec(term)?.[1],
-    );
-  const counts = ({ severity }: Finding): boolean => asked.includes(severity) || asked.includes('total');
-  const steps = result.steps.map((step) => {
-    const stillHolds = asked.includes(undefined) || step.issues.some(({ kind }) => kind === 'error');
-    const issues = step.issues.filter(
-      ({ kind, ruleId }) => kind !== 'finding' && (stillHolds || ruleId !== GLOBAL_FAIL_IF),
-    );
-    return { ...step, issues };
-  });
-  return (
-    hasFailed({ ...result, steps }) ||
-    skipped.some(({ finding }) => finding.severity === 'critical' || counts(finding))
-  );
+  return Number(commandFails(result, config, flags, fixes));
 }

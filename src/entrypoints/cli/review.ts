@@ -6,9 +6,10 @@ import { emptyRun, type RunResult } from '../../lib/domain/result.js';
 import type { Tree } from '../../lib/domain/tree.js';
 import { markHiddenSource } from '../../lib/git/decoded-changes.js';
 import { MAX_DIFF_LENGTH, parseGitDiff } from '../../lib/git/git-diff.js';
-import { decodeText, plural } from '../../lib/util/text.js';
+import { decodeText, joinParagraphs, plural, truncate } from '../../lib/util/text.js';
 import { messageOf } from '../../lib/util/values.js';
 import { maskResult } from '../../review/report/masking.js';
+import { printable } from '../../review/report/terminal-text.js';
 import { run, type RunOptions } from '../../workflow/runner/run.js';
 import type { Services } from '../../workflow/services.js';
 import { READ_ONLY_POLICY, withGitHub } from '../shared/github-auth.js';
@@ -18,12 +19,20 @@ import { fixWorkingTree, snapshot } from './fix.js';
 import type { ReviewFlags } from './flags.js';
 import { printResult } from './print-result.js';
 import { openConfig, toRunOptions } from './setup.js';
+import { stagedServices } from './staged.js';
 import { readAtMost, type Terminal } from './terminal.js';
 
+/** A shell can expand a glob to thousands of paths. */
+const MAX_PATHS_CHARS = 300;
+
 /** `visor review` */
-export async function review(terminal: Terminal, flags: ReviewFlags): Promise<number> {
+export async function review(terminal: Terminal, flags: ReviewFlags, paths: string[]): Promise<number> {
   const { log, secrets } = terminal;
   if (flags.post && !flags.pr) throw new UserError('--post needs --pr, the pull request to post to.');
+  if (paths.length > 0 && (flags.pr || flags.diff))
+    throw new UserError(
+      `Paths ("${paths[0]}") limit a review of the local repository. Leave them out with ${flags.pr ? '--pr' : '--diff'}.`,
+    );
   const { config, services: local } = await openConfig(terminal, flags);
   const hasFixesGroup = [...config.steps.values()].some(
     ({ id, definition }) => (definition.group ?? id) === 'fixes',
@@ -38,7 +47,8 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
     events: flags.event === 'all' ? 'all' : flags.event ? [flags.event] : ['pr_opened', 'pr_updated'],
   };
   const workspace = options.settings?.workspace ?? config.settings.workspace;
-  if (flags.fix && (workspace?.enabled ?? terminal.env.VISOR_WORKSPACE_ENABLED === 'true'))
+  const isInWorkspace = workspace?.enabled ?? terminal.env.VISOR_WORKSPACE_ENABLED === 'true';
+  if (flags.fix && isInWorkspace)
     throw new UserError(
       '--fix cannot run in a workspace: fixes made for its copy of HEAD could overwrite uncommitted work. Leave out the workspace flags, or set `workspace.enabled: false`.',
     );
@@ -51,6 +61,7 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
   let result: RunResult;
   let isPosted = true;
   let reviewed: Tree;
+  let note: string | undefined;
   if (flags.pr) {
     ({
       result,
@@ -60,18 +71,45 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
       await import('./review-pull.js')
     ).reviewPullRequest(terminal, flags, { config, services, baseContext, options }));
   } else {
-    const { pr, description, base } = flags.diff
+    const indexFile = flags.staged ? terminal.process.env.GIT_INDEX_FILE : undefined;
+    const {
+      pr,
+      description,
+      base,
+      staged,
+      otherFiles = 0,
+    } = flags.diff
       ? await readPatch(terminal, flags.diff, local)
-      : await readLocalPullRequest(local.git, { mode: 'review', base: flags.base });
+      : await readLocalPullRequest(local.git, {
+          mode: flags.staged ? 'staged' : 'review',
+          base: flags.base,
+          indexFile,
+          only: paths.length > 0 ? { pathspecs: paths, cwd: terminal.cwd } : undefined,
+        });
+    const named = truncate(printable(paths.join(', ')), MAX_PATHS_CHARS);
+    const subject = named ? `${description}, limited to ${named}` : description;
+    if (named)
+      note = `Only these paths were reviewed: ${named}. That leaves out ${plural(otherFiles, 'changed file')}.`;
+    // Without this, a model would report what the other files add as missing.
+    if (otherFiles > 0)
+      pr.body = joinParagraphs([
+        pr.body,
+        `The change has ${plural(otherFiles, 'more file')}, not shown here.`,
+      ]);
     log.info(
       pr.files.length > 0
-        ? `Reviewing ${description}: ${plural(pr.files.length, 'file')}.`
-        : `There is nothing to review in ${description}.`,
+        ? `Reviewing ${subject}: ${plural(pr.files.length, 'file')}.`
+        : `There is nothing to review in ${subject}.`,
     );
     // A patch does not say which version of the other files it belongs to.
-    reviewed = await snapshot(flags.fix ? pr.files : [], local.head, flags.diff ? undefined : base);
+    reviewed =
+      staged ?? (await snapshot(flags.fix ? pr.files : [], local.head, flags.diff ? undefined : base));
     const context = { ...baseContext, pr };
-    const servicesWithGitHub = await withGitHub({ ...services, base }, terminal, flags, {
+    const fromIndex =
+      staged &&
+      local.git &&
+      (await stagedServices(local.git, { files: pr.files, staged, indexFile, isInWorkspace }));
+    const servicesWithGitHub = await withGitHub({ ...services, base, ...fromIndex }, terminal, flags, {
       policy: READ_ONLY_POLICY,
     });
     if (pr.files.length === 0 && flags.output === 'table') return 0;
@@ -83,7 +121,9 @@ export async function review(terminal: Terminal, flags: ReviewFlags): Promise<nu
   if (result.steps.length === 0 && result.context.pr?.files.length)
     log.warn('No step runs for a pull request. `visor plan --event pr_updated` says why.');
   const fixes = flags.fix ? await fixWorkingTree(result, reviewed, local) : undefined;
-  return (await printResult(terminal, flags, config, result, true, fixes)) || Number(!isPosted);
+  if (flags.staged && fixes?.applied.length)
+    log.warn('The fixes are not staged. Read them, then run `git add`.');
+  return (await printResult(terminal, flags, config, result, true, { fixes, note })) || Number(!isPosted);
 }
 
 async function readPatch(

@@ -4,9 +4,6 @@ import { toMilliseconds } from '../../config/durations.js';
 import { parseAllowedRemotes } from '../../config/load.js';
 import { diskProject } from '../../config/project.js';
 import type { WorkspaceSettings } from '../../config/settings-keys.js';
-import type { RunEvent } from '../../lib/domain/result.js';
-import { painter } from '../../review/report/terminal-text.js';
-import { stepRow } from '../../review/report/terminal.js';
 import type { RunOptions } from '../../workflow/runner/run.js';
 import type { Store } from '../../workflow/store/store.js';
 import {
@@ -15,6 +12,7 @@ import {
   type LocalEnvironment,
 } from '../shared/local-services.js';
 import type { ConfigFlags, EngineFlags, SelectionFlags } from './flags.js';
+import { createProgressListener } from './progress.js';
 import type { Terminal } from './terminal.js';
 
 export function createLocalEnvironment(terminal: Terminal, flags: ConfigFlags): LocalEnvironment {
@@ -91,28 +89,4 @@ function toWorkspaceSettings({ settings }: Config, flags: EngineFlags): Workspac
   return overrides.length > 0
     ? { ...settings.workspace, ...Object.fromEntries(overrides), enabled: true }
     : undefined;
-}
-
-/** Shows the running steps in the status line. With `--verbose`, also logs each finished step. */
-function createProgressListener({
-  setStatusLine: status,
-  log,
-  logLevel: level,
-}: Terminal): (event: RunEvent) => void {
-  const queued = new Set<string>();
-  const running = new Set<string>();
-  const done = new Set<string>();
-  return (event) => {
-    if (event.type === 'step-queued') queued.add(event.step);
-    else if (event.type === 'step-started') running.add(event.step);
-    else if (event.type === 'step-finished') {
-      running.delete(event.report.step);
-      done.add(event.report.step);
-      if (level === 'debug') log.info(stepRow(event.report, painter(false)));
-    }
-    // Four names fill a terminal line.
-    const [first, second, third, fourth] = running;
-    const names = [first, second, third, fourth].filter(Boolean).join(', ');
-    status(names && `[${done.size}/${queued.size}] ${names} …`);
-  };
 }

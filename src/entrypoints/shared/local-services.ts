@@ -50,6 +50,10 @@ export interface LocalPullRequest {
   /** Says which change this is, for the log. */
   description: string;
   base: Tree;
+  /** The index's files, if the change is the staged one. */
+  staged?: Tree;
+  /** How many changed files the pathspecs left out. */
+  otherFiles?: number;
 }
 
 export async function readLocalPullRequest(
@@ -62,10 +66,12 @@ export async function readLocalPullRequest(
     );
   }
   const { localChange } = await import('../../lib/git/local-change.js');
-  const { description, ...change } = await localChange(git, options);
+  const { description, staged, otherFiles, ...change } = await localChange(git, options);
   return {
     pr: { number: 0, ...change },
     description,
+    staged,
+    otherFiles,
     base: change.baseSha ? commitTree(git, change.baseSha) : textTree({}),
   };
 }

@@ -138,6 +138,8 @@ export const emptyRun = (context: Context): RunResult => ({
 export type RunEvent =
   | { type: 'step-queued'; step: string }
   | { type: 'step-started'; step: string }
+  /** The files of one request for a review. */
+  | { type: 'bundle-queued' | 'bundle-finished'; paths: string[] }
   | { type: 'step-executed'; execution: Execution }
   | { type: 'step-finished'; report: StepReport };
 

@@ -1,26 +1,35 @@
-/** Picks the change to review in a local checkout: the branch, the uncommitted edits or the last commit. */
+/** Picks the change to review in a local checkout: the branch, the uncommitted or staged edits, or the last commit. */
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { cp } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { BINARY_NAME, type ChangedFile } from '../domain/diff.js';
+import { UserError } from '../domain/problem.js';
 import type { Tree } from '../domain/tree.js';
 import { withTemporaryFolder } from '../os/files.js';
 import { Semaphore } from '../util/semaphore.js';
 import { looksBinary } from '../util/text.js';
 import { decodeChange, isBinaryByName, needsDecoding, oldPathOf } from './decoded-changes.js';
 import { parseGitDiff } from './git-diff.js';
-import { diffTrees, PATCH_FLAGS, resolveCommit, type Git } from './git.js';
+import { diffTrees, GitError, PATCH_FLAGS, resolveCommit, type Git } from './git.js';
 import { commitTree, workingTree } from './trees.js';
 
 export interface LocalChangeOptions {
-  mode: 'review' | 'branch' | 'uncommitted';
+  mode: 'review' | 'branch' | 'uncommitted' | 'staged';
   base?: string;
+  /** The value of GIT_INDEX_FILE. In a hook of `git commit -a`, only that index has what will be committed. */
+  indexFile?: string;
+  /** Keeps only the files that match these git pathspecs, which are relative to `cwd`. */
+  only?: { pathspecs: string[]; cwd: string };
 }
 
 interface LocalChange {
-  /** The new version of each file is always the one on disk. */
+  /** The new version of each file is the one on disk, or the one in `staged`. */
   files: ChangedFile[];
+  /** The index's files, in the mode `staged`. */
+  staged?: Tree;
+  /** How many changed files `only` left out. */
+  otherFiles: number;
   /** What was compared, such as "feature against origin/main". */
   description: string;
   title: string;
@@ -56,7 +65,7 @@ interface CheckoutState {
   working: WorkingState;
 }
 
-type SelectedChange = Omit<LocalChange, 'base' | 'head' | 'headSha'>;
+type SelectedChange = Omit<LocalChange, 'base' | 'head' | 'headSha' | 'otherFiles'>;
 
 const BASE_REFS = [
   ...['HEAD', 'main', 'master', 'develop'].map((name) => `refs/remotes/origin/${name}`),
@@ -71,13 +80,14 @@ export async function localChange(git: Git, options: LocalChangeOptions): Promis
     git.tryRun(['symbolic-ref', '--quiet', 'HEAD']).then((ref) => ref && shortName(ref)),
     readCommits(git, 'HEAD', 1),
     git.tryRun(['config', 'user.name']),
-    readWorkingState(git),
+    readWorkingState(git, options.indexFile),
   ]);
   const selection = await selectChange({ git, branch, lastCommit, user, working }, base, options);
-  const files = await restoreHiddenPatches(git, selection.files, selection.baseSha);
+  const kept = options.only ? await keepMatching(git, working, selection, options.only) : selection.files;
   return {
     ...selection,
-    files,
+    files: await restoreHiddenPatches(git, { ...selection, files: kept }),
+    otherFiles: selection.files.length - kept.length,
     base: base ? branchOf(base) : 'main',
     head: branch,
     headSha: lastCommit?.sha,
@@ -90,6 +100,7 @@ async function selectChange(
   options: LocalChangeOptions,
 ): Promise<SelectedChange> {
   const { git, branch, lastCommit } = checkout;
+  if (options.mode === 'staged') return selectStaged(checkout);
   if (options.mode === 'uncommitted') return selectUncommitted(checkout);
   if (!base || (options.mode === 'branch' && !options.base && branchOf(base) === branch)) {
     return selectWithoutBase(checkout, options);
@@ -128,6 +139,53 @@ async function selectUncommitted(checkout: CheckoutState): Promise<SelectedChang
     author: user || (lastCommit?.author ?? 'unknown'),
     baseSha: lastCommit?.sha,
   };
+}
+
+async function selectStaged(checkout: CheckoutState): Promise<SelectedChange> {
+  const { git, branch, lastCommit, user, working } = checkout;
+  // `write-tree` locks and updates the index, so it gets a copy. It stores the same trees that the commit will.
+  const tree = await withIndexCopy(git, working, async (run) => {
+    const unmerged = /\t(.*)/.exec(await run(['ls-files', '--unmerged']))?.[1];
+    if (unmerged)
+      throw new UserError(`${unmerged} has a merge conflict. Resolve it and run \`git add\` on it first.`);
+    return (await run(['write-tree', '--missing-ok'])).trim();
+  });
+  return {
+    files: await diffTrees(git, lastCommit?.sha ?? emptyObjectId('tree', working), tree),
+    staged: commitTree(git, tree),
+    description: 'the staged changes',
+    title: `Staged changes on ${branch}`,
+    body: '',
+    author: user || (lastCommit?.author ?? 'unknown'),
+    baseSha: lastCommit?.sha,
+  };
+}
+
+/** A renamed file matches by either name. A pathspec that matches no file, changed or not, is an error. */
+async function keepMatching(
+  git: Git,
+  { indexFile }: WorkingState,
+  { files, baseSha }: SelectedChange,
+  { pathspecs, cwd }: NonNullable<LocalChangeOptions['only']>,
+): Promise<ChangedFile[]> {
+  const flags = ['-z', '--full-name', '--cached', '--others', '--exclude-standard', '--error-unmatch'];
+  // The base has the files that the change deletes.
+  if (baseSha) flags.push(`--with-tree=${baseSha}`);
+  const listing = await git
+    .run(['-C', cwd, 'ls-files', ...flags, '--', ...pathspecs], { env: { GIT_INDEX_FILE: indexFile } })
+    .catch((error: unknown) => {
+      if (!(error instanceof GitError)) throw error;
+      const unmatched = [...error.message.matchAll(/pathspec '(.*)' did not match/g)];
+      const cause =
+        unmatched.length > 0
+          ? `No file in the repository matches ${unmatched.map(([, path]) => `"${path}"`).join(', ')}`
+          : error.message.replace(/^fatal: /, '');
+      throw new UserError(
+        `${cause}. Paths start from the current folder, and ignored files do not count. To compare with a branch, use --base.`,
+      );
+    });
+  const matched = new Set(listing.split('\0'));
+  return files.filter((file) => matched.has(file.filename) || matched.has(oldPathOf(file)));
 }
 
 async function selectBranch(
@@ -213,7 +271,7 @@ interface WorkingState {
   untracked: string[];
 }
 
-async function readWorkingState(git: Git): Promise<WorkingState> {
+async function readWorkingState(git: Git, givenIndex?: string): Promise<WorkingState> {
   const [layout, others] = await Promise.all([
     git.run(['rev-parse', '--show-object-format', '--git-path', 'index']),
     git.run(['ls-files', '--others', '--exclude-standard']),
@@ -221,7 +279,7 @@ async function readWorkingState(git: Git): Promise<WorkingState> {
   const [objectFormat = '', indexFile = ''] = layout.split('\n');
   // A name that ends in a slash is another repository inside this one.
   const untracked = others.split('\n').filter((name) => name !== '' && !/\/"?$/.test(name));
-  return { indexFile: resolve(git.root, indexFile), objectFormat, untracked };
+  return { indexFile: resolve(git.root, givenIndex || indexFile), objectFormat, untracked };
 }
 
 const emptyObjectId = (type: 'blob' | 'tree', { objectFormat }: WorkingState): string =>
@@ -233,29 +291,43 @@ async function diffWorkingTree(git: Git, state: WorkingState, commit?: string): 
   if (state.untracked.length === 0) return parseGitDiff(await git.run(command));
 
   // Placeholders in a copy of the index make git read the new files from disk, and no object is written.
+  return withIndexCopy(git, state, async (run) => {
+    const placeholder = `100644 ${emptyObjectId('blob', state)}`;
+    const stdin = state.untracked.map((name) => `${placeholder}\t${name}\n`).join('');
+    await run(['update-index', '--index-info'], stdin);
+    return parseGitDiff(await run(command));
+  });
+}
+
+/** Gives `work` a way to run git on a temporary copy of the index. */
+function withIndexCopy<T>(
+  git: Git,
+  state: WorkingState,
+  work: (run: (args: string[], stdin?: string) => Promise<string>) => Promise<T>,
+): Promise<T> {
   return withTemporaryFolder(async (folder) => {
     const env = { GIT_INDEX_FILE: join(folder, 'index') };
     // Keep the timestamp: git needs it to notice a file that was edited just as the index was written.
     if (existsSync(state.indexFile))
       await cp(state.indexFile, env.GIT_INDEX_FILE, { preserveTimestamps: true });
-    const placeholder = `100644 ${emptyObjectId('blob', state)}`;
-    const stdin = state.untracked.map((name) => `${placeholder}\t${name}\n`).join('');
     const disabled = ['core.splitIndex', 'core.ignoreStat', 'index.sparse'];
     const plainIndex = disabled.flatMap((key) => ['-c', `${key}=false`]);
-    await git.run([...plainIndex, 'update-index', '--index-info'], { stdin, env });
-    return parseGitDiff(await git.run([...plainIndex, ...command], { env }));
+    return work((args, stdin) => git.run([...plainIndex, ...args], { stdin, env }));
   });
 }
 
 const MAX_CONCURRENT_DIFFS = 4;
 
 /**
- * Adds the patches that git omitted or could not decode, in a diff between the commit `base` and the working tree.
+ * Adds the patches that git omitted or could not decode, in a diff against the working tree or the index.
  * Git also treats a text file as binary if .gitattributes says `-diff`, which the change itself may have added.
  */
-async function restoreHiddenPatches(git: Git, files: ChangedFile[], base = ''): Promise<ChangedFile[]> {
+async function restoreHiddenPatches(
+  git: Git,
+  { files, baseSha = '', staged }: SelectedChange,
+): Promise<ChangedFile[]> {
   const due = new Set(files.filter((file) => needsDecoding(file) && !isBinaryByName(file)));
-  const [before, after] = [commitTree(git, base), workingTree(git.root, git)];
+  const [before, after] = [commitTree(git, baseSha), staged ?? workingTree(git.root, git)];
   // A change can have thousands of images, so those are ruled out in one read.
   const images = new Map(
     [...due]

@@ -91,7 +91,10 @@ export async function readBundles(
   const all = await Promise.all(
     bundles.map(async (bundle) => {
       const results = noResults();
+      const paths = filesOf(bundle).map(({ filename }) => filename);
+      reviewer.onProgress?.({ type: 'bundle-queued', paths });
       await slots.use(() => read(bundle, results));
+      reviewer.onProgress?.({ type: 'bundle-finished', paths });
       return results;
     }),
   );

@@ -5,6 +5,7 @@ import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { Context } from '../../lib/domain/context.js';
 import type { Remark } from '../../lib/domain/issue.js';
 import type { ReviewBackground } from '../../lib/domain/lookups.js';
+import type { RunEvent } from '../../lib/domain/result.js';
 import type { SuppressedFinding } from '../../lib/domain/review-record.js';
 import { assetPath } from '../../lib/os/assets.js';
 import type { Log } from '../../lib/util/log.js';
@@ -56,6 +57,7 @@ export interface Reviewer {
   concurrency: number;
   mask: (text: string) => string;
   log: Log;
+  onProgress?: (event: RunEvent) => void;
 }
 
 /** The rest of a model's context is for the code around the diff, the instructions, tool results and the answer. */

@@ -118,6 +118,7 @@ function createRunState(
   };
   return {
     codeContext: options.codeContext ?? 'diff',
+    onProgress: options.onEvent,
     change,
     reviewInput: lazyReviewInput(settings, change, services),
     models: once(async () =>

@@ -6,6 +6,7 @@ import { valuePosition } from '../../config/positions.js';
 import { readFirstExisting } from '../../config/project.js';
 import { isUrl } from '../../config/sources.js';
 import type { Context } from '../../lib/domain/context.js';
+import type { RunEvent } from '../../lib/domain/result.js';
 import type { Evidence } from '../../lib/domain/coverage.js';
 import type { Memory } from '../../lib/domain/memory.js';
 import type { Span } from '../../lib/domain/trace.js';
@@ -48,6 +49,8 @@ export interface RunState {
   store(): Promise<Store>;
   /** An ai step waits for these, so that the secrets they find are masked before a model sees the change. */
   pendingScans: Promise<unknown>[];
+  /** Takes the events that come from inside a step. */
+  onProgress?: (event: RunEvent) => void;
 }
 
 /** One execution of a step. Only step types and the runner take it whole. */

@@ -63,6 +63,7 @@ export async function runReview(call: AiCall, model: StepModel): Promise<StepOut
     concurrency: config.settings.max_ai_concurrency ?? DEFAULT_CONCURRENCY,
     mask: services.secrets.mask,
     log: services.log,
+    onProgress: runState.onProgress,
   };
   const { patches = [], remarks = [] } = previousReviewCache(call, configHash) ?? {};
   const lens: Lens = { name: call.step.id, instructions, ...previousFindings(call), remarks, patches };
