@@ -119,6 +119,13 @@ test.each([
   expect(github.checkRuns).toMatchObject([{ name: 'Visor review', conclusion, output: { title } }]);
 });
 
+test('with `check-name`, a condition that threw makes the check neutral', async () => {
+  const steps = { gate: { type: 'log', message: 'Checked.', fail_if: 'output.missing.count > 0' } };
+  const { run, checks } = await openScene({ config: { steps } });
+  await run({ inputs: ONE_CHECK });
+  expect(checks()).toEqual({ 'Visor review': 'neutral' });
+});
+
 test('no check run has JavaScript for a title', async () => {
   const { run, github } = await openScene();
   await run();

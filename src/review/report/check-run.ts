@@ -5,7 +5,13 @@ import { hasLine, isAtLeast, worstFirst, type Finding, type Severity } from '../
 import { type RunResult, type SkipReason, type StepReport } from '../../lib/domain/result.js';
 import { cutMarkdown } from '../../lib/markdown/markdown.js';
 import { joinParagraphs, oneLine, truncate } from '../../lib/util/text.js';
-import { checkConclusion, decideReview, type CheckConclusion, type Review } from '../verdict/verdict.js';
+import {
+  checkConclusion,
+  verdictConclusion,
+  decideReview,
+  type CheckConclusion,
+  type Review,
+} from '../verdict/verdict.js';
 import * as blocks from './blocks.js';
 import { say } from './translations.js';
 import { countsOf, titleOf, coverageLine, verdictCounts, verdictName, withoutHidden } from './wording.js';
@@ -103,7 +109,7 @@ export function checkRunView(context: Context, steps: StepReport[]): CheckRunVie
 /** The one check run of `check-name`. It follows the verdict, whichever steps ran this time. */
 export function verdictCheckView({ context }: RunResult, whole: Review): CheckRunView {
   const review = withoutHidden(whole);
-  const { isClean, skippedForKey, findings } = review;
+  const { findings } = review;
   const summary = joinParagraphs([
     coverageLine(review, context),
     ...blocks.gapBlocks(review, 4000),
@@ -115,7 +121,7 @@ export function verdictCheckView({ context }: RunResult, whole: Review): CheckRu
   ]);
   const title = `${verdictName(review)}: ${verdictCounts(review).replaceAll('`', '')}`;
   return {
-    conclusion: !isClean ? 'failure' : skippedForKey.length > 0 ? 'neutral' : 'success',
+    conclusion: verdictConclusion(whole),
     title: truncate(title, MAX_TITLE_CHARS),
     summary: cutMarkdown(summary || `${title}.`, MAX_SUMMARY_BYTES),
     annotations: annotationsOf(

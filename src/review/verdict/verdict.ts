@@ -166,6 +166,14 @@ export function checkConclusion(steps: StepReport[], review: Review): CheckConcl
   return isUnsure || steps.every((step) => step.skip) ? 'neutral' : 'success';
 }
 
+/** The conclusion of the one check run that stands for the whole review. */
+export function verdictConclusion({ isClean, skippedForKey, records }: Review): CheckConclusion {
+  if (!isClean) return 'failure';
+  const isUnsure =
+    skippedForKey.length > 0 || Object.values(records).some((record) => record.hasBrokenCondition);
+  return isUnsure ? 'neutral' : 'success';
+}
+
 /** The conclusion for steps whose check run on `head` is missing, from their records. */
 export function recordConclusion(records: (StepRecord | undefined)[], head: string): CheckConclusion {
   const hasPassed = (record: StepRecord | undefined): boolean =>
