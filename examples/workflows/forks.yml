@@ -28,6 +28,7 @@ jobs:
       - uses: org/visor@v1
         # With github-app.yml, all of a review must come from the App. Without an App, the job's token is used.
         with:
+          check-name: Visor review
           app-id: ${{ vars.VISOR_APP_ID }}
           private-key: ${{ secrets.VISOR_PRIVATE_KEY }}
           app-repositories: ${{ github.event.repository.name }}

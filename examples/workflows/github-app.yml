@@ -24,6 +24,7 @@ jobs:
       - uses: actions/checkout@v5
       - uses: org/visor@v1
         with:
+          check-name: Visor review
           app-id: ${{ vars.VISOR_APP_ID }}
           private-key: ${{ secrets.VISOR_PRIVATE_KEY }}
           # Without this, the App's token reaches every repository that the App is installed on.
