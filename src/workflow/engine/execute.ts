@@ -11,7 +11,7 @@ import {
   createFrame,
   debugVariable,
   outputLocals,
-  printable,
+  withStepTextForm,
   withLocals,
 } from './frames.js';
 import { catchStepError, failureMessageOf, runOnInit } from './hook-items.js';
@@ -199,7 +199,7 @@ async function executeAndCheck(run: Run, step: Step, task: TaskInput, work: Step
   if (!hasError && !validated && rawOutput !== undefined)
     issues.push(...(await schemaIssues(run, frame, rawOutput)));
 
-  const output = printable(run, step, finalOutput(step, rawOutput, hasError, issues));
+  const output = withStepTextForm(run, step, finalOutput(step, rawOutput, hasError, issues));
   const withOutput = createFrame(run, step, task, { ...task.initResults, [step.id]: output });
   const after = withLocals(withOutput, {
     ...outputLocals(output, [...issues]),

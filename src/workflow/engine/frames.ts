@@ -120,7 +120,7 @@ export const debugVariable = (issues: Issue[], models: string[] = [], durationMs
 });
 
 /** Gives the output a `toString` if templates should print its `text`. Outputs from a journal or a mock have none. */
-export const printable = (run: Run, step: Step, output: unknown): unknown =>
+export const withStepTextForm = (run: Run, step: Step, output: unknown): unknown =>
   run.host.traits(step).printsText && isDictionary(output) ? withTextForm({ ...output }) : output;
 
 export const BEFORE_EXECUTION = outputLocals({ issues: [] }, []);

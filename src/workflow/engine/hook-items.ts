@@ -3,7 +3,7 @@ import type { Hook } from '../../config/step-keys.js';
 import type { Execution, StepOutcome } from '../../lib/domain/result.js';
 import { isDictionary, messageOf, toList, type Dictionary } from '../../lib/util/values.js';
 import { evaluateKey } from './conditions.js';
-import { printable, withLocals } from './frames.js';
+import { withStepTextForm, withLocals } from './frames.js';
 import type { HookItem, StepFrame } from './host.js';
 import { addInnerHistory, addStepUsage, stepStateOf, type Run } from './state.js';
 
@@ -47,7 +47,7 @@ export async function runHookItem(run: Run, item: HookItem, frame: StepFrame): P
     const step = run.config.steps.get(item.step);
     if (!step) throw new Error(`No step is named "${item.step}".`);
     const ran = await run.host.runStep({ ...withLocals(frame, { args }), step });
-    return { ...ran, output: printable(run, step, ran.output) };
+    return { ...ran, output: withStepTextForm(run, step, ran.output) };
   });
   const { inner = [], fault, failed, issues = [], usage, models } = outcome;
   const name = hookItemName(item);

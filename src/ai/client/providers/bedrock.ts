@@ -72,6 +72,7 @@ async function signIn(
   region: string,
 ): Promise<AmazonBedrockProviderSettings['credentialProvider']> {
   // On Node 20 the SDK warns about its own later versions, which is of no use to someone who runs a bundle.
+  // eslint-disable-next-line no-restricted-properties -- the SDK reads this switch from nowhere else
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const { defaultProvider } = await import('@aws-sdk/credential-provider-node');
   // The chain reads `process.env`, which lacks the variables that the config sets.
