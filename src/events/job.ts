@@ -5,6 +5,7 @@ import type { Payload } from '../github/payloads.js';
 import type { Published } from '../github/publish/publisher.js';
 import type { PublishOptions, WriteFailure } from '../github/publish/target.js';
 import type { Context, Repository } from '../lib/domain/context.js';
+import type { PullOutcomes } from '../lib/domain/outcomes.js';
 import type { RunResult, StepReport } from '../lib/domain/result.js';
 import type { Usage } from '../lib/domain/usage.js';
 import type { Git } from '../lib/git/git.js';
@@ -90,7 +91,11 @@ export interface SavedRun extends Pick<Context, 'previousRecords'> {
   steps: StepReport[];
 }
 
-export type EventOutcome = { failures: WriteFailure[] } & (
+export type EventOutcome = {
+  failures: WriteFailure[];
+  /** Set when a reviewed pull request has been closed. */
+  outcomes?: PullOutcomes;
+} & (
   | ({ kind: 'reviewed' } & PublishedRun)
   | { kind: 'command'; name: string; usage: Usage; error?: { message: string; isApiError: boolean } }
   | { kind: 'merge-group'; number: number; checkRunUrls: string[] }
