@@ -2,8 +2,8 @@ import { readConfig } from '../../src/config/load.js';
 import { diskProject } from '../../src/config/project.js';
 import { scratchDir } from '../support/scratch.js';
 
-async function problemsOf(text) {
-  const project = diskProject(scratchDir({ '.visor.yaml': `version: '1.0'\n${text}` }));
+async function problemsOf(text, start = "version: '1.0'\n") {
+  const project = diskProject(scratchDir({ '.visor.yaml': start + text }));
   const problems = await readConfig(undefined, { project }).then(
     ({ warnings }) => warnings,
     (error) => error.problems ?? Promise.reject(error),
@@ -29,6 +29,17 @@ test.each([
     'steps: {}\noutput: { pr_comment: { collapse: true } }',
     'warning: `output.pr_comment.collapse` has no effect',
   ],
+  ['steps: {}\nreview: { max_cost: 2 }', 'Did you mean `limits.max_cost`?'],
+  ['steps: {}\nexclude: [a]', 'Did you mean `review.exclude`?'],
+  ['steps: {}\nreview: { ai_model: m }', 'Did you mean `ai_model`?'],
+  ['steps: {}\nreview: { skip: { drafts: true } }', 'Did you mean `review.drafts`? Reviews draft'],
+  ['steps: {}\nreview: { ignore: [a] }', 'Choose from: language,'],
+  ['steps: {}\nreview: { instructions: No floats. }', 'must be a mapping. It takes the keys: paths, text.'],
+  ['steps: {}\nreview: { skip: { authors: "ada,bob" } }', 'write a list: ["ada", "bob"].'],
+  ['steps: {}\nreview: { exclude: "*.{a,b}, docs/" }', 'write a list: ["*.{a,b}", "docs/"].'],
+  [step('type: scan, exclude: "a/, b/"'), 'warning: `steps.a.exclude` is read as one pattern'],
+  ['review:\n  skip:\n    authors: [dependabot[bot]]', "in quotes, as in ['dependabot[bot]']."],
+  ['extends: Default', 'There is no file Default. For the bundled config, write `extends: default`.'],
   ['steps: {}\nsandbox: jail', 'error: No sandbox is named "jail".'],
   ['steps: {}\nmemory: { storage: file }', 'error: `memory` needs `file`'],
   [step('type: comand, exec: x'), 'error: Invalid step type "comand". Did you mean "command"?'],
@@ -111,6 +122,7 @@ test.each([
 
 test.each([
   'steps:',
+  'steps: {}\nreview: { exclude: "*.{a,b,c}", skip: { titles: ["Draft, do not merge"] } }',
   "steps: {}\nmax_parallelism: '4'\nfail_fast: 'true'",
   step('type: logger, message: hi, depends_on: ~, on: []'),
   step('type: command, exec: true, timeout: 5m, if: false'),
@@ -121,3 +133,10 @@ test.each([
 ])('%j is fine', async (text) => {
   expect(await problemsOf(text)).toEqual([]);
 });
+
+test.each(['review: { language: Japanese }', step('type: noop')])(
+  '%j alone is told to extend the default',
+  async (text) => {
+    expect(await problemsOf(text, '')).toEqual([expect.stringContaining('Add `extends: default` to keep')]);
+  },
+);

@@ -39,7 +39,7 @@ export async function checkKeys(mapping: CheckedMapping, declarations: CompiledK
       else if (!isList && key.properties) {
         // As in Docker Compose, `x-` keys are allowed anywhere, as a place to define YAML anchors.
         if (!name.startsWith('x-'))
-          found.push(unknownKeyWarning(container, name, path, Object.keys(key.properties)));
+          found.push(unknownKeyWarning(container, name, path, Object.keys(key.properties), properties));
         Reflect.deleteProperty(container, name);
       }
     }
@@ -71,6 +71,8 @@ export async function checkKeys(mapping: CheckedMapping, declarations: CompiledK
     else if (typeof value === 'string' && key['x-language']) found.push(checkCode(value, key, path, at));
     else if (typeof value === 'string' && key['x-known'])
       found.push(...checkKnownWord(value, key['x-known'], path, at));
+    else if (typeof value === 'string' && key['x-one-pattern'])
+      found.push(...checkOnePattern(value, path, at));
     else if (typeof value === 'number' && key['x-unit']) found.push(...checkUnit(value, key, path, at));
   }
 
@@ -85,14 +87,43 @@ export async function checkKeys(mapping: CheckedMapping, declarations: CompiledK
 
 const joinPath = (path: string, name: string): string => (path ? `${path}.${name}` : name);
 
-function unknownKeyWarning(container: object, name: string, path: string, known: string[]): Problem {
+function unknownKeyWarning(
+  container: object,
+  name: string,
+  path: string,
+  known: string[],
+  root: Record<string, Key>,
+): Problem {
   return {
     severity: 'warning',
     kind: 'unknown-key',
     at: keyPosition(container, name),
     message: `Unknown key "${name}"${path ? ` in \`${path}\`` : ''}.`,
-    hint: didYouMean(name, known),
+    hint:
+      misplacedKeyHint(name, path, root) ??
+      (REVIEW_SECTION.test(path) ? chooseFrom : didYouMean)(name, known),
   };
+}
+
+const REVIEW_SECTION = /^(review|limits)\b/;
+
+/** Names the right place for a review's setting that is written one level off, such as `review.max_cost`. */
+function misplacedKeyHint(name: string, path: string, root: Record<string, Key>): string | undefined {
+  if (path && !REVIEW_SECTION.test(path)) return undefined;
+  const places = { 'review.': root.review?.properties, 'limits.': root.limits?.properties, '': root };
+  for (const [prefix, keys = {}] of Object.entries(places)) {
+    if (Object.hasOwn(keys, name))
+      return `Did you mean \`${prefix}${name}\`? ${keys[name]?.description ?? ''}`.trimEnd();
+  }
+  return undefined;
+}
+
+/** The value is not split, because a file name or a title can hold a comma, and so does `*.{js,ts}`. */
+function checkOnePattern(value: string, path: string, at?: Position): Problem[] {
+  const parts = value.split(/,(?![^{}]*\})/).map((part) => JSON.stringify(part.trim()));
+  if (parts.length === 1) return [];
+  const message = `\`${path}\` is read as one pattern that holds a comma.`;
+  return [{ severity: 'warning', at, message, hint: `For several, write a list: [${parts.join(', ')}].` }];
 }
 
 function isValidValue(value: unknown, { type = [], enum: choices }: Key): boolean {
@@ -150,7 +181,11 @@ function toProblem(error: ErrorObject, mapping: CheckedMapping, root: Key): Prob
     return problem(`\`${path}\` needs \`${name}\`.`, key?.properties?.[name]?.description);
   }
   if (error.keyword === 'type') {
-    return problem(`\`${path}\` must be ${key?.type?.map((type) => TYPE_WORDS[type]).join(' or ')}.`);
+    const members = Object.entries(key?.properties ?? {}).filter(([, member]) => !member['x-inert']);
+    return problem(
+      `\`${path}\` must be ${key?.type?.map((type) => TYPE_WORDS[type]).join(' or ')}.`,
+      members.length > 0 ? `It takes the keys: ${members.map(([name]) => name).join(', ')}.` : undefined,
+    );
   }
   if (error.keyword === 'minimum') return problem(`\`${path}\` must be at least ${error.params.limit}.`);
   const invalid = `Invalid value ${JSON.stringify(value)} for \`${path}\`.`;

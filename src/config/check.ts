@@ -34,8 +34,12 @@ export async function checkConfig(
     message: `Missing required key \`${key}\`.`,
     hint,
   });
-  if (!data.version && !isWorkflow) problems.push(missing('version', 'Add `version: "1.0"`.'));
-  if (!data.steps) problems.push(missing('steps', 'Add `steps:`, or `extends: default`.'));
+  // `extends: default` brings both keys. Someone who only adds `version` loses the bundled review, unawares.
+  const extend = 'Add `extends: default` to keep the bundled review';
+  if (!data.steps)
+    problems.push(missing('steps', isWorkflow ? 'Add `steps:`.' : `${extend}, or add \`steps:\`.`));
+  else if (!data.version && !isWorkflow)
+    problems.push(missing('version', `${extend}, or \`version: "1.0"\` to run only the steps here.`));
 
   const { memory } = data;
   if (isDictionary(memory) && memory.storage === 'file' && !memory.file) {

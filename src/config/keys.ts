@@ -41,6 +41,8 @@ export interface Key<T = unknown> {
   'x-short'?: string;
   /** The list may be written as a mapping from each item's `name`. A bare value in that mapping sets this member. */
   'x-by-name'?: string;
+  /** The text is one pattern, so a comma in it gets a warning: a list was probably meant. */
+  'x-one-pattern'?: boolean;
   /** Never set: it only carries the type. */
   readonly value?: T;
 }
@@ -129,5 +131,11 @@ export function oneOrMany<T>(item: Key<T>, description?: string): Key<T | T[]> {
   const words = values && { pattern: `^(${values.join('|')})$` };
   return either<T, T[]>({ ...one, ...words }, listOf(item), description);
 }
+
+/** One glob or other pattern, or a list of them. */
+export const patterns = (description?: string): Key<string | string[]> => ({
+  ...oneOrMany(text(), description),
+  'x-one-pattern': true,
+});
 
 export const nullable = <T>(key: Key<T>): Key<T | null> => either<T, null>(key, { type: ['null'] });

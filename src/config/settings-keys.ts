@@ -54,10 +54,8 @@ const workspaceKeys = k.object({
 export type SandboxSettings = k.ValueOf<typeof sandboxKeys>;
 export type WorkspaceSettings = k.ValueOf<typeof workspaceKeys>;
 
-const globs = (description: string): k.Key<string | string[]> => k.oneOrMany(k.text(), description);
-
 const patterns = (description: string): k.Key<string | string[]> =>
-  k.oneOrMany(k.text(), `${description} \`*\` stands for any text.`);
+  k.patterns(`${description} \`*\` stands for any text.`);
 
 const reviewKeys = k.object({
   language: k.text(
@@ -82,11 +80,14 @@ const reviewKeys = k.object({
     min_severity: k.choice(SEVERITIES, 'The lowest severity that is posted inline.', { default: 'warning' }),
     max: k.count('How many inline comments one run may post, most severe first.', { default: 30 }),
   }),
-  exclude: globs('Files that the model does not review.'),
-  include: globs('Files that the model reviews even if another rule excludes them.'),
+  exclude: k.patterns('Files that the model does not review.'),
+  include: k.patterns('Files that the model reviews even if another rule excludes them.'),
   instructions: k.listOf(
     k.object(
-      { paths: globs('The files that the instruction applies to. Defaults to all files.'), text: k.text() },
+      {
+        paths: k.patterns('The files that the instruction applies to. Defaults to all files.'),
+        text: k.text(),
+      },
       { required: ['text'] },
     ),
     'Rules for the model, each with `text` and optional `paths`.',

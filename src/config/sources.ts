@@ -53,7 +53,11 @@ export async function readSource(location: string, options: SourceOptions): Prom
   const text = isUrl(location)
     ? await download(location, options.allowedRemotes ?? [])
     : await readConfigText(options.project, location);
-  if (text === undefined) throw new UserError(`There is no file ${name}. Check the path.`);
+  if (text === undefined) {
+    const meansDefault = /^defaults?\.?$/i.test(name.normalize('NFKC'));
+    const remedy = meansDefault ? 'For the bundled config, write `extends: default`.' : 'Check the path.';
+    throw new UserError(`There is no file ${name}. ${remedy}`);
+  }
   const source = toSourceFile(location, name, text);
   await options.onText?.(text);
   return source;

@@ -103,6 +103,7 @@ const PASTE_MISTAKES: [sign: RegExp, hint: string][] = [
   [/^```/m, 'Remove the ``` lines around the YAML.'],
   [/^(<{7}|={7}|>{7})( |$)/m, 'Resolve the merge conflict, and remove its markers.'],
   [/(^ *|[:-])\u00a0/m, 'There is a no-break space (U+00A0) here. Replace it with a plain space.'],
+  [/[\w*]\[b?$/, "Inside [ ], put a name that has brackets in quotes, as in ['dependabot[bot]']."],
 ];
 
 function pasteHint(text: string, [start, end]: YAMLError['pos']): string | undefined {

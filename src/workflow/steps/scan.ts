@@ -19,13 +19,13 @@ export const keys = k.object(
         ]),
       ),
     ),
-    exclude: k.oneOrMany(k.text(), 'Globs of files that get no findings. Secrets in them are still masked.'),
+    exclude: k.patterns('Globs of files that get no findings. Secrets in them are still masked.'),
     patterns: k.listOf(
       k.object(
         {
           id: k.text(),
           regex: k.regex(),
-          paths: k.oneOrMany(k.text()),
+          paths: k.patterns(),
           message: k.text(),
           severity: k.choice(SEVERITIES),
         },
