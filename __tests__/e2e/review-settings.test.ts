@@ -6,6 +6,7 @@ import {
   reviewing,
   startModel,
 } from '../support/action-scene.js';
+import { mergeGroupEvent } from '../support/action.js';
 
 const NOTE = {
   file: 'src/cart.js',
@@ -66,6 +67,7 @@ describe('`skip`', () => {
   test.each([
     [{ authors: 'release[bot]' }, { author: 'release[bot]' }],
     [{ authors: ['renovate'] }, { author: 'renovate[bot]' }],
+    [{ authors: '@ada' }, { author: 'ada' }],
     [{ labels: ['No Review'] }, { labels: ['no review'] }],
     [{ titles: ['[skip review]'] }, { title: 'Bump it [skip review]' }],
     [{ base_branches: 'ma*' }, {}],
@@ -74,6 +76,16 @@ describe('`skip`', () => {
     await run({ env });
     expect([model.requests, github.comments]).toEqual([[], []]);
     expect(checks()).toMatchObject({ scan: 'neutral', quality: 'neutral' });
+  });
+
+  test('a merge queue does not call a skipped pull request reviewed', async () => {
+    const { run, github, pull } = await open({ skip: { base_branches: 'main' } });
+    await run({ inputs: ONE_CHECK });
+    await run({ event: mergeGroupEvent(github, pull), inputs: ONE_CHECK });
+    expect(github.checkRuns[1]).toMatchObject({
+      conclusion: 'neutral',
+      output: { title: expect.stringContaining('has a neutral result') },
+    });
   });
 
   test('a word in `titles` does not match inside another', async () => {

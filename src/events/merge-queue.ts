@@ -57,7 +57,12 @@ export async function reportToMergeQueue(job: EventJob): Promise<EventOutcome> {
           .map(({ id }) => records.get(id)),
         head,
       );
-    const title = conclusion === 'failure' ? 'has not passed its review' : 'was reviewed';
+    const title =
+      conclusion === 'failure'
+        ? 'has not passed its review'
+        : conclusion === 'neutral'
+          ? 'has a neutral result'
+          : 'was reviewed';
     return closingView(conclusion, `#${number} ${title} at ${shortSha(head)}`);
   }
   const names = hasCheckPerStep

@@ -31,10 +31,11 @@ export function reasonToSkip(
   { author, labels = [], title, base }: PullRequest,
   { skip = {} }: ReviewSettings,
 ): string | undefined {
+  const logins = toList(skip.authors).map((login) => login.replace(/^@/, ''));
   const [key] =
     Object.entries({
       // GitHub shows a bot's name without `[bot]`, and no person can have the name of an App.
-      authors: [author, author.replace(/\[bot\]$/, '')].some((name) => matches(skip.authors, name)),
+      authors: [author, author.replace(/\[bot\]$/, '')].some((name) => matches(logins, name)),
       labels: labels.some((label) => matches(skip.labels, label)),
       titles: matches(skip.titles, title, { anywhere: true }),
       base_branches: matches(skip.base_branches, base),
