@@ -90,6 +90,7 @@ test('what a kept file lacks is printed', async () => {
   expect([config.read('.visor.yaml'), config.setup()]).toEqual(['extends: default\n', []]);
   const workflow = await init({ 'ruff.toml': '', '.github/workflows/visor.yaml': 'mine' });
   expect(workflow.stdout).toMatch(/Kept .*visor\.yaml[^]*pipx install ruff/);
+  expect(workflow.stdout).toContain('install it here too');
   expect(existsSync(join(workflow.cwd, WORKFLOW))).toBe(false);
 });
 

@@ -46,7 +46,9 @@ export async function init(
   }
 
   if (!hasConfig && linters.length > 0)
-    print(`\nThe config runs ${namesOf(linters)}. \`visor review\` needs them installed here too.`);
+    print(
+      `\nThe config runs ${namesOf(linters)}. For \`visor review\`, install ${linters.length > 1 ? 'them' : 'it'} here too.`,
+    );
   if (missing.length > 0)
     print(
       `\nTo run ${namesOf(missing)}, add this under \`steps\` in the config:\n\n${linterSteps(missing).trimEnd()}`,
