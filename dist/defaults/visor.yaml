@@ -3,7 +3,6 @@ version: '1.0'
 extends: ./review-steps.yaml
 
 max_parallelism: 3
-max_ai_concurrency: 3
 fail_if: criticalIssues > 0 || errorIssues > 0
 
 steps:

@@ -116,6 +116,15 @@ export interface AnalysisResult {
         totalDuration: number;
         checks: CheckStatistics[];
     };
+    /** Of all model requests. `input` includes the cache's reads (`cached`) and writes. */
+    tokens: {
+        input: number;
+        output: number;
+        cached: number;
+        cacheWrite: number;
+    };
+    /** Their estimated cost in US dollars. Null when a model has no known price. */
+    costUsd: number | null;
     /** The result in `output.format`, if one was given. */
     formatted?: string;
 }

@@ -24,5 +24,7 @@ steps:
   # Put a linter's findings on the changed lines:
   # eslint:
   #   type: command
+  #   group: review
+  #   on: [pr_opened, pr_updated]
   #   exec: npx eslint --format json .
   #   output_format: eslint
