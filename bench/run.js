@@ -4,6 +4,7 @@ import { register } from 'node:module';
 import { cpus } from 'node:os';
 import { dirname, join } from 'node:path';
 import { CONTEXT_CASES } from './context.js';
+import { HISTORY_CASES } from './history.js';
 import { LIMIT_CASES } from './limits.js';
 import { baselineMs, CLI, median } from './measure.js';
 import { WORKFLOW_CASES } from './workflows.js';
@@ -25,6 +26,7 @@ for (const target of [
   ...REVIEW_CASES,
   ...AUDIT_CASES,
   ...CONTEXT_CASES,
+  ...HISTORY_CASES,
   ...LIMIT_CASES,
 ].filter(({ name }) => name.includes(process.argv[2] ?? ''))) {
   const measure = await target.prepare();

@@ -37,25 +37,47 @@ export class TaskError extends Error {
   }
 }
 
+type TaskOptions = Pick<RunOptions, 'inputs' | 'codeContext' | 'settings'>;
+
+/** Runs a task about the job's pull request or issue. */
 export async function askModel(
-  { job, config, prepare, onUsage }: CommandContext,
+  { job, config, prepare, onUsage }: Pick<CommandContext, keyof CommandRequest | 'onUsage'>,
   task: string,
-  {
-    comments,
-    settings,
-    ...given
-  }: Pick<RunOptions, 'inputs' | 'codeContext' | 'settings'> & Pick<Context, 'comments'>,
+  { comments, settings, ...given }: TaskOptions & Pick<Context, 'comments'>,
 ): Promise<Dictionary> {
   const { context, services } = await prepare();
   const options = runOptions(job, config, context, undefined);
+  return runTask({ config, context: { ...context, comments }, services, onUsage }, task, {
+    settings: { ...options.settings, ...settings },
+    ...given,
+  });
+}
+
+interface TaskSetup {
+  /** Its model and limits are used, and none of its steps. */
+  config: Config;
+  context: Context;
+  services: Services;
+  onUsage(usage: Usage): void;
+}
+
+export async function runTask(
+  { config, context, services, onUsage }: TaskSetup,
+  task: string,
+  options: TaskOptions,
+): Promise<Dictionary> {
   const tasks = await services.load(join(DEFAULTS_DIR, 'tasks.yaml'));
   const { ai_provider, ai_model, ai_effort, models, env, limits, review, telemetry } = config.settings;
   const inherited = { ai_provider, ai_model, ai_effort, models, env, limits, review, telemetry };
   const { steps } = await run(
     { ...tasks, settings: { ...tasks.settings, ...inherited } },
-    { ...context, comments },
+    context,
     services,
-    { requested: [task], settings: { ...options.settings, ...settings }, codeContext: 'diff', ...given },
+    {
+      requested: [task],
+      codeContext: 'diff',
+      ...options,
+    },
   );
   const { status, output, fault, skip, usage = NO_USAGE } = steps[0] ?? {};
   onUsage(usage);

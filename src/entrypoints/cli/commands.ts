@@ -8,7 +8,10 @@ import {
   appendCommaList,
   parsePort,
   parsePositiveInteger,
+  tableOrJson,
   withAccessFlags,
+  withModelFlags,
+  withRemoteFlags,
   withConfigFlags,
   withOutputFlags,
   withRunFlags,
@@ -83,6 +86,8 @@ export function declareCommands(action: LazyAction, { stdout, stderr }: Host['pr
   withAccessFlags(withConfigFlags(program.command('doctor')))
     .description('check the models, git and the GitHub token, with a few small requests')
     .action(action(async () => (await import('./doctor/doctor.js')).doctor));
+
+  declareEval(program.command('eval'), action);
 
   withSelectionFlags(program.command('plan'))
     .description('show what would run, and why the rest would not')
@@ -159,6 +164,33 @@ export function declareCommands(action: LazyAction, { stdout, stderr }: Host['pr
 
   addHelp(program);
   return program;
+}
+
+function declareEval(command: Command, action: LazyAction): void {
+  command
+    .description('review past changes that had to be fixed, and count the defects that are caught')
+    .option('--list', 'show the cases and the estimated cost, and ask no model')
+    .option('--limit <n>', 'how many cases (default: 30, or all of --cases)', parsePositiveInteger)
+    .option('--cases <file>', 'take the cases from this YAML or JSON file, and not from the history')
+    .option(
+      '--config <path>',
+      'a config to measure; give several to compare them',
+      (path, previous: string[] = []) => [...previous, path],
+    )
+    .option(
+      '-c, --check <step>',
+      'run this step, and not the usual review steps (repeatable)',
+      appendCommaList,
+    )
+    .option('--judge-provider <name>', "the judge's provider (default: that of the first config)")
+    .option('--judge-model <id>', "the judge's model (default: that of the first config)")
+    .option('--jobs <n>', 'how many reviews run at once', parsePositiveInteger, 1)
+    .option('--fresh', 'review and judge again what an earlier run has saved')
+    .addOption(tableOrJson())
+    .option('--output-file <path>', 'write the result here instead of stdout');
+  withRemoteFlags(withVerbosity(withModelFlags(command))).action(
+    action(async () => (await import('./eval/eval.js')).evaluate),
+  );
 }
 
 function declareSchedule(schedule: Command, action: LazyAction): void {

@@ -68,6 +68,21 @@ export interface ReviewFlags extends RunFlags {
   failOn?: Severity | 'never';
 }
 
+export interface EvalFlags
+  extends Omit<ConfigFlags, 'config'>, Pick<EngineFlags, 'check' | 'aiProvider' | 'aiModel'> {
+  /** It is one path if the flag stands before the command's name. */
+  config?: string | string[];
+  list?: boolean;
+  limit?: number;
+  cases?: string;
+  judgeProvider?: string;
+  judgeModel?: string;
+  jobs: number;
+  fresh?: boolean;
+  output: string;
+  outputFile?: string;
+}
+
 export interface McpServerFlags extends ConfigFlags {
   mcpToolName?: string;
   mcpToolDescription?: string;
@@ -112,8 +127,15 @@ export const withVerbosity = (command: Command): Command =>
     .option('--debug', 'log more, with stack traces');
 
 export const withConfigFlags = (command: Command): Command =>
-  withVerbosity(command)
-    .option('--config <path>', 'the config file (default: .visor.yaml, else the bundled one)')
+  withRemoteFlags(
+    withVerbosity(command).option(
+      '--config <path>',
+      'the config file (default: .visor.yaml, else the bundled one)',
+    ),
+  );
+
+export const withRemoteFlags = (command: Command): Command =>
+  command
     .option(
       '--allowed-remote-patterns <urls>',
       'URL prefixes that `extends` and `imports` may load, with commas',
@@ -141,11 +163,18 @@ export const withOutputFlags = (command: Command): Command =>
     .option('--output-file <path>', 'write the result here instead of stdout')
     .option('--sarif-file <path>', 'also write the findings here, as SARIF');
 
-/** Which model to ask, and how to sign in to GitHub. */
-export const withAccessFlags = (command: Command): Command =>
+export const tableOrJson = (): Option =>
+  new Option('-o, --output <format>', 'the format').choices(['table', 'json']).default('table');
+
+export const withAccessFlags = (command: Command): Command => withGitHubFlags(withModelFlags(command));
+
+export const withModelFlags = (command: Command): Command =>
   command
     .option('--ai-provider <name>', "replace the config's `ai_provider`")
-    .option('--ai-model <id>', "replace the config's `ai_model`")
+    .option('--ai-model <id>', "replace the config's `ai_model`");
+
+export const withGitHubFlags = (command: Command): Command =>
+  command
     .option('--github-token <token>', 'instead of GITHUB_TOKEN')
     .option('--github-app-id <id>', 'instead of GITHUB_APP_ID')
     .option('--github-private-key <key>', "instead of GITHUB_APP_PRIVATE_KEY: the key's text or path")

@@ -94,7 +94,7 @@ export function openGit(cwd: string, env: Env): Git | undefined {
   return root === undefined ? undefined : createGit(root, env);
 }
 
-function createGit(root: string, env: Env): Git {
+export function createGit(root: string, env: Env): Git {
   const inherited = omitVariables(env, GIT_OVERRIDE_VARIABLE);
   const runForBytes: Git['runForBytes'] = async (args, options) =>
     (await execute(root, inherited, args, options, 0)).stdout;
@@ -139,6 +139,9 @@ export async function resolveCommit(git: Git, ref: string): Promise<string | und
 
 export const hasCommit = async (git: Git, sha: string): Promise<boolean> =>
   (await resolveCommit(git, sha)) !== undefined;
+
+export const emptyTreeOf = async (git: Git): Promise<string> =>
+  (await git.run(['hash-object', '-t', 'tree', '--stdin'], { stdin: '' })).trim();
 
 /** Compares two full object ids directly. */
 export const diffTrees = async (git: Git, from: string, to: string): Promise<ChangedFile[]> =>

@@ -15,7 +15,7 @@ import { diffTrees, GitError, PATCH_FLAGS, resolveCommit, type Git } from './git
 import { commitTree, workingTree } from './trees.js';
 
 export interface LocalChangeOptions {
-  mode: 'review' | 'branch' | 'uncommitted' | 'staged';
+  mode: 'review' | 'branch' | 'uncommitted' | 'staged' | 'commit';
   base?: string;
   /** The value of GIT_INDEX_FILE. In a hook of `git commit -a`, only that index has what will be committed. */
   indexFile?: string;
@@ -101,6 +101,7 @@ async function selectChange(
 ): Promise<SelectedChange> {
   const { git, branch, lastCommit } = checkout;
   if (options.mode === 'staged') return selectStaged(checkout);
+  if (options.mode === 'commit' && lastCommit) return selectLastCommit(checkout, lastCommit);
   if (options.mode === 'uncommitted') return selectUncommitted(checkout);
   if (!base || (options.mode === 'branch' && !options.base && branchOf(base) === branch)) {
     return selectWithoutBase(checkout, options);

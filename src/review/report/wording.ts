@@ -150,6 +150,8 @@ export function tokensOf(usage: Usage | undefined): string {
   return plural(totalTokens(usage), 'token') + (usage.cached > 0 ? ` (${grouped(usage.cached)} cached)` : '');
 }
 
+export const percent = (share: number): string => `${Math.round(share * 100)}%`;
+
 /** An amount under ten cents keeps two significant digits, so that it does not read as nothing. */
 function formatDollars(amount: number): string {
   const isSmall = amount > 0 && amount < 0.1;
