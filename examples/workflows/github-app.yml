@@ -3,7 +3,7 @@
 name: Visor
 on:
   pull_request:
-    types: [opened, synchronize, reopened, ready_for_review]
+    types: [opened, synchronize, reopened, ready_for_review, closed]
   merge_group:
 
 # A run for a fork or for Dependabot has no secrets to sign in with. It reads the change with the job's token, and

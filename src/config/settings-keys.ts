@@ -120,6 +120,9 @@ const reviewKeys = k.object({
     'After a push, reviews only the files whose patch changed, and the changed files that depend on them.',
     { default: true },
   ),
+  learn: k.boolean("After a merge, turns the maintainers' review comments into at most three learnings.", {
+    default: false,
+  }),
   drafts: k.boolean('Reviews draft pull requests.', { default: true }),
   request_changes: k.boolean('Requests changes when the verdict is "changes needed".', { default: false }),
   approve: k.boolean('Approves when the verdict is "looks good".', { default: false }),

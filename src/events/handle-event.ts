@@ -4,6 +4,7 @@
  */
 import type { Config } from '../config/config.js';
 import { createConfigLoader, parseAllowedRemotes } from '../config/load.js';
+import type { Command } from '../github/commands.js';
 import { describeError } from '../github/errors.js';
 import { eventFor } from '../github/payloads.js';
 import { closeAbandonedChecks } from '../github/publish/check-runs.js';
@@ -31,7 +32,7 @@ import { isFirstReview, readRequest, reasonToIgnore, selectSteps } from './reque
 import { planReview, withCoverageOfAbsentSteps } from './review-plan.js';
 import { createServices } from './services.js';
 import { reasonToSkip, reportSkippedChecks } from './skip.js';
-import { contextOfPayload, findTarget, readContext } from './target.js';
+import { contextOfPayload, findTarget, readContext, type EventTarget } from './target.js';
 
 /** The pull request or issue that a run writes to, and its comments. */
 export interface Thread {
@@ -109,6 +110,8 @@ const withdrawAfterError = (
 ): Promise<unknown> =>
   withdrawVerdict(target, comments, { kind: 'failed', text: secrets.mask(describeError(error)) });
 
+const isAutomatic = ({ event }: Context): boolean => event === 'pr_opened' || event === 'pr_updated';
+
 async function respond(
   job: EventJob,
   start: Context,
@@ -125,14 +128,13 @@ async function respond(
   const request = await readRequest(job, config, start);
   if ('ignored' in request) return ignored(request.ignored);
   const { command } = request;
-  const isAutomatic = start.event === 'pr_opened' || start.event === 'pr_updated';
-  const skipReason = isAutomatic && start.pr && reasonToSkip(start.pr, config.settings.review ?? {});
+  const skipReason = isAutomatic(start) && start.pr && reasonToSkip(start.pr, config.settings.review ?? {});
   if (skipReason) {
     await reportSkippedChecks(job, config, thread, skipReason);
     return ignored(skipReason);
   }
   // A paused pull request gets no check run, so a required one keeps it from being merged unseen.
-  if (isAutomatic && thread.comments.isPaused())
+  if (isAutomatic(start) && thread.comments.isPaused())
     return ignored('reviews are paused, until someone comments `/visor resume`');
 
   // 4. Get the change.
@@ -141,7 +143,26 @@ async function respond(
     const { runBuiltinCommand } = await import('./builtin-commands.js');
     return runBuiltinCommand(command, { job, config, context: start, prepare });
   }
-  const { context: change, services } = await prepare();
+  const runSteps = async (): Promise<EventOutcome> =>
+    runSelectedSteps(job, config, { ...(await prepare()), command, trustedGit: target.trustedGit }, thread);
+  if (start.event !== 'pr_closed') return runSteps();
+  const { afterClose } = await import('./closed-pull.js');
+  return afterClose({ job, config, context: start, prepare }, thread.target, await runSteps());
+}
+
+interface PreparedRun extends Pick<EventTarget, 'trustedGit'> {
+  context: Context;
+  services: Services;
+  command: Command | undefined;
+}
+
+async function runSelectedSteps(
+  job: EventJob,
+  config: Config,
+  { context: change, services, command, trustedGit }: PreparedRun,
+  thread: Thread,
+): Promise<EventOutcome> {
+  const { inputs } = job;
   const isFirst = await isFirstReview(job, config, change, thread.target, thread.comments);
   const { context, options, isEmpty } = selectSteps(job, config, change, command, isFirst);
   const hasVerdictToUpdate =
@@ -150,12 +171,12 @@ async function respond(
   if ((isEmpty || hasNoFiles) && !hasVerdictToUpdate && !inputs.mergeReports) {
     if (command) await (await import('./builtin-commands.js')).replyThatNothingRuns(job, context);
     const reason = hasNoFiles ? 'the pull request changes no files' : `no step runs on ${context.event}`;
-    if (isAutomatic && inputs.checkName) await reportSkippedChecks(job, config, thread, reason);
+    if (isAutomatic(change) && inputs.checkName) await reportSkippedChecks(job, config, thread, reason);
     return ignored(reason);
   }
   if (context.event === 'schedule') {
     const { runScheduled } = await import('./scheduled-run.js');
-    return reviewed(await runScheduled(job, config, context, services, options, target.trustedGit));
+    return reviewed(await runScheduled(job, config, context, services, options, trustedGit));
   }
 
   const pushOptions = selectSteps(job, config, { ...change, event: 'pr_updated' }, undefined, false).options;

@@ -98,6 +98,7 @@ export type EventOutcome = {
 } & (
   | ({ kind: 'reviewed' } & PublishedRun)
   | { kind: 'command'; name: string; usage: Usage; error?: { message: string; isApiError: boolean } }
+  | { kind: 'closed'; summary: string; usage: Usage }
   | { kind: 'merge-group'; number: number; checkRunUrls: string[] }
   | { kind: 'ignored'; reason: string }
 );

@@ -7,6 +7,7 @@ import { plural } from '../lib/util/text.js';
 import { sum, toList, unique } from '../lib/util/values.js';
 import type { Client } from './client.js';
 import { ignoreNotFound, isDenied } from './errors.js';
+import type { RawComment } from './payloads.js';
 
 /** A command that Visor answers itself, whatever steps the config has. `learn` is a reply in the thread of a finding. */
 export type BuiltinCommand =
@@ -74,6 +75,25 @@ export async function hasWriteAccess(
   return permission
     ? ['admin', 'maintain', 'write'].includes(permission)
     : hasMinPermission(association, 'COLLABORATOR');
+}
+
+const MAX_ACCESS_LOOKUPS = 20;
+
+/** The logins of those authors who have write access. */
+export async function authorsWithWriteAccess(client: Client, comments: RawComment[]): Promise<Set<string>> {
+  const associations = new Map(
+    comments.map((comment) => [comment.user?.login ?? '', comment.author_association]),
+  );
+  // Outsiders come last, so that many comments from them cannot use up the permission lookups.
+  const isKnown = (login: string): boolean =>
+    ['OWNER', 'MEMBER', 'COLLABORATOR'].includes(associations.get(login) ?? '');
+  const authors = unique([...[...associations.keys()].filter(isKnown), ...associations.keys()])
+    .filter(Boolean)
+    .slice(0, MAX_ACCESS_LOOKUPS);
+  const access = await Promise.all(
+    authors.map((login) => hasWriteAccess(client, login, associations.get(login))),
+  );
+  return new Set(authors.filter((_, index) => access[index]));
 }
 
 export function helpText({ steps }: Config): string {

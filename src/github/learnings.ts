@@ -1,10 +1,9 @@
 /** Learnings live as comments on an issue labelled `visor-memory`, where people can read, edit and delete them. */
 import type { Learning } from '../lib/domain/lookups.js';
 import { codeSpan, linkTo, safeMarkdown } from '../lib/markdown/markdown.js';
-import { unique } from '../lib/util/values.js';
-import { parseLearning } from '../review/input/learnings.js';
+import { parseLearning, withoutQuotes } from '../review/input/learnings.js';
 import type { Client } from './client.js';
-import { hasWriteAccess } from './commands.js';
+import { authorsWithWriteAccess } from './commands.js';
 import { listComments, postComment } from './comment-api.js';
 import { onlyOurs } from './ownership.js';
 import { isBot, type RawIssue } from './payloads.js';
@@ -14,11 +13,10 @@ export const MEMORY_LABEL = 'visor-memory';
 
 const MARKER = '<!-- visor-learning -->';
 /** The last line of a stored learning. It is for people, and the model does not get it. */
-const SOURCE = /^Source: (?:a comment|\[a comment\]\(\S*\)) by `.*`\s*$/m;
+const SOURCE = /^Source: (?:a comment|\[a comment\]\((\S*)\)) by `.*`\s*$/m;
 /** A command, or a reply of ours under a person's token. */
 const NO_LEARNING = /^\s*(?:\/[\w.-]+(?:\s|$)|<!-- visor-comment-id)/;
 const MAX_ISSUES = 3;
-const MAX_AUTHORS = 20;
 
 const INTRODUCTION = `Each comment here is something that Visor keeps in mind when it reviews.
 
@@ -26,36 +24,43 @@ const INTRODUCTION = `Each comment here is something that Visor keeps in mind wh
 - A line \`Paths: src/db/**\` or \`Developer: login\` limits where it applies.
 - Edit or delete a comment to change it. Closing this issue turns them all off.`;
 
-export async function readLearnings(client: Client, issues: RawIssue[]): Promise<Learning[]> {
+export const readLearnings = async (client: Client, issues: RawIssue[]): Promise<Learning[]> =>
+  learningsIn(client, await commentsOn(client, issues));
+
+/** The learnings, and the URLs of the comments that they came from. */
+export async function readLearningsAndSources(
+  client: Client,
+): Promise<{ learnings: Learning[]; sources: string[] }> {
+  const comments = await commentsOn(client, await issuesLabelled(client, MEMORY_LABEL, 'open'));
+  const stored = await onlyOurs({ client }, comments.filter(isMarked));
+  return {
+    learnings: await learningsIn(client, comments),
+    sources: stored.flatMap(({ body = '' }) => SOURCE.exec(body)?.[1] ?? []),
+  };
+}
+
+type IssueComments = Awaited<ReturnType<typeof listComments>>;
+
+const isMarked = ({ body }: { body?: string }): boolean => body?.startsWith(MARKER) ?? false;
+
+async function commentsOn(client: Client, issues: RawIssue[]): Promise<IssueComments> {
   const pages = issues
     .toSorted((a, b) => a.number - b.number)
     .slice(0, MAX_ISSUES)
     .map(({ number }) => listComments(client, number));
-  const comments = (await Promise.all(pages)).flat();
+  return (await Promise.all(pages)).flat();
+}
+
+async function learningsIn(client: Client, comments: IssueComments): Promise<Learning[]> {
   // Our other comments, such as an answer, may repeat what anybody said.
-  const marked = comments.filter(({ body }) => body?.startsWith(MARKER));
-  const ours = new Set(await onlyOurs({ client }, marked));
+  const ours = new Set(await onlyOurs({ client }, comments.filter(isMarked)));
   const byPeople = comments.filter((c) => !ours.has(c) && !isBot(c.user) && !NO_LEARNING.test(c.body ?? ''));
-  const associations = new Map(
-    byPeople.map((comment) => [comment.user?.login ?? '', comment.author_association]),
-  );
-  // Outsiders come last, so that many comments from them cannot use up the permission lookups.
-  const isKnown = (login: string): boolean =>
-    ['OWNER', 'MEMBER', 'COLLABORATOR'].includes(associations.get(login) ?? '');
-  const authors = unique([...[...associations.keys()].filter(isKnown), ...associations.keys()]).slice(
-    0,
-    MAX_AUTHORS,
-  );
-  const access = await Promise.all(
-    authors.map((login) => hasWriteAccess(client, login, associations.get(login))),
-  );
-  const trusted = new Set(authors.filter((_, index) => access[index]));
+  const trusted = await authorsWithWriteAccess(client, byPeople);
   return comments.flatMap((comment) => {
     const { body = '', user, html_url: url } = comment;
     if (ours.has(comment)) return parseLearning(asGiven(body), url) ?? [];
     const isTrusted = byPeople.includes(comment) && trusted.has(user?.login ?? '');
-    // Quoted lines are dropped: a maintainer may quote somebody in order to disagree.
-    return (isTrusted && parseLearning(body.replace(/^[ \t]*>.*/gm, ''), url)) || [];
+    return (isTrusted && parseLearning(withoutQuotes(body), url)) || [];
   });
 }
 

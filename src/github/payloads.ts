@@ -20,6 +20,8 @@ export interface RawPull {
   author_association?: string;
   state?: string;
   draft?: boolean;
+  merged_at?: string | null;
+  merged?: boolean;
   labels?: Label[];
   changed_files?: number;
   base?: { ref?: string; sha?: string; repo?: { full_name?: string } | null };
@@ -107,6 +109,8 @@ export function eventFor(name: string, { action, workflow_run: run }: Payload): 
 /** A merge group's branch is `gh-readonly-queue/<base>/pr-<number>-<sha>`. Each queued pull request has a group of its own. */
 export const queuedPullNumber = ({ merge_group: group }: Payload): number | undefined =>
   Number(/\/pr-(\d+)-[\da-f]+$/.exec(group?.head_ref ?? '')?.[1]) || undefined;
+
+export const isMerged = (pull: RawPull | undefined): boolean => Boolean(pull?.merged ?? pull?.merged_at);
 
 export const isFork = ({ base, head }: RawPull): boolean =>
   head?.repo === null || head?.repo?.full_name !== base?.repo?.full_name;

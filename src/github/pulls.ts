@@ -67,6 +67,21 @@ export async function readPull(
 export const getPull = async ({ octokit, repo }: Client, number: number): Promise<RawPull> =>
   (await octokit.pulls.get({ ...repo, pull_number: number })).data;
 
+/** The most recently updated first. */
+export async function listClosedPulls({ octokit, repo }: Client, limit: number): Promise<RawPull[]> {
+  const query = {
+    ...repo,
+    state: 'closed',
+    sort: 'updated',
+    direction: 'desc',
+    per_page: Math.min(limit, 100),
+  } as const;
+  const pulls: RawPull[] = [];
+  for await (const { data } of octokit.paginate.iterator(octokit.pulls.list, query))
+    if (pulls.push(...data) >= limit) break;
+  return pulls.slice(0, limit);
+}
+
 /** The open pull request whose head a workflow or a check ran on. For a fork, the payload names none. */
 export async function findPullOfRun(
   { octokit, repo }: Client,

@@ -148,7 +148,14 @@ function listComments(hub, request) {
   const submitted = reviewCommentsOn(hub, request.pull).filter(
     (comment) => reviewOf(hub, comment).state !== 'PENDING',
   );
-  return paged(request, request.query.direction === 'desc' ? submitted.reverse() : submitted);
+  const ordered = request.query.direction === 'desc' ? submitted.reverse() : submitted;
+  return paged(request, ordered, (comment) => ({ ...comment, reactions: reactionCounts(hub, comment) }));
+}
+
+function reactionCounts(hub, { id }) {
+  const given = hub.reactions.filter(({ on, target }) => on === 'review-comment' && target === id);
+  const count = (content) => given.filter((reaction) => reaction.content === content).length;
+  return { total_count: given.length, '+1': count('+1'), '-1': count('-1') };
 }
 
 export const reviewCommentRoutes = {

@@ -84,6 +84,9 @@ export async function writeOutcome(job: ActionJob, outcome: EventOutcome): Promi
     case 'merge-group':
       await summarize(`Reported the review of #${outcome.number} to the merge queue.`);
       return { outputs: checkRunOutputs(outcome.checkRunUrls), exitCode: 0 };
+    case 'closed':
+      await summarize(outcome.summary);
+      return { outputs: usageOutputs(outcome.usage), exitCode: 0 };
     case 'command': {
       const { name, usage, error } = outcome;
       await summarize(

@@ -10,6 +10,7 @@ import {
   parsePositiveInteger,
   tableOrJson,
   withAccessFlags,
+  withGitHubFlags,
   withModelFlags,
   withRemoteFlags,
   withConfigFlags,
@@ -88,6 +89,14 @@ export function declareCommands(action: LazyAction, { stdout, stderr }: Host['pr
     .action(action(async () => (await import('./doctor/doctor.js')).doctor));
 
   declareEval(program.command('eval'), action);
+
+  const stats = program
+    .command('stats')
+    .description('show what became of the findings in recently closed pull requests')
+    .option('--repo <owner/name>', 'the repository (default: that of `origin`)')
+    .option('--limit <n>', 'how many pull requests to read', parsePositiveInteger, 50)
+    .addOption(tableOrJson());
+  withGitHubFlags(withVerbosity(stats)).action(action(async () => (await import('./stats.js')).stats));
 
   withSelectionFlags(program.command('plan'))
     .description('show what would run, and why the rest would not')

@@ -2,8 +2,10 @@
 import type { Config } from '../../config/config.js';
 import { changedFiles, type Context } from '../../lib/domain/context.js';
 import { commentGroup, type StepReport } from '../../lib/domain/result.js';
+import { mergeUsage } from '../../lib/domain/step-notes.js';
 import { cutMarkdown } from '../../lib/markdown/markdown.js';
 import { toList } from '../../lib/util/values.js';
+import { updateHistory } from '../../review/findings/outcomes.js';
 import * as blocks from '../../review/report/blocks.js';
 import { inlineFindings, MAX_PER_COMMENT } from '../../review/report/inline-comments.js';
 import { withoutHidden } from '../../review/report/wording.js';
@@ -187,10 +189,10 @@ function isCleanWithoutModel(
 }
 
 function stateToStore(
-  { scope, startedAt }: PublishTarget,
+  { scope, startedAt, delivery }: PublishTarget,
   config: Config,
   members: string[],
-  { context, review, isFinal }: Snapshot,
+  { context, steps, review, isFinal }: Snapshot,
   before: StoredComment | undefined,
 ): CommentState {
   const commit = context.pr?.headSha;
@@ -208,6 +210,13 @@ function stateToStore(
     language: review.language,
     lastReviewed: isFinal && !isIncomplete(review) ? commit : before && lastReviewedIn(before.body),
     owesFirstReview: (owedFirstReview && !(context.isFirstReview && isFinal)) || undefined,
+    history: updateHistory(before && (state?.history ?? { runs: [], isPartial: true }), {
+      id: delivery?.id ?? startedAt.toString(36),
+      usage: mergeUsage(steps.filter(({ step }) => members.includes(step))).usage,
+      // A finding of several groups' steps is counted by the first.
+      fixed: review.fixed.filter(({ steps: [first = ''] }) => members.includes(first)),
+      minSeverity: review.minSeverity,
+    }),
   };
 }
 

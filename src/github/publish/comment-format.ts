@@ -12,6 +12,7 @@
  */
 import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
 import { SEVERITIES, worstFirst, type Remark } from '../../lib/domain/issue.js';
+import { OUTCOMES, type FindingOutcome, type ReviewHistory } from '../../lib/domain/outcomes.js';
 import type { ReviewCache, StepRecord } from '../../lib/domain/review-record.js';
 import { isDictionary } from '../../lib/util/values.js';
 import { withholdsApproval } from '../../review/verdict/remarks.js';
@@ -41,6 +42,10 @@ export interface CommentState {
   language?: string;
   /** The run that wrote the comment did not finish the `pr_opened` steps. */
   owesFirstReview?: boolean;
+  /** For the statistics. Version 1.0 stored none. */
+  history?: ReviewHistory;
+  /** Set when the pull request is closed. */
+  outcomes?: FindingOutcome[];
 }
 
 const encodeName = (name: string): string => encodeURIComponent(name.toWellFormed());
@@ -198,7 +203,11 @@ export function parseState(body: string): CommentState | undefined {
     const state: unknown = JSON.parse(
       brotliDecompressSync(Buffer.from(packed, 'base64'), { maxOutputLength: MAX_STATE_BYTES }).toString(),
     );
-    return isState(state) ? mapRecords(state, fromStored) : undefined;
+    if (!isState(state)) return undefined;
+    // Damaged statistics are no reason to review everything again.
+    if (!isHistory(state.history)) delete state.history;
+    if (!isListOf(state.outcomes, isOutcome)) delete state.outcomes;
+    return mapRecords(state, fromStored);
   } catch {
     return undefined;
   }
@@ -282,6 +291,21 @@ const isRecord = (record: unknown): boolean =>
   isListOf(record.findings, isFinding) &&
   isListOf(record.suppressed ?? [], isFinding) &&
   (record.basis === undefined || isBasis(record.basis));
+
+const isSummary = (f: unknown): boolean =>
+  isDictionary(f) &&
+  [f.fingerprint, f.ruleId].every(isText) &&
+  isListOf(f.steps, isText) &&
+  SEVERITIES.some((severity) => severity === f.severity);
+
+const isOutcome = (f: unknown): boolean => isSummary(f) && OUTCOMES.includes((f as FindingOutcome).outcome);
+
+const isUsage = (usage: unknown): boolean =>
+  isDictionary(usage) && [usage.input, usage.output, usage.cached, usage.cost ?? 0].every(Number.isFinite);
+
+const isHistory = (history: unknown): boolean =>
+  isDictionary(history) &&
+  isListOf(history.runs, (run) => isDictionary(run) && isUsage(run.usage) && isListOf(run.fixed, isSummary));
 
 const isState = (state: unknown): state is StateOf<StoredRecord> =>
   isDictionary(state) &&

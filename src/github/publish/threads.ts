@@ -1,9 +1,10 @@
 /** The threads that our inline comments start: reads them, finds dismissals in them, and closes them. */
 import { changedFiles } from '../../lib/domain/context.js';
 import type { Side } from '../../lib/domain/diff.js';
-import type { Finding } from '../../lib/domain/issue.js';
+import type { Finding, Severity } from '../../lib/domain/issue.js';
+import type { FindingSummary } from '../../lib/domain/outcomes.js';
 import type { Dismissal, StepRecord } from '../../lib/domain/review-record.js';
-import { shortSha } from '../../lib/util/text.js';
+import { shortSha, splitCommaList } from '../../lib/util/text.js';
 import { groupBy, unique, valueAt } from '../../lib/util/values.js';
 import { followLineId, lineIdOf } from '../../review/findings/fingerprint.js';
 import { isSuppressed } from '../../review/verdict/records.js';
@@ -61,6 +62,7 @@ export interface FindingThread {
   /** Whether it is about a finding that has since been fixed or withdrawn. */
   isClosed: boolean;
   hasReply: boolean;
+  hasThumbsDown: boolean;
   /** Undefined if GraphQL gave no answer. */
   node?: ThreadNode;
   /** The people who resolved it, or whose answer Visor stored as a learning. */
@@ -133,6 +135,7 @@ export async function readThreads(
         isResolvedAndGone ||
         Object.values(NOTES).some((note) => withoutMarkers(body).startsWith(note)),
       hasReply: replies.some(({ user }) => !isBot(user)),
+      hasThumbsDown: Boolean(root.reactions?.['-1']),
       node,
       objectors: [
         ...(resolver && !isResolvedByUs ? [{ login: resolver }] : []),
@@ -143,6 +146,17 @@ export async function readThreads(
       ],
     };
   });
+}
+
+/** Version 1.0 kept no list of the findings that were fixed. Their threads show the severity and the steps. */
+export function fixedFindingOf({ body, isClosed, lineId }: FindingThread): FindingSummary | undefined {
+  const text = withoutMarkers(body);
+  const [, severity, steps = ''] =
+    /^\S+ \*\*(critical|error|warning|info)\*\* · ([^·\r\n]+)/m.exec(text) ?? [];
+  if (!isClosed || !severity || text.startsWith(NOTES.withdrawn) || text.startsWith(NOTES.outdated))
+    return undefined;
+  const names = splitCommaList(steps.replace(/[\\\u200b]/g, ''));
+  return { fingerprint: lineId, steps: names, ruleId: 'unknown', severity: severity as Severity };
 }
 
 /** By the id of each thread's first comment. */

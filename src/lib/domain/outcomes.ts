@@ -23,6 +23,16 @@ export interface FindingOutcome extends FindingSummary {
   outcome: Outcome;
 }
 
+/** What the records of a pull request no longer show: the findings that were fixed, and the tokens that were spent. */
+export interface ReviewHistory {
+  /** Oldest first. A run replaces its own entry each time that it writes. */
+  runs: { id: string; usage: Usage; fixed: FindingSummary[] }[];
+  /** Version 1.0 reviewed the pull request before these runs. */
+  isPartial?: boolean;
+  /** Findings below this were never shown. */
+  minSeverity?: Severity;
+}
+
 export interface PullOutcomes {
   /** `owner/name` */
   repository: string;

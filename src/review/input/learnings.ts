@@ -5,6 +5,7 @@ import { gitignoreMatcher } from '../../lib/util/globs.js';
 import { splitLines, truncate } from '../../lib/util/text.js';
 import { withoutHtmlComments } from './prompt-text.js';
 import { rankByRelevance } from './relevance.js';
+import { stemsIn } from './words.js';
 
 export const LEARNINGS_FILE = '.visor/learnings.md';
 
@@ -37,6 +38,24 @@ export function parseLearning(written: string, url?: string): Learning | undefin
   );
   learning.text = truncate(text.trim(), MAX_CHARS);
   return learning.text ? learning : undefined;
+}
+
+/** A maintainer may quote somebody in order to disagree. */
+export const withoutQuotes = (text: string): string => text.replace(/^[ \t]*>.*/gm, '');
+
+const SHARED_WORDS_OF_REPEAT = 0.8;
+
+/** Whether most of the new learning's words are in the known one, which applies to the same files. */
+export function repeats(learning: Learning, known: Learning): boolean {
+  const [words, knownWords] = [[...stemsIn(learning.text)], stemsIn(known.text)];
+  const coversPaths =
+    known.paths.length === 0 ||
+    learning.paths.length === 0 ||
+    learning.paths.some((path) => known.paths.includes(path));
+  return (
+    coversPaths &&
+    words.filter((word) => knownWords.has(word)).length >= words.length * SHARED_WORDS_OF_REPEAT
+  );
 }
 
 /** Each item of a list is one learning, and so is each other paragraph. Headings are left out. */

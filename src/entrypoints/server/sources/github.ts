@@ -146,6 +146,7 @@ export function createGitHubRunner(
 function outcomeOf(outcome: EventOutcome): string {
   if (outcome.kind === 'ignored') return `nothing to do, as ${outcome.reason}`;
   if (outcome.kind === 'merge-group') return 'reported to the merge queue';
+  if (outcome.kind === 'closed') return 'closed';
   if (outcome.kind === 'command') return `answered \`${outcome.name}\``;
   return `${VERDICTS[outcome.review.verdict].name}, ${verdictCounts(outcome.review)}`;
 }
