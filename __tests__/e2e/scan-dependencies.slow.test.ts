@@ -105,6 +105,10 @@ test.each([
     expect(scene.comment()).toContain('not checked for known vulnerabilities');
   }
 
+  scene.github.fault({ match: ROUTE, status: 403 });
+  await pushAndRun({ 'b.js': 'go();\n' });
+  expect([conclusions(scene), fixed()]).toEqual([['failure'], [false]]);
+
   scene.github.dependencyChanges = [];
   await pushAndRun({ 'a.js': 'go();\n' });
   expect(conclusions(scene)).not.toContain('failure');

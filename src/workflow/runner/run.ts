@@ -118,6 +118,7 @@ function createRunState(
   };
   return {
     codeContext: options.codeContext ?? 'diff',
+    previousRecords: context.previousRecords,
     onProgress: options.onEvent,
     change,
     reviewInput: lazyReviewInput(settings, change, services),

@@ -49,6 +49,8 @@ export interface RunState {
   store(): Promise<Store>;
   /** An ai step waits for these, so that the secrets they find are masked before a model sees the change. */
   pendingScans: Promise<unknown>[];
+  /** The stored records of the top-level steps. A nested workflow's context has none, as its steps have other names. */
+  previousRecords: Context['previousRecords'];
   /** Takes the events that come from inside a step. */
   onProgress?: (event: RunEvent) => void;
 }

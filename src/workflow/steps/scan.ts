@@ -88,7 +88,7 @@ interface DependencyCheck {
 }
 
 async function checkDependencies(
-  { config, context, runState, services }: Pick<StepCall, 'config' | 'context' | 'runState' | 'services'>,
+  { context, runState, services }: Pick<StepCall, 'context' | 'runState' | 'services'>,
   files: ChangedFile[],
 ): Promise<DependencyCheck> {
   const manifests = files.filter(
@@ -103,13 +103,9 @@ async function checkDependencies(
   });
   if (changes) return { findings: dependencyFindings(changes, manifests) };
   const { stands, undecided } = earlierDependencyFindings(
-    Object.values(context.previousRecords ?? {}),
+    Object.values(runState.previousRecords ?? {}),
     manifests,
   );
-  // A nested workflow is not given the records, so after an outage it cannot rule out an earlier finding.
-  const isUnsure =
-    notices && config !== runState.config && context.event !== 'pr_opened' && !context.isFirstReview;
-  const paths = isUnsure ? manifests.map(({ filename }) => filename) : undecided;
   const reason = "GitHub's dependency review did not answer, and an earlier finding may still hold";
-  return { findings: stands, undecided: paths.map((file) => ({ file, reason })), notices };
+  return { findings: stands, undecided: undecided.map((file) => ({ file, reason })), notices };
 }
