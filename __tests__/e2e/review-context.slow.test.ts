@@ -54,6 +54,53 @@ test('the review knows the issues that the change closes, and the overview names
   expect(github.unknownRoutes).toEqual([]);
 });
 
+const earlierRow = (scene) =>
+  /^\*\*Earlier pull requests on the same files:\*\* (.*)/m.exec(scene.comment('overview'))?.[1];
+const PULLS_OF_COMMIT = `GET ${REPO}/commits/{sha}/pulls`;
+
+test('the overview names the last three merged pull requests by their subjects, without a request', async () => {
+  const scene = await openScene({
+    change(repo) {
+      afterCommitsBy(['ada', 'ada', 'bob'])(repo);
+      repo.git('checkout', '-q', 'main');
+      repo.commit({ 'src/cart.js': '// Merged\n' }, 'Merge pull request #43 from acme/tidy\n\nTidy up');
+      repo.git('checkout', '-q', '-B', 'feature');
+      repo.commit(BROKEN_CART);
+    },
+  });
+  await scene.run({ env: (await startModel()).env });
+
+  expect(earlierRow(scene)).toBe('#43 `Tidy up`, #42 `Rework the cart`, #41 `Rework the cart`');
+  expect(scene.github.requestsTo(PULLS_OF_COMMIT)).toEqual([]);
+});
+
+test('GitHub is asked about three commits whose subjects have no number, and only merged pull requests count', async () => {
+  const scene = await openScene();
+  const { github, repo } = scene;
+  function propose(head, commits) {
+    repo.git('checkout', '-q', '-b', head, 'main');
+    for (let count = 0; count < commits; count++) repo.commit({ 'src/cart.js': `// ${head} ${count}\n` });
+    return github.openPull({ head, title: `Make \`${head}\` for @bob` });
+  }
+  github.mergePull(propose('old', 1));
+  github.mergePull(propose('new', 2));
+  // Its commit reaches the base by a direct push.
+  github.closePull(propose('closed', 1));
+  repo.git('branch', '-f', 'main', 'closed');
+  repo.git('checkout', '-q', '-B', 'feature', 'main');
+  scene.push(BROKEN_CART);
+  const { env } = await startModel();
+  await scene.run({ env });
+
+  expect(earlierRow(scene)).toBe('#3 ``Make `new` for @bob``');
+  expect(github.requestsTo(PULLS_OF_COMMIT)).toHaveLength(3);
+
+  github.fault({ match: PULLS_OF_COMMIT, status: 500, times: Infinity });
+  const run = await scene.run({ env });
+  expect(warnings(run)).toEqual([expect.stringContaining('goes without an earlier pull request')]);
+  expect(run.outputs.verdict).toBe('changes-needed');
+});
+
 test('the model can look up history, issues and learnings', async () => {
   const scene = await openScene({
     config: { steps: { quality: LENS } },

@@ -138,6 +138,9 @@ const reviewKeys = k.object({
     ),
     'Tickets to fetch for the review: `match`, an MCP `server` (a name in `ai_mcp_servers`, or an entry), its `tool`, and `args`.',
   ),
+  sentry: k.boolean(
+    'With `SENTRY_MCP_URL`, `true` lets lenses read errors in a public repository too, and `false` nowhere.',
+  ),
   fix: k.object({
     check: k.text('A command that must pass on the fixed code before `/visor fix` commits it.'),
     timeout: k.duration('s', 'The time limit for `check`.', { default: 600, 'x-guess-unit': true }),

@@ -1,14 +1,15 @@
 /** Looks up issues, history, other pull requests and learnings on GitHub, within a request budget. */
 import type { Context } from '../lib/domain/context.js';
 import type { RepositoryLookups, Ticket } from '../lib/domain/lookups.js';
-import { once } from '../lib/util/values.js';
+import { once, valueAt } from '../lib/util/values.js';
 import type { Client } from './client.js';
+import { hasWriteAccess } from './commands.js';
 import { dependencyChanges } from './dependency-review.js';
 import { ignoreNotFound } from './errors.js';
 import { MEMORY_LABEL, readLearnings } from './learnings.js';
 import { toLabelNames, type RawIssue } from './payloads.js';
 import { AUDIT_LABEL } from './publish/audit-issue.js';
-import { issuesLabelled } from './repository.js';
+import { getRepository, issuesLabelled } from './repository.js';
 
 const PAGE = 100;
 const MAX_OTHER_PULLS = 8;
@@ -26,7 +27,7 @@ const hasLabel = ({ labels }: RawIssue, label: string): boolean => toLabelNames(
 const isPlainIssue = (issue: RawIssue): boolean =>
   !issue.pull_request && !hasLabel(issue, MEMORY_LABEL) && !hasLabel(issue, AUDIT_LABEL);
 
-export function githubLookups(given: Client, { pr }: Context): RepositoryLookups {
+export function githubLookups(given: Client, { pr, payload }: Context): RepositoryLookups {
   const client = { ...given, octokit: given.bestEffortOctokit };
   const { octokit, repo } = client;
   const answers = new Map<string, Promise<unknown>>();
@@ -72,11 +73,25 @@ export function githubLookups(given: Client, { pr }: Context): RepositoryLookups
     history: (path) =>
       lookUp(`history ${path}`, async () => {
         const { data } = await octokit.repos.listCommits({ ...repo, path, sha: pr?.baseSha, per_page: 30 });
-        return data.map(({ author, commit }) => ({
+        return data.map(({ sha, parents, author, commit }) => ({
           author: author?.login ?? commit.author?.name ?? '',
           date: commit.author?.date?.slice(0, 10) ?? '',
           subject: commit.message.split('\n', 1)[0] ?? '',
+          body: commit.message.replace(/^.*/, '').trim(),
+          sha,
+          committedAt: commit.committer?.date ?? commit.author?.date ?? '',
+          isRoot: parents?.length === 0,
         }));
+      }),
+    mergedPullOf: (sha) =>
+      lookUp(`pull of ${sha}`, async () => {
+        const response = await octokit.repos
+          .listPullRequestsAssociatedWithCommit({ ...repo, commit_sha: sha })
+          .catch(ignoreNotFound);
+        // Later pull requests, such as a release, only carried the commit on to another branch.
+        return (response?.data ?? [])
+          .flatMap(({ number, title, merged_at: mergedAt }) => (mergedAt ? { number, title, mergedAt } : []))
+          .sort((a, b) => a.mergedAt.localeCompare(b.mergedAt))[0];
       }),
     otherPulls: once(async () => {
       const others = (await openPulls())
@@ -89,6 +104,17 @@ export function githubLookups(given: Client, { pr }: Context): RepositoryLookups
         }),
       );
     }),
+    isPrivate: once(async () => {
+      const byEvent = valueAt(payload, 'repository.private');
+      if (byEvent === false) return false;
+      // A job that is run again has its old event, and the repository may have become public since.
+      return getRepository(client).then(
+        (repository) => repository?.private === true,
+        () => byEvent === true,
+      );
+    }),
+    canWrite: (login, association) =>
+      lookUp(`access ${login}`, () => hasWriteAccess(client, login, association)),
     dependencyChanges: once(() => dependencyChanges(client, pr)),
     learnings: once(async () => {
       // A page that is not full has every open issue, which spares a request.

@@ -1,7 +1,15 @@
 import { posix } from 'node:path';
 import { diffReply, wantsDiff } from './pulls.js';
 import { found, notFound, ok, paged, raw } from './replies.js';
-import { commitShape, encodePath, fileShape, repoApi, repoPage, userShape } from './shapes.js';
+import {
+  commitShape,
+  encodePath,
+  fileShape,
+  listedPullShape,
+  repoApi,
+  repoPage,
+  userShape,
+} from './shapes.js';
 
 const SYMLINK = '120000';
 
@@ -136,7 +144,17 @@ function listCommits(hub, request) {
   }));
 }
 
+/** The pull requests, in any state, that have the commit among their own or were merged as it. */
+function listPullsOfCommit(hub, request) {
+  const sha = found(hub.git.resolve(request.params.sha));
+  const hasCommit = ({ base, head, mergeCommit }) =>
+    mergeCommit === sha || hub.git.commits(base.sha, head.sha).some((commit) => commit.sha === sha);
+  const pulls = hub.issues.filter((issue) => issue.head && hasCommit(issue));
+  return paged(request, pulls, (pull) => listedPullShape(hub, pull));
+}
+
 export const contentRoutes = {
+  'GET /repos/{owner}/{repo}/commits/{sha}/pulls': listPullsOfCommit,
   'GET /repos/{owner}/{repo}/commits': listCommits,
   'GET /repos/{owner}/{repo}/contents': getContent,
   'GET /repos/{owner}/{repo}/contents/{path}': getContent,

@@ -19,6 +19,20 @@ export interface PastChange {
   author: string;
   date: string;
   subject: string;
+  /** The message after the subject. */
+  body: string;
+  sha: string;
+  /** An ISO time. */
+  committedAt: string;
+  /** The commit has no parent. */
+  isRoot: boolean;
+}
+
+export interface MergedPull {
+  number: number;
+  title: string;
+  /** An ISO time. */
+  mergedAt: string;
 }
 
 export interface OpenPull {
@@ -54,9 +68,15 @@ export interface RepositoryLookups {
   searchIssues(words: string): Promise<Ticket[]>;
   /** The commits of the base that changed the file, newest first. */
   history(path: string): Promise<PastChange[]>;
+  /** The pull request that brought a commit in, if one did. */
+  mergedPullOf(sha: string): Promise<MergedPull | undefined>;
   /** The most recently updated open pull requests, except this one. */
   otherPulls(): Promise<OpenPull[]>;
   learnings(): Promise<Learning[]>;
+  /** False if the repository is public, or if its visibility is unknown. */
+  isPrivate(): Promise<boolean>;
+  /** `association` decides if GitHub will not say. */
+  canWrite(login: string, association: string): Promise<boolean>;
   /** Undefined where dependency review is not offered. Rejects if it is, and does not answer. */
   dependencyChanges(): Promise<DependencyChange[] | undefined>;
 }

@@ -4,7 +4,7 @@ import type { ReviewCache, StepRecord, SuppressedFinding } from '../../../lib/do
 import { hashOf } from '../../../lib/util/hashes.js';
 import { createStepFiles, createToolContext, type AiSession, type StepCall } from '../call.js';
 import type { AiKeys } from './keys.js';
-import type { LookupSources } from './lookups.js';
+import type { LookupSources } from './lookup-sources.js';
 import { readPromptSource, type PromptInput } from './prompt.js';
 import type { ToolsetInput } from './tools.js';
 
@@ -24,15 +24,25 @@ export function createPromptInput(call: AiCall): PromptInput {
 }
 
 export function createLookupSources(call: AiCall): LookupSources {
-  const { knowledge, base, project } = call.services;
+  const { knowledge, base, project, env, origin } = call.services;
   const { reviewInput } = call.runState;
-  return { context: call.context, knowledge, base, project, reviewInput, tools: createToolContext(call) };
+  const tools = createToolContext(call);
+  return {
+    context: call.context,
+    knowledge,
+    base,
+    project,
+    env,
+    isOnServer: Boolean(origin),
+    reviewInput,
+    tools,
+  };
 }
 
 export function createToolsetInput(call: AiCall): ToolsetInput {
-  const { head, cwd, env } = call.services;
+  const { head, cwd } = call.services;
   const { workspace, change } = call.runState;
-  return { ...createLookupSources(call), renderer: call, workspace, head, change, cwd, env, span: call.span };
+  return { ...createLookupSources(call), renderer: call, workspace, head, change, cwd, span: call.span };
 }
 
 /**

@@ -2,57 +2,24 @@
 import { join } from 'node:path';
 import { knowledgeTools } from '../../../ai/tools/knowledge.js';
 import type { Tool } from '../../../ai/tools/tool.js';
-import { renderValue } from '../../../config/lang/templates.js';
-import type { Project } from '../../../config/project.js';
-import { describeError } from '../../../github/errors.js';
-import type { Context, PullRequest } from '../../../lib/domain/context.js';
-import type { Learning, RepositoryLookups, ReviewBackground, Ticket } from '../../../lib/domain/lookups.js';
-import type { Tree } from '../../../lib/domain/tree.js';
-import { untilAborted, withDeadline } from '../../../lib/util/deadline.js';
-import { decodeText, parseRegex } from '../../../lib/util/text.js';
-import { isDictionary, toList, unique, type Dictionary } from '../../../lib/util/values.js';
+import type { Learning, ReviewBackground, Ticket } from '../../../lib/domain/lookups.js';
+import { decodeText } from '../../../lib/util/text.js';
+import { toList } from '../../../lib/util/values.js';
 import { LEARNINGS_FILE, parseLearningsFile, relevantLearnings } from '../../../review/input/learnings.js';
 import {
   closedIssues,
+  commitsToLookUp,
   findRelatedWork,
   mostFrequentAuthors,
   type RelatedWork,
 } from '../../../review/input/related-work.js';
 import { rankByRelevance } from '../../../review/input/relevance.js';
-import type { ReviewInput } from '../../../review/input/review-input.js';
-import type { ToolContext } from '../tools/context.js';
+import { bestEffort, type LookupSources } from './lookup-sources.js';
+import { loadTickets } from './tickets.js';
 
-export interface LookupSources {
-  context: Context;
-  knowledge: RepositoryLookups | undefined;
-  base: Tree;
-  project: Project;
-  reviewInput(): Promise<ReviewInput>;
-  /** Calls the issue trackers' MCP servers. Its log, clock, signal and resources serve every lookup. */
-  tools: ToolContext;
-}
-
-const LOOKUP_TIMEOUT_MS = 10_000;
-const MAX_TICKETS = 5;
+const MAX_ISSUES = 5;
 /** Each file's history costs one request. */
 const FILES_WITH_HISTORY = 2;
-
-async function bestEffort<T>(
-  { tools }: LookupSources,
-  what: string,
-  get: (signal: AbortSignal) => Promise<T[]> | undefined,
-): Promise<T[]> {
-  const lookUp = (signal: AbortSignal) => untilAborted(Promise.resolve(get(signal) ?? []), signal);
-  try {
-    return await withDeadline(tools, LOOKUP_TIMEOUT_MS, lookUp);
-  } catch (error) {
-    const cause = describeError(error);
-    const warned = await tools.resources.get('lookup failures', async () => new Set<string>());
-    tools.log[warned.has(cause) ? 'info' : 'warn'](`The review goes without ${what}: ${cause}`);
-    warned.add(cause);
-    return [];
-  }
-}
 
 /** Loaded once per run, so that every lens gets the same prompt prefix. */
 export function loadTicketsAndLearnings(sources: LookupSources): Promise<ReviewBackground> {
@@ -61,7 +28,7 @@ export function loadTicketsAndLearnings(sources: LookupSources): Promise<ReviewB
     if (!pr) return { requirements: [], learnings: [] };
     const [issues, tickets, learnings] = await Promise.all([
       loadClosedIssues(sources),
-      loadTrackerTickets(sources, pr),
+      loadTickets(sources, pr),
       loadLearnings(sources),
     ]);
     return { requirements: [...issues, ...tickets], learnings: relevantLearnings(learnings, pr) };
@@ -70,7 +37,7 @@ export function loadTicketsAndLearnings(sources: LookupSources): Promise<ReviewB
 
 async function loadClosedIssues(sources: LookupSources): Promise<Ticket[]> {
   const fetched = closedIssues(sources.context)
-    .slice(0, MAX_TICKETS)
+    .slice(0, MAX_ISSUES)
     .map((number) =>
       bestEffort(sources, `the issue #${number}`, async () => toList(await sources.knowledge?.issue(number))),
     );
@@ -97,45 +64,6 @@ function loadLearnings(sources: LookupSources): Promise<Learning[]> {
   );
 }
 
-async function loadTrackerTickets(
-  sources: LookupSources,
-  { title, body, head }: PullRequest,
-): Promise<Ticket[]> {
-  const { review, ai_mcp_servers: servers } = sources.tools.config.settings;
-  const references = (review?.trackers ?? []).flatMap((tracker) => {
-    const pattern = parseRegex(tracker.match);
-    const matches = [title, body, head].flatMap((text) => [
-      ...text.matchAll(new RegExp(pattern, `${pattern.flags}g`)),
-    ]);
-    return unique(matches.map(([whole]) => whole)).map((key) => ({
-      key,
-      tracker,
-      groups: [...(matches.find(([whole]) => whole === key) ?? [])],
-    }));
-  });
-  const fetched = references.slice(0, MAX_TICKETS).map(({ key, tracker, groups }) =>
-    bestEffort<Ticket>(sources, `the ticket ${key}`, async (signal) => {
-      const { server, tool: name, args = { id: '{{ key }}' } } = tracker;
-      const entry = isDictionary(server) ? server : servers?.[server];
-      if (!entry) throw new Error(`\`ai_mcp_servers\` has no server "${String(server)}".`);
-      const { resolveTools } = await import('../tools/resolve.js');
-      const tools = await resolveTools(sources.tools, {
-        references: [],
-        servers: { tracker: entry },
-        signal,
-      });
-      const tool = tools.find((candidate) => candidate.name === `tracker_${name}` || candidate.name === name);
-      if (!tool) throw new Error(`Its server has no tool "${name}".`);
-      const result = await tool.call(
-        (await renderValue(args, sources.tools.renderer.scope({ key, match: key, groups }))) as Dictionary,
-        signal,
-      );
-      return [{ key, text: typeof result === 'string' ? result : JSON.stringify(result) }];
-    }),
-  );
-  return (await Promise.all(fetched)).flat();
-}
-
 export async function loadRelatedWork(sources: LookupSources): Promise<RelatedWork | undefined> {
   const { context, knowledge } = sources;
   const { pr } = context;
@@ -152,7 +80,19 @@ export async function loadRelatedWork(sources: LookupSources): Promise<RelatedWo
     bestEffort(sources, 'the other pull requests', knowledge.otherPulls),
     bestEffort(sources, 'the open issues', knowledge.openIssues),
   ]);
-  return findRelatedWork(context, pr, { history, pulls, issues });
+  const merged = await Promise.all(
+    commitsToLookUp(history).map((sha) =>
+      bestEffort(sources, 'an earlier pull request', async () => toList(await knowledge.mergedPullOf(sha))),
+    ),
+  );
+  return findRelatedWork(context, pr, { history, merged: merged.flat(), pulls, issues });
+}
+
+/** The tool for recent errors in the changed files, if Sentry is set up. */
+export async function errorTools(sources: LookupSources): Promise<Tool[]> {
+  const { env, context, tools } = sources;
+  if (!env.SENTRY_MCP_URL?.trim() || !context.pr || tools.config.settings.review?.sentry === false) return [];
+  return (await import('./sentry.js')).sentryTools(sources);
 }
 
 export function lookupTools(sources: LookupSources): Tool[] {

@@ -20,7 +20,8 @@ import { joinTrees } from '../../checkouts/joined-tree.js';
 import type { Workspace } from '../../checkouts/workspace.js';
 import { evaluateToolKey, renderFlag, renderSetting } from '../templates.js';
 import type { ToolContext } from '../tools/context.js';
-import { lookupTools, type LookupSources } from './lookups.js';
+import type { LookupSources } from './lookup-sources.js';
+import { errorTools, lookupTools } from './lookups.js';
 import type { AiRenderer } from './prompt.js';
 
 export interface ToolsetInput extends LookupSources {
@@ -30,8 +31,6 @@ export interface ToolsetInput extends LookupSources {
   head: Tree;
   change: Change;
   cwd: string;
-  /** The environment for git. */
-  env: Env;
   span: Span | undefined;
 }
 
@@ -58,14 +57,16 @@ export async function createToolset(input: ToolsetInput, signal: AbortSignal): P
     return { tools: [], folders: [] };
 
   const allowedPaths = await resolveAllowedPaths(input);
-  const [editing, shell] = await Promise.all([
+  const [editing, shell, errors] = await Promise.all([
     editTools(renderer, allowedPaths),
     shellTools(input, allowedPaths),
+    schema === 'code-review' ? errorTools(input) : [],
   ]);
   const custom = await customTools(renderer, input.tools, signal);
   const tools = [
     ...readingTools(input, allowedPaths, editing.length > 0),
     ...(schema === 'code-review' || schema === 'issue-assistant' ? lookupTools(input) : []),
+    ...errors,
     ...editing,
     ...shell,
     ...custom,
