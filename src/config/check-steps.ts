@@ -1,6 +1,6 @@
 /** Checks the rules about steps and sandboxes that a JSON Schema cannot express. */
 import type { Position, Problem } from '../lib/domain/problem.js';
-import { isDictionary, toList } from '../lib/util/values.js';
+import { isDictionary, toList, valueAt } from '../lib/util/values.js';
 import { schemaOf, type Step } from './config.js';
 import { hasLiquid } from './lang/templates.js';
 import { itemPosition, keyPosition, valuePosition } from './positions.js';
@@ -23,6 +23,7 @@ export function checkSteps(steps: Map<string, Step>, settings: Settings): Proble
       return [
         ...checkCombinations(step, at),
         ...checkFixedSandboxName(step.definition, settings),
+        ...checkPromptServer(step, settings),
         ...checkRoutingTargets(step, steps, hintFor),
         ...criticalityAdvice(step, at),
       ];
@@ -49,6 +50,21 @@ function checkCombinations({ id, type, definition }: Step, at: Position | undefi
     problems.push({ severity: 'error', at, message: `\`steps.${id}\` needs \`workflow\`.`, hint });
   }
   return problems;
+}
+
+/** Only a warning, because a config that is called as a workflow inherits its caller's servers. */
+function checkPromptServer({ definition }: Step, settings: Settings): Problem[] {
+  const prompt = isDictionary(definition.prompt) && definition.prompt.mcp;
+  if (!isDictionary(prompt) || typeof prompt.server !== 'string') return [];
+  const own = ['ai_mcp_servers', 'ai.mcpServers', 'claude_code.mcpServers'].map((key) =>
+    valueAt(definition, key),
+  );
+  const known = [settings.ai_mcp_servers, ...own].filter(isDictionary).flatMap(Object.keys);
+  if (known.includes(prompt.server) || definition.ai_mcp_servers_js || settings.id) return [];
+  const message = `\`ai_mcp_servers\` has no server "${prompt.server}".`;
+  const hint =
+    known.length > 0 ? chooseFrom(prompt.server, known) : 'Define it there, or give the entry in place.';
+  return [{ severity: 'warning', at: valuePosition(prompt, 'server'), message, hint }];
 }
 
 /** A name that holds Liquid is checked when the step starts. */

@@ -113,10 +113,11 @@ async function checkStep(
   return [...toList(wrongType), ...common.filter((problem) => problem.kind !== 'unknown-key')];
 }
 
-/** Appends `appendPrompt` to `prompt`, unless `prompt` may be a path: a prompt file is read only when the step runs. */
+/** Appends `appendPrompt` to `prompt`, unless that may name a file or a server, which is read only when the step runs. */
 function applyAppendPrompt(step: Dictionary): void {
   const { prompt, appendPrompt } = step;
-  if (typeof appendPrompt !== 'string' || (typeof prompt === 'string' && /^\S+[./]\S+$/.test(prompt))) return;
+  const isReadLater = typeof prompt === 'string' ? /^\S+[./]\S+$/.test(prompt) : isDictionary(prompt);
+  if (typeof appendPrompt !== 'string' || isReadLater) return;
   const member = memberPosition(step, 'prompt') ?? memberPosition(step, 'appendPrompt');
   setMember(step, 'prompt', prompt ? `${prompt}\n\n${appendPrompt}` : appendPrompt, member);
   delete step.appendPrompt;

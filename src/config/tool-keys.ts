@@ -70,6 +70,7 @@ export const httpAuth = k.object(
 );
 
 const globs = k.oneOrMany(k.text());
+const tags = k.listOf(k.text(), 'Labels for `visor mcp-server --expose-tags`.');
 const document = k.either(k.text(), k.dictionary());
 
 const apiKeys = {
@@ -86,6 +87,7 @@ export const toolDefinition = k.object({
   type: k.choice(['command', 'api', 'http_client', 'workflow'], undefined, { default: 'command' }),
   name: k.text('The name of the tool. Defaults to its key under `tools`.'),
   description: k.text('What the tool does. Models see this text.'),
+  tags,
   inputSchema: k.dictionary("A JSON Schema for the tool's arguments."),
   timeout: k.duration('ms', 'The time limit for one call.', { default: 30_000 }),
   ...transformKeys,
@@ -120,6 +122,7 @@ export const toolDefinition = k.object({
 
 export const toolServer = k.object({
   description: k.text("Models see this text before the description of each of the server's tools."),
+  tags,
   command: k.text('Starts an MCP server on stdio.'),
   args: k.listOf(k.text()),
   env: environment,
@@ -146,6 +149,15 @@ export const toolServer = k.object({
 
 export const toolServers = k.mapOf(toolServer, 'Sources of tools, by name.');
 
+export const serverPrompt = k.object(
+  {
+    server: k.either(k.text(), toolServer, 'A name in `ai_mcp_servers`, or such an entry.'),
+    name: k.liquid("The prompt's name on the server."),
+    arguments: k.mapOf(k.liquid(), "The prompt's arguments."),
+  },
+  { description: 'A prompt of an MCP server: `{server, name, arguments}`.', required: ['server', 'name'] },
+);
+
 export const toolReferences = k.listOf(
   k.either(k.text(), k.object({ workflow: k.text(), args: k.dictionary(), name: k.text() })),
   'Names from `tools`, workflow ids, or `{workflow, args}`.',
@@ -153,4 +165,5 @@ export const toolReferences = k.listOf(
 
 export type ToolDefinition = k.ValueOf<typeof toolDefinition>;
 export type ToolServers = k.ValueOf<typeof toolServers>;
+export type ServerPrompt = k.ValueOf<typeof serverPrompt>;
 export type ToolReference = k.ValueOf<typeof toolReferences>[number];

@@ -37,13 +37,13 @@ export function createStepMocks(
   const prompts: Prompt[] = [];
   const warned = new Set<string>();
 
-  async function capturePrompt(call: StepCall): Promise<void> {
+  async function capturePrompt(call: StepCall, isMocked: boolean): Promise<void> {
     const render = PROMPT_RENDERERS[call.step.type];
     if (!render) return;
     // Reserve the position first, as forEach items finish rendering in any order.
     const prompt = { step: call.path, text: '' };
     prompts.push(prompt);
-    prompt.text = (await render(call as StepCall<never>)).slice(0, maxChars);
+    prompt.text = (await render(call as StepCall<never>, isMocked)).slice(0, maxChars);
   }
 
   const mockStep: StepMocks['mockStep'] = async (call) => {
@@ -56,7 +56,7 @@ export function createStepMocks(
         ? placeholderOutcome(call.keys.forEach === true)
         : undefined;
     // A step that really runs renders its own prompt, so render it again only if the test checks prompts.
-    if (outcome || expect.prompts.length > 0) await capturePrompt(call);
+    if (outcome || expect.prompts.length > 0) await capturePrompt(call, outcome !== undefined);
     if (!outcome && !isReal && type === 'command' && !warned.has(call.path)) {
       warned.add(call.path);
       call.services.log.warn(`The command step "${call.path}" has no mock, so it really runs.`);
@@ -154,7 +154,7 @@ function commandOutcome(mock: unknown, isForEach: boolean): StepOutcome {
 }
 
 /** Renders the text that `expect.prompts` checks, for the step types that have one. */
-const PROMPT_RENDERERS: Record<string, (call: StepCall<never>) => Promise<string>> = {
+const PROMPT_RENDERERS: Record<string, (call: StepCall<never>, isMocked: boolean) => Promise<string>> = {
   ai: renderModelPrompt,
   'claude-code': renderModelPrompt,
   'human-input': async (call: StepCall<{ prompt?: string }>) =>
@@ -167,8 +167,8 @@ const PROMPT_RENDERERS: Record<string, (call: StepCall<never>) => Promise<string
   },
 };
 
-async function renderModelPrompt(call: StepCall<never>): Promise<string> {
+async function renderModelPrompt(call: StepCall<never>, isMocked: boolean): Promise<string> {
   const { createPromptInput } = await import('../../workflow/steps/ai/call.js');
   const { renderFullPrompt } = await import('../../workflow/steps/ai/prompt.js');
-  return renderFullPrompt(createPromptInput(call));
+  return renderFullPrompt(createPromptInput(call), isMocked);
 }

@@ -1,12 +1,18 @@
-/** A client for one MCP server: lists the server's tools and calls them. */
+/** A client for one MCP server: its tools, its prompts and its resources. */
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import {
   CallToolResultSchema,
   CreateTaskResultSchema,
   EmptyResultSchema,
+  ErrorCode,
   ListToolsResultSchema,
+  McpError,
   type CallToolResult,
   type ContentBlock,
+  type Prompt,
+  type PromptMessage,
+  type Resource,
+  type ResourceTemplate,
   type Tool as ListedTool,
 } from '@modelcontextprotocol/sdk/types.js';
 import { setMaxListeners } from 'node:events';
@@ -14,8 +20,10 @@ import type { Secrets } from '../../../lib/os/secrets.js';
 import { MAX_TIMER_MS } from '../../../lib/util/clock.js';
 import { untilAborted, withDeadline } from '../../../lib/util/deadline.js';
 import type { Log } from '../../../lib/util/log.js';
+import { joinParagraphs, truncate } from '../../../lib/util/text.js';
 import { messageOf, type Dictionary } from '../../../lib/util/values.js';
-import type { ToolSource } from '../tool.js';
+import type { Tool, ToolSource } from '../tool.js';
+import { resourceTools } from './resources.js';
 import {
   openRemoteChannel,
   openStdioChannel,
@@ -37,6 +45,7 @@ interface Connection {
 /** Turns off the SDK's default timeout of one minute. Each caller has its own deadline. */
 const NO_TIMEOUT = { timeout: MAX_TIMER_MS };
 const MAX_PAGES = 1000;
+const MAX_PROMPT_LIST_CHARS = 1500;
 
 /** Connects on first use. When the connection breaks, the current call fails and the next call reconnects. */
 export class McpServer implements ToolSource {
@@ -63,6 +72,31 @@ export class McpServer implements ToolSource {
     }));
   }
 
+  /** Empty unless the server declares resources. */
+  async resourceTools(signal: AbortSignal): Promise<Tool[]> {
+    const { client } = await this.#ensureConnected(signal);
+    if (!client.getServerCapabilities()?.resources) return [];
+    return resourceTools(
+      { list: (own) => this.#listResources(own), read: (uri, own) => this.#readResource(uri, own) },
+      this.host.secrets.mask,
+    );
+  }
+
+  /** The messages of a prompt, as one text. If the server refuses, the error lists the prompts that it has. */
+  async prompt(name: string, args: Record<string, string>, signal: AbortSignal): Promise<string> {
+    const { client, ended } = await this.#ensureConnected(signal);
+    if (!client.getServerCapabilities()?.prompts) throw new Error(`${this.label} has no prompts.`);
+    const { messages } = await this.#request(signal, (current, options) =>
+      current.getPrompt({ name, arguments: args }, options).catch(async (error: unknown) => {
+        if (ended.aborted || signal.aborted) throw error;
+        throw new Error(`${messageOf(error)}${await this.#describePrompts(signal)}`, { cause: error });
+      }),
+    );
+    const text = promptText(messages);
+    if (!text) throw new Error(`${this.label} gave no text for it.`);
+    return text;
+  }
+
   recentOutput(): string {
     return this.#channels.at(-1)?.recentOutput?.() ?? '';
   }
@@ -73,16 +107,66 @@ export class McpServer implements ToolSource {
   }
 
   async #call(name: string, args: Dictionary, outer: AbortSignal): Promise<unknown> {
-    const { client, ended, tools } = await this.#ensureConnected(outer);
+    const { tools } = await this.#ensureConnected(outer);
     const needsTask = tools.find((tool) => tool.name === name)?.execution?.taskSupport === 'required';
     const send = needsTask ? callAsTask : callDirectly;
-    // Each call gets its own signal. The SDK never removes its abort listener, and would cancel finished calls.
-    const result = await withDeadline({ signal: outer }, MAX_TIMER_MS, (signal) =>
-      untilAborted(send(client, { name, arguments: args }, signal), ended).catch((error: unknown) =>
+    const result = await this.#request(outer, (client, { signal }) =>
+      send(client, { name, arguments: args }, signal),
+    );
+    return resultValue(name, result);
+  }
+
+  /** Templates come first: there are few of them, and each stands for many resources. */
+  async *#listResources(signal: AbortSignal): AsyncIterable<Resource | ResourceTemplate> {
+    const pages = paginate((cursor) =>
+      this.#request(signal, (client, options) =>
+        client.listResourceTemplates({ cursor }, options).catch(orIfUnsupported({ resourceTemplates: [] })),
+      ),
+    );
+    for await (const page of pages) yield* page.resourceTemplates;
+    const morePages = paginate((cursor) =>
+      this.#request(signal, (client, options) =>
+        client.listResources({ cursor }, options).catch(orIfUnsupported({ resources: [] })),
+      ),
+    );
+    for await (const page of morePages) yield* page.resources;
+  }
+
+  async #readResource(uri: string, signal: AbortSignal): Promise<string> {
+    const { contents } = await this.#request(signal, (client, options) =>
+      client.readResource({ uri }, options),
+    );
+    return contents
+      .map((part) => ('text' in part ? part.text : `[binary: ${part.mimeType ?? part.uri}]`))
+      .join('\n');
+  }
+
+  /** A line to append to an error. It is empty if the list fails too, so that the first error is reported. */
+  async #describePrompts(signal: AbortSignal): Promise<string> {
+    const prompts: Prompt[] = [];
+    const pages = paginate((cursor) =>
+      this.#request(signal, (client, options) => client.listPrompts({ cursor }, options)),
+    );
+    try {
+      for await (const page of pages) prompts.push(...page.prompts);
+    } catch {
+      return '';
+    }
+    const list = this.host.secrets.mask(prompts.map(promptSignature).join(', ')) || 'none';
+    return `\nIts prompts: ${truncate(list, MAX_PROMPT_LIST_CHARS)}.`;
+  }
+
+  async #request<T>(
+    outer: AbortSignal,
+    send: (client: Client, options: { timeout: number; signal: AbortSignal }) => Promise<T>,
+  ): Promise<T> {
+    const { client, ended } = await this.#ensureConnected(outer);
+    // Each request gets its own signal. The SDK never removes its abort listener, and would cancel finished ones.
+    return withDeadline({ signal: outer }, MAX_TIMER_MS, (signal) =>
+      untilAborted(send(client, { ...NO_TIMEOUT, signal }), ended).catch((error: unknown) =>
         Promise.reject(ended.reason ?? this.#error(`failed: ${messageOf(error)}`)),
       ),
     );
-    return resultValue(name, result);
   }
 
   #ensureConnected(signal: AbortSignal): Promise<Connection> {
@@ -163,18 +247,54 @@ const callAsTask: SendCall = async (client, params, signal) => {
   }
 };
 
+async function* paginate<Page extends { nextCursor?: string }>(
+  getPage: (cursor: string | undefined) => Promise<Page>,
+): AsyncIterable<Page> {
+  let cursor: string | undefined;
+  for (let count = 0; count < MAX_PAGES; count++) {
+    const page = await getPage(cursor);
+    yield page;
+    cursor = page.nextCursor;
+    if (!cursor) return;
+  }
+  throw new Error(`its list has more than ${MAX_PAGES} pages.`);
+}
+
+/** One capability covers resources and their templates, so a server may implement only one of the two lists. */
+const orIfUnsupported =
+  <Page>(empty: Page) =>
+  (error: unknown): Page & { nextCursor?: string } => {
+    if (error instanceof McpError && error.code === Number(ErrorCode.MethodNotFound))
+      return { ...empty, nextCursor: undefined };
+    throw error;
+  };
+
 async function listTools(client: Client): Promise<ListedTool[]> {
   const tools: ListedTool[] = [];
-  let cursor: string | undefined;
-  for (let page = 0; page < MAX_PAGES; page++) {
-    // `client.listTools` would compile every output schema, and fail the whole list if one schema is invalid.
-    const request = { method: 'tools/list' as const, params: { cursor } };
-    const listed = await client.request(request, ListToolsResultSchema, NO_TIMEOUT);
-    tools.push(...listed.tools);
-    cursor = listed.nextCursor;
-    if (!cursor) return tools;
+  // `client.listTools` would compile every output schema, and fail the whole list if one schema is invalid.
+  const pages = paginate((cursor) =>
+    client.request({ method: 'tools/list', params: { cursor } }, ListToolsResultSchema, NO_TIMEOUT),
+  );
+  try {
+    for await (const page of pages) tools.push(...page.tools);
+  } catch (error) {
+    // Some servers have tools without declaring them, so even one that declares only prompts or resources is asked.
+    const declared = client.getServerCapabilities() ?? {};
+    if (declared.tools || !(declared.prompts ?? declared.resources)) throw error;
   }
-  throw new Error(`its list of tools has more than ${MAX_PAGES} pages.`);
+  return tools;
+}
+
+/** Such as `review(language, focus?)`. */
+const promptSignature = ({ name, arguments: args = [] }: Prompt): string =>
+  `${name}(${args.map((argument) => argument.name + (argument.required ? '' : '?')).join(', ')})`;
+
+/** A step's prompt is one message, so the turns of an example conversation are labelled. */
+function promptText(messages: PromptMessage[]): string {
+  const hasTurns = messages.some(({ role }) => role === 'assistant');
+  return joinParagraphs(
+    messages.map(({ role, content }) => (hasTurns ? `${role}: ` : '') + blockText(content).trim()),
+  );
 }
 
 /** The structured content if there is any, else the text. Throws when the tool reports an error. */

@@ -10,6 +10,9 @@ import type { ToolsetInput } from './tools.js';
 
 export type AiCall = StepCall<AiKeys>;
 
+/** An execution asks its server once, so that the cache's hash is that of the text which the model gets. */
+const serverPrompts = new WeakMap<AiCall, Promise<string>>();
+
 export function createPromptInput(call: AiCall): PromptInput {
   const { codeContext, change, reviewInput } = call.runState;
   return {
@@ -20,6 +23,15 @@ export function createPromptInput(call: AiCall): PromptInput {
     changedFiles: change.files,
     reviewInput,
     reviewSettings: call.config.settings.review ?? {},
+    getServerPrompt(prompt) {
+      const text =
+        serverPrompts.get(call) ??
+        import('../tools/server-prompt.js').then(({ fetchServerPrompt }) =>
+          fetchServerPrompt({ ...createToolContext(call), renderer: call }, prompt, call.span),
+        );
+      serverPrompts.set(call, text);
+      return text;
+    },
   };
 }
 

@@ -1,7 +1,7 @@
 /** The keys of the `ai` step. The `claude-code` step has them too. */
 import * as k from '../../../config/keys.js';
 import { effortKey, providerKey } from '../../../config/settings-keys.js';
-import { toolReferences, toolServers, transformKeys } from '../../../config/tool-keys.js';
+import { serverPrompt, toolReferences, toolServers, transformKeys } from '../../../config/tool-keys.js';
 import { PROVIDER_NAMES } from '../../../lib/domain/models.js';
 import { alternatives } from '../../../lib/util/text.js';
 
@@ -89,7 +89,11 @@ const aiKeys = k.object({
 });
 
 export const modelKeys = {
-  prompt: k.liquid('What to ask, or the path of a file that holds it.'),
+  prompt: k.either(
+    k.liquid(),
+    k.object({ mcp: serverPrompt }, { required: ['mcp'] }),
+    "What to ask, the path of a file that holds it, or an MCP server's prompt: `{mcp: {server, name, arguments}}`.",
+  ),
   appendPrompt: k.liquid('Added to the prompt that the step inherits.'),
   ai: aiKeys,
   ai_provider: providerKey('Overrides `ai.provider`.'),

@@ -1,7 +1,7 @@
 /** Builds the prompt of an `ai` step: the system message, the instructions, and the context before them. */
 import { expandActionsStyle } from '../../../config/lang/expand.js';
-import { renderText } from '../../../config/lang/templates.js';
 import type { Settings } from '../../../config/settings-keys.js';
+import type { ServerPrompt } from '../../../config/tool-keys.js';
 import type { Context } from '../../../lib/domain/context.js';
 import type { ChangedFile } from '../../../lib/domain/diff.js';
 import { UserError } from '../../../lib/domain/problem.js';
@@ -24,6 +24,7 @@ export interface PromptInput {
   changedFiles: ChangedFile[];
   reviewInput(): Promise<ReviewInput>;
   reviewSettings: NonNullable<Settings['review']>;
+  getServerPrompt(prompt: ServerPrompt): Promise<string>;
 }
 
 const ROLES: Record<string, string> = {
@@ -54,10 +55,12 @@ export async function renderPrompt(input: PromptInput): Promise<RenderedPrompt> 
     renderer.step.schema === 'code-review'
       ? [await bundledPrompt('finder'), custom]
       : [custom || role, !custom && UNTRUSTED_INPUT_NOTE];
-  const sources = [await readPromptSource(input), keys.appendPrompt ?? ''];
-  const prompts = await Promise.all(
-    sources.map(async (source) => (await renderText(source, renderer.scope())).trim()),
-  );
+  const source = await readPromptSource(input);
+  const prompts = await Promise.all([
+    // A server's text may repeat its arguments, which anyone can write. As Liquid, it could read files.
+    typeof keys.prompt === 'string' ? renderSetting(renderer, source) : source,
+    renderSetting(renderer, keys.appendPrompt),
+  ]);
   return {
     system: joinParagraphs(system),
     instructions: joinParagraphs([persona && `Persona: ${persona}`, ...prompts]),
@@ -72,8 +75,13 @@ function renderCustomSystemPrompt(renderer: AiRenderer): Promise<string> {
   );
 }
 
-/** The `prompt` key, or the text of the file that it names. */
-export async function readPromptSource({ renderer, files }: PromptInput): Promise<string> {
+/** The `prompt` key, or the text of the file or the MCP server's prompt that it names. */
+export async function readPromptSource({ renderer, files, getServerPrompt }: PromptInput): Promise<string> {
+  if (typeof renderer.keys.prompt !== 'string') {
+    // The server's settings are expanded when it starts, and no value may be expanded twice.
+    const { server } = (renderer.rawKeys.prompt as typeof renderer.keys.prompt).mcp;
+    return getServerPrompt({ ...renderer.keys.prompt.mcp, server });
+  }
   const prompt = renderer.keys.prompt.trim();
   if (/\s|\{\{/.test(prompt)) return prompt;
   const isTemplateFile = prompt.endsWith('.liquid');
@@ -136,8 +144,11 @@ export async function filesToShow(input: PromptInput): Promise<ChangedFile[]> {
   return (await selectContextParts(input)).diff ? (await input.reviewInput()).reviewable : [];
 }
 
-/** The step's first request as one text, for `visor test`. It needs no model. */
-export async function renderFullPrompt(input: PromptInput): Promise<string> {
+/** The step's first request as one text, for `visor test`. It needs no model, and if mocked no server. */
+export async function renderFullPrompt(given: PromptInput, isMocked: boolean): Promise<string> {
+  const describe: PromptInput['getServerPrompt'] = async (prompt) =>
+    (await import('../tools/server-prompt.js')).describeServerPrompt(given.renderer, prompt);
+  const input = isMocked ? { ...given, getServerPrompt: describe } : given;
   const files = await filesToShow(input);
   return joinParagraphs([
     await renderCustomSystemPrompt(input.renderer),

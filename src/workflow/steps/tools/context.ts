@@ -24,6 +24,9 @@ export const toIdentifier = (name: string): string => name.replace(/\W/g, '_').r
 export const toolNotFoundError = (name: string, known: string[]): Error =>
   new Error(`Custom tool not found: ${name}. Available tools: ${known.join(', ') || 'none'}`);
 
+/** A call was refused because of its arguments, so the tool has not run. */
+export class ArgumentsError extends Error {}
+
 /** Validates each call's arguments. With `lenient`, a schema that does not compile skips the check. */
 export function withArgumentCheck(tool: Tool, { lenient = false } = {}): Tool {
   const { name, inputSchema } = tool;
@@ -35,7 +38,7 @@ export function withArgumentCheck(tool: Tool, { lenient = false } = {}): Tool {
         ? []
         : await schemaViolations(inputSchema, args).catch((error) => (lenient ? [] : Promise.reject(error)));
       if (reasons.length > 0)
-        throw new Error(`Input validation failed for tool '${name}': ${reasons.join('; ')}`);
+        throw new ArgumentsError(`Input validation failed for tool '${name}': ${reasons.join('; ')}`);
       return tool.call(args, signal);
     },
   };

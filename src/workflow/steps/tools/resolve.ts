@@ -43,8 +43,16 @@ export async function resolveTools(context: ToolContext, request: ToolRequest): 
         },
       );
     });
-  const lists = await Promise.all([...references.map(catalog), ...serverTools]);
-  return withDistinctNames(context, unique(lists.flat()));
+  const [named, entries] = await Promise.all([
+    Promise.all(references.map(catalog)),
+    Promise.all(serverTools),
+  ]);
+  const tools = unique([...named.flat(), ...entries.flatMap((entry) => entry.tools)]);
+  return withDistinctNames(
+    context,
+    tools,
+    entries.flatMap(({ resourceTools = [] }) => resourceTools),
+  );
 }
 
 export async function resolveTool(context: ToolContext, name: string): Promise<Tool> {
@@ -55,10 +63,11 @@ export async function resolveTool(context: ToolContext, name: string): Promise<T
   throw new Error(`"${name}" is an API. Name one of its operations: ${names}`);
 }
 
-function withDistinctNames({ renderer: { step }, log }: ToolContext, tools: Tool[]): Tool[] {
+/** The config did not ask for the `added` tools by name, so they give way to the others without a warning. */
+function withDistinctNames({ renderer: { step }, log }: ToolContext, tools: Tool[], added: Tool[]): Tool[] {
   const originalNames = new Set(tools.map(({ name }) => toIdentifier(name)));
   const taken = new Set<string>();
-  return tools.map((tool) => {
+  return [...tools, ...added].map((tool) => {
     let { name } = tool;
     for (
       let copy = 2;
@@ -69,7 +78,8 @@ function withDistinctNames({ renderer: { step }, log }: ToolContext, tools: Tool
     }
     taken.add(toIdentifier(name));
     if (name === tool.name) return tool;
-    log.warn(`${step.id}: two tools are named "${tool.name}", so the later one is "${name}".`);
+    if (!added.includes(tool))
+      log.warn(`${step.id}: two tools are named "${tool.name}", so the later one is "${name}".`);
     return { ...tool, name };
   });
 }
@@ -190,7 +200,7 @@ async function definedWorkflowTool(
   name: string,
   definition: ToolDefinition,
 ): Promise<Tool> {
-  const { workflow, inputs, steps, outputs } = definition;
+  const { workflow, inputs = [], steps, outputs = [] } = definition;
   const config = workflow
     ? await findWorkflow(caller, workflow)
     : await caller.load({ data: { id: name, inputs, steps, outputs }, location: caller.config.location });

@@ -1,4 +1,5 @@
 /** Builds the tools of one entry of `ai_mcp_servers` or `mcp_servers`. */
+import type { McpServer } from '../../../ai/tools/mcp/server.js';
 import { withSourceDeadline, type Tool, type ToolSource } from '../../../ai/tools/tool.js';
 import { toMilliseconds } from '../../../config/durations.js';
 import { expandActionsStyle } from '../../../config/lang/expand.js';
@@ -17,11 +18,17 @@ export type ToolCatalog = (reference: ToolReference) => Promise<Tool[]>;
 
 type ServerEntry = ToolServers[string];
 
-interface NamedEntry {
+export interface NamedEntry {
   name: string;
   entry: ServerEntry;
   /** The entry came from JavaScript, so nothing in it is expanded or rendered. */
   isComputed: boolean;
+}
+
+interface EntryTools {
+  tools: Tool[];
+  /** The tools that Visor adds for the resources of an MCP server. */
+  resourceTools?: Tool[];
 }
 
 const DEFAULT_TIMEOUT_MS = 60_000;
@@ -33,34 +40,58 @@ export async function resolveServerEntry(
   named: NamedEntry,
   catalog: ToolCatalog,
   signal: AbortSignal,
-): Promise<Tool[]> {
+): Promise<EntryTools> {
   const { name, isComputed } = named;
   if (named.entry.type === 'http_client') {
     const { computedClientTool, httpClientTool } = await import('../http/client-tool.js');
     const createTool = isComputed ? computedClientTool : httpClientTool;
     const tool = createTool(context, name, { ...named.entry, type: 'http_client' });
-    return [withArgumentCheck(tool)].filter(methodFilter(named.entry));
+    return { tools: [withArgumentCheck(tool)].filter(methodFilter(named.entry)) };
   }
   const entry = isComputed ? named.entry : await renderEntry(context.renderer, named.entry);
   const timeoutMs = toMilliseconds(entry.timeout);
-  const source = await openSource(context, entry);
-  const tools = source
-    ? await listSourceTools(source, signal, timeoutMs ?? DEFAULT_TIMEOUT_MS, context.stepTimeoutMs)
-    : (await Promise.all(referencesOf(name, entry).map(catalog)))
-        .flat()
-        .map((tool) => withTimeout(tool, timeoutMs, context.clock));
-  return tools.filter(methodFilter(entry)).map((tool) => {
-    if (!source && !entry.description) return tool;
-    const description = [entry.description, tool.description].filter(Boolean).join('\n');
-    return { ...tool, name: source ? `${name}_${tool.name}` : tool.name, description };
-  });
+  const server = await openServer(context, entry);
+  const source = isUtcp(entry) ? await openUtcpSource(context, entry) : server;
+  const offer = (tools: Tool[]): Tool[] =>
+    tools.filter(methodFilter(entry)).map((tool) => {
+      if (!source && !entry.description) return tool;
+      const description = [entry.description, tool.description].filter(Boolean).join('\n');
+      return { ...tool, name: source ? `${name}_${tool.name}` : tool.name, description };
+    });
+  if (!source) {
+    const tools = (await Promise.all(referencesOf(name, entry).map(catalog))).flat();
+    return { tools: offer(tools.map((tool) => withTimeout(tool, timeoutMs, context.clock))) };
+  }
+  const [tools, resourceTools = []] = await withSourceDeadline(
+    source,
+    signal,
+    startTimeoutOf(context, entry),
+    (limited) => Promise.all([source.tools(limited), server?.resourceTools(limited)]),
+  );
+  const checked = (tool: Tool): Tool => withSourceChecks(tool, source, timeoutMs ?? DEFAULT_TIMEOUT_MS);
+  return { tools: offer(tools.map(checked)), resourceTools: offer(resourceTools.map(checked)) };
 }
 
-function openSource(context: ToolContext, entry: ServerEntry): Promise<ToolSource> | undefined {
+/** The MCP server of an entry, which is the one that the entry's tools use, and the time that it has to answer. */
+export async function openEntryServer(
+  context: ToolContext,
+  named: NamedEntry,
+): Promise<{ server: McpServer; timeoutMs: number }> {
+  const entry = named.isComputed ? named.entry : await renderEntry(context.renderer, named.entry);
+  const server = await openServer(context, entry);
+  if (!server) throw new Error('Only an MCP server has prompts. Give the entry `command` or `url`.');
+  return { server, timeoutMs: startTimeoutOf(context, entry) };
+}
+
+const isUtcp = ({ type, manual }: ServerEntry): boolean => type === 'utcp' || Boolean(manual);
+
+const startTimeoutOf = ({ stepTimeoutMs = Infinity }: ToolContext, { timeout }: ServerEntry): number =>
+  Math.min(toMilliseconds(timeout) ?? DEFAULT_TIMEOUT_MS, stepTimeoutMs);
+
+function openServer(context: ToolContext, entry: ServerEntry): Promise<McpServer> | undefined {
   const { type, command, args, env, url, headers } = entry;
-  if (type === 'utcp' || entry.manual) return openUtcpSource(context, entry);
   const transport = entry.transport ?? TRANSPORTS.find((known) => known === type);
-  const isServer = command !== undefined || url !== undefined;
+  const isServer = !isUtcp(entry) && (command !== undefined || url !== undefined);
   return isServer ? openMcpSource(context, { transport, command, args, env, url, headers }) : undefined;
 }
 
@@ -70,20 +101,10 @@ function referencesOf(name: string, { workflow, inputs, tool, tools }: ServerEnt
   return tools ? (toList(tools) as ToolReference[]) : [tool ?? name];
 }
 
-async function listSourceTools(
-  source: ToolSource,
-  signal: AbortSignal,
-  timeoutMs: number,
-  stepTimeoutMs = Infinity,
-): Promise<Tool[]> {
-  const tools = await withSourceDeadline(source, signal, Math.min(timeoutMs, stepTimeoutMs), (limited) =>
-    source.tools(limited),
-  );
-  return tools.map((tool) => {
-    const callTool: Tool['call'] = (args, outer) =>
-      withSourceDeadline(source, outer, timeoutMs, (limited) => tool.call(args, limited));
-    return withArgumentCheck({ ...tool, call: callTool }, { lenient: true });
-  });
+function withSourceChecks(tool: Tool, source: ToolSource, timeoutMs: number): Tool {
+  const call: Tool['call'] = (args, outer) =>
+    withSourceDeadline(source, outer, timeoutMs, (limited) => tool.call(args, limited));
+  return withArgumentCheck({ ...tool, call }, { lenient: true });
 }
 
 const withTimeout = (tool: Tool, timeoutMs: number | undefined, clock: Clock): Tool =>

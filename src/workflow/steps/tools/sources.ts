@@ -1,7 +1,7 @@
 /** Opens MCP servers and UTCP manuals. Steps with the same settings share one for the whole run. */
 import { basename, resolve } from 'node:path';
 import { parse } from 'yaml';
-import type { McpAddress } from '../../../ai/tools/mcp/server.js';
+import type { McpAddress, McpServer } from '../../../ai/tools/mcp/server.js';
 import type { ToolSource } from '../../../ai/tools/tool.js';
 import type { ManualSettings } from '../../../ai/tools/utcp.js';
 import { isUrl } from '../../../config/sources.js';
@@ -23,7 +23,7 @@ export interface McpServerSettings {
   sessionId?: string;
 }
 
-export async function openMcpSource(context: ToolContext, settings: McpServerSettings): Promise<ToolSource> {
+export async function openMcpSource(context: ToolContext, settings: McpServerSettings): Promise<McpServer> {
   const { log, secrets, resources, shell } = context;
   const address = addressOf(shell, settings);
   if (address.transport === 'stdio') await shell.admit?.(resolve(shell.cwd, settings.cwd ?? ''));
@@ -40,12 +40,12 @@ export async function openMcpSource(context: ToolContext, settings: McpServerSet
   // The name is not enough for the key: nested workflows may each define another sandbox under it.
   const sandboxKey = sandbox && [sandbox.name, sandbox.settings, sandbox.defaults, declaredNames];
   return resources.get(`mcp ${JSON.stringify([address, environment, sandboxKey])}`, async () => {
-    const { McpServer } = await import('../../../ai/tools/mcp/server.js');
+    const mcp = await import('../../../ai/tools/mcp/server.js');
     if (sandbox) {
       const { createServerStarter } = await import('../sandbox.js');
       address.startInSandbox = await createServerStarter(sandbox, address, declaredNames);
     }
-    const server = new McpServer(address, { log, secrets });
+    const server = new mcp.McpServer(address, { log, secrets });
     resources.onClose(() => server.close());
     return server;
   });
