@@ -31,7 +31,7 @@ export function buildStepGraph(definitions: [string, StepDefinition][]): {
   return { steps, problems: [...problems, ...findCycles([...steps.values()]).map(cycleProblem)] };
 }
 
-function toStep(id: string, definition: StepDefinition, index: number): Step {
+export function toStep(id: string, definition: StepDefinition, index: number): Step {
   const { depends_on, forEach, criticality, continue_on_failure } = definition;
   const schema = schemaOf(definition);
   const entries = [...toList(depends_on), hasLiquid(String(forEach)) ? undefined : forEach].filter(

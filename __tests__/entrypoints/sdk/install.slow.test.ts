@@ -52,20 +52,33 @@ test.each([
   ['tarball', 'globally'],
   ['git', 'locally'],
   ['git', 'globally'],
-])('from a %s source, %s, it is dist/ and nothing else, and `visor review` works', async (source, scope) => {
-  const { modules, bin } = await install(source, scope);
-  const installedAt = join(modules, 'visor');
-  expect(readdirSync(modules).filter((name) => !name.startsWith('.'))).toEqual(['visor']);
-  expect(readdirSync(installedAt)).toEqual(['LICENSE', 'README.md', 'action.yml', 'dist', 'package.json']);
-  expect(filesUnder(join(installedAt, 'dist'))).toEqual(filesUnder(join(PROJECT_ROOT, 'dist')));
+])(
+  'from a %s source, %s, it is only dist/ and the manual, and `visor review` works',
+  async (source, scope) => {
+    const { modules, bin } = await install(source, scope);
+    const installedAt = join(modules, 'visor');
+    expect(readdirSync(modules).filter((name) => !name.startsWith('.'))).toEqual(['visor']);
+    expect(readdirSync(installedAt)).toEqual([
+      'LICENSE',
+      'README.md',
+      'action.yml',
+      'dist',
+      'docs',
+      'package.json',
+    ]);
+    expect(filesUnder(join(installedAt, 'docs'))).toEqual(
+      filesUnder(join(PROJECT_ROOT, 'docs')).filter((name) => name.endsWith('.md')),
+    );
+    expect(filesUnder(join(installedAt, 'dist'))).toEqual(filesUnder(join(PROJECT_ROOT, 'dist')));
 
-  const repo = scratchRepo({ 'a.json': '{}\n' });
-  repo.write({ 'a.json': '{,}\n' });
-  await expect(run(repo.root, bin, ['review'])).rejects.toMatchObject({
-    code: 1,
-    stdout: expect.stringContaining('a.json:1'),
-  });
-});
+    const repo = scratchRepo({ 'a.json': '{}\n' });
+    repo.write({ 'a.json': '{,}\n' });
+    await expect(run(repo.root, bin, ['review'])).rejects.toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining('a.json:1'),
+    });
+  },
+);
 
 test('a script step, `visor test` and `visor serve` work from the installed package', async () => {
   const bin = join(project, 'node_modules/.bin/visor');

@@ -131,6 +131,13 @@ export function declareCommands(action: LazyAction, { stdout, stderr }: Host['pr
     .option('--mcp-tool-description <text>', 'another description for it')
     .option('--async', 'run workflows as jobs, with start_job and get_job')
     .option('--allow-writes', 'add the tools that write to pull requests')
+    .option('--expose-tools', "add the config's own tools, and those of its ai_mcp_servers")
+    .addOption(
+      new Option('--expose-tags <tags>', 'add only those with one of these tags, with commas')
+        .argParser(appendCommaList)
+        .implies({ exposeTools: true }),
+    )
+    .option('--expose-prefix <text>', 'what their names start with (default: config_)')
     .addOption(
       new Option('--transport <name>', 'how clients connect').choices(['stdio', 'http']).default('stdio'),
     )

@@ -87,6 +87,9 @@ export interface McpServerFlags extends ConfigFlags {
   mcpToolName?: string;
   mcpToolDescription?: string;
   allowWrites?: boolean;
+  exposeTools?: boolean;
+  exposePrefix?: string;
+  exposeTags?: string[];
   async?: boolean;
   transport: 'stdio' | 'http';
   port?: number;

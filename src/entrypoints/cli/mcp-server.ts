@@ -3,7 +3,9 @@ import { resolve } from 'node:path';
 import { readText } from '../../config/project.js';
 import { UserError } from '../../lib/domain/problem.js';
 import type { McpHttpOptions } from '../mcp/http.js';
-import { createMcpService, serveStdio } from '../mcp/service.js';
+import { createMcpService, serveStdio, type McpService } from '../mcp/service.js';
+import type { McpSettings } from '../mcp/settings.js';
+import type { ExposedTools } from '../mcp/tools/exposed.js';
 import type { McpServerFlags } from './flags.js';
 import { createLocalEnvironment, openConfig } from './setup.js';
 import type { Terminal } from './terminal.js';
@@ -26,10 +28,13 @@ export async function mcpServer(terminal: Terminal, flags: McpServerFlags): Prom
   const http = flags.transport === 'http' ? await readHttpOptions(terminal, flags) : undefined;
   if (!http && HTTP_FLAGS.some((name) => flags[name] !== undefined))
     log.warn('The flags for HTTP have no effect without --transport http.');
+  if (flags.exposePrefix !== undefined && !flags.exposeTools)
+    log.warn('--expose-prefix has no effect without --expose-tools.');
   // Report an invalid config at startup, not on each call.
-  if (flags.config !== undefined) await openConfig(terminal, flags);
+  const opened =
+    flags.config !== undefined || flags.exposeTools ? await openConfig(terminal, flags) : undefined;
 
-  const service = createMcpService({
+  const settings: McpSettings = {
     cwd,
     env: Object.fromEntries(Object.entries(env).filter(([name]) => name !== flags.authTokenEnv)),
     log,
@@ -42,12 +47,21 @@ export async function mcpServer(terminal: Terminal, flags: McpServerFlags): Prom
     allowsWrites: flags.allowWrites === true,
     usesJobs: flags.async === true,
     isRestrictedToCwd: http !== undefined,
-  });
+  };
+  let exposed: ExposedTools | undefined;
+  let service: McpService | undefined;
   try {
+    if (opened && flags.exposeTools) {
+      const { openExposedTools } = await import('../mcp/tools/exposed.js');
+      const options = { prefix: flags.exposePrefix ?? 'config_', tags: flags.exposeTags };
+      exposed = await openExposedTools(settings, opened.config, options, signal);
+    }
+    service = createMcpService(settings, exposed?.tools);
     if (http) await (await import('../mcp/http.js')).serveHttp(service, http, signal);
     else await serveStdio(service, process, signal);
   } finally {
-    await service.close();
+    await service?.close();
+    await exposed?.close();
   }
   return 0;
 }
@@ -77,5 +91,5 @@ async function readHttpOptions(
   const wantsTls = tlsCert !== undefined || tlsKey !== undefined;
   const tls = wantsTls ? { cert: await readPem(tlsCert), key: await readPem(tlsKey) } : undefined;
   if (tls) secrets.add(tls.key);
-  return { host, port, allowedHosts, token, tls, log };
+  return { host, port, allowedHosts, token, tls, log, secrets };
 }

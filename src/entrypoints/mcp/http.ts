@@ -8,6 +8,7 @@ import {
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Secrets } from '../../lib/os/secrets.js';
 import type { Log } from '../../lib/util/log.js';
 import { parseJson, toList } from '../../lib/util/values.js';
 import {
@@ -22,6 +23,7 @@ import {
   type ListenOptions,
   type RequestHandler,
 } from '../shared/http-server.js';
+import { createRestHandler, isRestRequest } from './rest.js';
 import type { McpService } from './service.js';
 
 const MAX_BODY_BYTES = 1024 * 1024;
@@ -35,7 +37,7 @@ interface EndpointOptions {
   log: Log;
 }
 
-export type McpHttpOptions = EndpointOptions & ListenOptions;
+export type McpHttpOptions = EndpointOptions & ListenOptions & { secrets: Secrets };
 
 export interface McpEndpoint {
   handle: RequestHandler;
@@ -59,7 +61,7 @@ export function createMcpEndpoint(newServer: McpService['newServer'], options: E
   return { handle: withErrorResponses(handle, options.log, toErrorBody), close: sessions.close };
 }
 
-/** Serves until `signal` aborts. */
+/** Serves MCP and the plain routes until `signal` aborts. */
 export async function serveHttp(
   service: McpService,
   options: McpHttpOptions,
@@ -67,7 +69,19 @@ export async function serveHttp(
 ): Promise<void> {
   const { host, tls, log } = options;
   const endpoint = createMcpEndpoint(service.newServer, options);
-  const { server, url } = await listen(options, endpoint.handle);
+  const checkAccess = createAccessCheck(options);
+  const rest = createRestHandler(service.tools, options.secrets.mask, MAX_BODY_BYTES);
+  const handleRest = withErrorResponses(
+    async (request, response) => {
+      checkAccess(request);
+      await rest(request, response);
+    },
+    log,
+    (error) => ({ error }),
+  );
+  const { server, url } = await listen(options, (request, response) =>
+    (isRestRequest(request) ? handleRest : endpoint.handle)(request, response),
+  );
   if (!tls && !isLoopback(host))
     log.warn(
       'The token crosses the network in the clear. Give --tls-cert and --tls-key, or put a proxy with TLS in front.',

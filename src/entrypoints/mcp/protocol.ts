@@ -1,4 +1,4 @@
-/** Handles one client's MCP requests for tools and prompts. Secrets are masked here, in every reply. */
+/** Handles one client's MCP requests for tools, prompts and resources. Secrets are masked here. */
 import { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import type { RequestHandlerExtra } from '@modelcontextprotocol/sdk/shared/protocol.js';
 import {
@@ -6,9 +6,12 @@ import {
   ErrorCode,
   GetPromptRequestSchema,
   ListPromptsRequestSchema,
+  ListResourcesRequestSchema,
+  ListResourceTemplatesRequestSchema,
   ListRootsResultSchema,
   ListToolsRequestSchema,
   McpError,
+  ReadResourceRequestSchema,
   type ServerNotification,
   type ServerRequest,
 } from '@modelcontextprotocol/sdk/types.js';
@@ -22,39 +25,35 @@ import type { Log } from '../../lib/util/log.js';
 import { oneLine } from '../../lib/util/text.js';
 import { messageOf, once } from '../../lib/util/values.js';
 import { bundledPrompt } from '../../review/lens/reviewer.js';
+import { loadMcpResources } from './resources.js';
 import type { McpSettings } from './settings.js';
-import { toJsonSchema, type McpCall, type McpReply, type McpServerTool } from './tool.js';
+import { inputSchemaOf, unknownNameMessage, type McpCall, type McpReply, type OfferedTool } from './tool.js';
 
 const ROOTS_TIMEOUT_MS = 10_000;
 
 type RequestContext = RequestHandlerExtra<ServerRequest, ServerNotification>;
 
 export function createProtocolServer(
-  tools: McpServerTool[],
+  tools: OfferedTool[],
   { log, secrets }: Pick<McpSettings, 'log' | 'secrets'>,
 ): Server {
   const server = new Server(
     { name: 'visor', version: version() },
-    { capabilities: { tools: {}, prompts: {} } },
+    { capabilities: { tools: {}, prompts: {}, resources: {} } },
   );
   const prompts = once(loadMcpPrompts);
   const textItem = (text: string): { type: 'text'; text: string } => ({
     type: 'text',
     text: secrets.mask(text),
   });
-  const unknownNameMessage = (what: string, name: string, known: { name: string }[]): string =>
-    `No ${what} is named "${name}". ${chooseFrom(
-      name,
-      known.map((other) => other.name),
-    )}`;
   server.onerror = (error) => log.debug(`MCP: ${error.message}`);
 
   server.setRequestHandler(ListToolsRequestSchema, () => ({
-    tools: tools.map(({ name, description, input, isReadOnly = false }) => ({
-      name,
-      description,
-      inputSchema: { ...toJsonSchema(input), type: 'object' as const },
-      annotations: { readOnlyHint: isReadOnly },
+    tools: tools.map((tool) => ({
+      name: tool.name,
+      description: tool.description,
+      inputSchema: inputSchemaOf(tool),
+      annotations: { readOnlyHint: tool.isReadOnly ?? false },
     })),
   }));
 
@@ -94,6 +93,27 @@ export function createProtocolServer(
       description: prompt.description,
       messages: [{ role: 'user', content: textItem(renderMcpPrompt(prompt, args?.diff)) }],
     };
+  });
+
+  server.setRequestHandler(ListResourcesRequestSchema, async () => ({
+    resources: (await loadMcpResources()).map(({ text, ...listed }) => ({
+      ...listed,
+      size: Buffer.byteLength(text),
+    })),
+  }));
+
+  // Clients ask every server with resources for its templates.
+  server.setRequestHandler(ListResourceTemplatesRequestSchema, () => ({ resourceTemplates: [] }));
+
+  server.setRequestHandler(ReadResourceRequestSchema, async ({ params: { uri } }) => {
+    const resources = await loadMcpResources();
+    const resource = resources.find((known) => known.uri === uri);
+    if (resource) return { contents: [{ uri, mimeType: resource.mimeType, text: resource.text }] };
+    const hint = chooseFrom(
+      uri,
+      resources.map((known) => known.uri),
+    );
+    throw new McpError(ErrorCode.InvalidParams, secrets.mask(`No resource has the URI "${uri}". ${hint}`));
   });
   return server;
 }

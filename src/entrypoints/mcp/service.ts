@@ -6,7 +6,14 @@ import { UserError } from '../../lib/domain/problem.js';
 import { settlesWithin } from '../../lib/util/clock.js';
 import { createProtocolServer } from './protocol.js';
 import type { McpSettings } from './settings.js';
-import type { McpReply, McpServerTool } from './tool.js';
+import {
+  isToolName,
+  TOOL_NAME_RULE,
+  type ExposedTool,
+  type McpReply,
+  type McpServerTool,
+  type OfferedTool,
+} from './tool.js';
 import { analyzeFileChanges, getPrDiff } from './tools/diffs.js';
 import { createJobTools } from './tools/jobs.js';
 import { reviewChanges } from './tools/review.js';
@@ -18,6 +25,7 @@ import { addPrReviewComment, updatePrDescription } from './tools/writes.js';
 const CLEANUP_TIMEOUT_MS = 5000;
 
 export interface McpService {
+  tools: OfferedTool[];
   /** Each client needs its own protocol server. */
   newServer(): Server;
   /** Cancels every run, and waits for them to end. */
@@ -29,7 +37,7 @@ type RunCancellable = (
   call?: AbortSignal,
 ) => Promise<McpReply>;
 
-export function createMcpService(settings: McpSettings): McpService {
+export function createMcpService(settings: McpSettings, exposed: ExposedTool[] = []): McpService {
   const activeCalls = new Map<AbortController, Promise<McpReply>>();
   let isClosed = false;
 
@@ -43,11 +51,14 @@ export function createMcpService(settings: McpSettings): McpService {
     return reply;
   };
 
-  const tools = createTools(settings, runCancellable).map((tool): McpServerTool => ({
+  const own = createTools(settings, runCancellable);
+  checkExposedNames(own, exposed);
+  const tools = [...own, ...exposed].map((tool): OfferedTool => ({
     ...tool,
     call: (args, call) => runCancellable((signal) => tool.call(args, { ...call, signal }), call.signal),
   }));
   return {
+    tools,
     newServer: () => createProtocolServer(tools, settings),
     async close() {
       isClosed = true;
@@ -68,11 +79,26 @@ function createTools(settings: McpSettings, runCancellable: RunCancellable): Mcp
 
   const { toolName: name = workflowTool.name, toolDescription: description = workflowTool.description } =
     settings;
-  if (!/^[\w.-]{1,128}$/.test(name))
-    throw new UserError('--mcp-tool-name takes up to 128 letters, digits, dots, dashes and underscores.');
+  if (!isToolName(name)) throw new UserError(`--mcp-tool-name takes ${TOOL_NAME_RULE}.`);
   if (others.some((tool) => tool.name === name))
     throw new UserError(`Another tool is named ${name}. Give --mcp-tool-name a name of its own.`);
   return [{ ...workflowTool, name, description }, ...others];
+}
+
+function checkExposedNames(own: McpServerTool[], exposed: ExposedTool[]): void {
+  const origins = new Map<string, string>();
+  for (const { name, origin } of exposed) {
+    if (own.some((tool) => tool.name === name))
+      throw new UserError(
+        `${origin} gives the tool ${name}, which Visor has itself. Give another --expose-prefix.`,
+      );
+    const other = origins.get(name);
+    if (other)
+      throw new UserError(
+        `${other} and ${origin} both give the tool ${name}. Rename one, or leave it out with --expose-tags.`,
+      );
+    origins.set(name, origin);
+  }
 }
 
 /** Serves one client, until the client disconnects or `signal` aborts. */

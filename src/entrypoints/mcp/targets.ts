@@ -8,6 +8,7 @@ import { locatePull } from '../../github/pulls.js';
 import type { Repository } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
 import { findGitRoot, openGit, type Git } from '../../lib/git/git.js';
+import { ArgumentsError } from '../../workflow/steps/tools/context.js';
 import { connectToGitHub, loadGitHubCredentials } from '../shared/github-auth.js';
 import { readLocalPullRequest, type LocalPullRequest } from '../shared/local-services.js';
 import type { McpSettings } from './settings.js';
@@ -53,7 +54,7 @@ export async function resolveDirectory(
   const allowed = roots.length > 0 ? roots : [serverDirectory];
   const directory = await realDirectory(resolve(defaultDirectory, requested));
   if (!directory || !allowed.some((root) => isInside(root, directory)))
-    throw new UserError(
+    throw new ArgumentsError(
       `working_directory must be a folder inside ${allowed.join(' or ')}, and "${requested}" is not.`,
     );
   return { directory, roots };
@@ -92,11 +93,11 @@ interface PullRequestTarget {
 
 function toPullReference({ pull_number: number, owner, repo, pr_url: url }: PullArguments): string {
   if (url) return url;
-  if (!number) throw new UserError('Name the pull request, with pull_number or pr_url.');
+  if (!number) throw new ArgumentsError('Name the pull request, with pull_number or pr_url.');
   if (!owner && !repo) return String(number);
   const name = repo?.includes('/') ? repo : `${owner ?? ''}/${repo ?? ''}`;
   if (!/^[\w.-]+\/[\w.-]+$/.test(name))
-    throw new UserError('Give both owner and repo, or repo as `owner/name`.');
+    throw new ArgumentsError('Give both owner and repo, or repo as `owner/name`.');
   return `${name}#${number}`;
 }
 

@@ -1,10 +1,11 @@
 /** What every MCP tool needs: its definition, argument parsing, and the size limit of a reply. */
 import type { Key } from '../../config/keys.js';
-import { UserError } from '../../lib/domain/problem.js';
+import { chooseFrom } from '../../config/problems.js';
 import type { RunEvent } from '../../lib/domain/result.js';
 import { schemaViolations } from '../../lib/os/json-schema.js';
 import { splitCommaList } from '../../lib/util/text.js';
 import { lastWhere, type Dictionary } from '../../lib/util/values.js';
+import { ArgumentsError } from '../../workflow/steps/tools/context.js';
 
 export interface McpCall {
   signal: AbortSignal;
@@ -16,6 +17,8 @@ export interface McpCall {
 export interface McpReply {
   text: string;
   isError?: boolean;
+  /** Tells a number or a boolean from a text that looks like one. */
+  isJson?: boolean;
 }
 
 export interface McpServerTool<Arguments = Dictionary> {
@@ -26,6 +29,29 @@ export interface McpServerTool<Arguments = Dictionary> {
   /** On failure, rejects with a message that tells the client how to correct the call. */
   call(args: Arguments, call: McpCall): Promise<McpReply>;
 }
+
+/** A tool of the config. It has a JSON Schema of its own, and checks its arguments itself. */
+export interface ExposedTool extends Omit<McpServerTool, 'input'> {
+  inputSchema: Dictionary;
+  /** The config's entry, such as `tools.lint`. */
+  origin: string;
+}
+
+export type OfferedTool = McpServerTool | ExposedTool;
+
+export const inputSchemaOf = (tool: OfferedTool): Dictionary & { type: 'object' } => ({
+  ...('input' in tool ? toJsonSchema(tool.input) : tool.inputSchema),
+  type: 'object',
+});
+
+export const TOOL_NAME_RULE = 'up to 128 letters, digits, dots, dashes and underscores';
+export const isToolName = (name: string): boolean => /^[\w.-]{1,128}$/.test(name);
+
+export const unknownNameMessage = (what: string, name: string, known: { name: string }[]): string =>
+  `No ${what} is named "${name}". ${chooseFrom(
+    name,
+    known.map((other) => other.name),
+  )}`;
 
 export const defineTool = <Arguments>(
   tool: McpServerTool<Arguments> & { input: Key<Arguments> },
@@ -56,7 +82,7 @@ const ALIASES: Record<string, string[]> = {
 };
 
 /** Converts to JSON Schema with a single `type`. Several model providers reject a `type` that is a list. */
-export function toJsonSchema({ type, items, properties, ...rest }: Key): Dictionary {
+function toJsonSchema({ type, items, properties, ...rest }: Key): Dictionary {
   const entries = properties && Object.entries(properties).map(([name, key]) => [name, toJsonSchema(key)]);
   return {
     type: type?.[0],
@@ -77,7 +103,7 @@ export async function parseArguments<T>(input: Key<T>, raw: Dictionary): Promise
   );
   const violations = await schemaViolations(toJsonSchema(input), args);
   if (violations.length > 0)
-    throw new UserError(
+    throw new ArgumentsError(
       `Invalid arguments: ${violations.map((text) => text.replace(/^\//, '')).join('; ')}.`,
     );
   return args as T;

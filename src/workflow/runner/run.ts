@@ -1,6 +1,7 @@
 /** Runs a config. Every entry point ends up in `run`. */
 import { setMaxListeners } from 'node:events';
 import type { Config } from '../../config/config.js';
+import { toStep } from '../../config/graph.js';
 import type { Settings } from '../../config/settings-keys.js';
 import { changedFiles, withDisplay, type Context } from '../../lib/domain/context.js';
 import { UserError } from '../../lib/domain/problem.js';
@@ -13,13 +14,14 @@ import { runEngine } from '../engine/engine.js';
 import { planRun, type RunPlan, type StepSelection, type TagFilter } from '../engine/plan.js';
 import { openMemory } from '../memory/store.js';
 import type { Services } from '../services.js';
-import type { RunState } from '../steps/call.js';
+import type { RunState, StepCall } from '../steps/call.js';
 import { expandEnv } from '../steps/templates.js';
 import { createCallFactory } from './call-factory.js';
 import { createEngineHost } from './engine-host.js';
 import { withInstrumentation } from './instrumentation.js';
 import type { InvocationRequest, StepMocks, WorkflowInvocation } from './invocation.js';
 import type { Journal } from './journal.js';
+import { withSandbox } from './step-sandbox.js';
 import { evaluateWorkflowOutputs } from './workflow-outputs.js';
 import { enterWorkspace } from './workspace.js';
 
@@ -38,6 +40,8 @@ export interface RunOptions extends Partial<Pick<StepSelection, 'events' | 'requ
   journal?: Journal;
   /** For `visor test`. */
   mocks?: StepMocks;
+  /** For a caller that uses the config's tools by itself. `work` gets what a step named `id` would get. */
+  inPlaceOfSteps?: { id: string; work(call: StepCall): Promise<void> };
   onEvent?(event: RunEvent): void;
 }
 
@@ -56,7 +60,7 @@ export async function run(
 ): Promise<RunResult> {
   const overrides = Object.entries(options.settings ?? {}).filter(([, value]) => value !== undefined);
   const settings: Settings = { ...baseConfig.settings, ...Object.fromEntries(overrides) };
-  const config = { ...baseConfig, settings };
+  const config = { ...baseConfig, settings, ...(options.inPlaceOfSteps && { steps: new Map() }) };
   const context = withDisplay(givenContext, settings.review);
   const planned = plan(config, context, options);
   const { env, withheld } = splitActionVariables(givenServices.env);
@@ -92,7 +96,7 @@ export async function run(
           options.onEvent?.(event);
         },
       };
-      return await runInvocation(start, planned);
+      return await runInvocation(start, planned, options.inPlaceOfSteps);
     } finally {
       await resources.close(baseServices.log);
     }
@@ -147,6 +151,7 @@ const lazyReviewInput = (
 async function runInvocation(
   start: Omit<WorkflowInvocation, 'memory' | 'runNested'>,
   planned: RunPlan,
+  inPlaceOfSteps?: RunOptions['inPlaceOfSteps'],
 ): Promise<RunResult> {
   const startedAt = Date.now();
   const { config, context, services, journal, journalKey } = start;
@@ -164,6 +169,12 @@ async function runInvocation(
     runNested: (next) => runNested(invocation, next),
   };
   const callFor = createCallFactory(invocation);
+  if (inPlaceOfSteps) {
+    const step = toStep(inPlaceOfSteps.id, { type: 'noop' }, 0);
+    await inPlaceOfSteps.work(
+      await withSandbox(callFor({ step, event: undefined, locals: { outputs: {} } })),
+    );
+  }
   const liveHost = createEngineHost(invocation, callFor);
   const host = journal?.wrapHost(liveHost, journalKey) ?? liveHost;
   const { locals, ...result } = await runEngine(config, planned, host, {

@@ -7,15 +7,18 @@ import { escapeLeadingMarker, MAX_BODY_CHARS } from '../../../github/publish/com
 import { readPullSummary } from '../../../github/pulls.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { plural } from '../../../lib/util/text.js';
+import { ArgumentsError } from '../../../workflow/steps/tools/context.js';
 import type { McpSettings } from '../settings.js';
 import { PULL_KEYS, resolvePullRequest } from '../targets.js';
 import { defineTool, jsonReply, type McpServerTool } from '../tool.js';
 
 function sanitizeBody(text: string, { secrets }: McpSettings): string {
   const body = escapeLeadingMarker(secrets.mask(text));
-  if (!body.trim()) throw new UserError('`body` is empty.');
+  if (!body.trim()) throw new ArgumentsError('`body` is empty.');
   if (body.length > MAX_BODY_CHARS)
-    throw new UserError(`GitHub takes at most ${plural(MAX_BODY_CHARS, 'character')}. Shorten \`body\`.`);
+    throw new ArgumentsError(
+      `GitHub takes at most ${plural(MAX_BODY_CHARS, 'character')}. Shorten \`body\`.`,
+    );
   return body;
 }
 
@@ -80,8 +83,8 @@ export const addPrReviewComment = (settings: McpSettings): McpServerTool =>
     async call(args, call) {
       const { path, line, start_line: startLine, side } = args;
       const body = sanitizeBody(args.body, settings);
-      if (line && !path) throw new UserError('`line` needs `path`, the file that it is in.');
-      if (startLine && !line) throw new UserError('`start_line` needs `line`, where the range ends.');
+      if (line && !path) throw new ArgumentsError('`line` needs `path`, the file that it is in.');
+      if (startLine && !line) throw new ArgumentsError('`start_line` needs `line`, where the range ends.');
       const { client, number } = await resolveWritablePullRequest(settings, call, args);
       // This read fails if the number belongs to an issue, so no comment is ever posted on an issue.
       const { headSha = '' } = (await readPullSummary(client, number)).pull;
