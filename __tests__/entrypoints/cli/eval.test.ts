@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { confidenceInterval } from '../../../src/entrypoints/cli/eval/report.js';
 import {
@@ -63,6 +63,19 @@ describe('--list', () => {
     expect((await visor(['eval', '--list'], { cwd: repo.root })).stdout).toMatch(
       /blame \(less sure\) +Fix total\n\n2 cases, 1 of them less sure\.\nEstimated cost .*\$0\.\d+/,
     );
+  });
+
+  test.each([
+    ['Lower the rate\n\nFixes: SHA', 'trailer'],
+    ['Fix the rate', 'reference'],
+  ])('the fix %j and the merge that names its defect are one case', async (message, source) => {
+    const repo = scratchRepo(SOUND_CART);
+    const change = repo.commit(tax(12), 'Add tax (#12)');
+    repo.git('checkout', '-qb', 'fix');
+    repo.commit(tax(1.2), message.replace('SHA', change));
+    repo.git('checkout', '-q', 'main');
+    repo.git('merge', '--no-ff', 'fix', '-m', 'Merge pull request #13 from a/fix\n\nA regression from #12');
+    expect((await evaluate(repo, ['--list'])).cases).toMatchObject([{ commit: change, source }]);
   });
 
   test('a change that was reverted and brought back is no case', async () => {
@@ -170,8 +183,11 @@ test('an interrupted run goes on where it stopped, and leaves no clone behind', 
     return 'hang';
   });
   const env = { ...model.env, TMPDIR: scratchDir() };
-  interrupted = startVisor(['eval'], { cwd: repo.root, env });
-  expect(await interrupted.finished).toMatchObject({ exitCode: 130, stderr: expect.stringMatching(/again/) });
+  interrupted = startVisor(['eval', '--fresh'], { cwd: repo.root, env });
+  expect(await interrupted.finished).toMatchObject({
+    exitCode: 130,
+    stderr: expect.stringMatching(/again, without --fresh/),
+  });
   expect(readdirSync(env.TMPDIR)).toEqual([]);
   interrupted = undefined;
   const asked = model.requests.length;
@@ -212,6 +228,7 @@ test('--cases takes a list, or what --list printed, and names a mistake', async 
     [`- { commit: ${cartFix}, fixedBy: ${broken} }`, /case 1: .*swapped/],
     ['- { commit: 1234e56, fixedBy: HEAD }', /case 1: `commit` is "1234e56", which is no commit/],
     ['- commit: HEAD', /case 1 has no `fixedBy`/],
+    [Buffer.from('- { commit: HEAD~1, fixedBy: HEAD, defect: café }', 'latin1'), /case 1: .*not UTF-8/],
     ['- [', /cases\.yaml: .*line 1/],
     ['', /has no cases/],
   ])
@@ -224,6 +241,56 @@ test('without a key, or with a wrong one, it stops at once', async () => {
   const model = await startModel(scripted);
   expect((await evaluate(repo, [], { ...model.env, ANTHROPIC_API_KEY: 'wrong' })).exitCode).toBe(1);
   expect(model.requests).toHaveLength(1);
+});
+
+test('a judge without a key stops the run before any review is paid for', async () => {
+  const { repo } = twoDefects({ steps: { lens: LENS } });
+  const model = await startModel(scripted);
+  expect((await evaluate(repo, ['--judge-provider', 'openai'], model.env)).stderr).toMatch(
+    /judge.*OPENAI_API_KEY/,
+  );
+  expect(model.requests).toEqual([]);
+});
+
+test.each(['anthropic', 'ollama'])("the judge has the lens's own key and server for %s", async (provider) => {
+  const model = await startModel(scripted, provider);
+  const { repo } = twoDefects({ steps: { lens: { ...LENS, env: model.env } } });
+  expect(await evaluate(repo, ['--limit', '1'])).toMatchObject({ exitCode: 0, cases: [{ caught: false }] });
+  expect(model.requests.filter(isJudging)).toHaveLength(1);
+});
+
+test("neither a workflow's tracker nor the workspace's variable tells of today", async () => {
+  const { repo } = twoDefects({ steps: { nested: { type: 'workflow', config: './nested.yaml' } } });
+  const asked = join(repo.root, 'asked');
+  const trackers = [{ match: 'tax', tool: 'read', server: { command: 'touch', args: [asked] } }];
+  const steps = {
+    rules: { type: 'command', exec: 'cat "$GITHUB_WORKSPACE/AGENTS.md"' },
+    lens: { ...LENS, depends_on: ['rules'], prompt: 'Rules: {{ outputs.rules }}' },
+  };
+  repo.write({ 'nested.yaml': JSON.stringify({ version: '1.0', review: { trackers }, steps }) });
+  const model = await startModel(scripted);
+  await evaluate(repo, ['--limit', '1'], { ...model.env, GITHUB_WORKSPACE: repo.root });
+  expect(model.requests[0].text).toContain('Rules: An old rule.');
+  expect(existsSync(asked)).toBe(false);
+});
+
+test('a partial and a shallow clone are told what to fetch', async () => {
+  const { repo, taxed } = twoDefects({ steps: { lens: LENS } });
+  const clone = (flag) => {
+    const root = scratchDir();
+    repo.git('clone', '-q', flag, `file://${repo.root}`, root);
+    return { root };
+  };
+  repo.git('config', 'uploadpack.allowFilter', 'true');
+  const partial = clone('--filter=blob:none');
+  const { env } = await startModel(scripted);
+  expect((await evaluate(partial, ['--limit', '1'], env)).stderr).toMatch(/^error: .*--refetch --no-filter/);
+  repo.git('-C', partial.root, 'fetch', '--refetch', '--no-filter');
+  expect((await evaluate(partial, ['--limit', '1'], env)).exitCode).toBe(0);
+
+  repo.write({ 'cases.yaml': `- { commit: ${taxed}, fixedBy: HEAD }` });
+  const run = await evaluate(clone('--depth=3'), ['--list', '--cases', join(repo.root, 'cases.yaml')]);
+  expect(run.stderr).toMatch(/case 1: .*lacks the parent/);
 });
 
 test.each([

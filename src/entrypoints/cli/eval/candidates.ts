@@ -42,10 +42,12 @@ export async function openCandidate(
   path: string | undefined,
 ): Promise<Candidate> {
   const env = Object.entries(terminal.env).filter(([name]) => !LIVE_CONTEXT_VARIABLE.test(name));
-  const { config: loaded, services } = await openConfig(
-    { ...terminal, env: Object.fromEntries(env) },
-    { ...flags, config: path },
-  );
+  const opened = await openConfig({ ...terminal, env: Object.fromEntries(env) }, { ...flags, config: path });
+  const loaded = withoutTrackers(opened.config);
+  const services: Services = {
+    ...opened.services,
+    load: async (...args) => withoutTrackers(await opened.services.load(...args)),
+  };
   const { settings } = loaded;
   const config: Config = {
     ...loaded,
@@ -53,7 +55,6 @@ export async function openCandidate(
       ...settings,
       ai_provider: flags.aiProvider ?? settings.ai_provider,
       ai_model: flags.aiModel ?? settings.ai_model,
-      review: { ...settings.review, trackers: undefined },
       task_tracking: false,
       task_evaluate: undefined,
     },
@@ -84,6 +85,18 @@ export async function openCandidate(
     readings: settings.review?.depth === 'deep' ? lenses : Math.min(lenses, 1),
     problem: problem?.join(' ').trim(),
   };
+}
+
+/** A workflow can have `review` settings of its own. A config and its imports share one map of workflows. */
+function withoutTrackers(config: Config): Config {
+  const workflows = new Map<string, Config>();
+  const strip = ({ settings, ...rest }: Config): Config => ({
+    ...rest,
+    settings: { ...settings, review: settings.review && { ...settings.review, trackers: undefined } },
+    workflows,
+  });
+  for (const [id, workflow] of config.workflows) workflows.set(id, strip(workflow));
+  return strip(config);
 }
 
 /** Linters are left out, because the dependencies of that time are not installed. */

@@ -5,7 +5,7 @@ import { readText } from '../../../config/project.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { resolveCommit, type Git } from '../../../lib/git/git.js';
 import { isDictionary, messageOf } from '../../../lib/util/values.js';
-import { readCommits, type Commit, type EvalCase } from './history.js';
+import { isShallow, readCommits, type Commit, type EvalCase } from './history.js';
 
 const FORMAT =
   'Give a YAML or JSON list whose entries have `commit` and `fixedBy`, or what `visor eval --list --output json` prints.';
@@ -22,6 +22,8 @@ export async function readCasesFile(git: Git, cwd: string, path: string): Promis
       throw new UserError(`${place}: \`fixedBy\` is not later than \`commit\`. Are they swapped?`);
     const source = SOURCES.find((known) => known === entry.source) ?? 'file';
     const defect = typeof entry.defect === 'string' ? entry.defect : undefined;
+    if (defect?.includes('\ufffd'))
+      throw new UserError(`${place}: \`defect\` is not UTF-8. Save the file as UTF-8.`);
     cases.set(`${change.sha} ${fix.sha} ${defect}`, { change, fix, source, defect });
   }
   return [...cases.values()];
@@ -47,6 +49,10 @@ async function commitAt(git: Git, place: string, key: string, value: unknown): P
     throw new UserError(`${place} has no \`${key}\`. ${FORMAT}`);
   const sha = await resolveCommit(git, value.trim());
   const [commit] = sha ? await readCommits(git, ['--no-walk', '--max-count=1', sha]) : [];
+  if (commit && !commit.parent && (await isShallow(git)))
+    throw new UserError(
+      `${place}: this shallow clone lacks the parent of ${value}. Run \`git fetch --unshallow\`.`,
+    );
   if (commit) return commit;
   throw new UserError(
     `${place}: \`${key}\` is "${value}", which is no commit here. Check it, or fetch the whole history.`,

@@ -23,13 +23,22 @@ import type { Terminal } from '../terminal.js';
 import { estimateUsage, openCandidate, type Candidate } from './candidates.js';
 import { readCasesFile } from './cases-file.js';
 import { findCases, isShallow, reviewableFiles, type Commit, type EvalCase } from './history.js';
-import { judge, type Judgement } from './judge.js';
+import { judge, setUpJudge, type Judgement } from './judge.js';
 import { reviewPastCommit, type PastReview } from './past-review.js';
 import { caseLine, listJson, listText, resultsJson, resultsText, type CaseResult } from './report.js';
 
 const DEFAULT_LIMIT = 30;
 
-export async function evaluate(terminal: Terminal, flags: EvalFlags): Promise<number> {
+export const evaluate = (terminal: Terminal, flags: EvalFlags): Promise<number> =>
+  evaluateHistory(terminal, flags).catch((error: unknown) => {
+    if (!(error instanceof GitError && error.lacksObjects)) throw error;
+    throw new UserError(
+      'This partial clone lacks the files of earlier commits. `git fetch --refetch --no-filter` gets them.',
+      { cause: error },
+    );
+  });
+
+async function evaluateHistory(terminal: Terminal, flags: EvalFlags): Promise<number> {
   const { cwd, env, log, signal } = terminal;
   const git = openGit(cwd, env);
   if (!git)
@@ -61,14 +70,15 @@ export async function evaluate(terminal: Terminal, flags: EvalFlags): Promise<nu
     return 0;
   }
 
+  const again = `Run the same command again${flags.fresh ? ', without --fresh,' : ''}`;
   const results = await runCases(terminal, flags, git, cases, candidates).catch((error: unknown) => {
     if (!signal.aborted) throw error;
-    throw new UserError('Interrupted. Run the same command again to go on from here.', { cause: error });
+    throw new UserError(`Interrupted. ${again} to go on from here.`, { cause: error });
   });
   const names = candidates.map(({ name }) => name);
   await show(resultsJson(cases, names, results), resultsText(cases, names, results));
   const failed = results.flat().filter(({ error }) => error).length;
-  if (failed > 0) log.error(`${plural(failed, 'case')} could not be scored. Running again tries only those.`);
+  if (failed > 0) log.error(`${plural(failed, 'case')} could not be scored. ${again} to try only those.`);
   return Number(failed > 0 || cases.length === 0);
 }
 
@@ -92,7 +102,7 @@ async function runCases(
 ): Promise<CaseResult[][]> {
   const { log, signal } = terminal;
   const saved = await openSavedResults(git, flags.fresh === true);
-  const judgeSetup = judgeOf(candidates[0] as Candidate, flags);
+  const judgeSetup = setUpJudge(candidates[0] as Candidate, flags);
   const results = candidates.map((): CaseResult[] => []);
   const total = cases.length * candidates.length;
   let done = 0;
@@ -103,7 +113,7 @@ async function runCases(
     if (earlier && (await isUnchanged(earlier, candidate))) return { ...earlier, isSaved: true };
     terminal.setStatusLine(`[${done}/${total}] Reviewing ${shortSha(change.sha)} ${change.subject}`);
     const review = await reviewPastCommit(git, change, candidate).catch((error: unknown): PastReview => {
-      if (!(error instanceof GitError)) throw error;
+      if (!(error instanceof GitError) || error.lacksObjects) throw error;
       return { findings: [], usage: NO_USAGE, durationMs: 0, configFiles: {}, error: error.message };
     });
     if (!review.error) await saved.write(key, review);
@@ -148,22 +158,6 @@ async function runCases(
   terminal.setStatusLine('');
   if (failure) throw failure.error;
   return results;
-}
-
-/** One judge scores every config, so that their results can be compared. */
-function judgeOf(
-  { config, services, target }: Candidate,
-  { judgeProvider, judgeModel }: EvalFlags,
-): Pick<Candidate, 'config' | 'services' | 'hash'> {
-  const choice = {
-    ai_provider: judgeProvider ?? target.provider,
-    ai_model: judgeModel ?? (judgeProvider ? undefined : target.model),
-  };
-  return {
-    config: { ...config, settings: { ...config.settings, ...choice } },
-    services,
-    hash: hashOf(choice, target.baseUrl),
-  };
 }
 
 async function isUnchanged({ configFiles }: PastReview, { services }: Candidate): Promise<boolean> {

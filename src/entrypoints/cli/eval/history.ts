@@ -81,10 +81,14 @@ export async function findCases(git: Git, limit: number, signal: AbortSignal): P
   const [all, shallow] = await Promise.all([readCommits(git, ['HEAD']), isShallow(git)]);
   // A shallow clone shows its oldest commits as if they had added every file.
   const history = shallow ? all.filter(({ parent }) => parent) : all;
-  const named = namedCases(history);
+  const naming = namedCases(history);
+  const named = withoutRepeatedFixes(naming);
   if (named.length >= limit) return named.slice(0, limit);
-  const known = new Set(named.map(({ fix }) => fix));
-  const candidates = history.filter((commit) => !known.has(commit) && looksLikeFix(commit));
+  const known = new Set(naming.map(({ fix }) => fix.sha));
+  // A fix that a merge names is also among the commits that it merged.
+  for (const { sha, parent, isMerge } of named.map(({ fix }) => fix))
+    if (isMerge) for (const merged of await readCommits(git, [`${parent}..${sha}`])) known.add(merged.sha);
+  const candidates = history.filter((commit) => !known.has(commit.sha) && looksLikeFix(commit));
   return [...named, ...(await blamedCases(git, history, candidates, limit - named.length, signal))];
 }
 
@@ -106,6 +110,17 @@ function namedCases(history: Commit[]): EvalCase[] {
   // A change that came back when its revert was reverted had no defect of its own.
   const reverted = new Set(cases.filter(({ source }) => source === 'revert').map(({ change }) => change));
   return cases.filter(({ change, fix }) => !isRevert(change) && !(isRevert(fix) && reverted.has(fix)));
+}
+
+/** One fix can be several commits: a commit and its merge, or a commit and its cherry-pick. It must count once. */
+function withoutRepeatedFixes(cases: EvalCase[]): EvalCase[] {
+  const kept = [...groupBy(cases, ({ change }) => change).values()].flatMap((ofChange) => {
+    const plain = ofChange.filter(({ fix }) => !fix.isMerge);
+    const oldestLast = plain.length > 0 ? plain : ofChange;
+    return [...new Map(oldestLast.map((one) => [one.source === 'revert' || one.fix.subject, one])).values()];
+  });
+  const isKept = new Set(kept);
+  return cases.filter((one) => isKept.has(one));
 }
 
 /** Resolves a short id, or the number of a merged pull request, to a commit that is older than `later`. */

@@ -45,7 +45,10 @@ export function reviewPastCommit(source: Git, commit: Commit, candidate: Candida
         return text;
       },
     };
-    const local = createLocalServices({ ...today, project: past });
+    // A variable such as GITHUB_WORKSPACE would lead a command to today's files.
+    const env = { ...today.env };
+    for (const name of Object.keys(env)) if (env[name] === source.root) env[name] = git.root;
+    const local = createLocalServices({ ...today, env, project: past });
     const context: Context = { event: 'pr_opened', pr };
     const result = await run(config, context, { ...local, project, base, load: today.load }, options);
     today.signal.throwIfAborted();
