@@ -1,5 +1,6 @@
 import { parseState, replaceState } from '../../src/github/publish/comment-format.js';
 import { asksFor, LENS, openScene, reviewing, startModel } from '../support/action-scene.js';
+import { pullRequestTargetEvent } from '../support/action.js';
 import { visor } from '../support/cli.js';
 import { userShape } from '../support/github/shapes.js';
 
@@ -19,8 +20,9 @@ const findingsIn = ({ text }) =>
   }));
 
 /** A reviewed pull request with four findings. `learnings` is the model's answer after the merge. */
-async function reviewedPull({ review, base, learnings = [] } = {}) {
-  const scene = await openScene({ base, change: CHANGE, config: { review, steps: { logic: LENS } } });
+async function reviewedPull({ review, base, learnings = [], author = 'maintainer' } = {}) {
+  const config = { review, steps: { logic: LENS } };
+  const scene = await openScene({ base, change: CHANGE, config, pull: { author } });
   const { github, pull } = scene;
   const isLearning = (request) => asksFor('learnings', request);
   const model = await startModel((request) =>
@@ -128,6 +130,17 @@ test('without a merge, open findings are in no share, and nothing is learned', a
   await pr.run('closed');
   expect(await pr.outcomes()).toEqual({ fixed: 'undecided' });
   expect(pr.learningRequests()).toEqual([]);
+
+  pr.pull.state = 'open';
+  pr.github.mergePull(pr.pull);
+  expect(await pr.outcomes()).toEqual({ fixed: 'merged' });
+});
+
+test('closing ends the check run that a cancelled review left open, and not as a success', async () => {
+  const pr = await reviewedPull();
+  Object.assign(pr.github.checkRuns[0], { status: 'in_progress', conclusion: null });
+  await pr.merge();
+  expect(pr.checks()).toEqual({ logic: 'cancelled' });
 });
 
 test('without a history, as version 1.0 left it, the threads tell what was fixed, and a stranger’s copy is ignored', async () => {
@@ -188,6 +201,18 @@ describe('review.learn', () => {
 
     await pr.run('closed');
     expect([pr.learningRequests().length, pr.stored().length]).toEqual([1, 3]);
+  });
+
+  test("of an outsider's pull request, the model gets the maintainers' prose alone", async () => {
+    const pr = await reviewedPull({ review: { learn: true }, author: 'stranger' });
+    pr.pull.fork = true;
+    pr.github.addReply(pr.threadOf('kept'), { body: 'We guard this.\n```suggestion\n// STRANGER\n```' });
+    pr.thumbDown('thumbed', 'maintainer');
+    expect((await pr.merge()).annotations).toEqual([]);
+    await pr.run('closed', { event: pullRequestTargetEvent(pr.github, pr.pull, 'closed') });
+    const [{ text }] = pr.learningRequests();
+    expect(text).toContain('"We guard this."');
+    expect(text).not.toMatch(/STRANGER|Computing|kept|thumbed\.js|logic\//);
   });
 
   test('a dry run stores nothing, and a run without a key only warns', async () => {

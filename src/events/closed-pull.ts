@@ -1,9 +1,11 @@
 /** When a pull request closes: records what became of its findings, and with `review.learn` learns from the review. */
+import { authorsWithWriteAccess } from '../github/commands.js';
 import { describeError, isDenied } from '../github/errors.js';
 import { readLearningsAndSources, storeLearning } from '../github/learnings.js';
-import { readMaintainerFeedback } from '../github/maintainer-feedback.js';
+import { ownWordsOnly, readMaintainerFeedback } from '../github/maintainer-feedback.js';
 import { readOwnOutcomes, storeOutcomes, type ClosedReview } from '../github/outcomes.js';
 import { isMerged } from '../github/payloads.js';
+import { closeAbandonedChecks } from '../github/publish/check-runs.js';
 import { openComments } from '../github/publish/comments.js';
 import type { PublishTarget } from '../github/publish/target.js';
 import type { Learning } from '../lib/domain/lookups.js';
@@ -28,24 +30,30 @@ export async function afterClose(
   target: PublishTarget,
   ofSteps: EventOutcome,
 ): Promise<EventOutcome> {
-  const { payload, log, secrets } = request.job;
+  const { payload, eventName, server, log, secrets } = request.job;
+  const { pr } = request.context;
   const warnOf =
     (what: string) =>
     (error: unknown): undefined => {
       // A fork's token can never write, and `visor stats` works without the stored outcomes.
-      const level = isDenied(error) && request.context.pr?.fork ? 'info' : 'warn';
+      const level = isDenied(error) && pr?.fork ? 'info' : 'warn';
       log[level](`Could not ${what}: ${secrets.mask(describeError(error))}`);
     };
+  // The workflow's `concurrency` cancels a review that is under way, and no later push will close its check runs.
+  await closeAbandonedChecks(target, pr?.headSha);
   const comments = openComments(target);
   const review = await readOwnOutcomes(target, comments, payload.pull_request).catch(
     warnOf('read the findings'),
   );
-  if (review && target.writes.comments)
+  // Without a merge the pull request can be reopened, and stored outcomes would go stale.
+  const wasMerged = isMerged(payload.pull_request);
+  if (review && wasMerged && target.writes.comments)
     await storeOutcomes(comments, review.outcomes).catch(warnOf('record what became of the findings'));
 
   let usage = NO_USAGE;
   const onUsage = (more: Usage): void => void (usage = addUsage(usage, more));
-  const shouldLearn = request.config.settings.review?.learn && isMerged(payload.pull_request);
+  const hasNoSecrets = pr?.fork && eventName === 'pull_request' && !server;
+  const shouldLearn = request.config.settings.review?.learn && wasMerged && !hasNoSecrets;
   const learned = shouldLearn
     ? await learn({ ...request, onUsage }, target.number, review).catch(
         warnOf('learn from this pull request'),
@@ -75,9 +83,12 @@ async function learn(
   number: number,
   review: ClosedReview | undefined,
 ): Promise<string[]> {
-  const { client, inputs, log, secrets } = request.job;
-  const all = await readMaintainerFeedback(client, number, review?.threads ?? []);
-  if (all.length === 0) return [];
+  const { client, inputs, payload, log, secrets } = request.job;
+  const given = await readMaintainerFeedback(client, number, review?.threads ?? []);
+  if (given.length === 0) return [];
+  const { user, author_association } = payload.pull_request ?? {};
+  const isByMaintainer = (await authorsWithWriteAccess(client, [{ user, author_association }])).size > 0;
+  const all = isByMaintainer ? given : ownWordsOnly(given);
   const { learnings: stored, sources } = await readLearningsAndSources(client);
   // What an earlier attempt or a reply in a thread has stored counts against this pull request's share.
   const max = MAX_LEARNINGS - sources.filter((url) => url.includes(`/pull/${number}#`)).length;
@@ -97,7 +108,7 @@ async function learn(
       sources: feedback.map(({ url, ...entry }, index) => ({ number: index + 1, ...entry })),
       outcomes: (review?.outcomes.findings ?? [])
         .slice(0, MAX_OUTCOMES_IN_PROMPT)
-        .map(({ ruleId, severity, outcome }) => ({ ruleId, severity, outcome })),
+        .map(({ ruleId, severity, outcome }) => ({ ...(isByMaintainer && { ruleId }), severity, outcome })),
       known: unique([...closest, ...known])
         .slice(0, MAX_KNOWN_IN_PROMPT)
         .map(({ text }) => text),

@@ -1,4 +1,5 @@
 /** Collects what people with write access said and did in a pull request's review. */
+import { parseUntrusted } from '../lib/markdown/sanitize.js';
 import { truncate } from '../lib/util/text.js';
 import { withoutQuotes } from '../review/input/learnings.js';
 import { withoutHtmlComments } from '../review/input/prompt-text.js';
@@ -77,6 +78,20 @@ export async function readMaintainerFeedback(
     ...thumbs.map((thumb) => onFinding(thumb.id, loginOf(thumb), 'gave the finding a thumbs-down')),
   ].filter(({ author, action }) => maintainers.has(author) || action === 'dismissed the finding');
 }
+
+/**
+ * For a pull request by someone without write access. That person chose the file names and the code that a comment
+ * repeats in a block, and can steer what a finding says. Only the maintainers' own prose is left.
+ */
+export const ownWordsOnly = (feedback: Feedback[]): Feedback[] =>
+  feedback.flatMap(({ author, url, action, text = '' }) => {
+    const prose = parseUntrusted(text)
+      .filter(({ kind }) => kind !== 'fenced' && kind !== 'indented')
+      .flatMap(({ lines }) => lines)
+      .join('\n')
+      .trim();
+    return prose ? { author, url, action, text: prose } : [];
+  });
 
 /** Each has the comment's id. */
 async function thumbsDownOn({ octokit, repo }: Client, id: number): Promise<(RawComment & { id: number })[]> {
