@@ -88,16 +88,21 @@ export async function readBundles(
     for (const half of smaller) await read(half, results);
   }
 
-  const all = await Promise.all(
-    bundles.map(async (bundle) => {
-      const results = noResults();
-      const paths = filesOf(bundle).map(({ filename }) => filename);
-      reviewer.onProgress?.({ type: 'bundle-queued', paths });
-      await slots.use(() => read(bundle, results));
-      reviewer.onProgress?.({ type: 'bundle-finished', paths });
-      return results;
-    }),
-  );
+  const pathsOf = (bundle: Bundle): string[] => filesOf(bundle).map(({ filename }) => filename);
+  async function readInSlot(bundle: Bundle): Promise<BundleResults> {
+    const results = noResults();
+    await slots.use(() => read(bundle, results));
+    reviewer.onProgress?.({ type: 'bundle-finished', paths: pathsOf(bundle) });
+    return results;
+  }
+
+  for (const bundle of bundles) reviewer.onProgress?.({ type: 'bundle-queued', paths: pathsOf(bundle) });
+  // The parts of a split file wait for the whole files, because they can use up the token budget.
+  const hasWholeFile = (bundle: Bundle): boolean => bundle.some(({ isWhole }) => isWhole);
+  const all = [
+    ...(await Promise.all(bundles.filter(hasWholeFile).map(readInSlot))),
+    ...(await Promise.all(bundles.filter((bundle) => !hasWholeFile(bundle)).map(readInSlot))),
+  ];
   return {
     claims: all.flatMap((results) => results.claims),
     read: all.flatMap((results) => results.read),
