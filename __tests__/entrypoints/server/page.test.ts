@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import { PAGE_HEADERS, renderDashboard } from '../../../src/entrypoints/server/page/page.js';
+import { PAGE_HEADERS } from '../../../src/entrypoints/server/page/document.js';
+import { renderDashboard } from '../../../src/entrypoints/server/page/page.js';
 
 const NOW = Date.UTC(2026, 2, 10, 14, 27);
 const MINUTE = 60_000;
@@ -151,4 +152,47 @@ test.each([
 
 test('with no runs it says what will show', () => {
   expect(textOf(pageOf([], { queued: 2 }))).toMatch(/No runs yet .* 2 requests in the queue\./);
+});
+
+describe('what became of findings', () => {
+  const finding = (outcome, fields) => ({
+    steps: ['security'],
+    ruleId: 'sql',
+    severity: 'error',
+    outcome,
+    ...fields,
+  });
+  const pull = (findings, cost) => ({ findings, usage: cost && { input: 10, output: 1, cached: 0, cost } });
+  const chartOf = (...outcomes) => partsOf(pageOf([], { outcomes }), 'figure')[0];
+
+  test('the share acted on is given by lens, rule and severity, with the cost', () => {
+    const chart = chartOf(
+      pull([finding('fixed'), finding('fixed', { steps: ['security', 'style'] }), finding('merged')], 0.5),
+      pull(
+        [
+          finding('dismissed', { steps: ['style'], ruleId: '<b>', severity: 'info' }),
+          finding('undecided', { ruleId: 'open' }),
+        ],
+        1,
+      ),
+    );
+    expect(textOf(chart.replace(/<svg.*?<\/svg>/g, '')).trim()).toBe(
+      'What became of findings 2 closed pull requests · $1.50, or $0.75 per fix 50% acted on: authors fixed 2 of 4 findings. ' +
+        'By lens security 67% 2 of 3 style 50% 1 of 2 By rule sql 67% 2 of 3 &lt;b&gt; 0% 0 of 1 ' +
+        'By severity error 67% 2 of 3 info 0% 0 of 1 ' +
+        'Fixed 2 Dismissed 1 Thumbed down 0 Merged as it was 1 Undecided, in no share 1',
+    );
+    expect(chart).toMatch(
+      /aria-label="Fixed: 2, Merged as it was: 1"><rect x="0%" width="66.67%".*?<rect x="66.67%" width="33.33%"/,
+    );
+  });
+
+  test('an unknown cost, no decided finding and many rules are said in words', () => {
+    expect(textOf(chartOf(pull([finding('undecided')])))).toContain('cost unknown No finding has been fixed');
+    const many = Array.from({ length: 11 }, (_, index) => finding('fixed', { ruleId: `rule${index}` }));
+    expect(textOf(chartOf(pull(many, 2), pull([])))).toMatch(
+      /\$2\.00, and 1 of unknown cost .* 3 more By severity/,
+    );
+    expect(pageOf([run()])).not.toContain('What became');
+  });
 });

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isGitRequest, serveGit } from './git-http.js';
 import { tokenIn } from './identities.js';
 import { answer, findRoute, isContentWrite } from './routes.js';
+import { serveWeb } from './web.js';
 
 function parseBody(text) {
   if (text === '') return undefined;
@@ -36,6 +37,8 @@ export async function exchange(hub, incoming, response) {
   const token = tokenIn(headers.authorization);
   const bytes = await buffer(incoming);
   if (isGitRequest(hub, url)) return send(response, serveGit(hub, { method, url, headers, token, bytes }));
+  const page = serveWeb(hub, { method, url, headers, text: bytes.toString() });
+  if (page) return send(response, page);
 
   const { route = `${method} ${url.pathname}`, encodedParams } = findRoute(hub, method, url.pathname) ?? {};
   const query = Object.fromEntries(url.searchParams);

@@ -1,4 +1,5 @@
 import { accountRoutes, appRoutes } from './accounts.js';
+import { credentialRoutes, userInstallationRoutes } from './app-users.js';
 import { checkRunRoutes } from './check-runs.js';
 import { contentRoutes } from './contents.js';
 import { dependencyGraphRoutes } from './dependency-graph.js';
@@ -19,6 +20,7 @@ export const handlers = {
   ...appRoutes,
   ...checkRunRoutes,
   ...contentRoutes,
+  ...credentialRoutes,
   ...dependencyGraphRoutes,
   ...gitDatabaseRoutes,
   ...graphqlRoutes,
@@ -28,6 +30,7 @@ export const handlers = {
   ...reactionRoutes,
   ...reviewCommentRoutes,
   ...reviewRoutes,
+  ...userInstallationRoutes,
 };
 
 const PARAMETERS = { n: '\\d+', id: '\\d+', path: '.*', ref: '.+', range: '.+' };
@@ -53,7 +56,7 @@ export function findRoute(hub, method, pathname) {
 
 export function isContentWrite({ method, route, body }) {
   if (route in graphqlRoutes) return isMutation(body?.query);
-  return method !== 'GET' && !(route in appRoutes);
+  return method !== 'GET' && !(route in appRoutes) && !(route in credentialRoutes);
 }
 
 function scopeOf(route) {
@@ -99,7 +102,10 @@ export function answer(hub, request) {
       hub.unknownRoutes.push(request.route);
       throw notFound();
     }
-    const identity = (request.route in appRoutes ? authenticateApp : authenticate)(hub, request.token);
+    const identity =
+      request.route in credentialRoutes
+        ? { login: 'anonymous' }
+        : (request.route in appRoutes ? authenticateApp : authenticate)(hub, request.token);
     allowance = spendRequest(hub, identity);
     reply = serve(hub, { ...request, identity });
   } catch (error) {

@@ -17,6 +17,7 @@ import {
   unresolveThread,
 } from './review-comments.js';
 import { applySuggestion } from './suggestions.js';
+import { webState } from './web.js';
 
 const settingsFrom = (options, url) => ({
   owner: 'acme',
@@ -77,6 +78,7 @@ export async function startGitHub(options) {
     ...settingsFrom(options, `http://127.0.0.1:${server.address().port}`),
     ...emptyRecords(),
     ...emptyBookkeeping(),
+    web: webState(),
     git: openRepository(options.root),
   };
 

@@ -158,6 +158,7 @@ export function declareCommands(action: LazyAction, { stdout, stderr }: Host['pr
 
   withServeFlags(program.command('serve'))
     .description('keep running, for webhooks, schedules and chats')
+    .option('--setup', 'create a GitHub App for this folder, on a local page')
     .action(action(async () => (await import('./serve.js')).serve));
   declareSchedule(program.command('schedule'), action);
   declareTasks(program.command('tasks'), action);

@@ -5,8 +5,11 @@ import { createLocalEnvironment, toRunOptions } from './setup.js';
 import type { Terminal } from './terminal.js';
 
 /** `visor serve` */
-export const serve = (terminal: Terminal, flags: ServeFlags): Promise<number> =>
-  serveSources(terminal, { ...flags, alwaysListens: true });
+export async function serve(terminal: Terminal, flags: ServeFlags & { setup?: boolean }): Promise<number> {
+  if (!flags.setup) return serveSources(terminal, { ...flags, alwaysListens: true });
+  const { runSetup } = await import('../server/setup/setup.js');
+  return runSetup({ ...terminal, port: flags.port, host: flags.host });
+}
 
 /** `visor schedule start`, `visor --slack` and similar. These open a port only if an event source needs a port. */
 export async function serveSources(

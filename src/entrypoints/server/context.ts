@@ -53,7 +53,8 @@ export type NewJob = Partial<QueueJob> & Pick<QueueJob, 'request'>;
 
 /** The part that every request in the queue has. A stored format. */
 export interface QueuedRequest {
-  about: Omit<RunOrigin, 'id'>;
+  /** It is copied into the run's record. Only a GitHub delivery has a `repositoryId`. */
+  about: Omit<RunOrigin, 'id'> & { repositoryId?: number };
 }
 
 export interface JobAttempt<Request> {

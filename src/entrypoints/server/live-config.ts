@@ -12,6 +12,7 @@ import { checkWorkflowExists } from '../../workflow/scheduler/manage.js';
 import { createLocalServices } from '../shared/local-services.js';
 import type { ServedConfig, ServeOptions } from './context.js';
 import { resolveListenAddress } from './routes.js';
+import { SIGN_IN_PATHS, signInSettings } from './sign-in/settings.js';
 import {
   allowsAnonymous,
   checkAuth,
@@ -107,7 +108,7 @@ function checkNamedWorkflows(config: Config): void {
   }
 }
 
-function checkWebhooks(config: Config, { env, mcp, secrets }: ServeOptions): void {
+function checkWebhooks(config: Config, { env, log, mcp, secrets }: ServeOptions): void {
   const webhooks = webhookSettings(config, env);
   if (!webhooks) return;
   checkAuth(webhooks);
@@ -115,6 +116,8 @@ function checkWebhooks(config: Config, { env, mcp, secrets }: ServeOptions): voi
   const reserved = [env.GITHUB_WEBHOOK_SECRET && '/github', mcp && '/mcp'];
   const conflict = webhookPaths(config).find((path) => reserved.includes(path));
   if (conflict) throw new UserError(`The path ${conflict} is Visor's own here. Give the endpoint another.`);
+  if (signInSettings(env) && webhookPaths(config).includes(SIGN_IN_PATHS.end))
+    log.warn(`Nobody can sign out, because a webhook has the path ${SIGN_IN_PATHS.end}. Give it another.`);
 }
 
 async function checkReloadable(config: Config, before: Config, options: ServeOptions): Promise<void> {

@@ -1,33 +1,31 @@
 /** The server's HTTP listener: its routes and its address. */
-import type { IncomingMessage } from 'node:http';
 import { resolve } from 'node:path';
 import { unescape } from 'node:querystring';
 import type { Config } from '../../config/config.js';
 import { readText } from '../../config/project.js';
 import { UserError } from '../../lib/domain/problem.js';
-import type { RunRecord } from '../../lib/domain/run-record.js';
-import { version } from '../../lib/os/assets.js';
 import { normalizeEndpointPath } from '../../workflow/steps/http-input.js';
 import {
   HttpStatusError,
-  isSameSecret,
-  readAuthorization,
   sendJson,
   withErrorResponses,
   type ListenOptions,
   type RequestHandler,
 } from '../shared/http-server.js';
 import type { ServeOptions, ServerContext } from './context.js';
-import { PAGE_HEADERS, renderDashboard } from './page/page.js';
+import { createDashboardHandler } from './dashboard.js';
+import { signInSettings } from './sign-in/settings.js';
+import { createSignIn } from './sign-in/sign-in.js';
 import { createGitHubHandler } from './sources/github.js';
 import { allowsAnonymous, createWebhookHandler, webhookPaths, webhookSettings } from './sources/webhooks.js';
 
 const DEFAULT_PORT = 8080;
-const RUNS_ON_PAGE = 500;
 
 export function createRouter(server: ServerContext, mcp: RequestHandler | undefined): RequestHandler {
   const { env, log } = server;
-  const { GITHUB_WEBHOOK_SECRET: secret, VISOR_DASHBOARD_TOKEN: token } = env;
+  const secret = env.GITHUB_WEBHOOK_SECRET;
+  const signIn = createSignIn(server);
+  const dashboard = createDashboardHandler(server, signIn);
 
   /** Reads the config on each request, because it may have been reloaded. */
   function webhookAt(path: string): RequestHandler | undefined {
@@ -38,12 +36,13 @@ export function createRouter(server: ServerContext, mcp: RequestHandler | undefi
 
   /** The handlers of a path, by HTTP method. */
   function handlersAt(path: string): Record<string, RequestHandler> {
-    const get =
-      path === '/healthz'
-        ? createHealthHandler(server)
-        : path === '/' && token && createDashboardHandler(server, token);
+    const get = path === '/healthz' ? createHealthHandler(server) : path === '/' && dashboard;
     const post = path === '/github' && secret ? createGitHubHandler(server, secret) : webhookAt(path);
-    return { ...(get && { GET: get, HEAD: get }), ...(post && { POST: post }) };
+    return {
+      ...signIn?.handlers.get(path),
+      ...(get && { GET: get, HEAD: get }),
+      ...(post && { POST: post }),
+    };
   }
 
   const route: RequestHandler = async (request, response) => {
@@ -67,29 +66,6 @@ const createHealthHandler =
     sendJson(response, status === 'ok' ? 200 : 503, { status, queued });
   };
 
-/** A browser asks for the token as a password, with any user name. */
-const tokensIn = (request: IncomingMessage): string[] => [
-  readAuthorization(request, 'Bearer'),
-  readAuthorization(request, 'Basic').replace(/^[^:]*:/, ''),
-  new URLSearchParams(request.url?.split('?')[1]).get('token') ?? '',
-];
-
-const createDashboardHandler =
-  ({ store, queue }: ServerContext, token: string): RequestHandler =>
-  async (request, response) => {
-    if (!tokensIn(request).some((given) => given && isSameSecret(given, token.trim())))
-      throw new HttpStatusError(401, 'Give VISOR_DASHBOARD_TOKEN as the password, or as a bearer token.', {
-        'www-authenticate': 'Basic realm="Visor", charset="UTF-8"',
-      });
-    const [runs, queued] = await Promise.all([
-      store.collection<RunRecord>('runs').newest(RUNS_ON_PAGE),
-      queue.size(),
-    ]);
-    response
-      .writeHead(200, PAGE_HEADERS)
-      .end(renderDashboard({ runs, queued, now: Date.now(), version: version() }));
-  };
-
 /** Undefined when nothing needs HTTP. */
 export async function resolveListenAddress(
   config: Config,
@@ -98,7 +74,8 @@ export async function resolveListenAddress(
   const { env, mcp, project } = options;
   const webhooks = webhookSettings(config, env);
   const takesWebhooks = Boolean(webhooks || env.GITHUB_WEBHOOK_SECRET);
-  const isWanted = takesWebhooks || mcp || env.VISOR_DASHBOARD_TOKEN || options.alwaysListens;
+  const hasPage = signInSettings(env) || env.VISOR_DASHBOARD_TOKEN;
+  const isWanted = takesWebhooks || mcp || hasPage || options.alwaysListens;
   if (!isWanted && options.port === undefined) return undefined;
 
   const isAuthenticated = takesWebhooks && !(webhooks && allowsAnonymous(webhooks));

@@ -21,6 +21,7 @@ import type { JobAttempt, LocalServices, QueuedRequest, ServerContext } from './
 
 /** Hidden from runs. With the App's key, for example, a run could sign in to every installation. */
 const SERVER_ONLY_VARIABLES = [
+  'GITHUB_APP_CLIENT_SECRET',
   'GITHUB_APP_PRIVATE_KEY',
   'GITHUB_WEBHOOK_SECRET',
   'SLACK_APP_TOKEN',

@@ -13,6 +13,8 @@ import type { JobAttempt, ServeOptions, ServerContext } from './context.js';
 import { openLiveConfig } from './live-config.js';
 import { createWakeSignal, type WakeSignal } from './loops.js';
 import { createRouter, resolveListenAddress } from './routes.js';
+import { withStoredApp } from './setup/app-file.js';
+import { SESSION_MS } from './sign-in/sessions.js';
 import { openChats } from './sources/chats.js';
 import { runChatJob, type QueuedMessage } from './sources/conversation.js';
 import { createGitHubRunner, type GitHubRequest } from './sources/github.js';
@@ -34,7 +36,10 @@ type SourceRequest = GitHubRequest | WebhookRequest | ScheduledRequest | QueuedM
 export async function serve(given: ServeOptions): Promise<void> {
   const { log, signal, clock } = given;
   const chatFailure = new AbortController();
-  const options = { ...given, stopping: AbortSignal.any([given.stopping, chatFailure.signal]) };
+  const options = {
+    ...(await withStoredApp(given)),
+    stopping: AbortSignal.any([given.stopping, chatFailure.signal]),
+  };
   setMaxListeners(0, options.stopping, signal);
   const resources = new Resources();
   try {
@@ -76,6 +81,8 @@ async function createServerContext(
   resources.onClose(close);
   if (env.GITHUB_WEBHOOK_SECRET && !(await loadGitHubCredentials(machine, options.signIn)))
     log.warn('GitHub deliveries will fail. Set GITHUB_APP_ID and GITHUB_APP_PRIVATE_KEY, or GITHUB_TOKEN.');
+  if (env.GITHUB_APP_CLIENT_SECRET && !env.GITHUB_APP_CLIENT_ID)
+    log.warn('Nobody can sign in with GitHub. Set GITHUB_APP_CLIENT_ID beside GITHUB_APP_CLIENT_SECRET.');
 
   const store = await openStore(current().config.settings, machine);
   resources.onClose(store.close);
@@ -158,9 +165,10 @@ async function removeOldRecords({ store, queue, current }: ServerContext): Promi
   const isKept = ({ status, last_run_at: last = '' }: Schedule): boolean =>
     status !== 'completed' || Date.parse(last) >= before;
   await queue.forgetKeys(Date.now() - KEY_RETENTION_MS);
-  await store.collection('runs').prune(before);
-  await store.collection('chats').prune(before);
-  await store.collection('unpublished').prune(before);
+  for (const name of ['runs', 'chats', 'unpublished', 'outcomes'] as const)
+    await store.collection(name).prune(before);
+  for (const name of ['sessions', 'sign-ins'] as const)
+    await store.collection(name).prune(Date.now() - SESSION_MS);
   if (!(await readRegistry(store)).schedules.every(isKept))
     await updateRegistry(store, (registry) => (registry.schedules = registry.schedules.filter(isKept)));
 }

@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { UserError } from '../../lib/domain/problem.js';
 
-/** The version of all stored data. A change to any stored format must raise it, and needs a migration. */
+/** The version of all stored data. Any change but an addition must raise it, and needs a migration. */
 export const FORMAT_VERSION = 1;
 
 /** GitHub redelivers for three days. */
@@ -52,7 +52,8 @@ export interface Collection<T> {
   prune(before: number): Promise<void>;
 }
 
-export type CollectionName = 'schedules' | 'chats' | 'runs' | 'unpublished';
+export type CollectionName =
+  'schedules' | 'chats' | 'runs' | 'unpublished' | 'outcomes' | 'sessions' | 'sign-ins';
 
 export interface Store {
   /** Names the store in messages. Contains no password. */

@@ -67,16 +67,16 @@ export function renderChart(
     const label = markup`<line x1="${x}" x2="${x}" y1="${HEIGHT}" y2="${HEIGHT + 5}"/><text x="${x}" y="${HEIGHT + 18}" text-anchor="middle">${tick}</text>`;
     return [bars, tick && label];
   });
-  const legend = series.map(
-    (one) =>
-      markup`<li><svg width="12" height="12" aria-hidden="true"><rect width="12" height="12" rx="2" fill="url(#${one.tone})"/></svg>${one.name} <b>${format.count(totalOf(one))}</b></li>`,
-  );
+  const legend = series.map((one) => renderLegendEntry(one.name, one.tone, totalOf(one)));
   return markup`<figure class="card">
 <figcaption><h2>${title}</h2><span class="dim">${caption}, UTC</span></figcaption>
 <div class="plot"><svg width="100%" height="${HEIGHT + 22}" role="img" aria-label="${title}: ${caption}">${grid}${columns}</svg></div>
 <ul class="legend">${legend.length > 0 ? legend : markup`<li>No ${unit} in this time.</li>`}</ul>
 </figure>`;
 }
+
+export const renderLegendEntry = (name: string, tone: Tone, total: number): Markup =>
+  markup`<li><svg width="12" height="12" aria-hidden="true"><rect width="12" height="12" rx="2" fill="url(#${tone})"/></svg>${name} <b>${format.count(total)}</b></li>`;
 
 /** Round whole numbers, from 0 to `highest` or just above. */
 function axisMarks(highest: number): number[] {

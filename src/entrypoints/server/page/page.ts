@@ -1,42 +1,31 @@
-/** The read-only dashboard of `visor serve`. The page has no script, and loads no other resource. */
+/** The read-only dashboard of `visor serve`. */
+import type { PullOutcomes } from '../../../lib/domain/outcomes.js';
 import type { RunRecord } from '../../../lib/domain/run-record.js';
 import { totalTokens } from '../../../lib/domain/usage.js';
-import { sha256 } from '../../../lib/util/hashes.js';
 import { plural } from '../../../lib/util/text.js';
 import { sum } from '../../../lib/util/values.js';
 import { totalCostText } from '../../../review/report/wording.js';
 import { computeRunStats } from '../../../workflow/telemetry/run-stats.js';
 import { bucketRuns, PATTERNS, renderChart, type Series, type Tone } from './chart.js';
+import { renderDocument } from './document.js';
 import * as format from './format.js';
-import { markup, render, type Markup } from './markup.js';
+import { markup, type Markup } from './markup.js';
+import { renderOutcomes } from './outcomes.js';
 import { OUTCOMES, renderRunDetails, runOutcome } from './run-details.js';
-import { STYLES } from './styles.js';
 
 const LISTED_RUNS = 100;
 
 interface DashboardData {
   /** Newest first. */
   runs: RunRecord[];
-  /** The number of jobs that are waiting or running. */
-  queued: number;
+  outcomes?: PullOutcomes[];
+  /** The number of jobs that are waiting or running, if the viewer may know it. */
+  queued?: number;
+  /** Who has signed in with GitHub. */
+  person?: { login: string; signOutUrl: string };
   now: number;
   version: string;
 }
-
-export const PAGE_HEADERS = {
-  'content-type': 'text/html; charset=utf-8',
-  'content-security-policy': [
-    "default-src 'none'",
-    `style-src 'sha256-${sha256(render(STYLES)).toString('base64')}'`,
-    "base-uri 'none'",
-    "form-action 'none'",
-    "frame-ancestors 'none'",
-  ].join('; '),
-  'cache-control': 'no-store',
-  'referrer-policy': 'no-referrer',
-  'x-content-type-options': 'nosniff',
-  'x-frame-options': 'DENY',
-};
 
 const outcomeSeries = (name: string, tone: Tone): Series => ({
   name,
@@ -58,26 +47,25 @@ const TOKEN_SERIES: Series[] = [
 ];
 
 export function renderDashboard(view: DashboardData): string {
-  return render(markup`<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Visor</title>
-<style>${STYLES}</style>
-</head>
-<body>
-<header><h1>Visor</h1><span class="dim">As of ${format.dateTime(view.now)} UTC · version ${view.version}</span></header>
-<main>${view.runs.length > 0 ? [renderHeadlines(view), renderCharts(view), renderRecentRuns(view)] : renderEmptyState(view)}</main>
-</body>
-</html>
-`);
+  const { runs, outcomes = [], person } = view;
+  const header = [
+    markup`<span class="dim">As of ${format.dateTime(view.now)} UTC · version ${view.version}</span>`,
+    person &&
+      markup`<form class="person" method="post" action="${person.signOutUrl}"><b>${person.login}</b><button>Sign out</button></form>`,
+  ];
+  const hasRuns = runs.length > 0;
+  return renderDocument(header, [
+    (hasRuns || outcomes.length > 0) && PATTERNS,
+    hasRuns ? [renderHeadlines(view), renderCharts(view)] : renderEmptyState(view),
+    outcomes.length > 0 && renderOutcomes(outcomes),
+    hasRuns && renderRecentRuns(view),
+  ]);
 }
 
-const renderEmptyState = ({ queued }: DashboardData): Markup => markup`<section class="card empty">
+const renderEmptyState = ({ queued, person }: DashboardData): Markup => markup`<section class="card empty">
 <h2>No runs yet</h2>
-<p>Each review, webhook, schedule and chat message that this server handles will show here.</p>
-<p class="dim">${queued > 0 ? `${plural(queued, 'request')} in the queue.` : 'The queue is empty.'}</p>
+<p>${person ? 'Each review in a repository that you can read' : 'Each review, webhook, schedule and chat message that this server handles'} will show here.</p>
+${queued !== undefined && markup`<p class="dim">${queued > 0 ? `${plural(queued, 'request')} in the queue.` : 'The queue is empty.'}</p>`}
 </section>`;
 
 function renderHeadlines({ runs, queued, now }: DashboardData): Markup {
@@ -89,7 +77,9 @@ function renderHeadlines({ runs, queued, now }: DashboardData): Markup {
     markup`<div class="${tone}"><dt class="dim">${name}</dt><dd class="value">${value}</dd><dd class="dim">${note}</dd></div>`;
   return markup`<dl class="card headlines">${[
     figure('Runs', format.count(runs.length), `since ${format.dateTime(runs.at(-1)?.startedAt ?? now)}`),
-    figure('In the queue', format.count(queued), `${working} working, ${paused} paused`),
+    queued === undefined
+      ? figure('Working', format.count(working), `${paused} paused`)
+      : figure('In the queue', format.count(queued), `${working} working, ${paused} paused`),
     figure(
       'Failed or incomplete',
       format.count(failed + incomplete),
@@ -117,7 +107,6 @@ function renderHeadlines({ runs, queued, now }: DashboardData): Markup {
 function renderCharts({ runs, now }: DashboardData): Markup {
   const buckets = bucketRuns(runs, now);
   return markup`<div class="charts">${[
-    PATTERNS,
     renderChart('Verdicts', 'runs', VERDICT_SERIES, buckets),
     renderChart('Tokens', 'tokens', TOKEN_SERIES, buckets),
   ]}</div>`;

@@ -43,11 +43,28 @@ header, figcaption { display: flex; flex-wrap: wrap; align-items: baseline; just
 .toned { color: var(--tone); font-size: 12.5px; font-weight: 600; }
 .card { border: 1px solid var(--line); border-radius: 10px; background: var(--card); overflow: hidden; }
 .empty { display: grid; gap: 8px; padding: 72px 24px; text-align: center; }
-.empty h2 { font-size: 18px; }
+.empty h2, .notice h2 { font-size: 18px; }
+
+input, button { color: inherit; font: inherit; }
+button { cursor: pointer; }
+body > header h1 { margin-right: auto; }
+.person { display: flex; align-items: baseline; gap: 10px; font-size: 12.5px; }
+.person button { padding: 3px 10px; border: 1px solid var(--line); border-radius: 6px; background: var(--card); }
+.notice { justify-self: center; width: 100%; max-width: 560px; margin-top: 4vh; padding: 24px; }
+.notice, .notice form { display: grid; grid-template-columns: minmax(0, 1fr); gap: 16px; }
+.notice label { display: grid; gap: 4px; }
+.notice input { min-width: 0; padding: 8px 10px; border: 1px solid var(--dim); border-radius: 6px; background: var(--card); }
+.notice .choice { grid-template-columns: auto 1fr; align-items: center; gap: 2px 8px; }
+.choice .dim { grid-column: 2; }
+.button {
+  justify-self: start; padding: 9px 18px; border: 0; border-radius: 6px; background: var(--ink); color: var(--card);
+  font-weight: 600; text-decoration: none;
+}
+.terms { display: grid; grid-template-columns: 70px minmax(0, 1fr); align-items: baseline; gap: 6px 12px; }
 
 .headlines { display: grid; grid-template-columns: repeat(6, 1fr); gap: 1px; background: var(--line); }
 .headlines div { padding: 14px 16px; background: var(--card); }
-.headlines .value { color: var(--tone, inherit); font-size: 26px; font-weight: 600; letter-spacing: -.02em; }
+.value { color: var(--tone, inherit); font-size: 26px; font-weight: 600; letter-spacing: -.02em; }
 
 .patterns { position: absolute; width: 0; height: 0; }
 pattern rect, .timeline rect { fill: var(--fill); }
@@ -62,6 +79,12 @@ figure { padding: 14px 16px; }
 .legend { display: flex; flex-wrap: wrap; gap: 4px 14px; color: var(--dim); font-size: 12.5px; }
 .legend li { display: flex; align-items: center; gap: 5px; }
 .legend b { color: var(--ink); }
+
+.outcomes { display: grid; grid-template-columns: minmax(0, 1fr); gap: 10px; }
+.groups { display: grid; grid-template-columns: repeat(3, minmax(0, 1fr)); gap: 12px 32px; }
+.groups li { display: grid; grid-template-columns: minmax(0, 1fr) auto; align-items: end; gap: 2px 12px; margin-bottom: 8px; font-size: 13px; }
+.groups svg { grid-column: 1 / -1; width: 100%; height: 12px; border-radius: 2px; }
+.groups rect { stroke: var(--card); }
 
 .runs header { padding: 14px 16px; }
 details { border-top: 1px solid var(--line); }
@@ -99,7 +122,7 @@ summary::after {
 @media (max-width: 960px) {
   body { padding: 16px 12px; }
   .headlines { grid-template-columns: repeat(3, 1fr); }
-  .charts { grid-template-columns: 1fr; }
+  .charts, .groups { grid-template-columns: minmax(0, 1fr); }
   summary { grid-template-columns: minmax(0, 1fr) auto 8px; gap: 3px 10px; padding: 10px 16px; }
   summary time { grid-area: 1 / 2; }
   summary::after { grid-area: 1 / 3; }

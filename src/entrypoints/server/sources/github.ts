@@ -14,6 +14,7 @@ import { verdictCounts, VERDICTS } from '../../../review/report/wording.js';
 import { loadGitHubCredentials } from '../../shared/github-auth.js';
 import { HttpStatusError, sendJson, type RequestHandler } from '../../shared/http-server.js';
 import { enqueueOrRefuse, type JobAttempt, type QueuedRequest, type ServerContext } from '../context.js';
+import { storeOutcomes } from '../outcomes.js';
 import { createRunServices, JobPostponedError } from '../runs.js';
 import { readSignedBody } from './webhooks.js';
 
@@ -23,7 +24,7 @@ const MAX_PAYLOAD_BYTES = 25 * 2 ** 20;
 const OUTAGE_RETRY_DELAYS_MS = [2000, 10_000, 60_000, ...Array<number>(72).fill(300_000)];
 
 /** A workflow file filters events for the Action, but a webhook also gets every label and edit. */
-const HANDLED_ACTIONS: Record<string, string[]> = {
+export const HANDLED_ACTIONS: Record<string, string[]> = {
   pull_request: ['opened', 'reopened', 'synchronize', 'ready_for_review', 'closed'],
   issues: ['opened'],
   issue_comment: ['created'],
@@ -99,6 +100,7 @@ function describeEvent({ payload }: GitHubEvent): QueuedRequest['about'] {
     source: 'github',
     message: comment?.body ?? thread?.title ?? '',
     subject: `${repository?.full_name}#${numberIn(payload) ?? ''}`,
+    repositoryId: Number(valueAt(repository, 'id')) || undefined,
     url: typeof url === 'string' ? url : undefined,
   };
 }
@@ -120,6 +122,8 @@ export function createGitHubRunner(
       );
       try {
         const outcome = await handleEvent(job);
+        const { repositoryId } = attempt.request.about;
+        if (outcome.outcomes) await storeOutcomes(server.store, job, { ...outcome.outcomes, repositoryId });
         const unwritten = outcome.failures.find(({ error }) => isOutage(error));
         if (unwritten && outcome.kind === 'reviewed' && outcome.result.stopped !== 'cancelled') {
           // The review is paid for, so the next attempt only publishes it, even after a restart.
