@@ -18,8 +18,8 @@ const MAX_ROWS = 8;
 /** From left to right in a bar. `undecided` is in no share, and so in no bar. */
 const PARTS: { outcome: Outcome; name: string; tone: Tone }[] = [
   { outcome: 'fixed', name: 'Fixed', tone: 'good' },
-  { outcome: 'dismissed', name: 'Dismissed', tone: 'unsure' },
-  { outcome: 'thumbed-down', name: 'Thumbed down', tone: 'broken' },
+  { outcome: 'dismissed', name: 'Dismissed', tone: 'calm' },
+  { outcome: 'thumbed-down', name: 'Thumbed down', tone: 'bad' },
   { outcome: 'merged', name: 'Merged as it was', tone: 'plain' },
 ];
 
