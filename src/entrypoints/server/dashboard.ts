@@ -9,7 +9,7 @@ import {
   type RequestHandler,
 } from '../shared/http-server.js';
 import type { QueuedRequest, ServerContext } from './context.js';
-import { readOutcomes } from './outcomes.js';
+import { listSavedOutcomes } from './outcomes.js';
 import { PAGE_HEADERS, pageHeaders, queryOf } from './page/document.js';
 import { renderDashboard } from './page/page.js';
 import { accessOf, type Session } from './sign-in/sessions.js';
@@ -64,7 +64,7 @@ export function createDashboardHandler(
 async function renderEverything({ store, queue }: ServerContext): Promise<string> {
   const [runs, outcomes, queued] = await Promise.all([
     store.collection<RunRecord>('runs').newest(RUNS_ON_PAGE),
-    readOutcomes(store),
+    listSavedOutcomes(store),
     queue.size(),
   ]);
   return renderDashboard({ runs, outcomes, queued, now: Date.now(), version: version() });
@@ -79,7 +79,7 @@ async function renderForPerson(
   const canRead = accessOf(session);
   const [runs, outcomes] = await Promise.all([
     store.collection<RunRecord & QueuedRequest['about']>('runs').newest(RUNS_SEARCHED),
-    readOutcomes(store),
+    listSavedOutcomes(store),
   ]);
   return renderDashboard({
     // Only a signed delivery has the source `github`. Any other run's subject can be made to look like a repository.

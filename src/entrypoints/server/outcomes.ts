@@ -10,7 +10,7 @@ export interface StoredOutcomes extends PullOutcomes {
 }
 
 /** A pull request has one entry, so a redelivery or a second close replaces it. A failure is only a warning. */
-export async function storeOutcomes(
+export async function saveOutcomesForPage(
   store: Store,
   { log, secrets }: EventJob,
   outcomes: StoredOutcomes,
@@ -26,5 +26,5 @@ export async function storeOutcomes(
 }
 
 /** All of them: the server removes those that are older than `serve.keep_days`. */
-export const readOutcomes = (store: Store): Promise<StoredOutcomes[]> =>
+export const listSavedOutcomes = (store: Store): Promise<StoredOutcomes[]> =>
   store.collection<StoredOutcomes>('outcomes').newest(Infinity);

@@ -11,7 +11,7 @@ import { renderDocument } from './document.js';
 import * as format from './format.js';
 import { markup, type Markup } from './markup.js';
 import { renderOutcomes } from './outcomes.js';
-import { OUTCOMES, renderRunDetails, runOutcome } from './run-details.js';
+import { RUN_OUTCOMES, renderRunDetails, runOutcome } from './run-details.js';
 
 const LISTED_RUNS = 100;
 
@@ -30,12 +30,12 @@ interface DashboardData {
 const outcomeSeries = (name: string, tone: Tone): Series => ({
   name,
   tone,
-  amountOf: (run) => Number(OUTCOMES[runOutcome(run)].tone === tone),
+  amountOf: (run) => Number(RUN_OUTCOMES[runOutcome(run)].tone === tone),
 });
 
 const VERDICT_SERIES: Series[] = [
   ...(['looks-good', 'checks-only', 'changes-needed', 'incomplete', 'failed'] as const).map((outcome) =>
-    outcomeSeries(OUTCOMES[outcome].name, OUTCOMES[outcome].tone),
+    outcomeSeries(RUN_OUTCOMES[outcome].name, RUN_OUTCOMES[outcome].tone),
   ),
   outcomeSeries('No verdict', 'plain'),
 ];
@@ -72,7 +72,7 @@ function renderHeadlines({ runs, queued, now }: DashboardData): Markup {
   const { byState, byVerdict, usage, medianDurationMs, meanScore, knownCostUsd, unknownCostRuns } =
     computeRunStats(runs);
   const { failed = 0, working = 0, paused = 0 } = byState;
-  const incomplete = runs.filter((run) => OUTCOMES[runOutcome(run)].tone === 'unsure').length;
+  const incomplete = runs.filter((run) => RUN_OUTCOMES[runOutcome(run)].tone === 'unsure').length;
   const figure = (name: string, value: string, note: string, tone?: Tone): Markup =>
     markup`<div class="${tone}"><dt class="dim">${name}</dt><dd class="value">${value}</dd><dd class="dim">${note}</dd></div>`;
   return markup`<dl class="card headlines">${[

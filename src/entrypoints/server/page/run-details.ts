@@ -13,7 +13,7 @@ import { markup, type Content, type Markup } from './markup.js';
 /** A run's state and verdict, as one word. */
 type RunOutcome = RunRecord['state'] | NonNullable<RunRecord['verdict']>;
 
-export const OUTCOMES: Record<RunOutcome, { name: string; mark: string; tone: Tone }> = {
+export const RUN_OUTCOMES: Record<RunOutcome, { name: string; mark: string; tone: Tone }> = {
   'looks-good': { name: VERDICTS['looks-good'].name, mark: '✓', tone: 'good' },
   'checks-only': { name: VERDICTS['checks-only'].name, mark: '○', tone: 'calm' },
   'changes-needed': { name: VERDICTS['changes-needed'].name, mark: '▲', tone: 'bad' },
@@ -73,7 +73,7 @@ const renderOmittedCount = (count: number): Content =>
 function renderSummary(run: RunRecord, title: string): Markup {
   const { source, subject, findingCount, durationMs, usage, startedAt } = run;
   const outcome = runOutcome(run);
-  const { name, mark, tone } = OUTCOMES[outcome];
+  const { name, mark, tone } = RUN_OUTCOMES[outcome];
   const failures = run.timeline.filter(({ status }) => status === 'failed').length;
   const cautions = [
     run.verdict === 'changes-needed' && outcome !== run.verdict && VERDICTS[run.verdict].name,

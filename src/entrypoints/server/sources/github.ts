@@ -14,7 +14,7 @@ import { verdictCounts, VERDICTS } from '../../../review/report/wording.js';
 import { loadGitHubCredentials } from '../../shared/github-auth.js';
 import { HttpStatusError, sendJson, type RequestHandler } from '../../shared/http-server.js';
 import { enqueueOrRefuse, type JobAttempt, type QueuedRequest, type ServerContext } from '../context.js';
-import { storeOutcomes } from '../outcomes.js';
+import { saveOutcomesForPage } from '../outcomes.js';
 import { createRunServices, JobPostponedError } from '../runs.js';
 import { readSignedBody } from './webhooks.js';
 
@@ -123,7 +123,8 @@ export function createGitHubRunner(
       try {
         const outcome = await handleEvent(job);
         const { repositoryId } = attempt.request.about;
-        if (outcome.outcomes) await storeOutcomes(server.store, job, { ...outcome.outcomes, repositoryId });
+        if (outcome.outcomes)
+          await saveOutcomesForPage(server.store, job, { ...outcome.outcomes, repositoryId });
         const unwritten = outcome.failures.find(({ error }) => isOutage(error));
         if (unwritten && outcome.kind === 'reviewed' && outcome.result.stopped !== 'cancelled') {
           // The review is paid for, so the next attempt only publishes it, even after a restart.
