@@ -82,8 +82,8 @@ export async function checkAppFileWritable(path: string): Promise<void> {
 export async function withStoredApp(options: ServeOptions): Promise<ServeOptions> {
   const { env, log, secrets, signIn } = options;
   const path = await appFilePath(options.project.cwd, env);
-  if (!path || !(await exists(dirname(path)))) return options;
-  const project = withoutFolder(options.project, await realpath(dirname(path)));
+  if (!path) return options;
+  const project = withoutFolder(options.project, dirname(path));
   if (!(await exists(path))) return { ...options, project };
 
   const stored = parseEnv((await readText(path)) ?? '') as Env;
@@ -99,11 +99,13 @@ export async function withStoredApp(options: ServeOptions): Promise<ServeOptions
   return { ...options, project, env: { ...stored, ...env } };
 }
 
+const resolveLinks = (path: string): Promise<string> => realpath(path).catch(() => path);
+
 /** A project includes the folder of Apps if the server, or its config, is in the home folder. */
 const withoutFolder = (project: Project, folder: string): Project => ({
   ...project,
   async read(path, maxBytes) {
-    if (isInside(folder, await realpath(path).catch(() => path)))
+    if (isInside(await resolveLinks(folder), await resolveLinks(path)))
       throw new UserError(`${path} is among the credentials of GitHub Apps, which no run may read.`);
     return project.read(path, maxBytes);
   },
