@@ -78,6 +78,8 @@ interface FileCollectionOptions {
   log: Log;
 }
 
+const MAX_OPEN_FILES = 16;
+
 /** Keeps each value in its own file. */
 function createFileCollection<T>({ folder, file, prepare, log }: FileCollectionOptions): Collection<T> {
   // Other ids are hashed: they may be untrusted, and a file system may ignore case.
@@ -101,12 +103,11 @@ function createFileCollection<T>({ folder, file, prepare, log }: FileCollectionO
     remove: (id) => rm(pathOf(id), { force: true }),
     async newest(limit) {
       const names = (await listFolder(folder)).filter((name) => name.endsWith('.json'));
-      const values: T[] = [];
-      for (const name of names.sort().reverse().slice(0, limit)) {
-        const value = await readJson<T>(join(folder, name)).catch((error) => log.warn(messageOf(error)));
-        if (value !== undefined) values.push(value);
-      }
-      return values;
+      const openFiles = new Semaphore(MAX_OPEN_FILES);
+      const read = (name: string): Promise<T | void> =>
+        openFiles.use(() => readJson<T>(join(folder, name))).catch((error) => log.warn(messageOf(error)));
+      const values = await Promise.all(names.sort().reverse().slice(0, limit).map(read));
+      return values.filter((value) => value !== undefined) as T[];
     },
     prune: (before) => removeOlderThan(folder, before),
   };
