@@ -175,6 +175,8 @@ function isCleanWithoutModel(
   const { findings, dropped, failedConditions, models, skippedForKey, notices = [], verdict } = review;
   if (
     isRequested ||
+    // These records are in another job's comment, where they would count until this job has stored its own.
+    Object.keys(context.previousRecords ?? {}).length > 0 ||
     context.comment ||
     [findings, dropped, failedConditions, models, notices].some((list) => list.length > 0)
   )
