@@ -7,7 +7,10 @@ export const serveKeys = k.object({
     default: 10_000,
     minimum: 1,
   }),
-  keep_days: k.count('The number of days to keep run records and idle chats.', { default: 30, minimum: 1 }),
+  keep_days: k.count('The number of days to keep run records, outcomes and idle chats.', {
+    default: 30,
+    minimum: 1,
+  }),
 });
 
 export const httpServerKeys = k.object({

@@ -53,8 +53,7 @@ export type NewJob = Partial<QueueJob> & Pick<QueueJob, 'request'>;
 
 /** The part that every request in the queue has. A stored format. */
 export interface QueuedRequest {
-  /** It is copied into the run's record. Only a GitHub delivery has a `repositoryId`. */
-  about: Omit<RunOrigin, 'id'> & { repositoryId?: number };
+  about: Omit<RunOrigin, 'id'>;
 }
 
 export interface JobAttempt<Request> {

@@ -8,7 +8,7 @@ import {
   readAuthorization,
   type RequestHandler,
 } from '../shared/http-server.js';
-import type { QueuedRequest, ServerContext } from './context.js';
+import type { ServerContext } from './context.js';
 import { listSavedOutcomes } from './outcomes.js';
 import { PAGE_HEADERS, pageHeaders, queryOf } from './page/document.js';
 import { renderDashboard } from './page/page.js';
@@ -78,7 +78,7 @@ async function renderForPerson(
 ): Promise<string> {
   const canRead = accessOf(session);
   const [runs, outcomes] = await Promise.all([
-    store.collection<RunRecord & QueuedRequest['about']>('runs').newest(RUNS_SEARCHED),
+    store.collection<RunRecord>('runs').newest(RUNS_SEARCHED),
     listSavedOutcomes(store),
   ]);
   return renderDashboard({

@@ -13,6 +13,8 @@ export interface RunRecord {
   message: string;
   /** Where it came from: `owner/name#12`, a chat's thread, a webhook's path. */
   subject?: string;
+  /** GitHub's id of the repository, for a run that a signed delivery started. Version 1.0 stored none. */
+  repositoryId?: number;
   url?: string;
   /** A `paused` run has asked a person a question. The answer starts a new run. */
   state: (typeof RUN_STATES)[number];
@@ -34,7 +36,7 @@ export interface RunRecord {
   evaluation?: { score: number; reason: string; model?: string };
 }
 
-export type RunOrigin = Pick<RunRecord, 'id' | 'source' | 'message' | 'subject' | 'url'>;
+export type RunOrigin = Pick<RunRecord, 'id' | 'source' | 'message' | 'subject' | 'repositoryId' | 'url'>;
 
 export interface TimelineEntry {
   step: string;

@@ -8,7 +8,7 @@ import {
 } from '../../../lib/domain/outcomes.js';
 import { plural } from '../../../lib/util/text.js';
 import { sum } from '../../../lib/util/values.js';
-import { formatCost } from '../../../review/report/wording.js';
+import { formatCost, percent } from '../../../review/report/wording.js';
 import { renderLegendEntry, type Tone } from './chart.js';
 import * as format from './format.js';
 import { markup, type Markup } from './markup.js';
@@ -23,7 +23,7 @@ const PARTS: { outcome: Outcome; name: string; tone: Tone }[] = [
   { outcome: 'merged', name: 'Merged as it was', tone: 'plain' },
 ];
 
-const shareText = ({ actedOn }: Tally): string => `${Math.round((actedOn ?? 0) * 100)}%`;
+const shareText = ({ actedOn }: Tally): string => percent(actedOn ?? 0);
 
 export function renderOutcomes(pulls: PullOutcomes[]): Markup {
   const summary = summarizeOutcomes(pulls);
