@@ -22,7 +22,7 @@ import {
   packageOf,
   type ChangedDefinition,
 } from './links.js';
-import { outlineOf } from './outline.js';
+import { outlineByIndentation, outlineOf } from './outline.js';
 
 export interface CodeIndex extends CodeContext {
   /** For each of `files` (by filename), the others among `files` that it depends on. */
@@ -35,6 +35,8 @@ export interface CodeIndex extends CodeContext {
 const MAX_DOWNLOADS = { changed: 30, neighbours: 8 };
 /** For a tree that has no search of its own. */
 const MAX_SCANNED_FILES = 2000;
+/** Parsing takes about 5 ms for each file, so a larger change is outlined by its indentation. */
+const MAX_PARSED_FILES = 200;
 
 /** `files` are the reviewable ones. No code is quoted from a file that `settings` or the base's attributes exclude. */
 export function openCodeIndex(
@@ -44,6 +46,7 @@ export function openCodeIndex(
   settings: ReviewSettings = {},
 ): CodeIndex {
   const code = openHeadCode(change, base, files, settings);
+  const outline = files.length > MAX_PARSED_FILES ? outlineByIndentation : outlineOf;
 
   const analyses = new Map<ChangedFile, ReturnType<typeof analyse>>();
   async function analyse(
@@ -56,12 +59,12 @@ export function openCodeIndex(
     // The patch of a new file has all of it, and no older code uses it.
     if (file.status === 'added') return { file, source, blocks: [], definitions: [] };
     const old = baseOf(file, source);
-    const head = { source, outline: await outlineOf(source) };
+    const head = { source, outline: await outline(source) };
     return {
       file,
       source,
       blocks: source.isPartial ? [] : enclosingBlocks(file, head),
-      definitions: changedDefinitions(file, { source: old, outline: await outlineOf(old) }, head),
+      definitions: changedDefinitions(file, { source: old, outline: await outline(old) }, head),
     };
   }
 
