@@ -29,8 +29,13 @@ export const findBuiltInCredentials = (path: string, text: string): Credential[]
   ...findPasswordParameters(text, isDocsOrTest(path)),
 ];
 
-const findTokens = (text: string): Credential[] =>
-  TOKEN_FORMATS.flatMap(([kind, pattern]) =>
+/** No token format is shorter than this, or has a space in it. */
+const LONG_WORD = /(?<!\S)\S{24,}/g;
+
+function findTokens(text: string): Credential[] {
+  // Most text has no token, and trying every format on its long words alone takes a fraction of the time.
+  const longWords = text.match(LONG_WORD)?.join(' ') ?? '';
+  return TOKEN_FORMATS.filter(([, pattern]) => longWords.search(pattern) >= 0).flatMap(([kind, pattern]) =>
     Array.from(text.matchAll(pattern), (match) => ({
       kind,
       shape: 'token',
@@ -38,6 +43,7 @@ const findTokens = (text: string): Credential[] =>
       values: [match[1] ?? match[0]],
     })),
   );
+}
 
 /** The body may be indented, escaped into one line, or spread over joined strings. */
 function findPrivateKeys(text: string): Credential[] {
