@@ -47,6 +47,11 @@ export async function finalizeFindings<T extends Finding>(
       continue;
     }
     const isNew = patchLineAt(change.byPath.get(finding.file), marker)?.line.kind === 'added';
+    // Suppressed remarks are listed nowhere, so the change could otherwise earn its approval by hiding a suspicion.
+    if (isNew && 'remark' in finding && finding.remark === 'unconfirmed') {
+      result.findings.push(finding);
+      continue;
+    }
     const detail = `\`visor-disable\` on line ${marker}`;
     result.dropped.push({ finding, cause: isNew ? 'suppressed-by-change' : 'suppressed', detail });
   }

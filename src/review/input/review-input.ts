@@ -1,9 +1,10 @@
 /** Sorts a change's files for review, and collects the team's rules. */
 import type { ReviewSettings } from '../../config/settings-keys.js';
 import type { Coverage, FileNote } from '../../lib/domain/coverage.js';
-import type { ChangedFile, DiffLine } from '../../lib/domain/diff.js';
+import { hunksOf, type ChangedFile, type DiffLine } from '../../lib/domain/diff.js';
 import type { Tree } from '../../lib/domain/tree.js';
 import { hashOf } from '../../lib/util/hashes.js';
+import { isNotebook } from '../../lib/util/notebook.js';
 import { messageOf } from '../../lib/util/values.js';
 import { diffLines, type Change } from './change.js';
 import { exclusionFinder } from './exclusions.js';
@@ -104,5 +105,9 @@ export function patchHash(file: ChangedFile, rules: Rule[]): string {
     lineHashes.get(file) ?? hashOf(diffLines(file).map(({ kind, text, ending }) => kind[0] + text + ending));
   lineHashes.set(file, lines);
   const ruleTexts = rulesFor(rules, [filename]).map((rule) => rule.text);
-  return hashOf([filename, previousFilename, status, mode], lines, ruleTexts);
+  // Only a hunk's heading tells whether its lines are in a cell that runs.
+  const cellTypes = isNotebook(filename)
+    ? hunksOf(file).map(({ heading }) => heading.replace(/\d+/, ''))
+    : [];
+  return hashOf([filename, previousFilename, status, mode, ...cellTypes], lines, ruleTexts);
 }

@@ -1,12 +1,13 @@
 /** Turns the reader's claims and the findings of the last push into each lens's findings, with one round of verifying. */
-import { worstFirst, type Finding, type Remark } from '../../lib/domain/issue.js';
+import { isAtLeast, worstFirst, type Finding, type Remark } from '../../lib/domain/issue.js';
 import type { DroppedFinding } from '../../lib/domain/result.js';
-import { unique } from '../../lib/util/values.js';
+import { groupBy, unique } from '../../lib/util/values.js';
 import { anchor } from '../findings/anchor.js';
 import { contextHashOf, findPatchLine, lineKey, patchLineAt } from '../findings/fingerprint.js';
 import { isSameDefect, isSameDefectNearby } from '../findings/merge.js';
 import type { ReadHashes } from './read-hashes.js';
 import { withoutMarks } from '../verdict/records.js';
+import { withholdsApproval } from '../verdict/remarks.js';
 import { anchorClaims, mergeClaims, type Claim } from './claims.js';
 import type { Lens, Reviewer } from './reviewer.js';
 import { judgeClaims } from './verify.js';
@@ -24,6 +25,8 @@ export interface ClaimsOfReading {
   claims: Claim[];
   /** Whether the model has now read all that an earlier finding in this file is about. */
   wasRead: (path: string) => boolean;
+  /** Whether an earlier run read a part of that, which this run has not repeated. */
+  wasResumed: (path: string) => boolean;
   /** Whether this push changed a file that is linked to this one. */
   hasChangedLink: (path: string) => boolean;
 }
@@ -63,10 +66,15 @@ export async function resolveClaims(
     for (const result of resultsOf(lenses)) result.dropped.push(dropped);
   // Without this, each push would add a reworded copy of a finding that is carried.
   const carriedLines = new Map(
-    [...results].map(([lens, { findings }]) => [lens, new Set(findings.map(lineKey))]),
+    [...results].map(([lens, { findings }]) => [lens, groupBy(findings, lineKey)]),
   );
   const isNew = ({ finding, lenses }: Claim): boolean =>
-    !lenses.some((lens) => carriedLines.get(lens)?.has(lineKey(finding)));
+    !lenses.some((lens) =>
+      carriedLines
+        .get(lens)
+        ?.get(lineKey(finding))
+        ?.some(({ severity }) => isAtLeast(severity, finding.severity)),
+    );
   const fresh = mergeClaims(anchored.filter(isNew)).map((claim) => withEarlierLenses(claim, earlier));
 
   const repeated = new Set(
@@ -109,7 +117,9 @@ export async function resolveClaims(
   }
   for (const result of results.values()) {
     result.findings.sort(worstFirst);
-    result.remarks = result.remarks.sort(worstFirst).slice(0, MAX_REMARKS);
+    result.remarks = result.remarks
+      .sort((a, b) => Number(withholdsApproval(b)) - Number(withholdsApproval(a)) || worstFirst(a, b))
+      .slice(0, MAX_REMARKS);
   }
   return results;
 }
@@ -117,18 +127,14 @@ export async function resolveClaims(
 /** The findings and remarks in the files that the lens has not read this time. */
 async function carryUnread(
   lens: Lens,
-  { wasRead }: ClaimsOfReading,
+  { wasRead, wasResumed }: ClaimsOfReading,
   reviewer: Reviewer,
 ): Promise<LensFindings> {
   const carry = async <T extends Finding>(stored: T[]): Promise<T[]> =>
-    (
-      await Promise.all(
-        stored.filter(({ file }) => !wasRead(file)).map((item) => carryForward(item, reviewer)),
-      )
-    ).flatMap((item) => item ?? []);
+    (await Promise.all(stored.map((item) => carryForward(item, reviewer)))).flatMap((item) => item ?? []);
   return {
-    findings: await carry(lens.open.map(withoutMarks)),
-    remarks: await carry(lens.remarks),
+    findings: await carry(lens.open.filter(({ file }) => !wasRead(file)).map(withoutMarks)),
+    remarks: await carry(lens.remarks.filter(({ file }) => !wasRead(file) || wasResumed(file))),
     dropped: [],
   };
 }
@@ -149,9 +155,10 @@ function earlierFindings(
       return {
         lens,
         finding: moved ?? withoutMarks(stored),
-        isUnchanged: Boolean(moved && (lens.isSameCommit || hasSameContext)),
+        // No hash covers the code around a line outside the diff, so the verifier decides there too.
+        isUnchanged: Boolean(moved && (lens.isSameCommit || hasSameContext || !patchLine)),
         isSetAside: (stored.byChange ?? stored.dismissedBy) !== undefined,
-        mayBeFixedElsewhere: !lens.isSameCommit && reading.hasChangedLink(stored.file),
+        mayBeFixedElsewhere: !lens.isSameCommit && (!patchLine || reading.hasChangedLink(stored.file)),
       };
     }),
   );
@@ -177,9 +184,24 @@ function withEarlierLenses(claim: Claim, earlier: EarlierFinding[]): Claim {
   const repeats = earlier.filter((old) => isRepeatOf(old, claim));
   const [worst] = repeats.map(({ finding }) => finding).sort(worstFirst);
   if (!worst) return claim;
+  const unchanged = repeats
+    .filter((old) => old.isUnchanged)
+    .map(({ finding }) => finding)
+    .sort(worstFirst);
   const isPlayedDown = claim.kind === 'minor' || claim.kind === 'pre-existing';
-  const finding = isPlayedDown ? { ...claim.finding, severity: worst.severity } : claim.finding;
-  return { ...claim, finding, kind: 'repeated', lenses: unique(repeats.map(({ lens }) => lens)) };
+  // On unchanged code, a milder claim may be about something else, so the earlier finding keeps its place.
+  const finding =
+    unchanged.find(({ severity }) => !isAtLeast(claim.finding.severity, severity)) ??
+    (isPlayedDown ? { ...claim.finding, severity: worst.severity } : claim.finding);
+  // The verifier must disprove every wording, or it could end an earlier finding without having seen it.
+  const wordings = [claim.finding, ...unchanged].map(({ message }) => message);
+  return {
+    ...claim,
+    finding,
+    kind: 'repeated',
+    lenses: unique(repeats.map(({ lens }) => lens)),
+    otherWordings: unique([...wordings, ...claim.otherWordings]).filter((text) => text !== finding.message),
+  };
 }
 
 async function carryForward<T extends Finding>(

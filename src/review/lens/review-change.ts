@@ -45,11 +45,15 @@ export async function reviewChange(lenses: Lens[], reviewer: Reviewer): Promise<
   const found = await resolveClaims(
     readings.map(({ lenses: group, claims, due, missed, known }) => {
       const reread = new Set([...due].filter((file) => !missed.has(file)).map((file) => file.filename));
+      const resumed = new Set(
+        [...due].filter((file) => hashes.knownRows(file, known).length > 0).map((file) => file.filename),
+      );
       return {
         lenses: group,
         claims,
         // A finding outside the reviewable files stays until the model has read the whole change again.
         wasRead: (path) => (reviewable.has(path) ? reread.has(path) : reread.size === reviewable.size),
+        wasResumed: (path) => (reviewable.has(path) ? resumed.has(path) : resumed.size > 0),
         hasChangedLink: (path) => known.size > 0 && hashes.linkedTo(path).some((other) => reread.has(other)),
       };
     }),
@@ -81,7 +85,13 @@ export async function reviewWithoutDiff(
   reviewer: Reviewer,
 ): Promise<LensReview> {
   const { claims, messages } = await askReader(opening, [lens], reviewer);
-  const reading = { lenses: [lens], claims, wasRead: () => true, hasChangedLink: () => false };
+  const reading = {
+    lenses: [lens],
+    claims,
+    wasRead: () => true,
+    wasResumed: () => false,
+    hasChangedLink: () => false,
+  };
   const found = await resolveClaims([reading], { linkedTo: () => [] }, reviewer);
   return { ...(found.get(lens) as LensFindings), conversations: [messages] };
 }

@@ -1,5 +1,12 @@
 /** A second conversation that checks claims. It drops or weakens one only by giving evidence. */
-import { hasLine, SEVERITIES, worstFirst, type Finding, type Remark } from '../../lib/domain/issue.js';
+import {
+  hasLine,
+  isAtLeast,
+  SEVERITIES,
+  worstFirst,
+  type Finding,
+  type Remark,
+} from '../../lib/domain/issue.js';
 import type { ScratchSpace } from '../../lib/domain/scratch.js';
 import { Semaphore } from '../../lib/util/semaphore.js';
 import { joinParagraphs } from '../../lib/util/text.js';
@@ -105,10 +112,13 @@ async function askVerifier(
     const { value } = await reviewer
       .ask({ ...question, isAside: true, extraTools: scratch?.tools })
       .finally(() => scratch?.close());
-    for (const verdict of (value as { verdicts: Verdict[] }).verdicts) {
-      const claim = batch[verdict.id - 1];
-      if (claim && !verdicts.has(claim)) verdicts.set(claim, verdict);
-    }
+    const byId = groupBy((value as { verdicts: Verdict[] }).verdicts, ({ id }) => id);
+    // A verifier that counts from 0 would disprove each claim with the evidence against the next.
+    if (byId.has(0)) return;
+    batch.forEach((claim, index) => {
+      const [first, ...others] = byId.get(index + 1) ?? [];
+      if (first && others.every((other) => agree(first, other))) verdicts.set(claim, first);
+    });
   }
 
   await Promise.all(
@@ -119,6 +129,9 @@ async function askVerifier(
   if (failure) reviewer.log.warn(`Findings stay unverified: ${failure}`);
   return verdicts;
 }
+
+const agree = (a: Verdict, b: Verdict): boolean =>
+  a.verdict === b.verdict && a.severity === b.severity && a.predatesChange === b.predatesChange;
 
 function judge(claim: Claim, answer: Verdict | 'failed' | 'not-asked', change: Change): Judgement {
   const { kind } = claim;
@@ -152,6 +165,7 @@ function judge(claim: Claim, answer: Verdict | 'failed' | 'not-asked', change: C
 function predatesChange({ kind, finding }: Claim, verdict: Verdict | undefined, change: Change): boolean {
   if (kind === 'repeated' || kind === 'omitted') return false;
   const byVerifier = typeof verdict?.predatesChange === 'boolean' ? verdict.predatesChange : undefined;
+  if (byVerifier && verdict?.verdict === 'cannot_tell' && kind !== 'pre-existing') return false;
   const lineKind =
     patchLineAt(change.byPath.get(finding.file), finding.line, finding.side)?.line.kind ?? 'context';
   if (lineKind !== 'context') return kind === 'pre-existing' && byVerifier === true;
@@ -164,10 +178,13 @@ function corrected(finding: Finding, verdict: Verdict): Finding {
   // The old title may repeat the very part that was wrong.
   const title = toTitle(verdict.title) ?? (message === finding.message ? oldTitle : undefined);
   const keepsFix = verdict.fixIsWrong !== true;
+  const severity = SEVERITIES.find((known) => known === verdict.severity) ?? finding.severity;
   return {
     ...rest,
     message,
-    severity: SEVERITIES.find((severity) => severity === verdict.severity) ?? finding.severity,
+    // A verifier that could not trace the defect does not know that it is harmless.
+    severity:
+      verdict.verdict === 'stands' || isAtLeast(severity, finding.severity) ? severity : finding.severity,
     ...(title && { title }),
     ...(keepsFix && suggestion !== undefined && { suggestion }),
     ...(keepsFix && replacement !== undefined && { replacement }),

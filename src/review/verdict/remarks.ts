@@ -6,7 +6,7 @@ import type { StepRecord } from '../../lib/domain/review-record.js';
 import { groupBy } from '../../lib/util/values.js';
 import { lineIdentity, lineKey } from '../findings/fingerprint.js';
 import { isSameDefect, mergeFindings, type ReportedFinding } from '../findings/merge.js';
-import { sawHead } from './step-results.js';
+import { isBlocking, sawHead } from './step-results.js';
 
 export type ReportedRemark = Remark & ReportedFinding;
 
@@ -19,7 +19,7 @@ export const withholdsApproval = (remark: Remark): boolean =>
 export const lineKeysOf = (finding: Finding & { commit?: string }): string[] =>
   hasLine(finding) ? [lineIdentity(finding), ...(finding.commit ? [] : [lineKey(finding)])] : [];
 
-/** Worst first, and none on a line that has one of the open `findings`. */
+/** Worst first, and none on the line of an open finding, except a serious suspicion where no finding blocks. */
 export function reportedRemarks(
   steps: StepReport[],
   records: Record<string, StepRecord>,
@@ -35,10 +35,13 @@ export function reportedRemarks(
     return remarks.map((remark) => ({ ...remark, steps: [step], commit: isCurrent ? undefined : commit }));
   });
   const taken = new Set(findings.flatMap(lineKeysOf));
+  const blocked = new Set(findings.filter(isBlocking).flatMap(lineKeysOf));
   const all = [
     ...steps.flatMap(({ step, remarks = [] }) => remarks.map((remark) => ({ ...remark, steps: [step] }))),
     ...stored,
-  ].filter((remark) => !lineKeysOf(remark).some((key) => taken.has(key)));
+  ].filter(
+    (remark) => !lineKeysOf(remark).some((key) => (withholdsApproval(remark) ? blocked : taken).has(key)),
+  );
 
   // Merged apart, so that a suspicion is never folded into a remark that is hidden and allows approval.
   const suspicions = mergeFindings(all.filter(isUnconfirmed)) as ReportedRemark[];
