@@ -29,7 +29,7 @@ import {
   type SavedRun,
 } from './job.js';
 import { isFirstReview, readRequest, reasonToIgnore, selectSteps } from './request.js';
-import { planReview, withCoverageOfAbsentSteps } from './review-plan.js';
+import { errorsOfUnrecordedSteps, planReview, withCoverageOfAbsentSteps } from './review-plan.js';
 import { createServices } from './services.js';
 import { reasonToSkip, reportSkippedChecks } from './skip.js';
 import { contextOfPayload, findTarget, readContext, type EventTarget } from './target.js';
@@ -165,8 +165,13 @@ async function runSelectedSteps(
   const { inputs } = job;
   const isFirst = await isFirstReview(job, config, change, thread.target, thread.comments);
   const { context, options, isEmpty } = selectSteps(job, config, change, command, isFirst);
+  const pushOptions = (): RunOptions =>
+    selectSteps(job, config, { ...change, event: 'pr_updated' }, undefined, false).options;
+  // A review step that does not run on pushes must still hold the required check, whichever comment has its record.
   const hasVerdictToUpdate =
-    context.event === 'pr_updated' && thread.comments.own([...config.steps.keys()]).has('review');
+    context.event === 'pr_updated' &&
+    (thread.comments.own([...config.steps.keys()]).has('review') ||
+      Boolean(inputs.checkName && planReview(config, context, pushOptions())?.required.length));
   const hasNoFiles = context.pr?.files.length === 0 && !command;
   if ((isEmpty || hasNoFiles) && !hasVerdictToUpdate && !inputs.mergeReports) {
     if (command) await (await import('./builtin-commands.js')).replyThatNothingRuns(job, context);
@@ -179,12 +184,11 @@ async function runSelectedSteps(
     return reviewed(await runScheduled(job, config, context, services, options, trustedGit));
   }
 
-  const pushOptions = selectSteps(job, config, { ...change, event: 'pr_updated' }, undefined, false).options;
   const unpublished = savedRunFor(job, config, context);
   const savedRun = isEmpty || hasNoFiles ? { steps: [] } : unpublished;
   const steps = savedRun ? [] : plan(config, context, options).queued;
   const published = await withHeadCheckedOut(job, context, steps, () =>
-    runAndPublish(config, context, services, thread, { ...options, pushOptions, savedRun }),
+    runAndPublish(config, context, services, thread, { ...options, pushOptions: pushOptions(), savedRun }),
   );
   return reviewed(published);
 }
@@ -209,6 +213,7 @@ export async function runAndPublish(
     reviewPlan: planReview(config, start, pushOptions ?? options),
   };
   const publisher = await openPublisher(target, comments, config, mask);
+  const unrecorded = pushOptions ? await errorsOfUnrecordedSteps(target, config, options, pushOptions) : [];
   const onEvent = (event: RunEvent): void => {
     publisher.onEvent(event);
     options.onEvent?.(event);
@@ -227,8 +232,9 @@ export async function runAndPublish(
   // 6. Decide the verdict, from these results and from what is on record for the pull request by now.
   const changes = await publisher.readChanges(masked);
   const concurrentRecords = { ...masked.context.concurrentRecords, ...changes.concurrentRecords };
+  const gaps = [...(changes.gaps ?? []), ...unrecorded];
   const context = await withCoverageOfAbsentSteps(
-    { ...masked.context, ...changes, concurrentRecords },
+    { ...masked.context, gaps, concurrentRecords },
     masked.steps,
     config,
     services,

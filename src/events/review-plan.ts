@@ -1,6 +1,9 @@
 /** Works out which steps a complete review needs, and how far the records of those that did not run still hold. */
 import type { Config, Step } from '../config/config.js';
+import { ALL_STEPS_CHECK, readCheckRuns } from '../github/publish/check-runs.js';
+import { tryWrite, type PublishTarget } from '../github/publish/target.js';
 import { changedFiles, type Context } from '../lib/domain/context.js';
+import type { StepError } from '../lib/domain/coverage.js';
 import type { StepReport } from '../lib/domain/result.js';
 import type { ReviewPlan } from '../lib/domain/review-record.js';
 import { toList, unique } from '../lib/util/values.js';
@@ -44,6 +47,43 @@ export function planReview(
     otherSteps: [...config.steps.values()].filter((step) => !reviewsCommit(step)).map(({ id }) => id),
     coverage: {},
   };
+}
+
+/**
+ * A step with nothing to say has no comment, and so no record. When a command runs other steps, only the head's
+ * check runs tell whether it passed. They must be read before this run opens its own.
+ */
+export async function errorsOfUnrecordedSteps(
+  target: PublishTarget,
+  config: Config,
+  options: RunOptions,
+  pushOptions: RunOptions,
+): Promise<StepError[]> {
+  const { context, verdictCheck, writes } = target;
+  const { comment, pr, previousRecords = {}, reviewPlan } = context;
+  const { enabled = true, per_check: perCheck = true } = config.settings.output?.github_checks ?? {};
+  const head = pr?.headSha;
+  if (!comment || !head || !enabled || !writes.checks) return [];
+  const running = plan(config, context, options).queued;
+  const unrecorded = plan(config, context, { ...pushOptions, events: ['pr_updated'] }).queued.filter(
+    (step) =>
+      !running.includes(step) &&
+      !Object.hasOwn(previousRecords, step.id) &&
+      !reviewPlan?.required.includes(step.id),
+  );
+  if (unrecorded.length === 0 || !running.some(reviewsCommit)) return [];
+  const onHead = await tryWrite(target, 'read the check runs', 'checks', () =>
+    readCheckRuns(target, config, head),
+  );
+  const sharedCheck = verdictCheck ?? (perCheck ? undefined : ALL_STEPS_CHECK);
+  // A step's own check run stays missing, but this run is about to write the shared one.
+  const isInDoubt = ({ id }: Step): boolean =>
+    sharedCheck ? (onHead?.get(sharedCheck) ?? 'failure') === 'failure' : onHead?.get(id) === 'failure';
+  return unrecorded.filter(isInDoubt).map(({ id }) => ({
+    step: id,
+    cause: 'It is not known to have passed on this commit.',
+    remedy: 'Comment `/review` to run it.',
+  }));
 }
 
 /** Completes the plan after the run. A lens that did not run still covers the files that it read as they are now. */

@@ -1,9 +1,9 @@
 /** Pull requests that get no automatic review: by `review.skip`, or after `/visor pause`. */
 import type { Config } from '../config/config.js';
 import type { ReviewSettings } from '../config/settings-keys.js';
-import { ALL_STEPS_CHECK, checkRunsOn, hasCheckRun } from '../github/publish/check-runs.js';
+import { ALL_STEPS_CHECK, checkRunsOn, hasCheckRun, latestCheckRuns } from '../github/publish/check-runs.js';
 import type { Comments } from '../github/publish/comments.js';
-import type { PublishTarget } from '../github/publish/target.js';
+import { tryWrite, type PublishTarget } from '../github/publish/target.js';
 import type { PullRequest } from '../lib/domain/context.js';
 import { toList, unique } from '../lib/util/values.js';
 import { closingView } from '../review/report/check-run.js';
@@ -64,8 +64,13 @@ export async function reportSkippedChecks(
   const steps = plan(config, context, options)
     .queued.filter(hasCheckRun)
     .map(({ id }) => id);
+  // Without a review comment, only the check runs show that this commit has failed.
+  const earlier = await tryWrite(target, 'read the check runs', 'checks', () =>
+    latestCheckRuns(target, config, head),
+  );
+  if (!earlier) return;
   const checks = checkRunsOn(target, config, head);
   for (const name of verdictCheck ? [verdictCheck] : hasCheckPerStep ? steps : [ALL_STEPS_CHECK])
-    checks.open(name);
+    if (earlier.get(name)?.conclusion !== 'failure') checks.open(name);
   await checks.close(() => closingView('neutral', `Skipped: ${reason.replaceAll('`', '')}`));
 }

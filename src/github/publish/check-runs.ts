@@ -46,21 +46,28 @@ async function listOurCheckRuns(
   return marked.filter(({ app }) => !app?.slug || isOurs(`${app.slug}[bot]`)).sort((a, b) => b.id - a.id);
 }
 
-/** The conclusion of the latest check run of each step on a commit. One that has not ended counts as failed. */
+/** The latest check run of each step on a commit. */
+export async function latestCheckRuns(
+  target: PublishTarget,
+  config: Config,
+  sha: string,
+): Promise<Map<string, ListedCheckRun>> {
+  const prefix = namePrefixOf(target, config);
+  const runs = (await listOurCheckRuns(target, sha, prefix)).filter(({ name }) => name.startsWith(prefix));
+  return new Map(runs.toReversed().map((run) => [run.name.slice(prefix.length), run]));
+}
+
+/** The conclusions of those check runs. One that has not ended counts as failed. */
 export async function readCheckRuns(
   target: PublishTarget,
   config: Config,
   sha: string,
 ): Promise<Map<string, CheckConclusion>> {
-  const prefix = namePrefixOf(target, config);
-  const runs = (await listOurCheckRuns(target, sha, prefix)).filter(({ name }) => name.startsWith(prefix));
   return new Map(
-    runs
-      .toReversed()
-      .map(({ name, conclusion }) => [
-        name.slice(prefix.length),
-        conclusion === 'success' || conclusion === 'neutral' ? conclusion : 'failure',
-      ]),
+    [...(await latestCheckRuns(target, config, sha))].map(([name, { conclusion }]) => [
+      name,
+      conclusion === 'success' || conclusion === 'neutral' ? conclusion : 'failure',
+    ]),
   );
 }
 

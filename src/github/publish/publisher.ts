@@ -89,6 +89,8 @@ export async function openPublisher(
       const { on_success, on_fail, on_finish } = step.definition;
       pending.add(step.id);
       mayRunAgain ||= Boolean(on_success ?? on_fail ?? on_finish);
+      // The steps of a closed pull request give no verdict, and it can be reopened.
+      if (verdictCheck && context.event === 'pr_closed') return;
       if (hasCheckRun(step)) checks?.open(hasCheckPerStep ? step.id : (verdictCheck ?? ALL_STEPS_CHECK));
     }
     if (event.type !== 'step-finished') return;
@@ -112,7 +114,14 @@ export async function openPublisher(
       if (cutOff && hasCrashed) return closingView('failure', CRASH);
       if (stopped === 'cancelled' && (cutOff || verdictCheck))
         return closingView('cancelled', 'The run was cancelled');
-      return verdictCheck && review ? verdictCheckView(result, review) : checkRunView(final, steps);
+      // The one check run for all steps replaces the last, so a command for a few must not hide the others' failure.
+      const isPartial =
+        !hasCheckPerStep &&
+        final.comment &&
+        final.reviewPlan?.required.some((id) => !all.some(({ step }) => step === id));
+      return review && (verdictCheck || (isPartial && !review.isClean))
+        ? verdictCheckView(result, review)
+        : checkRunView(final, steps);
     });
     return urls ?? [];
   }

@@ -10,6 +10,8 @@ export interface StepRecord {
   status: 'done' | 'conditionFailed' | 'incomplete' | 'skipped';
   /** A `fail_if` or a failure condition threw when the step last ran. */
   hasBrokenCondition?: boolean;
+  /** The step reviews code, and was skipped for want of a model key. */
+  hadNoKey?: boolean;
   findings: StoredFinding[];
   /** Findings that are still in the code, and that a `visor-disable` comment or a maintainer has set aside. */
   suppressed?: SuppressedFinding[];

@@ -8,7 +8,7 @@ import { findDismissal } from '../findings/dismissals.js';
 import { findPatchLine, lineIdentity } from '../findings/fingerprint.js';
 import { isFromTool, isSameDefect } from '../findings/merge.js';
 import { stemsIn } from '../input/words.js';
-import { examinedBy, findingsOf, recordStatusOf, sawHead } from './step-results.js';
+import { examinedBy, findingsOf, recordStatusOf, reviewsCode, sawHead } from './step-results.js';
 
 /** Whether the finding is still in the code, and a person has chosen to accept it. */
 export const isSuppressed = ({ cause }: DroppedFinding): boolean =>
@@ -53,6 +53,7 @@ export function updateRecord(
   const findings = findingsOf(step).map((issue) => toFinding(issue, step.step));
   const suppressed = (step.dropped ?? []).filter(isSuppressed).map(toSuppressed);
   const before = concurrent ?? previous;
+  const hadNoKey = (step.skip?.reason === 'no_credentials' && reviewsCode(step)) || undefined;
   if (before && !sawHead(step) && findings.length === 0) {
     const doesNotApply = status === 'skipped' && step.skip?.reason !== 'no_credentials';
     const carried = carryRecord(before, context, { isRequired: !doesNotApply });
@@ -66,6 +67,7 @@ export function updateRecord(
       ...carried,
       status,
       hasBrokenCondition,
+      hadNoKey,
       reviewCache: doesNotApply ? undefined : before.reviewCache,
     };
   }
@@ -95,6 +97,7 @@ export function updateRecord(
     commit: head,
     status,
     hasBrokenCondition: step.hasBrokenCondition,
+    hadNoKey,
     findings: [...findings, ...kept.findings],
     suppressed: [...suppressed, ...kept.suppressed],
     reviewCache: step.reviewCache,

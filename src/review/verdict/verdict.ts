@@ -181,7 +181,7 @@ export function recordConclusion(records: (StepRecord | undefined)[], head: stri
     ['done', 'skipped'].includes(record.status) &&
     !record.findings.some(isBlocking);
   if (!records.every(hasPassed)) return 'failure';
-  if (records.some((record) => record?.hasBrokenCondition)) return 'neutral';
+  if (records.some((record) => record?.hasBrokenCondition || record?.hadNoKey)) return 'neutral';
   return records.some((record) => record?.status === 'done') ? 'success' : 'neutral';
 }
 
@@ -234,9 +234,12 @@ function collectFacts({ context, steps: all }: Results): ReviewFacts {
       ...missingShards(context),
       ...absent.flatMap((step) => absentStepError(step, records[step], context) ?? []),
     ],
-    skippedForKey: steps.flatMap(({ step, skip }) =>
-      skip?.reason === 'no_credentials' ? [{ step, cause: skip.detail }] : [],
-    ),
+    skippedForKey: [
+      ...steps.flatMap(({ step, skip }) =>
+        skip?.reason === 'no_credentials' ? [{ step, cause: skip.detail }] : [],
+      ),
+      ...absent.flatMap((step) => absentKeyError(step, records[step], context) ?? []),
+    ],
     coverage,
     unlistedFiles: context.pr?.unlistedFiles ?? 0,
     wasRead: context.pr
@@ -307,6 +310,17 @@ function absentStepError(
   if (!record) return { step, cause: 'It has not run on this pull request.', remedy };
   if (record.status === 'skipped' && record.findings.length === 0) return undefined;
   return { step, cause: `It last ran on ${shortSha(record.commit)}, and has not seen this commit.`, remedy };
+}
+
+/** A step that had no key has still not read the change, whichever other steps have run since. */
+function absentKeyError(
+  step: string,
+  record: StepRecord | undefined,
+  { reviewPlan }: Context,
+): StepError | undefined {
+  if (!record?.hadNoKey || !reviewPlan?.required.includes(step) || own(reviewPlan.coverage, step))
+    return undefined;
+  return { step, cause: 'It had no model key when it last ran.', remedy: 'Set one, and comment `/review`.' };
 }
 
 /** The findings of the previous records that are no longer in the code, or no longer held against it. */

@@ -1,0 +1,100 @@
+/** A run of only some steps, or of none, must not turn the verdict or a required check green. */
+import { executes, logs } from '../support/action-scene.js';
+import { BUGGY, FINE, openVerdictScene, QUALITY } from './verdict-rig.js';
+
+const inputs = { 'check-name': 'Visor review' };
+const SCAN = { type: 'scan' };
+const command = (body) => ({ body, author: 'maintainer' });
+const NO_KEY = { ANTHROPIC_API_KEY: '' };
+const WARNING = { 'src/a.js': 'debugger;\n' };
+
+describe('a lens that had no key', () => {
+  const steps = { scan: SCAN, quality: QUALITY, security: QUALITY };
+
+  test('is still missing after a command has run another', async () => {
+    const { run, say, headline, standing } = await openVerdictScene({ steps, change: WARNING });
+    await run({ env: NO_KEY });
+    await say(command('/security'));
+    expect([headline(), standing()]).toEqual([expect.stringMatching(/^Incomplete/), []]);
+    await say(command('/quality'));
+    expect(standing()).toEqual(['APPROVED']);
+  });
+
+  test('keeps the check neutral', async () => {
+    const { run, say, checks } = await openVerdictScene({ steps, change: WARNING });
+    await run({ env: NO_KEY, inputs });
+    await say(command('/scan'), { env: NO_KEY, inputs });
+    expect(checks()).toEqual({ 'Visor review': 'neutral' });
+  });
+});
+
+describe('a command for one step', () => {
+  const tests = executes('! grep -r first src');
+
+  test('does not pass the check for a step that never saw the commit', async () => {
+    const { run, say, update, checks } = await openVerdictScene({ steps: { scan: SCAN, tests } });
+    await run({ inputs });
+    await say(command('/visor pause'));
+    await update(BUGGY, { inputs });
+    await say(command('/scan'), { inputs });
+    await say(command('/scan'), { inputs });
+    expect(checks()).toEqual({ 'Visor review': 'failure' });
+  });
+
+  test('leaves a passed check passed', async () => {
+    const { run, say, checks } = await openVerdictScene({ steps: { scan: SCAN, tests } });
+    await run({ inputs });
+    await say(command('/scan'), { inputs });
+    expect(checks()).toEqual({ 'Visor review': 'success' });
+  });
+
+  test.each([[inputs], [{}]])('does not forget a failed step of another group: %j', async (inputs) => {
+    const steps = { quality: QUALITY, tests: executes('exit 1', { group: 'ci' }) };
+    const { run, say, standing, checks } = await openVerdictScene({ steps });
+    await run({ inputs });
+    await say(command('/quality'), { inputs });
+    expect([standing(), Object.values(checks()).includes('failure')]).toEqual([[], true]);
+  });
+
+  test('does not pass the one check of `per_check: false`', async () => {
+    const { run, say, checks } = await openVerdictScene({
+      steps: { scan: SCAN, quality: QUALITY },
+      settings: { output: { github_checks: { per_check: false } } },
+      change: BUGGY,
+    });
+    await run();
+    await say(command('/scan'));
+    expect(checks()).toEqual({ 'Code Review': 'failure' });
+  });
+});
+
+describe('`review.skip` does not replace a failed check on the same commit', () => {
+  const settings = { review: { skip: { base_branches: 'main' } } };
+
+  test.each([
+    ['when the first job is run again', 'opened', inputs],
+    ['with comments off', 'labeled', { ...inputs, 'comment-on-pr': 'false' }],
+  ])('%s', async (_, action, inputs) => {
+    const { run, say, checks } = await openVerdictScene({ settings, change: BUGGY });
+    await say(command('/review'), { inputs });
+    expect(checks()).toEqual({ 'Visor review': 'failure' });
+    await run({ action, inputs });
+    expect(checks()).toEqual({ 'Visor review': 'failure' });
+  });
+});
+
+test('a push that starts no step does not pass the check while a finding of any group stands', async () => {
+  const steps = { quality: { ...QUALITY, on: ['pr_opened'], group: 'logic' } };
+  const { run, update, checks } = await openVerdictScene({ steps, change: BUGGY });
+  await run({ inputs });
+  await update({ 'notes.txt': 'Hello.\n' }, { inputs });
+  expect(checks()).toEqual({ 'Visor review': 'failure' });
+});
+
+test('closing a pull request that was never reviewed does not pass its check', async () => {
+  const steps = { quality: QUALITY, bye: logs('Closed.', { on: ['pr_closed'], group: 'bye' }) };
+  const { run, pull, checks, comment } = await openVerdictScene({ steps, change: FINE });
+  pull.state = 'closed';
+  await run({ action: 'closed', inputs });
+  expect([comment('bye'), checks()]).toEqual([expect.stringContaining('Closed.'), {}]);
+});
