@@ -52,6 +52,8 @@ export interface StepNotes {
   notices?: string[];
   /** A `fail_if` or a failure condition threw, so it checked nothing. `notices` names it. */
   hasBrokenCondition?: boolean;
+  /** Set on a `workflow` step if a step inside it was skipped for want of a model key. It says which to set. */
+  missingKey?: string;
   coverage?: Coverage;
   evidence?: Evidence;
   reviewCache?: ReviewCache;
@@ -126,6 +128,13 @@ export interface RunResult {
   startedAt: number;
   durationMs: number;
 }
+
+/** Why the step, or a step inside it, could not ask a model. */
+export const missingKeyOf = ({
+  skip,
+  missingKey,
+}: Pick<Execution, 'skip' | 'missingKey'>): string | undefined =>
+  skip?.reason === 'no_credentials' ? skip.detail : missingKey;
 
 export const emptyRun = (context: Context): RunResult => ({
   context,

@@ -17,6 +17,7 @@ export function mergeNotes(all: StepNotes[]): StepNotes {
     dropped: all.flatMap((notes) => notes.dropped ?? []),
     notices: unique(all.flatMap((notes) => notes.notices ?? [])),
     ...(all.some((notes) => notes.hasBrokenCondition) && { hasBrokenCondition: true }),
+    missingKey: all.find((notes) => notes.missingKey)?.missingKey,
     remarks: all.flatMap((notes) => notes.remarks ?? []),
     learnings: mergeLearnings(all),
     reviewCache: all.length === 1 ? all[0]?.reviewCache : undefined,

@@ -53,7 +53,8 @@ export function updateRecord(
   const findings = findingsOf(step).map((issue) => toFinding(issue, step.step));
   const suppressed = (step.dropped ?? []).filter(isSuppressed).map(toSuppressed);
   const before = concurrent ?? previous;
-  const hadNoKey = (step.skip?.reason === 'no_credentials' && reviewsCode(step)) || undefined;
+  const hadNoKey =
+    (step.skip?.reason === 'no_credentials' && reviewsCode(step)) || Boolean(step.missingKey) || undefined;
   if (before && !sawHead(step) && findings.length === 0) {
     const doesNotApply = status === 'skipped' && step.skip?.reason !== 'no_credentials';
     const carried = carryRecord(before, context, { isRequired: !doesNotApply });

@@ -9,6 +9,7 @@ import type { Issue } from '../../lib/domain/issue.js';
 import type { Learning } from '../../lib/domain/lookups.js';
 import {
   GLOBAL_FAIL_IF,
+  missingKeyOf,
   type DroppedFinding,
   type RunResult,
   type StepReport,
@@ -17,7 +18,7 @@ import type { StepRecord } from '../../lib/domain/review-record.js';
 import { mergeCoverage, mergeLearnings, mergeUsage } from '../../lib/domain/step-notes.js';
 import type { Usage } from '../../lib/domain/usage.js';
 import { shortSha } from '../../lib/util/text.js';
-import { unique } from '../../lib/util/values.js';
+import { toList, unique } from '../../lib/util/values.js';
 import { findPatchLine, lineIdentity } from '../findings/fingerprint.js';
 import { mergeFindings, type ReportedFinding } from '../findings/merge.js';
 import { carryRecord, isSuppressed, missingFrom, toDropped, updateRecord } from './records.js';
@@ -235,8 +236,8 @@ function collectFacts({ context, steps: all }: Results): ReviewFacts {
       ...absent.flatMap((step) => absentStepError(step, records[step], context) ?? []),
     ],
     skippedForKey: [
-      ...steps.flatMap(({ step, skip }) =>
-        skip?.reason === 'no_credentials' ? [{ step, cause: skip.detail }] : [],
+      ...steps.flatMap((report) =>
+        toList(missingKeyOf(report)).map((cause) => ({ step: report.step, cause })),
       ),
       ...absent.flatMap((step) => absentKeyError(step, records[step], context) ?? []),
     ],

@@ -5,7 +5,7 @@ import type { ConfigSource } from '../../config/load.js';
 import { copyWithPositions, memberPosition, setMember } from '../../config/positions.js';
 import { chooseFrom } from '../../config/problems.js';
 import { DEFAULTS_DIR, readFirstExisting } from '../../config/project.js';
-import type { RunResult, StepOutcome } from '../../lib/domain/result.js';
+import { missingKeyOf, type RunResult, type StepOutcome } from '../../lib/domain/result.js';
 import { mergeNotes } from '../../lib/domain/step-notes.js';
 import { schemaViolations } from '../../lib/os/json-schema.js';
 import type { Log } from '../../lib/util/log.js';
@@ -75,6 +75,7 @@ export async function callWorkflow(
   const { content, reviewCache, usage, ...notes } = mergeNotes(result.steps);
   return {
     ...notes,
+    missingKey: result.steps.map(missingKeyOf).find(Boolean),
     output:
       mapping.length > 0
         ? Object.fromEntries(mapping.map(([name, path]) => [name, valueAt(output, path)]))
