@@ -1,5 +1,6 @@
 /** A run of only some steps, or of none, must not turn the verdict or a required check green. */
 import { executes, logs } from '../support/action-scene.js';
+import { pullRequestEvent } from '../support/action.js';
 import { BUGGY, FINE, openVerdictScene, QUALITY } from './verdict-rig.js';
 
 const inputs = { 'check-name': 'Visor review' };
@@ -18,6 +19,13 @@ describe('a lens that had no key', () => {
     expect([headline(), standing()]).toEqual([expect.stringMatching(/^Incomplete/), []]);
     await say(command('/quality'));
     expect(standing()).toEqual(['APPROVED']);
+  });
+
+  test('keeps the check neutral from inside a workflow', async () => {
+    const nested = { review: { type: 'workflow', workflow: 'code-review' } };
+    const { run, checks } = await openVerdictScene({ steps: nested, change: FINE });
+    await run({ env: NO_KEY, inputs });
+    expect(checks()).toEqual({ 'Visor review': 'neutral' });
   });
 
   test('keeps the check neutral', async () => {
@@ -97,4 +105,37 @@ test('closing a pull request that was never reviewed does not pass its check', a
   pull.state = 'closed';
   await run({ action: 'closed', inputs });
   expect([comment('bye'), checks()]).toEqual([expect.stringContaining('Closed.'), {}]);
+});
+
+describe('a new base branch for the same commit', () => {
+  /** The change was approved against a branch that already had the defect. */
+  async function retargeted() {
+    function change(repo) {
+      repo.commit(BUGGY);
+      repo.git('branch', 'stacked');
+      repo.commit({ 'src/b.js': 'export const two = 2;\n' });
+    }
+    const pr = await openVerdictScene({ change, pull: { base: 'stacked' } });
+    await pr.run({ inputs });
+    expect(pr.standing()).toEqual(['APPROVED']);
+    pr.pull.base.ref = 'main';
+    pr.github.push(pr.pull);
+    const changes = { base: { ref: { from: 'stacked' } } };
+    return { ...pr, event: pullRequestEvent(pr.github, pr.pull, 'edited', { changes }) };
+  }
+
+  test('withdraws the approval before the model is asked', async () => {
+    const { run, event, script, standing } = await retargeted();
+    let meanwhile;
+    script.find = () => ((meanwhile = standing()), []);
+    await run({ event, inputs });
+    expect([meanwhile, standing()]).toEqual([[], ['APPROVED']]);
+  });
+
+  test('is reviewed although the reviews are paused', async () => {
+    const { run, say, event, standing, checks } = await retargeted();
+    await say(command('/visor pause'));
+    await run({ event, inputs });
+    expect([standing(), checks()]).toEqual([['CHANGES_REQUESTED'], { 'Visor review': 'failure' }]);
+  });
 });

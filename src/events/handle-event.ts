@@ -6,7 +6,7 @@ import type { Config } from '../config/config.js';
 import { createConfigLoader, parseAllowedRemotes } from '../config/load.js';
 import type { Command } from '../github/commands.js';
 import { describeError } from '../github/errors.js';
-import { eventFor } from '../github/payloads.js';
+import { eventFor, isRetargeting } from '../github/payloads.js';
 import { closeAbandonedChecks } from '../github/publish/check-runs.js';
 import { openComments, type Comments } from '../github/publish/comments.js';
 import { openPublisher } from '../github/publish/publisher.js';
@@ -133,8 +133,9 @@ async function respond(
     await reportSkippedChecks(job, config, thread, skipReason);
     return ignored(skipReason);
   }
-  // A paused pull request gets no check run, so a required one keeps it from being merged unseen.
-  if (isAutomatic(start) && thread.comments.isPaused())
+  // A paused pull request gets no check run, so a required one keeps it from being merged unseen. After a
+  // change of the base, the commit still has its old check runs, which only a review can replace.
+  if (isAutomatic(start) && thread.comments.isPaused() && !isRetargeting(job.payload))
     return ignored('reviews are paused, until someone comments `/visor resume`');
 
   // 4. Get the change.

@@ -7,7 +7,7 @@ import type {
   PullRequest,
   Repository,
 } from '../lib/domain/context.js';
-import type { Dictionary } from '../lib/util/values.js';
+import { valueAt, type Dictionary } from '../lib/util/values.js';
 
 type User = { login?: string; type?: string } | null | undefined;
 type Label = string | { name?: string };
@@ -109,6 +109,10 @@ export function eventFor(name: string, { action, workflow_run: run }: Payload): 
 /** A merge group's branch is `gh-readonly-queue/<base>/pr-<number>-<sha>`. Each queued pull request has a group of its own. */
 export const queuedPullNumber = ({ merge_group: group }: Payload): number | undefined =>
   Number(/\/pr-(\d+)-[\da-f]+$/.exec(group?.head_ref ?? '')?.[1]) || undefined;
+
+/** A new base branch gives the same commit another diff, so nothing that was said about the commit holds. */
+export const isRetargeting = (payload: Dictionary | undefined): boolean =>
+  valueAt(payload, 'changes.base') !== undefined;
 
 export const isMerged = (pull: RawPull | undefined): boolean => Boolean(pull?.merged ?? pull?.merged_at);
 

@@ -1,6 +1,7 @@
 /** Takes back the verdict on an earlier commit, so that it cannot pass for one on the head. It needs no config. */
 import { withNotice, type Notice } from '../../review/report/review-comment.js';
 import { describeError } from '../errors.js';
+import { isRetargeting } from '../payloads.js';
 import { isAboutCommit, lastReviewedIn, replaceState } from './comment-format.js';
 import type { Comments } from './comments.js';
 import { readReviews, withdrawApprovals } from './reviews.js';
@@ -25,14 +26,15 @@ export async function withdrawVerdict(
     log.warn(`Could not read the comments: ${describeError(error)}.`);
     return void target.failures.push({ what: 'read the comments', permission: 'pull-requests', error });
   }
+  const hasNewBase = isRetargeting(context.payload);
   const stale = [...comments.own().values()].filter(
-    ({ body, state }) => state?.isWithdrawn || !isAboutCommit(body, head),
+    ({ body, state }) => hasNewBase || state?.isWithdrawn || !isAboutCommit(body, head),
   );
   // Without any comment, nothing shows which commit was reviewed: somebody may have deleted it.
   if (stale.length === 0 && comments.own().size > 0) return undefined;
 
   const reviews = await readReviews(target);
-  await withdrawApprovals(target, reviews ?? [], ({ isOnHead }) => !isOnHead);
+  await withdrawApprovals(target, reviews ?? [], ({ isOnHead }) => hasNewBase || !isOnHead);
   const summary = stale.find(({ group }) => group === 'review');
   if (!summary) return undefined;
   const { body, state = { startedAt: 0, steps: {} } } = summary;

@@ -6,7 +6,7 @@ import type { InstallationTokens } from '../../../github/app-sign-in.js';
 import { createClient } from '../../../github/client.js';
 import { endpointsFrom } from '../../../github/credentials.js';
 import { describeError, isOutage } from '../../../github/errors.js';
-import { parseRepository, queuedPullNumber, type Payload } from '../../../github/payloads.js';
+import { isRetargeting, parseRepository, queuedPullNumber, type Payload } from '../../../github/payloads.js';
 import { UserError } from '../../../lib/domain/problem.js';
 import { hashOf } from '../../../lib/util/hashes.js';
 import { isDictionary, parseJson, valueAt } from '../../../lib/util/values.js';
@@ -83,7 +83,7 @@ const numberIn = (payload: Payload): number | undefined =>
 
 function reasonToSkipEvent({ eventName, payload }: GitHubEvent): string | undefined {
   const { action = '', repository } = payload;
-  const hasNewBase = eventName === 'pull_request' && valueAt(payload, 'changes.base') !== undefined;
+  const hasNewBase = eventName === 'pull_request' && isRetargeting(payload);
   const isWanted =
     hasNewBase || (Object.hasOwn(HANDLED_ACTIONS, eventName) && HANDLED_ACTIONS[eventName]?.includes(action));
   if (!isWanted) return `no steps run on ${`${eventName} ${action}`.trim() || 'this event'}`;
