@@ -1,5 +1,6 @@
 # Checks a pull request against the Linear ticket that it names, and tells a Slack channel the outcome.
 # Needs LINEAR_API_KEY, SLACK_WEBHOOK_URL and a model's key.
+# If the review only has to see the ticket, set LINEAR_MCP_URL instead: it needs no steps (docs/conversation.md).
 version: '1.0'
 
 steps:
@@ -15,7 +16,7 @@ steps:
     type: mcp
     depends_on: key
     if: outputs.key?.id
-    url: ${{ env.LINEAR_MCP_URL || 'https://mcp.linear.app/mcp' }}
+    url: ${{ env.TRACKER_MCP_URL || 'https://mcp.linear.app/mcp' }}
     headers:
       Authorization: Bearer ${LINEAR_API_KEY}
     method: get_issue

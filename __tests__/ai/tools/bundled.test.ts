@@ -75,7 +75,7 @@ describe('the example', () => {
     const ticket = { title: 'Raise the limit', description: 'Allow 50 items.', priority: 2 };
     const linear = await serveMcp({ tools: { get_issue: () => text(ticket) } });
     const slack = await serve((_, response) => response.end('ok'));
-    const env = { LINEAR_MCP_URL: linear.url, LINEAR_API_KEY: 'loopback-key', SLACK_WEBHOOK_URL: slack.url };
+    const env = { TRACKER_MCP_URL: linear.url, LINEAR_API_KEY: 'loopback-key', SLACK_WEBHOOK_URL: slack.url };
     const { exitCode, asked } = await runExample(
       'ticket-review',
       branch,
