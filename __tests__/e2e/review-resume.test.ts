@@ -9,7 +9,8 @@ const change = {
 };
 const inCart = finding('cart.js', 2, 'export const total = (item) => priceOf(item) + 5;');
 const isBroken = ({ text }) =>
-  text.includes('+  return item.cents') && text.includes('+export const total = (item) => priceOf(item) + 5;');
+  text.includes('+  return item.cents') &&
+  text.includes('+export const total = (item) => priceOf(item) + 5;');
 const verifyByCode = (request) => ({
   json: {
     verdicts: claimsIn(request).map(({ id }) => ({

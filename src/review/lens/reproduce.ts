@@ -49,8 +49,7 @@ export function scratchTools(
   };
   const bash: Tool = {
     name: 'Bash',
-    description:
-      `Runs a POSIX shell command at the root of your scratch copy, for at most ${formatDuration(timeoutMs)}.`,
+    description: `Runs a POSIX shell command at the root of your scratch copy, for at most ${formatDuration(timeoutMs)}.`,
     inputSchema: { type: 'object', properties: { command: text }, required: ['command'] },
     async call(args, signal) {
       const { exitCode, output, stopped } = await (
