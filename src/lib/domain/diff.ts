@@ -76,6 +76,8 @@ export function parseHunks(patch: string): Hunk[] {
 
   for (const row of rows) {
     const header = parseHunkHeader(row);
+    const ending = row.endsWith('\r') ? '\r\n' : '\n';
+    const content = ending === '\n' ? row : row.slice(0, -1);
     if (header) {
       lines = [];
       hunks.push({ heading: header.heading, lines });
@@ -85,20 +87,17 @@ export function parseHunks(patch: string): Hunk[] {
     } else if (row.startsWith('\\')) {
       removeEnding(lines.at(-1));
     } else if (row.startsWith('+')) {
-      lines.push({ kind: 'added', newLine: newLine++, ...splitEnding(row.slice(1)) });
+      lines.push({ kind: 'added', newLine: newLine++, text: content.slice(1), ending });
     } else if (row.startsWith('-')) {
-      lines.push({ kind: 'removed', oldLine: oldLine++, ...splitEnding(row.slice(1)) });
+      lines.push({ kind: 'removed', oldLine: oldLine++, text: content.slice(1), ending });
     } else if (row.startsWith(' ') || oldLine < oldEnd) {
       // Editors and mail programs trim the space that marks a line of context.
-      const content = row.startsWith(' ') ? row.slice(1) : row;
-      lines.push({ kind: 'context', oldLine: oldLine++, newLine: newLine++, ...splitEnding(content) });
+      const text = row.startsWith(' ') ? content.slice(1) : content;
+      lines.push({ kind: 'context', oldLine: oldLine++, newLine: newLine++, text, ending });
     }
   }
   return hunks;
 }
-
-const splitEnding = (content: string): Pick<DiffLine, 'text' | 'ending'> =>
-  content.endsWith('\r') ? { text: content.slice(0, -1), ending: '\r\n' } : { text: content, ending: '\n' };
 
 function removeEnding(line: DiffLine | undefined): void {
   if (!line) return;

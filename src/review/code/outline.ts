@@ -139,15 +139,15 @@ function outlineOfTree(top: SyntaxNode, text: string, lineAt: (offset: number) =
       }
       const inner =
         WRAPPER.test(outer.name) && childrenOf(outer).findLast((child) => /^[A-Z]/.test(child.name));
-      const { body, ...what } = describe(inner || outer);
+      const { kind, name, owner: receiver, body } = describe(inner || outer);
       // The entries of an object are data, unless they are functions.
-      if (parent?.name === 'ObjectExpression' && what.kind !== 'function') continue;
+      if (parent?.name === 'ObjectExpression' && kind !== 'function') continue;
       const first = lineAt(outer.from);
       const last = lineAt(outer.from + text.slice(outer.from, outer.to).trimEnd().length - 1);
-      const headerEnd = body ? lineAt(body.from) : what.kind === 'function' ? last : first;
-      outline.push({ ...what, owner: what.owner ?? owner, first, last, headerEnd });
+      const headerEnd = body ? lineAt(body.from) : kind === 'function' ? last : first;
+      outline.push({ kind, name, owner: receiver ?? owner, first, last, headerEnd });
       // Members on the line of their type would hide the type from `blocksByLine`.
-      if (what.kind !== 'function' && last > first) visit(body, what.name ?? owner, depth + 1);
+      if (kind !== 'function' && last > first) visit(body, name ?? owner, depth + 1);
     }
   }
 
@@ -262,15 +262,22 @@ export function outlineByIndentation({ code, language: { family } }: Source): Bl
         const headerEnd = headerEndOf(start, end);
         const hasBody = end > headerEnd && textAt(headerEnd).endsWith('{');
         const isMember = owner !== undefined && (family === 'javascript' || family === 'go');
-        const what = describeHeader(
+        const { kind, name } = describeHeader(
           header,
           hasBody || isMember || (family === 'c' && annotated !== undefined),
         );
-        const lines = { first: (annotated ?? start) + 1, last: end + 1, headerEnd: headerEnd + 1 };
-        outline.push({ ...what, ...lines, owner: receiverIn(header) ?? owner });
+        // Node 20 is many times slower to build and to read an object that starts with a spread.
+        outline.push({
+          kind,
+          name,
+          owner: receiverIn(header) ?? owner,
+          first: (annotated ?? start) + 1,
+          last: end + 1,
+          headerEnd: headerEnd + 1,
+        });
         annotated = undefined;
-        if ((what.kind === 'type' || what.kind === 'scope') && depth < MAX_DEPTH)
-          visit((header.endsWith(' (') ? start : headerEnd) + 1, end + 1, what.name ?? owner, depth + 1);
+        if ((kind === 'type' || kind === 'scope') && depth < MAX_DEPTH)
+          visit((header.endsWith(' (') ? start : headerEnd) + 1, end + 1, name ?? owner, depth + 1);
       }
       start = end;
     }
