@@ -1,6 +1,7 @@
 /** Pull requests that get no automatic review: by `review.skip`, or after `/visor pause`. */
 import type { Config } from '../config/config.js';
 import type { ReviewSettings } from '../config/settings-keys.js';
+import { toLabelNames, toPullRequest, type Payload } from '../github/payloads.js';
 import { ALL_STEPS_CHECK, checkRunsOn, hasCheckRun, latestCheckRuns } from '../github/publish/check-runs.js';
 import type { Comments } from '../github/publish/comments.js';
 import { tryWrite, type PublishTarget } from '../github/publish/target.js';
@@ -41,6 +42,22 @@ export function reasonToSkip(
       base_branches: matches(skip.base_branches, base),
     }).find(([, isMatch]) => isMatch) ?? [];
   return key && `the pull request matches \`review.skip.${key}\``;
+}
+
+/** Whether the event removed the label, or changed the title, for which the pull request was skipped. */
+export function endsSkipping(
+  { action, pull_request: pull, label, changes }: Payload,
+  settings: ReviewSettings,
+): boolean {
+  if (!pull) return false;
+  const now = toPullRequest(pull);
+  const removed = action === 'unlabeled' && label ? toLabelNames([label]) : [];
+  const before = {
+    ...now,
+    title: changes?.title?.from ?? now.title,
+    labels: [...toList(now.labels), ...removed],
+  };
+  return Boolean(reasonToSkip(before, settings)) && !reasonToSkip(now, settings);
 }
 
 /** Branch protection waits for its required checks, so each is reported as skipped. */

@@ -62,6 +62,10 @@ export interface Payload extends Dictionary {
   action?: string;
   before?: string;
   pull_request?: RawPull;
+  /** The label that was added or removed. */
+  label?: Label;
+  /** What an edit replaced. */
+  changes?: { title?: { from?: string } };
   issue?: RawIssue;
   comment?: RawComment;
   merge_group?: { head_sha?: string; head_ref?: string };

@@ -72,6 +72,36 @@ test('events that call for no run are not queued', async () => {
   expect(github.requests).toEqual([]);
 });
 
+test.each([
+  ['unlabeled', { label: { name: 'no-review' } }, { label: { name: 'bug' } }],
+  ['edited', { changes: { title: { from: 'WIP: cart' } } }, { changes: { title: { from: 'Cart' } } }],
+])('an event `%s` starts the review only if it ends `review.skip`', async (action, ending, other) => {
+  const scene = await openScene();
+  const { github, pull } = scene;
+  const model = await startModel();
+  const server = await startServer(
+    { extends: 'default', review: { skip: { labels: ['no-review', 'hold'], titles: ['WIP'] } } },
+    { env: { ...asApp(github), ...model.env } },
+  );
+  const event = (name, fields, labels = []) => {
+    const built = pullRequestEvent(github, pull, name, { ...installed(777), ...fields });
+    built.payload.pull_request.labels = labels.map((label) => ({ name: label }));
+    return built;
+  };
+  await server.deliver(event('opened', {}, ['no-review']));
+  await server.idle();
+  expect(new Set(Object.values(scene.checks()))).toEqual(new Set(['neutral']));
+
+  for (const unrelated of [event(action, other), event(action, ending, ['hold'])])
+    expect(await server.deliver(unrelated)).toMatchObject({ status: 200, body: { status: 'ignored' } });
+  expect(model.requests).toEqual([]);
+
+  expect((await server.deliver(event(action, ending))).status).toBe(202);
+  await server.idle();
+  expect(scene.comment()).toContain('reads one item past the end');
+  expect(Object.values(scene.checks())).toContain('failure');
+});
+
 test("it obeys its own config and files, never the repository's", async () => {
   const theirs = configFile({ steps: { own: { type: 'command', exec: 'echo theirs >> seen' } } });
   const scene = await openScene({ base: { ...theirs, 'ask.md': 'Theirs.' } });

@@ -1,7 +1,9 @@
 /** Receives GitHub's webhooks, and runs the Action's reviews and commands with the server's config. */
+import type { Config } from '../../../config/config.js';
 import { handleEvent } from '../../../events/handle-event.js';
 import type { EventJob, EventOutcome, JobInputs, SavedRun } from '../../../events/job.js';
 import { reasonToIgnore } from '../../../events/request.js';
+import { endsSkipping } from '../../../events/skip.js';
 import type { InstallationTokens } from '../../../github/app-sign-in.js';
 import { createClient } from '../../../github/client.js';
 import { endpointsFrom } from '../../../github/credentials.js';
@@ -62,7 +64,7 @@ export const createGitHubHandler =
     if (!isDictionary(payload)) throw new HttpStatusError(400, 'The body is not a JSON object.');
     const { 'x-github-event': eventName = '', 'x-github-delivery': delivery } = request.headers;
     const event = { eventName: String(eventName), payload: payload as Payload };
-    const reason = reasonToSkipEvent(event);
+    const reason = reasonToSkipEvent(event, server.current().config);
     if (reason) return sendJson(response, 200, { status: 'ignored', reason });
 
     const about = describeEvent(event);
@@ -81,11 +83,13 @@ const numberIn = (payload: Payload): number | undefined =>
   (payload.pull_request ?? payload.issue ?? (payload.check_run ?? payload.check_suite)?.pull_requests?.[0])
     ?.number ?? queuedPullNumber(payload);
 
-function reasonToSkipEvent({ eventName, payload }: GitHubEvent): string | undefined {
+function reasonToSkipEvent({ eventName, payload }: GitHubEvent, { settings }: Config): string | undefined {
   const { action = '', repository } = payload;
-  const hasNewBase = eventName === 'pull_request' && isRetargeting(payload);
+  const outdatesChecks =
+    eventName === 'pull_request' && (isRetargeting(payload) || endsSkipping(payload, settings.review ?? {}));
   const isWanted =
-    hasNewBase || (Object.hasOwn(HANDLED_ACTIONS, eventName) && HANDLED_ACTIONS[eventName]?.includes(action));
+    outdatesChecks ||
+    (Object.hasOwn(HANDLED_ACTIONS, eventName) && HANDLED_ACTIONS[eventName]?.includes(action));
   if (!isWanted) return `no steps run on ${`${eventName} ${action}`.trim() || 'this event'}`;
   if (!repository?.full_name || !(numberIn(payload) ?? (payload.check_run ?? payload.check_suite)?.head_sha))
     throw new HttpStatusError(400, 'The payload names no repository, or no pull request or issue.');
