@@ -310,3 +310,75 @@ describe('definitions', () => {
     expect([...seen].slice(-3)).toEqual(['newSignature', 'newSignature help', 'newSignature newBody help']);
   });
 });
+
+describe.each([
+  {
+    language: 'TypeScript',
+    home: ['src/shop/text/reader.ts', (parameters) => fn('parse', '  return 1;\n', parameters)],
+    indexes: {
+      'src/shop/index.ts': "export * from './text/index.js';\nexport * from './cart.js';\n",
+      'src/shop/text/index.ts': "export { parse } from './reader.js';\n",
+      'src/shop/cart.ts': fn('total'),
+    },
+    user: [
+      'src/app/main.ts',
+      `import {\n  total,\n  parse,\n} from '@/shop';\n${fn('main', '  parse();\n')}`,
+    ],
+    stranger: [
+      'src/app/other.ts',
+      `import { total } from '../shop';\nimport { parse } from 'yaml';\n${fn('main', '  parse();\n')}`,
+    ],
+  },
+  {
+    language: 'Python',
+    home: ['shop/text/reader.py', (parameters) => `def parse(${parameters}):\n    return 1\n`],
+    indexes: {
+      'shop/__init__.py': 'from .text import *\nfrom .cart import total\n',
+      'shop/text/__init__.py': 'from .reader import parse\n',
+      'shop/cart.py': 'def total():\n    return 0\n',
+    },
+    user: ['app/main.py', 'from shop import total, parse\n\ndef main():\n    parse()\n'],
+    stranger: ['app/other.py', 'from shop import total\nfrom ast import parse\n\ndef main():\n    parse()\n'],
+  },
+  {
+    language: 'Rust',
+    home: [
+      'src/shop/reader.rs',
+      (parameters) => `pub fn parse(${parameters && 'strict: bool'}) {\n    work();\n}\n`,
+    ],
+    indexes: { 'src/shop/mod.rs': 'mod reader;\npub use reader::parse;\npub fn total() {}\n' },
+    user: ['src/app/main.rs', 'use crate::shop::{total, parse};\n\nfn main() {\n    parse();\n}\n'],
+    stranger: [
+      'src/app/other.rs',
+      'use crate::shop::total;\nuse syn::parse;\n\nfn main() {\n    parse();\n}\n',
+    ],
+  },
+])(
+  'a common name that $language index files re-export',
+  ({ home: [home, define], indexes, user, stranger }) => {
+    const library = { ...indexes, [home]: define('') };
+    const callers = Object.fromEntries([user, stranger]);
+
+    test('has its call sites found, and not those of a namesake', async () => {
+      const { context } = await indexOf({ ...library, ...callers }, { [home]: define('strict') });
+      expect(sitesIn((await context()).callSites)).toEqual([`parse ${user[0]} main`]);
+    });
+
+    test('links its file to its user, for the next push', async () => {
+      const { index } = await indexOf(library, { ...callers, [home]: define('strict') });
+      expect([...(await index.dependencies())].filter(([, others]) => others.length > 0)).toEqual([
+        [user[0], [home]],
+      ]);
+    });
+
+    test('has its definition shown to a new user', async () => {
+      const { context } = await indexOf(library, Object.fromEntries([user]));
+      expect((await context()).callSites).toContain(`<used_definition of="parse" path="${home}"`);
+    });
+
+    test('has no definition shown to the user of a namesake', async () => {
+      const { context } = await indexOf(library, Object.fromEntries([stranger]));
+      expect((await context()).callSites).not.toContain('of="parse"');
+    });
+  },
+);

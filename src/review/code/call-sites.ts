@@ -7,11 +7,13 @@ import { groupTag, textTag } from '../input/prompt-text.js';
 import { isFixture, isTest } from '../scan/file-kinds.js';
 import { extensionsOf, languageOf, WORD, type Source } from './languages.js';
 import {
+  foldersAbove,
   importKeysOf,
   importsOf,
   isCommonName,
   moduleOf,
   packageOf,
+  reexportKeysOf,
   type ChangedDefinition,
 } from './links.js';
 import { blocksByLine, outlineByIndentation, type Block } from './outline.js';
@@ -78,6 +80,13 @@ export const inTurns = <T>(lists: T[][]): T[] =>
 /** The word that an import of the file is likely to have. */
 const importWord = (path: string): string => posix.basename(moduleOf(path)).match(WORD)?.at(-1) ?? '';
 
+/** The words that an import through an index file is likely to have. A rare name is found without them. */
+async function indexWordsOf({ name, path }: ChangedDefinition, repository: Repository): Promise<string[]> {
+  if (!isCommonName(name) || foldersAbove(path).length === 0) return [];
+  const keys = new Set(foldersAbove(path).map((folder) => `/${folder}`));
+  return (await repository.reachableFrom(path, keys)).map(importWord);
+}
+
 const sharePackage = (a: string, b: string): boolean =>
   packageOf(a) !== undefined && packageOf(a) === packageOf(b);
 
@@ -92,7 +101,11 @@ export async function findUses(changed: ChangedDefinition[], repository: Reposit
     MAX_DEFINITIONS,
   );
   if (definitions.length === 0) return { uses: [], unread: 0 };
-  const words = unique(definitions.flatMap(({ name, path }) => [name, importWord(path)])).filter(Boolean);
+  const indexWords = await Promise.all(definitions.map((definition) => indexWordsOf(definition, repository)));
+  const words = unique([
+    ...definitions.flatMap(({ name, path }) => [name, importWord(path)]),
+    ...indexWords.flat(),
+  ]).filter(Boolean);
   const families = definitions.flatMap(({ path }) => languageOf(path)?.family ?? []);
   const found = await repository.findWords(words, extensionsOf(families));
   const holders = [...found.keys()]
@@ -107,7 +120,7 @@ export async function findUses(changed: ChangedDefinition[], repository: Reposit
     }));
 
   // The files are ranked before they are read, by what the search tells of them.
-  const candidates = definitions.map(({ name, path: home }) => {
+  const candidates = definitions.map(({ name, path: home }, index) => {
     const [word, family, isCommon] = [importWord(home), languageOf(home)?.family, isCommonName(name)];
     const folder = packageOf(home) ?? posix.dirname(home);
     const mayBeLinked = (file: (typeof holders)[number]): boolean =>
@@ -117,7 +130,7 @@ export async function findUses(changed: ChangedDefinition[], repository: Reposit
         file.words.has(name) &&
         file.path !== home &&
         file.family === family &&
-        (!isCommon || mayBeLinked(file)),
+        (!isCommon || mayBeLinked(file) || indexWords[index]?.some((other) => file.words.has(other))),
     );
     return sortBy(files, (file) => [!mayBeLinked(file), file.isTest, file.folder !== folder]).map(
       ({ path }) => path,
@@ -171,6 +184,7 @@ function usesOf(definition: ChangedDefinition, readers: Reader[]): Use[] {
   const { name, owner, kind, change, path: home } = definition;
   const imports = (reader: Reader, path: string): boolean =>
     importKeysOf(path).some((key) => reader.imports.has(key));
+  const reexportKeys = reexportKeysOf(definition);
   // A C header declares the same function, not another of that name.
   const namesakes = readers.filter(
     ({ source, defined }) =>
@@ -188,7 +202,10 @@ function usesOf(definition: ChangedDefinition, readers: Reader[]): Use[] {
 
   return readers.flatMap((reader) => {
     const { source, blocks } = reader;
-    const isLinked = imports(reader, home) || sharePackage(source.path, home);
+    const isLinked =
+      imports(reader, home) ||
+      sharePackage(source.path, home) ||
+      reexportKeys.some((key) => reader.imports.has(key));
     if (isAmbiguous && !isLinked) return [];
     if (isSharedField && !isLinked && !knowsOwner(reader)) return [];
     if (!owner && namesakes.includes(reader)) return [];

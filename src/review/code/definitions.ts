@@ -18,7 +18,7 @@ import {
   type Repository,
 } from './call-sites.js';
 import { IN_STRING, WORD, type Source } from './languages.js';
-import { isCommonName, moduleOf } from './links.js';
+import { foldersAbove, importKeysOf, isCommonName, isIndexFile, moduleOf, reexportKeysOf } from './links.js';
 import type { Block } from './outline.js';
 
 export interface UsedDefinition {
@@ -35,6 +35,15 @@ interface Mention {
   line: number;
 }
 
+/** A changed file, what its added lines name, and the other files that may define those names. */
+interface User {
+  reader: Reader;
+  mentions: Mention[];
+  paths: string[];
+}
+
+/** How many index files a re-export is followed through. */
+const MAX_INDEX_DEPTH = 2;
 const MAX_LINES = { whole: 30, signature: 12, comment: 12 };
 /** More definitions of one name than this are too many to guess from. */
 const MAX_OVERLOADS = 3;
@@ -48,23 +57,12 @@ export async function findDefinitions(
   changed: { file: ChangedFile; source: Source }[],
   repository: Repository,
 ): Promise<UsedDefinition[]> {
-  const users = [];
-  for (const { file, source } of changed) {
+  const users: User[] = changed.flatMap(({ file, source }) => {
     const reader = toReader(source);
     const mentions = mentionsIn(file, reader);
-    if (mentions.length === 0) continue;
-    const names = new Set(mentions.map(({ name }) => name));
-    const reachable = (await repository.reachableFrom(source.path, reader.imports)).filter(
-      (path) => isTest(source.path) || !isTest(path),
-    );
-    // A package can have hundreds of files, and a class is usually in the file of its name.
-    const paths = sortBy(reachable, (path) => [!names.has(posix.parse(path).name)]);
-    users.push({ reader, mentions, paths: paths.slice(0, MAX_FILES.perDefinition) });
-  }
-  const readers = new Map(users.map(({ reader }) => [reader.source.path, reader]));
-  const wanted = unique(inTurns(users.map(({ paths }) => paths))).filter((path) => !readers.has(path));
-  for (const source of await repository.sources(wanted.slice(0, MAX_FILES.total)))
-    readers.set(source.path, toReader(source));
+    return mentions.length > 0 ? [{ reader, mentions, paths: [] }] : [];
+  });
+  const readers = await readImported(users, repository);
 
   const found = new Map<Block, UsedDefinition>();
   for (const { reader, mentions, paths } of users) {
@@ -84,6 +82,49 @@ export async function findDefinitions(
     -uses.code * (block.kind === 'function' ? 2 : 1),
     -uses.tests,
   ]);
+}
+
+/** Reads what the users import, also through index files, and adds the paths to each user. */
+async function readImported(users: User[], repository: Repository): Promise<Map<string, Reader>> {
+  const readers = new Map(users.map(({ reader }) => [reader.source.path, reader]));
+  let room = MAX_FILES.total;
+  let importers = users.map(({ reader }) => [reader]);
+  for (let depth = 0; depth <= MAX_INDEX_DEPTH; depth++) {
+    const added: string[][] = [];
+    for (const [index, user] of users.entries())
+      added.push(await addPaths(user, importers[index] ?? [], repository));
+    const wanted = unique(inTurns(added))
+      .filter((path) => !readers.has(path))
+      .slice(0, room);
+    room -= wanted.length;
+    for (const source of await repository.sources(wanted)) readers.set(source.path, toReader(source));
+    importers = added.map((paths) => paths.filter(isIndexFile).flatMap((path) => readers.get(path) ?? []));
+  }
+  return readers;
+}
+
+/** Adds the files that `importers` import to the user's `paths`, and returns those that are new. */
+async function addPaths(
+  { reader, mentions, paths }: User,
+  importers: Reader[],
+  repository: Repository,
+): Promise<string[]> {
+  if (importers.length === 0) return [];
+  const own = reader.source.path;
+  const reachable = await Promise.all(
+    importers.map(({ source, imports }) => repository.reachableFrom(source.path, imports)),
+  );
+  const unknown = unique(reachable.flat()).filter(
+    (path) => path !== own && !paths.includes(path) && (isTest(own) || !isTest(path)),
+  );
+  const names = new Set(mentions.map(({ name }) => name));
+  // A package can have hundreds of files, and a class is usually in the file of its name.
+  const added = sortBy(unknown, (path) => [!names.has(posix.parse(path).name)]).slice(
+    0,
+    MAX_FILES.perDefinition,
+  );
+  paths.push(...added);
+  return added;
 }
 
 function mentionsIn(file: ChangedFile, { source, blocks }: Reader): Mention[] {
@@ -106,6 +147,9 @@ function resolverFor(user: Reader, others: Reader[]): (mention: Mention) => { ho
     [...imports.matchAll(/\b(\w+) as (\w+)/g)].map(([, name, alias]) => [alias, name]),
   );
   const importsByName = language.family === 'javascript' || language.family === 'python';
+  const importsAny = (keys: string[]): boolean => keys.some((key) => user.imports.has(key));
+  const isBehindIndex = (path: string): boolean =>
+    foldersAbove(path).length > 0 && !importsAny(importKeysOf(path));
 
   return ({ name, qualifier, line }) => {
     const isBare = qualifier === undefined;
@@ -116,10 +160,13 @@ function resolverFor(user: Reader, others: Reader[]): (mention: Mention) => { ho
         return !isBare && block.kind === 'function' && (qualifier === block.owner || !isCommonName(name));
       }
       if (home === user) return isBare && !isImport(block.first);
+      const { path } = home.source;
+      if (isBehindIndex(path))
+        return isBare
+          ? importsAny(reexportKeysOf({ path, name: block.name ?? name }))
+          : foldersAbove(path).some((folder) => posix.basename(folder) === qualifier);
       if (isBare) return !importsByName || imported.has(name);
-      return (
-        (importsByName && imported.has(qualifier)) || qualifier === posix.basename(moduleOf(home.source.path))
-      );
+      return (importsByName && imported.has(qualifier)) || qualifier === posix.basename(moduleOf(path));
     };
     const within = (home: Reader, word = name): { home: Reader; block: Block }[] =>
       (home.defined.get(word) ?? [])

@@ -184,7 +184,33 @@ export function importKeysOf(path: string): string[] {
   return [`/${module}`, ...endsOf(module), ...endsOf(`${posix.dirname(path)}/*`).slice(0, -1)];
 }
 
-/** The keys of what a file imports or includes. */
+/** `index.ts`, `__init__.py` and `mod.rs` are imported by their folder's name, and usually re-export its files. */
+export const isIndexFile = (path: string): boolean =>
+  !hasPackages(path) && moduleOf(path) === posix.dirname(path);
+
+/** The folders whose index file may re-export what the file defines. */
+export function foldersAbove(path: string): string[] {
+  const folders = startsOf(posix.dirname(path));
+  // The keys of Rust's imports do not tell the crate's own root from another crate.
+  if (familyOf(path) === 'rust') return folders.filter((folder) => posix.basename(folder) !== 'src');
+  return familyOf(path) === 'javascript' || familyOf(path) === 'python' ? folders : [];
+}
+
+/** The keys under which `importsOf` names a definition that is imported from a folder above its file. */
+export const reexportKeysOf = ({
+  path,
+  name,
+  owner,
+}: Pick<ChangedDefinition, 'path' | 'name' | 'owner'>): string[] =>
+  foldersAbove(path).flatMap((folder) => {
+    const member = `${folder}/${owner ?? name}`;
+    return [`/${member}`, ...endsOf(member).slice(0, -1)];
+  });
+
+const JAVASCRIPT_IMPORT =
+  /(?:\{([^{}'";]{0,2000})\}[\s=]{0,4})?\b(?:from|import|require)[ (]{0,3}['"]([^'"\n]+)['"]/g;
+
+/** The keys of what a file imports or includes. A name that is taken from a module has the key `module/name`. */
 export function importsOf({ path, language, lines, code }: Source): Set<string> {
   // Paths are strings, which `code` does not have.
   const text = lines.filter((_, index) => /^\s*[^\s\p{Cc}]/u.test(code[index] ?? '')).join('\n');
@@ -198,10 +224,14 @@ export function importsOf({ path, language, lines, code }: Source): Set<string> 
 
   switch (language.family) {
     case 'javascript':
-      return all(/\b(?:from|import|require)[ (]{0,3}['"]([^'"\n]+)['"]/g, (target) => {
-        if (target.startsWith('.')) return [beside(target)];
+      return all(JAVASCRIPT_IMPORT, (names, target) => {
         // A name without a slash is a package. `@/`, `~/` and `#` usually stand for a source root.
-        return target.includes('/') ? [moduleOf(target.replace(/^([@~]\/|[@#$])/, ''))] : [];
+        if (!/^\.|\//.test(target)) return [];
+        const module = target.startsWith('.')
+          ? beside(target)
+          : moduleOf(target.replace(/^([@~]\/|[@#$])/, ''));
+        const members = names.split(',').flatMap((name) => /(?:type )?([\w$]+)/.exec(name)?.[1] ?? []);
+        return [module, ...members.map((name) => `${module}/${name}`)];
       });
     case 'python':
       return all(/^[ \t]*(?:from +(\.*)([\w.]*) +)?import +(\([^()]*|.*)/gm, (dots, from, names) => {
@@ -291,9 +321,11 @@ export function findDependencies(
     if (!head || !family) continue;
     const names = byFamily.get(family) ?? new Set();
     byFamily.set(family, names);
-    for (const { name, path } of changedDefinitions(file, version(baseOf(file, head)), version(head))) {
+    for (const definition of changedDefinitions(file, version(baseOf(file, head)), version(head))) {
+      const { name, path } = definition;
       names.add(name);
       if (!isCommonName(name)) provide(`name ${family} ${name}`, file);
+      else for (const key of reexportKeysOf(definition)) provide(`import ${family} ${key}`, file);
       if (hasPackages(path)) provide(`name ${family} ${name} ${packageOf(path)}`, file);
     }
     needs.set(file.filename, {

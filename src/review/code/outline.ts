@@ -166,7 +166,7 @@ const UNINDENTED = new RegExp(
 const CONTINUATION =
   /^([{}\])>]|(end|fi|done|esac|else|elsif|elif|except|rescue|ensure|catch|finally|where)\b)/;
 const ANNOTATION = /^(@[\w.]+(\(.*)?$|#?\[[A-Za-z]|template\s*<.*>$)/;
-const IMPORT = /^(import|from|package|use|using|require\w*|include|#\s*include)\b/;
+const IMPORT = /^(import|from|package|(pub\S* )?use|using|require\w*|include|#\s*include)\b/;
 const CONTROL =
   /^(if|else|elif|for|foreach|while|switch|case|return|throw|new|await|try|catch|do|with|unless|until|assert|echo|print|raise)\b/;
 const MODIFIERS = String.raw`^(?:(?:@?[a-z]\w*(?:\(\w+\))?|@\w+|"")\s+)*?`;
