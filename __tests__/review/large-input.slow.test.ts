@@ -31,6 +31,7 @@ test('findings on one minified line', () => {
 
 test.each([
   ['backticks', 'a.md', `<<<<<<< a\n=======\n>>>>>>> b\n${'`'.repeat(1e6)}x\``, ['conflict-marker:1']],
+  ['dashes', 'a.adoc', `<<<<<<< a\n=======\n>>>>>>> b\n${'-'.repeat(1e7)}`, ['conflict-marker:1']],
   ['token prefixes', 'a.env', 'glrt-'.repeat(500_000) + ';password='.repeat(100_000), []],
   ['key headers', 'a.py', `-----BEGIN PRIVATE KEY-----${'\n'.repeat(19_000)}.`.repeat(10), []],
 ])('a scan of %s', async (_, path, content, expected) => {

@@ -79,7 +79,7 @@ function quotedLines(path: string, excerpt: Excerpt): boolean[] {
       .split('\n')
       .map((line) => !/^[<>]/.test(line));
   if (/\.(adoc|asciidoc)$/.test(path))
-    return linesInsideDelimiters(excerpt.lines, /^(?:-{4,}|\.{4,}|`{3,})/g);
+    return linesInsideDelimiters(excerpt.lines, /^(?:-{4}-*|\.{4}\.*|`{3,})/g);
   if (isProse(path)) return linesInsideDelimiters(excerpt.lines, /(?<=^\s{0,12})(?:`{3,}(?=[^`]*$)|~{3,})/g);
   if (path.endsWith('.go')) return linesInsideDelimiters(excerpt.lines, /`/g);
   return linesInsideDelimiters(excerpt.lines, /"""|'''/g);

@@ -29,8 +29,11 @@ export const findBuiltInCredentials = (path: string, text: string): Credential[]
   ...findPasswordParameters(text, isDocsOrTest(path)),
 ];
 
-/** No token format is shorter than this, or has a space in it. */
-const LONG_WORD = /(?<!\S)\S{24,}/g;
+/**
+ * No token format is shorter than this, or has a space in it. Written as `{24,}`, the pattern would overflow V8's
+ * stack on a word of some megabytes.
+ */
+const LONG_WORD = /(?<!\S)\S{24}\S*/g;
 
 function findTokens(text: string): Credential[] {
   // Most text has no token, and trying every format on its long words alone takes a fraction of the time.
