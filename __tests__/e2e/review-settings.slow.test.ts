@@ -1,6 +1,7 @@
 import {
   asksFor,
   BROKEN_CART,
+  LENS,
   OFF_BY_ONE,
   openScene,
   reviewing,
@@ -170,4 +171,19 @@ test('with no key, a clean run writes no comment, and one with a finding invites
   push({ 'app.js': 'start();\n' });
   await run({ action: 'synchronize' });
   expect(comment()).toContain('1 fixed');
+});
+
+test.each([
+  ['a check run for each step', {}, 'Visor: security'],
+  ['one check run', ONE_CHECK, 'Visor review'],
+])('with %s, a change that a guess keeps from the model has its file named', async (_, inputs, name) => {
+  const change = { 'src/pay.js': `use([${'1, '.repeat(7000)}]);\n` };
+  const named = /\*\*Not read by the model: 1 file\*\*\n\n- minified: `src\/pay\.js`/;
+  const { run, comment, github } = await openScene({ change, config: { steps: { security: LENS } } });
+  await run({ inputs });
+  expect(github.comments).toEqual([]);
+
+  await run({ inputs, env: (await startModel()).env });
+  expect(comment()).toMatch(named);
+  expect(github.checkRuns.findLast((check) => check.name === name).output.summary).toMatch(named);
 });

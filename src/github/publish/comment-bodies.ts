@@ -178,6 +178,8 @@ function isCleanWithoutModel(
     // These records are in another job's comment, where they would count until this job has stored its own.
     Object.keys(context.previousRecords ?? {}).length > 0 ||
     context.comment ||
+    // A model was there to read these files, and only a guess kept them from it.
+    review.coverage?.guessed?.length ||
     [findings, dropped, failedConditions, models, notices].some((list) => list.length > 0)
   )
     return false;
