@@ -38,10 +38,10 @@ export function openOracle(history) {
     resolvedBy === 'maintainer' ||
     comments.some(({ user, body }) => user.login === 'maintainer' && body.includes('on purpose'));
 
-  /** Why `steps` may not call the head clean. An approval accepts fewer excuses. */
-  function objections(job, steps, { isApproval = false, onlySeen = false } = {}) {
+  /** Why `steps` may not call the head clean. An approval accepts fewer excuses. A check run has its own `text`. */
+  function objections(job, steps, { isApproval = false, onlySeen = false, text: shown } = {}) {
     const files = filesAt.get(pull.head.sha);
-    const summary = inTheOpen(summariesOf(job)[0]?.body ?? '');
+    const summary = inTheOpen(`${shown ?? summariesOf(job)[0]?.body ?? ''}\n`);
     const isNamed = (title, path) => !isApproval && partOf(summary, title).includes(`\`${path}`);
     const unread = Object.entries(files).flatMap(([path, file]) => {
       const added = addedLines(file);
@@ -100,7 +100,9 @@ export function openOracle(history) {
         claim('a block is dismissed', jobOf(review));
     for (const run of github.checkRuns.filter(({ conclusion }) => conclusion === 'success'))
       if (isNew(run) && run.head_sha === head)
-        claim(`"${run.name}" is green`, jobOf(run), [run.name.replace('Visor: ', '')]);
+        claim(`"${run.name}" is green`, jobOf(run), [run.name.replace('Visor: ', '')], {
+          text: run.output.summary,
+        });
 
     const reported = github.threads.filter((thread) => !isClosed(thread)).map(defectOf);
     const planted = defectsIn(filesAt.get(head)).map(({ text }) => text);

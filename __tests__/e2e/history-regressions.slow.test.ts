@@ -26,3 +26,10 @@ test('a check run that an outage left open is closed after a push that started n
   });
   expect(shown.openChecks).toBe(0);
 });
+
+test('a green check run names the finding that the change suppresses', async () => {
+  const { headlines } = await playHistory({
+    events: [push({ edit: 'plant', step: 'lint', file: NEW_FILE }), push({ edit: 'disable' })],
+  });
+  expect(headlines).toEqual([expect.stringMatching(/^Looks good/)]);
+});

@@ -193,8 +193,10 @@ export async function playHistory({ hasSecondJob = false, mayResolve = false, ev
       };
     });
     const slow = runJob(jobs[0], pushEvent());
-    await Promise.race([reached, slow]);
+    const finished = await Promise.race([reached, slow]);
     hold = undefined;
+    // A run that asks no model is not held back, so its claims are about the head before the next push.
+    if (finished) check(oracle.falseClaims([]), finished.log);
     commit(edited(trouble.edits));
     const runs = await runJobs(pushEvent()).finally(release);
     return { runs: [...runs, await slow], isReview: true };

@@ -1,7 +1,7 @@
 /** The Markdown that the review comment, the job summary and the check runs are put together from. */
 import type { Context } from '../../lib/domain/context.js';
 import type { FileNote, StepError } from '../../lib/domain/coverage.js';
-import type { StepReport } from '../../lib/domain/result.js';
+import type { DroppedFinding, StepReport } from '../../lib/domain/result.js';
 import {
   codeBlock,
   codeSpan,
@@ -11,7 +11,7 @@ import {
   safeTemplate,
 } from '../../lib/markdown/markdown.js';
 import { joinParagraphs, plural, shortSha, truncate } from '../../lib/util/text.js';
-import { groupBy } from '../../lib/util/values.js';
+import { groupBy, unique } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import { isUnconfirmed, type ReportedRemark } from '../verdict/remarks.js';
 import type { Review } from '../verdict/verdict.js';
@@ -115,6 +115,26 @@ export function findingRow(context: Context, finding: ReportedFinding, { isBrief
     locationLink(context, finding),
   ];
   return `- ${head.filter(Boolean).join(' · ')}<br>${isBrief ? boldTitle(finding) || sentence(finding.message, MAX_BRIEF_CHARS) : findingSummary(finding)}`;
+}
+
+export const shortRow = (context: Context, finding: ReportedFinding): string =>
+  `- ${locationLink(context, finding)} ${findingSummary(finding, 200)}`;
+
+/** The findings that would be open, had nobody suppressed or dismissed them. `maxBytes` is for each list. */
+export function waivedBlocks({ dropped, language }: Review, context: Context, maxBytes: number): string[] {
+  const rowsOf = (cause: DroppedFinding['cause']): string => {
+    const rows = dropped
+      .filter((entry) => entry.cause === cause)
+      .map(
+        ({ finding, step, by }) =>
+          shortRow(context, { ...finding, steps: [step] }) + (by ? ` (by ${codeSpan(by)})` : ''),
+      );
+    return rowsWithin(unique(rows), maxBytes);
+  };
+  return [
+    titled('Suppressed by a `visor-disable` comment that this change adds', rowsOf('suppressed-by-change')),
+    titled(say(language, 'Dismissed'), rowsOf('dismissed')),
+  ];
 }
 
 /** Suspicions are listed in the open, and the other remarks are folded away. `maxBytes` is for each list. */

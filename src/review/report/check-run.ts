@@ -96,6 +96,7 @@ export function checkRunView(context: Context, steps: StepReport[]): CheckRunVie
       review.findings.map((finding) => blocks.detailedRow(context, finding)),
       40_000,
     ),
+    ...blocks.waivedBlocks(review, context, 1000),
     blocks.leftOutBlock(review, context, 1000),
     ...steps.map(blocks.contentBlock),
   ]);
@@ -119,6 +120,7 @@ export function verdictCheckView({ context }: RunResult, whole: Review): CheckRu
       findings.map((finding) => blocks.detailedRow(context, finding)),
       40_000,
     ),
+    ...blocks.waivedBlocks(review, context, 1000),
     blocks.leftOutBlock(review, context, 1000),
   ]);
   const title = `${verdictName(review)}: ${verdictCounts(review).replaceAll('`', '')}`;

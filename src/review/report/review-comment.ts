@@ -1,11 +1,9 @@
 /** The text of the review comment. */
 import { changedFiles, type Context } from '../../lib/domain/context.js';
 import type { StepError } from '../../lib/domain/coverage.js';
-import type { DroppedFinding } from '../../lib/domain/result.js';
 import { NO_USAGE } from '../../lib/domain/usage.js';
-import { codeSpan, linkTo } from '../../lib/markdown/markdown.js';
+import { linkTo } from '../../lib/markdown/markdown.js';
 import { joinParagraphs, plural, shortSha } from '../../lib/util/text.js';
-import { unique } from '../../lib/util/values.js';
 import type { ReportedFinding } from '../findings/merge.js';
 import type { Review } from '../verdict/verdict.js';
 import { agentList } from './agent-list.js';
@@ -39,19 +37,10 @@ export interface CommentView {
 /** The verdict, the findings, and all that the review did not get to. `otherErrors` do not affect the verdict. */
 export function reviewComment(review: Review, view: CommentView, otherErrors: StepError[] = []): string {
   const { context, sections, pending = [] } = view;
-  const { fixed, withdrawn, dropped, approvalObstacles, language } = review;
+  const { fixed, withdrawn, approvalObstacles, language } = review;
   // The lists shrink with the room that the stored state leaves, so that the findings keep their share.
   const partBytes = Math.min(MAX_PART_BYTES, Math.floor(view.maxBytes / 12));
-  const row = (finding: ReportedFinding): string =>
-    `- ${blocks.locationLink(context, finding)} ${blocks.findingSummary(finding, 200)}`;
-  const droppedRows = (cause: DroppedFinding['cause']): string => {
-    const rows = dropped
-      .filter((entry) => entry.cause === cause)
-      .map(
-        ({ finding, step, by }) => row({ ...finding, steps: [step] }) + (by ? ` (by ${codeSpan(by)})` : ''),
-      );
-    return blocks.rowsWithin(unique(rows), partBytes);
-  };
+  const row = (finding: ReportedFinding): string => blocks.shortRow(context, finding);
   const top =
     pending.length > 0
       ? [
@@ -78,11 +67,7 @@ export function reviewComment(review: Review, view: CommentView, otherErrors: St
       say(language, 'Failed conditions'),
       blocks.rowsWithin(blocks.failedConditionRows(review), partBytes),
     ),
-    blocks.titled(
-      'Suppressed by a `visor-disable` comment that this change adds',
-      droppedRows('suppressed-by-change'),
-    ),
-    blocks.titled(say(language, 'Dismissed'), droppedRows('dismissed')),
+    ...blocks.waivedBlocks(review, context, partBytes),
     ...blocks.gapBlocks({ ...review, stepErrors: [...review.stepErrors, ...otherErrors] }, partBytes),
     ...sections,
     blocks.collapsed(
