@@ -272,6 +272,31 @@ test('cancelling ends running commands and starts nothing more', async () => {
   expect([result.stopped, status]).toEqual(['cancelled', { a: 'run_stopped', b: 'run_stopped' }]);
 });
 
+test.each(['if', 'assume', 'guarantee', 'fail_if'])(
+  'a step whose `%s` is cancelled has no result',
+  async (key) => {
+    const controller = new AbortController();
+    const onEvent = ({ report }) => report?.step === 'first' && setTimeout(() => controller.abort(), 100);
+    const steps = {
+      first: { type: 'script', content: '1' },
+      a: { type: 'noop', depends_on: 'first', [key]: 'while (true);' },
+    };
+    const { status } = await play({ steps }, { signal: controller.signal, options: { onEvent } });
+    expect(status).toEqual({ first: 'success', a: 'run_stopped' });
+  },
+);
+
+test('a step is not a success when only some of its items ran before the run was cancelled', async () => {
+  const controller = new AbortController();
+  const onEvent = ({ execution }) => execution?.step === 'each' && controller.abort();
+  const steps = {
+    list: { type: 'script', forEach: true, content: '[1, 2, 3]' },
+    each: { type: 'noop', depends_on: 'list', fanout: 'map', max_parallelism: 1 },
+  };
+  const { status } = await play({ steps }, { signal: controller.signal, options: { onEvent } });
+  expect(status).toEqual({ list: 'success', each: 'run_stopped' });
+});
+
 test('listeners hear of a helper when it ends, and once for all items', async () => {
   const ended = [];
   const onEvent = ({ report }) =>

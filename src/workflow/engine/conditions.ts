@@ -13,7 +13,13 @@ import { BEFORE_EXECUTION, createFrame, withLocals } from './frames.js';
 import type { StepFrame } from './host.js';
 import { findResult } from './loops.js';
 import type { StepTask } from './queue.js';
-import { conditionIssue, failedExecution, faultIssue, skippedExecution } from './results.js';
+import {
+  cancelledExecution,
+  conditionIssue,
+  failedExecution,
+  faultIssue,
+  skippedExecution,
+} from './results.js';
 import type { Run } from './state.js';
 
 /** Rewrites `output.issues` and `output.error` in an expression, for outputs that do not hold those values. */
@@ -133,6 +139,7 @@ export async function checkPreconditions(
       if (source === '') continue;
       const frame = withLocals(createFrame(run, step, task), BEFORE_EXECUTION);
       const { value, undecided } = await evaluate(run, frame, key, source);
+      if (run.host.signal.aborted) return cancelledExecution(step);
       if (undecided) return failedExecution(step, undecided);
       if (value) continue;
       return skippedExecution(step, { reason, detail: `\`${key}\` is false: ${formatSource(source)}` });

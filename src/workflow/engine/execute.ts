@@ -1,7 +1,7 @@
 /** Executes a step and records its results. Hooks run afterwards, in run-step.ts. */
 import type { Step } from '../../config/config.js';
 import type { Issue } from '../../lib/domain/issue.js';
-import type { Execution, Fault, Skip, StepOutcome } from '../../lib/domain/result.js';
+import type { Execution, Fault, StepOutcome } from '../../lib/domain/result.js';
 import { withSpan, type SpanResult } from '../../lib/domain/trace.js';
 import { isDictionary, messageOf, toList, type Dictionary } from '../../lib/util/values.js';
 import { checkFailureConditions, checkGuarantees, checkPreconditions } from './conditions.js';
@@ -19,6 +19,7 @@ import type { StepFrame } from './host.js';
 import { opensLoop, type Loop, type Scope } from './loops.js';
 import type { QueueEntry, StepTask } from './queue.js';
 import {
+  cancelledExecution,
   conditionIssue,
   failedExecution,
   faultIssue,
@@ -135,7 +136,6 @@ interface TaskResult {
   inner: Execution[];
 }
 
-const CANCELLED: Skip = { reason: 'run_stopped', detail: 'the run was cancelled' };
 const NO_LIST: Fault = {
   ruleId: 'forEach/execution_error',
   message: 'The forEach step gave undefined where a list was expected.',
@@ -179,8 +179,11 @@ async function executeAndCheck(run: Run, step: Step, task: TaskInput, work: Step
   const { output: rawOutput, findings = [], issues: ownIssues = [], inner = [], ...rest } = outcome;
   const { fault: ownFault, failed, skipped: skip, validated, ...notes } = rest;
   if (skip) return { execution: { ...skippedExecution(step, skip), ...notes }, inner };
-  if (run.host.signal.aborted)
-    return { execution: { ...skippedExecution(step, CANCELLED), usage: notes.usage }, inner };
+  const cancelled = (): TaskResult => ({
+    execution: { ...cancelledExecution(step), usage: notes.usage },
+    inner,
+  });
+  if (run.host.signal.aborted) return cancelled();
 
   // A failed step opens a loop too, if its output is a list.
   const isList = opensLoop(step) && (Array.isArray(rawOutput) || !(ownFault || failed));
@@ -207,6 +210,8 @@ async function executeAndCheck(run: Run, step: Step, task: TaskInput, work: Step
   });
   const guarantees = hasError ? [] : await checkGuarantees(run, after);
   const conditions = await checkFailureConditions(run, after);
+  // Cancelling also stops a condition, which must not count as false.
+  if (run.host.signal.aborted) return cancelled();
   issues.push(...guarantees, ...conditions.issues);
   if (conditions.halts) stopRun(run, 'halted');
 

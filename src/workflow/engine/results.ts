@@ -104,7 +104,12 @@ export function emitFinishedSteps(run: Run): void {
 export function buildStepReport(run: Run, step: Step): StepReport {
   const { latest, aggregate, runs, usageTotals, durationMs, hookNotes } = stepStateOf(run, step);
   const executions = [...latest.values()];
-  const representative = pickRepresentative(executions) ?? notStartedExecution(run, step);
+  // A step that was stopped between two items has not succeeded, whatever the first items gave.
+  const isCutShort = executions.some(({ skip }) => skip?.reason === 'run_stopped');
+  const deciding = isCutShort
+    ? executions.filter(({ status, skip }) => status === 'failed' || skip?.reason === 'run_stopped')
+    : executions;
+  const representative = pickRepresentative(deciding) ?? notStartedExecution(run, step);
   // A mapped step's `on_success` runs once, and adds its issues and errors to the aggregate.
   const withAggregate = aggregate ? [...executions, aggregate] : executions;
   return {
@@ -125,6 +130,9 @@ export function buildStepReport(run: Run, step: Step): StepReport {
     durationMs,
   };
 }
+
+export const cancelledExecution = (step: Step): Execution =>
+  skippedExecution(step, { reason: 'run_stopped', detail: STOP_DETAILS.cancelled });
 
 const notStartedExecution = ({ stopped }: Run, step: Step): Execution =>
   skippedExecution(
