@@ -33,3 +33,8 @@ test('a green check run names the finding that the change suppresses', async () 
   });
   expect(headlines).toEqual([expect.stringMatching(/^Looks good/)]);
 });
+
+test('a comment on a whole file is closed when its suppressed finding is fixed', async () => {
+  const events = [push({ edit: 'toUtf16', step: 'scan' }), push({ edit: 'disable' })];
+  expect((await playHistory({ events })).openThreads).toHaveLength(1);
+});

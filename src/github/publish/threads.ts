@@ -207,12 +207,14 @@ export async function findDismissals(
 function closingNoter(
   review: Review,
   threads: FindingThread[],
+  previous: StepRecord[],
 ): (thread: FindingThread) => string | undefined {
   const { findings, fixed, withdrawn, dropped, skippedForKey } = review;
   const lineIdsOf = (list: Finding[]): Set<string> =>
     new Set(list.map(({ fingerprint }) => lineIdOf(fingerprint)));
   const present = lineIdsOf([...findings, ...dropped.filter(isSuppressed).map(({ finding }) => finding)]);
   const [fixedIds, withdrawnIds] = [lineIdsOf(fixed), lineIdsOf(withdrawn)];
+  const wasSuppressed = lineIdsOf(previous.flatMap(({ suppressed = [] }) => suppressed));
   const current = currentThreads(threads);
   const sawAll = !isIncomplete(review) && skippedForKey.length === 0;
   return (thread) => {
@@ -223,6 +225,8 @@ function closingNoter(
     }
     if (withdrawnIds.has(lineId)) return NOTES.withdrawn;
     if (fixedIds.has(lineId) || fixedIds.has(postedLineId)) return NOTES.fixed;
+    if (wasSuppressed.has(lineId) && sawAll && !isOutdated)
+      return review.coverage?.excluded.some(({ file }) => file === path) ? NOTES.withdrawn : NOTES.fixed;
     // No record knows this thread: its defect has moved to a new thread, or an earlier run could not close it.
     if (!isOutdated || !sawAll) return undefined;
     return findings.some(({ file }) => file === path) ? NOTES.outdated : NOTES.fixed;
@@ -236,7 +240,7 @@ export async function closeThreads(
   threads: FindingThread[],
 ): Promise<void> {
   const { client, context, log, scope } = target;
-  const noteFor = closingNoter(review, threads);
+  const noteFor = closingNoter(review, threads, Object.values(context.previousRecords ?? {}));
   let mayResolve = true;
   const stopResolving = (error: unknown): void => {
     mayResolve = false;
