@@ -38,3 +38,13 @@ test('a comment on a whole file is closed when its suppressed finding is fixed',
   const events = [push({ edit: 'toUtf16', step: 'scan' }), push({ edit: 'disable' })];
   expect((await playHistory({ events })).openThreads).toHaveLength(1);
 });
+
+test.each(['plant', 'toUtf16'])(
+  'after `%s`, a file that grows and moves into dist/ keeps its finding',
+  async (edit) => {
+    const shown = await playHistory({
+      events: [push({ edit }), { type: 'push', edits: [{ edit: 'addHugeLine' }, { edit: 'moveFile' }] }],
+    });
+    expect(shown).toMatchObject({ headlines: ['Changes needed: 1 error'], verdicts: ['CHANGES_REQUESTED'] });
+  },
+);

@@ -77,7 +77,8 @@ export function examinedBy(step: StepReport, context: Context): (finding: Findin
   // A workflow step succeeds even when the model steps inside it are skipped for want of a key.
   const hasModelResult =
     Boolean(step.models?.length) || reviewed.length + unchanged.length + excluded.length > 0;
-  // A new file that is moved, say into `dist/`, is not a rename in the diff. Only its lines show where it went.
+  // A new or much changed file that is moved, say into `dist/`, is not a rename in the diff. Only its lines show
+  // where it went.
   const isInMissedFile = ({ quote }: Finding): boolean =>
     changedFiles(context)
       .filter(({ filename }) => missed.has(filename))
@@ -87,6 +88,7 @@ export function examinedBy(step: StepReport, context: Context): (finding: Findin
   return (finding) => {
     const file = files.get(finding.file);
     if (!file && finding.inDiff) return !context.pr?.unlistedFiles && !isInMissedFile(finding);
+    if (file?.status === 'removed' && finding.side !== 'LEFT' && isInMissedFile(finding)) return false;
     return !missed.has(finding.file) && file?.kind !== 'binary' && (isFromTool(finding) || hasModelResult);
   };
 }
