@@ -1,4 +1,5 @@
 /** Each input is large enough that quadratic work would take minutes, or a careless pattern overflow the stack. */
+import { setFlagsFromString } from 'node:v8';
 import { textTree } from '../../src/lib/git/trees.js';
 import { finalizeFindings } from '../../src/review/findings/finalize.js';
 import { mergeFindings } from '../../src/review/findings/merge.js';
@@ -7,6 +8,10 @@ import { openChange } from '../../src/review/input/change.js';
 import { parseLearningsFile } from '../../src/review/input/learnings.js';
 import { parse } from './linters-rig.js';
 import { addedFile, places, scanNew } from './scan-rig.js';
+
+// V8 stops optimising patterns once a process has compiled much code, and they then need far more stack.
+beforeAll(() => setFlagsFromString('--no-regexp-optimization'));
+afterAll(() => setFlagsFromString('--regexp-optimization'));
 
 const COUNT = 20_000;
 const many = (make) => Array.from({ length: COUNT }, (_, index) => make(index));

@@ -126,7 +126,11 @@ export function blankNonCode(path: string, { firstLine, lines }: Excerpt): strin
     .join('');
 }
 
-const blank = (text: string): string => text.replace(/[^\n]+/g, (run) => ' '.repeat(run.length));
+const blank = (text: string): string =>
+  text
+    .split('\n')
+    .map((line) => ' '.repeat(line.length))
+    .join('\n');
 
 // Plain characters are taken in runs. One at a time, an embedded file would overflow the matcher's stack.
 // Without V8's regex optimisations, `[^…]+` in these overflows the stack on a 10 MB string. `[^…][^…]*` does not.
