@@ -7,7 +7,7 @@ import { groupTag, textTag } from '../input/prompt-text.js';
 import { isFixture, isTest } from '../scan/file-kinds.js';
 import { extensionsOf, languageOf, WORD, type Source } from './languages.js';
 import {
-  foldersAbove,
+  indexFoldersOf,
   importKeysOf,
   importsOf,
   isCommonName,
@@ -82,8 +82,8 @@ const importWord = (path: string): string => posix.basename(moduleOf(path)).matc
 
 /** The words that an import through an index file is likely to have. A rare name is found without them. */
 async function indexWordsOf({ name, path }: ChangedDefinition, repository: Repository): Promise<string[]> {
-  if (!isCommonName(name) || foldersAbove(path).length === 0) return [];
-  const keys = new Set(foldersAbove(path).map((folder) => `/${folder}`));
+  if (!isCommonName(name) || indexFoldersOf(path).length === 0) return [];
+  const keys = new Set(indexFoldersOf(path).map((folder) => `/${folder}`));
   return (await repository.reachableFrom(path, keys)).map(importWord);
 }
 

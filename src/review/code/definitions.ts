@@ -18,7 +18,14 @@ import {
   type Repository,
 } from './call-sites.js';
 import { IN_STRING, WORD, type Source } from './languages.js';
-import { foldersAbove, importKeysOf, isCommonName, isIndexFile, moduleOf, reexportKeysOf } from './links.js';
+import {
+  indexFoldersOf,
+  importKeysOf,
+  isCommonName,
+  isIndexFile,
+  moduleOf,
+  reexportKeysOf,
+} from './links.js';
 import type { Block } from './outline.js';
 
 export interface UsedDefinition {
@@ -149,7 +156,7 @@ function resolverFor(user: Reader, others: Reader[]): (mention: Mention) => { ho
   const importsByName = language.family === 'javascript' || language.family === 'python';
   const importsAny = (keys: string[]): boolean => keys.some((key) => user.imports.has(key));
   const isBehindIndex = (path: string): boolean =>
-    foldersAbove(path).length > 0 && !importsAny(importKeysOf(path));
+    indexFoldersOf(path).length > 0 && !importsAny(importKeysOf(path));
 
   return ({ name, qualifier, line }) => {
     const isBare = qualifier === undefined;
@@ -164,7 +171,7 @@ function resolverFor(user: Reader, others: Reader[]): (mention: Mention) => { ho
       if (isBehindIndex(path))
         return isBare
           ? importsAny(reexportKeysOf({ path, name: block.name ?? name }))
-          : foldersAbove(path).some((folder) => posix.basename(folder) === qualifier);
+          : indexFoldersOf(path).some((folder) => posix.basename(folder) === qualifier);
       if (isBare) return !importsByName || imported.has(name);
       return (importsByName && imported.has(qualifier)) || qualifier === posix.basename(moduleOf(path));
     };

@@ -189,7 +189,7 @@ export const isIndexFile = (path: string): boolean =>
   !hasPackages(path) && moduleOf(path) === posix.dirname(path);
 
 /** The folders whose index file may re-export what the file defines. */
-export function foldersAbove(path: string): string[] {
+export function indexFoldersOf(path: string): string[] {
   const folders = startsOf(posix.dirname(path));
   // The keys of Rust's imports do not tell the crate's own root from another crate.
   if (familyOf(path) === 'rust') return folders.filter((folder) => posix.basename(folder) !== 'src');
@@ -202,7 +202,7 @@ export const reexportKeysOf = ({
   name,
   owner,
 }: Pick<ChangedDefinition, 'path' | 'name' | 'owner'>): string[] =>
-  foldersAbove(path).flatMap((folder) => {
+  indexFoldersOf(path).flatMap((folder) => {
     const member = `${folder}/${owner ?? name}`;
     return [`/${member}`, ...endsOf(member).slice(0, -1)];
   });
