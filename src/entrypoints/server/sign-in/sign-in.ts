@@ -9,7 +9,6 @@ import { HttpStatusError, isSameSecret, type RequestHandler } from '../../shared
 import type { ServerContext } from '../context.js';
 import { PAGE_HEADERS, queryOf, renderNotice } from '../page/document.js';
 import { markup } from '../page/markup.js';
-import { cookieOf } from './cookies.js';
 import { openSessions, SESSION_MS, type Session, type Sessions } from './sessions.js';
 import { SIGN_IN_PATHS, signInSettings, type SignInSettings } from './settings.js';
 
@@ -173,4 +172,26 @@ async function signOut(
   const session = cookieOf(request, settings, SESSION_COOKIE);
   if (session.value) await sessions.end(session.value);
   redirect(response, `${settings.publicUrl}/`, session.clear());
+}
+
+interface Cookie {
+  /** Empty if the browser sent none. */
+  value: string;
+  /** The value of a Set-Cookie header. */
+  set(value: string, lifetimeMs: number): string;
+  clear(): string;
+}
+
+function cookieOf(request: IncomingMessage, { publicUrl }: SignInSettings, baseName: string): Cookie {
+  const { socket, headers } = request;
+  const isHttps = publicUrl
+    ? publicUrl.startsWith('https:')
+    : 'encrypted' in socket || /^https\b/i.test(String(headers['x-forwarded-proto']));
+  // With this prefix, a browser lets no other subdomain set the cookie.
+  const name = isHttps ? `__Host-${baseName}` : baseName;
+  // With `Strict`, the browser would not send it on the way back from GitHub.
+  const set: Cookie['set'] = (value, lifetimeMs) =>
+    `${name}=${value}; Max-Age=${lifetimeMs / 1000}; Path=/; HttpOnly; SameSite=Lax${isHttps ? '; Secure' : ''}`;
+  const pair = headers.cookie?.split(/;\s*/).find((text) => text.startsWith(`${name}=`));
+  return { value: pair?.slice(name.length + 1) ?? '', set, clear: () => set('', 0) };
 }
