@@ -166,8 +166,9 @@ async function runSelectedSteps(
   const { inputs } = job;
   const isFirst = await isFirstReview(job, config, change, thread.target, thread.comments);
   const { context, options, isEmpty } = selectSteps(job, config, change, command, isFirst);
-  const pushOptions = (): RunOptions =>
-    selectSteps(job, config, { ...change, event: 'pr_updated' }, undefined, false).options;
+  const pushOptions = once(
+    () => selectSteps(job, config, { ...change, event: 'pr_updated' }, undefined, false).options,
+  );
   // A review step that does not run on pushes must still hold the required check, whichever comment has its record.
   const hasVerdictToUpdate =
     context.event === 'pr_updated' &&
