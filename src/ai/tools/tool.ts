@@ -71,3 +71,6 @@ export function optionalCount(args: Dictionary, name: string): number | undefine
 }
 
 export const escapeRegex = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+
+export const resultText = (result: unknown): string =>
+  typeof result === 'string' ? result : JSON.stringify(result);

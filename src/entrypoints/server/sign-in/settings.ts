@@ -1,6 +1,7 @@
 /** The variables that turn on "Sign in with GitHub", and its paths. */
 import type { OAuthClient } from '../../../github/user-sign-in.js';
 import { UserError } from '../../../lib/domain/problem.js';
+import { isHttpUrl } from '../../../lib/util/text.js';
 import type { Env } from '../../../lib/util/values.js';
 
 /** GitHub keeps the callback's path in each App's settings, so it must never change. */
@@ -13,7 +14,7 @@ export interface SignInSettings extends OAuthClient {
 
 /** Without a slash at the end. Undefined unless it is an http or https URL to which a path can be appended. */
 export function parsePublicUrl(text: string): string | undefined {
-  if (!/^https?:\/\//i.test(text) || !URL.canParse(text)) return undefined;
+  if (!isHttpUrl(text)) return undefined;
   const { href, origin, pathname } = new URL(text);
   return href === origin + pathname ? href.replace(/\/+$/, '') : undefined;
 }

@@ -1,4 +1,5 @@
 /** What the Linear and Sentry integrations share: a server that two variables name, and who may see its data. */
+import { propertiesOf } from '../../../ai/client/schema/nodes.js';
 import type { Tool } from '../../../ai/tools/tool.js';
 import { describeError } from '../../../github/errors.js';
 import { hasMinPermission } from '../../../lib/domain/permissions.js';
@@ -68,10 +69,7 @@ export async function listTools(
   return server.tools(signal);
 }
 
-const propertiesOf = ({ inputSchema: { properties } }: Tool): Dictionary =>
-  isDictionary(properties) ? properties : {};
-
-export const argumentNames = (tool: Tool): string[] => Object.keys(propertiesOf(tool));
+export const argumentNames = (tool: Tool): string[] => Object.keys(propertiesOf(tool.inputSchema));
 
 /** The arguments that a call must have and that have no default. */
 export const requiredNames = (tool: Tool): string[] =>
@@ -80,7 +78,7 @@ export const requiredNames = (tool: Tool): string[] =>
     .filter((name) => defaultOf(tool, name) === undefined);
 
 function defaultOf(tool: Tool, name: string): unknown {
-  const schema = propertiesOf(tool)[name];
+  const schema = propertiesOf(tool.inputSchema)[name];
   return isDictionary(schema) ? schema.default : undefined;
 }
 
@@ -91,6 +89,3 @@ export const withDefaults = (tool: Tool, args: Dictionary): Dictionary => ({
   ),
   ...args,
 });
-
-export const resultText = (result: unknown): string =>
-  typeof result === 'string' ? result : JSON.stringify(result);

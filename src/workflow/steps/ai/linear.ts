@@ -1,5 +1,5 @@
 /** Fetches the Linear tickets that a pull request names, from the MCP server at `LINEAR_MCP_URL`. */
-import type { Tool } from '../../../ai/tools/tool.js';
+import { resultText, type Tool } from '../../../ai/tools/tool.js';
 import type { PullRequest } from '../../../lib/domain/context.js';
 import type { Ticket } from '../../../lib/domain/lookups.js';
 import { untilAborted, withDeadline } from '../../../lib/util/deadline.js';
@@ -13,7 +13,6 @@ import {
   mayBePublic,
   readAccess,
   requiredNames,
-  resultText,
   TIME_LIMIT_MS,
   warnOnce,
   withDefaults,

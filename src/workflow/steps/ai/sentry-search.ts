@@ -1,15 +1,8 @@
 /** Searches Sentry's MCP server for a file's errors. The server's tools and their arguments differ between versions. */
-import type { Tool } from '../../../ai/tools/tool.js';
+import { resultText, type Tool } from '../../../ai/tools/tool.js';
 import { alternatives } from '../../../lib/util/text.js';
 import { isDictionary, parseJson, toList, type Dictionary } from '../../../lib/util/values.js';
-import {
-  argumentNames,
-  listTools,
-  requiredNames,
-  resultText,
-  withDefaults,
-  type ServerAccess,
-} from './integration.js';
+import { argumentNames, listTools, requiredNames, withDefaults, type ServerAccess } from './integration.js';
 import type { LookupSources } from './lookup-sources.js';
 
 /** The best first. They only read, and no other tool is called except `find_organizations`. */

@@ -1,4 +1,5 @@
 /** Fetches the tickets that a pull request names, from `review.trackers` and from Linear. */
+import { resultText } from '../../../ai/tools/tool.js';
 import { renderValue } from '../../../config/lang/templates.js';
 import type { Settings } from '../../../config/settings-keys.js';
 import type { PullRequest } from '../../../lib/domain/context.js';
@@ -68,7 +69,7 @@ async function loadTrackerTickets(sources: LookupSources, references: TicketRefe
         (await renderValue(args, sources.tools.renderer.scope({ key, match: key, groups }))) as Dictionary,
         signal,
       );
-      return [{ key, text: typeof result === 'string' ? result : JSON.stringify(result) }];
+      return [{ key, text: resultText(result) }];
     }),
   );
   return (await Promise.all(fetched)).flat();

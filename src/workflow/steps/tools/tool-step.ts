@@ -1,5 +1,5 @@
 /** The keys and the `run` that the `mcp` and `utcp` steps share. Both call one tool once. */
-import { withTracing, type Tool } from '../../../ai/tools/tool.js';
+import { resultText, withTracing, type Tool } from '../../../ai/tools/tool.js';
 import * as k from '../../../config/keys.js';
 import { hasLiquid, renderJson, renderValue } from '../../../config/lang/templates.js';
 import type { StepOutcome } from '../../../lib/domain/result.js';
@@ -58,7 +58,7 @@ export async function runToolStep(
       fault: { ruleId: `${type}/timeout`, message, remedy: RAISE_TIMEOUT_REMEDY, severity: 'warning' },
     };
   }
-  const text = typeof result === 'string' ? result : JSON.stringify(result);
+  const text = resultText(result);
   const value = typeof result === 'string' && /^\s*[[{]/.test(result) ? jsonOrText(result) : result;
   return withFindings(call, await applyTransforms(call, value, { text }));
 }
